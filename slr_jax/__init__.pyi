@@ -1,0 +1,9 @@
+from . import datasets as datasets
+from .errors import InputError as InputError
+from .modelling.fitting import fit as fit
+from .models.dependent_gamma import DependentGamma as DependentGamma
+from .reading import read as read
+from .results.fit import Fit as Fit
+from .results.storage import load as load
+from .triangles import Triangles as Triangles
+from .version import __version__ as __version__

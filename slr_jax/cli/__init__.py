@@ -1,0 +1,1 @@
+"""The `slr` command: parse, call the public API, print. Commands import what they need when they run."""

@@ -1,0 +1,44 @@
+"""The entry point, and the exit codes that every command shares."""
+
+import logging
+import os
+import sys
+
+import click
+
+from slr_jax.cli.fit import fit
+from slr_jax.cli.models import models
+from slr_jax.errors import InputError
+
+BAD_INPUT, INTERRUPTED = 2, 130
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(package_name="slr-jax", message="slr %(version)s")
+def slr() -> None:
+    """Stochastic loss reserving: predictive distributions of unpaid claims from run-off triangles."""
+
+
+slr.add_command(fit)
+slr.add_command(models)
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """Run a command and return its exit code."""
+    log, handler = logging.getLogger("slr_jax"), logging.StreamHandler(sys.stderr)
+    log.addHandler(handler)
+    try:
+        return slr.main(arguments, prog_name="slr", standalone_mode=False) or 0
+    except click.ClickException as error:
+        error.show()
+        return BAD_INPUT
+    except InputError as error:
+        click.echo(f"Error: {error}", err=True)
+        return BAD_INPUT
+    except click.Abort:
+        click.echo("Interrupted.", err=True)
+        sys.stderr.flush()
+        # A compiled call cannot be stopped from Python, and a normal exit would wait for it.
+        os._exit(INTERRUPTED)
+    finally:
+        log.removeHandler(handler)

@@ -1,0 +1,181 @@
+"""A batch of run-off triangles on one grid."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from slr_jax.errors import InputError
+from slr_jax.triangles.periods import Periods, valuation_label
+
+Amounts = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+CELL_FIELDS = ("cumulative", "incremental", "reported", "outcomes")
+TEXT_FIELDS = ("labels", "lines", "companies", "names", "notes")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Triangles:
+    """Paid losses by (triangle, origin, development). NaN means unknown; a zero is data.
+
+    Make one with `slr.read` or `slr.datasets.naic`. `cumulative`, `incremental` and `reported` hold nothing after
+    a triangle's valuation: what was paid later is in `outcomes`, which no model is shown.
+    """
+
+    labels: tuple[str, ...]
+    periods: Periods
+    valuation: NDArray[np.int64]
+    """The instant at which each triangle is valued, in the months of `Periods`."""
+    cumulative: Amounts
+    incremental: Amounts
+    reported: Amounts
+    """Cumulative paid plus case reserves."""
+    premium: Amounts
+    """By (triangle, origin)."""
+    outcomes: Amounts
+    """Increments after the valuation."""
+    lines: tuple[str, ...]
+    """Line of business, or "". Hierarchical models pool the triangles of one line."""
+    companies: tuple[str, ...]
+    """Insurer, or "". Multi-line models join the triangles of one insurer."""
+    names: tuple[str, ...]
+    """A longer name to show beside the label, or ""."""
+    notes: tuple[str, ...]
+    """What was odd about each triangle as it was read, or ""."""
+
+    def __post_init__(self) -> None:
+        repeated = [label for label, count in Counter(self.labels).items() if count > 1]
+        if repeated:
+            raise InputError(f"Two triangles are labelled {repeated[0]}. Give each once, or rename one of them.")
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def __repr__(self) -> str:
+        origins = self.periods.origin_labels
+        valued = ", ".join(valuation_label(int(instant)) for instant in np.unique(self.valuation))
+        return (
+            f"<Triangles: {len(self)}, origins {origins[0]} to {origins[-1]}, "
+            f"{self.periods.developments} developments, valued {valued}>"
+        )
+
+    @cached_property
+    def known_cumulative(self) -> Mask:
+        return ~np.isnan(self.cumulative)
+
+    @cached_property
+    def known_incremental(self) -> Mask:
+        return ~np.isnan(self.incremental)
+
+    @cached_property
+    def future(self) -> Mask:
+        """The cells to reserve for. A gap in the past is not one."""
+        return self._extent & (self.periods.cell_ends > self.valuation[:, None, None])
+
+    @cached_property
+    def latest(self) -> Amounts:
+        """Paid to date by (triangle, origin): the last known cumulative and any increments known after it."""
+        steps = np.arange(self.periods.developments)
+        last = np.where(self.known_cumulative, steps, -1).max(axis=2, keepdims=True)
+        anchor = np.where(steps == last, self.cumulative, 0.0)
+        return np.nansum(np.where(steps > last, self.incremental, anchor), axis=2)
+
+    @cached_property
+    def _extent(self) -> Mask:
+        """Each triangle's own rectangle: its origins that hold a cell, to its last development that holds one."""
+        known = self.known_cumulative | self.known_incremental
+        reached = np.logical_or.accumulate(known.any(axis=1)[:, ::-1], axis=1)[:, ::-1]
+        return known.any(axis=2)[:, :, None] & reached[:, None, :]
+
+    def select(self, labels: str | Sequence[str]) -> "Triangles":
+        """The triangles with these labels, in this order."""
+        position = {label: index for index, label in enumerate(self.labels)}
+        wanted = [labels] if isinstance(labels, str) else list(labels)
+        missing = [label for label in wanted if label not in position]
+        if missing or not wanted:
+            cause = f"No triangle is labelled {missing[0]}" if missing else "No triangle was selected"
+            raise InputError(f"{cause}. The labels look like {', '.join(self.labels[:3])}.")
+        return cropped(take(self, [position[label] for label in wanted]))
+
+
+def from_cells(
+    labels: Sequence[str],
+    periods: Periods,
+    paid: ArrayLike,
+    *,
+    cumulative: bool,
+    valuation: ArrayLike | None = None,
+    reported: ArrayLike | None = None,
+    premium: ArrayLike | None = None,
+    **texts: Sequence[str],
+) -> Triangles:
+    """Triangles from a (triangle, origin, development) array; cells after `valuation` become outcomes.
+
+    The valuation defaults to that of each triangle's newest cell. `reported` is cumulative, and `texts` are
+    `lines`, `companies`, `names` and `notes`.
+    """
+    values = np.asarray(paid, dtype=float)
+    totals = values if cumulative else np.cumsum(values, axis=2)
+    increments = np.diff(values, axis=2, prepend=0.0) if cumulative else values
+    if valuation is None:
+        valuation = np.where(np.isnan(values), 0, periods.cell_ends).max(axis=(1, 2))
+    instants = np.broadcast_to(valuation, len(labels)).astype(np.int64)
+    past = periods.cell_ends <= instants[:, None, None]
+    return Triangles(
+        labels=tuple(labels),
+        periods=periods,
+        valuation=instants,
+        cumulative=np.where(past, totals, np.nan),
+        incremental=np.where(past, increments, np.nan),
+        reported=np.where(past, np.nan if reported is None else np.asarray(reported, dtype=float), np.nan),
+        premium=np.broadcast_to(np.nan if premium is None else premium, values.shape[:2]).astype(float),
+        outcomes=np.where(past, np.nan, increments),
+        **{name: tuple(texts.get(name, [""] * len(labels))) for name in TEXT_FIELDS[1:]},
+    )
+
+
+def take(triangles: Triangles, positions: ArrayLike) -> Triangles:
+    """The triangles at these positions, on the same grid."""
+    rows = np.asarray(positions, dtype=int)
+    parts = {field.name: getattr(triangles, field.name) for field in fields(Triangles) if field.name != "periods"}
+    taken = {
+        name: tuple(part[row] for row in rows) if name in TEXT_FIELDS else part[rows] for name, part in parts.items()
+    }
+    return Triangles(periods=triangles.periods, **taken)  # type: ignore[arg-type]
+
+
+def spans(triangles: Triangles) -> NDArray[np.int64]:
+    """For each triangle: its first origin, one past its last origin, and its number of developments."""
+    origins = triangles._extent.any(axis=2)
+    first = origins.argmax(axis=1)
+    end = np.where(origins.any(axis=1), origins.shape[1] - origins[:, ::-1].argmax(axis=1), first + 1)
+    return np.stack([first, end, np.maximum(triangles._extent.any(axis=1).sum(axis=1), 1)], axis=1)
+
+
+def cropped(triangles: Triangles) -> Triangles:
+    """The same triangles without the outer origins and late developments that none of them reaches."""
+    own = spans(triangles)
+    origins, developments = slice(own[:, 0].min(), own[:, 1].max()), int(own[:, 2].max())
+    periods = replace(
+        triangles.periods, origin_starts=triangles.periods.origin_starts[origins], developments=developments
+    )
+    cells = {name: getattr(triangles, name)[:, origins, :developments] for name in CELL_FIELDS}
+    return replace(triangles, periods=periods, premium=triangles.premium[:, origins], **cells)
+
+
+def without_outcomes(triangles: Triangles) -> Triangles:
+    return replace(triangles, outcomes=np.full_like(triangles.outcomes, np.nan))
+
+
+def past_cells(triangles: Triangles) -> Mask:
+    """Each triangle's cells up to its valuation, gaps included."""
+    return triangles._extent & ~triangles.future
+
+
+def future_cells(triangles: Triangles) -> tuple[NDArray[np.intp], ...]:
+    """Origin and development positions of the cells that are future in any of the triangles, row by row."""
+    return np.nonzero(triangles.future.any(axis=0))
