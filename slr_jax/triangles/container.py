@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from datetime import date
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from slr_jax.errors import InputError
 from slr_jax.triangles.periods import Periods, valuation_label
+from slr_jax.triangles.spellings import parse_valuation
 
 Amounts = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -100,6 +102,12 @@ class Triangles:
             cause = f"No triangle is labelled {missing[0]}" if missing else "No triangle was selected"
             raise InputError(f"{cause}. The labels look like {', '.join(self.labels[:3])}.")
         return cropped(take(self, [position[label] for label in wanted]))
+
+    def at(self, valuation: int | str | date) -> "Triangles":
+        """As known at an earlier valuation, such as 2021, "2021Q2" or a date. Later cells become outcomes."""
+        from slr_jax.triangles.reshaping import cut_back
+
+        return cut_back(self, parse_valuation(valuation))
 
 
 def from_cells(
