@@ -1,0 +1,158 @@
+"""The one rule for bad premiums, shared by every model that uses them.
+
+An origin with no premium and no losses is dormant, and has no reserve. A premium is replaced when it is missing or
+not positive on an origin with losses, or when it jumps away from its neighbours and the losses do not follow.
+Growth and run-off move the losses too, so they stand. Only ratios within one triangle are used.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from slr_jax.errors import InputError
+from slr_jax.triangles.container import Amounts, Mask, Triangles
+
+JUMP = 2.0
+"""A premium this many times above, or below, both of its neighbours is suspect."""
+END_JUMP = 3.0
+"""The same for the first and last origins, which have only one neighbour."""
+LEAP = 10.0
+"""A jump so large that it needs less evidence from the losses."""
+MARGIN = 2.0
+"""How many times a loss ratio must differ from the other origins' to contradict a premium."""
+LEAST_PEERS = 3
+
+
+class UsablePremium(NamedTuple):
+    premium: Amounts
+    """By (triangle, origin): zero where the origin is dormant or the triangle has a reason, and otherwise positive."""
+    dormant: Mask
+    """By (triangle, origin): no premium and no losses, so no reserve. An origin that holds no cell is dormant."""
+    notes: tuple[str, ...]
+    """What was replaced in each triangle, or ""."""
+    reasons: tuple[str, ...]
+    """Why a triangle has no usable premium, or ""."""
+
+
+def require_premium(triangles: Triangles, model_name: str) -> None:
+    """Raise InputError when no triangle has a positive premium."""
+    if not (triangles.premium > 0).any():
+        raise InputError(
+            f"The {model_name} model needs each origin's premium, and no triangle has a positive one. "
+            "Add a premium column to the data, or choose a model that needs none, such as mack."
+        )
+
+
+def usable_premium(triangles: Triangles) -> UsablePremium:
+    """Each triangle's premiums, with those that cannot be right replaced."""
+    present = (triangles.known_cumulative | triangles.known_incremental).any(axis=2)
+    amounts = np.stack([triangles.cumulative, triangles.incremental, triangles.reported])
+    has_losses = (np.abs(amounts) > 0).any(axis=(0, 3))
+    funded = present & np.isfinite(triangles.premium) & (triangles.premium > 0)
+    dormant = ~present | ~(funded | has_losses)
+    starts = np.asarray(triangles.periods.origin_starts)
+    origins = np.asarray(triangles.periods.origin_labels)
+
+    premium = np.zeros_like(triangles.premium)
+    notes, reasons = [""] * len(triangles), [""] * len(triangles)
+    for row, losses in enumerate(_loss_measure(triangles)):
+        if not funded[row].any():
+            reasons[row] = "no origin has a positive premium: supply one, or choose a model that needs none"
+            continue
+        own = present[row]
+        given = triangles.premium[row, own]
+        premium[row, own] = _repaired(given, losses[own], starts[own], funded[row, own], dormant[row, own])
+        notes[row] = _note(origins[own], given, premium[row, own])
+    return UsablePremium(premium, dormant, tuple(notes), tuple(reasons))
+
+
+def _loss_measure(triangles: Triangles) -> Amounts:
+    """Reported losses where a triangle has them throughout, since they show an origin's size sooner; else paid."""
+    throughout = (~np.isnan(triangles.reported) | ~triangles.known_cumulative).all(axis=(1, 2), keepdims=True)
+    return np.where(throughout, np.fmax(triangles.reported, triangles.cumulative), triangles.cumulative)
+
+
+def _repaired(given: Amounts, losses: Amounts, starts: NDArray[np.int64], funded: Mask, dormant: Mask) -> Amounts:
+    """One triangle's premiums, with each wrong one interpolated from the sound ones."""
+    premium = np.where(funded, given, 0.0)
+    jumps = _jumps(premium, funded | dormant)
+    steady = funded & (jumps == 1)
+    sound = funded.copy()
+    for origin in np.flatnonzero(funded & ~steady):
+        inner = 0 < origin < len(premium) - 1
+        sound[origin] = not _contradicted(origin, jumps[origin], inner, premium, losses, steady)
+
+    repaired = premium.copy()
+    for origin in np.flatnonzero(~sound & ~dormant):
+        stand_in = _stand_in(origin, premium, losses, starts, sound)
+        # A stray premium after a book has closed is not mended by one from the years when it was open.
+        if not funded[origin] or (stand_in < premium[origin]) == (jumps[origin] > 1):
+            repaired[origin] = stand_in
+    return repaired
+
+
+def _stand_in(origin: int, premium: Amounts, losses: Amounts, starts: NDArray[np.int64], sound: Mask) -> float:
+    """The geometric interpolation of the sound premiums, held near the losses where it is not between two of them."""
+    interpolated = float(np.exp(np.interp(starts[origin], starts[sound], np.log(premium[sound]))))
+    if 0 < origin < len(premium) - 1 and sound[origin - 1] and sound[origin + 1]:
+        return interpolated
+    own, ratios = _against_peers(origin, premium, losses, sound)
+    size = abs(own) or np.nanmax(np.abs(losses[origin]), initial=0.0)
+    if not size or not (ratios > 0).any():
+        return interpolated
+    implied = size / np.median(ratios[ratios > 0])
+    return float(np.clip(interpolated, implied / MARGIN, implied * MARGIN))
+
+
+def _jumps(premium: Amounts, stated: Mask) -> Amounts:
+    """Each stated premium over its nearer neighbour's where it lies a JUMP beyond both, and otherwise 1."""
+    jumps = np.ones_like(premium)
+    if stated.sum() > 1:
+        padded = np.pad(premium[stated], 1, mode="reflect")
+        own, before, after = padded[1:-1], padded[:-2], padded[2:]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratio = own / np.clip(own, np.minimum(before, after), np.maximum(before, after))
+        least = np.pad(np.full(len(own) - 2, JUMP), 1, constant_values=END_JUMP)
+        jumps[stated] = np.where((ratio > least) | (ratio < 1 / least), ratio, 1.0)
+    return jumps
+
+
+def _contradicted(origin: int, jump: float, inner: bool, premium: Amounts, losses: Amounts, peers: Mask) -> bool:
+    """Whether the origin's losses stayed behind when its premium jumped."""
+    own, ratios = _against_peers(origin, premium, losses, peers)
+    if len(ratios) < LEAST_PEERS or not (ratios > 0).any():
+        return False
+    ratio, typical = own / premium[origin], np.median(ratios[ratios > 0])
+    leapt = inner and not 1 / LEAP < jump < LEAP
+    if jump < 1:
+        # Beyond typical / √jump, the neighbours' premium explains the losses better than the origin's own.
+        return ratio > max(MARGIN * (typical if leapt else ratios.max()), typical / np.sqrt(jump))
+    return ratio < min((typical if leapt else ratios.min()) / MARGIN, typical / np.sqrt(min(jump, LEAP**2)))
+
+
+def _against_peers(origin: int, premium: Amounts, losses: Amounts, peers: Mask) -> tuple[float, Amounts]:
+    """The origin's losses and its peers' loss ratios, at the latest development that enough of them share."""
+    known = ~np.isnan(losses)
+    shared = np.minimum((known[peers] & known[origin]).sum(axis=0), LEAST_PEERS)
+    if not shared.any():
+        return 0.0, np.empty(0)
+    development = np.flatnonzero(shared == shared.max())[-1]
+    seen = peers & known[:, development]
+    return float(losses[origin, development]), np.maximum(losses[seen, development], 0.0) / premium[seen]
+
+
+def _note(origins: NDArray, given: Amounts, used: Amounts) -> str:
+    replaced = [
+        f"{origin} ({'missing' if np.isnan(old) else _amount(old)} to {_amount(new)})"
+        for origin, old, new in zip(origins, given, used, strict=True)
+        if new > 0 and new != old
+    ]
+    # A zero says that nothing was written, but a blank may be an oversight.
+    blank = [str(origin) for origin in origins[np.isnan(given) & (used == 0)]]
+    parts = {"premium replaced for origin ": replaced, "no premium and no losses, so no reserve, for origin ": blank}
+    return "; ".join(lead + ", ".join(items) for lead, items in parts.items() if items)
+
+
+def _amount(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
