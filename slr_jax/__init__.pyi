@@ -1,7 +1,10 @@
 from . import datasets as datasets
 from .errors import InputError as InputError
+from .evaluation.backtesting import backtest as backtest
+from .evaluation.comparing import compare as compare
 from .modelling.fitting import fit as fit
-from .models.dependent_gamma import DependentGamma as DependentGamma
+from .modelling.numpyro_model import NumPyroModel as NumPyroModel
+from .models.mack import Mack as Mack
 from .reading import read as read
 from .results.fit import Fit as Fit
 from .results.storage import load as load

@@ -1,0 +1,1 @@
+"""What the chain ladder and its relatives share: factors, the payment pattern and over-dispersed noise."""

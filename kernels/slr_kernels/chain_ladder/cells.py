@@ -1,0 +1,36 @@
+"""Packed cells. Each has a key that follows its place in the triangle, so that packing does not change its draws."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Float, PRNGKeyArray
+from numpy.typing import NDArray
+
+Cells = tuple[tuple[int, int], ...]
+"""(origin, development) positions, row by row."""
+
+_ROW = 1 << 16
+
+
+def positions(cells: Cells) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+    origins, developments = np.array(cells, dtype=np.int32).reshape(-1, 2).T
+    return origins, developments
+
+
+def cell_key(key: PRNGKeyArray, origin: Array, development: Array) -> PRNGKeyArray:
+    return jax.random.fold_in(key, (origin * _ROW + development).astype(jnp.uint32))
+
+
+def each_cell(
+    draw: Callable[[PRNGKeyArray, Array, Array], Float[Array, " draw"]], key: PRNGKeyArray, cells: Cells
+) -> Float[Array, "cell draw"]:
+    """`draw(key, origin, development)` for one cell after another, which keeps the working arrays in the cache."""
+    return lax.map(lambda cell: draw(cell_key(key, *cell), *cell), positions(cells))
+
+
+def stored(draws: Float[Array, "cell draw"]) -> Float[Array, "draw cell"]:
+    """Draws as a forecast keeps them."""
+    return draws.T.astype(jnp.float32)

@@ -1,0 +1,64 @@
+"""The chain ladder's point estimates.
+
+Arrays by development are indexed by the period that a link leads into: factor j takes the cumulative at j - 1 to that
+at j, and factor 0 is 1. In `pattern` and `levels` any axes after the first are draws.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, ArrayLike, Bool, Float
+
+CANCELLATION = 1e-11
+"""A sum this small beside its terms is rounding error."""
+
+
+class Runoff(NamedTuple):
+    """One triangle, with zeros in place of unknown amounts."""
+
+    incremental: Float[Array, "origin dev"]
+    opening: Float[Array, "origin dev"]
+    """The cumulative before each linked cell."""
+    latest: Float[Array, " origin"]
+    observed: Bool[Array, "origin dev"]
+    """The known increments."""
+    linked: Bool[Array, "origin dev"]
+    """The cells whose link ratios count in the factors."""
+    counted: Bool[Array, "origin dev"]
+    """The cells whose payments are in `latest`."""
+    ahead: Bool[Array, "origin dev"]
+    """The cells after an origin's last known one: its future, and any gap before that."""
+    future: Bool[Array, "origin dev"]
+
+
+def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Array:
+    """The quotient, or zero where the denominator is."""
+    return jnp.where(denominator == 0, 0.0, jnp.divide(numerator, jnp.where(denominator == 0, 1.0, denominator)))
+
+
+def net_sum(terms: Array, axis: int = 0) -> Array:
+    """A sum that is exactly zero when its terms cancel, so that the currency unit cannot change its sign."""
+    total = terms.sum(axis)
+    return jnp.where(jnp.abs(total) > CANCELLATION * jnp.abs(terms).sum(axis), total, 0.0)
+
+
+def factors(runoff: Runoff, weights: Float[Array, "origin dev"]) -> tuple[Float[Array, " dev"], Bool[Array, " dev"]]:
+    """f_j = Σ_i w_ij C_ij / Σ_i w_ij C_i,j-1, and where it is positive and finite. Elsewhere it is taken as 1."""
+    opening = net_sum(weights * runoff.opening)
+    closing = net_sum(weights * (runoff.opening + runoff.incremental))
+    defined = jnp.sign(opening) * jnp.sign(closing) > 0
+    return 1 + jnp.where(defined, ratio(net_sum(weights * runoff.incremental), opening), 0.0), defined
+
+
+def pattern(factor: Float[Array, "dev ..."]) -> Float[Array, "dev ..."]:
+    """What is paid in each development for each unit paid in the first: p_0 = 1 and p_j = (f_j - 1) Π_{l<j} f_l."""
+    reached = lax.associative_scan(jnp.multiply, factor)
+    return jnp.concatenate([reached[:1], reached[:-1] * (factor[1:] - 1)])
+
+
+def levels(
+    runoff: Runoff, latest: Float[Array, "origin ..."], paid_pattern: Float[Array, "dev ..."]
+) -> Float[Array, "origin ..."]:
+    """The a_i that make E X_ij = a_i p_j add up to each origin's paid to date."""
+    return ratio(latest, runoff.counted.astype(float) @ paid_pattern)

@@ -1,0 +1,39 @@
+"""Process error whose variance is in proportion to the mean: Var X = φ |E X|.
+
+A negative mean gives the mirror image of the law at its size, and a dispersion of zero gives the mean itself.
+"""
+
+from collections.abc import Callable
+
+import jax.numpy as jnp
+from jaxtyping import Array, PRNGKeyArray
+
+from slr_kernels.chain_ladder.development import ratio
+from slr_kernels.numerics import variates
+
+Noise = Callable[[PRNGKeyArray, Array, Array], Array]
+
+CERTAIN = 1e18
+"""Above this many units of dispersion the noise is lost in rounding, and a rejection test would be too."""
+
+
+def gamma(key: PRNGKeyArray, mean: Array, dispersion: Array) -> Array:
+    """φ Gamma(|μ| / φ), with the sign of μ."""
+    return _in_units_of_dispersion(variates.gamma, key, mean, dispersion)
+
+
+def poisson(key: PRNGKeyArray, mean: Array, dispersion: Array) -> Array:
+    """φ Poisson(|μ| / φ), with the sign of μ."""
+    return _in_units_of_dispersion(variates.poisson, key, mean, dispersion)
+
+
+def normal(key: PRNGKeyArray, mean: Array, dispersion: Array) -> Array:
+    return mean + jnp.sqrt(dispersion * jnp.abs(mean)) * variates.normal(key, mean.shape)
+
+
+def _in_units_of_dispersion(
+    variate: Callable[[PRNGKeyArray, Array], Array], key: PRNGKeyArray, mean: Array, dispersion: Array
+) -> Array:
+    certain = jnp.abs(mean) >= CERTAIN * dispersion
+    units = jnp.where(certain, 1.0, jnp.abs(mean) * ratio(1.0, dispersion))
+    return jnp.where(certain, mean, jnp.sign(mean) * dispersion * variate(key, units))

@@ -1,0 +1,62 @@
+"""Mack's model for one triangle, from its cells to its moments and paths."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
+
+from slr_kernels.chain_ladder import noise
+from slr_kernels.chain_ladder.cells import Cells, stored
+from slr_kernels.chain_ladder.development import Runoff
+from slr_kernels.mack import estimation, paths, recursion
+from slr_kernels.mack.estimation import SigmaRule, Tail
+from slr_kernels.mack.recursion import Links, Moments
+
+
+class Chain(NamedTuple):
+    """What any model of link after link gives. A tail is one more development."""
+
+    links: Links
+    defined: Bool[Array, " dev"]
+    freedom: Int[Array, ""]
+    moments: Moments
+    fitted_mean: Float[Array, "origin dev"]
+    fitted_variance: Float[Array, "origin dev"]
+    factors: Float[Array, "draw dev"]
+    future: Float[Array, "draw cell"]
+    tail: Float[Array, "draw origin"]
+
+
+@dataclass(frozen=True)
+class MackKernel:
+    future: Cells
+    gaps: Cells
+    """Unknown cells between an origin's last known one and its future, which a path must cross."""
+    draws: int
+    exponent: int = 1
+    rule: SigmaRule = "mack"
+
+    def __call__(self, key: PRNGKeyArray, data: tuple[Runoff, Tail | None]) -> Chain:
+        runoff, tail = data
+        origins, developments = runoff.future.shape
+        links, defined, freedom = self.estimate(runoff)
+        fitted_mean = jnp.where(runoff.linked, (links.factor - 1) * runoff.opening, jnp.nan)
+        fitted_variance = jnp.where(runoff.linked, links.sigma_squared * abs(runoff.opening) ** self.exponent, jnp.nan)
+
+        links = links if tail is None else estimation.with_tail(links, tail)
+        beyond = () if tail is None else tuple((origin, developments) for origin in range(origins))
+        walk = tuple(sorted(self.gaps + self.future + beyond))
+        projection = recursion.project(runoff, links, self.exponent)
+        increments, factors = paths.simulate(key, projection, walk, self.draws, self.law())
+        place = {cell: step for step, cell in enumerate(walk)}
+        future, tail_draws = (increments[np.array([place[c] for c in cells], int)] for cells in (self.future, beyond))
+        drawn = (stored(values) for values in (factors, future, tail_draws))
+        return Chain(links, defined, freedom, recursion.moments(projection), fitted_mean, fitted_variance, *drawn)
+
+    def estimate(self, runoff: Runoff) -> estimation.Estimates:
+        return estimation.estimate(runoff, self.exponent, self.rule)
+
+    def law(self) -> paths.Law:
+        return paths.Law(noise.gamma, of_increments=False)

@@ -1,0 +1,69 @@
+"""Forecasts of the models that go link by link: Mack's, the negative binomial and its normal approximation."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from slr_jax.engine.run import Run
+from slr_jax.modelling.chain_ladder import notes
+from slr_jax.modelling.chain_ladder.runoff import by_chain, cells_of, simulate
+from slr_jax.results.forecast import Forecast, Moments, labelled_posterior
+from slr_jax.results.notes import cell_notes
+from slr_jax.triangles.container import Triangles
+from slr_kernels.chain_ladder.development import Runoff
+from slr_kernels.mack import recursion
+from slr_kernels.mack.estimation import Tail
+from slr_kernels.mack.kernel import MackKernel
+
+
+def link_forecast(
+    kind: type[MackKernel], triangles: Triangles, runoff: Runoff, run: Run, tail: Tail | None = None, **options: Any
+) -> Forecast:
+    kernel = kind(cells_of(runoff.future), cells_of(runoff.ahead & ~runoff.future), run.chains * run.draws, **options)
+    chain = simulate(kernel, (runoff, tail), triangles, run)
+    from_zero = runoff.linked & (runoff.opening == 0) & (runoff.incremental != 0)
+    # Without a variance a reserve would show an sd of zero. One that is itself zero is explained by its notes.
+    blind = (chain.freedom == 0) & (chain.moments.mean.any(axis=(1, 2)) | ~chain.defined.any(axis=1))
+    developments = triangles.periods.developments
+    return Forecast(
+        future=by_chain(chain.future, run),
+        tail=None if tail is None else by_chain(chain.tail, run),
+        moments=exact_moments(chain.moments, developments),
+        fitted_mean=chain.fitted_mean,
+        fitted_variance=chain.fitted_variance,
+        notes=notes.together(
+            notes.factor_notes(triangles, runoff, chain.defined),
+            notes.unpaid_origin_notes(triangles, runoff),
+            cell_notes("no link ratio, since the payment follows a zero,", from_zero, triangles.periods),
+        ),
+        unsupported=notes.where(blind & (runoff.future.any(axis=(1, 2)) | (tail is not None)), notes.NO_FREEDOM),
+        posterior=labelled_posterior(triangles, {"factor": factor_draws(chain.factors, developments, run)}),
+        tables={"factors": _factor_table(triangles, chain.links)},
+    )
+
+
+def exact_moments(moments: recursion.Moments, developments: int) -> Moments:
+    mean, variance, total_variance = map(np.asarray, moments)
+    within, tail = mean[..., :developments], mean[..., developments:].sum(axis=2)
+    return Moments(within, tail, np.sqrt(variance), np.sqrt(total_variance))
+
+
+def factor_draws(factors: Any, developments: int, run: Run) -> tuple[Any, str]:
+    """Factors labelled by the development that they start from. The last is the tail's, or 1."""
+    onward = np.ones((*factors.shape[:2], developments), factors.dtype)
+    onward[..., : factors.shape[2] - 1] = factors[..., 1:]
+    return by_chain(onward, run), "development"
+
+
+def _factor_table(triangles: Triangles, links: recursion.Links) -> pd.DataFrame:
+    factor, factor_variance, sigma_squared = (np.asarray(values)[:, 1:] for values in links)
+    return pd.DataFrame(
+        {
+            "triangle": np.repeat(np.array(triangles.labels, dtype=object), factor.shape[1]),
+            "development": np.tile(np.arange(factor.shape[1]) + 1, len(triangles)),
+            "factor": factor.ravel(),
+            "se": np.sqrt(factor_variance).ravel(),
+            "sigma": np.sqrt(sigma_squared).ravel(),
+        }
+    )

@@ -1,0 +1,41 @@
+"""What the chain ladder had to assume, in words. Each function gives one text for each triangle."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from slr_jax.results.notes import cell_notes, joined
+from slr_jax.triangles.container import Triangles, past_cells
+from slr_kernels.chain_ladder.development import Runoff
+
+NO_FREEDOM = "too few payments to estimate a variance: add origins, or use a model that pools triangles, such as auto"
+
+
+def together(*notes: Sequence[str]) -> list[str]:
+    return [joined(*own) for own in zip(*notes, strict=True)]
+
+
+def where(condition: Any, text: str) -> list[str]:
+    return [text if holds else "" for holds in np.asarray(condition).tolist()]
+
+
+def listed(text: str, chosen: Any, labels: Sequence[Any]) -> list[str]:
+    """`text` with the labels of a (triangle, label) mask in place of its braces, or "" where there are none."""
+    names = ([str(label) for label, holds in zip(labels, row, strict=True) if holds] for row in chosen.tolist())
+    return [text.format(", ".join(own)) if own else "" for own in names]
+
+
+def factor_notes(triangles: Triangles, runoff: Runoff, defined: Any) -> list[str]:
+    """The factors that a reserve needs and the data do not give, and the gaps that were bridged."""
+    unknown = past_cells(triangles) & ~triangles.known_cumulative & ~triangles.known_incremental
+    lacking = (runoff.ahead.any(axis=1) & ~defined)[:, 1:]
+    return together(
+        listed("no usable factor from development {}, so it is 1", lacking, triangles.periods.development_labels[:-1]),
+        cell_notes("payments estimated, but not reserved for,", unknown & ~runoff.counted, triangles.periods),
+    )
+
+
+def unpaid_origin_notes(triangles: Triangles, runoff: Runoff) -> list[str]:
+    unpaid = (runoff.latest == 0) & runoff.future.any(axis=2)
+    return listed("nothing paid to date, so no reserve, for origin {}", unpaid, triangles.periods.origin_labels)

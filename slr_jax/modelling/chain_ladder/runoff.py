@@ -1,0 +1,71 @@
+"""Triangles as the chain ladder kernels take them."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from slr_jax.engine.batching import Kernel, each
+from slr_jax.engine.run import Run
+from slr_jax.triangles.container import Amounts, Mask, Triangles
+from slr_kernels.chain_ladder.cells import Cells
+from slr_kernels.chain_ladder.development import CANCELLATION, Runoff
+
+DRAWS_A_CALL = 8_000
+MOST_TRIANGLES_A_CALL = 200
+
+
+def runoff_of(triangles: Triangles) -> Runoff:
+    """The batch as NumPy arrays with a leading triangle axis."""
+    observed, known = triangles.known_incremental, triangles.known_incremental | triangles.known_cumulative
+    incremental = np.where(observed, triangles.incremental, 0.0)
+    opening = _openings(triangles)
+    linked = observed & ~np.isnan(opening)
+    rounding = CANCELLATION * np.abs(incremental).sum(axis=2)
+    arrays: dict[str, Any] = {
+        "incremental": incremental,
+        "opening": np.where(linked & (np.abs(opening) > rounding[..., None]), opening, 0.0),
+        "latest": np.where(np.abs(triangles.latest) > rounding, triangles.latest, 0.0),
+        "observed": observed,
+        "linked": linked,
+        "counted": observed | _up_to_last(triangles.known_cumulative),
+        "ahead": ~_up_to_last(known) & known.any(axis=2, keepdims=True),
+        "future": triangles.future,
+    }
+    return Runoff(**arrays)
+
+
+def cells_of(mask: Any) -> Cells:
+    """The cells that a (triangle, origin, development) mask holds for any triangle."""
+    return tuple((origin, development) for origin, development in np.argwhere(mask.any(axis=0)).tolist())
+
+
+def simulate(kernel: Kernel, data: Any, triangles: Triangles, run: Run) -> Any:
+    """Run a kernel on each triangle. The fewer the draws, the more triangles share a call."""
+    width = min(max(DRAWS_A_CALL // (run.chains * run.draws), 1), MOST_TRIANGLES_A_CALL)
+    return each(kernel, data, triangles.labels, run, width=width)
+
+
+def by_chain(draws: NDArray[Any], run: Run) -> NDArray[Any]:
+    """Independent (triangle, draw, ...) draws dealt into chains."""
+    return draws.reshape(len(draws), run.chains, run.draws, *draws.shape[2:])
+
+
+def _up_to_last(cells: Mask) -> Mask:
+    return np.logical_or.accumulate(cells[..., ::-1], axis=2)[..., ::-1]
+
+
+def _openings(triangles: Triangles) -> Amounts:
+    """The cumulative before each cell, or NaN. After an unknown increment it is estimated from the other origins."""
+    steps = triangles.incremental
+    opening = np.full_like(steps, np.nan)
+    opening[..., 1:] = triangles.cumulative[..., :-1]
+    if not (triangles.known_incremental & ~triangles.known_cumulative).any():
+        return opening
+    for j in range(1, steps.shape[2] - 1):
+        start, step = opening[..., j], steps[..., j]
+        moved, volume = (np.where(np.isnan(start + step), 0, part).sum(axis=1, keepdims=True) for part in (step, start))
+        growth = np.divide(moved, volume, out=np.zeros_like(moved), where=volume > 0)
+        end = start + np.where(np.isnan(step), growth * start, step)
+        opening[..., j + 1] = np.where(np.isnan(opening[..., j + 1]), end, opening[..., j + 1])
+    return opening
