@@ -1,0 +1,1 @@
+"""Sriram and Shi's scaled Dirichlet model of incremental loss ratios."""

@@ -1,0 +1,126 @@
+"""Maximum likelihood, and the bias-corrected parametric bootstrap of its predictions.
+
+Given a and b, the likelihood is greatest at φ_i = s_i (T − 1)/A_i. What is left falls as b grows, so b sits on its
+bound: 1, below which the likelihood has no maximum, or a0 when constrained. Only a is searched for.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import optax
+from jax import lax
+from jaxtyping import Array, Bool, Float, PRNGKeyArray
+
+from slr_kernels.dirichlet.likelihood import Blocks, Evidence, freedom, log_likelihood, summarise, total
+from slr_kernels.dirichlet.prediction import Book, Cells, Parameters, draw_future, with_borrowed_scales
+from slr_kernels.numerics.special import log
+from slr_kernels.numerics.variates import gamma
+
+_TINY = 1e-100
+_MOST_STEPS = 100
+ESTIMATE_TOLERANCE, REPLICATE_TOLERANCE = 1e-6, 1e-2
+"""On the length of the gradient, in coordinates where a standard error is about 1."""
+
+
+class Data(NamedTuple):
+    blocks: Blocks
+    evidence: Evidence
+    book: Book
+    start: Float[Array, " dev"]
+    """Rough shapes."""
+
+
+class Estimate(NamedTuple):
+    parameters: Parameters
+    log_likelihood: Float[Array, ""]
+    slope: Float[Array, ""]
+    """The length of the gradient where the search stopped."""
+
+
+class Outcome(NamedTuple):
+    estimate: Estimate
+    replicates: Parameters
+    future: Float[Array, "draw cell"]
+
+
+def profile(a: Float[Array, " dev"], known: Bool[Array, "origin dev"], constrained: bool) -> tuple[Array, Array]:
+    """The b and the odds (φ_i − s_i)/s_i that are most likely given a."""
+    b = jnp.maximum(a.sum(), 1) if constrained else jnp.ones(())
+    return b, (total(~known, a) + (b - 1) + _TINY) / jnp.where(known.any(axis=1), total(known, a), 1)
+
+
+def maximise(blocks: Blocks, evidence: Evidence, start: Array, constrained: bool, tolerance: float) -> Estimate:
+    """L-BFGS on ln a. The pattern is known far better than the precision a0, so each has its own scaled coordinates."""
+    pattern_scale = (jnp.maximum(blocks.known.sum(axis=0), 1) * (start + 0.5)) ** -0.5
+    precision_scale = jnp.sqrt(2 / jnp.maximum(freedom(blocks, evidence), 2))
+
+    def log_shapes(offset: Array) -> Array:
+        return log(start) + pattern_scale * offset[1:] + precision_scale * offset[0]
+
+    def loss(offset: Array) -> Array:
+        log_a = log_shapes(offset)
+        b, odds = profile(jnp.exp(log_a), blocks.known, constrained)
+        return -log_likelihood(log_a, b, log(odds), blocks, evidence)
+
+    linesearch = optax.scale_by_backtracking_linesearch(20, decrease_factor=0.3, increase_factor=4, atol=1e-8)
+    solver = optax.lbfgs(memory_size=5, linesearch=linesearch)
+
+    def improve(carry: tuple[Any, ...]) -> tuple[Any, ...]:
+        steps, offset, state, value, gradient = carry
+        update, state = solver.update(gradient, state, offset, value=value, grad=gradient, value_fn=loss)
+        return steps + 1, offset + update, state, *jax.value_and_grad(loss)(offset + update)
+
+    def unfinished(carry: tuple[Any, ...]) -> Array:
+        return (carry[0] < _MOST_STEPS) & (jnp.linalg.norm(carry[-1]) > tolerance)
+
+    origin = jnp.zeros(len(start) + 1)
+    first = (0, origin, solver.init(origin), *jax.value_and_grad(loss)(origin))
+    _, offset, _, value, gradient = lax.while_loop(unfinished, improve, first)
+    a = jnp.exp(log_shapes(offset))
+    b, odds = profile(a, blocks.known, constrained)
+    return Estimate(Parameters(a, b, evidence.paid * (1 + odds)), -value, jnp.linalg.norm(gradient))
+
+
+def simulate(key: PRNGKeyArray, parameters: Parameters) -> Float[Array, "origin dev"]:
+    """A whole square of loss ratios."""
+    a, b, phi = parameters
+    parts = gamma(key, jnp.tile(jnp.append(a, b), (len(phi), 1))) + _TINY
+    return phi[:, None] * parts[:, :-1] / parts.sum(axis=1, keepdims=True)
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    """Refit triangles simulated from θ̂²/θ̄, where θ̄ is the mean refit of a first round simulated from θ̂."""
+
+    cells: Cells
+    constrained: bool
+    replicates: int
+    draws: int
+
+    def __call__(self, key: PRNGKeyArray, data: Data) -> Outcome:
+        blocks, evidence, book, start = data
+        estimate = maximise(blocks, evidence, start, self.constrained, ESTIMATE_TOLERANCE)
+
+        def refit(source: Parameters, key: PRNGKeyArray) -> Parameters:
+            simulated = summarise(blocks, simulate(key, source))
+            return maximise(blocks, simulated, source.a, self.constrained, REPLICATE_TOLERANCE).parameters
+
+        def one_round(source: Parameters, key: PRNGKeyArray) -> tuple[Parameters, Parameters]:
+            refits = jax.vmap(partial(refit, source))(jax.random.split(key, self.replicates))
+            return jax.tree.map(lambda theta, draws: theta**2 / draws.mean(axis=0), source, refits), refits
+
+        def completed(parameters: Parameters) -> Parameters:
+            return with_borrowed_scales(parameters, book.paid > 0, book)
+
+        def predict(key: PRNGKeyArray, number: Array) -> Array:
+            parameters = jax.tree.map(lambda draws: draws[number % self.replicates], replicates)
+            return draw_future(key, parameters, blocks.known, book, self.cells).astype(jnp.float32)
+
+        refit_key, future_key = jax.random.split(key)
+        _, rounds = lax.scan(one_round, estimate.parameters, jax.random.split(refit_key))
+        replicates = jax.vmap(completed)(jax.tree.map(lambda draws: draws[1], rounds))
+        future = jax.vmap(predict)(jax.random.split(future_key, self.draws), jnp.arange(self.draws))
+        return Outcome(estimate._replace(parameters=completed(estimate.parameters)), replicates, future)

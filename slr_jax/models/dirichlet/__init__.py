@@ -1,0 +1,5 @@
+"""Sriram and Shi's Dirichlet model."""
+
+from slr_jax.models.dirichlet.model import Dirichlet
+
+__all__ = ["Dirichlet"]

@@ -1,0 +1,68 @@
+"""The unpaid amounts that an informative prior expects, by (triangle, origin), from each of its sources."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from slr_jax.datasets import schedule_p
+from slr_jax.errors import InputError
+from slr_jax.triangles.container import Amounts, Triangles, spans
+
+
+def from_loss_ratios(triangles: Triangles, premium: Amounts, loss_ratios: Sequence[float]) -> Amounts:
+    """Premium × ultimate loss ratio, less paid to date. There is one ratio, or one for each origin."""
+    return premium * np.asarray(loss_ratios) - triangles.latest
+
+
+def from_factors(triangles: Triangles, factors: Amounts) -> Amounts:
+    """Paid to date, developed to the triangles' last development by age-to-age factors (triangle, link)."""
+    links = triangles.periods.developments - 1
+    return triangles.latest * (np.where(triangles.future[:, :, 1:], factors[:, None, :links], 1).prod(axis=2) - 1)
+
+
+def industry_factors(triangles: Triangles, line: str | None) -> Amounts:
+    """For each triangle, the chain ladder of its pooled NAIC line as known at its valuation."""
+    years = np.minimum(triangles.valuation // 12 - 1, schedule_p.LAST_YEAR).tolist()
+    links = triangles.periods.developments - 1
+    return np.array([_pooled(line or own, year)[:links] for own, year in zip(triangles.lines, years, strict=True)])
+
+
+def without_industry_factors(triangles: Triangles, line: str | None) -> list[str]:
+    """Why the NAIC data hold no factors for each triangle, or ""."""
+    periods, remedy = triangles.periods, "give your own with factors=F1,F2,..."
+    if (periods.origin_months, periods.development_months, periods.first_age) != (12, 12, 12):
+        return [f"the NAIC factors are for whole years, and these periods are not: {remedy}"] * len(triangles)
+    reached = np.clip(triangles.valuation // 12 - schedule_p.FIRST_YEAR, 0, schedule_p.DEVELOPMENTS)
+    reasons = []
+    for own, available, needed in zip(triangles.lines, reached, spans(triangles)[:, 2], strict=True):
+        if (line or own) not in schedule_p.LINES:
+            reasons.append(
+                f"its line of business is unknown: set line to one of {', '.join(schedule_p.LINES)}, or {remedy}"
+            )
+        elif needed > available:
+            reasons.append(f"the NAIC factors at its valuation reach {available} developments, not {needed}: {remedy}")
+        else:
+            reasons.append("")
+    return reasons
+
+
+def check_lengths(triangles: Triangles, loss_ratios: Sequence[float] | None, factors: Sequence[float] | None) -> None:
+    labels, links = triangles.periods.origin_labels, triangles.periods.developments - 1
+    if loss_ratios is not None and len(loss_ratios) not in (1, len(labels)):
+        raise InputError(
+            f"loss_ratio has {len(loss_ratios)} values, but there are {len(labels)} origins ({labels[0]} to "
+            f"{labels[-1]}). Give one ratio for all, or one for each origin."
+        )
+    if factors is not None and len(factors) < links:
+        raise InputError(
+            f"factors has {len(factors)} values, but {links + 1} developments need {links}. "
+            "Give the age-to-age factors from development 1 to 2 onward."
+        )
+
+
+@lru_cache(maxsize=32)
+def _pooled(line: str, year: int) -> Amounts:
+    cumulative = schedule_p.naic(line, valuation=year).cumulative.sum(axis=0)
+    linked = ~np.isnan(cumulative[:, 1:])
+    return cumulative[:, 1:].sum(axis=0, where=linked) / cumulative[:, :-1].sum(axis=0, where=linked)

@@ -1,0 +1,109 @@
+"""The two ways to fit the model: sampling its posterior, and maximum likelihood with a bootstrap."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import PRNGKeyArray
+
+from slr_jax.engine.batching import each
+from slr_jax.engine.run import Run
+from slr_jax.engine.sampling import Plan, sample
+from slr_jax.models.dirichlet.cells import grouped
+from slr_jax.results.forecast import Convergence, Floats
+from slr_jax.triangles.container import Amounts, Triangles, future_cells
+from slr_kernels.dirichlet import bootstrap, posterior
+from slr_kernels.dirichlet.likelihood import Blocks, freedom, rough_shapes, summarise
+from slr_kernels.dirichlet.prediction import Book, Cells, Parameters
+from slr_kernels.mcmc.hmc import Hmc
+
+PLAN = Plan(warmup=300, width=64)
+LEAPFROG_STEPS = 8
+CAP_OVER_PAID = 2.0
+"""The prior mean of the cap on expected loss ratios, over the largest loss ratio paid so far."""
+REPLICATES = 1000
+LEAST_FREEDOM = 5
+"""Below this the estimate of a0, which behaves like 1/χ², has no variance, and its bias cannot be measured."""
+LARGEST_PRECISION, LARGEST_SLOPE = 1e8, 1e-2
+
+
+class Prepared(NamedTuple):
+    """NumPy arrays with a leading triangle axis, in the kernels' own containers."""
+
+    labels: Sequence[str]
+    cells: Cells
+    blocks: Any
+    evidence: Any
+    book: Any
+    start: Any
+    freedom: Floats
+    notes: list[str]
+
+
+class Inference(NamedTuple):
+    future: Floats
+    draws: Any
+    """`Parameters` by (triangle, chain, draw)."""
+    estimates: Any
+    """`Parameters` by (triangle, 1, 1) at the maximum of the likelihood, or else the draws."""
+    convergence: Convergence | None = None
+    cap: Floats | None = None
+    log_likelihood: Floats | None = None
+    unsupported: Sequence[str] = ()
+
+
+def prepared(triangles: Triangles, premium: Amounts, run: Run) -> Prepared:
+    blocks, amounts, notes = grouped(triangles)
+    ratios = amounts / np.where(premium > 0, premium, 1)[:, :, None]
+    evidence, start, spare = each(_summarised, (blocks, ratios), triangles.labels, Run(run.seed), width=16)
+    book = Book(premium, ratios.sum(axis=2), triangles.future)  # type: ignore[arg-type]
+    origins, developments = (tuple(positions.tolist()) for positions in future_cells(triangles))
+    return Prepared(triangles.labels, (origins, developments), blocks, evidence, book, start, spare, notes)
+
+
+def posterior_data(batch: Prepared, unpaid: Amounts, width: float) -> posterior.Data:
+    """`unpaid` is the middle of each origin's band as a loss ratio, or 0."""
+    cap_mean = CAP_OVER_PAID * batch.book.paid.max(axis=1)
+    prior = posterior.Prior(cap_mean, unpaid, np.full(len(unpaid), width))  # type: ignore[arg-type]
+    return posterior.Data(batch.blocks, batch.evidence, batch.book, prior, batch.start)
+
+
+def by_sampling(batch: Prepared, data: posterior.Data, constrained: bool, banded: bool, run: Run) -> Inference:
+    sampler = Hmc(posterior.Posterior(batch.cells, constrained, banded), LEAPFROG_STEPS)
+    draws, convergence = sample(sampler, data, batch.labels, run, PLAN)
+    positive: Any = np.exp(draws["monitored"], out=draws["monitored"])
+    parameters = Parameters(positive[..., :-2], positive[..., -2], draws["phi"])  # type: ignore[arg-type]
+    return Inference(draws["future"], parameters, parameters, convergence, cap=positive[..., -1])
+
+
+def by_likelihood(batch: Prepared, constrained: bool, run: Run) -> Inference:
+    count = run.chains * run.draws
+    kernel = bootstrap.Bootstrap(batch.cells, constrained, REPLICATES, count)
+    data = bootstrap.Data(batch.blocks, batch.evidence, batch.book, batch.start)
+    estimate, replicates, future = each(kernel, data, batch.labels, run, width=1)
+    behind_draws = np.arange(count).reshape(run.chains, run.draws) % REPLICATES
+    return Inference(
+        future.reshape(len(future), run.chains, run.draws, future.shape[-1]),
+        draws=jax.tree.map(lambda values: values.astype(np.float32)[:, behind_draws], replicates),
+        estimates=jax.tree.map(lambda values: values[:, None, None], estimate.parameters),
+        log_likelihood=estimate.log_likelihood,
+        unsupported=list(map(_no_maximum, batch.freedom, estimate.parameters.a.sum(axis=1), estimate.slope)),
+    )
+
+
+def _summarised(_: PRNGKeyArray, data: tuple[Blocks, Any]) -> tuple[Any, ...]:
+    evidence = summarise(*data)
+    return evidence, rough_shapes(*data), freedom(data[0], evidence)
+
+
+def _no_maximum(spare: float, precision: float, slope: float) -> str:
+    if spare < LEAST_FREEDOM:
+        cause = f"its positive payments leave {max(spare, 0):.0f} degrees of freedom, and the bootstrap needs {LEAST_FREEDOM}"
+    elif precision > LARGEST_PRECISION:
+        cause = "every origin follows one pattern exactly, so the likelihood has no maximum"
+    elif not slope <= LARGEST_SLOPE:
+        cause = "no maximum of the likelihood was found"
+    else:
+        return ""
+    return f"{cause}: use method=bayes"

@@ -1,0 +1,134 @@
+"""The Dirichlet model's options, and the way from them to a forecast."""
+
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
+
+from slr_jax.engine.run import Run
+from slr_jax.errors import InputError
+from slr_jax.modelling.base import Model
+from slr_jax.modelling.premium import require_premium, usable_premium
+from slr_jax.models.dirichlet import expectations, inference, tables
+from slr_jax.models.dirichlet.cells import RESIDUE, listed
+from slr_jax.results.forecast import Forecast, labelled_posterior
+from slr_jax.results.notes import joined
+from slr_jax.triangles.container import Amounts, Triangles, spans
+
+Line = Literal["ppauto", "comauto", "wkcomp", "othliab", "prodliab", "medmal"]
+Listed = BeforeValidator(lambda value: value if value is None or np.ndim(value) else (value,))
+_PRIOR_OF_OPTION = {"loss_ratio": "loss-ratio", "factors": "industry", "line": "industry"}
+
+
+class Dirichlet(Model):
+    """Scaled Dirichlet loss ratios, whose reserve blends the chain ladder with the expected loss (Sriram and Shi)."""
+
+    name: ClassVar[str] = "dirichlet"
+    presets: ClassVar[dict[str, dict[str, Any]]] = {"paper": {"method": "bayes", "constrained": True}}
+
+    preset: Literal["paper"] | None = Field(None, description="paper: the authors' constrained hierarchical model.")
+    method: Literal["bayes", "mle"] = Field(
+        "bayes", description="bayes samples the posterior; mle maximises the likelihood and bootstraps."
+    )
+    constrained: bool = Field(False, description="Require b ≥ a0, so that the variance of paid losses grows with age.")
+    prior: Literal["hierarchical", "loss-ratio", "industry", "clark"] = Field(
+        "hierarchical", description="Where each origin's expected unpaid loss comes from; hierarchical expects nothing."
+    )
+    width: float = Field(0.5, gt=0, lt=1, description="Half-width of the band about the expected unpaid: 0.1 is ±10 %.")
+    loss_ratio: Annotated[tuple[PositiveFloat, ...] | None, Listed] = Field(
+        None, description="Expected ultimate loss ratio, for all origins or for each. Implies prior=loss-ratio."
+    )
+    factors: Annotated[tuple[PositiveFloat, ...] | None, Listed] = Field(
+        None, description="Your industry's age-to-age factors, from development 1 to 2 onward. Implies prior=industry."
+    )
+    line: Line | None = Field(
+        None, description="The NAIC line to pool for factors, if not the triangle's own. Implies prior=industry."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _imply_prior(cls, options: dict[str, Any]) -> dict[str, Any]:
+        return {"prior": prior for name, prior in _PRIOR_OF_OPTION.items() if options.get(name) is not None} | options
+
+    @model_validator(mode="after")
+    def _coherent(self) -> Self:
+        for option, prior in _PRIOR_OF_OPTION.items():
+            if getattr(self, option) is not None and self.prior != prior:
+                raise ValueError(f"{option} belongs to prior={prior}, not prior={self.prior}. Keep one of them")
+        if self.factors is not None and self.line is not None:
+            raise ValueError("factors and line are two sources of industry factors. Keep one of them")
+        if self.prior == "loss-ratio" and self.loss_ratio is None:
+            raise ValueError("prior=loss-ratio needs the ratio. Set loss_ratio, as in loss_ratio=0.7")
+        if self.prior != "hierarchical" and self.method == "mle":
+            raise ValueError(f"maximum likelihood takes no prior. Use method=bayes with prior={self.prior}")
+        if self.prior == "hierarchical" and self.width != type(self).model_fields["width"].default:
+            raise ValueError("width is that of an informative prior. Set prior, loss_ratio, factors or line too")
+        return self
+
+    def check(self, triangles: Triangles) -> None:
+        require_premium(triangles, self.name)
+        expectations.check_lengths(triangles, self.loss_ratio, self.factors)
+        if all(reasons := self._without_factors(triangles)):
+            raise InputError(f"prior=industry has no factors for {triangles.labels[0]}, since {reasons[0]}.")
+
+    def screen(self, triangles: Triangles) -> list[str]:
+        premium_reasons, factor_reasons = usable_premium(triangles).reasons, self._without_factors(triangles)
+        causes = zip(premium_reasons, self._unfit(triangles), factor_reasons, strict=True)
+        return [next(filter(None, own), "") for own in causes]
+
+    def forecast(self, triangles: Triangles, run: Run) -> Forecast:
+        premium, _, premium_notes, _ = usable_premium(triangles)
+        batch = inference.prepared(triangles, premium, run)
+        unpaid, prior_notes = self._bands(triangles, premium, run)
+        if self.method == "mle":
+            result = inference.by_likelihood(batch, self.constrained, run)
+        else:
+            data = inference.posterior_data(batch, unpaid, self.width)
+            result = inference.by_sampling(batch, data, self.constrained, self.prior != "hierarchical", run)
+        a, b, phi = result.draws
+        named = {"a": (a, "development"), "b": (b,), "phi": (phi, "origin")}
+        return Forecast(
+            result.future,
+            notes=list(map(joined, premium_notes, batch.notes, prior_notes)),
+            unsupported=result.unsupported,
+            convergence=result.convergence,
+            posterior=labelled_posterior(triangles, named if result.cap is None else named | {"cap": (result.cap,)}),
+            **tables.described(triangles, batch, result),
+        )
+
+    def _without_factors(self, triangles: Triangles) -> list[str]:
+        if self.prior == "industry" and self.factors is None:
+            return expectations.without_industry_factors(triangles, self.line)
+        return [""] * len(triangles)
+
+    def _unfit(self, triangles: Triangles) -> list[str]:
+        reasons = []
+        for latest, (first, end, _) in zip(triangles.latest, spans(triangles), strict=True):
+            if not (latest > 0).any():
+                reasons.append("no origin has a positive paid to date: use lognormal, which takes negative payments")
+            elif self.loss_ratio is not None and len(self.loss_ratio) not in (1, end - first):
+                reasons.append(f"it has {end - first} origins and loss_ratio has {len(self.loss_ratio)}: fit it alone")
+            else:
+                reasons.append("")
+        return reasons
+
+    def _bands(self, triangles: Triangles, premium: Amounts, run: Run) -> tuple[Amounts, list[str]]:
+        """The unpaid loss ratio that each origin's band is about, or 0, and notes of the origins left without one."""
+        if self.prior == "hierarchical":
+            return np.zeros_like(premium), [""] * len(triangles)
+        if self.loss_ratio is not None:
+            unpaid = expectations.from_loss_ratios(triangles, premium, self.loss_ratio)
+        elif self.factors is not None:
+            unpaid = expectations.from_factors(triangles, np.array([self.factors]))
+        elif self.prior == "industry":
+            unpaid = expectations.from_factors(triangles, expectations.industry_factors(triangles, self.line))
+        else:
+            unpaid = expectations.from_clark(triangles, run)
+        open_origins = triangles.future.any(axis=2) & (premium > 0)
+        banded = open_origins & (unpaid > RESIDUE * np.abs(triangles.latest))
+        labels = np.asarray(triangles.periods.origin_labels, str)
+        notes = [
+            f"the prior expects nothing unpaid, so is left out for: {listed(labels[own].tolist())}" if own.any() else ""
+            for own in open_origins & ~banded
+        ]
+        return np.divide(unpaid, premium, out=np.zeros_like(premium), where=banded), notes

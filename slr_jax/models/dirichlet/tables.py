@@ -1,0 +1,95 @@
+"""What the parameters say: development factors, and the blend that gives each reserve."""
+
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from slr_jax.models.dirichlet.inference import Inference, Prepared
+from slr_jax.triangles.container import Amounts, Mask, Triangles
+from slr_kernels.dirichlet.prediction import Book, Parameters
+
+Columns = dict[str, Any]
+
+
+def described(triangles: Triangles, batch: Prepared, result: Inference) -> dict[str, Any]:
+    """The tables and the fitted moments, as slots of a `Forecast`."""
+    mean, variance = np.full((2, *triangles.cumulative.shape), np.nan)
+    parts: dict[str, list[pd.DataFrame]] = {}
+    for row, label in enumerate(triangles.labels):
+        if result.unsupported and result.unsupported[row]:
+            continue
+        estimates, book = _flat(result.estimates, row), Book(*(values[row] for values in batch.book))
+        mean[row], variance[row] = fitted_moments(estimates, book.premium)
+        by_development = development_columns(estimates.a, _flat(result.draws, row).a)
+        reached = (~triangles.future[row]).sum(axis=1) - 1
+        by_origin = {name: values[reached] for name, values in by_development.items()}
+        by_origin |= credibility_columns(estimates, batch.blocks.known[row], book)
+        own = {"credibility": {"origin": triangles.periods.origin_labels, **by_origin}, "development": by_development}
+        if result.log_likelihood is not None:
+            own["estimates"] = {
+                "a0": estimates.a.sum(axis=1),
+                "b": estimates.b,
+                "log_likelihood": result.log_likelihood[row],
+            }
+        for name, columns in own.items():
+            parts.setdefault(name, []).append(pd.DataFrame({"triangle": label, **columns}))
+    frames = {name: pd.concat(own, ignore_index=True) for name, own in parts.items()}
+    return {"fitted_mean": mean, "fitted_variance": variance, "tables": frames}
+
+
+def development_columns(estimates: Amounts, spread: Amounts) -> Columns:
+    """The factor A_k+1/A_k out of each development k, and the share paid A_k/a0, from shapes by (draw, development).
+
+    Means are taken over `estimates` and standard errors over `spread`.
+    """
+
+    def factors(a: Amounts) -> Amounts:
+        return 1 + a[:, 1:] / a.cumsum(axis=1)[:, :-1]
+
+    return {
+        "development": np.arange(1, estimates.shape[1] + 1),
+        "factor": np.append(factors(estimates).mean(axis=0), np.nan),
+        "factor_se": np.append(factors(spread).std(axis=0), np.nan),
+        "share_paid": (estimates.cumsum(axis=1) / estimates.sum(axis=1, keepdims=True)).mean(axis=0),
+    }
+
+
+def credibility_columns(estimates: Parameters, known: Mask, book: Book) -> Columns:
+    """Each origin's reserve as v · chain ladder + (1 − v) · expected, from parameters with a leading draw axis.
+
+    With A and F the shapes of its known and future cells, v = A/(A + F) · (T − A − F)/(T − A). The two reserves are
+    averaged over the draws with their own weights, so that the blend of the averages is the mean reserve.
+    """
+    a, b, phi = (np.asarray(values) for values in estimates)
+    premium, paid, future = (np.asarray(values) for values in book)
+    seen, ahead, whole = a @ known.T, a @ future.T, (a.sum(axis=1) + b)[:, None]
+    weight = _ratio(seen * (whole - seen - ahead), (seen + ahead) * (whole - seen))
+    weight[:, ~future.any(axis=1)] = 1
+    expected = premium * (phi * (seen + ahead) / whole - paid)
+    chain_ladder = premium * paid * _ratio(ahead, seen)
+    from_paid, from_premium = (weight * chain_ladder).mean(axis=0), ((1 - weight) * expected).mean(axis=0)
+    return {
+        "credibility": weight.mean(axis=0),
+        "chain_ladder": _ratio(from_paid, weight.mean(axis=0)),
+        "expected": _ratio(from_premium, (1 - weight).mean(axis=0)),
+        "reserve": from_paid + from_premium,
+    }
+
+
+def fitted_moments(estimates: Parameters, premium: Amounts) -> tuple[Amounts, Amounts]:
+    """The mean and variance of each increment over the draws: Y_ij/φ_i is Beta(a_j, T − a_j)."""
+    a, b, phi = (np.asarray(values) for values in estimates)
+    whole, scale = (a.sum(axis=1) + b)[:, None], premium * phi
+    mean = scale.T @ (a / whole) / len(a)
+    return mean, (scale**2).T @ (a * (a + 1) / (whole * (whole + 1))) / len(a) - mean**2
+
+
+def _ratio(numerator: Amounts, denominator: Amounts) -> Amounts:
+    return np.divide(numerator, denominator, out=np.zeros_like(numerator), where=denominator > 0)
+
+
+def _flat(parameters: Parameters, row: int) -> Any:
+    """One triangle's parameters in float64, with the chains end to end."""
+    return jax.tree.map(lambda values: np.concatenate(values[row], dtype=float), parameters)
