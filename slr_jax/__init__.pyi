@@ -4,6 +4,9 @@ from .evaluation.backtesting import backtest as backtest
 from .evaluation.comparing import compare as compare
 from .modelling.fitting import fit as fit
 from .modelling.numpyro_model import NumPyroModel as NumPyroModel
+from .models.clark import Clark as Clark
+from .models.csr import Csr as Csr
+from .models.lognormal import LogNormal as LogNormal
 from .models.mack import Mack as Mack
 from .reading import read as read
 from .results.fit import Fit as Fit

@@ -1,0 +1,103 @@
+"""The linear part of the log-normal model, integrated out.
+
+    y_ij ~ N(μ + α_i + β_j, σ²)        μ ~ N(0, σ_μ²)        α_i ~ N(0, σ_α²)        β_j ~ N(0, σ_β²)
+
+Given the levels r_i = μ + α_i the β_j are independent, so they are eliminated first. That leaves one
+origin-by-origin matrix to factorise, the Schur complement.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax.lax import stop_gradient
+from jax.lax.linalg import cholesky
+from jax.scipy.linalg import solve_triangular
+from jaxtyping import Array, Float
+
+from slr_kernels.numerics.special import log
+
+
+class Design(NamedTuple):
+    """Which cells and effects there are, as ones and zeros."""
+
+    known: Float[Array, "origin dev"]
+    first: Float[Array, " origin"]
+    """The origin whose α is zero."""
+    free: Float[Array, " dev"]
+    """The developments whose β is not zero."""
+
+
+class Variances(NamedTuple):
+    noise: Float[Array, ""]
+    mu: Float[Array, ""]
+    alpha: Float[Array, ""]
+    beta: Float[Array, ""]
+
+
+class Effects(NamedTuple):
+    mu: Float[Array, ""]
+    alpha: Float[Array, " origin"]
+    beta: Float[Array, " dev"]
+
+    @property
+    def mean(self) -> Float[Array, "origin dev"]:
+        return self.mu + self.alpha[:, None] + self.beta[None, :]
+
+
+class _System(NamedTuple):
+    """The posterior precision, times σ²."""
+
+    schur: Float[Array, "origin origin"]
+    unit: Float[Array, "origin origin"]
+    """The inverse of the Cholesky factor of `schur`."""
+    shrink: Float[Array, " dev"]
+    """The variance of each β_j given the levels, over σ²."""
+
+
+def log_marginal(y: Float[Array, "origin dev"], design: Design, variances: Variances) -> Float[Array, ""]:
+    """ln ∫ p(y | μ, α, β) p(μ, α, β) dμ dα dβ, up to a constant.
+
+    No derivative passes through the factorisation, which would be slow: the sum of squares is stationary at the
+    posterior mode, and d ln|S| = tr(S⁻¹ dS).
+    """
+    system = _system(design, variances)
+    mode = stop_gradient(_solve(system, y, design, jnp.zeros(y.shape[0]), jnp.zeros(y.shape[1])))
+    squares = jnp.stack([jnp.sum(part**2) for part in (design.known * (y - mode.mean), *mode)])
+
+    change = system.schur - stop_gradient(system.schur)
+    log_determinant = jnp.sum((system.unit.T @ system.unit) * change) - 2 * jnp.sum(log(jnp.diag(system.unit)))
+    log_determinant -= jnp.sum(log(jnp.where(design.free > 0, system.shrink, 1)))
+
+    origins, developments = len(y), design.free.sum()
+    counts = jnp.stack([design.known.sum() - origins - developments, 1, origins - 1, developments])
+    variance = jnp.stack(variances)
+    return -0.5 * (jnp.sum(squares / variance + counts * log(variance)) + log_determinant)
+
+
+def effects(
+    origin_noise: Array, development_noise: Array, y: Float[Array, "origin dev"], design: Design, variances: Variances
+) -> Effects:
+    """The effects that standard normal noise maps to: a draw from their posterior."""
+    sigma = jnp.sqrt(variances.noise)
+    return _solve(_system(design, variances), y, design, sigma * origin_noise, sigma * development_noise)
+
+
+def _system(design: Design, variances: Variances) -> _System:
+    known, first = design.known, design.first
+    identity = jnp.eye(len(first))
+    differences = identity - first[:, None] - first[None, :] + len(first) * jnp.outer(first, first)
+    prior = differences / variances.alpha + jnp.outer(first, first) / variances.mu
+    shrink = design.free / (known.sum(axis=0) + variances.noise / variances.beta)
+    schur = identity * known.sum(axis=1)[:, None] + variances.noise * prior - (known * shrink[None, :]) @ known.T
+    factor = cholesky(stop_gradient(schur), symmetrize_input=False)
+    return _System(schur, solve_triangular(factor, identity, lower=True), shrink)
+
+
+def _solve(system: _System, y: Array, design: Design, origin_noise: Array, development_noise: Array) -> Effects:
+    observed = design.known * y
+    column_sums = observed.sum(axis=0)
+    row_sums = observed.sum(axis=1) - design.known @ (system.shrink * column_sums)
+    level = (system.unit @ row_sums + origin_noise) @ system.unit
+    beta = system.shrink * (column_sums - level @ design.known) + jnp.sqrt(system.shrink) * development_noise
+    mu = level @ design.first
+    return Effects(mu, level - mu, beta)

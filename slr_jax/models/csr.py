@@ -1,0 +1,120 @@
+"""Meyers' changing settlement rate model."""
+
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from slr_jax.engine.chains import Draws
+from slr_jax.engine.run import Run
+from slr_jax.engine.sampling import Plan, sample
+from slr_jax.modelling.base import Model
+from slr_jax.modelling.effects import freedom, reach
+from slr_jax.modelling.heavy_tails import heavy_tail_notes
+from slr_jax.modelling.lognormal_cells import LogNormalCells, fit_slots
+from slr_jax.modelling.premium import require_premium, usable_premium
+from slr_jax.results.forecast import Forecast, labelled_posterior
+from slr_jax.results.notes import cell_notes, joined
+from slr_jax.triangles.container import Amounts, Mask, Triangles
+from slr_kernels.csr.sampler import CsrSampler, Data
+
+PLAN = Plan(warmup=200, width=32)
+STEPS_PER_FREEDOM = 10 / 36
+"""In Meyers' 10 × 10 triangles, ten uniform priors on the a_j meet 36 degrees of freedom."""
+DIMENSIONS = {"logelr": (), "alpha": ("origin",), "beta": ("development",), "gamma": (), "sigma": ("development",)}
+
+
+class Csr(Model):
+    """Meyers' changing settlement rate: log-normal cumulatives whose development speeds up or slows down by origin."""
+
+    name: ClassVar[str] = "csr"
+    presets: ClassVar[dict[str, dict[str, Any]]] = {
+        "paper": {"floor": 1.0, "floor_unit": "currency", "variance_prior": "uniform"}
+    }
+
+    preset: Literal["paper"] | None = Field(None, description="paper: Meyers' own floor and priors.")
+    floor: float = Field(0.1, gt=0, description="Smaller cumulatives are raised to this before the fit.")
+    floor_unit: Literal["typical", "currency"] = Field(
+        "typical", description="typical: the floor is a share of the cell's typical size. currency: it is an amount."
+    )
+    variance_prior: Literal["balanced", "uniform"] = Field(
+        "balanced",
+        description="uniform: Meyers' prior, which swamps a small triangle. balanced: the same at 10 × 10 or more, "
+        "and weaker where there are fewer cells.",
+    )
+
+    def check(self, triangles: Triangles) -> None:
+        require_premium(triangles, self.name)
+
+    def screen(self, triangles: Triangles) -> list[str]:
+        usable = usable_premium(triangles)
+        known = triangles.known_cumulative & ~usable.dormant[:, :, None]
+        blind = reach(triangles, known, usable.dormant, "cumulative").reasons
+        positive = (triangles.cumulative > 0).any(axis=(1, 2))
+        return [
+            usable.reasons[row]
+            or blind[row]
+            or (
+                "" if positive[row] else "no cumulative is positive: choose a model that takes recoveries, such as mack"
+            )
+            or ("" if spare > 0 else "too few cumulatives to estimate a variance: add origins, or choose another model")
+            for row, spare in enumerate(freedom(known))
+        ]
+
+    def forecast(self, triangles: Triangles, run: Run) -> Forecast:
+        usable = usable_premium(triangles)
+        known = triangles.known_cumulative & ~usable.dormant[:, :, None]
+        floor = self.floor * (_typical(triangles, known, usable.premium) if self.floor_unit == "typical" else 1.0)
+        raised = known & (triangles.cumulative < floor)
+        data = self._data(triangles, np.where(raised, floor, triangles.cumulative), known, usable.premium)
+        sampler = CsrSampler(tuple(np.flatnonzero(triangles.future[0]).tolist()), gaps=bool(data.gap.any()))
+        draws, convergence = sample(sampler, data, triangles.labels, run, PLAN)
+        notes = zip(
+            heavy_tail_notes(draws["future"]),
+            usable.notes,
+            reach(triangles, known, usable.dormant, "cumulative").notes,
+            cell_notes("cumulative raised to the floor", raised, triangles.periods),
+            strict=True,
+        )
+        return Forecast(
+            draws["future"],
+            notes=[joined(*parts) for parts in notes],
+            convergence=convergence,
+            posterior=labelled_posterior(triangles, {name: (draws[name], *dims) for name, dims in DIMENSIONS.items()}),
+            **fit_slots(triangles, known & ~raised, run, lambda row, kept: _cells(triangles, data, draws, row, kept)),
+        )
+
+    def _data(self, triangles: Triangles, cumulative: Amounts, known: Mask, premium: Amounts) -> Data:
+        reached = np.logical_or.accumulate(known[:, :, ::-1], axis=2)[:, :, ::-1]
+        y = np.log(np.where(known, cumulative, 1.0) / np.where(known, premium[:, :, None], 1.0))
+        column_means = y.sum(axis=1, keepdims=True) / np.maximum(known.sum(axis=1, keepdims=True), 1)
+        starts = np.asarray(triangles.periods.origin_starts)
+        latest = np.take_along_axis(triangles.cumulative, reached.sum(axis=2, keepdims=True) - 1, axis=2)[:, :, 0]
+        steps = reached.any(axis=1).sum(axis=1)
+        tilt = np.maximum(steps - STEPS_PER_FREEDOM * freedom(known), 0)
+        return Data(
+            y=np.where(reached & ~known, column_means, y),
+            reached=reached.astype(float),
+            gap=reached & ~known,
+            years=(starts - starts[reached[:, :, 0].argmax(axis=1), None]) / 12,
+            premium=premium * reached[:, :, 0],
+            paid=np.where(reached[:, :, 0], latest, 0.0),
+            tilt=tilt * (self.variance_prior == "balanced"),
+        )
+
+
+def _typical(triangles: Triangles, known: Mask, premium: Amounts) -> Amounts:
+    """Each origin's premium times its development's average loss ratio, or the least that is positive."""
+    paid = np.where(known, np.maximum(triangles.cumulative, 0), 0).sum(axis=1)
+    ratio = paid / np.where(paid > 0, (known * premium[:, :, None]).sum(axis=1), 1)
+    least = np.where(ratio > 0, ratio, np.inf).min(axis=1, keepdims=True)
+    return premium[:, :, None] * np.maximum(ratio, least)[:, None, :]
+
+
+def _cells(triangles: Triangles, data: Data, draws: Draws, row: int, kept: slice) -> LogNormalCells:
+    """An increment is a log-normal cumulative less the known one before it."""
+    logelr, alpha, beta, gamma, sigma = (draws[name][row, :, kept].astype(float) for name in DIMENSIONS)
+    level = np.log(np.where(data.premium[row] > 0, data.premium[row], 1)) + logelr[..., None] + alpha
+    speed = (1 - gamma[..., None]) ** data.years[row]
+    cumulative = triangles.cumulative[row]
+    return LogNormalCells(cumulative, level[..., None] + speed[..., None] * beta[..., None, :], sigma[..., None, :])
