@@ -19,7 +19,7 @@ class Runoff(NamedTuple):
 
     incremental: Float[Array, "origin dev"]
     opening: Float[Array, "origin dev"]
-    """The cumulative before each linked cell."""
+    """The cumulative before each linked cell, which is never negative."""
     latest: Float[Array, " origin"]
     observed: Bool[Array, "origin dev"]
     """The known increments."""
@@ -47,7 +47,7 @@ def factors(runoff: Runoff, weights: Float[Array, "origin dev"]) -> tuple[Float[
     """f_j = Σ_i w_ij C_ij / Σ_i w_ij C_i,j-1, and where it is positive and finite. Elsewhere it is taken as 1."""
     opening = net_sum(weights * runoff.opening)
     closing = net_sum(weights * (runoff.opening + runoff.incremental))
-    defined = jnp.sign(opening) * jnp.sign(closing) > 0
+    defined = (opening > 0) & (closing > 0)
     return 1 + jnp.where(defined, ratio(net_sum(weights * runoff.incremental), opening), 0.0), defined
 
 

@@ -31,7 +31,7 @@ class Estimates(NamedTuple):
 def estimate(runoff: Runoff, exponent: int, rule: SigmaRule) -> Estimates:
     """The factors are volume averages for the exponent δ = 1, and simple averages for δ = 2.
 
-        σ_j² = Σ_i (C_ij - f_j C_i,j-1)² / v_ij / (n_j - 1)        v_ij = |C_i,j-1|^δ
+        σ_j² = Σ_i (C_ij - f_j C_i,j-1)² / v_ij / (n_j - 1)        v_ij = C_i,j-1^δ
 
     A payment that follows a zero has no ratio. It counts in a volume average, with its column's mean v.
     """
@@ -40,7 +40,7 @@ def estimate(runoff: Runoff, exponent: int, rule: SigmaRule) -> Estimates:
     weights = used * (1.0 if exponent == 1 else ratio(1.0, runoff.opening))
     factor, defined = factors(runoff, weights)
 
-    size = started * jnp.abs(runoff.opening) ** exponent
+    size = started * runoff.opening**exponent
     size = used * jnp.where(started, size, ratio(size.sum(axis=0), started.sum(axis=0)))
     count = (size > 0).sum(axis=0)
     squares = ratio((runoff.incremental - (factor - 1) * runoff.opening) ** 2, size).sum(axis=0)
@@ -53,7 +53,7 @@ def estimate(runoff: Runoff, exponent: int, rule: SigmaRule) -> Estimates:
 def averaging(
     runoff: Runoff, weights: Float[Array, "origin dev"], size: Float[Array, "origin dev"]
 ) -> Float[Array, " dev"]:
-    """Var f_j / σ_j² = Σ_i w_ij² v_ij / (Σ_i w_ij C_i,j-1)², which is 1 / Σ_i C_i,j-1 for an ordinary volume average."""
+    """Var f_j / σ_j² = Σ_i w_ij² v_ij / (Σ_i w_ij C_i,j-1)², or 1 / Σ_i C_i,j-1 for a plain volume average."""
     return ratio((weights**2 * size).sum(axis=0), (weights * runoff.opening).sum(axis=0) ** 2)
 
 

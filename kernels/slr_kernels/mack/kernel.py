@@ -43,7 +43,7 @@ class MackKernel:
         origins, developments = runoff.future.shape
         links, defined, freedom = self.estimate(runoff)
         fitted_mean = jnp.where(runoff.linked, (links.factor - 1) * runoff.opening, jnp.nan)
-        fitted_variance = jnp.where(runoff.linked, links.sigma_squared * abs(runoff.opening) ** self.exponent, jnp.nan)
+        fitted_variance = jnp.where(runoff.linked, links.sigma_squared * runoff.opening**self.exponent, jnp.nan)
 
         links = links if tail is None else estimation.with_tail(links, tail)
         beyond = () if tail is None else tuple((origin, developments) for origin in range(origins))

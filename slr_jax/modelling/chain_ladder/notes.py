@@ -27,15 +27,22 @@ def listed(text: str, chosen: Any, labels: Sequence[Any]) -> list[str]:
 
 
 def factor_notes(triangles: Triangles, runoff: Runoff, defined: Any) -> list[str]:
-    """The factors that a reserve needs and the data do not give, and the gaps that were bridged."""
+    """The factors that a reserve needs and the data do not give, the links left out, and the gaps that were bridged."""
     unknown = past_cells(triangles) & ~triangles.known_cumulative & ~triangles.known_incremental
     lacking = (runoff.ahead.any(axis=1) & ~defined)[:, 1:]
+    negative = (triangles.cumulative < 0) & np.roll(runoff.observed & ~runoff.linked, -1, axis=2)
+    negative[..., -1] = False
     return together(
+        cell_notes("link ratio left out, since it starts below zero,", negative, triangles.periods),
         listed("no usable factor from development {}, so it is 1", lacking, triangles.periods.development_labels[:-1]),
         cell_notes("payments estimated, but not reserved for,", unknown & ~runoff.counted, triangles.periods),
     )
 
 
 def unpaid_origin_notes(triangles: Triangles, runoff: Runoff) -> list[str]:
-    unpaid = (runoff.latest == 0) & runoff.future.any(axis=2)
-    return listed("nothing paid to date, so no reserve, for origin {}", unpaid, triangles.periods.origin_labels)
+    """The origins whose paid to date is no base for a projection."""
+    unsettled, origins = runoff.future.any(axis=2), triangles.periods.origin_labels
+    return together(
+        listed("nothing paid to date, so no reserve, for origin {}", unsettled & (runoff.latest == 0), origins),
+        listed("projected from a negative paid to date for origin {}", unsettled & (runoff.latest < 0), origins),
+    )

@@ -20,11 +20,12 @@ def runoff_of(triangles: Triangles) -> Runoff:
     observed, known = triangles.known_incremental, triangles.known_incremental | triangles.known_cumulative
     incremental = np.where(observed, triangles.incremental, 0.0)
     opening = _openings(triangles)
-    linked = observed & ~np.isnan(opening)
     rounding = CANCELLATION * np.abs(incremental).sum(axis=2)
+    # A negative start could cancel the rest of its column, and make the factor any size at all.
+    linked = observed & (opening >= -rounding[..., None])
     arrays: dict[str, Any] = {
         "incremental": incremental,
-        "opening": np.where(linked & (np.abs(opening) > rounding[..., None]), opening, 0.0),
+        "opening": np.where(linked & (opening > rounding[..., None]), opening, 0.0),
         "latest": np.where(np.abs(triangles.latest) > rounding, triangles.latest, 0.0),
         "observed": observed,
         "linked": linked,

@@ -1,0 +1,1 @@
+"""Reserves from expected loss ratios: Bornhuetter-Ferguson, Cape Cod and Benktander."""

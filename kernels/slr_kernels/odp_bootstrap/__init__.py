@@ -1,0 +1,1 @@
+"""England and Verrall's bootstrap of the over-dispersed Poisson chain ladder."""

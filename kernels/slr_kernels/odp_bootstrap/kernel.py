@@ -1,0 +1,44 @@
+"""The bootstrap of one triangle: estimation error from resampling, then process error in each future cell."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from jax import random
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from slr_kernels.chain_ladder import noise
+from slr_kernels.chain_ladder.cells import Cells, each_cell, stored
+from slr_kernels.chain_ladder.development import Runoff, levels, pattern
+from slr_kernels.odp_bootstrap.resampling import OdpFit, fit, resample
+
+Process = Literal["gamma", "poisson"]
+NOISES: dict[Process, noise.Noise] = {"gamma": noise.gamma, "poisson": noise.poisson}
+
+
+class Bootstrap(NamedTuple):
+    fitted: OdpFit
+    held: Float[Array, ""]
+    factors: Float[Array, "draw dev"]
+    future: Float[Array, "draw cell"]
+
+
+@dataclass(frozen=True)
+class BootstrapKernel:
+    past: Cells
+    future: Cells
+    draws: int
+    process: Process = "gamma"
+
+    def __call__(self, key: PRNGKeyArray, runoff: Runoff) -> Bootstrap:
+        resample_key, process_key = random.split(key)
+        fitted = fit(runoff)
+        factor, latest, held = resample(resample_key, runoff, fitted, self.past, self.draws)
+        paid_pattern = pattern(factor)
+        future = self.payments(process_key, levels(runoff, latest, paid_pattern), paid_pattern, fitted.dispersion)
+        return Bootstrap(fitted, held, stored(factor), stored(future))
+
+    def payments(
+        self, key: PRNGKeyArray, size: Float[Array, "origin draw"], share: Float[Array, "dev draw"], dispersion: Array
+    ) -> Float[Array, "cell draw"]:
+        """Future cells with mean size_i × share_j and variance φ times that."""
+        return each_cell(lambda key, i, j: NOISES[self.process](key, size[i] * share[j], dispersion), key, self.future)

@@ -1,0 +1,79 @@
+"""The chain ladder as an over-dispersed Poisson model, refitted to triangles made from its own residuals."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
+
+from slr_kernels.chain_ladder.cells import Cells, each_cell, positions
+from slr_kernels.chain_ladder.development import Runoff, factors, levels, pattern, ratio
+from slr_kernels.numerics import variates
+
+LEAST_TOTAL = 0.1
+"""A resampled column total is held at this share of its fitted value or more: near zero, a factor has no mean."""
+
+
+class OdpFit(NamedTuple):
+    """E X_ij = m_ij and Var X_ij = φ |m_ij|."""
+
+    factor: Float[Array, " dev"]
+    defined: Bool[Array, " dev"]
+    mean: Float[Array, "origin dev"]
+    informative: Bool[Array, "origin dev"]
+    """The known cells with a mean other than zero, which alone have a residual."""
+    residual: Float[Array, "origin dev"]
+    dispersion: Float[Array, ""]
+    freedom: Int[Array, ""]
+
+
+class Resamples(NamedTuple):
+    factor: Float[Array, "dev draw"]
+    latest: Float[Array, "origin draw"]
+    held: Float[Array, ""]
+    """The share of the draws in which a column total was held at its least."""
+
+
+def fit(runoff: Runoff) -> OdpFit:
+    """r_ij = (X_ij - m_ij) / √|m_ij| and φ = Σ r² / (N - p), for N residuals and p parameters."""
+    factor, defined = factors(runoff, runoff.linked.astype(float))
+    paid_pattern = pattern(factor)
+    mean = levels(runoff, runoff.latest, paid_pattern)[:, None] * paid_pattern
+    informative = runoff.observed & (mean != 0)
+    residual = informative * ratio(runoff.incremental - mean, jnp.sqrt(jnp.abs(mean)))
+    freedom = degrees_of_freedom(informative)
+    return OdpFit(factor, defined, mean, informative, residual, ratio((residual**2).sum(), freedom), freedom)
+
+
+def degrees_of_freedom(cells: Bool[Array, "origin dev"]) -> Int[Array, ""]:
+    """The cells less one effect for each of their origins and developments, of which one is redundant."""
+    return jnp.maximum(cells.sum() - cells.any(axis=1).sum() - cells.any(axis=0).sum() + cells.any(), 0)
+
+
+def resample(key: PRNGKeyArray, runoff: Runoff, fitted: OdpFit, past: Cells, draws: int) -> Resamples:
+    """The chain ladder of pseudo-triangles X*_ij = m_ij + r* √|m_ij|, with r* any residual times √(N / (N - p))."""
+    origin, development = positions(past)
+    informative = fitted.informative[origin, development]
+    count = informative.sum()
+    pool = fitted.residual[origin, development][jnp.nonzero(informative, size=len(past))]
+    pool *= jnp.sqrt(ratio(count, fitted.freedom))
+
+    def pseudo_cell(key: PRNGKeyArray, i: Array, j: Array) -> Float[Array, " draw"]:
+        choice = (variates.uniform(key, (draws,)) * count).astype(jnp.int32)
+        return fitted.mean[i, j] + jnp.sqrt(jnp.abs(fitted.mean[i, j])) * pool.at[choice].get(mode="promise_in_bounds")
+
+    # Every total that the chain ladder needs is a sum of cells, so one product gives them all.
+    origins, developments = (np.arange(length)[:, None] for length in runoff.future.shape)
+    linked = runoff.linked[origin].T
+    before, within = linked & (development < developments), linked & (development == developments)
+    in_latest = (origin == origins) & runoff.counted[origin, development]
+    sums = jnp.concatenate([before, within, in_latest]).astype(float)
+    parts = [len(developments), 2 * len(developments)]
+    opening, movement, latest = jnp.split(sums @ each_cell(pseudo_cell, key, past), parts)
+    usual_opening, usual_movement, _ = jnp.split(sums @ fitted.mean[origin, development, None], parts)
+
+    moves = (fitted.factor[:, None] != 1) & (usual_opening != 0)
+    start = opening * ratio(1.0, usual_opening)
+    end = (opening + movement) * ratio(1.0, usual_opening + usual_movement)
+    factor = fitted.factor[:, None] * jnp.where(moves, end.clip(LEAST_TOTAL) / start.clip(LEAST_TOTAL), 1.0)
+    return Resamples(factor, latest, (moves & (jnp.minimum(start, end) < LEAST_TOTAL)).any(axis=0).mean())

@@ -1,0 +1,76 @@
+"""What Bornhuetter-Ferguson and Cape Cod share. They differ only in where the expected loss ratios come from."""
+
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from slr_jax.engine.run import Run
+from slr_jax.modelling.base import Model
+from slr_jax.modelling.chain_ladder import notes
+from slr_jax.modelling.chain_ladder.resampled import bootstrap_forecast, bootstrap_kernel
+from slr_jax.modelling.chain_ladder.runoff import by_chain, runoff_of, simulate
+from slr_jax.modelling.premium import require_premium, usable_premium
+from slr_jax.results.forecast import Forecast
+from slr_jax.triangles.container import Amounts, Triangles
+from slr_kernels.bornhuetter_ferguson.kernel import ExpectedLossKernel
+from slr_kernels.bornhuetter_ferguson.loss_ratios import Exposure
+
+NO_LOSS_RATIO = "the data give no positive expected loss ratio: use bornhuetter-ferguson with loss_ratio set"
+
+
+class ExpectedLossModel(Model):
+    _maturity: ClassVar[float | None] = None
+
+    loss_ratio_cv: float | None = Field(
+        None, ge=0, description="Coefficient of variation of the expected loss ratio; from the data if none."
+    )
+    benktander: bool = Field(False, description="Apply the method again to its own ultimates.")
+
+    def check(self, triangles: Triangles) -> None:
+        require_premium(triangles, self.name)
+
+    def screen(self, triangles: Triangles) -> list[str]:
+        return list(usable_premium(triangles).reasons)
+
+    def forecast(self, triangles: Triangles, run: Run) -> Forecast:
+        runoff, usable = runoff_of(triangles), usable_premium(triangles)
+        shared = (self._given(triangles), np.array(self.loss_ratio_cv, float), *self._weighting(triangles))
+        exposure: list[Any] = [usable.premium, *(np.broadcast_to(one, (len(triangles), *one.shape)) for one in shared)]
+        kernel = ExpectedLossKernel(bootstrap_kernel(triangles, run, "gamma"), self.benktander, self._maturity)
+        result = simulate(kernel, (runoff, Exposure(*exposure)), triangles, run)
+
+        loss_ratios = (by_chain(result.loss_ratios, run), "origin")
+        forecast = bootstrap_forecast(triangles, runoff, result.bootstrap, run, loss_ratio=loss_ratios)
+        needed = triangles.future.any(axis=2) & ~usable.dormant
+        lacking = notes.where((needed & (result.estimate.loss_ratio[..., 0] <= 0)).any(axis=1), NO_LOSS_RATIO)
+        return replace(
+            forecast,
+            notes=notes.together(usable.notes, forecast.notes),
+            unsupported=[first or second for first, second in zip(forecast.unsupported, lacking, strict=True)],
+            tables={**forecast.tables, "loss_ratios": _table(triangles, usable.premium, result)},
+        )
+
+    def _given(self, triangles: Triangles) -> Amounts:
+        """Each origin's expected loss ratio, or NaN to take it from the data."""
+        return np.full(len(triangles.periods.origin_starts), np.nan)
+
+    def _weighting(self, triangles: Triangles) -> tuple[Amounts, Amounts]:
+        """How much each origin counts in each other's loss ratio, and an index of their level."""
+        origins = len(triangles.periods.origin_starts)
+        return np.ones((origins, origins)), np.ones(origins)
+
+
+def _table(triangles: Triangles, premium: Amounts, result: Any) -> pd.DataFrame:
+    index = pd.MultiIndex.from_product(
+        [triangles.labels, triangles.periods.origin_labels], names=["triangle", "origin"]
+    )
+    columns = {
+        "premium": premium.ravel(),
+        "paid_share": result.estimate.paid_share.ravel(),
+        "loss_ratio": result.estimate.loss_ratio.ravel(),
+        "cv": result.cv.repeat(premium.shape[1]),
+    }
+    return pd.DataFrame(columns, index)[premium.ravel() > 0].reset_index()

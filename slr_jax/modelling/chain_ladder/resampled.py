@@ -1,0 +1,56 @@
+"""Forecasts of the models that rest on the over-dispersed Poisson bootstrap."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from slr_jax.engine.run import Run
+from slr_jax.modelling.chain_ladder import notes
+from slr_jax.modelling.chain_ladder.links import factor_draws
+from slr_jax.modelling.chain_ladder.runoff import by_chain, cells_of
+from slr_jax.results.forecast import Forecast, labelled_posterior
+from slr_jax.results.notes import cell_notes
+from slr_jax.triangles.container import Triangles, past_cells
+from slr_kernels.chain_ladder.development import Runoff
+from slr_kernels.odp_bootstrap.kernel import BootstrapKernel, Process
+
+UNSTABLE = 0.01
+"""The share of resamples with a column total near zero from which a row's note says so."""
+
+
+def bootstrap_kernel(triangles: Triangles, run: Run, process: Process) -> BootstrapKernel:
+    return BootstrapKernel(cells_of(past_cells(triangles)), cells_of(triangles.future), run.chains * run.draws, process)
+
+
+def bootstrap_forecast(
+    triangles: Triangles, runoff: Runoff, bootstrap: Any, run: Run, **parameters: tuple[Any, ...]
+) -> Forecast:
+    """The forecast from the stacked results of a bootstrap, with any further parameter draws."""
+    fitted = bootstrap.fitted
+    unexplained = runoff.observed & ~fitted.informative & (runoff.incremental != 0)
+    negative = (triangles.future & (fitted.mean < 0)).any(axis=1)
+    developments = triangles.periods.development_labels
+    factors = factor_draws(bootstrap.factors, len(developments), run)
+    return Forecast(
+        future=by_chain(bootstrap.future, run),
+        fitted_mean=np.where(runoff.observed, fitted.mean, np.nan),
+        fitted_variance=np.where(runoff.observed, fitted.dispersion[:, None, None] * np.abs(fitted.mean), np.nan),
+        notes=notes.together(
+            notes.factor_notes(triangles, runoff, fitted.defined),
+            notes.listed("negative payments are projected in development {}", negative, developments),
+            cell_notes("no residual, since the fitted payment is zero,", unexplained, triangles.periods),
+            [
+                f"unstable: a column total fell near zero in {held:.0%} of resamples" if held >= UNSTABLE else ""
+                for held in bootstrap.held.tolist()
+            ],
+        ),
+        unsupported=notes.where((fitted.freedom == 0) & triangles.future.any(axis=(1, 2)), notes.NO_FREEDOM),
+        posterior=labelled_posterior(triangles, {"factor": factors, **parameters}),
+        tables={"dispersion": dispersion_table(triangles, fitted)},
+    )
+
+
+def dispersion_table(triangles: Triangles, fitted: Any) -> pd.DataFrame:
+    columns = {"dispersion": fitted.dispersion, "degrees_of_freedom": fitted.freedom}
+    return pd.DataFrame({"triangle": list(triangles.labels), **columns})

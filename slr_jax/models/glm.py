@@ -1,0 +1,97 @@
+"""Generalised linear models of the increments."""
+
+from dataclasses import replace
+from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from slr_jax.engine.run import Run
+from slr_jax.modelling.base import Model
+from slr_jax.modelling.chain_ladder import notes
+from slr_jax.modelling.chain_ladder.links import exact_moments, link_forecast
+from slr_jax.modelling.chain_ladder.resampled import dispersion_table
+from slr_jax.modelling.chain_ladder.runoff import by_chain, cells_of, runoff_of, simulate
+from slr_jax.results.forecast import Forecast, labelled_posterior
+from slr_jax.results.notes import cell_notes
+from slr_jax.triangles.container import Triangles
+from slr_kernels.chain_ladder.development import Runoff
+from slr_kernels.glm.kernel import LogLinearKernel
+from slr_kernels.glm.recursive import NegativeBinomialKernel, NormalKernel
+
+POWERS = {"poisson": 1.0, "gamma": 2.0, "tweedie": 1.5}
+NO_SOLUTION = "the GLM has no finite solution, because of zero, negative or missing cells: use mack or odp-bootstrap"
+
+
+class Glm(Model):
+    """Over-dispersed Poisson, gamma, Tweedie and negative binomial GLMs, with exact prediction errors."""
+
+    name: ClassVar[str] = "glm"
+
+    family: Literal["poisson", "gamma", "tweedie", "negative-binomial", "normal"] = Field(
+        "poisson", description="Each is over-dispersed; normal is the negative binomial's normal approximation."
+    )
+    power: float | None = Field(None, le=10, description="The tweedie family's power: 0, or 1 or more; 1.5 if none.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _power_implies_tweedie(cls, options: Any) -> Any:
+        return {"family": "tweedie"} | options if options.get("power") is not None else options
+
+    @model_validator(mode="after")
+    def _power_has_a_law(self) -> Self:
+        if self.power is not None and self.family != "tweedie":
+            raise ValueError(f"the {self.family} family has no power to set; leave out family, or power")
+        if self.power is not None and self.power != 0 and self.power < 1:
+            raise ValueError(f"no Tweedie law of payments has power {self.power:g}; give 0, or 1 or more")
+        return self
+
+    def forecast(self, triangles: Triangles, run: Run) -> Forecast:
+        runoff = runoff_of(triangles)
+        if self.family == "normal":
+            return link_forecast(NormalKernel, triangles, runoff, run)
+        if self.family == "negative-binomial":
+            return _negative_binomial(triangles, runoff, run)
+        return _log_linear(triangles, runoff, run, POWERS[self.family] if self.power is None else self.power)
+
+
+def _negative_binomial(triangles: Triangles, runoff: Runoff, run: Run) -> Forecast:
+    forecast = link_forecast(NegativeBinomialKernel, triangles, runoff, run)
+    falling = (np.asarray(runoff.linked * runoff.incremental).sum(axis=1) < 0) & triangles.future.any(axis=1)
+    text = "the total of development {} is negative, so its variance follows its size"
+    mirrored = notes.listed(text, falling, triangles.periods.development_labels)
+    return replace(forecast, notes=notes.together(forecast.notes, mirrored))
+
+
+def _log_linear(triangles: Triangles, runoff: Runoff, run: Run, power: float) -> Forecast:
+    result = simulate(
+        LogLinearKernel(cells_of(triangles.future), run.chains * run.draws, power), runoff, triangles, run
+    )
+    fitted, periods = result.fitted, triangles.periods
+    mean = fitted.origin_effect[:, :, None] * fitted.development_effect[:, None, :]
+    no_origin = (fitted.origin_effect == 0) & triangles.future.any(axis=2)
+    no_development = (fitted.development_effect == 0) & triangles.future.any(axis=1)
+    left_out = np.asarray(runoff.observed & (mean == 0) & (runoff.incremental != 0))
+    # An origin known only where the fit has nothing to compare it with has payments, and yet no level.
+    unplaced = no_origin & (runoff.latest > 0) & ~(runoff.observed & (fitted.development_effect > 0)[:, None]).any(2)
+    failure = np.where(
+        fitted.solved & ~unplaced.any(axis=1), np.where(fitted.freedom, "", notes.NO_FREEDOM), NO_SOLUTION
+    )
+    origin_draws, development_draws = np.split(by_chain(result.effects, run), [mean.shape[1]], axis=-1)
+    effects = {"origin_effect": (origin_draws, "origin"), "development_effect": (development_draws, "development")}
+    return Forecast(
+        future=by_chain(result.future, run),
+        moments=exact_moments(result.moments, periods.developments),
+        fitted_mean=np.where(runoff.observed, mean, np.nan),
+        fitted_variance=np.where(runoff.observed, result.variance, np.nan),
+        notes=notes.together(
+            notes.listed("no positive total, so no reserve, for origin {}", no_origin, periods.origin_labels),
+            notes.listed(
+                "no positive total, so no reserve, in development {}", no_development, periods.development_labels
+            ),
+            cell_notes("payments left out of the fit", left_out, periods),
+        ),
+        unsupported=np.where(triangles.future.any(axis=(1, 2)), failure, "").tolist(),
+        posterior=labelled_posterior(triangles, effects),
+        tables={"dispersion": dispersion_table(triangles, fitted)},
+    )
