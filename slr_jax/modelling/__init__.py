@@ -1,1 +1,1 @@
-"""What every model shares."""
+"""What every model shares: the base class, the registry and the one path from triangles to a `Fit`."""

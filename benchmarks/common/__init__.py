@@ -1,0 +1,1 @@
+"""What the benchmarks share: clocks, effective sample sizes and a JAGS runner."""

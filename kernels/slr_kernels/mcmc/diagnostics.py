@@ -1,0 +1,96 @@
+"""Rank-normalised split R-hat and effective sample size (Vehtari, Gelman, Simpson, Carpenter and Bürkner, 2021).
+
+These run on the host in NumPy, whose sort is many times faster than XLA's on a CPU, and they need no compilation.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, special
+
+Floats = NDArray[np.floating]
+_BLOCK = 250_000
+
+
+def diagnose(draws: Floats) -> tuple[Floats, Floats]:
+    """R-hat (the worse of bulk and folded) and ESS (the lesser of bulk and tail) of (..., chain, draw) arrays.
+
+    A quantity that never varies has an R-hat of 1 and as many effective draws as draws. Fewer than four draws a
+    chain, or a draw that is not finite, give NaN.
+    """
+    *batch, chains, length = draws.shape
+    rhat, ess = np.full((2, int(np.prod(batch))), np.nan)
+    rows = draws.reshape(-1, chains, length)
+    if length >= 4:
+        constant = rows.min(axis=(1, 2)) == rows.max(axis=(1, 2))
+        finite = np.isfinite(rows).all(axis=(1, 2))
+        rhat[finite & constant], ess[finite & constant] = 1.0, chains * length
+        varying = np.flatnonzero(finite & ~constant)
+        per_block = max(_BLOCK // (chains * length), 1)
+        for first in range(0, len(varying), per_block):
+            block = varying[first : first + per_block]
+            rhat[block], ess[block] = _diagnose_rows(rows[block])
+    return rhat.reshape(batch), ess.reshape(batch)
+
+
+def bulk_ess(draws: Floats) -> Floats:
+    """Bulk ESS alone of (quantity, chain, draw) arrays."""
+    return _ess(_normal_scores(_split(draws))[0])
+
+
+def _diagnose_rows(rows: Floats) -> tuple[Floats, Floats]:
+    halves = _split(rows)
+    scores, ordered = _normal_scores(halves)
+    low, median, high = (ordered[:, int(level * (ordered.shape[1] - 1)), None, None] for level in (0.05, 0.5, 0.95))
+    folded, _ = _normal_scores(np.abs(halves - median))
+    tails = [_ess((halves <= bound).astype(np.float32)) for bound in (low, high)]
+    return np.fmax(_rhat(scores), _rhat(folded)), np.fmin.reduce([_ess(scores), *tails])
+
+
+def _split(rows: Floats) -> Floats:
+    half = rows.shape[2] // 2
+    return np.concatenate([rows[:, :, :half], rows[:, :, -half:]], axis=1)
+
+
+@lru_cache(maxsize=4)
+def _scores_by_doubled_rank(count: int) -> Floats:
+    return special.ndtri((np.arange(2 * count) / 2 + 5 / 8) / (count + 1 / 4)).astype(np.float32)
+
+
+def _normal_scores(rows: Floats) -> tuple[Floats, Floats]:
+    """The normal score of each draw's rank, with ties sharing their mean rank, and the draws in order."""
+    flat = rows.reshape(len(rows), -1)
+    count = flat.shape[1]
+    order = (np.argsort(flat, axis=1) + count * np.arange(len(flat))[:, None]).ravel()
+    ordered = flat.ravel()[order]
+    opens_run = np.append(True, ordered[1:] != ordered[:-1])
+    opens_run[::count] = True
+    starts = np.flatnonzero(opens_run)
+    lengths = np.diff(starts, append=len(ordered))
+    scores = np.empty(len(ordered), np.float32)
+    scores[order] = np.repeat(_scores_by_doubled_rank(count)[2 * (starts % count) + lengths - 1], lengths)
+    return scores.reshape(rows.shape), ordered.reshape(flat.shape)
+
+
+def _rhat(rows: Floats) -> Floats:
+    length = rows.shape[2]
+    within = rows.var(axis=2, ddof=1).mean(axis=1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.sqrt((length - 1) / length + rows.mean(axis=2).var(axis=1, ddof=1) / within)
+
+
+def _ess(rows: Floats) -> Floats:
+    """Autocorrelations summed in pairs while they stay positive and falling (Geyer's initial monotone sequence)."""
+    _, chains, length = rows.shape
+    means = rows.mean(axis=2, keepdims=True)
+    padded = fft.next_fast_len(2 * length, real=True)
+    spectrum = fft.rfft(rows - means, padded)
+    covariance = fft.irfft((spectrum.real**2 + spectrum.imag**2).mean(axis=1), padded)[:, :length] / length
+    within = covariance[:, :1] * length / (length - 1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        correlation = 1 - (within - covariance) / (covariance[:, :1] + means.var(axis=1, ddof=1))
+    correlation[:, 0] = 1
+    pairs = correlation[:, : length // 2 * 2].reshape(len(rows), -1, 2).sum(axis=2)
+    time = 2 * np.maximum(np.minimum.accumulate(pairs, axis=1), 0).sum(axis=1) - 1
+    return chains * length / np.maximum(time, 1 / np.log10(chains * length))

@@ -1,0 +1,64 @@
+"""Random keys whose bits cost a few multiplications.
+
+JAX's own generators are lowered to loops on a CPU, and then cost more than the arithmetic of a sweep. These keys work
+with all of `jax.random`, BlackJAX and NumPyro. Word n of a key is the SplitMix64 finaliser (Steele, Lea and Flood,
+2014) applied twice, keyed by one 64-bit half each time, so that the streams of two keys never run into each other.
+They need 64-bit integers enabled.
+"""
+
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.extend.random import define_prng_impl
+from jaxtyping import Array, PRNGKeyArray, UInt32, UInt64
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+# Bits, split keys and folded keys count from different places, so none repeats another.
+_SPLIT, _FOLD = np.uint64(1 << 62), np.uint64(1 << 63)
+
+
+def _mix(z: UInt64[Array, "..."]) -> UInt64[Array, "..."]:
+    z = (z ^ (z >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> 27)) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> 31)
+
+
+def _words(key: UInt32[Array, "4"], counter: UInt64[Array, "..."]) -> UInt64[Array, "..."]:
+    low, high = (key[half].astype(jnp.uint64) << 32 | key[half + 1].astype(jnp.uint64) for half in (0, 2))
+    return _mix(_mix(low + counter * _GOLDEN) ^ high)
+
+
+def _counter(shape: tuple[int, ...]) -> UInt64[Array, "..."]:
+    return jnp.arange(math.prod(shape), dtype=jnp.uint64).reshape(shape)
+
+
+def _bits(key: UInt32[Array, "4"], width: int, shape: tuple[int, ...]) -> Array:
+    return _words(key, _counter(shape)).astype(f"uint{width}")
+
+
+def _split(key: UInt32[Array, "4"], shape: tuple[int, ...]) -> UInt32[Array, "... 4"]:
+    return _words(key, _SPLIT + _counter((*shape, 4))).astype(jnp.uint32)
+
+
+def _fold_in(key: UInt32[Array, "4"], data: UInt32[Array, ""]) -> UInt32[Array, "4"]:
+    return _words(key, _FOLD + 4 * jnp.asarray(data, jnp.uint64) + _counter((4,))).astype(jnp.uint32)
+
+
+def _seed(seed: Array) -> UInt32[Array, "4"]:
+    return _mix(_mix(seed.astype(jnp.uint64)) + (1 + _counter((4,))) * _GOLDEN).astype(jnp.uint32)
+
+
+_SPLITMIX = define_prng_impl(
+    key_shape=(4,), seed=_seed, split=_split, random_bits=_bits, fold_in=_fold_in, name="splitmix", tag="smx"
+)
+
+
+def key(seed: int) -> PRNGKeyArray:
+    return jax.random.key(seed, impl=_SPLITMIX)
+
+
+def wrap(words: UInt32[Array, "... 4"]) -> PRNGKeyArray:
+    """Keys from raw words, which is how they travel between the host and a compiled call."""
+    return jax.random.wrap_key_data(words, impl=_SPLITMIX)

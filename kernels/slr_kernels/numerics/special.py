@@ -1,0 +1,96 @@
+"""Special functions written as plain arithmetic, which a CPU vectorises.
+
+In float64, XLA calls the scalar C library for `log` and spends several such calls on `lgamma`. These agree with
+SciPy to about 1e-14 and cost a fifth to a tenth as much.
+"""
+
+import math
+from collections.abc import Sequence
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, ArrayLike
+
+_SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
+_ATANH_SERIES = [2 / power for power in range(1, 22, 2)]
+_BERNOULLI = [1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730, 7 / 6]
+_STIRLING_FROM = 8
+
+
+def polynomial(coefficients: Sequence[float], x: Array) -> Array:
+    """c_0 + c_1 x + c_2 x² + ..., unrolled so that it fuses with its neighbours."""
+    total = jnp.full_like(x, coefficients[-1])
+    for coefficient in reversed(coefficients[:-1]):
+        total = total * x + coefficient
+    return total
+
+
+def _floating(x: ArrayLike) -> Array:
+    return jnp.asarray(x, jnp.result_type(x, float))
+
+
+@jax.custom_jvp
+@jax.jit
+def log(x: ArrayLike) -> Array:
+    """ln x = e ln 2 + 2 atanh((m − 1)/(m + 1)), where x = m 2^e and m lies between √½ and √2."""
+    x = _floating(x)
+    if x.dtype != jnp.float64:
+        return jnp.log(x)
+    bits = lax.bitcast_convert_type(x, jnp.int64)
+    exponent = (bits - _SQRT_HALF_BITS) >> 52
+    mantissa = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
+    s = (mantissa - 1) / (mantissa + 1)
+    value = exponent.astype(jnp.float64) * math.log(2) + s * polynomial(_ATANH_SERIES, s * s)
+    return jnp.where(x > 0, jnp.where(x < jnp.inf, value, x), jnp.where(x == 0, -jnp.inf, jnp.nan))
+
+
+@jax.custom_jvp
+@jax.jit
+def log1p(x: ArrayLike) -> Array:
+    """ln(1 + x), accurate for small x."""
+    x = _floating(x)
+    s = x / (2 + x)
+    return jnp.where(jnp.abs(x) < 0.25, s * polynomial(_ATANH_SERIES, s * s), log(1 + x))
+
+
+@jax.custom_jvp
+def softplus(x: ArrayLike) -> Array:
+    """ln(1 + eˣ)."""
+    return jnp.maximum(x, 0) + log1p(jnp.exp(-jnp.abs(x)))
+
+
+def _shifted(x: Array) -> tuple[Array, Array, Array]:
+    """y = x + 8 where x is too small for Stirling's series, with Γ(y)/Γ(x) and that ratio's derivative."""
+    small = x < _STIRLING_FROM
+    low = jnp.where(small, x, 1)
+    # x (x + 1) ... (x + 7), with its factors paired from the outside in.
+    u = low * (low + 7)
+    ratio = u * (u + 6) * (u + 10) * (u + 12)
+    slope = (2 * low + 7) * polynomial([720, 504, 84, 4], u)
+    return jnp.where(small, x + _STIRLING_FROM, x), jnp.where(small, ratio, 1), jnp.where(small, slope, 0)
+
+
+@jax.custom_jvp
+@jax.jit
+def lgamma(x: ArrayLike) -> Array:
+    """ln Γ(x) for x ≥ 0."""
+    y, ratio, _ = _shifted(_floating(x))
+    inverse = 1 / y
+    series = polynomial([b / (2 * k * (2 * k - 1)) for k, b in enumerate(_BERNOULLI, 1)], inverse * inverse)
+    return (y - 0.5) * log(y) - y + 0.5 * math.log(2 * math.pi) + series * inverse - log(ratio)
+
+
+@jax.jit
+def digamma(x: ArrayLike) -> Array:
+    """The derivative of ln Γ(x) for x > 0."""
+    y, ratio, slope = _shifted(_floating(x))
+    inverse = 1 / y
+    series = polynomial([b / (2 * k) for k, b in enumerate(_BERNOULLI, 1)], inverse * inverse)
+    return log(y) - inverse * (0.5 + series * inverse) - slope / ratio
+
+
+log.defjvps(lambda tangent, _, x: tangent / x)
+log1p.defjvps(lambda tangent, _, x: tangent / (1 + x))
+softplus.defjvps(lambda tangent, _, x: tangent * jax.nn.sigmoid(x))
+lgamma.defjvps(lambda tangent, _, x: tangent * digamma(x))

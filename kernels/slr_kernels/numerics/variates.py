@@ -1,0 +1,119 @@
+"""Exact random variates in float64, many times cheaper than JAX's own.
+
+The rejection samplers redraw whole arrays in lock step, and an element keeps its first accepted value, so it does
+not depend on how long its neighbours take. An invalid parameter gives NaN.
+"""
+
+import math
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, ArrayLike, PRNGKeyArray
+
+from slr_kernels.numerics.special import lgamma, log, log1p, polynomial
+
+_SINE_SERIES = [(-1) ** k / math.factorial(2 * k + 1) for k in range(11)]
+_INVERT_BELOW, _INVERSION_TERMS = 10, 48
+
+
+def uniform(key: PRNGKeyArray, shape: tuple[int, ...] = ()) -> Array:
+    """Uniform on (0, 1), never either end."""
+    bits = jax.random.bits(key, shape, jnp.uint64)
+    return ((bits >> 12).astype(jnp.int64).astype(jnp.float64) + 0.5) * 2.0**-52
+
+
+def normal(key: PRNGKeyArray, shape: tuple[int, ...] = ()) -> Array:
+    """Standard normal, by Box and Muller's method."""
+    radius_key, angle_key = jax.random.split(key)
+    angle = math.pi * (uniform(angle_key, shape) - 0.5)
+    return jnp.sqrt(-2 * log(uniform(radius_key, shape))) * angle * polynomial(_SINE_SERIES, angle * angle)
+
+
+def gamma(key: PRNGKeyArray, shape_parameter: ArrayLike) -> Array:
+    """Gamma with rate 1, one for each element of the shape parameter. A shape of zero gives zero."""
+    boosted, log_shrinkage = _gamma_parts(key, jnp.asarray(shape_parameter, jnp.float64))
+    return boosted * jnp.exp(log_shrinkage)
+
+
+def log_gamma(key: PRNGKeyArray, shape_parameter: ArrayLike) -> Array:
+    """The logarithm of `gamma`, which does not underflow at small shapes."""
+    boosted, log_shrinkage = _gamma_parts(key, jnp.asarray(shape_parameter, jnp.float64))
+    return log(boosted) + log_shrinkage
+
+
+def poisson(key: PRNGKeyArray, rate: ArrayLike) -> Array:
+    """Poisson counts as floats, one for each rate: by inversion below 10, and by Hörmann's PTRS above."""
+    rate = jnp.asarray(rate, jnp.float64)
+    valid = (rate >= 0) & (rate < jnp.inf)
+    small = ~valid | (rate < _INVERT_BELOW)
+    small_key, large_key = jax.random.split(key)
+    counts = jnp.where(
+        small, _poisson_by_inversion(small_key, rate), _poisson_by_rejection(large_key, jnp.where(small, 1e3, rate))
+    )
+    return jnp.where(valid, counts, jnp.nan)
+
+
+def first_accepted(
+    key: PRNGKeyArray, propose: Callable[[PRNGKeyArray], tuple[Array, Array]], shape: tuple[int, ...]
+) -> Array:
+    def redraw(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        attempt, values = carry
+        candidate, accepted = propose(jax.random.fold_in(key, attempt))
+        return attempt + 1, jnp.where((values < 0) & accepted, candidate, values)
+
+    return lax.while_loop(lambda carry: (carry[1] < 0).any(), redraw, (jnp.uint32(0), jnp.full(shape, -1.0)))[1]
+
+
+@jax.jit
+def _gamma_parts(key: PRNGKeyArray, a: Array) -> tuple[Array, Array]:
+    """Marsaglia and Tsang's method, which below a = 1 draws at a + 1 and shrinks by U^(1/a)."""
+    valid = (a >= 0) & (a < jnp.inf)
+    d = jnp.where(valid, jnp.where(a < 1, a + 1, a), 1) - 1 / 3
+    c = lax.rsqrt(9 * d)
+
+    def propose(key: PRNGKeyArray) -> tuple[Array, Array]:
+        normal_key, accept_key = jax.random.split(key)
+        x = normal(normal_key, a.shape)
+        t = c * x
+        growth = t * (3 + t * (3 + t))
+        log_ratio = x * x / 2 + d * (3 * log1p(t) - growth)
+        return d * (1 + t) ** 3, (t > -1) & (uniform(accept_key, a.shape) < jnp.exp(log_ratio))
+
+    draw_key, shrink_key = jax.random.split(key)
+    boosted = jnp.where(valid, first_accepted(draw_key, propose, a.shape), jnp.nan)
+    return boosted, jnp.where(a < 1, log(uniform(shrink_key, a.shape)) / jnp.abs(a), 0)
+
+
+@jax.jit
+def _poisson_by_inversion(key: PRNGKeyArray, rate: Array) -> Array:
+    # U e^rate passes the partial sums of rate^k / k! as U passes the distribution function.
+    left, term, count = uniform(key, rate.shape) * jnp.exp(rate), jnp.ones_like(rate), jnp.zeros_like(rate)
+    for k in range(1, _INVERSION_TERMS):
+        left, term = left - term, term * rate * (1 / k)
+        count += jnp.where(left > 0, 1.0, 0.0)
+    return count
+
+
+@jax.jit
+def _poisson_by_rejection(key: PRNGKeyArray, rate: Array) -> Array:
+    b = 0.931 + 2.53 * jnp.sqrt(rate)
+    a = 0.02483 * b - 0.059
+    inverse_alpha = 1.1239 + 1.1328 / (b - 3.4)
+
+    def propose(key: PRNGKeyArray) -> tuple[Array, Array]:
+        place_key, accept_key = jax.random.split(key)
+        u = uniform(place_key, rate.shape) - 0.5
+        margin = 0.5 - jnp.abs(u)
+        k = jnp.floor((2 * a / margin + b) * u + rate + 0.43)
+        height = uniform(accept_key, rate.shape) * inverse_alpha / (a / margin**2 + b)
+        return k, (k >= 0) & (log(height) <= _poisson_log_mass(jnp.maximum(k, 0), rate))
+
+    return first_accepted(key, propose, rate.shape)
+
+
+def _poisson_log_mass(k: Array, rate: Array) -> Array:
+    """At large k the plain formula's terms cancel, so it is taken about the mean with Stirling's series."""
+    about_mean = (k - rate) - k * log1p((k - rate) / rate) - 0.5 * log(2 * math.pi * k) - 1 / (12 * k)
+    return jnp.where(k < 1e4, k * log(rate) - rate - lgamma(k + 1), about_mean)

@@ -1,0 +1,87 @@
+"""`slr fit`."""
+
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import slr_jax as slr
+from slr_jax.cli.output import format_option, print_table
+from slr_jax.cli.running import keep_compiled_programs, run_options, set_option
+from slr_jax.cli.sources import reads_triangles
+from slr_jax.files import replacing, writable_folder
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from slr_jax.results.fit import Fit
+    from slr_jax.triangles import Triangles
+
+NOT_FITTED = 1
+
+
+@click.command()
+@click.option("--model", "model_name", metavar="NAME", default="auto", show_default=True, help="See `slr models`.")
+@set_option
+@run_options
+@click.option("--by", type=click.Choice(["triangle", "origin", "calendar", "total"]), default="triangle")
+@click.option("--outcomes", is_flag=True, help="Add q5, and what was later paid, to the summary.")
+@format_option
+@click.option("--out", metavar="DIR", type=Path, help="Write summary.csv, fit.nc and report.html here.")
+@click.option("--strict", is_flag=True, help="Exit 1 if any triangle is not_converged or unsupported.")
+@reads_triangles
+def fit(
+    triangles: "Triangles",
+    model_name: str,
+    settings: tuple[str, ...],
+    by: Any,
+    outcomes: bool,
+    style: str,
+    out: Path | None,
+    strict: bool,
+    **run: Any,
+) -> int:
+    """Fit a model to triangles and summarise their reserves.
+
+    SOURCE is a file, or naic:LINE[/CODE,CODE...][@YEAR].
+    """
+    keep_compiled_programs()
+    from slr_jax.modelling.registry import build_model
+
+    model = build_model(model_name, settings)
+    folder = None if out is None else writable_folder(out)
+    result = slr.fit(triangles, model, progress=True, **run)
+    summary = result.summary(by, outcomes=outcomes)
+    # Saved before printing, so that a closed pipe cannot cost the run.
+    if folder is not None:
+        _write_run(result, summary, folder)
+    print_table(summary, style)
+    click.echo(_closing_line(result), err=True)
+    if folder is not None:
+        click.echo(f"Saved the run in {folder}. The report is {folder / 'report.html'}", err=True)
+    counts = Counter(result.status)
+    failed = not (counts["ok"] or counts["not_converged"]) or (
+        strict and counts["not_converged"] + counts["unsupported"]
+    )
+    return NOT_FITTED if failed else 0
+
+
+def _write_run(result: "Fit", summary: "pd.DataFrame", folder: Path) -> None:
+    """An old run's files are replaced only once all the new ones are complete."""
+    from slr_jax.triangles.tables import to_csv
+
+    with replacing(folder / "summary.csv") as table, replacing(folder / "fit.nc") as saved:
+        table.write_text(to_csv(summary), encoding="utf-8")
+        result.save(saved)
+
+
+def _closing_line(result: "Fit") -> str:
+    counts = ", ".join(f"{count} {status}" for status, count in Counter(result.status).most_common())
+    line, convergence = f"{result.settings['model']}: {counts}.", result._forecast.convergence
+    if convergence is not None and result.settings["until_converged"]:
+        stop = "reached its cap" if convergence.capped.any() else "met its targets for R-hat and ESS"
+        line += f" Sampling {stop} after at most {convergence.sweeps.max():,} sweeps a chain."
+    if result._forecast.tail is None:
+        line += " There is no tail: reserves stop at the last development period."
+    return line

@@ -1,0 +1,1 @@
+"""Runs kernels written for one unit over many: batching, compilation, threads and progress."""

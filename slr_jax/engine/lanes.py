@@ -1,0 +1,54 @@
+"""Cutting a batch into chunks of one width, and giving each lane its own key."""
+
+import hashlib
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+from slr_jax.engine.devices import on_cpu
+
+Rows = NDArray[np.intp]
+ACCELERATOR_WIDENING = 64
+
+
+def key_words(seed: int, labels: Sequence[str], chains: int, stream: str = "") -> NDArray[np.uint32]:
+    """Raw keys by (unit, chain). They follow a unit's label, not its place, so its neighbours cannot change them."""
+    digests = (hashlib.shake_128(repr((seed, stream, label)).encode()).digest(16 * chains) for label in labels)
+    return np.frombuffer(b"".join(digests), "<u4").reshape(len(labels), chains, 4)
+
+
+def chunk_width(lanes: int, widest: int, narrowest: int) -> int:
+    """One of two widths, so that a small fit wastes little and a second fit seldom compiles."""
+    if not on_cpu():
+        return min(bucket(lanes), widest * ACCELERATOR_WIDENING)
+    return min(narrowest, widest) if lanes <= widest // 2 else widest
+
+
+def bucket(count: int) -> int:
+    """The next of 1, 2, 3, 4, 6, 8, 12, 16, 24, ...: sizes to pad to, so that similar batches share a program."""
+    step = max(1 << max((count - 1).bit_length() - 2, 0), 1)
+    return -(-count // step) * step
+
+
+def chunks(rows: Rows, width: int) -> list[Rows]:
+    return [rows[first : first + width] for first in range(0, len(rows), width)]
+
+
+def padded(tree: Any, rows: Rows, width: int) -> Any:
+    """These rows of each array, repeated until there are `width` of them."""
+    return jax.tree.map(lambda array: np.asarray(array)[np.resize(rows, width)], tree)
+
+
+def unpadded(tree: Any, count: int) -> Any:
+    return jax.tree.map(lambda array: np.asarray(array)[:count], tree)
+
+
+def allocate(like: Any, rows: int) -> Any:
+    return jax.tree.map(lambda array: np.zeros((rows, *array.shape[1:]), array.dtype), like)
+
+
+def store(tree: Any, rows: Rows, values: Any) -> None:
+    jax.tree.map(lambda array, part: array.__setitem__(rows, part), tree, values)

@@ -1,0 +1,34 @@
+"""The settings of one fit."""
+
+from dataclasses import dataclass, field
+from numbers import Integral
+
+from slr_jax.engine.progress import Progress
+from slr_jax.errors import InputError
+
+DEFAULT_CHAINS, DEFAULT_DRAWS = 4, 1000
+LIMITS = {"seed": (0, 2**63 - 1), "chains": (1, 4096), "draws": (1, 10**7), "warmup": (0, 10**8)}
+
+
+@dataclass(frozen=True)
+class Run:
+    seed: int = 0
+    chains: int = DEFAULT_CHAINS
+    draws: int = DEFAULT_DRAWS
+    """Kept draws of each chain."""
+    warmup: int | None = None
+    """Sweeps of tuning, or None for the model's own choice."""
+    until_converged: bool = True
+    """Whether a sampler may run on, thinning more, until R-hat and ESS are met."""
+    log_likelihood: bool = False
+    """Whether to keep the pointwise log-likelihood, which is as large as the draws."""
+    progress: Progress = field(default_factory=Progress, compare=False)
+
+    def __post_init__(self) -> None:
+        for name, (least, most) in LIMITS.items():
+            value = getattr(self, name)
+            if name == "warmup" and value is None:
+                continue
+            if not isinstance(value, Integral) or not least <= int(value) <= most:
+                raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}.")
+            object.__setattr__(self, name, int(value))

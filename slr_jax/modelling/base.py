@@ -1,0 +1,52 @@
+"""The base class of every model."""
+
+from abc import abstractmethod
+from typing import Any, ClassVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from slr_jax.engine.run import Run
+from slr_jax.errors import InputError
+from slr_jax.results.forecast import Forecast
+from slr_jax.triangles.container import Triangles
+
+
+class Model(BaseModel):
+    """Immutable options, and the way from triangles to a `Forecast`. Only a model's options are public."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    name: ClassVar[str]
+    presets: ClassVar[dict[str, dict[str, Any]]] = {}
+    """Named sets of options. A model that has any declares a `preset` field; options given outright win."""
+    pooled: ClassVar[bool] = False
+    """Whether `forecast` takes all triangles together, rather than those of one extent at a time."""
+
+    def __init__(self, **options: Any) -> None:
+        preset = options.get("preset")
+        try:
+            super().__init__(**self.presets.get(preset, {}) | options if isinstance(preset, str) else options)
+        except ValidationError as error:
+            raise InputError(_explained(type(self), error)) from None
+
+    def check(self, triangles: Triangles) -> None:
+        """Raise `InputError` if the options or the file rule out every triangle."""
+
+    def screen(self, triangles: Triangles) -> list[str]:
+        """For each triangle, the cause and remedy if this model cannot take it, or ""."""
+        return [""] * len(triangles)
+
+    @abstractmethod
+    def forecast(self, triangles: Triangles, run: Run) -> Forecast:
+        """Fit triangles that have losses and have passed `screen`."""
+
+
+def _explained(model: type[Model], error: ValidationError) -> str:
+    problem = error.errors()[0]
+    cause = problem["msg"].removeprefix("Value error, ").rstrip(".")
+    if not problem["loc"]:
+        return f"{model.name}: {cause}."
+    option = problem["loc"][0]
+    if problem["type"] == "extra_forbidden":
+        return f"{model.name} has no option {option!r}. Its options are {', '.join(model.model_fields) or 'none'}."
+    return f"{model.name} cannot take {option}={problem['input']!r}: {cause[0].lower()}{cause[1:]}."

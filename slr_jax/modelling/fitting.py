@@ -1,0 +1,116 @@
+"""From triangles and a model to a `Fit`, with a true status for each triangle."""
+
+from dataclasses import replace
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from slr_jax.engine.progress import Progress
+from slr_jax.engine.run import DEFAULT_CHAINS, DEFAULT_DRAWS, Run
+from slr_jax.errors import InputError
+from slr_jax.modelling.base import Model
+from slr_jax.modelling.merging import Part, merged
+from slr_jax.modelling.registry import DEFAULT_MODEL, build_model
+from slr_jax.results import reserves
+from slr_jax.results.fit import Fit
+from slr_jax.results.forecast import Convergence, Forecast
+from slr_jax.results.notes import joined
+from slr_jax.triangles.container import Triangles, cropped, spans, take, without_outcomes
+
+RECORDED_VERSIONS = ("slr-jax", "jax", "blackjax", "numpyro", "numpy")
+NOT_FINITE = "the model gave draws that are not finite: try another model"
+
+
+def fit(
+    triangles: Triangles,
+    model: Model | str | None = None,
+    *,
+    seed: int = 0,
+    chains: int = DEFAULT_CHAINS,
+    draws: int | None = None,
+    warmup: int | None = None,
+    log_likelihood: bool = False,
+    progress: bool = False,
+) -> Fit:
+    """Fit a model, by default `Auto()`, to every triangle.
+
+    Each chain keeps `draws` draws after `warmup` sweeps of tuning. Unless `draws` is given it keeps 1,000, and runs
+    on until R-hat and ESS are met or the model's cap is reached. `log_likelihood` keeps the pointwise
+    log-likelihood too, and `progress` shows a bar on standard error.
+    """
+    model = build_model(model or DEFAULT_MODEL) if model is None or isinstance(model, str) else model
+    if not isinstance(triangles, Triangles):
+        raise InputError(f"Cannot fit a {type(triangles).__name__}. Make Triangles with slr.read or slr.datasets.")
+    if not isinstance(model, Model):
+        raise InputError(f"{model!r} is not a model. Pass one such as slr.Mack(), with the brackets.")
+    kept = DEFAULT_DRAWS if draws is None else draws
+    run = Run(seed, chains, kept, warmup, draws is None, log_likelihood, Progress(model.name, progress))
+    return fit_with(triangles, model, run)
+
+
+def fit_with(triangles: Triangles, model: Model, run: Run) -> Fit:
+    known = without_outcomes(triangles)
+    model.check(known)
+    paying = np.nan_to_num(known.cumulative).any(axis=(1, 2)) | np.nan_to_num(known.incremental).any(axis=(1, 2))
+    refusals = np.full(len(known), "", dtype=object)
+    if paying.any():
+        refusals[paying] = list(model.screen(take(known, np.flatnonzero(paying))))
+    batches = _batches(known, np.flatnonzero(paying & (refusals == "")), model.pooled)
+    forecast = merged(known, [Part(batch, model.forecast(batch, run)) for batch in batches], run.chains, run.draws)
+    verdicts = [_verdict(known, forecast, index, paying[index], refusals[index]) for index in range(len(known))]
+    status = tuple(own for own, _ in verdicts)
+    _blank_unsupported(forecast, np.array(status) == "unsupported")
+    notes = tuple(
+        joined(cause, "" if own == "unsupported" else altered, read)
+        for (own, cause), altered, read in zip(verdicts, forecast.notes, triangles.notes, strict=True)
+    )
+    causes = tuple(cause if own == "unsupported" else "" for own, cause in verdicts)
+    return Fit(triangles, status, _settings(model, run), replace(forecast, notes=notes, unsupported=causes))
+
+
+def _batches(triangles: Triangles, rows: Any, pooled: bool) -> list[Triangles]:
+    """Triangles fitted apart are grouped by their own extent, so that a larger neighbour changes nothing."""
+    groups: dict[bytes, list[int]] = {}
+    extents = spans(triangles)
+    for row in rows:
+        shape = b"" if pooled else extents[row].tobytes() + triangles.future[row].tobytes()
+        groups.setdefault(shape, []).append(row)
+    return [cropped(take(triangles, group)) for group in groups.values()]
+
+
+def _verdict(triangles: Triangles, forecast: Forecast, index: int, paying: bool, refusal: str) -> tuple[str, str]:
+    """A triangle's status and its cause."""
+    if not paying:
+        reported = np.nan_to_num(triangles.reported[index]).any()
+        return "no_losses", "nothing was ever paid" + (", though losses were reported" if reported else "")
+    if refusal or forecast.unsupported[index]:
+        return "unsupported", refusal or forecast.unsupported[index]
+    if not np.isfinite(reserves.total(forecast, index)).all():
+        return "unsupported", NOT_FINITE
+    if forecast.convergence is not None and not forecast.convergence.converged[index]:
+        return "not_converged", _shortfall(forecast.convergence.at(index))
+    return "ok", ""
+
+
+def _shortfall(own: Convergence) -> str:
+    if np.isnan(own.rhat):
+        return "R-hat cannot be worked out: keep more draws"
+    stop = "at the cap of" if own.capped else "after"
+    return f"R-hat {own.rhat:.3f} and ESS {own.ess:.0f} {stop} {own.sweeps:,} sweeps a chain"
+
+
+def _blank_unsupported(forecast: Forecast, unsupported: Any) -> None:
+    slots = [forecast.future, forecast.tail, forecast.fitted_mean, forecast.fitted_variance, forecast.log_likelihood]
+    for values in [*slots, forecast.deviance_at_mean, *(forecast.moments or ())]:
+        if values is not None:
+            values[unsupported] = np.nan
+
+
+def _settings(model: Model, run: Run) -> dict[str, Any]:
+    return {
+        "model": model.name,
+        "options": model.model_dump(mode="json", fallback=lambda value: getattr(value, "__name__", str(value))),
+        **{name: getattr(run, name) for name in ("seed", "chains", "draws", "warmup", "until_converged")},
+        "versions": {package: version(package) for package in RECORDED_VERSIONS},
+    }

@@ -1,0 +1,1 @@
+"""What a fit returns: draws, summaries and storage. Nothing here needs JAX."""

@@ -1,0 +1,81 @@
+"""The result of fitting a model."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from slr_jax.results.forecast import DRAWS, Forecast, grid_coordinates
+from slr_jax.results.reserves import by_origin
+from slr_jax.results.summary import summarise
+from slr_jax.triangles.container import Triangles, future_cells
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """Predictive draws for a batch of triangles. Make one with `slr.fit` or `slr.load`.
+
+    The draws of an `unsupported` triangle are NaN, and those of one with `no_losses` are zero.
+    """
+
+    triangles: Triangles
+    status: tuple[str, ...]
+    """For each triangle: ok, not_converged, no_losses or unsupported."""
+    settings: Mapping[str, Any]
+    """The model, its options, the seed, the size of the run and the versions that made it."""
+    _forecast: Forecast
+
+    def __repr__(self) -> str:
+        counts = ", ".join(f"{count} {status}" for status, count in Counter(self.status).items())
+        return f"<Fit: {self.settings['model']}, {counts}>"
+
+    def summary(
+        self, by: Literal["triangle", "origin", "calendar", "total"] = "triangle", *, outcomes: bool = False
+    ) -> pd.DataFrame:
+        """The reserve's statistics. `outcomes` adds `q5`, and `actual`: what was later paid, where that is known."""
+        return summarise(self.triangles, self.status, self._forecast, by, outcomes)
+
+    @cached_property
+    def reserve(self) -> xr.DataArray:
+        """Draws by (chain, draw, triangle, origin), with any tail."""
+        count = len(self.triangles)
+        values = np.empty((*self._forecast.future.shape[:3], len(self.triangles.periods.origin_starts)))
+        for index in range(count):
+            values[index] = by_origin(self.triangles, self._forecast, index)
+        return self._labelled("reserve", values, "origin", origin=self.triangles.periods.origin_labels)
+
+    @property
+    def future(self) -> xr.DataArray:
+        """Draws of the future increments by (chain, draw, triangle, cell); each cell has an origin and development."""
+        origins, developments = future_cells(self.triangles)
+        labels = np.asarray(grid_coordinates(self.triangles)["origin"])[origins]
+        return self._labelled(
+            "future", self._forecast.future, "cell", origin=("cell", labels), development=("cell", developments + 1)
+        )
+
+    @property
+    def posterior(self) -> xr.Dataset:
+        """Draws of the named parameters, for the triangles that were fitted."""
+        return self._forecast.posterior
+
+    @property
+    def tables(self) -> Mapping[str, pd.DataFrame]:
+        """The model's own tables, by name."""
+        return self._forecast.tables
+
+    def save(self, path: str | Path) -> None:
+        """Write a netCDF file that `slr.load` and ArviZ open. An old file stays until the new one is complete."""
+        from slr_jax.results.storage import save
+
+        save(self, path)
+
+    def _labelled(self, name: str, values: Any, last: str, **coordinates: Any) -> xr.DataArray:
+        counted = {"chain": np.arange(values.shape[1]), "draw": np.arange(values.shape[2])}
+        labels = {"triangle": list(self.triangles.labels), **counted, **coordinates}
+        return xr.DataArray(values, labels, (*DRAWS, last), name).transpose("chain", "draw", "triangle", last)

@@ -1,0 +1,134 @@
+"""What every model returns."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from slr_jax.triangles.container import Triangles
+
+Floats = NDArray[np.floating]
+
+
+class Convergence(NamedTuple):
+    """The worst diagnostics of each triangle's reserve and monitored parameters."""
+
+    rhat: Floats
+    ess: Floats
+    converged: NDArray[np.bool_]
+    sweeps: NDArray[np.int64]
+    """Run by each chain after warm-up."""
+    capped: NDArray[np.bool_]
+    """Whether the run was stopped by the cap on its length."""
+
+    def at(self, index: Any) -> "Convergence":
+        """The same index applied to each field, such as (unit, place in unit) to list the triangles of pools."""
+        return Convergence(*(values[index] for values in self))
+
+
+class Moments(NamedTuple):
+    """Exact moments, which summaries show in place of those of the draws. The sds include any tail."""
+
+    cell_mean: Floats
+    """By (triangle, origin, development); only future cells are read."""
+    tail_mean: Floats
+    """By (triangle, origin); zero without a tail."""
+    origin_sd: Floats
+    total_sd: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """Joint draws of the future increments in the user's currency, and optional slots. Triangles come first."""
+
+    future: Floats
+    """(triangle, chain, draw, cell) on `future_cells(triangles)`. A cell that is not a triangle's own is ignored."""
+    notes: Sequence[str] = ()
+    """For each triangle, what was altered or assumed, or ""."""
+    unsupported: Sequence[str] = ()
+    """For each triangle, why fitting it failed, or ""."""
+    groups: Sequence[str] = ()
+    """For each triangle, the name of the pool or insurer that it was drawn jointly with, or "" if drawn alone."""
+    convergence: Convergence | None = None
+    """None where the draws are independent."""
+    moments: Moments | None = None
+    tail: Floats | None = None
+    """(triangle, chain, draw, origin): payments after the last development period."""
+    fitted_mean: Floats | None = None
+    """(triangle, origin, development): the predictive mean of each known increment."""
+    fitted_variance: Floats | None = None
+    log_likelihood: Floats | None = None
+    """(triangle, chain, draw, cell) on `known_cells(triangles)`, with NaN where a cell has no term.
+
+    It is a density in the user's currency, and is filled only when the run asks for it.
+    """
+    deviance_at_mean: Floats | None = None
+    """(triangle,): −2 × the log-likelihood at the posterior mean of the parameters, for DIC."""
+    posterior: xr.Dataset = field(default_factory=xr.Dataset)
+    """Made by `labelled_posterior`."""
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+
+
+DRAWS = ("triangle", "chain", "draw")
+GRID = ("triangle", "origin", "development")
+ARRAY_SLOTS: dict[str, tuple[str, ...]] = {
+    "future": (*DRAWS, "future_cell"),
+    "tail": (*DRAWS, "origin"),
+    "log_likelihood": (*DRAWS, "known_cell"),
+    "fitted_mean": GRID,
+    "fitted_variance": GRID,
+    "deviance_at_mean": GRID[:1],
+    **dict.fromkeys(Convergence._fields, GRID[:1]),
+    **dict(zip(Moments._fields, (GRID, GRID[:2], GRID[:2], GRID[:1]), strict=True)),
+}
+TEXT_SLOTS = ("notes", "unsupported", "groups")
+_NESTED: dict[str, Any] = {"convergence": Convergence, "moments": Moments}
+
+
+def arrays_of(forecast: Forecast) -> dict[str, NDArray[Any]]:
+    """The filled array slots, by their names in `ARRAY_SLOTS`."""
+    arrays = {name: getattr(forecast, name, None) for name in ARRAY_SLOTS}
+    for nested in (forecast.convergence, forecast.moments):
+        arrays.update(nested._asdict() if nested else {})
+    return {name: np.asarray(values) for name, values in arrays.items() if values is not None}
+
+
+def from_arrays(arrays: Mapping[str, NDArray[Any]], **others: Any) -> Forecast:
+    slots: dict[str, Any] = dict(arrays)
+    for name, kind in _NESTED.items():
+        if kind._fields[0] in slots:
+            slots[name] = kind(*(slots.pop(part) for part in kind._fields))
+    return Forecast(**slots, **others)
+
+
+def known_cells(triangles: Triangles) -> tuple[NDArray[np.intp], ...]:
+    """Origin and development positions of the cells that are known in any of the triangles, row by row."""
+    return np.nonzero((triangles.known_incremental | triangles.known_cumulative).any(axis=0))
+
+
+def grid_coordinates(triangles: Triangles) -> dict[str, Any]:
+    periods = triangles.periods
+    return dict(zip(GRID, (list(triangles.labels), periods.origin_labels, periods.development_labels), strict=True))
+
+
+def labelled_posterior(
+    triangles: Triangles, parameters: Mapping[str, tuple[Any, ...]], coordinates: Mapping[str, Any] | None = None
+) -> xr.Dataset:
+    """Name parameter draws: `{"alpha": (values, "origin")}` for values of shape (triangle, chain, draw, origin).
+
+    A parameter of a pool names its first axis too, as in `(values, "pool", "chain", "draw", "origin")`. Axes other
+    than triangle, origin and development are labelled by `coordinates`.
+    """
+    variables = {
+        name: (tuple(dims) if "draw" in dims else (*DRAWS, *dims), np.asarray(values, np.float32))
+        for name, (values, *dims) in parameters.items()
+    }
+    posterior = xr.Dataset(variables)
+    counted = {dim: np.arange(posterior.sizes.get(dim, 0)) for dim in DRAWS[1:]}
+    labels = {**grid_coordinates(triangles), **counted, **(coordinates or {})}
+    posterior = posterior.assign_coords({dim: values for dim, values in labels.items() if dim in posterior.dims})
+    return posterior.transpose("chain", "draw", ..., missing_dims="ignore")

@@ -1,0 +1,29 @@
+"""Wording the notes of a summary's rows."""
+
+from collections.abc import Iterable
+from itertools import groupby
+
+import numpy as np
+
+from slr_jax.triangles.container import Mask
+from slr_jax.triangles.periods import Periods
+
+
+def joined(*notes: str) -> str:
+    return "; ".join(note for note in notes if note)
+
+
+def cell_names(cells: Mask, periods: Periods) -> str:
+    """An (origin, development) mask as origin:developments, such as "1988:5,8-10 1990:7"."""
+    origins = periods.origin_labels
+    return " ".join(f"{origins[row]}:{_runs(np.flatnonzero(cells[row]) + 1)}" for row in np.flatnonzero(cells.any(1)))
+
+
+def cell_notes(text: str, cells: Mask, periods: Periods) -> list[str]:
+    """For each triangle of a (triangle, origin, development) mask, `text` and its cells, or "" if it has none."""
+    return [f"{text} at {cell_names(own, periods)}" if own.any() else "" for own in cells]
+
+
+def _runs(numbers: Iterable[int]) -> str:
+    runs = [[number for _, number in run] for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])]
+    return ",".join(str(run[0]) if len(run) == 1 else f"{run[0]}-{run[-1]}" for run in runs)

@@ -1,0 +1,30 @@
+"""Sums of one triangle's future cells, in float64. Working a triangle at a time keeps memory small."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from slr_jax.results.forecast import Floats, Forecast
+from slr_jax.triangles.container import Triangles, future_cells
+
+
+def sums(values: Floats, group_of_cell: NDArray[np.integer], groups: int) -> Floats:
+    """Add up the last axis by group."""
+    members = (group_of_cell[:, None] == np.arange(groups)).astype(float)
+    return np.tensordot(values.astype(float), members, 1)
+
+
+def by_origin(triangles: Triangles, forecast: Forecast, index: int) -> Floats:
+    """(chain, draw, origin), with any tail."""
+    reserve = sums(forecast.future[index], future_cells(triangles)[0], len(triangles.periods.origin_starts))
+    return reserve if forecast.tail is None else reserve + forecast.tail[index]
+
+
+def total(forecast: Forecast, index: int) -> Floats:
+    """(chain, draw), with any tail."""
+    reserve = forecast.future[index].sum(axis=-1, dtype=float)
+    return reserve if forecast.tail is None else reserve + forecast.tail[index].sum(axis=-1, dtype=float)
+
+
+def calendar_periods(triangles: Triangles) -> tuple[NDArray[np.int64], NDArray[np.intp]]:
+    """The instants at which the future calendar periods end, and the period of each of `future_cells`."""
+    return np.unique(triangles.periods.cell_ends[future_cells(triangles)], return_inverse=True)

@@ -1,0 +1,104 @@
+"""Saving a fit as a netCDF DataTree, and opening one. A file holds numbers, text and JSON, and never code."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from slr_jax.errors import InputError
+from slr_jax.files import replacing
+from slr_jax.results.fit import Fit
+from slr_jax.results.forecast import ARRAY_SLOTS, GRID, TEXT_SLOTS, arrays_of, from_arrays, grid_coordinates
+from slr_jax.triangles.container import CELL_FIELDS, TEXT_FIELDS, Triangles
+from slr_jax.triangles.periods import Periods
+
+FORMAT, FORMAT_VERSION = "slr-fit", 1
+ENGINE = "h5netcdf"
+# ArviZ looks for these names.
+GROUP_OF_SLOT = {"future": "predictions", "tail": "predictions", "log_likelihood": "log_likelihood"}
+TRIANGLE_ARRAYS = {**dict.fromkeys(CELL_FIELDS, GRID), "premium": GRID[:2], "valuation": GRID[:1]}
+
+
+def save(fit: Fit, path: str | Path) -> None:
+    forecast, coordinates = fit._forecast, grid_coordinates(fit.triangles)
+    texts = {"status": fit.status} | {name: getattr(forecast, name) for name in TEXT_SLOTS}
+    variables: dict[str, dict[str, Any]] = {"results": {name: _text(values) for name, values in texts.items()}}
+    for name, values in arrays_of(forecast).items():
+        variables.setdefault(GROUP_OF_SLOT.get(name, "results"), {})[name] = (ARRAY_SLOTS[name], values)
+    groups = {name: xr.Dataset(group, coordinates) for name, group in variables.items()}
+    groups |= {"posterior": forecast.posterior, "observed_data": triangles_group(fit.triangles)}
+    header = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "settings": json.dumps(dict(fit.settings)),
+        "tables": json.dumps({name: plain_columns(table) for name, table in forecast.tables.items()}, default=str),
+    }
+    with replacing(path) as scratch:
+        xr.DataTree.from_dict({"/": xr.Dataset(attrs=header), **groups}).to_netcdf(scratch, engine=ENGINE)
+
+
+def load(path: str | Path) -> Fit:
+    """Open a fit that `Fit.save` or `slr fit --out` wrote."""
+    if not Path(path).is_file():
+        raise InputError(f"There is no file {path}. Give the fit.nc that `slr fit --out` or `Fit.save` wrote.")
+    try:
+        with xr.open_datatree(path, engine=ENGINE, decode_times=False, decode_timedelta=False) as tree:
+            _check_format(tree.attrs, path)
+            return _fit_from(tree.load())
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(f"Cannot open {path}: it is not a saved fit, or it is cut short or damaged.") from error
+
+
+def _check_format(header: dict[Any, Any], path: str | Path) -> None:
+    if str(header.get("format")) != FORMAT:
+        raise InputError(f"{path} is not a fit saved by SLR. Give the fit.nc that `slr fit --out` wrote.")
+    if int(header["format_version"]) > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format {header['format_version']}, and this SLR reads up to {FORMAT_VERSION}. Upgrade slr-jax."
+        )
+
+
+def triangles_group(triangles: Triangles) -> xr.Dataset:
+    variables: dict[str, Any] = {name: (dims, getattr(triangles, name)) for name, dims in TRIANGLE_ARRAYS.items()}
+    variables |= {name: _text(getattr(triangles, name)) for name in TEXT_FIELDS}
+    periods = json.dumps(asdict(triangles.periods), default=int)
+    return xr.Dataset(variables, grid_coordinates(triangles), {"periods": periods})
+
+
+def triangles_from(group: Any) -> Triangles:
+    periods = json.loads(group.attrs["periods"])
+    parts: dict[str, Any] = {name: group[name].values for name in TRIANGLE_ARRAYS}
+    parts |= {name: _strings(group[name]) for name in TEXT_FIELDS}
+    return Triangles(periods=Periods(**periods | {"origin_starts": tuple(periods["origin_starts"])}), **parts)
+
+
+def _fit_from(tree: xr.DataTree) -> Fit:
+    triangles, results = triangles_from(tree["observed_data"]), tree["results"]
+    homes = {name: GROUP_OF_SLOT.get(name, "results") for name in ARRAY_SLOTS}
+    filled = {name: home for name, home in homes.items() if home in tree.children and name in tree[home]}
+    forecast = from_arrays(
+        {name: tree[home][name].values for name, home in filled.items()},
+        **{name: _strings(results[name]) for name in TEXT_SLOTS},
+        posterior=tree.children["posterior"].to_dataset(),
+        tables={name: pd.DataFrame(columns) for name, columns in json.loads(tree.attrs["tables"]).items()},
+    )
+    return Fit(triangles, _strings(results["status"]), json.loads(tree.attrs["settings"]), forecast)
+
+
+def _text(values: Any) -> tuple[str, Any]:
+    return "triangle", np.array(values, dtype=object)
+
+
+def _strings(variable: Any) -> tuple[str, ...]:
+    return tuple(str(value) for value in variable.values)
+
+
+def plain_columns(table: pd.DataFrame) -> dict[str, list[Any]]:
+    """JSON keeps a column that mixes years with text, which a netCDF variable cannot."""
+    return {str(name): values.tolist() for name, values in table.items()}

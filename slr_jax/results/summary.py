@@ -1,0 +1,168 @@
+"""The tables of `Fit.summary`."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from slr_jax.errors import InputError
+from slr_jax.results import reserves
+from slr_jax.results.forecast import Floats, Forecast
+from slr_jax.results.notes import joined
+from slr_jax.triangles.container import Triangles, future_cells, past_cells
+from slr_jax.triangles.periods import period_labels
+from slr_kernels.mcmc.diagnostics import diagnose
+
+QUANTILES = {"q5": 0.05, "q50": 0.5, "q75": 0.75, "q95": 0.95, "q99.5": 0.995}
+COLUMNS = ["status", "latest", "mean", "sd", *QUANTILES, "actual", "rhat", "ess", "note"]
+OUTCOME_COLUMNS = ("q5", "actual")
+FITTED = ("ok", "not_converged")
+NO_TAIL = "no tail: the reserve stops at the last development period"
+
+
+class _Batch(NamedTuple):
+    triangles: Triangles
+    status: Sequence[str]
+    forecast: Forecast
+
+    def own_future(self, values: Floats, index: int) -> Floats:
+        """One triangle's (origin, development) values, and zero outside its future cells."""
+        return np.where(self.triangles.future[index], values[index], 0)
+
+    def rows(self, index: int, draws: Floats, **columns: Any) -> dict[str, Any]:
+        """Columns for (chain, draw, row) draws of one triangle. Those given replace those worked out."""
+        sampled = self.forecast.convergence is not None and self.status[index] in FITTED
+        table = _statistics(draws, diagnosed=sampled and "rhat" not in columns) | columns
+        if self.status[index] not in FITTED:
+            table |= {"rhat": np.nan, "ess": np.nan}
+        text = {"triangle": self.triangles.labels[index], "status": self.status[index]}
+        table |= text | {"note": self.forecast.notes[index]}
+        return {name: np.broadcast_to(np.asarray(values), draws.shape[2]) for name, values in table.items()}
+
+    def exact(self, index: int) -> bool:
+        return self.forecast.moments is not None and not np.isnan(self.forecast.moments.total_sd[index])
+
+
+def summarise(triangles: Triangles, status: Sequence[str], forecast: Forecast, by: str, outcomes: bool) -> pd.DataFrame:
+    batch = _Batch(triangles, status, forecast)
+    builders = {"triangle": _triangle_row, "origin": _origin_rows, "calendar": _calendar_rows}
+    if by == "total":
+        table = _total(batch)
+    elif by in builders:
+        parts = [builders[by](batch, index) for index in range(len(triangles))]
+        table = pd.DataFrame({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
+    else:
+        raise InputError(f"Cannot summarise by {by!r}. Choose triangle, origin, calendar or total.")
+    keys = ["triangle", by] if by in ("origin", "calendar") else ["triangle"]
+    return table[keys + [name for name in COLUMNS if outcomes or name not in OUTCOME_COLUMNS]].infer_objects()
+
+
+def _statistics(draws: Floats, diagnosed: bool) -> dict[str, Any]:
+    chains, length, rows = draws.shape
+    by_row = np.ascontiguousarray(np.moveaxis(draws, 2, 0))
+    flat = by_row.reshape(rows, chains * length)
+    rhat, ess = diagnose(by_row) if diagnosed else (np.nan, float(chains * length))
+    quantiles = dict(zip(QUANTILES, np.quantile(flat, list(QUANTILES.values()), axis=1), strict=True))
+    sd = flat.std(axis=1, ddof=1) if chains * length > 1 else np.nan
+    return {"mean": flat.mean(axis=1), "sd": sd, **quantiles, "rhat": rhat, "ess": ess}
+
+
+def _triangle_row(batch: _Batch, index: int) -> dict[str, Any]:
+    triangles, _, forecast = batch
+    columns = {"latest": triangles.latest[index].sum(), "actual": batch.own_future(triangles.outcomes, index).sum()}
+    if forecast.convergence is not None:
+        columns |= {"rhat": forecast.convergence.rhat[index], "ess": forecast.convergence.ess[index]}
+    if forecast.moments is not None and batch.exact(index):
+        mean = batch.own_future(forecast.moments.cell_mean, index).sum() + forecast.moments.tail_mean[index].sum()
+        columns |= {"mean": mean, "sd": forecast.moments.total_sd[index]}
+    return batch.rows(index, reserves.total(forecast, index)[..., None], **columns)
+
+
+def _origin_rows(batch: _Batch, index: int) -> dict[str, Any]:
+    triangles, _, forecast = batch
+    columns = {
+        "origin": triangles.periods.origin_labels,
+        "latest": triangles.latest[index],
+        "actual": batch.own_future(triangles.outcomes, index).sum(axis=1),
+    }
+    if forecast.moments is not None and batch.exact(index):
+        mean = batch.own_future(forecast.moments.cell_mean, index).sum(axis=1) + forecast.moments.tail_mean[index]
+        columns |= {"mean": mean, "sd": forecast.moments.origin_sd[index]}
+    own = past_cells(triangles)[index].any(axis=1)
+    rows = batch.rows(index, reserves.by_origin(triangles, forecast, index), **columns)
+    return {name: values[own] for name, values in rows.items()}
+
+
+def _calendar_rows(batch: _Batch, index: int) -> dict[str, Any]:
+    triangles, _, forecast = batch
+    cells, months = future_cells(triangles), triangles.periods.development_months
+    ends, period_of_cell = reserves.calendar_periods(triangles)
+    own = np.unique(period_of_cell[triangles.future[index][cells]])
+
+    def by_period(values: Floats) -> Floats:
+        return reserves.sums(values, period_of_cell, len(ends))[..., own]
+
+    draws = by_period(forecast.future[index])
+    labels = np.array(period_labels((ends - months).tolist(), months), dtype=object)[own]
+    paid = batch.own_future(triangles.outcomes, index)[cells]
+    actual = np.where(by_period(np.isnan(paid)) > 0, np.nan, by_period(np.nan_to_num(paid)))
+    columns = {"calendar": labels, "actual": actual}
+    if forecast.moments is not None and batch.exact(index):
+        columns["mean"] = by_period(batch.own_future(forecast.moments.cell_mean, index)[cells])
+    if forecast.tail is not None:
+        draws = np.concatenate([draws, forecast.tail[index].sum(axis=-1, keepdims=True, dtype=float)], axis=-1)
+        tail_mean = np.nan if forecast.moments is None else forecast.moments.tail_mean[index].sum()
+        last = {"calendar": np.array(["tail"], dtype=object), "actual": np.nan, "mean": tail_mean}
+        columns = {name: np.append(values, last[name]) for name, values in columns.items()}
+    return batch.rows(index, draws, latest=np.nan, **columns)
+
+
+def _total(batch: _Batch) -> pd.DataFrame:
+    triangles, status, forecast = batch
+    included = [index for index, own in enumerate(status) if own != "unsupported"]
+    fitted = [index for index in included if status[index] in FITTED]
+    draws = np.full(forecast.future.shape[1:3], 0.0 if included else np.nan)
+    for index in fitted:
+        draws += reserves.total(forecast, index)
+    row = _statistics(draws[..., None], diagnosed=forecast.convergence is not None)
+    if fitted and all(batch.exact(index) and not forecast.groups[index] for index in fitted):
+        parts = [_triangle_row(batch, index) for index in fitted]
+        row |= {"mean": sum(part["mean"] for part in parts), "sd": np.sqrt(sum(part["sd"] ** 2 for part in parts))}
+    worst = next(own for own in ("not_converged", "ok", "unsupported", "no_losses") if own in status)
+    return pd.DataFrame(
+        row
+        | {
+            "triangle": "total",
+            "status": worst,
+            "latest": triangles.latest[included].sum(),
+            "actual": np.where(triangles.future, triangles.outcomes, 0)[included].sum(),
+            "note": total_note(triangles, status, forecast),
+        }
+    )
+
+
+def total_note(triangles: Triangles, status: Sequence[str], forecast: Forecast) -> str:
+    stop = NO_TAIL if forecast.tail is None else ""
+    return joined(membership_note(triangles, status), dependence_note(status, forecast), stop)
+
+
+def membership_note(triangles: Triangles, status: Sequence[str]) -> str:
+    """Which triangles a total leaves out, and which of those in it have not converged."""
+
+    def named(wanted: str, text: str) -> str:
+        labels = [label for label, own in zip(triangles.labels, status, strict=True) if own == wanted]
+        return f"{text.format(len(labels))}: {', '.join(labels)}" if labels else ""
+
+    return joined(named("unsupported", "leaves out {} unsupported"), named("not_converged", "{} not converged"))
+
+
+def dependence_note(status: Sequence[str], forecast: Forecast) -> str:
+    """Whether the model drew the triangles of a total jointly or independently."""
+    sizes = Counter(group for group, own in zip(forecast.groups, status, strict=True) if own in FITTED)
+    joint = sum(1 for group, size in sizes.items() if group and size > 1)
+    if not joint:
+        return "triangles are taken as independent" if sizes.total() > 1 else ""
+    apart = f" within {joint} group{'s' * (joint > 1)}, and otherwise independent" if len(sizes) > 1 else ""
+    return f"triangles are drawn jointly{apart}"

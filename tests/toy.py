@@ -1,0 +1,79 @@
+"""Two small models that exercise the spine without the cost of a real one."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+
+from slr_jax.engine.sampling import sample
+from slr_jax.modelling.base import Model
+from slr_jax.results.forecast import Forecast, Moments, known_cells, labelled_posterior
+from slr_jax.triangles.container import from_cells, future_cells
+from slr_jax.triangles.periods import Periods
+from slr_kernels.mcmc.hmc import Hmc
+from slr_kernels.numerics.variates import normal
+
+
+def triangle(size, label="a", first_year=2001, scale=1.0):
+    """A complete square valued at its last origin's end, so that the lower half is outcomes."""
+    paid = scale * np.outer(100 + 10 * np.arange(size), 0.5 ** np.arange(size))
+    periods = Periods.annual(first_year, size, size)
+    return from_cells([label], periods, paid[None], cumulative=False, valuation=12 * (first_year + size))
+
+
+@dataclass(frozen=True)
+class Gaussian:
+    """N(mean, precision⁻¹)."""
+
+    def initial(self, key, data):
+        return normal(key, data["mean"].shape)
+
+    def log_density(self, position, data):
+        offset = position - data["mean"]
+        return -0.5 * offset @ data["precision"] @ offset
+
+    def record(self, key, position, data):
+        return {"future": position, "monitored": position[:1] * jnp.ones(1)}
+
+
+def sample_gaussians(means, precision, labels, run, **plan):
+    data = {"mean": np.asarray(means, float), "precision": np.tile(precision, (len(means), 1, 1))}
+    return sample(Hmc(Gaussian()), data, labels, run, **plan)
+
+
+class Counting(Model):
+    """Draw d of chain c pays `level` × (1 + c × draws + d) in every future cell. It fills every optional slot."""
+
+    name: ClassVar[str] = "counting"
+    presets: ClassVar[dict] = {"paper": {"level": 2.0, "tail": True}}
+
+    preset: str | None = None
+    level: float = 1.0
+    tail: bool = False
+    exact: bool = False
+
+    def screen(self, triangles):
+        return ["refused by name" if label == "refused" else "" for label in triangles.labels]
+
+    def forecast(self, triangles, run):
+        count, origins = triangles.premium.shape
+        unit = self.level * (1.0 + np.arange(run.chains * run.draws)).reshape(1, run.chains, run.draws, 1)
+        unit = (
+            unit * np.array([np.inf if label == "overflow" else 1 for label in triangles.labels])[:, None, None, None]
+        )
+        grid = np.ones(triangles.incremental.shape)
+        return Forecast(
+            future=unit * np.ones(len(future_cells(triangles)[0])),
+            notes=["counted"] * count,
+            tail=unit * np.ones(origins) if self.tail else None,
+            moments=Moments(7 * grid, grid[:, :, 0] * self.tail, 2 * grid[:, :, 0], 3 * grid[:, 0, 0])
+            if self.exact
+            else None,
+            fitted_mean=triangles.incremental,
+            fitted_variance=grid,
+            log_likelihood=-unit * np.ones(len(known_cells(triangles)[0])) if run.log_likelihood else None,
+            posterior=labelled_posterior(triangles, {"theta": (unit * np.ones(origins), "origin")}),
+            tables={"sizes": pd.DataFrame({"triangle": triangles.labels, "origins": origins, "share": np.nan})},
+        )
