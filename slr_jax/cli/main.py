@@ -6,6 +6,8 @@ import sys
 
 import click
 
+from slr_jax.cli.backtest import backtest
+from slr_jax.cli.compare import compare
 from slr_jax.cli.fit import fit
 from slr_jax.cli.models import models
 from slr_jax.errors import InputError
@@ -20,6 +22,8 @@ def slr() -> None:
 
 
 slr.add_command(fit)
+slr.add_command(backtest)
+slr.add_command(compare)
 slr.add_command(models)
 
 

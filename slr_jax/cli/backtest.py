@@ -1,0 +1,92 @@
+"""`slr backtest`."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import slr_jax as slr
+from slr_jax.cli.fit import NOT_FITTED
+from slr_jax.cli.output import format_option, print_table
+from slr_jax.cli.running import Command, keep_compiled_programs, run_options
+from slr_jax.cli.sources import reads_triangles
+from slr_jax.files import replacing, writable_folder
+
+if TYPE_CHECKING:
+    from slr_jax.evaluation.backtesting import Backtest
+    from slr_jax.triangles import Triangles
+
+TABLE_FILES = {"model": "summary.csv", "triangle": "triangles.csv", "origin": "origins.csv"}
+
+
+def contest_options(*, model_required: bool) -> Callable[[Command], Command]:
+    """Add --model, --set and --holdout to a command that fits several models."""
+    models = click.option(
+        "--model",
+        "specifications",
+        metavar="NAME",
+        multiple=True,
+        required=model_required,
+        help='Repeat for each model. Options of its own may follow its name: "mack average=simple".',
+    )
+    settings = click.option(
+        "--set",
+        "settings",
+        metavar="[NAME.]KEY=VALUE",
+        multiple=True,
+        help="Set an option of the model named, or of every model that has it.",
+    )
+    holdout = click.option("--holdout", type=int, metavar="K", help="Hide the last K diagonals, and score on them.")
+    return lambda command: models(settings(holdout(command)))
+
+
+@click.command()
+@contest_options(model_required=True)
+@run_options
+@click.option("--by", type=click.Choice(["model", "line", "triangle", "origin", "total"]), default="model")
+@format_option
+@click.option("--out", metavar="DIR", type=Path, help="Write the scores, backtest.nc and report.html here.")
+@reads_triangles
+def backtest(
+    triangles: "Triangles",
+    specifications: tuple[str, ...],
+    settings: tuple[str, ...],
+    by: Any,
+    style: str,
+    out: Path | None,
+    **run: Any,
+) -> int:
+    """Fit models on the known cells, and score them against what was later paid.
+
+    SOURCE is naic:LINE[/CODE,CODE...][@YEAR], or a file with --holdout or --valuation.
+    """
+    keep_compiled_programs()
+    from slr_jax.evaluation.contest import specified
+
+    models = specified(specifications, settings)
+    folder = None if out is None else writable_folder(out)
+    result = slr.backtest(triangles, models, progress=True, **run)
+    if folder is not None:
+        _write_run(result, folder)
+    print_table(result.summary(by), style)
+    standings = result.summary()
+    compared = standings.triangles.max()
+    unfitted = [f" {row.model} could not fit {row.unfitted}." for row in standings.itertuples() if row.unfitted]
+    why = " --by triangle says why the others are left out." if compared < len(result.triangles) else ""
+    click.echo(f"Compared on {compared} of {len(result.triangles)} triangles.{''.join(unfitted)}{why}", err=True)
+    if folder is not None:
+        click.echo(f"Saved the backtest in {folder}.", err=True)
+    return 0 if compared else NOT_FITTED
+
+
+def _write_run(result: "Backtest", folder: Path) -> None:
+    """An old run's files are replaced only once all the new ones are complete."""
+    from slr_jax.triangles.tables import to_csv
+
+    with ExitStack() as files:
+        for by, name in TABLE_FILES.items():
+            table = to_csv(result.summary(by))  # type: ignore[arg-type]
+            files.enter_context(replacing(folder / name)).write_text(table, encoding="utf-8")
+        result.save(files.enter_context(replacing(folder / "backtest.nc")))

@@ -1,0 +1,122 @@
+"""Several models fitted to the same triangles: what backtests and comparisons share."""
+
+import sys
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from numbers import Integral
+from typing import Any, TypeVar
+
+import numpy as np
+
+from slr_jax.errors import InputError
+from slr_jax.modelling.base import Model
+from slr_jax.modelling.fitting import fit
+from slr_jax.modelling.registry import build_model, model_class
+from slr_jax.results.fit import Fit
+from slr_jax.results.summary import FITTED
+from slr_jax.triangles.container import Mask, Triangles, without_outcomes
+from slr_jax.triangles.reshaping import hold_out
+
+Models = Model | str | Iterable[Model | str] | Mapping[str, Model | str]
+Kept = TypeVar("Kept")
+
+
+def labelled(models: Models) -> dict[str, Model]:
+    """Each model under its key in a mapping, or else its name and the options that tell it from its namesakes."""
+    if isinstance(models, Mapping):
+        labels, entries = list(map(str, models)), [_as_model(model) for model in models.values()]
+    else:
+        several = isinstance(models, Iterable) and not isinstance(models, Model | str)
+        entries = [_as_model(model) for model in (models if several else [models])]  # type: ignore[union-attr]
+        labels = [_label(model, entries) for model in entries]
+    if not entries:
+        raise InputError("No model was given. Give at least one, such as slr.Mack().")
+    _refuse_repeats(labels)
+    return dict(zip(labels, entries, strict=True))
+
+
+def specified(specifications: Sequence[str], settings: Sequence[str] = ()) -> dict[str, Model]:
+    """Models from texts such as "mack average=simple", each labelled by its text.
+
+    A setting KEY=VALUE goes to every model that has the option, and NAME.KEY=VALUE to the models of that name.
+    """
+    words = [text.split() or [""] for text in specifications]
+    names = list(dict.fromkeys(name for name, *_ in words))
+    options = {name: model_class(name).model_fields for name in names}
+    shared: dict[str, list[str]] = {name: [] for name in names}
+    for setting in settings:
+        target, equals, value = setting.partition("=")
+        owner, _, key = target.strip().rpartition(".")
+        if owner and owner not in names:
+            raise InputError(f"--set {setting} is for {owner}, which is not among the models. Add --model {owner}.")
+        takers = [owner] if owner else [name for name in names if key.replace("-", "_") in options[name]]
+        # An option that no model has goes to the first, whose error lists those that it does have.
+        for name in takers or names[:1]:
+            shared[name].append(key + equals + value)
+    _refuse_repeats([" ".join(own) for own in words])
+    return {" ".join([name, *own]): build_model(name, [*shared[name], *own]) for name, *own in words}
+
+
+def held_out(triangles: Triangles, diagonals: int | None) -> Triangles:
+    """The triangles with their last diagonals as their only outcomes, or as they are if none is held out."""
+    if not isinstance(triangles, Triangles):
+        raise InputError(f"Cannot score a {type(triangles).__name__}. Make Triangles with slr.read or slr.datasets.")
+    if diagonals is None:
+        return triangles
+    if not isinstance(diagonals, Integral) or diagonals < 1:
+        raise InputError(f"Cannot hold out {diagonals!r} diagonals. Give a whole number from 1 upwards.")
+    return hold_out(without_outcomes(triangles), diagonals)
+
+
+def later_cells(triangles: Triangles) -> Mask:
+    """The cells that a fit forecasts and whose outcome is known."""
+    return triangles.future & ~np.isnan(triangles.outcomes)
+
+
+def fit_each(
+    triangles: Triangles, models: Mapping[str, Model], keep: Callable[[Fit], Kept], *, progress: bool, **run: Any
+) -> tuple[dict[str, Kept], dict[str, float]]:
+    """What `keep` takes from each model's fit, and the seconds of each. Only one fit is in memory at a time."""
+    # A model that rules out the data says so before the others have spent their time.
+    for model in models.values():
+        model.check(without_outcomes(triangles))
+    kept, seconds = {}, {}
+    for number, (label, model) in enumerate(models.items(), 1):
+        if progress:
+            print(f"Fitting {label} ({number} of {len(models)})", file=sys.stderr, flush=True)
+        start = time.perf_counter()
+        result = fit(triangles, model, progress=progress, **run)
+        seconds[label] = time.perf_counter() - start
+        kept[label] = keep(result)
+        del result
+    return kept, seconds
+
+
+def fitted_by_all(statuses: Iterable[Any]) -> Mask:
+    """The triangles that every model fitted. A model that fitted none drops out, rather than empty the contest."""
+    fitted = np.array([np.isin(status, FITTED) for status in statuses])
+    return fitted[fitted.any(axis=1)].all(axis=0) & fitted.any(axis=0)
+
+
+def _refuse_repeats(labels: list[str]) -> None:
+    for label in labels:
+        if labels.count(label) > 1:
+            raise InputError(f"The model {label} is given twice. Give it once, or change one of its options.")
+
+
+def _as_model(model: Any) -> Model:
+    if not isinstance(model, Model | str):
+        raise InputError(f"{model!r} is not a model. Pass one such as slr.Mack(), with the brackets.")
+    return build_model(model) if isinstance(model, str) else model
+
+
+def _label(model: Model, entries: list[Model]) -> str:
+    namesakes = [other for other in entries if other.name == model.name]
+    differing = [f"{key}={_text(value)}" for key, value in model if any(dict(m)[key] != value for m in namesakes)]
+    return " ".join([model.name, *differing])
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, tuple):
+        return ",".join(map(_text, value))
+    return str(value).removesuffix(".0") if isinstance(value, float) else getattr(value, "__name__", str(value))

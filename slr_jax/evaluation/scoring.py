@@ -1,0 +1,105 @@
+"""Scoring one fit against what was later paid."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from slr_jax.evaluation.contest import later_cells
+from slr_jax.evaluation.scores import QUANTILES, score
+from slr_jax.results import reserves
+from slr_jax.results.fit import Fit
+from slr_jax.results.notes import joined
+from slr_jax.triangles.container import Amounts, Triangles, future_cells, past_cells
+
+STATISTICS = ["actual", "mean", "sd", "percentile", "crps", *QUANTILES, "scale"]
+
+
+class Scored(NamedTuple):
+    """All that a backtest keeps of a fit."""
+
+    by_triangle: pd.DataFrame
+    by_origin: pd.DataFrame
+    totals: Amounts
+    """(triangle, draw): kept only until it is known which triangles enter each line's total."""
+    settings: dict[str, Any]
+
+
+def scored(fit: Fit) -> Scored:
+    """Score the sum of each triangle's later cells, and each origin's. A tail has no outcome, so it is left out."""
+    triangles, forecast = fit.triangles, fit._forecast
+    later, cells = later_cells(triangles), future_cells(triangles)
+    count, origins = later.shape[:2]
+    totals = np.empty((count, np.prod(forecast.future.shape[1:3])))
+    actual = _with_total(np.where(later, triangles.outcomes, 0).sum(axis=2))
+    parts = []
+    for index in range(count):
+        own = forecast.future[index].reshape(totals.shape[1], -1) * later[index][cells]
+        draws = _with_total(reserves.sums(own, cells[0], origins)).T
+        totals[index] = draws[-1]
+        parts.append(score(draws, actual[index]))
+    columns = {name: np.stack([part[name] for part in parts]) for name in parts[0]}
+    _use_exact_moments(columns, fit)
+
+    scale, has_outcome = _scales(triangles), _with_total(later.sum(axis=2)) > 0
+    columns |= {"actual": actual, "crps": columns["crps"] / scale}
+    columns = {name: np.where(has_outcome, values, np.nan) for name, values in columns.items()} | {"scale": scale}
+
+    def table(rows: Any, places: Any, **keys: Any) -> pd.DataFrame:
+        texts = {"status": fit.status, "line": triangles.lines, "note": notes}
+        status, line, note = (np.array(values, dtype=object)[rows] for values in texts.values())
+        statistics = {name: columns[name][rows, places] for name in STATISTICS}
+        labels = np.asarray(triangles.labels)[rows]
+        return pd.DataFrame({"triangle": labels, **keys, "status": status, **statistics, "line": line, "note": note})
+
+    notes = [
+        joined(_why_unscored(known, size) if status != "no_losses" else "", note)
+        for known, size, status, note in zip(has_outcome[:, -1], scale[:, -1], fit.status, forecast.notes, strict=True)
+    ]
+    rows, places = np.nonzero(has_outcome[:, :-1])
+    by_origin = table(rows, places, origin=np.asarray(triangles.periods.origin_labels)[places])
+    settings = {"model": fit.settings["model"], **fit.settings["options"]}
+    return Scored(table(np.arange(count), -1), by_origin, totals, settings)
+
+
+def line_totals(scores: pd.DataFrame, totals: Amounts) -> list[dict[str, Any]]:
+    """One model's score for the sum of each line's compared triangles, from its rows by triangle and their draws."""
+    rows = []
+    for line, own in scores.reset_index(drop=True).query("compared").groupby("line", sort=False):
+        actual, scale = own.actual.sum(), own.scale.sum()
+        statistics = {name: float(value) for name, value in score(totals[own.index].sum(axis=0), actual).items()}
+        statistics |= {"crps": statistics["crps"] / scale, "scale": scale}
+        rows.append({"model": own.model.iloc[0], "line": line, "triangles": len(own), "actual": actual, **statistics})
+    return rows
+
+
+def _with_total(by_origin: Any) -> Amounts:
+    return np.concatenate([by_origin, by_origin.sum(axis=-1, keepdims=True)], axis=-1)
+
+
+def _scales(triangles: Triangles) -> Amounts:
+    """By (triangle, origin then total): premium as given, else paid to date, else NaN.
+
+    A total that lacks the premium of an origin with payments would be too small, so it counts as none.
+    """
+    idle = ~past_cells(triangles).any(axis=2) | (np.isnan(triangles.premium) & (triangles.latest == 0))
+    premium, paid = _with_total(np.where(idle, 0, triangles.premium)), _with_total(triangles.latest)
+    return np.where(premium > 0, premium, np.where(paid > 0, paid, np.nan))
+
+
+def _use_exact_moments(columns: dict[str, Amounts], fit: Fit) -> None:
+    """Show exact moments as a fit's summary does. The exact sds hold only for the whole future with no tail."""
+    moments, later = fit._forecast.moments, later_cells(fit.triangles)
+    if moments is None:
+        return
+    exact = ~np.isnan(moments.total_sd)
+    columns["mean"][exact] = _with_total(np.where(later, moments.cell_mean, 0).sum(axis=2))[exact]
+    if fit._forecast.tail is None:
+        whole = exact & (later == fit.triangles.future).all(axis=(1, 2))
+        columns["sd"][whole] = np.column_stack([moments.origin_sd, moments.total_sd])[whole]
+
+
+def _why_unscored(has_outcome: bool, scale: float) -> str:
+    if not has_outcome:
+        return "not scored: no later cell is known"
+    return "not scored: neither its premium nor its paid to date is positive" if np.isnan(scale) else ""

@@ -1,0 +1,51 @@
+"""From the scores of each (model, triangle) to one row a model."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from slr_jax.evaluation.contest import fitted_by_all
+from slr_jax.evaluation.scores import distance_from_uniform
+from slr_jax.results.summary import FITTED
+
+
+def with_compared(scores: pd.DataFrame) -> pd.DataFrame:
+    """Mark the rows that count: those of triangles that every model fitted and that have a score."""
+    status = scores.pivot(index="model", columns="triangle", values="status")
+    common = scores.triangle.isin(status.columns[fitted_by_all(status.to_numpy(str))])
+    return scores.assign(compared=common & scores.status.isin(FITTED) & scores.crps.notna())
+
+
+def standings(scores: pd.DataFrame, seconds: Mapping[str, float]) -> pd.DataFrame:
+    """Each model over its compared triangles, and its paired difference in CRPS from the first that has any."""
+    counted = scores[scores.compared]
+    reference = counted.drop_duplicates("triangle").set_index("triangle").crps
+    rows = []
+    for model, every in scores.groupby("model", sort=False):
+        own = every[every.compared].set_index("triangle")
+        difference = (own.crps - reference).dropna()
+        rows.append(
+            {
+                "model": model,
+                "triangles": len(own),
+                "crps": own.crps.mean(),
+                "rmse": np.sqrt((((own["mean"] - own.actual) / own.scale) ** 2).mean()),
+                "coverage90": own.actual.between(own["q5"], own["q95"]).mean(),
+                "coverage95": own.actual.between(own["q2.5"], own["q97.5"]).mean(),
+                "length95": ((own["q97.5"] - own["q2.5"]) / own.scale).mean(),
+                "ks": distance_from_uniform(own.percentile),
+                "seconds": seconds.get(str(model), np.nan),
+                "crps_difference": difference.mean(),
+                "crps_difference_se": difference.sem(),
+                "unfitted": (every.status == "unsupported").sum(),
+                "not_converged": (every.status == "not_converged").sum(),
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def standings_by_line(scores: pd.DataFrame) -> pd.DataFrame:
+    lines = [standings(own, {}).assign(line=line) for line, own in scores.groupby("line", sort=False)]
+    table = pd.concat(lines, ignore_index=True).drop(columns="seconds")
+    return table[["model", "line", *table.columns[1:-1]]]

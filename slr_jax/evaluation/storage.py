@@ -1,0 +1,48 @@
+"""Saving a backtest as a netCDF file, and opening one. A file holds numbers, text and JSON, and never code."""
+
+import json
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from slr_jax.errors import InputError
+from slr_jax.evaluation.backtesting import Backtest
+from slr_jax.files import replacing
+from slr_jax.results.storage import ENGINE, plain_columns, triangles_from, triangles_group
+
+FORMAT = "slr-backtest-1"
+UNREADABLE = (OSError, KeyError, ValueError, TypeError, RuntimeError)
+
+
+def save_backtest(backtest: Backtest, path: str | Path) -> None:
+    header = {
+        "format": FORMAT,
+        "run": json.dumps([backtest.settings, backtest.seed, backtest._seconds]),
+        "scores": json.dumps({by: plain_columns(table) for by, table in backtest._scores.items()}),
+    }
+    groups = {"/": xr.Dataset(attrs=header), "observed_data": triangles_group(backtest.triangles)}
+    with replacing(path) as scratch:
+        xr.DataTree.from_dict(groups).to_netcdf(scratch, engine=ENGINE)
+
+
+def is_backtest(path: str | Path) -> bool:
+    try:
+        with xr.open_dataset(path, engine=ENGINE) as root:
+            return str(root.attrs.get("format")) == FORMAT
+    except UNREADABLE:
+        return False
+
+
+def load_backtest(path: str | Path) -> Backtest:
+    """Open a backtest that `Backtest.save` or `slr backtest --out` wrote."""
+    try:
+        with xr.open_datatree(path, engine=ENGINE, decode_times=False, decode_timedelta=False) as tree:
+            scores = {by: pd.DataFrame(columns) for by, columns in json.loads(tree.attrs["scores"]).items()}
+            settings, seed, seconds = json.loads(tree.attrs["run"])
+            return Backtest(triangles_from(tree["observed_data"].to_dataset().load()), settings, seed, seconds, scores)
+    except UNREADABLE as error:
+        raise InputError(
+            f"Cannot open {path}: it is missing, damaged or not a saved backtest. "
+            "Give the backtest.nc that `slr backtest --out` wrote."
+        ) from error

@@ -1,0 +1,86 @@
+"""`slr backtest` and `slr compare`, with models that need no compilation."""
+
+import io
+
+import pandas as pd
+import pytest
+
+from slr_jax.cli.main import main
+from slr_jax.evaluation import contest
+from slr_jax.evaluation.storage import load_backtest
+from slr_jax.modelling import registry
+from tests.evaluation.forecasters import Flat
+from tests.toy import Counting
+
+
+@pytest.fixture
+def slr(capsys, monkeypatch, tmp_path):
+    """Run a command on a 5 × 5 file that pays 10 in every cell; return the exit code, the table and standard error."""
+    real, toys = registry.model_class, {"flat": Flat, "counting": Counting}
+    for module in (registry, contest):
+        monkeypatch.setattr(module, "model_class", lambda name: toys.get(name) or real(name))
+    rows = [f"=a,{2001 + origin},{step + 1},10" for origin in range(5) for step in range(5 - origin)]
+    path = tmp_path / "paid.csv"
+    path.write_text("\n".join(["triangle,origin,development,paid", *rows]))
+
+    def run(command, *arguments):
+        code = main([command, str(path), "--incremental", "--draws", "50", "--format", "csv", *arguments])
+        printed = capsys.readouterr()
+        return code, pd.read_csv(io.StringIO(printed.out)) if printed.out else None, printed.err
+
+    return run
+
+
+@pytest.mark.parametrize("cut", [("--holdout", "1"), ("--valuation", "2004")])
+def test_a_file_is_scored_on_its_last_diagonal(slr, cut):
+    code, table, messages = slr("backtest", "--model", "flat", "--by", "triangle", *cut)
+    assert code == 0
+    assert table.loc[0, ["actual", "mean", "percentile", "scale"]].tolist() == pytest.approx([30, 30, 0.5, 100])
+    assert "Compared on 1 of 1" in messages
+
+
+def test_settings_reach_the_models_that_they_name_or_suit(slr, tmp_path):
+    models = ["--model", "flat", "--model", "flat sd=3", "--model", "counting"]
+    settings = ["--set", "sd=2", "--set", "flat.mean=10.5", "--set", "level=4"]
+    code, table, _ = slr("backtest", *models, *settings, "--holdout", "1", "--out", str(tmp_path / "run"))
+    assert code == 0
+    used = load_backtest(tmp_path / "run/backtest.nc").settings
+    assert list(used) == table.model.tolist() == ["flat", "flat sd=3", "counting"]
+    assert [(used[label]["mean"], used[label]["sd"]) for label in table.model[:2]] == [(10.5, 2), (10.5, 3)]
+    assert used["counting"]["level"] == 4
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "run/summary.csv"), table)
+    assert pd.read_csv(tmp_path / "run/triangles.csv").triangle.tolist() == ["'=a"] * 3
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ([], "no later cell"),
+        (["--holdout", "9"], "fewer diagonals"),
+        (["--holdout", "1", "--model", "csr"], "premium"),
+        (["--holdout", "1", "--model", "flat"], "given twice"),
+        (["--holdout", "1", "--model", "flatter"], "Unknown model"),
+        (["--holdout", "1", "--set", "colour=red"], "no option 'colour'"),
+        (["--holdout", "1", "--set", "mack.tail=2"], "not among the models"),
+        (["--holdout", "1", "--set", "sd"], "KEY=VALUE"),
+    ],
+)
+def test_bad_input_exits_2_before_any_fit(slr, arguments, message):
+    code, table, messages = slr("backtest", "--model", "flat", *arguments)
+    assert (code, table) == (2, None)
+    assert message in messages
+    assert "Fitting" not in messages
+
+
+@pytest.mark.parametrize("command", ["backtest", "compare"])
+def test_nothing_fitted_exits_1(slr, command):
+    code, table, _ = slr(command, "--model", "flat refuses==a,b", "--holdout", "1")
+    assert (code, table.unfitted[0]) == (1, 1)
+
+
+def test_compare_prints_a_row_a_model(slr):
+    code, table, messages = slr("compare", "--model", "flat", "--model", "flat sd=3")
+    assert code == 0
+    assert table.l_in.tolist() == [1, 9]
+    assert table.dic[0] < table.dic[1]
+    assert "l_out needs later cells" in messages

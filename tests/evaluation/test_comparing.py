@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import slr_jax as slr
+from slr_jax.evaluation.comparing import paper_grid
+from slr_jax.results.forecast import Forecast
+from slr_jax.triangles.container import without_outcomes
+from tests.evaluation.forecasters import Flat, squares
+
+PAID = np.array([10, 11, 12])
+RUN = {"chains": 1, "draws": 1000}
+
+
+class DrawsOnly(Flat):
+    def forecast(self, triangles, run):
+        return Forecast(super().forecast(triangles, run).future)
+
+
+def test_criteria_match_their_closed_forms():
+    table = slr.compare(squares(PAID), [Flat(plug_in=True), Flat(sd=2, plug_in=True)], **RUN)
+    sd = np.array([1, 2])
+    at_mean = -20 * stats.norm.logpdf(PAID[:, None], 10, sd).sum(axis=0)
+    np.testing.assert_allclose(table.p_dic, 30 * 0.01 / sd**2, rtol=0.01)
+    np.testing.assert_allclose(table.dic, at_mean + 2 * table.p_dic)
+    np.testing.assert_allclose(table[["l_in", "l_out"]].T, [sd**2 + 5 / 6] * 2, rtol=0.01)
+    # 1 / E[1 / p] for a normal mean is a normal density with the variances subtracted, times a constant.
+    elpd = stats.norm.logpdf(PAID[:, None], 10, np.sqrt(sd**2 - 0.01)) + np.log(1 - 0.01 / sd**2)
+    difference = np.repeat(elpd[:, 1] - elpd[:, 0], 10)
+    np.testing.assert_allclose(table.elpd_loo, 10 * elpd.sum(axis=0), rtol=1e-3)
+    np.testing.assert_allclose(table.elpd_difference, [0, difference.sum()], atol=0.02)
+    np.testing.assert_allclose(table.elpd_difference_se, [0, 30 * stats.sem(difference)], atol=0.02)
+    assert table.note.tolist() == ["", ""]
+
+
+def test_the_l_measure_in_sample_ignores_the_outcomes_and_out_of_sample_needs_them():
+    triangles = squares((10,))
+    triangles.outcomes[:] += 4
+    assert slr.compare(triangles, Flat(), **RUN).loc[0, ["l_in", "l_out"]].tolist() == pytest.approx([1, 9], rel=0.01)
+    assert np.isnan(slr.compare(without_outcomes(triangles), Flat(), **RUN).l_out[0])
+    assert slr.compare(triangles, Flat(), holdout=1, **RUN).l_out[0] == pytest.approx(1, rel=0.01)
+
+
+def test_what_cannot_be_compared_is_blank_and_explained():
+    models = {
+        "first": Flat(plug_in=True),
+        "other cells": Flat(skips_first_cell=True, refuses=("c",)),
+        "draws only": DrawsOnly(),
+        "nothing": Flat(refuses=("a", "b", "c")),
+    }
+    table = slr.compare(squares(PAID), models, **RUN).set_index("model")
+    assert table.triangles.tolist() == [2, 2, 2, 0]
+    assert table.cells.tolist() == [20, 18, 0, 0]
+    assert table.elpd_difference.isna().tolist() == [False, True, True, True]
+    assert table.l_in.isna().tolist() == [False, False, True, True]
+    assert table.l_out.iloc[:3].nunique() == 1
+    assert "mean density" in table.note["first"]
+    assert "other cells than first's" in table.note["other cells"]
+    assert "no pointwise likelihood" in table.note["draws only"]
+
+
+def test_the_default_is_the_papers_grid_in_its_order():
+    models = list(paper_grid().values())
+    assert len(set(models)) == 24
+    assert models[1] == slr.DependentGamma(preset="paper")
+    assert models[11] == slr.DependentGamma(preset="paper", order=5, alpha_prior=(10, 10), beta_prior=(1, 1))
