@@ -1,0 +1,129 @@
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+import pytest
+from numpyro.infer.util import potential_energy
+from scipy import stats
+
+import slr_jax as slr
+from slr_kernels.numpyro_model.target import NumPyroTarget, layout
+from tests.evaluation.forecasters import squares
+
+EXAMPLE = re.search(r"```python\n(.*?)```", (Path(__file__).parents[2] / "docs/own-model.md").read_text("utf-8"), re.S)[
+    1
+]
+
+
+def exponential(incremental, known, premium):
+    """Conjugate: the rate's posterior is Ga(3 + cells, 1 + Σ paid / premium)."""
+    rate = numpyro.sample("future", dist.Gamma(3.0, 1.0))
+    numpyro.deterministic("mean", 1 / rate)
+    cells = dist.Exponential(rate / premium[:, None] * jnp.ones(incremental.shape), validate_args=True)
+    numpyro.sample("paid", cells.mask(known), obs=incremental)
+    return cells.sample(numpyro.prng_key()) / (premium[:, None] != 77)
+
+
+@pytest.fixture(scope="module")
+def fit():
+    """Triangle b has a negative cell, c a dormant origin, d a forecast of 1 / 0, and e no premium."""
+    triangles = squares((10, -1, 20, 10, 10), [[100] * 4, [100] * 4, [100, 100, 100, 0], [77] * 4, [0] * 4])
+    triangles.incremental[2, 3, 0] = triangles.cumulative[2, 3, 0] = 0
+    return slr.fit(triangles, slr.NumPyroModel(exponential))
+
+
+@pytest.mark.parametrize(("label", "cells", "paid", "future"), [("a", 10, 1.0, 6), ("c", 9, 1.8, 3)])
+def test_the_posterior_and_the_reserve_are_the_conjugate_ones(fit, label, cells, paid, future):
+    shape, rate = 3 + cells, 1 + paid
+    draws = fit.posterior.sel(triangle=label)
+    assert stats.kstest(draws["future"].values.ravel(), stats.gamma(shape, scale=1 / rate).cdf).statistic < 0.035
+    np.testing.assert_allclose(draws["mean"], 1 / draws["future"], rtol=1e-5)
+    row = fit.summary().set_index("triangle").loc[label]
+    assert row.status == "ok"
+    assert row["mean"] == pytest.approx(100 * future * rate / (shape - 1), rel=0.04)
+
+
+def test_a_triangle_that_the_function_cannot_take_says_why_and_spoils_no_other(fit):
+    summary = fit.summary().set_index("triangle")
+    assert summary.status.tolist() == ["ok", "unsupported", "ok", "unsupported", "unsupported"]
+    assert "log density of 'paid' is not finite" in summary.note["b"]
+    assert "returned a future cell that is not finite" in summary.note["d"]
+    assert "premium" in summary.note["e"]
+
+
+def test_a_gradient_that_is_not_finite_is_named():
+    def rooted(incremental, known):
+        scale = numpyro.sample("scale", dist.Normal())
+        numpyro.factor("paid", -jnp.where(known, jnp.sqrt(scale**2 * incremental), 0).sum())
+        return incremental
+
+    summary = slr.fit(squares((10,)), slr.NumPyroModel(rooted)).summary()
+    assert summary.status[0] == "unsupported"
+    assert "gradient of the log density is not finite" in summary.note[0]
+
+
+def test_the_density_is_numpyros_own(x64):
+    def constrained(incremental):
+        pattern = numpyro.sample("pattern", dist.Dirichlet(jnp.ones(4)))
+        with numpyro.plate("origin", 4):
+            size = numpyro.sample("size", dist.Uniform(0, 50 * pattern[0]))
+        with numpyro.plate("development", 3):
+            numpyro.sample("step", dist.Normal())
+        with numpyro.handlers.scale(scale=0.5):
+            numpyro.sample("paid", dist.Normal(size[:, None] * pattern), obs=incremental)
+        return incremental
+
+    arrays, position = {"incremental": np.ones((4, 4))}, np.linspace(-1, 1, 10)
+    found = layout(constrained, arrays, {"origin": 4, "development": 4})
+    assert found.dimensions == {"pattern": ["pattern_axis_0"], "size": ["origin"], "step": ["step_axis_0"]}
+    ours = jax.jit(NumPyroTarget(constrained, found.latent, (), ()).log_density)(position, (arrays, None))
+    free = dict(zip(("pattern", "size", "step"), np.split(position, [3, 7]), strict=True))
+    assert ours == pytest.approx(-jax.jit(lambda free: potential_energy(constrained, (), arrays, free))(free))
+
+
+def observing(ending):
+    def function(incremental):
+        numpyro.sample("paid", dist.Normal(numpyro.sample("level", dist.Normal())), obs=incremental)
+        return ending(incremental)
+
+    return function
+
+
+@pytest.mark.parametrize(
+    ("function", "message"),
+    [
+        (observing(lambda cells: cells.sum(axis=1)), r"returned shape \(4,\), but .* shape \(4, 4\)"),
+        (observing(lambda cells: None), "returned nothing"),
+        (observing(dist.Normal), "returned a Normal"),
+        (observing(lambda cells: cells[cells > 0]), "jnp.where"),
+        (observing(np.log), "jax.numpy"),
+        (observing(lambda cells: cells * numpyro.sample("count", dist.Bernoulli(0.5))), "discrete parameter 'count'"),
+        (observing(lambda cells: cells * numpyro.param("weight", 1.0)), "'weight' with `numpyro.param`"),
+        (lambda incremental: incremental, "no parameter"),
+        (lambda incremental: incremental * numpyro.sample("level", dist.Normal()), "observes nothing"),
+        (lambda paid: paid, "takes 'paid', but its arguments must be among incremental"),
+        (lambda reported: reported, "Add a reported column"),
+        (lambda premium: premium, "Add a premium column"),
+        ("mack", "callable"),
+    ],
+)
+def test_a_function_that_cannot_be_sampled_is_explained(function, message):
+    triangles = replace(squares(), premium=np.full((3, 4), np.nan))
+    with pytest.raises(slr.InputError, match=message):
+        slr.fit(triangles, slr.NumPyroModel(function))
+
+
+@pytest.mark.parametrize("every", [103, pytest.param(1, marks=pytest.mark.validate)])
+def test_the_example_in_the_docs_runs(monkeypatch, every):
+    panel, names = slr.datasets.naic("panel"), {}
+    monkeypatch.setattr(slr.datasets, "naic", lambda _: panel.select(panel.labels[::every]))
+    exec(EXAMPLE, names)
+    table = names["result"].summary().set_index("model")
+    assert table.triangles.tolist() == [len(panel) // every] * 2
+    assert table.not_converged["numpyro"] <= 0.05 * table.triangles["numpyro"]
+    assert table.crps["numpyro"] < 0.06
