@@ -7,6 +7,7 @@ import sys
 import click
 
 from slr_jax.cli.backtest import backtest
+from slr_jax.cli.check import check
 from slr_jax.cli.compare import compare
 from slr_jax.cli.fit import fit
 from slr_jax.cli.models import models
@@ -21,6 +22,7 @@ def slr() -> None:
     """Stochastic loss reserving: predictive distributions of unpaid claims from run-off triangles."""
 
 
+slr.add_command(check)
 slr.add_command(fit)
 slr.add_command(backtest)
 slr.add_command(compare)

@@ -9,13 +9,55 @@ import click
 import slr_jax as slr
 
 
+def _by_role(_context: click.Context, _option: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
+    columns: dict[str, str] = {}
+    for pair in pairs:
+        role, _, name = pair.partition("=")
+        if not name or role in columns:
+            raise click.BadParameter(f"{pair!r}: write ROLE=NAME, as in paid='Net paid', and give each role once.")
+        columns[role] = name
+    return columns
+
+
+# Each is named after the argument of `slr.read` that it sets.
+READING_OPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
+    "cumulative": ("--cumulative/--incremental", {"default": None, "help": "What the files hold."}),
+    "valuation": ("--valuation", {"metavar": "DATE", "help": "Cut back to 2022, 2022Q2, 2022-06 or a month's end."}),
+    "grain": ("--grain", {"metavar": "PERIOD", "help": "year, half, quarter or month; or two, as in year/quarter."}),
+    "select": ("--select", {"metavar": "LABEL", "multiple": True, "help": "Keep these triangles; * matches anything."}),
+    "total": ("--sum", {"is_flag": True, "help": "Add the triangles together."}),
+    "columns": (
+        "--column",
+        {
+            "metavar": "ROLE=NAME",
+            "multiple": True,
+            "callback": _by_role,
+            "help": "Name the column for origin, development, valuation, payment (its date), paid, reported, case, "
+            "premium, line or company.",
+        },
+    ),
+    "keys": ("--key", {"metavar": "NAME", "multiple": True, "help": "A column that tells the triangles apart."}),
+    "sheets": ("--sheet", {"metavar": "NAME", "multiple": True, "help": "Read this sheet of a workbook."}),
+    "aggregate": ("--aggregate", {"type": click.Choice(["sum"]), "help": "Add the rows that fall in one cell."}),
+    "development_unit": (
+        "--development-unit",
+        {"metavar": "PERIOD", "help": "What the developments count: year, half, quarter or month."},
+    ),
+    "decimal": ("--decimal", {"type": click.Choice([".", ","]), "help": "The decimal mark."}),
+    "day_first": ("--day-first/--month-first", {"default": None, "help": "The order in dates such as 01/02/2020."}),
+    "encoding": ("--encoding", {"metavar": "NAME", "help": "The encoding of text files, such as cp1251."}),
+}
+
+
 def reads_triangles(command: Callable[..., int]) -> Callable[..., int]:
     """Give a command SOURCE... and the reading options, and call it with `triangles` in their place."""
 
-    @click.argument("sources", metavar="SOURCE...", nargs=-1, required=True)
-    @click.option("--cumulative/--incremental", default=None, help="What the files hold.")
     @wraps(command)
-    def with_triangles(sources: tuple[str, ...], cumulative: bool | None, **options: Any) -> int:
-        return command(triangles=slr.read(list(sources), cumulative=cumulative), **options)
+    def with_triangles(sources: tuple[str, ...], **options: Any) -> int:
+        reading = {name: options.pop(name) for name in READING_OPTIONS}
+        return command(triangles=slr.read(list(sources), **reading), **options)
 
-    return with_triangles
+    decorated: Callable[..., int] = with_triangles
+    for name, (flag, settings) in reversed(READING_OPTIONS.items()):
+        decorated = click.option(flag, name, **settings)(decorated)
+    return click.argument("sources", metavar="SOURCE...", nargs=-1, required=True)(decorated)

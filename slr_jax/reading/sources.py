@@ -1,52 +1,201 @@
-"""`read`: any source to one batch of triangles."""
+"""`read`: any sources to one batch of triangles."""
 
+import os
+import sys
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import date
+from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from slr_jax.datasets.schedule_p import naic_source
 from slr_jax.errors import InputError
-from slr_jax.triangles.container import Triangles, from_cells
-from slr_jax.triangles.periods import Periods
-from slr_jax.triangles.reshaping import combined
+from slr_jax.reading.cells import Sheet
+from slr_jax.reading.delimited import read_delimited
+from slr_jax.reading.documents import read_sheets
+from slr_jax.reading.frames import read_array, read_frame, read_parquet
+from slr_jax.reading.from_chainladder import read_chainladder
+from slr_jax.reading.labels import tidied
+from slr_jax.reading.oddities import with_oddities
+from slr_jax.reading.options import Options, say
+from slr_jax.triangles.container import Triangles
+from slr_jax.triangles.periods import valuation_label
+from slr_jax.triangles.reshaping import coarsened, combined, valued_at
+from slr_jax.triangles.spellings import parse_grain, parse_valuation
+
+UNNAMED = "triangle"
+WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+NOTES_SAID = 5
 
 
-def read(source: Any, *, cumulative: bool | None = None) -> Triangles:
-    """Triangles from a path, a `naic:` source, a DataFrame, or a list of them."""
-    sources = source if isinstance(source, list | tuple) else [source]
-    return combined([_read_one(one, cumulative) for one in sources])
+class _Batch(NamedTuple):
+    triangles: Triangles
+    path: tuple[str, ...]
+    """What can tell its labels from another source's: the folders and the stem of its file."""
+    already_read: bool = False
 
 
-def _read_one(source: Any, cumulative: bool | None) -> Triangles:
+def read(
+    source: Any,
+    *,
+    cumulative: bool | None = None,
+    valuation: int | str | date | None = None,
+    grain: str | None = None,
+    select: str | Sequence[str] = (),
+    total: bool = False,
+    columns: Mapping[str, str] | None = None,
+    keys: str | Sequence[str] = (),
+    sheets: str | Sequence[str] = (),
+    aggregate: str | None = None,
+    development_unit: str | None = None,
+    decimal: str | None = None,
+    day_first: bool | None = None,
+    encoding: str | None = None,
+) -> Triangles:
+    """Triangles from a source, or from a list of sources.
+
+    A source is a path (CSV, TSV, a workbook or Parquet), "-" for standard input, an open file, a `naic:` name, a
+    DataFrame, a NumPy array or a `chainladder.Triangle`. What is inferred is logged to the "slr_jax" logger, and what
+    could be read two ways raises `InputError`.
+
+    Args:
+        cumulative: Whether the amounts are cumulative.
+        valuation: Cut back to this year, quarter, month or date. Later cells become outcomes.
+        grain: "year", "half", "quarter" or "month"; or origin and development apart, as in "year/quarter".
+        select: Keep the triangles with these labels, in which `*` and `?` are wildcards.
+        total: Add the triangles together.
+        columns: Headings by role, as in `{"origin": "UWY", "paid": "Net paid"}`. The roles are origin, development,
+            valuation, payment (its date), paid, reported, case, premium, line and company.
+        keys: The columns that tell the triangles apart.
+        sheets: The sheets of a workbook to read.
+        aggregate: "sum" adds the rows that fall in one cell.
+        development_unit: What developments count: "year", "half", "quarter" or "month".
+        decimal: The decimal mark, "." or ",".
+        day_first: Whether 01/02/2020 is the first of February.
+        encoding: Of a text file, such as "cp1251".
+    """
+    options = Options(
+        cumulative=cumulative,
+        columns={role: str(name) for role, name in (columns or {}).items()},
+        keys=_several(keys),
+        sheets=_several(sheets),
+        aggregate=aggregate,
+        valuation=None if valuation is None else parse_valuation(valuation),
+        grain=None if grain is None else parse_grain(grain),
+        development_unit=None if development_unit is None else parse_grain(development_unit)[1],
+        decimal=decimal,
+        day_first=day_first,
+        encoding=encoding,
+    )
+    sources = list(source) if isinstance(source, list | tuple) else [source]
+    if not sources:
+        raise InputError("There is nothing to read. Give at least one source.")
+    batches = [batch for number, one in enumerate(sources, 1) for batch in _load(one, number, options)]
+    triangles = combined([_shaped(batch, options) for batch in _told_apart(batches)])
+    if select:
+        triangles = triangles.select(_matching(triangles.labels, _several(select)))
+    if total:
+        triangles = triangles.total()
+    _say_notes(triangles)
+    return triangles
+
+
+def _load(source: Any, number: int, options: Options) -> list[_Batch]:
+    unnamed = (f"source{number}", UNNAMED)
     if isinstance(source, Triangles):
-        return source
-    if isinstance(source, pd.DataFrame):
-        return _from_frame(source, "triangle", cumulative)
-    if str(source).startswith("naic:"):
-        return naic_source(source)
-    if not Path(source).is_file():
-        raise InputError(f"{source}: no such file.")
-    return _from_frame(pd.read_csv(source), Path(source).stem, cumulative)
+        return [_Batch(source, unnamed, already_read=True)]
+    if isinstance(source, str) and source.startswith("naic:"):
+        from slr_jax.datasets.schedule_p import naic_source
+
+        return [_Batch(naic_source(source), (), already_read=True)]
+    if type(source).__module__.startswith("chainladder") and hasattr(source, "key_labels"):
+        return [_Batch(read_chainladder(source, UNNAMED, options), unnamed)]
+    path: tuple[str, ...] = unnamed
+    if isinstance(source, pd.DataFrame | pd.Series):
+        sheets = [read_frame(pd.DataFrame(source), "DataFrame")]
+    elif isinstance(source, np.ndarray):
+        sheets = [read_array(source, "Array")]
+    elif isinstance(source, str) and source == "-":
+        sheets, path = _sheets(_standard_input(), "Standard input", options), ("stdin",)
+    elif isinstance(source, str | os.PathLike):
+        file = Path(source).expanduser().absolute()
+        sheets, path = _sheets(_content(file, str(source)), str(source), options), (*file.parent.parts[1:], file.stem)
+    elif hasattr(source, "read"):
+        content = source.read()
+        options = replace(options, encoding="utf-8") if isinstance(content, str) else options
+        sheets = _sheets(content.encode() if isinstance(content, str) else content, "Open file", options)
+    else:
+        raise InputError(
+            f"Cannot read a {type(source).__name__}. Give a path, a DataFrame, a NumPy array or a chainladder.Triangle."
+        )
+    label = tidied(path[-1].encode(errors="replace").decode())
+    return [_Batch(triangles, (*path[:-1], label)) for triangles in read_sheets(sheets, label, options)]
 
 
-def _from_frame(frame: pd.DataFrame, label: str, cumulative: bool | None) -> Triangles:
-    if "development" not in frame:
-        fixed = [name for name in ("triangle", "origin", "premium") if name in frame]
-        frame = frame.melt(fixed, var_name="development", value_name="paid").dropna(subset="paid")
-    keys = frame["triangle"].astype(str) if "triangle" in frame else pd.Series([label] * len(frame))
-    triangle, labels = pd.factorize(keys)
-    years, origin = np.unique(frame["origin"], return_inverse=True)
-    development = frame["development"].to_numpy().astype(int) - 1
-    cells = {}
-    for name in ("paid", "reported", "premium"):
-        cells[name] = np.full((len(labels), len(years), development.max() + 1), np.nan)
-        cells[name][triangle, origin, development] = frame.get(name, np.nan)
-    if cumulative is None:
-        steps = np.diff(cells["paid"], axis=2)
-        cumulative = bool((steps >= 0).sum() > 3 * (steps < 0).sum())
-    periods = Periods(tuple(12 * int(year) for year in years), int(development.max()) + 1)
-    reported = cells["reported"] if cumulative else cells["reported"].cumsum(axis=2)
-    premium = np.fmax.reduce(cells["premium"], axis=2)
-    return from_cells(list(labels), periods, cells["paid"], cumulative=cumulative, reported=reported, premium=premium)
+def _content(file: Path, place: str) -> bytes:
+    try:
+        return file.read_bytes()
+    except FileNotFoundError:
+        raise InputError(f"{place}: no such file. Check the path, or write naic:LINE for the NAIC data.") from None
+    except OSError as error:
+        raise InputError(f"Cannot read {place}: {error.strerror}. Give the path of a readable file.") from None
+
+
+def _standard_input() -> bytes:
+    return sys.stdin.buffer.read() if hasattr(sys.stdin, "buffer") else sys.stdin.read().encode()
+
+
+def _sheets(content: bytes, place: str, options: Options) -> list[Sheet]:
+    """The content tells the format, since a pipe has no name and a name can mislead."""
+    if content.startswith(WORKBOOK_MARKS):
+        from slr_jax.reading.workbooks import read_workbook
+
+        return read_workbook(content, place, options)
+    return [read_parquet(content, place) if content.startswith(b"PAR1") else read_delimited(content, place, options)]
+
+
+def _told_apart(batches: list[_Batch]) -> list[_Batch]:
+    """Put as much of its source's path before a batch's labels as it takes to tell them from the others'."""
+    renamed = list(batches)
+    for depth in range(1, max(len(batch.path) for batch in batches) + 1):
+        counts = Counter(label for batch in renamed for label in batch.triangles.labels)
+        for at, (triangles, path, _) in enumerate(batches):
+            twins = sum(other.path == path and other.triangles.labels == triangles.labels for other in batches)
+            if twins == 1 and any(counts[label] > 1 for label in renamed[at].triangles.labels):
+                prefix = path[-depth:-1] if path[-1:] in (triangles.labels, (UNNAMED,)) else path[-depth:]
+                labels = tuple("/".join([*prefix, label]) for label in triangles.labels)
+                renamed[at] = batches[at]._replace(triangles=replace(triangles, labels=labels))
+    return renamed
+
+
+def _shaped(batch: _Batch, options: Options) -> Triangles:
+    triangles = batch.triangles
+    if options.valuation is not None:
+        triangles = valued_at(triangles, options.valuation)
+        if (valued := int(triangles.valuation.max())) < options.valuation:
+            say(triangles.labels[0], f"valued at {valuation_label(valued)}, its last diagonal by that date.")
+    if not batch.already_read:
+        triangles = with_oddities(triangles)
+    return coarsened(triangles, *options.grain) if options.grain else triangles
+
+
+def _matching(labels: Sequence[str], patterns: Sequence[str]) -> list[str]:
+    """A pattern that matches nothing is kept, for `Triangles.select` to refuse."""
+    matches = [[p] if p in labels else [label for label in labels if fnmatchcase(label, p)] or [p] for p in patterns]
+    return list(dict.fromkeys(label for found in matches for label in found))
+
+
+def _say_notes(triangles: Triangles) -> None:
+    notes = [(label, note) for label, note in zip(triangles.labels, triangles.notes, strict=True) if note]
+    for label, note in notes[:NOTES_SAID]:
+        say(label, f"{note}.")
+    if len(notes) > NOTES_SAID:
+        say(f"{len(notes) - NOTES_SAID:,} more triangles have notes", "slr check shows them all.")
+
+
+def _several(names: str | Sequence[str]) -> tuple[str, ...]:
+    return (names,) if isinstance(names, str) else tuple(map(str, names))

@@ -5,13 +5,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from datetime import date
 from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from slr_jax.errors import InputError
 from slr_jax.triangles.periods import Periods, valuation_label
-from slr_jax.triangles.spellings import parse_valuation
+from slr_jax.triangles.spellings import parse_grain, parse_valuation
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Amounts = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -105,9 +109,33 @@ class Triangles:
 
     def at(self, valuation: int | str | date) -> "Triangles":
         """As known at an earlier valuation, such as 2021, "2021Q2" or a date. Later cells become outcomes."""
-        from slr_jax.triangles.reshaping import cut_back
+        from slr_jax.triangles.reshaping import valued_at
 
-        return cut_back(self, parse_valuation(valuation))
+        return valued_at(self, parse_valuation(valuation))
+
+    def coarsen(self, grain: str) -> "Triangles":
+        """In longer periods: "year", "half", "quarter", or origin and development apart as in "year/quarter"."""
+        from slr_jax.triangles.reshaping import coarsened
+
+        return coarsened(self, *parse_grain(grain))
+
+    def total(self, label: str = "total") -> "Triangles":
+        """One triangle, the sum of these. A cell that is unknown in any of them is unknown in the sum."""
+        from slr_jax.triangles.reshaping import summed
+
+        return summed(self, label)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row a known cell: triangle, origin, development (counted from 1), incremental and cumulative."""
+        from slr_jax.triangles.exports import to_frame
+
+        return to_frame(self)
+
+    def to_chainladder(self) -> Any:
+        """A cumulative `chainladder.Triangle` of paid, and of reported and premium where they are known."""
+        from slr_jax.triangles.exports import to_chainladder
+
+        return to_chainladder(self)
 
 
 def from_cells(
@@ -173,6 +201,12 @@ def cropped(triangles: Triangles) -> Triangles:
     )
     cells = {name: getattr(triangles, name)[:, origins, :developments] for name in CELL_FIELDS}
     return replace(triangles, periods=periods, premium=triangles.premium[:, origins], **cells)
+
+
+def noted(triangles: Triangles, *remarks: Sequence[str] | NDArray[np.str_]) -> Triangles:
+    """With more in each triangle's note. Each of `remarks` has a text, or "", for every triangle."""
+    notes = tuple("; ".join(filter(None, texts)) for texts in zip(triangles.notes, *remarks, strict=True))
+    return replace(triangles, notes=tuple(map(str, notes)))
 
 
 def without_outcomes(triangles: Triangles) -> Triangles:

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+GRAIN_NAMES = {12: "year", 6: "half-year", 3: "quarter", 1: "month"}
+
 
 @dataclass(frozen=True)
 class Periods:
@@ -24,6 +26,11 @@ class Periods:
     @classmethod
     def annual(cls, first_year: int, origins: int, developments: int) -> "Periods":
         return cls(tuple(12 * year for year in range(first_year, first_year + origins)), developments)
+
+    @property
+    def grain(self) -> str:
+        """Such as "year", or "year/quarter" for yearly origins with quarterly development."""
+        return "/".join(dict.fromkeys(GRAIN_NAMES[months] for months in (self.origin_months, self.development_months)))
 
     @property
     def ages(self) -> NDArray[np.int64]:

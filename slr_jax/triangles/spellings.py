@@ -25,6 +25,13 @@ MONTH_NAMES = (
 )
 MONTHS = {name: month for month, names in enumerate(MONTH_NAMES, 1) for name in [names[:3], *names.split()]}
 PART_MONTHS = {"q": 3, "qtr": 3, "quarter": 3, "t": 3, "h": 6, "hy": 6, "half": 6, "s": 6, "m": 1, "month": 1}
+GRAIN_WORDS = {
+    12: "y year years yearly annual",
+    6: "h s half half-year half-years half-yearly semiannual",
+    3: "q quarter quarters quarterly",
+    1: "m month months monthly",
+}
+GRAINS = {word: months for months, words in GRAIN_WORDS.items() for word in words.split()}
 
 _PREFIX = re.compile(
     r"^(?:(?:accident|underwriting|policy|calendar|origin|loss|year|yr|ay|uy|uwy|py|cy|fy|yoa|ye|as (?:at|of))[ _.:-]*)+"
@@ -58,13 +65,15 @@ class Period(NamedTuple):
 
 
 def parse_period(text: str, *, day_first: bool = True) -> Period | None:
-    """The period or date that `text` spells, or None. A bare number is a year, unless it reads as 201907 or 20190731."""
+    """The period or date that `text` spells, or None. A bare number is a year, but for 201907 and 20190731."""
     text = _WEEKDAY.sub("", _TIME.sub("", " ".join(text.lower().split())))
     text = re.sub(r"^(\d+)[.,]0+$", r"\1", _ORDINAL.sub("", _PREFIX.sub("", text)))
     if span := re.fullmatch(r"(\d{4}-\d\d)/(\d{4}-\d\d)", text):
         first, last = parse_period(span[1]), parse_period(span[2])
         return Period(first.start, last.end - first.start) if first and last and first <= last else None
     if not _SPELLING.fullmatch(text):
+        return None
+    if re.fullmatch(r"\d\d-\d\d-\d\d", text):  # The year could be first or last.
         return None
     words = _WORDS.findall(text)
     names = [word for word in words if not word.isdecimal() and word not in ("de", "of")]
@@ -92,6 +101,17 @@ def parse_valuation(valuation: object) -> int:
     if period.day > 1 and not period.ends_month:
         raise InputError(f"The valuation {valuation} is inside a month. Give the last day of a month.")
     return period.as_valuation
+
+
+def parse_grain(grain: str) -> tuple[int, int]:
+    """The months in an origin and in a development period, from "quarter" or "year/quarter"."""
+    months = [GRAINS.get(word.strip(), 0) for word in str(grain).lower().split("/")]
+    if 0 in months or len(months) > 2 or months[0] < months[-1]:
+        raise InputError(
+            f"Cannot read the period {grain!r}. Write year, half, quarter or month; "
+            "a grain may add a finer one for development, as in year/quarter."
+        )
+    return months[0], months[-1]
 
 
 def _from_numbers(numbers: list[str], day_first: bool) -> Period | None:
@@ -125,7 +145,7 @@ def _with_month_name(numbers: list[str], month: int) -> Period | None:
 
 
 def _part(year: str, part: str, months: int) -> Period | None:
-    if len(year) not in (2, 4) or len(part) > 2 or not 1 <= int(part) <= 12 // months:
+    if len(year) not in (2, 4) or year == "0000" or len(part) > 2 or not 1 <= int(part) <= 12 // months:
         return None
     # Two digits stand for 1969 to 2068, as in POSIX.
     full_year = int(year) if len(year) == 4 else 1969 + (int(year) - 69) % 100

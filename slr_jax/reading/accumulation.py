@@ -1,0 +1,100 @@
+"""Whether amounts are cumulative, and whether the cells after the last diagonal are mere filling."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from slr_jax.errors import InputError
+from slr_jax.reading.options import say
+from slr_jax.triangles.container import Amounts, Mask
+from slr_jax.triangles.periods import Periods
+
+WORDS = {True: "cumulative", False: "incremental"}
+FEWEST_STEPS = 3
+
+
+def looks(paid: Amounts) -> NDArray[np.int64]:
+    """For each triangle, 1 if it is plainly cumulative, -1 if plainly incremental, and 0 if it could be either.
+
+    Cumulative amounts end near their peak and seldom fall. Increments end far below their peak.
+    """
+    size = np.abs(paid)
+    change = np.diff(size, axis=2)
+    rises, falls = (np.where(sign * change > 0, sign * change, 0).sum(axis=(1, 2)) for sign in (1, -1))
+    mature = _mature(paid)
+    peak = np.where(mature, np.fmax.reduce(size, axis=2), 0).sum(axis=1)
+    last = np.where(mature, last_known(size), 0).sum(axis=1)
+    steps = (size[:, :, 1:] + size[:, :, :-1] > 0).sum(axis=(1, 2))
+    cumulative = (last >= 0.9 * peak) & (falls <= 0.25 * rises)
+    incremental = last <= 0.6 * peak
+    return np.where((steps >= FEWEST_STEPS) & (peak > 0), cumulative.astype(int) - incremental, 0)
+
+
+def infer_cumulative(paid: Amounts, place: str, *, stated: bool | None, hinted: bool | None = None) -> bool:
+    """What is `stated` holds, with a warning if the amounts disagree. A file's name is only a hint."""
+    seen = plain_reading(paid)
+    if stated is not None:
+        if seen == (not stated):
+            say(place, f"read as {WORDS[stated]}, although the amounts look {WORDS[not stated]}.")
+        return stated
+    if not np.nan_to_num(paid).any() or np.isnan(paid[:, :, 1:]).all():
+        return True
+    readings = {seen, hinted} - {None}
+    if len(readings) != 1:
+        raise InputError(
+            f"{place}: the amounts could be cumulative or incremental. Pass --cumulative or --incremental to say which."
+        )
+    cumulative = bool(readings.pop())
+    reason = "its name says" if seen is None else "the rows keep rising" if seen else "the rows fall away"
+    say(place, f"read as {WORDS[cumulative]}, as {reason}. If that is wrong, pass --{WORDS[not cumulative]}.")
+    return cumulative
+
+
+def plain_reading(paid: Amounts) -> bool | None:
+    """Whether the triangles are cumulative, if nine in ten of those that show it agree."""
+    votes = looks(paid)
+    cumulative, incremental = int((votes > 0).sum()), int((votes < 0).sum())
+    if max(cumulative, incremental) <= 9 * min(cumulative, incremental):
+        return None
+    return cumulative > incremental
+
+
+def reported_is_cumulative(reported: Amounts, increments: Amounts) -> bool:
+    """Beside paid increments, reported amounts are cumulative if the latest of them nearly cover paid to date."""
+    mature = _mature(reported)
+    paid = np.abs(np.nansum(increments, axis=2))[mature].sum()
+    return bool(mature.any() and paid > 0 and np.abs(last_known(reported))[mature].sum() >= 0.9 * paid)
+
+
+def filling(paid: Amounts, idle: Mask, periods: Periods, valuation: int | None) -> tuple[Mask, Mask]:
+    """In triangles filled out to a rectangle, the cells after the last diagonal that has any that is not `idle`.
+
+    The second mask keeps those that are plainly filling, because that diagonal is where a triangle would end.
+    """
+    known, ends = ~np.isnan(paid), periods.cell_ends
+    origins = known.any(axis=2)
+    oldest, newest, last = origins.argmax(axis=1), _last_true(origins), _last_true(known.any(axis=1))
+    squared = known[np.arange(len(paid)), newest, last]
+    moved = np.where(known & ~idle, ends, ends[newest, :1, None]).max(axis=(1, 2))
+    # Triangles that end on one origin share a valuation, even if some of them have had a quiet year.
+    shared = np.zeros(len(ends), dtype=np.int64)
+    np.maximum.at(shared, newest[squared], np.maximum(moved, ends[newest, 0])[squared])
+    limit = np.maximum(shared[newest], valuation or 0)
+    newest_closes = np.asarray(periods.origin_starts)[newest] + max(periods.origin_months, periods.first_age)
+    plain = (limit <= newest_closes) | (limit == ends[oldest, last]) | (limit == valuation)
+    after = known & squared[:, None, None] & (ends > limit[:, None, None])
+    return after, after & plain[:, None, None]
+
+
+def last_known(values: Amounts) -> Amounts:
+    """Along the last axis; NaN if there is none."""
+    return np.take_along_axis(values, _last_true(~np.isnan(values))[..., None], axis=-1)[..., 0]
+
+
+def _mature(values: Amounts) -> Mask:
+    """The origins with more than half as many cells as their triangle's longest, and at least two."""
+    cells = (~np.isnan(values)).sum(axis=2)
+    return (cells >= 2) & (2 * cells > cells.max(axis=1, keepdims=True))
+
+
+def _last_true(mask: Mask) -> NDArray[np.intp]:
+    return mask.shape[-1] - 1 - mask[..., ::-1].argmax(axis=-1)

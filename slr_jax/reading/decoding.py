@@ -1,0 +1,66 @@
+"""Bytes to text."""
+
+import codecs
+import re
+
+from slr_jax.errors import InputError
+from slr_jax.reading.options import say
+
+MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
+SAMPLE = 65_536
+CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+
+
+def decode(content: bytes, place: str, encoding: str | None) -> str:
+    declared = encoding or _marked(content)
+    try:
+        text, guess = content.decode(declared or "utf-8"), None
+    except (UnicodeError, LookupError) as error:
+        if declared:
+            row = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            raise InputError(f"{place}, row {row}: this is not {declared} text. Give the right --encoding.") from None
+        guess = _code_page(content)
+        text = content.decode(guess, errors="replace")
+    start = text[:SAMPLE]
+    if len(CONTROL.findall(start)) > max(2, len(start) // 100) or start.startswith("%PDF"):
+        raise binary_error(place)
+    if guess:
+        say(place, f"not UTF-8, so read as {guess}. If names look wrong, pass --encoding.")
+    # Fixed-width exports pad with NUL, and DOS ends a file with Ctrl-Z.
+    return re.sub(r"\x00+(?![\d\x00])", "", text).rstrip("\x1a").lstrip("\ufeff")
+
+
+def binary_error(place: str) -> InputError:
+    return InputError(
+        f"{place} is a binary file, not a table. Give a CSV, TSV, Excel or Parquet file; unpack it if it is compressed."
+    )
+
+
+def _marked(content: bytes) -> str | None:
+    """The encoding that a byte-order mark declares, or that the alternate zero bytes of UTF-16 give away."""
+    for mark, encoding in MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    even, odd = content[0:SAMPLE:2], content[1:SAMPLE:2]
+    for encoding, high, low in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
+        if high.count(0) > len(high) / 2 and low.count(0) < len(low) / 10:
+            return encoding
+    return None
+
+
+def _code_page(content: bytes) -> str:
+    """Western text has lone accents; only other scripts have the runs of high bytes that a detector can judge."""
+    words = re.findall(rb"[\x80-\xff][\x40-\xff]*", content[: 16 * SAMPLE])
+    if not any(re.search(rb"[\x80-\xff]{3}", word) for word in words):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(b" ".join(words[:2000]), cp_isolation=OTHER_SCRIPTS).best()
+    return best.encoding if best else "cp1252"

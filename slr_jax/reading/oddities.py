@@ -1,0 +1,61 @@
+"""What is odd about a triangle, in words."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from slr_jax.triangles.container import Mask, Triangles, noted, past_cells
+from slr_jax.triangles.periods import period_labels, valuation_label
+
+SHOWN = 3
+
+
+def with_oddities(triangles: Triangles) -> Triangles:
+    """The triangles with notes on whatever may mean that the source is incomplete or was misread."""
+    known = triangles.known_cumulative | triangles.known_incremental
+    gaps, cumulative = past_cells(triangles) & ~known, triangles.cumulative
+    uncounted = (gaps & ~np.logical_or.accumulate(triangles.known_cumulative[..., ::-1], axis=2)[..., ::-1]).any((1, 2))
+    vanished = np.zeros_like(gaps)
+    vanished[..., 1:] = (cumulative[..., 1:] == 0) & (np.abs(cumulative[..., :-1]) > 0)
+    beside = ~np.isnan(triangles.reported + cumulative)
+    reported, paid = (np.where(beside, values, 0).sum(axis=(1, 2)) for values in (triangles.reported, cumulative))
+    newest = int(triangles.valuation.max())
+    remarks = [
+        _absent_origins(triangles, known.any(axis=2)),
+        about_cells(triangles, gaps, lambda cells: f"no amount at {cells}: unknown, not zero"),
+        np.where(uncounted, "paid to date leaves out the unknown amounts, and so does the reserve", ""),
+        about_cells(triangles, vanished, lambda cells: f"cumulative paid falls to zero at {cells}"),
+        np.where((paid > 0) & (reported < 0.9 * paid), "reported is less than paid", ""),
+        np.where(triangles.valuation < newest, f"valued before {valuation_label(newest)}, unlike the others", ""),
+        np.where(
+            ~triangles.future.any(axis=(1, 2)), "no cell lies in the future: --valuation cuts back to a triangle", ""
+        ),
+    ]
+    return noted(triangles, *remarks)
+
+
+def about_cells(triangles: Triangles, cells: Mask, wording: Callable[[str], str], shown: int = SHOWN) -> list[str]:
+    """For each triangle with any of these cells, a remark that names the first few."""
+    origins, remarks = triangles.periods.origin_labels, [""] * len(triangles)
+    for at in np.flatnonzero(cells.any(axis=(1, 2))):
+        found = np.argwhere(cells[at])
+        names = [f"origin {origins[origin]} development {development + 1}" for origin, development in found[:shown]]
+        remarks[at] = wording(_listed(names, len(found)))
+    return remarks
+
+
+def _absent_origins(triangles: Triangles, present: Mask) -> list[str]:
+    """Those between a triangle's first origin and the last that could have a cell by its valuation."""
+    periods, remarks = triangles.periods, [""] * len(triangles)
+    starts = np.asarray(periods.origin_starts)
+    first = starts[present.argmax(axis=1)]
+    expected = (triangles.valuation - periods.first_age - first) // periods.origin_months + 1
+    for at in np.flatnonzero((expected > present.sum(axis=1)) & triangles.future.any(axis=(1, 2))):
+        absent = np.setdiff1d(first[at] + periods.origin_months * np.arange(expected[at]), starts[present[at]])
+        names = _listed(period_labels(absent[:SHOWN].tolist(), periods.origin_months), len(absent))
+        remarks[at] = f"origin {names} is absent" if len(absent) == 1 else f"origins {names} are absent"
+    return remarks
+
+
+def _listed(names: Sequence[object], count: int) -> str:
+    return ", ".join(map(str, names)) + (f" and {count - len(names):,} more" if count > len(names) else "")

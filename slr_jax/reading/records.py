@@ -1,0 +1,265 @@
+"""Tables of every layout to one: a row for each origin, development and set of amounts, still as text."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from slr_jax.errors import InputError
+from slr_jax.reading import headings as vocabulary
+from slr_jax.reading.cells import TEXT, Column, Positions, constant, stacked
+from slr_jax.reading.headings import KEY_ROLES, MEASURES, calendar_period, role_of, same_name, says_cumulative, words
+from slr_jax.reading.options import Options, say
+from slr_jax.reading.tables import Table
+from slr_jax.reading.times import without_clock
+
+Roles = dict[str | None, list[Column]]
+
+
+@dataclass(frozen=True)
+class Records:
+    place: str
+    separator: str
+    keys: list[tuple[str, Column]]
+    """Each key column after its role."""
+    origin: Column
+    development: Column
+    timing: str
+    """What `development` holds: "development", "valuation", "payment", or "" in a table of premiums alone."""
+    amounts: dict[str, Column]
+    """By measure. "increments" is there if paid is given both ways."""
+    cumulative: dict[str, bool | None]
+    """What the headings or the title say of each measure."""
+    unit: int | None = None
+    """The months in one unit of development, if a heading says."""
+    unused: list[Column] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.origin)
+
+    def take(self, rows: Positions) -> "Records":
+        return self.with_columns(lambda column: column.take(rows))
+
+    def with_columns(self, change: Callable[[Column], Column]) -> "Records":
+        return replace(
+            self,
+            keys=[(role, change(column)) for role, column in self.keys],
+            origin=change(self.origin),
+            development=change(self.development),
+            amounts={measure: change(column) for measure, column in self.amounts.items()},
+        )
+
+
+def to_records(table: Table, measure: str, options: Options) -> Records:
+    """`measure` is what the table's amounts are, where their own heading does not say."""
+    roles: Roles = {}
+    for at, column in enumerate(table.columns):
+        if at not in table.developments and not (table.developments and at == table.row_labels):
+            roles.setdefault(role_of(column.heading, options), []).append(column)
+    keys, kinds = _take_keys(roles, options), _take_measure_column(roles, options)
+    records = (_wide if table.developments else _long)(table, roles, keys, measure, options)
+    if kinds is not None and measure in records.amounts:
+        records = _split_by_measure(records, kinds.take(np.arange(len(records)) % len(kinds)), measure, options)
+    unused = [column for group in roles.values() for column in group if column.heading and not column.blank.all()]
+    if unused:
+        say(table.place, f"not used: the column{'s' * (len(unused) > 1)} {', '.join(c.heading for c in unused)}.")
+    caption = says_cumulative(" ".join([*table.title, table.sheet.name]))
+    stated = {name: caption if said is None else said for name, said in records.cumulative.items()}
+    return replace(records, cumulative=stated, unused=unused)
+
+
+def joined(parts: Sequence[Records]) -> Records:
+    """Tables of the same triangles, each with other measures, as one. The first holds paid."""
+    first = parts[0]
+    if len(parts) == 1:
+        return first
+
+    def cells(part: Records, measure: str) -> Column:
+        owner = next(other for other in parts if measure in other.amounts)
+        return part.amounts[measure] if part is owner else constant(measure, "", len(part), part.place)
+
+    return replace(
+        first,
+        keys=[(role, stacked([part.keys[at][1] for part in parts])) for at, (role, _) in enumerate(first.keys)],
+        origin=stacked([part.origin for part in parts]),
+        development=stacked([part.development for part in parts]),
+        amounts={name: stacked([cells(part, name) for part in parts]) for own in parts for name in own.amounts},
+        cumulative={name: said for part in reversed(parts) for name, said in part.cumulative.items()},
+    )
+
+
+def _wide(table: Table, roles: Roles, keys: list[tuple[str, Column]], measure: str, options: Options) -> Records:
+    labels, columns = table.columns[table.row_labels], [table.columns[at] for at in table.developments]
+    names = [column.heading for column in columns]
+    header = f"{table.place}, row {table.header_row}"
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise InputError(
+            f"{header}: two columns are headed {repeated[0]}. Correct one; "
+            "if two tables stand side by side, put one below the other or on a sheet of its own."
+        )
+    column_of, row_of = np.divmod(np.arange(len(labels) * len(columns)), len(labels))
+    across = Column("", pa.array(names, TEXT), np.zeros(len(names), bool), lambda at: f'{header}, column "{names[at]}"')
+    origin, development = labels.take(row_of), across.take(column_of)
+    on_its_side = role_of(labels.heading, options) == "development" and not calendar_period(labels[0])
+    if on_its_side and all(map(calendar_period, names)):
+        origin, development = development, origin
+    amounts = {measure: replace(stacked(columns), heading=measure)}
+    if premium := _take_optional(roles, "premium", table.place):
+        amounts["premium"] = premium.take(row_of)
+    banner = re.search(r"\b(?:development|lag|age) (?:in )?\w+", words(" ".join([*table.title, labels.heading])))
+    unit = vocabulary.stated_unit(development.heading or (banner[0] if banner else ""))
+    stated = {measure: says_cumulative(f"{labels.heading} {names[0]}")}
+    keys = [(role, _filled_down(column).take(row_of)) for role, column in keys]
+    return Records(table.place, table.sheet.separator, keys, origin, development, "development", amounts, stated, unit)
+
+
+def _long(table: Table, roles: Roles, keys: list[tuple[str, Column]], measure: str, options: Options) -> Records:
+    place = table.place
+    origin = _take_period(roles, "origin" if "origin" in roles else "year", place)
+    timing, development = _take_development(roles, place)
+    amounts = _take_paid(roles, measure, place) if timing else {}
+    for other in MEASURES[1:]:
+        # Beside a payment these describe its claim or its policy, and would be counted once for each payment.
+        wanted = timing != "payment" or other in options.columns
+        if wanted and (column := _take_optional(roles, other, place)):
+            amounts[other] = column
+    if not amounts:
+        raise missing_paid_error(place, [column.heading for column in table.columns])
+    stated = {name: says_cumulative(column.heading) for name, column in amounts.items()}
+    if timing != "payment":
+        origin, keys = _filled_down(origin), [(role, _filled_down(column)) for role, column in keys]
+    development = development or constant("", "", len(origin), place)
+    unit = vocabulary.stated_unit(development.heading)
+    return Records(place, table.sheet.separator, keys, origin, development, timing, amounts, stated, unit)
+
+
+def missing_paid_error(place: str, names: Sequence[str]) -> InputError:
+    return InputError(
+        f"{place}: found no paid amounts by development among {', '.join(filter(None, names))}. "
+        "Name the column with --column paid=NAME, or the developments with --column development=NAME."
+    )
+
+
+def _take_keys(roles: Roles, options: Options) -> list[tuple[str, Column]]:
+    """Remove the key columns from `roles`, and give them in the order of the options, or else of `KEY_ROLES`."""
+    if "company" not in roles and "name" in roles:
+        roles["company"] = roles.pop("name")
+    keys = [(role, column) for role in KEY_ROLES for column in roles.get(role, []) if not column.blank.all()]
+    if options.keys:
+        named = [key for name in options.keys for key in keys if same_name(key[1].heading, name)]
+        keys = named + [key for key in keys if key[0] in options.columns and key not in named]
+    else:
+        keys += [("key", column) for column in roles.get("currency", []) if len(column.distinct[0]) > 1]
+    keys += [("name", column) for column in roles.get("name", [])[:1] if keys]
+    for role, group in roles.items():
+        roles[role] = [column for column in group if not any(column is key for _, key in keys)]
+    return keys
+
+
+def _take_development(roles: Roles, place: str) -> tuple[str, Column | None]:
+    """Dates say more than lags, so they come first, unless one date merely stamps every row."""
+    if "date" in roles:
+        days = {period.day for text in without_clock(roles["date"][0]).distinct[0] if (period := calendar_period(text))}
+        if not any(role in roles for role in ("payment", "valuation", "development")):
+            roles["payment" if days & {*range(2, 28)} else "valuation"] = roles.pop("date")
+    if len(roles.get("development", [])) > 1:
+        dated = [column for column in roles["development"] if calendar_period(column[0])]
+        roles["valuation"] = roles.get("valuation") or dated
+        roles["development"] = [column for column in roles["development"] if column not in dated]
+    stamp = roles.get("development") and all(len(column.distinct[0]) == 1 for column in roles.get("valuation", []))
+    for timing in ("payment", "development") if stamp else ("payment", "valuation", "development"):
+        if roles.get(timing):
+            return timing, _take_period(roles, timing, place)
+    return "", None
+
+
+def _take_period(roles: Roles, role: str, place: str) -> Column:
+    """The one column of a role. Of "accident year" and "accident quarter", the finer, joined to the year if need be."""
+    columns = roles.pop(role)
+    if len(columns) == 1:
+        return columns[0]
+    stems = {re.sub(rf"\b(?:{vocabulary.UNIT}|of)\b", "", words(column.heading)).strip() for column in columns}
+    units = [vocabulary.stated_unit(column.heading) or 0 for column in columns]
+    if len(stems) > 1 or len(set(units)) < len(units) or role == "development":
+        raise rivals_error(place, role.replace("year", "origin"), [column.heading for column in columns])
+    finest = columns[units.index(min(units))]
+    if calendar_period(finest[0]) or 12 not in units or not min(units):
+        return finest
+    part = pc.replace_substring_regex(finest.text, r"^(\d\d?)$", {6: r"H\1", 3: r"Q\1", 1: r"M\1"}[min(units)])
+    return replace(finest, text=pc.binary_join_element_wise(columns[units.index(12)].text, part, pa.scalar(" ", TEXT)))
+
+
+def _take_paid(roles: Roles, measure: str, place: str) -> dict[str, Column]:
+    role = next((role for role in ("paid", "amount") if role in roles), None)
+    columns = [column for column in roles.get(role, []) if column.heading]
+    if role is None:
+        if len(columns) != 1 or any(name in roles for name in MEASURES):
+            return {}
+        say(place, f"the column {columns[0].heading} is read as {measure}.")
+    ways = {says_cumulative(column.heading): column for column in columns}
+    if len(columns) > 2 or len(ways) < len(columns):
+        raise rivals_error(place, "paid", [column.heading for column in columns])
+    del roles[role]
+    if len(columns) == 1:
+        return {"paid" if role == "paid" else measure: columns[0]}
+    running = ways.get(True) or ways[None]
+    return {"paid": running, "increments": next(column for column in columns if column is not running)}
+
+
+def _take_optional(roles: Roles, measure: str, place: str) -> Column | None:
+    columns = roles.get(measure, [])
+    if measure == "premium":
+        for preferred in ("earned", "net"):
+            columns = [column for column in columns if preferred in words(column.heading)] or columns
+    if len(columns) > 1:
+        say(place, f"{measure} is left out, as several columns could hold it. Pass --column {measure}=NAME.")
+    if len(columns) != 1:
+        return None
+    roles[measure] = [column for column in roles[measure] if column is not columns[0]]
+    return columns[0]
+
+
+def rivals_error(place: str, role: str, names: Sequence[str]) -> InputError:
+    return InputError(f"{place}: {' and '.join(names)} could each be {role}. Choose with --column {role}=NAME.")
+
+
+def _take_measure_column(roles: Roles, options: Options) -> Column | None:
+    """A column whose cells say "paid", "incurred" and the like of each row's amounts."""
+    for column in roles.get(None, []):
+        if len(column.text[:1000].unique()) <= 20 and len(texts := column.distinct[0]) <= 20:
+            found = {role_of(text, options) for text in texts}
+            if "paid" in found and ("paid" in options.columns or len(found & {*MEASURES}) > 1):
+                roles[None].remove(column)
+                return _filled_down(column)
+    return None
+
+
+def _split_by_measure(records: Records, kinds: Column, measure: str, options: Options) -> Records:
+    texts, codes = kinds.distinct
+    wanted = MEASURES[:1] if records.timing == "payment" else MEASURES
+    amounts, stated = dict(records.amounts), dict(records.cumulative)
+    for name in wanted:
+        own = [text for text in texts if role_of(text, options) == name]
+        if len(own) > 1:
+            raise rivals_error(records.place, name, own)
+        if own:
+            amounts[name] = records.amounts[measure].only(codes == texts.index(own[0]))
+            said = says_cumulative(own[0])
+            stated[name] = records.cumulative[measure] if said is None else said
+    if others := [text or "empty" for text in texts if role_of(text, options) not in wanted]:
+        say(records.place, f"left out the rows whose {kinds.heading or 'measure'} is {' or '.join(others)}.")
+    return replace(records, amounts=amounts, cumulative=stated)
+
+
+def _filled_down(column: Column) -> Column:
+    """A pivot table or a merged cell shows a label only where it changes. Other blanks stay blank."""
+    blank = column.blank
+    if not blank.any() or blank[0]:
+        return column
+    codes = column.distinct[1]
+    if ((codes[1:] == codes[:-1]) & ~blank[1:]).any():
+        return column
+    return column.take(np.maximum.accumulate(np.where(blank, 0, np.arange(len(column)))))
