@@ -12,6 +12,7 @@ from .models.glm import Glm as Glm
 from .models.lognormal import LogNormal as LogNormal
 from .models.mack import Mack as Mack
 from .models.odp_bootstrap import OdpBootstrap as OdpBootstrap
+from .models.tweedie import Tweedie as Tweedie
 from .reading import read as read
 from .results.fit import Fit as Fit
 from .results.storage import load as load

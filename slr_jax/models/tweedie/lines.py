@@ -1,0 +1,122 @@
+"""Which triangles are one insurer's lines, and each line as loss ratios."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from slr_jax.modelling.premium import usable_premium
+from slr_jax.results.notes import cell_names, joined
+from slr_jax.triangles.container import Amounts, Mask, Triangles, spans
+
+Rows = NDArray[np.intp]
+MOST_LINES = 32
+TYPICAL_SHIFT = 1.5
+UNNAMED_INSURER = "all lines"
+
+
+class Lines(NamedTuple):
+    ratios: Amounts
+    """(triangle, origin, development): increments over `exposure`, and zero where not `known`."""
+    known: Mask
+    reserved: Mask
+    """The future cells that can have a payment."""
+    exposure: Amounts
+    """(triangle, origin): premium, or 1 if there is none, times the `unit`."""
+    unit: Amounts
+    """The mean size of a line's loss ratios. Fitting in it frees the priors of currency and class of business."""
+    least_shift: Amounts
+    """What lifts a line's most negative ratio to zero."""
+    notes: NDArray[np.str_]
+
+    def at(self, rows: Rows | int) -> "Lines":
+        return Lines(*(values[rows] for values in self))
+
+    @property
+    def lifted(self) -> Amounts:
+        """The ratios with a typical shift, for the steps that come before the shift is estimated."""
+        return np.where(self.known, self.ratios + TYPICAL_SHIFT * self.least_shift[..., None, None], 0.0)
+
+
+def lines_of(triangles: Triangles) -> Lines:
+    usable = usable_premium(triangles)
+    priced = np.array(usable.reasons) == ""
+    premium = np.where(priced[:, None], usable.premium, 1.0)
+    live = (premium > 0)[:, :, None]
+    known = triangles.known_incremental & live
+    ratios = np.where(known, triangles.incremental, 0.0) / np.where(live, premium[:, :, None], 1.0)
+    unit = np.abs(ratios).sum(axis=(1, 2)) / np.maximum(known.sum(axis=(1, 2)), 1)
+    ratios /= np.where(unit > 0, unit, 1.0)[:, None, None]
+    reached = np.logical_or.accumulate(known.any(axis=1)[:, ::-1], axis=1)[:, ::-1]
+    reserved = triangles.future & live & reached[:, None, :]
+    cut_short = (triangles.future & live & ~reserved).any(axis=(1, 2))
+    notes = [
+        joined(
+            usable.notes[row] if priced[row] else "no premium, so fitted to amounts",
+            f"no live origin has an increment after development {reached[row].sum()}, so the reserve stops there"
+            * bool(cut_short[row]),
+        )
+        for row in range(len(triangles))
+    ]
+    least_shift = np.maximum(-ratios.min(axis=(1, 2)), 0.0)
+    return Lines(ratios, known, reserved, premium * unit[:, None], unit, least_shift, np.array(notes))
+
+
+def grouped(keys: Iterable[Hashable]) -> list[Rows]:
+    """The positions of each distinct key."""
+    positions = defaultdict(list)
+    for position, key in enumerate(keys):
+        positions[key].append(position)
+    return [np.array(rows) for rows in positions.values()]
+
+
+def insurers_of(triangles: Triangles, joint: bool) -> list[Rows]:
+    """Each insurer's lines in the order of their labels, so that the order of the input changes nothing."""
+    groups = grouped(triangles.companies if joint else triangles.labels)
+    return [np.array(sorted(rows, key=triangles.labels.__getitem__)) for rows in groups]
+
+
+def insurer_name(triangles: Triangles, rows: Rows) -> str:
+    return triangles.companies[rows[0]] or UNNAMED_INSURER
+
+
+def extents(triangles: Triangles) -> list[tuple[int, ...]]:
+    """What lines must share for their cells to match: first and last origin, developments and valuation."""
+    return [tuple(own) for own in np.column_stack([spans(triangles), triangles.valuation]).tolist()]
+
+
+def refusals(triangles: Triangles, power: float | None, joint: bool) -> list[str]:
+    """A gap stops one line. Anything else stops all the lines of its insurer."""
+    lines, own_extents = lines_of(triangles), extents(triangles)
+    reasons = np.array([_gap(lines.at(row)) for row in range(len(triangles))], dtype=object)
+    zeros = lines.known & (lines.lifted == 0) & (power is not None and power >= 2)
+    for insurer in insurers_of(triangles, joint):
+        rows = insurer[reasons[insurer] == ""]
+        apart = [row for row in rows if own_extents[row] != own_extents[rows[0]]]
+        with_zeros = [row for row in rows if zeros[row].any()]
+        if apart:
+            reasons[rows] = (
+                f"{triangles.labels[rows[0]]} and {triangles.labels[apart[0]]} are lines of one insurer but differ in "
+                "origins, developments or valuation: cut them to the same periods, or set shock=none to fit them apart"
+            )
+        elif len(rows) > MOST_LINES:
+            reasons[rows] = (
+                f"{len(rows)} triangles are taken as one insurer's lines, and at most {MOST_LINES} can share a shock: "
+                "add a company column, or set shock=none to fit them apart"
+            )
+        elif with_zeros:
+            cells = cell_names(zeros[with_zeros[0]], triangles.periods)
+            reasons[rows] = (
+                f"{triangles.labels[with_zeros[0]]} is zero at {cells}, which a power of 2 or more cannot give: "
+                "set a power below 2, or leave it to be estimated"
+            )
+    return reasons.tolist()
+
+
+def _gap(line: Lines) -> str:
+    unseen = np.flatnonzero(line.reserved.any(axis=0) & ~line.known.any(axis=0))
+    if len(unseen):
+        return f"no increment is known at development {unseen[0] + 1}: fill that gap, or choose another model"
+    return "" if line.unit > 0 else "no known increment differs from zero: fill the gaps, or choose another model"

@@ -1,0 +1,166 @@
+"""The model's options, and the way from triangles to a forecast."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar, Literal, NamedTuple
+
+import jax
+import numpy as np
+import pandas as pd
+from pydantic import Field, field_validator
+
+from slr_jax.engine.batching import each
+from slr_jax.engine.run import Run
+from slr_jax.engine.sampling import Plan, sample
+from slr_jax.modelling.base import Model
+from slr_jax.modelling.merging import Part, merged
+from slr_jax.models.tweedie import outputs, tables
+from slr_jax.models.tweedie.inputs import Grid, Shock, grid_of, insurer_data
+from slr_jax.models.tweedie.lines import Lines, Rows, extents, grouped, insurer_name, insurers_of, lines_of, refusals
+from slr_jax.models.tweedie.power import FALLBACK, Estimate, Profiles, profile
+from slr_jax.results.forecast import Forecast
+from slr_jax.results.notes import cell_notes, joined
+from slr_jax.triangles.container import Amounts, Triangles, cropped, take
+from slr_kernels.tweedie.family import family_of
+from slr_kernels.tweedie.model import Insurer, Layout
+from slr_kernels.tweedie.sampler import CommonShock
+from slr_kernels.tweedie.standard import KNOTS, TABULATED, Tabulate
+
+PLAN = Plan(warmup=400, thin=2, longest_thin=16, width=4)
+LARGEST_POWER = 10
+
+
+class Book(NamedTuple):
+    """Triangles of one extent, and what is known of their insurers before sampling."""
+
+    triangles: Triangles
+    lines: Lines
+    grid: Grid
+    insurers: list[Rows]
+    profiles: Profiles
+    powers: Amounts
+
+
+class Tweedie(Model):
+    """Multivariate Tweedie: an insurer's lines share a shock in each cell (Avanzi, Taylor, Vu and Wong, 2016)."""
+
+    name: ClassVar[str] = "tweedie"
+    pooled: ClassVar[bool] = True
+    presets: ClassVar[dict[str, dict[str, Any]]] = {
+        "paper": {"likelihood": "margins", "prior_width": 1.0, "common_dispersion": True}
+    }
+
+    preset: Literal["paper"] | None = Field(None, description="The paper's likelihood, priors and profile.")
+    power: float | None = Field(None, description="p in Var = φ μ^p: 0, or from 1 to 10. By default it is estimated.")
+    shock: Shock = Field("constant", description="The period by which the shock varies; none fits each line alone.")
+    likelihood: Literal["joint", "margins"] = Field(
+        "joint", description="The lines' joint law, or the product of their margins."
+    )
+    prior_width: float | None = Field(
+        None, gt=0, le=10, description="Make the log parameters uniform within this distance of each line's GLM."
+    )
+    common_dispersion: bool = Field(False, description="Give the lines one dispersion while the power is estimated.")
+    alpha: float | None = Field(None, gt=0, description="A stated mean of the shock, for which β is reported.")
+
+    @field_validator("power")
+    @classmethod
+    def _power_has_a_distribution(cls, power: float | None) -> float | None:
+        if power is None or power == 0 or 1 <= power <= LARGEST_POWER:
+            return power
+        if power > LARGEST_POWER:
+            raise ValueError(f"the density is not accurate above a power of {LARGEST_POWER}; losses are seldom above 3")
+        cause = "no distribution has a power between 0 and 1" if power > 0 else "a negative power does not suit losses"
+        raise ValueError(f"{cause}; use 0, or 1 or more, or leave it to be estimated")
+
+    def screen(self, triangles: Triangles) -> list[str]:
+        return refusals(triangles, self.power, self.shock != "none")
+
+    def forecast(self, triangles: Triangles, run: Run) -> Forecast:
+        parts = []
+        for rows in grouped(extents(triangles)):
+            book = self._book(cropped(take(triangles, rows)), run)
+            programs = zip(map(len, book.insurers), map(family_of, book.powers), strict=True)
+            parts += [self._part(book, members, run) for members in grouped(programs)]
+        return merged(triangles, parts, run.chains, run.draws)
+
+    def _book(self, triangles: Triangles, run: Run) -> Book:
+        lines, insurers = lines_of(triangles), insurers_of(triangles, self.shock != "none")
+        profiles = profile(lines, insurers, self.common_dispersion, run)
+        estimates = np.nan_to_num([estimate.power for estimate in profiles.by_insurer], nan=FALLBACK)
+        powers = estimates if self.power is None else np.full(len(insurers), self.power)
+        return Book(triangles, lines, grid_of(triangles, self.shock), insurers, profiles, powers)
+
+    def _problem(self, book: Book, members: Rows, run: Run) -> tuple[CommonShock, Insurer]:
+        """The sampler and its data for insurers that have as many lines, and powers of one family."""
+        count, powers = len(book.insurers[members[0]]), book.powers[members]
+        layout, family = Layout(count, *book.grid.shape, len(book.grid.group_labels)), family_of(powers[0])
+        distinct, which = np.unique(powers, return_inverse=True)
+        remainders = np.zeros((len(distinct), KNOTS))
+        if family in TABULATED:
+            remainders = each(Tabulate(family), distinct, [""] * len(distinct), run, width=1)
+        data = [
+            insurer_data(
+                book.grid, layout, book.lines, book.profiles, book.insurers[member], power, table, self.prior_width
+            )
+            for member, power, table in zip(members, powers, remainders[which], strict=True)
+        ]
+        sampler = CommonShock(layout, family, self.likelihood if count > 1 else "none", run.log_likelihood)
+        return sampler, jax.tree.map(lambda *arrays: np.stack(arrays), *data)
+
+    def _part(self, book: Book, members: Rows, run: Run) -> Part:
+        sampler, data = self._problem(book, members, run)
+        insurers, count = [book.insurers[member] for member in members], sampler.layout.lines
+        labels = ["+".join(book.triangles.labels[row] for row in rows) for rows in insurers]
+        draws, convergence = sample(sampler, data, labels, run, PLAN)
+        rows = np.concatenate(insurers)
+        triangles, lines, powers = take(book.triangles, rows), book.lines.at(rows), book.powers[members].repeat(count)
+        own = outputs.named_parameters(sampler.layout, draws["parameters"], data)
+        fitted_mean, fitted_variance = outputs.fitted_moments(own, lines, powers, book.grid)
+        pointwise = deviance = None
+        if run.log_likelihood:
+            centre = data._replace(start=draws["parameters"].mean(axis=(1, 2), dtype=float))
+            pointwise, at_mean = (
+                outputs.in_currency(outputs.by_triangle(terms), triangles, lines, powers, book.grid)
+                for terms in (draws["pointwise"], each(sampler, centre, labels, run)[:, None, None])
+            )
+            deviance = -2 * np.nansum(at_mean, axis=(1, 2, 3))
+        forecast = Forecast(
+            future=outputs.by_triangle(draws["future"]),
+            notes=self._notes(triangles, lines, [book.profiles.by_insurer[member] for member in members]),
+            groups=[insurer_name(book.triangles, rows) * (count > 1) for rows in insurers for _ in rows],
+            convergence=convergence.at(tuple(np.indices((len(members), count)).reshape(2, -1))),
+            fitted_mean=fitted_mean,
+            fitted_variance=fitted_variance,
+            log_likelihood=pointwise,
+            deviance_at_mean=deviance,
+            posterior=outputs.posterior_of(triangles, own, lines, powers, book.grid, self.shock, self.alpha),
+            tables=_tables(book, members, draws),
+        )
+        return Part(triangles, forecast)
+
+    def _notes(self, triangles: Triangles, lines: Lines, estimates: Sequence[Estimate]) -> list[str]:
+        count = len(triangles) // len(estimates)
+        lone = "a lone line, so fitted without a shock" * (count == 1 and self.shock != "none")
+        shifts = cell_notes("shifted for negative cells", (lines.ratios < 0) & (self.power != 0), triangles.periods)
+        powers = [_power_note(estimate) * (self.power is None) for estimate in estimates for _ in range(count)]
+        return [joined(power, lone, *others) for power, *others in zip(powers, shifts, lines.notes, strict=True)]
+
+
+def _power_note(estimate: Estimate) -> str:
+    if np.isnan(estimate.power):
+        return f"too few cells to estimate the power, so {FALLBACK} was used"
+    return f"power {estimate.power:.2f} ({estimate.low:.2f} to {estimate.high:.2f})"
+
+
+def _tables(book: Book, members: Rows, draws: dict[str, Any]) -> dict[str, pd.DataFrame]:
+    found: dict[str, list[tables.Row]] = {name: [] for name in tables.COLUMNS}
+    for unit, member in enumerate(members):
+        rows, profiles = book.insurers[member], book.profiles
+        labels, by_line = [book.triangles.labels[row] for row in rows], [profiles.by_line[row] for row in rows]
+        own = {
+            "power": tables.power_rows(labels, by_line, profiles.by_insurer[member], book.powers[member]),
+            "moments": tables.moment_rows(labels, draws["moments"][unit]),
+            "dependence": tables.dependence_rows(labels, draws["future"][unit], book.lines, profiles, rows),
+        }
+        for name, new in own.items():
+            found[name] += [(book.triangles.companies[rows[0]], *row) for row in new]
+    return {name: pd.DataFrame(rows, columns=tables.COLUMNS[name]) for name, rows in found.items() if rows}

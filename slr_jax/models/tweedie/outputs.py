@@ -1,0 +1,91 @@
+"""From the sampler's draws, by (insurer, chain, draw, line, ...), to what a `Forecast` holds for each triangle."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from slr_jax.models.tweedie.inputs import Grid, Shock
+from slr_jax.models.tweedie.lines import Lines
+from slr_jax.results.forecast import Floats, known_cells, labelled_posterior
+from slr_jax.triangles.container import Amounts, Triangles
+from slr_kernels.tweedie.model import Insurer, Layout
+
+_DRAWS_FOR_FITTED_VALUES = 200
+
+
+def by_triangle(draws: NDArray[Any]) -> NDArray[Any]:
+    """(insurer, chain, draw, line, ...) as (triangle, chain, draw, ...)."""
+    return np.moveaxis(draws, 3, 1).reshape(len(draws) * draws.shape[3], *draws.shape[1:3], *draws.shape[4:])
+
+
+def named_parameters(layout: Layout, vectors: Floats, data: Insurer) -> dict[str, Floats]:
+    """Draws by (triangle, chain, draw, ...), in each line's own unit and with η₁ = 1. A lone line has no δ."""
+    places = layout.unpack(np.arange(layout.size))
+    shared = (np.broadcast_to(index, (layout.lines, len(index))) for index in places[4:])
+    eta, nu, gamma, excess, delta, factor = (
+        np.exp(by_triangle(vectors[..., index])) for index in (*places[:4], *shared)
+    )
+    return {
+        "eta": eta / eta[..., :1],
+        "nu": nu * eta[..., :1],
+        "gamma": gamma[..., 0],
+        "shift": np.reshape(data.least_shift, (-1, 1, 1)) * (1 + excess[..., 0]),
+        "delta": delta[..., 0] * (np.nan if layout.lines == 1 else 1),
+        "factor": factor,
+    }
+
+
+def posterior_of(
+    triangles: Triangles,
+    own: dict[str, Floats],
+    lines: Lines,
+    powers: Amounts,
+    grid: Grid,
+    shock: Shock,
+    alpha: float | None,
+) -> xr.Dataset:
+    """The paper's parameters, for loss ratios."""
+    unit, power = lines.unit[:, None, None], powers[:, None, None]
+    parameters: dict[str, tuple[Any, ...]] = {
+        "eta": (own["eta"], "origin"),
+        "nu": (own["nu"] * unit[..., None].astype(np.float32), "development"),
+        "gamma": (own["gamma"] * unit ** (2 - power),),
+        "shift": (own["shift"] * unit,),
+        "delta": (own["delta"],),
+    }
+    if grid.group_labels:
+        parameters[f"delta_by_{shock}"] = (own["delta"][..., None] * own["factor"], shock)
+    if alpha is not None:
+        parameters["beta"] = (alpha ** (2 - power) / own["delta"],)
+    return labelled_posterior(triangles, parameters, {shock: grid.group_labels})
+
+
+def fitted_moments(own: dict[str, Floats], lines: Lines, powers: Amounts, grid: Grid) -> tuple[Amounts, Amounts]:
+    """The predictive mean and variance of each known increment, from evenly spaced draws."""
+    means, variances = np.full((2, *lines.known.shape), np.nan)
+    count = own["gamma"][0].size
+    stride = max(count // _DRAWS_FOR_FITTED_VALUES, 1)
+    for row, power in enumerate(powers):
+        origins, developments = cells = np.nonzero(lines.known[row])
+        some = {
+            name: values[row].reshape(count, -1)[::stride].astype(float) for name, values in own.items() if values.size
+        }
+        mu = some["eta"][:, origins] * some["nu"][:, developments]
+        delta = np.nan_to_num(some["delta"] * (some["factor"][:, grid.groups[cells]] if grid.group_labels else 1))
+        unit = some["gamma"] * mu ** (power - 1)
+        mean, exposure = mu + delta * unit, lines.exposure[row, origins]
+        means[row][cells] = exposure * (mean - some["shift"]).mean(axis=0)
+        variances[row][cells] = exposure**2 * ((unit * mean).mean(axis=0) + (mean - some["shift"]).var(axis=0))
+    return means, variances
+
+
+def in_currency(terms: Floats, triangles: Triangles, lines: Lines, powers: Amounts, grid: Grid) -> Floats:
+    """Log densities of ratios, by (triangle, chain, draw, past cell), as those of amounts on `known_cells`."""
+    position = np.zeros(grid.shape, int)
+    position[tuple(index[: grid.past_count] for index in grid.past[:2])] = np.arange(grid.past_count)
+    cells = known_cells(triangles)
+    has_density = lines.known & ((lines.lifted > 0) | (powers == 0)[:, None, None])
+    jacobian = np.where(lines.known, -np.log(np.where(has_density, lines.exposure[:, :, None], 1.0)), np.nan)
+    return terms[..., position[cells]] + jacobian[:, None, None, *cells].astype(np.float32)

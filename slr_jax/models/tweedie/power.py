@@ -1,0 +1,97 @@
+"""The power by profile likelihood, for each line and for each insurer's lines together."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from slr_jax.engine.batching import each
+from slr_jax.engine.run import Run
+from slr_jax.models.tweedie.lines import Lines, Rows
+from slr_jax.triangles.container import Amounts
+from slr_kernels.tweedie.family import family_of
+from slr_kernels.tweedie.profile import LEAST_DISPERSION, Glm, Line, Profile
+
+BELOW_TWO, ABOVE_TWO = np.arange(105, 196) / 100, np.arange(205, 301, 5) / 100
+FALLBACK = 1.5
+LEAST_FREEDOM = 3
+_HALF_CHI_SQUARE_95 = 1.9207
+
+
+class Estimate(NamedTuple):
+    """The best power on the grid and its 95 % interval, or NaN where the cells are too few to tell."""
+
+    power: float
+    low: float
+    high: float
+
+
+class Profiles(NamedTuple):
+    by_line: list[Estimate]
+    by_insurer: list[Estimate]
+    glm: Glm
+    """Each line's fit at each power below 2."""
+    freedom: Amounts
+
+    def effects(self, row: int, power: float) -> tuple[Amounts, Amounts]:
+        """A line's η and ν at the nearest power below 2."""
+        nearest = np.abs(BELOW_TWO - (FALLBACK if np.isnan(power) else power)).argmin()
+        return np.asarray(self.glm.origin[row, nearest]), np.asarray(self.glm.development[row, nearest])
+
+
+def profile(lines: Lines, insurers: Sequence[Rows], common_dispersion: bool, run: Run) -> Profiles:
+    """Powers above 2 are tried only where every cell is positive and the profile has not fallen away by then."""
+    freedom = residual_freedom(lines)
+    glm, own, together = _curves(lines, freedom, insurers, BELOW_TWO, common_dispersion, run)
+    telling = (freedom >= LEAST_FREEDOM) & (np.min(glm.deviance, axis=1) > LEAST_DISPERSION * freedom)
+    positive = ((lines.ratios > 0) | ~lines.known).all(axis=(1, 2))
+    beyond = np.full((2, len(freedom), len(ABOVE_TWO)), -np.inf)
+    for rows in insurers:
+        curves = np.vstack([own[rows[telling[rows]]], together[rows].sum(axis=0, where=telling[rows, None])])
+        rising = (curves[:, -1] > curves.max(axis=1) - _HALF_CHI_SQUARE_95).any()
+        if rising and (positive & telling)[rows].any():
+            alone = [np.arange(len(rows))]
+            _, *far = _curves(lines.at(rows), freedom[rows], alone, ABOVE_TWO, common_dispersion, run)
+            beyond[:, rows] = np.where(positive[rows, None], far, -np.inf)
+            beyond[1, rows] += 0 if positive[rows].all() else -np.inf
+    own, together = np.concatenate([[own, together], beyond], axis=2)
+    by_line = [_estimate(own[row : row + 1][telling[row : row + 1]]) for row in range(len(own))]
+    return Profiles(by_line, [_estimate(together[rows[telling[rows]]]) for rows in insurers], glm, freedom)
+
+
+def residual_freedom(lines: Lines) -> Amounts:
+    """Known cells less effects, leaving out the origins and developments that are all zero and so fit exactly."""
+    paying = lines.lifted > 0
+    origins, developments = paying.any(axis=2, keepdims=True), paying.any(axis=1, keepdims=True)
+    cells = (lines.known & origins & developments).sum(axis=(1, 2))
+    return np.maximum(cells - origins.sum(axis=(1, 2)) - developments.sum(axis=(1, 2)) + 1.0, 0.0)
+
+
+def _curves(
+    lines: Lines, freedom: Amounts, insurers: Sequence[Rows], powers: Amounts, common_dispersion: bool, run: Run
+) -> tuple[Glm, Amounts, Amounts]:
+    """The GLMs, each line's own profile, and its share of its insurer's."""
+
+    def fitted(dispersions: Amounts) -> Glm:
+        data = Line(lines.lifted, lines.known, np.broadcast_to(powers, dispersions.shape), dispersions, at_least_one)
+        return each(Profile(family_of(powers[0])), data, [""] * len(freedom), run, width=1)
+
+    at_least_one = np.maximum(freedom, 1)
+    glm = fitted(np.full((len(freedom), len(powers)), np.nan))
+    own = np.asarray(glm.log_likelihood)
+    if not common_dispersion:
+        return glm, own, own
+    # A dispersion is common in loss ratios, and each line's unit differs from those.
+    rescaling = lines.unit[:, None] ** (2 - powers)
+    common = np.empty_like(own)
+    for rows in insurers:
+        common[rows] = (glm.deviance[rows] * rescaling[rows]).sum(axis=0) / max(freedom[rows].sum(), 1)
+    return glm, own, np.asarray(fitted(np.maximum(common / rescaling, LEAST_DISPERSION)).log_likelihood)
+
+
+def _estimate(curves: Amounts) -> Estimate:
+    if not len(curves):
+        return Estimate(np.nan, np.nan, np.nan)
+    curve, powers = np.nan_to_num(curves.sum(axis=0), nan=-np.inf), np.concatenate([BELOW_TWO, ABOVE_TWO])
+    plausible = powers[curve >= curve.max() - _HALF_CHI_SQUARE_95]
+    return Estimate(float(powers[curve.argmax()]), float(plausible[0]), float(plausible[-1]))

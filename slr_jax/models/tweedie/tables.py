@@ -1,0 +1,66 @@
+"""The rows of the model's own tables, for one insurer at a time."""
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from slr_jax.models.tweedie.lines import Lines, Rows
+from slr_jax.models.tweedie.power import Estimate, Profiles
+from slr_jax.results.forecast import Floats
+from slr_jax.triangles.container import Amounts
+
+TOGETHER = "all lines"
+COLUMNS = {
+    "power": ["insurer", "triangle", "estimate", "low", "high", "used"],
+    "moments": ["insurer", "triangle", "mean", "sd"],
+    "dependence": [
+        *("insurer", "triangle", "other", "reserve_correlation", "cells"),
+        *("pearson", "pearson_p", "spearman", "spearman_p", "kendall", "kendall_p"),
+    ],
+}
+Row = tuple[Any, ...]
+
+
+def power_rows(labels: Sequence[str], own: Sequence[Estimate], together: Estimate, used: float) -> Iterator[Row]:
+    yield from ((label, *estimate, used) for label, estimate in zip(labels, own, strict=True))
+    if len(labels) > 1:
+        yield (TOGETHER, *together, used)
+
+
+def moment_rows(labels: Sequence[str], moments: Floats) -> Iterator[Row]:
+    """E R = E E(R | θ) and Var R = E Var(R | θ) + Var E(R | θ), from the closed forms at each draw of θ."""
+    mean, sd, total_sd = np.moveaxis(moments.reshape(-1, 3, len(labels)).astype(float), 1, 0)
+    yield from zip(labels, mean.mean(axis=0), np.sqrt((sd**2).mean(axis=0) + mean.var(axis=0)), strict=True)
+    if len(labels) > 1:
+        total = mean.sum(axis=1)
+        yield (TOGETHER, total.mean(), np.sqrt((total_sd[:, 0] ** 2).mean() + total.var()))
+
+
+def dependence_rows(
+    labels: Sequence[str], future: Floats, lines: Lines, profiles: Profiles, rows: Rows
+) -> Iterator[Row]:
+    """For each pair of lines: the correlation of their reserves, and three of their own GLMs' residuals."""
+    if len(labels) < 2:
+        return
+    from scipy import stats
+
+    with np.errstate(divide="ignore", invalid="ignore"):
+        correlation = np.corrcoef(future.sum(axis=-1, dtype=float).reshape(-1, len(labels)).T)
+    residuals = np.array([_pearson_residuals(lines.at(row), profiles, row) for row in rows])
+    for pair in combinations(range(len(labels)), 2):
+        shared = residuals[list(pair)][:, ~np.isnan(residuals[list(pair)]).any(axis=0)]
+        figures = [np.nan] * 6
+        if shared.shape[1] > 2 and np.ptp(shared, axis=1).all():
+            tests = stats.pearsonr(*shared), stats.spearmanr(*shared), stats.kendalltau(*shared, method="asymptotic")
+            figures = [figure for test in tests for figure in (test.statistic, test.pvalue)]
+        yield (labels[pair[0]], labels[pair[1]], correlation[pair], shared.shape[1], *figures)
+
+
+def _pearson_residuals(line: Lines, profiles: Profiles, row: int) -> Amounts:
+    """At the line's own power. An origin or development that is all zero has none, and an exact fit ties at zero."""
+    power, paying = profiles.by_line[row].power, line.lifted > 0
+    mean = np.outer(*profiles.effects(row, power))
+    fitted = line.known & paying.any(axis=0) & paying.any(axis=1, keepdims=True)
+    return np.where(fitted, np.round((line.lifted - mean) / mean ** (power / 2), 9), np.nan).ravel()
