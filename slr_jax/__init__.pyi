@@ -1,4 +1,7 @@
 from . import datasets as datasets
+from . import plots as plots
+from . import report as report
+from . import risk as risk
 from .errors import InputError as InputError
 from .evaluation.backtesting import backtest as backtest
 from .evaluation.comparing import compare as compare

@@ -11,6 +11,8 @@ from slr_jax.cli.check import check
 from slr_jax.cli.compare import compare
 from slr_jax.cli.fit import fit
 from slr_jax.cli.models import models
+from slr_jax.cli.report import report
+from slr_jax.cli.risk import risk
 from slr_jax.errors import InputError
 
 BAD_INPUT, INTERRUPTED = 2, 130
@@ -26,6 +28,8 @@ slr.add_command(check)
 slr.add_command(fit)
 slr.add_command(backtest)
 slr.add_command(compare)
+slr.add_command(risk)
+slr.add_command(report)
 slr.add_command(models)
 
 

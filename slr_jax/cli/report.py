@@ -1,0 +1,35 @@
+"""`slr report`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+import slr_jax as slr
+from slr_jax.cli.risk import takes_run
+from slr_jax.errors import InputError
+from slr_jax.files import writable_folder
+
+if TYPE_CHECKING:
+    from slr_jax.risk import Basis
+
+
+@click.command()
+@click.option("--out", metavar="DIR", type=Path, help="Write the files here, rather than beside the run.")
+@takes_run
+def report(run: Path, basis: "Basis | None", out: Path | None) -> int:
+    """Write report.html and report.xlsx for a saved fit or backtest.
+
+    RUN is the fit.nc or backtest.nc that --out wrote, or its folder.
+    """
+    from slr_jax.evaluation.storage import is_backtest, load_backtest
+    from slr_jax.report.writing import FORMATS, write_reports
+
+    if out is not None and out.suffix.lower() in FORMATS:
+        raise InputError(f"--out {out} names a file. Give the folder to write report.html and report.xlsx in.")
+    result = load_backtest(run) if is_backtest(run) else slr.load(run)
+    folder = writable_folder(out or run.parent)
+    paths = [folder / "report.html", folder / "report.xlsx"]
+    write_reports(result, paths, basis)
+    click.echo("\n".join(map(str, paths)))
+    return 0

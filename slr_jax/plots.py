@@ -1,0 +1,172 @@
+"""Plots of a fit or a backtest. Each returns a Matplotlib figure, which a notebook shows and `savefig` writes.
+
+`triangle` is a label. Left out, it is the fitted triangle with the largest reserve.
+"""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from slr_jax.errors import InputError
+from slr_jax.report import drawing
+from slr_jax.report.charts import diagnostics, reserve, scores
+from slr_jax.report.charts import parameters as gamma_charts
+from slr_jax.report.charts.marks import Axis
+from slr_jax.report.review import comparable_outcomes
+from slr_jax.results import reserves
+from slr_jax.results.fit import Fit
+from slr_jax.results.summary import FITTED
+from slr_jax.risk.payments import payments_of
+
+if TYPE_CHECKING:
+    from slr_jax.evaluation.backtesting import Backtest
+
+__all__ = ["correlations", "distribution", "fan", "intervals", "leaderboard", "parameters", "pp", "residuals", "traces"]
+
+MOST_INTERVALS, MOST_LINES, MOST_TRACES = 25, 10, 4
+LOG_SCALE_FROM = 30
+Labels = str | Sequence[str] | None
+
+
+def fan(fit: Fit, triangle: str | None = None) -> Figure:
+    """Cumulative paid for each origin, the range of its forecast, and what was later paid."""
+    index = _position(fit, triangle)
+    charts = reserve.fan(payments_of(fit, None)[index])
+    columns = 5 if len(charts) > 4 else len(charts)
+    return drawing.figure(charts, _title(fit, index, "cumulative paid by origin"), columns=columns, panel=(2.4, 2.1))
+
+
+def distribution(fit: Fit, triangle: str | None = None) -> Figure:
+    """The distribution of a triangle's reserve or, if none is named, of the total's."""
+    if triangle is None:
+        included = [fit.triangles.labels.index(label) for label in _largest(fit, None, None)]
+        row, name = fit.summary("total", outcomes=True).iloc[0], f"Total of {len(included)} fitted triangles"
+    else:
+        included = [_position(fit, triangle)]
+        row = fit.summary(outcomes=True).iloc[included[0]]
+    draws = np.sum([reserves.total(fit._forecast, index).ravel() for index in included], axis=0)
+    chart = reserve.distribution(draws, row["mean"], row["actual"] if comparable_outcomes(fit, None) else np.nan)
+    what = "distribution of the reserve"
+    return drawing.figure([chart], f"{name}: {what}" if len(included) > 1 else _title(fit, included[0], what))
+
+
+def residuals(fit: Fit, triangle: str | None = None) -> Figure:
+    """Pearson residuals by origin, development and calendar period, and their QQ plot."""
+    index = _position(fit, triangle)
+    charts = diagnostics.residuals(fit, index)
+    if not charts:
+        raise InputError(f"{fit.settings['model']} gives no fitted values here, so no residuals. Try another model.")
+    return drawing.figure(charts, _title(fit, index, "standardised residuals"), columns=2, panel=(4.6, 2.8))
+
+
+def intervals(result: "Fit | Backtest", triangles: Labels = None, *, model: str | None = None) -> Figure:
+    """Each triangle's 90 % range and later payments, by default for the largest 25. `model` picks a backtest's."""
+    if isinstance(result, Fit):
+        table, model = result.summary(outcomes=True), result.settings["model"]
+        table["actual"] = table["actual"].where(np.full(len(table), comparable_outcomes(result, None)))
+    else:
+        table = _scores(result, "triangle")
+        model = table.model.iloc[0] if model is None else model
+        if model not in result.settings:
+            raise InputError(f"This backtest has no model {model}. It has {', '.join(result.settings)}.")
+        table = table[table.model == model]
+    shown = table.set_index("triangle", drop=False).loc[_chosen(table, triangles, MOST_INTERVALS)]
+    low, high = shown[["q5", "mean", "actual"]].min().min(), shown["q95"].max()
+    x = Axis("Reserve (log scale)", "log") if 0 < LOG_SCALE_FROM * low < high else Axis("Reserve")
+    chart = reserve.intervals(shown.to_dict("records"), "triangle", x)
+    part = f"{len(shown)} of {len(table)} triangles" if len(shown) < len(table) else "each triangle"
+    return drawing.figure([chart], f"{model}: reserve of {part}", panel=(7.5, 0.8 + 0.22 * len(shown)))
+
+
+def parameters(fit: Fit, triangles: Labels = None) -> Figure:
+    """The dependent gamma model's α*, π* and ρ: posterior medians, by default for the largest ten triangles."""
+    labels = _largest(fit, triangles, MOST_LINES)
+    if "alpha_star" not in fit.posterior:
+        raise InputError(f"A {fit.settings['model']} fit has no α*, π* or ρ. Fit slr.DependentGamma().")
+    return drawing.figure(
+        gamma_charts.estimates(fit.posterior, labels), "Posterior medians", columns=3, panel=(3.8, 3.2)
+    )
+
+
+def correlations(fit: Fit, triangles: Labels = None) -> Figure:
+    """The dependent gamma model's posterior densities of ρ, by default for the largest ten triangles."""
+    labels = _largest(fit, triangles, MOST_LINES)
+    if "alpha_star" not in fit.posterior or "rho" not in fit.posterior or not fit.posterior["rho"].size:
+        raise InputError("This fit has no ρ between periods. Fit slr.DependentGamma() with an order of 1 or more.")
+    charts = gamma_charts.correlations(fit.posterior, labels)
+    return drawing.figure(charts, "Posterior densities of ρ", columns=3, panel=(3.4, 2.0))
+
+
+def traces(fit: Fit, triangle: str | None = None, *, names: Labels = None) -> Figure:
+    """Each chain's draws of the reserve and of the first parameters. `names` gives every element of those named."""
+    index = _position(fit, triangle)
+    posterior = fit.posterior
+    if "triangle" in posterior.dims:
+        posterior = posterior.sel(triangle=fit.triangles.labels[index])
+    known = [str(name) for name, values in posterior.items() if "draw" in values.dims]
+    quantities = {"Reserve": reserves.total(fit._forecast, index)}
+    for name in known[:MOST_TRACES] if names is None else [names] if isinstance(names, str) else names:
+        if name not in known:
+            raise InputError(f"This fit has no parameter {name}. It has {', '.join(known) or 'none'}.")
+        elements = diagnostics.elements(posterior[name])
+        quantities |= dict(elements[:1] if names is None else elements)
+    return drawing.figure(diagnostics.traces(quantities), _title(fit, index, "traces"), columns=2, panel=(4.8, 1.6))
+
+
+def pp(backtest: "Backtest") -> Figure:
+    """For each model, the percentiles of the outcomes against the uniform ones of a calibrated forecast."""
+    charts = scores.pp(_scores(backtest, "triangle"))
+    if not charts:
+        raise InputError("No triangle was fitted and scored, so there is nothing to plot. See summary(by='triangle').")
+    return drawing.figure(charts, "Percentiles of the outcomes", columns=4, panel=(3.0, 3.0))
+
+
+def leaderboard(backtest: "Backtest") -> Figure:
+    """Each model's CRPS, and how often its 90 % range held the outcome."""
+    standings = _scores(backtest, "model")
+    title = f"Models compared on {standings.triangles.max():,} triangles"
+    return drawing.figure(scores.leaderboard(standings), title, columns=2, panel=(4.8, 0.6 + 0.3 * len(standings)))
+
+
+def _scores(backtest: "Backtest", by: str) -> pd.DataFrame:
+    from slr_jax.evaluation.backtesting import Backtest
+
+    if not isinstance(backtest, Backtest):
+        raise InputError(f"This plot needs a backtest, not a {type(backtest).__name__}. Make one with slr.backtest.")
+    return backtest.summary(by)  # type: ignore[arg-type]
+
+
+def _position(fit: Fit, triangle: str | None) -> int:
+    label = _largest(fit, None if triangle is None else [triangle], 1)[0]
+    return fit.triangles.labels.index(label)
+
+
+def _largest(fit: Fit, triangles: Labels, most: int | None) -> list[str]:
+    if not isinstance(fit, Fit):
+        raise InputError(f"This plot needs a Fit, not a {type(fit).__name__}. Make one with slr.fit or slr.load.")
+    return _chosen(fit.summary(), triangles, most)
+
+
+def _chosen(summary: pd.DataFrame, triangles: Labels, most: int | None) -> list[str]:
+    """The labels given, if all were fitted; otherwise those of the fitted triangles, largest first."""
+    rows = summary.set_index("triangle")
+    if triangles is None:
+        labels = rows[rows.status.isin(FITTED)].sort_values("mean", ascending=False).index[:most].tolist()
+    else:
+        labels = [triangles] if isinstance(triangles, str) else list(triangles)
+    for label in labels:
+        if label not in rows.index:
+            raise InputError(f"No triangle is labelled {label}. The labels look like {', '.join(rows.index[:3])}.")
+        if rows.status[label] not in FITTED:
+            raise InputError(f"{label} was not fitted ({rows.note[label]}). Choose another triangle.")
+    if not labels:
+        raise InputError("There is no fitted triangle to plot. The summary's notes say why.")
+    return labels
+
+
+def _title(fit: Fit, index: int, what: str) -> str:
+    warning = " (not converged)" if fit.status[index] == "not_converged" else ""
+    return f"{fit.triangles.labels[index]}: {what}{warning}"

@@ -1,0 +1,135 @@
+"""Every figure in the report of a backtest."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from slr_jax.report import parts
+from slr_jax.report.charts import reserve, scores
+from slr_jax.report.charts.marks import Axis
+from slr_jax.report.parts import Finding, Record, Sheet, counted, whole_table
+from slr_jax.results.summary import FITTED
+from slr_jax.version import __version__
+
+if TYPE_CHECKING:
+    from slr_jax.evaluation.backtesting import Backtest
+
+SHARES = "CRPS, RMSE and width are shares of premium, or of paid to date where there is none."
+FEW_TRIANGLES = 30
+STANDARD_ERRORS = 2
+
+
+class BacktestReview:
+    template = "backtest.html"
+
+    def __init__(self, backtest: "Backtest") -> None:
+        self.backtest, self.triangles = backtest, backtest.triangles
+        self.standings, self.scores = backtest.summary("model"), backtest.summary("triangle")
+        self.lines, self.totals = backtest.summary("line"), backtest.summary("total")
+        self.leaders = (
+            self.standings[self.standings.triangles > 0].sort_values("crps", kind="stable").to_dict("records")
+        )
+        self.charts = {"leaderboard": scores.leaderboard(self.standings), "pp": scores.pp(self.scores)}
+        self._scores, self._origins = parts.by_triangle(self.scores), parts.by_triangle(backtest.summary("origin"))
+
+    @cached_property
+    def ranked(self) -> list[Record]:
+        """A row for each triangle, largest outcome first, with each model's CRPS under its number."""
+        records = []
+        for position, (label, name) in enumerate(zip(self.triangles.labels, self.triangles.names, strict=True)):
+            own = self._scores[label]
+            statuses = [score["status"] for score in own]
+            status = next(each for each in ("unsupported", "not_converged", "no_losses", "ok") if each in statuses)
+            record = {"position": position, "triangle": label, "name": name, "status": status}
+            records.append(
+                record | {"actual": own[0]["actual"]} | {f"crps {each['model']}": each["crps"] for each in own}
+            )
+        return sorted(records, key=lambda record: -np.nan_to_num(record["actual"], nan=-np.inf))
+
+    @property
+    def triangle_table(self) -> parts.Table:
+        columns = parts.table(self.ranked, "triangle name status actual").columns
+        crps = parts.COLUMNS["crps"]
+        return parts.Table(
+            self.ranked, columns | {f"crps {model}": crps._replace(heading=model) for model in self.backtest.settings}
+        )
+
+    @property
+    def lead(self) -> Record | None:
+        """The best model's lead in CRPS over the next, paired by triangle, and whether it stands clear of its error."""
+        if len(self.leaders) < 2:
+            return None
+        crps = self.scores[self.scores.compared].pivot(index="triangle", columns="model", values="crps")
+        gaps = crps[self.leaders[1]["model"]] - crps[self.leaders[0]["model"]]
+        clear = gaps.mean() > STANDARD_ERRORS * gaps.sem()
+        return {"next": self.leaders[1]["model"], "gap": gaps.mean(), "error": gaps.sem(), "clear": clear}
+
+    @cached_property
+    def findings(self) -> list[Finding]:
+        found = []
+        for status, title, text in (
+            ("unsupported", "that a model could not fit", "Models are compared only on triangles that all fitted."),
+            ("not_converged", "not converged", "They are scored all the same."),
+        ):
+            rows = self.scores[self.scores.status == status]
+            if len(rows):
+                counts = ", ".join(
+                    f"{model}: {count:,}" for model, count in rows.model.value_counts(sort=False).items()
+                )
+                found.append(self._finding("bad", title, f"{text} ({counts})", rows))
+        unscored = self.scores[
+            (self.scores.status == "no_losses") | (self.scores.status.isin(FITTED) & self.scores.crps.isna())
+        ]
+        if len(unscored):
+            text = "Nothing was paid, no later cell is known, or there is no premium to scale by."
+            found.append(self._finding("info", "not scored", text, unscored))
+        return found + list(self._calibration())
+
+    def view(self, position: int) -> dict[str, Any]:
+        label = self.triangles.labels[position]
+        fitted = [score for score in self._scores[label] if score["status"] in FITTED and np.isfinite(score["mean"])]
+        x = Axis("Later payments")
+        origins = []
+        for score in fitted:
+            own = [record for record in self._origins[label] if record["model"] == score["model"]]
+            origins.append(reserve.intervals(own, "origin", x, score["model"]))
+        return {
+            "record": {"triangle": label, "name": self.triangles.names[position]},
+            "scores": self._scores[label],
+            "charts": {"models": [reserve.intervals(fitted, "model", x)] if fitted else [], "origins": origins},
+        }
+
+    @property
+    def settings(self) -> dict[str, dict[str, Any]]:
+        run = parts.data_settings(self.triangles) | {"seed": self.backtest.seed, "report by slr-jax": __version__}
+        return {"Data and run": run} | {f"Model: {label}": dict(own) for label, own in self.backtest.settings.items()}
+
+    def sheets(self) -> Iterator[Sheet]:
+        yield Sheet("Models", f"Scores on the triangles that every model fitted. {SHARES}", whole_table(self.standings))
+        yield Sheet("Lines", f"The same for each line. {SHARES}", whole_table(self.lines))
+        yield Sheet("Line totals", f"Scores of the sum of each line's triangles. {SHARES}", whole_table(self.totals))
+        yield Sheet("Triangles", SHARES, whole_table(self.scores))
+        yield Sheet("Origins", SHARES, whole_table(self.backtest.summary("origin")))
+        yield parts.settings_sheet(self.settings)
+
+    def _finding(self, tone: str, title: str, text: str, rows: pd.DataFrame) -> Finding:
+        labels = set(rows.triangle)
+        positions = [record["position"] for record in self.ranked if record["triangle"] in labels]
+        return Finding(tone, f"{counted(len(positions))} {title}", text, positions)
+
+    def _calibration(self) -> Iterator[Finding]:
+        count = self.leaders[0]["triangles"] if self.leaders else 0
+        if 0 < count < FEW_TRIANGLES:
+            yield Finding(
+                "warn", f"Only {counted(count)} compared", "That is too few to rank models or judge their ranges."
+            )
+        elif count:
+            slack = STANDARD_ERRORS * np.sqrt(0.9 * 0.1 / count)
+            for sign, fault in ((-1, "narrow"), (1, "wide")):
+                off = [own for own in self.leaders if sign * (own["coverage90"] - 0.9) > slack]
+                if off:
+                    held = ", ".join(f"{own['coverage90']:.0%} for {own['model']}" for own in off)
+                    yield Finding("warn", f"Ranges look too {fault}", f"The 90% range held the outcome in {held}.")

@@ -1,0 +1,66 @@
+"""The charts of α*, π* and ρ in Nieto-Barajas and Targino's paper on the dependent gamma model."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from slr_jax.report.charts.diagnostics import density
+from slr_jax.report.charts.marks import MAIN, OUTER, SERIES, Axis, Chart, Mark, named
+from slr_jax.triangles.container import Amounts
+
+TITLES = {"alpha_star": "α*: ultimate", "pi_star": "π*: share paid", "rho": "ρ: correlation with the next period"}
+
+
+def estimates(posterior: xr.Dataset, labels: Sequence[str]) -> list[Chart]:
+    """Medians of each triangle, with the 90 % highest-density interval when there is one triangle."""
+    charts = []
+    for name, title in TITLES.items():
+        if name not in posterior or not posterior[name].size:
+            continue
+        values = _draws(posterior[name], labels)
+        x, marks = np.arange(values.shape[1]), []
+        for label, colour, own in zip(labels, _colours(labels), values.values, strict=True):
+            if len(labels) == 1:
+                marks.append(Mark("band", OUTER, x, *highest_density(own, 0.9), "90% highest-density interval"))
+            median = np.median(own, axis=1)
+            marks += [Mark("line", colour, x, median, label=label), Mark("dots", colour, x, median)]
+        axis = str(values.dims[1])
+        y = Axis(kind="percent" if name == "pi_star" else "amount")
+        charts.append(Chart(marks, named(axis.capitalize(), values[axis].values.tolist()), y, title))
+    return charts
+
+
+def correlations(posterior: xr.Dataset, labels: Sequence[str]) -> list[Chart]:
+    """For each development period, each triangle's posterior density of its correlation with the next."""
+    values, charts = _draws(posterior["rho"], labels), []
+    for development in values["development"].values:
+        each = zip(values.sel(development=development).values, _colours(labels), labels, strict=True)
+        marks = [density(draws, colour, label) for draws, colour, label in each if np.isfinite(draws).all()]
+        charts.append(
+            Chart(
+                marks,
+                Axis("ρ", limits=(0, 0.5)),
+                Axis(kind="hidden"),
+                f"Development {development} with {development + 1}",
+            )
+        )
+    return charts
+
+
+def highest_density(draws: Amounts, share: float) -> tuple[Amounts, Amounts]:
+    """The ends of the shortest interval that holds this share of each row's draws."""
+    ordered, span = np.sort(draws), int(share * draws.shape[1])
+    start = np.argmin(ordered[:, span:] - ordered[:, : draws.shape[1] - span], axis=1)
+    return ordered[np.arange(len(start)), start], ordered[np.arange(len(start)), start + span]
+
+
+def _draws(parameter: xr.DataArray, labels: Sequence[str]) -> xr.DataArray:
+    """(triangle, origin or development, draw), at lag 1 and without the periods that no triangle has."""
+    own = parameter.sel(triangle=list(labels)).isel(lag=0, missing_dims="ignore")
+    own = own.stack(sample=("chain", "draw")).transpose("triangle", ..., "sample")
+    return own.dropna(own.dims[1], how="all")
+
+
+def _colours(labels: Sequence[str]) -> list[str]:
+    return [MAIN] if len(labels) == 1 else [SERIES[number % len(SERIES)] for number in range(len(labels))]

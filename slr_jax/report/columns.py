@@ -1,0 +1,94 @@
+"""The heading and the number format of each column, shared by the page and the workbook."""
+
+import math
+from collections.abc import Iterable
+from typing import Any, Literal, NamedTuple
+
+
+class Column(NamedTuple):
+    heading: str
+    kind: Literal["text", "amount", "percent", "level", "number"] = "amount"
+    decimals: int = 0
+    """Those of an amount follow its size instead."""
+
+
+COLUMNS = {
+    **{
+        name: Column(name.capitalize(), "text")
+        for name in ("triangle", "name", "line", "model", "origin", "status", "note")
+    },
+    "calendar": Column("Period", "text"),
+    "latest": Column("Paid to date"),
+    "case_reserve": Column("Case reserves"),
+    "ibnr": Column("IBNR"),
+    "reserve": Column("Reserve"),
+    "ultimate": Column("Ultimate"),
+    "premium": Column("Premium"),
+    "loss_ratio": Column("Loss ratio", "percent", 1),
+    "mean": Column("Mean"),
+    "sd": Column("SD"),
+    "cv": Column("CV", "percent", 1),
+    **{f"q{level:g}": Column(f"{level:g}%") for level in (2.5, 5, 50, 75, 95, 97.5, 99.5)},
+    "actual": Column("Later paid"),
+    "percentile": Column("Percentile", "percent", 1),
+    "rhat": Column("R-hat", "number", 3),
+    "ess": Column("ESS", "number"),
+    "present_value": Column("Present value"),
+    "level": Column("Level", "level", 1),
+    "var": Column("VaR"),
+    "var_error": Column("VaR error"),
+    "es": Column("ES"),
+    "es_error": Column("ES error"),
+    "margin": Column("Margin"),
+    "apra_margin": Column("APRA margin"),
+    "summed_margins": Column("Summed margins"),
+    "total_margin": Column("Total's margin"),
+    "benefit": Column("Benefit", "percent", 1),
+    "allocated": Column("Allocated ES"),
+    "share": Column("Share of ES", "percent", 1),
+    "one_year_sd": Column("One-year SD"),
+    "emerged": Column("Share of SD", "percent"),
+    "triangles": Column("Triangles", "number"),
+    "crps": Column("CRPS", "percent", 2),
+    "crps_difference": Column("CRPS less first", "percent", 2),
+    "crps_difference_se": Column("Its error", "percent", 2),
+    "rmse": Column("RMSE", "percent", 2),
+    "coverage90": Column("In 90% range", "percent"),
+    "coverage95": Column("In 95% range", "percent"),
+    "length95": Column("95% width", "percent", 1),
+    "ks": Column("KS", "number", 3),
+    "seconds": Column("Seconds", "number", 1),
+    "unfitted": Column("Not fitted", "number"),
+    "not_converged": Column("Not converged", "number"),
+    "scale": Column("Premium or paid"),
+    "compared": Column("Compared", "text"),
+}
+
+
+def is_missing(value: Any) -> bool:
+    return value is None or value == "" or (isinstance(value, float) and math.isnan(value))
+
+
+def amount_decimals(values: Iterable[Any]) -> int:
+    """Enough to give the largest amount four figures."""
+    largest = max((abs(value) for value in values if not is_missing(value) and math.isfinite(value)), default=0)
+    return min(max(3 - math.floor(math.log10(largest)), 0), 8) if largest else 0
+
+
+def as_text(value: Any, column: Column) -> str:
+    if is_missing(value):
+        return ""
+    match column.kind:
+        case "text":
+            return str(value)
+        case "level":
+            return f"{100 * value:g}%"
+        case "percent":
+            return f"{value:z,.{column.decimals}%}".replace("-", "−")
+        case _:
+            return f"{value:z,.{column.decimals}f}".replace("-", "−")
+
+
+def excel_format(column: Column) -> str:
+    digits = "#,##0" + ("." + "0" * column.decimals if column.decimals else "")
+    return {"text": "General", "percent": f"{digits}%", "level": f"{digits}%"}.get(column.kind, digits)

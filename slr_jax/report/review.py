@@ -1,0 +1,164 @@
+"""Every figure in the report of a fit."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from slr_jax import risk
+from slr_jax.report import parts
+from slr_jax.report.charts import diagnostics, reserve
+from slr_jax.report.findings import findings
+from slr_jax.report.parts import Record, Sheet, by_triangle, plain_table, whole_table
+from slr_jax.results.fit import Fit
+from slr_jax.results.notes import joined
+from slr_jax.results.summary import FITTED, QUANTILES, dependence_note
+from slr_jax.risk.basis import Basis, as_drawn, rates_note
+from slr_jax.risk.estimators import thin_tail_note
+from slr_jax.risk.measures import LEVELS
+from slr_jax.risk.next_year import TOO_FEW_DRAWS
+from slr_jax.risk.payments import payments_of
+from slr_jax.risk.rows import Row, basis_note, ratio, reserve_figures, rows, tail_note
+
+CONTRIBUTORS = 8
+
+
+def comparable_outcomes(fit: Fit, basis: Basis | None) -> bool:
+    """Later payments are undiscounted and stop at the last development period, so only such a reserve can meet them."""
+    return fit._forecast.tail is None and (basis is None or as_drawn(basis))
+
+
+class FitReview:
+    template = "fit.html"
+
+    def __init__(self, fit: Fit, basis: Basis | None) -> None:
+        self.fit, self.triangles, self.payments = fit, fit.triangles, payments_of(fit, basis)
+        self.basis = self.payments[0].basis
+        self.basis_note = basis_note(self.payments)
+        self.dependence = dependence_note(fit.status, fit._forecast)
+        self._reserves = list(rows(self.payments, "triangle", reserve_figures))
+        self.margins = risk.margins(fit, basis=basis)
+        self.diversification = risk.diversification(fit, basis=basis)
+        self.allocation = risk.allocation(fit, basis=basis)
+        self.one_year = risk.one_year(fit, LEVELS, basis=basis)
+        self.ultimates = risk.ultimates(fit, basis=basis)
+        self.origins = risk.ultimates(fit, by="origin", basis=basis)
+        self.cash_flows = risk.cash_flows(fit, basis=basis)
+
+    @cached_property
+    def records(self) -> list[Record]:
+        """A row for each triangle, in the order given, and then the total's."""
+        summary = pd.concat([self.fit.summary(by, outcomes=True) for by in ("triangle", "total")])
+        if not comparable_outcomes(self.fit, self.basis):
+            summary["actual"] = np.nan
+        if self.fit._forecast.convergence is None:
+            summary["ess"] = np.nan
+        extras = {"name": [*self.triangles.names, ""], "share": self.allocation["share"].to_numpy()}
+        known = summary.assign(**extras, position=np.arange(len(summary))).to_dict("records")
+        *each, total = (
+            record | _statistics(row, record["actual"]) for record, row in zip(known, self._reserves, strict=True)
+        )
+        for record, row in zip(each, self._reserves, strict=False):
+            record["model_note"] = record["note"]
+            record["note"] = joined(record["note"], row.note if record["status"] in FITTED else "")
+        return [*each, total | {"note": self._reserves[-1].note}]
+
+    @cached_property
+    def ranked(self) -> list[Record]:
+        """The triangles, largest reserve first."""
+        return sorted(self.records[:-1], key=lambda record: -np.nan_to_num(record["mean"], nan=-np.inf))
+
+    @cached_property
+    def findings(self) -> list[parts.Finding]:
+        return list(findings(self.ranked, self.payments))
+
+    @property
+    def contributors(self) -> list[Record]:
+        """The largest triangles or, if there is one, its largest origins, with their shares of the total."""
+        if len(self.triangles) > 1:
+            each = [record for record in self.ranked if record["status"] in FITTED]
+        else:
+            origins = rows(self.payments, "origin", reserve_figures, total_only=True)
+            each = sorted(({**row.head, "mean": row.figures["mean"]} for row in origins), key=lambda own: -own["mean"])
+        shown, total = [own for own in each[:CONTRIBUTORS] if own["mean"] > 0], self.records[-1]["mean"]
+        return [own | {"part": ratio(own["mean"], total), "bar": own["mean"] / shown[0]["mean"]} for own in shown]
+
+    def view(self, position: int) -> dict[str, Any]:
+        """The figures and charts of one triangle, or of the total at position -1."""
+        record = self.records[position]
+        if record["status"] not in FITTED:
+            return {"record": record}
+        view = {name: groups[record["triangle"]] for name, groups in self._by_triangle.items()}
+        draws = self._reserves[position].figures["draws"]
+        starved = TOO_FEW_DRAWS if np.isnan(view["one_year"][0]["one_year_sd"]) else ""
+        thin = thin_tail_note(draws, LEVELS[-1])
+        view["caution"] = joined(thin and f"At {LEVELS[-1]:.1%}, {thin}", starved)
+        charts = {
+            "distribution": [reserve.distribution(draws, record["mean"], record["actual"])],
+            "cash_flows": [reserve.cash_flows(view["cash_flows"])] if len(view["cash_flows"]) > 1 else [],
+        }
+        if position >= 0:
+            charts |= {
+                "fan": reserve.fan(self.payments[position]),
+                "residuals": diagnostics.residuals(self.fit, position),
+            }
+        return view | {"record": record, "charts": charts}
+
+    @property
+    def settings(self) -> dict[str, dict[str, Any]]:
+        run = dict(self.fit.settings)
+        model, options, versions = run.pop("model"), run.pop("options"), run.pop("versions")
+        if run["warmup"] is None:
+            run["warmup"] = "the model's own"
+        basis = {"rates": rates_note(self.basis), "tail": tail_note(self.payments)}
+        data = parts.data_settings(self.triangles) | basis
+        return {"Model": {"model": model, **options}, "Run": run, "Data and basis": data, "Versions": versions}
+
+    def sheets(self) -> Iterator[Sheet]:
+        basis, nominal = f"Basis: {self.basis_note}.", f"Basis: {basis_note(self.payments, discounted=False)}."
+        names = [
+            "triangle",
+            "name",
+            "status",
+            "latest",
+            "mean",
+            "sd",
+            "cv",
+            *QUANTILES,
+            "actual",
+            "percentile",
+            "rhat",
+            "ess",
+            "note",
+        ]
+        yield Sheet("Reserves", f"The distribution of each reserve. {basis}", parts.table(self.records, names))
+        caption = f"The SD and percentiles are of the ultimate. {nominal}"
+        yield Sheet("Ultimates", caption, whole_table(self.ultimates))
+        yield Sheet("Origins", caption, whole_table(self.origins))
+        yield Sheet("Cash flows", f"Only the present value is ever discounted. {basis}", whole_table(self.cash_flows))
+        yield Sheet("Risk margins", f"Errors are standard errors of the simulation. {basis}", whole_table(self.margins))
+        yield Sheet(
+            "One year", f"VaR and ES of the ultimate's rise in twelve months. {basis}", whole_table(self.one_year)
+        )
+        if len(self.triangles) > 1:
+            saved = f"The share of the summed margins that the total saves. {basis}"
+            yield Sheet("Diversification", saved, whole_table(self.diversification))
+            allocated = f"Each triangle's part of the total's expected shortfall. {basis}"
+            yield Sheet("Allocation", allocated, whole_table(self.allocation))
+        for name, frame in self.fit.tables.items():
+            yield Sheet(f"Model {name}", f"From the {self.fit.settings['model']} model.", plain_table(frame))
+        yield parts.settings_sheet(self.settings)
+
+    @cached_property
+    def _by_triangle(self) -> dict[str, Any]:
+        names = ("margins", "one_year", "ultimates", "origins", "cash_flows")
+        return {name: by_triangle(getattr(self, name)) for name in names}
+
+
+def _statistics(row: Row, actual: float) -> Record:
+    draws, mean = row.figures["draws"], row.figures["mean"]
+    quantiles = dict(zip(QUANTILES, np.quantile(draws, list(QUANTILES.values())), strict=True))
+    percentile = (1 + np.sign(actual - draws).mean()) / 2 if row.head["status"] in FITTED else np.nan
+    return row.head | quantiles | {"mean": mean, "sd": row.sd, "cv": ratio(row.sd, mean), "percentile": percentile}

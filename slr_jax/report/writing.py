@@ -1,0 +1,54 @@
+"""From a result to a file."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from slr_jax.errors import InputError
+from slr_jax.files import replacing
+from slr_jax.report.backtest_review import BacktestReview
+from slr_jax.report.page import page
+from slr_jax.report.review import FitReview
+from slr_jax.report.workbook import write_workbook
+from slr_jax.results.fit import Fit
+from slr_jax.risk import Basis
+
+if TYPE_CHECKING:
+    from slr_jax.evaluation.backtesting import Backtest
+
+FORMATS = (".html", ".htm", ".xlsx")
+
+
+def write_report(result: "Fit | Backtest", path: str | Path, *, basis: Basis | None = None) -> Path:
+    """Write one self-contained page if `path` ends in .html, or a workbook if it ends in .xlsx.
+
+    An old file stays until the new one is complete. `basis` discounts, inflates or extends a fit's payments.
+    """
+    write_reports(result, [Path(path)], basis)
+    return Path(path)
+
+
+def write_reports(result: "Fit | Backtest", paths: Sequence[Path], basis: Basis | None) -> None:
+    """Several files from one set of figures."""
+    for path in paths:
+        if path.suffix.lower() not in FORMATS:
+            raise InputError(f"Cannot tell what to write to {path}. End its name in .html or .xlsx.")
+    review = _review(result, basis)
+    for path in paths:
+        with replacing(path) as scratch:
+            if path.suffix.lower() == ".xlsx":
+                write_workbook(review.sheets(), scratch)
+            else:
+                scratch.write_text(page(review), encoding="utf-8", newline="\n")
+
+
+def _review(result: "Fit | Backtest", basis: Basis | None) -> FitReview | BacktestReview:
+    if isinstance(result, Fit):
+        return FitReview(result, basis)
+    from slr_jax.evaluation.backtesting import Backtest
+
+    if not isinstance(result, Backtest):
+        raise InputError(f"Cannot report on a {type(result).__name__}. Pass what slr.fit or slr.backtest returned.")
+    if basis is not None:
+        raise InputError("A backtest scores payments as they were made. Drop the discount, inflation and tail.")
+    return BacktestReview(result)

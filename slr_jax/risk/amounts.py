@@ -1,0 +1,72 @@
+"""Ultimates, loss ratios, IBNR and cash flows."""
+
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from slr_jax.results.fit import Fit
+from slr_jax.risk.basis import Basis, discount_factors
+from slr_jax.risk.payments import Payments, payments_of
+from slr_jax.risk.rows import Figures, Row, checked_by, ratio, reserve_figures, rows, table
+from slr_jax.triangles.container import Amounts
+
+
+def ultimates(
+    fit: Fit, *, by: Literal["triangle", "origin", "total"] = "triangle", basis: Basis | None = None
+) -> pd.DataFrame:
+    """Mean ultimates and loss ratios, and the reserve split into case reserves and IBNR. They are never discounted.
+
+    `sd`, `q5` and `q95` are of the ultimate. A figure that needs a missing premium or reported loss is missing too.
+    """
+
+    def record(row: Row) -> dict[str, Any]:
+        latest, reserve, premium, case = (row.figures[name] for name in ("latest", "mean", "premium", "case_reserve"))
+        amounts = {"latest": latest, "case_reserve": case, "ibnr": reserve - case, "reserve": reserve}
+        ultimate = {"ultimate": latest + reserve, "premium": premium, "loss_ratio": ratio(latest + reserve, premium)}
+        return row.head | amounts | ultimate | _spread(row, latest) | {"note": row.note}
+
+    parts = rows(payments_of(fit, basis), checked_by(by), _ultimate_figures, discounted=False)
+    columns = ["latest", "case_reserve", "ibnr", "reserve", "ultimate", "sd", "q5", "q95", "premium", "loss_ratio"]
+    return table(map(record, parts), by, columns)
+
+
+def cash_flows(fit: Fit, *, by: Literal["triangle", "total"] = "triangle", basis: Basis | None = None) -> pd.DataFrame:
+    """Payments in each future calendar period, with any inflation and tail, and the `present_value` of their mean."""
+
+    def record(row: Row) -> dict[str, Any]:
+        amounts = {name: row.figures[name] for name in ("mean", "present_value")}
+        return row.head | amounts | _spread(row) | {"note": row.note}
+
+    checked_by(by, ("triangle", "total"))
+    parts = rows(payments_of(fit, basis), "calendar", _cash_figures, total_only=by == "total")
+    return table(map(record, parts), "calendar", ["mean", "sd", "q5", "q95", "present_value"])
+
+
+def _spread(row: Row, shift: float = 0.0) -> dict[str, float]:
+    low, high = shift + np.quantile(row.figures["draws"], [0.05, 0.95])
+    return {"sd": row.sd, "q5": low, "q95": high}
+
+
+def _cash_figures(payments: Payments, by: str) -> Figures:
+    figures = reserve_figures(payments, by, discounted=False)
+    return figures | {"present_value": figures["mean"] * discount_factors(payments.basis, payments.years)}
+
+
+def _ultimate_figures(payments: Payments, by: str) -> Figures:
+    triangles, own = payments.fit.triangles, (payments.index, payments.origins)
+    known = {
+        "latest": triangles.latest[own],
+        "premium": triangles.premium[own],
+        "case_reserve": _latest_reported(payments) - triangles.latest[own],
+    }
+    if by != "origin":
+        known = {name: values.sum(keepdims=True) for name, values in known.items()}
+    return reserve_figures(payments, by, discounted=False) | known
+
+
+def _latest_reported(payments: Payments) -> Amounts:
+    """Reported losses at the cell that gives each origin's paid to date. An older figure would misstate the case."""
+    triangles, own = payments.fit.triangles, (payments.index, payments.origins)
+    paid = triangles.known_cumulative[own] | triangles.known_incremental[own]
+    return triangles.reported[*own, paid.shape[1] - 1 - paid[:, ::-1].argmax(axis=1)]

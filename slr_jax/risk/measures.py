@@ -1,0 +1,106 @@
+"""Value at risk, expected shortfall and risk margins, alone and in a portfolio."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from slr_jax.results.fit import Fit
+from slr_jax.results.notes import joined
+from slr_jax.risk.basis import Basis
+from slr_jax.risk.estimators import checked_levels, expected_shortfall, shortfall_weights, thin_tail_note, value_at_risk
+from slr_jax.risk.payments import payments_of
+from slr_jax.risk.rows import Row, checked_by, ratio, reserve_figures, rows, table
+
+LEVELS = (0.75, 0.95, 0.995)
+APRA_LEVEL = 0.75
+Levels = float | Iterable[float]
+
+
+def margins(
+    fit: Fit,
+    levels: Levels = LEVELS,
+    *,
+    by: Literal["triangle", "origin", "calendar", "total"] = "triangle",
+    basis: Basis | None = None,
+) -> pd.DataFrame:
+    """Value at risk and expected shortfall of the reserve, each with its simulation error, and two risk margins.
+
+    `margin` is `var` less the mean. `apra_margin` is the greater of the margin at 75 % and half the sd.
+    """
+    chosen = checked_levels(levels)
+    reserves = rows(
+        payments_of(fit, basis), checked_by(by, ("triangle", "origin", "calendar", "total")), reserve_figures
+    )
+    columns = ["level", "mean", "sd", "var", "var_error", "es", "es_error", "margin", "apra_margin"]
+    return table((record for row in reserves for record in _margins(row, chosen)), by, columns)
+
+
+def diversification(fit: Fit, levels: Levels = LEVELS, *, basis: Basis | None = None) -> pd.DataFrame:
+    """The `benefit`: the share of the triangles' summed margins that their total saves."""
+    chosen = checked_levels(levels)
+    *parts, total = rows(payments_of(fit, basis), "triangle", reserve_figures)
+
+    def margin(row: Row) -> np.ndarray:
+        return np.quantile(row.figures["draws"], chosen) - row.figures["mean"]
+
+    included = [margin(part) for part in parts if part.head["status"] != "unsupported"]
+    apart, together = np.sum(included, axis=0) if included else margin(total), margin(total)
+    return pd.DataFrame(
+        {
+            "level": chosen,
+            "summed_margins": apart,
+            "total_margin": together,
+            "benefit": [1 - ratio(*pair) for pair in zip(together, apart, strict=True)],
+            "note": [_note(total, level) for level in chosen],
+        }
+    )
+
+
+def allocation(fit: Fit, levels: Levels = 0.95, *, basis: Basis | None = None) -> pd.DataFrame:
+    """Each triangle's part of the total's expected shortfall: its mean over the total's worst draws (Euler's rule).
+
+    `es` is the triangle's expected shortfall on its own, and the `allocated` amounts add up to the total's.
+    """
+    chosen = checked_levels(levels)
+    reserves = list(rows(payments_of(fit, basis), "triangle", reserve_figures))
+    total = reserves[-1].figures["draws"]
+    worst = {level: shortfall_weights(total, level) for level in chosen}
+
+    def record(row: Row, level: float) -> dict[str, Any]:
+        draws = row.figures["draws"]
+        return row.head | {
+            "level": level,
+            "mean": row.figures["mean"],
+            "es": shortfall_weights(draws, level) @ draws,
+            "allocated": worst[level] @ draws,
+            "share": ratio(worst[level] @ draws, worst[level] @ total),
+            "note": _note(row, level),
+        }
+
+    records = (record(row, level) for row in reserves for level in chosen)
+    return table(records, "triangle", ["level", "mean", "es", "allocated", "share"])
+
+
+def _margins(row: Row, levels: list[float]) -> Iterator[dict[str, Any]]:
+    draws, mean, sd = row.figures["draws"], row.figures["mean"], row.sd
+    apra_margin = np.maximum(np.quantile(draws, APRA_LEVEL) - mean, sd / 2)
+    for level in levels:
+        var, es = value_at_risk(draws, level), expected_shortfall(draws, level)
+        yield row.head | {
+            "level": level,
+            "mean": mean,
+            "sd": sd,
+            "var": var.value,
+            "var_error": var.error,
+            "es": es.value,
+            "es_error": es.error,
+            "margin": var.value - mean,
+            "apra_margin": apra_margin,
+            "note": _note(row, level),
+        }
+
+
+def _note(row: Row, level: float) -> str:
+    return joined(thin_tail_note(row.figures["draws"], level), row.note)

@@ -1,0 +1,168 @@
+"""One triangle's future payments: how much, for which origin, and when.
+
+A source is a future cell or an origin's tail. Every figure that is reported is a weighted sum of sources, so that
+discounting, inflation and grouping are each a matrix of weights.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from slr_jax.errors import InputError
+from slr_jax.results.fit import Fit
+from slr_jax.results.summary import FITTED
+from slr_jax.risk.basis import Basis, as_drawn, discount_factors
+from slr_jax.risk.rates import Curve
+from slr_jax.risk.tail import Decay, fitted_decay, tail_pattern
+from slr_jax.triangles.container import Amounts, future_cells, past_cells
+
+Positions = NDArray[np.int64]
+
+
+@dataclass(frozen=True, eq=False)
+class Payments:
+    fit: Fit
+    index: int
+    basis: Basis
+    origins: Positions
+    """The triangle's own origins."""
+    last_development: int
+
+    @cached_property
+    def cells(self) -> tuple[NDArray[np.intp], ...]:
+        return np.nonzero(self.fit.triangles.future[self.index])
+
+    @cached_property
+    def tail_factor(self) -> float | None:
+        """The factor that the basis adds, if it adds one to this triangle."""
+        if isinstance(self.basis.tail, str):
+            return self._decay.factor if self._decay else None
+        return self.basis.tail
+
+    @property
+    def has_tail(self) -> bool:
+        return self.tail_factor is not None or self.fit._forecast.tail is not None
+
+    @cached_property
+    def source_origins(self) -> Positions:
+        return np.concatenate([self.cells[0], self.origins]) if self.has_tail else self.cells[0]
+
+    @cached_property
+    def timing(self) -> tuple[Positions, Amounts]:
+        """The instants at which the future periods end, and the share of each source paid in each: (source, period)."""
+        periods = self.fit.triangles.periods
+        months, ends = periods.development_months, periods.cell_ends[self.cells]
+        sources, shares = np.arange(len(ends)), np.ones(len(ends))
+        if self.has_tail:
+            pattern = tail_pattern(self._decay, months)
+            last = periods.cell_ends[self.origins, self.last_development]
+            start = last + months * (np.maximum(self.valuation - last, 0) // months)
+            sources = np.append(sources, np.repeat(len(ends) + np.arange(len(start)), len(pattern)))
+            ends = np.append(ends, start[:, None] + months * np.arange(1, len(pattern) + 1))
+            shares = np.append(shares, np.tile(pattern, len(start)))
+        instants, period = np.unique(ends, return_inverse=True)
+        schedule = np.zeros((len(self.source_origins), len(instants)))
+        schedule[sources, period] = shares
+        return instants, schedule
+
+    @property
+    def valuation(self) -> int:
+        return int(self.fit.triangles.valuation[self.index])
+
+    @property
+    def years(self) -> Amounts:
+        """From the valuation to the middle of what is left of each period."""
+        ends = self.timing[0] - self.valuation
+        return (np.maximum(ends - self.fit.triangles.periods.development_months, 0) + ends) / 24
+
+    def keys(self, by: str) -> Positions:
+        """What the rows of `weights` stand for: origin positions, period ends, or 0 for the whole triangle."""
+        return {"origin": self.origins, "calendar": self.timing[0]}.get(by, np.zeros(1, int))
+
+    def weights(self, by: str, discounted: bool = True) -> Amounts:
+        """(row, source): the value in each row of one unit of each source."""
+        value = (1 + self.basis.inflation) ** self.years
+        by_period = (
+            self.timing[1].T * (value * discount_factors(self.basis, self.years) if discounted else value)[:, None]
+        )
+        if by == "calendar":
+            return by_period
+        return by_period.sum(axis=0) * (self.origins[:, None] == self.source_origins if by == "origin" else [[1.0]])
+
+    def draws(self) -> Amounts:
+        """(source, draw), chain after chain."""
+        forecast = self.fit._forecast
+        own = self.fit.triangles.future[self.index][future_cells(self.fit.triangles)]
+        cells = _by_last_axis(forecast.future[self.index])[own]
+        return self._with_tail(cells, None if forecast.tail is None else _by_last_axis(forecast.tail[self.index]))
+
+    def means(self, draws: Amounts) -> Amounts:
+        """By source: the model's exact means where it has them, so that these tables agree with the summary."""
+        moments = self.fit._forecast.moments
+        if moments is None or np.isnan(moments.total_sd[self.index]):
+            return draws.mean(axis=1)
+        tail = None if self.fit._forecast.tail is None else moments.tail_mean[self.index][:, None]
+        return self._with_tail(moments.cell_mean[self.index][self.cells][:, None], tail)[:, 0]
+
+    def exact_variances(self, by: str) -> Amounts:
+        """By row, or NaN where the model has none for this basis."""
+        moments, rows = self.fit._forecast.moments, len(self.keys(by))
+        if self.fit.status[self.index] == "no_losses":
+            return np.zeros(rows)
+        if moments is None or by == "calendar" or not as_drawn(self.basis):
+            return np.full(rows, np.nan)
+        return (moments.origin_sd[self.index, self.origins] if by == "origin" else moments.total_sd[[self.index]]) ** 2
+
+    def _with_tail(self, cells: Amounts, model_tail: Amounts | None) -> Amounts:
+        if model_tail is not None:
+            return np.concatenate([cells, model_tail[self.origins]])
+        if self.tail_factor is None:
+            return cells
+        latest = self.fit.triangles.latest[self.index, self.origins]
+        at_last_development = latest[:, None] + (self.origins[:, None] == self.cells[0]) @ cells
+        return np.concatenate([cells, (self.tail_factor - 1) * at_last_development])
+
+    @cached_property
+    def _decay(self) -> Decay | None:
+        return fitted_decay(self.fit.triangles.cumulative[self.index, :, : self.last_development + 1])
+
+
+def payments_of(fit: Fit, basis: Basis | None) -> list[Payments]:
+    """Each triangle's payments, once the basis is known to suit them all."""
+    if not isinstance(fit, Fit):
+        raise InputError(f"This needs a Fit, not a {type(fit).__name__}. Make one with slr.fit or slr.load.")
+    if not isinstance(basis, Basis | None):
+        raise InputError(f"{basis!r} is not a basis. Pass one such as slr.risk.Basis(discount=0.03).")
+    basis = basis or Basis()
+    if basis.tail and fit._forecast.tail is not None:
+        raise InputError(
+            f"This {fit.settings['model']} fit already has a tail, and another would count it twice. Drop one."
+        )
+    each = [
+        Payments(fit, index, basis, np.flatnonzero(past.any(axis=1)), int(np.nonzero(past)[1].max(initial=0)))
+        for index, past in enumerate(past_cells(fit.triangles))
+    ]
+    fitted = [own for own in each if fit.status[own.index] in FITTED]
+    if basis.tail and fitted and not any(own.has_tail for own in fitted):
+        raise InputError(
+            "No tail can be fitted: that takes three development factors above 1 that fall towards it. "
+            "Give a factor instead, such as 1.05."
+        )
+    if isinstance(basis.discount, Curve):
+        _check_reach(basis.discount, max((own.years.max(initial=0) for own in fitted), default=0))
+    return each
+
+
+def _check_reach(curve: Curve, years: float) -> None:
+    if curve.terms[-1] < years:
+        raise InputError(
+            f"{curve.name} ends at {curve.terms[-1]:g} years, but the last payments fall {years:.4g} years after the "
+            f"valuation. Extend it to a term of {np.ceil(years):g}, or discount at a flat rate."
+        )
+
+
+def _by_last_axis(draws: np.ndarray) -> Amounts:
+    chains, length, width = draws.shape
+    return draws.reshape(chains * length, width).T.astype(float, order="C")

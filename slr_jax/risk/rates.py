@@ -1,0 +1,83 @@
+"""Interest rates as users write them, and curves of spot rates."""
+
+import math
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from slr_jax.errors import InputError
+from slr_jax.triangles.container import Amounts
+
+TERM_HEADINGS = ("term", "maturity", "years", "year")
+RATE_HEADINGS = ("rate", "spot", "yield")
+LONGEST_TERM = 200
+LAYOUT = "A curve has the columns term, in years from the valuation, and rate, the yearly spot rate such as 0.03."
+
+
+class Curve(NamedTuple):
+    """Yearly effective spot rates by term in years."""
+
+    name: str
+    terms: Amounts
+    rates: Amounts
+
+    def discount(self, years: Amounts) -> Amounts:
+        """(1 + rate)^-term at the curve's terms, with a constant forward rate between them and before the first."""
+        return np.exp(-np.interp(years, [0, *self.terms], [0, *(self.terms * np.log1p(self.rates))]))
+
+
+def number(value: object) -> float:
+    """A number, or text such as 0.03, 0,03 or 3%. Anything else is NaN."""
+    text = str(value).strip().replace(",", ".")
+    try:
+        return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    except ValueError:
+        return math.nan
+
+
+def checked_rate(value: object, place: str) -> float:
+    """A bare 3 is refused, since it more likely means 3 % than 300 %."""
+    rate = number(value)
+    if not -1 < rate < (math.inf if str(value).strip().endswith("%") else 1):
+        raise InputError(f"{place} is {str(value).strip() or 'empty'}, which is not a yearly rate. Write 0.03 or 3%.")
+    return rate
+
+
+def read_curve(source: "str | Path | pd.Series") -> Curve:
+    """From a CSV or Excel file, or a Series of rates indexed by term."""
+    name, rates = ("the curve", source) if isinstance(source, pd.Series) else (Path(source).name, _rates_in(source))
+    points: dict[float, float] = {}
+    for written, rate in rates.items():
+        term = number(written)
+        if not 0 <= term <= LONGEST_TERM:
+            raise InputError(f"{name}: {written!r} is not a term of 0 to {LONGEST_TERM} years. {LAYOUT}")
+        if term in points:
+            raise InputError(f"{name}: term {term:g} has two rates. Keep one.")
+        points[term] = checked_rate(rate, f"{name}: the rate at term {term:g}")
+    terms = sorted(points.keys() - {0})
+    if not terms:
+        raise InputError(f"{name} has no rates. {LAYOUT}")
+    return Curve(name, np.array(terms), np.array([points[term] for term in terms]))
+
+
+def _rates_in(source: str | Path) -> pd.Series:
+    path = Path(source)
+    if not path.is_file():
+        raise InputError(f"The discount {str(source)!r} is neither a rate nor a file. Give 0.03, 3% or a curve's path.")
+    try:
+        if path.suffix.lower() in (".xlsx", ".xlsm"):
+            table = pd.read_excel(path, dtype=str, engine="openpyxl")
+        else:
+            table = pd.read_csv(
+                path, sep=None, engine="python", dtype=str, encoding="utf-8-sig", encoding_errors="replace"
+            )
+    except Exception as error:  # The readers of the two formats share no narrower type.
+        raise InputError(f"Cannot read {path} as a table. {LAYOUT}") from error
+    table = table.dropna(how="all").fillna("").rename(columns=lambda heading: str(heading).strip().lower())
+    terms, rates = ([name for name in names if name in table] for names in (TERM_HEADINGS, RATE_HEADINGS))
+    overlong_rows = table.index.dtype.kind != "i"  # pandas moves the fields that have no heading into the index.
+    if not terms or not rates or overlong_rows:
+        raise InputError(f"{path} is not laid out as a curve. {LAYOUT}")
+    return table.set_index(terms[0])[rates[0]]
