@@ -77,12 +77,13 @@ def backtest(
     why = " --by triangle says why the others are left out." if compared < len(result.triangles) else ""
     click.echo(f"Compared on {compared} of {len(result.triangles)} triangles.{''.join(unfitted)}{why}", err=True)
     if folder is not None:
-        click.echo(f"Saved the backtest in {folder}.", err=True)
+        click.echo(f"Saved the backtest in {folder}. The report is {folder / 'report.html'}", err=True)
     return 0 if compared else NOT_FITTED
 
 
 def _write_run(result: "Backtest", folder: Path) -> None:
-    """An old run's files are replaced only once all the new ones are complete."""
+    """An old run's scores are replaced only once all the new ones are complete. The report can be made from them."""
+    from slr_jax.report import write_report
     from slr_jax.triangles.tables import to_csv
 
     with ExitStack() as files:
@@ -90,3 +91,4 @@ def _write_run(result: "Backtest", folder: Path) -> None:
             table = to_csv(result.summary(by))  # type: ignore[arg-type]
             files.enter_context(replacing(folder / name)).write_text(table, encoding="utf-8")
         result.save(files.enter_context(replacing(folder / "backtest.nc")))
+    write_report(result, folder / "report.html")

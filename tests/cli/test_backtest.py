@@ -50,6 +50,7 @@ def test_settings_reach_the_models_that_they_name_or_suit(slr, tmp_path):
     assert used["counting"]["level"] == 4
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "run/summary.csv"), table)
     assert pd.read_csv(tmp_path / "run/triangles.csv").triangle.tolist() == ["'=a"] * 3
+    assert "flat sd=3" in (tmp_path / "run/report.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(
