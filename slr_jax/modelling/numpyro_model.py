@@ -24,7 +24,7 @@ ARGUMENTS = (
     *("incremental", "known", "cumulative", "known_cumulative", "reported", "known_reported"),
     *("future", "latest", "premium"),
 )
-PLAN = Plan(warmup=500)
+PLAN = Plan(warmup=500, longest_thin=32)
 
 
 class NumPyroModel(Model):
@@ -37,7 +37,7 @@ class NumPyroModel(Model):
     name: ClassVar[str] = "numpyro"
 
     function: Callable[..., Any] = Field(description="The NumPyro function.")
-    steps: int = Field(8, ge=1, le=1024, description="Leapfrog steps in each sweep. A curved posterior needs more.")
+    steps: int = Field(5, ge=1, le=1024, description="Leapfrog steps in each sweep. A curved posterior needs more.")
     acceptance: float = Field(0.85, gt=0, lt=1, description="The acceptance rate that each step size is tuned to.")
 
     def __init__(self, function: Callable[..., Any], **options: Any) -> None:
