@@ -16,12 +16,11 @@ from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from slr_kernels.dirichlet.likelihood import Blocks, Evidence, freedom, log_likelihood, summarise, total
 from slr_kernels.dirichlet.prediction import Book, Cells, Parameters, draw_future, with_borrowed_scales
-from slr_kernels.numerics.special import log
 from slr_kernels.numerics.variates import gamma
 
 _TINY = 1e-100
 _MOST_STEPS = 100
-ESTIMATE_TOLERANCE, REPLICATE_TOLERANCE = 1e-6, 1e-2
+ESTIMATE_TOLERANCE, REPLICATE_TOLERANCE = 1e-5, 3e-2
 """On the length of the gradient, in coordinates where a standard error is about 1."""
 
 
@@ -31,6 +30,7 @@ class Data(NamedTuple):
     book: Book
     start: Float[Array, " dev"]
     """Rough shapes."""
+    constrained: Bool[Array, ""]
 
 
 class Estimate(NamedTuple):
@@ -46,42 +46,47 @@ class Outcome(NamedTuple):
     future: Float[Array, "draw cell"]
 
 
-def profile(a: Float[Array, " dev"], known: Bool[Array, "origin dev"], constrained: bool) -> tuple[Array, Array]:
+class _Search(NamedTuple):
+    steps: Any
+    offset: Array
+    state: optax.OptState
+    loss: Any
+    slope: Any
+
+
+def profile(a: Float[Array, " dev"], known: Bool[Array, "origin dev"], constrained: Array) -> tuple[Array, Array]:
     """The b and the odds (φ_i − s_i)/s_i that are most likely given a."""
-    b = jnp.maximum(a.sum(), 1) if constrained else jnp.ones(())
+    b = jnp.maximum(constrained * a.sum(), 1)
     return b, (total(~known, a) + (b - 1) + _TINY) / jnp.where(known.any(axis=1), total(known, a), 1)
 
 
-def maximise(blocks: Blocks, evidence: Evidence, start: Array, constrained: bool, tolerance: float) -> Estimate:
+def maximise(blocks: Blocks, evidence: Evidence, start: Array, constrained: Array, tolerance: float) -> Estimate:
     """L-BFGS on ln a. The pattern is known far better than the precision a0, so each has its own scaled coordinates."""
     pattern_scale = (jnp.maximum(blocks.known.sum(axis=0), 1) * (start + 0.5)) ** -0.5
     precision_scale = jnp.sqrt(2 / jnp.maximum(freedom(blocks, evidence), 2))
 
     def log_shapes(offset: Array) -> Array:
-        return log(start) + pattern_scale * offset[1:] + precision_scale * offset[0]
+        return jnp.log(start) + pattern_scale * offset[1:] + precision_scale * offset[0]
 
     def loss(offset: Array) -> Array:
         log_a = log_shapes(offset)
         b, odds = profile(jnp.exp(log_a), blocks.known, constrained)
-        return -log_likelihood(log_a, b, log(odds), blocks, evidence)
+        return -log_likelihood(log_a, b, odds, blocks, evidence)
 
     linesearch = optax.scale_by_backtracking_linesearch(20, decrease_factor=0.3, increase_factor=4, atol=1e-8)
     solver = optax.lbfgs(memory_size=5, linesearch=linesearch)
 
-    def improve(carry: tuple[Any, ...]) -> tuple[Any, ...]:
-        steps, offset, state, value, gradient = carry
-        update, state = solver.update(gradient, state, offset, value=value, grad=gradient, value_fn=loss)
-        return steps + 1, offset + update, state, *jax.value_and_grad(loss)(offset + update)
-
-    def unfinished(carry: tuple[Any, ...]) -> Array:
-        return (carry[0] < _MOST_STEPS) & (jnp.linalg.norm(carry[-1]) > tolerance)
+    def improve(search: _Search) -> _Search:
+        value, gradient = jax.value_and_grad(loss)(search.offset)
+        update, state = solver.update(gradient, search.state, search.offset, value=value, grad=gradient, value_fn=loss)
+        return _Search(search.steps + 1, search.offset + update, state, value, jnp.linalg.norm(gradient))
 
     origin = jnp.zeros(len(start) + 1)
-    first = (0, origin, solver.init(origin), *jax.value_and_grad(loss)(origin))
-    _, offset, _, value, gradient = lax.while_loop(unfinished, improve, first)
-    a = jnp.exp(log_shapes(offset))
+    first = _Search(0, origin, solver.init(origin), jnp.inf, jnp.inf)
+    last = lax.while_loop(lambda search: (search.steps < _MOST_STEPS) & (search.slope > tolerance), improve, first)
+    a = jnp.exp(log_shapes(last.offset))
     b, odds = profile(a, blocks.known, constrained)
-    return Estimate(Parameters(a, b, evidence.paid * (1 + odds)), -value, jnp.linalg.norm(gradient))
+    return Estimate(Parameters(a, b, evidence.paid * (1 + odds)), -last.loss, last.slope)
 
 
 def simulate(key: PRNGKeyArray, parameters: Parameters) -> Float[Array, "origin dev"]:
@@ -96,17 +101,16 @@ class Bootstrap:
     """Refit triangles simulated from θ̂²/θ̄, where θ̄ is the mean refit of a first round simulated from θ̂."""
 
     cells: Cells
-    constrained: bool
     replicates: int
     draws: int
 
     def __call__(self, key: PRNGKeyArray, data: Data) -> Outcome:
-        blocks, evidence, book, start = data
-        estimate = maximise(blocks, evidence, start, self.constrained, ESTIMATE_TOLERANCE)
+        blocks, evidence, book, start, constrained = data
+        estimate = maximise(blocks, evidence, start, constrained, ESTIMATE_TOLERANCE)
 
         def refit(source: Parameters, key: PRNGKeyArray) -> Parameters:
             simulated = summarise(blocks, simulate(key, source))
-            return maximise(blocks, simulated, source.a, self.constrained, REPLICATE_TOLERANCE).parameters
+            return maximise(blocks, simulated, source.a, constrained, REPLICATE_TOLERANCE).parameters
 
         def one_round(source: Parameters, key: PRNGKeyArray) -> tuple[Parameters, Parameters]:
             refits = jax.vmap(partial(refit, source))(jax.random.split(key, self.replicates))

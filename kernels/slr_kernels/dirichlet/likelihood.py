@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from slr_kernels.numerics.special import lgamma, log, softplus
+from slr_kernels.numerics.special import lgamma
 
 
 class Blocks(NamedTuple):
@@ -44,7 +44,8 @@ class Evidence(NamedTuple):
 
 def total(cells: Bool[Array, "row dev"], a: Float[Array, " dev"]) -> Float[Array, " row"]:
     """The sum of the shapes of each row's cells."""
-    return jnp.sum(jnp.where(cells, a[None, :], 0), axis=1)
+    # As a masked sum, XLA would work out `a` and its gradient afresh for every row.
+    return cells.astype(float) @ a
 
 
 def summarise(blocks: Blocks, ratios: Float[Array, "origin dev"]) -> Evidence:
@@ -56,11 +57,11 @@ def summarise(blocks: Blocks, ratios: Float[Array, "origin dev"]) -> Evidence:
     # Nil cells are given their threshold out of the origin's total. Shares that summed to more than 1 would reward
     # ever larger shapes.
     shares = jnp.where(nil, blocks.threshold, shares * (1 - blocks.threshold * nil.sum(axis=1, keepdims=True)))
-    log_alone = jnp.where(blocks.alone, log(shares), 0)
+    log_alone = jnp.where(blocks.alone, jnp.log(shares), 0)
     present = blocks.merged.any(axis=1)
     merged_shares = jnp.where(blocks.merged, shares[blocks.merged_origin], 0).sum(axis=1)
-    log_merged = jnp.where(present, log(jnp.maximum(merged_shares, blocks.threshold)), 0)
-    log_paid = log(paid)
+    log_merged = jnp.where(present, jnp.log(jnp.maximum(merged_shares, blocks.threshold)), 0)
+    log_paid = jnp.log(paid)
     return Evidence(
         paid=paid,
         log_shares=log_alone.sum(axis=0) + total(blocks.merged.T, log_merged),
@@ -74,11 +75,11 @@ def summarise(blocks: Blocks, ratios: Float[Array, "origin dev"]) -> Evidence:
 def log_likelihood(
     log_a: Float[Array, " dev"],
     b: Float[Array, ""],
-    log_odds: Float[Array, " origin"],
+    odds: Float[Array, " origin"],
     blocks: Blocks,
     evidence: Evidence,
 ) -> Float[Array, ""]:
-    """The log-density of the known loss ratios, where `log_odds` is ln((φ_i − s_i)/s_i) and c_i = T − A_i:
+    """The log-density of the known loss ratios, where `odds` is (φ_i − s_i)/s_i and c_i = T − A_i:
 
         Σ_blocks [α ln(y/s_i) − ln y − ln Γ(α)] + Σ_i [ln Γ(T) − ln Γ(c_i) + A_i ln(s_i/φ_i) + (c_i − 1) ln(1 − s_i/φ_i)]
 
@@ -86,10 +87,14 @@ def log_likelihood(
     """
     a = jnp.exp(log_a)
     whole, unseen = a.sum() + b, total(~blocks.known, a) + b
-    merged = jnp.where(blocks.merged.any(axis=1), total(blocks.merged, a), 1)
-    cells = jnp.sum(a * evidence.log_shares - evidence.alone * lgamma(a) - evidence.nil * log_a) - lgamma(merged).sum()
-    origins = lgamma(whole) - lgamma(unseen) + (unseen - 1) * log_odds - (whole - 1) * softplus(log_odds)
-    return evidence.constant + cells + jnp.where(blocks.known.any(axis=1), origins, 0).sum()
+    merged = total(blocks.merged, a) + ~blocks.merged.any(axis=1)
+    paying = blocks.known.any(axis=1).astype(float)
+    # One call, since each call of lgamma takes long to compile.
+    log_gammas = lgamma(jnp.concatenate([a, merged, unseen, whole[None]]))
+    powers = jnp.concatenate([-evidence.alone, -jnp.ones_like(merged), -paying, paying.sum(keepdims=True)])
+    cells = a * evidence.log_shares - evidence.nil * log_a
+    origins = paying * ((unseen - 1) * jnp.log(odds) - (whole - 1) * jnp.log(1 + odds))
+    return evidence.constant + jnp.sum(powers * log_gammas) + cells.sum() + origins.sum()
 
 
 def freedom(blocks: Blocks, evidence: Evidence) -> Float[Array, ""]:

@@ -15,21 +15,23 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray
+from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from slr_kernels.dirichlet.likelihood import Blocks, Evidence, log_likelihood, total
 from slr_kernels.dirichlet.prediction import Book, Cells, Parameters, draw_future, with_borrowed_scales
 from slr_kernels.mcmc.loop import Draw
-from slr_kernels.numerics.special import log, softplus
+from slr_kernels.numerics.special import softplus
 from slr_kernels.numerics.variates import normal
 
 FIRST_SHAPE_MEAN, FIRST_SHAPE_SD = 2.0, 3.0
 DECAY, STEP_SD = 4.0, 1.0
 SLACK_SD = 1.5
-_CAP_SOFTNESS = 0.1
+_CAP_SHARPNESS = 10
+_ENDLESS = 100.0
 
 
 class Prior(NamedTuple):
+    constrained: Bool[Array, ""]
     cap_mean: Float[Array, ""]
     """The prior mean of the cap on the expected ultimate loss ratios."""
     unpaid: Float[Array, " origin"]
@@ -50,9 +52,9 @@ class Data(NamedTuple):
 class Unpacked(NamedTuple):
     log_a: Float[Array, " dev"]
     b: Float[Array, ""]
-    log_cap: Float[Array, ""]
-    log_room: Float[Array, " origin"]
-    """ln(φ_i − s_i)."""
+    cap: Float[Array, ""]
+    room: Float[Array, " origin"]
+    """φ_i − s_i."""
     log_prior: Float[Array, ""]
     """The prior density of the position, Jacobian included."""
 
@@ -62,29 +64,28 @@ class Posterior:
     """A `Target` on the position (ln a, ln r, the cap's coordinate, a score for each origin)."""
 
     cells: Cells
-    constrained: bool
     banded: bool
     """Whether any origin may have a band."""
 
     def initial(self, key: PRNGKeyArray, data: Data) -> Float[Array, " dim"]:
         a = jnp.clip(data.start, 0.05, 1e5)
         expected = data.book.paid * a.sum() / jnp.maximum(total(data.blocks.known, a), 1)
-        log_cap = log(1.2 * jnp.maximum(expected.max(), data.book.paid.max()))
-        centre = jnp.concatenate([log(a), jnp.array([0, log_cap]), jnp.zeros_like(expected)])
+        log_cap = jnp.log(1.2 * jnp.maximum(expected.max(), data.book.paid.max()))
+        centre = jnp.concatenate([jnp.log(a), jnp.array([0, log_cap]), jnp.zeros_like(expected)])
         spread = jnp.concatenate([0.5 * (1 + a) ** -0.5, jnp.array([1, 0.1]), jnp.full_like(expected, 0.5)])
         return centre + spread * normal(key, centre.shape)
 
     def log_density(self, position: Float[Array, " dim"], data: Data) -> Float[Array, ""]:
-        log_a, b, _, log_room, log_prior = self.unpack(position, data)
-        return log_prior + log_likelihood(log_a, b, log_room - log(data.evidence.paid), data.blocks, data.evidence)
+        log_a, b, _, room, log_prior = self.unpack(position, data)
+        return log_prior + log_likelihood(log_a, b, room / data.evidence.paid, data.blocks, data.evidence)
 
     def record(self, key: PRNGKeyArray, position: Float[Array, " dim"], data: Data) -> Draw:
-        log_a, b, log_cap, log_room, _ = self.unpack(position, data)
-        parameters = Parameters(jnp.exp(log_a), b, data.book.paid + jnp.exp(log_room))
+        log_a, b, cap, room, _ = self.unpack(position, data)
+        parameters = Parameters(jnp.exp(log_a), b, data.book.paid + room)
         parameters = with_borrowed_scales(parameters, _sampled(data), data.book)
         return {
             "future": draw_future(key, parameters, data.blocks.known, data.book, self.cells),
-            "monitored": jnp.concatenate([log_a, jnp.array([log(b), log_cap])]),
+            "monitored": jnp.concatenate([log_a, jnp.array([jnp.log(b), jnp.log(cap)])]),
             "phi": parameters.phi,
         }
 
@@ -92,37 +93,36 @@ class Posterior:
         developments = len(data.start)
         log_a, (log_slack, level), scores = jnp.split(position, [developments, developments + 2])
         a = jnp.exp(log_a)
-        b = 1 + a.sum() * (self.constrained + jnp.exp(log_slack))
-        log_cap, of_cap = _cap(level, log(1 + b / a.sum()), data)
-        log_room, of_rooms = self._rooms(scores, a, b, log_cap, data)
+        b = 1 + a.sum() * (data.prior.constrained + jnp.exp(log_slack))
+        cap, of_cap = _cap(level, 1 + b / a.sum(), data)
+        room, of_rooms = self._rooms(scores, a, b, cap, data)
         steps = (jnp.diff(log_a) + DECAY / developments) / STEP_SD
         squares = (
             ((log_a[0] - FIRST_SHAPE_MEAN) / FIRST_SHAPE_SD) ** 2 + jnp.sum(steps**2) + (log_slack / SLACK_SD) ** 2
         )
-        return Unpacked(log_a, b, log_cap, log_room, of_cap + of_rooms - squares / 2)
+        return Unpacked(log_a, b, cap, room, of_cap + of_rooms - squares / 2)
 
-    def _rooms(self, scores: Array, a: Array, b: Array, log_cap: Array, data: Data) -> tuple[Array, Array]:
-        """ln(φ_i − s_i) from the scores, and the scores' log prior density."""
-        seen, unseen = total(data.blocks.known, a), total(~data.blocks.known, a) + b
+    def _rooms(self, scores: Array, a: Array, b: Array, cap: Array, data: Data) -> tuple[Array, Array]:
+        """φ_i − s_i from the scores, and the scores' log prior density."""
+        unseen = total(~data.blocks.known, a) + b
+        seen = a.sum() + b - unseen
         # With no walls, (φ_i − s_i)/s_i would be the ratio of gamma variables with shapes T − A_i and A_i − 1.
         shape = seen**2 / (seen + 1.5) + 0.01
-        typical = log(data.evidence.paid * unseen / shape)
-        spread = jnp.sqrt(1 / (shape + 1) + 1 / unseen)
+        precision = jnp.sqrt((shape + 1) * unseen / (shape + 1 + unseen))
 
-        low, high, log_length = None, log(jnp.exp(log_cap) - _capped_paid(data)), log_cap
+        most, length, extent = cap - _capped_paid(data), cap, None
         if self.banded:
             band, width = data.prior.unpaid > 0, data.prior.width
-            middle = log(
-                jnp.where(band, data.prior.unpaid * unseen / jnp.where(band, total(data.book.future, a), 1), 1)
-            )
-            low = jnp.where(band, middle + log(1 - width), high - 100)
-            high = jnp.where(band, middle + log(1 + width), high)
-            log_length = jnp.where(band, middle + log(2 * width), log_cap)
+            middle = data.prior.unpaid * unseen / jnp.where(band, total(data.book.future, a), 1)
+            most, length = jnp.where(band, (1 + width) * middle, most), jnp.where(band, 2 * width * middle, length)
+            extent = precision * jnp.where(band, jnp.log((1 + width) / (1 - width)), _ENDLESS)
 
-        centre, _ = _bend(typical, low, high, spread)
-        log_room, log_slope = _bend(centre + spread * scores, low, high, spread)
-        density = log_room + log_slope + log(spread) - log_length
-        return log_room, jnp.where(_sampled(data), density, -(scores**2) / 2).sum()
+        # Depths are standard deviations of ln(φ_i − s_i) below its upper wall.
+        typical_depth, _ = _bend(precision * jnp.log(most * shape / (data.evidence.paid * unseen)), extent)
+        depth, log_slope = _bend(typical_depth - scores, extent)
+        room = most * jnp.exp(-depth / precision)
+        density = log_slope + jnp.log(room / (precision * length))
+        return room, jnp.where(_sampled(data), density, -(scores**2) / 2).sum()
 
 
 def _sampled(data: Data) -> Bool[Array, " origin"]:
@@ -134,18 +134,20 @@ def _capped_paid(data: Data) -> Float[Array, " origin"]:
     return jnp.where(data.prior.unpaid > 0, 0, data.book.paid)
 
 
-def _cap(level: Array, log_headroom: Array, data: Data) -> tuple[Array, Array]:
-    """ln cap, which is `level` + ln(T/a0) unless that nears a paid loss ratio, and the level's log prior density."""
-    floor = log(jnp.maximum(_capped_paid(data).max(), 1e-9 * data.prior.cap_mean))
-    negated, log_slope = _bend(-level - log_headroom, None, -floor, _CAP_SOFTNESS)
-    log_expected = -negated - log_headroom
-    return -negated, log_expected - jnp.exp(log_expected) / data.prior.cap_mean + log_slope
+def _cap(level: Array, headroom: Array, data: Data) -> tuple[Array, Array]:
+    """The cap, which is e^level · T/a0 unless that nears a paid loss ratio, and the level's log prior density."""
+    floor = jnp.maximum(_capped_paid(data).max(), 1e-9 * data.prior.cap_mean)
+    offset = jnp.log(headroom / floor)
+    height, log_slope = _bend(_CAP_SHARPNESS * (level + offset), None)
+    log_expected = height / _CAP_SHARPNESS - offset
+    expected = jnp.exp(log_expected)
+    return expected * headroom, log_expected - expected / data.prior.cap_mean + log_slope
 
 
-def _bend(x: Array, low: Array | None, high: Array, softness: ArrayLike) -> tuple[Array, Array]:
-    """A smooth, increasing clip of x to (low, high), and the logarithm of its slope."""
-    over = softplus((x - high) / softness)
-    if low is None:
-        return x - softness * over, -over
-    under = softplus((low - x) / softness)
-    return x + softness * (under - over), log(1 - jnp.exp((low - high) / softness)) - under - over
+def _bend(x: Array, end: Array | None) -> tuple[Array, Array]:
+    """A smooth, increasing clip of x to (0, end), and the logarithm of its slope."""
+    above = softplus(x)
+    if end is None:
+        return above, x - above
+    beyond = softplus(x - end)
+    return above - beyond, x - above - beyond + jnp.log(1 - jnp.exp(-end))

@@ -6,7 +6,10 @@ from functools import lru_cache
 import numpy as np
 
 from slr_jax.datasets import schedule_p
+from slr_jax.engine.run import Run
 from slr_jax.errors import InputError
+from slr_jax.modelling.fitting import fit_with
+from slr_jax.models.clark import Clark
 from slr_jax.triangles.container import Amounts, Triangles, spans
 
 
@@ -19,6 +22,15 @@ def from_factors(triangles: Triangles, factors: Amounts) -> Amounts:
     """Paid to date, developed to the triangles' last development by age-to-age factors (triangle, link)."""
     links = triangles.periods.developments - 1
     return triangles.latest * (np.where(triangles.future[:, :, 1:], factors[:, None, :links], 1).prod(axis=2) - 1)
+
+
+def from_clark(triangles: Triangles, run: Run) -> Amounts:
+    """The mean reserves of Clark's log-logistic curve; zero for a triangle that it cannot fit."""
+    # Only its exact moments are used, so one draw is enough.
+    forecast = fit_with(triangles, Clark(), Run(run.seed, chains=1, draws=1))._forecast
+    if forecast.moments is None:
+        return np.zeros_like(triangles.latest)
+    return np.nansum(np.where(triangles.future, forecast.moments.cell_mean, 0), axis=2)
 
 
 def industry_factors(triangles: Triangles, line: str | None) -> Amounts:

@@ -19,9 +19,7 @@ from slr_kernels.dirichlet.prediction import Book, Cells, Parameters
 from slr_kernels.mcmc.hmc import Hmc
 
 PLAN = Plan(warmup=300, width=64)
-LEAPFROG_STEPS = 8
-CAP_OVER_PAID = 2.0
-"""The prior mean of the cap on expected loss ratios, over the largest loss ratio paid so far."""
+LEAPFROG_STEPS = 6
 REPLICATES = 1000
 LEAST_FREEDOM = 5
 """Below this the estimate of a0, which behaves like 1/χ², has no variance, and its bias cannot be measured."""
@@ -62,15 +60,15 @@ def prepared(triangles: Triangles, premium: Amounts, run: Run) -> Prepared:
     return Prepared(triangles.labels, (origins, developments), blocks, evidence, book, start, spare, notes)
 
 
-def posterior_data(batch: Prepared, unpaid: Amounts, width: float) -> posterior.Data:
+def posterior_data(batch: Prepared, constrained: bool, unpaid: Amounts, width: float) -> posterior.Data:
     """`unpaid` is the middle of each origin's band as a loss ratio, or 0."""
-    cap_mean = CAP_OVER_PAID * batch.book.paid.max(axis=1)
-    prior = posterior.Prior(cap_mean, unpaid, np.full(len(unpaid), width))  # type: ignore[arg-type]
+    count, largest_paid = len(unpaid), batch.book.paid.max(axis=1)
+    prior = posterior.Prior(np.full(count, constrained), largest_paid, unpaid, np.full(count, width))  # type: ignore[arg-type]
     return posterior.Data(batch.blocks, batch.evidence, batch.book, prior, batch.start)
 
 
-def by_sampling(batch: Prepared, data: posterior.Data, constrained: bool, banded: bool, run: Run) -> Inference:
-    sampler = Hmc(posterior.Posterior(batch.cells, constrained, banded), LEAPFROG_STEPS)
+def by_sampling(batch: Prepared, data: posterior.Data, banded: bool, run: Run) -> Inference:
+    sampler = Hmc(posterior.Posterior(batch.cells, banded), LEAPFROG_STEPS)
     draws, convergence = sample(sampler, data, batch.labels, run, PLAN)
     positive: Any = np.exp(draws["monitored"], out=draws["monitored"])
     parameters = Parameters(positive[..., :-2], positive[..., -2], draws["phi"])  # type: ignore[arg-type]
@@ -79,8 +77,10 @@ def by_sampling(batch: Prepared, data: posterior.Data, constrained: bool, banded
 
 def by_likelihood(batch: Prepared, constrained: bool, run: Run) -> Inference:
     count = run.chains * run.draws
-    kernel = bootstrap.Bootstrap(batch.cells, constrained, REPLICATES, count)
-    data = bootstrap.Data(batch.blocks, batch.evidence, batch.book, batch.start)
+    kernel = bootstrap.Bootstrap(batch.cells, REPLICATES, count)
+    data = bootstrap.Data(
+        batch.blocks, batch.evidence, batch.book, batch.start, np.full(len(batch.labels), constrained)
+    )  # type: ignore[arg-type]
     estimate, replicates, future = each(kernel, data, batch.labels, run, width=1)
     behind_draws = np.arange(count).reshape(run.chains, run.draws) % REPLICATES
     return Inference(

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 from slr_jax.engine.run import Run
 from slr_jax.errors import InputError
 from slr_jax.modelling.base import Model
+from slr_jax.modelling.heavy_tails import heavy_tail_notes
 from slr_jax.modelling.premium import require_premium, usable_premium
 from slr_jax.models.dirichlet import expectations, inference, tables
 from slr_jax.models.dirichlet.cells import RESIDUE, listed
@@ -83,13 +84,13 @@ class Dirichlet(Model):
         if self.method == "mle":
             result = inference.by_likelihood(batch, self.constrained, run)
         else:
-            data = inference.posterior_data(batch, unpaid, self.width)
-            result = inference.by_sampling(batch, data, self.constrained, self.prior != "hierarchical", run)
+            data = inference.posterior_data(batch, self.constrained, unpaid, self.width)
+            result = inference.by_sampling(batch, data, self.prior != "hierarchical", run)
         a, b, phi = result.draws
         named = {"a": (a, "development"), "b": (b,), "phi": (phi, "origin")}
         return Forecast(
             result.future,
-            notes=list(map(joined, premium_notes, batch.notes, prior_notes)),
+            notes=list(map(joined, premium_notes, batch.notes, prior_notes, heavy_tail_notes(result.future))),
             unsupported=result.unsupported,
             convergence=result.convergence,
             posterior=labelled_posterior(triangles, named if result.cap is None else named | {"cap": (result.cap,)}),
