@@ -17,6 +17,9 @@ from slr_jax.triangles.container import Amounts, Mask, Triangles, spans
 from slr_kernels.clark.estimation import Data
 from slr_kernels.clark.prediction import Prediction, Predictor
 
+LARGEST_RESERVE = 1_000
+"""Times all that was paid. Beyond it, a curve that expects nothing yet is being scaled up to a stray payment."""
+
 
 class Clark(Model):
     """Clark's growth curve, fitted by over-dispersed Poisson maximum likelihood in its LDF or Cape Cod form."""
@@ -25,7 +28,7 @@ class Clark(Model):
     presets: ClassVar[dict[str, dict[str, Any]]] = {"paper": {"curve": "loglogistic", "truncation": 20}}
 
     preset: Literal["paper"] | None = Field(None, description="paper: the log-logistic curve, cut off at 20 years.")
-    curve: Literal["loglogistic", "weibull"] = Field("loglogistic", description="The growth curve.")
+    curve: Literal["loglogistic", "weibull"] = Field("weibull", description="The growth curve.")
     form: Literal["ldf", "cape-cod"] = Field(
         "ldf", description="ldf: each origin has its own ultimate. cape-cod: premium times one loss ratio."
     )
@@ -80,7 +83,7 @@ class Clark(Model):
             draws[..., ~in_tail],
             tail=draws[..., in_tail] if tailed else None,
             notes=self._notes(triangles, data, fit),
-            unsupported=_failures(fit, tailed),
+            unsupported=_failures(fit, reserved, tailed),
             moments=Moments(mean[:, :, :-1], mean[:, :, -1], origin_sd, total_sd),
             fitted_mean=fitted,
             fitted_variance=(unit * fit.estimate.dispersion)[:, None, None] * fitted,
@@ -162,11 +165,13 @@ def _intervals(triangles: Triangles) -> tuple[Amounts, np.ndarray]:
     )
 
 
-def _failures(fit: Prediction, tailed: bool) -> list[str]:
+def _failures(fit: Prediction, reserved: Mask, tailed: bool) -> list[str]:
     endless = tailed & fit.estimate.bounded[:, 1] & (fit.estimate.position[:, 1] < 0)
     causes = {
         "payments show no sign of slowing, so the curve has no tail: leave out truncation": endless,
         "the curve misses the data so far that its dispersion exceeds all that was paid: try the other curve, "
         "or another model": fit.estimate.dispersion > 1,
+        f"the curve gives a reserve of more than {LARGEST_RESERVE:,} times what was paid: try form=cape-cod, "
+        "or another model": fit.mean[:, reserved].sum(axis=1) > LARGEST_RESERVE,
     }
     return [next((cause for cause, rows in causes.items() if rows[row]), "") for row in range(len(endless))]

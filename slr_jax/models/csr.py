@@ -33,9 +33,11 @@ class Csr(Model):
     }
 
     preset: Literal["paper"] | None = Field(None, description="paper: Meyers' own floor and priors.")
-    floor: float = Field(0.1, gt=0, description="Smaller cumulatives are raised to this before the fit.")
+    floor: float = Field(0.03, gt=0, description="Smaller cumulatives are raised to this before the fit.")
     floor_unit: Literal["typical", "currency"] = Field(
-        "typical", description="typical: the floor is a share of the cell's typical size. currency: it is an amount."
+        "typical",
+        description="typical: the floor is a share of the origin's premium times the triangle's paid loss ratio. "
+        "currency: it is an amount.",
     )
     variance_prior: Literal["balanced", "uniform"] = Field(
         "balanced",
@@ -64,7 +66,7 @@ class Csr(Model):
     def forecast(self, triangles: Triangles, run: Run) -> Forecast:
         usable = usable_premium(triangles)
         known = triangles.known_cumulative & ~usable.dormant[:, :, None]
-        floor = self.floor * (_typical(triangles, known, usable.premium) if self.floor_unit == "typical" else 1.0)
+        floor = self.floor * (_typical(triangles, usable.premium) if self.floor_unit == "typical" else 1.0)
         raised = known & (triangles.cumulative < floor)
         data = self._data(triangles, np.where(raised, floor, triangles.cumulative), known, usable.premium)
         sampler = CsrSampler(tuple(np.flatnonzero(triangles.future[0]).tolist()), gaps=bool(data.gap.any()))
@@ -103,12 +105,10 @@ class Csr(Model):
         )
 
 
-def _typical(triangles: Triangles, known: Mask, premium: Amounts) -> Amounts:
-    """Each origin's premium times its development's average loss ratio, or the least that is positive."""
-    paid = np.where(known, np.maximum(triangles.cumulative, 0), 0).sum(axis=1)
-    ratio = paid / np.where(paid > 0, (known * premium[:, :, None]).sum(axis=1), 1)
-    least = np.where(ratio > 0, ratio, np.inf).min(axis=1, keepdims=True)
-    return premium[:, :, None] * np.maximum(ratio, least)[:, None, :]
+def _typical(triangles: Triangles, premium: Amounts) -> Amounts:
+    """Each origin's premium times the triangle's paid loss ratio, taking each origin at its highest cumulative."""
+    highest = np.nanmax(triangles.cumulative, axis=2, initial=0.0)
+    return premium[:, :, None] * (highest.sum(axis=1) / premium.sum(axis=1))[:, None, None]
 
 
 def _cells(triangles: Triangles, data: Data, draws: Draws, row: int, kept: slice) -> LogNormalCells:

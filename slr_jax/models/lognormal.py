@@ -18,16 +18,14 @@ from slr_jax.results.forecast import Forecast, labelled_posterior
 from slr_jax.results.notes import joined
 from slr_jax.triangles.container import Amounts, Mask, Triangles
 from slr_kernels.lognormal.marginal import Design
-from slr_kernels.lognormal.posterior import Data, Gamma, Posterior, Priors
-from slr_kernels.mcmc.hmc import Hmc
+from slr_kernels.lognormal.posterior import Data, Gamma, LogNormalSampler, Posterior, Priors
 
 PLAN = Plan(warmup=200, width=32)
-LEAPFROG_STEPS = 3
-DEFAULT_MARGIN = 0.05
+DEFAULT_MARGIN = 0.01
 VAGUE = Gamma(0.001, 0.001)
 PRIORS = {
     "paper": Priors(VAGUE, Gamma(2.5, 0.001), 0.1, Gamma(0.1, 0.1), VAGUE),
-    "scaled": Priors(Gamma(2.0, 2.0), Gamma(2.5, 0.001), 0.1, Gamma(2.0, 2.0), VAGUE),
+    "scaled": Priors(Gamma(20.0, 2.0), Gamma(2.0, 2.0), 20.0, Gamma(2.0, 2.0), VAGUE),
 }
 DIMENSIONS = {"delta": (), "mu": (), "alpha": ("origin",), "beta": ("development",), "sigma": ()}
 
@@ -76,7 +74,7 @@ class LogNormal(Model):
             unit[:, None] * reached.cells[:, triangles.future[0]],
             jax.tree.map(lambda value: np.full(len(triangles), value), PRIORS[self.priors]),
         )
-        sampler = Hmc(Posterior(tuple(np.flatnonzero(triangles.future[0]).tolist())), LEAPFROG_STEPS, acceptance=0.8)
+        sampler = LogNormalSampler(Posterior(tuple(np.flatnonzero(triangles.future[0]).tolist())))
         draws, convergence = sample(sampler, data, triangles.labels, run, PLAN)
         draws["delta"] *= unit[:, None, None]
         draws["mu"] += np.log(unit)[:, None, None]

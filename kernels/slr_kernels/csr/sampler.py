@@ -22,6 +22,7 @@ from slr_kernels.numerics.special import log, log1p, softplus
 from slr_kernels.numerics.variates import normal, uniform
 
 LOGELR_MEAN, EFFECT_VARIANCE, GAMMA_SD, LEAST_STEP = -0.4, 10.0, 0.05, 1e-5
+LEAPFROG_STEPS = 5
 
 
 class Data(NamedTuple):
@@ -82,6 +83,8 @@ def log_effect_prior(effects: Effects, data: Data) -> Float[Array, ""]:
 class State(NamedTuple):
     point: Point
     effects: Effects
+    log_prior: Float[Array, ""]
+    """Of the effects."""
     tuning: Tuning
 
 
@@ -91,14 +94,14 @@ class CsrSampler:
     """The flat positions of the future cells."""
     gaps: bool = False
     """Whether any triangle has a gap, which each sweep then fills from the model."""
-    steps: int = 4
 
     def init(self, key: PRNGKeyArray, data: Data) -> State:
-        position_key, effects_key = jax.random.split(key)
-        developments = data.y.shape[1]
-        position = jnp.append(jnp.full(developments, -6.0), 0) + normal(position_key, (developments + 1,))
-        point = Point.at(position, lambda position: log_density(position, data.y, data))
-        return State(point, _effects(effects_key, position, data.y, data), Tuning.initial(developments + 1))
+        # Densities of zero make the first sweep accept, and save compiling them a second time here.
+        origins, developments = data.y.shape
+        position = jnp.append(jnp.full(developments, -2.0), 0) + normal(key, (developments + 1,))
+        point = Point(position, jnp.array(-jnp.inf), jnp.zeros_like(position))
+        effects = Effects(jnp.zeros(origins), jnp.zeros(developments))
+        return State(point, effects, jnp.array(-jnp.inf), Tuning.initial(developments + 1, 0.3))
 
     def step(self, key: PRNGKeyArray, state: State, data: Data, phase: Phase) -> State:
         gap_key, move_key, effects_key, accept_key = jax.random.split(key, 4)
@@ -110,15 +113,17 @@ class CsrSampler:
         if self.gaps:
             at = Parameters.at(point.position, data)
             error = jnp.sqrt(at.variance)[None, :] * normal(gap_key, y.shape)
-            y = jnp.where(data.gap, at.mean(state.effects) + error, y)
+            y = jnp.where(data.gap & (state.log_prior > -jnp.inf), at.mean(state.effects) + error, y)
             point = Point.at(point.position, target)
 
-        moved, tuning = transition(move_key, point, state.tuning, target, phase, self.steps, acceptance=0.8)
-        effects = _effects(effects_key, moved.position, y, data)
-        chance = jnp.exp(log_effect_prior(effects, data) - log_effect_prior(state.effects, data))
-        accepted = uniform(accept_key) < chance
-        kept = jax.tree.map(lambda new, old: jnp.where(accepted, new, old), (moved, effects), (point, state.effects))
-        return State(*kept, tuning)
+        moved, tuning = transition(move_key, point, state.tuning, target, phase, LEAPFROG_STEPS)
+        at = Parameters.at(moved.position, data)
+        noise = Effects(*jnp.split(normal(effects_key, (sum(y.shape),)), [len(y)]))
+        effects = contrasts.effects(noise, y, data.reached, at.speed, at.variance)
+        log_prior = log_effect_prior(effects, data)
+        accepted = uniform(accept_key) < jnp.exp(log_prior - state.log_prior)
+        new, old = (moved, effects, log_prior), (point, state.effects, state.log_prior)
+        return State(*jax.tree.map(lambda new, old: jnp.where(accepted, new, old), new, old), tuning)
 
     def retune(self, state: State, data: Data) -> State:
         return state._replace(tuning=state.tuning.retuned())
@@ -140,9 +145,3 @@ class CsrSampler:
             "gamma": at.gamma,
             "sigma": sigma,
         }
-
-
-def _effects(key: PRNGKeyArray, position: Array, y: Array, data: Data) -> Effects:
-    at = Parameters.at(position, data)
-    noise = Effects(*jnp.split(normal(key, (sum(y.shape),)), [len(y)]))
-    return contrasts.effects(noise, y, data.reached, at.speed, at.variance)

@@ -9,9 +9,7 @@ origin-by-origin matrix to factorise, the Schur complement.
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax.lax import stop_gradient
-from jax.lax.linalg import cholesky
-from jax.scipy.linalg import solve_triangular
+from jax.lax import fori_loop, rsqrt, stop_gradient
 from jaxtyping import Array, Float
 
 from slr_kernels.numerics.special import log
@@ -89,8 +87,17 @@ def _system(design: Design, variances: Variances) -> _System:
     prior = differences / variances.alpha + jnp.outer(first, first) / variances.mu
     shrink = design.free / (known.sum(axis=0) + variances.noise / variances.beta)
     schur = identity * known.sum(axis=1)[:, None] + variances.noise * prior - (known * shrink[None, :]) @ known.T
-    factor = cholesky(stop_gradient(schur), symmetrize_input=False)
-    return _System(schur, solve_triangular(factor, identity, lower=True), shrink)
+    return _System(schur, _inverse_cholesky(stop_gradient(schur)), shrink)
+
+
+def _inverse_cholesky(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
+    """The inverse of the Cholesky factor, a row at a time. Batched LAPACK is no faster, and keeps to one core."""
+
+    def add_row(k: Array, inverse: Array) -> Array:
+        row = inverse @ matrix[k]
+        return inverse.at[k].set((jnp.eye(len(matrix))[k] - row @ inverse) * rsqrt(matrix[k, k] - row @ row))
+
+    return fori_loop(0, len(matrix), add_row, jnp.zeros_like(matrix))
 
 
 def _solve(system: _System, y: Array, design: Design, origin_noise: Array, development_noise: Array) -> Effects:

@@ -15,6 +15,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from slr_kernels.lognormal import marginal
 from slr_kernels.lognormal.marginal import Design, Variances
+from slr_kernels.mcmc.hmc import Hmc, HmcState, Point, Tuning
 from slr_kernels.mcmc.loop import Draw
 from slr_kernels.numerics.special import log, log1p, softplus
 from slr_kernels.numerics.variates import normal
@@ -88,7 +89,7 @@ class Posterior:
     """The flat positions of the future cells."""
 
     def initial(self, key: PRNGKeyArray, data: Data) -> Float[Array, "5"]:
-        return jnp.array([0.0, -2.0, 2.0, -2.0, 0.0]) + 0.5 * normal(key, (5,))
+        return jnp.array([0.0, 0.0, 2.0, -1.0, 0.0]) + 0.5 * normal(key, (5,))
 
     def log_density(self, position: Float[Array, "5"], data: Data) -> Float[Array, ""]:
         _, y, variances = parameters(position, data)
@@ -111,10 +112,21 @@ class Posterior:
         origin, development = np.unravel_index(np.array(self.cells, int), y.shape)
         mean = effects.mu + effects.alpha[origin] + effects.beta[development]
         sigma = jnp.sqrt(variances.noise)
+        increments = jnp.exp(mean + sigma * normal(cell_key, mean.shape)) - delta
         return {
-            "future": data.unit * (jnp.exp(mean + sigma * normal(cell_key, mean.shape)) - delta),
+            "future": jnp.where(data.unit > 0, data.unit * increments, 0),
             "monitored": position,
             "delta": delta,
             "sigma": sigma,
             **effects._asdict(),
         }
+
+
+@dataclass(frozen=True)
+class LogNormalSampler(Hmc):
+    steps: int = 3
+
+    def init(self, key: PRNGKeyArray, data: Data) -> HmcState:
+        # A density of zero makes the first sweep accept, and saves compiling it a second time here.
+        position = self.target.initial(key, data)
+        return HmcState(Point(position, jnp.array(-jnp.inf), jnp.zeros_like(position)), Tuning.initial(5, 0.3))
