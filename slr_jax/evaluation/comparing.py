@@ -12,6 +12,7 @@ from slr_jax.evaluation.contest import Models, fit_each, fitted_by_all, held_out
 from slr_jax.evaluation.criteria import UNRELIABLE_SHAPE, deviance_criterion, leave_one_out
 from slr_jax.modelling.base import Model
 from slr_jax.results.fit import Fit
+from slr_jax.results.forecast import Floats
 from slr_jax.results.notes import joined
 from slr_jax.results.summary import FITTED
 from slr_jax.triangles.container import Amounts, Mask, Triangles, future_cells
@@ -41,7 +42,7 @@ class _Measured(NamedTuple):
     """Each cell's term of the L-measure, or NaN."""
     out_of_sample: Amounts
     likelihood: _Likelihood | None
-    deviance_at_mean: Amounts | None
+    deviance_at_mean: Floats | None
 
 
 def compare(
@@ -99,8 +100,8 @@ def paper_grid(settings: Sequence[str] = ()) -> dict[str, Model]:
 
 def _measured(fit: Fit) -> _Measured:
     triangles, forecast = fit.triangles, fit._forecast
-    cells = future_cells(triangles)
-    outcomes = np.where(later_cells(triangles), triangles.outcomes, np.nan)[:, *cells]
+    origins, developments = future_cells(triangles)
+    outcomes = np.where(later_cells(triangles), triangles.outcomes, np.nan)[:, origins, developments]
     mean = forecast.future.mean(axis=(1, 2), dtype=float)
     variance = np.array([own.var(axis=(0, 1), dtype=float) for own in forecast.future])
     in_sample = np.full(triangles.incremental.shape, np.nan)
@@ -111,7 +112,7 @@ def _measured(fit: Fit) -> _Measured:
     return _Measured(fit.status, in_sample, out_of_sample, likelihood, forecast.deviance_at_mean)
 
 
-def _pointwise(log_likelihood: Any) -> _Likelihood:
+def _pointwise(log_likelihood: Floats) -> _Likelihood:
     count, chains, draws, cells = log_likelihood.shape
     values = np.full((len(_Likelihood._fields), count, cells), np.nan)
     for index, own in enumerate(log_likelihood):

@@ -95,7 +95,7 @@ def fit_each(
 def fitted_by_all(statuses: Iterable[Any]) -> Mask:
     """The triangles that every model fitted. A model that fitted none drops out, rather than empty the contest."""
     fitted = np.array([np.isin(status, FITTED) for status in statuses])
-    return fitted[fitted.any(axis=1)].all(axis=0) & fitted.any(axis=0)
+    return np.logical_and(fitted[fitted.any(axis=1)].all(axis=0), fitted.any(axis=0))
 
 
 def _refuse_repeats(labels: list[str]) -> None:

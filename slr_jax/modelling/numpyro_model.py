@@ -77,6 +77,8 @@ class NumPyroModel(Model):
         shapes = self._checked_layout(arrays, triangles)
         origins, developments = future_cells(triangles)
         target = NumPyroTarget(self.function, shapes.latent, tuple(origins.tolist()), tuple(developments.tolist()))
+        with double_precision():
+            target = target.fingerprinted({name: values[0] for name, values in arrays.items()})
         labels = np.asarray(triangles.labels, dtype=object)
 
         starts, faults = each(FiniteStart(target), arrays, triangles.labels, run, stream="start")
@@ -103,7 +105,8 @@ class NumPyroModel(Model):
 
         Unknown amounts are zero, since a NaN would spoil the gradient even behind a mask.
         """
-        premium, dormant, notes = triangles.premium, np.zeros(triangles.premium.shape, bool), ()
+        premium, dormant = triangles.premium, np.zeros(triangles.premium.shape, bool)
+        notes: tuple[str, ...] = ()
         if "premium" in self._wanted:
             premium, dormant, notes, _ = usable_premium(triangles)
             premium = np.where(dormant, premium.max(axis=1, keepdims=True), premium)

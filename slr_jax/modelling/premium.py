@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from slr_jax.errors import InputError
-from slr_jax.triangles.container import Amounts, Mask, Triangles
+from slr_jax.triangles.container import Amounts, Mask, Triangles, past_cells
 
 JUMP = 2.0
 """A premium this many times above, or below, both of its neighbours is suspect."""
@@ -46,7 +46,7 @@ def require_premium(triangles: Triangles, model_name: str) -> None:
 
 def usable_premium(triangles: Triangles) -> UsablePremium:
     """Each triangle's premiums, with those that cannot be right replaced."""
-    present = (triangles.known_cumulative | triangles.known_incremental).any(axis=2)
+    present = np.asarray(past_cells(triangles).any(axis=2))
     amounts = np.stack([triangles.cumulative, triangles.incremental, triangles.reported])
     has_losses = (np.abs(amounts) > 0).any(axis=(0, 3))
     funded = present & np.isfinite(triangles.premium) & (triangles.premium > 0)
@@ -79,12 +79,12 @@ def _repaired(given: Amounts, losses: Amounts, starts: NDArray[np.int64], funded
     jumps = _jumps(premium, funded | dormant)
     steady = funded & (jumps == 1)
     sound = funded.copy()
-    for origin in np.flatnonzero(funded & ~steady):
+    for origin in np.flatnonzero(funded & ~steady).tolist():
         inner = 0 < origin < len(premium) - 1
         sound[origin] = not _contradicted(origin, jumps[origin], inner, premium, losses, steady)
 
     repaired = premium.copy()
-    for origin in np.flatnonzero(~sound & ~dormant):
+    for origin in np.flatnonzero(~sound & ~dormant).tolist():
         stand_in = _stand_in(origin, premium, losses, starts, sound)
         # A stray premium after a book has closed is not mended by one from the years when it was open.
         if not funded[origin] or (stand_in < premium[origin]) == (jumps[origin] > 1):

@@ -86,6 +86,21 @@ def test_the_density_is_numpyros_own(x64):
     assert ours == pytest.approx(-jax.jit(lambda free: potential_energy(constrained, (), arrays, free))(free))
 
 
+def test_a_changed_outside_value_is_not_served_by_the_old_program(x64):
+    prior = {"mean": 0.0, "sd": np.ones(2)}
+
+    def function():
+        numpyro.sample("level", dist.Normal(prior["mean"], prior["sd"]))
+        return jnp.zeros((1, 1))
+
+    def target(**changes):
+        prior.update(changes)
+        return NumPyroTarget(function, (("level", (2,)),), (0,), (0,)).fingerprinted({})
+
+    assert target() == target()
+    assert len({target(), target(mean=1e-9), target(sd=np.array([1.0, 2.0]))}) == 3
+
+
 def observing(ending):
     def function(incremental):
         numpyro.sample("paid", dist.Normal(numpyro.sample("level", dist.Normal())), obs=incremental)

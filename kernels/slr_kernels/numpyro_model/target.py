@@ -1,12 +1,14 @@
 """A NumPyro function as a target for HMC: its parameters on one flat, unconstrained vector."""
 
+import hashlib
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 from numpyro import handlers
 from numpyro.distributions import biject_to
@@ -84,6 +86,24 @@ class NumPyroTarget:
     latent: Shapes
     future_origins: tuple[int, ...]
     future_developments: tuple[int, ...]
+    fingerprint: bytes = b""
+
+    def fingerprinted(self, arrays: dict[str, Any]) -> "NumPyroTarget":
+        """A target that equals no earlier one if a value that the function reads from outside has since changed.
+
+        Compiled programs are found by their target, and would otherwise keep the old value.
+        """
+
+        def outputs(position: Array, arrays: Arrays) -> Any:
+            data = arrays, position
+            return self.log_density(position, data), self.record(keys.key(0), position, data)
+
+        traced = jax.make_jaxpr(outputs)(jax.ShapeDtypeStruct((self.dimension,), float), arrays)
+        digest = hashlib.sha256(str(traced).encode())
+        for constant in traced.consts:
+            is_key = jnp.issubdtype(constant.dtype, jax.dtypes.prng_key)
+            digest.update(np.asarray(jax.random.key_data(constant) if is_key else constant).tobytes())
+        return replace(self, fingerprint=digest.digest())
 
     @property
     def dimension(self) -> int:
