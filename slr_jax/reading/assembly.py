@@ -13,9 +13,9 @@ from slr_jax.reading.headings import is_total, says_cumulative
 from slr_jax.reading.labels import Labelling, label_rows
 from slr_jax.reading.options import Options, say
 from slr_jax.reading.records import Records
-from slr_jax.triangles.container import Amounts, Triangles, cropped, from_cells, noted, take
+from slr_jax.triangles.container import Amounts, Mask, Triangles, cropped, from_cells, noted, take
 from slr_jax.triangles.limits import check_size
-from slr_jax.triangles.periods import Periods, valuation_label
+from slr_jax.triangles.periods import valuation_label
 
 
 @dataclass(frozen=True)
@@ -84,6 +84,9 @@ def assemble(records: Records, label: str, options: Options) -> Triangles:
 
 def _read_rows(records: Records, label: str, options: Options) -> _Rows:
     values = read_amounts(records.amounts, records.place, records.separator, options)
+    if (totals := _unlabelled_totals(records, values["paid"])).any():
+        say(records.origin.locate(int(totals.argmax())), "left out a row with no origin, which totals the others.")
+        records, values = records.take(np.flatnonzero(~totals)), {name: own[~totals] for name, own in values.items()}
     in_cells = [amounts for measure, amounts in values.items() if measure != "premium"]
     held = np.logical_or.reduce([~np.isnan(amounts) for amounts in in_cells])
     moved = np.logical_or.reduce([np.abs(amounts) > 0 for amounts in in_cells])
@@ -97,9 +100,9 @@ def _read_rows(records: Records, label: str, options: Options) -> _Rows:
             f"{records.place} holds no paid amount. Fill in the cells; if they are formulas, "
             "open the workbook in a spreadsheet and save it, so that their values are stored."
         )
-    if records.timing == "payment" and (unknown := ~undated & records.amounts["paid"].blank & ~held).any():
+    if records.timing == "payment" and (unknown := ~undated & np.isnan(values["paid"])).any():
         first = records.amounts["paid"].locate(int(unknown.argmax()))
-        say(first, f"no amount. {unknown.sum():,} such rows are left out of the payments.")
+        say(first, f"no paid amount. {unknown.sum():,} such rows are left out of the payments.")
     if undated.any():
         # Such a row can still give a premium, so it borrows a development under which it has no cell.
         borrowed = np.where(undated, undated.argmin(), np.arange(len(records)))
@@ -107,6 +110,14 @@ def _read_rows(records: Records, label: str, options: Options) -> _Rows:
     labelling = label_rows(records.keys, len(records), label, records.place)
     placement = place_rows(records, held & ~undated, moved, options)
     return _Rows(records, values, labelling, placement, options.aggregate == "sum" or bool(placement.payments_end))
+
+
+def _unlabelled_totals(records: Records, paid: Amounts) -> Mask:
+    """The rows with no origin, if each holds the sum of its development, or of everything where it has none."""
+    blank, codes = records.origin.blank, records.development.distinct[1]
+    amounts = np.where(blank, 0, np.nan_to_num(paid))
+    sums = np.where(records.development.blank[blank], amounts.sum(), np.bincount(codes, amounts)[codes[blank]])
+    return blank & np.allclose(np.nan_to_num(paid[blank]), sums, rtol=1e-3, atol=0)
 
 
 def _without_total_triangle(records: Records) -> Records:
@@ -161,6 +172,11 @@ def _paid_cells(rows: _Rows, paid: Amounts, label: str, options: Options) -> tup
     unfilled = np.where(zeros, np.nan, paid)
     stated = True if "increments" in rows.values else options.cumulative
     if stated is None and (stated := records.cumulative["paid"]) is not None:
+        if stated and accumulation.plain_reading(unfilled) is False:
+            raise InputError(
+                f"{records.place}: its heading says cumulative, but the amounts fall away like increments. "
+                "Pass --cumulative or --incremental to say which they are."
+            )
         say(records.place, f"read as {accumulation.WORDS[stated]}, as its heading says.")
     if stated is None and rows.summed and accumulation.plain_reading(unfilled) is None:
         say(records.place, "read as incremental, as rows are summed. If that is wrong, pass --cumulative.")
@@ -190,7 +206,7 @@ def _zero_where_nothing_was_paid(sums: Amounts, placement: Placement) -> Amounts
 
 
 def _with_increments(triangles: Triangles, increments: Amounts, rows: _Rows) -> Triangles:
-    """Where paid is given both ways, the increments fill what gaps in the cumulatives hide, and must agree elsewhere."""
+    """Where paid is given both ways, the increments fill what gaps hide, and must agree elsewhere."""
     scale = np.fmax.reduce(np.abs(triangles.cumulative), axis=(1, 2), keepdims=True)
     clash = np.abs(increments - triangles.incremental) > 1e-3 * scale
     if clash.any():
@@ -241,7 +257,7 @@ def _premium(rows: _Rows, options: Options) -> tuple[Amounts | None, list[str]]:
 
 def _refuse_ragged(triangles: Triangles, rows: _Rows) -> None:
     """A stray cell past the last diagonal would move the valuation, and turn a year of reserves into gaps."""
-    periods: Periods = triangles.periods
+    periods = triangles.periods
     known = triangles.known_cumulative[0] | triangles.known_incremental[0]
     last = np.where(known, periods.cell_ends, 0).max(axis=1)
     short = known.any(axis=1) & (last < triangles.valuation[0]) & ~known[:, known.any(axis=0)][:, -1]

@@ -15,8 +15,8 @@ from slr_jax.triangles.limits import MAX_PERIODS
 from slr_jax.triangles.periods import GRAIN_NAMES, Periods, period_labels, valuation_label
 from slr_jax.triangles.spellings import DAY
 
-LONGEST_SILENCE = 60
-"""Months with no payment at all, after which a lone later date is taken for a slip."""
+# Months with no payment, or no origin, at all, beyond which a lone date is taken for a slip or a placeholder.
+PAYMENT_SILENCE, ORIGIN_SILENCE = 60, 600
 
 
 @dataclass(frozen=True)
@@ -92,8 +92,7 @@ def _place_payments(origin: Times, paid: Times, held: Mask, moved: Mask, place: 
         raise InputError(
             f"{place}: payments dated like {paid.column[0]} cannot be cut at {valuation_label(valuation)}."
         )
-    if options.valuation is None:
-        _refuse_straggler(paid, held)
+    _refuse_stragglers(origin, paid, held, options)
     say(
         place,
         f"payments are summed by {GRAIN_NAMES[step]}{'' if options.grain else ' (--grain chooses another period)'}, "
@@ -106,7 +105,7 @@ def _place_payments(origin: Times, paid: Times, held: Mask, moved: Mask, place: 
     if not 0 < developments <= MAX_PERIODS:
         raise InputError(
             f"{place}: from {valuation_label(first_origin + 1)} to {valuation_label(end)} there are {developments:,} "
-            f"developments, and the limit is {MAX_PERIODS}. Check the dates and --valuation, or choose a coarser --grain."
+            f"developments, and the limit is {MAX_PERIODS}. Check the dates, or choose a coarser --grain."
         )
     origins = tuple(range(first_origin, int(starts[held].max()) + 1, origin_months))
     development = -((starts + first_age - np.maximum(paid.start, starts) - 1) // step)
@@ -143,9 +142,8 @@ def _origin_periods(origin: Times, place: str, options: Options) -> tuple[Months
         months = options.grain[0] if options.grain else 12
         say(place, f"origin dates are grouped by {GRAIN_NAMES[months]}.")
         return origin.start - origin.start % months, months
-    months = int(np.gcd.reduce(origin.start - first, initial=12))
     lone_month = origin.months == 1 and (origin.start == first).all()
-    months = months if months in GRAIN_NAMES and not lone_month else 1
+    months = 1 if lone_month else _spacing(origin.start, 12)
     closes = origin.on_last_days or (origin.months == 1 and (first + 1) % months == 0)
     starts = origin.start + 1 - months if closes else origin.start
     if months > 1:
@@ -161,14 +159,13 @@ def _calendar_ages(valued: Times, starts: Months, origin_months: int, held: Mask
     column, dates = valued.column, valued.start
     if valued.months > 1:
         _check_span(column, dates // valued.months, held, "calendar periods", limit=2 * MAX_PERIODS)
-        return dates + valued.months - starts, valued.months
+        return dates + valued.months - starts, _spacing(dates[held], origin_months)
     if valued.months == DAY and ((valued.day > 1) & (valued.day < 25) & held).any():
         at = np.argmax((valued.day > 1) & (valued.day < 25) & held)
         raise column.error(
             at, f"{quoted(column[at])} is not the end of a month. If each row is one payment, pass --aggregate sum."
         )
-    step = int(np.gcd.reduce(dates[held] - dates[held].min(), initial=origin_months))
-    step = step if step in GRAIN_NAMES else 1
+    step = _spacing(dates[held], origin_months)
     if (valued.months == 1 or valued.on_first_days) and (dates == starts)[held].any():
         ends = dates + step
     else:
@@ -177,8 +174,13 @@ def _calendar_ages(valued: Times, starts: Months, origin_months: int, held: Mask
     if (ends != dates + 1).any():
         at = np.argmax(ends != dates + 1)
         say(place, f"valuation {column[at]} is read as the end of {valuation_label(int(ends[at]))}.")
-    step = int(np.gcd.reduce(ends[held] - ends[held].min(), initial=origin_months))
-    return ends - starts, step if step in GRAIN_NAMES else 1
+    return ends - starts, _spacing(ends[held], origin_months)
+
+
+def _spacing(instants: Months, longest: int) -> int:
+    """The longest period, up to `longest` months, that steps through all the instants."""
+    step = int(np.gcd.reduce(instants - instants.min(), initial=longest))
+    return step if step in GRAIN_NAMES else 1
 
 
 def _on_any_day(times: Times) -> bool:
@@ -195,16 +197,16 @@ def _refuse_early(origin: Column, development: Column, early: Mask) -> None:
         )
 
 
-def _refuse_straggler(paid: Times, held: Mask) -> None:
-    first = paid.start[held].min()
-    months = first + np.flatnonzero(np.bincount(paid.start[held] - first))
-    if len(months) > 2 and months[-1] - months[-2] > LONGEST_SILENCE:
-        at = np.argmax(held & (paid.start == months[-1]))
-        raise paid.column.error(
-            at,
-            f"{quoted(paid.column[at])} is {(months[-1] - months[-2]) // 12} years after every other payment, and "
-            "would set the valuation. Correct it, or pass --valuation.",
-        )
+def _refuse_stragglers(origin: Times, paid: Times, held: Mask, options: Options) -> None:
+    origins, payments = (np.flatnonzero(np.bincount(times.start[held])) for times in (origin, paid))
+    if len(origins) > 1 and (gap := origins[1] - origins[0]) > ORIGIN_SILENCE:
+        at = np.argmax(held & (origin.start == origins[0]))
+        problem = f"is {gap // 12} years before every other origin. Correct it, or remove the row."
+        raise origin.column.error(at, f"{quoted(origin.column[at])} {problem}")
+    if len(payments) > 2 and (gap := payments[-1] - payments[-2]) > PAYMENT_SILENCE and options.valuation is None:
+        at = np.argmax(held & (paid.start == payments[-1]))
+        problem = f"is {gap // 12} years after every other payment. Correct it, or pass --valuation."
+        raise paid.column.error(at, f"{quoted(paid.column[at])} {problem}")
 
 
 def _check_span(column: Column, periods: Months, held: Mask, what: str, limit: int = MAX_PERIODS) -> None:

@@ -30,14 +30,15 @@ def decode(content: bytes, place: str, encoding: str | None) -> str:
         text = content.decode(guess, errors="replace")
     start = text[:SAMPLE]
     if len(CONTROL.findall(start)) > max(2, len(start) // 100) or start.startswith("%PDF"):
-        raise binary_error(place)
+        raise _binary_error(place)
     if guess:
         say(place, f"not UTF-8, so read as {guess}. If names look wrong, pass --encoding.")
     # Fixed-width exports pad with NUL, and DOS ends a file with Ctrl-Z.
-    return re.sub(r"\x00+(?![\d\x00])", "", text).rstrip("\x1a").lstrip("\ufeff")
+    unpadded = re.sub(r"\x00+(?![\d\x00])", "", text) if "\x00" in text else text
+    return unpadded.rstrip("\x1a").lstrip("\ufeff")
 
 
-def binary_error(place: str) -> InputError:
+def _binary_error(place: str) -> InputError:
     return InputError(
         f"{place} is a binary file, not a table. Give a CSV, TSV, Excel or Parquet file; unpack it if it is compressed."
     )

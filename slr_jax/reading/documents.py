@@ -8,7 +8,7 @@ from slr_jax.errors import InputError
 from slr_jax.reading.assembly import assemble
 from slr_jax.reading.cas_layout import in_plain_layout, is_cas_layout
 from slr_jax.reading.cells import Sheet
-from slr_jax.reading.headings import caption_measure, caption_subject, same_name, words
+from slr_jax.reading.headings import caption_measure, caption_subject, role_of, same_name, words
 from slr_jax.reading.options import Options, say
 from slr_jax.reading.records import Records, joined, missing_paid_error, to_records
 from slr_jax.reading.tables import Table, find_tables, no_table_error
@@ -30,6 +30,7 @@ def read_sheets(sheets: Sequence[Sheet], label: str, options: Options) -> list[T
         return [_lone_table(tables[0], label, options)]
     parts = [part for table in tables if (part := _part(table, tables, options))]
     paid = [part for part in parts if "paid" in part.records.amounts]
+    paid = [part for part in paid if same_name(part.caption, options.columns.get("paid", "?"))] or paid
     if not paid:
         raise InputError(
             f"{sheets[0].place}: no table holds paid amounts. Choose one with --sheet or --column paid=NAME."
@@ -83,7 +84,8 @@ def _lone_table(table: Table, label: str, options: Options) -> Triangles:
     if "paid" not in records.amounts:
         raise missing_paid_error(table.place, [column.heading for column in table.columns])
     measures = (caption_measure(caption, options) for caption in (*table.title, table.sheet.name, label))
-    if table.developments and len(records.amounts) == 1 and next(filter(None, measures), "") in ("reported", "case"):
+    unnamed = table.developments or role_of(records.amounts["paid"].heading, options) != "paid"
+    if unnamed and "reported" not in records.amounts and next(filter(None, measures), "") in ("reported", "case"):
         say(table.place, "read as paid amounts, although its name says otherwise.")
     triangles = assemble(records, label, options)
     newest_closes = triangles.periods.origin_starts[-1] + 12

@@ -40,10 +40,10 @@ ROLES = {
     "bulk": "bulk(?:loss)?",
     "premium": "(?:gross|net|direct|earned|written)*(?:premiums?|prem)(?:earned|written|net|dir|gross|amount)*"
     "|n?ep|gep|gwp|primes?(?:acquises?)?|pramien?|primas?",
-    "amount": f"(?=.){_FILLER}|montant|betrag|importe",
+    "amount": f"(?=.)(?!claim$){_FILLER}|montant|betrag|importe",
     "triangle": "triangle(?:id|name|key|label)?|label",
-    "line": f"(?:line|lob|lineofbusiness|businessline|class|classofbusiness|reservingclass|branche?|sparte|ramo)"
-    f"(?:name|code)?",
+    "line": "(?:line|lob|lineofbusiness|businessline|class|classofbusiness|reservingclass|branche?|sparte|ramo)"
+    "(?:name|code)?",
     "company": f"(?:company|insurer|carrier|entity|group|gr|naic|syndicate){_CODE}",
     "name": "(?:company|insurer|carrier|entity|group|gr)name",
     "key": "(?:segment|portfolio|product|coverage|cover|peril|region|state|country|territory|scenario|book|key)"
@@ -133,14 +133,11 @@ def development_positions(headings: Sequence[str]) -> list[int]:
 
 def is_header(cells: Sequence[str], options: Options) -> bool:
     roles = {role_of(cell, options) for cell in cells}
-    if (
-        roles & {"origin", "year"}
-        and roles & {*TIME_ROLES, "premium"}
-        and sum(map(bool, cells)) > 2 - ("premium" in roles)
-    ):
+    timed = roles & {*TIME_ROLES} or roles >= {"origin", "year"}
+    if roles & {"origin", "year"} and ("premium" in roles or (timed and sum(map(bool, cells)) > 2)):
         return True
     positions = development_positions(cells)
-    if not positions or positions[0] == 0 or is_summary(cells) or is_prior(cells[0]):
+    if not positions or (positions[0] == 0 and "origin" not in roles) or is_summary(cells) or is_prior(cells[0]):
         return False
     if len(positions) == 1:
         return "origin" in roles and development_number(cells[positions[0]]) in (0, 1, 12)

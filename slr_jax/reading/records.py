@@ -119,6 +119,8 @@ def _wide(table: Table, roles: Roles, keys: list[tuple[str, Column]], measure: s
 def _long(table: Table, roles: Roles, keys: list[tuple[str, Column]], measure: str, options: Options) -> Records:
     place = table.place
     origin = _take_period(roles, "origin" if "origin" in roles else "year", place)
+    if "year" in roles and not any(role in roles for role in vocabulary.TIME_ROLES):
+        roles["development"] = roles.pop("year")
     timing, development = _take_development(roles, place)
     amounts = _take_paid(roles, measure, place) if timing else {}
     for other in MEASURES[1:]:
@@ -129,7 +131,9 @@ def _long(table: Table, roles: Roles, keys: list[tuple[str, Column]], measure: s
     if not amounts:
         raise missing_paid_error(place, [column.heading for column in table.columns])
     stated = {name: says_cumulative(column.heading) for name, column in amounts.items()}
-    if timing != "payment":
+    if timing == "payment":
+        keys = [(role, _with_blanks_named(column)) for role, column in keys]
+    else:
         origin, keys = _filled_down(origin), [(role, _filled_down(column)) for role, column in keys]
     development = development or constant("", "", len(origin), place)
     unit = vocabulary.stated_unit(development.heading)
@@ -179,6 +183,7 @@ def _take_development(roles: Roles, place: str) -> tuple[str, Column | None]:
 def _take_period(roles: Roles, role: str, place: str) -> Column:
     """The one column of a role. Of "accident year" and "accident quarter", the finer, joined to the year if need be."""
     columns = roles.pop(role)
+    columns = [column for column in columns if words(column.heading) == role] or columns
     if len(columns) == 1:
         return columns[0]
     stems = {re.sub(rf"\b(?:{vocabulary.UNIT}|of)\b", "", words(column.heading)).strip() for column in columns}
@@ -263,3 +268,8 @@ def _filled_down(column: Column) -> Column:
     if ((codes[1:] == codes[:-1]) & ~blank[1:]).any():
         return column
     return column.take(np.maximum.accumulate(np.where(blank, 0, np.arange(len(column)))))
+
+
+def _with_blanks_named(key: Column) -> Column:
+    """Payments that lack a key make a triangle of their own, so that none is lost."""
+    return replace(key, text=pc.if_else(key.blank, pa.scalar("(blank)", TEXT), key.text))

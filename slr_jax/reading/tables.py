@@ -12,9 +12,11 @@ from slr_jax.reading.cells import Column, Positions, Sheet, quoted
 from slr_jax.reading.headings import TIME_ROLES, calendar_period, development_positions, is_header, role_of
 from slr_jax.reading.options import Options, say
 from slr_jax.reading.times import names_a_period, without_clock
+from slr_jax.triangles.container import Mask
 from slr_jax.triangles.limits import PREAMBLE_ROWS
 
-NUMBER = re.compile(r"\W*(?:[A-Z]{3} ?)?\d[\d\W]*(?:[A-Z]{3}|e[+-]?\d+)?")
+NUMBER = re.compile(r"\W*(?:[^\W\d]{1,3}\W*)?\d[\d\W]*(?:[^\W\d]{1,3}[\d\W]*)?")
+"""Roughly an amount, with room for a currency or an exponent."""
 
 
 @dataclass(frozen=True)
@@ -59,8 +61,8 @@ def no_table_error(sheet: Sheet, options: Options) -> InputError:
     missing = "development" if roles & {"origin", "year"} else "origin"
     return InputError(
         f"{sheet.place}, row {sheet.row_numbers[widest]}: found no {missing} column among "
-        f"{', '.join(quoted(cell) for cell in rows[widest][:12] if cell)}. A header needs an origin column, then either "
-        "one column a development (1, 2, 3 or 12, 24, 36) or a column of developments or dates. "
+        f"{', '.join(quoted(cell) for cell in rows[widest][:12] if cell)}. A header needs an origin column, and "
+        "either one column a development (1, 2, 3 or 12, 24, 36) or a column of developments or dates. "
         f"Add a header, or name the column with --column {missing}=NAME."
     )
 
@@ -100,8 +102,8 @@ def _body(table: Table, header: int, options: Options) -> tuple[Positions, list[
     own_header, first = sheet.row(header), header + 1
     counts = bool(table.developments) and role_of(labels.heading, options) == "development"
     odd = ~labels.where(lambda text: names_a_period(text) or (counts and vocabulary.development_number(text)))
-    if not table.developments:
-        odd &= ~(labels.blank & _dated(table, options))
+    dated = _dated(table, options) if odd.any() and not table.developments else np.zeros(len(labels), bool)
+    odd &= ~(labels.blank & dated)
     kept, title = np.ones(len(labels), bool), list[int]()
     for at in np.flatnonzero(odd).tolist():
         cells = sheet.row(first + at)
@@ -111,13 +113,13 @@ def _body(table: Table, header: int, options: Options) -> tuple[Positions, list[
                 return first + np.flatnonzero(kept[:at]), title, first + at
         elif not _holds_data(cells, table, options):
             title.append(first + at)
-        elif vocabulary.is_summary(cells) or vocabulary.is_prior(labels[at]):
+        elif vocabulary.is_summary([labels[at]] if dated[at] else cells) or vocabulary.is_prior(labels[at]):
             name = next(filter(None, [labels[at], *cells]))
             say(sheet.place, f"left out row {sheet.row_numbers[first + at]}, {quoted(name)}, which is not one origin.")
         elif labels[at]:
             raise labels.error(
                 at,
-                f"{quoted(labels[at])} is not an origin. Write it as 2019, 2019Q1, 2019-03 or a date, or remove the row.",
+                f"{quoted(labels[at])} is not an origin. Write it as 2019, 2019Q1 or a date, or remove the row.",
             )
         else:
             continue
@@ -125,10 +127,13 @@ def _body(table: Table, header: int, options: Options) -> tuple[Positions, list[
     return first + np.flatnonzero(kept), [], None
 
 
-def _dated(table: Table, options: Options) -> np.ndarray:
+def _dated(table: Table, options: Options) -> Mask:
     """The rows of a long table that have a development."""
     times = [without_clock(column) for column in table.columns if role_of(column.heading, options) in TIME_ROLES]
-    return np.logical_or.reduce([column.where(lambda text: re.search(r"\d", text)) for column in times] or [False])
+    dated = np.zeros(len(table.columns[0]), bool)
+    for column in times:
+        dated |= column.where(lambda text: re.search(r"\d", text))
+    return dated
 
 
 def _starts_table(cells: list[str], own_header: list[str], table: Table, options: Options) -> bool:

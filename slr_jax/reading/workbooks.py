@@ -1,9 +1,10 @@
 """Excel and OpenDocument workbooks to `Sheet`s."""
 
-import re
 import zipfile
 import zlib
 from io import BytesIO
+from itertools import zip_longest
+from typing import Any
 
 from python_calamine import CalamineError, CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
 
@@ -11,15 +12,14 @@ from slr_jax.errors import InputError
 from slr_jax.reading.cells import Sheet
 from slr_jax.reading.frames import object_text
 from slr_jax.reading.options import Options, say
-from slr_jax.triangles.limits import check_table
+from slr_jax.reading.xlsx import failed_cells
 
 
 def read_workbook(content: bytes, place: str, options: Options) -> list[Sheet]:
     """The sheets that `options` names, or else the visible ones. A formula gives its saved value."""
     try:
-        _check_extents(content, place)
         book = CalamineWorkbook.from_filelike(BytesIO(content))
-        return [_sheet(book, name, place) for name in _chosen(book, place, options)]
+        return [_sheet(book, content, name, f"{place}, sheet {name}") for name in _chosen(book, place, options)]
     except PasswordError:
         raise InputError(f"{place} is protected by a password. Save a copy without one.") from None
     except (CalamineError, zipfile.BadZipFile, zlib.error):
@@ -43,21 +43,12 @@ def _chosen(book: CalamineWorkbook, place: str, options: Options) -> list[str]:
     return [sheet.name for sheet in sheets if sheet.name not in hidden]
 
 
-def _sheet(book: CalamineWorkbook, name: str, place: str) -> Sheet:
-    rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-    columns = [object_text(column) for column in zip(*rows, strict=True)]
-    return Sheet.of(f"{place}, sheet {name}", [text for text, _ in columns], [typed for _, typed in columns], name=name)
-
-
-def _check_extents(content: bytes, place: str) -> None:
-    """A sheet is loaded as a full rectangle, so one stray cell in the far corner would exhaust the memory."""
-    if not content.startswith(b"PK"):
-        return
-    with zipfile.ZipFile(BytesIO(content)) as archive:
-        for name in archive.namelist():
-            if name.startswith("xl/worksheets/sheet"):
-                with archive.open(name) as sheet:
-                    corner = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', sheet.read(4096))
-                if corner:
-                    width = sum(26**power * (letter - 64) for power, letter in enumerate(reversed(corner[1])))
-                    check_table(f"{place}, as far as cell {(corner[1] + corner[2]).decode()},", int(corner[2]), width)
+def _sheet(book: CalamineWorkbook, content: bytes, name: str, place: str) -> Sheet:
+    failed = failed_cells(content, name, place)
+    rows: list[list[Any]] = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+    for (row, column), text in failed.items():
+        rows.extend([] for _ in range(len(rows), row + 1))
+        rows[row].extend([""] * (column + 1 - len(rows[row])))
+        rows[row][column] = text
+    columns = [object_text(column) for column in zip_longest(*rows, fillvalue="")]
+    return Sheet.of(place, [text for text, _ in columns], [typed for _, typed in columns], name=name)

@@ -226,4 +226,5 @@ def _coarse_grid(triangles: Triangles, origin_months: int, step: int) -> tuple[P
 
 def _described(triangles: Triangles) -> str:
     periods = triangles.periods
-    return f"{triangles.labels[0]} is by {periods.grain} from {periods.origin_labels[0]} and age {periods.first_age} months"
+    start = f"from origin {periods.origin_labels[0]} and age {periods.first_age} months"
+    return f"{triangles.labels[0]} is by {periods.grain} {start}"

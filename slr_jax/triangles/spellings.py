@@ -33,9 +33,8 @@ GRAIN_WORDS = {
 }
 GRAINS = {word: months for months, words in GRAIN_WORDS.items() for word in words.split()}
 
-_PREFIX = re.compile(
-    r"^(?:(?:accident|underwriting|policy|calendar|origin|loss|year|yr|ay|uy|uwy|py|cy|fy|yoa|ye|as (?:at|of))[ _.:-]*)+"
-)
+_PREFIX_WORDS = "accident|underwriting|policy|calendar|origin|loss|year|yr|ay|uy|uwy|py|cy|fy|yoa|ye|as at|as of|paid"
+_PREFIX = re.compile(rf"^(?:(?:{_PREFIX_WORDS})[ _.:-]*)+")
 _TIME = re.compile(r"[t ,]+\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)? ?(?:z|utc|gmt|[+-]\d\d(?::?\d\d)?)?$")
 _ORDINAL = re.compile(r"(?<=\d)(?:st|nd|rd|th|er)\b")
 _WEEKDAY = re.compile(r"^(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?,? ")
@@ -124,7 +123,9 @@ def _from_numbers(numbers: list[str], day_first: bool) -> Period | None:
             return Period(12 * int(year), 12)
         case [year, following] if len(year) == len(following) == 4:
             return Period(12 * int(year), 12) if int(following) == int(year) + 1 else None
-        case [year, month] | [month, year] if len(year) == 4:
+        case [year, month] if len(year) == 4:
+            return _part(year, month, 1)
+        case [month, year] if len(year) == 4:
             return _part(year, month, 1)
         case [year, month, day] if len(year) == 4:
             return _date(year, month, day)
