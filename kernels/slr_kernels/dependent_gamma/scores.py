@@ -1,0 +1,52 @@
+"""A cheap, invertible stand-in for the Poisson quantile function.
+
+A count with mean λ is z = round(y), where y^⅔ = λ^⅔ + ⅔ λ^⅙ (u − 1/(6 √(λ + 0.05))) and the score u is standard
+normal. The mass Q(z) that this gives is close to Poisson's, and the sampler corrects for the difference exactly.
+Functions take λ^⅙, which splits into a row and a column factor and so costs no logarithm a cell.
+"""
+
+import math
+
+import jax.numpy as jnp
+from jax import lax
+from jax.scipy.special import ndtri
+from jaxtyping import Array, PRNGKeyArray
+
+from slr_kernels.numerics.special import log
+from slr_kernels.numerics.variates import uniform
+
+
+def _skew(root: Array) -> Array:
+    return lax.rsqrt(root**6 + 0.05) / 6
+
+
+def smooth_count(score: Array, root: Array) -> Array:
+    power = jnp.maximum(root**4 + 2 / 3 * root * (score - _skew(root)), 1e-12)
+    return power * jnp.sqrt(power)
+
+
+def count(score: Array, root: Array) -> Array:
+    return jnp.floor(smooth_count(score, root) + 0.5)
+
+
+def _tail_probabilities(z: Array, root: Array) -> tuple[Array, Array, Array]:
+    """The normal tail areas beyond the two scores that bound z, taken on the side where they are small, and that side."""
+
+    def score(y: Array) -> Array:
+        return 1.5 * (jnp.exp(2 / 3 * log(y)) - root**4) / root + _skew(root)
+
+    low, high = jnp.where(z > 0, score(jnp.abs(z - 0.5)), -jnp.inf), score(z + 0.5)
+    side = jnp.where(low > 0, 1.0, -1.0)
+    return 0.5 * lax.erfc(side * low / math.sqrt(2)), 0.5 * lax.erfc(side * high / math.sqrt(2)), side
+
+
+def log_mass(z: Array, root: Array) -> Array:
+    """ln Q(z)."""
+    first, second, _ = _tail_probabilities(z, root)
+    return log(jnp.abs(first - second))
+
+
+def draw_score(key: PRNGKeyArray, z: Array, root: Array) -> Array:
+    """A standard normal score, given that it maps to z."""
+    first, second, side = _tail_probabilities(z, root)
+    return -side * ndtri(first + (second - first) * uniform(key, z.shape))
