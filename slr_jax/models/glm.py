@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from slr_jax.engine.lanes import store
 from slr_jax.engine.run import Run
 from slr_jax.modelling.base import Model
 from slr_jax.modelling.chain_ladder import notes
@@ -14,7 +15,7 @@ from slr_jax.modelling.chain_ladder.resampled import dispersion_table
 from slr_jax.modelling.chain_ladder.runoff import by_chain, cells_of, runoff_of, simulate
 from slr_jax.results.forecast import Forecast, labelled_posterior
 from slr_jax.results.notes import cell_notes
-from slr_jax.triangles.container import Triangles
+from slr_jax.triangles.container import Mask, Triangles, take
 from slr_kernels.chain_ladder.development import Runoff
 from slr_kernels.glm.kernel import LogLinearKernel
 from slr_kernels.glm.recursive import NegativeBinomialKernel, NormalKernel
@@ -64,20 +65,14 @@ def _negative_binomial(triangles: Triangles, runoff: Runoff, run: Run) -> Foreca
 
 
 def _log_linear(triangles: Triangles, runoff: Runoff, run: Run, power: float) -> Forecast:
-    result = simulate(
-        LogLinearKernel(cells_of(triangles.future), run.chains * run.draws, power), runoff, triangles, run
-    )
+    result, given_up = _solved(triangles, runoff, run, power)
     fitted, periods = result.fitted, triangles.periods
+    origins, developments = periods.origin_labels, periods.development_labels
     mean = fitted.origin_effect[:, :, None] * fitted.development_effect[:, None, :]
     no_origin = (fitted.origin_effect == 0) & triangles.future.any(axis=2)
     no_development = (fitted.development_effect == 0) & triangles.future.any(axis=1)
     left_out = np.asarray(runoff.observed & (mean == 0) & (runoff.incremental != 0))
-    # An origin known only where the fit has nothing to compare it with has payments, and yet no level.
-    unplaced = no_origin & (runoff.latest > 0) & ~(runoff.observed & (fitted.development_effect > 0)[:, None]).any(2)
-    failure = np.where(
-        fitted.solved & ~unplaced.any(axis=1), np.where(fitted.freedom, "", notes.NO_FREEDOM), NO_SOLUTION
-    )
-    origin_draws, development_draws = np.split(by_chain(result.effects, run), [mean.shape[1]], axis=-1)
+    origin_draws, development_draws = np.split(by_chain(result.effects, run), [len(origins)], axis=-1)
     effects = {"origin_effect": (origin_draws, "origin"), "development_effect": (development_draws, "development")}
     return Forecast(
         future=by_chain(result.future, run),
@@ -85,13 +80,33 @@ def _log_linear(triangles: Triangles, runoff: Runoff, run: Run, power: float) ->
         fitted_mean=np.where(runoff.observed, mean, np.nan),
         fitted_variance=np.where(runoff.observed, result.variance, np.nan),
         notes=notes.together(
-            notes.listed("no positive total, so no reserve, for origin {}", no_origin, periods.origin_labels),
-            notes.listed(
-                "no positive total, so no reserve, in development {}", no_development, periods.development_labels
-            ),
-            cell_notes("payments left out of the fit", left_out, periods),
+            cell_notes("cells not above zero left out to find a solution, raising the reserve,", given_up, periods),
+            notes.listed("no positive total, so no reserve, for origin {}", no_origin, origins),
+            notes.listed("no positive total, so no reserve, in development {}", no_development, developments),
+            cell_notes("payments left out of the fit", left_out & ~given_up, periods),
         ),
-        unsupported=np.where(triangles.future.any(axis=(1, 2)), failure, "").tolist(),
+        unsupported=_failures(runoff, fitted),
         posterior=labelled_posterior(triangles, effects),
         tables={"dispersion": dispersion_table(triangles, fitted)},
     )
+
+
+def _solved(triangles: Triangles, runoff: Runoff, run: Run, power: float) -> tuple[Any, Mask]:
+    """The fit, and the cells given up. Those that the law cannot produce are kept unless they prevent a solution."""
+    kernel = LogLinearKernel(cells_of(triangles.future), run.chains * run.draws, power)
+    result = simulate(kernel, runoff, triangles, run)
+    impossible = triangles.incremental <= 0 if power >= 2 else triangles.incremental < 0
+    given_up = impossible & (power > 1) & ~result.fitted.solved[:, None, None]
+    rows = np.flatnonzero(given_up.any(axis=(1, 2)))
+    if len(rows):
+        reduced = runoff._replace(observed=runoff.observed & ~given_up, incremental=runoff.incremental * ~given_up)
+        store(result, rows, simulate(kernel, Runoff(*(part[rows] for part in reduced)), take(triangles, rows), run))
+    return result, given_up
+
+
+def _failures(runoff: Runoff, fitted: Any) -> list[str]:
+    # An origin that is known only in developments with no effect has payments, and yet no level.
+    comparable = (runoff.observed & (fitted.development_effect > 0)[:, None]).any(axis=2)
+    unplaced = (runoff.future.any(axis=2) & (runoff.latest > 0) & ~comparable).any(axis=1)
+    failure = np.select([~fitted.solved | unplaced, fitted.freedom == 0], [NO_SOLUTION, notes.NO_FREEDOM], "")
+    return np.where(runoff.future.any(axis=(1, 2)), failure, "").tolist()

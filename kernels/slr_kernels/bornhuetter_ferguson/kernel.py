@@ -7,10 +7,10 @@ import jax.numpy as jnp
 from jax import random
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from slr_kernels.bornhuetter_ferguson.loss_ratios import Exposure, expected_loss_ratios, scatter
+from slr_kernels.bornhuetter_ferguson.loss_ratios import Basis, expected_loss_ratios, scatter
+from slr_kernels.chain_ladder import noise
 from slr_kernels.chain_ladder.cells import positions, stored
 from slr_kernels.chain_ladder.development import Runoff, pattern, ratio
-from slr_kernels.numerics import variates
 from slr_kernels.odp_bootstrap.kernel import Bootstrap, BootstrapKernel
 from slr_kernels.odp_bootstrap.resampling import fit, resample
 
@@ -36,24 +36,21 @@ class ExpectedLosses(NamedTuple):
 @dataclass(frozen=True)
 class ExpectedLossKernel:
     bootstrap: BootstrapKernel
-    benktander: bool
-    maturity: float | None
-    """The share paid from which an origin counts in the loss ratio, or None to weight each by its share (Cape Cod)."""
 
-    def __call__(self, key: PRNGKeyArray, data: tuple[Runoff, Exposure]) -> ExpectedLosses:
-        runoff, exposure = data
+    def __call__(self, key: PRNGKeyArray, data: tuple[Runoff, Basis]) -> ExpectedLosses:
+        runoff, basis = data
         resample_key, level_key, process_key = random.split(key, 3)
         fitted, draws = fit(runoff), self.bootstrap.draws
-        central = self._estimate(runoff, exposure, fitted.factor[:, None], runoff.latest[:, None])
-        mean = self._ultimate(exposure, central) * central.shares.T
+        central = _estimate(runoff, basis, fitted.factor[:, None], runoff.latest[:, None])
+        mean = _ultimate(basis, central) * central.shares.T
 
         factor, latest, held = resample(resample_key, runoff, fitted, self.bootstrap.past, draws)
-        drawn = self._estimate(runoff, exposure, factor, latest, central)
-        expected = exposure.premium * central.loss_ratio[:, 0]
+        drawn = _estimate(runoff, basis, factor, latest, central)
+        expected = basis.premium * central.loss_ratio[:, 0]
         cv = scatter(expected, central.chain_ladder[:, 0], central.paid_share[:, 0])
-        cv = jnp.where(jnp.isnan(exposure.cv), cv, exposure.cv)
-        drawn = drawn._replace(loss_ratio=drawn.loss_ratio * _unit_lognormal(level_key, cv, draws))
-        future = self.bootstrap.payments(process_key, self._ultimate(exposure, drawn), drawn.shares, fitted.dispersion)
+        cv = jnp.where(jnp.isnan(basis.cv), cv, basis.cv)
+        drawn = drawn._replace(loss_ratio=drawn.loss_ratio * noise.lognormal(level_key, jnp.ones(draws), cv**2))
+        future = self.bootstrap.payments(process_key, _ultimate(basis, drawn), drawn.shares, fitted.dispersion)
 
         # Resampling biases a ratio, and the method's own figure is the one that an actuary books.
         if draws > 1:
@@ -61,26 +58,20 @@ class ExpectedLossKernel:
         bootstrap = Bootstrap(fitted, held, stored(factor), stored(future))
         return ExpectedLosses(bootstrap, central, cv, mean, stored(drawn.loss_ratio))
 
-    def _estimate(
-        self, runoff: Runoff, exposure: Exposure, factor: Array, latest: Array, central: Estimate | None = None
-    ) -> Estimate:
-        """A resample keeps the choice of mature origins that was made on the `central` estimate."""
-        paid_pattern = pattern(factor)
-        shares = paid_pattern / paid_pattern.sum(axis=0)
-        paid_share = runoff.counted.astype(float) @ shares
-        chain_ladder = ratio(latest, paid_share)
-        weight = paid_share
-        if self.maturity is not None:
-            reached = (exposure.premium[:, None] > 0) * (paid_share if central is None else central.paid_share)
-            weight = jnp.broadcast_to(reached >= jnp.minimum(self.maturity, reached.max()), latest.shape).astype(float)
-        return Estimate(shares, paid_share, chain_ladder, expected_loss_ratios(exposure, chain_ladder, weight))
 
-    def _ultimate(self, exposure: Exposure, estimate: Estimate) -> Float[Array, "origin draw"]:
-        """What the unpaid share is taken of: L P, or for Benktander paid to date plus the unpaid share of L P."""
-        expected = exposure.premium[:, None] * estimate.loss_ratio
-        return expected + self.benktander * estimate.paid_share * (estimate.chain_ladder - expected)
+def _estimate(runoff: Runoff, basis: Basis, factor: Array, latest: Array, central: Estimate | None = None) -> Estimate:
+    """A resample keeps the choice of mature origins that was made on the `central` estimate."""
+    paid_pattern = pattern(factor)
+    shares = paid_pattern / paid_pattern.sum(axis=0)
+    paid_share = runoff.counted.astype(float) @ shares
+    chain_ladder = ratio(latest, paid_share)
+    reached = (basis.premium[:, None] > 0) * (paid_share if central is None else central.paid_share)
+    mature = reached >= jnp.minimum(basis.maturity, reached.max())
+    weight = jnp.where(jnp.isnan(basis.maturity), paid_share, mature)
+    return Estimate(shares, paid_share, chain_ladder, expected_loss_ratios(basis, chain_ladder, weight))
 
 
-def _unit_lognormal(key: PRNGKeyArray, cv: Array, draws: int) -> Float[Array, " draw"]:
-    variance = jnp.log1p(cv**2)
-    return jnp.exp(jnp.sqrt(variance) * variates.normal(key, (draws,)) - variance / 2)
+def _ultimate(basis: Basis, estimate: Estimate) -> Float[Array, "origin draw"]:
+    """What the unpaid share is taken of: L P, or for Benktander paid to date plus the unpaid share of L P."""
+    expected = basis.premium[:, None] * estimate.loss_ratio
+    return expected + basis.benktander * estimate.paid_share * (estimate.chain_ladder - expected)

@@ -3,12 +3,14 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from slr_kernels.chain_ladder.development import ratio
 
 
-class Exposure(NamedTuple):
+class Basis(NamedTuple):
+    """A triangle's premiums, and the assumptions that turn them into expected losses."""
+
     premium: Float[Array, " origin"]
     given: Float[Array, " origin"]
     """The user's expected loss ratios, or NaN where the data are to give one."""
@@ -18,18 +20,21 @@ class Exposure(NamedTuple):
     """How much each origin (column) counts in the loss ratio of each (row)."""
     trend: Float[Array, " origin"]
     """An index of the level of loss ratios."""
+    maturity: Float[Array, ""]
+    """The share paid from which an origin counts in the loss ratio, or NaN to weight each by its share (Cape Cod)."""
+    benktander: Bool[Array, ""]
 
 
 def expected_loss_ratios(
-    exposure: Exposure, ultimate: Float[Array, "origin draw"], weight: Float[Array, "origin draw"]
+    basis: Basis, ultimate: Float[Array, "origin draw"], weight: Float[Array, "origin draw"]
 ) -> Float[Array, "origin draw"]:
     """L_i = t_i Σ_k c_ik w_k U_k / t_k / Σ_k c_ik w_k P_k, where none is given.
 
     When w is the share paid so far, w U is paid to date and w P the used-up premium: the Cape Cod estimate.
     """
-    premium, trend, given = (column[:, None] for column in (exposure.premium, exposure.trend, exposure.given))
-    losses = exposure.closeness @ ((premium > 0) * weight * ultimate / trend)
-    return jnp.where(jnp.isnan(given), trend * ratio(losses, exposure.closeness @ (weight * premium)), given)
+    premium, trend, given = (column[:, None] for column in (basis.premium, basis.trend, basis.given))
+    losses = basis.closeness @ ((premium > 0) * weight * ultimate / trend)
+    return jnp.where(jnp.isnan(given), trend * ratio(losses, basis.closeness @ (weight * premium)), given)
 
 
 def scatter(

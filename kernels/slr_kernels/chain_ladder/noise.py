@@ -10,6 +10,7 @@ from jaxtyping import Array, PRNGKeyArray
 
 from slr_kernels.chain_ladder.development import ratio
 from slr_kernels.numerics import variates
+from slr_kernels.numerics.special import log1p
 
 Noise = Callable[[PRNGKeyArray, Array, Array], Array]
 
@@ -19,21 +20,27 @@ CERTAIN = 1e18
 
 def gamma(key: PRNGKeyArray, mean: Array, dispersion: Array) -> Array:
     """φ Gamma(|μ| / φ), with the sign of μ."""
-    return _in_units_of_dispersion(variates.gamma, key, mean, dispersion)
+    return in_units_of_dispersion(variates.gamma, key, mean, dispersion)
 
 
 def poisson(key: PRNGKeyArray, mean: Array, dispersion: Array) -> Array:
     """φ Poisson(|μ| / φ), with the sign of μ."""
-    return _in_units_of_dispersion(variates.poisson, key, mean, dispersion)
+    return in_units_of_dispersion(variates.poisson, key, mean, dispersion)
+
+
+def lognormal(key: PRNGKeyArray, mean: Array, dispersion: Array) -> Array:
+    log_variance = log1p(ratio(dispersion, jnp.abs(mean)))
+    return mean * jnp.exp(jnp.sqrt(log_variance) * variates.normal(key, mean.shape) - log_variance / 2)
 
 
 def normal(key: PRNGKeyArray, mean: Array, dispersion: Array) -> Array:
     return mean + jnp.sqrt(dispersion * jnp.abs(mean)) * variates.normal(key, mean.shape)
 
 
-def _in_units_of_dispersion(
+def in_units_of_dispersion(
     variate: Callable[[PRNGKeyArray, Array], Array], key: PRNGKeyArray, mean: Array, dispersion: Array
 ) -> Array:
+    """φ × variate(|μ| / φ), for a variate whose mean and variance both equal its parameter."""
     certain = jnp.abs(mean) >= CERTAIN * dispersion
     units = jnp.where(certain, 1.0, jnp.abs(mean) * ratio(1.0, dispersion))
     return jnp.where(certain, mean, jnp.sign(mean) * dispersion * variate(key, units))

@@ -40,7 +40,7 @@ class LogLinearKernel:
 
         def cell(key: PRNGKeyArray, i: Array, j: Array) -> Float[Array, " draw"]:
             spread = ((root[i] + root[origins + j]) ** 2).sum()
-            mean = fitted.solved * fitted.mean[i, j] * jnp.exp(errors[i] + errors[origins + j] - spread / 2)
+            mean = fitted.mean[i, j] * jnp.exp(errors[i] + errors[origins + j] - spread / 2)
             # The drawn mean's p-th moment is larger than μ^p by this factor, which would inflate the process variance.
             excess = jnp.exp(self.power * (self.power - 1) * spread / 2)
             return _tweedie(key, mean, fitted.dispersion / excess, self.power)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
+from jax.custom_batching import sequential_vmap
 from jaxtyping import Array, Bool, Float, Int
 
 from slr_kernels.chain_ladder.development import Runoff, net_sum, ratio
@@ -22,6 +23,7 @@ class GlmFit(NamedTuple):
     """R, where φ R Rᵀ is the covariance of the effects' logarithms."""
     freedom: Int[Array, ""]
     solved: Bool[Array, ""]
+    """Whether there is one finite solution. If not, the estimates are zero."""
 
     @property
     def mean(self) -> Float[Array, "origin dev"]:
@@ -43,6 +45,7 @@ def fit(runoff: Runoff, power: float) -> GlmFit:
     root = _covariance_root(informative * positive_power(mean, 2 - power))
     dropped = _wrongly_zero(a, b, runoff.incremental) | _wrongly_zero(b, a, runoff.incremental.T)
     solved = converged & ~dropped & _connected(informative) & jnp.isfinite(root).all()
+    a, b, dispersion, root = (jnp.where(solved, part, 0.0) for part in (a, b, dispersion, root))
     return GlmFit(a, b, dispersion, root, freedom, solved)
 
 
@@ -88,6 +91,8 @@ def _wrongly_zero(own: Array, other: Array, paid: Array) -> Bool[Array, ""]:
     return ((own == 0) & (net_sum(paid, axis=1) > 0) & (net_sum(paid * (other > 0), axis=1) > 0)).any()
 
 
+# A batched LAPACK call would hold up the other cores.
+@sequential_vmap
 def _covariance_root(weight: Float[Array, "origin dev"]) -> Float[Array, "origin+dev origin+dev"]:
     """A root of (Xᵀ W X)⁻¹. The best-known development is the base level, and a zero effect has no error."""
     rows, columns = weight.sum(axis=1), weight.sum(axis=0)

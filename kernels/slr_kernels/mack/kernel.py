@@ -59,4 +59,4 @@ class MackKernel:
         return estimation.estimate(runoff, self.exponent, self.rule)
 
     def law(self) -> paths.Law:
-        return paths.Law(noise.gamma, of_increments=False)
+        return paths.Law(noise.lognormal, of_increments=False)

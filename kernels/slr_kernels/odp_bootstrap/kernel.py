@@ -7,12 +7,13 @@ from jax import random
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from slr_kernels.chain_ladder import noise
-from slr_kernels.chain_ladder.cells import Cells, each_cell, stored
+from slr_kernels.chain_ladder.cells import Cells, positions, stored
 from slr_kernels.chain_ladder.development import Runoff, levels, pattern
+from slr_kernels.odp_bootstrap import process
 from slr_kernels.odp_bootstrap.resampling import OdpFit, fit, resample
 
 Process = Literal["gamma", "poisson"]
-NOISES: dict[Process, noise.Noise] = {"gamma": noise.gamma, "poisson": noise.poisson}
+NOISES: dict[Process, noise.Noise] = {"gamma": process.gamma, "poisson": noise.poisson}
 
 
 class Bootstrap(NamedTuple):
@@ -41,4 +42,5 @@ class BootstrapKernel:
         self, key: PRNGKeyArray, size: Float[Array, "origin draw"], share: Float[Array, "dev draw"], dispersion: Array
     ) -> Float[Array, "cell draw"]:
         """Future cells with mean size_i × share_j and variance φ times that."""
-        return each_cell(lambda key, i, j: NOISES[self.process](key, size[i] * share[j], dispersion), key, self.future)
+        origin, development = positions(self.future)
+        return NOISES[self.process](key, size[origin] * share[development], dispersion)

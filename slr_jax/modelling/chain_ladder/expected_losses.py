@@ -16,7 +16,7 @@ from slr_jax.modelling.premium import require_premium, usable_premium
 from slr_jax.results.forecast import Forecast
 from slr_jax.triangles.container import Amounts, Triangles
 from slr_kernels.bornhuetter_ferguson.kernel import ExpectedLossKernel
-from slr_kernels.bornhuetter_ferguson.loss_ratios import Exposure
+from slr_kernels.bornhuetter_ferguson.loss_ratios import Basis
 
 NO_LOSS_RATIO = "the data give no positive expected loss ratio: use bornhuetter-ferguson with loss_ratio set"
 
@@ -37,10 +37,8 @@ class ExpectedLossModel(Model):
 
     def forecast(self, triangles: Triangles, run: Run) -> Forecast:
         runoff, usable = runoff_of(triangles), usable_premium(triangles)
-        shared = (self._given(triangles), np.array(self.loss_ratio_cv, float), *self._weighting(triangles))
-        exposure: list[Any] = [usable.premium, *(np.broadcast_to(one, (len(triangles), *one.shape)) for one in shared)]
-        kernel = ExpectedLossKernel(bootstrap_kernel(triangles, run, "gamma"), self.benktander, self._maturity)
-        result = simulate(kernel, (runoff, Exposure(*exposure)), triangles, run)
+        kernel = ExpectedLossKernel(bootstrap_kernel(triangles, run, "gamma"))
+        result = simulate(kernel, (runoff, self._basis(triangles, usable.premium)), triangles, run)
 
         loss_ratios = (by_chain(result.loss_ratios, run), "origin")
         forecast = bootstrap_forecast(triangles, runoff, result.bootstrap, run, loss_ratio=loss_ratios)
@@ -52,6 +50,12 @@ class ExpectedLossModel(Model):
             unsupported=[first or second for first, second in zip(forecast.unsupported, lacking, strict=True)],
             tables={**forecast.tables, "loss_ratios": _table(triangles, usable.premium, result)},
         )
+
+    def _basis(self, triangles: Triangles, premium: Amounts) -> Basis:
+        cv, maturity = np.array([self.loss_ratio_cv, self._maturity], dtype=float)
+        shared = (self._given(triangles), cv, *self._weighting(triangles), maturity, self.benktander)
+        parts: list[Any] = [premium, *(np.broadcast_to(part, (len(triangles), *np.shape(part))) for part in shared)]
+        return Basis(*parts)
 
     def _given(self, triangles: Triangles) -> Amounts:
         """Each origin's expected loss ratio, or NaN to take it from the data."""

@@ -1,6 +1,7 @@
 """What the chain ladder had to assume, in words. Each function gives one text for each triangle."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -22,8 +23,8 @@ def where(condition: Any, text: str) -> list[str]:
 
 def listed(text: str, chosen: Any, labels: Sequence[Any]) -> list[str]:
     """`text` with the labels of a (triangle, label) mask in place of its braces, or "" where there are none."""
-    names = ([str(label) for label, holds in zip(labels, row, strict=True) if holds] for row in chosen.tolist())
-    return [text.format(", ".join(own)) if own else "" for own in names]
+    names = [str(label) for label in labels]
+    return [text.format(", ".join(compress(names, row))) if any(row) else "" for row in chosen.tolist()]
 
 
 def factor_notes(triangles: Triangles, runoff: Runoff, defined: Any) -> list[str]:

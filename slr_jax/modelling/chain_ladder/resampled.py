@@ -17,6 +17,7 @@ from slr_kernels.odp_bootstrap.kernel import BootstrapKernel, Process
 
 UNSTABLE = 0.01
 """The share of resamples with a column total near zero from which a row's note says so."""
+UNSTABLE_NOTE = "unstable: a column total fell near zero in {:.0%} of resamples, so compare with mack"
 
 
 def bootstrap_kernel(triangles: Triangles, run: Run, process: Process) -> BootstrapKernel:
@@ -40,10 +41,7 @@ def bootstrap_forecast(
             notes.factor_notes(triangles, runoff, fitted.defined),
             notes.listed("negative payments are projected in development {}", negative, developments),
             cell_notes("no residual, since the fitted payment is zero,", unexplained, triangles.periods),
-            [
-                f"unstable: a column total fell near zero in {held:.0%} of resamples" if held >= UNSTABLE else ""
-                for held in bootstrap.held.tolist()
-            ],
+            [UNSTABLE_NOTE.format(held) if held >= UNSTABLE else "" for held in bootstrap.held.tolist()],
         ),
         unsupported=notes.where((fitted.freedom == 0) & triangles.future.any(axis=(1, 2)), notes.NO_FREEDOM),
         posterior=labelled_posterior(triangles, {"factor": factors, **parameters}),

@@ -7,11 +7,11 @@ from numpy.typing import NDArray
 
 from slr_jax.engine.batching import Kernel, each
 from slr_jax.engine.run import Run
-from slr_jax.triangles.container import Amounts, Mask, Triangles
+from slr_jax.triangles.container import Amounts, Mask, Triangles, past_cells
 from slr_kernels.chain_ladder.cells import Cells
 from slr_kernels.chain_ladder.development import CANCELLATION, Runoff
 
-DRAWS_A_CALL = 8_000
+DRAWS_A_CALL = 4_000
 MOST_TRIANGLES_A_CALL = 200
 
 
@@ -30,7 +30,7 @@ def runoff_of(triangles: Triangles) -> Runoff:
         "observed": observed,
         "linked": linked,
         "counted": observed | _up_to_last(triangles.known_cumulative),
-        "ahead": ~_up_to_last(known) & known.any(axis=2, keepdims=True),
+        "ahead": ~_up_to_last(known) & (past_cells(triangles) | triangles.future),
         "future": triangles.future,
     }
     return Runoff(**arrays)
