@@ -81,7 +81,8 @@ def log_likelihood(
 ) -> Float[Array, ""]:
     """The log-density of the known loss ratios, where `odds` is (φ_i − s_i)/s_i and c_i = T − A_i:
 
-        Σ_blocks [α ln(y/s_i) − ln y − ln Γ(α)] + Σ_i [ln Γ(T) − ln Γ(c_i) + A_i ln(s_i/φ_i) + (c_i − 1) ln(1 − s_i/φ_i)]
+        Σ_blocks [α ln(y/s_i) − ln y − ln Γ(α)]
+            + Σ_i [ln Γ(T) − ln Γ(c_i) + A_i ln(s_i/φ_i) + (c_i − 1) ln(1 − s_i/φ_i)]
 
     A nil cell is censored: ∫ y^(α−1) dy up to its threshold δ is δ^α/α, which takes the place of y^(α−1).
     """

@@ -99,7 +99,7 @@ def _summarised(_: PRNGKeyArray, data: tuple[Blocks, Any]) -> tuple[Any, ...]:
 
 def _no_maximum(spare: float, precision: float, slope: float) -> str:
     if spare < LEAST_FREEDOM:
-        cause = f"its positive payments leave {max(spare, 0):.0f} degrees of freedom, and the bootstrap needs {LEAST_FREEDOM}"
+        cause = f"the payments leave {max(spare, 0):.0f} degrees of freedom, and the bootstrap needs {LEAST_FREEDOM}"
     elif precision > LARGEST_PRECISION:
         cause = "every origin follows one pattern exactly, so the likelihood has no maximum"
     elif not slope <= LARGEST_SLOPE:

@@ -49,7 +49,8 @@ class Dirichlet(Model):
     @model_validator(mode="before")
     @classmethod
     def _imply_prior(cls, options: dict[str, Any]) -> dict[str, Any]:
-        return {"prior": prior for name, prior in _PRIOR_OF_OPTION.items() if options.get(name) is not None} | options
+        implied = [prior for option, prior in _PRIOR_OF_OPTION.items() if options.get(option) is not None]
+        return {"prior": implied[0]} | options if implied else options
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:

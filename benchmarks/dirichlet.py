@@ -1,0 +1,155 @@
+"""The Dirichlet sampler beside JAGS and NumPyro's NUTS, in worst ESS a CPU second on a batch of NAIC triangles.
+
+python -m benchmarks.dirichlet [--triangles N]
+python -m benchmarks.dirichlet --all [--method mle]      all 779 NAIC triangles: time, memory and statuses
+
+All three sample one posterior, with warm-up counted and compilation apart. The worst ESS is over a, b, the cap and
+the φ_i. Only SLR's time includes drawing the future cells, diagnostics and tables.
+"""
+
+import argparse
+from collections import Counter
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+from numpyro.infer import MCMC, NUTS, init_to_value
+
+import slr_jax as slr
+from benchmarks.common.jags import run_jags
+from benchmarks.common.measuring import Timed, peak_gigabytes, timed, timed_after_compiling, worst
+from slr_jax.engine.devices import compiled
+from slr_jax.modelling.premium import usable_premium
+from slr_kernels.dirichlet import plain, posterior
+
+PARAMETERS = ("a", "b", "cap", "phi")
+# Like the plain statement, this samples steps of ln a and expected loss ratios, which mix far better than a and φ.
+JAGS_MODEL = """model {
+  step[1] ~ dnorm(first_mean, pow(first_sd, -2))
+  for (j in 2:n) { step[j] ~ dnorm(-decay / n, pow(step_sd, -2)) }
+  for (j in 1:n) { a[j] <- exp(sum(step[1:j])) }
+  slack ~ dlnorm(0, pow(slack_sd, -2))
+  b <- 1 + sum(a) * slack
+  whole <- sum(a) + b
+  ceiling ~ dexp(1 / max(paid))
+  cap <- ceiling * whole / sum(a)
+  for (i in 1:(n - 1)) { shares[i, 1:(n + 1 - i)] ~ ddirch(a[1:(n + 1 - i)]) }
+  for (i in 1:n) {
+    expected[i] ~ dunif(0, ceiling)
+    phi[i] <- expected[i] * whole / sum(a)
+    seen[i] <- sum(a[1:(n + 1 - i)])
+    zero[i] ~ dpois(1000 - logdensity.beta(min(paid[i] / phi[i], 1 - 1e-15), seen[i], whole - seen[i]) + log(phi[i])
+                    + 1e6 * (phi[i] <= paid[i]))
+  }
+}"""
+
+
+def batch(count: int) -> slr.Triangles:
+    """Evenly spaced triangles of the panel among those whose increments are all positive, as JAGS needs."""
+    panel = slr.datasets.naic("panel")
+    positive = np.array(panel.labels)[~(panel.incremental <= 0).any(axis=(1, 2))]
+    return panel.select(positive[np.linspace(0, len(positive) - 1, count).astype(int)].tolist())
+
+
+def starting_values(ratios: np.ndarray) -> dict[str, Any]:
+    """The peers start from the mean pattern."""
+    pattern = np.nanmean(ratios, axis=0)
+    a = 100 * pattern / pattern.sum()
+    expected = np.nansum(ratios, axis=1) * 100 / a.cumsum()[::-1]
+    steps = np.diff(np.log(a), prepend=0)
+    return {"step": steps, "slack": 1.0, "expected": expected, "ceiling": 1.1 * expected.max()}
+
+
+def stacked(draws: Any) -> np.ndarray:
+    return np.concatenate([np.atleast_3d(draws[name]) for name in PARAMETERS], axis=2)
+
+
+def ours(triangles: slr.Triangles) -> Timed[list[np.ndarray]]:
+    run = timed_after_compiling(
+        lambda: slr.fit(triangles, slr.Dirichlet()), lambda: slr.fit(triangles, slr.Dirichlet(), draws=4, warmup=60)
+    )
+    return run._replace(result=[stacked(run.result.posterior.sel(triangle=label)) for label in triangles.labels])
+
+
+def jags(ratios: np.ndarray) -> Timed[list[np.ndarray]]:
+    priors = {"first_mean": posterior.FIRST_SHAPE_MEAN, "first_sd": posterior.FIRST_SHAPE_SD, "decay": posterior.DECAY}
+    priors |= {"step_sd": posterior.STEP_SD, "slack_sd": posterior.SLACK_SD}
+    runs = []
+    for own in ratios:
+        paid = np.nansum(own, axis=1)
+        data = {"n": len(own), "paid": paid, "shares": own / paid[:, None], "zero": np.zeros(len(own)), **priors}
+        runs.append(run_jags(JAGS_MODEL, data, PARAMETERS, warmup=200, iterations=800, initial=starting_values(own)))
+    cpu, wall, compilation = np.sum([run[1:] for run in runs], axis=0)
+    return Timed([stacked(run.result) for run in runs], cpu, wall, compilation)
+
+
+def nuts(ratios: np.ndarray) -> Timed[list[np.ndarray]]:
+    future = np.isnan(ratios[0])
+    origin, development = np.nonzero(~future)
+
+    def chain(key: Any, own: Any, start: dict[str, Any]) -> dict[str, Any]:
+        cells = np.eye(future.shape[1])[development]
+        payments = plain.Payments(origin, cells, own[origin, development], np.zeros(len(origin), bool))
+        prior = posterior.Prior(False, jax.numpy.nansum(own, axis=1).max(), np.zeros(len(future)), 0.5)
+        values = start | {"first": start["step"][0], "steps": start["step"][1:]}
+        kernel = NUTS(plain.model, dense_mass=True, init_strategy=init_to_value(values=values))
+        sampler = MCMC(kernel, num_warmup=300, num_samples=500, progress_bar=False)
+        sampler.run(key, payments, future.astype(float), prior)
+        return sampler.get_samples()
+
+    def four_chains(own: Any, start: dict[str, Any]) -> dict[str, Any]:
+        # One after another, so that no chain waits for a neighbour's longer tree.
+        return jax.lax.map(lambda key: chain(key, own, start), jax.random.split(jax.random.key(0), 4))
+
+    with jax.enable_x64(True):
+        program = timed(lambda: compiled(four_chains).lower(ratios[0], starting_values(ratios[0])).compile())
+        run = timed(lambda: [stacked(program.result(own, starting_values(own))) for own in ratios])
+    return run._replace(compilation=program.cpu)
+
+
+def beside_peers(count: int) -> None:
+    triangles = batch(count)
+    ratios = triangles.incremental / usable_premium(triangles).premium[:, :, None]
+    runs = {"SLR": ours(triangles), "NUTS": nuts(ratios), "JAGS": jags(ratios)}
+    reference = np.log(runs["SLR"].result)
+    rows = {}
+    for name, run in runs.items():
+        rhat, ess = np.transpose([worst(draws) for draws in run.result])
+        gap = (np.log(run.result).mean(axis=(1, 2)) - reference.mean(axis=(1, 2))) / reference.std(axis=(1, 2))
+        rows[name] = {
+            "CPU s": run.cpu,
+            "compiling": run.compilation,
+            "worst R-hat": rhat.max(),
+            "mean worst ESS": ess.mean(),
+            "ESS a CPU s": ess.sum() / run.cpu,
+            "RMS gap of means, in sds": np.sqrt(np.mean(gap**2)),
+        }
+    table = pd.DataFrame(rows).T
+    print(
+        table.assign(**{"SLR is ahead by": table.loc["SLR", "ESS a CPU s"] / table["ESS a CPU s"]}).round(3).to_string()
+    )
+
+
+def everything(method: Any) -> None:
+    run = timed(lambda: slr.fit(slr.datasets.naic("all"), slr.Dirichlet(method=method)).summary())
+    summary = run.result
+    print(f"{run.wall:.0f} s, {run.cpu:.0f} CPU s with compilation, {peak_gigabytes():.2f} GB")
+    print(dict(Counter(summary.status)))
+    if method == "bayes":
+        print(f"R-hat ≤ 1.01 on {(summary.rhat.dropna() <= 1.01).mean():.1%} of the triangles fitted")
+    failed = summary[summary.status.isin(["unsupported", "not_converged"])]
+    print(failed.note.str.replace(r"\d[\d.,]*", "N", regex=True).str.split("[:;]").str[0].value_counts().to_string())
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--triangles", type=int, default=16)
+    parser.add_argument("--all", action="store_true")
+    parser.add_argument("--method", choices=("bayes", "mle"), default="bayes")
+    options = parser.parse_args()
+    everything(options.method) if options.all else beside_peers(options.triangles)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,60 @@
+"""Simulation-based calibration: the truth's rank among the posterior draws is uniform."""
+
+import jax
+import numpy as np
+import pytest
+from scipy import stats
+
+from slr_jax.engine.run import Run
+from slr_jax.engine.sampling import Plan, sample
+from slr_kernels.dirichlet import posterior
+from slr_kernels.dirichlet.likelihood import Blocks, summarise
+from slr_kernels.dirichlet.prediction import Book
+from slr_kernels.mcmc.hmc import Hmc
+
+SIZE, COUNT = 5, 640
+KNOWN = np.add.outer(range(SIZE), range(SIZE)) < SIZE
+MERGED = np.array([[0, 0, 1, 1, 0]], bool)
+BLOCKS = Blocks(KNOWN, KNOWN & ~(MERGED & (np.arange(SIZE) == 1)[:, None]), MERGED, np.array([1]), 1e-4)
+
+
+def from_the_prior(rng):
+    """Parameters and a square. Redrawing on what is seen leaves the posterior, and so the ranks, as they were."""
+    while True:
+        steps = rng.normal(-posterior.DECAY / SIZE, posterior.STEP_SD, SIZE - 1)
+        a = np.exp(np.cumsum([rng.normal(posterior.FIRST_SHAPE_MEAN, posterior.FIRST_SHAPE_SD), *steps]))
+        b = 1 + a.sum() * rng.lognormal(0, posterior.SLACK_SD)
+        cap = rng.exponential() * (1 + b / a.sum())
+        phi = rng.uniform(0, cap, SIZE)
+        ratios = phi[:, None] * rng.dirichlet([*a, b], SIZE)[:, :-1]
+        seen = np.where(KNOWN, ratios, 0)
+        if (seen[:, 0] > 1e-4).all() and seen[1, 2:4].sum() > BLOCKS.threshold * seen[1].sum():
+            return ratios, [*np.log([*a, b, cap]), phi[0], phi[-1], ratios[-1, 1:].sum(), ratios[~KNOWN].sum()]
+
+
+def least_p_value(data, truth):
+    cells = tuple(tuple(places.tolist()) for places in np.nonzero(~KNOWN))
+    run = Run(chains=1, draws=99, until_converged=False)
+    labels = list(map(str, range(COUNT)))
+    draws, _ = sample(Hmc(posterior.Posterior(cells, False), 6), data, labels, run, Plan(300, thin=5, width=64))
+    reserves = [draws["future"][..., first:].sum(axis=-1, keepdims=True) for first in (1 - SIZE, 0)]
+    found = np.concatenate([draws["monitored"], draws["phi"][..., [0, -1]], *reserves], axis=-1)[:, 0]
+    ranks = (found < truth[:, None]).sum(axis=1)
+    return min(stats.chisquare(np.bincount(own // 10, minlength=10)).pvalue for own in ranks.T)
+
+
+@pytest.mark.validate
+def test_ranks_are_uniform_until_a_bug_is_planted(x64):
+    rng = np.random.default_rng(0)
+    ratios, truth = map(np.array, zip(*(from_the_prior(rng) for _ in range(COUNT)), strict=True))
+    evidence = jax.jit(jax.vmap(lambda own: summarise(BLOCKS, own)))(ratios)
+    blocks, book, prior, start = jax.tree.map(
+        lambda values: np.broadcast_to(values, (COUNT, *np.shape(values))),
+        (BLOCKS, Book(np.ones(SIZE), None, ~KNOWN), posterior.Prior(False, 1.0, np.zeros(SIZE), 0.5), np.ones(SIZE)),
+    )
+    data = posterior.Data(blocks, evidence, book._replace(paid=evidence.paid), prior, start)
+
+    assert evidence.nil.sum() > COUNT / 2
+    assert least_p_value(data, truth) > 0.001
+    uncensored = evidence._replace(nil=0 * evidence.nil)
+    assert least_p_value(data._replace(evidence=uncensored), truth) < 1e-6
