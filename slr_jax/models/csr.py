@@ -71,16 +71,16 @@ class Csr(Model):
         data = self._data(triangles, np.where(raised, floor, triangles.cumulative), known, usable.premium)
         sampler = CsrSampler(tuple(np.flatnonzero(triangles.future[0]).tolist()), gaps=bool(data.gap.any()))
         draws, convergence = sample(sampler, data, triangles.labels, run, PLAN)
-        notes = zip(
+        notes = map(
+            joined,
             heavy_tail_notes(draws["future"]),
             usable.notes,
             reach(triangles, known, usable.dormant, "cumulative").notes,
             cell_notes("cumulative raised to the floor", raised, triangles.periods),
-            strict=True,
         )
         return Forecast(
             draws["future"],
-            notes=[joined(*parts) for parts in notes],
+            notes=list(notes),
             convergence=convergence,
             posterior=labelled_posterior(triangles, {name: (draws[name], *dims) for name, dims in DIMENSIONS.items()}),
             **fit_slots(triangles, known & ~raised, run, lambda row, kept: _cells(triangles, data, draws, row, kept)),

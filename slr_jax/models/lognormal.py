@@ -60,6 +60,26 @@ class LogNormal(Model):
         ]
 
     def forecast(self, triangles: Triangles, run: Run) -> Forecast:
+        data, unit, altered = self._prepared(triangles)
+        sampler = LogNormalSampler(Posterior(tuple(np.flatnonzero(triangles.future[0]).tolist())))
+        draws, convergence = sample(sampler, data, triangles.labels, run, PLAN)
+        draws["delta"] *= unit[:, None, None]
+        draws["mu"] += np.log(unit)[:, None, None]
+
+        def cells(row: int, kept: slice) -> LogNormalCells:
+            own = {name: values[row, :, kept] for name, values in draws.items()}
+            return _cells(unit[row] * data.increments[row], unit[row] * data.least_shift[row], own)
+
+        return Forecast(
+            draws["future"],
+            notes=list(map(joined, heavy_tail_notes(draws["future"]), altered)),
+            convergence=convergence,
+            posterior=labelled_posterior(triangles, {name: (draws[name], *dims) for name, dims in DIMENSIONS.items()}),
+            **fit_slots(triangles, data.design.known > 0, run, cells),
+        )
+
+    def _prepared(self, triangles: Triangles) -> tuple[Data, Amounts, list[str]]:
+        """The kernel's data, the unit that they are in, and notes."""
         dormant = _dormant(triangles)
         known = triangles.known_incremental & ~dormant[:, :, None]
         reached = reach(triangles, known, dormant, "increment")
@@ -74,22 +94,7 @@ class LogNormal(Model):
             unit[:, None] * reached.cells[:, triangles.future[0]],
             jax.tree.map(lambda value: np.full(len(triangles), value), PRIORS[self.priors]),
         )
-        sampler = LogNormalSampler(Posterior(tuple(np.flatnonzero(triangles.future[0]).tolist())))
-        draws, convergence = sample(sampler, data, triangles.labels, run, PLAN)
-        draws["delta"] *= unit[:, None, None]
-        draws["mu"] += np.log(unit)[:, None, None]
-
-        def cells(row: int, kept: slice) -> LogNormalCells:
-            return _cells(increments[row], least_shift[row], {name: draws[name][row, :, kept] for name in draws})
-
-        notes = zip(heavy_tail_notes(draws["future"]), shift_notes, reached.notes, strict=True)
-        return Forecast(
-            draws["future"],
-            notes=[joined(*parts) for parts in notes],
-            convergence=convergence,
-            posterior=labelled_posterior(triangles, {name: (draws[name], *dims) for name, dims in DIMENSIONS.items()}),
-            **fit_slots(triangles, known, run, cells),
-        )
+        return data, unit, list(map(joined, shift_notes, reached.notes))
 
     def _least_shift(self, increments: Amounts, size: Amounts) -> tuple[Amounts, list[str]]:
         """c, and a note where it needs a margin that was not asked for.
