@@ -32,11 +32,10 @@ Labels = str | Sequence[str] | None
 
 
 def fan(fit: Fit, triangle: str | None = None) -> Figure:
-    """Cumulative paid for each origin, the range of its forecast, and what was later paid."""
+    """Cumulative paid for all origins, then for each the range of its forecast and what was later paid."""
     index = _position(fit, triangle)
     charts = reserve.fan(payments_of(fit, None)[index])
-    columns = 5 if len(charts) > 4 else len(charts)
-    return drawing.figure(charts, _title(fit, index, "cumulative paid by origin"), columns=columns, panel=(2.4, 2.1))
+    return drawing.figure(charts, _title(fit, index, "cumulative paid by origin"), columns=5, panel=(2.5, 2.2))
 
 
 def distribution(fit: Fit, triangle: str | None = None) -> Figure:

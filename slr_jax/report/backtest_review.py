@@ -64,8 +64,8 @@ class BacktestReview:
             return None
         crps = self.scores[self.scores.compared].pivot(index="triangle", columns="model", values="crps")
         gaps = crps[self.leaders[1]["model"]] - crps[self.leaders[0]["model"]]
-        clear = gaps.mean() > STANDARD_ERRORS * gaps.sem()
-        return {"next": self.leaders[1]["model"], "gap": gaps.mean(), "error": gaps.sem(), "clear": clear}
+        decisive = gaps.mean() > STANDARD_ERRORS * gaps.sem()
+        return {"next": self.leaders[1]["model"], "gap": gaps.mean(), "error": gaps.sem(), "decisive": decisive}
 
     @cached_property
     def findings(self) -> list[Finding]:
@@ -77,16 +77,16 @@ class BacktestReview:
             rows = self.scores[self.scores.status == status]
             if len(rows):
                 counts = ", ".join(
-                    f"{model}: {count:,}" for model, count in rows.model.value_counts(sort=False).items()
+                    f"{model} has {count:,}" for model, count in rows.model.value_counts(sort=False).items()
                 )
-                found.append(self._finding("bad", title, f"{text} ({counts})", rows))
+                found.append(self._finding("bad", title, f"{text} By model, {counts}.", rows))
         unscored = self.scores[
             (self.scores.status == "no_losses") | (self.scores.status.isin(FITTED) & self.scores.crps.isna())
         ]
         if len(unscored):
             text = "Nothing was paid, no later cell is known, or there is no premium to scale by."
             found.append(self._finding("info", "not scored", text, unscored))
-        return found + list(self._calibration())
+        return sorted([*found, *self._calibration()], key=lambda finding: finding.tone == "info")
 
     def view(self, position: int) -> dict[str, Any]:
         label = self.triangles.labels[position]
@@ -132,4 +132,6 @@ class BacktestReview:
                 off = [own for own in self.leaders if sign * (own["coverage90"] - 0.9) > slack]
                 if off:
                     held = ", ".join(f"{own['coverage90']:.0%} for {own['model']}" for own in off)
-                    yield Finding("warn", f"Ranges look too {fault}", f"The 90% range held the outcome in {held}.")
+                    yield Finding(
+                        "warn", f"Ranges look too {fault}", f"The share of outcomes inside the 90% range was {held}."
+                    )

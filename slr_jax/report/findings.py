@@ -14,7 +14,7 @@ def findings(ranked: Sequence[Record], payments: Sequence[Payments]) -> Iterator
 
     def concerning(test: Callable[[Record], bool], tone: str, title: str, text: str) -> Iterator[Finding]:
         found = [record for record in ranked if test(record)]
-        if len(found) == 1 and found[0]["model_note"]:
+        if len(found) == 1 and found[0]["model_note"] and tone != "info":
             text = f"{text} Its note: {found[0]['model_note']}."
         if found:
             yield Finding(tone, f"{counted(len(found))} {title}", text, [record["position"] for record in found])

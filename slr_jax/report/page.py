@@ -5,13 +5,10 @@ import gzip
 import hashlib
 import json
 import math
-from collections.abc import Sequence
 from functools import cache
 from importlib.resources import files
-from typing import Any
 
 import jinja2
-import numpy as np
 from markupsafe import Markup
 
 from slr_jax.report import parts
@@ -23,7 +20,6 @@ from slr_jax.triangles.container import Amounts
 
 MOST_UNPACKED = 12
 """Up to this many triangles, every view is plain HTML and is printed. Beyond it each is compressed until opened."""
-CHART_DIGITS = 5
 
 
 def page(review: FitReview | BacktestReview) -> str:
@@ -65,16 +61,13 @@ def _shown(value: float, name: str = "mean", like: float | None = None) -> str:
 
 
 def _chart_data(chart: Chart) -> str:
-    marks: Sequence[Any] = [[mark.kind, mark.colour, *map(_rounded, mark.arrays)] for mark in chart.marks]
+    marks = [[mark.kind, mark.colour, *map(_rounded, mark.arrays)] for mark in chart.marks]
     return json.dumps({"marks": marks, "x": vars(chart.x), "y": vars(chart.y)}, separators=(",", ":"), default=float)
 
 
 def _rounded(values: Amounts) -> list[float | None]:
-    """As many digits as a chart can show of the differences between the values, with None for what is missing."""
-    finite = values[np.isfinite(values)]
-    spread = (np.ptp(finite) or abs(finite[0])) if len(finite) else 0
-    decimals = CHART_DIGITS - math.ceil(math.log10(spread)) + (len(finite) == 1) * 3 if spread else 0
-    return [value if math.isfinite(value) else None for value in values.round(decimals).tolist()]
+    """To the seven digits that draws are stored with. JSON has no NaN."""
+    return [float(f"{value:.7g}") if math.isfinite(value) else None for value in values.tolist()]
 
 
 def _packed(html: str) -> str:

@@ -67,7 +67,10 @@ def counted(count: int, noun: str = "triangle") -> str:
 
 
 def subject(triangles: Triangles) -> str:
-    return (triangles.names[0] or triangles.labels[0]) if len(triangles) == 1 else counted(len(triangles))
+    if len(triangles) == 1:
+        return triangles.names[0] or triangles.labels[0]
+    line, *others = set(triangles.lines)
+    return counted(len(triangles)) + (f" of {line}" if line and not others else "")
 
 
 def valuations(triangles: Triangles) -> str:
@@ -81,7 +84,7 @@ def data_settings(triangles: Triangles) -> dict[str, Any]:
         "triangles": len(triangles),
         "valuation": valuations(triangles),
         "origins": f"{periods.origin_labels[0]} to {periods.origin_labels[-1]}",
-        "developments": f"{periods.developments} of {counted(periods.development_months, 'month')}",
+        "developments": f"{periods.developments}, each of {counted(periods.development_months, 'month')}",
     }
 
 

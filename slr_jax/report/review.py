@@ -16,13 +16,13 @@ from slr_jax.results.fit import Fit
 from slr_jax.results.notes import joined
 from slr_jax.results.summary import FITTED, QUANTILES, dependence_note
 from slr_jax.risk.basis import Basis, as_drawn, rates_note
-from slr_jax.risk.estimators import thin_tail_note
+from slr_jax.risk.estimators import quantiles, thin_tail_note
 from slr_jax.risk.measures import LEVELS
 from slr_jax.risk.next_year import TOO_FEW_DRAWS
 from slr_jax.risk.payments import payments_of
 from slr_jax.risk.rows import Row, basis_note, ratio, reserve_figures, rows, tail_note
 
-CONTRIBUTORS = 8
+CONTRIBUTORS, SHORTFALL_CONTRIBUTORS = 10, 3
 
 
 def comparable_outcomes(fit: Fit, basis: Basis | None) -> bool:
@@ -84,6 +84,10 @@ class FitReview:
             each = sorted(({**row.head, "mean": row.figures["mean"]} for row in origins), key=lambda own: -own["mean"])
         shown, total = [own for own in each[:CONTRIBUTORS] if own["mean"] > 0], self.records[-1]["mean"]
         return [own | {"part": ratio(own["mean"], total), "bar": own["mean"] / shown[0]["mean"]} for own in shown]
+
+    @property
+    def largest_shortfalls(self) -> list[Record]:
+        return self.allocation[:-1].nlargest(SHORTFALL_CONTRIBUTORS, "allocated").to_dict("records")
 
     def view(self, position: int) -> dict[str, Any]:
         """The figures and charts of one triangle, or of the total at position -1."""
@@ -159,6 +163,6 @@ class FitReview:
 
 def _statistics(row: Row, actual: float) -> Record:
     draws, mean = row.figures["draws"], row.figures["mean"]
-    quantiles = dict(zip(QUANTILES, np.quantile(draws, list(QUANTILES.values())), strict=True))
+    points = dict(zip(QUANTILES, quantiles(draws, list(QUANTILES.values())), strict=True))
     percentile = (1 + np.sign(actual - draws).mean()) / 2 if row.head["status"] in FITTED else np.nan
-    return row.head | quantiles | {"mean": mean, "sd": row.sd, "cv": ratio(row.sd, mean), "percentile": percentile}
+    return row.head | points | {"mean": mean, "sd": row.sd, "cv": ratio(row.sd, mean), "percentile": percentile}

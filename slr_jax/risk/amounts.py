@@ -2,11 +2,11 @@
 
 from typing import Any, Literal
 
-import numpy as np
 import pandas as pd
 
 from slr_jax.results.fit import Fit
 from slr_jax.risk.basis import Basis, discount_factors
+from slr_jax.risk.estimators import quantiles
 from slr_jax.risk.payments import Payments, payments_of
 from slr_jax.risk.rows import Figures, Row, checked_by, ratio, reserve_figures, rows, table
 from slr_jax.triangles.container import Amounts
@@ -44,7 +44,7 @@ def cash_flows(fit: Fit, *, by: Literal["triangle", "total"] = "triangle", basis
 
 
 def _spread(row: Row, shift: float = 0.0) -> dict[str, float]:
-    low, high = shift + np.quantile(row.figures["draws"], [0.05, 0.95])
+    low, high = shift + quantiles(row.figures["draws"], [0.05, 0.95])
     return {"sd": row.sd, "q5": low, "q95": high}
 
 

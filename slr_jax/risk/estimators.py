@@ -5,7 +5,7 @@ Draws come chain after chain, in the order drawn, so that the errors can allow f
 
 from collections.abc import Iterable
 from numbers import Real
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,17 +33,22 @@ def checked_levels(levels: float | Iterable[float]) -> list[float]:
     return sorted({float(level) for level in given})  # type: ignore[arg-type]
 
 
+def quantiles(draws: Amounts, levels: Any) -> Any:
+    """As `np.quantile`, but several times quicker for a few thousand draws. A report takes tens of thousands."""
+    return np.interp(np.multiply(levels, len(draws) - 1), np.arange(len(draws)), np.sort(draws))
+
+
 def value_at_risk(draws: Amounts, level: float) -> Estimate:
     """The quantile. Its error is that of the share of draws below it, carried back through the quantile function."""
-    value = np.quantile(draws, level)
+    value = quantiles(draws, level)
     spread = max(error_of_mean(draws <= value), np.sqrt(level * (1 - level) / len(draws)))
-    below, above = np.quantile(draws, np.clip([level - spread, level + spread], 0, 1))
+    below, above = quantiles(draws, np.clip([level - spread, level + spread], 0, 1))
     return Estimate(value, (above - below) / 2 if _reaches(len(draws), level) else np.nan)
 
 
 def expected_shortfall(draws: Amounts, level: float) -> Estimate:
     """The mean of the worst 1 - level of the draws: ES = VaR + E(X - VaR)+ / (1 - level)."""
-    excess = np.maximum(draws - np.quantile(draws, level), 0) / (1 - level)
+    excess = np.maximum(draws - quantiles(draws, level), 0) / (1 - level)
     error = error_of_mean(excess) if _reaches(len(draws), level) else np.nan
     return Estimate(shortfall_weights(draws, level) @ draws, error)
 

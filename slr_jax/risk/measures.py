@@ -9,7 +9,14 @@ import pandas as pd
 from slr_jax.results.fit import Fit
 from slr_jax.results.notes import joined
 from slr_jax.risk.basis import Basis
-from slr_jax.risk.estimators import checked_levels, expected_shortfall, shortfall_weights, thin_tail_note, value_at_risk
+from slr_jax.risk.estimators import (
+    checked_levels,
+    expected_shortfall,
+    quantiles,
+    shortfall_weights,
+    thin_tail_note,
+    value_at_risk,
+)
 from slr_jax.risk.payments import payments_of
 from slr_jax.risk.rows import Row, checked_by, ratio, reserve_figures, rows, table
 
@@ -43,7 +50,7 @@ def diversification(fit: Fit, levels: Levels = LEVELS, *, basis: Basis | None = 
     *parts, total = rows(payments_of(fit, basis), "triangle", reserve_figures)
 
     def margin(row: Row) -> np.ndarray:
-        return np.quantile(row.figures["draws"], chosen) - row.figures["mean"]
+        return quantiles(row.figures["draws"], chosen) - row.figures["mean"]
 
     included = [margin(part) for part in parts if part.head["status"] != "unsupported"]
     apart, together = np.sum(included, axis=0) if included else margin(total), margin(total)
@@ -85,7 +92,7 @@ def allocation(fit: Fit, levels: Levels = 0.95, *, basis: Basis | None = None) -
 
 def _margins(row: Row, levels: list[float]) -> Iterator[dict[str, Any]]:
     draws, mean, sd = row.figures["draws"], row.figures["mean"], row.sd
-    apra_margin = np.maximum(np.quantile(draws, APRA_LEVEL) - mean, sd / 2)
+    apra_margin = np.maximum(quantiles(draws, APRA_LEVEL) - mean, sd / 2)
     for level in levels:
         var, es = value_at_risk(draws, level), expected_shortfall(draws, level)
         yield row.head | {

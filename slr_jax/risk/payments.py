@@ -71,7 +71,7 @@ class Payments:
     def valuation(self) -> int:
         return int(self.fit.triangles.valuation[self.index])
 
-    @property
+    @cached_property
     def years(self) -> Amounts:
         """From the valuation to the middle of what is left of each period."""
         ends = self.timing[0] - self.valuation
@@ -95,14 +95,14 @@ class Payments:
         """(source, draw), chain after chain."""
         forecast = self.fit._forecast
         own = self.fit.triangles.future[self.index][future_cells(self.fit.triangles)]
-        cells = _by_last_axis(forecast.future[self.index])[own]
+        cells = _by_last_axis(forecast.future[self.index] if own.all() else forecast.future[self.index][..., own])
         return self._with_tail(cells, None if forecast.tail is None else _by_last_axis(forecast.tail[self.index]))
 
-    def means(self, draws: Amounts) -> Amounts:
-        """By source: the model's exact means where it has them, so that these tables agree with the summary."""
+    def exact_means(self) -> Amounts | None:
+        """By source, where the model has them."""
         moments = self.fit._forecast.moments
         if moments is None or np.isnan(moments.total_sd[self.index]):
-            return draws.mean(axis=1)
+            return None
         tail = None if self.fit._forecast.tail is None else moments.tail_mean[self.index][:, None]
         return self._with_tail(moments.cell_mean[self.index][self.cells][:, None], tail)[:, 0]
 
@@ -165,4 +165,4 @@ def _check_reach(curve: Curve, years: float) -> None:
 
 def _by_last_axis(draws: np.ndarray) -> Amounts:
     chains, length, width = draws.shape
-    return draws.reshape(chains * length, width).T.astype(float, order="C")
+    return draws.reshape(chains * length, width).astype(float).T

@@ -1,5 +1,6 @@
 """Interest rates as users write them, and curves of spot rates."""
 
+import io
 import math
 from pathlib import Path
 from typing import NamedTuple
@@ -67,17 +68,19 @@ def _rates_in(source: str | Path) -> pd.Series:
     if not path.is_file():
         raise InputError(f"The discount {str(source)!r} is neither a rate nor a file. Give 0.03, 3% or a curve's path.")
     try:
+        # Headings are read as a row, so that a row with more fields (a decimal comma) fails rather than shifts.
         if path.suffix.lower() in (".xlsx", ".xlsm"):
-            table = pd.read_excel(path, dtype=str, engine="openpyxl")
+            cells = pd.read_excel(path, header=None, dtype=str, engine="openpyxl")
         else:
-            table = pd.read_csv(
-                path, sep=None, engine="python", dtype=str, encoding="utf-8-sig", encoding_errors="replace"
-            )
+            text = io.StringIO(path.read_text(encoding="utf-8-sig", errors="replace"))
+            cells = pd.read_csv(text, header=None, dtype=str, sep=None, engine="python")
+        first, *rows = cells.dropna(how="all").fillna("").to_numpy()
     except Exception as error:  # The readers of the two formats share no narrower type.
         raise InputError(f"Cannot read {path} as a table. {LAYOUT}") from error
-    table = table.dropna(how="all").fillna("").rename(columns=lambda heading: str(heading).strip().lower())
-    terms, rates = ([name for name in names if name in table] for names in (TERM_HEADINGS, RATE_HEADINGS))
-    overlong_rows = table.index.dtype.kind != "i"  # pandas moves the fields that have no heading into the index.
-    if not terms or not rates or overlong_rows:
+    headings = [heading.strip().lower() for heading in first]
+    terms, rates = (
+        [headings.index(name) for name in names if name in headings] for names in (TERM_HEADINGS, RATE_HEADINGS)
+    )
+    if not terms or not rates:
         raise InputError(f"{path} is not laid out as a curve. {LAYOUT}")
-    return table.set_index(terms[0])[rates[0]]
+    return pd.Series([row[rates[0]] for row in rows], [row[terms[0]] for row in rows])

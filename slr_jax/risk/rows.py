@@ -31,12 +31,14 @@ class Row(NamedTuple):
 
 
 def reserve_figures(payments: Payments, by: str, discounted: bool = True) -> Figures:
-    weights, draws = payments.weights(by, discounted), payments.draws()
+    """The draws of each row, with the model's exact moments where it has them, so as to agree with the summary."""
+    weights, means = payments.weights(by, discounted), payments.exact_means()
+    draws = weights @ payments.draws()
     # A triangle with no future cell sums to zero even when it was not fitted.
     unknown = np.nan if payments.fit.status[payments.index] == "unsupported" else 0.0
     return {
-        "draws": weights @ draws + unknown,
-        "mean": weights @ payments.means(draws) + unknown,
+        "draws": draws + unknown,
+        "mean": (draws.mean(axis=1) if means is None else weights @ means) + unknown,
         "exact_variance": payments.exact_variances(by) + unknown,
     }
 

@@ -37,8 +37,8 @@ class Mark:
     label: str = ""
 
     @property
-    def arrays(self) -> tuple[Amounts, ...]:
-        return tuple(np.atleast_1d(np.asarray(values, float)) for values in (self.x, self.y, self.end))
+    def arrays(self) -> list[Amounts]:
+        return [np.array(values, float, ndmin=1) for values in (self.x, self.y, self.end)]
 
 
 @dataclass(frozen=True)
@@ -60,9 +60,11 @@ class Chart:
 
 def legend(charts: Sequence[Chart]) -> list[Mark]:
     """One mark for each label that has something to show."""
-    marks = [mark for chart in charts for mark in chart.marks if mark.label]
-    shown = [mark for mark in marks if all(np.isfinite(values).any() for values in mark.arrays if len(values))]
-    return list({mark.label: mark for mark in shown}.values())
+    keys: dict[str, Mark] = {}
+    for mark in (mark for chart in charts for mark in chart.marks if mark.label and mark.label not in keys):
+        if all(np.isfinite(values).any() for values in mark.arrays if len(values)):
+            keys[mark.label] = mark
+    return list(keys.values())
 
 
 def named(title: str, labels: Sequence[object]) -> Axis:

@@ -6,53 +6,53 @@ from typing import Any
 import numpy as np
 
 from slr_jax.report.charts.marks import INK, INNER, MAIN, OUTCOME, OUTER, Axis, Chart, Mark, named
+from slr_jax.risk.estimators import quantiles
 from slr_jax.risk.payments import Payments
-from slr_jax.triangles.container import Amounts, past_cells
+from slr_jax.triangles.container import Amounts
 
 Records = Sequence[Mapping[str, Any]]
+FAN_QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 BINS = 48
 SHOWN_QUANTILES = (0.001, 0.997)
 """A histogram stops here, so that a few wild draws do not squeeze the rest into one bar."""
 
 
 def fan(payments: Payments) -> list[Chart]:
-    """For each origin: cumulative paid, the bands of its forecast, and what was later paid."""
+    """Cumulative paid: one chart of every origin, then each open origin's forecast with what was later paid.
+
+    An origin's own chart starts at its paid to date. On the scale of its whole history the bands would be too thin.
+    """
     triangles, index = payments.fit.triangles, payments.index
-    draws, past = payments.draws(), past_cells(triangles)[index]
-    steps = np.arange(1, payments.last_development + 2)
-    marks_of = {}
+    draws, labels, last = payments.draws(), triangles.periods.origin_labels, payments.last_development + 1
+    ranks = np.round(np.multiply(FAN_QUANTILES, draws.shape[1] - 1)).astype(int)
+    overview, charts = [], []
     for origin in payments.origins:
-        marks = []
+        known = np.flatnonzero(triangles.known_cumulative[index, origin])
+        overview.append(
+            Mark("line" if len(known) > 1 else "dots", INK, known + 1, triangles.cumulative[index, origin, known])
+        )
         own = np.flatnonzero(payments.cells[0] == origin)
-        if len(own):
-            latest, ahead = triangles.latest[index, origin], payments.cells[1][own]
-            paths = np.sort(draws[own].cumsum(axis=0))
-            ranks = np.round(np.array([0.05, 0.25, 0.5, 0.75, 0.95]) * (paths.shape[1] - 1)).astype(int)
-            low, lower, median, upper, high = latest + np.pad(paths[:, ranks].T, [(0, 0), (1, 0)])
-            x = np.append(ahead[0], ahead + 1)
-            marks = [
-                Mark("band", OUTER, x, low, high, "90% range"),
-                Mark("band", INNER, x, lower, upper, "50% range"),
-                Mark("line", MAIN, x, median, label="Median"),
-                Mark(
-                    "dots",
-                    OUTCOME,
-                    x[1:],
-                    latest + triangles.outcomes[index, origin, ahead].cumsum(),
-                    label="Later paid",
-                ),
-            ]
-        known = steps[past[origin, : len(steps)]], triangles.cumulative[index, origin, past[origin]]
-        marks_of[origin] = [Mark("line", INK, *known), *marks, Mark("dots", INK, *known, label="Paid to date")]
-    heights = np.concatenate([values for marks in marks_of.values() for mark in marks for values in mark.arrays[1:]])
-    y = Axis(limits=(np.nanmin(heights, initial=0), np.nanmax(heights, initial=0)))
-    x_axis, labels = Axis("Development", "whole", limits=(1, steps[-1])), triangles.periods.origin_labels
-    return [Chart(marks, x_axis, y, str(labels[origin])) for origin, marks in marks_of.items()]
+        if not len(own):
+            continue
+        latest, ahead = triangles.latest[index, origin], payments.cells[1][own]
+        paths = np.sort(np.add.accumulate(draws[own]))[:, ranks]
+        low, lower, median, upper, high = latest + np.vstack([np.zeros(len(ranks)), paths]).T
+        x, later = np.append(ahead[0], ahead + 1), latest + triangles.outcomes[index, origin, ahead].cumsum()
+        marks = [
+            Mark("band", OUTER, x, low, high, "90% range"),
+            Mark("band", INNER, x, lower, upper, "50% range"),
+            Mark("line", MAIN, x, median, label="Median"),
+            Mark("dots", INK, x[0], latest, label="Paid to date"),
+            Mark("dots", OUTCOME, x[1:], later, label="Later paid"),
+        ]
+        overview.append(Mark("line", INNER, x, median))
+        charts.append(Chart(marks, Axis("Development", "whole"), title=str(labels[origin])))
+    return [Chart(overview, Axis("Development", "whole", limits=(1, last)), title="All origins"), *charts]
 
 
 def distribution(draws: Amounts, mean: float, actual: float) -> Chart:
     """The histogram of a reserve, with its central 90 % picked out."""
-    first, low, high, last = np.quantile(draws, [SHOWN_QUANTILES[0], 0.05, 0.95, SHOWN_QUANTILES[1]])
+    first, low, high, last = quantiles(draws, [SHOWN_QUANTILES[0], 0.05, 0.95, SHOWN_QUANTILES[1]])
     margin = 0.0 if last - first > 1e-9 * abs(last) else max(abs(last), 1) / 100
     counts, edges = np.histogram(draws, BINS, (first - margin, last + margin))
     inside = (edges[1:] >= low) & (edges[:-1] <= high)

@@ -30,8 +30,8 @@ function ticks(axis, [low, high], most) {
   }
   const rough = (high - low) / most, power = 10 ** Math.floor(Math.log10(rough));
   const step = Math.max([1, 2, 5, 10].find((multiple) => multiple * power >= rough * 0.8) * power, axis.kind === "whole");
-  const largest = Math.max(-low, high);
-  const units = axis.kind === "percent" ? [[0.01, "%"]] : [[1e9, "bn"], [1e6, "m"], [1e3, "k"]].filter(([size]) => largest >= 3 * size);
+  const largest = Math.min(Math.max(-low, high), 100 * step);
+  const units = axis.kind === "percent" ? [[0.01, "%"]] : [[1e9, "bn"], [1e6, "m"], [1e3, "k"]].filter(([size]) => largest >= Math.max(size, 1e4));
   const [size, suffix] = units[0] ?? [1, ""], found = [];
   for (let count = Math.ceil(low / step); count * step <= high && found.length < 50; count++) {
     const text = ((count * step) / size).toLocaleString("en-US", { maximumSignificantDigits: 8 }).replace("-", "−");
