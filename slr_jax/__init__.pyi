@@ -7,6 +7,7 @@ from .evaluation.backtesting import backtest as backtest
 from .evaluation.comparing import compare as compare
 from .modelling.fitting import fit as fit
 from .modelling.numpyro_model import NumPyroModel as NumPyroModel
+from .models.auto import Auto as Auto
 from .models.bornhuetter_ferguson import BornhuetterFerguson as BornhuetterFerguson
 from .models.cape_cod import CapeCod as CapeCod
 from .models.clark import Clark as Clark
@@ -16,6 +17,7 @@ from .models.glm import Glm as Glm
 from .models.lognormal import LogNormal as LogNormal
 from .models.mack import Mack as Mack
 from .models.odp_bootstrap import OdpBootstrap as OdpBootstrap
+from .models.paid_reported import PaidReported as PaidReported
 from .models.tweedie import Tweedie as Tweedie
 from .reading import read as read
 from .results.fit import Fit as Fit

@@ -1,0 +1,1 @@
+"""Payments and case reserves as hierarchical regressions on the state of each origin."""

@@ -1,0 +1,122 @@
+"""Sampling the pools, and bringing their draws back to the user's currency."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+import pandas as pd
+
+from slr_jax.engine.run import Run
+from slr_jax.engine.sampling import Plan, sample
+from slr_jax.modelling.merging import Part
+from slr_jax.modelling.premium import usable_premium
+from slr_jax.models.paid_reported.constants import Constants
+from slr_jax.models.paid_reported.design import PREDICTORS, Design, design, stacked
+from slr_jax.models.paid_reported.history import past_of
+from slr_jax.models.paid_reported.pools import Members
+from slr_jax.results.forecast import Convergence, Forecast, labelled_posterior
+from slr_jax.triangles.container import Amounts, Triangles, future_cells
+from slr_kernels.paid_reported import noise
+from slr_kernels.paid_reported.paths import PAID
+from slr_kernels.paid_reported.sampler import Gibbs
+
+EQUATIONS = ("paid", "reported")
+UNDEVELOPED = "no origin with losses is known at two successive valuations: supply more of the triangle"
+
+
+class Prepared(NamedTuple):
+    members: Members
+    design: Design
+    size: Amounts
+    notes: tuple[str, ...]
+
+
+def forecast_pools(pools: list[Members], run: Run, constants: Constants) -> Iterator[Part]:
+    """Pools of one shape are sampled together."""
+    alike: dict[Any, list[Prepared]] = defaultdict(list)
+    for members in pools:
+        if not _has_developed(members.triangles):
+            yield _refusal(members.own, run)
+        elif members.own.future.any():
+            ready = prepared(members, constants)
+            alike[tuple(map(np.shape, jax.tree.leaves(ready.design.pool)))].append(ready)
+    for batch in alike.values():
+        data = stacked([ready.design.pool for ready in batch])
+        present = np.arange(data.outlook.floor.shape[1]) < np.array([[ready.members.wanted] for ready in batch])
+        plan = Plan(warmup=300, quorum=0.99, longest_thin=8, width=4 if data.regressions.present.shape[-1] == 1 else 1)
+        samples = sample(Gibbs(), data, [ready.members.name for ready in batch], run, plan, present)
+        for unit, ready in enumerate(batch):
+            draws = {name: values[unit] for name, values in samples.draws.items()}
+            yield _part(ready, draws, samples.convergence.at((unit, present[unit])))
+
+
+def prepared(members: Members, constants: Constants) -> Prepared:
+    _, triangles, wanted, reported = members
+    premium = usable_premium(triangles)
+    past = past_of(triangles, premium.premium, reported, constants)
+    return Prepared(members, design(triangles, past, wanted, reported, constants), past.size, premium.notes)
+
+
+def _has_developed(triangles: Triangles) -> bool:
+    paying = (np.abs(triangles.incremental) > 0).any(axis=2, keepdims=True)
+    return bool((paying & triangles.known_incremental[:, :, 1:]).any())
+
+
+def _refusal(triangles: Triangles, run: Run) -> Part:
+    future = np.zeros((len(triangles), run.chains, run.draws, len(future_cells(triangles)[0])))
+    return Part(triangles, Forecast(future, unsupported=[UNDEVELOPED] * len(triangles)))
+
+
+def _part(ready: Prepared, draws: dict[str, Any], convergence: Convergence) -> Part:
+    triangles, name, wanted = ready.members.own, ready.members.name, ready.members.wanted
+    future, log_noise, drift = (np.moveaxis(draws[key], 2, 0)[:wanted] for key in ("future", "company_scale", "drift"))
+    mean, variance = _fitted(ready, draws)
+    return Part(
+        triangles,
+        Forecast(
+            future=future * ready.size[:wanted, None, None, None].astype(np.float32),
+            notes=ready.notes[:wanted],
+            groups=[name if wanted > 1 else ""] * wanted,
+            convergence=convergence,
+            fitted_mean=mean,
+            fitted_variance=variance,
+            posterior=labelled_posterior(
+                triangles,
+                {"noise": (np.exp(log_noise), "equation"), "drift": (drift, "equation")},
+                {"equation": list(EQUATIONS[: drift.shape[-1]])},
+            ),
+            tables={"coefficients": _coefficients(ready.members, draws["slopes"])},
+        ),
+    )
+
+
+def _fitted(ready: Prepared, draws: dict[str, Any]) -> tuple[Amounts, Amounts]:
+    """The mean and variance of each known payment after the first, given its origin's state."""
+    wanted, (origins, developments) = ready.members.wanted, ready.design.observed
+    mean, variance = np.full((2, wanted, *ready.members.triangles.incremental.shape[1:]), np.nan)
+    by_development = np.exp(2.0 * draws["development_scale"][:, :, developments - 1])
+    for company, size in enumerate(ready.size[:wanted]):
+        inverse_spread = np.asarray(ready.design.pool.regressions.inverse_spread[PAID, :, company])
+        seen, fitted = inverse_spread > 0, draws["fitted"][..., company].astype(float)
+        squared_scale = (np.exp(2.0 * draws["company_scale"][:, :, company, PAID, None]) * by_development).mean(
+            axis=(0, 1)
+        )
+        process = noise.VARIANCE * squared_scale[seen] / inverse_spread[seen] ** 2
+        mean[company, origins[seen], developments[seen]] = size * fitted.mean(axis=(0, 1))[seen]
+        variance[company, origins[seen], developments[seen]] = size**2 * (process + fitted.var(axis=(0, 1))[seen])
+    return mean, variance
+
+
+def _coefficients(members: Members, slopes: Any) -> pd.DataFrame:
+    """The line's amount per unit of each predictor."""
+    equations, developments, _ = slopes.shape[2:]
+    predictors = ("case_reserve" if members.reported else "paid_to_date", *PREDICTORS[1:])
+    index = pd.MultiIndex.from_product(
+        [[members.name], EQUATIONS[:equations], range(2, developments + 2), predictors],
+        names=["pool", "equation", "development", "predictor"],
+    )
+    moments = {"mean": slopes.mean(axis=(0, 1), dtype=float), "sd": slopes.std(axis=(0, 1), dtype=float)}
+    table = pd.DataFrame({name: values.ravel() for name, values in moments.items()}, index)
+    return table[table["mean"] != 0].reset_index()

@@ -1,0 +1,70 @@
+"""Which triangles learn from one another."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from slr_jax.datasets.schedule_p import FIRST_YEAR, LAST_YEAR, naic
+from slr_jax.triangles.container import Mask, Triangles, cropped, take, without_outcomes
+from slr_jax.triangles.periods import valuation_label
+from slr_jax.triangles.reshaping import combined
+
+EARLIEST_LOAN = FIRST_YEAR + 2
+"""The first valuation at which the NAIC data show enough development to lend."""
+ENOUGH = 64
+"""Triangles without case reserves are joined by others of their line up to this number."""
+
+
+class Members(NamedTuple):
+    name: str
+    triangles: Triangles
+    """Those to forecast, and then those that only lend their past."""
+    wanted: int
+    reported: bool
+
+    @property
+    def own(self) -> Triangles:
+        return take(self.triangles, np.arange(self.wanted))
+
+
+def has_case_reserves(triangles: Triangles) -> Mask:
+    """Whether case reserves are ever positive, and known through most of the past and at each open origin's end."""
+    case = triangles.reported - triangles.cumulative
+    known, developing = ~np.isnan(case), triangles.known_incremental[:, :, 1:]
+    changes = (known[:, :, 1:] & known[:, :, :-1] & developing).sum(axis=(1, 2))
+    steps = np.arange(case.shape[2])
+    last_case, last_paid = (np.where(cells, steps, -1).max(axis=2) for cells in (known, triangles.known_cumulative))
+    current = ((last_case == last_paid) | ~triangles.future.any(axis=2)).all(axis=1)
+    return (case > 0).any(axis=(1, 2)) & current & (2 * changes > developing.sum(axis=(1, 2)))
+
+
+def pools(triangles: Triangles, pool: str, use_reported: bool, borrow: str | None) -> list[Members]:
+    """A pool has one valuation, so that no triangle learns from after its own.
+
+    Triangles with case reserves are fitted among themselves. The others learn from their payments too.
+    """
+    rows_of: dict[tuple[str, int], list[int]] = defaultdict(list)
+    for row in np.argsort(triangles.labels):
+        line = {"line": triangles.lines[row] or borrow, "all": "all", "none": ""}[pool]
+        rows_of[f"line {line}" if line else triangles.labels[row], int(triangles.valuation[row])].append(row)
+
+    found, joint = [], has_case_reserves(triangles) & use_reported
+    payments = (np.abs(triangles.incremental) > 0).sum(axis=(1, 2))
+    for (line, valuation), listed in rows_of.items():
+        rows, name = np.array(listed), f"{line} at {valuation_label(valuation)}"
+        with_case, without = rows[joint[rows]], rows[~joint[rows]]
+        busiest = with_case[np.argsort(-payments[with_case], kind="stable")][: max(ENOUGH - len(without), 0)]
+        for wanted, lenders, reported in ((with_case, rows[:0], True), (without, busiest, False)):
+            if len(wanted):
+                members = cropped(take(triangles, np.append(wanted, lenders)))
+                members = _with_naic(members, borrow, reported) if borrow else members
+                found.append(Members(name if reported else f"{name}, payments alone", members, len(wanted), reported))
+    return found
+
+
+def _with_naic(members: Triangles, line: str, reported: bool) -> Triangles:
+    """Add the line's panel companies, as known at the last year end on or before the valuation."""
+    panel = without_outcomes(naic("panel", valuation=min(int(members.valuation[0]) // 12 - 1, LAST_YEAR)))
+    lends = (np.array(panel.lines) == line) & ~np.isin(panel.labels, members.labels)
+    return combined([members, take(panel, np.flatnonzero(lends & (has_case_reserves(panel) | (not reported))))])
