@@ -45,7 +45,7 @@ def _overview(triangles: "Triangles") -> "pd.DataFrame":
 
     origins, own = triangles.periods.origin_labels, spans(triangles).tolist()
     extras = {"reported": triangles.reported, "premium": triangles.premium, "outcomes": triangles.outcomes}
-    has = {name: ~np.isnan(values).reshape(len(triangles), -1).all(axis=1) for name, values in extras.items()}
+    has = {name: np.isfinite(values).reshape(len(triangles), -1).max(axis=1) for name, values in extras.items()}
     negatives = about_cells(triangles, triangles.incremental < 0, lambda cells: f"negative increment at {cells}", 1)
     nothing = np.where(np.nan_to_num(triangles.cumulative).any(axis=(1, 2)), "", "nothing was paid")
     return pd.DataFrame(

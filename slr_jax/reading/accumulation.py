@@ -17,16 +17,20 @@ def looks(paid: Amounts) -> NDArray[np.int64]:
 
     Cumulative amounts end near their peak and seldom fall. Increments end far below their peak.
     """
-    size = np.abs(paid)
+    rising, falling = _trends(np.abs(paid))
+    # Rows that rise and then drop to zero may be cumulative, with zeros where nothing is known.
+    falling &= ~_trends(np.where(paid == 0, np.nan, np.abs(paid)))[0]
+    return rising.astype(int) - falling
+
+
+def _trends(size: Amounts) -> tuple[Mask, Mask]:
     change = np.diff(size, axis=2)
     rises, falls = (np.where(sign * change > 0, sign * change, 0).sum(axis=(1, 2)) for sign in (1, -1))
-    mature = _mature(paid)
+    mature = _mature(size)
     peak = np.where(mature, np.fmax.reduce(size, axis=2), 0).sum(axis=1)
     last = np.where(mature, last_known(size), 0).sum(axis=1)
-    steps = (size[:, :, 1:] + size[:, :, :-1] > 0).sum(axis=(1, 2))
-    cumulative = (last >= 0.9 * peak) & (falls <= 0.25 * rises)
-    incremental = last <= 0.6 * peak
-    return np.where((steps >= FEWEST_STEPS) & (peak > 0), cumulative.astype(int) - incremental, 0)
+    enough = ((size[:, :, 1:] + size[:, :, :-1] > 0).sum(axis=(1, 2)) >= FEWEST_STEPS) & (peak > 0)
+    return enough & (last >= 0.9 * peak) & (falls <= 0.25 * rises), enough & (last <= 0.6 * peak)
 
 
 def infer_cumulative(paid: Amounts, place: str, *, stated: bool | None, hinted: bool | None = None) -> bool:
@@ -66,23 +70,23 @@ def reported_is_cumulative(reported: Amounts, increments: Amounts) -> bool:
 
 
 def filling(paid: Amounts, idle: Mask, periods: Periods, valuation: int | None) -> tuple[Mask, Mask]:
-    """In triangles filled out to a rectangle, the cells after the last diagonal that has any that is not `idle`.
+    """The cells after the last diagonal that has any that is not `idle`.
 
-    The second mask keeps those that are plainly filling, because that diagonal is where a triangle would end.
+    The second mask keeps those that are plainly filling: they complete a rectangle from where a triangle would end.
     """
     known, ends = ~np.isnan(paid), periods.cell_ends
-    origins = known.any(axis=2)
-    oldest, newest, last = origins.argmax(axis=1), _last_true(origins), _last_true(known.any(axis=1))
+    origins = known.max(axis=2)
+    oldest, newest, last = origins.argmax(axis=1), _last_true(origins), _last_true(known.max(axis=1))
     squared = known[np.arange(len(paid)), newest, last]
     moved = np.where(known & ~idle, ends, ends[newest, :1, None]).max(axis=(1, 2))
     # Triangles that end on one origin share a valuation, even if some of them have had a quiet year.
     shared = np.zeros(len(ends), dtype=np.int64)
-    np.maximum.at(shared, newest[squared], np.maximum(moved, ends[newest, 0])[squared])
+    np.maximum.at(shared, newest, np.maximum(moved, ends[newest, 0]))
     limit = np.maximum(shared[newest], valuation or 0)
     newest_closes = np.asarray(periods.origin_starts)[newest] + max(periods.origin_months, periods.first_age)
     plain = (limit <= newest_closes) | (limit == ends[oldest, last]) | (limit == valuation)
-    after = known & squared[:, None, None] & (ends > limit[:, None, None])
-    return after, after & plain[:, None, None]
+    after = known & (ends > limit[:, None, None])
+    return after, after & (squared & plain)[:, None, None]
 
 
 def last_known(values: Amounts) -> Amounts:

@@ -36,6 +36,9 @@ def read_amounts(columns: Mapping[str, Column], place: str, separator: str, opti
 def _parse(cells: Column, place: str, separator: str, decimal: str | None) -> Amounts:
     bare = _matches(cells.text, r"^-?\d+(\.\d+)?$")
     text, priced = cells.text, False
+    pointed = decimal != "," and _matches(text[:1000], r"\.\d\d?$").any()
+    if bare.all() and (pointed or not pc.any(pc.match_substring(text, ".")).as_py()):
+        return _floats(text)
     if not bare.all():
         dressed = text.filter(~bare)
         signs = pc.extract_regex(dressed, f"(?P<sign>{CURRENCY})").drop_null().field(0).unique().to_pylist()
@@ -51,8 +54,6 @@ def _parse(cells: Column, place: str, separator: str, decimal: str | None) -> Am
         raise cells.error(
             at, f"{quoted(cells[at])} does not fit the decimal {MARK_NAMES[mark]} that {source}. Write them all alike."
         )
-    if mark == "." and bare.all():
-        return _floats(text)
     digits = pc.replace_substring(pc.replace_substring_regex(text, f"[^0-9eE+{mark}-]", ""), ",", ".")
     return _floats(digits)
 

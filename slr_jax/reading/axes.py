@@ -47,6 +47,10 @@ def place_rows(records: Records, held: Mask, moved: Mask, options: Options) -> P
         )
     starts, origin_months = _origin_periods(origin, place, options)
     _check_span(origin.column, starts // origin_months, held, "origins")
+    if (unreal := held & (starts >= 12 * 10_000)).any():
+        raise origin.column.error(
+            unreal.argmax(), f"{quoted(origin.column[unreal.argmax()])} is not a year. Correct it."
+        )
     if valued:
         ages, step = _calendar_ages(valued[0], starts, origin_months, held, place)
     else:

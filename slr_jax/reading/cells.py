@@ -27,7 +27,7 @@ class Column:
     def __len__(self) -> int:
         return len(self.text)
 
-    def __getitem__(self, position: int) -> str:
+    def __getitem__(self, position: int | np.integer) -> str:
         return self.text[int(position)].as_py()
 
     @cached_property
@@ -93,7 +93,7 @@ class Sheet:
         cls, place: str, text: Sequence[pa.Array], typed: Sequence[Mask] = (), first_row: int = 1, **about: str
     ) -> "Sheet":
         trimmed = [pc.utf8_trim(column.fill_null(""), " \t\r\n\u00a0\u200b\u202f\u3000\ufeff") for column in text]
-        rows = np.flatnonzero(~np.logical_and.reduce([_is_blank(column) for column in trimmed] or [True]))
+        rows = np.flatnonzero(np.any([~_is_blank(column) for column in trimmed], axis=0))
         numbers = [mask[rows] for mask in typed] or [np.zeros(len(rows), bool)] * len(text)
         return cls(place, [_rows(column, rows) for column in trimmed], numbers, rows + first_row, **about)
 

@@ -16,6 +16,7 @@ MARKS = {
 OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
 SAMPLE = 65_536
 CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
 
 
 def decode(content: bytes, place: str, encoding: str | None) -> str:
@@ -26,13 +27,12 @@ def decode(content: bytes, place: str, encoding: str | None) -> str:
         if declared:
             row = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
             raise InputError(f"{place}, row {row}: this is not {declared} text. Give the right --encoding.") from None
-        guess = _code_page(content)
-        text = content.decode(guess, errors="replace")
+        text, guess = _legacy(content)
     start = text[:SAMPLE]
     if len(CONTROL.findall(start)) > max(2, len(start) // 100) or start.startswith("%PDF"):
         raise _binary_error(place)
     if guess:
-        say(place, f"not UTF-8, so read as {guess}. If names look wrong, pass --encoding.")
+        say(place, f"not valid UTF-8, so read as {guess}. If names look wrong, pass --encoding.")
     # Fixed-width exports pad with NUL, and DOS ends a file with Ctrl-Z.
     unpadded = re.sub(r"\x00+(?![\d\x00])", "", text) if "\x00" in text else text
     return unpadded.rstrip("\x1a").lstrip("\ufeff")
@@ -54,6 +54,17 @@ def _marked(content: bytes) -> str | None:
         if high.count(0) > len(high) / 2 and low.count(0) < len(low) / 10:
             return encoding
     return None
+
+
+def _legacy(content: bytes) -> tuple[str, str]:
+    """The text of a file that is not valid UTF-8, and the encoding that it was taken to have."""
+    text = content.decode("utf-8", errors="surrogateescape")
+    high = re.findall(r"[^\x00-\x7f]", text[: 16 * SAMPLE])
+    if len(STRAY_BYTE.findall("".join(high))) < len(high) / 4:
+        mended = STRAY_BYTE.sub(lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", "replace"), text)
+        return mended, "UTF-8 with stray bytes of cp1252"
+    guess = _code_page(content)
+    return content.decode(guess, errors="replace"), guess
 
 
 def _code_page(content: bytes) -> str:

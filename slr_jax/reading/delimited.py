@@ -9,6 +9,7 @@ from itertools import islice
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.csv as arrow_csv
 
 from slr_jax.errors import InputError
 from slr_jax.reading.cells import TEXT, Sheet
@@ -24,27 +25,48 @@ BATCH = 500
 
 def read_delimited(content: bytes, place: str, options: Options) -> Sheet:
     text = decode(content, place, options.encoding)
-    check_table(place, max(text.count("\n"), text.count("\r")) - PREAMBLE_ROWS, 1)
+    lines = max(text.count("\n"), text.count("\r")) + (not text.endswith(("\n", "\r")))
+    check_table(place, lines - PREAMBLE_ROWS, 1)
     separator = _separator(text, place, options)
-    rows, batches, count = _rows(text, separator), [pa.array([], pa.large_list(TEXT))], 0
+    columns = _rectangle(text, separator, lines, place) or _ragged(text, separator, place)
+    return Sheet.of(place, columns, separator=separator)
+
+
+def _rectangle(text: str, separator: str, lines: int, place: str) -> list[pa.Array] | None:
+    """The columns by Arrow's fast parser, if each line is one row and all have the same number of fields."""
+    if separator not in SEPARATORS or f'{separator} "' in text:
+        return None
+    try:
+        names = [str(at) for at, _ in enumerate(next(_rows(text, separator), []))]
+        check_table(place, lines - PREAMBLE_ROWS, len(names))
+        table = arrow_csv.read_csv(
+            pa.BufferReader(text.encode()),
+            arrow_csv.ReadOptions(column_names=names or ["0"], use_threads=False),
+            arrow_csv.ParseOptions(delimiter=separator, newlines_in_values=True),
+            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, TEXT)),
+        )
+    except (csv.Error, pa.ArrowInvalid):
+        return None
+    return [column.combine_chunks() for column in table.columns] if table.num_rows == lines and names else None
+
+
+def _ragged(text: str, separator: str, place: str) -> list[pa.Array]:
+    """The columns of a file with titles, short rows or blank lines, which Arrow's parser cannot take."""
+    rows, batches = _rows(text, separator), [pa.array([], pa.large_list(TEXT))]
     try:
         while batch := list(islice(rows, BATCH)):
             batches.append(pa.array(batch, pa.large_list(TEXT)))
-            count += len(batch)
     except csv.Error:
         raise InputError(
             f"{place}, row {_readable_rows(text, separator) + 1}: a quotation mark is not closed, or has text "
             "straight after it. Correct it, or save the file again as CSV."
         ) from None
-    del text, rows
     table = pa.concat_arrays(batches)
     batches.clear()
     starts, lengths = table.offsets.to_numpy()[:-1], table.value_lengths().to_numpy()
     width = int(lengths.max(initial=0))
-    check_table(place, count - PREAMBLE_ROWS, width)
-    columns = [table.values.take(pa.array(starts + index, mask=lengths <= index)) for index in range(width)]
-    del table
-    return Sheet.of(place, columns, separator=separator)
+    check_table(place, len(table) - PREAMBLE_ROWS, width)
+    return [table.values.take(pa.array(starts + index, mask=lengths <= index)) for index in range(width)]
 
 
 def _separator(text: str, place: str, options: Options) -> str:

@@ -39,7 +39,7 @@ def read_array(array: np.ndarray, place: str) -> Sheet:
             "Give numbers by (origin, development) or (triangle, origin, development), with NaN for the future."
         )
     check_size(place, *(1, *array.shape)[-3:])
-    cells = array.astype(float).filled(np.nan) if isinstance(array, np.ma.MaskedArray) else np.asarray(array)
+    cells = np.ma.filled(array.astype(float), np.nan) if isinstance(array, np.ma.MaskedArray) else np.asarray(array)
     *rows, developments = [range(1, size + 1) for size in array.shape]
     index = pd.MultiIndex.from_product(rows, names=["triangle", "origin"][-len(rows) :])
     return read_frame(pd.DataFrame(cells.reshape(len(index), -1), index, developments), place)

@@ -32,7 +32,7 @@ def read_chainladder(triangle: Any, label: str, options: Options) -> Triangles:
     valuation = 12 * triangle.valuation_date.year + triangle.valuation_date.month
     stated = triangle.is_cumulative if options.cumulative is None else options.cumulative
     cumulative = infer_cumulative(cells["paid"], PLACE, stated=stated)
-    present = ~np.isnan(values).all(axis=(1, 3))
+    present = (~np.isnan(values)).max(axis=(1, 3))
     present |= ~present.any(axis=1, keepdims=True) & present.any(axis=0)
     past = present[:, :, None] & (periods.cell_ends <= valuation)
     paid = _with_zeros(cells["paid"], past, periods, cumulative)

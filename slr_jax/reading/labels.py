@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from slr_jax.reading.cells import Column, Positions
+from slr_jax.reading.cells import Column, Positions, quoted
+from slr_jax.reading.options import say
 from slr_jax.triangles.limits import check_size
 from slr_jax.triangles.tables import FORMULA_STARTS
 
@@ -28,13 +29,22 @@ def label_rows(keys: Sequence[tuple[str, Column]], rows: int, default: str, plac
             continue
         if column.blank.any():
             raise column.error(column.blank.argmax(), "the key is empty. Fill it in, or choose the keys with --key.")
-        texts, codes = column.distinct
-        tidy = pd.factorize(np.array([tidied(text) for text in texts], dtype=object))[0]
-        triangle = pd.factorize(triangle * len(texts) + tidy[codes])[0]
+        key = _key_codes(column, place)
+        triangle = pd.factorize(triangle * (key.max() + 1) + key)[0]
         check_size(place, int(triangle.max()) + 1, 1, 1)
     first_rows = np.unique(triangle, return_index=True)[1] if keys else np.zeros(1, int)
     values = [(role, [tidied(text) for text in column.text.take(first_rows).to_pylist()]) for role, column in keys]
     return Labelling(triangle, *named(values, default))
+
+
+def _key_codes(column: Column, place: str) -> Positions:
+    """Spellings that differ only in case, width or a full stop are one key."""
+    texts, codes = column.distinct
+    folded = [unicodedata.normalize("NFKC", tidied(text)).casefold().rstrip(".") for text in texts]
+    same = pd.factorize(np.array(folded, dtype=object))[0]
+    if (later := same != np.arange(len(texts))).any():
+        say(place, f"{quoted(texts[later.argmax()])} and {quoted(texts[same[later.argmax()]])} are read as one key.")
+    return same[codes]
 
 
 def named(keys: Sequence[tuple[str, list[str]]], default: str) -> tuple[list[str], dict[str, list[str]]]:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from slr_jax.triangles.container import Mask, Triangles, noted, past_cells
+from slr_jax.triangles.container import Mask, Triangles, noted, own_origins, past_cells
 from slr_jax.triangles.periods import period_labels, valuation_label
 
 SHOWN = 3
@@ -20,8 +20,9 @@ def with_oddities(triangles: Triangles) -> Triangles:
     beside = ~np.isnan(triangles.reported + cumulative)
     reported, paid = (np.where(beside, values, 0).sum(axis=(1, 2)) for values in (triangles.reported, cumulative))
     newest = int(triangles.valuation.max())
-    remarks = [
-        _absent_origins(triangles, known.any(axis=2)),
+    return noted(
+        triangles,
+        _absent_origins(triangles),
         about_cells(triangles, gaps, lambda cells: f"no amount at {cells}: unknown, not zero"),
         np.where(uncounted, "paid to date leaves out the unknown amounts, and so does the reserve", ""),
         about_cells(triangles, vanished, lambda cells: f"cumulative paid falls to zero at {cells}"),
@@ -30,8 +31,7 @@ def with_oddities(triangles: Triangles) -> Triangles:
         np.where(
             ~triangles.future.any(axis=(1, 2)), "no cell lies in the future: --valuation cuts back to a triangle", ""
         ),
-    ]
-    return noted(triangles, *remarks)
+    )
 
 
 def about_cells(triangles: Triangles, cells: Mask, wording: Callable[[str], str], shown: int = SHOWN) -> list[str]:
@@ -44,10 +44,10 @@ def about_cells(triangles: Triangles, cells: Mask, wording: Callable[[str], str]
     return remarks
 
 
-def _absent_origins(triangles: Triangles, present: Mask) -> list[str]:
+def _absent_origins(triangles: Triangles) -> list[str]:
     """Those between a triangle's first origin and the last that could have a cell by its valuation."""
     periods, remarks = triangles.periods, [""] * len(triangles)
-    starts = np.asarray(periods.origin_starts)
+    starts, present = np.asarray(periods.origin_starts), own_origins(triangles)
     first = starts[present.argmax(axis=1)]
     expected = (triangles.valuation - periods.first_age - first) // periods.origin_months + 1
     for at in np.flatnonzero((expected > present.sum(axis=1)) & triangles.future.any(axis=(1, 2))):

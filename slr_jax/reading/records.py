@@ -100,6 +100,9 @@ def _wide(table: Table, roles: Roles, keys: list[tuple[str, Column]], measure: s
             f"{header}: two columns are headed {repeated[0]}. Correct one; "
             "if two tables stand side by side, put one below the other or on a sheet of its own."
         )
+    years = [int(text) for text in columns[0].text.to_pylist() if re.fullmatch(r"(?:19|20)\d\d", text)]
+    if len(years) == len(labels) > 2 and (np.diff(years) == 1).all() and not calendar_period(labels[0]):
+        raise columns[0].error(0, "these amounts look like origin years. Head the column origin, or make it the index.")
     column_of, row_of = np.divmod(np.arange(len(labels) * len(columns)), len(labels))
     across = Column("", pa.array(names, TEXT), np.zeros(len(names), bool), lambda at: f'{header}, column "{names[at]}"')
     origin, development = labels.take(row_of), across.take(column_of)

@@ -149,17 +149,15 @@ def _holds_data(cells: list[str], table: Table, options: Options) -> bool:
 
 
 def _checked(table: Table) -> Table:
-    """Refuse numbers that lie among the developments, or just past the last heading, under no heading that is read."""
+    """Refuse numbers that would be lost for want of a heading that can be read."""
     last = max(at for at, column in enumerate(table.columns) if column.heading)
-    among = range(table.developments[0], table.developments[-1]) if table.developments else range(0)
     for at, column in enumerate(table.columns):
-        stray = at in among and at not in table.developments and at != table.row_labels
-        if (stray or at == last + 1) and (numbers := column.where(NUMBER.fullmatch)).any():
+        if (at == last + 1 or _passes_for_development(table, at)) and (numbers := column.where(NUMBER.fullmatch)).any():
             row = numbers.argmax()
             if column.heading:
                 raise column.error(
                     row,
-                    f"the heading {quoted(column.heading)} is not a development. Correct it; "
+                    f"the heading {quoted(column.heading)} is not a development. Correct it, or remove the column; "
                     "if two tables stand side by side, put one below the other or on a sheet of its own.",
                 )
             raise column.error(
@@ -168,3 +166,14 @@ def _checked(table: Table) -> Table:
                 "if a comma has split an amount in two, put quotation marks round it.",
             )
     return table
+
+
+def _passes_for_development(table: Table, at: int) -> bool:
+    """Whether another column lies among the developments, or continues their staircase at either end."""
+    if not table.developments or at in table.developments or at == table.row_labels:
+        return False
+    first, last, column = table.developments[0], table.developments[-1], table.columns[at]
+    if at == last + 1:
+        filled, filled_before = ((~table.columns[own].blank).sum() for own in (at, last))
+        return bool(filled < filled_before and not table.columns[last].blank[column.blank.argmin()])
+    return first < at < last or (table.row_labels < at == first - 1 and not re.search(r"[^\W\d_]{2}", column.heading))

@@ -94,8 +94,8 @@ class Triangles:
     def _extent(self) -> Mask:
         """Each triangle's own rectangle: its origins that hold a cell, to its last development that holds one."""
         known = self.known_cumulative | self.known_incremental
-        reached = np.logical_or.accumulate(known.any(axis=1)[:, ::-1], axis=1)[:, ::-1]
-        return known.any(axis=2)[:, :, None] & reached[:, None, :]
+        reached = np.logical_or.accumulate(known.max(axis=1)[:, ::-1], axis=1)[:, ::-1]
+        return own_origins(self)[:, :, None] & reached[:, None, :]
 
     def select(self, labels: str | Sequence[str]) -> "Triangles":
         """The triangles with these labels, in this order."""
@@ -184,9 +184,14 @@ def take(triangles: Triangles, positions: ArrayLike) -> Triangles:
     return Triangles(periods=triangles.periods, **taken)  # type: ignore[arg-type]
 
 
+def own_origins(triangles: Triangles) -> Mask:
+    """By (triangle, origin): the origins that hold a cell."""
+    return (triangles.known_cumulative | triangles.known_incremental).max(axis=2)
+
+
 def spans(triangles: Triangles) -> NDArray[np.int64]:
     """For each triangle: its first origin, one past its last origin, and its number of developments."""
-    origins = triangles._extent.any(axis=2)
+    origins = own_origins(triangles)
     first = origins.argmax(axis=1)
     end = np.where(origins.any(axis=1), origins.shape[1] - origins[:, ::-1].argmax(axis=1), first + 1)
     return np.stack([first, end, np.maximum(triangles._extent.any(axis=1).sum(axis=1), 1)], axis=1)

@@ -46,7 +46,7 @@ def to_chainladder(triangles: Triangles) -> Any:
     amounts = {name: values for name, values in amounts.items() if not np.isnan(values).all()}
     labels = np.array(triangles.labels, dtype=object)[triangle]
     frame = pd.DataFrame({"triangle": labels, "origin": starts[origin], "end": ends[origin, development], **amounts})
-    converted = chainladder.Triangle(
+    converted = chainladder.Triangle(  # type: ignore[abstract]
         frame, origin="origin", development="end", index="triangle", columns=list(amounts), cumulative=True
     )
     if periods.development_months > {"Y": 12, "S": 6, "Q": 3, "M": 1}[converted.development_grain]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,7 @@ from slr_jax.triangles.container import (
     Triangles,
     cropped,
     noted,
+    own_origins,
     past_cells,
     spans,
 )
@@ -37,9 +38,10 @@ def cut_back(triangles: Triangles, instants: ArrayLike) -> Triangles:
             f"{valuation_label(int(ends.min()))}. Choose a later valuation, or hold out fewer diagonals."
         )
     later = np.where(triangles.known_incremental, triangles.incremental, triangles.outcomes)
-    known = {name: np.where(past, getattr(triangles, name), np.nan) for name in CELL_FIELDS if name != "outcomes"}
+    cells: dict[str, Any] = {name: np.where(past, getattr(triangles, name), np.nan) for name in CELL_FIELDS}
+    cells["outcomes"] = np.where(past, np.nan, later)
     last_diagonal = limits - (limits - ends[0, 0]) % triangles.periods.development_months
-    return cropped(replace(triangles, valuation=last_diagonal, outcomes=np.where(past, np.nan, later), **known))
+    return cropped(replace(triangles, valuation=last_diagonal, **cells))
 
 
 def valued_at(triangles: Triangles, instant: int) -> Triangles:
@@ -80,17 +82,18 @@ def combined(batches: Sequence[Triangles]) -> Triangles:
         values, row = np.full((sum(map(len, batches)), len(starts), *shape), np.nan), 0
         for batch in batches:
             origins = np.searchsorted(starts, batch.periods.origin_starts)
-            reach = [slice(batch.periods.developments)] if shape else []
-            values[slice(row, row + len(batch)), origins, *reach] = getattr(batch, name)
+            block = values[row : row + len(batch)]
+            (block[..., : batch.periods.developments] if shape else block)[:, origins] = getattr(batch, name)
             row += len(batch)
         return values
 
+    parts: dict[str, Any] = {name: stacked(name, developments) for name in CELL_FIELDS}
+    parts |= {name: tuple(text for batch in batches for text in getattr(batch, name)) for name in TEXT_FIELDS}
     return Triangles(
         periods=replace(grids[0], origin_starts=tuple(starts), developments=developments),
         valuation=np.concatenate([batch.valuation for batch in batches]),
         premium=stacked("premium"),
-        **{name: stacked(name, developments) for name in CELL_FIELDS},
-        **{name: tuple(text for batch in batches for text in getattr(batch, name)) for name in TEXT_FIELDS},
+        **parts,
     )
 
 
@@ -104,12 +107,12 @@ def summed(triangles: Triangles, label: str) -> Triangles:
             f"added. Cut them back with --valuation {early}."
         )
     own = _RunOff.of(triangles)
-    present = own.present.any(axis=0, keepdims=True)
+    present = own.present.max(axis=0, keepdims=True)
     cells = [np.where(present[..., None], values.sum(axis=0), np.nan) for values in own.cells]
     premium = np.where(present, own.premium.sum(axis=0), np.nan)
     shared = {name: set(getattr(triangles, name)) for name in ("lines", "companies", "names")}
-    texts = {name: (values.pop() if len(values) == 1 else "",) for name, values in shared.items()}
-    frame = replace(triangles, labels=(label,), valuation=triangles.valuation[:1], notes=("",), **texts)  # type: ignore[arg-type]
+    texts: dict[str, Any] = {name: (values.pop() if len(values) == 1 else "",) for name, values in shared.items()}
+    frame = replace(triangles, labels=(label,), valuation=triangles.valuation[:1], notes=("",), **texts)
     total = _with_cells(frame, triangles.periods, cells, premium)
     gaps = past_cells(total) & ~total.known_cumulative
     remarks = {
@@ -170,7 +173,7 @@ class _RunOff(NamedTuple):
 
     @classmethod
     def of(cls, triangles: Triangles) -> "_RunOff":
-        present = (triangles.known_cumulative | triangles.known_incremental).any(axis=2)
+        present = own_origins(triangles)
         steps, last = np.arange(triangles.periods.developments), spans(triangles)[:, 2, None, None] - 1
         past = triangles.periods.cell_ends <= triangles.valuation[:, None, None]
         ended = present[..., None] & past & (steps > last)
@@ -180,7 +183,7 @@ class _RunOff(NamedTuple):
         ]
         paid = np.where(ended, 0.0, np.where(past, triangles.incremental, triangles.outcomes))
         cumulative, reported, paid = (np.where(present[..., None], values, 0.0) for values in (*carried, paid))
-        return cls(cumulative, reported, paid, np.where(present, triangles.premium, 0.0), present, ended.any(axis=1))
+        return cls(cumulative, reported, paid, np.where(present, triangles.premium, 0.0), present, ended.max(axis=1))
 
     @property
     def cells(self) -> tuple[Amounts, Amounts, Amounts]:

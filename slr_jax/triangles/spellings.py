@@ -2,6 +2,7 @@
 
 import calendar
 import re
+from functools import cache
 from typing import NamedTuple
 
 from slr_jax.errors import InputError
@@ -35,6 +36,8 @@ GRAINS = {word: months for months, words in GRAIN_WORDS.items() for word in word
 
 _PREFIX_WORDS = "accident|underwriting|policy|calendar|origin|loss|year|yr|ay|uy|uwy|py|cy|fy|yoa|ye|as at|as of|paid"
 _PREFIX = re.compile(rf"^(?:(?:{_PREFIX_WORDS})[ _.:-]*)+")
+_ISO_DATE = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
+_GROUPED_YEAR = re.compile(r"([12])[\s,.'’]((?<=1.)9\d\d|(?<=2.)0\d\d)")
 _TIME = re.compile(r"[t ,]+\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)? ?(?:z|utc|gmt|[+-]\d\d(?::?\d\d)?)?$")
 _ORDINAL = re.compile(r"(?<=\d)(?:st|nd|rd|th|er)\b")
 _WEEKDAY = re.compile(r"^(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?,? ")
@@ -55,7 +58,7 @@ class Period(NamedTuple):
     @property
     def ends_month(self) -> bool:
         year, month = divmod(self.start, 12)
-        return self.day == calendar.monthrange(year, month + 1)[1]
+        return self.day == _days_in(year, month + 1)
 
     @property
     def as_valuation(self) -> int:
@@ -65,6 +68,10 @@ class Period(NamedTuple):
 
 def parse_period(text: str, *, day_first: bool = True) -> Period | None:
     """The period or date that `text` spells, or None. A bare number is a year, but for 201907 and 20190731."""
+    if iso := _ISO_DATE.fullmatch(text):  # A file of payments has thousands of these.
+        return _date(*iso.groups())
+    if grouped := _GROUPED_YEAR.fullmatch(text):
+        return Period(12 * int("".join(grouped.groups())), 12)
     text = _WEEKDAY.sub("", _TIME.sub("", " ".join(text.lower().split())))
     text = re.sub(r"^(\d+)[.,]0+$", r"\1", _ORDINAL.sub("", _PREFIX.sub("", text)))
     if span := re.fullmatch(r"(\d{4}-\d\d)/(\d{4}-\d\d)", text):
@@ -155,6 +162,11 @@ def _part(year: str, part: str, months: int) -> Period | None:
 
 def _date(year: str, month: str, day: str) -> Period | None:
     whole = _part(year, month, 1)
-    if whole is None or not 1 <= int(day) <= calendar.monthrange(whole.start // 12, int(month))[1]:
+    if whole is None or not 1 <= int(day) <= _days_in(whole.start // 12, int(month)):
         return None
     return Period(whole.start, DAY, int(day))
+
+
+@cache
+def _days_in(year: int, month: int) -> int:
+    return calendar.monthrange(year, month)[1]

@@ -22,7 +22,7 @@ def check(capsys):
 def test_it_shows_the_triangle_as_understood(check):
     code, out, err = check(INPUTS / "missing_cell.csv")
     assert code == 0
-    assert out.splitlines()[1].split()[:10] == ["missing_cell", "2019", "to", "2023", "5", "x", "5", "year", "2023-12", "39,039"]
+    assert " ".join(out.splitlines()[1].split()[:10]) == "missing_cell 2019 to 2023 5 x 5 year 2023-12 39,039"
     assert "2019  4,120  6,995      ?  8,615  8,710" in out
     assert "negative increment at origin 2020 development 4" in out
     assert "read as cumulative" in err

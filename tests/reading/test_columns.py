@@ -84,6 +84,13 @@ def test_a_pivot_table_shows_each_key_once(read):
     assert_is_the_sample(triangles.select("home"))
 
 
+def test_a_key_in_another_case_is_the_same_key(read, caplog):
+    rows = [["line", "origin", "development", "paid"], *keyed(["Motor"])]
+    rows[4][0] = "MOTOR"
+    assert_is_the_sample(read(rows))
+    assert "'MOTOR' and 'Motor' are read as one key" in caplog.text
+
+
 def test_an_empty_key_is_refused(refusal):
     rows = [["line", "origin", "development", "paid"], *keyed("a", "b")]
     rows[4][0] = ""

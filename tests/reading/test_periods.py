@@ -128,6 +128,17 @@ def test_a_future_filled_with_the_last_cumulative(read, caplog):
     assert "repeated amounts after 2023-12" in caplog.text
 
 
+def test_a_calendar_year_of_cumulative_zeros_is_the_future(read):
+    assert_is_the_sample(
+        read(wide([[*[0] * at, *row, 0] for at, row in enumerate(CUMULATIVES)], headings=range(2019, 2025)))
+    )
+
+
+def test_rows_that_rise_and_then_drop_to_zero_are_refused(refusal):
+    rows = [[*row[:-1], 0] for row in CUMULATIVES[:2]] + CUMULATIVES[2:]
+    assert "--cumulative or --incremental" in refusal(wide(rows))
+
+
 def test_zeros_on_the_last_diagonal_are_data(read):
     rows = [[*row[:-1], 0] for row in INCREMENTS]
     for future in ("", 0):

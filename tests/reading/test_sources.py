@@ -44,7 +44,7 @@ class TestWorkbooks:
         path = workbook({"Motor": wide(), "Home": DOUBLED})
         assert slr.read(path).labels == ("Motor", "Home")
         assert_is_the_sample(slr.read(path, sheets="home"), scale=2)
-        with pytest.raises(slr.InputError, match="no sheet 'Marine'. Choose from Motor, Home"):
+        with pytest.raises(slr.InputError, match="Choose from Motor, Home"):
             slr.read(path, sheets="Marine")
 
     def test_a_measure_a_sheet(self, workbook):
@@ -144,6 +144,7 @@ def test_arrays():
         (np.array([[1, np.inf], [1, np.nan]]), "is infinite"),
         (np.ones((241, 3)), "limit is 240"),
         (pd.DataFrame(), "is empty"),
+        (np.column_stack([YEARS, padded(CUMULATIVES)]), "look like origin years"),
         ([], "nothing to read"),
         ({"origin": [1]}, "Cannot read a dict"),
         ("nowhere.csv", "nowhere.csv: no such file"),

@@ -23,11 +23,17 @@ def test_another_code_page_is_said_and_can_be_given(read, caplog):
     assert read(as_csv(rows).encode("cp1251"), encoding="cp1251").labels == ("Страхование жизни",)
 
 
+def test_a_stray_byte_does_not_split_a_triangle(read):
+    text = as_csv([["triangle", "origin", "development", "paid"], *[["Dégâts", *row] for row in long()]])
+    assert_is_the_sample(read(text.encode().replace("é".encode(), b"\xe9", 1)))
+
+
 @pytest.mark.parametrize(
     "text",
     [
         PLAIN.replace("\n", "\r\n"),
         PLAIN.replace("\n", "\r"),
+        as_csv(wide(origins=[f"{year:,}" for year in range(2019, 2024)])),
         PLAIN.replace("\n", "\n\n  \n"),
         PLAIN.replace("\n", ",\n") + ",,,,,,\n",
         PLAIN.replace(",", " , "),
@@ -135,6 +141,8 @@ def test_text_in_a_cell(refusal, cell):
         (PLAIN.replace("2021", "2O21"), "row 4, column origin: '2O21' is not an origin"),
         (PLAIN.replace("2021", ""), "row 4, column origin: the cell is empty"),
         (PLAIN.replace(",3,", ",three,"), "the heading 'three' is not a development"),
+        (PLAIN.replace(",5\n", ",S\n"), "the heading 'S' is not a development"),
+        (PLAIN.replace(",1,", ",l,"), "the heading 'l' is not a development"),
         (PLAIN.replace(",3,", ",2,"), "row 1: two columns are headed 2"),
     ],
 )
