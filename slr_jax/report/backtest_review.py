@@ -76,10 +76,8 @@ class BacktestReview:
         ):
             rows = self.scores[self.scores.status == status]
             if len(rows):
-                counts = ", ".join(
-                    f"{model} has {count:,}" for model, count in rows.model.value_counts(sort=False).items()
-                )
-                found.append(self._finding("bad", title, f"{text} By model, {counts}.", rows))
+                counts = ", ".join(f"{model} {count:,}" for model, count in rows.model.value_counts(sort=False).items())
+                found.append(self._finding("bad", title, f"{text} By model: {counts}.", rows))
         unscored = self.scores[
             (self.scores.status == "no_losses") | (self.scores.status.isin(FITTED) & self.scores.crps.isna())
         ]
@@ -91,15 +89,17 @@ class BacktestReview:
     def view(self, position: int) -> dict[str, Any]:
         label = self.triangles.labels[position]
         fitted = [score for score in self._scores[label] if score["status"] in FITTED and np.isfinite(score["mean"])]
-        x = Axis("Later payments")
         origins = []
         for score in fitted:
-            own = [record for record in self._origins[label] if record["model"] == score["model"]]
-            origins.append(reserve.intervals(own, "origin", x, score["model"]))
+            own = [_centred(record) for record in self._origins[label] if record["model"] == score["model"]]
+            origins.append(reserve.intervals(own, "origin", Axis("Difference from the mean"), score["model"]))
         return {
             "record": {"triangle": label, "name": self.triangles.names[position]},
             "scores": self._scores[label],
-            "charts": {"models": [reserve.intervals(fitted, "model", x)] if fitted else [], "origins": origins},
+            "charts": {
+                "models": [reserve.intervals(fitted, "model", Axis("Later payments"))] if fitted else [],
+                "origins": origins,
+            },
         }
 
     @property
@@ -135,3 +135,7 @@ class BacktestReview:
                     yield Finding(
                         "warn", f"Ranges look too {fault}", f"The share of outcomes inside the 90% range was {held}."
                     )
+
+
+def _centred(score: Record) -> Record:
+    return score | {name: score[name] - score["mean"] for name in ("q5", "q95", "mean", "actual")}

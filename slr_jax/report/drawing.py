@@ -10,9 +10,11 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis as DrawnAxis
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from slr_jax.report.charts.marks import GRID, INK, MUTED, Axis, Chart, Mark, legend
 
+UNITS = ((1e9, "bn"), (1e6, "m"), (1e3, "k"))
 DENSE = 150
 """From this many points, dots and lines are drawn finer."""
 
@@ -31,9 +33,9 @@ def figure(charts: Sequence[Chart], title: str, *, columns: int = 1, panel: tupl
     columns = min(columns, len(charts))
     rows, keys = math.ceil(len(charts) / columns), legend(charts)
     size = (max(panel[0] * columns, 6.0), panel[1] * rows + 0.8)
-    drawn = NotebookFigure(size, dpi=110, layout="constrained", facecolor="white")
+    drawn = NotebookFigure(size, dpi=110, layout=ConstrainedLayoutEngine(w_pad=0.1, h_pad=0.07), facecolor="white")
     drawn.suptitle(_plain(title), x=0.008, ha="left", fontsize=12, fontweight="bold", color=INK)
-    handles = {}
+    handles: dict[str, Any] = {}
     for place, chart in enumerate(charts, 1):
         axes = drawn.add_subplot(rows, columns, place)
         handles |= {mark.label: _draw(axes, mark) for mark in chart.marks}
@@ -97,6 +99,7 @@ def _scale(drawn: DrawnAxis, axis: Axis, most_ticks: int) -> None:
         drawn.set_ticks(shown, [_plain(axis.names[place]) for place in shown])
     else:
         if axis.kind == "log":
+            drawn.set_major_locator(ticker.LogLocator(subs=(1, 3), numticks=20))
             drawn.set_minor_locator(ticker.NullLocator())
         else:
             whole = axis.kind == "whole"
@@ -104,12 +107,12 @@ def _scale(drawn: DrawnAxis, axis: Axis, most_ticks: int) -> None:
         drawn.set_major_formatter(_percent if axis.kind == "percent" else _amount)
 
 
-def _amount(value: float, _: int | None = None) -> str:
-    size, suffix = next(((size, suffix) for size, suffix in ((1e9, "bn"), (1e6, "m")) if abs(value) >= size), (1, ""))
-    return f"{round(value / size, 10):z,.7g}{suffix}"
+def _amount(value: float, _position: float = 0) -> str:
+    size, suffix = next((unit for unit in UNITS if abs(value) >= max(unit[0], 1e4)), (1, ""))
+    return f"{round(value / size, 10):z,.7g}{suffix}".replace("-", "−")
 
 
-def _percent(value: float, _: int | None = None) -> str:
+def _percent(value: float, _position: float = 0) -> str:
     return f"{_amount(100 * value)}%"
 
 

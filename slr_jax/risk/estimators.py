@@ -50,7 +50,7 @@ def expected_shortfall(draws: Amounts, level: float) -> Estimate:
     """The mean of the worst 1 - level of the draws: ES = VaR + E(X - VaR)+ / (1 - level)."""
     excess = np.maximum(draws - quantiles(draws, level), 0) / (1 - level)
     error = error_of_mean(excess) if _reaches(len(draws), level) else np.nan
-    return Estimate(shortfall_weights(draws, level) @ draws, error)
+    return Estimate(float(shortfall_weights(draws, level) @ draws), error)
 
 
 def shortfall_weights(draws: Amounts, level: float) -> Amounts:

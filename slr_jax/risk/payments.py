@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from slr_jax.errors import InputError
 from slr_jax.results.fit import Fit
+from slr_jax.results.forecast import Floats
 from slr_jax.results.summary import FITTED
 from slr_jax.risk.basis import Basis, as_drawn, discount_factors
 from slr_jax.risk.rates import Curve
@@ -106,7 +107,7 @@ class Payments:
         tail = None if self.fit._forecast.tail is None else moments.tail_mean[self.index][:, None]
         return self._with_tail(moments.cell_mean[self.index][self.cells][:, None], tail)[:, 0]
 
-    def exact_variances(self, by: str) -> Amounts:
+    def exact_variances(self, by: str) -> Floats:
         """By row, or NaN where the model has none for this basis."""
         moments, rows = self.fit._forecast.moments, len(self.keys(by))
         if self.fit.status[self.index] == "no_losses":

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from slr_jax.report.charts.marks import INNER, MAIN, MUTED, SERIES, Axis, Chart, Mark, named
 from slr_jax.results.fit import Fit
-from slr_jax.triangles.container import Amounts
+from slr_jax.results.forecast import Floats
 from slr_jax.triangles.periods import period_labels
 
 
@@ -45,7 +45,7 @@ def residuals(fit: Fit, index: int) -> list[Chart]:
     ]
 
 
-def traces(quantities: Mapping[str, Amounts]) -> list[Chart]:
+def traces(quantities: Mapping[str, Floats]) -> list[Chart]:
     """For each named (chain, draw) array, a chart of its chains and one of their densities."""
     charts = []
     for name, chains in quantities.items():
@@ -58,7 +58,7 @@ def traces(quantities: Mapping[str, Amounts]) -> list[Chart]:
     return charts
 
 
-def elements(parameter: xr.DataArray) -> list[tuple[str, Amounts]]:
+def elements(parameter: xr.DataArray) -> list[tuple[str, Floats]]:
     """The name and (chain, draw) values of each element of a parameter that varies from draw to draw."""
     values = parameter.transpose(..., "chain", "draw")
     found = []
@@ -69,7 +69,7 @@ def elements(parameter: xr.DataArray) -> list[tuple[str, Amounts]]:
     return found
 
 
-def density(draws: Amounts, colour: str, label: str = "") -> Mark:
+def density(draws: Floats, colour: str, label: str = "") -> Mark:
     """A histogram smoothed with a Gaussian kernel of Silverman's width, mirrored at the ends of the draws."""
     from scipy.ndimage import gaussian_filter1d
 
