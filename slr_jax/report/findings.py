@@ -7,13 +7,13 @@ from slr_jax.results.summary import FITTED
 from slr_jax.risk.payments import Payments
 
 
-def findings(ranked: Sequence[Record], payments: Sequence[Payments]) -> Iterator[Finding]:
+def findings(ranked: Sequence[Record], total: Record, payments: Sequence[Payments]) -> Iterator[Finding]:
     """The gravest first. `ranked` has a record for each triangle, largest first."""
     fit = payments[0].fit
     fitted = [record for record in ranked if record["status"] in FITTED]
 
     def concerning(test: Callable[[Record], bool], tone: str, title: str, text: str) -> Iterator[Finding]:
-        found = [record for record in ranked if test(record)]
+        found = sorted(filter(test, ranked), key=_size, reverse=True)
         if len(found) == 1 and found[0]["model_note"] and tone != "info":
             text = f"{text} Its note: {found[0]['model_note']}."
         if found:
@@ -43,6 +43,12 @@ def findings(ranked: Sequence[Record], payments: Sequence[Payments]) -> Iterator
         "with a negative reserve",
         "Recoveries are expected to exceed payments.",
     )
+    if fitted and (total["actual"] < total["q5"] or total["actual"] > total["q95"]):
+        side = "below" if total["actual"] < total["q5"] else "above"
+        yield Finding("warn", "The forecast missed", f"What was later paid fell {side} the 90% range.")
+    if len(set(fit.triangles.valuation)) > 1:
+        dates = valuations(fit.triangles)
+        yield Finding("warn", "Valuation dates differ", f"The total adds reserves valued from {dates}.")
     yield from concerning(
         lambda record: record["status"] == "no_losses",
         "info",
@@ -63,10 +69,10 @@ def findings(ranked: Sequence[Record], payments: Sequence[Payments]) -> Iterator
         yield Finding(
             "info", "Triangles taken as independent", "If they move together, the total's range is too narrow."
         )
-    if len(set(fit.triangles.valuation)) > 1:
-        yield Finding(
-            "warn", "Valuation dates differ", f"The total adds reserves valued from {valuations(fit.triangles)}."
-        )
+
+
+def _size(record: Record) -> float:
+    return abs(record["latest" if record["status"] == "unsupported" else "mean"])
 
 
 def _share(records: Sequence[Record], status: str, measure: str) -> str:

@@ -17,7 +17,7 @@ from slr_jax.results.notes import joined
 from slr_jax.results.summary import FITTED, QUANTILES, dependence_note
 from slr_jax.risk.basis import Basis, as_drawn, rates_note
 from slr_jax.risk.estimators import quantiles, thin_tail_note
-from slr_jax.risk.measures import LEVELS
+from slr_jax.risk.measures import ALLOCATION_LEVEL, LEVELS, allocation_of, diversification_of, margins_of
 from slr_jax.risk.next_year import TOO_FEW_DRAWS
 from slr_jax.risk.payments import payments_of
 from slr_jax.risk.rows import Row, basis_note, ratio, reserve_figures, rows, tail_note
@@ -39,9 +39,9 @@ class FitReview:
         self.basis_note = basis_note(self.payments)
         self.dependence = dependence_note(fit.status, fit._forecast)
         self._reserves = list(rows(self.payments, "triangle", reserve_figures))
-        self.margins = risk.margins(fit, basis=basis)
-        self.diversification = risk.diversification(fit, basis=basis)
-        self.allocation = risk.allocation(fit, basis=basis)
+        self.margins = margins_of(self._reserves, LEVELS, "triangle")
+        self.diversification = diversification_of(self._reserves, LEVELS)
+        self.allocation = allocation_of(self._reserves, [ALLOCATION_LEVEL])
         self.one_year = risk.one_year(fit, LEVELS, basis=basis)
         self.ultimates = risk.ultimates(fit, basis=basis)
         self.origins = risk.ultimates(fit, by="origin", basis=basis)
@@ -72,7 +72,7 @@ class FitReview:
 
     @cached_property
     def findings(self) -> list[parts.Finding]:
-        return list(findings(self.ranked, self.payments))
+        return list(findings(self.ranked, self.records[-1], self.payments))
 
     @property
     def contributors(self) -> list[Record]:

@@ -35,14 +35,15 @@ def checked_levels(levels: float | Iterable[float]) -> list[float]:
 
 def quantiles(draws: Amounts, levels: Any) -> Any:
     """As `np.quantile`, but several times quicker for a few thousand draws. A report takes tens of thousands."""
-    return np.interp(np.multiply(levels, len(draws) - 1), np.arange(len(draws)), np.sort(draws))
+    return _between_ranks(np.sort(draws), levels)
 
 
 def value_at_risk(draws: Amounts, level: float) -> Estimate:
     """The quantile. Its error is that of the share of draws below it, carried back through the quantile function."""
-    value = quantiles(draws, level)
+    ordered = np.sort(draws)
+    value = _between_ranks(ordered, level)
     spread = max(error_of_mean(draws <= value), np.sqrt(level * (1 - level) / len(draws)))
-    below, above = quantiles(draws, np.clip([level - spread, level + spread], 0, 1))
+    below, above = _between_ranks(ordered, [level - spread, level + spread])
     return Estimate(value, (above - below) / 2 if _reaches(len(draws), level) else np.nan)
 
 
@@ -80,6 +81,10 @@ def thin_tail_note(draws: Amounts, level: float) -> str:
         return ""
     needed = int(np.ceil(round(FEW_DRAWS_BEYOND / min(level, 1 - level), 6)))
     return f"only {int(beyond)} of {len(draws):,} draws lie beyond this level: fit with at least {needed:,} in all"
+
+
+def _between_ranks(ordered: Amounts, levels: Any) -> Any:
+    return np.interp(np.multiply(levels, len(ordered) - 1), np.arange(len(ordered), dtype=float), ordered)
 
 
 def _reaches(draws: int, level: float) -> bool:

@@ -1,6 +1,6 @@
 """Value at risk, expected shortfall and risk margins, alone and in a portfolio."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -21,7 +21,7 @@ from slr_jax.risk.payments import payments_of
 from slr_jax.risk.rows import Row, checked_by, ratio, reserve_figures, rows, table
 
 LEVELS = (0.75, 0.95, 0.995)
-APRA_LEVEL = 0.75
+APRA_LEVEL, ALLOCATION_LEVEL = 0.75, 0.95
 Levels = float | Iterable[float]
 
 
@@ -36,44 +36,50 @@ def margins(
 
     `margin` is `var` less the mean. `apra_margin` is the greater of the margin at 75 % and half the sd.
     """
-    chosen = checked_levels(levels)
-    reserves = rows(
-        payments_of(fit, basis), checked_by(by, ("triangle", "origin", "calendar", "total")), reserve_figures
-    )
-    columns = ["level", "mean", "sd", "var", "var_error", "es", "es_error", "margin", "apra_margin"]
-    return table((record for row in reserves for record in _margins(row, chosen)), by, columns)
+    checked_by(by, ("triangle", "origin", "calendar", "total"))
+    return margins_of(rows(payments_of(fit, basis), by, reserve_figures), checked_levels(levels), by)
 
 
 def diversification(fit: Fit, levels: Levels = LEVELS, *, basis: Basis | None = None) -> pd.DataFrame:
     """The `benefit`: the share of the triangles' summed margins that their total saves."""
-    chosen = checked_levels(levels)
-    *parts, total = rows(payments_of(fit, basis), "triangle", reserve_figures)
+    return diversification_of(rows(payments_of(fit, basis), "triangle", reserve_figures), checked_levels(levels))
+
+
+def allocation(fit: Fit, levels: Levels = ALLOCATION_LEVEL, *, basis: Basis | None = None) -> pd.DataFrame:
+    """Each triangle's part of the total's expected shortfall: its mean over the total's worst draws (Euler's rule).
+
+    `es` is the triangle's expected shortfall on its own, and the `allocated` amounts add up to the total's.
+    """
+    return allocation_of(rows(payments_of(fit, basis), "triangle", reserve_figures), checked_levels(levels))
+
+
+def margins_of(reserves: Iterable[Row], levels: Sequence[float], by: str) -> pd.DataFrame:
+    columns = ["level", "mean", "sd", "var", "var_error", "es", "es_error", "margin", "apra_margin"]
+    return table((record for row in reserves for record in _margins(row, levels)), by, columns)
+
+
+def diversification_of(reserves: Iterable[Row], levels: Sequence[float]) -> pd.DataFrame:
+    *parts, total = reserves
 
     def margin(row: Row) -> np.ndarray:
-        return quantiles(row.figures["draws"], chosen) - row.figures["mean"]
+        return quantiles(row.figures["draws"], levels) - row.figures["mean"]
 
     included = [margin(part) for part in parts if part.head["status"] != "unsupported"]
     apart, together = np.sum(included, axis=0) if included else margin(total), margin(total)
     return pd.DataFrame(
         {
-            "level": chosen,
+            "level": levels,
             "summed_margins": apart,
             "total_margin": together,
             "benefit": [1 - ratio(*pair) for pair in zip(together, apart, strict=True)],
-            "note": [_note(total, level) for level in chosen],
+            "note": [_note(total, level) for level in levels],
         }
     )
 
 
-def allocation(fit: Fit, levels: Levels = 0.95, *, basis: Basis | None = None) -> pd.DataFrame:
-    """Each triangle's part of the total's expected shortfall: its mean over the total's worst draws (Euler's rule).
-
-    `es` is the triangle's expected shortfall on its own, and the `allocated` amounts add up to the total's.
-    """
-    chosen = checked_levels(levels)
-    reserves = list(rows(payments_of(fit, basis), "triangle", reserve_figures))
-    total = reserves[-1].figures["draws"]
-    worst = {level: shortfall_weights(total, level) for level in chosen}
+def allocation_of(reserves: Iterable[Row], levels: Sequence[float]) -> pd.DataFrame:
+    *parts, total = reserves
+    worst = {level: shortfall_weights(total.figures["draws"], level) for level in levels}
 
     def record(row: Row, level: float) -> dict[str, Any]:
         draws = row.figures["draws"]
@@ -82,15 +88,15 @@ def allocation(fit: Fit, levels: Levels = 0.95, *, basis: Basis | None = None) -
             "mean": row.figures["mean"],
             "es": shortfall_weights(draws, level) @ draws,
             "allocated": worst[level] @ draws,
-            "share": ratio(worst[level] @ draws, worst[level] @ total),
+            "share": ratio(worst[level] @ draws, worst[level] @ total.figures["draws"]),
             "note": _note(row, level),
         }
 
-    records = (record(row, level) for row in reserves for level in chosen)
+    records = (record(row, level) for row in (*parts, total) for level in levels)
     return table(records, "triangle", ["level", "mean", "es", "allocated", "share"])
 
 
-def _margins(row: Row, levels: list[float]) -> Iterator[dict[str, Any]]:
+def _margins(row: Row, levels: Sequence[float]) -> Iterator[dict[str, Any]]:
     draws, mean, sd = row.figures["draws"], row.figures["mean"], row.sd
     apra_margin = np.maximum(quantiles(draws, APRA_LEVEL) - mean, sd / 2)
     for level in levels:

@@ -14,7 +14,7 @@ from slr_jax.triangles.container import from_cells
 from slr_jax.triangles.periods import Periods
 from tests.report.examples import HOSTILE
 from tests.risk.handmade import FUTURE, certain_fit, fit_of, small_triangles
-from tests.toy import Counting
+from tests.toy import Counting, triangle
 
 
 def words(result, folder, section, **options):
@@ -37,6 +37,13 @@ def test_the_page_opens_on_the_total_and_what_needs_attention(fit, tmp_path):
     for finding in ("1 triangle left out", "1 triangle not converged", "cell <i>altered</i>", "No tail", "independent"):
         assert finding in attention
     assert re.search("model handmade order 1 .*seed 7 .*slr-jax 9.8.7", words(fit, tmp_path, "settings"))
+
+
+@pytest.mark.parametrize(("scale", "verdict"), [(0.5, "above"), (1, None), (2, "below")])
+def test_an_outcome_outside_the_range_is_flagged(scale, verdict, tmp_path):
+    future = scale * np.linspace(0.8, 1.2, 20)[None, :, None] * [27.5, 60, 30]
+    attention = words(fit_of(triangle(3), future), tmp_path, "attention")
+    assert re.findall(r"fell (\w+)", attention) == ([verdict] if verdict else [])
 
 
 def test_a_basis_reaches_the_headline_and_hides_outcomes_that_it_cannot_meet(fit, tmp_path):

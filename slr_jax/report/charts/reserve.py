@@ -35,7 +35,7 @@ def fan(payments: Payments) -> list[Chart]:
         if not len(own):
             continue
         latest, ahead = triangles.latest[index, origin], payments.cells[1][own]
-        paths = np.sort(np.add.accumulate(draws[own]))[:, ranks]
+        paths = np.sort(np.tri(len(own)) @ draws[own])[:, ranks]
         low, lower, median, upper, high = latest + np.vstack([np.zeros(len(ranks)), paths]).T
         x, later = np.append(ahead[0], ahead + 1), latest + triangles.outcomes[index, origin, ahead].cumsum()
         marks = [
