@@ -160,12 +160,13 @@ def _sheets(content: bytes, place: str, options: Options) -> list[Sheet]:
 
 def _told_apart(batches: list[_Batch]) -> list[_Batch]:
     """Put as much of its source's path before a batch's labels as it takes to tell them from the others'."""
-    renamed = list(batches)
+    renamed, repeats = list(batches), Counter((batch.path, batch.triangles.labels) for batch in batches)
     for depth in range(1, max(len(batch.path) for batch in batches) + 1):
         counts = Counter(label for batch in renamed for label in batch.triangles.labels)
         for at, (triangles, path, _) in enumerate(batches):
-            twins = sum(other.path == path and other.triangles.labels == triangles.labels for other in batches)
-            if twins == 1 and any(counts[label] > 1 for label in renamed[at].triangles.labels):
+            if repeats[path, triangles.labels] == 1 and any(
+                counts[label] > 1 for label in renamed[at].triangles.labels
+            ):
                 prefix = path[-depth:-1] if path[-1:] in (triangles.labels, (UNNAMED,)) else path[-depth:]
                 labels = tuple("/".join([*prefix, label]) for label in triangles.labels)
                 renamed[at] = batches[at]._replace(triangles=replace(triangles, labels=labels))
