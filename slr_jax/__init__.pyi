@@ -12,6 +12,7 @@ from .models.bornhuetter_ferguson import BornhuetterFerguson as BornhuetterFergu
 from .models.cape_cod import CapeCod as CapeCod
 from .models.clark import Clark as Clark
 from .models.csr import Csr as Csr
+from .models.dependent_gamma import DependentGamma as DependentGamma
 from .models.dirichlet import Dirichlet as Dirichlet
 from .models.glm import Glm as Glm
 from .models.lognormal import LogNormal as LogNormal

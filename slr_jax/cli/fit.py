@@ -69,11 +69,17 @@ def fit(
 
 def _write_run(result: "Fit", summary: "pd.DataFrame", folder: Path) -> None:
     """An old run's files are replaced only once all the new ones are complete."""
+    from slr_jax.report import write_report
     from slr_jax.triangles.tables import to_csv
 
-    with replacing(folder / "summary.csv") as table, replacing(folder / "fit.nc") as saved:
+    with (
+        replacing(folder / "report.html") as page,
+        replacing(folder / "summary.csv") as table,
+        replacing(folder / "fit.nc") as saved,
+    ):
         table.write_text(to_csv(summary), encoding="utf-8")
         result.save(saved)
+        write_report(result, page)
 
 
 def _closing_line(result: "Fit") -> str:

@@ -16,10 +16,12 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 # Wide vectors halve the cost of exp and log. XLA's own threads cost more than they gain on arrays this small, so
-# each program keeps to one core and the chunks run side by side.
+# each program keeps to one core and the chunks run side by side. The barrier expander would undo `numerics.fusion`,
+# and YNNPACK is several times slower than a plain loop on small sums.
 CPU_OPTIONS = {
     "xla_cpu_prefer_vector_width": 512,
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander",
+    "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_cpu_multi_thread_eigen": False,
 }
 

@@ -1,6 +1,7 @@
 """From triangles and a model to a `Fit`, with a true status for each triangle."""
 
 from dataclasses import replace
+from functools import cache
 from importlib.metadata import version
 from typing import Any
 
@@ -19,6 +20,7 @@ from slr_jax.results.notes import joined
 from slr_jax.triangles.container import Triangles, cropped, spans, take, without_outcomes
 
 RECORDED_VERSIONS = ("slr-jax", "jax", "blackjax", "numpyro", "numpy")
+_version = cache(version)
 NOT_FINITE = "the model gave draws that are not finite: try another model"
 
 
@@ -112,5 +114,5 @@ def _settings(model: Model, run: Run) -> dict[str, Any]:
         "model": model.name,
         "options": model.model_dump(mode="json", fallback=lambda value: getattr(value, "__name__", str(value))),
         **{name: getattr(run, name) for name in ("seed", "chains", "draws", "warmup", "until_converged")},
-        "versions": {package: version(package) for package in RECORDED_VERSIONS},
+        "versions": {package: _version(package) for package in RECORDED_VERSIONS},
     }

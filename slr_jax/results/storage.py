@@ -3,7 +3,7 @@
 import json
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from slr_jax.triangles.container import CELL_FIELDS, TEXT_FIELDS, Triangles
 from slr_jax.triangles.periods import Periods
 
 FORMAT, FORMAT_VERSION = "slr-fit", 1
-ENGINE = "h5netcdf"
+ENGINE: Final = "h5netcdf"
 # ArviZ looks for these names.
 GROUP_OF_SLOT = {"future": "predictions", "tail": "predictions", "log_likelihood": "log_likelihood"}
 TRIANGLE_ARRAYS = {**dict.fromkeys(CELL_FIELDS, GRID), "premium": GRID[:2], "valuation": GRID[:1]}

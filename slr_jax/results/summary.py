@@ -11,7 +11,7 @@ from slr_jax.errors import InputError
 from slr_jax.results import reserves
 from slr_jax.results.forecast import Floats, Forecast
 from slr_jax.results.notes import joined
-from slr_jax.triangles.container import Triangles, future_cells, past_cells
+from slr_jax.triangles.container import Triangles, future_cells
 from slr_jax.triangles.periods import period_labels
 from slr_kernels.mcmc.diagnostics import diagnose
 
@@ -34,7 +34,7 @@ class _Batch(NamedTuple):
     def rows(self, index: int, draws: Floats, **columns: Any) -> dict[str, Any]:
         """Columns for (chain, draw, row) draws of one triangle. Those given replace those worked out."""
         sampled = self.forecast.convergence is not None and self.status[index] in FITTED
-        table = _statistics(draws, diagnosed=sampled and "rhat" not in columns) | columns
+        table = _statistics(draws, diagnosed=sampled) | columns
         if self.status[index] not in FITTED:
             table |= {"rhat": np.nan, "ess": np.nan}
         text = {"triangle": self.triangles.labels[index], "status": self.status[index]}
@@ -47,15 +47,17 @@ class _Batch(NamedTuple):
 
 def summarise(triangles: Triangles, status: Sequence[str], forecast: Forecast, by: str, outcomes: bool) -> pd.DataFrame:
     batch = _Batch(triangles, status, forecast)
-    builders = {"triangle": _triangle_row, "origin": _origin_rows, "calendar": _calendar_rows}
+    builders = {"origin": _origin_rows, "calendar": _calendar_rows}
     if by == "total":
         table = _total(batch)
+    elif by == "triangle":
+        table = pd.DataFrame(_triangle_rows(batch))
     elif by in builders:
         parts = [builders[by](batch, index) for index in range(len(triangles))]
         table = pd.DataFrame({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
     else:
         raise InputError(f"Cannot summarise by {by!r}. Choose triangle, origin, calendar or total.")
-    keys = ["triangle", by] if by in ("origin", "calendar") else ["triangle"]
+    keys = ["triangle", by] if by in builders else ["triangle"]
     return table[keys + [name for name in COLUMNS if outcomes or name not in OUTCOME_COLUMNS]].infer_objects()
 
 
@@ -69,15 +71,24 @@ def _statistics(draws: Floats, diagnosed: bool) -> dict[str, Any]:
     return {"mean": flat.mean(axis=1), "sd": sd, **quantiles, "rhat": rhat, "ess": ess}
 
 
-def _triangle_row(batch: _Batch, index: int) -> dict[str, Any]:
-    triangles, _, forecast = batch
-    columns = {"latest": triangles.latest[index].sum(), "actual": batch.own_future(triangles.outcomes, index).sum()}
+def _triangle_rows(batch: _Batch) -> dict[str, Any]:
+    triangles, status, forecast = batch
+    totals = np.stack([reserves.total(forecast, index) for index in range(len(triangles))])
+    table = _statistics(np.moveaxis(totals, 0, 2), diagnosed=False)
     if forecast.convergence is not None:
-        columns |= {"rhat": forecast.convergence.rhat[index], "ess": forecast.convergence.ess[index]}
-    if forecast.moments is not None and batch.exact(index):
-        mean = batch.own_future(forecast.moments.cell_mean, index).sum() + forecast.moments.tail_mean[index].sum()
-        columns |= {"mean": mean, "sd": forecast.moments.total_sd[index]}
-    return batch.rows(index, reserves.total(forecast, index)[..., None], **columns)
+        table |= {"rhat": forecast.convergence.rhat, "ess": forecast.convergence.ess}
+    if forecast.moments is not None:
+        cell_mean, tail_mean, _, sd = forecast.moments
+        mean = np.where(triangles.future, cell_mean, 0).sum(axis=(1, 2)) + tail_mean.sum(axis=1)
+        table |= {"mean": np.where(np.isnan(sd), table["mean"], mean), "sd": np.where(np.isnan(sd), table["sd"], sd)}
+    table |= {name: np.where(np.isin(status, FITTED), table[name], np.nan) for name in ("rhat", "ess")}
+    return table | {
+        "triangle": triangles.labels,
+        "status": status,
+        "latest": triangles.latest.sum(axis=1),
+        "actual": np.where(triangles.future, triangles.outcomes, 0).sum(axis=(1, 2)),
+        "note": forecast.notes,
+    }
 
 
 def _origin_rows(batch: _Batch, index: int) -> dict[str, Any]:
@@ -90,7 +101,7 @@ def _origin_rows(batch: _Batch, index: int) -> dict[str, Any]:
     if forecast.moments is not None and batch.exact(index):
         mean = batch.own_future(forecast.moments.cell_mean, index).sum(axis=1) + forecast.moments.tail_mean[index]
         columns |= {"mean": mean, "sd": forecast.moments.origin_sd[index]}
-    own = past_cells(triangles)[index].any(axis=1)
+    own = (triangles.known_cumulative[index] | triangles.known_incremental[index]).any(axis=1)
     rows = batch.rows(index, reserves.by_origin(triangles, forecast, index), **columns)
     return {name: values[own] for name, values in rows.items()}
 
@@ -128,8 +139,8 @@ def _total(batch: _Batch) -> pd.DataFrame:
         draws += reserves.total(forecast, index)
     row = _statistics(draws[..., None], diagnosed=forecast.convergence is not None)
     if fitted and all(batch.exact(index) and not forecast.groups[index] for index in fitted):
-        parts = [_triangle_row(batch, index) for index in fitted]
-        row |= {"mean": sum(part["mean"] for part in parts), "sd": np.sqrt(sum(part["sd"] ** 2 for part in parts))}
+        parts = _triangle_rows(batch)
+        row |= {"mean": [parts["mean"][fitted].sum()], "sd": np.linalg.norm(parts["sd"][fitted])}
     worst = next(own for own in ("not_converged", "ok", "unsupported", "no_losses") if own in status)
     return pd.DataFrame(
         row

@@ -31,6 +31,7 @@ from slr_kernels.dependent_gamma.model import (
     increments,
     prior_shape_and_rate,
 )
+from slr_kernels.numerics.fusion import stored, summed
 from slr_kernels.numerics.variates import normal, uniform
 
 PerTriangle = Float[Array, " triangle"]
@@ -56,15 +57,15 @@ def move(
     key: PRNGKeyArray, state: State, pool: Pool, lags: Lags, geometry: Geometry, step_size: PerTriangle, steps: int
 ) -> tuple[State, Trajectory]:
     score_key, momentum_key, jitter_key, accept_key = jax.random.split(key, 4)
-    score = jnp.where(geometry.carried, scores.draw_score(score_key, state.z, _root(state.logs)), 0)
+    score = stored(jnp.where(geometry.carried, scores.draw_score(score_key, state.z, _root(state.logs)), 0))
     position = coordinates.from_logs(state.logs, geometry.width, lags)
-    held = _single((score, state, pool, geometry))
+    held = stored(_single((score, state, pool, geometry)))
     size = step_size * (0.3 + 0.7 * uniform(jitter_key, step_size.shape))
 
     def stand_in(position: Stacked) -> PerTriangle:
         return _smooth_log_density(_single(position), *held, lags)
 
-    momentum = normal(momentum_key, position.shape)
+    momentum = stored(normal(momentum_key, position.shape))
     end, kinetic_gain, gradient = _integrate(position, momentum, stand_in, geometry.whitener, size, steps)
 
     logs, _ = coordinates.to_logs(end, geometry.width, lags)
@@ -89,7 +90,7 @@ def _single(tree):  # type: ignore[no-untyped-def]
 
 
 def _root(logs: Parameters) -> Cells:
-    return jnp.exp(logs.alpha / 6)[None] * jnp.exp(logs.gamma / 6)[:, None]
+    return stored(stored(jnp.exp(logs.alpha / 6))[None] * stored(jnp.exp(logs.gamma / 6))[:, None])
 
 
 def _integrate(position, momentum, log_density, whitener, size, steps):  # type: ignore[no-untyped-def]
@@ -97,7 +98,7 @@ def _integrate(position, momentum, log_density, whitener, size, steps):  # type:
     gained, and the gradient at the start."""
 
     def displaced(offset: Stacked) -> Stacked:
-        return position + (jnp.sum(whitener * offset[None], axis=1) * _single(size)[None]).astype(float)
+        return position + (stored(jnp.sum(whitener * stored(offset)[None], axis=1)) * _single(size)[None]).astype(float)
 
     def kinetic_energy(momentum: Stacked) -> PerTriangle:
         return 0.5 * jnp.sum(momentum**2, axis=0)
@@ -107,7 +108,7 @@ def _integrate(position, momentum, log_density, whitener, size, steps):  # type:
 
     leapfrog = velocity_verlet(lambda offset: total(displaced(offset)), lambda p: kinetic_energy(p).sum())
     momentum, gradient = _single(momentum), jax.grad(total)(position)
-    slope = jnp.sum(whitener * _single(gradient)[:, None], axis=0) * _single(size)[None]
+    slope = stored(jnp.sum(whitener * stored(_single(gradient))[:, None], axis=0)) * _single(size)[None]
     first = IntegratorState(jnp.zeros_like(momentum), momentum, jnp.float32(0), slope)
     last = jax.lax.fori_loop(0, steps, lambda _, state: leapfrog(state, 1.0), first)
     gained = kinetic_energy(last.momentum.astype(float)) - kinetic_energy(momentum.astype(float))
@@ -115,9 +116,9 @@ def _integrate(position, momentum, log_density, whitener, size, steps):  # type:
 
 
 def _log_prior(position: Stacked, state: State, pool: Pool, width: Columns, lags: Lags) -> tuple[Parameters, Array]:
-    logs, log_jacobian = coordinates.to_logs(position, width, lags)
+    logs, log_jacobian = stored(coordinates.to_logs(position, width, lags))
     shape, rate = prior_shape_and_rate(state.hyper, pool)
-    return logs, (shape * logs.stacked() - rate * jnp.exp(logs.stacked())).sum(axis=0) + log_jacobian.sum(axis=0)
+    return logs, summed(shape * logs.stacked() - rate * jnp.exp(logs.stacked()), 0) + summed(log_jacobian, 0)
 
 
 def _log_density(position: Stacked, state: State, pool: Pool, geometry: Geometry, lags: Lags) -> PerTriangle:
@@ -125,8 +126,10 @@ def _log_density(position: Stacked, state: State, pool: Pool, geometry: Geometry
     logs, prior = _log_prior(position, state, pool, geometry.width, lags)
     alpha, beta, gamma = logs.exp()
     cells = cell_log_likelihood(cell_shape(alpha, state.z, lags), column_rate(beta, gamma, lags), state.depth, pool)
-    counts = count_log_prior(state.z, logs, pool) - jnp.where(geometry.carried, scores.log_mass(state.z, _root(logs)), 0)
-    return prior + (cells + counts).sum(axis=(0, 1))
+    counts = count_log_prior(state.z, logs, pool) - jnp.where(
+        geometry.carried, scores.log_mass(state.z, _root(logs)), 0
+    )
+    return prior + summed(cells + counts, (0, 1))
 
 
 def _smooth_log_density(
@@ -136,10 +139,10 @@ def _smooth_log_density(
     logs, prior = _log_prior(position, state, pool, geometry.width, lags)
     alpha, beta, gamma = logs.exp()
     z = jnp.where(geometry.carried, scores.smooth_count(score, _root(logs)), state.z)
-    shape, rate = cell_shape(alpha + 1e-15, z, lags), column_rate(beta + 1e-30, gamma, lags)
+    shape, rate = cell_shape(alpha + 1e-15, z, lags), stored(column_rate(beta + 1e-30, gamma, lags))
     log_factorial = (shape + 0.5) * jnp.log(shape + 0.5) - shape - 1 / (24 * (shape + 0.6))
     log_gamma = log_factorial - jnp.where(pool.censored, 0, jnp.log(shape))
-    cells = shape * (jnp.log(rate)[:, None] + pool.log_x) - rate[:, None] * increments(shape, state.depth, pool)
+    cells = shape * (stored(jnp.log(rate))[:, None] + pool.log_x) - rate[:, None] * increments(shape, state.depth, pool)
     counts = state.z * (logs.alpha[None] + logs.gamma[:, None]) - alpha[None] * gamma[:, None]
     held = pool.past & ~geometry.carried
-    return prior + (jnp.where(pool.known, cells - log_gamma, 0) + jnp.where(held, counts, 0)).sum(axis=(0, 1))
+    return prior + stored((jnp.where(pool.known, cells - log_gamma, 0) + jnp.where(held, counts, 0))).sum(axis=(0, 1))

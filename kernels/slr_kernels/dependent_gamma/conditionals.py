@@ -22,6 +22,7 @@ from slr_kernels.dependent_gamma.model import (
     increments,
     prior_shape_and_rate,
 )
+from slr_kernels.numerics.fusion import summed
 from slr_kernels.numerics.special import lgamma, log
 
 Conditional = Callable[[Array], Array]
@@ -35,19 +36,19 @@ def _priors(state: State, pool: Pool) -> tuple[Parameters, Parameters]:
 def _rate_likelihood(state: State, pool: Pool, lags: Lags) -> Conditional:
     """r ↦ ln r_j Σ_i s_ij − r_j Σ_i X_ij: all that the increments say about β and γ."""
     shape = cell_shape(jnp.exp(state.logs.alpha), state.z, lags)
-    shapes, paid = jnp.where(pool.known, shape, 0).sum(axis=1), increments(shape, state.depth, pool).sum(axis=1)
+    shapes, paid = summed(jnp.where(pool.known, shape, 0), 1), summed(increments(shape, state.depth, pool), 1)
     return lambda rate: shapes * log(rate) - rate * paid
 
 
 def alpha_conditional(state: State, pool: Pool, lags: Lags) -> Conditional:
     """(a + Σ_j Z_ij) ln α_i − (b + Σ_j γ_j) α_i + Σ_j ln Ga(X_ij | s_ij, r_j)."""
     (a, _, _), (b, _, _), (_, beta, gamma) = *_priors(state, pool), state.logs.exp()
-    counts, exposure = state.z.sum(axis=0), jnp.where(pool.past, gamma[:, None], 0).sum(axis=0)
+    counts, exposure = summed(state.z, 0), summed(jnp.where(pool.past, gamma[:, None], 0), 0)
 
     def log_density(log_alpha: Array) -> Array:
         alpha = jnp.exp(log_alpha)
         cells = cell_log_likelihood(cell_shape(alpha, state.z, lags), column_rate(beta, gamma, lags), state.depth, pool)
-        return (a + counts) * log_alpha - (b + exposure) * alpha + cells.sum(axis=0)
+        return (a + counts) * log_alpha - (b + exposure) * alpha + summed(cells, 0)
 
     return log_density
 
@@ -67,7 +68,7 @@ def beta_conditional(state: State, pool: Pool, lags: Lags) -> Conditional:
 def gamma_conditional(state: State, pool: Pool, lags: Lags) -> Conditional:
     """(a + Σ_i Z_ij) ln γ_j − (b + Σ_i α_i) γ_j + Σ_l Σ_i (s_i,j+l ln r_j+l − r_j+l X_i,j+l)."""
     (_, _, a), (_, _, b), (alpha, beta, _) = *_priors(state, pool), state.logs.exp()
-    counts, exposure = state.z.sum(axis=1), jnp.where(pool.past, alpha[None], 0).sum(axis=1)
+    counts, exposure = summed(state.z, 1), summed(jnp.where(pool.past, alpha[None], 0), 1)
     likelihood = _rate_likelihood(state, pool, lags)
 
     def log_density(log_gamma: Array) -> Array:
@@ -97,7 +98,7 @@ def depth_conditional(state: State, pool: Pool, lags: Lags) -> Conditional:
 
 
 def _pooled(values: Array, active: Bool[Array, "parameter triangle"]) -> Array:
-    return jnp.where(active, values, 0).sum(axis=1)
+    return summed(jnp.where(active, values, 0), 1)
 
 
 def hyper_rate_conditional(shape: Array, state: State, pool: Pool) -> tuple[Array, Array]:

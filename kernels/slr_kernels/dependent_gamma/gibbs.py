@@ -8,6 +8,7 @@ from jaxtyping import Array, PRNGKeyArray
 from slr_kernels.dependent_gamma import conditionals
 from slr_kernels.dependent_gamma.model import Cells, Lags, Pool, State, cell_shape, column_rate
 from slr_kernels.numerics import variates
+from slr_kernels.numerics.fusion import stored
 from slr_kernels.numerics.special import log
 
 _LOGISTIC_SCALE_PER_SD = 0.58
@@ -36,7 +37,7 @@ def _walk(
 
     def step(number: Array, value: Array) -> Array:
         step_key, accept_key = jax.random.split(jax.random.fold_in(key, number))
-        proposal = value + _random_step(step_key, value.shape, *lengths)
+        proposal = value + stored(_random_step(step_key, value.shape, *lengths))
         if lags is not None:
             proposal = jnp.where((lags.colours(len(value)) == number % (lags.order + 1))[:, None], proposal, value)
         return jnp.where(accepts(accept_key, log_density(proposal) - log_density(value)), proposal, value)
@@ -82,9 +83,10 @@ def update_counts(key: PRNGKeyArray, state: State, pool: Pool, lags: Lags) -> St
     def update_colour(colour: Array, z: Cells) -> Cells:
         draw_key, accept_key = jax.random.split(jax.random.fold_in(key, colour))
         moving = pool.past & (lags.colours(len(z)) == colour)[:, None, None]
-        centre, scale = _count_proposal(state._replace(z=jnp.where(moving, 0, z)), pool, lags)
+        centre, scale = stored(_count_proposal(state._replace(z=jnp.where(moving, 0, z)), pool, lags))
         place = variates.uniform(draw_key, z.shape)
         proposal = jnp.where(moving, jnp.maximum(jnp.floor(centre + scale * log(place / (1 - place)) + 0.5), 0), z)
+        proposal = stored(proposal)
         back_over_forth = _rounded_logistic_mass(z, centre, scale) / _rounded_logistic_mass(proposal, centre, scale)
         log_ratio = conditional(proposal) - conditional(z) + log(back_over_forth)
         return jnp.where(moving & accepts(accept_key, log_ratio), proposal, z)
@@ -100,12 +102,13 @@ def _count_proposal(without: State, pool: Pool, lags: Lags) -> tuple[Cells, Cell
     """
     alpha, beta, gamma = without.logs.exp()
     offset = jnp.maximum(cell_shape(alpha, without.z, lags) - 1, 0)
-    log_mean = without.logs.alpha[None] + without.logs.gamma[:, None]
-    pull = jnp.where(pool.known, log(column_rate(beta, gamma, lags))[:, None] + pool.log_x, 0)
+    mean, log_mean = alpha[None] * gamma[:, None], without.logs.alpha[None] + without.logs.gamma[:, None]
+    pull = jnp.where(pool.known, stored(log(column_rate(beta, gamma, lags)))[:, None] + pool.log_x, 0)
     # A threshold far above a cell's likely values says nothing of its shape.
-    heard = pool.known & ~(pool.censored & (pull > log(offset + 1 + lags.trailing_sum(jnp.exp(log_mean)))))
+    heard = pool.known & ~(pool.censored & (pull > log(offset + 1 + lags.trailing_sum(mean))))
+    heard = stored(heard)
     goal = (log_mean + lags.leading_sum(jnp.where(heard, pull, 0))).astype(jnp.float32)
-    offset, y = offset.astype(jnp.float32), jnp.exp(log_mean).astype(jnp.float32) + 0.5
+    offset, y, goal = stored((offset.astype(jnp.float32), mean.astype(jnp.float32) + 0.5, goal))
     reached = [(lags.earlier(heard, -lag), lags.earlier(offset, -lag)) for lag in range(lags.order + 1)]
     for _ in range(2):
         level = jnp.log(y) + sum(jnp.where(counts, jnp.log(rest + y), 0) for counts, rest in reached)
@@ -118,5 +121,7 @@ def _rounded_logistic_mass(z: Cells, centre: Cells, scale: Cells) -> Cells:
     """P(max(round(L), 0) = z) for a logistic L, written so that neither tail cancels or overflows."""
     half_step, distance = jnp.exp(0.5 / scale), jnp.exp(-jnp.minimum(jnp.abs(z - centre) / scale, 600))
     between = distance * (half_step - 1 / half_step) / ((1 + distance * half_step) * (1 + distance / half_step))
-    below_half = jnp.where(centre > 0, distance * half_step / (1 + distance * half_step), 1 / (1 + distance / half_step))
+    below_half = jnp.where(
+        centre > 0, distance * half_step / (1 + distance * half_step), 1 / (1 + distance / half_step)
+    )
     return jnp.where(z > 0, between, below_half)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from slr_kernels.numerics.fusion import stored
 from slr_kernels.numerics.special import lgamma, log
 
 Cells = Float[Array, "dev origin triangle"]
@@ -37,13 +38,15 @@ class Lags:
         count = len(values)
         shift = max(min(lag * self.season, count), -count)
         padding = [(max(shift, 0), max(-shift, 0))] + [(0, 0)] * (values.ndim - 1)
-        return jnp.pad(values[max(-shift, 0) : count - max(shift, 0)], padding)
+        return stored(jnp.pad(values[max(-shift, 0) : count - max(shift, 0)], padding))
 
     def trailing_sum(self, values: Array) -> Array:
+        values = stored(values)
         return sum((self.earlier(values, lag) for lag in range(1, self.order + 1)), values)
 
     def leading_sum(self, values: Array) -> Array:
         """The sum over the developments that each one reaches."""
+        values = stored(values)
         return sum((self.earlier(values, -lag) for lag in range(1, self.order + 1)), values)
 
     def colours(self, developments: int) -> Int[Array, " dev"]:
@@ -76,13 +79,13 @@ class Parameters(NamedTuple):
 
     @classmethod
     def of(cls, stacked: Stacked, developments: int) -> "Parameters":
-        return cls(stacked[: -2 * developments], stacked[-2 * developments : -developments], stacked[-developments:])
+        return cls(*stored(jnp.split(stored(stacked), [len(stacked) - 2 * developments, len(stacked) - developments])))
 
     def stacked(self) -> Stacked:
-        return jnp.concatenate(self)
+        return stored(jnp.concatenate(stored(self)))
 
     def exp(self) -> "Parameters":
-        return Parameters(*map(jnp.exp, self))
+        return stored(Parameters(*map(jnp.exp, self)))
 
 
 class State(NamedTuple):
@@ -113,7 +116,7 @@ def increments(shape: Cells, depth: Cells, pool: Pool) -> Cells:
 
 def cell_log_likelihood(shape: Cells, rate: Columns, depth: Cells, pool: Pool) -> Cells:
     """ln Ga(X | s, r) of a known increment. The depth e of a censored one has density (rc)^s exp(−e − rX) / Γ(s + 1)."""
-    kernel = shape * (log(rate)[:, None] + pool.log_x) - rate[:, None] * increments(shape, depth, pool)
+    kernel = shape * (stored(log(rate))[:, None] + pool.log_x) - rate[:, None] * increments(shape, depth, pool)
     density = kernel - lgamma(jnp.where(pool.censored, shape + 1, shape)) - jnp.where(pool.censored, depth, pool.log_x)
     return jnp.where(pool.known, density, 0)
 
@@ -125,7 +128,9 @@ def count_log_prior(z: Cells, logs: Parameters, pool: Pool) -> Cells:
 
 
 def prior_shape_and_rate(hyper: Float[Array, "2 parameter"], pool: Pool) -> tuple[Stacked, Stacked]:
-    return jnp.where(pool.active, hyper[0][:, None], _IDLE_PRIOR), jnp.where(pool.active, hyper[1][:, None], _IDLE_PRIOR)
+    return jnp.where(pool.active, hyper[0][:, None], _IDLE_PRIOR), jnp.where(
+        pool.active, hyper[1][:, None], _IDLE_PRIOR
+    )
 
 
 def gamma_log_density(log_value: Array, shape: Array, rate: Array) -> Array:

@@ -1,6 +1,6 @@
 """A cheap, invertible stand-in for the Poisson quantile function.
 
-A count with mean λ is z = round(y), where y^⅔ = λ^⅔ + ⅔ λ^⅙ (u − 1/(6 √(λ + 0.05))) and the score u is standard
+A count with mean λ is z = round(y), where y^⅔ = λ^⅔ + ⅔ λ^⅙ (u − 1/(6 √λ + 0.6)) and the score u is standard
 normal. The mass Q(z) that this gives is close to Poisson's, and the sampler corrects for the difference exactly.
 Functions take λ^⅙, which splits into a row and a column factor and so costs no logarithm a cell.
 """
@@ -17,7 +17,7 @@ from slr_kernels.numerics.variates import uniform
 
 
 def _skew(root: Array) -> Array:
-    return lax.rsqrt(root**6 + 0.05) / 6
+    return 1 / (6 * root**3 + 0.6)
 
 
 def smooth_count(score: Array, root: Array) -> Array:

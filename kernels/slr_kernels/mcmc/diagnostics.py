@@ -6,8 +6,8 @@ These run on the host in NumPy, whose sort is many times faster than XLA's on a 
 from functools import lru_cache
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import fft, special
 
 Floats = NDArray[np.floating]
 _BLOCK = 250_000
@@ -55,7 +55,7 @@ def _split(rows: Floats) -> Floats:
 
 @lru_cache(maxsize=4)
 def _scores_by_doubled_rank(count: int) -> Floats:
-    return special.ndtri((np.arange(2 * count) / 2 + 5 / 8) / (count + 1 / 4)).astype(np.float32)
+    return scipy.special.ndtri((np.arange(2 * count) / 2 + 5 / 8) / (count + 1 / 4)).astype(np.float32)
 
 
 def _normal_scores(rows: Floats) -> tuple[Floats, Floats]:
@@ -84,9 +84,9 @@ def _ess(rows: Floats) -> Floats:
     """Autocorrelations summed in pairs while they stay positive and falling (Geyer's initial monotone sequence)."""
     _, chains, length = rows.shape
     means = rows.mean(axis=2, keepdims=True)
-    padded = fft.next_fast_len(2 * length, real=True)
-    spectrum = fft.rfft(rows - means, padded)
-    covariance = fft.irfft((spectrum.real**2 + spectrum.imag**2).mean(axis=1), padded)[:, :length] / length
+    padded = scipy.fft.next_fast_len(2 * length, real=True)
+    spectrum = scipy.fft.rfft(rows - means, padded)
+    covariance = scipy.fft.irfft((spectrum.real**2 + spectrum.imag**2).mean(axis=1), padded)[:, :length] / length
     within = covariance[:, :1] * length / (length - 1)
     with np.errstate(divide="ignore", invalid="ignore"):
         correlation = 1 - (within - covariance) / (covariance[:, :1] + means.var(axis=1, ddof=1))

@@ -62,11 +62,11 @@ def transition(
 
     # The trajectory runs in whitened offsets from the starting point.
     def displaced(offset: Array) -> Array:
-        return point.position + jnp.sum(tuning.whitener * offset[None, :], axis=1)
+        return point.position + tuning.whitener @ offset
 
     leapfrog = velocity_verlet(lambda offset: log_density(displaced(offset)), kinetic_energy)
     momentum = normal(momentum_key, point.position.shape)
-    slope = jnp.sum(tuning.whitener * point.gradient[:, None], axis=0)
+    slope = point.gradient @ tuning.whitener
     # A random length avoids resonance, and the short ones get a chain out of tight corners.
     size = jnp.minimum(tuning.step.size, _LARGEST_STEP) * (0.2 + 0.8 * uniform(jitter_key))
     first = IntegratorState(jnp.zeros_like(momentum), momentum, point.log_density, slope)
@@ -76,7 +76,7 @@ def transition(
     sound = jnp.isfinite(last.logdensity) & jnp.isfinite(last.momentum).all()
     chance = jnp.where(sound & ~jnp.isnan(log_ratio), jnp.exp(jnp.minimum(log_ratio, 0)), 0)
     accepted = uniform(accept_key) < chance
-    gradient = jnp.sum(tuning.inverse * last.logdensity_grad[:, None], axis=0)
+    gradient = last.logdensity_grad @ tuning.inverse
     proposal = Point(displaced(last.position), last.logdensity, gradient)
     point = jax.tree.map(lambda new, old: jnp.where(accepted, new, old), proposal, point)
     step = tuning.step.learn(chance, acceptance, phase.adapting)

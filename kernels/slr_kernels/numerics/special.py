@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike
 
-_SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
+ONE_BITS, _SQRT_HALF_BITS, _TWO_TO_52_BITS = 0x3FF0000000000000, 0x3FE6A09E667F3BCD, 0x4330000000000000
 _ATANH_SERIES = [2 / power for power in range(1, 22, 2)]
 _BERNOULLI = [1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730, 7 / 6]
 _STIRLING_FROM = 8
@@ -37,11 +37,12 @@ def log(x: ArrayLike) -> Array:
     x = _floating(x)
     if x.dtype != jnp.float64:
         return jnp.log(x)
-    bits = lax.bitcast_convert_type(x, jnp.int64)
-    exponent = (bits - _SQRT_HALF_BITS) >> 52
-    mantissa = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
+    # Only bit operations that AVX2 has: it cannot convert 64-bit integers to floats.
+    bits = lax.bitcast_convert_type(x, jnp.uint64) + (ONE_BITS - _SQRT_HALF_BITS)
+    exponent = lax.bitcast_convert_type(bits >> 52 | _TWO_TO_52_BITS, jnp.float64) - (2**52 + 1023)
+    mantissa = lax.bitcast_convert_type((bits & (2**52 - 1)) + _SQRT_HALF_BITS, jnp.float64)
     s = (mantissa - 1) / (mantissa + 1)
-    value = exponent.astype(jnp.float64) * math.log(2) + s * polynomial(_ATANH_SERIES, s * s)
+    value = exponent * math.log(2) + s * polynomial(_ATANH_SERIES, s * s)
     return jnp.where(x > 0, jnp.where(x < jnp.inf, value, x), jnp.where(x == 0, -jnp.inf, jnp.nan))
 
 

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike, PRNGKeyArray
 
-from slr_kernels.numerics.special import lgamma, log, log1p, polynomial
+from slr_kernels.numerics.special import ONE_BITS, lgamma, log, log1p, polynomial
 
 _SINE_SERIES = [(-1) ** k / math.factorial(2 * k + 1) for k in range(11)]
 _INVERT_BELOW, _INVERSION_TERMS = 10, 48
@@ -21,7 +21,7 @@ _INVERT_BELOW, _INVERSION_TERMS = 10, 48
 def uniform(key: PRNGKeyArray, shape: tuple[int, ...] = ()) -> Array:
     """Uniform on (0, 1), never either end."""
     bits = jax.random.bits(key, shape, jnp.uint64)
-    return ((bits >> 12).astype(jnp.int64).astype(jnp.float64) + 0.5) * 2.0**-52
+    return lax.bitcast_convert_type(bits >> 12 | ONE_BITS, jnp.float64) - (1 - 2.0**-53)
 
 
 def normal(key: PRNGKeyArray, shape: tuple[int, ...] = ()) -> Array:

@@ -1,0 +1,84 @@
+"""The options of the dependent gamma model, and the way from triangles to its kernel."""
+
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field, PositiveFloat
+
+from slr_jax.engine.run import Run
+from slr_jax.errors import InputError
+from slr_jax.modelling.base import Model
+from slr_jax.models.dependent_gamma import outputs, pooling
+from slr_jax.models.dependent_gamma.preparation import prepare
+from slr_jax.models.dependent_gamma.simulation import simulated_triangles
+from slr_jax.results.forecast import Forecast
+from slr_jax.triangles.container import Triangles, spans
+from slr_kernels.dependent_gamma.model import Lags
+
+GammaPrior = tuple[PositiveFloat, PositiveFloat]
+
+
+class DependentGamma(Model):
+    """Gamma increments tied across developments by latent counts, pooled over a line (Nieto-Barajas and Targino)."""
+
+    name: ClassVar[str] = "dependent-gamma"
+    pooled: ClassVar[bool] = True
+    presets: ClassVar[dict[str, dict[str, Any]]] = {
+        "paper": {
+            "order": 1,
+            "power": 0.5,
+            "unit": 1000.0,
+            "floor": 1.0,
+            "alpha_prior": (1.0, 1.0),
+            "beta_prior": (1.0, 1.0),
+            "gamma_prior": (10.0, 10.0),
+        }
+    }
+
+    preset: Literal["paper"] | None = Field(None, description="paper: the settings of the source paper.")
+    order: int = Field(1, ge=0, description="How many earlier developments each cell depends on.")
+    season: int = Field(1, ge=1, description="The distance between those developments, in periods.")
+    pool: Literal["line", "all", "none"] = Field("line", description="Which triangles share a hierarchy.")
+    power: float = Field(0.5, ge=0.25, le=2, description="The model is fitted to (increment / unit) ** power.")
+    unit: PositiveFloat | None = Field(None, description="An amount of currency; none follows each origin's size.")
+    floor: PositiveFloat | None = Field(None, description="Raise smaller increments to this; none censors instead.")
+    alpha_prior: GammaPrior = Field((1.0, 0.1), description="Shape and rate of the prior on both hyperparameters of α.")
+    beta_prior: GammaPrior = Field((1.0, 0.1), description="The same for β.")
+    gamma_prior: GammaPrior = Field((1.0, 1.0), description="The same for γ.")
+
+    def simulate(self, alpha: ArrayLike, beta: ArrayLike, gamma: ArrayLike, *, seed: int = 0) -> Triangles:
+        """Triangles drawn with α by (triangle, origin), and β and γ by (triangle, development) or by development.
+
+        Each is valued at the end of its last origin, and its later cells are outcomes. Amounts are `unit` (or 1)
+        times the model's draws to the power 1 / `power`.
+        """
+        lags = Lags(self.order, self.season)
+        return simulated_triangles(alpha, beta, gamma, lags, self.power, self.unit or 1.0, seed)
+
+    def check(self, triangles: Triangles) -> None:
+        longest = int(spans(triangles)[:, 2].max())
+        if self.order * self.season >= longest:
+            raise InputError(f"No triangle is long enough: {self._too_short(longest)}.")
+
+    def screen(self, triangles: Triangles) -> list[str]:
+        paying = (triangles.incremental > 0).any(axis=(1, 2))
+        return [
+            self._too_short(developments)
+            if self.order * self.season >= developments
+            else ("" if positive else "no increment is positive, and a gamma model needs one: try mack or auto")
+            for developments, positive in zip(spans(triangles)[:, 2], paying, strict=True)
+        ]
+
+    def forecast(self, triangles: Triangles, run: Run) -> Forecast:
+        lags = Lags(self.order, self.season)
+        prepared = prepare(triangles, self.power, self.unit, self.floor)
+        pools = pooling.pools(triangles, self.pool, apart_if_sparse=self.floor is None)
+        hyperprior = np.array([self.alpha_prior, self.beta_prior, self.gamma_prior])
+        samples = pooling.sample_pools(triangles, prepared, pools, lags, hyperprior, run)
+        return outputs.forecast_from(samples, triangles, prepared, pools, lags)
+
+    def _too_short(self, developments: int) -> str:
+        season = f" with season={self.season}" if self.season > 1 else ""
+        needed = self.order * self.season + 1
+        return f"order={self.order}{season} needs {needed} development periods, not {developments}; lower the order"

@@ -1,0 +1,128 @@
+"""From the sampler's draws to a forecast in the user's currency."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import special
+
+from slr_jax.engine.chains import Draws
+from slr_jax.engine.lanes import Rows
+from slr_jax.engine.sampling import Samples
+from slr_jax.modelling.heavy_tails import heavy_tail_notes
+from slr_jax.models.dependent_gamma.preparation import Prepared
+from slr_jax.results.forecast import Floats, Forecast, known_cells, labelled_posterior
+from slr_jax.results.intervals import highest_density
+from slr_jax.results.notes import joined
+from slr_jax.triangles.container import Triangles, future_cells
+from slr_kernels.dependent_gamma.model import Lags
+from slr_kernels.mcmc.diagnostics import diagnose
+
+HPD_LEVEL = 0.95
+DRAWS_FOR_FITTED_MOMENTS = 200
+
+
+def forecast_from(
+    samples: Samples, triangles: Triangles, prepared: Prepared, pools: dict[str, Rows], lags: Lags
+) -> Forecast:
+    draws, future = samples.draws, samples.draws["future"]
+    # Each draw is transformed back, never a summary.
+    future **= 1 / prepared.power
+    future *= prepared.unit[:, None, None, future_cells(triangles)[0]]
+    groups = np.empty(len(triangles), object)
+    for name, rows in pools.items():
+        groups[rows] = name
+    slots: dict[str, Any] = _fitted_moments(draws, prepared, lags)
+    slots |= _likelihood(draws, triangles, prepared, lags) if "shape" in draws else {}
+    posterior = _posterior(draws, triangles, prepared, list(pools), lags)
+    return Forecast(
+        future,
+        notes=[joined(*both) for both in zip(heavy_tail_notes(future), prepared.notes, strict=True)],
+        groups=groups.tolist(),
+        convergence=samples.convergence,
+        posterior=posterior,
+        tables={name: _intervals(posterior[name]) for name in ("alpha_star", "pi_star", "rho") if name in posterior},
+        **slots,
+    )
+
+
+def _posterior(draws: Draws, triangles: Triangles, prepared: Prepared, pools: list[str], lags: Lags) -> xr.Dataset:
+    """Parameters of origins and developments that a triangle does not have are NaN."""
+    origins, developments = prepared.extent.any(axis=2), prepared.extent.any(axis=1)
+    distances = lags.season * np.arange(1, lags.order + 1)
+    reached = np.arange(developments.shape[1])[:, None] + distances < developments.sum(axis=1)[:, None, None]
+    layouts: dict[str, tuple[Any, ...]] = {
+        **dict.fromkeys(["alpha", "alpha_star"], (origins, "origin")),
+        **dict.fromkeys(["beta", "gamma", "pi_star"], (developments, "development")),
+        **({"rho": (reached, "development", "lag")} if lags.order else {}),
+    }
+    parameters = {}
+    for name, (own, *dims) in layouts.items():
+        np.copyto(draws[name], np.nan, where=~own[:, None, None])
+        parameters[name] = (draws[name], *dims)
+    families = np.split(draws["hyper"], [origins.shape[1], origins.shape[1] + developments.shape[1]], axis=-1)
+    for name, hyper in zip(("alpha", "beta", "gamma"), families, strict=True):
+        dims = ["pool", "chain", "draw", layouts[name][1]]
+        parameters |= {f"{name}_shape": (hyper[..., 0, :], *dims), f"{name}_rate": (hyper[..., 1, :], *dims)}
+    return labelled_posterior(triangles, parameters, {"pool": pools, "lag": distances})
+
+
+def _intervals(parameter: xr.DataArray) -> pd.DataFrame:
+    """A row for each value: its mean, median, HPD interval and diagnostics."""
+
+    def statistics(draws: Floats) -> Floats:
+        flat = draws.reshape(*draws.shape[:-2], -1)
+        return np.stack([flat.mean(-1), np.median(flat, -1), *highest_density(flat, HPD_LEVEL), *diagnose(draws)], -1)
+
+    draws = parameter.transpose("triangle", ..., "chain", "draw")
+    values = np.array([statistics(np.ascontiguousarray(own)) for own in draws.values], float)
+    index = pd.MultiIndex.from_product([draws.indexes[dim] for dim in draws.dims[:-2]])
+    table = pd.DataFrame(
+        values.reshape(len(index), -1), index, ["mean", "median", "hpd_low", "hpd_high", "rhat", "ess"]
+    )
+    return table.dropna(subset="mean").reset_index()
+
+
+def _summed_gamma(gamma: Floats, lags: Lags) -> Floats:
+    distance = np.arange(gamma.shape[-1]) - np.arange(gamma.shape[-1])[:, None]
+    return gamma.astype(float) @ np.isin(distance, lags.season * np.arange(lags.order + 1))
+
+
+def _fitted_moments(draws: Draws, prepared: Prepared, lags: Lags) -> dict[str, Floats]:
+    """The predictive moments of each known cell. Given α, β and γ it is taken as a gamma with its mean and variance."""
+    mean, square = np.full((2, *prepared.amounts.shape), np.nan)
+    every = max(draws["alpha"].shape[1] * draws["alpha"].shape[2] // DRAWS_FOR_FITTED_MOMENTS, 1)
+    for row, known in enumerate(prepared.known):
+        origins, developments = np.nonzero(known)
+        alpha, beta, gamma = (draws[name][row][:, ::every].astype(float) for name in ("alpha", "beta", "gamma"))
+        total = _summed_gamma(gamma, lags)
+        shape = alpha[..., origins] * ((1 + total) ** 2 / (1 + 2 * total))[..., developments]
+        with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+            scale = ((1 + 2 * total) / (1 + total) / (beta + total))[..., developments]
+            for moments, order in ((mean, 1), (square, 2)):
+                raw = special.poch(shape, order / prepared.power) * scale ** (order / prepared.power)
+                moments[row][known] = raw.mean(axis=(0, 1)) * prepared.unit[row, origins] ** order
+    return {"fitted_mean": mean, "fitted_variance": square - mean**2}
+
+
+def _likelihood(draws: Draws, triangles: Triangles, prepared: Prepared, lags: Lags) -> dict[str, Floats]:
+    """Given the latent counts, as JAGS' DIC is. The plug-in takes the posterior mean of each shape and rate."""
+    cells, log_x = known_cells(triangles), prepared.log_x
+    pointwise = np.empty((*draws["alpha"].shape[:3], len(cells[0])), np.float32)
+    deviance = np.empty(len(triangles))
+
+    def log_likelihood(row: int, shape: Floats, rate: Floats) -> Floats:
+        scaled, censored = rate * np.exp(log_x[row][cells]), prepared.censored[row][cells]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            jacobian = np.log(prepared.power / prepared.amounts[row][cells])
+            terms = shape * np.log(scaled) - scaled - special.gammaln(shape) + jacobian
+            terms[..., censored] = np.log(special.gammainc(shape[..., censored], scaled[..., censored]))
+        return terms
+
+    for row in range(len(triangles)):
+        shape = draws["shape"][row][..., *cells].astype(float)
+        rate = (draws["beta"][row] + _summed_gamma(draws["gamma"][row], lags))[..., cells[1]]
+        pointwise[row] = log_likelihood(row, shape, rate)
+        deviance[row] = -2 * np.nansum(log_likelihood(row, shape.mean(axis=(0, 1)), rate.mean(axis=(0, 1))))
+    return {"log_likelihood": pointwise, "deviance_at_mean": deviance}

@@ -1,0 +1,77 @@
+"""Forming pools of triangles, and sampling them."""
+
+from typing import Any
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+from slr_jax.engine.lanes import Rows, bucket
+from slr_jax.engine.run import Run
+from slr_jax.engine.sampling import Plan, Samples, sample
+from slr_jax.models.dependent_gamma.preparation import Prepared
+from slr_jax.results.forecast import Convergence
+from slr_jax.triangles.container import Amounts, Triangles, future_cells
+from slr_kernels.dependent_gamma.model import Lags, Pool
+from slr_kernels.dependent_gamma.sampler import DependentGammaSampler
+
+SPARSE_BELOW = 1 / 3
+"""A triangle with a smaller share of positive increments is pooled only with others like it."""
+# One slow triangle should not keep a pool of a hundred running.
+PLAN = Plan(warmup=500, thin=1, longest_thin=8, rhat=1.02, quorum=0.97, width=1)
+NARROWEST_POOL = 16
+
+
+def pools(triangles: Triangles, by: str, apart_if_sparse: bool) -> dict[str, Rows]:
+    """The positions of each pool's triangles, in the order of their labels so that the input's order does not matter."""
+    positive = (triangles.incremental > 0).sum(axis=(1, 2)) / triangles.known_incremental.sum(axis=(1, 2))
+    members: dict[str, list[int]] = {}
+    for row in sorted(range(len(triangles)), key=triangles.labels.__getitem__):
+        name = triangles.labels[row] if by == "none" else (triangles.lines[row] if by == "line" else "") or "all"
+        sparse = apart_if_sparse and by != "none" and positive[row] < SPARSE_BELOW
+        members.setdefault(f"{name} (sparse)" if sparse else name, []).append(row)
+    return {name: np.array(rows) for name, rows in members.items()}
+
+
+def pool_data(triangles: Triangles, prepared: Prepared, rows: Rows, width: int, hyperprior: Amounts) -> Pool:
+    """The kernel's arrays for these triangles, padded to `width`. `hyperprior` has a row for each of α, β and γ."""
+
+    def laid_out(values: NDArray[Any]) -> Any:
+        return np.pad(values[rows], [(0, width - len(rows))] + [(0, 0)] * (values.ndim - 1)).T
+
+    active = [prepared.extent.any(axis=axis) for axis in (2, 1, 1)]
+    arrays: dict[str, Any] = {
+        **{name: laid_out(getattr(prepared, name)) for name in ("log_x", "known", "censored", "past")},
+        "active": laid_out(np.concatenate(active, axis=1)),
+        "hyperprior": np.repeat(hyperprior, [part.shape[1] for part in active], axis=0).T,
+        "future_cells": np.stack(future_cells(triangles)[::-1]),
+        "future": laid_out(prepared.future[:, *future_cells(triangles)]),
+    }
+    return Pool(**arrays)
+
+
+def sample_pools(
+    triangles: Triangles, prepared: Prepared, pools: dict[str, Rows], lags: Lags, hyperprior: Amounts, run: Run
+) -> Samples:
+    """Draws and convergence by triangle, except for the draws of "hyper", which are by pool."""
+    sampler = DependentGammaSampler(lags, bool(prepared.censored.any()), keeps_shapes=run.log_likelihood)
+    widths = {name: 1 if len(rows) == 1 else max(bucket(len(rows)), NARROWEST_POOL) for name, rows in pools.items()}
+    draws: dict[str, NDArray[np.float32]] = {}
+    verdicts: dict[int, Convergence] = {}
+    for width in sorted(set(widths.values())):
+        names = [name for name in pools if widths[name] == width]
+        data = [pool_data(triangles, prepared, pools[name], width, hyperprior) for name in names]
+        present = np.arange(width) < np.array([[len(pools[name])] for name in names])
+        samples = sample(sampler, jax.tree.map(lambda *parts: np.stack(parts), *data), names, run, PLAN, present)
+        hyper = samples.draws.pop("hyper")
+        places = [list(pools).index(name) for name in names]
+        draws.setdefault("hyper", np.empty((len(pools), *hyper.shape[1:]), np.float32))[places] = hyper
+        while samples.draws:
+            quantity, values = samples.draws.popitem()
+            by_triangle = np.moveaxis(values, 3, 1)
+            kept = draws.setdefault(quantity, np.empty((len(triangles), *by_triangle.shape[2:]), np.float32))
+            for unit, name in enumerate(names):
+                kept[pools[name]] = by_triangle[unit, : len(pools[name])]
+        rows = np.concatenate([pools[name] for name in names])
+        verdicts |= {row: samples.convergence.at(tuple(at)) for row, at in zip(rows, np.argwhere(present), strict=True)}
+    return Samples(draws, Convergence(*map(np.array, zip(*(verdicts[row] for row in sorted(verdicts)), strict=True))))

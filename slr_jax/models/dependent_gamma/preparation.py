@@ -1,0 +1,72 @@
+"""From a user's increments to the positive numbers that the model is fitted to."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from slr_jax.modelling.premium import usable_premium
+from slr_jax.results.notes import cell_notes, joined
+from slr_jax.triangles.container import Amounts, Mask, Triangles, past_cells
+
+# A zero counts as less than half the smallest payment, and never as more than this share of a typical origin's losses.
+HIGHEST_THRESHOLD = 0.001
+
+
+class Prepared(NamedTuple):
+    """Arrays by (triangle, origin, development). The model sees (amounts / unit) ** power."""
+
+    amounts: Amounts
+    """Each known increment, or its threshold or floor; NaN elsewhere."""
+    unit: Amounts
+    """By (triangle, origin)."""
+    power: float
+    censored: Mask
+    past: Mask
+    future: Mask
+    notes: list[str]
+
+    @property
+    def extent(self) -> Mask:
+        return self.past | self.future
+
+    @property
+    def known(self) -> Mask:
+        return ~np.isnan(self.amounts)
+
+    @property
+    def log_x(self) -> Amounts:
+        return np.where(self.known, self.power * np.log(self.amounts / self.unit[:, :, None]), 0)
+
+
+def prepare(triangles: Triangles, power: float, unit: float | None, floor: float | None, level: float = 1) -> Prepared:
+    premium = usable_premium(triangles)
+    has_premium = premium.premium.any(axis=1, keepdims=True)
+    live = ~(premium.dormant & has_premium)[:, :, None]
+    paid = np.where(live, triangles.incremental, np.nan)
+    exposure = np.where(has_premium & ~premium.dormant, premium.premium, 1.0)
+    own_unit = exposure * _losses_per_exposure(paid, exposure)
+    if floor is None:
+        altered = censored = paid <= 0
+        smallest = np.where(paid > 0, paid, np.inf).min(axis=(1, 2), keepdims=True)
+        bound = np.minimum(smallest / 2, HIGHEST_THRESHOLD * own_unit[:, :, None])
+        rule = "not positive, so censored"
+    else:
+        altered, censored, bound = paid < floor, np.zeros(paid.shape, bool), np.full(paid.shape, floor)
+        rule = f"raised to the floor of {floor:g}"
+    notes = cell_notes(rule, altered, triangles.periods)
+    return Prepared(
+        amounts=np.where(altered, bound, paid),
+        unit=own_unit * level if unit is None else np.full(exposure.shape, unit),
+        power=power,
+        censored=censored,
+        past=past_cells(triangles) & live,
+        future=triangles.future & live,
+        notes=notes if unit is not None else [joined(*both) for both in zip(notes, premium.notes, strict=True)],
+    )
+
+
+def _losses_per_exposure(paid: Amounts, exposure: Amounts) -> Amounts:
+    """The sum over developments of each one's payments per unit of the exposure that has reached it."""
+    reached = np.where(np.isnan(paid), 0, exposure[:, :, None]).sum(axis=1)
+    payments = np.where(paid > 0, paid, 0).sum(axis=1)
+    return np.divide(payments, reached, out=np.zeros_like(reached), where=reached > 0).sum(axis=1, keepdims=True)
