@@ -91,7 +91,7 @@ def nuts(ratios: np.ndarray) -> Timed[list[np.ndarray]]:
     def chain(key: Any, own: Any, start: dict[str, Any]) -> dict[str, Any]:
         cells = np.eye(future.shape[1])[development]
         payments = plain.Payments(origin, cells, own[origin, development], np.zeros(len(origin), bool))
-        prior = posterior.Prior(False, jax.numpy.nansum(own, axis=1).max(), np.zeros(len(future)), 0.5)
+        prior = posterior.Prior(False, False, jax.numpy.nansum(own, axis=1).max(), np.zeros(len(future)), 0.5)
         values = start | {"first": start["step"][0], "steps": start["step"][1:]}
         kernel = NUTS(plain.model, dense_mass=True, init_strategy=init_to_value(values=values))
         sampler = MCMC(kernel, num_warmup=300, num_samples=500, progress_bar=False)

@@ -44,7 +44,7 @@ def mle():
 
 @pytest.fixture(scope="module")
 def bayes():
-    return slr.fit(SLIDES, slr.Dirichlet(constrained=True), draws=2500)
+    return slr.fit(SLIDES, slr.Dirichlet(preset="paper"), draws=4000)
 
 
 def check_estimates(triangles, a0, log_likelihood, factors, constrained_a0):

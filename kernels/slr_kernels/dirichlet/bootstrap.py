@@ -12,16 +12,19 @@ import jax
 import jax.numpy as jnp
 import optax
 from jax import lax
-from jaxtyping import Array, Bool, Float, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray
 
 from slr_kernels.dirichlet.likelihood import Blocks, Evidence, freedom, log_likelihood, summarise, total
 from slr_kernels.dirichlet.prediction import Book, Cells, Parameters, draw_future, with_borrowed_scales
 from slr_kernels.numerics.variates import gamma
 
 _TINY = 1e-100
-_MOST_STEPS = 100
+_MOST_STEPS, _LONGEST_STEP = 100, 3.0
 ESTIMATE_TOLERANCE, REPLICATE_TOLERANCE = 1e-5, 3e-2
 """On the length of the gradient, in coordinates where a standard error is about 1."""
+LEAST_FREEDOM = 5
+"""Below this the estimate of a0, which behaves like 1/χ², has no variance, and its bias cannot be measured."""
+LARGEST_PRECISION = 1e8
 
 
 class Data(NamedTuple):
@@ -42,6 +45,10 @@ class Estimate(NamedTuple):
 
 class Outcome(NamedTuple):
     estimate: Estimate
+    sound: Bool[Array, ""]
+    """Whether a maximum was found that the bootstrap can start from."""
+    unsettled: Float[Array, ""]
+    """The share of the refits whose search failed. Each stands at the parameters that it was simulated from."""
     replicates: Parameters
     future: Float[Array, "draw cell"]
 
@@ -57,10 +64,11 @@ class _Search(NamedTuple):
 def profile(a: Float[Array, " dev"], known: Bool[Array, "origin dev"], constrained: Array) -> tuple[Array, Array]:
     """The b and the odds (φ_i − s_i)/s_i that are most likely given a."""
     b = jnp.maximum(constrained * a.sum(), 1)
-    return b, (total(~known, a) + (b - 1) + _TINY) / jnp.where(known.any(axis=1), total(known, a), 1)
+    paying = known.any(axis=1)
+    return b, jnp.where(paying, total(~known, a) + (b - 1) + _TINY, 1) / jnp.where(paying, total(known, a), 1)
 
 
-def maximise(blocks: Blocks, evidence: Evidence, start: Array, constrained: Array, tolerance: float) -> Estimate:
+def maximise(blocks: Blocks, evidence: Evidence, start: Array, constrained: Array, tolerance: ArrayLike) -> Estimate:
     """L-BFGS on ln a. The pattern is known far better than the precision a0, so each has its own scaled coordinates."""
     pattern_scale = (jnp.maximum(blocks.known.sum(axis=0), 1) * (start + 0.5)) ** -0.5
     precision_scale = jnp.sqrt(2 / jnp.maximum(freedom(blocks, evidence), 2))
@@ -73,8 +81,9 @@ def maximise(blocks: Blocks, evidence: Evidence, start: Array, constrained: Arra
         b, odds = profile(jnp.exp(log_a), blocks.known, constrained)
         return -log_likelihood(log_a, b, odds, blocks, evidence)
 
-    linesearch = optax.scale_by_backtracking_linesearch(20, decrease_factor=0.3, increase_factor=4, atol=1e-8)
-    solver = optax.lbfgs(memory_size=5, linesearch=linesearch)
+    linesearch = optax.scale_by_backtracking_linesearch(8, decrease_factor=0.3, increase_factor=4, atol=1e-8)
+    # The likelihood is flat in a shape that is near zero, where an unclipped step could be endless.
+    solver = optax.chain(optax.scale_by_lbfgs(5), optax.scale(-1), optax.clip(_LONGEST_STEP), linesearch)
 
     def improve(search: _Search) -> _Search:
         value, gradient = jax.value_and_grad(loss)(search.offset)
@@ -107,14 +116,19 @@ class Bootstrap:
     def __call__(self, key: PRNGKeyArray, data: Data) -> Outcome:
         blocks, evidence, book, start, constrained = data
         estimate = maximise(blocks, evidence, start, constrained, ESTIMATE_TOLERANCE)
+        sound = (freedom(blocks, evidence) >= LEAST_FREEDOM) & (estimate.slope < REPLICATE_TOLERANCE)
+        sound &= estimate.parameters.a.sum() < LARGEST_PRECISION
 
-        def refit(source: Parameters, key: PRNGKeyArray) -> Parameters:
+        def refit(source: Parameters, key: PRNGKeyArray) -> Estimate:
             simulated = summarise(blocks, simulate(key, source))
-            return maximise(blocks, simulated, source.a, constrained, REPLICATE_TOLERANCE).parameters
+            found = maximise(blocks, simulated, source.a, constrained, jnp.where(sound, REPLICATE_TOLERANCE, jnp.inf))
+            # A rare search that fails must not spoil the mean of the others.
+            kept = jax.tree.map(partial(jnp.where, found.slope <= REPLICATE_TOLERANCE), found.parameters, source)
+            return found._replace(parameters=kept)
 
-        def one_round(source: Parameters, key: PRNGKeyArray) -> tuple[Parameters, Parameters]:
+        def one_round(source: Parameters, key: PRNGKeyArray) -> tuple[Parameters, Estimate]:
             refits = jax.vmap(partial(refit, source))(jax.random.split(key, self.replicates))
-            return jax.tree.map(lambda theta, draws: theta**2 / draws.mean(axis=0), source, refits), refits
+            return jax.tree.map(lambda theta, draws: theta**2 / draws.mean(axis=0), source, refits.parameters), refits
 
         def completed(parameters: Parameters) -> Parameters:
             return with_borrowed_scales(parameters, book.paid > 0, book)
@@ -125,6 +139,8 @@ class Bootstrap:
 
         refit_key, future_key = jax.random.split(key)
         _, rounds = lax.scan(one_round, estimate.parameters, jax.random.split(refit_key))
-        replicates = jax.vmap(completed)(jax.tree.map(lambda draws: draws[1], rounds))
+        replicates = jax.vmap(completed)(jax.tree.map(lambda draws: draws[1], rounds.parameters))
         future = jax.vmap(predict)(jax.random.split(future_key, self.draws), jnp.arange(self.draws))
-        return Outcome(estimate._replace(parameters=completed(estimate.parameters)), replicates, future)
+        unsettled = jnp.mean(~(rounds.slope <= REPLICATE_TOLERANCE))
+        estimate = estimate._replace(parameters=completed(estimate.parameters))
+        return Outcome(estimate, sound, unsettled, jax.tree.map(jnp.float32, replicates), future)

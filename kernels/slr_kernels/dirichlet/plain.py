@@ -10,7 +10,7 @@ import numpyro
 import numpyro.distributions as dist
 from jaxtyping import Array, Bool, Float, Int
 
-from slr_kernels.dirichlet.posterior import DECAY, FIRST_SHAPE_MEAN, FIRST_SHAPE_SD, SLACK_SD, STEP_SD, Prior
+from slr_kernels.dirichlet.posterior import DECAY, FIRST_SHAPE_MEAN, FIRST_SHAPE_SD, FLAT_MEAN, SLACK_SD, STEP_SD, Prior
 
 
 class Payments(NamedTuple):
@@ -27,10 +27,13 @@ class Payments(NamedTuple):
 def model(payments: Payments, future: Float[Array, "origin dev"], prior: Prior) -> None:
     origin, cells, ratio, nil = payments
     origins, developments = future.shape
-    first = numpyro.sample("first", dist.Normal(FIRST_SHAPE_MEAN, FIRST_SHAPE_SD))
-    steps = numpyro.sample("steps", dist.Normal(-DECAY / developments, STEP_SD).expand([developments - 1]))
+    with numpyro.handlers.mask(mask=not prior.flat):
+        first = numpyro.sample("first", dist.Normal(FIRST_SHAPE_MEAN, FIRST_SHAPE_SD))
+        steps = numpyro.sample("steps", dist.Normal(-DECAY / developments, STEP_SD).expand([developments - 1]))
     slack = numpyro.sample("slack", dist.LogNormal(0, SLACK_SD))
     a = numpyro.deterministic("a", jnp.exp(jnp.cumsum(jnp.append(first, steps))))
+    if prior.flat:
+        numpyro.factor("flat", jnp.sum(dist.Exponential(1 / FLAT_MEAN).log_prob(a) + jnp.log(a)))
     b = numpyro.deterministic("b", 1 + a.sum() * (prior.constrained + slack))
     whole = a.sum() + b
     alpha = cells @ a

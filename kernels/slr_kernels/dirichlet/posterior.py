@@ -1,6 +1,6 @@
 """The hierarchical model, in coordinates that Hamiltonian Monte Carlo finds easy.
 
-    ln a_1 ~ N(2, 3²)        ln a_j+1 ~ N(ln a_j − 4/n, 1)
+    ln a_1 ~ N(2, 3²)        ln a_j+1 ~ N(ln a_j − 4/n, 1)        or, if flat, a_j ~ Exponential(mean 10⁵)
     b = 1 + a0 r, or 1 + a0 (1 + r) when constrained        ln r ~ N(0, 1.5²)
     cap · a0/T ~ Exponential        φ_i ~ U(0, cap)
 
@@ -25,6 +25,7 @@ from slr_kernels.numerics.variates import normal
 
 FIRST_SHAPE_MEAN, FIRST_SHAPE_SD = 2.0, 3.0
 DECAY, STEP_SD = 4.0, 1.0
+FLAT_MEAN = 1e5
 SLACK_SD = 1.5
 _CAP_SHARPNESS = 10
 _ENDLESS = 100.0
@@ -32,6 +33,8 @@ _ENDLESS = 100.0
 
 class Prior(NamedTuple):
     constrained: Bool[Array, ""]
+    flat: Bool[Array, ""]
+    """Whether the shapes are independent exponentials with a vast mean, rather than a random walk."""
     cap_mean: Float[Array, ""]
     """The prior mean of the cap on the expected ultimate loss ratios."""
     unpaid: Float[Array, " origin"]
@@ -96,11 +99,8 @@ class Posterior:
         b = 1 + a.sum() * (data.prior.constrained + jnp.exp(log_slack))
         cap, of_cap = _cap(level, 1 + b / a.sum(), data)
         room, of_rooms = self._rooms(scores, a, b, cap, data)
-        steps = (jnp.diff(log_a) + DECAY / developments) / STEP_SD
-        squares = (
-            ((log_a[0] - FIRST_SHAPE_MEAN) / FIRST_SHAPE_SD) ** 2 + jnp.sum(steps**2) + (log_slack / SLACK_SD) ** 2
-        )
-        return Unpacked(log_a, b, cap, room, of_cap + of_rooms - squares / 2)
+        of_shapes = jnp.where(data.prior.flat, jnp.sum(log_a - a / FLAT_MEAN), _random_walk(log_a))
+        return Unpacked(log_a, b, cap, room, of_shapes - (log_slack / SLACK_SD) ** 2 / 2 + of_cap + of_rooms)
 
     def _rooms(self, scores: Array, a: Array, b: Array, cap: Array, data: Data) -> tuple[Array, Array]:
         """φ_i − s_i from the scores, and the scores' log prior density."""
@@ -123,6 +123,11 @@ class Posterior:
         room = most * jnp.exp(-depth / precision)
         density = log_slope + jnp.log(room / (precision * length))
         return room, jnp.where(_sampled(data), density, -(scores**2) / 2).sum()
+
+
+def _random_walk(log_a: Float[Array, " dev"]) -> Float[Array, ""]:
+    steps = (jnp.diff(log_a) + DECAY / len(log_a)) / STEP_SD
+    return -(((log_a[0] - FIRST_SHAPE_MEAN) / FIRST_SHAPE_SD) ** 2 + jnp.sum(steps**2)) / 2
 
 
 def _sampled(data: Data) -> Bool[Array, " origin"]:

@@ -21,9 +21,7 @@ from slr_kernels.mcmc.hmc import Hmc
 PLAN = Plan(warmup=300, width=64)
 LEAPFROG_STEPS = 6
 REPLICATES = 1000
-LEAST_FREEDOM = 5
-"""Below this the estimate of a0, which behaves like 1/χ², has no variance, and its bias cannot be measured."""
-LARGEST_PRECISION, LARGEST_SLOPE = 1e8, 1e-2
+MOST_UNSETTLED = 0.02
 
 
 class Prepared(NamedTuple):
@@ -60,10 +58,12 @@ def prepared(triangles: Triangles, premium: Amounts, run: Run) -> Prepared:
     return Prepared(triangles.labels, (origins, developments), blocks, evidence, book, start, spare, notes)
 
 
-def posterior_data(batch: Prepared, constrained: bool, unpaid: Amounts, width: float) -> posterior.Data:
+def posterior_data(batch: Prepared, constrained: bool, flat: bool, unpaid: Amounts, width: float) -> posterior.Data:
     """`unpaid` is the middle of each origin's band as a loss ratio, or 0."""
     count, largest_paid = len(unpaid), batch.book.paid.max(axis=1)
-    prior = posterior.Prior(np.full(count, constrained), largest_paid, unpaid, np.full(count, width))  # type: ignore[arg-type]
+    prior = posterior.Prior(
+        np.full(count, constrained), np.full(count, flat), largest_paid, unpaid, np.full(count, width)
+    )  # type: ignore[arg-type]
     return posterior.Data(batch.blocks, batch.evidence, batch.book, prior, batch.start)
 
 
@@ -81,14 +81,14 @@ def by_likelihood(batch: Prepared, constrained: bool, run: Run) -> Inference:
     data = bootstrap.Data(
         batch.blocks, batch.evidence, batch.book, batch.start, np.full(len(batch.labels), constrained)
     )  # type: ignore[arg-type]
-    estimate, replicates, future = each(kernel, data, batch.labels, run, width=1)
+    estimate, sound, unsettled, replicates, future = each(kernel, data, batch.labels, run, width=1)
     behind_draws = np.arange(count).reshape(run.chains, run.draws) % REPLICATES
     return Inference(
         future.reshape(len(future), run.chains, run.draws, future.shape[-1]),
-        draws=jax.tree.map(lambda values: values.astype(np.float32)[:, behind_draws], replicates),
+        draws=jax.tree.map(lambda values: values[:, behind_draws], replicates),
         estimates=jax.tree.map(lambda values: values[:, None, None], estimate.parameters),
         log_likelihood=estimate.log_likelihood,
-        unsupported=list(map(_no_maximum, batch.freedom, estimate.parameters.a.sum(axis=1), estimate.slope)),
+        unsupported=list(map(_failure, sound, unsettled, batch.freedom)),
     )
 
 
@@ -97,13 +97,13 @@ def _summarised(_: PRNGKeyArray, data: tuple[Blocks, Any]) -> tuple[Any, ...]:
     return evidence, rough_shapes(*data), freedom(data[0], evidence)
 
 
-def _no_maximum(spare: float, precision: float, slope: float) -> str:
-    if spare < LEAST_FREEDOM:
-        cause = f"the payments leave {max(spare, 0):.0f} degrees of freedom, and the bootstrap needs {LEAST_FREEDOM}"
-    elif precision > LARGEST_PRECISION:
-        cause = "every origin follows one pattern exactly, so the likelihood has no maximum"
-    elif not slope <= LARGEST_SLOPE:
-        cause = "no maximum of the likelihood was found"
+def _failure(sound: bool, unsettled: float, spare: float) -> str:
+    if spare < bootstrap.LEAST_FREEDOM:
+        cause = f"the bootstrap needs {bootstrap.LEAST_FREEDOM} degrees of freedom, and has {max(spare, 0):.0f}"
+    elif not sound:
+        cause = "the likelihood has no maximum, as when every origin follows one pattern exactly"
+    elif unsettled > MOST_UNSETTLED:
+        cause = f"{100 * unsettled:.0f} % of the bootstrap's refits found no maximum"
     else:
         return ""
     return f"{cause}: use method=bayes"

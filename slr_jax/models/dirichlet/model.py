@@ -25,13 +25,16 @@ class Dirichlet(Model):
     """Scaled Dirichlet loss ratios, whose reserve blends the chain ladder with the expected loss (Sriram and Shi)."""
 
     name: ClassVar[str] = "dirichlet"
-    presets: ClassVar[dict[str, dict[str, Any]]] = {"paper": {"method": "bayes", "constrained": True}}
+    presets: ClassVar[dict[str, dict[str, Any]]] = {"paper": {"constrained": True, "shapes": "flat"}}
 
-    preset: Literal["paper"] | None = Field(None, description="paper: the authors' constrained hierarchical model.")
+    preset: Literal["paper"] | None = Field(None, description="paper: constrained, with a flat prior on the shapes.")
     method: Literal["bayes", "mle"] = Field(
         "bayes", description="bayes samples the posterior; mle maximises the likelihood and bootstraps."
     )
     constrained: bool = Field(False, description="Require b ≥ a0, so that the variance of paid losses grows with age.")
+    shapes: Literal["smooth", "flat"] = Field(
+        "smooth", description="The prior on the shapes a: a weak random walk in their logarithms, or nearly flat."
+    )
     prior: Literal["hierarchical", "loss-ratio", "industry", "clark"] = Field(
         "hierarchical", description="Where each origin's expected unpaid loss comes from; hierarchical expects nothing."
     )
@@ -85,7 +88,7 @@ class Dirichlet(Model):
         if self.method == "mle":
             result = inference.by_likelihood(batch, self.constrained, run)
         else:
-            data = inference.posterior_data(batch, self.constrained, unpaid, self.width)
+            data = inference.posterior_data(batch, self.constrained, self.shapes == "flat", unpaid, self.width)
             result = inference.by_sampling(batch, data, self.prior != "hierarchical", run)
         a, b, phi = result.draws
         named = {"a": (a, "development"), "b": (b,), "phi": (phi, "origin")}

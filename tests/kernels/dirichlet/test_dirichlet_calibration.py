@@ -50,7 +50,12 @@ def test_ranks_are_uniform_until_a_bug_is_planted(x64):
     evidence = jax.jit(jax.vmap(lambda own: summarise(BLOCKS, own)))(ratios)
     blocks, book, prior, start = jax.tree.map(
         lambda values: np.broadcast_to(values, (COUNT, *np.shape(values))),
-        (BLOCKS, Book(np.ones(SIZE), None, ~KNOWN), posterior.Prior(False, 1.0, np.zeros(SIZE), 0.5), np.ones(SIZE)),
+        (
+            BLOCKS,
+            Book(np.ones(SIZE), None, ~KNOWN),
+            posterior.Prior(False, False, 1.0, np.zeros(SIZE), 0.5),
+            np.ones(SIZE),
+        ),
     )
     data = posterior.Data(blocks, evidence, book._replace(paid=evidence.paid), prior, start)
 

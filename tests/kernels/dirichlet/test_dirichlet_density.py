@@ -43,8 +43,10 @@ def test_likelihood_is_the_dirichlet_of_the_blocks_with_nil_cells_censored():
     assert found == pytest.approx(expected, abs=1e-4)
 
 
-@pytest.mark.parametrize("unpaid", [[0, 0, 0, 0], [0, 0.05, 0, 0.4]], ids=["hierarchical", "banded"])
-def test_posterior_is_the_plain_statement_in_other_coordinates(unpaid):
+@pytest.mark.parametrize(
+    ("unpaid", "flat"), [([0, 0, 0, 0], False), pytest.param([0, 0.05, 0, 0.4], True, marks=pytest.mark.validate)]
+)
+def test_posterior_is_the_plain_statement_in_other_coordinates(unpaid, flat):
     target = Posterior(((), ()), banded=any(unpaid))
     nil = np.array([RATIOS[origin, cells].sum() == 0 for origin, cells in GROUPS])
     origins = np.array([origin for origin, _ in GROUPS])
@@ -54,7 +56,7 @@ def test_posterior_is_the_plain_statement_in_other_coordinates(unpaid):
 
     @quickly
     def compared(position, constrained):
-        prior = Prior(constrained, 0.6, np.array(unpaid, float), 0.3)
+        prior = Prior(constrained, flat, 0.6, np.array(unpaid, float), 0.3)
         data = Data(BLOCKS, summarise(BLOCKS, RATIOS), Book(np.ones(4), PAID, FUTURE), prior, np.ones(4))
 
         def sites(position):
