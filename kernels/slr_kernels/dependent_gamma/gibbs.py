@@ -16,6 +16,7 @@ _LOGISTIC_SCALE_PER_SD = 0.58
 
 def accepts(key: PRNGKeyArray, log_ratio: Array) -> Array:
     """Metropolis' test. A ratio that is not finite comes of overflow, and is refused."""
+    log_ratio = stored(log_ratio)
     return jnp.isfinite(log_ratio) & (variates.uniform(key, log_ratio.shape) < jnp.exp(log_ratio))
 
 
@@ -119,9 +120,7 @@ def _count_proposal(without: State, pool: Pool, lags: Lags) -> tuple[Cells, Cell
 
 def _rounded_logistic_mass(z: Cells, centre: Cells, scale: Cells) -> Cells:
     """P(max(round(L), 0) = z) for a logistic L, written so that neither tail cancels or overflows."""
-    half_step, distance = jnp.exp(0.5 / scale), jnp.exp(-jnp.minimum(jnp.abs(z - centre) / scale, 600))
-    between = distance * (half_step - 1 / half_step) / ((1 + distance * half_step) * (1 + distance / half_step))
-    below_half = jnp.where(
-        centre > 0, distance * half_step / (1 + distance * half_step), 1 / (1 + distance / half_step)
-    )
-    return jnp.where(z > 0, between, below_half)
+    half_step, distance = stored((jnp.exp(0.5 / scale), jnp.exp(-jnp.minimum(jnp.abs(z - centre) / scale, 600))))
+    inner, outer = distance * half_step, half_step + distance
+    between = distance * (half_step**2 - 1) / ((1 + inner) * outer)
+    return jnp.where(z > 0, between, jnp.where(centre > 0, inner / (1 + inner), half_step / outer))
