@@ -117,14 +117,17 @@ def _trend(ultimates: Amounts, starts: Amounts) -> Amounts:
 def _held_to_first_losses(exposure: Amounts, first: Amounts) -> Amounts:
     """Move an exposure whose first-period loss ratio lies well outside those of all the company's other origins.
 
-    This catches a wrong premium that is too mild for the shared rule.
+    This catches a wrong premium that is too mild for the shared rule. The move starts from nothing and grows
+    quickly, until the ratio is the others' mean.
     """
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = np.where(exposure > 0, first / exposure, np.nan)
         peers = ~np.isnan(ratio)[:, None, :] & ~np.eye(ratio.shape[1], dtype=bool)
         low = np.where(peers, ratio[:, None, :], np.inf).min(axis=2) / LEEWAY
         high = np.where(peers, ratio[:, None, :], 0.0).max(axis=2) * LEEWAY
-        move = np.clip(ratio / np.clip(ratio, low, high), 1 / FURTHEST_MOVE, FURTHEST_MOVE)
+        whole_way = ratio * peers.sum(axis=2) / np.where(peers, ratio[:, None, :], 0.0).sum(axis=2)
+        move = np.clip((ratio / np.clip(ratio, low, high)) ** 3, np.minimum(whole_way, 1), np.maximum(whole_way, 1))
+        move = np.clip(move, 1 / FURTHEST_MOVE, FURTHEST_MOVE)
     return exposure * np.where((peers.sum(axis=2) >= LEAST_PEERS) & ~np.isnan(move), move, 1.0)
 
 

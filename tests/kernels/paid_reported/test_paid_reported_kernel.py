@@ -1,0 +1,194 @@
+"""The paid-reported kernel against the model stated plainly in NumPyro."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+import pytest
+from numpyro import handlers
+
+from slr_jax.engine.devices import compiled
+from slr_jax.models.paid_reported.constants import CONSTANTS
+from slr_jax.models.paid_reported.design import prior, stacked
+from slr_kernels.numerics import keys
+from slr_kernels.paid_reported import effects as updates
+from slr_kernels.paid_reported import noise, sampler, scales
+from slr_kernels.paid_reported.paths import Outlook, simulate
+from slr_kernels.paid_reported.regression import Effects, Regression, Scales
+
+pytestmark = pytest.mark.usefixtures("x64")
+
+# A 4 x 4 triangle for each of three companies, one cell of them missing, and a fourth company that is padding.
+DEVELOPMENT, PERIOD = np.array([0, 1, 2, 0, 1, 0]), np.array([0, 1, 2, 1, 2, 2])
+PRESENT = np.array([1.0, 1, 1, 0])
+OBSERVED = np.outer(np.ones(6), PRESENT) * (np.arange(24).reshape(6, 4) != 5)
+PREDICTORS = np.random.default_rng(0).normal(0.3, 0.2, (4, 6, 4)) * PRESENT
+EQUATION, SIGN = CONSTANTS.paid, np.array([1.0, 0.5, -0.2])
+MIX = np.array(EQUATION.mix)
+PILOT, SPREAD = np.tensordot(MIX, PREDICTORS, 1), (np.tensordot(MIX, np.abs(PREDICTORS), 1) + 0.01) ** 0.75
+LAG = np.abs(np.subtract.outer(range(3), range(3)))
+REPLICATES, SWEEPS = 3000, 15
+
+
+def plain_model():
+    def scale(name, shape, centre, count=()):
+        return centre / jnp.sqrt(numpyro.sample(name, dist.Gamma(shape, shape).expand(count)))
+
+    def series(name, persistence, sd):
+        root = jnp.asarray(sd)[..., None, None] * np.linalg.cholesky(persistence**LAG)
+        return numpyro.sample(name, dist.MultivariateNormal(jnp.zeros(3), scale_tril=root)).T
+
+    line = scale("line", 0.5, 0.1)
+    sigma, g = scale("company", 1.5, line, (4,)), scale("development", 4.0, 1.0, (3,))
+    smooth = 0.88**LAG
+    covariance = 0.3**2 * np.kron((smooth + np.eye(3)) / 2, np.outer(MIX, MIX)) + 0.25**2 * np.kron(smooth, np.eye(4))
+    about_pilot = dist.MultivariateNormal(np.outer(SIGN, MIX).ravel(), scale_tril=np.linalg.cholesky(covariance))
+    theta = numpyro.sample("slopes", about_pilot).reshape(3, 4)
+    calendar = series("calendar", 0.8, 0.04)
+    a = series("pattern", 0.75, np.full(4, 0.2))
+    b = series("drift", 0.85, 1 / jnp.sqrt(1 / (1.5 * sigma) ** 2 + 1 / 0.35**2))
+
+    mean = jnp.einsum("nk,knc->nc", theta[DEVELOPMENT], PREDICTORS)
+    mean += PILOT * (calendar[PERIOD, None] + a[DEVELOPMENT] + b[PERIOD])
+    sd = sigma * g[DEVELOPMENT, None] * SPREAD
+    component = numpyro.sample("component", dist.Categorical(noise.WEIGHTS).expand((6, 4)))
+    centre, width = mean + sd * jnp.asarray(noise.MEANS)[component], sd * jnp.asarray(noise.SCALES)[component]
+    y = numpyro.sample("y", dist.Normal(centre, width).mask(OBSERVED > 0))
+    state = sampler.State(Effects(theta, calendar, a, b), Scales(jnp.log(line), jnp.log(sigma), jnp.log(g)))
+    return state, y * OBSERVED, centre - mean, width
+
+
+def regression(y, equation=EQUATION):
+    own = prior(equation, SIGN, 3, 1.0, CONSTANTS)
+    return Regression(y, PREDICTORS, PILOT, OBSERVED / SPREAD, np.eye(3)[DEVELOPMENT], np.eye(3)[PERIOD], PRESENT, own)
+
+
+@pytest.fixture(scope="module")
+def joint_draws():
+    with jax.enable_x64(True):
+        draw = compiled(jax.vmap(lambda key: handlers.seed(plain_model, key)()[:2]))
+        return jax.device_get(draw(jax.random.split(keys.key(0), REPLICATES)))
+
+
+def compiled_sweeps():
+    def run(key, state, y, data):
+        def one(number, state):
+            return sampler.sweep(jax.random.fold_in(key, number), state, data._replace(response=y))
+
+        return jax.lax.fori_loop(0, SWEEPS, one, state)
+
+    program = compiled(jax.vmap(run, (0, 0, 0, None)))
+    return lambda state, y, data: jax.device_get(program(jax.random.split(keys.key(1), REPLICATES), state, y, data))
+
+
+@pytest.fixture(scope="module")
+def sweeps():
+    return compiled_sweeps()
+
+
+def statistics(state, y):
+    """Each parameter of the real companies, each residual, and their sizes."""
+    (theta, calendar, a, b), (line, sigma, g) = state
+    mean = np.einsum("rnk,knc->rnc", theta[:, DEVELOPMENT], PREDICTORS)
+    mean += PILOT * (calendar[:, PERIOD, None] + a[:, DEVELOPMENT] + b[:, PERIOD])
+    residual = np.arcsinh((y - mean) / np.exp(sigma[:, None] + g[:, DEVELOPMENT, None]) / SPREAD)[:, OBSERVED > 0]
+    shocks = np.linalg.solve(np.linalg.cholesky(0.85**LAG), b) * np.hypot(np.exp(-sigma) / 1.5, 1 / 0.35)[:, None]
+    energy = (shocks[..., :3] ** 2).mean(axis=1) - 1
+    parts = [theta, calendar, a[..., :3], b[..., :3], energy, line, sigma[:, :3] - line[:, None], g, residual]
+    parts = [part.reshape(REPLICATES, -1) for part in parts]
+    return np.hstack([*parts, *(own for part in parts for own in (part**2, (part**2).sum(axis=1, keepdims=True)))])
+
+
+def largest_z(before, after, y):
+    """Sweeps that start from a draw of the joint distribution must end at one (Geweke, 2004)."""
+    change = statistics(after, y) - statistics(before, y)
+    return np.abs(change.mean(axis=0) / change.std(axis=0)).max() * np.sqrt(REPLICATES)
+
+
+def test_sweeps_keep_the_joint_distribution_and_move(joint_draws, sweeps):
+    before, y = joint_draws
+    after = sweeps(before, y, regression(y[0]))
+    assert largest_z(before, after, y) < 4
+    assert all((old != new).mean() > 0.95 for old, new in zip(*map(jax.tree.leaves, (before, after)), strict=True))
+    assert np.corrcoef(before.effects.calendar[:, 0], after.effects.calendar[:, 0])[0, 1] < 0.3
+
+
+def test_the_check_catches_a_wrong_prior(joint_draws, sweeps):
+    before, y = joint_draws
+    assert largest_z(before, sweeps(before, y, regression(y[0], EQUATION._replace(drift_per_noise=2.0))), y) > 6
+
+
+@pytest.mark.validate
+@pytest.mark.parametrize(
+    ("module", "name", "bug"),
+    [(noise, "component_mean", jnp.zeros_like), (scales, "drift_sd", lambda company, _: 0 * company + 0.2)],
+    ids=["the skew is forgotten", "the scales ignore the drift"],
+)
+def test_the_check_catches_a_planted_bug(joint_draws, monkeypatch, module, name, bug):
+    before, y = joint_draws
+    monkeypatch.setattr(module, name, bug)
+    assert largest_z(before, compiled_sweeps()(before, y, regression(y[0])), y) > 6
+
+
+@pytest.mark.validate
+def test_without_shocks_each_block_lands_where_the_plain_density_is_flat():
+    @jax.jit
+    def slopes_of_density(key):
+        with handlers.trace() as trace:
+            (start, log_scales), y, offset, width = handlers.seed(plain_model, key)()
+        values, data = {name: site["value"] for name, site in trace.items()}, regression(y)
+
+        def log_joint(effects):
+            moved = {"slopes": effects.slopes.ravel(), "calendar": effects.calendar}
+            moved |= {"pattern": effects.pattern.T, "drift": effects.drift.T}
+            return numpyro.infer.util.log_density(plain_model, (), {}, values | moved)[0]
+
+        given = y - offset, OBSERVED / width**2
+        wander = scales.drift_sd(log_scales.company, data.prior)
+        line = updates.update_line(jnp.zeros(15), start, *given, data)
+        companies = updates.update_companies((jnp.zeros((3, 4)),) * 2, start, *given, wander, data)
+        return [jax.grad(log_joint)(effects) for effects in (start, line, companies)]
+
+    start, line, companies = slopes_of_density(keys.key(2))
+    assert np.abs(start.slopes).max() > 1
+    for flat in (line.slopes, line.calendar, companies.drift):
+        np.testing.assert_allclose(flat, 0, atol=1e-8)
+
+
+def test_noise_has_mean_zero_and_the_stated_variance():
+    rng = np.random.default_rng(0)
+    draws = np.asarray(jax.jit(noise.from_variates)(rng.random(10**6), rng.normal(size=10**6)))
+    assert abs(draws.mean()) < 0.006
+    assert draws.var() == pytest.approx(noise.VARIANCE, rel=0.03)
+    assert np.median(draws) < 0
+
+
+def test_paths_without_noise_follow_the_recursion():
+    rng = np.random.default_rng(1)
+    slopes, ratios = rng.random((2, 2, 2, 4)) / 2
+    calendar, pattern, drift = rng.random((2, 2)), rng.random((2, 2, 1)), rng.random((2, 2, 1))
+    stock, recent, exposure = rng.random((3, 3, 1))
+    ahead = np.array([[-1, 0, 1], [0, 1, 2]])
+    outlook = Outlook(
+        stock, recent, exposure, np.zeros(1), ratios, ahead, np.array([4, 2, 5]), 0.3, np.zeros(2), 0.8, 0.6
+    )
+    equations = CONSTANTS.paid, CONSTANTS.reported
+    priors = stacked([prior(equation, np.ones(2), 2, 1.0, CONSTANTS) for equation in equations])
+    silent = Scales(np.zeros(2), np.full((2, 1), -40.0), np.zeros((2, 2)))
+    drawn = jax.jit(simulate)(keys.key(0), Effects(slopes, calendar, pattern, drift), silent, priors, outlook)
+
+    def expected(equation, dev, steps, amounts):
+        departure = (
+            pattern[equation, dev, 0] + 0.8**steps * calendar[equation, -1] + 0.6**steps * drift[equation, -1, 0]
+        )
+        return (slopes[equation, dev] + departure * priors.mix[equation]) @ (ratios[equation, dev] * amounts)
+
+    payments = []
+    for origin in (1, 2):
+        case, lately, volume = stock[origin, 0], recent[origin, 0], exposure[origin, 0]
+        for steps, dev in enumerate(range(2 - origin, 2), 1):
+            change = expected(1, dev, steps, [case, lately, volume, 0])
+            payments.append(expected(0, dev, steps, [case, lately, volume, change]))
+            case, lately = case + change - payments[-1], 0.3 * lately + payments[-1]
+    np.testing.assert_allclose(drawn[0], payments, rtol=1e-10)

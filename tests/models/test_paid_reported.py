@@ -1,0 +1,202 @@
+"""paid-reported and auto. The quick tests share one compiled program, for a small pool with case reserves."""
+
+from dataclasses import replace
+
+import jax
+import numpy as np
+import pytest
+
+import slr_jax as slr
+from slr_jax.models.paid_reported.constants import CONSTANTS
+from slr_jax.models.paid_reported.forecasting import prepared
+from slr_jax.models.paid_reported.pools import has_case_reserves, pools
+from slr_jax.triangles.container import from_cells, take, without_outcomes
+from slr_jax.triangles.periods import Periods
+from slr_jax.triangles.reshaping import combined
+
+SHORT = {"chains": 4, "draws": 150, "warmup": 100}
+STEADY = np.outer(np.ones(10), 100 * 0.6 ** np.arange(10))
+GRID = Periods.annual(2001, 10, 10)
+
+
+def alone(paid, label="a", **others):
+    return from_cells([label], GRID, np.asarray(paid)[None], cumulative=False, valuation=12 * 2011, **others)
+
+
+def means(fit):
+    return fit.summary()["mean"].to_numpy()
+
+
+def arrays(triangles, pool="line"):
+    return [prepared(members, CONSTANTS).design.pool for members in pools(triangles, pool, True, None)]
+
+
+@pytest.fixture(scope="module")
+def line():
+    panel = slr.datasets.naic("panel")
+    return take(panel, np.flatnonzero(np.array(panel.lines) == "ppauto")[:12])
+
+
+@pytest.fixture(scope="module")
+def line_fit(line):
+    return slr.fit(line, slr.Auto(), **SHORT)
+
+
+def test_a_pool_foretells_its_outcomes(line, line_fit):
+    table = line_fit.summary(outcomes=True)
+    assert table.actual.between(table.q5, table.q95).sum() >= 9
+    assert np.abs(table["mean"] - table.actual).sum() < 0.15 * table.actual.sum()
+
+
+def test_companies_of_a_pool_move_together(line_fit):
+    totals = line_fit.reserve.sum("origin").values.reshape(-1, 12)
+    assert np.corrcoef(totals.T)[np.triu_indices(12, 1)].mean() > 0.02
+
+
+def test_higher_case_reserves_raise_the_reserve(line, line_fit):
+    reported = line.reported.copy()
+    reported[0, 9, 0] += 0.3 * means(line_fit)[0]
+    assert means(slr.fit(replace(line, reported=reported), slr.Auto(), **SHORT))[0] > 1.1 * means(line_fit)[0]
+
+
+@pytest.mark.parametrize(("origin", "factor"), [(9, 2.5), (9, 0.4), (8, 0.01), (9, 1000)])
+def test_one_wrong_premium_moves_little(line, line_fit, origin, factor):
+    premium = line.premium.copy()
+    premium[:, origin] *= np.where(np.arange(12) == 0, factor, 1)
+    moved = means(slr.fit(replace(line, premium=premium), slr.Auto(), **SHORT))
+    np.testing.assert_allclose(moved, means(line_fit), rtol=0.08)
+
+
+def test_fitted_moments_standardise_the_payments(line, line_fit):
+    forecast = line_fit._forecast
+    residuals = (line.incremental - forecast.fitted_mean) / np.sqrt(forecast.fitted_variance)
+    assert np.isfinite(residuals).sum() == 12 * 45
+    assert abs(np.nanmean(residuals)) < 0.2
+    assert 0.5 < np.nanstd(residuals) < 1.3
+
+
+def test_auto_says_what_it_chose(line_fit):
+    assert line_fit.summary().note[0].endswith("paid-reported on payments, case reserves, premium and 11 peers")
+    assert line_fit.tables["choice"].pool.unique().tolist() == ["line ppauto at 1997-12"]
+    assert line_fit.posterior.noise.dims == ("chain", "draw", "triangle", "equation")
+
+
+@pytest.mark.validate
+def test_a_lone_triangle_with_payments_alone_is_near_the_chain_ladder():
+    from tests.published_triangles import incremental
+
+    row = slr.fit(alone(incremental("genins")), slr.Auto(), **SHORT).summary().iloc[0]
+    assert row.q50 == pytest.approx(18_680_856, rel=0.15)
+    assert row.note.endswith("paid-reported on payments (no case reserves, premium or peers)")
+
+
+@pytest.mark.validate
+@pytest.mark.parametrize("growth", [0.7, 1.0, 1.4])
+def test_steady_growth_needs_no_premium(growth):
+    triangles = alone(np.outer(growth ** np.arange(10), 100 * 0.6 ** np.arange(10)))
+    assert means(slr.fit(triangles, slr.PaidReported(), **SHORT))[0] == pytest.approx(
+        np.nansum(triangles.outcomes), rel=0.04
+    )
+
+
+@pytest.mark.validate
+def test_zeros_and_negatives_are_data():
+    recoveries, sparse = STEADY * np.where(np.arange(10) > 0, -0.3, 1), np.zeros((10, 10))
+    sparse[[2, 7], [1, 0]] = 5
+    fit = slr.fit(combined([alone(recoveries, "recoveries"), alone(sparse, "sparse")]), slr.PaidReported(), **SHORT)
+    assert means(fit)[0] == pytest.approx(np.nansum(fit.triangles.outcomes[0]), rel=0.1)
+    assert abs(means(fit)[1]) < 10
+
+
+def test_a_gap_is_bridged_for_the_state():
+    gap = STEADY.copy()
+    gap[4, 5] = np.nan
+    (filled,), (true,) = arrays(alone(gap)), arrays(alone(STEADY))
+    np.testing.assert_allclose(filled.outlook.stock, true.outlook.stock, rtol=1e-3)
+
+
+def test_a_triangle_that_never_developed_is_unsupported():
+    paid = np.zeros((10, 10))
+    paid[9, 0] = 7
+    row = slr.fit(alone(paid), slr.Auto(), **SHORT).summary().iloc[0]
+    assert (row.status, "two successive valuations" in row.note) == ("unsupported", True)
+
+
+def test_each_company_may_have_its_own_currency(line):
+    rates = 10.0 ** np.arange(-4, 8)
+    amounts = {name: getattr(line, name) * rates[:, None, None] for name in ("cumulative", "incremental", "reported")}
+    converted = replace(line, premium=line.premium * rates[:, None], **amounts)
+    for own, other in zip(*(jax.tree.leaves(arrays(each)) for each in (line, converted)), strict=True):
+        np.testing.assert_allclose(own, other, rtol=1e-6, atol=1e-9)
+
+
+def test_every_naic_triangle_with_losses_gives_finite_arrays():
+    every = without_outcomes(slr.datasets.naic())
+    paying = take(every, np.flatnonzero(np.nan_to_num(every.cumulative).any(axis=(1, 2))))
+    assert sum(members.wanted for members in pools(paying, "line", True, None)) == 728
+    assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(arrays(paying)))
+
+
+def test_pools_share_a_line_and_a_valuation(line):
+    def sizes(triangles, pool="line"):
+        return sorted((each.wanted, len(each.triangles), each.reported) for each in pools(triangles, pool, True, None))
+
+    unnamed = replace(line, lines=("",) * 12)
+    assert sizes(line) == sizes(unnamed, "all") == [(12, 12, True)]
+    assert sizes(unnamed) == sizes(line, "none") == [(1, 1, True)] * 12
+    assert sizes(combined([take(line, [0, 1]).at(1995), take(line, [2, 3, 4])])) == [(2, 2, True), (3, 3, True)]
+    reported = line.reported.copy()
+    reported[0] = np.nan
+    assert sizes(replace(line, reported=reported)) == [(1, 12, False), (11, 11, True)]
+
+
+def test_case_reserves_must_be_current(line):
+    reported = line.reported.copy()
+    reported[0, 9, 0] = reported[1, 3, 2] = np.nan
+    reported[2] = line.cumulative[2]
+    assert has_case_reserves(replace(line, reported=reported))[:4].tolist() == [False, True, False, True]
+
+
+@pytest.mark.parametrize(("first_year", "lent_at"), [(1985, 1994), (2015, 2007)])
+def test_borrowed_companies_are_as_known_at_the_valuation(first_year, lent_at):
+    own = from_cells(
+        ["own"], Periods.annual(first_year, 10, 10), STEADY[None], cumulative=False, valuation=12 * (first_year + 10)
+    )
+    (members,) = pools(own, "line", True, "wkcomp")
+    assert (members.wanted, members.triangles.labels[0], set(members.triangles.lines[1:])) == (1, "own", {"wkcomp"})
+    assert set(members.triangles.valuation[1:]) == {12 * (lent_at + 1)}
+    assert np.isnan(members.triangles.outcomes[1:]).all()
+
+
+@pytest.mark.parametrize(
+    ("periods", "cause"),
+    [(Periods.annual(1, 10, 10), "calendar years"), (replace(GRID, development_months=3, first_age=3), "--grain")],
+)
+def test_borrowing_needs_calendar_years(periods, cause):
+    triangles = from_cells(["own"], periods, STEADY[None], cumulative=False)
+    with pytest.raises(slr.InputError, match=cause):
+        slr.fit(triangles, slr.Auto(borrow="ppauto"))
+
+
+def quarterly_book(seed):
+    """Claims are reported over the quarters, and each is paid a random time later, near its case reserve."""
+    rng, paid, reported = np.random.default_rng(seed), np.zeros((24, 60)), np.zeros((24, 60))
+    for origin in range(24):
+        count = rng.poisson(300)
+        amount, told = rng.lognormal(0, 1, count), rng.gamma(1.5, 1.5, count).astype(int)
+        settled, estimate = told + rng.gamma(2, 2.5, count).astype(int), amount * rng.lognormal(-0.2, 0.4, count)
+        np.add.at(paid[origin], settled.clip(0, 59), amount)
+        np.add.at(reported[origin], told, estimate)
+        np.add.at(reported[origin], settled.clip(0, 59), amount - estimate)
+    return paid[:, :24], reported[:, :24].cumsum(axis=1)
+
+
+@pytest.mark.validate
+def test_quarterly_books_are_covered_and_nearly_unbiased():
+    paid, reported = map(np.stack, zip(*map(quarterly_book, range(12)), strict=True))
+    periods = Periods(tuple(12 * 2010 + 3 * np.arange(24)), 24, 3, 3, 3)
+    books = from_cells(list("abcdefghijkl"), periods, paid, cumulative=False, valuation=12 * 2016, reported=reported)
+    table = slr.fit(books, slr.Auto(), chains=1, draws=300, warmup=150).summary(outcomes=True)
+    assert table.actual.between(table.q5, table.q95).sum() >= 10
+    assert table["mean"].sum() == pytest.approx(table.actual.sum(), rel=0.08)
+    assert (table.sd / table["mean"]).mean() < 0.2
