@@ -86,7 +86,10 @@ def parameters(fit: Fit, triangles: Labels = None) -> Figure:
     if "alpha_star" not in fit.posterior:
         raise InputError(f"A {fit.settings['model']} fit has no α*, π* or ρ. Fit slr.DependentGamma().")
     return drawing.figure(
-        gamma_charts.estimates(fit.posterior, labels), "Posterior medians", columns=3, panel=(3.8, 3.2)
+        gamma_charts.estimates(fit.posterior, labels),
+        "Posterior medians, on the model's scale",
+        columns=3,
+        panel=(3.8, 3.2),
     )
 
 

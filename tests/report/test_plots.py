@@ -3,7 +3,6 @@ import numpy as np
 import pytest
 
 from slr_jax import InputError, plots
-from slr_jax.report.charts.parameters import highest_density
 from tests.risk.handmade import certain_fit
 
 LARGEST = "$x_$ {{7*7}}"
@@ -48,9 +47,10 @@ def test_the_default_triangle_is_the_largest_and_a_warning_is_in_the_title(fit):
     assert plots.traces(fit, names="rho").get_suptitle() == LARGEST.replace("$", r"\$") + ": traces (not converged)"
 
 
-def test_the_highest_density_interval_of_an_exponential_starts_at_zero():
-    low, high = highest_density(np.random.default_rng(0).exponential(size=(1, 20_000)), 0.9)
-    assert (low[0], high[0]) == pytest.approx((0, np.log(10)), abs=0.05)
+def test_parameters_are_posterior_medians(fit):
+    for axes, name in zip(plots.parameters(fit, "=1+1").axes, ("alpha_star", "pi_star", "rho"), strict=True):
+        medians = np.median(fit.posterior[name].sel(triangle="=1+1"), axis=(0, 1)).ravel()
+        assert axes.lines[0].get_ydata() == pytest.approx(medians[~np.isnan(medians)])
 
 
 def test_misuse_is_explained(fit, backtest):

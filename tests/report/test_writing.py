@@ -55,7 +55,7 @@ def test_a_basis_reaches_the_headline_and_hides_outcomes_that_it_cannot_meet(fit
     assert "No tail" not in words(fit, tmp_path, "attention", basis=basis)
 
 
-def test_a_lead_within_its_error_is_not_called_a_win(fit, backtest, tmp_path):
+def test_a_lead_within_its_error_is_not_called_a_win(fit, tmp_path):
     close = slr.backtest(fit.triangles, {"a": Counting(level=13), "b": Counting(level=14)}, chains=1, draws=100)
     assert "no more than chance" in words(close, tmp_path, "total")
     far = slr.backtest(fit.triangles, {"a": Counting(level=13), "b": Counting(level=900)}, chains=1, draws=100)
@@ -80,6 +80,13 @@ def test_awkward_fits_are_reported(awkward, tmp_path):
         r"\b(nan|inf|None)\b", words(awkward, tmp_path, "total") + words(awkward, tmp_path, "triangles")
     )
     assert "Reserves" in openpyxl.load_workbook(write_report(awkward, tmp_path / "report.xlsx")).sheetnames
+
+
+def test_a_backtest_that_scored_nothing_is_reported(tmp_path):
+    refused = slr.backtest(triangle(3, "refused"), Counting(), draws=10)
+    assert "Nothing was scored" in words(refused, tmp_path, "total")
+    assert "refused by name" in words(refused, tmp_path, "triangle-1")
+    assert "Models" in openpyxl.load_workbook(write_report(refused, tmp_path / "report.xlsx")).sheetnames
 
 
 def test_the_workbook_holds_real_numbers_with_formats(fit, tmp_path):

@@ -7,9 +7,9 @@ import xarray as xr
 
 from slr_jax.report.charts.diagnostics import density
 from slr_jax.report.charts.marks import MAIN, OUTER, SERIES, Axis, Chart, Mark, named
-from slr_jax.triangles.container import Amounts
+from slr_jax.results.intervals import highest_density
 
-TITLES = {"alpha_star": "α*: ultimate", "pi_star": "π*: share paid", "rho": "ρ: correlation with the next period"}
+TITLES = {"alpha_star": "α*: ultimate", "pi_star": "π*: share paid", "rho": "ρ: correlation at the shortest lag"}
 
 
 def estimates(posterior: xr.Dataset, labels: Sequence[str]) -> list[Chart]:
@@ -32,8 +32,9 @@ def estimates(posterior: xr.Dataset, labels: Sequence[str]) -> list[Chart]:
 
 
 def correlations(posterior: xr.Dataset, labels: Sequence[str]) -> list[Chart]:
-    """For each development period, each triangle's posterior density of its correlation with the next."""
+    """For each development period, each triangle's posterior density of ρ at the shortest lag."""
     values, charts = _draws(posterior["rho"], labels), []
+    lag = int(values["lag"])
     for development in values["development"].values:
         each = zip(values.sel(development=development).values, _colours(labels), labels, strict=True)
         marks = [density(draws, colour, label) for draws, colour, label in each if np.isfinite(draws).all()]
@@ -42,21 +43,14 @@ def correlations(posterior: xr.Dataset, labels: Sequence[str]) -> list[Chart]:
                 marks,
                 Axis("ρ", limits=(0, 0.5)),
                 Axis(kind="hidden"),
-                f"Development {development} with {development + 1}",
+                f"Development {development} with {development + lag}",
             )
         )
     return charts
 
 
-def highest_density(draws: Amounts, share: float) -> tuple[Amounts, Amounts]:
-    """The ends of the shortest interval that holds this share of each row's draws."""
-    ordered, span = np.sort(draws), int(share * draws.shape[1])
-    start = np.argmin(ordered[:, span:] - ordered[:, : draws.shape[1] - span], axis=1)
-    return ordered[np.arange(len(start)), start], ordered[np.arange(len(start)), start + span]
-
-
 def _draws(parameter: xr.DataArray, labels: Sequence[str]) -> xr.DataArray:
-    """(triangle, origin or development, draw), at lag 1 and without the periods that no triangle has."""
+    """(triangle, origin or development, draw), at the shortest lag and without the periods that no triangle has."""
     own = parameter.sel(triangle=list(labels)).isel(lag=0, missing_dims="ignore")
     own = own.stack(sample=("chain", "draw")).transpose("triangle", ..., "sample")
     return own.dropna(own.dims[1], how="all")
