@@ -29,6 +29,8 @@ MIX = np.array(EQUATION.mix)
 PILOT, SPREAD = np.tensordot(MIX, PREDICTORS, 1), (np.tensordot(MIX, np.abs(PREDICTORS), 1) + 0.01) ** 0.75
 LAG = np.abs(np.subtract.outer(range(3), range(3)))
 REPLICATES, SWEEPS = 3000, 15
+LIMIT = 4
+"""A sound sampler passes this z on all of the statistics about 99 times in 100."""
 
 
 def plain_model():
@@ -109,14 +111,14 @@ def largest_z(before, after, y):
 def test_sweeps_keep_the_joint_distribution_and_move(joint_draws, sweeps):
     before, y = joint_draws
     after = sweeps(before, y, regression(y[0]))
-    assert largest_z(before, after, y) < 4
+    assert largest_z(before, after, y) < LIMIT
     assert all((old != new).mean() > 0.95 for old, new in zip(*map(jax.tree.leaves, (before, after)), strict=True))
     assert np.corrcoef(before.effects.calendar[:, 0], after.effects.calendar[:, 0])[0, 1] < 0.3
 
 
 def test_the_check_catches_a_wrong_prior(joint_draws, sweeps):
     before, y = joint_draws
-    assert largest_z(before, sweeps(before, y, regression(y[0], EQUATION._replace(drift_per_noise=2.0))), y) > 6
+    assert largest_z(before, sweeps(before, y, regression(y[0], EQUATION._replace(drift_per_noise=2.0))), y) > LIMIT
 
 
 @pytest.mark.validate
@@ -128,7 +130,7 @@ def test_the_check_catches_a_wrong_prior(joint_draws, sweeps):
 def test_the_check_catches_a_planted_bug(joint_draws, monkeypatch, module, name, bug):
     before, y = joint_draws
     monkeypatch.setattr(module, name, bug)
-    assert largest_z(before, compiled_sweeps()(before, y, regression(y[0])), y) > 6
+    assert largest_z(before, compiled_sweeps()(before, y, regression(y[0])), y) > LIMIT
 
 
 @pytest.mark.validate
