@@ -4,90 +4,98 @@ In units of u = γ μ^(p−1), a cell of line n is the sum of two standard Tweed
 
     (Y_n + ξ_n) / u_n = S + T_n      S of size δ      T_n of size λ_n = μ_n^(2−p) / γ_n      μ = η_i ν_j
 
-The parameters are logarithms in one flat vector: for each line η by origin, ν by development, γ, and the shift's
-excess e, where ξ = (1 + e) × the least shift; then δ, and a factor on δ for each group of cells.
+The parameters are logarithms. Each line has its own row: η by origin, ν by development, γ, and the shift's excess e,
+where ξ = (1 + e) × the least shift. The lines share δ, and a factor on δ for each group of cells.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int
+import numpy as np
+from jaxtyping import Array, Bool, Float
+from numpy.typing import NDArray
 
-from slr_kernels.numerics.special import log, softplus
+from slr_kernels.tweedie.standard import Expansion
 
-Vector = Float[Array, " parameter"]
+DISPERSION, EXCESS = np.s_[..., -2:-1], np.s_[..., -1:]
 
 
-class Places(NamedTuple):
-    origin: Int[Array, " cell"]
-    development: Int[Array, " cell"]
-    group: Int[Array, " cell"]
-    """The factor on δ that applies."""
+class Parameters(NamedTuple):
+    own: Float[Array, "line own"]
+    shared: Float[Array, " shared"]
+
+
+class Place(NamedTuple):
+    origin: int
+    development: int
+    group: int
+
+
+class Layout(NamedTuple):
+    """The cells and the sizes of the parameters. It is static, so that look-ups are products with constant matrices."""
+
+    origins: int
+    developments: int
+    groups: int
+    past: tuple[Place, ...]
+    future: tuple[Place, ...]
+
+    @property
+    def origin(self) -> Any:
+        """The index of ln η in the lines' rows."""
+        return np.s_[..., : self.origins]
+
+    @property
+    def development(self) -> Any:
+        return np.s_[..., self.origins : -2]
+
+    def zeros(self, lines: int) -> Any:
+        """Parameters in NumPy."""
+        return Parameters(np.zeros((lines, self.origins + self.developments + 2)), np.zeros(1 + self.groups))  # type: ignore[arg-type]
+
+    def design(self, places: tuple[Place, ...]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """The matrices that take a line's row to each cell's ln μ, and the shared parameters to its ln δ."""
+        origin, development, group = indices(places)
+        own, shared = np.eye(self.origins + self.developments + 2), np.eye(1 + self.groups)
+        factor = shared[:, 1 + group] if self.groups else np.zeros((1, len(places)))
+        return own[:, origin] + own[:, self.origins + development], shared[:, :1] + factor
+
+
+def indices(places: tuple[Place, ...]) -> NDArray[np.int32]:
+    """Rows of origins, developments and groups."""
+    return np.array(places, np.int32).reshape(-1, 3).T
 
 
 class Prior(NamedTuple):
     """Independent normals cut to bounds. A precision of zero is flat, and equal bounds fix a parameter."""
 
-    centre: Vector
-    precision: Vector
-    low: Vector
-    high: Vector
-    learned: Bool[Array, " parameter"]
-    """The origin effects whose precision is their line's 1/τ²."""
+    centre: Array
+    precision: Array
+    low: Array
+    high: Array
+
+    def log_density(self, values: Array) -> Array:
+        """Each parameter's term, up to a constant."""
+        inside = (values >= self.low) & (values <= self.high)
+        return jnp.where(inside, -0.5 * self.precision * (values - self.centre) ** 2, -jnp.inf)
 
 
 class Insurer(NamedTuple):
-    ratios: Float[Array, "line cell"]
+    ratios: Float[Array, "line past"]
     """Loss ratios, each line in a unit of its own that makes them about 1."""
-    known: Bool[Array, "line cell"]
-    past: Places
-    future: Places
+    known: Bool[Array, "line past"]
     exposure: Float[Array, "line future"]
     """Currency for each unit of the ratio, or zero where there is nothing to reserve for."""
-    least_shift: Float[Array, " line"]
-    column_means: Float[Array, "line development"]
-    """The ratios' typical size, which only steers proposals."""
+    least_shift: Float[Array, "line 1"]
     power: Float[Array, ""]
-    table: Float[Array, " knot"]
-    prior: Prior
-    start: Vector
-
-
-class Parameters(NamedTuple):
-    origin: Float[Array, "line origin"]
-    development: Float[Array, "line development"]
-    dispersion: Float[Array, "line 1"]
-    excess: Float[Array, "line 1"]
-    shock: Float[Array, " 1"]
-    group: Float[Array, " group"]
-
-
-class Layout(NamedTuple):
-    """The static sizes of the parameters."""
-
-    lines: int
-    origins: int
-    developments: int
-    groups: int = 0
-
-    @property
-    def per_line(self) -> int:
-        return self.origins + self.developments + 2
-
-    @property
-    def size(self) -> int:
-        return self.lines * self.per_line + 1 + self.groups
-
-    def unpack(self, vector: Vector) -> Parameters:
-        """Views of a vector, whether NumPy's or JAX's."""
-        end = self.lines * self.per_line
-        own = vector[:end].reshape(self.lines, self.per_line)
-        effects = own[:, : self.origins], own[:, self.origins : -2]
-        return Parameters(*effects, own[:, -2:-1], own[:, -1:], vector[end : end + 1], vector[end + 1 :])
-
-
-def pack(parameters: Parameters) -> Vector:
-    return jnp.concatenate([jnp.concatenate(parameters[:4], axis=1).ravel(), *parameters[4:]])
+    expansion: Expansion | None
+    own_prior: Prior
+    shared_prior: Prior
+    pooled: Bool[Array, "line origin"]
+    """The origin effects whose prior variance is their line's learned τ²."""
+    column_means: Float[Array, "line development"]
+    """The mean ratios, or NaN where they say little. They only steer proposals."""
+    start: Parameters
 
 
 class Cells(NamedTuple):
@@ -96,34 +104,18 @@ class Cells(NamedTuple):
     log_unit: Float[Array, "line cell"]
     log_size: Float[Array, "line cell"]
     log_shock: Float[Array, " cell"]
+    """−∞ for a lone line."""
     shift: Float[Array, "line 1"]
 
 
-def cells_at(places: Places, parameters: Parameters, data: Insurer) -> Cells:
-    log_mean = pick(parameters.origin, places.origin) + pick(parameters.development, places.development)
-    log_unit = parameters.dispersion + (data.power - 1) * log_mean
-    factor = pick(parameters.group, places.group) if parameters.group.size else jnp.zeros(places.group.shape)
-    return Cells(log_unit, log_mean - log_unit, parameters.shock + factor, shift_of(parameters, data))
+def cells_at(layout: Layout, places: tuple[Place, ...], parameters: Parameters, data: Insurer) -> Cells:
+    own, shared = parameters
+    to_mean, to_shock = layout.design(places)
+    log_mean = own @ to_mean
+    log_unit = own[DISPERSION] + (data.power - 1) * log_mean
+    log_shock = shared @ to_shock if len(own) > 1 else jnp.full(len(places), -jnp.inf)
+    return Cells(log_unit, log_mean - log_unit, log_shock, shift_of(own, data))
 
 
-def shift_of(parameters: Parameters, data: Insurer) -> Float[Array, "line 1"]:
-    return data.least_shift[:, None] * (1 + jnp.exp(parameters.excess))
-
-
-def pick(values: Array, index: Int[Array, " picked"]) -> Array:
-    """Along the last axis, without the bounds checks that would cost as much as the look-up."""
-    return values.at[..., index].get(mode="promise_in_bounds", wrap_negative_indices=False)
-
-
-def log_prior(vector: Vector, prior: Prior) -> Vector:
-    """Each parameter's term, up to a constant."""
-    inside = (vector >= prior.low) & (vector <= prior.high)
-    return jnp.where(inside, -0.5 * prior.precision * (vector - prior.centre) ** 2, -jnp.inf)
-
-
-def level_offset(parameters: Parameters, data: Insurer) -> Float[Array, "line development"]:
-    """About what ln ν_j must be for the mean of its cells, ν (1 + δ/λ) − ξ, to stay at the column's own."""
-    level = data.column_means + shift_of(parameters, data)
-    log_level = log(jnp.where(level > 0, level, 1.0))
-    shock_share = parameters.shock + parameters.dispersion + (data.power - 2) * log_level
-    return jnp.where(level > 0, log_level - softplus(shock_share), 0.0)
+def shift_of(own: Float[Array, "line own"], data: Insurer) -> Float[Array, "line 1"]:
+    return data.least_shift * (1 + jnp.exp(own[EXCESS]))

@@ -3,134 +3,109 @@
 Given the rest, a line's origin effects touch different cells, and so do its development effects.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
-from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
+from jaxtyping import Array, Bool, Float
 
-from slr_kernels.numerics.variates import uniform
-from slr_kernels.tweedie.model import Layout, Places, Vector, pack, pick
+from slr_kernels.numerics.special import log
+from slr_kernels.tweedie.model import DISPERSION, EXCESS, Insurer, Layout, Parameters, indices, shift_of
 
-_TARGET_ACCEPTANCE = 0.32
-_WHOLE, _BY_ORIGIN, _BY_DEVELOPMENT, _BY_GROUP = range(4)
+TARGET_ACCEPTANCE = 0.32
+_LEAST_ELASTICITY = 0.1
+_HUGE = 1e30
 
 
 class Moves(NamedTuple):
-    direction: Float[Array, "move parameter"]
-    parameter_block: Int[Array, "move parameter"]
-    """The block that decides on each parameter, and counts its prior."""
-    term_block: Int[Array, "move term"]
+    """A schedule. Its first move stands still, so that the present state needs no program of its own."""
+
+    own_direction: Float[Array, "move line own"]
+    shared_direction: Float[Array, "move shared"]
+    parameter_block: Float[Array, "move parameter block"]
+    """One-hot: the block that decides on each parameter, and counts its prior."""
+    cell_block: Float[Array, "move cell block"]
+    holds_means: Bool[Array, " move"]
+    still: Bool[Array, " move"]
 
 
-class Evaluated(NamedTuple):
-    position: Vector
-    log_prior: Vector
-    terms: Float[Array, " term"]
-    extra: Any = ()
-    """Arrays by (..., term) that follow their terms."""
-
-
-def block_count(layout: Layout, apart: bool) -> int:
-    return _blocks_a_line(layout) * (layout.lines if apart else 1)
-
-
-def line_moves(layout: Layout, past: Places, apart: bool, shifted: Bool[Array, " line"]) -> Moves:
-    """For each line: its origins, its developments, the level that they trade, its dispersion, and its shift.
+def line_moves(layout: Layout, data: Insurer) -> Moves:
+    """Each line's origins, its developments, the level that they trade, its dispersion, and its shift.
 
     A line with no shift moves its dispersion again instead, so that one program serves both.
-    Where the lines have terms `apart`, they all move at once. Otherwise they take turns.
     """
-    rows, columns = np.arange(layout.origins), np.arange(layout.developments)
-    moves = []
-    for lines in [np.arange(layout.lines)] if apart else np.arange(layout.lines)[:, None]:
-        for kind in ["origin", "development", "level", "dispersion", "excess"]:
-            directions, blocks = np.zeros(layout.size), np.zeros(layout.size, np.int32)
-            direction, block = layout.unpack(directions), layout.unpack(blocks)
-            for part in block[:4]:
-                part += _first_blocks(layout, apart)
-            if kind == "level":
-                direction.origin[lines], direction.development[lines] = 1, -1
-            else:
-                getattr(direction, kind)[lines] = 1
-            block.origin[:] += rows * (kind == "origin")
-            block.development[:] += columns * (kind == "development")
-            moves.append((directions, blocks, {"origin": _BY_ORIGIN, "development": _BY_DEVELOPMENT}.get(kind, _WHOLE)))
-    own = _assembled(moves, past, _first_blocks(layout, apart))
-
-    def redirected(direction: Vector) -> Vector:
-        parts = layout.unpack(direction)
-        return pack(parts._replace(dispersion=parts.dispersion + parts.excess * ~shifted[:, None]))
-
-    return own._replace(direction=jax.vmap(redirected)(own.direction))
+    still, origins, developments, level, dispersion, shift = kinds = np.arange(6)
+    direction = np.zeros((len(kinds), 1, data.start.own.shape[1]))
+    direction[origins][layout.origin] = direction[developments][layout.development] = 1
+    direction[level][layout.origin], direction[level][layout.development] = 1, -1
+    direction[dispersion][DISPERSION] = direction[shift][EXCESS] = 1
+    own = jnp.where(data.least_shift > 0, direction, direction[np.minimum(kinds, dispersion)])
+    block, cell_block = np.zeros(direction.shape[::2], int), np.zeros((len(kinds), len(layout.past)), int)
+    block[origins][layout.origin] = range(layout.origins)
+    block[developments][layout.development] = range(layout.developments)
+    cell_block[[origins, developments]] = indices(layout.past)[:2]
+    one_hot = np.eye(max(layout.origins, layout.developments))
+    others = np.zeros((len(kinds), 0)), one_hot[block], one_hot[cell_block], kinds >= dispersion, kinds == still
+    return Moves(own * (data.own_prior.high > data.own_prior.low), *map(jnp.asarray, others))
 
 
-def shock_moves(layout: Layout, past: Places, apart: bool) -> Moves:
-    """δ, and any factors on it."""
-    moves = []
-    for kind in ["shock", "group"][: 1 + bool(layout.groups)]:
-        directions, blocks = np.zeros(layout.size), np.zeros(layout.size, np.int32)
-        getattr(layout.unpack(directions), kind)[:] = 1
-        layout.unpack(blocks).group[:] = np.arange(layout.groups) * (kind == "group")
-        moves.append((directions, blocks, _BY_GROUP if kind == "group" else _WHOLE))
-    return _assembled(moves, past, 0 * _first_blocks(layout, apart))
+def shock_moves(layout: Layout, lines: int) -> Moves:
+    """δ; the dispersions, which a fixed shock would hold back; and any factors on δ."""
+    kinds = np.arange(3 + bool(layout.groups))
+    still, delta, dispersions, factors = (kinds[:, None] == kind for kind in range(4))
+    own, is_factor = np.zeros((len(kinds), *layout.zeros(lines).own.shape)), np.arange(1 + layout.groups) > 0
+    own[DISPERSION] = dispersions[:, None]
+    one_hot = np.eye(max(layout.groups, 1))
+    blocks = one_hot[factors * (np.cumsum(is_factor) - is_factor)], one_hot[factors * indices(layout.past)[2]]
+    shared = np.where(is_factor, factors, delta).astype(float)
+    return Moves(*map(jnp.asarray, (own, shared, *blocks, (delta | dispersions)[:, 0], still[:, 0])))
 
 
-def metropolis(
-    key: PRNGKeyArray,
-    evaluate: Callable[[Vector], Evaluated],
-    current: Evaluated,
-    moves: Moves,
-    scales: Float[Array, "move block"],
-) -> tuple[Evaluated, Float[Array, "move block"]]:
-    """Make the moves in turn, and return the state with each block's chance of acceptance."""
-    step_key, accept_key = jax.random.split(key)
-    steps, thresholds = scales * two_sided(step_key, scales.shape), uniform(accept_key, scales.shape)
-    count = scales.shape[1]
-
-    def make(current: Evaluated, inputs: tuple[Moves, Array, Array]) -> tuple[Evaluated, Array]:
-        move, step, threshold = inputs
-        new = evaluate(current.position + move.direction * pick(step, move.parameter_block))
-        gains = jnp.concatenate([new.log_prior - current.log_prior, new.terms - current.terms])
-        blocks = jnp.concatenate([move.parameter_block, move.term_block])
-        gain = jnp.zeros(count).at[blocks].add(gains, mode="promise_in_bounds", wrap_negative_indices=False)
-        chance = jnp.where(jnp.isnan(gain), 0.0, jnp.exp(jnp.minimum(gain, 0)))
-        by_parameter, by_term = (
-            pick(threshold < chance, move.parameter_block),
-            pick(threshold < chance, move.term_block),
-        )
-        kept_parameters = jax.tree.map(lambda a, b: jnp.where(by_parameter, a, b), new[:2], current[:2])
-        kept_terms = jax.tree.map(lambda a, b: jnp.where(by_term, a, b), new[2:], current[2:])
-        return Evaluated(*kept_parameters, *kept_terms), chance
-
-    return lax.scan(make, current, (moves, steps, thresholds))
+def two_sided(u: Array) -> Array:
+    """Steps of ½ to 1½ either way, from uniforms. Never trying a tiny step makes a walk more efficient."""
+    return 2 * u - 1 + 0.5 * jnp.sign(2 * u - 1)
 
 
-def two_sided(key: PRNGKeyArray, shape: tuple[int, ...]) -> Array:
-    """Symmetric steps of size ½ to 1½. Never proposing a tiny step makes a walk about half as efficient again."""
-    u = 2 * uniform(key, shape) - 1
-    return u + 0.5 * jnp.sign(u)
+def stepped_shock(shared: Array, step: Array) -> tuple[Array, Array]:
+    """The shared parameters after a step, and its log Jacobian.
+
+    δ steps in its cube root, where one size of step crosses both a peak and the long plateau of negligible shocks.
+    """
+    change = 3 * log(jnp.abs(1 + step[0] * jnp.exp(-shared[0] / 3)))
+    return shared + jnp.where(np.arange(len(shared)) == 0, change, step), -change / 3
+
+
+def by_block(gains: Array, blocks: Float[Array, "term block"]) -> Array:
+    """Sums of changes in log density. Those that are not finite are made so, or they would spoil every block."""
+    return jnp.where(gains > -_HUGE, jnp.minimum(gains, _HUGE), -_HUGE) @ blocks
 
 
 def tuned(scales: Array, chances: Array, sweeps: Array) -> Array:
     """One Robbins–Monro step towards the best rate of acceptance for such steps."""
-    return jnp.minimum(scales * jnp.exp((chances - _TARGET_ACCEPTANCE) * 15 / (sweeps + 20)), 20.0)
+    return jnp.minimum(scales * jnp.exp((chances - TARGET_ACCEPTANCE) * 15 / (sweeps + 20)), 20.0)
 
 
-def _blocks_a_line(layout: Layout) -> int:
-    return max(layout.origins, layout.developments, layout.groups)
+def holding_means(layout: Layout, old: Parameters, new: Parameters, data: Insurer) -> tuple[Array, Array]:
+    """The new rows with each ν moved to keep its cells' mean, ν + δ γ ν^(p−1) − ξ, and the log Jacobian of each move.
 
-
-def _first_blocks(layout: Layout, apart: bool) -> Any:
-    return (np.arange(layout.lines if apart else 1, dtype=np.int32) * _blocks_a_line(layout))[:, None]
-
-
-def _assembled(moves: list[tuple[Any, Any, int]], past: Places, first_blocks: Any) -> Moves:
-    directions, blocks, partitions = (np.array(part) for part in zip(*moves, strict=True))
-    cell_blocks = jnp.stack([jnp.zeros_like(past.origin), *past])[partitions]
-    return Moves(
-        jnp.asarray(directions), jnp.asarray(blocks), (cell_blocks[:, None] + first_blocks).reshape(len(moves), -1)
-    )
+    The data pin these means, so δ, γ and ξ could hardly move without this. With a = ln ν, c = ln δγ and q = p − 1,
+    the log of the sum is taken as the b that solves (b − a)(b − c − q a) = ln² 2, which is as easily solved for a.
+    """
+    old_level, new_level = (data.column_means + shift_of(each.own, data) for each in (old, new))
+    steered = old_level > 0
+    a, lift = old.own[layout.development], log(new_level / old_level)
+    if len(a) == 1:
+        moved, jacobian = a + lift, jnp.ones(())
+    else:
+        q, bend = jnp.maximum(data.power - 1, _LEAST_ELASTICITY), np.log(2) ** 2
+        old_c, new_c = (each.shared[0] + each.own[DISPERSION] for each in (old, new))
+        gap = old_c + (q - 1) * a
+        old_rise = (gap + jnp.sqrt(gap**2 + 4 * bend)) / 2
+        b = a + old_rise + lift
+        gap = new_c + (q - 1) * b
+        new_rise = (gap + jnp.sqrt(gap**2 + 4 * q * bend)) / (2 * q)
+        old_slope, new_slope = ((bend + q * rise**2) / (bend + rise**2) for rise in (old_rise, new_rise))
+        moved, jacobian = b - new_rise, old_slope / new_slope
+    margins = ((0, 0), (layout.origins, 2))
+    change, log_jacobian = (jnp.pad(jnp.where(steered, part, 0.0), margins) for part in (moved - a, log(jacobian)))
+    return new.own + change, log_jacobian

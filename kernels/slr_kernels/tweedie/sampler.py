@@ -4,32 +4,33 @@ It needs no gradient, because the joint density has kinks where the least line c
 """
 
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from slr_kernels.mcmc.loop import Draw, Phase
-from slr_kernels.numerics import variates
-from slr_kernels.numerics.special import log
-from slr_kernels.tweedie import likelihood, moves
+from slr_kernels.numerics.variates import normal, uniform
+from slr_kernels.tweedie import likelihood, moves, shock
 from slr_kernels.tweedie.family import Family
 from slr_kernels.tweedie.likelihood import Observed
-from slr_kernels.tweedie.model import Insurer, Layout, Parameters, Vector, cells_at, level_offset, log_prior, pack
-from slr_kernels.tweedie.moves import Evaluated
-from slr_kernels.tweedie.prediction import draw_ratios, reserve_moments
+from slr_kernels.tweedie.model import DISPERSION, Insurer, Layout, Parameters, cells_at
+from slr_kernels.tweedie.moves import Moves
+from slr_kernels.tweedie.prediction import reserve_moments
 from slr_kernels.tweedie.standard import StandardLaw
 
-SPREAD_SHAPE, SPREAD_SCALE = 2.0, 0.05
-"""The inverse-gamma prior of τ², the variance of a line's log origin effects."""
+SPREAD_FREEDOM, SPREAD_SQUARES = 4, 0.1
+"""The prior of τ², the variance of a line's log origin effects: this sum of squares over a chi-square."""
 
 
 class State(NamedTuple):
-    position: Vector
-    """The parameters, with ln ν less its `level_offset`, so that δ, γ and ξ move without moving the columns' means."""
+    parameters: Parameters
     z: Float[Array, " cell"]
-    line_scales: Float[Array, "move block"]
+    """Each cell's latent shock, where the likelihood needs one."""
+    line_scales: Float[Array, "move line block"]
     shock_scales: Float[Array, "move block"]
     sweeps: Float[Array, ""]
 
@@ -38,154 +39,161 @@ class State(NamedTuple):
 class CommonShock:
     layout: Layout
     family: Family
-    dependence: Literal["joint", "margins", "none"]
-    """The lines' joint likelihood, the product of their margins, or no shock at all."""
+    joint: bool
+    """The joint likelihood of two lines or more, and not the product of their margins."""
     pointwise: bool = False
 
     @property
-    def _apart(self) -> bool:
-        return self.dependence != "joint"
-
-    @property
     def _latent(self) -> bool:
-        return self.dependence == "joint" and self.family not in ("normal", "poisson")
+        return self.joint and self.family not in ("normal", "poisson")
 
     def init(self, key: PRNGKeyArray, data: Insurer) -> State:
-        scatter = Parameters(*map(jnp.full_like, self.layout.unpack(data.start), (0.1, 0.1, 0.5, 0.5, 1.0, 0.5)))
-        margin = 0.01 * (data.prior.high - data.prior.low)
-        start = data.start + pack(scatter) * (2 * variates.uniform(key, data.start.shape) - 1)
-        start = jnp.clip(start, data.prior.low + margin, data.prior.high - margin)
-        blocks = moves.block_count(self.layout, self._apart)
-        scales = (jnp.full((len(each.direction), blocks), 0.3) for each in self._moves(data))
-        z = jnp.where(
-            (self._observe(start, data).x > 0).all(axis=0, where=data.known) & data.known.any(axis=0), -2.0, -jnp.inf
-        )
-        return State(self._sheared(start, data, -1), z, *scales, jnp.zeros(()))
+        scatter = self.layout.zeros(1)
+        scatter.own[:], scatter.own[..., -2:], scatter.shared[:] = 0.1, 0.5, 1.0
+        starts = []
+        for part_key, start, width, prior in zip(
+            jax.random.split(key), data.start, scatter, (data.own_prior, data.shared_prior), strict=True
+        ):
+            margin = 0.01 * (prior.high - prior.low)
+            scattered = start + width * (2 * uniform(part_key, start.shape) - 1)
+            starts.append(jnp.clip(scattered, prior.low + margin, prior.high - margin))
+        lines, shocks = moves.line_moves(self.layout, data), moves.shock_moves(self.layout, len(data.known))
+        line_scales = jnp.full((len(lines.still), len(data.known), lines.cell_block.shape[2]), 0.3)
+        z = jnp.full(len(self.layout.past), -jnp.inf)
+        return State(Parameters(*starts), z, line_scales, jnp.full(shocks.cell_block.shape[::2], 0.3), jnp.zeros(()))
 
     def step(self, key: PRNGKeyArray, state: State, data: Insurer, phase: Phase) -> State:
-        spread_key, shock_key, nudge_key, line_key = jax.random.split(key, 4)
-        data = self._with_spread(spread_key, state.position, data)
-        line_moves, shock_moves = self._moves(data)
-        if self._latent:
-            state, current, shock_chances = self._move_over_shock(shock_key, state, data, shock_moves)
-            z, current = self._nudge_shock(nudge_key, state.z, current, data)
-            current, line_chances = moves.metropolis(
-                line_key, lambda position: self._evaluate(position, z, data), current, line_moves, state.line_scales
-            )
-        else:
-            z, count = state.z, len(state.line_scales)
-            both = jax.tree.map(
-                lambda *parts: jnp.concatenate(parts),
-                (line_moves, state.line_scales),
-                (shock_moves, state.shock_scales),
-            )
-            current, chances = moves.metropolis(
-                line_key,
-                lambda position: self._evaluate(position, z, data),
-                self._evaluate(state.position, z, data),
-                *both,
-            )
-            line_chances, shock_chances = chances[:count], chances[count:]
-        scales = (
-            jnp.where(phase.adapting, moves.tuned(old, chances, state.sweeps), old)
-            for old, chances in ((state.line_scales, line_chances), (state.shock_scales, shock_chances))
-        )
-        return State(current.position, z, *scales, state.sweeps + 1)
+        spread_key, shock_key, line_key = jax.random.split(key, 3)
+        data = self._with_spread(spread_key, state.parameters, data)
+
+        def tuned(scales: Array, chances: Array) -> Array:
+            return jnp.where(phase.adapting, moves.tuned(scales, chances, state.sweeps), scales)
+
+        if len(data.known) > 1:
+            state, chances = self._move_shock(shock_key, state, data)
+            state = state._replace(shock_scales=tuned(state.shock_scales, chances))
+        state, chances = self._move_lines(line_key, state, data)
+        return state._replace(line_scales=tuned(state.line_scales, chances), sweeps=state.sweeps + 1)
 
     def retune(self, state: State, data: Insurer) -> State:
         """Let the step sizes move faster again, now that the chain is nearer its home."""
         return state._replace(sweeps=state.sweeps / 2)
 
     def record(self, key: PRNGKeyArray, state: State, data: Insurer) -> Draw:
-        vector = self._sheared(state.position, data)
-        parameters = self._parameters(vector)
-        future = cells_at(data.future, parameters, data)
-        shock = jnp.broadcast_to(self.layout.unpack(vector).shock, parameters.dispersion.shape)
+        """Convergence is judged on the reserve's mean given the parameters, which no process noise flatters."""
+        own, shared = parameters = state.parameters
         draw = {
-            "future": data.exposure * draw_ratios(key, future, data.power, self.family, self.dependence != "none"),
-            "monitored": jnp.concatenate([parameters.dispersion, parameters.excess, shock], axis=1),
-            "parameters": vector,
-            "moments": reserve_moments(future, data.exposure),
+            "future": reserve_moments(cells_at(self.layout, self.layout.future, parameters, data), data.exposure)[
+                0, :, None
+            ],
+            "monitored": jnp.concatenate([own[:, -2:], jnp.full_like(own[DISPERSION], shared[0])], axis=1),
+            **parameters._asdict(),
         }
-        return draw | ({"pointwise": self(key, data._replace(start=vector))} if self.pointwise else {})
+        return draw | ({"pointwise": self(key, data._replace(start=parameters))} if self.pointwise else {})
 
     def __call__(self, _: PRNGKeyArray | None, data: Insurer) -> Float[Array, "line cell"]:
         """As a kernel: the log density of each known ratio under its own margin, at the parameters `data.start`."""
         return likelihood.margins(self._observe(data.start, data), self._law(data))
 
-    def _evaluate(self, position: Vector, z: Array, data: Insurer) -> Evaluated:
-        vector = self._sheared(position, data)
-        cells, law = self._observe(vector, data), self._law(data)
-        if self._latent:
-            terms = likelihood.given_shock(cells, z, law)
-        elif self.dependence == "joint":
-            terms = likelihood.normal_joint(cells) if self.family == "normal" else likelihood.lattice_joint(cells, law)
-        else:
-            terms = (likelihood.margins if self.dependence == "margins" else likelihood.without_shock)(cells, law)
-        return Evaluated(position, log_prior(vector, data.prior), terms.ravel())
+    def _move_lines(self, key: PRNGKeyArray, state: State, data: Insurer) -> tuple[State, Array]:
+        """All lines move at once and each decides alone, but in a block where they are tied only one moves."""
+        schedule, shared = moves.line_moves(self.layout, data), state.parameters.shared
+        held = shock.Held.at(self._observe(state.parameters, data), state.z) if self._latent else None
+        tying = held.owned if held else jnp.full(len(self.layout.past), self.joint)
+        tied = (tying.astype(float) @ schedule.cell_block > 0)[:, None]
+        u, thresholds, turns = uniform(key, (3, *state.line_scales.shape))
+        moving = ~tied | (jnp.floor(turns[:, :1] * len(data.known)) == jnp.arange(len(data.known))[:, None])
+        steps = (moving * state.line_scales * moves.two_sided(u)) @ schedule.parameter_block.mT * schedule.own_direction
 
-    def _move_over_shock(
-        self, key: PRNGKeyArray, state: State, data: Insurer, shock_moves: moves.Moves
-    ) -> tuple[State, Evaluated, Array]:
-        """Move δ with z summed out over nodes that include the present z, then choose z among the nodes."""
-        offset_key, move_key, choice_key = jax.random.split(key, 3)
-        law = self._law(data)
-        guide = likelihood.guide(self._observe(self._sheared(state.position, data), data), law)
-        offset = jnp.where(jnp.isinf(state.z), variates.uniform(offset_key, state.z.shape), guide.offset_of(state.z))
+        def make(carry: tuple[Array, Array], inputs: tuple[Moves, Array, Array, Array]) -> tuple[Any, Array]:
+            (own, terms), (move, step, threshold, tied) = carry, inputs
+            new, prior_gain = self._proposed(move, Parameters(own, shared), Parameters(own + step, shared), data)
+            cells = self._observe(new, data)
+            new_terms = held.log_density(cells, self._law(data)) if held else self._closed_form(cells, data)
+            gain = moves.by_block(prior_gain, move.parameter_block) + moves.by_block(new_terms - terms, move.cell_block)
+            chance = jnp.exp(jnp.minimum(jnp.where(tied, sum(gain), gain), 0))
+            accepted = ((threshold < chance) | move.still).astype(float)
+            own = jnp.where(accepted @ move.parameter_block.T > 0, new.own, own)
+            return (own, jnp.where(accepted @ move.cell_block.T > 0, new_terms, terms)), chance
 
-        def evaluate(position: Vector) -> Evaluated:
-            vector = self._sheared(position, data)
-            nodes, weights = likelihood.over_shock(self._observe(vector, data), offset, law)
-            top = weights.max(axis=0)
-            weights = jnp.exp(weights - top)
-            return Evaluated(position, log_prior(vector, data.prior), top + log(weights.sum(axis=0)), (nodes, weights))
+        inputs = schedule, steps, jnp.where(tied, thresholds[:, :1], thresholds), tied
+        (own, _), chances = lax.scan(make, (state.parameters.own, jnp.zeros(data.known.shape)), inputs)
+        parameters = Parameters(own, shared)
+        z = held.z(self._observe(parameters, data)) if held else state.z
+        return state._replace(parameters=parameters, z=z), jnp.where(moving, chances, moves.TARGET_ACCEPTANCE)
 
-        current, chances = moves.metropolis(
-            move_key, evaluate, evaluate(state.position), shock_moves, state.shock_scales
+    def _move_shock(self, key: PRNGKeyArray, state: State, data: Insurer) -> tuple[State, Array]:
+        """Move δ and the γ with z summed out over nodes that include the present z, then choose z among the nodes."""
+        schedule, count = moves.shock_moves(self.layout, len(data.known)), len(self.layout.past)
+        own_key, shared_key, node_key = jax.random.split(key, 3)
+        fresh_offset, widening, choice = uniform(node_key, (3, count))
+        u, thresholds = uniform(shared_key, (2, *state.shock_scales.shape))
+        scales, own_u = state.shock_scales, uniform(own_key, (len(u), len(data.known), 1))
+        steps = Parameters(
+            schedule.own_direction * scales[:, :1, None] * moves.two_sided(own_u),
+            schedule.shared_direction * (schedule.parameter_block * (scales * moves.two_sided(u))[:, None]).sum(axis=2),
         )
-        nodes, weights = current.extra
-        z, left = nodes[0], variates.uniform(choice_key, offset.shape) * weights.sum(axis=0)
-        for node, weight in zip(nodes[1:], weights[:-1], strict=True):
-            left -= weight
-            z = jnp.where(left > 0, node, z)
-        return state._replace(z=z), current, chances
 
-    def _nudge_shock(self, key: PRNGKeyArray, z: Array, current: Evaluated, data: Insurer) -> tuple[Array, Evaluated]:
-        """A random-walk step on each finite z, without which its nodes would never change."""
-        step_key, accept_key = jax.random.split(key)
-        cells, law = self._observe(self._sheared(current.position, data), data), self._law(data)
-        proposed = z + 2 * likelihood.guide(cells, law).scale * moves.two_sided(step_key, z.shape)
-        old, new = likelihood.given_shock(cells, jnp.stack([z, proposed]), law)
-        accepted = variates.uniform(accept_key, z.shape) < jnp.exp(new - old)
-        return jnp.where(accepted, proposed, z), current._replace(terms=jnp.where(accepted, new, old), extra=())
+        def evaluate(parameters: Parameters, offset: Array) -> tuple[Array, Any, Array]:
+            cells, law = self._observe(parameters, data), self._law(data)
+            if not self._latent:
+                return jnp.ones(len(cells.x)) @ self._closed_form(cells, data), (), offset
+            # A guide that differs from sweep to sweep brings new nodes within reach.
+            near = shock.guide(cells, law, 0.9 + 0.3 * widening)
+            offset = jnp.where(jnp.isnan(offset), near.offset_of(state.z), offset)
+            return *shock.over_shock(cells, near, offset, law), offset
 
-    def _with_spread(self, key: PRNGKeyArray, position: Vector, data: Insurer) -> Insurer:
-        """The prior with each line's 1/τ² drawn from its gamma conditional."""
-        learned, effects = self.layout.unpack(data.prior.learned).origin, self.layout.unpack(position).origin
-        squares = jnp.where(learned, effects**2, 0.0).sum(axis=1)
-        drawn = variates.gamma(key, SPREAD_SHAPE + learned.sum(axis=1) / 2) / (SPREAD_SCALE + squares / 2)
-        precision = self.layout.unpack(data.prior.precision)
-        precision = precision._replace(origin=jnp.where(learned, drawn[:, None], precision.origin))
-        return data._replace(prior=data.prior._replace(precision=pack(precision)))
+        def make(carry: Any, inputs: tuple[Moves, Parameters, Array]) -> tuple[Any, Array]:
+            (old, (terms, nodes), offset), (move, step, threshold) = carry, inputs
+            shared, log_jacobian = moves.stepped_shock(old.shared, step.shared)
+            new, own_gain = self._proposed(move, old, Parameters(old.own + step.own, shared), data)
+            new_terms, new_nodes, offset = evaluate(new, offset)
+            shared_gain = data.shared_prior.log_density(new.shared) - data.shared_prior.log_density(old.shared)
+            gain = moves.by_block(shared_gain, move.parameter_block) + moves.by_block(
+                new_terms - terms, move.cell_block
+            )
+            chance = jnp.nan_to_num(jnp.exp(jnp.minimum(gain + own_gain.sum() + log_jacobian, 0)))
+            accepted = ((threshold < chance) | move.still).astype(float)
+            shared = jnp.where(move.parameter_block @ accepted > 0, new.shared, old.shared)
+            kept = jax.tree.map(
+                partial(jnp.where, move.cell_block @ accepted > 0), (new_terms, new_nodes), (terms, nodes)
+            )
+            return (Parameters(jnp.where(accepted[0] > 0, new.own, old.own), shared), kept, offset), chance
 
-    def _moves(self, data: Insurer) -> tuple[moves.Moves, moves.Moves]:
-        lines = moves.line_moves(self.layout, data.past, self._apart, data.least_shift > 0)
-        shocks = moves.shock_moves(self.layout, data.past, self._apart)
-        shocks = jax.tree.map(lambda part: part[:0], shocks) if self.dependence == "none" else shocks
-        free = data.prior.high > data.prior.low
-        return lines._replace(direction=lines.direction * free), shocks._replace(direction=shocks.direction * free)
+        nodes = shock.Nodes(*jnp.zeros((2, shock.NODES + 2, count))) if self._latent else ()
+        start: Any = state.parameters, (jnp.zeros(count), nodes), jnp.where(jnp.isinf(state.z), fresh_offset, jnp.nan)
+        (parameters, (_, chosen_from), _), chances = lax.scan(make, start, (schedule, steps, thresholds))
+        return state._replace(parameters=parameters, z=chosen_from.chosen(choice) if self._latent else state.z), chances
 
-    def _sheared(self, vector: Vector, data: Insurer, sign: int = 1) -> Vector:
-        """From a position to the parameters, or back. The Jacobian is 1."""
-        own = self.layout.unpack(vector)
-        return pack(own._replace(development=own.development + sign * level_offset(self._parameters(vector), data)))
+    def _proposed(self, move: Moves, old: Parameters, new: Parameters, data: Insurer) -> tuple[Parameters, Array]:
+        """The whole proposal, and what the lines' rows gain by it in log prior and log Jacobian."""
+        held = partial(moves.holding_means, self.layout, old, new, data)
+        own, log_jacobian = lax.cond(move.holds_means, held, lambda: (new.own, jnp.zeros_like(new.own)))
+        gain = data.own_prior.log_density(own) - data.own_prior.log_density(old.own) + log_jacobian
+        return Parameters(own, new.shared), gain
 
-    def _parameters(self, vector: Vector) -> Parameters:
-        parameters = self.layout.unpack(vector)
-        return parameters._replace(shock=jnp.full(1, -jnp.inf)) if self.dependence == "none" else parameters
+    def _closed_form(self, cells: Observed, data: Insurer) -> Float[Array, "line cell"]:
+        """A joint density is shared equally among the lines, which are tied in every block."""
+        if not self.joint:
+            return likelihood.margins(cells, self._law(data))
+        joint = (
+            likelihood.normal_joint(cells)
+            if self.family == "normal"
+            else likelihood.lattice_joint(cells, self._law(data))
+        )
+        return jnp.broadcast_to(joint / len(cells.x), cells.x.shape)
 
-    def _observe(self, vector: Vector, data: Insurer) -> Observed:
-        return likelihood.observe(self._parameters(vector), data, self._law(data))
+    def _with_spread(self, key: PRNGKeyArray, parameters: Parameters, data: Insurer) -> Insurer:
+        """The data with each line's 1/τ² drawn from its conditional, a chi-square over a sum of squares."""
+        counted = jnp.pad(data.pooled, ((0, 0), (0, SPREAD_FREEDOM)), constant_values=True)
+        chi_square = jnp.sum(normal(key, counted.shape) ** 2, axis=1, where=counted, keepdims=True)
+        squares = jnp.sum(parameters.own[self.layout.origin] ** 2, axis=1, where=data.pooled, keepdims=True)
+        pooled = jnp.pad(data.pooled, ((0, 0), (0, self.layout.developments + 2)))
+        precision = jnp.where(pooled, chi_square / (SPREAD_SQUARES + squares), data.own_prior.precision)
+        return data._replace(own_prior=data.own_prior._replace(precision=precision))
+
+    def _observe(self, parameters: Parameters, data: Insurer) -> Observed:
+        return likelihood.observe(cells_at(self.layout, self.layout.past, parameters, data), data, self._law(data))
 
     def _law(self, data: Insurer) -> StandardLaw:
-        return StandardLaw(self.family, data.power, data.table)
+        return StandardLaw(self.family, data.power, data.expansion)

@@ -1,84 +1,70 @@
-"""The arrays that the sampler takes for one insurer."""
+"""The cells and arrays that the sampler takes."""
 
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from slr_jax.models.tweedie import priors
 from slr_jax.models.tweedie.lines import Lines, Rows
 from slr_jax.models.tweedie.power import Profiles
-from slr_jax.triangles.container import Amounts, Triangles, future_cells, past_cells
-from slr_jax.triangles.periods import valuation_label
-from slr_kernels.tweedie.model import Insurer, Layout, Places
+from slr_jax.triangles.container import Amounts, Mask, Triangles, past_cells
+from slr_jax.triangles.periods import Periods, valuation_label
+from slr_kernels.tweedie.model import EXCESS, Insurer, Layout, Place, indices
 
 Shock = Literal["constant", "development", "origin", "calendar", "none"]
 _VECTOR_WIDTH = 8
 
 
-class Grid(NamedTuple):
-    """The cells that insurers of one extent share."""
-
-    shape: tuple[int, int]
-    past: Places
-    """Padded with repeats to whole CPU vectors."""
-    past_count: int
-    future: Places
-    groups: NDArray[np.int32]
-    """(origin, development): each cell's factor on δ."""
-    group_labels: list[int] | list[str]
-    """Empty where δ does not vary."""
-
-
-def grid_of(triangles: Triangles, shock: Shock) -> Grid:
-    periods = triangles.periods
+def shock_groups(periods: Periods, shock: Shock) -> tuple[Rows, list[int] | list[str]]:
+    """Each (origin, development) cell's factor on δ, and the factors' labels, of which a constant δ has none."""
     origins, developments = np.indices(periods.cell_ends.shape)
     ends, calendar = np.unique(periods.cell_ends, return_inverse=True)
-    groups, labels = {
+    groups: dict[str, tuple[Rows, list[int] | list[str]]] = {
         "origin": (origins, periods.origin_labels),
         "development": (developments, periods.development_labels),
         "calendar": (calendar.reshape(origins.shape), [valuation_label(int(end)) for end in ends]),
-    }.get(shock, (0 * origins, []))
+    }
+    return groups.get(shock, (0 * origins, []))
 
-    def places(cells: tuple[NDArray[np.intp], ...], count: int) -> Places:
-        return Places(*(np.resize(index, count).astype(np.int32) for index in (*cells, groups[cells])))
 
-    past, future = np.nonzero(past_cells(triangles).any(axis=0)), future_cells(triangles)
-    padded = -(-len(past[0]) // _VECTOR_WIDTH) * _VECTOR_WIDTH
-    return Grid(origins.shape, places(past, padded), len(past[0]), places(future, len(future[0])), groups, labels)
+def layout_of(triangles: Triangles, shock: Shock) -> Layout:
+    """The past cells are padded to whole CPU vectors with repeats of the first, which count as unknown."""
+    groups, labels = shock_groups(triangles.periods, shock)
+
+    def places(cells: Mask) -> tuple[Place, ...]:
+        return tuple(Place(i, j, int(groups[i, j])) for i, j in np.argwhere(cells.any(axis=0)).tolist())
+
+    past = places(past_cells(triangles))
+    return Layout(*groups.shape, len(labels), past + past[:1] * (-len(past) % _VECTOR_WIDTH), places(triangles.future))
 
 
 def insurer_data(
-    grid: Grid,
-    layout: Layout,
-    lines: Lines,
-    profiles: Profiles,
-    rows: Rows,
-    power: float,
-    table: Amounts,
-    width: float | None,
+    layout: Layout, lines: Lines, profiles: Profiles, rows: Rows, power: float, width: float | None
 ) -> Insurer:
     own = lines.at(rows)
-    shift = own.least_shift * (power != 0)
+    shift = own.least_shift[:, None] * (power != 0)
     origin, development = map(np.stack, zip(*(profiles.effects(row, power) for row in rows), strict=True))
     start = priors.starting_point(layout, own, (origin, development), profiles.freedom[rows], power)
-    prior = priors.weak_prior(layout, own, shift, power)
+    own_prior, shared_prior = weak = priors.weak_priors(layout, own, shift, power)
     if width is not None:
-        prior, start = priors.flat_prior(layout, prior, start, own, width)
-    unused = np.zeros(layout.size, bool)
-    layout.unpack(unused).excess[shift == 0] = True
-    layout.unpack(unused).shock[:] = layout.lines == 1
-    past, future = grid.past[:2], grid.future[:2]
+        own_prior, shared_prior, start = priors.flat_priors(layout, weak, start, own, width)
+    unused = np.zeros(start.own.shape, bool)
+    unused[EXCESS] = shift == 0
+    past, future = indices(layout.past)[:2], indices(layout.future)[:2]
+    padding = (past == past[:, :1]).all(axis=0) & (np.arange(past.shape[1]) > 0)
+    telling = (own.lifted > 0).sum(axis=1) > 1
     return Insurer(
         ratios=own.ratios[:, *past],
-        known=own.known[:, *past] & (np.arange(len(past[0])) < grid.past_count),
-        past=grid.past,
-        future=grid.future,
+        known=own.known[:, *past] & ~padding,
         exposure=own.exposure[:, future[0]] * own.reserved[:, *future],
         least_shift=shift,
-        column_means=priors.column_means(own.ratios, own),
         power=np.float64(power),
-        table=table,
-        prior=priors.fixed_where(prior, unused, start),
+        expansion=None,
+        own_prior=priors.flat_where(unused, start.own, 0, own_prior),
+        shared_prior=shared_prior,
+        pooled=(own.known | own.reserved).any(axis=2) & (width is None),
+        column_means=np.where(
+            telling | ((shift > 0) & own.known.any(axis=1)), priors.column_means(own.ratios, own), np.nan
+        ),
         start=start,
     )

@@ -14,16 +14,17 @@ from slr_jax.engine.sampling import Plan, sample
 from slr_jax.modelling.base import Model
 from slr_jax.modelling.merging import Part, merged
 from slr_jax.models.tweedie import outputs, tables
-from slr_jax.models.tweedie.inputs import Grid, Shock, grid_of, insurer_data
+from slr_jax.models.tweedie.inputs import Shock, insurer_data, layout_of, shock_groups
 from slr_jax.models.tweedie.lines import Lines, Rows, extents, grouped, insurer_name, insurers_of, lines_of, refusals
 from slr_jax.models.tweedie.power import FALLBACK, Estimate, Profiles, profile
-from slr_jax.results.forecast import Forecast
+from slr_jax.results.forecast import Floats, Forecast
 from slr_jax.results.notes import cell_notes, joined
 from slr_jax.triangles.container import Amounts, Triangles, cropped, take
 from slr_kernels.tweedie.family import family_of
-from slr_kernels.tweedie.model import Insurer, Layout
+from slr_kernels.tweedie.model import Insurer, Layout, Parameters
+from slr_kernels.tweedie.prediction import BLOCK, Predict
 from slr_kernels.tweedie.sampler import CommonShock
-from slr_kernels.tweedie.standard import KNOTS, TABULATED, Tabulate
+from slr_kernels.tweedie.standard import Expand, expandable
 
 PLAN = Plan(warmup=400, thin=2, longest_thin=16, width=4)
 LARGEST_POWER = 10
@@ -34,7 +35,7 @@ class Book(NamedTuple):
 
     triangles: Triangles
     lines: Lines
-    grid: Grid
+    layout: Layout
     insurers: list[Rows]
     profiles: Profiles
     powers: Amounts
@@ -46,7 +47,7 @@ class Tweedie(Model):
     name: ClassVar[str] = "tweedie"
     pooled: ClassVar[bool] = True
     presets: ClassVar[dict[str, dict[str, Any]]] = {
-        "paper": {"likelihood": "margins", "prior_width": 1.0, "common_dispersion": True}
+        "paper": {"likelihood": "margins", "prior_width": 1.0, "common_dispersion": True, "two_stage": True}
     }
 
     preset: Literal["paper"] | None = Field(None, description="The paper's likelihood, priors and profile.")
@@ -59,6 +60,7 @@ class Tweedie(Model):
         None, gt=0, le=10, description="Make the log parameters uniform within this distance of each line's GLM."
     )
     common_dispersion: bool = Field(False, description="Give the lines one dispersion while the power is estimated.")
+    two_stage: bool = Field(False, description="Predict with δ held at its posterior median, as the paper does.")
     alpha: float | None = Field(None, gt=0, description="A stated mean of the shock, for which β is reported.")
 
     @field_validator("power")
@@ -87,44 +89,43 @@ class Tweedie(Model):
         profiles = profile(lines, insurers, self.common_dispersion, run)
         estimates = np.nan_to_num([estimate.power for estimate in profiles.by_insurer], nan=FALLBACK)
         powers = estimates if self.power is None else np.full(len(insurers), self.power)
-        return Book(triangles, lines, grid_of(triangles, self.shock), insurers, profiles, powers)
+        return Book(triangles, lines, layout_of(triangles, self.shock), insurers, profiles, powers)
 
     def _problem(self, book: Book, members: Rows, run: Run) -> tuple[CommonShock, Insurer]:
         """The sampler and its data for insurers that have as many lines, and powers of one family."""
         count, powers = len(book.insurers[members[0]]), book.powers[members]
-        layout, family = Layout(count, *book.grid.shape, len(book.grid.group_labels)), family_of(powers[0])
-        distinct, which = np.unique(powers, return_inverse=True)
-        remainders = np.zeros((len(distinct), KNOTS))
-        if family in TABULATED:
-            remainders = each(Tabulate(family), distinct, [""] * len(distinct), run, width=1)
-        data = [
-            insurer_data(
-                book.grid, layout, book.lines, book.profiles, book.insurers[member], power, table, self.prior_width
-            )
-            for member, power, table in zip(members, powers, remainders[which], strict=True)
+        family = family_of(powers[0])
+        each_insurer = [
+            insurer_data(book.layout, book.lines, book.profiles, book.insurers[member], power, self.prior_width)
+            for member, power in zip(members, powers, strict=True)
         ]
-        sampler = CommonShock(layout, family, self.likelihood if count > 1 else "none", run.log_likelihood)
-        return sampler, jax.tree.map(lambda *arrays: np.stack(arrays), *data)
+        data = jax.tree.map(lambda *arrays: np.stack(arrays), *each_insurer)
+        if expandable(powers[0]):
+            data = data._replace(expansion=each(Expand(family), powers, [""] * len(powers), run, width=1))
+        return CommonShock(book.layout, family, self.likelihood == "joint" and count > 1, run.log_likelihood), data
 
     def _part(self, book: Book, members: Rows, run: Run) -> Part:
         sampler, data = self._problem(book, members, run)
-        insurers, count = [book.insurers[member] for member in members], sampler.layout.lines
+        insurers, count = [book.insurers[member] for member in members], data.known.shape[1]
         labels = ["+".join(book.triangles.labels[row] for row in rows) for rows in insurers]
         draws, convergence = sample(sampler, data, labels, run, PLAN)
+        parameters = Parameters(draws["own"], draws["shared"])  # type: ignore[arg-type]
+        future, moments = self._predicted(sampler, data, parameters, labels, run)
         rows = np.concatenate(insurers)
         triangles, lines, powers = take(book.triangles, rows), book.lines.at(rows), book.powers[members].repeat(count)
-        own = outputs.named_parameters(sampler.layout, draws["parameters"], data)
-        fitted_mean, fitted_variance = outputs.fitted_moments(own, lines, powers, book.grid)
+        own = outputs.named_parameters(book.layout, parameters, data)
+        groups, _ = shock_groups(triangles.periods, self.shock)
+        fitted_mean, fitted_variance = outputs.fitted_moments(own, lines, powers, groups)
         pointwise = deviance = None
         if run.log_likelihood:
-            centre = data._replace(start=draws["parameters"].mean(axis=(1, 2), dtype=float))
+            centre = data._replace(start=Parameters(*(part.mean(axis=(1, 2), dtype=float) for part in parameters)))
             pointwise, at_mean = (
-                outputs.in_currency(outputs.by_triangle(terms), triangles, lines, powers, book.grid)
+                outputs.in_currency(outputs.by_triangle(terms), triangles, lines, powers, book.layout)
                 for terms in (draws["pointwise"], each(sampler, centre, labels, run)[:, None, None])
             )
             deviance = -2 * np.nansum(at_mean, axis=(1, 2, 3))
         forecast = Forecast(
-            future=outputs.by_triangle(draws["future"]),
+            future=outputs.by_triangle(future),
             notes=self._notes(triangles, lines, [book.profiles.by_insurer[member] for member in members]),
             groups=[insurer_name(book.triangles, rows) * (count > 1) for rows in insurers for _ in rows],
             convergence=convergence.at(tuple(np.indices((len(members), count)).reshape(2, -1))),
@@ -132,10 +133,27 @@ class Tweedie(Model):
             fitted_variance=fitted_variance,
             log_likelihood=pointwise,
             deviance_at_mean=deviance,
-            posterior=outputs.posterior_of(triangles, own, lines, powers, book.grid, self.shock, self.alpha),
-            tables=_tables(book, members, draws),
+            posterior=outputs.posterior_of(triangles, own, lines, powers, self.shock, self.alpha),
+            tables=_tables(book, members, future, moments),
         )
         return Part(triangles, forecast)
+
+    def _predicted(
+        self, sampler: CommonShock, data: Insurer, draws: Parameters, labels: list[str], run: Run
+    ) -> tuple[Floats, Floats]:
+        """The future cells and the reserves' moments for each draw of the parameters."""
+        if self.two_stage:
+            draws = draws._replace(shared=np.median(draws.shared, axis=(1, 2), keepdims=True) + 0 * draws.shared)
+        count = run.chains * run.draws
+        order = np.resize(np.arange(count), (-(-count // BLOCK), BLOCK))
+        blocks = Parameters(*(part[:, *np.divmod(order, run.draws)] for part in draws))
+        future, moments = (
+            values.reshape(len(labels), order.size, *values.shape[3:])[:, :count].reshape(
+                len(labels), run.chains, run.draws, *values.shape[3:]
+            )
+            for values in each(Predict(sampler.layout, sampler.family), (data, blocks), labels, run, width=1)
+        )
+        return future, moments
 
     def _notes(self, triangles: Triangles, lines: Lines, estimates: Sequence[Estimate]) -> list[str]:
         count = len(triangles) // len(estimates)
@@ -151,15 +169,15 @@ def _power_note(estimate: Estimate) -> str:
     return f"power {estimate.power:.2f} ({estimate.low:.2f} to {estimate.high:.2f})"
 
 
-def _tables(book: Book, members: Rows, draws: dict[str, Any]) -> dict[str, pd.DataFrame]:
+def _tables(book: Book, members: Rows, future: Floats, moments: Floats) -> dict[str, pd.DataFrame]:
     found: dict[str, list[tables.Row]] = {name: [] for name in tables.COLUMNS}
     for unit, member in enumerate(members):
         rows, profiles = book.insurers[member], book.profiles
         labels, by_line = [book.triangles.labels[row] for row in rows], [profiles.by_line[row] for row in rows]
         own = {
             "power": tables.power_rows(labels, by_line, profiles.by_insurer[member], book.powers[member]),
-            "moments": tables.moment_rows(labels, draws["moments"][unit]),
-            "dependence": tables.dependence_rows(labels, draws["future"][unit], book.lines, profiles, rows),
+            "moments": tables.moment_rows(labels, moments[unit]),
+            "dependence": tables.dependence_rows(labels, future[unit], book.lines, profiles, rows),
         }
         for name, new in own.items():
             found[name] += [(book.triangles.companies[rows[0]], *row) for row in new]

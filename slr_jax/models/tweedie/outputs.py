@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from slr_jax.models.tweedie.inputs import Grid, Shock
-from slr_jax.models.tweedie.lines import Lines
+from slr_jax.models.tweedie.inputs import Shock, shock_groups
+from slr_jax.models.tweedie.lines import Lines, Rows
 from slr_jax.results.forecast import Floats, known_cells, labelled_posterior
 from slr_jax.triangles.container import Amounts, Triangles
-from slr_kernels.tweedie.model import Insurer, Layout
+from slr_kernels.tweedie.model import DISPERSION, EXCESS, Insurer, Layout, Parameters, indices
 
 _DRAWS_FOR_FITTED_VALUES = 200
 
@@ -20,20 +20,18 @@ def by_triangle(draws: NDArray[Any]) -> NDArray[Any]:
     return np.moveaxis(draws, 3, 1).reshape(len(draws) * draws.shape[3], *draws.shape[1:3], *draws.shape[4:])
 
 
-def named_parameters(layout: Layout, vectors: Floats, data: Insurer) -> dict[str, Floats]:
+def named_parameters(layout: Layout, draws: Parameters, data: Insurer) -> dict[str, Floats]:
     """Draws by (triangle, chain, draw, ...), in each line's own unit and with η₁ = 1. A lone line has no δ."""
-    places = layout.unpack(np.arange(layout.size))
-    shared = (np.broadcast_to(index, (layout.lines, len(index))) for index in places[4:])
-    eta, nu, gamma, excess, delta, factor = (
-        np.exp(by_triangle(vectors[..., index])) for index in (*places[:4], *shared)
-    )
+    lines = draws.own.shape[3]
+    own, shared = np.exp(by_triangle(draws.own)), np.exp(draws.shared).repeat(lines, axis=0)
+    eta = own[layout.origin]
     return {
         "eta": eta / eta[..., :1],
-        "nu": nu * eta[..., :1],
-        "gamma": gamma[..., 0],
-        "shift": np.reshape(data.least_shift, (-1, 1, 1)) * (1 + excess[..., 0]),
-        "delta": delta[..., 0] * (np.nan if layout.lines == 1 else 1),
-        "factor": factor,
+        "nu": own[layout.development] * eta[..., :1],
+        "gamma": own[DISPERSION][..., 0],
+        "shift": np.reshape(data.least_shift, (-1, 1, 1)) * (1 + own[EXCESS][..., 0]),
+        "delta": shared[..., 0] * (np.nan if lines == 1 else 1),
+        "factor": shared[..., 1:],
     }
 
 
@@ -42,7 +40,6 @@ def posterior_of(
     own: dict[str, Floats],
     lines: Lines,
     powers: Amounts,
-    grid: Grid,
     shock: Shock,
     alpha: float | None,
 ) -> xr.Dataset:
@@ -55,14 +52,15 @@ def posterior_of(
         "shift": (own["shift"] * unit,),
         "delta": (own["delta"],),
     }
-    if grid.group_labels:
+    labels = shock_groups(triangles.periods, shock)[1]
+    if labels:
         parameters[f"delta_by_{shock}"] = (own["delta"][..., None] * own["factor"], shock)
     if alpha is not None:
         parameters["beta"] = (alpha ** (2 - power) / own["delta"],)
-    return labelled_posterior(triangles, parameters, {shock: grid.group_labels})
+    return labelled_posterior(triangles, parameters, {shock: labels})
 
 
-def fitted_moments(own: dict[str, Floats], lines: Lines, powers: Amounts, grid: Grid) -> tuple[Amounts, Amounts]:
+def fitted_moments(own: dict[str, Floats], lines: Lines, powers: Amounts, groups: Rows) -> tuple[Amounts, Amounts]:
     """The predictive mean and variance of each known increment, from evenly spaced draws."""
     means, variances = np.full((2, *lines.known.shape), np.nan)
     count = own["gamma"][0].size
@@ -73,7 +71,7 @@ def fitted_moments(own: dict[str, Floats], lines: Lines, powers: Amounts, grid: 
             name: values[row].reshape(count, -1)[::stride].astype(float) for name, values in own.items() if values.size
         }
         mu = some["eta"][:, origins] * some["nu"][:, developments]
-        delta = np.nan_to_num(some["delta"] * (some["factor"][:, grid.groups[cells]] if grid.group_labels else 1))
+        delta = np.nan_to_num(some["delta"] * (some["factor"][:, groups[cells]] if "factor" in some else 1))
         unit = some["gamma"] * mu ** (power - 1)
         mean, exposure = mu + delta * unit, lines.exposure[row, origins]
         means[row][cells] = exposure * (mean - some["shift"]).mean(axis=0)
@@ -81,10 +79,11 @@ def fitted_moments(own: dict[str, Floats], lines: Lines, powers: Amounts, grid: 
     return means, variances
 
 
-def in_currency(terms: Floats, triangles: Triangles, lines: Lines, powers: Amounts, grid: Grid) -> Floats:
+def in_currency(terms: Floats, triangles: Triangles, lines: Lines, powers: Amounts, layout: Layout) -> Floats:
     """Log densities of ratios, by (triangle, chain, draw, past cell), as those of amounts on `known_cells`."""
-    position = np.zeros(grid.shape, int)
-    position[tuple(index[: grid.past_count] for index in grid.past[:2])] = np.arange(grid.past_count)
+    position = np.zeros(lines.known.shape[1:], int)
+    places, first = np.unique(indices(layout.past)[:2], axis=1, return_index=True)
+    position[*places] = first
     cells = known_cells(triangles)
     has_density = lines.known & ((lines.lifted > 0) | (powers == 0)[:, None, None])
     jacobian = np.where(lines.known, -np.log(np.where(has_density, lines.exposure[:, :, None], 1.0)), np.nan)

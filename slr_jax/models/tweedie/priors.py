@@ -1,10 +1,12 @@
 """Priors and starting points, in the unit of each line."""
 
+from typing import Any
+
 import numpy as np
 
 from slr_jax.models.tweedie.lines import TYPICAL_SHIFT, Lines
-from slr_jax.triangles.container import Amounts
-from slr_kernels.tweedie.model import Layout, Parameters, Prior
+from slr_jax.triangles.container import Amounts, Mask
+from slr_kernels.tweedie.model import DISPERSION, EXCESS, Layout, Parameters, Prior
 
 PAPER_SHOCK = 0.4
 """The middle, on the log scale, of the interval for δ that the paper reports."""
@@ -14,63 +16,63 @@ _LARGEST_LATTICE_SHOCK = 40
 
 def starting_point(
     layout: Layout, lines: Lines, effects: tuple[Amounts, Amounts], freedom: Amounts, power: float
-) -> Amounts:
+) -> Parameters:
     """Each line's own GLM with Pearson's dispersion. An origin that paid nothing starts as a typical one."""
     origin, development = effects
-    paying = origin > _FAINTEST * origin.max(axis=1, keepdims=True)
+    paying = (lines.lifted > 0).any(axis=2)
     level = np.exp(np.log(origin).mean(axis=1, keepdims=True, where=paying))
     # The GLM was fitted to lifted ratios, and at p = 0 the model has no shift.
     lift = TYPICAL_SHIFT * lines.least_shift[:, None] * (power == 0)
     mean = origin[:, :, None] * development[:, None, :]
     fitted = np.maximum(mean - lift[:, :, None], _FAINTEST)
     pearson = ((lines.lifted - mean) ** 2 / fitted**power).sum(axis=(1, 2), where=lines.known) / np.maximum(freedom, 1)
-    vector = np.zeros(layout.size)
-    start = layout.unpack(vector)
-    start.origin[:] = np.where(paying, np.log(origin / level), 0.0)
-    start.development[:] = np.log(np.maximum(development * level - lift, _FAINTEST))
-    start.dispersion[:, 0] = np.log(np.where(freedom > 0, np.clip(pearson, 1e-7, 30), 1.0))
-    start.excess[:] = np.log(TYPICAL_SHIFT - 1)
-    start.shock[:] = np.log(PAPER_SHOCK)
-    return vector
+    own, shared = start = layout.zeros(len(origin))
+    own[layout.origin] = np.where(paying, np.log(origin / level), 0.0)
+    own[layout.development] = np.log(np.maximum(development * level - lift, _FAINTEST))
+    own[DISPERSION] = np.log(np.where(freedom > 0, np.clip(pearson, 1e-7, 30), 1.0))[:, None]
+    own[EXCESS] = np.log(TYPICAL_SHIFT - 1)
+    shared[0] = np.log(PAPER_SHOCK)
+    return start
 
 
-def weak_prior(layout: Layout, lines: Lines, shift: Amounts, power: float) -> Prior:
-    """Normal on the log scale, with origins that share a learned spread about their premiums."""
-    prior = Prior(*np.zeros((4, layout.size)), np.zeros(layout.size, bool))
-    seen = lines.known.any(axis=2)
-    layout.unpack(prior.learned).origin[:] = seen | lines.reserved.any(axis=2)
-    rows = {
-        "origin": (0, 1, -12, 12),
-        "development": (np.log(_decay(lines) + TYPICAL_SHIFT * shift[:, None]) - 1, 2, -60, 12),
-        "dispersion": (-2, 3, -18, 8),
-        "excess": (-0.5, 1, -8, 4),
-        "shock": (np.log(0.5), 2.5, -12, np.log(_LARGEST_LATTICE_SHOCK) if power == 1 else 9),
-        "group": (0, 1, -5, 5),
-    }
-    for name, (centre, sd, low, high) in rows.items():
-        for vector, value in zip(prior, (centre, sd**-2.0, low, high), strict=False):
-            getattr(layout.unpack(vector), name)[:] = value
-    return prior
+def weak_priors(layout: Layout, lines: Lines, shift: Amounts, power: float) -> tuple[Prior, Prior]:
+    """Normal on the log scale: for the lines' rows, and for δ and its factors."""
+    own, shared = (np.zeros((4, *part.shape)) for part in layout.zeros(len(shift)))
+    largest_shock = np.log(_LARGEST_LATTICE_SHOCK) if power == 1 else 9
+    rows: list[tuple[Amounts, Any, float, float, float]] = [
+        (own[layout.origin], 0, 1, -12, 12),
+        (own[layout.development], np.log(_decay(lines) + TYPICAL_SHIFT * shift) - 1, 2, -60, 12),
+        (own[DISPERSION], -2, 3, -18, 8),
+        (own[EXCESS], -0.5, 1, -8, 4),
+        (shared[:, :1], np.log(0.5), 2.5, -12, largest_shock),
+        (shared[:, 1:], 0, 1, -5, 5),
+    ]
+    for part, centre, sd, low, high in rows:
+        part[0], part[1], part[2], part[3] = centre, sd**-2, low, high
+    return Prior(*own), Prior(*shared)
 
 
-def flat_prior(layout: Layout, weak: Prior, start: Amounts, lines: Lines, width: float) -> tuple[Prior, Amounts]:
+def flat_priors(
+    layout: Layout, weak: tuple[Prior, Prior], start: Parameters, lines: Lines, width: float
+) -> tuple[Prior, Prior, Parameters]:
     """The paper's: η₁ = 1, and the logarithms uniform within `width` of the GLM's. Also the start, with that η₁."""
-    centre = start.copy()
-    own, first = layout.unpack(centre), (lines.lifted > 0).any(axis=2).argmax(axis=1)
-    level = own.origin[np.arange(layout.lines), first, None]
-    own.origin[:] -= level + np.where(lines.known.any(axis=2) & ~(lines.lifted > 0).any(axis=2), -np.log(_FAINTEST), 0)
-    own.development[:] += level
-    widths = np.zeros(layout.size)
-    for part, multiple in zip(layout.unpack(widths), Parameters(1, 1, 1, 0, 2, 0), strict=True):  # type: ignore[arg-type]
-        part[:] = multiple * width
-    flat = widths > 0
-    layout.unpack(widths).origin[np.arange(layout.lines), first] = 0
-    low, high = np.where(flat, centre - widths, weak.low), np.where(flat, centre + widths, weak.high)
-    return Prior(weak.centre, np.where(flat, 0.0, weak.precision), low, high, np.zeros_like(weak.learned)), centre
+    own, paying = np.array(start.own), (lines.lifted > 0).any(axis=2)
+    first = np.arange(len(own)), paying.argmax(axis=1)
+    level = own[first][:, None]
+    own[layout.origin] += np.where(lines.known.any(axis=2) & ~paying, np.log(_FAINTEST), 0) - level
+    own[layout.development] += level
+    own_flat, shared_flat = (np.zeros(part.shape, bool) for part in start)
+    own_flat[:, :-1] = shared_flat[0] = True
+    widths = np.full(own.shape, width)
+    widths[first] = 0
+    priors = flat_where(own_flat, own, widths, weak[0]), flat_where(shared_flat, start.shared, 2 * width, weak[1])
+    return *priors, start._replace(own=own)  # type: ignore[arg-type]
 
 
-def fixed_where(prior: Prior, fixed: Amounts, start: Amounts) -> Prior:
-    return prior._replace(low=np.where(fixed, start, prior.low), high=np.where(fixed, start, prior.high))
+def flat_where(chosen: Mask, centre: Any, width: Any, prior: Prior) -> Prior:
+    """The prior with the chosen parameters uniform about a centre. A width of zero fixes them."""
+    flat = centre, 0.0, centre - width, centre + width
+    return Prior(*(np.where(chosen, new, old) for new, old in zip(flat, prior, strict=True)))  # type: ignore[arg-type]
 
 
 def column_means(ratios: Amounts, lines: Lines) -> Amounts:

@@ -1,0 +1,137 @@
+"""The latent shock S of each cell.
+
+For p > 1 the lines' joint density has no closed form. With m the least of the x_n, the shock is 0, or m, or between:
+
+    P(S = 0) Π f(x_n)  +  ∫₀ᵐ f(s) Π f(x_n − s) ds  +  f(m) P(T = 0) Π_others f(x_n − m)
+
+so the sampler keeps z = logit(S/m) for each cell, which is −∞ and +∞ at the two ends. A fourth part of the law, where
+two lines are both all shock and so exactly in proportion, is taken not to have happened in any known cell.
+"""
+
+from functools import reduce
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from slr_kernels.numerics.special import log
+from slr_kernels.tweedie.likelihood import Observed, least_line
+from slr_kernels.tweedie.standard import StandardLaw
+
+NODES = 2
+_TIGHT = 0.02
+
+
+class Held(NamedTuple):
+    """What stays fixed in each cell while the lines' parameters move.
+
+    That is S, which leaves the lines independent. But a line that is all shock, or nearly, could not move at all
+    under a fixed S. It owns the cell: its T is held instead, and S follows its x.
+    """
+
+    shock: Float[Array, " cell"]
+    left: Float[Array, " cell"]
+    """The least line's T."""
+    owner: Bool[Array, "line cell"]
+    owned: Bool[Array, " cell"]
+
+    @classmethod
+    def at(cls, cells: Observed, z: Float[Array, " cell"]) -> "Held":
+        shock, left = _divided(cells, z)
+        owned, lowest = (shock > 0) & (left < _TIGHT), cells.known & (_above_least(cells) == 0)
+        return cls(shock, left, owned & lowest & (jnp.cumsum(lowest, axis=0) == 1), owned)
+
+    def log_density(self, cells: Observed, law: StandardLaw) -> Float[Array, "line cell"]:
+        """The terms that can change. A move may not change who owns a cell, or it could not be undone."""
+        shock = self._following(cells)
+        own = jnp.where(self.owner, self.left, cells.x - shock)
+        room = jnp.where(self.owner, shock > 0, own >= jnp.where(self.owned, self.left, _TIGHT)) | (self.shock == 0)
+        terms = law.log_density(own, cells.size, cells.log_size) + cells.log_jacobian
+        terms += jnp.where(self.owner, law.log_density(shock, cells.shock, cells.log_shock), 0.0)
+        return jnp.where(cells.known, jnp.where(room, terms, -jnp.inf), 0.0)
+
+    def z(self, cells: Observed) -> Float[Array, " cell"]:
+        shock = self._following(cells)
+        return jnp.where(shock > 0, log(shock / jnp.where(self.owned, self.left, least_line(cells) - shock)), -jnp.inf)
+
+    def _following(self, cells: Observed) -> Float[Array, " cell"]:
+        return jnp.where(self.owned, sum(jnp.where(self.owner, cells.x, 0.0)) - self.left, self.shock)
+
+
+class Guide(NamedTuple):
+    """A logistic law that is near that of z given the lines. How near affects the speed of mixing, not the target."""
+
+    centre: Float[Array, " cell"]
+    scale: Float[Array, " cell"]
+
+    def offset_of(self, z: Float[Array, " cell"]) -> Float[Array, " cell"]:
+        """The offset that puts a node on z."""
+        return NODES / (1 + jnp.exp((self.centre - z) / self.scale)) % 1
+
+
+def guide(cells: Observed, law: StandardLaw, widening: Float[Array, " cell"]) -> Guide:
+    """One step of Fisher scoring on z, with the positive parts of S and the T_n taken to be gamma."""
+    one_jump = jnp.maximum(2 - law.power, 0.05)
+    shock, size = cells.shock + one_jump, cells.size + one_jump
+    least = least_line(cells)
+    least_size = reduce(jnp.maximum, jnp.where(cells.known & (_above_least(cells) == 0), size, one_jump))
+    share = shock / (shock + least_size)
+    stretch = least * share * (1 - share)
+    reach = jnp.where(cells.known, stretch / (cells.x - least * share), 0.0)
+    score = shock * (1 - share) - stretch + sum(jnp.where(cells.known, stretch - size * reach, 0.0))
+    variance = 1 / (shock * (1 - share) ** 2 + sum(size * reach**2))
+    centre = log(shock / least_size) + jnp.clip(score * variance, -1.5, 1.5)
+    scale = 0.6 * widening * jnp.sqrt(variance + variance**2)
+    return Guide(jnp.where(least > 0, centre, 0.0), jnp.where(least > 0, scale, 1.0))
+
+
+class Nodes(NamedTuple):
+    z: Float[Array, "node cell"]
+    weight: Float[Array, "node cell"]
+    """Relative within each cell."""
+
+    def chosen(self, u: Float[Array, " cell"]) -> Float[Array, " cell"]:
+        """The z on which a uniform u falls."""
+        z, left = self.z[0], u * sum(self.weight)
+        for node, weight in zip(self.z[1:], self.weight[:-1], strict=True):
+            left -= weight
+            z = jnp.where(left > 0, node, z)
+        return z
+
+
+def over_shock(
+    cells: Observed, near: Guide, offset: Float[Array, " cell"], law: StandardLaw
+) -> tuple[Float[Array, " cell"], Nodes]:
+    """The log joint density by a sum over z: at its two ends, and at evenly spaced quantiles of the guide.
+
+    Over a uniform offset the sum's mean is the joint density, so a chain that keeps the offset in its state is exact.
+    A cell with a zero, or that no line knows, has only z = −∞.
+    """
+    number = np.arange(-1.0, NODES + 1)[:, None]
+    inner, least = (number >= 0) & (number < NODES), least_line(cells)
+    level = jnp.clip((number + offset) / NODES, 1e-15, 1 - 1e-15)
+    z = jnp.where(inner, near.centre + near.scale * log(level / (1 - level)), np.copysign(np.inf, number))
+    shock, left = _divided(cells, z)
+    own = law.log_density(_above_least(cells) + left[:, None], cells.size, cells.log_size)
+    # XLA would fuse a plain sum with the density and lose its vectors. A product with traced ones keeps them apart.
+    ones = jnp.full((len(z), 1, len(cells.x)), law.power * 0 + 1)
+    terms = (ones @ jnp.where(cells.known, own, 0.0))[:, 0]
+    terms += jnp.where(cells.known.any(axis=0), law.log_density(shock, cells.shock, cells.log_shock), 0.0)
+    terms = jnp.where(((least > 0) | (number < 0)) & ~jnp.isnan(terms), terms, -jnp.inf)
+    width = near.scale / (NODES * level * (1 - level)) * shock * left / least
+    top = reduce(jnp.maximum, terms)
+    weight = jnp.exp(terms - top) * jnp.where(inner & (least > 0), width, 1.0)
+    return top + log(np.ones(len(z)) @ weight) + sum(cells.log_jacobian), Nodes(z, weight)
+
+
+def _divided(cells: Observed, z: Array) -> tuple[Array, Array]:
+    """S and m − S, the second without the rounding of a difference."""
+    least, odds = least_line(cells), jnp.exp(z)
+    return least / (1 + 1 / odds), least / (1 + odds)
+
+
+def _above_least(cells: Observed) -> Float[Array, "line cell"]:
+    """Exactly zero for the least line, even where the compiler has rounded its x in two ways."""
+    gap = cells.x - least_line(cells)
+    return jnp.where(gap > 1e-12 * cells.x, gap, 0.0)
