@@ -5,8 +5,8 @@ import numpy as np
 from slr_jax.results.forecast import Floats
 
 EXTREME = 0.01
-HEAVY_SHARE = 0.2
-"""The largest 1 % of a log-normal with σ = 1.5 carry this much of its mean."""
+HEAVY_SHARE = 0.1
+"""The largest 1 % of a log-normal with σ = 1.05 carry about this much of its mean."""
 
 
 def heavy_tail_notes(future: Floats) -> list[str]:

@@ -25,7 +25,7 @@ DEFAULT_MARGIN = 0.01
 VAGUE = Gamma(0.001, 0.001)
 PRIORS = {
     "paper": Priors(VAGUE, Gamma(2.5, 0.001), 0.1, Gamma(0.1, 0.1), VAGUE),
-    "scaled": Priors(Gamma(20.0, 2.0), Gamma(2.0, 2.0), 20.0, Gamma(2.0, 2.0), VAGUE),
+    "scaled": Priors(Gamma(2.0, 2.0), Gamma(2.0, 2.0), 20.0, Gamma(2.0, 2.0), VAGUE),
 }
 DIMENSIONS = {"delta": (), "mu": (), "alpha": ("origin",), "beta": ("development",), "sigma": ()}
 

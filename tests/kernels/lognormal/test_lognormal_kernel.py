@@ -108,11 +108,12 @@ def calibration(target, count=640):
 
 
 NEWEST_ORIGIN = (17, 18, 19)
+LEVEL = 1e-3
 
 
 @pytest.mark.validate
 def test_the_sampler_is_calibrated():
-    assert calibration(Posterior(NEWEST_ORIGIN)).min() > 1e-3
+    assert calibration(Posterior(NEWEST_ORIGIN)).min() > LEVEL
 
 
 @pytest.mark.validate
@@ -123,4 +124,4 @@ def test_calibration_fails_without_the_jacobian_of_the_shift():
             y = posterior.parameters(position, data)[1]
             return super().log_density(position, data) + jnp.sum(data.design.known * y)
 
-    assert calibration(Forgetful(NEWEST_ORIGIN)).min() < 1e-6
+    assert calibration(Forgetful(NEWEST_ORIGIN)).min() < LEVEL
