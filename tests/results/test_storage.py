@@ -1,0 +1,91 @@
+from dataclasses import fields
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import slr_jax as slr
+from slr_jax.results.forecast import arrays_of
+from slr_jax.results.storage import FORMAT_VERSION
+from slr_jax.triangles.reshaping import combined
+from tests.toy import Counting, triangle
+
+
+@pytest.fixture(scope="module")
+def fit():
+    """Every slot is filled, and the triangles differ in size and status."""
+    batch = combined([triangle(3, "=Zürich <b>", first_year=2002), triangle(4, "007"), triangle(4, "refused")])
+    return slr.fit(batch, Counting(tail=True, exact=True), chains=2, draws=5, seed=3, log_likelihood=True)
+
+
+@pytest.fixture
+def saved(fit, tmp_path):
+    fit.save(tmp_path / "fit.nc")
+    return tmp_path / "fit.nc"
+
+
+def assert_same(loaded, fit):
+    for field in fields(slr.Triangles):
+        np.testing.assert_equal(getattr(loaded.triangles, field.name), getattr(fit.triangles, field.name))
+    np.testing.assert_equal(arrays_of(loaded._forecast), arrays_of(fit._forecast))
+    xr.testing.assert_equal(loaded.posterior, fit.posterior)
+    pd.testing.assert_frame_equal(loaded.tables["sizes"], fit.tables["sizes"])
+    pd.testing.assert_frame_equal(loaded.summary("origin"), fit.summary("origin"))
+    assert (loaded.settings["seed"], loaded.settings["options"]) == (3, fit.settings["options"])
+
+
+def test_a_saved_fit_opens_whole(fit, saved):
+    assert_same(slr.load(saved), fit)
+    assert slr.load(saved).settings == fit.settings
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_file_of_each_format_version_opens_whole(fit, version):
+    assert_same(slr.load(Path(__file__).with_name(f"format_{version}.nc")), fit)
+
+
+def test_arviz_opens_it(fit, saved):
+    import arviz
+
+    np.testing.assert_equal(arviz.from_netcdf(saved).posterior["theta"].values, fit.posterior["theta"].values)
+
+
+def test_an_interrupted_save_leaves_the_old_file_and_nothing_else(fit, saved, monkeypatch):
+    def interrupted(self, path, **options):
+        Path(path).write_text("half")
+        raise KeyboardInterrupt
+
+    before = saved.read_bytes()
+    monkeypatch.setattr(xr.DataTree, "to_netcdf", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        fit.save(saved)
+    assert list(saved.parent.iterdir()) == [saved]
+    assert saved.read_bytes() == before
+
+
+def truncate(path):
+    path.write_bytes(path.read_bytes()[:20_000])
+
+
+def make_newer(path):
+    with h5py.File(path, "r+") as file:
+        file.attrs["format_version"] = FORMAT_VERSION + 1
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (truncate, "cut short"),
+        (lambda path: path.write_text("origin,1\n"), "not a saved fit"),
+        (lambda path: xr.Dataset({"x": 1}).to_netcdf(path, engine="h5netcdf"), "not a fit saved by SLR"),
+        (make_newer, "Upgrade"),
+        (Path.unlink, "no file"),
+    ],
+)
+def test_a_file_that_cannot_be_opened_says_why(saved, spoil, message):
+    spoil(saved)
+    with pytest.raises(slr.InputError, match=message):
+        slr.load(saved)
