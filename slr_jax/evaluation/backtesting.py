@@ -23,12 +23,17 @@ class Backtest:
     """As the models saw them, with the outcomes that they were scored against."""
     settings: Mapping[str, Mapping[str, Any]]
     """Each model's name and options, by its label."""
-    seed: int
+    _run: Mapping[str, Any]
+    """The seed, the size of the run and the versions, as in `Fit.settings`."""
     _seconds: Mapping[str, float]
     _scores: Mapping[str, pd.DataFrame]
 
     def __repr__(self) -> str:
         return f"<Backtest: {', '.join(self.settings)} on {len(self.triangles)} triangles>"
+
+    @property
+    def seed(self) -> int:
+        return self._run["seed"]
 
     def summary(self, by: Literal["model", "line", "triangle", "origin", "total"] = "model") -> pd.DataFrame:
         """Scores by model, or by model and line, triangle or origin; "total" scores the sum of each line."""
@@ -85,7 +90,11 @@ def backtest(
         "origin": _note_last(by_origin),
         "total": pd.DataFrame(totals, columns=["model", "line", "triangles", *STATISTICS]),
     }
-    return Backtest(triangles, {label: own.settings for label, own in kept.items()}, int(seed), seconds, scores)
+    settings = {label: {"model": own.settings["model"], **own.settings["options"]} for label, own in kept.items()}
+    shared = {
+        key: value for key, value in next(iter(kept.values())).settings.items() if key not in ("model", "options")
+    }
+    return Backtest(triangles, settings, shared, seconds, scores)
 
 
 def _stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:

@@ -58,8 +58,7 @@ def scored(fit: Fit) -> Scored:
     ]
     rows, places = np.nonzero(has_outcome[:, :-1])
     by_origin = table(rows, places, origin=np.asarray(triangles.periods.origin_labels)[places])
-    settings = {"model": fit.settings["model"], **fit.settings["options"]}
-    return Scored(table(np.arange(count), -1), by_origin, totals, settings)
+    return Scored(table(np.arange(count), -1), by_origin, totals, dict(fit.settings))
 
 
 def line_totals(scores: pd.DataFrame, totals: Amounts) -> list[dict[str, Any]]:

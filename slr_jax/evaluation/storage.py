@@ -18,7 +18,7 @@ UNREADABLE = (OSError, KeyError, ValueError, TypeError, RuntimeError)
 def save_backtest(backtest: Backtest, path: str | Path) -> None:
     header = {
         "format": FORMAT,
-        "run": json.dumps([backtest.settings, backtest.seed, backtest._seconds]),
+        "run": json.dumps([backtest.settings, backtest._run, backtest._seconds]),
         "scores": json.dumps({by: plain_columns(table) for by, table in backtest._scores.items()}),
     }
     groups = {"/": xr.Dataset(attrs=header), "observed_data": triangles_group(backtest.triangles)}
@@ -39,8 +39,8 @@ def load_backtest(path: str | Path) -> Backtest:
     try:
         with xr.open_datatree(path, engine=ENGINE, decode_times=False, decode_timedelta=False) as tree:
             scores = {by: pd.DataFrame(columns) for by, columns in json.loads(tree.attrs["scores"]).items()}
-            settings, seed, seconds = json.loads(tree.attrs["run"])
-            return Backtest(triangles_from(tree["observed_data"].to_dataset().load()), settings, seed, seconds, scores)
+            settings, run, seconds = json.loads(tree.attrs["run"])
+            return Backtest(triangles_from(tree["observed_data"].to_dataset().load()), settings, run, seconds, scores)
     except UNREADABLE as error:
         raise InputError(
             f"Cannot open {path}: it is missing, damaged or not a saved backtest. "

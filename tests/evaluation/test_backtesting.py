@@ -154,7 +154,7 @@ def test_a_saved_backtest_gives_the_same_tables(tmp_path):
     result.save(path)
     loaded = load_backtest(path)
     assert is_backtest(path)
-    assert (loaded.seed, loaded.settings) == (5, result.settings)
+    assert (loaded.seed, loaded._run["draws"], loaded.settings) == (5, 200, result.settings)
     np.testing.assert_array_equal(loaded.triangles.outcomes, result.triangles.outcomes)
     for by in ("model", "line", "triangle", "origin", "total"):
         pd.testing.assert_frame_equal(loaded.summary(by), result.summary(by))

@@ -91,7 +91,7 @@ def test_a_changed_outside_value_is_not_served_by_the_old_program(x64):
 
     def function():
         numpyro.sample("level", dist.Normal(prior["mean"], prior["sd"]))
-        return jnp.zeros((1, 1))
+        return dist.Poisson(jnp.ones((1, 1))).sample(numpyro.prng_key())
 
     def target(**changes):
         prior.update(changes)

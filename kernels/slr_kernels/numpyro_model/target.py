@@ -55,7 +55,7 @@ def layout(function: Callable[..., Any], arrays: dict[str, Any], reserved: dict[
         return transform(jnp.zeros(shapes[site["name"]]))
 
     def inspect(arrays: Arrays) -> None:
-        with handlers.trace() as sites, handlers.seed(rng_seed=keys.key(0)):
+        with handlers.trace() as sites, handlers.seed(rng_seed=_stock(keys.key(0))):
             result = handlers.substitute(function, substitute_fn=at_zero)(**arrays)
         optimised = [name for name, site in sites.items() if site["type"] == "param"]
         observed = [name for name, site in sites.items() if site.get("is_observed")]
@@ -139,7 +139,8 @@ class NumPyroTarget:
             return value
 
         def model() -> None:
-            results.append(handlers.substitute(handlers.seed(self.function, key), substitute_fn=constrained)(**arrays))
+            seeded = handlers.seed(self.function, _stock(key))
+            results.append(handlers.substitute(seeded, substitute_fn=constrained)(**arrays))
 
         densities, sites = compute_log_probs(model, (), {}, {})
         return Evaluation({name: term + jacobians.get(name, 0) for name, term in densities.items()}, sites, results[0])
@@ -166,6 +167,11 @@ class FiniteStart:
         flags = jax.lax.map(finite, positions)
         best = jnp.argmax(jnp.stack(list(flags.values())).sum(axis=0))
         return positions[best], {name: values[best] for name, values in flags.items()}
+
+
+def _stock(key: PRNGKeyArray) -> PRNGKeyArray:
+    """A key of JAX's default kind, which is the only one that `jax.random.poisson` takes."""
+    return jax.random.wrap_key_data(jax.random.bits(key, (2,), jnp.uint32), impl="threefry2x32")
 
 
 def _is_latent(site: dict[str, Any]) -> bool:
