@@ -1,6 +1,7 @@
 """Mack's exact means and standard errors for all 779 NAIC triangles at 1997, beside `chainladder`'s."""
 
 import warnings
+from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
@@ -58,6 +59,7 @@ def main() -> None:
     for name, run in runs.items():
         print(f"{name:25}{1e3 * run.cpu:8.1f}{runs['chainladder'].cpu / run.cpu:8.1f}{run.compilation:25.1f}")
 
+    print(", ".join(f"{count} {name}" for name, count in Counter(runs["slr.fit with one draw"].result.status).items()))
     panel = list(slr.datasets.naic("panel").labels)
     ours = runs["slr.fit and its summary"].result.set_index("triangle").loc[panel, ["mean", "sd"]]
     close = np.isclose(ours, runs["chainladder"].result.loc[panel], rtol=1e-6).sum(axis=0)

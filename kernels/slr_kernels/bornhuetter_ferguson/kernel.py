@@ -9,7 +9,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from slr_kernels.bornhuetter_ferguson.loss_ratios import Basis, expected_loss_ratios, scatter
 from slr_kernels.chain_ladder import noise
-from slr_kernels.chain_ladder.cells import positions, stored
+from slr_kernels.chain_ladder.cells import for_keeping, positions
 from slr_kernels.chain_ladder.development import Runoff, pattern, ratio
 from slr_kernels.odp_bootstrap.kernel import Bootstrap, BootstrapKernel
 from slr_kernels.odp_bootstrap.resampling import fit, resample
@@ -55,8 +55,8 @@ class ExpectedLossKernel:
         # Resampling biases a ratio, and the method's own figure is the one that an actuary books.
         if draws > 1:
             future += mean[*positions(self.bootstrap.future), None] - future.mean(axis=1, keepdims=True)
-        bootstrap = Bootstrap(fitted, held, stored(factor), stored(future))
-        return ExpectedLosses(bootstrap, central, cv, mean, stored(drawn.loss_ratio))
+        bootstrap = Bootstrap(fitted, held, for_keeping(factor), for_keeping(future))
+        return ExpectedLosses(bootstrap, central, cv, mean, for_keeping(drawn.loss_ratio))
 
 
 def _estimate(runoff: Runoff, basis: Basis, factor: Array, latest: Array, central: Estimate | None = None) -> Estimate:

@@ -31,6 +31,6 @@ def each_cell(
     return lax.map(lambda cell: draw(cell_key(key, *cell), *cell), positions(cells))
 
 
-def stored(draws: Float[Array, "cell draw"]) -> Float[Array, "draw cell"]:
+def for_keeping(draws: Float[Array, "cell draw"]) -> Float[Array, "draw cell"]:
     """Draws as a forecast keeps them."""
     return draws.T.astype(jnp.float32)

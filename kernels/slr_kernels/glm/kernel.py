@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import random
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from slr_kernels.chain_ladder.cells import Cells, each_cell, stored
+from slr_kernels.chain_ladder.cells import Cells, each_cell, for_keeping
 from slr_kernels.chain_ladder.development import Runoff, ratio
 from slr_kernels.chain_ladder.noise import CERTAIN
 from slr_kernels.glm import log_linear
@@ -50,8 +50,8 @@ class LogLinearKernel:
             fitted,
             log_linear.moments(fitted, runoff.future, self.power),
             fitted.dispersion * log_linear.positive_power(fitted.mean, self.power),
-            stored(effects * jnp.exp(errors - (root**2).sum(axis=1, keepdims=True) / 2)),
-            stored(each_cell(cell, cell_key, self.future)),
+            for_keeping(effects * jnp.exp(errors - (root**2).sum(axis=1, keepdims=True) / 2)),
+            for_keeping(each_cell(cell, cell_key, self.future)),
         )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from slr_kernels.chain_ladder import noise
-from slr_kernels.chain_ladder.cells import Cells, stored
+from slr_kernels.chain_ladder.cells import Cells, for_keeping
 from slr_kernels.chain_ladder.development import Runoff
 from slr_kernels.mack import estimation, paths, recursion
 from slr_kernels.mack.estimation import SigmaRule, Tail
@@ -52,7 +52,7 @@ class MackKernel:
         increments, factors = paths.simulate(key, projection, walk, self.draws, self.law())
         place = {cell: step for step, cell in enumerate(walk)}
         future, tail_draws = (increments[np.array([place[c] for c in cells], int)] for cells in (self.future, beyond))
-        drawn = (stored(values) for values in (factors, future, tail_draws))
+        drawn = (for_keeping(values) for values in (factors, future, tail_draws))
         return Chain(links, defined, freedom, recursion.moments(projection), fitted_mean, fitted_variance, *drawn)
 
     def estimate(self, runoff: Runoff) -> estimation.Estimates:

@@ -7,7 +7,7 @@ from jax import random
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from slr_kernels.chain_ladder import noise
-from slr_kernels.chain_ladder.cells import Cells, positions, stored
+from slr_kernels.chain_ladder.cells import Cells, for_keeping, positions
 from slr_kernels.chain_ladder.development import Runoff, levels, pattern
 from slr_kernels.odp_bootstrap import process
 from slr_kernels.odp_bootstrap.resampling import OdpFit, fit, resample
@@ -36,7 +36,7 @@ class BootstrapKernel:
         factor, latest, held = resample(resample_key, runoff, fitted, self.past, self.draws)
         paid_pattern = pattern(factor)
         future = self.payments(process_key, levels(runoff, latest, paid_pattern), paid_pattern, fitted.dispersion)
-        return Bootstrap(fitted, held, stored(factor), stored(future))
+        return Bootstrap(fitted, held, for_keeping(factor), for_keeping(future))
 
     def payments(
         self, key: PRNGKeyArray, size: Float[Array, "origin draw"], share: Float[Array, "dev draw"], dispersion: Array

@@ -22,7 +22,7 @@ def link_forecast(
 ) -> Forecast:
     kernel = kind(cells_of(runoff.future), cells_of(runoff.ahead & ~runoff.future), run.chains * run.draws, **options)
     chain = simulate(kernel, (runoff, tail), triangles, run)
-    from_zero = runoff.linked & (runoff.opening == 0) & (runoff.incremental != 0)
+    from_zero = np.asarray(runoff.linked & (runoff.opening == 0) & (runoff.incremental != 0))
     # Without a variance a reserve would show an sd of zero. One that is itself zero is explained by its notes.
     blind = (chain.freedom == 0) & (chain.moments.mean.any(axis=(1, 2)) | ~chain.defined.any(axis=1))
     developments = triangles.periods.developments
