@@ -86,7 +86,9 @@ class CommonShock:
             "future": reserve_moments(cells_at(self.layout, self.layout.future, parameters, data), data.exposure)[
                 0, :, None
             ],
-            "monitored": jnp.concatenate([own[:, -2:], jnp.full_like(own[DISPERSION], shared[0])], axis=1),
+            "monitored": jnp.concatenate(
+                [own[:, -2:], jnp.full_like(own[DISPERSION], shared[0] * (len(own) > 1))], axis=1
+            ),
             **parameters._asdict(),
         }
         return draw | ({"pointwise": self(key, data._replace(start=parameters))} if self.pointwise else {})

@@ -7,7 +7,7 @@ import numpy as np
 from slr_jax.models.tweedie import priors
 from slr_jax.models.tweedie.lines import Lines, Rows
 from slr_jax.models.tweedie.power import Profiles
-from slr_jax.triangles.container import Amounts, Mask, Triangles, past_cells
+from slr_jax.triangles.container import Mask, Triangles, past_cells
 from slr_jax.triangles.periods import Periods, valuation_label
 from slr_kernels.tweedie.model import EXCESS, Insurer, Layout, Place, indices
 

@@ -26,7 +26,7 @@ from slr_kernels.tweedie.prediction import BLOCK, Predict
 from slr_kernels.tweedie.sampler import CommonShock
 from slr_kernels.tweedie.standard import Expand, expandable
 
-PLAN = Plan(warmup=400, thin=2, longest_thin=16, width=4)
+PLAN = Plan(warmup=300, thin=2, longest_thin=8, width=4)
 LARGEST_POWER = 10
 
 
@@ -87,7 +87,7 @@ class Tweedie(Model):
     def _book(self, triangles: Triangles, run: Run) -> Book:
         lines, insurers = lines_of(triangles), insurers_of(triangles, self.shock != "none")
         profiles = profile(lines, insurers, self.common_dispersion, run)
-        estimates = np.nan_to_num([estimate.power for estimate in profiles.by_insurer], nan=FALLBACK)
+        estimates = np.array([estimate.used for estimate in profiles.by_insurer])
         powers = estimates if self.power is None else np.full(len(insurers), self.power)
         return Book(triangles, lines, layout_of(triangles, self.shock), insurers, profiles, powers)
 
@@ -166,7 +166,8 @@ class Tweedie(Model):
 def _power_note(estimate: Estimate) -> str:
     if np.isnan(estimate.power):
         return f"too few cells to estimate the power, so {FALLBACK} was used"
-    return f"power {estimate.power:.2f} ({estimate.low:.2f} to {estimate.high:.2f})"
+    held = f", fitted at {estimate.used:.2f}" * (estimate.used != estimate.power)
+    return f"power {estimate.power:.2f} ({estimate.low:.2f} to {estimate.high:.2f}){held}"
 
 
 def _tables(book: Book, members: Rows, future: Floats, moments: Floats) -> dict[str, pd.DataFrame]:

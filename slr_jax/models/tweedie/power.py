@@ -14,6 +14,7 @@ from slr_kernels.tweedie.profile import LEAST_DISPERSION, Glm, Line, Profile
 
 BELOW_TWO, ABOVE_TWO = np.arange(105, 196) / 100, np.arange(205, 301, 5) / 100
 FALLBACK = 1.5
+_SAFE = 1.1, 1.9
 LEAST_FREEDOM = 3
 _HALF_CHI_SQUARE_95 = 1.9207
 
@@ -24,6 +25,13 @@ class Estimate(NamedTuple):
     power: float
     low: float
     high: float
+
+    @property
+    def used(self) -> float:
+        """Near 1 the density ripples, and just under 2 it has sharp poles. Only ragged lines point there."""
+        if np.isnan(self.power):
+            return FALLBACK
+        return self.power if self.power > 2 else float(np.clip(self.power, *_SAFE))
 
 
 class Profiles(NamedTuple):
