@@ -10,6 +10,7 @@ from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from slr_kernels.chain_ladder.noise import in_units_of_dispersion
+from slr_kernels.numerics.fusion import stored
 from slr_kernels.numerics.special import log
 from slr_kernels.numerics.variates import normal, uniform
 
@@ -29,7 +30,8 @@ def queued_gamma(key: PRNGKeyArray, shapes: Float[Array, "cell draw"]) -> Float[
 
     def advance(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         attempt, place, values = state
-        candidate = _proposal(jax.random.fold_in(key, attempt), shapes.ravel().at[place].get(mode="clip"))
+        own = stored(shapes.ravel().at[place].get(mode="clip"))
+        candidate = stored(_proposal(jax.random.fold_in(key, attempt), own))
         values = values.at[place].set(candidate, mode="drop", unique_indices=True)
         # Reading the table back keeps XLA from working the proposal out a second time.
         rejected = values.at[place].get(mode="clip") < 0
@@ -47,8 +49,8 @@ def _proposal(key: PRNGKeyArray, a: Float[Array, " draw"]) -> Float[Array, " dra
     """
     normal_key, accept_key = jax.random.split(key)
     d = jnp.where(a < 1, a + 1, a) - 1 / 3
-    x = normal(normal_key, a.shape)
-    t = x * lax.rsqrt(9 * d)
+    x, u = stored((normal(normal_key, a.shape), uniform(accept_key, a.shape)))
+    t = stored(x * jnp.sqrt(1 / (9 * d)))
     log_chance = jnp.where(d > ALWAYS_ACCEPTED, 0.0, x * x / 2 + d * (3 * log(1 + t) - t * (3 + t * (3 + t))))
-    log_v = log(uniform(accept_key, a.shape)) - log_chance
+    log_v = log(u) - log_chance
     return jnp.where((t <= -1) | (log_v >= 0), -1.0, d * (1 + t) ** 3 * jnp.where(a < 1, jnp.exp(log_v / a), 1.0))
