@@ -1,10 +1,11 @@
 """The Dirichlet sampler beside JAGS and NumPyro's NUTS, in worst ESS a CPU second on a batch of NAIC triangles.
 
-python -m benchmarks.dirichlet [--triangles N]
+python -m benchmarks.dirichlet [--triangles N] [--peer jags|nuts]...
 python -m benchmarks.dirichlet --all [--method mle]      all 779 NAIC triangles: time, memory and statuses
 
 All three sample one posterior, with warm-up counted and compilation apart. The worst ESS is over a, b, the cap and
-the φ_i. Only SLR's time includes drawing the future cells, diagnostics and tables.
+the φ_i. Only SLR's time includes drawing the future cells, diagnostics and tables. The slow peers take
+every second or fourth triangle, and each ratio is on the triangles that both fitted.
 """
 
 import argparse
@@ -19,7 +20,7 @@ from numpyro.infer import MCMC, NUTS, init_to_value
 import slr_jax as slr
 from benchmarks.common.jags import run_jags
 from benchmarks.common.measuring import Timed, peak_gigabytes, timed, timed_after_compiling, worst
-from slr_jax.engine.devices import compiled
+from slr_jax.engine.devices import CPU_OPTIONS
 from slr_jax.modelling.premium import usable_premium
 from slr_kernels.dirichlet import plain, posterior
 
@@ -94,41 +95,45 @@ def nuts(ratios: np.ndarray) -> Timed[list[np.ndarray]]:
         prior = posterior.Prior(False, False, jax.numpy.nansum(own, axis=1).max(), np.zeros(len(future)), 0.5)
         values = start | {"first": start["step"][0], "steps": start["step"][1:]}
         kernel = NUTS(plain.model, dense_mass=True, init_strategy=init_to_value(values=values))
-        sampler = MCMC(kernel, num_warmup=300, num_samples=500, progress_bar=False)
+        sampler = MCMC(kernel, num_warmup=200, num_samples=500, progress_bar=False)
         sampler.run(key, payments, future.astype(float), prior)
         return sampler.get_samples()
 
-    def four_chains(own: Any, start: dict[str, Any]) -> dict[str, Any]:
+    def chains(own: Any, start: dict[str, Any]) -> dict[str, Any]:
         # One after another, so that no chain waits for a neighbour's longer tree.
-        return jax.lax.map(lambda key: chain(key, own, start), jax.random.split(jax.random.key(0), 4))
+        return jax.lax.map(lambda key: chain(key, own, start), jax.random.split(jax.random.key(0), 2))
 
     with jax.enable_x64(True):
-        program = timed(lambda: compiled(four_chains).lower(ratios[0], starting_values(ratios[0])).compile())
+        program = timed(lambda: jax.jit(chains).lower(ratios[0], starting_values(ratios[0])).compile(CPU_OPTIONS))
         run = timed(lambda: [stacked(program.result(own, starting_values(own))) for own in ratios])
     return run._replace(compilation=program.cpu)
 
 
-def beside_peers(count: int) -> None:
+PEERS = {"jags": (jags, 2), "nuts": (nuts, 4)}
+"""Each peer, and the stride at which it takes the batch's triangles."""
+
+
+def beside_peers(count: int, peers: list[str]) -> None:
     triangles = batch(count)
     ratios = triangles.incremental / usable_premium(triangles).premium[:, :, None]
-    runs = {"SLR": ours(triangles), "NUTS": nuts(ratios), "JAGS": jags(ratios)}
-    reference = np.log(runs["SLR"].result)
-    rows = {}
-    for name, run in runs.items():
+    own, rows = ours(triangles), {}
+    for name, (sampler, every) in {"slr": (lambda _: own, 1), **{peer: PEERS[peer] for peer in peers}}.items():
+        run = sampler(ratios[::every])
         rhat, ess = np.transpose([worst(draws) for draws in run.result])
+        own_speed = np.mean([worst(draws)[1] for draws in own.result[::every]]) * count / own.cpu
+        reference = np.log(own.result[::every])
         gap = (np.log(run.result).mean(axis=(1, 2)) - reference.mean(axis=(1, 2))) / reference.std(axis=(1, 2))
         rows[name] = {
+            "triangles": len(ess),
             "CPU s": run.cpu,
             "compiling": run.compilation,
             "worst R-hat": rhat.max(),
             "mean worst ESS": ess.mean(),
             "ESS a CPU s": ess.sum() / run.cpu,
-            "RMS gap of means, in sds": np.sqrt(np.mean(gap**2)),
+            "SLR's ratio on the same triangles": own_speed * run.cpu / ess.sum(),
+            "RMS gap from SLR's means, in sds": np.sqrt(np.mean(gap**2)),
         }
-    table = pd.DataFrame(rows).T
-    print(
-        table.assign(**{"SLR is ahead by": table.loc["SLR", "ESS a CPU s"] / table["ESS a CPU s"]}).round(3).to_string()
-    )
+    print(pd.DataFrame(rows).to_string(float_format="%.3f"))
 
 
 def everything(method: Any) -> None:
@@ -145,10 +150,11 @@ def everything(method: Any) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--triangles", type=int, default=16)
+    parser.add_argument("--peer", choices=PEERS, action="append")
     parser.add_argument("--all", action="store_true")
     parser.add_argument("--method", choices=("bayes", "mle"), default="bayes")
     options = parser.parse_args()
-    everything(options.method) if options.all else beside_peers(options.triangles)
+    everything(options.method) if options.all else beside_peers(options.triangles, options.peer or list(PEERS))
 
 
 if __name__ == "__main__":

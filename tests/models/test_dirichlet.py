@@ -157,14 +157,15 @@ def test_maximum_likelihood_refuses_what_has_no_maximum():
 
 def test_only_recoveries_is_unsupported():
     row = slr.fit(one(-PAID), slr.Dirichlet()).summary().iloc[0]
-    assert (row.status, row.note[:36]) == ("unsupported", "no origin has a positive paid to dat")
+    assert row.status == "unsupported"
+    assert row.note.startswith("no origin has a positive paid to date")
 
 
 def test_each_source_centres_the_bands():
     triangle = one([[30, 20, 10], [40, 20, nan], [50, nan, nan]], 100)
 
     def bands(**options):
-        return slr.Dirichlet(**options)._bands(triangle, triangle.premium, Run())
+        return slr.Dirichlet(**options)._bands(triangle, triangle.premium, triangle.known_incremental, Run())
 
     np.testing.assert_allclose(bands(loss_ratio=0.8)[0], [[0, 0.2, 0.3]])
     np.testing.assert_allclose(bands(factors=(2, 1.1, 1.05))[0], [[0, 0.06, 0.6]])
@@ -188,7 +189,7 @@ def test_expected_unpaid_stays_in_its_band(options):
     a, b, phi = (fit.posterior[name].values[:, :, 0] for name in ("a", "b", "phi"))
     ahead = a @ SLIDES.future[0].T
     expected = (phi - SLIDES.latest[0] / PREMIUM) * ahead / (ahead + b[..., None])
-    middle = model._bands(SLIDES, SLIDES.premium, Run())[0][0]
+    middle = model._bands(SLIDES, SLIDES.premium, SLIDES.known_incremental, Run())[0][0]
     assert fit.status == ("ok",)
     assert (middle > 0).sum() == 9
     assert (np.abs(expected[..., 9:] / middle[9:] - 1) < 0.1001).all()

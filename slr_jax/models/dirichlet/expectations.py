@@ -7,10 +7,9 @@ import numpy as np
 
 from slr_jax.datasets import schedule_p
 from slr_jax.engine.run import Run
-from slr_jax.errors import InputError
 from slr_jax.modelling.fitting import fit_with
 from slr_jax.models.clark import Clark
-from slr_jax.triangles.container import Amounts, Triangles, spans
+from slr_jax.triangles.container import Amounts, Mask, Triangles, spans
 
 
 def from_loss_ratios(triangles: Triangles, premium: Amounts, loss_ratios: Sequence[float]) -> Amounts:
@@ -18,10 +17,14 @@ def from_loss_ratios(triangles: Triangles, premium: Amounts, loss_ratios: Sequen
     return premium * np.asarray(loss_ratios) - triangles.latest
 
 
-def from_factors(triangles: Triangles, factors: Amounts) -> Amounts:
-    """Paid to date, developed to the triangles' last development by age-to-age factors (triangle, link)."""
-    links = triangles.periods.developments - 1
-    return triangles.latest * (np.where(triangles.future[:, :, 1:], factors[:, None, :links], 1).prod(axis=2) - 1)
+def from_factors(triangles: Triangles, known: Mask, factors: Amounts) -> Amounts:
+    """The chain ladder's reserves on the `known` cells, with age-to-age factors by (triangle, link)."""
+    reached = np.pad(factors[:, : triangles.periods.developments - 1], ((0, 0), (1, 0)), constant_values=1).cumprod(
+        axis=1
+    )
+    pattern = np.diff(reached, axis=1, prepend=0)[:, None, :]
+    seen, ahead = (known * pattern).sum(axis=2), (triangles.future * pattern).sum(axis=2)
+    return triangles.latest * np.divide(ahead, seen, out=np.zeros_like(seen), where=seen > 0)
 
 
 def from_clark(triangles: Triangles, run: Run) -> Amounts:
@@ -59,18 +62,22 @@ def without_industry_factors(triangles: Triangles, line: str | None) -> list[str
     return reasons
 
 
-def check_lengths(triangles: Triangles, loss_ratios: Sequence[float] | None, factors: Sequence[float] | None) -> None:
-    labels, links = triangles.periods.origin_labels, triangles.periods.developments - 1
-    if loss_ratios is not None and len(loss_ratios) not in (1, len(labels)):
-        raise InputError(
-            f"loss_ratio has {len(loss_ratios)} values, but there are {len(labels)} origins ({labels[0]} to "
-            f"{labels[-1]}). Give one ratio for all, or one for each origin."
-        )
-    if factors is not None and len(factors) < links:
-        raise InputError(
-            f"factors has {len(factors)} values, but {links + 1} developments need {links}. "
-            "Give the age-to-age factors from development 1 to 2 onward."
-        )
+def without_enough_ratios(triangles: Triangles, count: int) -> list[str]:
+    remedy = "give one ratio for all, or one for each origin"
+    return [
+        ""
+        if count in (1, end - first)
+        else f"loss_ratio has {count} values, but there are {end - first} origins: {remedy}"
+        for first, end, _ in spans(triangles)
+    ]
+
+
+def without_enough_factors(triangles: Triangles, count: int) -> list[str]:
+    remedy = "give the age-to-age factors from development 1 to 2 onward"
+    return [
+        "" if count >= size - 1 else f"factors has {count} values, but {size} developments need {size - 1}: {remedy}"
+        for size in spans(triangles)[:, 2]
+    ]
 
 
 @lru_cache(maxsize=32)

@@ -14,10 +14,11 @@ from slr_jax.models.dirichlet import expectations, inference, tables
 from slr_jax.models.dirichlet.cells import RESIDUE, listed
 from slr_jax.results.forecast import Forecast, labelled_posterior
 from slr_jax.results.notes import joined
-from slr_jax.triangles.container import Amounts, Triangles, spans
+from slr_jax.triangles.container import Amounts, Mask, Triangles
 
 Line = Literal["ppauto", "comauto", "wkcomp", "othliab", "prodliab", "medmal"]
 Listed = BeforeValidator(lambda value: value if value is None or np.ndim(value) else (value,))
+_NOTHING_POSITIVE = "no origin has a positive paid to date: use lognormal, which takes negative payments"
 _PRIOR_OF_OPTION = {"loss_ratio": "loss-ratio", "factors": "industry", "line": "industry"}
 
 
@@ -72,19 +73,18 @@ class Dirichlet(Model):
 
     def check(self, triangles: Triangles) -> None:
         require_premium(triangles, self.name)
-        expectations.check_lengths(triangles, self.loss_ratio, self.factors)
-        if all(reasons := self._without_factors(triangles)):
-            raise InputError(f"prior=industry has no factors for {triangles.labels[0]}, since {reasons[0]}.")
+        if all(reasons := self._without_prior(triangles)):
+            raise InputError(f"dirichlet cannot give {triangles.labels[0]} its prior, since {reasons[0]}.")
 
     def screen(self, triangles: Triangles) -> list[str]:
-        premium_reasons, factor_reasons = usable_premium(triangles).reasons, self._without_factors(triangles)
-        causes = zip(premium_reasons, self._unfit(triangles), factor_reasons, strict=True)
+        unpaid = ["" if (latest > 0).any() else _NOTHING_POSITIVE for latest in triangles.latest]
+        causes = zip(usable_premium(triangles).reasons, unpaid, self._without_prior(triangles), strict=True)
         return [next(filter(None, own), "") for own in causes]
 
     def forecast(self, triangles: Triangles, run: Run) -> Forecast:
         premium, _, premium_notes, _ = usable_premium(triangles)
         batch = inference.prepared(triangles, premium, run)
-        unpaid, prior_notes = self._bands(triangles, premium, run)
+        unpaid, prior_notes = self._bands(triangles, premium, batch.blocks.known, run)
         if self.method == "mle":
             result = inference.by_likelihood(batch, self.constrained, run)
         else:
@@ -101,32 +101,26 @@ class Dirichlet(Model):
             **tables.described(triangles, batch, result),
         )
 
-    def _without_factors(self, triangles: Triangles) -> list[str]:
-        if self.prior == "industry" and self.factors is None:
+    def _without_prior(self, triangles: Triangles) -> list[str]:
+        """Why the informative prior cannot be had for each triangle, or ""."""
+        if self.loss_ratio is not None:
+            return expectations.without_enough_ratios(triangles, len(self.loss_ratio))
+        if self.factors is not None:
+            return expectations.without_enough_factors(triangles, len(self.factors))
+        if self.prior == "industry":
             return expectations.without_industry_factors(triangles, self.line)
         return [""] * len(triangles)
 
-    def _unfit(self, triangles: Triangles) -> list[str]:
-        reasons = []
-        for latest, (first, end, _) in zip(triangles.latest, spans(triangles), strict=True):
-            if not (latest > 0).any():
-                reasons.append("no origin has a positive paid to date: use lognormal, which takes negative payments")
-            elif self.loss_ratio is not None and len(self.loss_ratio) not in (1, end - first):
-                reasons.append(f"it has {end - first} origins and loss_ratio has {len(self.loss_ratio)}: fit it alone")
-            else:
-                reasons.append("")
-        return reasons
-
-    def _bands(self, triangles: Triangles, premium: Amounts, run: Run) -> tuple[Amounts, list[str]]:
+    def _bands(self, triangles: Triangles, premium: Amounts, known: Mask, run: Run) -> tuple[Amounts, list[str]]:
         """The unpaid loss ratio that each origin's band is about, or 0, and notes of the origins left without one."""
         if self.prior == "hierarchical":
             return np.zeros_like(premium), [""] * len(triangles)
         if self.loss_ratio is not None:
             unpaid = expectations.from_loss_ratios(triangles, premium, self.loss_ratio)
         elif self.factors is not None:
-            unpaid = expectations.from_factors(triangles, np.array([self.factors]))
+            unpaid = expectations.from_factors(triangles, known, np.array([self.factors]))
         elif self.prior == "industry":
-            unpaid = expectations.from_factors(triangles, expectations.industry_factors(triangles, self.line))
+            unpaid = expectations.from_factors(triangles, known, expectations.industry_factors(triangles, self.line))
         else:
             unpaid = expectations.from_clark(triangles, run)
         open_origins = triangles.future.any(axis=2) & (premium > 0)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from slr_jax.models.dirichlet.inference import Inference, Prepared
-from slr_jax.triangles.container import Amounts, Mask, Triangles
+from slr_jax.triangles.container import Amounts, Mask, Triangles, past_cells
 from slr_kernels.dirichlet.prediction import Book, Parameters
 
 Columns = dict[str, Any]
@@ -16,6 +16,7 @@ Columns = dict[str, Any]
 def described(triangles: Triangles, batch: Prepared, result: Inference) -> dict[str, Any]:
     """The tables and the fitted moments, as slots of a `Forecast`."""
     mean, variance = np.full((2, *triangles.cumulative.shape), np.nan)
+    past = past_cells(triangles)
     parts: dict[str, list[pd.DataFrame]] = {}
     for row, label in enumerate(triangles.labels):
         if result.unsupported and result.unsupported[row]:
@@ -26,7 +27,12 @@ def described(triangles: Triangles, batch: Prepared, result: Inference) -> dict[
         reached = (~triangles.future[row]).sum(axis=1) - 1
         by_origin = {name: values[reached] for name, values in by_development.items()}
         by_origin |= credibility_columns(estimates, batch.blocks.known[row], book)
-        own = {"credibility": {"origin": triangles.periods.origin_labels, **by_origin}, "development": by_development}
+        by_origin = {"origin": np.array(triangles.periods.origin_labels), **by_origin}
+        present = past[row].any(axis=1)
+        own = {
+            "credibility": {name: values[present] for name, values in by_origin.items()},
+            "development": by_development,
+        }
         if result.log_likelihood is not None:
             own["estimates"] = {
                 "a0": estimates.a.sum(axis=1),
