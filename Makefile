@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: run test lint validate
 
 run: .venv/installed
-	$(BIN)/slr fit naic:ppauto --model dependent-gamma --out runs/ppauto
+	$(BIN)/slr fit naic:ppauto --model dependent-gamma --outcomes --out runs/ppauto
 
 test: lint
 	$(BIN)/pytest -q -n 2 --dist loadfile

@@ -112,7 +112,7 @@ class Chains:
 
     def by_unit(self) -> Draws:
         """The draws as (unit, chain, draw, ...)."""
-        return {name: values.reshape(-1, self.run.chains, *values.shape[1:]) for name, values in self.draws.items()}
+        return {name: values.reshape(len(values) // self.run.chains, self.run.chains, *values.shape[1:]) for name, values in self.draws.items()}
 
     def _lanes_of(self, units: lanes.Rows) -> lanes.Rows:
         return (units[:, None] * self.run.chains + np.arange(self.run.chains)).ravel()

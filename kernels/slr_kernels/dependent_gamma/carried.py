@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from blackjax.mcmc.integrators import IntegratorState, velocity_verlet
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from slr_kernels.dependent_gamma import coordinates, scores, stand_in
@@ -32,6 +31,7 @@ from slr_kernels.dependent_gamma.model import (
     prior_shape_and_rate,
 )
 from slr_kernels.dependent_gamma.stand_in import Held, PerTriangle
+from slr_kernels.mcmc.leapfrog import integrate, kinetic_energy
 from slr_kernels.numerics.fusion import Tree, stored, summed
 from slr_kernels.numerics.variates import normal, uniform
 
@@ -110,15 +110,13 @@ def _integrate(
     def displaced(offset: Stacked) -> Stacked:
         return start + (stored(jnp.sum(whitener * stored(offset)[None], axis=1)) * size).astype(float)
 
-    def kinetic_energy(momentum: Stacked) -> PerTriangle:
-        return 0.5 * jnp.sum(momentum**2, axis=0)
+    def total(position: Stacked) -> Array:
+        return log_density(position).sum()
 
-    leapfrog = velocity_verlet(lambda offset: log_density(displaced(offset)).sum(), lambda p: kinetic_energy(p).sum())
-    gradient = jax.grad(lambda position: log_density(position).sum())(start)
+    gradient = jax.grad(total)(start)
     slope = stored(jnp.sum(whitener * stored(_single(gradient))[:, None], axis=0)) * size
-    first = IntegratorState(jnp.zeros_like(momentum), momentum, jnp.float32(0), slope)
-    # The density along the way is never read, and leaving it out lets the compiler drop its work.
-    last = jax.lax.fori_loop(0, steps, lambda _, now: leapfrog(now, 1.0)._replace(logdensity=first.logdensity), first)
+    # The density along the way is never read, so the compiler drops its work.
+    last = integrate(lambda offset: total(displaced(offset)), momentum, jnp.float32(0), slope, 1.0, steps)
     gained = kinetic_energy(last.momentum.astype(float)) - kinetic_energy(momentum.astype(float))
     return displaced(last.position), gained, gradient
 

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
-from blackjax.mcmc.integrators import IntegratorState, velocity_verlet
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
 from slr_kernels.mcmc.adaptation import StepSize, Window
+from slr_kernels.mcmc.leapfrog import integrate, kinetic_energy
 from slr_kernels.mcmc.loop import Draw, Phase
 from slr_kernels.numerics.variates import normal, uniform
 
@@ -57,22 +57,17 @@ def transition(
     """One trajectory from `point`. In a Gibbs sampler, make that with `Point.at` after the other blocks have moved."""
     momentum_key, jitter_key, accept_key = jax.random.split(key, 3)
 
-    def kinetic_energy(momentum: Array) -> Array:
-        return 0.5 * jnp.sum(momentum**2)
-
     # The trajectory runs in whitened offsets from the starting point.
     def displaced(offset: Array) -> Array:
         return point.position + tuning.whitener @ offset
 
-    leapfrog = velocity_verlet(lambda offset: log_density(displaced(offset)), kinetic_energy)
     momentum = normal(momentum_key, point.position.shape)
     slope = point.gradient @ tuning.whitener
     # A random length avoids resonance, and the short ones get a chain out of tight corners.
     size = jnp.minimum(tuning.step.size, _LARGEST_STEP) * (0.2 + 0.8 * uniform(jitter_key))
-    first = IntegratorState(jnp.zeros_like(momentum), momentum, point.log_density, slope)
-    last = jax.lax.fori_loop(0, steps, lambda _, state: leapfrog(state, size), first)
+    last = integrate(lambda offset: log_density(displaced(offset)), momentum, point.log_density, slope, size, steps)
 
-    log_ratio = last.logdensity - kinetic_energy(last.momentum) - first.logdensity + kinetic_energy(momentum)
+    log_ratio = last.logdensity - kinetic_energy(last.momentum) - point.log_density + kinetic_energy(momentum)
     sound = jnp.isfinite(last.logdensity) & jnp.isfinite(last.momentum).all()
     chance = jnp.where(sound & ~jnp.isnan(log_ratio), jnp.exp(jnp.minimum(log_ratio, 0)), 0)
     accepted = uniform(accept_key) < chance

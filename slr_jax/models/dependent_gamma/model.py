@@ -40,12 +40,12 @@ class DependentGamma(Model):
     order: int = Field(1, ge=0, description="How many earlier developments each cell depends on.")
     season: int = Field(1, ge=1, description="The distance between those developments, in periods.")
     pool: Literal["line", "all", "none"] = Field("line", description="Which triangles share a hierarchy.")
-    power: float = Field(0.5, ge=0.25, le=2, description="The model is fitted to (increment / unit) ** power.")
+    power: float = Field(1.0, ge=0.25, le=2, description="The model is fitted to (increment / unit) ** power.")
     unit: PositiveFloat | None = Field(None, description="An amount of currency; none follows each origin's size.")
     floor: PositiveFloat | None = Field(None, description="Raise smaller increments to this; none censors instead.")
-    alpha_prior: GammaPrior = Field((1.0, 0.1), description="Shape and rate of the prior on both hyperparameters of α.")
+    alpha_prior: GammaPrior = Field((1.0, 1.0), description="Shape and rate of the prior on both hyperparameters of α.")
     beta_prior: GammaPrior = Field((1.0, 0.1), description="The same for β.")
-    gamma_prior: GammaPrior = Field((1.0, 1.0), description="The same for γ.")
+    gamma_prior: GammaPrior = Field((10.0, 10.0), description="The same for γ.")
 
     def simulate(self, alpha: ArrayLike, beta: ArrayLike, gamma: ArrayLike, *, seed: int = 0) -> Triangles:
         """Triangles drawn with α by (triangle, origin), and β and γ by (triangle, development) or by development.

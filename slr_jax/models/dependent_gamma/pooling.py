@@ -18,7 +18,7 @@ from slr_kernels.dependent_gamma.sampler import DependentGammaSampler
 SPARSE_BELOW = 1 / 3
 """A triangle with a smaller share of positive increments is pooled only with others like it."""
 # One slow triangle should not keep a pool of a hundred running.
-PLAN = Plan(warmup=500, thin=1, longest_thin=8, rhat=1.02, quorum=0.97, width=1)
+PLAN = Plan(warmup=500, thin=1, longest_thin=16, rhat=1.02, quorum=0.97, width=1)
 NARROWEST_POOL = 16
 
 

@@ -10,6 +10,8 @@ from slr_jax.triangles.container import Amounts, Mask, Triangles, past_cells
 
 # A zero counts as less than half the smallest payment, and never as more than this share of a typical origin's losses.
 HIGHEST_THRESHOLD = 0.001
+# Small increments leave β far above γ, so that β sets each column's mean and γ its precision. Chosen by backtest.
+UNIT_IN_ULTIMATES = 30
 
 
 class Prepared(NamedTuple):
@@ -38,7 +40,7 @@ class Prepared(NamedTuple):
         return np.where(self.known, self.power * np.log(self.amounts / self.unit[:, :, None]), 0)
 
 
-def prepare(triangles: Triangles, power: float, unit: float | None, floor: float | None, level: float = 1) -> Prepared:
+def prepare(triangles: Triangles, power: float, unit: float | None, floor: float | None) -> Prepared:
     premium = usable_premium(triangles)
     has_premium = premium.premium.any(axis=1, keepdims=True)
     live = ~(premium.dormant & has_premium)[:, :, None]
@@ -56,7 +58,7 @@ def prepare(triangles: Triangles, power: float, unit: float | None, floor: float
     notes = cell_notes(rule, altered, triangles.periods)
     return Prepared(
         amounts=np.where(altered, bound, paid),
-        unit=own_unit * level if unit is None else np.full(exposure.shape, unit),
+        unit=own_unit * UNIT_IN_ULTIMATES if unit is None else np.full(exposure.shape, unit),
         power=power,
         censored=censored,
         past=past_cells(triangles) & live,

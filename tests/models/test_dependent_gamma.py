@@ -1,0 +1,137 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import slr_jax as slr
+from slr_jax.models.dependent_gamma.pooling import pools
+from slr_jax.models.dependent_gamma.preparation import prepare
+from slr_jax.triangles.container import from_cells
+from slr_jax.triangles.periods import Periods
+from slr_jax.triangles.reshaping import combined
+
+# Mean and sd from JAGS: one chain of 200,000 iterations after 50,000.
+JAGS_RESERVES = {
+    1767: (11_828_918, 1_536_616),
+    2003: (1_916_484, 182_656),
+    7080: (489_465, 45_328),
+    4839: (299_506, 20_551),
+    388: (373_661, 64_023),
+    1090: (130_188, 11_030),
+    3240: (182_103, 15_830),
+    6947: (106_714, 8_880),
+    620: (72_067, 7_528),
+    692: (53_386, 8_807),
+}
+AS_GIVEN = {"power": 1, "unit": 1}
+STUDY = {"alpha": np.outer([1, 2], np.ones(4)), "beta": 1, "gamma": [1, 4, 6, 2]}
+STUDY_RHO = [0.174, 0.263, 0.317]
+
+
+@pytest.fixture(scope="module")
+def paper_fit():
+    triangles = slr.datasets.naic("ppauto", list(JAGS_RESERVES))
+    return slr.fit(triangles, slr.DependentGamma(preset="paper"), draws=1000, log_likelihood=True)
+
+
+def test_the_papers_ten_companies_agree_with_jags(paper_fit):
+    table, (means, sds) = paper_fit.summary(), np.array(list(JAGS_RESERVES.values())).T
+    np.testing.assert_allclose(table["mean"], means, rtol=0.02)
+    np.testing.assert_allclose(table["sd"], sds, rtol=0.10)
+    assert "raised to the floor of 1 at 1988:8-10 1989:8-9 1990:7-8 1991:7" in table["note"].iloc[-1]
+
+
+def test_the_reported_quantities_follow_their_definitions(paper_fit):
+    draw = paper_fit.posterior.isel(chain=0, draw=0, triangle=3, lag=0)
+    total = draw["gamma"] + draw["gamma"].shift(development=1, fill_value=0)
+    means = (1 + total) / (draw["beta"] + total)
+    rho = draw["gamma"] / np.sqrt((1 + 2 * total) * (1 + 2 * total.shift(development=-1)))
+    expected = {"alpha_star": draw["alpha"] * means.sum(), "pi_star": means / means.sum(), "rho": rho}
+    for name, values in expected.items():
+        np.testing.assert_allclose(draw[name], values, rtol=1e-5)
+
+
+def test_hpd_intervals_hold_their_share_of_the_draws(paper_fit):
+    table = paper_fit.tables["rho"].set_index(["triangle", "development", "lag"])
+    low, high = table.loc[("ppauto/620", 2, 1), ["hpd_low", "hpd_high"]]
+    draws = paper_fit.posterior["rho"].sel(triangle="ppauto/620", development=2, lag=1)
+    assert len(table) == 90
+    assert float(((low <= draws) & (draws <= high)).mean()) == pytest.approx(0.95, abs=0.002)
+
+
+def test_fitted_moments_and_likelihood_are_in_the_users_currency(paper_fit):
+    forecast, paid = paper_fit._forecast, paper_fit.triangles.incremental
+    residuals = (paid - forecast.fitted_mean) / np.sqrt(forecast.fitted_variance)
+    assert abs(np.nanmean(residuals)) < 0.3
+    assert 0.4 < np.nanstd(residuals) < 1.2
+    # A density is about 1 / sd near its centre.
+    sd = np.sqrt(forecast.fitted_variance[:, paper_fit.triangles.known_incremental[0]])
+    assert -2 < np.mean(forecast.log_likelihood.mean(axis=(1, 2)) + np.log(sd)) < -0.5
+    assert (forecast.deviance_at_mean < -2 * forecast.log_likelihood.sum(axis=3).mean(axis=(1, 2))).all()
+
+
+def test_simulation_has_the_models_moments():
+    drawn = slr.DependentGamma(**AS_GIVEN).simulate(np.full((5000, 4), 2), STUDY["beta"], STUDY["gamma"])
+    rows = np.fmax(drawn.incremental, drawn.outcomes).reshape(-1, 4)
+    total = np.array([1, 5, 10, 8])
+    np.testing.assert_allclose(rows.mean(axis=0), 2, rtol=0.02)
+    np.testing.assert_allclose(rows.var(axis=0), 2 * (1 + 2 * total) / (1 + total) ** 2, rtol=0.05)
+    np.testing.assert_allclose(np.diag(np.corrcoef(rows.T), 1), STUDY_RHO, atol=0.025)
+    np.testing.assert_allclose(np.diag(np.corrcoef(rows.T), 2), 0, atol=0.025)
+
+
+@pytest.mark.parametrize("beta", [[1, 1, 1], -1, np.ones((3, 4))])
+def test_simulation_refuses_parameters_that_do_not_fit(beta):
+    with pytest.raises(slr.InputError, match="beta"):
+        slr.DependentGamma().simulate(**STUDY | {"beta": beta})
+
+
+@pytest.mark.validate
+def test_the_papers_simulation_study_recovers_its_parameters():
+    """The study is repeated on 30 data sets, each a pool of two triangles."""
+    model = slr.DependentGamma(**AS_GIVEN, alpha_prior=(2, 1), beta_prior=(2, 2), gamma_prior=(3, 1))
+    drawn = model.simulate(**STUDY | {"alpha": np.tile(STUDY["alpha"], (30, 1))})
+    fit = slr.fit(replace(drawn, lines=tuple(str(row // 2) for row in range(60))), model, chains=2, draws=500)
+    truth = {"alpha_star": np.tile(np.repeat([4, 8], 4), 30), "pi_star": 0.25, "rho": np.tile(STUDY_RHO, 60)}
+    for name, values in truth.items():
+        table = fit.tables[name]
+        assert ((table["hpd_low"] <= values) & (values <= table["hpd_high"])).mean() > 0.9
+        assert np.median(table["median"] / values) == pytest.approx(1, abs=0.25)
+
+
+def small(paid, label="a", premium=None):
+    periods = Periods.annual(2020, 3, 3)
+    return from_cells([label], periods, [paid], cumulative=False, valuation=12 * 2023, premium=premium, lines=["x"])
+
+
+def test_cells_that_are_not_positive_are_censored_below_any_payment_and_named():
+    prepared = prepare(small([[9000, 0, -40], [8000, 6, 0], [7000, 0, 0]]), 1, None, None)
+    assert prepared.amounts[prepared.censored].tolist() == [3, 3]
+    assert prepared.notes == ["not positive, so censored at 2020:2-3"]
+
+
+def test_an_origin_with_no_premium_and_no_losses_has_no_reserve():
+    prepared = prepare(small([[90, 20, 4], [80, 6, 0], [0, 0, 0]], premium=[200, 200, 0]), 1, None, None)
+    assert prepared.future[0].sum(axis=1).tolist() == [0, 1, 0]
+    assert not prepared.censored.any()
+
+
+def test_a_triangle_of_nearly_all_zeros_is_pooled_apart():
+    batch = combined([small(np.ones((3, 3))), small([[5, 0, 0], [0, 0, 0], [0, 0, 0]], "b")])
+    assert {name: rows.tolist() for name, rows in pools(batch, "line", True).items()} == {"x": [0], "x (sparse)": [1]}
+
+
+@pytest.mark.validate
+def test_triangles_of_nearly_all_zeros_get_small_reserves():
+    triangles = slr.datasets.naic("ppauto")
+    sparse = (triangles.incremental > 0).sum(axis=(1, 2)) <= 5
+    table = slr.fit(triangles.select(np.array(triangles.labels)[sparse]), slr.DependentGamma(), draws=300).summary()
+    table = table[table["status"] != "no_losses"]
+    assert len(table) > 5
+    assert table["q50"].sum() < 3 * table["latest"].sum()
+
+
+def test_a_triangle_too_short_for_the_order_or_with_no_payment_is_unsupported():
+    reasons = slr.DependentGamma(order=1, season=3).screen(small(np.ones((3, 3))))
+    assert reasons == ["order=1 with season=3 needs 4 development periods, not 3; lower the order"]
+    assert "no increment is positive" in slr.DependentGamma().screen(small(-np.ones((3, 3))))[0]
