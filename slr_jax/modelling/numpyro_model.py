@@ -76,7 +76,8 @@ class NumPyroModel(Model):
         arrays, dormant, notes = self._arrays(triangles)
         shapes = self._checked_layout(arrays, triangles)
         origins, developments = future_cells(triangles)
-        target = NumPyroTarget(self.function, shapes.latent, tuple(origins.tolist()), tuple(developments.tolist()))
+        cells = tuple(origins.tolist()), tuple(developments.tolist())
+        target = NumPyroTarget(self.function, shapes.latent, *cells, shapes.stock_keys)
         with double_precision():
             target = target.fingerprinted({name: values[0] for name, values in arrays.items()})
         labels = np.asarray(triangles.labels, dtype=object)

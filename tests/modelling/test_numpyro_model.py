@@ -95,7 +95,8 @@ def test_a_changed_outside_value_is_not_served_by_the_old_program(x64):
 
     def target(**changes):
         prior.update(changes)
-        return NumPyroTarget(function, (("level", (2,)),), (0,), (0,)).fingerprinted({})
+        found = layout(function, {}, {})
+        return NumPyroTarget(function, found.latent, (0,), (0,), found.stock_keys).fingerprinted({})
 
     assert target() == target()
     assert len({target(), target(mean=1e-9), target(sd=np.array([1.0, 2.0]))}) == 3

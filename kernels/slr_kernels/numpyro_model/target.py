@@ -4,6 +4,7 @@ import hashlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -38,6 +39,8 @@ class Layout(NamedTuple):
     """Names for the axes of each parameter and deterministic site: its plate's, or else a number."""
     returned: tuple[int, ...] | str
     """The shape of the array returned, or what was returned in its place."""
+    stock_keys: bool
+    """Whether it needs JAX's default keys, as `jax.random.poisson` does. They are slower than ours."""
 
 
 def layout(function: Callable[..., Any], arrays: dict[str, Any], reserved: dict[str, int]) -> Layout:
@@ -54,17 +57,20 @@ def layout(function: Callable[..., Any], arrays: dict[str, Any], reserved: dict[
         shapes[site["name"]] = tuple(transform.inverse_shape(site["fn"].shape(site["kwargs"]["sample_shape"])))
         return transform(jnp.zeros(shapes[site["name"]]))
 
-    def inspect(arrays: Arrays) -> None:
-        with handlers.trace() as sites, handlers.seed(rng_seed=_stock(keys.key(0))):
+    def inspect(arrays: Arrays, stock_keys: bool) -> None:
+        with handlers.trace() as sites, handlers.seed(rng_seed=_key_for(keys.key(0), stock_keys)):
             result = handlers.substitute(function, substitute_fn=at_zero)(**arrays)
         optimised = [name for name, site in sites.items() if site["type"] == "param"]
         observed = [name for name, site in sites.items() if site.get("is_observed")]
         dimensions = {name: _axis_names(site, reserved) for name, site in sites.items() if _is_kept(site)}
         returned = result.shape if isinstance(result, jax.Array) else f"a {type(result).__name__}"
         returned = "nothing" if result is None else returned
-        found.append(Layout(tuple(shapes.items()), discrete, optimised, observed, dimensions, returned))
+        found.append(Layout(tuple(shapes.items()), discrete, optimised, observed, dimensions, returned, stock_keys))
 
-    jax.eval_shape(inspect, arrays)
+    try:
+        jax.eval_shape(partial(inspect, stock_keys=False), arrays)
+    except NotImplementedError:
+        jax.eval_shape(partial(inspect, stock_keys=True), arrays)
     return found[0]
 
 
@@ -86,6 +92,7 @@ class NumPyroTarget:
     latent: Shapes
     future_origins: tuple[int, ...]
     future_developments: tuple[int, ...]
+    stock_keys: bool = False
     fingerprint: bytes = b""
 
     def fingerprinted(self, arrays: dict[str, Any]) -> "NumPyroTarget":
@@ -139,7 +146,7 @@ class NumPyroTarget:
             return value
 
         def model() -> None:
-            seeded = handlers.seed(self.function, _stock(key))
+            seeded = handlers.seed(self.function, _key_for(key, self.stock_keys))
             results.append(handlers.substitute(seeded, substitute_fn=constrained)(**arrays))
 
         densities, sites = compute_log_probs(model, (), {}, {})
@@ -169,9 +176,8 @@ class FiniteStart:
         return positions[best], {name: values[best] for name, values in flags.items()}
 
 
-def _stock(key: PRNGKeyArray) -> PRNGKeyArray:
-    """A key of JAX's default kind, which is the only one that `jax.random.poisson` takes."""
-    return jax.random.wrap_key_data(jax.random.bits(key, (2,), jnp.uint32), impl="threefry2x32")
+def _key_for(key: PRNGKeyArray, stock: bool) -> PRNGKeyArray:
+    return jax.random.wrap_key_data(jax.random.bits(key, (2,), jnp.uint32), impl="threefry2x32") if stock else key
 
 
 def _is_latent(site: dict[str, Any]) -> bool:
