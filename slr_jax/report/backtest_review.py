@@ -12,7 +12,6 @@ from slr_jax.report.charts import reserve, scores
 from slr_jax.report.charts.marks import Axis
 from slr_jax.report.parts import Finding, Record, Sheet, counted, whole_table
 from slr_jax.results.summary import FITTED
-from slr_jax.version import __version__
 
 if TYPE_CHECKING:
     from slr_jax.evaluation.backtesting import Backtest
@@ -104,8 +103,12 @@ class BacktestReview:
 
     @property
     def settings(self) -> dict[str, dict[str, Any]]:
-        run = parts.data_settings(self.triangles) | {"seed": self.backtest.seed, "report by slr-jax": __version__}
-        return {"Data and run": run} | {f"Model: {label}": dict(own) for label, own in self.backtest.settings.items()}
+        return {
+            **{f"Model: {label}": dict(own) for label, own in self.backtest.settings.items()},
+            "Run": parts.run_settings(self.backtest._run),
+            "Data": parts.data_settings(self.triangles),
+            "Versions": self.backtest._run["versions"],
+        }
 
     def sheets(self) -> Iterator[Sheet]:
         yield Sheet("Models", f"Scores on the triangles that every model fitted. {SHARES}", whole_table(self.standings))

@@ -88,6 +88,11 @@ def data_settings(triangles: Triangles) -> dict[str, Any]:
     }
 
 
+def run_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
+    run = {name: value for name, value in settings.items() if name not in ("model", "options", "versions")}
+    return run | ({"warmup": "the model's own"} if run["warmup"] is None else {})
+
+
 def setting_text(value: Any) -> str:
     return value if isinstance(value, str) else "none" if value is None else json.dumps(value, ensure_ascii=False)
 

@@ -112,13 +112,13 @@ class FitReview:
 
     @property
     def settings(self) -> dict[str, dict[str, Any]]:
-        run = dict(self.fit.settings)
-        model, options, versions = run.pop("model"), run.pop("options"), run.pop("versions")
-        if run["warmup"] is None:
-            run["warmup"] = "the model's own"
-        basis = {"rates": rates_note(self.basis), "tail": tail_note(self.payments)}
-        data = parts.data_settings(self.triangles) | basis
-        return {"Model": {"model": model, **options}, "Run": run, "Data and basis": data, "Versions": versions}
+        settings, basis = self.fit.settings, {"rates": rates_note(self.basis), "tail": tail_note(self.payments)}
+        return {
+            "Model": {"model": settings["model"], **settings["options"]},
+            "Run": parts.run_settings(settings),
+            "Data and basis": parts.data_settings(self.triangles) | basis,
+            "Versions": settings["versions"],
+        }
 
     def sheets(self) -> Iterator[Sheet]:
         basis, nominal = f"Basis: {self.basis_note}.", f"Basis: {basis_note(self.payments, discounted=False)}."

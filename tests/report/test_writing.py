@@ -85,6 +85,7 @@ def test_awkward_fits_are_reported(awkward, tmp_path):
 def test_a_backtest_that_scored_nothing_is_reported(tmp_path):
     refused = slr.backtest(triangle(3, "refused"), Counting(), draws=10)
     assert "Nothing was scored" in words(refused, tmp_path, "total")
+    assert re.search("draws 10 .*slr-jax", words(refused, tmp_path, "settings"))
     assert "refused by name" in words(refused, tmp_path, "triangle-1")
     assert "Models" in openpyxl.load_workbook(write_report(refused, tmp_path / "report.xlsx")).sheetnames
 
