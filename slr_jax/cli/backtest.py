@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import slr_jax as slr
+from slr_jax.cli.cluster import in_cluster
 from slr_jax.cli.fit import NOT_FITTED
 from slr_jax.cli.output import format_option, print_table
 from slr_jax.cli.running import Command, keep_compiled_programs, run_options
@@ -67,7 +68,8 @@ def backtest(
 
     models = specified(specifications, settings)
     folder = None if out is None else writable_folder(out)
-    result = slr.backtest(triangles, models, progress=True, **run)
+    with in_cluster(run):
+        result = slr.backtest(triangles, models, progress=True, **run)
     if folder is not None:
         _write_run(result, folder)
     print_table(result.summary(by), style)

@@ -6,6 +6,7 @@ import click
 
 import slr_jax as slr
 from slr_jax.cli.backtest import contest_options
+from slr_jax.cli.cluster import in_cluster
 from slr_jax.cli.fit import NOT_FITTED
 from slr_jax.cli.output import format_option, print_table
 from slr_jax.cli.running import keep_compiled_programs, run_options
@@ -33,7 +34,8 @@ def compare(
     from slr_jax.evaluation.contest import specified
 
     models = specified(specifications, settings) if specifications else paper_grid(settings)
-    table = slr.compare(triangles, models, progress=True, **run)
+    with in_cluster(run):
+        table = slr.compare(triangles, models, progress=True, **run)
     print_table(table, style)
     if not table.triangles.any():
         click.echo("No triangle was fitted by every model. `slr fit` gives each one's reasons.", err=True)

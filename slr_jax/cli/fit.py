@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import slr_jax as slr
+from slr_jax.cli.cluster import in_cluster
 from slr_jax.cli.output import format_option, print_table
 from slr_jax.cli.running import keep_compiled_programs, run_options, set_option
 from slr_jax.cli.sources import reads_triangles
@@ -51,7 +52,8 @@ def fit(
 
     model = build_model(model_name, settings)
     folder = None if out is None else writable_folder(out)
-    result = slr.fit(triangles, model, progress=True, **run)
+    with in_cluster(run):
+        result = slr.fit(triangles, model, progress=True, **run)
     summary = result.summary(by, outcomes=outcomes)
     # Saved before printing, so that a closed pipe cannot cost the run.
     if folder is not None:

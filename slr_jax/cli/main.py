@@ -9,6 +9,7 @@ import click
 from slr_jax.cli.backtest import backtest
 from slr_jax.cli.check import check
 from slr_jax.cli.compare import compare
+from slr_jax.cli.devices import devices
 from slr_jax.cli.fit import fit
 from slr_jax.cli.models import models
 from slr_jax.cli.report import report
@@ -31,6 +32,7 @@ slr.add_command(compare)
 slr.add_command(risk)
 slr.add_command(report)
 slr.add_command(models)
+slr.add_command(devices)
 
 
 def main(arguments: list[str] | None = None) -> int:

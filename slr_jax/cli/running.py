@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar
 
 import click
@@ -15,12 +16,16 @@ set_option = click.option(
 
 
 def run_options(command: Command) -> Command:
-    """Add --seed, --chains, --draws and --warmup, named as the arguments of `slr.fit`."""
+    """Add the arguments of `slr.fit`, and the flags that `in_cluster` takes."""
     options = [
         click.option("--seed", type=int, default=0, show_default=True, help="The same seed gives the same draws."),
         click.option("--chains", type=int, default=4, show_default=True, help="Chains for each triangle."),
         click.option("--draws", type=int, help="Draws a chain. By default 1,000, thinned from a run that converges."),
         click.option("--warmup", type=int, help="Sweeps of tuning. By default the model chooses."),
+        click.option("--checkpoint", metavar="DIR", type=Path, help="Save work here, and take it up if it is there."),
+        click.option("--coordinator", metavar="HOST:PORT", help="Where process 0 of a cluster listens."),
+        click.option("--processes", metavar="N", type=click.IntRange(1), help="How many processes share the run."),
+        click.option("--process-id", metavar="I", type=click.IntRange(0), help="Which of them this is, from 0."),
     ]
     for option in reversed(options):
         command = option(command)

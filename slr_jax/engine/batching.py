@@ -1,7 +1,7 @@
 """Running a kernel that needs no Markov chain over every unit of a batch."""
 
 from collections.abc import Callable, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import jax
@@ -9,8 +9,9 @@ import numpy as np
 from jaxtyping import PRNGKeyArray
 
 from slr_jax.engine import lanes
-from slr_jax.engine.devices import compiled, in_parallel
+from slr_jax.engine.devices import Build, Program, compiled, on_first_device
 from slr_jax.engine.run import Run
+from slr_jax.engine.stages import fill
 from slr_kernels.numerics import keys
 
 Kernel = Callable[[PRNGKeyArray, Any], Any]
@@ -23,22 +24,22 @@ def each(kernel: Kernel, data: Any, labels: Sequence[str], run: Run, *, width: i
     `width` units run in one call. Two kernels of one fit take different `stream` names to get independent keys.
     """
     words = lanes.key_words(run.seed, labels, 1, f"each/{stream}")[:, 0]
-    width = lanes.chunk_width(len(labels), width, narrowest=1)
-    tasks = lanes.chunks(np.arange(len(labels)), width)
     program = _program(kernel)
+
+    def build(width: int) -> Build:
+        return on_first_device([partial(program.build, *lanes.outlined((words, data), width))], run.precision)[0]
 
     def work(rows: lanes.Rows) -> Any:
         return lanes.unpadded(program(*lanes.padded((words, data), rows, width)), len(rows))
 
-    results = None
-    with run.progress.stage("simulating", len(labels)) as advance:
-        for rows, part in zip(tasks, in_parallel(work, tasks), strict=True):
-            results = lanes.allocate(part, len(labels)) if results is None else results
-            lanes.store(results, rows, part)
-            advance(len(rows))
+    with run.progress.stage("simulating", len(labels)) as report:
+        width = lanes.narrowed(lanes.chunk_width(len(labels), width, narrowest=1), lambda width: build(width).memory)
+        built = build(width)
+        results = lanes.allocate(built.outline, len(labels))
+        fill(results, work, lanes.chunks(np.arange(len(labels)), width), run, built.digest, report)
     return results
 
 
 @lru_cache(maxsize=64)
-def _program(kernel: Kernel) -> Callable[..., Any]:
+def _program(kernel: Kernel) -> Program:
     return compiled(jax.vmap(lambda words, data: kernel(keys.wrap(words), data)))

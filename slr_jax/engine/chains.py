@@ -1,8 +1,7 @@
 """The Markov chains of a batch: one lane for each unit and chain, advanced in chunks on all cores."""
 
-import threading
-from collections.abc import Callable, Sequence
-from functools import lru_cache
+from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -10,9 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from slr_jax.engine import lanes
-from slr_jax.engine.devices import compiled, in_parallel
+from slr_jax.engine.checkpoints import Snapshot
+from slr_jax.engine.devices import Build, Program, compiled, on_first_device
 from slr_jax.engine.progress import Advance
 from slr_jax.engine.run import Run
+from slr_jax.engine.stages import run_stage
 from slr_kernels.mcmc import loop
 from slr_kernels.numerics import keys
 
@@ -23,9 +24,9 @@ SWEEPS_PER_CALL = 200
 
 
 class Programs(NamedTuple):
-    start: Callable[..., Any]
-    advance: Callable[..., Any]
-    retune: Callable[..., Any]
+    start: Program
+    advance: Program
+    retune: Program
 
 
 @lru_cache(maxsize=64)
@@ -52,55 +53,60 @@ def warmup_windows(sweeps: int) -> list[int]:
     return [*windows, sweeps - last - sum(windows), last] if windows else [sweeps]
 
 
+class Call(NamedTuple):
+    """One compiled call's worth of a run."""
+
+    first_sweep: int
+    draws: int
+    sweeps_per_draw: int
+    first_draw: int | None = None
+    """Where its draws are kept, or None in the warm-up."""
+    retunes_first: bool = False
+
+    @property
+    def sweeps(self) -> int:
+        return self.draws * self.sweeps_per_draw
+
+    @property
+    def leg(self) -> Any:
+        return loop.Leg(*np.array(self[:3], np.int64), np.bool_(self.first_draw is None))  # type: ignore
+
+
 class Chains:
     """Every lane's state and kept draws. Lanes are numbered unit by unit."""
 
     def __init__(self, sampler: loop.Sampler, data: Any, labels: Sequence[str], run: Run, width: int) -> None:
         self.run, self.data, self.programs = run, data, programs(sampler)
         self.words = lanes.key_words(run.seed, labels, run.chains).reshape(-1, 4)
-        self.width = lanes.chunk_width(len(self.words), width, narrowest=4)
+        with run.progress.stage("compiling", 1):
+            widest = lanes.chunk_width(len(self.words), width, narrowest=4)
+            self.width = lanes.narrowed(widest, lambda width: max(build.memory for build in self._builds(width)))
+            start, advance, retune = self._builds(self.width)
+        self._digest = start.digest + advance.digest + retune.digest
         self.sweeps = 0
-        self.states: Any = None
-        self.draws: Draws = {}
-        self._abandoned = threading.Event()
-        self._allocating = threading.Lock()
+        self.states = lanes.allocate(advance.outline[0], len(self.words))
+        self.draws: Draws = {
+            name: np.zeros((len(self.words), run.draws, *values.shape[2:]), np.float32)
+            for name, values in advance.outline[1].items()
+        }
 
     def warm_up(self, sweeps: int) -> None:
-        windows = warmup_windows(sweeps)
-
-        def work(rows: lanes.Rows, report: Advance) -> None:
-            words, data = self._inputs(rows)
-            state, done = self.programs.start(words, data), 0
-            for number, window in enumerate(windows):
-                state = self.programs.retune(state, data) if number else state
-                for first in range(0, window, SWEEPS_PER_CALL):
-                    length = min(SWEEPS_PER_CALL, window - first)
-                    state, _ = self._advance(words, state, data, done + first, 1, length, adapting=True)
-                    report(len(rows) * length)
-                done += window
-            with self._allocating:
-                self.states = lanes.allocate(state, len(self.words)) if self.states is None else self.states
-            lanes.store(self.states, rows, lanes.unpadded(state, len(rows)))
-
-        self._on_chunks(work, np.arange(len(self.words)), "warming up", sweeps)
+        calls, done = [], 0
+        for window in warmup_windows(sweeps):
+            for first in range(0, max(window, 1), SWEEPS_PER_CALL):
+                length = min(SWEEPS_PER_CALL, window - first)
+                calls.append(Call(done + first, 1, length, retunes_first=bool(done and not first)))
+            done += window
+        self._make(calls, np.arange(len(self.words)), "warming up")
 
     def keep(self, units: lanes.Rows, first_draw: int, thin: int, description: str) -> None:
         """Fill these units' draws from `first_draw` on, one for each `thin` sweeps."""
         per_call = min(max(SWEEPS_PER_CALL // thin, 1), DRAWS_PER_CALL)
-
-        def work(rows: lanes.Rows, report: Advance) -> None:
-            words, data = self._inputs(rows)
-            state = jax.device_put(lanes.padded(self.states, rows, self.width))
-            for first in range(first_draw, self.run.draws, per_call):
-                count = min(per_call, self.run.draws - first)
-                sweep = self.sweeps + (first - first_draw) * thin
-                state, draws = self._advance(words, state, data, sweep, count, thin, adapting=False)
-                for name, values in lanes.unpadded(draws, len(rows)).items():
-                    self._kept(name, values)[rows, first : first + count] = values[:, :count]
-                report(len(rows) * count * thin)
-            lanes.store(self.states, rows, lanes.unpadded(state, len(rows)))
-
-        self._on_chunks(work, self._lanes_of(units), description, (self.run.draws - first_draw) * thin)
+        calls = [
+            Call(self.sweeps + (first - first_draw) * thin, min(per_call, self.run.draws - first), thin, first)
+            for first in range(first_draw, self.run.draws, per_call)
+        ]
+        self._make(calls, self._lanes_of(units), description)
 
     def halve(self, units: lanes.Rows) -> int:
         """Move every second draw, the newest among them, to the front, and return how many there are."""
@@ -112,34 +118,62 @@ class Chains:
 
     def by_unit(self) -> Draws:
         """The draws as (unit, chain, draw, ...)."""
-        return {name: values.reshape(len(values) // self.run.chains, self.run.chains, *values.shape[1:]) for name, values in self.draws.items()}
+        leading = (len(self.words) // self.run.chains, self.run.chains)
+        return {name: values.reshape(*leading, *values.shape[1:]) for name, values in self.draws.items()}
 
     def _lanes_of(self, units: lanes.Rows) -> lanes.Rows:
         return (units[:, None] * self.run.chains + np.arange(self.run.chains)).ravel()
 
-    def _inputs(self, rows: lanes.Rows) -> Any:
-        words = lanes.padded(self.words, rows, self.width)
-        return jax.device_put((words, lanes.padded(self.data, rows // self.run.chains, self.width)))
+    def _builds(self, width: int) -> list[Build]:
+        """Compile the three programs side by side."""
+        start, advance, retune = self.programs
+        words, data = lanes.outlined((self.words, self.data), width)
+        jobs = [
+            lambda: start.build(words, data),
+            lambda: advance.build(words, start.outline(words, data), data, Call(0, 0, 0).leg),
+            lambda: retune.build(start.outline(words, data), data),
+        ]
+        return on_first_device(jobs, self.run.precision)
 
-    def _kept(self, name: str, values: NDArray[np.float32]) -> NDArray[np.float32]:
-        with self._allocating:
-            if name not in self.draws:
-                self.draws[name] = np.zeros((len(self.words), self.run.draws, *values.shape[2:]), np.float32)
-            return self.draws[name]
-
-    def _advance(self, words: Any, state: Any, data: Any, sweep: int, draws: int, thin: int, adapting: bool) -> Any:
-        if self._abandoned.is_set():
-            raise InterruptedError
-        leg: Any = loop.Leg(np.int64(sweep), np.int64(draws), np.int64(thin), np.bool_(adapting))  # type: ignore[arg-type]
-        return jax.block_until_ready(self.programs.advance(words, state, data, leg))
-
-    def _on_chunks(
-        self, work: Callable[[lanes.Rows, Advance], None], rows: lanes.Rows, description: str, sweeps: int
-    ) -> None:
+    def _make(self, calls: list[Call], rows: lanes.Rows, description: str) -> None:
+        sweeps = sum(call.sweeps for call in calls)
         with self.run.progress.stage(description, len(rows) * sweeps) as report:
-            try:
-                list(in_parallel(lambda chunk: work(chunk, report), lanes.chunks(rows, self.width)))
-            except BaseException:
-                self._abandoned.set()
-                raise
+            work = partial(self._on_chunk, calls, report)
+            run_stage(work, lanes.chunks(rows, self.width), self.run, f"{self._digest} {calls[0]} {calls[-1]}")
         self.sweeps += sweeps
+
+    def _on_chunk(
+        self, calls: list[Call], report: Advance, rows: lanes.Rows, saved: Snapshot | None
+    ) -> Iterator[Callable[[], Snapshot]]:
+        made = 0
+        if saved is not None:
+            made = int(saved[0])
+            lanes.restore(self._written(calls, made), rows, saved[1:])
+            report(len(rows) * sum(call.sweeps for call in calls[:made]))
+        if made == len(calls):
+            return
+        words = lanes.padded(self.words, rows, self.width)
+        words, data = jax.device_put((words, lanes.padded(self.data, rows // self.run.chains, self.width)))
+        fresh = not made and calls[0].first_draw is None
+        state = self.programs.start(words, data) if fresh else lanes.padded(self.states, rows, self.width)
+
+        def snapshot() -> Snapshot:
+            lanes.store(self.states, rows, lanes.unpadded(state, len(rows)))
+            return [np.array(made), *lanes.snapshot(self._written(calls, made), rows)]
+
+        for call in calls[made:]:
+            state = self.programs.retune(state, data) if call.retunes_first else state
+            state, draws = self.programs.advance(words, state, data, call.leg)
+            if call.first_draw is not None:
+                for name, values in lanes.unpadded(draws, len(rows)).items():
+                    self.draws[name][rows, call.first_draw : call.first_draw + call.draws] = values[:, : call.draws]
+            made += 1
+            report(len(rows) * call.sweeps)
+            yield snapshot
+        lanes.store(self.states, rows, lanes.unpadded(state, len(rows)))
+
+    def _written(self, calls: list[Call], made: int) -> Any:
+        """Views of all that the first so many calls write to."""
+        first = calls[0].first_draw
+        kept = slice(0) if first is None else slice(first, first + sum(call.draws for call in calls[:made]))
+        return self.states, {name: values[:, kept] for name, values in self.draws.items()}

@@ -1,14 +1,15 @@
 """Cutting a batch into chunks of one width, and giving each lane its own key."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from slr_jax.engine.devices import on_cpu
+from slr_jax.engine.checkpoints import Snapshot
+from slr_jax.engine.devices import memory_for_a_chunk, on_cpu
 
 Rows = NDArray[np.intp]
 ACCELERATOR_WIDENING = 64
@@ -21,10 +22,21 @@ def key_words(seed: int, labels: Sequence[str], chains: int, stream: str = "") -
 
 
 def chunk_width(lanes: int, widest: int, narrowest: int) -> int:
-    """One of two widths, so that a small fit wastes little and a second fit seldom compiles."""
+    """One of two widths, so that a small fit wastes little and a second fit seldom compiles.
+
+    An accelerator wants far wider chunks, but each device of the cluster must get one.
+    """
     if not on_cpu():
-        return min(bucket(lanes), widest * ACCELERATOR_WIDENING)
+        return min(bucket(-(-lanes // jax.device_count())), widest * ACCELERATOR_WIDENING)
     return min(narrowest, widest) if lanes <= widest // 2 else widest
+
+
+def narrowed(width: int, memory_at: Callable[[int], int]) -> int:
+    """The width, or the power of two below it at which the compiled program fits in a device's memory."""
+    while width > 1 and (needed := memory_at(width)) > memory_for_a_chunk():
+        fitting = max(int(width * memory_for_a_chunk() / needed), 1)
+        width = 1 << (fitting.bit_length() - 1)
+    return width
 
 
 def bucket(count: int) -> int:
@@ -42,6 +54,13 @@ def padded(tree: Any, rows: Rows, width: int) -> Any:
     return jax.tree.map(lambda array: np.asarray(array)[np.resize(rows, width)], tree)
 
 
+def outlined(tree: Any, width: int) -> Any:
+    """The shapes and types of a chunk of these arrays."""
+    return jax.tree.map(
+        lambda array: jax.ShapeDtypeStruct((width, *np.shape(array)[1:]), np.asarray(array).dtype), tree
+    )
+
+
 def unpadded(tree: Any, count: int) -> Any:
     return jax.tree.map(lambda array: np.asarray(array)[:count], tree)
 
@@ -52,3 +71,11 @@ def allocate(like: Any, rows: int) -> Any:
 
 def store(tree: Any, rows: Rows, values: Any) -> None:
     jax.tree.map(lambda array, part: array.__setitem__(rows, part), tree, values)
+
+
+def snapshot(tree: Any, rows: Rows) -> Snapshot:
+    return [array[rows] for array in jax.tree.leaves(tree)]
+
+
+def restore(tree: Any, rows: Rows, saved: Snapshot) -> None:
+    store(jax.tree.leaves(tree), rows, saved)

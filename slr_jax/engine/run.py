@@ -2,9 +2,13 @@
 
 from dataclasses import dataclass, field
 from numbers import Integral
+from typing import Literal, get_args
 
+from slr_jax.engine.ledger import Ledger
 from slr_jax.engine.progress import Progress
 from slr_jax.errors import InputError
+
+Precision = Literal["float64", "float32"]
 
 DEFAULT_CHAINS, DEFAULT_DRAWS = 4, 1000
 LIMITS = {"seed": (0, 2**63 - 1), "chains": (1, 4096), "draws": (1, 10**7), "warmup": (0, 10**8)}
@@ -23,8 +27,12 @@ class Run:
     log_likelihood: bool = False
     """Whether to keep the pointwise log-likelihood, which is as large as the draws."""
     progress: Progress = field(default_factory=Progress, compare=False)
+    precision: Precision = "float64"
+    ledger: Ledger = field(default_factory=Ledger, compare=False)
 
     def __post_init__(self) -> None:
+        if self.precision not in get_args(Precision):
+            raise InputError(f"precision must be 'float64' or 'float32', not {self.precision!r}.")
         for name, (least, most) in LIMITS.items():
             value = getattr(self, name)
             if name == "warmup" and value is None:

@@ -1,18 +1,21 @@
 """Sampling a batch until it has converged."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from slr_jax.engine.chains import Chains, Draws
-from slr_jax.engine.devices import in_parallel
+from slr_jax.engine.lanes import Rows, chunks
 from slr_jax.engine.run import Run
+from slr_jax.engine.stages import fill
 from slr_jax.results.forecast import Convergence
 from slr_kernels.mcmc.diagnostics import diagnose
 from slr_kernels.mcmc.loop import Sampler
+
+DIAGNOSIS_CHUNKS = 32
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,7 @@ def sample(
     data: Any,
     labels: Sequence[str],
     run: Run,
-    plan: Plan = Plan(),  # noqa: B008
+    plan: Plan = Plan(),
     present: NDArray[np.bool_] | None = None,
 ) -> Samples:
     """Run `run.chains` chains on each unit of `data`, a pytree of NumPy arrays with a leading unit axis.
@@ -57,7 +60,7 @@ def sample(
     units, thin = np.arange(len(labels)), plan.thin
     chains.keep(units, 0, thin, "sampling")
     draws = chains.by_unit()
-    rhat, ess = _worst(draws, units)
+    rhat, ess = _worst(draws, units, run)
     sweeps = np.full(rhat.shape, run.draws * thin)
     counted = np.ones(rhat.shape, bool) if present is None else present
     while True:
@@ -71,11 +74,11 @@ def sample(
             return Samples(draws, Convergence(rhat, ess, converged, sweeps, capped))
         thin *= 2
         chains.keep(units, chains.halve(units), thin, f"running on for {(counted & ~settled).sum()} not yet converged")
-        rhat[units], ess[units] = _worst(draws, units)
+        rhat[units], ess[units] = _worst(draws, units, run)
         sweeps[units] = run.draws * thin
 
 
-def _worst(draws: Draws, units: NDArray[np.intp]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def _worst(draws: Draws, units: Rows, run: Run) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """The worst R-hat and ESS of each triangle, over its reserve and what the sampler monitors."""
 
     def of_unit(unit: int) -> tuple[Any, Any]:
@@ -84,5 +87,10 @@ def _worst(draws: Draws, units: NDArray[np.intp]) -> tuple[NDArray[np.float64], 
         rhat, ess = diagnose(np.moveaxis(np.concatenate(watched, axis=-1), (0, 1), (-2, -1)))
         return rhat.max(axis=-1), ess.min(axis=-1)
 
-    rhat, ess = zip(*in_parallel(of_unit, units.tolist()), strict=True)
-    return np.array(rhat), np.array(ess)
+    def of_rows(rows: Rows) -> tuple[Any, ...]:
+        return tuple(map(np.array, zip(*map(of_unit, units[rows]), strict=True)))
+
+    rhat, ess = np.zeros((2, len(units), *draws["future"].shape[3:-1]))
+    tasks = chunks(np.arange(len(units)), -(-len(units) // DIAGNOSIS_CHUNKS))
+    fill((rhat, ess), of_rows, tasks, replace(run, precision="float64"), "diagnosis")
+    return rhat, ess

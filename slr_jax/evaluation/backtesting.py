@@ -62,6 +62,7 @@ def backtest(
     draws: int | None = None,
     warmup: int | None = None,
     progress: bool = False,
+    checkpoint: str | Path | None = None,
 ) -> Backtest:
     """Fit each model as `slr.fit` would, and score it against the payments after the valuation.
 
@@ -77,7 +78,7 @@ def backtest(
         )
         raise InputError(f"There is no later cell to score against. {remedy}")
     run = {"seed": seed, "chains": chains, "draws": draws, "warmup": warmup}
-    kept, seconds = fit_each(triangles, entries, scored, progress=progress, **run)
+    kept, seconds = fit_each(triangles, entries, scored, progress=progress, checkpoint=checkpoint, **run)
 
     by_triangle = with_compared(_stacked({label: own.by_triangle for label, own in kept.items()}))
     by_origin = _stacked({label: own.by_origin for label, own in kept.items()})

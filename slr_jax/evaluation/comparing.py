@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import product
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,6 +56,7 @@ def compare(
     draws: int | None = None,
     warmup: int | None = None,
     progress: bool = False,
+    checkpoint: str | Path | None = None,
 ) -> pd.DataFrame:
     """DIC, leave-one-out and the L-measure, one row a model, over the triangles that every model fitted.
 
@@ -63,7 +65,7 @@ def compare(
     triangles = held_out(triangles, holdout)
     entries = labelled(paper_grid() if models is None else models)
     run = {"seed": seed, "chains": chains, "draws": draws, "warmup": warmup, "log_likelihood": True}
-    measured, seconds = fit_each(triangles, entries, _measured, progress=progress, **run)
+    measured, seconds = fit_each(triangles, entries, _measured, progress=progress, checkpoint=checkpoint, **run)
 
     common = fitted_by_all(own.status for own in measured.values())
     ranked = {label: own for label, own in measured.items() if np.isin(own.status, FITTED).any() and common.any()}

@@ -4,6 +4,7 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from numbers import Integral
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -74,7 +75,13 @@ def later_cells(triangles: Triangles) -> Mask:
 
 
 def fit_each(
-    triangles: Triangles, models: Mapping[str, Model], keep: Callable[[Fit], Kept], *, progress: bool, **run: Any
+    triangles: Triangles,
+    models: Mapping[str, Model],
+    keep: Callable[[Fit], Kept],
+    *,
+    progress: bool,
+    checkpoint: str | Path | None = None,
+    **run: Any,
 ) -> tuple[dict[str, Kept], dict[str, float]]:
     """What `keep` takes from each model's fit, and the seconds of each. Only one fit is in memory at a time."""
     # A model that rules out the data says so before the others have spent their time.
@@ -85,7 +92,8 @@ def fit_each(
         if progress:
             print(f"Fitting {label} ({number} of {len(models)})", file=sys.stderr, flush=True)
         start = time.perf_counter()
-        result = fit(triangles, model, progress=progress, **run)
+        folder = checkpoint and Path(checkpoint) / f"model-{number}"
+        result = fit(triangles, model, progress=progress, checkpoint=folder, **run)
         seconds[label] = time.perf_counter() - start
         kept[label] = keep(result)
         del result

@@ -3,10 +3,12 @@
 from dataclasses import replace
 from functools import cache
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from slr_jax.engine import ledger
 from slr_jax.engine.progress import Progress
 from slr_jax.engine.run import DEFAULT_CHAINS, DEFAULT_DRAWS, Run
 from slr_jax.errors import InputError
@@ -34,12 +36,14 @@ def fit(
     warmup: int | None = None,
     log_likelihood: bool = False,
     progress: bool = False,
+    checkpoint: str | Path | None = None,
 ) -> Fit:
     """Fit a model, by default `Auto()`, to every triangle.
 
     Each chain keeps `draws` draws after `warmup` sweeps of tuning. Unless `draws` is given it keeps 1,000, and runs
     on until R-hat and ESS are met or the model's cap is reached. `log_likelihood` keeps the pointwise
-    log-likelihood too, and `progress` shows a bar on standard error.
+    log-likelihood too, and `progress` shows a bar on standard error. Work is saved in the folder `checkpoint`, and
+    the same call takes it up again. After `jax.distributed.initialize`, processes that make the same call share it.
     """
     model = build_model(model or DEFAULT_MODEL) if model is None or isinstance(model, str) else model
     if not isinstance(triangles, Triangles):
@@ -48,7 +52,9 @@ def fit(
         raise InputError(f"{model!r} is not a model. Pass one such as slr.Mack(), with the brackets.")
     kept = DEFAULT_DRAWS if draws is None else draws
     run = Run(seed, chains, kept, warmup, draws is None, log_likelihood, Progress(model.name, progress))
-    return fit_with(triangles, model, run)
+    described = _settings(model, run) | {"log_likelihood": bool(log_likelihood)}
+    with ledger.opened(triangles, described, checkpoint) as opened:
+        return fit_with(triangles, model, replace(run, ledger=opened))
 
 
 def fit_with(triangles: Triangles, model: Model, run: Run) -> Fit:
