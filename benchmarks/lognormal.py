@@ -1,0 +1,117 @@
+"""The log-normal model: the worst parameter's effective draws a CPU second, beside JAGS and NumPyro's NUTS."""
+
+import argparse
+from typing import Any
+
+import jax
+import numpy as np
+from numpyro.infer import MCMC, NUTS, init_to_uniform
+
+import slr_jax as slr
+from benchmarks.common.jags import run_jags
+from benchmarks.common.measuring import Timed, timed_after_compiling, worst
+from slr_jax.engine.devices import compiled, double_precision
+from slr_jax.triangles.container import take
+from slr_kernels.lognormal import plain
+from slr_kernels.lognormal.posterior import Data
+
+CHAINS = 4
+NODES = ("delta", "precision", "mu", "alpha", "beta")
+# Observing a zero residual keeps the effects conjugate, so that JAGS's glm module can draw them as one block.
+JAGS_MODEL = """model {
+  for (k in 1:length(x)) {
+    y[k] <- log(x[k] + delta)
+    zero[k] ~ dnorm(mu + alpha[origin[k]] + beta[development[k]] - y[k], precision)
+  }
+  jacobian ~ dpois(1000 + sum(y))
+  alpha[1] <- 0
+  beta[1] <- 0
+  for (i in 2:max(origin)) { alpha[i] ~ dnorm(0, alpha_precision) }
+  for (j in 2:max(development)) { beta[j] ~ dnorm(0, beta_precision) }
+  mu ~ dnorm(0, mu_precision)
+  mu_precision ~ dgamma(mu_prior[1], mu_prior[2])
+  alpha_precision ~ dgamma(effect_prior[1], effect_prior[2])
+  beta_precision ~ dgamma(effect_prior[1], effect_prior[2])
+  precision ~ dgamma(nu, lambda)
+  nu ~ dgamma(nu_prior[1], nu_prior[2])
+  lambda ~ dgamma(2, lambda_rate)
+  delta ~ dpar(a, c)
+  a ~ dgamma(index_prior[1], index_prior[2])
+}"""
+
+
+def own_draws(fit: slr.Fit, units: np.ndarray) -> list[np.ndarray]:
+    """For each triangle, the NODES as (chain, draw, parameter), in the units that the peers are given."""
+    delta, sigma, mu, alpha, beta = (fit.posterior[name].values for name in ("delta", "sigma", "mu", "alpha", "beta"))
+    scalars = np.stack([delta / units, sigma**-2, mu - np.log(units)], axis=-1)
+    return list(np.moveaxis(np.concatenate([scalars, alpha[..., 1:], beta[..., 1:]], axis=-1), 2, 0))
+
+
+def jags_draws(triangles: list[Data]) -> Timed[list[np.ndarray]]:
+    runs = []
+    for data in triangles:
+        origin, development = np.nonzero(data.design.known)
+        priors = data.priors
+        values = {"x": data.increments[origin, development], "origin": origin + 1, "development": development + 1}
+        values |= {"zero": 0 * origin, "jacobian": 0, "c": data.least_shift, "lambda_rate": priors.lambda_rate}
+        values |= {"index_prior": priors.index, "nu_prior": priors.nu}
+        values |= {"mu_prior": priors.mu_precision, "effect_prior": priors.effect_precision}
+        initial = {"delta": 1.5 * data.least_shift, "alpha_precision": 1, "beta_precision": 1}
+        runs.append(run_jags(JAGS_MODEL, values, NODES, warmup=500, iterations=2500, initial=initial, modules=["glm"]))
+    draws = [np.concatenate([run.result[node][..., node in NODES[3:] :] for node in NODES], axis=-1) for run in runs]
+    return Timed(draws, *np.sum([run[1:] for run in runs], axis=0))
+
+
+def nuts_draws(triangles: list[Data]) -> Timed[list[np.ndarray]]:
+    @compiled
+    def chain(key: Any, data: Data) -> Any:
+        mcmc = MCMC(
+            NUTS(plain.model, init_strategy=init_to_uniform(radius=1)),
+            num_warmup=400,
+            num_samples=1000,
+            progress_bar=False,
+        )
+        mcmc.run(key, data)
+        return jax.numpy.column_stack([mcmc.get_samples()[node] for node in NODES])
+
+    def every_chain() -> list[np.ndarray]:
+        return [np.stack([chain(jax.random.key(seed), data) for seed in range(CHAINS)]) for data in triangles]
+
+    with double_precision():
+        return timed_after_compiling(every_chain, lambda: chain(jax.random.key(0), triangles[0]))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--triangles", type=int, default=8, help="how many to take, evenly spaced, from naic:panel")
+    parser.add_argument("--every", type=int, default=1, help="compare on every so many of them, to spare a slow peer")
+    options, panel = parser.parse_args(), slr.datasets.naic("panel")
+    triangles = take(panel, np.linspace(0, len(panel), options.triangles, endpoint=False).astype(int))
+    compared = range(0, len(triangles), options.every)
+
+    model = slr.LogNormal()
+    data, units, _ = model._prepared(triangles)
+    apart = [jax.tree.map(lambda part, row=row: part[row], data) for row in compared]
+    own = timed_after_compiling(
+        lambda: own_draws(slr.fit(triangles, model), units), lambda: slr.fit(triangles, model, draws=10, warmup=100)
+    )
+    own = own._replace(result=own.result[:: options.every], cpu=own.cpu * len(compared) / len(triangles))
+    headings = "CPU s", "compiling", "worst R-hat", "mean ESS", "ESS/CPU s", "slr's lead", "means off, sd"
+    print(f"{len(compared)} triangles".ljust(12), *(f"{heading:>13}" for heading in headings))
+    own_rate = sum(worst(draws)[1] for draws in own.result) / own.cpu
+    for name, sampler in {"slr": lambda _: own, "JAGS": jags_draws, "NUTS": nuts_draws}.items():
+        run = sampler(apart)
+        rhat, ess = np.transpose([worst(draws) for draws in run.result])
+        gaps = [
+            np.abs(ours.mean(axis=(0, 1)) - theirs.mean(axis=(0, 1))) / ours.std(axis=(0, 1))
+            for ours, theirs in zip(own.result, run.result, strict=True)
+        ]
+        rate = ess.sum() / run.cpu
+        row = run.cpu, run.compilation, rhat.max(), ess.mean(), rate, own_rate / rate, np.max(gaps)
+        print(
+            f"{name:12}", *(f"{value:13.{digits}f}" for value, digits in zip(row, (2, 1, 3, 0, 0, 0, 2), strict=True))
+        )
+
+
+if __name__ == "__main__":
+    main()
