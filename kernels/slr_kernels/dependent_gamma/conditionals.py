@@ -104,7 +104,7 @@ def _pooled(values: Array, active: Bool[Array, "parameter triangle"]) -> Array:
 def hyper_rate_conditional(shape: Array, state: State, pool: Pool) -> tuple[Array, Array]:
     """b | a, θ is Ga(a0 + n a, b0 + Σ θ), over the n triangles that have the parameter θ."""
     members = pool.active.sum(axis=1).astype(shape.dtype)
-    return pool.hyperprior[0] + members * shape, pool.hyperprior[1] + _pooled(state.logs.exp().stacked(), pool.active)
+    return pool.rate_prior[0] + members * shape, pool.rate_prior[1] + _pooled(state.logs.exp().stacked(), pool.active)
 
 
 def hyper_shape_conditional(state: State, pool: Pool) -> Conditional:
@@ -115,6 +115,6 @@ def hyper_shape_conditional(state: State, pool: Pool) -> Conditional:
         shape = jnp.exp(log_shape)
         rate_shape, rate_rate = hyper_rate_conditional(shape, state, pool)
         evidence = shape * logs - members * lgamma(shape) + lgamma(rate_shape) - rate_shape * log(rate_rate)
-        return gamma_log_density(log_shape, *pool.hyperprior) + evidence
+        return gamma_log_density(log_shape, *pool.shape_prior) + evidence
 
     return log_density

@@ -20,7 +20,7 @@ def accepts(key: PRNGKeyArray, log_ratio: Array) -> Array:
     return jnp.isfinite(log_ratio) & (variates.uniform(key, log_ratio.shape) < jnp.exp(log_ratio))
 
 
-def _random_step(key: PRNGKeyArray, shape: tuple[int, ...], least: float | Array, most: float | Array) -> Array:
+def random_step(key: PRNGKeyArray, shape: tuple[int, ...], least: float | Array, most: float | Array) -> Array:
     """Symmetric, with a length that is log-uniform: a conditional here can be a spike or a long tail by turns."""
     place = 2 * variates.uniform(key, shape) - 1
     return jnp.sign(place) * least * jnp.exp(jnp.abs(place) * log(most / least))
@@ -38,7 +38,7 @@ def _walk(
 
     def step(number: Array, value: Array) -> Array:
         step_key, accept_key = jax.random.split(jax.random.fold_in(key, number))
-        proposal = value + stored(_random_step(step_key, value.shape, *lengths))
+        proposal = value + stored(random_step(step_key, value.shape, *lengths))
         if lags is not None:
             proposal = jnp.where((lags.colours(len(value)) == number % (lags.order + 1))[:, None], proposal, value)
         return jnp.where(accepts(accept_key, log_density(proposal) - log_density(value)), proposal, value)
@@ -63,7 +63,7 @@ def update_gamma(key: PRNGKeyArray, state: State, pool: Pool, lags: Lags) -> Sta
 
 def update_hyperparameters(key: PRNGKeyArray, state: State, pool: Pool) -> State:
     shape_key, rate_key = jax.random.split(key)
-    spread = (pool.hyperprior[0] + pool.active.sum(axis=1).astype(float)) ** -0.5
+    spread = (pool.shape_prior[0] + pool.active.sum(axis=1).astype(float)) ** -0.5
     conditional = conditionals.hyper_shape_conditional(state, pool)
     shape = jnp.exp(_walk(shape_key, log(state.hyper[0]), conditional, 3, (0.7 * spread, 3 * spread)))
     rate_shape, rate_rate = conditionals.hyper_rate_conditional(shape, state, pool)

@@ -63,8 +63,9 @@ class Pool(NamedTuple):
     """The cells up to the valuation, gaps included."""
     active: Bool[Array, "parameter triangle"]
     """False for padding, and for origins and developments that a triangle does not have."""
-    hyperprior: Float[Array, "2 parameter"]
-    """The shape and rate of the gamma prior on both hyperparameters of each row."""
+    shape_prior: Float[Array, "2 parameter"]
+    """The shape and rate of the gamma prior on each row's hyper-shape."""
+    rate_prior: Float[Array, "2 parameter"]
     future_cells: Int[Array, "2 cell"]
     """The developments and origins to predict."""
     future: Bool[Array, "cell triangle"]
@@ -115,7 +116,7 @@ def increments(shape: Cells, depth: Cells, pool: Pool) -> Cells:
 
 
 def cell_log_likelihood(shape: Cells, rate: Columns, depth: Cells, pool: Pool) -> Cells:
-    """ln Ga(X | s, r) of a known increment. The depth e of a censored one has density (rc)^s exp(−e − rX) / Γ(s + 1)."""
+    """ln Ga(X | s, r) of a known cell. The depth e of a censored one has density (rc)^s exp(−e − rX) / Γ(s + 1)."""
     kernel = shape * (stored(log(rate))[:, None] + pool.log_x) - rate[:, None] * increments(shape, depth, pool)
     density = kernel - lgamma(jnp.where(pool.censored, shape + 1, shape)) - jnp.where(pool.censored, depth, pool.log_x)
     return jnp.where(pool.known, density, 0)
@@ -135,7 +136,11 @@ def prior_shape_and_rate(hyper: Float[Array, "2 parameter"], pool: Pool) -> tupl
 
 def gamma_log_density(log_value: Array, shape: Array, rate: Array) -> Array:
     """The density of the logarithm of a Ga(shape, rate) variable."""
-    return shape * (log(rate) + log_value) - rate * jnp.exp(log_value) - lgamma(shape)
+    return shape * log_value - rate * jnp.exp(log_value) + stored(shape * log(rate) - lgamma(shape))
+
+
+def hyper_log_prior(log_hyper: Float[Array, "2 parameter"], pool: Pool) -> Float[Array, " parameter"]:
+    return gamma_log_density(log_hyper[0], *pool.shape_prior) + gamma_log_density(log_hyper[1], *pool.rate_prior)
 
 
 def log_joint(state: State, pool: Pool, lags: Lags) -> Float[Array, ""]:
@@ -143,5 +148,5 @@ def log_joint(state: State, pool: Pool, lags: Lags) -> Float[Array, ""]:
     alpha, beta, gamma = state.logs.exp()
     cells = cell_log_likelihood(cell_shape(alpha, state.z, lags), column_rate(beta, gamma, lags), state.depth, pool)
     priors = gamma_log_density(state.logs.stacked(), *prior_shape_and_rate(state.hyper, pool))
-    hyperpriors = gamma_log_density(log(state.hyper), pool.hyperprior[:1], pool.hyperprior[1:])
+    hyperpriors = hyper_log_prior(log(state.hyper), pool)
     return cells.sum() + count_log_prior(state.z, state.logs, pool).sum() + priors.sum() + hyperpriors.sum()

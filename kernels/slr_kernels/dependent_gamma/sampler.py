@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
-from slr_kernels.dependent_gamma import carried, gibbs, prediction
+from slr_kernels.dependent_gamma import carried, gibbs, pool_moves, prediction
 from slr_kernels.dependent_gamma.model import Cells, Lags, Parameters, Pool, State, cell_shape, column_rate
 from slr_kernels.mcmc.adaptation import StepSize, Window
 from slr_kernels.mcmc.loop import Draw, Phase
@@ -49,8 +49,14 @@ class DependentGammaSampler:
 
     def step(self, key: PRNGKeyArray, chain: Chain, pool: Pool, phase: Phase) -> Chain:
         pool = pool if self.censoring else pool._replace(censored=jnp.zeros_like(pool.censored))
-        joint_key, hyper_key, *block_keys = jax.random.split(key, 7)
-        blocks = [gibbs.update_counts, gibbs.update_alpha, gibbs.update_beta, gibbs.update_gamma]
+        joint_key, hyper_key, *block_keys = jax.random.split(key, 8)
+        blocks = [
+            gibbs.update_counts,
+            gibbs.update_alpha,
+            gibbs.update_beta,
+            gibbs.update_gamma,
+            pool_moves.update_rows,
+        ]
         state, trajectory = carried.move(
             joint_key, chain.state, pool, self.lags, chain.geometry, chain.step.size, self.steps
         )
@@ -121,20 +127,22 @@ def _starting_state(key: PRNGKeyArray, pool: Pool, lags: Lags) -> State:
     scale_key, gamma_key = jax.random.split(key)
     x = jnp.where(pool.known, jnp.exp(pool.log_x) * jnp.where(pool.censored, 0.5, 1), 0)
     alpha = jnp.ones(x.shape[1:])
-    for _ in range(3):
+    for _ in range(2):
         means = _ratio(x.sum(axis=1), jnp.where(pool.known, alpha[None], 0).sum(axis=1))
         alpha = _ratio(x.sum(axis=0), jnp.where(pool.known, means[:, None], 0).sum(axis=0))
     # β > 0 keeps every π below about 1.
-    scale = means.max(axis=0, keepdims=True) * jnp.exp(0.3 + 0.2 * normal(scale_key, (1, x.shape[2])))
+    largest = jnp.where(pool.known.any(axis=1), means, 0).max(axis=0, keepdims=True)
+    scale = jnp.maximum(largest, 0.5) * jnp.exp(0.3 + 0.2 * normal(scale_key, (1, x.shape[2])))
     alpha, means = alpha * scale, means / scale
     gamma = 2 * jnp.exp(0.5 * normal(gamma_key, means.shape))
     total = lags.trailing_sum(gamma)
-    beta = jnp.maximum((1 + total) / means - total, 0.1)
+    prior_beta = Parameters.of(pool.rate_prior[1] / pool.shape_prior[1], len(x)).beta[:, None]
+    beta = jnp.where(pool.known.any(axis=1), jnp.maximum((1 + total) / means - total, 0.1), prior_beta)
     z = jnp.where(pool.past, jnp.round(alpha[None] * gamma[:, None]), 0)
     parameters = Parameters(alpha, beta, gamma)
     typical = _ratio(jnp.where(pool.active, parameters.stacked(), 0).sum(axis=1), pool.active.sum(axis=1).astype(float))
-    logs = Parameters(*map(log, parameters))
-    return State(logs, z, jnp.where(pool.censored, 1.0, 0.0), jnp.stack([jnp.ones_like(typical), 1 / typical]))
+    logs, shape = Parameters(*map(log, parameters)), jnp.minimum(pool.shape_prior[0] / pool.shape_prior[1], 3)
+    return State(logs, z, jnp.where(pool.censored, 1.0, 0.0), jnp.stack([shape, shape / typical]))
 
 
 def _ratio(total: Array, weight: Array) -> Array:

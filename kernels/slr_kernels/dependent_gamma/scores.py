@@ -48,7 +48,7 @@ def count(score: Array, root: Array) -> Array:
 
 
 def _tail_probabilities(z: Array, root: Array) -> tuple[Array, Array, Array]:
-    """The normal tail areas beyond the two scores that bound z, taken on the side where they are small, and that side."""
+    """The normal tail areas beyond the two scores that bound z, on the side where they are small, and that side."""
 
     def score(y: Array) -> Array:
         return 1.5 * (jnp.exp(2 / 3 * log(y)) - root**4) / root + _skew(root)

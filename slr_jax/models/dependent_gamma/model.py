@@ -44,7 +44,7 @@ class DependentGamma(Model):
     unit: PositiveFloat | None = Field(None, description="An amount of currency; none follows each origin's size.")
     floor: PositiveFloat | None = Field(None, description="Raise smaller increments to this; none censors instead.")
     alpha_prior: GammaPrior = Field((1.0, 1.0), description="Shape and rate of the prior on both hyperparameters of α.")
-    beta_prior: GammaPrior = Field((1.0, 0.1), description="The same for β.")
+    beta_prior: GammaPrior = Field((3.0, 0.1), description="The same for β.")
     gamma_prior: GammaPrior = Field((10.0, 10.0), description="The same for γ.")
 
     def simulate(self, alpha: ArrayLike, beta: ArrayLike, gamma: ArrayLike, *, seed: int = 0) -> Triangles:
@@ -73,7 +73,7 @@ class DependentGamma(Model):
     def forecast(self, triangles: Triangles, run: Run) -> Forecast:
         lags = Lags(self.order, self.season)
         prepared = prepare(triangles, self.power, self.unit, self.floor)
-        pools = pooling.pools(triangles, self.pool, apart_if_sparse=self.floor is None)
+        pools = pooling.pools(triangles, prepared, self.pool)
         hyperprior = np.array([self.alpha_prior, self.beta_prior, self.gamma_prior])
         samples = pooling.sample_pools(triangles, prepared, pools, lags, hyperprior, run)
         return outputs.forecast_from(samples, triangles, prepared, pools, lags)

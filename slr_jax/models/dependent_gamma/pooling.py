@@ -9,26 +9,23 @@ from numpy.typing import NDArray
 from slr_jax.engine.lanes import Rows, bucket
 from slr_jax.engine.run import Run
 from slr_jax.engine.sampling import Plan, Samples, sample
-from slr_jax.models.dependent_gamma.preparation import Prepared
+from slr_jax.models.dependent_gamma.preparation import Prepared, typical_beta
 from slr_jax.results.forecast import Convergence
 from slr_jax.triangles.container import Amounts, Triangles, future_cells
 from slr_kernels.dependent_gamma.model import Lags, Pool
 from slr_kernels.dependent_gamma.sampler import DependentGammaSampler
 
-SPARSE_BELOW = 1 / 3
-"""A triangle with a smaller share of positive increments is pooled only with others like it."""
 # One slow triangle should not keep a pool of a hundred running.
 PLAN = Plan(warmup=500, thin=1, longest_thin=16, rhat=1.02, quorum=0.97, width=1)
 NARROWEST_POOL = 16
 
 
-def pools(triangles: Triangles, by: str, apart_if_sparse: bool) -> dict[str, Rows]:
-    """The positions of each pool's triangles, in the order of their labels so that the input's order does not matter."""
-    positive = (triangles.incremental > 0).sum(axis=(1, 2)) / triangles.known_incremental.sum(axis=(1, 2))
+def pools(triangles: Triangles, prepared: Prepared, by: str) -> dict[str, Rows]:
+    """The positions of each pool's triangles, sorted by label so that the input's order does not matter."""
     members: dict[str, list[int]] = {}
     for row in sorted(range(len(triangles)), key=triangles.labels.__getitem__):
         name = triangles.labels[row] if by == "none" else (triangles.lines[row] if by == "line" else "") or "all"
-        sparse = apart_if_sparse and by != "none" and positive[row] < SPARSE_BELOW
+        sparse = by != "none" and prepared.sparse[row]
         members.setdefault(f"{name} (sparse)" if sparse else name, []).append(row)
     return {name: np.array(rows) for name, rows in members.items()}
 
@@ -40,10 +37,14 @@ def pool_data(triangles: Triangles, prepared: Prepared, rows: Rows, width: int, 
         return np.pad(values[rows], [(0, width - len(rows))] + [(0, 0)] * (values.ndim - 1)).T
 
     active = [prepared.extent.any(axis=axis) for axis in (2, 1, 1)]
+    shape_prior = np.repeat(hyperprior, [part.shape[1] for part in active], axis=0).T
+    rate_prior, (origins, developments) = shape_prior.copy(), prepared.amounts.shape[1:]
+    rate_prior[1, origins : origins + developments] *= typical_beta(prepared, rows)
     arrays: dict[str, Any] = {
         **{name: laid_out(getattr(prepared, name)) for name in ("log_x", "known", "censored", "past")},
         "active": laid_out(np.concatenate(active, axis=1)),
-        "hyperprior": np.repeat(hyperprior, [part.shape[1] for part in active], axis=0).T,
+        "shape_prior": shape_prior,
+        "rate_prior": rate_prior,
         "future_cells": np.stack(future_cells(triangles)[::-1]),
         "future": laid_out(prepared.future[:, *future_cells(triangles)]),
     }

@@ -56,7 +56,8 @@ def draw_world(rng, lags, developments, origins, count, threshold=0.0):
         censored=censored,
         past=past,
         active=np.ones(stacked.shape, bool),
-        hyperprior=hyperprior,
+        shape_prior=hyperprior,
+        rate_prior=hyperprior,
         future_cells=np.stack(future),
         future=~past[future],
     )

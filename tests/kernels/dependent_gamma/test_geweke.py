@@ -92,7 +92,7 @@ def test_it_fails_when_the_hyper_rate_forgets_its_prior(monkeypatch):
 
     def without_prior_rate(shape, state, pool):
         rate_shape, rate_rate = whole(shape, state, pool)
-        return rate_shape, rate_rate - pool.hyperprior[1]
+        return rate_shape, rate_rate - pool.rate_prior[1]
 
     monkeypatch.setattr(conditionals, "hyper_rate_conditional", without_prior_rate)
     assert drift(Lags(1), 400)[0] > LIMIT
