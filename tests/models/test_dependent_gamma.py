@@ -118,7 +118,10 @@ def test_an_origin_with_no_premium_and_no_losses_has_no_reserve():
 
 def test_a_triangle_of_nearly_all_zeros_is_pooled_apart():
     batch = combined([small(np.ones((3, 3))), small([[5, 0, 0], [0, 0, 0], [0, 0, 0]], "b")])
-    assert {name: rows.tolist() for name, rows in pools(batch, prepare(batch, 1, None, None), "line").items()} == {"x": [0], "x (sparse)": [1]}
+    assert {name: rows.tolist() for name, rows in pools(batch, prepare(batch, 1, None, None), "line").items()} == {
+        "x": [0],
+        "x (sparse)": [1],
+    }
 
 
 @pytest.mark.validate
