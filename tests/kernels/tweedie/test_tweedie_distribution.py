@@ -15,12 +15,7 @@ from slr_kernels.tweedie.variates import tweedie
 compiled_density = jax.jit(log_density, static_argnums=4)
 compiled_variates = jax.jit(tweedie, static_argnums=4)
 VALUES = 4001
-
-
-@pytest.fixture(autouse=True)
-def float64():
-    with jax.enable_x64(True):
-        yield
+pytestmark = pytest.mark.usefixtures("x64")
 
 
 def density(y, mean, dispersion, power):
@@ -105,7 +100,11 @@ def test_gradients_match_the_series(power):
 
 @pytest.mark.parametrize(
     ("power", "dispersion"),
-    [(1.1, 0.7), (1.5, 2), (1.8, 0.01), (2, 0.5), (2.02, 1), (2.5, 0.8), (3, 1e-4), (3, 4), (6, 0.002), (6, 0.3)],
+    [(1.1, 0.7), (1.5, 2), (1.8, 0.01)]
+    + [
+        pytest.param(*case, marks=pytest.mark.validate)
+        for case in [(2, 0.5), (2.02, 1), (2.5, 0.8), (3, 1e-4), (3, 4), (6, 0.002), (6, 0.3)]
+    ],
 )
 def test_variates_follow_the_density(power, dispersion):
     mean = 1.3
@@ -121,6 +120,7 @@ def test_variates_follow_the_density(power, dispersion):
     assert np.abs(observed - distribution).max() < 1.95 / np.sqrt(draws.size)
 
 
+@pytest.mark.validate
 @pytest.mark.parametrize("power", [0, 1])
 def test_normal_and_poisson_variates_have_their_moments(power):
     draws = np.asarray(compiled_variates(keys.key(2), np.full(40_000, 3.0), 0.5, float(power), family_of(power)))

@@ -1,0 +1,151 @@
+"""Worst ESS a CPU second on the Penn data at p = 1.32, against a NumPy random walk and NumPyro's NUTS.
+
+python -m benchmarks.tweedie [--widths]
+
+The peers sample the paper's posterior: the product of the margins, with the bounds of `preset=paper`. They are charged
+neither tuning nor compilation; SLR's time is that of a whole fit, less compilation. `--widths` shows instead how the
+paper's reserves move with the bounds.
+"""
+
+import sys
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+from numpyro import distributions, infer
+from scipy import special
+
+import slr_jax as slr
+from benchmarks.common.measuring import timed, timed_after_compiling, worst
+from slr_jax.engine.run import Run
+from slr_kernels.tweedie.model import indices
+from slr_kernels.tweedie.standard import StandardLaw
+
+POWER = 1.32
+PENN = slr.datasets.paper("penn")
+PAPER = slr.Tweedie(preset="paper", power=POWER)
+ITERATIONS, NUTS_DRAWS = 60_000, 1000
+
+
+class Margins:
+    """The 41 free log parameters: η₂…η₁₀, ν and γ for each line, then δ."""
+
+    def __init__(self) -> None:
+        sampler, batch = PAPER._problem(PAPER._book(PENN, Run()), np.arange(1), Run())
+        self.data = data = jax.tree.map(lambda array: array[0], batch)
+        known = data.known[0]
+        self.y, (self.origin, self.development, _) = data.ratios[:, known], indices(sampler.layout.past)[:, known]
+        self.low, self.high = (
+            np.append(own[:, 1:-1], shared)
+            for own, shared in zip(data.own_prior[2:], data.shared_prior[2:], strict=True)
+        )
+        self.jumps = np.arange(1.0, 400)
+        self.shapes = self.jumps * (2 - POWER) / (POWER - 1)
+        self.normalisers = special.gammaln(self.jumps + 1) + special.gammaln(self.shapes)
+
+    def standard(self, theta: np.ndarray, xp: object = np) -> tuple:
+        """Each cell's ln u and its size λ + δ."""
+        own = theta[:-1].reshape(2, -1)
+        log_mean = own[:, np.maximum(self.origin - 1, 0)] * (self.origin > 0) + own[:, 9 + self.development]
+        log_unit = own[:, -1:] + (POWER - 1) * log_mean
+        return log_unit, xp.exp(log_mean - log_unit) + xp.exp(theta[-1])
+
+    def numpy_log_density(self, theta: np.ndarray) -> float:
+        """The series over the number of jumps, on 48 terms about each cell's mode, with its gamma functions stored."""
+        if ((theta < self.low) | (theta > self.high)).any():
+            return -np.inf
+        log_unit, size = self.standard(theta)
+        x, rate = self.y * np.exp(-log_unit) / (POWER - 1), size / (2 - POWER)
+        log_w = np.log(rate) + self.shapes[0] * np.log(x)
+        mode = np.exp((POWER - 1) * (log_w - self.shapes[0] * np.log(self.shapes[0])))
+        window = np.clip(mode.astype(int) - 24, 0, 350)[..., None] + np.arange(48)
+        terms = (window + 1) * log_w[..., None] - self.normalisers[window]
+        top = terms.max(axis=-1)
+        return float((top + np.log(np.exp(terms - top[..., None]).sum(axis=-1)) - rate - x).sum())
+
+    def numpyro_model(self) -> None:
+        theta = numpyro.sample("theta", distributions.Uniform(self.low, self.high).to_event(1))
+        log_unit, size = self.standard(theta, jnp)
+        law = StandardLaw("compound", POWER, self.data.expansion)
+        numpyro.factor("y", (law.log_density(self.y * jnp.exp(-log_unit), size, jnp.log(size)) - log_unit).sum())
+
+
+def random_walk(margins: Margins, theta: np.ndarray, steps: np.ndarray, count: int, seed: int) -> np.ndarray:
+    rng, draws = np.random.default_rng(seed), np.empty((count, len(theta)))
+    noise, thresholds = rng.normal(size=draws.shape) * steps, np.log(rng.random(count))
+    current = margins.numpy_log_density(theta)
+    for index in range(count):
+        proposed = margins.numpy_log_density(theta + noise[index])
+        if thresholds[index] < proposed - current:
+            theta, current = theta + noise[index], proposed
+        draws[index] = theta
+    return draws
+
+
+def tuned_steps(margins: Margins, pilot: np.ndarray) -> np.ndarray:
+    """A step for each parameter in proportion to its conditional sd, scaled to accept 23.4 % as in the paper."""
+    steps = 2.38 / np.sqrt(pilot.shape[1] * np.diag(np.linalg.inv(np.cov(pilot.T))))
+    for seed in range(5):
+        accepted = np.diff(random_walk(margins, pilot[-1], steps, 1000, seed)[:, 0]).astype(bool).mean()
+        steps *= np.exp(1.5 * (accepted - 0.234))
+    return steps
+
+
+def free_parameters(fit: slr.Fit) -> np.ndarray:
+    posterior = fit.posterior.sel(triangle=sorted(PENN.labels))
+    own = np.concatenate([posterior.eta[..., 1:], posterior.nu, posterior.gamma.values[..., None]], axis=-1)
+    return np.log(np.concatenate([own.reshape(*own.shape[:2], -1), posterior.delta[..., :1]], axis=-1))
+
+
+def show(name: str, draws: np.ndarray, seconds: float) -> float:
+    rhat, ess = worst(draws)
+    figures = f"{ess:6.0f} ESS in {seconds:5.1f} CPU s = {ess / seconds:7.1f} a second"
+    print(f"{name:24}{figures}, R-hat {rhat:.3f}, mean δ {np.exp(draws[..., -1]).mean():.3f}", flush=True)
+    return ess / seconds
+
+
+def speed() -> None:
+    rates = {}
+    for name, model in {"SLR, preset=paper": PAPER, "SLR, joint": slr.Tweedie(power=POWER)}.items():
+        run = timed_after_compiling(
+            lambda model=model: slr.fit(PENN, model, draws=1000),
+            lambda model=model: slr.fit(PENN, model, draws=1000, warmup=0),
+        )
+        rates[name] = show(name, free_parameters(run.result), run.cpu)
+        print(f"  and {run.compilation:.0f} CPU s of compilation")
+
+    margins = Margins()
+    with jax.enable_x64(True):
+        nuts = infer.MCMC(
+            infer.NUTS(margins.numpyro_model, dense_mass=True),
+            num_warmup=500,
+            num_samples=NUTS_DRAWS,
+            progress_bar=False,
+        )
+        nuts.warmup(jax.random.key(0))
+
+        def one(state: object, _: None) -> tuple:
+            state = nuts.sampler.sample(state, (), {})
+            return state, state.z["theta"]
+
+        chain = jax.jit(lambda state: jax.lax.scan(one, state, length=NUTS_DRAWS)[1]).lower(nuts.last_state).compile()
+        run = timed(lambda: np.asarray(chain(nuts.last_state)))
+    pilot = margins.low + (margins.high - margins.low) * special.expit(run.result)
+    peers = {"NumPyro NUTS, dense": show("NumPyro NUTS, dense", pilot[None], run.cpu)}
+    steps = tuned_steps(margins, pilot)
+    run = timed(lambda: random_walk(margins, pilot[-1], steps, ITERATIONS, 9))
+    peers["NumPy random walk"] = show("NumPy random walk", run.result[None, ::10], run.cpu)
+    for name, rate in rates.items():
+        print(f"{name}:", ", ".join(f"{rate / other:.1f} × {peer}" for peer, other in peers.items()))
+
+
+def widths() -> None:
+    for width in (0.5, 1.0, 2.0, 4.0):
+        tables = slr.fit(PENN, slr.Tweedie(preset="paper", power=POWER, prior_width=width), draws=1000).tables
+        moments = "  ".join(f"{row.triangle} {row.mean:,.0f} ({row.sd:,.0f})" for row in tables["moments"].itertuples())
+        print(f"{width}: {moments}  correlation {tables['dependence'].reserve_correlation.item():.2f}", flush=True)
+
+
+if __name__ == "__main__":
+    widths() if "--widths" in sys.argv else speed()

@@ -1,0 +1,191 @@
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+import slr_jax as slr
+from slr_jax.engine.run import Run
+from slr_jax.models.tweedie import tables
+from slr_jax.models.tweedie.lines import insurers_of, lines_of
+from slr_jax.models.tweedie.power import Estimate, profile
+from slr_jax.triangles.container import from_cells
+from slr_jax.triangles.reshaping import combined, hold_out
+from slr_kernels.tweedie.density import log_density
+
+validate = pytest.mark.validate
+PENN = slr.datasets.paper("penn")
+DRAWS = ("chain", "draw")
+TRUE_ETA = [
+    [1, 1.0362, 0.9446, 1.0263, 1.0580, 1.1140, 1.0215, 1.0198, 1.2193, 1.1992],
+    [1, 1.1957, 1.1738, 0.9506, 1.0549, 1.1873, 1.4094, 1.4505, 1.5616, 1.6646],
+]
+TRUE_NU = [
+    [0.2343, 0.2376, 0.1349, 0.0788, 0.0412, 0.0190, 0.0072, 0.0051, 0.0034, 0.0009],
+    [0.1295, 0.1651, 0.1133, 0.0910, 0.0589, 0.0234, 0.0195, 0.0052, 0.0032, 0.0001],
+]
+
+
+@cache
+def paper_fit():
+    return slr.fit(PENN, slr.Tweedie(preset="paper", power=1.32, alpha=0.0041), draws=2500)
+
+
+def with_cells(paid, labels=PENN.labels, **texts):
+    paid = np.where(PENN.known_incremental[0], paid, np.nan)
+    return from_cells(labels, PENN.periods, paid, cumulative=False, premium=np.ones((len(labels), 10)), **texts)
+
+
+def simulated(delta, seed, power=1.32):
+    """Two lines from the integer latents, with no column so thin that lines are often exactly in proportion."""
+    rng, mean = np.random.default_rng(seed), np.outer(np.ones(10), np.geomspace(0.25, 0.01, 10))
+    unit = 0.005 * mean ** (power - 1)
+    sizes = np.stack([mean / unit, mean / unit, np.full_like(mean, delta)])
+    parts = (power - 1) * rng.gamma(rng.poisson(sizes / (2 - power)) * (2 - power) / (power - 1))
+    return with_cells(unit * (parts[:2] + parts[2]))
+
+
+def test_the_papers_reserves():
+    summary, total = paper_fit().summary(), paper_fit().summary("total")
+    assert paper_fit().status == ("ok", "ok")
+    np.testing.assert_allclose([*summary["mean"], *total["mean"]], [103_675, 88_893, 192_568], rtol=0.02)
+    np.testing.assert_allclose([*summary["sd"], *total["sd"]], [9_373, 9_029, 13_780], rtol=0.1)
+    assert paper_fit().tables["dependence"].reserve_correlation.item() == pytest.approx(0.12, abs=0.04)
+
+
+def test_the_papers_risk_margins():
+    margins = slr.risk.margins(paper_fit(), (0.75, 0.95)).pivot(index="level", columns="triangle", values="margin")
+    table = [[6_090.51, 5_649.20, 9_068.65], [15_909.30, 15_764.01, 23_392.85]]
+    np.testing.assert_allclose(margins[[*PENN.labels, "total"]], table, rtol=0.1)
+
+
+def test_the_papers_parameters():
+    medians = paper_fit().posterior.median(DRAWS).sel(triangle=list(PENN.labels))
+    np.testing.assert_allclose(medians.gamma, [0.0058, 0.0076], rtol=0.1)
+    np.testing.assert_allclose(medians.nu[:, :3], [[0.2334, 0.2369, 0.1343], [0.1311, 0.1680, 0.1153]], rtol=0.03)
+    np.testing.assert_allclose(medians.beta * medians.delta, 0.0041**0.68, rtol=1e-3)
+
+
+def test_the_draws_have_the_exact_moments():
+    exact = paper_fit().tables["moments"].set_index("triangle").loc[[*PENN.labels, "all lines"]]
+    by_line = paper_fit().reserve.sum("origin").values.reshape(-1, 2)
+    draws = np.column_stack([by_line, by_line.sum(axis=1)])
+    np.testing.assert_allclose(draws.mean(axis=0), exact["mean"], rtol=0.002)
+    np.testing.assert_allclose(draws.std(axis=0), exact["sd"], rtol=0.02)
+
+
+def test_the_profile_of_the_power():
+    found = paper_fit().tables["power"].set_index("triangle").loc[[*PENN.labels, "all lines"]]
+    np.testing.assert_allclose(found.estimate, [1.15, 1.37, 1.31], atol=0.011)
+    np.testing.assert_allclose(found[["low", "high"]][1:], [[1.24, 1.63], [1.21, 1.47]], atol=0.011)
+    for name, expected in {"tweedie_sim1": 1.41, "tweedie_sim2": 1.23}.items():
+        profiles = profile(lines_of(slr.datasets.paper(name)), [np.arange(2)], True, Run())
+        assert profiles.by_insurer[0].power == pytest.approx(expected, abs=0.011)
+
+
+def test_residual_correlations_at_the_papers_powers():
+    lines, rows = lines_of(PENN), np.arange(2)
+    profiles = profile(lines, [rows], False, Run())._replace(by_line=[Estimate(1.15, 0, 0), Estimate(1.39, 0, 0)])
+    (row,) = tables.dependence_rows(PENN.labels, np.eye(2)[..., None], lines, profiles, rows)
+    np.testing.assert_allclose(row[4:], [0.3879, 0.0034, 0.3752, 0.0050, 0.2538, 0.0062], atol=5e-4)
+
+
+def test_fitted_values_standardise_the_known_cells():
+    forecast = paper_fit()._forecast
+    residuals = (PENN.incremental - forecast.fitted_mean) / np.sqrt(forecast.fitted_variance)
+    assert np.isfinite(residuals[PENN.known_incremental]).all()
+    assert 0.6 < np.nanstd(residuals) < 1
+    assert forecast.groups == ("all lines", "all lines")
+
+
+@pytest.mark.parametrize(("power", "cause"), [(0.5, "between 0 and 1"), (-1, "negative"), (11, "above a power of 10")])
+def test_a_bad_power_is_refused_with_the_reason(power, cause):
+    with pytest.raises(slr.InputError, match=cause):
+        slr.Tweedie(power=power)
+
+
+def test_a_zero_cell_with_a_power_of_two_stops_only_its_insurer():
+    zero = slr.datasets.paper("tweedie_sim2")
+    both = combined([replace(zero, companies=("x", "x")), slr.datasets.paper("tweedie_sim1")])
+    reasons = slr.Tweedie(power=2).screen(both)
+    assert reasons[0] == reasons[1]
+    assert "tweedie_sim2_line1 is zero at 4:7" in reasons[0]
+    assert reasons[2:] == ["", ""]
+    assert not any(slr.Tweedie().screen(both))
+
+
+def test_lines_whose_periods_differ_are_unsupported():
+    uneven = combined([PENN.select(PENN.labels[0]), hold_out(PENN.select(PENN.labels[1]), 1)])
+    result = slr.fit(uneven, slr.Tweedie())
+    assert result.status == ("unsupported", "unsupported")
+    assert result.summary().note.str.contains("differ in origins, developments or valuation").all()
+    assert not any(slr.Tweedie(shock="none").screen(uneven))
+
+
+def test_a_development_with_no_known_increment_is_unsupported():
+    paid = PENN.incremental.copy()
+    paid[0, :, 4] = np.nan
+    reasons = slr.Tweedie().screen(with_cells(paid))
+    assert "no increment is known at development 5" in reasons[0]
+    assert not reasons[1]
+
+
+def test_naic_triangles_group_by_company():
+    triangles = slr.datasets.naic("all", [2712, 43])
+    groups = [{triangles.companies[row] for row in rows} for rows in insurers_of(triangles, joint=True)]
+    assert sorted(groups, key=str) == [{"2712"}, {"43"}]
+
+
+@validate
+@pytest.mark.parametrize(
+    ("name", "gamma", "delta"), [("tweedie_sim1", [0.0049, 0.0062], 0.464), ("tweedie_sim2", [0.02, 0.012], 1.043)]
+)
+def test_the_simulated_sets_recover_their_parameters(name, gamma, delta):
+    triangles = slr.datasets.paper(name)
+    posterior = slr.fit(triangles, slr.Tweedie(power=1.32)).posterior.sel(triangle=list(triangles.labels))
+    truth = {"eta": TRUE_ETA, "nu": TRUE_NU, "gamma": gamma, "delta": delta}
+    below = {key: (posterior[key] < np.float32(value)).mean(DRAWS).values for key, value in truth.items()}
+    ranks = np.concatenate([below["eta"][:, 1:].ravel(), below["nu"].ravel(), below["gamma"], below["delta"][:1]])
+    print(name, "inside 95 %:", (np.abs(ranks - 0.5) < 0.475).sum(), "of", len(ranks), ranks[-3:])
+    assert (np.abs(ranks - 0.5) < 0.475).mean() > 0.85
+    assert (np.abs(ranks[-3:] - 0.5) < 0.49).all()
+
+
+@validate
+@pytest.mark.parametrize("seed", [0, 1])
+def test_the_default_finds_no_shock_and_a_strong_one(seed):
+    none, strong = (slr.fit(simulated(delta, seed), slr.Tweedie(), draws=1000) for delta in (0, 30))
+    intervals = [np.quantile(fit.posterior.delta, [0.025, 0.5, 0.975]) for fit in (none, strong)]
+    print("δ", *intervals)
+    assert intervals[0][1] < 1.5
+    assert 10 < intervals[1][0] < 30 < intervals[1][2]
+    correlations = [fit.tables["dependence"].reserve_correlation.item() for fit in (none, strong)]
+    assert abs(correlations[0]) < 0.15 < 0.35 < correlations[1]
+
+
+@validate
+def test_a_lone_line_with_negative_cells_is_shifted_and_says_so():
+    triangles = slr.datasets.paper("negative_increments_9x9")
+    result = slr.fit(triangles, slr.Tweedie(power=1.5), log_likelihood=True)
+    assert result.status == ("ok",)
+    assert "a lone line, so fitted without a shock; shifted for negative cells at" in result.summary().note.item()
+    assert result.posterior["shift"].min() > -np.nanmin(triangles.incremental)
+    assert result.summary()["mean"].item() == pytest.approx(result.tables["moments"]["mean"].item(), rel=0.03)
+
+    draw = {name: values.values[0, 0, 0].astype(float) for name, values in result.posterior.items()}
+    known = triangles.known_incremental[0]
+    mean = np.outer(draw["eta"], draw["nu"])[known]
+    expected = log_density(triangles.incremental[0][known] + draw["shift"], mean, draw["gamma"], 1.5)
+    np.testing.assert_allclose(result._forecast.log_likelihood[0, 0, 0], expected, atol=0.02)
+
+
+@validate
+@pytest.mark.parametrize("options", [{"shock": "calendar"}, {"power": 0}, {"power": 1}, {"power": 2}], ids=str)
+def test_other_shocks_and_powers_give_reserves_with_their_exact_moments(options):
+    result = slr.fit(PENN, slr.Tweedie(**options), chains=2, draws=400, warmup=200)
+    total, exact = result.summary("total"), result.tables["moments"].iloc[-1]
+    print(options, total["mean"].item(), total["sd"].item(), result.summary().ess.min())
+    assert total["mean"].item() == pytest.approx(190_000, rel=0.25)
+    assert total["mean"].item() == pytest.approx(exact["mean"], abs=4 * exact["sd"] / np.sqrt(800))
+    assert total["sd"].item() == pytest.approx(exact["sd"], rel=0.12)
+    assert ("delta_by_calendar" in result.posterior) == ("shock" in options)
