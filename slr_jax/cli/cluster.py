@@ -3,7 +3,6 @@
 import ipaddress
 import os
 import socket
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -67,9 +66,7 @@ def in_cluster(run: dict[str, Any]) -> Iterator[None]:
         yield
     except ClusterError as error:
         click.echo(f"Error: {error}", err=True)
-        sys.stderr.flush()
-        # A normal exit would wait for the process that has failed.
-        os._exit(CLUSTER_FAILED)
+        raise click.exceptions.Exit(CLUSTER_FAILED) from error
     jax.distributed.shutdown()
     if place.process:
         raise click.exceptions.Exit

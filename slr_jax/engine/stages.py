@@ -44,12 +44,20 @@ def run_stage(work: Work, chunks: list[lanes.Rows], run: Run, recipe: str) -> No
         if cluster is not None:
             cluster.post(stage, number, snapshot() if snapshot is not None else saved or [])
 
+    def attempt(number: int) -> None:
+        try:
+            if not abandoned.is_set():
+                finish(number)
+        except BaseException:
+            abandoned.set()
+            raise
+
     numbers = own = range(len(chunks))
     if cluster is not None:
         cluster.agree(stage, {"program": digest[:12]})
         own = numbers[cluster.process :: cluster.processes]
     try:
-        list(in_parallel(finish, own, run.precision))
+        list(in_parallel(attempt, own, run.precision))
     finally:
         abandoned.set()
     if cluster is not None:

@@ -1,0 +1,25 @@
+import io
+from contextlib import redirect_stderr
+from typing import Any, NamedTuple
+
+import pytest
+
+import slr_jax as slr
+from tests.engine.walking import Walking, reported, watching, write_book
+
+
+class Alone(NamedTuple):
+    """The walking model's fit by one process that nothing disturbed."""
+
+    book: Any
+    fit: Any
+    digest: list[str]
+    calls: int
+
+
+@pytest.fixture(scope="session")
+def alone(tmp_path_factory):
+    book = write_book(tmp_path_factory.mktemp("book") / "book.csv")
+    with redirect_stderr(io.StringIO()) as messages, watching(lambda _: None) as calls:
+        fit = slr.fit(slr.read(book, cumulative=True), Walking())
+    return Alone(book, fit, reported(messages.getvalue(), "draws"), len(calls))

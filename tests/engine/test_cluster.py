@@ -1,0 +1,167 @@
+import signal
+import socket
+import threading
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+import slr_jax as slr
+from slr_jax.cli.cluster import SLURM_STEP, Place, place_in_cluster
+from slr_jax.cli.main import main
+from slr_jax.engine import cluster, ledger
+from slr_jax.engine.cluster import Cluster, ClusterError
+from slr_jax.errors import InputError
+from tests.engine.walking import Walking, ended, reported, start, watching
+
+
+@pytest.fixture
+def address():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return f"127.0.0.1:{server.getsockname()[1]}"
+
+
+def flags(address, process):
+    return ["--coordinator", address, "--processes", "2", "--process-id", str(process)]
+
+
+def slurm(address, process, tasks=2):
+    host, port = address.split(":")
+    step = dict(zip(SLURM_STEP, ["1", host, str(tasks), str(process), str(process)], strict=True))
+    return step | {"JAX_COORDINATOR_PORT": port, "JAX_COORDINATOR_BIND_ADDRESS": address}
+
+
+def test_two_processes_share_the_work_and_draw_what_one_does(alone, address):
+    first, second = ended(*(start(alone.book, **slurm(address, process)) for process in (0, 1)))
+    for _, messages, code in (first, second):
+        assert code == 0, messages
+        assert reported(messages, "draws") == alone.digest
+    calls = [len(reported(messages, "devices")) for _, messages, _ in (first, second)]
+    assert sum(calls) == alone.calls
+    assert min(calls) > alone.calls / 3
+    assert len(first[0].splitlines()) == 6
+    assert second[0] == ""
+
+
+@pytest.mark.parametrize("dying", [1, pytest.param(0, marks=pytest.mark.validate)])
+def test_a_process_that_dies_gives_an_error_and_one_process_can_resume(alone, address, tmp_path, dying):
+    deaths = [{"DIE_AT_CALL": "25" if process == dying else "0"} for process in (0, 1)]
+    ends = ended(*(start(alone.book, *flags(address, i), "--checkpoint", tmp_path, **deaths[i]) for i in (0, 1)))
+    assert ends[dying][2] == -signal.SIGKILL, ends[dying][1]
+    output, messages, code = ends[1 - dying]
+    assert code != 0
+    assert output == ""
+    assert "died" in messages
+    assert "Traceback" not in messages
+    with watching(lambda _: None) as calls:
+        assert slr.fit(alone.fit.triangles, Walking(), checkpoint=tmp_path).reserve.equals(alone.fit.reserve)
+    assert len(calls) < alone.calls - 24
+
+
+@pytest.mark.validate
+def test_a_process_that_fails_ends_both_with_its_message(alone, address):
+    first, second = ended(
+        start(alone.book, *flags(address, 0)), start(alone.book, *flags(address, 1), "--checkpoint", alone.book)
+    )
+    assert (first[2], second[2]) == (1, 2), first[1] + second[1]
+    assert "Error: Process 1 stopped: Cannot write to the folder" in first[1]
+
+
+class Store:
+    """Stands in for the coordinator, so that threads can play the processes."""
+
+    def __init__(self):
+        self.values, self.counts, self.lock = {}, Counter(), threading.Lock()
+
+    def key_value_set(self, key, value):
+        assert key not in self.values
+        self.values[key] = value
+
+    key_value_set_bytes = key_value_set
+
+    def key_value_try_get_bytes(self, key):
+        if key not in self.values:
+            raise RuntimeError("NOT_FOUND")
+        return self.values[key]
+
+    def key_value_dir_get(self, folder):
+        return [(key, value) for key, value in self.values.copy().items() if key.startswith(folder)]
+
+    def key_value_delete(self, folder):
+        for key, _ in self.key_value_dir_get(folder):
+            del self.values[key]
+
+    def key_value_increment(self, key, amount):
+        with self.lock:
+            self.counts[key] += amount
+            return self.counts[key]
+
+
+@pytest.fixture
+def together(alone, monkeypatch):
+    """Fit once in each of several threads, with these arguments."""
+    own = threading.local()
+    monkeypatch.setattr(ledger, "joined_cluster", lambda: own.cluster)
+    monkeypatch.setattr(cluster, "POLL_SECONDS", 0.005)
+
+    def fit_all(store, *calls):
+        def fit(process):
+            own.cluster = Cluster(store, process, len(calls), 0)
+            return slr.fit(alone.fit.triangles, Walking(), **calls[process])
+
+        with ThreadPoolExecutor(len(calls)) as pool:
+            return [pool.submit(fit, process) for process in range(len(calls))]
+
+    return fit_all
+
+
+def test_results_travel_in_pieces_and_are_then_freed(alone, together, monkeypatch):
+    monkeypatch.setattr(cluster, "PIECE_BYTES", 10_000)
+    store = Store()
+    assert all(fit.result().reserve.equals(alone.fit.reserve) for fit in together(store, {}, {}, {}))
+    assert not [key for key in store.values if "results" in key]
+
+
+def test_processes_given_different_fits_are_refused(together):
+    first, second = together(Store(), {}, {"seed": 7})
+    assert "seed=7, not 0" in str(first.exception())
+    assert "seed=0, not 7" in str(second.exception())
+
+
+def test_an_error_in_one_process_stops_the_others(alone, together):
+    first, second = together(Store(), {}, {"checkpoint": alone.book})
+    assert isinstance(second.exception(), InputError)
+    assert isinstance(first.exception(), ClusterError)
+    assert "Process 1 stopped: Cannot write to the folder" in str(first.exception())
+
+
+def test_slurm_makes_a_cluster_only_of_a_step_with_several_tasks(monkeypatch):
+    for name, value in slurm("127.0.0.1:7700", 2, tasks=4).items():
+        monkeypatch.setenv(name, value)
+    assert place_in_cluster() == Place(2, 4, None, by_slurm=True)
+    assert place_in_cluster(processes=1) is None
+    monkeypatch.setenv("SLURM_STEP_NUM_TASKS", "1")
+    assert place_in_cluster() is None
+    monkeypatch.delenv("SLURM_STEP_NUM_TASKS")
+    monkeypatch.delenv("SLURM_STEP_NODELIST")
+    assert place_in_cluster() is None
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        (["--processes", "2"], "needs all of"),
+        (flags("127.0.0.1", 0), "Write HOST:PORT"),
+        (flags("127.0.0.1:7700", 2), "must be below 2"),
+    ],
+)
+def test_bad_flags_are_refused(alone, capsys, given, message):
+    assert main(["fit", str(alone.book), "--cumulative", "--model", "mack", *given]) == 2
+    assert message in capsys.readouterr().err
+
+
+def test_a_port_in_use_is_refused(alone, capsys):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        given = flags(f"127.0.0.1:{taken.getsockname()[1]}", 0)
+        assert main(["fit", str(alone.book), "--cumulative", "--model", "mack", *given]) == 2
+    assert "cannot listen on" in capsys.readouterr().err

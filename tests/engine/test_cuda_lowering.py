@@ -1,0 +1,66 @@
+"""Every model's programs lower for CUDA and never call back to the host. Nothing here is compiled or run."""
+
+import re
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import slr_jax as slr
+from slr_jax.engine import devices
+from slr_jax.engine.batching import each
+from slr_jax.engine.run import Run
+from slr_jax.modelling.registry import build_model, model_names
+
+# Factorisations by cuSOLVER, cuBLAS and JAX's own CUDA kernels, and hints to the compiler.
+ON_DEVICE = re.compile(r"cusolver_\w+|cublas_\w+|cu_\w+|Sharding|mhlo\.\w+")
+HOST_TRANSFER = re.compile(r"stablehlo\.(?:infeed|outfeed|send|recv)\b")
+SAMPLED = {"auto", "csr", "dependent-gamma", "dirichlet", "lognormal", "paid-reported", "tweedie"}
+
+
+def host_calls(text):
+    targets = re.findall(r"stablehlo\.custom_call @([\w.]+)", text)
+    return [target for target in targets if not ON_DEVICE.fullmatch(target)] + HOST_TRANSFER.findall(text)
+
+
+@pytest.fixture
+def lowered(monkeypatch):
+    """The name and CUDA text of each program that the engine is given. Its results are ones, so the fit goes on."""
+    texts = []
+
+    def build(program, *arguments):
+        with devices._tracing:
+            if program not in builds:
+                exported = jax.export.export(program.jitted, platforms=["cuda"])(*arguments)
+                texts.append((program.jitted.__name__, exported.mlir_module()))
+                builds.add(program)
+            return devices.Build(program.outline(*arguments), "", 0, False)
+
+    def call(program, *arguments):
+        return jax.tree.map(lambda result: np.ones(result.shape, result.dtype), build(program, *arguments).outline)
+
+    builds = set()
+    monkeypatch.setattr(devices.Program, "build", build)
+    monkeypatch.setattr(devices.Program, "__call__", call)
+    return texts
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("name", model_names())
+def test_a_model_lowers_for_cuda_with_no_host_callback(lowered, name):
+    slr.fit(slr.datasets.naic("ppauto", [1767]), build_model(name), draws=8, warmup=0)
+    assert lowered
+    assert name not in SAMPLED or "advance" in dict(lowered)
+    assert [call for _, text in lowered for call in host_calls(text)] == []
+
+
+def calls_back(key, data):
+    return jax.pure_callback(np.sin, data, data, vmap_method="sequential")
+
+
+def test_a_planted_callback_is_caught(lowered):
+    with pytest.raises(NotImplementedError, match="host_callbacks"):
+        each(calls_back, np.ones(1), ["a"], Run())
+    assert host_calls(jax.jit(calls_back).lower(0, 1.0).as_text())
+    assert host_calls(jax.jit(jnp.linalg.cholesky).lower(np.eye(2)).as_text())

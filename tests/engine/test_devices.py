@@ -1,0 +1,112 @@
+import json
+import threading
+from types import SimpleNamespace
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from slr_jax.cli.main import main
+from slr_jax.engine import devices, hardware
+from slr_jax.engine.batching import each
+from slr_jax.engine.run import Run
+from slr_kernels.numerics.fusion import summed
+from tests.engine.walking import ended, reported, start
+
+
+def test_several_devices_share_the_chunks_and_give_the_same_draws(alone):
+    [(_, messages, code)] = ended(start(alone.book, JAX_NUM_CPU_DEVICES="3"))
+    assert code == 0, messages
+    assert reported(messages, "draws") == alone.digest
+    assert set(reported(messages, "devices")) == {"0", "1", "2"}
+
+
+def test_float64_stays_within_the_engine():
+    assert list(devices.in_parallel(lambda _: jnp.result_type(float), [0])) == [np.float64]
+    assert jnp.result_type(float) == np.float32
+
+
+def test_stored_values_are_not_fused_on_a_cpu():
+    def loops(function):
+        text = devices.compiled(function).jitted.lower(np.ones((8, 9))).compile().as_text()
+        return text[text.index("ENTRY") :].count(" fusion(")
+
+    assert loops(lambda x: summed(jnp.exp(x) * x, 1)) > loops(lambda x: (jnp.exp(x) * x).sum(1))
+
+
+def test_the_gpu_options_are_known_to_the_compiler():
+    assert jax.jit(jnp.negative, compiler_options=devices.GPU_OPTIONS)(1.0) == -1
+
+
+def factorised(key, matrix):
+    return jnp.linalg.cholesky(matrix)
+
+
+def test_only_programs_with_batched_lapack_take_turns(monkeypatch):
+    taken = []
+
+    class Turns(threading.Semaphore):
+        def __enter__(self):
+            taken.append(super().__enter__())
+
+    monkeypatch.setattr(devices, "_lapack_turns", Turns())
+    matrices = np.tile(4 * np.eye(48), (64, 1, 1))
+    devices.compiled(jnp.linalg.cholesky)(matrices[0])
+    assert not taken
+    assert (each(factorised, matrices, list(map(str, range(64))), Run(), width=32) == matrices / 2).all()
+    assert len(taken) == 2
+
+
+def test_the_turns_leave_a_core_free():
+    assert devices._lapack_turns._value == max(hardware.cores() - 1, 1)
+
+
+def test_memory_is_the_accelerators_or_the_containers(monkeypatch, tmp_path):
+    measure = hardware.memory_of.__wrapped__
+    assert measure(SimpleNamespace(platform="gpu", memory_stats=lambda: {"bytes_limit": 16e9})) == 16e9
+    monkeypatch.setattr(hardware, "CONTAINER_LIMITS", [tmp_path / "limit"])
+    (tmp_path / "limit").write_text("max\n")
+    assert 1e8 < measure(SimpleNamespace(platform="cpu")) < np.inf
+    (tmp_path / "limit").write_text("5000000\n")
+    assert measure(SimpleNamespace(platform="cpu")) == 5e6
+
+
+@pytest.fixture
+def machine(monkeypatch, tmp_path):
+    """An empty stand-in for the files that show a GPU."""
+    monkeypatch.setattr(hardware, "PCI_DEVICES", tmp_path)
+    monkeypatch.setattr(hardware, "NVIDIA_DRIVER", tmp_path / "version")
+    monkeypatch.setattr(hardware, "NVIDIA_NODES", [tmp_path / "nvidiactl"])
+    monkeypatch.setattr(hardware, "distributions", list)
+    for name in ("JAX_PLATFORMS", "CUDA_VISIBLE_DEVICES"):
+        monkeypatch.delenv(name, raising=False)
+    return tmp_path
+
+
+def test_slr_devices_lists_the_cpu(machine, capsys):
+    assert main(["devices", "--format", "json"]) == 0
+    output, messages = capsys.readouterr()
+    assert [(row["device"], row["platform"]) for row in json.loads(output)] == [(0, "cpu")]
+    assert "GPU" not in messages
+
+
+def test_slr_devices_says_why_a_gpu_is_unused(machine, monkeypatch, capsys):
+    def says():
+        assert main(["devices"]) == 0
+        return capsys.readouterr().err.partition("An NVIDIA GPU is present, but JAX cannot see it: ")[2]
+
+    (machine / "slot").mkdir()
+    (machine / "slot/vendor").write_text("0x10de\n")
+    (machine / "slot/class").write_text("0x030200\n")
+    assert "driver cannot be reached" in says()
+    (machine / "nvidiactl").touch()
+    for driver, extra in [("550.54.15", "cuda12"), ("580.65.06", "cuda13")]:
+        (machine / "version").write_text(f"NVRM version: NVIDIA UNIX x86_64 Kernel Module  {driver}  Tue Mar 5")
+        assert f"Install slr-jax[{extra}]" in says()
+    monkeypatch.setattr(hardware, "distributions", lambda: [SimpleNamespace(name="jax-cuda12-plugin")])
+    assert "did not start" in says()
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "")
+    assert "CUDA_VISIBLE_DEVICES" in says()
+    monkeypatch.setenv("JAX_PLATFORMS", "cpu")
+    assert "JAX_PLATFORMS=cpu" in says()

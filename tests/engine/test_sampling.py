@@ -1,0 +1,127 @@
+import signal
+import threading
+from dataclasses import replace
+
+import jax
+import numpy as np
+import pytest
+
+from slr_jax.engine import chains, lanes
+from slr_jax.engine.chains import Chains, warmup_windows
+from slr_jax.engine.devices import workers
+from slr_jax.engine.run import Run
+from tests.engine.walking import PLAN, QUICK, SLOW, STUCK, Walk, walk, watching
+
+RUN = Run(draws=120)
+FIXED = replace(RUN, until_converged=False)
+
+
+def test_warm_up_windows_double_and_add_up():
+    assert warmup_windows(400) == [15, 15, 30, 60, 200, 80]
+    assert all(sum(warmup_windows(sweeps)) == sweeps for sweeps in range(3000))
+    assert all(min(warmup_windows(sweeps)) > 0 for sweeps in range(1, 3000))
+
+
+@pytest.mark.parametrize("warmup", [0, 20, 100, 1500])
+def test_tuning_happens_in_the_warm_up_alone(warmup):
+    sweeps, adapted, retuned = walk([QUICK], replace(FIXED, warmup=warmup)).draws["clock"][0, 0].T
+    assert (sweeps == warmup + np.arange(1, 121)).all()
+    assert (adapted == warmup).all()
+    assert (retuned == len(warmup_windows(warmup)) - 1).all()
+
+
+@pytest.mark.parametrize("draws", [120, 121])
+def test_a_unit_runs_on_until_it_converges_or_meets_the_cap(draws):
+    kept, verdict = walk([QUICK, SLOW, STUCK], Run(draws=draws))
+    thinning = verdict.sweeps[:, 0] // draws
+    assert 1 == thinning[0] < thinning[1] <= thinning[2] == PLAN.longest_thin
+    assert verdict.converged.all(axis=1).tolist() == [True, True, False]
+    assert verdict.capped.any(axis=1).tolist() == [False, False, True]
+    assert (np.diff(kept["clock"][..., 0]) == thinning[:, None, None]).all()
+
+
+def test_an_extended_run_is_one_long_chain_thinned():
+    extended, verdict = walk([SLOW], RUN)
+    thin = verdict.sweeps[0, 0] // RUN.draws
+    whole = walk([SLOW], replace(FIXED, draws=RUN.draws * thin)).draws["future"]
+    assert thin > 1
+    assert (extended["future"] == whole[:, :, thin - 1 :: thin]).all()
+
+
+def test_a_run_of_given_length_is_not_extended():
+    verdict = walk([STUCK], FIXED).convergence
+    assert (verdict.sweeps == 120).all()
+    assert not verdict.converged.any()
+    assert not verdict.capped.any()
+
+
+@pytest.mark.parametrize(
+    ("quorum", "present", "thin"), [(1.0, None, 8), (0.6, None, 1), (1.0, [1, 1, 0], 1), (0.6, [0, 1, 1], 8)]
+)
+def test_a_pool_stops_at_its_quorum_and_padding_has_no_vote(quorum, present, thin):
+    mask = present and np.array([present], bool)
+    verdict = walk([[QUICK, QUICK, STUCK]], RUN, plan=replace(PLAN, quorum=quorum), present=mask).convergence
+    assert (verdict.sweeps == 120 * thin).all()
+    assert verdict.converged.tolist() == [[True, True, False]]
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_draws_that_are_not_finite_neither_run_on_nor_spoil_a_neighbour():
+    kept, verdict = walk([np.nan, QUICK], RUN)
+    assert (verdict.sweeps == 120).all()
+    assert verdict.converged.all(axis=1).tolist() == [False, True]
+    assert np.isfinite(kept["future"][1]).all()
+
+
+def test_draws_do_not_depend_on_neighbours_width_or_the_length_of_a_call(monkeypatch):
+    lone = walk([SLOW], RUN, ["b"]).draws["future"][0]
+    monkeypatch.setattr(chains, "SWEEPS_PER_CALL", 7)
+    among = walk([STUCK, SLOW, QUICK], RUN, ["a", "b", "c"], replace(PLAN, width=7)).draws["future"][1]
+    np.testing.assert_allclose(among, lone, rtol=1e-6)
+    assert len(np.unique(lone[:, 0, 0, 0])) == RUN.chains
+
+
+def test_a_second_run_compiles_nothing():
+    events = []
+
+    def listen(event, *_, **__):
+        events.append(event)
+
+    walk([QUICK], FIXED)
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    try:
+        walk([SLOW, STUCK, QUICK], Run(seed=1, chains=3, draws=77, warmup=333))
+        assert not [event for event in events if "compile" in event]
+        walk([QUICK], FIXED, plan=replace(PLAN, width=3))
+        assert sum("backend_compile" in event for event in events) == 3
+    finally:
+        jax.monitoring.unregister_event_duration_listener(listen)
+
+
+def test_the_width_follows_the_memory_that_the_compiled_program_needs(monkeypatch):
+    expected = walk([SLOW], FIXED).draws["future"]
+    # A lane holds 50 draws of six float32 numbers, so four lanes need over 4,800 bytes.
+    monkeypatch.setattr(lanes, "memory_for_a_chunk", lambda: 4500)
+    assert Chains(Walk(), np.zeros((1, 3)), ["a"], FIXED, 4).width == 2
+    np.testing.assert_allclose(walk([SLOW], FIXED).draws["future"], expected, rtol=1e-6)
+
+
+def test_ctrl_c_returns_at_once_and_the_work_is_dropped():
+    interrupted = threading.Event()
+
+    def press(number):
+        if number == 1:
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        interrupted.wait(60)
+
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with watching(press) as calls:
+        with pytest.raises(KeyboardInterrupt):
+            walk([QUICK] * 200, replace(RUN, warmup=10**4))
+        assert not calls
+        interrupted.set()
+        for thread in threading.enumerate():
+            if thread.name.startswith("slr"):
+                thread.join(60)
+    signal.signal(signal.SIGINT, handler)
+    assert len(calls) <= workers()
