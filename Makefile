@@ -4,10 +4,12 @@ BIN := .venv/bin
 .PHONY: run test lint validate
 
 run: .venv/installed
-	$(BIN)/slr fit naic:ppauto --model dependent-gamma --outcomes --out runs/ppauto
+	$(BIN)/slr fit naic:ppauto --model dependent-gamma --outcomes --out runs/dependent-gamma > /dev/null
+	$(BIN)/slr fit naic:ppauto --model auto --outcomes --out runs/auto > /dev/null
+	@$(BIN)/python examples/side_by_side.py runs/dependent-gamma runs/auto
 
 test: lint
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(BIN)/pytest -q -rs -n 2 --dist loadfile
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .
@@ -16,7 +18,7 @@ lint: .venv/installed-test
 	$(BIN)/lint-imports
 
 validate: .venv/installed-test
-	$(BIN)/pytest -q -m validate
+	$(BIN)/pytest -q -n 2 --dist loadfile -m validate
 
 $(BIN)/python:
 	$(PYTHON) -c 'import sys; sys.exit("SLR needs Python 3.11 or later: set PYTHON" if sys.version_info < (3, 11) else 0)'

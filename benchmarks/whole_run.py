@@ -1,0 +1,34 @@
+"""One `slr fit` from process start to printed table, with nothing compiled beforehand: time, memory and convergence.
+
+python -m benchmarks.whole_run naic:ppauto --model dependent-gamma      any arguments of `slr fit`
+"""
+
+import io
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import pandas as pd
+
+from benchmarks.common.measuring import peak_gigabytes, timed
+
+
+def main() -> None:
+    command = [str(Path(sys.executable).with_name("slr")), "fit", *sys.argv[1:], "--outcomes", "--format", "csv"]
+    with tempfile.TemporaryDirectory() as cache:
+        environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": cache}
+        run = timed(lambda: subprocess.run(command, env=environment, stdout=subprocess.PIPE, text=True, check=True))
+    table = pd.read_csv(io.StringIO(run.result.stdout))
+    fitted = table[table["status"].isin(["ok", "not_converged"])]
+    print(f"{run.wall:.0f} s elapsed, {run.cpu:.0f} CPU s, {peak_gigabytes():.2f} GB")
+    print(", ".join(f"{count} {status}" for status, count in table["status"].value_counts().items()))
+    for bound in (1.01, 1.02):
+        mixed = fitted["rhat"] <= bound
+        print(f"R-hat ≤ {bound}: {mixed.mean():.1%}; and ESS ≥ 400 too: {(mixed & (fitted['ess'] >= 400)).mean():.1%}")
+    print(f"Reserves sum to {fitted['mean'].sum():,.0f}, and {fitted['actual'].sum():,.0f} was later paid.")
+
+
+if __name__ == "__main__":
+    main()
