@@ -49,6 +49,7 @@ def test_gamma_gives_up_a_negative_cell_only_when_it_must():
     assert_draws_match_the_summary(fit)
 
 
+@pytest.mark.validate
 def test_negative_binomial_has_the_poisson_error_for_its_own_dispersion():
     fit = slr.fit(published("genins"), slr.Glm(family="negative-binomial"))
     paid, factor = cumulative("genins"), fit.tables["factors"]["factor"].to_numpy()

@@ -16,7 +16,10 @@ from tests.published_triangles import cumulative, peer
 pytestmark = [pytest.mark.usefixtures("x64"), pytest.mark.filterwarnings("ignore::RuntimeWarning:chainladder")]
 
 SIZE = 17
-SAMPLES = ["raa", "genins", "mw2008", "mw2014", "abc", "ukmotor", "mortgage", "m3ir5", "mcl", "usaa", "liab"]
+SAMPLES = ["raa", "genins", "abc", "ukmotor"] + [
+    pytest.param(name, marks=pytest.mark.validate)
+    for name in ("mw2008", "mw2014", "mortgage", "m3ir5", "mcl", "usaa", "liab")
+]
 
 
 @cache
