@@ -42,17 +42,19 @@ def on_panel(valuation: int, run: dict[str, int]) -> None:
     print(f"\nBoth models, compilation included: {wall:.0f} s, {cpu:.0f} CPU s, {peak_gigabytes():.1f} GB")
 
 
-def with_less(valuation: int, run: dict[str, int]) -> None:
+def from_payments(valuation: int, run: dict[str, int]) -> None:
+    models = {"payments, premium": slr.PaidReported(reported=False), "payments": WithoutPremium(reported=False)}
+    result = slr.backtest(slr.datasets.naic("panel", valuation=valuation), {"mack": slr.Mack(), **models}, **run)
+    show("Pooled, without case reserves", against_mack(result.summary()))
+
+
+def alone(valuation: int, run: dict[str, int]) -> None:
     models = {
-        "mack": slr.Mack(),
-        "pooled: payments, premium": slr.PaidReported(reported=False),
-        "pooled: payments": WithoutPremium(reported=False),
-        "alone: payments, case reserves, premium": slr.PaidReported(pool="none"),
-        "alone: payments, premium": slr.PaidReported(pool="none", reported=False),
-        "alone: payments": WithoutPremium(pool="none", reported=False),
+        "payments, case reserves, premium": slr.PaidReported(pool="none"),
+        "payments": WithoutPremium(pool="none", reported=False),
     }
-    result = slr.backtest(slr.datasets.naic("panel", valuation=valuation), models, **run)
-    show("The panel with less data", against_mack(result.summary()))
+    result = slr.backtest(slr.datasets.naic("panel", valuation=valuation), {"mack": slr.Mack(), **models}, **run)
+    show("Each triangle alone", against_mack(result.summary()))
 
 
 def outside(valuation: int, run: dict[str, int]) -> None:
@@ -81,15 +83,17 @@ def outside(valuation: int, run: dict[str, int]) -> None:
 
 
 def main() -> None:
-    parts = {"panel": on_panel, "less": with_less, "outside": outside}
+    parts = {"panel": on_panel, "payments": from_payments, "alone": alone, "outside": outside}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts), help=f"any of {', '.join(parts)}")
-    parser.add_argument("--valuation", type=int, default=1997)
+    parser.add_argument("--valuation", type=int, nargs="+", default=[1997, 2007])
     parser.add_argument("--chains", type=int, default=4)
     parser.add_argument("--draws", type=int, help="of each chain; by default 1,000 and on until converged")
     options = parser.parse_args()
     for part in options.parts:
-        parts[part](options.valuation, {"chains": options.chains, "draws": options.draws})
+        for valuation in options.valuation:
+            print(f"\n== {part} at {valuation}", flush=True)
+            parts[part](valuation, {"chains": options.chains, "draws": options.draws})
 
 
 if __name__ == "__main__":

@@ -79,7 +79,7 @@ def _exposure(
 ) -> Amounts:
     """A generalised Cape Cod estimate: premium times the loss ratio of the neighbouring origins."""
     decay = constants.pattern_decay ** (triangles.periods.development_months / 12)
-    paid, case, funded = np.abs(triangles.incremental), np.abs(case), premium.any(axis=1)[:, None]
+    paid, case, funded = np.abs(triangles.incremental), np.abs(case), premium.sum(axis=1, keepdims=True) > 0
     volume = np.where(funded, premium, (triangles.known_cumulative | triangles.known_incremental).any(axis=2))
     latest_case = np.where(_last_known(case), case, np.nan)
     seen = np.nansum(paid, axis=2) + np.nansum(latest_case, axis=2)
@@ -123,10 +123,16 @@ def _held_to_first_losses(exposure: Amounts, first: Amounts) -> Amounts:
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = np.where(exposure > 0, first / exposure, np.nan)
         peers = ~np.isnan(ratio)[:, None, :] & ~np.eye(ratio.shape[1], dtype=bool)
-        low = np.where(peers, ratio[:, None, :], np.inf).min(axis=2) / LEEWAY
-        high = np.where(peers, ratio[:, None, :], 0.0).max(axis=2) * LEEWAY
+        low = np.where(peers, ratio[:, None, :], np.inf).min(axis=2)
+        high = np.where(peers, ratio[:, None, :], 0.0).max(axis=2)
+        # Where first periods are erratic, or ever empty, they say little or nothing about the premium.
+        leeway = np.maximum(LEEWAY, np.sqrt(high / low))
         whole_way = ratio * peers.sum(axis=2) / np.where(peers, ratio[:, None, :], 0.0).sum(axis=2)
-        move = np.clip((ratio / np.clip(ratio, low, high)) ** 3, np.minimum(whole_way, 1), np.maximum(whole_way, 1))
+        move = np.clip(
+            (ratio / np.clip(ratio, low / leeway, high * leeway)) ** 3,
+            np.minimum(whole_way, 1),
+            np.maximum(whole_way, 1),
+        )
         move = np.clip(move, 1 / FURTHEST_MOVE, FURTHEST_MOVE)
     return exposure * np.where((peers.sum(axis=2) >= LEAST_PEERS) & ~np.isnan(move), move, 1.0)
 
