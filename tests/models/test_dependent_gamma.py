@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 import slr_jax as slr
-from slr_jax.models.dependent_gamma.pooling import pools
-from slr_jax.models.dependent_gamma.preparation import prepare
+from slr_jax.models.dependent_gamma.preparation import UNIT_IN_ULTIMATES, prepare
 from slr_jax.triangles.container import from_cells
 from slr_jax.triangles.periods import Periods
 from slr_jax.triangles.reshaping import combined
@@ -56,6 +55,7 @@ def test_hpd_intervals_hold_their_share_of_the_draws(paper_fit):
     low, high = table.loc[("ppauto/620", 2, 1), ["hpd_low", "hpd_high"]]
     draws = paper_fit.posterior["rho"].sel(triangle="ppauto/620", development=2, lag=1)
     assert len(table) == 90
+    assert paper_fit.tables["alpha_star"]["unit"].tolist() == [1000] * 100
     assert float(((low <= draws) & (draws <= high)).mean()) == pytest.approx(0.95, abs=0.002)
 
 
@@ -105,23 +105,41 @@ def small(paid, label="a", premium=None):
 
 
 def test_cells_that_are_not_positive_are_censored_below_any_payment_and_named():
-    prepared = prepare(small([[9000, 0, -40], [8000, 6, 0], [7000, 0, 0]]), 1, None, None)
+    prepared = prepare(small([[9000, 0, -40], [8000, 6, 0], [7000, 0, 0]]), 1, None, None, "line")
     assert prepared.amounts[prepared.censored].tolist() == [3, 3]
     assert prepared.notes == ["not positive, so censored at 2020:2-3"]
 
 
 def test_an_origin_with_no_premium_and_no_losses_has_no_reserve():
-    prepared = prepare(small([[90, 20, 4], [80, 6, 0], [0, 0, 0]], premium=[200, 200, 0]), 1, None, None)
+    prepared = prepare(small([[90, 20, 4], [80, 6, 0], [0, 0, 0]], premium=[200, 200, 0]), 1, None, None, "line")
     assert prepared.future[0].sum(axis=1).tolist() == [0, 1, 0]
     assert not prepared.censored.any()
 
 
-def test_a_triangle_of_nearly_all_zeros_is_pooled_apart():
-    batch = combined([small(np.ones((3, 3))), small([[5, 0, 0], [0, 0, 0], [0, 0, 0]], "b")])
-    assert {name: rows.tolist() for name, rows in pools(batch, prepare(batch, 1, None, None), "line").items()} == {
-        "x": [0],
-        "x (sparse)": [1],
-    }
+def test_a_triangle_of_nearly_all_zeros_is_pooled_apart_and_says_so():
+    batch = combined([small(np.ones((3, 3))), small([[0, 6, 0], [0, 0, 0], [0, 0, 0]], "b")])
+    prepared = prepare(batch, 1, None, None, "line")
+    assert {name: rows.tolist() for name, rows in prepared.pools.items()} == {"x": [0], "x (sparse)": [1]}
+    assert prepared.notes[1].startswith("mostly zeros")
+    assert (prepared.unit[1] / UNIT_IN_ULTIMATES).tolist() == [2, 2, 2]
+
+
+def test_a_short_tailed_triangle_keeps_the_growth_of_its_premium():
+    premium = 1000 * 1.3 ** np.arange(12)
+    paid = np.outer(premium, [0.5, 0.2, *[0] * 10])
+    periods = Periods.annual(2000, 12, 12)
+    triangle = from_cells(["a"], periods, [paid], cumulative=False, valuation=12 * 2012, premium=premium)
+    np.testing.assert_allclose(prepare(triangle, 1, None, None, "line").unit[0], 0.7 * premium * UNIT_IN_ULTIMATES)
+
+
+def test_a_young_company_borrows_its_late_developments_or_stops_short():
+    young = small([[0, 0, 0], [50, 30, 0], [50, 0, 0]], "young", premium=[0, 100, 100])
+    alone = prepare(young, 1, None, None, "line")
+    assert alone.future[0].sum(axis=0).tolist() == [0, 1, 0]
+    assert alone.notes == ["the reserve stops at development 2, the last with data"]
+    pooled = prepare(combined([young, small(np.tile([5, 3, 2], (3, 1)))]), 1, None, None, "line")
+    assert pooled.future[0].sum(axis=0).tolist() == [0, 1, 2]
+    np.testing.assert_allclose(pooled.unit[0, 1:], 100 * UNIT_IN_ULTIMATES)
 
 
 @pytest.mark.validate

@@ -69,6 +69,9 @@ class Pool(NamedTuple):
     future_cells: Int[Array, "2 cell"]
     """The developments and origins to predict."""
     future: Bool[Array, "cell triangle"]
+    unit: Float[Array, "cell triangle"]
+    power: Float[Array, ""]
+    """A future payment is unit × X^(1/power)."""
 
 
 class Parameters(NamedTuple):

@@ -6,6 +6,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from slr_kernels.dependent_gamma.model import Cells, Columns, Lags, Parameters, Pool, cell_shape, column_rate
 from slr_kernels.numerics import variates
+from slr_kernels.numerics.special import log
 
 
 def simulate(key: PRNGKeyArray, parameters: Parameters, lags: Lags) -> tuple[Cells, Cells]:
@@ -19,13 +20,13 @@ def simulate(key: PRNGKeyArray, parameters: Parameters, lags: Lags) -> tuple[Cel
 def predict(
     key: PRNGKeyArray, parameters: Parameters, z: Cells, pool: Pool, lags: Lags
 ) -> Float[Array, "cell triangle"]:
-    """The future increments. The first few of each row share the row's last counts, which come from `z`."""
+    """The future payments, in currency. The first few of each row share the row's last counts, which come from `z`."""
     count_key, amount_key = jax.random.split(key)
     (alpha, beta, gamma), (columns, rows) = parameters, pool.future_cells
     fresh = variates.poisson(count_key, jnp.where(pool.future, alpha[rows] * gamma[columns], 0))
     shape = cell_shape(alpha, z.at[columns, rows].add(fresh, unique_indices=True), lags)[columns, rows]
     amounts = variates.gamma(amount_key, shape) / column_rate(beta, gamma, lags)[columns]
-    return jnp.where(pool.future, amounts, 0)
+    return jnp.where(pool.future, pool.unit * jnp.exp(log(amounts) / pool.power), 0)
 
 
 def column_means(parameters: Parameters, lags: Lags) -> Columns:

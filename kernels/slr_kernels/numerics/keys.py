@@ -3,7 +3,7 @@
 JAX's own generators are lowered to loops on a CPU, and then cost more than the arithmetic of a sweep. These keys work
 with all of `jax.random`, BlackJAX and NumPyro. Word n of a key is the SplitMix64 finaliser (Steele, Lea and Flood,
 2014) applied twice, keyed by one 64-bit half each time, so that the streams of two keys never run into each other.
-They need 64-bit integers enabled.
+They enable 64-bit integers for themselves, so a float32 program can use them.
 """
 
 import math
@@ -34,18 +34,22 @@ def _counter(shape: tuple[int, ...]) -> UInt64[Array, "..."]:
     return jnp.arange(math.prod(shape), dtype=jnp.uint64).reshape(shape)
 
 
+@jax.enable_x64(True)
 def _bits(key: UInt32[Array, "4"], width: int, shape: tuple[int, ...]) -> Array:
     return _words(key, _counter(shape)).astype(f"uint{width}")
 
 
+@jax.enable_x64(True)
 def _split(key: UInt32[Array, "4"], shape: tuple[int, ...]) -> UInt32[Array, "... 4"]:
     return _words(key, _SPLIT + _counter((*shape, 4))).astype(jnp.uint32)
 
 
+@jax.enable_x64(True)
 def _fold_in(key: UInt32[Array, "4"], data: UInt32[Array, ""]) -> UInt32[Array, "4"]:
     return _words(key, _FOLD + 4 * jnp.asarray(data, jnp.uint64) + _counter((4,))).astype(jnp.uint32)
 
 
+@jax.enable_x64(True)
 def _seed(seed: Array) -> UInt32[Array, "4"]:
     return _mix(_mix(seed.astype(jnp.uint64)) + (1 + _counter((4,))) * _GOLDEN).astype(jnp.uint32)
 

@@ -1,4 +1,4 @@
-"""Exact random variates in float64, many times cheaper than JAX's own.
+"""Exact random variates, many times cheaper than JAX's own.
 
 The rejection samplers redraw whole arrays in lock step, and an element keeps its first accepted value, so it does
 not depend on how long its neighbours take. An invalid parameter gives NaN.
@@ -20,6 +20,8 @@ _INVERT_BELOW, _INVERSION_TERMS = 10, 48
 
 def uniform(key: PRNGKeyArray, shape: tuple[int, ...] = ()) -> Array:
     """Uniform on (0, 1), never either end."""
+    if jnp.result_type(float) == jnp.float32:
+        return ((jax.random.bits(key, shape, jnp.uint32) >> 9).astype(jnp.float32) + 0.5) * 2.0**-23
     bits = jax.random.bits(key, shape, jnp.uint64)
     return lax.bitcast_convert_type(bits >> 12 | ONE_BITS, jnp.float64) - (1 - 2.0**-53)
 
@@ -33,13 +35,13 @@ def normal(key: PRNGKeyArray, shape: tuple[int, ...] = ()) -> Array:
 
 def gamma(key: PRNGKeyArray, shape_parameter: ArrayLike) -> Array:
     """Gamma with rate 1, one for each element of the shape parameter. A shape of zero gives zero."""
-    boosted, log_shrinkage = _gamma_parts(key, jnp.asarray(shape_parameter, jnp.float64))
+    boosted, log_shrinkage = _gamma_parts(key, jnp.asarray(shape_parameter, float))
     return boosted * jnp.exp(log_shrinkage)
 
 
 def log_gamma(key: PRNGKeyArray, shape_parameter: ArrayLike) -> Array:
     """The logarithm of `gamma`, which does not underflow at small shapes."""
-    boosted, log_shrinkage = _gamma_parts(key, jnp.asarray(shape_parameter, jnp.float64))
+    boosted, log_shrinkage = _gamma_parts(key, jnp.asarray(shape_parameter, float))
     return log(boosted) + log_shrinkage
 
 

@@ -72,11 +72,10 @@ class DependentGamma(Model):
 
     def forecast(self, triangles: Triangles, run: Run) -> Forecast:
         lags = Lags(self.order, self.season)
-        prepared = prepare(triangles, self.power, self.unit, self.floor)
-        pools = pooling.pools(triangles, prepared, self.pool)
+        prepared = prepare(triangles, self.power, self.unit, self.floor, self.pool)
         hyperprior = np.array([self.alpha_prior, self.beta_prior, self.gamma_prior])
-        samples = pooling.sample_pools(triangles, prepared, pools, lags, hyperprior, run)
-        return outputs.forecast_from(samples, triangles, prepared, pools, lags)
+        samples = pooling.sample_pools(triangles, prepared, lags, hyperprior, run)
+        return outputs.forecast_from(samples, triangles, prepared, lags)
 
     def _too_short(self, developments: int) -> str:
         season = f" with season={self.season}" if self.season > 1 else ""

@@ -1,4 +1,4 @@
-"""From the sampler's draws to a forecast in the user's currency."""
+"""From the sampler's draws to a forecast with its posterior and tables."""
 
 from typing import Any
 
@@ -8,14 +8,14 @@ import xarray as xr
 from scipy import special
 
 from slr_jax.engine.chains import Draws
-from slr_jax.engine.lanes import Rows
+from slr_jax.engine.devices import in_parallel
 from slr_jax.engine.sampling import Samples
 from slr_jax.modelling.heavy_tails import heavy_tail_notes
 from slr_jax.models.dependent_gamma.preparation import Prepared
 from slr_jax.results.forecast import Floats, Forecast, known_cells, labelled_posterior
 from slr_jax.results.intervals import highest_density
 from slr_jax.results.notes import joined
-from slr_jax.triangles.container import Triangles, future_cells
+from slr_jax.triangles.container import Triangles
 from slr_kernels.dependent_gamma.model import Lags
 from slr_kernels.mcmc.diagnostics import diagnose
 
@@ -23,31 +23,29 @@ HPD_LEVEL = 0.95
 DRAWS_FOR_FITTED_MOMENTS = 200
 
 
-def forecast_from(
-    samples: Samples, triangles: Triangles, prepared: Prepared, pools: dict[str, Rows], lags: Lags
-) -> Forecast:
+def forecast_from(samples: Samples, triangles: Triangles, prepared: Prepared, lags: Lags) -> Forecast:
     draws, future = samples.draws, samples.draws["future"]
-    # Each draw is transformed back, never a summary.
-    future **= 1 / prepared.power
-    future *= prepared.unit[:, None, None, future_cells(triangles)[0]]
     groups = np.empty(len(triangles), object)
-    for name, rows in pools.items():
+    for name, rows in prepared.pools.items():
         groups[rows] = name
     slots: dict[str, Any] = _fitted_moments(draws, prepared, lags)
     slots |= _likelihood(draws, triangles, prepared, lags) if "shape" in draws else {}
-    posterior = _posterior(draws, triangles, prepared, list(pools), lags)
+    posterior = _posterior(draws, triangles, prepared, lags)
+    tables = {name: _intervals(posterior[name]) for name in ("alpha_star", "pi_star", "rho") if name in posterior}
+    units = posterior["alpha_star"][0, 0].copy(data=prepared.unit).to_series().rename("unit")
+    tables["alpha_star"] = tables["alpha_star"].join(units, on=["triangle", "origin"])
     return Forecast(
         future,
         notes=[joined(*both) for both in zip(heavy_tail_notes(future), prepared.notes, strict=True)],
         groups=groups.tolist(),
         convergence=samples.convergence,
         posterior=posterior,
-        tables={name: _intervals(posterior[name]) for name in ("alpha_star", "pi_star", "rho") if name in posterior},
+        tables=tables,
         **slots,
     )
 
 
-def _posterior(draws: Draws, triangles: Triangles, prepared: Prepared, pools: list[str], lags: Lags) -> xr.Dataset:
+def _posterior(draws: Draws, triangles: Triangles, prepared: Prepared, lags: Lags) -> xr.Dataset:
     """Parameters of origins and developments that a triangle does not have are NaN."""
     origins, developments = prepared.extent.any(axis=2), prepared.extent.any(axis=1)
     distances = lags.season * np.arange(1, lags.order + 1)
@@ -65,7 +63,7 @@ def _posterior(draws: Draws, triangles: Triangles, prepared: Prepared, pools: li
     for name, hyper in zip(("alpha", "beta", "gamma"), families, strict=True):
         dims = ["pool", "chain", "draw", layouts[name][1]]
         parameters |= {f"{name}_shape": (hyper[..., 0, :], *dims), f"{name}_rate": (hyper[..., 1, :], *dims)}
-    return labelled_posterior(triangles, parameters, {"pool": pools, "lag": distances})
+    return labelled_posterior(triangles, parameters, {"pool": list(prepared.pools), "lag": distances})
 
 
 def _intervals(parameter: xr.DataArray) -> pd.DataFrame:
@@ -76,7 +74,7 @@ def _intervals(parameter: xr.DataArray) -> pd.DataFrame:
         return np.stack([flat.mean(-1), np.median(flat, -1), *highest_density(flat, HPD_LEVEL), *diagnose(draws)], -1)
 
     draws = parameter.transpose("triangle", ..., "chain", "draw")
-    values = np.array([statistics(np.ascontiguousarray(own)) for own in draws.values], float)
+    values = np.array(list(in_parallel(lambda own: statistics(np.ascontiguousarray(own)), draws.values)), float)
     index = pd.MultiIndex.from_product([draws.indexes[dim] for dim in draws.dims[:-2]])
     table = pd.DataFrame(
         values.reshape(len(index), -1), index, ["mean", "median", "hpd_low", "hpd_high", "rhat", "ess"]

@@ -1,4 +1,4 @@
-"""Forming pools of triangles, and sampling them."""
+"""Sampling pools of triangles."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from slr_jax.engine.lanes import Rows, bucket
 from slr_jax.engine.run import Run
 from slr_jax.engine.sampling import Plan, Samples, sample
-from slr_jax.models.dependent_gamma.preparation import Prepared, typical_beta
+from slr_jax.models.dependent_gamma.preparation import Prepared
 from slr_jax.results.forecast import Convergence
 from slr_jax.triangles.container import Amounts, Triangles, future_cells
 from slr_kernels.dependent_gamma.model import Lags, Pool
@@ -18,16 +18,6 @@ from slr_kernels.dependent_gamma.sampler import DependentGammaSampler
 # One slow triangle should not keep a pool of a hundred running.
 PLAN = Plan(warmup=500, thin=1, longest_thin=16, rhat=1.02, quorum=0.97, width=1)
 NARROWEST_POOL = 16
-
-
-def pools(triangles: Triangles, prepared: Prepared, by: str) -> dict[str, Rows]:
-    """The positions of each pool's triangles, sorted by label so that the input's order does not matter."""
-    members: dict[str, list[int]] = {}
-    for row in sorted(range(len(triangles)), key=triangles.labels.__getitem__):
-        name = triangles.labels[row] if by == "none" else (triangles.lines[row] if by == "line" else "") or "all"
-        sparse = by != "none" and prepared.sparse[row]
-        members.setdefault(f"{name} (sparse)" if sparse else name, []).append(row)
-    return {name: np.array(rows) for name, rows in members.items()}
 
 
 def pool_data(triangles: Triangles, prepared: Prepared, rows: Rows, width: int, hyperprior: Amounts) -> Pool:
@@ -39,7 +29,7 @@ def pool_data(triangles: Triangles, prepared: Prepared, rows: Rows, width: int, 
     active = [prepared.extent.any(axis=axis) for axis in (2, 1, 1)]
     shape_prior = np.repeat(hyperprior, [part.shape[1] for part in active], axis=0).T
     rate_prior, (origins, developments) = shape_prior.copy(), prepared.amounts.shape[1:]
-    rate_prior[1, origins : origins + developments] *= typical_beta(prepared, rows)
+    rate_prior[1, origins : origins + developments] *= prepared.typical_beta(rows)
     arrays: dict[str, Any] = {
         **{name: laid_out(getattr(prepared, name)) for name in ("log_x", "known", "censored", "past")},
         "active": laid_out(np.concatenate(active, axis=1)),
@@ -47,14 +37,15 @@ def pool_data(triangles: Triangles, prepared: Prepared, rows: Rows, width: int, 
         "rate_prior": rate_prior,
         "future_cells": np.stack(future_cells(triangles)[::-1]),
         "future": laid_out(prepared.future[:, *future_cells(triangles)]),
+        "unit": laid_out(prepared.unit[:, future_cells(triangles)[0]]),
+        "power": np.float64(prepared.power),
     }
     return Pool(**arrays)
 
 
-def sample_pools(
-    triangles: Triangles, prepared: Prepared, pools: dict[str, Rows], lags: Lags, hyperprior: Amounts, run: Run
-) -> Samples:
+def sample_pools(triangles: Triangles, prepared: Prepared, lags: Lags, hyperprior: Amounts, run: Run) -> Samples:
     """Draws and convergence by triangle, except for the draws of "hyper", which are by pool."""
+    pools = prepared.pools
     sampler = DependentGammaSampler(lags, bool(prepared.censored.any()), keeps_shapes=run.log_likelihood)
     widths = {name: 1 if len(rows) == 1 else max(bucket(len(rows)), NARROWEST_POOL) for name, rows in pools.items()}
     draws: dict[str, NDArray[np.float32]] = {}

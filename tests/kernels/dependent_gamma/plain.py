@@ -60,5 +60,7 @@ def draw_world(rng, lags, developments, origins, count, threshold=0.0):
         rate_prior=hyperprior,
         future_cells=np.stack(future),
         future=~past[future],
+        unit=np.ones(past[future].shape),
+        power=np.ones(()),
     )
     return State(Parameters(np.log(alpha), np.log(beta), np.log(gamma)), z.astype(float), depth, hyper), pool
