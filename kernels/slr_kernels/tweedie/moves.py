@@ -10,10 +10,10 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from slr_kernels.numerics.special import log
+from slr_kernels.tweedie import columns
 from slr_kernels.tweedie.model import DISPERSION, EXCESS, Insurer, Layout, Parameters, indices, shift_of
 
 TARGET_ACCEPTANCE = 0.32
-_LEAST_ELASTICITY = 0.1
 _HUGE = 1e30
 
 
@@ -88,24 +88,15 @@ def tuned(scales: Array, chances: Array, sweeps: Array) -> Array:
 def holding_means(layout: Layout, old: Parameters, new: Parameters, data: Insurer) -> tuple[Array, Array]:
     """The new rows with each ν moved to keep its cells' mean, ν + δ γ ν^(p−1) − ξ, and the log Jacobian of each move.
 
-    The data pin these means, so δ, γ and ξ could hardly move without this. With a = ln ν, c = ln δγ and q = p − 1,
-    the log of the sum is taken as the b that solves (b − a)(b − c − q a) = ln² 2, which is as easily solved for a.
+    The data pin these means, so δ, γ and ξ could hardly move without this.
     """
     old_level, new_level = (data.column_means + shift_of(each.own, data) for each in (old, new))
-    steered = old_level > 0
     a, lift = old.own[layout.development], log(new_level / old_level)
     if len(a) == 1:
         moved, jacobian = a + lift, jnp.ones(())
     else:
-        q, bend = jnp.maximum(data.power - 1, _LEAST_ELASTICITY), np.log(2) ** 2
-        old_c, new_c = (each.shared[0] + each.own[DISPERSION] for each in (old, new))
-        gap = old_c + (q - 1) * a
-        old_rise = (gap + jnp.sqrt(gap**2 + 4 * bend)) / 2
-        b = a + old_rise + lift
-        gap = new_c + (q - 1) * b
-        new_rise = (gap + jnp.sqrt(gap**2 + 4 * q * bend)) / (2 * q)
-        old_slope, new_slope = ((bend + q * rise**2) / (bend + rise**2) for rise in (old_rise, new_rise))
-        moved, jacobian = b - new_rise, old_slope / new_slope
-    margins = ((0, 0), (layout.origins, 2))
-    change, log_jacobian = (jnp.pad(jnp.where(steered, part, 0.0), margins) for part in (moved - a, log(jacobian)))
+        b, old_slope = columns.log_mean(a, old, data.power)
+        moved, new_slope = columns.log_effect(b + lift, new, data.power)
+        jacobian = old_slope / new_slope
+    change, log_jacobian = (columns.placed(layout, old_level > 0, part) for part in (moved - a, log(jacobian)))
     return new.own + change, log_jacobian

@@ -14,7 +14,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from slr_kernels.mcmc.loop import Draw, Phase
 from slr_kernels.numerics.variates import normal, uniform
-from slr_kernels.tweedie import likelihood, moves, shock
+from slr_kernels.tweedie import columns, likelihood, moves, shock
 from slr_kernels.tweedie.family import Family
 from slr_kernels.tweedie.likelihood import Observed
 from slr_kernels.tweedie.model import DISPERSION, Insurer, Layout, Parameters, cells_at
@@ -171,8 +171,9 @@ class CommonShock:
         """The whole proposal, and what the lines' rows gain by it in log prior and log Jacobian."""
         held = partial(moves.holding_means, self.layout, old, new, data)
         own, log_jacobian = lax.cond(move.holds_means, held, lambda: (new.own, jnp.zeros_like(new.own)))
-        gain = data.own_prior.log_density(own) - data.own_prior.log_density(old.own) + log_jacobian
-        return Parameters(own, new.shared), gain
+        new = Parameters(own, new.shared)
+        before, after = (columns.log_prior(self.layout, each, data) for each in (old, new))
+        return new, after - before + log_jacobian
 
     def _closed_form(self, cells: Observed, data: Insurer) -> Float[Array, "line cell"]:
         """A joint density is shared equally among the lines, which are tied in every block."""

@@ -49,10 +49,14 @@ def standard_draws(rng, size, power):
 
 def simulated(power, groups):
     """Whole replicates are dropped where two lines are exactly in proportion, or a ratio is below the least shift."""
-    rng, count = np.random.default_rng(3), 20 * REPLICATES
+    rng, count = np.random.default_rng(3), 40 * REPLICATES
     own = rng.normal(CENTRE, SD, (count, LINES, 8))
     own[..., :3] *= np.sqrt(SPREAD_SQUARES / rng.chisquare(SPREAD_FREEDOM, (count, LINES, 1))) / SD
-    shared = rng.normal(0, 0.8, (count, 1 + groups))
+    shared = rng.normal(-1, 0.8, (count, 1 + groups))
+    # The prior is on each column's mean b, from which ln ν = b − r, where r (q r − gap) = ln² 2.
+    q = max(power - 1, 0.1)
+    gap = shared[:, :1, None] + own[..., 6:7] + (q - 1) * own[..., 3:6]
+    own[..., 3:6] -= (gap + np.sqrt(gap**2 + 4 * q * np.log(2) ** 2)) / (2 * q)
     mean, gamma = np.exp(own[..., ORIGIN] + own[..., 3 + DEVELOPMENT]), np.exp(own[..., 6:7])
     unit, delta = (
         gamma * mean ** (power - 1),
@@ -78,7 +82,7 @@ def chains(family, groups):
     sampler = CommonShock(Layout(3, 3, groups, PAST, ()), family, joint=True)
 
     def run(key, truth, z, ratios, known, power, expansion):
-        priors = normal_prior(CENTRE, SD, (LINES, 8)), normal_prior(0, 0.8, 1 + groups)
+        priors = normal_prior(CENTRE, SD, (LINES, 8)), normal_prior(-1, 0.8, 1 + groups)
         column_means = np.broadcast_to(np.exp(CENTRE[3:6]), (LINES, 3))
         pooled = np.ones((LINES, 3), bool)
         data = Insurer(
