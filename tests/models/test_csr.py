@@ -84,7 +84,7 @@ def test_a_gap_is_filled_but_not_reserved_for(insurer, published):
     gappy = slr.fit(rebuilt(insurer, cumulative), slr.Csr(preset="paper")).summary(by="origin")
     whole = published.summary(by="origin")
     assert gappy.q50[2] == pytest.approx(whole.q50[2], abs=0.2 * whole.sd[2])
-    # Origin 8's latest cumulative is now a year old, and that year's 485 or so is in the past.
+    # Origin 8's latest cumulative is now a year old, but the year since is in the past.
     assert gappy.q50[7] == pytest.approx(whole.q50[7], rel=0.2)
 
 
