@@ -22,6 +22,9 @@ def run_options(command: Command) -> Command:
         click.option("--chains", type=int, default=4, show_default=True, help="Chains for each triangle."),
         click.option("--draws", type=int, help="Draws a chain. By default 1,000, thinned from a run that converges."),
         click.option("--warmup", type=int, help="Sweeps of tuning. By default the model chooses."),
+        click.option(
+            "--precision", type=click.Choice(["float64", "float32"]), default="float64", help="Float32 is for GPUs."
+        ),
         click.option("--checkpoint", metavar="DIR", type=Path, help="Save work here, and take it up if it is there."),
         click.option("--coordinator", metavar="HOST:PORT", help="Where process 0 of a cluster listens."),
         click.option("--processes", metavar="N", type=click.IntRange(1), help="How many processes share the run."),

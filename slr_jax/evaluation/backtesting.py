@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from slr_jax.engine.run import DEFAULT_CHAINS
+from slr_jax.engine.run import DEFAULT_CHAINS, Precision
 from slr_jax.errors import InputError
 from slr_jax.evaluation.contest import Models, fit_each, held_out, labelled, later_cells
 from slr_jax.evaluation.scoring import STATISTICS, line_totals, scored
@@ -63,6 +63,7 @@ def backtest(
     warmup: int | None = None,
     progress: bool = False,
     checkpoint: str | Path | None = None,
+    precision: Precision = "float64",
 ) -> Backtest:
     """Fit each model as `slr.fit` would, and score it against the payments after the valuation.
 
@@ -77,7 +78,7 @@ def backtest(
             else "Hold out the last diagonals with --holdout K (holdout=K), or give an earlier --valuation."
         )
         raise InputError(f"There is no later cell to score against. {remedy}")
-    run = {"seed": seed, "chains": chains, "draws": draws, "warmup": warmup}
+    run = {"seed": seed, "chains": chains, "draws": draws, "warmup": warmup, "precision": precision}
     kept, seconds = fit_each(triangles, entries, scored, progress=progress, checkpoint=checkpoint, **run)
 
     by_triangle = with_compared(_stacked({label: own.by_triangle for label, own in kept.items()}))

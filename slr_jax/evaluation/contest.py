@@ -12,6 +12,7 @@ import numpy as np
 from slr_jax.errors import InputError
 from slr_jax.modelling.base import Model
 from slr_jax.modelling.fitting import fit
+from slr_jax.modelling.precision import check_precision
 from slr_jax.modelling.registry import build_model, model_class
 from slr_jax.results.fit import Fit
 from slr_jax.results.summary import FITTED
@@ -87,6 +88,7 @@ def fit_each(
     # A model that rules out the data says so before the others have spent their time.
     for model in models.values():
         model.check(without_outcomes(triangles))
+        check_precision(model, run.get("precision", "float64"))
     kept, seconds = {}, {}
     for number, (label, model) in enumerate(models.items(), 1):
         if progress:

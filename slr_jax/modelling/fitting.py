@@ -10,10 +10,11 @@ import numpy as np
 
 from slr_jax.engine import ledger
 from slr_jax.engine.progress import Progress
-from slr_jax.engine.run import DEFAULT_CHAINS, DEFAULT_DRAWS, Run
+from slr_jax.engine.run import DEFAULT_CHAINS, DEFAULT_DRAWS, Precision, Run
 from slr_jax.errors import InputError
 from slr_jax.modelling.base import Model
 from slr_jax.modelling.merging import Part, merged
+from slr_jax.modelling.precision import check_precision
 from slr_jax.modelling.registry import DEFAULT_MODEL, build_model
 from slr_jax.results import reserves
 from slr_jax.results.fit import Fit
@@ -37,6 +38,7 @@ def fit(
     log_likelihood: bool = False,
     progress: bool = False,
     checkpoint: str | Path | None = None,
+    precision: Precision = "float64",
 ) -> Fit:
     """Fit a model, by default `Auto()`, to every triangle.
 
@@ -44,6 +46,7 @@ def fit(
     on until R-hat and ESS are met or the model's cap is reached. `log_likelihood` keeps the pointwise
     log-likelihood too, and `progress` shows a bar on standard error. Work is saved in the folder `checkpoint`, and
     the same call takes it up again. After `jax.distributed.initialize`, processes that make the same call share it.
+    `precision="float32"` is for GPUs, and is refused unless the model gives the same posterior in it.
     """
     model = build_model(model or DEFAULT_MODEL) if model is None or isinstance(model, str) else model
     if not isinstance(triangles, Triangles):
@@ -51,7 +54,8 @@ def fit(
     if not isinstance(model, Model):
         raise InputError(f"{model!r} is not a model. Pass one such as slr.Mack(), with the brackets.")
     kept = DEFAULT_DRAWS if draws is None else draws
-    run = Run(seed, chains, kept, warmup, draws is None, log_likelihood, Progress(model.name, progress))
+    run = Run(seed, chains, kept, warmup, draws is None, log_likelihood, Progress(model.name, progress), precision)
+    check_precision(model, precision)
     described = _settings(model, run) | {"log_likelihood": bool(log_likelihood)}
     with ledger.opened(triangles, described, checkpoint) as opened:
         return fit_with(triangles, model, replace(run, ledger=opened))
@@ -119,6 +123,6 @@ def _settings(model: Model, run: Run) -> dict[str, Any]:
     return {
         "model": model.name,
         "options": model.model_dump(mode="json", fallback=lambda value: getattr(value, "__name__", str(value))),
-        **{name: getattr(run, name) for name in ("seed", "chains", "draws", "warmup", "until_converged")},
+        **{name: getattr(run, name) for name in ("seed", "chains", "draws", "warmup", "until_converged", "precision")},
         "versions": {package: _version(package) for package in RECORDED_VERSIONS},
     }

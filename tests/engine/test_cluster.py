@@ -43,7 +43,8 @@ def test_two_processes_share_the_work_and_draw_what_one_does(alone, address):
     assert second[0] == ""
 
 
-@pytest.mark.parametrize("dying", [1, pytest.param(0, marks=pytest.mark.validate)])
+@pytest.mark.validate
+@pytest.mark.parametrize("dying", [1, 0])
 def test_a_process_that_dies_gives_an_error_and_one_process_can_resume(alone, address, tmp_path, dying):
     deaths = [{"DIE_AT_CALL": "25" if process == dying else "0"} for process in (0, 1)]
     ends = ended(*(start(alone.book, *flags(address, i), "--checkpoint", tmp_path, **deaths[i]) for i in (0, 1)))

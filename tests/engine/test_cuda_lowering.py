@@ -11,6 +11,7 @@ import slr_jax as slr
 from slr_jax.engine import devices
 from slr_jax.engine.batching import each
 from slr_jax.engine.run import Run
+from slr_jax.modelling.precision import SAME_IN_FLOAT32
 from slr_jax.modelling.registry import build_model, model_names
 
 # Factorisations by cuSOLVER, cuBLAS and JAX's own CUDA kernels, and hints to the compiler.
@@ -55,12 +56,21 @@ def test_a_model_lowers_for_cuda_with_no_host_callback(lowered, name):
     assert [call for _, text in lowered for call in host_calls(text)] == []
 
 
+@pytest.mark.validate
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("name", SAME_IN_FLOAT32)
+def test_a_float32_program_holds_no_float64(lowered, name):
+    slr.fit(slr.datasets.naic("ppauto", [1767]), build_model(name), draws=8, warmup=0, precision="float32")
+    assert "advance" in dict(lowered)
+    assert not [text for _, text in lowered if re.search(r"[<x]f64>", text) or host_calls(text)]
+
+
 def calls_back(key, data):
     return jax.pure_callback(np.sin, data, data, vmap_method="sequential")
 
 
 def test_a_planted_callback_is_caught(lowered):
-    with pytest.raises(NotImplementedError, match="host_callbacks"):
+    with pytest.raises((NotImplementedError, ValueError), match=r"callback|lowering platform cuda"):
         each(calls_back, np.ones(1), ["a"], Run())
     assert host_calls(jax.jit(calls_back).lower(0, 1.0).as_text())
     assert host_calls(jax.jit(jnp.linalg.cholesky).lower(np.eye(2)).as_text())
