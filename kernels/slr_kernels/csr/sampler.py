@@ -98,10 +98,10 @@ class CsrSampler:
     def init(self, key: PRNGKeyArray, data: Data) -> State:
         # Densities of zero make the first sweep accept, and save compiling them a second time here.
         origins, developments = data.y.shape
-        position = jnp.append(jnp.full(developments, -2.0), 0) + normal(key, (developments + 1,))
+        position = jnp.append(jnp.full(developments, -5.0), 0) + normal(key, (developments + 1,))
         point = Point(position, jnp.array(-jnp.inf), jnp.zeros_like(position))
         effects = Effects(jnp.zeros(origins), jnp.zeros(developments))
-        return State(point, effects, jnp.array(-jnp.inf), Tuning.initial(developments + 1, 0.3))
+        return State(point, effects, jnp.array(-jnp.inf), Tuning.initial(developments + 1, 0.5))
 
     def step(self, key: PRNGKeyArray, state: State, data: Data, phase: Phase) -> State:
         gap_key, move_key, effects_key, accept_key = jax.random.split(key, 4)
