@@ -17,7 +17,7 @@ import slr_jax as slr
 from slr_jax.modelling.base import Model
 from slr_jax.modelling.premium import usable_premium
 
-VALUATION, OPEN_ORIGINS, DRAWS = 2006, 9, 500
+VALUATION, OPEN_ORIGINS = 2006, 9
 
 
 def insurers(least_premium: float) -> list[str]:
@@ -69,7 +69,7 @@ def main() -> None:
         print(f"\n{len(labels)} insurers, {origins} origins")
         scores = {}
         for name, shown, model in contestants(triangles):
-            fit = slr.fit(shown, model, draws=DRAWS)
+            fit = slr.fit(shown, model)
             print(f"  {name}: {', '.join(f'{count} {status}' for status, count in Counter(fit.status).items())}")
             scores[name] = by_origin(fit, triangles)
         for score, table in pd.concat(scores).groupby(level=1, sort=False):

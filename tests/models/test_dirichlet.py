@@ -80,18 +80,22 @@ def test_bootstrap_gives_the_slides_standard_errors(mle):
     np.testing.assert_allclose(mle.tables["development"].factor_se[:9], published, rtol=0.1)
 
 
+@pytest.mark.validate
 def test_constrained_posterior_gives_the_slides_end_points(bayes):
     assert bayes.status == ("ok",)
     assert (bayes.posterior.b >= bayes.posterior.a.sum("development")).all()
     np.testing.assert_allclose(intervals(bayes), np.array(CONSTRAINED_BAYES) / 1000, atol=0.02)
 
 
-def test_reserve_is_the_credibility_blend(mle, bayes):
-    for fit, tolerance in ((mle, 0.05), (bayes, 0.015)):
-        table = fit.tables["credibility"]
-        blend = table.credibility * table.chain_ladder + (1 - table.credibility) * table.expected
-        np.testing.assert_allclose(blend, table.reserve, rtol=1e-9)
-        np.testing.assert_allclose(table.reserve, fit.reserve.mean(("chain", "draw"))[0], rtol=tolerance)
+@pytest.mark.parametrize(
+    ("method", "tolerance"), [("mle", 0.05), pytest.param("bayes", 0.015, marks=pytest.mark.validate)]
+)
+def test_reserve_is_the_credibility_blend(method, tolerance, request):
+    fit = request.getfixturevalue(method)
+    table = fit.tables["credibility"]
+    blend = table.credibility * table.chain_ladder + (1 - table.credibility) * table.expected
+    np.testing.assert_allclose(blend, table.reserve, rtol=1e-9)
+    np.testing.assert_allclose(table.reserve, fit.reserve.mean(("chain", "draw"))[0], rtol=tolerance)
 
 
 def test_credibility_table_follows_from_the_estimates(mle):
@@ -102,13 +106,14 @@ def test_credibility_table_follows_from_the_estimates(mle):
     np.testing.assert_allclose(table.credibility, table.share_paid * b / (a0 + b - a0 * table.share_paid))
 
 
+@pytest.mark.validate
 def test_fitted_moments_standardise_the_cells(bayes):
     scores = (PAID - bayes._forecast.fitted_mean[0]) / np.sqrt(bayes._forecast.fitted_variance[0])
     assert abs(np.nanmean(scores)) < 0.1
     assert 0.75 < np.nanstd(scores) < 1.1
 
 
-@pytest.mark.parametrize("method", ["bayes", "mle"])
+@pytest.mark.parametrize("method", [pytest.param("bayes", marks=pytest.mark.validate), "mle"])
 def test_awkward_cells_are_named_and_reserved_for(method):
     fit = slr.fit(awkward(), slr.Dirichlet(method=method))
     note, reserve = fit.summary().note[0], fit.reserve.mean(("chain", "draw"))[0].values
