@@ -162,7 +162,7 @@ def test_the_default_finds_no_shock_and_a_strong_one(seed):
     assert intervals[1][1] > 15
     correlations = [fit.tables["dependence"].reserve_correlation.item() for fit in (none, strong)]
     print("correlation", correlations)
-    assert abs(correlations[0]) < 0.15 < 0.25 < correlations[1]
+    assert abs(correlations[0]) < 0.1 < 0.2 < correlations[1]
 
 
 @validate

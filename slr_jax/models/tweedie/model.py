@@ -26,7 +26,7 @@ from slr_kernels.tweedie.prediction import BLOCK, Predict
 from slr_kernels.tweedie.sampler import CommonShock
 from slr_kernels.tweedie.standard import Expand, expandable
 
-PLAN = Plan(warmup=300, thin=2, longest_thin=8, width=4)
+PLAN = Plan(warmup=300, thin=2, longest_thin=16, width=4)
 LARGEST_POWER = 10
 
 
