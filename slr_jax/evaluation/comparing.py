@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from slr_jax.engine.run import DEFAULT_CHAINS
+from slr_jax.engine.run import DEFAULT_CHAINS, Precision
 from slr_jax.evaluation.contest import Models, fit_each, fitted_by_all, held_out, labelled, later_cells, specified
 from slr_jax.evaluation.criteria import UNRELIABLE_SHAPE, deviance_criterion, leave_one_out
 from slr_jax.modelling.base import Model
@@ -39,6 +39,8 @@ class _Measured(NamedTuple):
     """All that a comparison keeps of a fit."""
 
     status: tuple[str, ...]
+    alterations: list[str]
+    """What the notes say of each triangle's data."""
     in_sample: Amounts
     """Each cell's term of the L-measure, or NaN."""
     out_of_sample: Amounts
@@ -57,6 +59,7 @@ def compare(
     warmup: int | None = None,
     progress: bool = False,
     checkpoint: str | Path | None = None,
+    precision: Precision = "float64",
 ) -> pd.DataFrame:
     """DIC, leave-one-out and the L-measure, one row a model, over the triangles that every model fitted.
 
@@ -64,7 +67,14 @@ def compare(
     """
     triangles = held_out(triangles, holdout)
     entries = labelled(paper_grid() if models is None else models)
-    run = {"seed": seed, "chains": chains, "draws": draws, "warmup": warmup, "log_likelihood": True}
+    run = {
+        "seed": seed,
+        "chains": chains,
+        "draws": draws,
+        "warmup": warmup,
+        "precision": precision,
+        "log_likelihood": True,
+    }
     measured, seconds = fit_each(triangles, entries, _measured, progress=progress, checkpoint=checkpoint, **run)
 
     common = fitted_by_all(own.status for own in measured.values())
@@ -111,7 +121,8 @@ def _measured(fit: Fit) -> _Measured:
         in_sample = forecast.fitted_variance + BIAS_WEIGHT * (forecast.fitted_mean - triangles.incremental) ** 2
     out_of_sample = variance + BIAS_WEIGHT * (mean - outcomes) ** 2
     likelihood = None if forecast.log_likelihood is None else _pointwise(forecast.log_likelihood)
-    return _Measured(fit.status, in_sample, out_of_sample, likelihood, forecast.deviance_at_mean)
+    alterations = [joined(*(part for part in note.split("; ") if "R-hat" not in part)) for note in forecast.notes]
+    return _Measured(fit.status, alterations, in_sample, out_of_sample, likelihood, forecast.deviance_at_mean)
 
 
 def _pointwise(log_likelihood: Floats) -> _Likelihood:
@@ -147,10 +158,15 @@ def _criteria(measured: Mapping[str, _Measured], common: Mask) -> dict[str, dict
     for label, own in terms.items():
         first, reference = next(iter(terms.items()))
         cells = ~np.isnan(own.mean_deviance)
-        alike = np.array_equal(cells, ~np.isnan(reference.mean_deviance))
+        caution = ""
+        if not np.array_equal(cells, ~np.isnan(reference.mean_deviance)):
+            caution = f"its likelihood covers other cells than {first}'s"
+        elif (np.array(measured[label].alterations) != np.array(measured[first].alterations))[common].any():
+            # A floored cell has a density and a censored one a probability, so their terms differ in kind.
+            caution = f"its notes differ from {first}'s, so it may treat some cells otherwise"
         deviance = own.mean_deviance[cells].sum()
         parameters = deviance - plug_ins[label] if classical else own.parameters[cells].sum()
-        difference = pd.Series((own.elpd - reference.elpd)[cells] if alike else np.nan)
+        difference = pd.Series((own.elpd - reference.elpd)[cells] if not caution else np.nan)
         rows[label] = {
             "cells": cells.sum(),
             "dic": deviance + parameters,
@@ -160,7 +176,7 @@ def _criteria(measured: Mapping[str, _Measured], common: Mask) -> dict[str, dict
             "elpd_difference_se": difference.sem() * cells.sum(),
             "unreliable_cells": (own.pareto_shape[cells] > UNRELIABLE_SHAPE).sum(),
             "note": joined(
-                "" if alike else f"its likelihood covers other cells than {first}'s: do not rank them by it",
+                caution and f"{caution}: do not rank them by DIC or leave-one-out",
                 "" if classical else "DIC plugs in the mean density",
             ),
         }

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -57,6 +59,19 @@ def test_what_cannot_be_compared_is_blank_and_explained():
     assert "mean density" in table.note["first"]
     assert "other cells than first's" in table.note["other cells"]
     assert "no pointwise likelihood" in table.note["draws only"]
+
+
+def test_likelihoods_of_differently_altered_cells_are_not_ranked():
+    class Noting(Flat):
+        note: str
+
+        def forecast(self, triangles, run):
+            return replace(super().forecast(triangles, run), notes=[self.note] * len(triangles))
+
+    notes = ["floored at 2001:4", "R-hat 1.200 and ESS 9; floored at 2001:4", "censored at 2001:4"]
+    table = slr.compare(squares(PAID), [Noting(note=note) for note in notes], **RUN)
+    assert table.elpd_difference.isna().tolist() == [False, False, True]
+    assert table.note.str.contains("do not rank").tolist() == [False, False, True]
 
 
 def test_the_default_is_the_papers_grid_in_its_order():
