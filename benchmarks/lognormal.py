@@ -54,7 +54,7 @@ def jags_draws(triangles: list[Data]) -> Timed[list[np.ndarray]]:
         priors = data.priors
         values = {"x": data.increments[origin, development], "origin": origin + 1, "development": development + 1}
         values |= {"zero": 0 * origin, "jacobian": 0, "c": data.least_shift, "lambda_rate": priors.lambda_rate}
-        values |= {"index_prior": priors.index, "nu_prior": priors.nu}
+        values |= {"index_prior": priors.pareto, "nu_prior": priors.nu}
         values |= {"mu_prior": priors.mu_precision, "effect_prior": priors.effect_precision}
         initial = {"delta": 1.5 * data.least_shift, "alpha_precision": 1, "beta_precision": 1}
         runs.append(run_jags(JAGS_MODEL, values, NODES, warmup=500, iterations=2500, initial=initial, modules=["glm"]))

@@ -20,7 +20,7 @@ def reach(triangles: Triangles, known: Mask, dormant: Mask, kind: str) -> Reach:
     """`known` marks the cells that the model is fitted to, and `kind` is what they are, such as "increment"."""
     live = ~dormant[:, :, None]
     known = known & live
-    seen = (past_cells(triangles) & live).any(axis=1, keepdims=True)
+    seen = (past_cells(triangles) & live).max(axis=1, keepdims=True)
     cells = triangles.future & live & seen
     blind = cells & ~(known.any(axis=1, keepdims=True) & known.any(axis=2, keepdims=True))
     reasons = cell_notes(

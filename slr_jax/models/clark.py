@@ -67,7 +67,7 @@ class Clark(Model):
 
     def forecast(self, triangles: Triangles, run: Run) -> Forecast:
         data = self._data(triangles)
-        unit = data.amount.sum(axis=(1, 2))
+        unit = np.asarray(data.amount).sum(axis=(1, 2))
         tailed = bool(data.ages[0, -1] > 1)
         reserved = np.column_stack([triangles.future[0], np.ones(data.amount.shape[1], bool)])
         predictor = Predictor(run.chains * run.draws, tuple(np.flatnonzero(reserved).tolist()))
@@ -106,16 +106,17 @@ class Clark(Model):
         periods = triangles.periods
         last_age = periods.ages[-1]
         ages = np.array([0, *periods.ages, 12 * self.truncation if self.truncation else last_age]) / last_age
-        return Data(
-            amount=np.where(observed, amount, 0.0),
-            observed=observed.astype(float),
-            start=ages[start],
-            ages=np.tile(ages, (count, 1)),
-            origin_length=np.full(count, periods.origin_months / last_age),
-            exposure=exposure,
-            group=group,
-            weibull=np.full(count, self.curve == "weibull"),
-        )
+        arrays: dict[str, Any] = {
+            "amount": np.where(observed, amount, 0.0),
+            "observed": observed.astype(float),
+            "start": ages[start],
+            "ages": np.tile(ages, (count, 1)),
+            "origin_length": np.full(count, periods.origin_months / last_age),
+            "exposure": exposure,
+            "group": group,
+            "weibull": np.full(count, self.curve == "weibull"),
+        }
+        return Data(**arrays)
 
     def _too_short(self, last_age: float) -> str:
         return f"truncation={self.truncation:g} is before the last age, {last_age:g} years: raise it, or leave it out"

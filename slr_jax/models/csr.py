@@ -52,7 +52,7 @@ class Csr(Model):
         usable = usable_premium(triangles)
         known = triangles.known_cumulative & ~usable.dormant[:, :, None]
         blind = reach(triangles, known, usable.dormant, "cumulative").reasons
-        positive = (triangles.cumulative > 0).any(axis=(1, 2))
+        positive = np.count_nonzero(triangles.cumulative > 0, axis=(1, 2))
         return [
             usable.reasons[row]
             or blind[row]
@@ -94,15 +94,16 @@ class Csr(Model):
         latest = np.take_along_axis(triangles.cumulative, reached.sum(axis=2, keepdims=True) - 1, axis=2)[:, :, 0]
         steps = reached.any(axis=1).sum(axis=1)
         tilt = np.maximum(steps - STEPS_PER_FREEDOM * freedom(known), 0)
-        return Data(
-            y=np.where(reached & ~known, column_means, y),
-            reached=reached.astype(float),
-            gap=reached & ~known,
-            years=(starts - starts[reached[:, :, 0].argmax(axis=1), None]) / 12,
-            premium=premium * reached[:, :, 0],
-            paid=np.where(reached[:, :, 0], latest, 0.0),
-            tilt=tilt * (self.variance_prior == "balanced"),
-        )
+        arrays: dict[str, Any] = {
+            "y": np.where(reached & ~known, column_means, y),
+            "reached": reached.astype(float),
+            "gap": reached & ~known,
+            "years": (starts - starts[reached[:, :, 0].argmax(axis=1), None]) / 12,
+            "premium": premium * reached[:, :, 0],
+            "paid": np.where(reached[:, :, 0], latest, 0.0),
+            "tilt": tilt * (self.variance_prior == "balanced"),
+        }
+        return Data(**arrays)
 
 
 def _typical(triangles: Triangles, premium: Amounts) -> Amounts:

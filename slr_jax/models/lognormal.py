@@ -50,7 +50,7 @@ class LogNormal(Model):
     def screen(self, triangles: Triangles) -> list[str]:
         dormant = _dormant(triangles)
         known = triangles.known_incremental & ~dormant[:, :, None]
-        moving = np.where(known, triangles.incremental, 0).any(axis=(1, 2))
+        moving = np.count_nonzero(np.where(known, triangles.incremental, 0), axis=(1, 2))
         blind = reach(triangles, known, dormant, "increment").reasons
         return [
             blind[row]
@@ -75,7 +75,7 @@ class LogNormal(Model):
             notes=list(map(joined, heavy_tail_notes(draws["future"]), altered)),
             convergence=convergence,
             posterior=labelled_posterior(triangles, {name: (draws[name], *dims) for name, dims in DIMENSIONS.items()}),
-            **fit_slots(triangles, data.design.known > 0, run, cells),
+            **fit_slots(triangles, np.asarray(data.design.known, bool), run, cells),
         )
 
     def _prepared(self, triangles: Triangles) -> tuple[Data, Amounts, list[str]]:
@@ -118,7 +118,7 @@ def _design(known: Mask) -> Design:
     origins, developments = known.any(axis=2), known.any(axis=1)
     first = origins & (origins.cumsum(axis=1) == 1)
     free = developments & (developments.cumsum(axis=1) > 1)
-    return Design(known.astype(float), first.astype(float), free.astype(float))
+    return jax.tree.map(lambda mask: mask.astype(float), Design._make((known, first, free)))
 
 
 def _cells(increments: Amounts, least_shift: float, draws: Draws) -> LogNormalCells:

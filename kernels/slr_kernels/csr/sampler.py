@@ -123,7 +123,8 @@ class CsrSampler:
         log_prior = log_effect_prior(effects, data)
         accepted = uniform(accept_key) < jnp.exp(log_prior - state.log_prior)
         new, old = (moved, effects, log_prior), (point, state.effects, state.log_prior)
-        return State(*jax.tree.map(lambda new, old: jnp.where(accepted, new, old), new, old), tuning)
+        point, effects, log_prior = jax.tree.map(lambda new, old: jnp.where(accepted, new, old), new, old)
+        return State(point, effects, log_prior, tuning)
 
     def retune(self, state: State, data: Data) -> State:
         return state._replace(tuning=state.tuning.retuned())

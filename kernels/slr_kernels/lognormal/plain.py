@@ -11,7 +11,7 @@ def model(data: Data) -> None:
     """For a triangle that knows an increment of its first origin and of every development."""
     origins, developments = data.increments.shape
     priors = data.priors
-    a = numpyro.sample("a", distributions.Gamma(*priors.index))
+    a = numpyro.sample("a", distributions.Gamma(*priors.pareto))
     delta = numpyro.sample("delta", distributions.Pareto(data.least_shift, a))
     nu = numpyro.sample("nu", distributions.Gamma(*priors.nu))
     rate = numpyro.sample("lambda", distributions.Gamma(2.0, priors.lambda_rate))

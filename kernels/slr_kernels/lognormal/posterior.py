@@ -30,7 +30,7 @@ class Gamma(NamedTuple):
 
 
 class Priors(NamedTuple):
-    index: Gamma
+    pareto: Gamma
     """The Pareto index a."""
     nu: Gamma
     lambda_rate: Float[Array, ""] | float
@@ -95,7 +95,7 @@ class Posterior:
         _, y, variances = parameters(position, data)
         priors = data.priors
         prior = (
-            log_shift_prior(position[0], priors.index)
+            log_shift_prior(position[0], priors.pareto)
             + log_noise_prior(variances.noise, priors.nu, priors.lambda_rate)
             + (position[1] - log(variances.noise))
             + log_variance_prior(position[2], priors.mu_precision)

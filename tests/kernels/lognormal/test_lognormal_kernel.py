@@ -86,7 +86,7 @@ def calibration(target, count=640):
     def draw(prior, size=count):
         return rng.gamma(prior.shape, 1 / prior.rate, size)
 
-    delta = 0.5 * np.exp(rng.exponential(1 / draw(PRIORS.index)))
+    delta = 0.5 * np.exp(rng.exponential(1 / draw(PRIORS.pareto)))
     sigma = draw(Gamma(draw(PRIORS.nu), draw(Gamma(2, PRIORS.lambda_rate)))) ** -0.5
     mu = rng.normal(0, draw(PRIORS.mu_precision) ** -0.5)
     alpha = rng.normal(0, draw(PRIORS.effect_precision)[:, None] ** -0.5, (count, 5)) * (1 - DESIGN.first)
@@ -97,8 +97,8 @@ def calibration(target, count=640):
     # Where a cell rules out the smallest shifts, what is left of the prior is of the same family.
     least = np.maximum(0.5, -(paid * KNOWN).min(axis=(1, 2)))
     shared = jax.tree.map(lambda part: np.broadcast_to(part, (count, *np.shape(part))), DATA._replace(unit=np.ones(3)))
-    index = shared.priors.index._replace(rate=PRIORS.index.rate + np.log(least / 0.5))
-    data = shared._replace(increments=paid * KNOWN, least_shift=least, priors=shared.priors._replace(index=index))
+    index = shared.priors.pareto._replace(rate=PRIORS.pareto.rate + np.log(least / 0.5))
+    data = shared._replace(increments=paid * KNOWN, least_shift=least, priors=shared.priors._replace(pareto=index))
     run = Run(chains=1, draws=49, until_converged=False)
     draws = sample(LogNormalSampler(target), data, list(map(str, range(count))), run, Plan(warmup=200, thin=6)).draws
     truths = {"delta": delta, "sigma": sigma, "mu": mu, "alpha": alpha, "beta": beta}
