@@ -64,7 +64,7 @@ def fit(
 def fit_with(triangles: Triangles, model: Model, run: Run) -> Fit:
     known = without_outcomes(triangles)
     model.check(known)
-    paying = np.nan_to_num(known.cumulative).any(axis=(1, 2)) | np.nan_to_num(known.incremental).any(axis=(1, 2))
+    paying = np.count_nonzero((np.abs(known.cumulative) > 0) | (np.abs(known.incremental) > 0), axis=(1, 2)) > 0
     refusals = np.full(len(known), "", dtype=object)
     if paying.any():
         refusals[paying] = list(model.screen(take(known, np.flatnonzero(paying))))

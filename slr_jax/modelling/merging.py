@@ -83,7 +83,8 @@ def _place(name: str, whole: NDArray[Any], part: NDArray[Any], places: dict[str,
 
 
 def _clear_foreign_cells(triangles: Triangles, arrays: dict[str, NDArray[Any]]) -> None:
-    own_cells = triangles.future[:, *future_cells(triangles)]
+    origins, developments = future_cells(triangles)
+    own_cells = triangles.future[:, origins, developments]
     for row in np.flatnonzero(~own_cells.all(axis=1)):
         arrays["future"][row][..., ~own_cells[row]] = 0
 

@@ -83,7 +83,7 @@ def _fit_from(tree: xr.DataTree) -> Fit:
     homes = {name: GROUP_OF_SLOT.get(name, "results") for name in ARRAY_SLOTS}
     filled = {name: home for name, home in homes.items() if home in tree.children and name in tree[home]}
     forecast = from_arrays(
-        {name: tree[home][name].values for name, home in filled.items()},
+        {name: np.asarray(tree[home][name]) for name, home in filled.items()},
         **{name: _strings(results[name]) for name in TEXT_SLOTS},
         posterior=tree.children["posterior"].to_dataset(),
         tables={name: pd.DataFrame(columns) for name, columns in json.loads(tree.attrs["tables"]).items()},

@@ -73,7 +73,7 @@ def move(
         return logs, z, log_prior + _log_likelihood(logs, z, held, lags), smooth_log_density(position).astype(float)
 
     start = stored(coordinates.from_logs(state.logs, geometry.width, lags))
-    size = stored(step_size * (0.3 + 0.7 * uniform(jitter_key, step_size.shape)))
+    size = stored(step_size * (0.1 + 0.9 * uniform(jitter_key, step_size.shape)))
     momentum = stored(normal(momentum_key, start.shape))
     end, kinetic_gain, gradient = _integrate(start, momentum, smooth_log_density, geometry.whitener, size, steps)
 

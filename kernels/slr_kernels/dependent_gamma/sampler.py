@@ -36,8 +36,8 @@ class DependentGammaSampler:
     censoring: bool = True
     """False promises that no cell is censored, and saves that work."""
     keeps_shapes: bool = False
-    steps: int = 8
-    accuracy: float = 0.8
+    steps: int = 14
+    accuracy: float = 0.85
 
     def init(self, key: PRNGKeyArray, pool: Pool) -> Chain:
         state = _starting_state(key, pool, self.lags)
@@ -72,7 +72,7 @@ class DependentGammaSampler:
 
         previous = jnp.moveaxis(chain.geometry.whitener, 2, 0).astype(float)
         whitener = jnp.moveaxis(jax.lax.map(whitener_of, (chain.window, previous)), 0, 2).astype(jnp.float32)
-        sweeps = chain.window.count[0]
+        sweeps = chain.window.length[0]
         geometry = jax.tree.map(
             lambda reshaped, kept: jnp.where(sweeps <= LONGEST_RESHAPING_WINDOW, reshaped, kept),
             _geometry(chain.summed_shape / sweeps, whitener, pool),

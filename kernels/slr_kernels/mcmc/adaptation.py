@@ -37,7 +37,7 @@ class StepSize(NamedTuple):
 class Window(NamedTuple):
     """Running moments of the positions (row 0) and the gradients (row 1) that a warm-up window has visited."""
 
-    count: Float[Array, ""]
+    length: Float[Array, ""]
     mean: Float[Array, "2 dim"]
     scatter: Float[Array, "2 dim dim"]
 
@@ -47,10 +47,10 @@ class Window(NamedTuple):
 
     def learn(self, position: Array, gradient: Array, adapting: Bool[Array, ""]) -> "Window":
         def welford() -> Window:
-            count = self.count + 1
+            count = self.length + 1
             offset = jnp.stack([position, gradient]) - self.mean
             outer = offset[:, :, None] * offset[:, None, :]
-            return Window(count, self.mean + offset / count, self.scatter + outer * (self.count / count))
+            return Window(count, self.mean + offset / count, self.scatter + outer * (self.length / count))
 
         return jax.lax.cond(adapting, welford, lambda: self)
 
@@ -62,7 +62,7 @@ class Window(NamedTuple):
         their diagonals, so directions that the window did not explore keep their old shape.
         """
         identity = jnp.eye(len(previous))
-        shrinkage = jnp.minimum(0.5 * (len(previous) / (self.count + 1)) ** 2 + 1e-4, 1)
+        shrinkage = jnp.minimum(0.5 * (len(previous) / (self.length + 1)) ** 2 + 1e-4, 1)
 
         def shrunk(scatter: Array) -> Array:
             return scatter * (1 - shrinkage * (1 - identity)) + _RIDGE * identity

@@ -19,6 +19,8 @@ class Phase(NamedTuple):
 class Sampler(Protocol):
     """One chain on one unit (a triangle, an insurer or a pool). It is hashable, and its fields are static."""
 
+    def __hash__(self) -> int: ...
+
     def init(self, key: PRNGKeyArray, data: Any) -> Any:
         """A starting state, which holds the tuning too."""
 

@@ -1,8 +1,8 @@
 """Random keys whose bits cost a few multiplications.
 
 JAX's own generators are lowered to loops on a CPU, and then cost more than the arithmetic of a sweep. These keys work
-with all of `jax.random`, BlackJAX and NumPyro. Word n of a key is the SplitMix64 finaliser (Steele, Lea and Flood,
-2014) applied twice, keyed by one 64-bit half each time, so that the streams of two keys never run into each other.
+with `jax.random`, except for its `poisson`. Word n of a key is the SplitMix64 finaliser (Steele, Lea and Flood, 2014)
+applied twice, keyed by one 64-bit half each time, so that the streams of two keys never run into each other.
 They enable 64-bit integers for themselves, so a float32 program can use them.
 """
 

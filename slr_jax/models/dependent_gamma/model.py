@@ -62,7 +62,7 @@ class DependentGamma(Model):
             raise InputError(f"No triangle is long enough: {self._too_short(longest)}.")
 
     def screen(self, triangles: Triangles) -> list[str]:
-        paying = (triangles.incremental > 0).any(axis=(1, 2))
+        paying = (triangles.incremental > 0).sum(axis=(1, 2))
         return [
             self._too_short(developments)
             if self.order * self.season >= developments

@@ -70,11 +70,12 @@ def _intervals(parameter: xr.DataArray) -> pd.DataFrame:
     """A row for each value: its mean, median, HPD interval and diagnostics."""
 
     def statistics(draws: Floats) -> Floats:
+        draws = np.ascontiguousarray(draws)
         flat = draws.reshape(*draws.shape[:-2], -1)
         return np.stack([flat.mean(-1), np.median(flat, -1), *highest_density(flat, HPD_LEVEL), *diagnose(draws)], -1)
 
     draws = parameter.transpose("triangle", ..., "chain", "draw")
-    values = np.array(list(in_parallel(lambda own: statistics(np.ascontiguousarray(own)), draws.values)), float)
+    values = np.stack(list(in_parallel(statistics, list(draws.values)))).astype(float)
     index = pd.MultiIndex.from_product([draws.indexes[dim] for dim in draws.dims[:-2]])
     table = pd.DataFrame(
         values.reshape(len(index), -1), index, ["mean", "median", "hpd_low", "hpd_high", "rhat", "ess"]

@@ -30,14 +30,15 @@ def pool_data(triangles: Triangles, prepared: Prepared, rows: Rows, width: int, 
     shape_prior = np.repeat(hyperprior, [part.shape[1] for part in active], axis=0).T
     rate_prior, (origins, developments) = shape_prior.copy(), prepared.amounts.shape[1:]
     rate_prior[1, origins : origins + developments] *= prepared.typical_beta(rows)
+    cells = future_cells(triangles)
     arrays: dict[str, Any] = {
         **{name: laid_out(getattr(prepared, name)) for name in ("log_x", "known", "censored", "past")},
         "active": laid_out(np.concatenate(active, axis=1)),
         "shape_prior": shape_prior,
         "rate_prior": rate_prior,
-        "future_cells": np.stack(future_cells(triangles)[::-1]),
-        "future": laid_out(prepared.future[:, *future_cells(triangles)]),
-        "unit": laid_out(prepared.unit[:, future_cells(triangles)[0]]),
+        "future_cells": np.stack(cells[::-1]),
+        "future": laid_out(prepared.future[:, cells[0], cells[1]]),
+        "unit": laid_out(prepared.unit[:, cells[0]]),
         "power": np.float64(prepared.power),
     }
     return Pool(**arrays)

@@ -18,7 +18,7 @@ def expected_ultimates(paid: Amounts, premium: Amounts, sparse: Mask, pools: lis
     """
     known, payments = np.isfinite(paid), np.where(paid > 0, paid, 0)
     paying = np.logical_or.accumulate(payments.any(axis=1)[:, ::-1], axis=1)[:, None, ::-1]
-    stray = sparse & ((payments > 0).sum(axis=(1, 2)) < REGULAR_FROM * (known & paying).sum(axis=(1, 2)))
+    stray: Mask = sparse & ((payments > 0).sum(axis=(1, 2)) < REGULAR_FROM * (known & paying).sum(axis=(1, 2)))
     exposure = np.where((premium > 0) & ~stray[:, None], premium, 1.0)
     reached = (known * exposure[:, :, None]).sum(axis=1)
     rates = np.divide(payments.sum(axis=1), reached, out=np.zeros_like(reached), where=reached > 0)

@@ -21,7 +21,7 @@ def test_the_metric_of_a_normal_needs_no_mixing(x64):
     positions = np.random.default_rng(1).normal(size=(200, 2)) * [1, 0.3] + 5
     centred = np.stack([positions, -positions @ precision])
     centred -= centred.mean(axis=1, keepdims=True)
-    window = window._replace(count=200.0, scatter=jnp.asarray(centred.transpose(0, 2, 1) @ centred))
+    window = window._replace(length=200.0, scatter=jnp.asarray(centred.transpose(0, 2, 1) @ centred))
     whitener = window.whitener(jnp.eye(2), jnp.eye(2))
     np.testing.assert_allclose(whitener @ whitener.T, np.linalg.inv(precision), rtol=0.01)
 
