@@ -19,6 +19,8 @@ from scipy import special
 import slr_jax as slr
 from benchmarks.common.measuring import timed, timed_after_compiling, worst
 from slr_jax.engine.run import Run
+from slr_jax.engine.sampling import sample
+from slr_jax.models.tweedie.model import PLAN
 from slr_kernels.tweedie.model import indices
 from slr_kernels.tweedie.standard import StandardLaw
 
@@ -105,8 +107,19 @@ def show(name: str, draws: np.ndarray, seconds: float) -> float:
     return ess / seconds
 
 
+def sampling_alone() -> tuple[np.ndarray, float]:
+    """The paper's posterior with its warm-up, but like the peers' without the profile or the predictions."""
+    sampler, data = PAPER._problem(PAPER._book(PENN, Run()), np.arange(1), Run())
+    run = timed_after_compiling(
+        lambda: sample(sampler, data, ["penn"], Run(until_converged=False), PLAN).draws,
+        lambda: sample(sampler, data, ["penn"], Run(draws=4, warmup=50, until_converged=False), PLAN),
+    )
+    own = run.result["own"][0, ..., 1:-1]
+    return np.concatenate([own.reshape(*own.shape[:2], -1), run.result["shared"][0]], axis=-1).astype(float), run.cpu
+
+
 def speed() -> None:
-    rates = {}
+    rates = {"SLR, sampling alone": show("SLR, sampling alone", *sampling_alone())}
     for name, model in {"SLR, preset=paper": PAPER, "SLR, joint": slr.Tweedie(power=POWER)}.items():
         run = timed_after_compiling(
             lambda model=model: slr.fit(PENN, model, draws=1000),
