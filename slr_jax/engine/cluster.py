@@ -107,4 +107,6 @@ def joined_cluster() -> Cluster | None:
 
     if state.num_processes == 1:
         return None
+    # Starting the back end waits for every process, so it must come before any of them can fail.
+    sys.modules["jax"].local_devices()
     return Cluster(state.client, state.process_id, state.num_processes, next(_fits))
