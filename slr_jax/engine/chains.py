@@ -46,7 +46,7 @@ def programs(sampler: loop.Sampler) -> Programs:
 
 def warmup_windows(sweeps: int) -> list[int]:
     """Windows that double in length, each but the last ending in a retuning; the last settles the step sizes."""
-    last, windows, length = sweeps // 5, [], 15
+    last, windows, length = sweeps // 5, list[int](), 15
     while sweeps - last - sum(windows) >= 3 * length:
         windows.append(length)
         length = length * 2 if len(windows) > 1 else length

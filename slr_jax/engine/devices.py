@@ -66,8 +66,8 @@ class Program:
     """A jitted function that several threads may call at once."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        options = {"cpu": CPU_OPTIONS, "gpu": GPU_OPTIONS}.get(jax.default_backend())
-        self.jitted = jax.jit(function, compiler_options=options)  # type: ignore[arg-type]
+        options: Any = {"cpu": CPU_OPTIONS, "gpu": GPU_OPTIONS}.get(jax.default_backend())
+        self.jitted = jax.jit(function, compiler_options=options)
         self._builds: dict[Any, Build] = {}
         self._building = threading.Lock()
 

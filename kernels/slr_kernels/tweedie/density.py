@@ -117,7 +117,7 @@ def _stable_integral(log_depth: Array, alpha: Array) -> Array:
 def log_zolotarev(u: Array, alpha: ArrayLike) -> Array:
     """ln B(u), where B = sinc(α u)^α sinc((1 − α) u)^(1−α) / sinc(u) rises from 1 at u = 0 to infinity at π."""
 
-    def log_sinc(angle: Array) -> Array:
+    def log_sinc(angle: ArrayLike) -> Array:
         return log(jnp.sin(angle) / angle)
 
     return alpha * log_sinc(alpha * u) + (1 - alpha) * log_sinc((1 - alpha) * u) - log_sinc(u)

@@ -17,7 +17,7 @@ def expected_ultimates(paid: Amounts, premium: Amounts, sparse: Mask, pools: lis
     that. A few stray payments say nothing of a loss ratio or a pattern, so they are only shared among the origins.
     """
     known, payments = np.isfinite(paid), np.where(paid > 0, paid, 0)
-    paying = np.logical_or.accumulate(payments.any(axis=1)[:, ::-1], axis=1)[:, None, ::-1]
+    paying = np.logical_or.accumulate(payments.sum(axis=1)[:, ::-1] > 0, axis=1)[:, None, ::-1]
     stray: Mask = sparse & ((payments > 0).sum(axis=(1, 2)) < REGULAR_FROM * (known & paying).sum(axis=(1, 2)))
     exposure = np.where((premium > 0) & ~stray[:, None], premium, 1.0)
     reached = (known * exposure[:, :, None]).sum(axis=1)

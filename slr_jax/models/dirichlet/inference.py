@@ -61,10 +61,8 @@ def prepared(triangles: Triangles, premium: Amounts, run: Run) -> Prepared:
 def posterior_data(batch: Prepared, constrained: bool, flat: bool, unpaid: Amounts, width: float) -> posterior.Data:
     """`unpaid` is the middle of each origin's band as a loss ratio, or 0."""
     count, largest_paid = len(unpaid), batch.book.paid.max(axis=1)
-    prior = posterior.Prior(
-        np.full(count, constrained), np.full(count, flat), largest_paid, unpaid, np.full(count, width)
-    )  # type: ignore[arg-type]
-    return posterior.Data(batch.blocks, batch.evidence, batch.book, prior, batch.start)
+    prior: Any = (np.full(count, constrained), np.full(count, flat), largest_paid, unpaid, np.full(count, width))
+    return posterior.Data(batch.blocks, batch.evidence, batch.book, posterior.Prior(*prior), batch.start)
 
 
 def by_sampling(batch: Prepared, data: posterior.Data, banded: bool, run: Run) -> Inference:
@@ -78,9 +76,8 @@ def by_sampling(batch: Prepared, data: posterior.Data, banded: bool, run: Run) -
 def by_likelihood(batch: Prepared, constrained: bool, run: Run) -> Inference:
     count = run.chains * run.draws
     kernel = bootstrap.Bootstrap(batch.cells, REPLICATES, count)
-    data = bootstrap.Data(
-        batch.blocks, batch.evidence, batch.book, batch.start, np.full(len(batch.labels), constrained)
-    )  # type: ignore[arg-type]
+    constraints: Any = np.full(len(batch.labels), constrained)
+    data = bootstrap.Data(batch.blocks, batch.evidence, batch.book, batch.start, constraints)
     estimate, sound, unsettled, replicates, future = each(kernel, data, batch.labels, run, width=1)
     behind_draws = np.arange(count).reshape(run.chains, run.draws) % REPLICATES
     return Inference(

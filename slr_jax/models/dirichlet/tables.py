@@ -22,7 +22,7 @@ def described(triangles: Triangles, batch: Prepared, result: Inference) -> dict[
         if result.unsupported and result.unsupported[row]:
             continue
         estimates, book = _flat(result.estimates, row), Book(*(values[row] for values in batch.book))
-        mean[row], variance[row] = fitted_moments(estimates, book.premium)
+        mean[row], variance[row] = fitted_moments(estimates, np.asarray(book.premium))
         by_development = development_columns(estimates.a, _flat(result.draws, row).a)
         reached = (~triangles.future[row]).sum(axis=1) - 1
         by_origin = {name: values[reached] for name, values in by_development.items()}

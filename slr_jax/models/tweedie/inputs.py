@@ -1,6 +1,6 @@
 """The cells and arrays that the sampler takes."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -17,7 +17,7 @@ _VECTOR_WIDTH = 8
 
 def shock_groups(periods: Periods, shock: Shock) -> tuple[Rows, list[int] | list[str]]:
     """Each (origin, development) cell's factor on δ, and the factors' labels, of which a constant δ has none."""
-    origins, developments = np.indices(periods.cell_ends.shape)
+    origins, developments = np.meshgrid(*map(np.arange, periods.cell_ends.shape), indexing="ij")
     ends, calendar = np.unique(periods.cell_ends, return_inverse=True)
     groups: dict[str, tuple[Rows, list[int] | list[str]]] = {
         "origin": (origins, periods.origin_labels),
@@ -35,7 +35,8 @@ def layout_of(triangles: Triangles, shock: Shock) -> Layout:
         return tuple(Place(i, j, int(groups[i, j])) for i, j in np.argwhere(cells.any(axis=0)).tolist())
 
     past = places(past_cells(triangles))
-    return Layout(*groups.shape, len(labels), past + past[:1] * (-len(past) % _VECTOR_WIDTH), places(triangles.future))
+    padded = past + past[:1] * (-len(past) % _VECTOR_WIDTH)
+    return Layout(groups.shape[0], groups.shape[1], len(labels), padded, places(triangles.future))
 
 
 def insurer_data(
@@ -53,18 +54,19 @@ def insurer_data(
     past, future = indices(layout.past)[:2], indices(layout.future)[:2]
     padding = (past == past[:, :1]).all(axis=0) & (np.arange(past.shape[1]) > 0)
     telling = (own.lifted > 0).sum(axis=1) > 1
-    return Insurer(
-        ratios=own.ratios[:, *past],
-        known=own.known[:, *past] & ~padding,
-        exposure=own.exposure[:, future[0]] * own.reserved[:, *future],
-        least_shift=shift,
-        power=np.float64(power),
-        expansion=None,
-        own_prior=priors.flat_where(unused, start.own, 0, own_prior),
-        shared_prior=shared_prior,
-        pooled=(own.known | own.reserved).any(axis=2) & (width is None),
-        column_means=np.where(
+    arrays: dict[str, Any] = {
+        "ratios": own.ratios[:, *past],
+        "known": own.known[:, *past] & ~padding,
+        "exposure": own.exposure[:, future[0]] * own.reserved[:, *future],
+        "least_shift": shift,
+        "power": np.float64(power),
+        "expansion": None,
+        "own_prior": priors.flat_where(unused, start.own, 0, own_prior),
+        "shared_prior": shared_prior,
+        "pooled": (own.known | own.reserved).any(axis=2) & (width is None),
+        "column_means": np.where(
             telling | ((shift > 0) & own.known.any(axis=1)), priors.column_means(own.ratios, own), np.nan
         ),
-        start=start,
-    )
+        "start": start,
+    }
+    return Insurer(**arrays)

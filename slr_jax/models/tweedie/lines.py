@@ -32,7 +32,7 @@ class Lines(NamedTuple):
     notes: NDArray[np.str_]
 
     def at(self, rows: Rows | int) -> "Lines":
-        return Lines(*(values[rows] for values in self))
+        return Lines(*(values[rows] for values in self))  # type: ignore[arg-type]
 
     @property
     def lifted(self) -> Amounts:
@@ -49,9 +49,9 @@ def lines_of(triangles: Triangles) -> Lines:
     ratios = np.where(known, triangles.incremental, 0.0) / np.where(live, premium[:, :, None], 1.0)
     unit = np.abs(ratios).sum(axis=(1, 2)) / np.maximum(known.sum(axis=(1, 2)), 1)
     ratios /= np.where(unit > 0, unit, 1.0)[:, None, None]
-    reached = np.logical_or.accumulate(known.any(axis=1)[:, ::-1], axis=1)[:, ::-1]
+    reached = np.logical_or.accumulate(known.sum(axis=1)[:, ::-1] > 0, axis=1)[:, ::-1]
     reserved = triangles.future & live & reached[:, None, :]
-    cut_short = (triangles.future & live & ~reserved).any(axis=(1, 2))
+    cut_short = (triangles.future & live & ~reserved).sum(axis=(1, 2))
     notes = [
         joined(
             usable.notes[row] if priced[row] else "no premium, so fitted to amounts",

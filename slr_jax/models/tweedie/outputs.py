@@ -23,7 +23,7 @@ def by_triangle(draws: NDArray[Any]) -> NDArray[Any]:
 def named_parameters(layout: Layout, draws: Parameters, data: Insurer) -> dict[str, Floats]:
     """Draws by (triangle, chain, draw, ...), in each line's own unit and with η₁ = 1. A lone line has no δ."""
     lines = draws.own.shape[3]
-    own, shared = np.exp(by_triangle(draws.own)), np.exp(draws.shared).repeat(lines, axis=0)
+    own, shared = np.exp(by_triangle(np.asarray(draws.own))), np.exp(draws.shared).repeat(lines, axis=0)
     eta = own[layout.origin]
     return {
         "eta": eta / eta[..., :1],

@@ -1,7 +1,7 @@
 """The power by profile likelihood, for each line and for each insurer's lines together."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -52,7 +52,7 @@ def profile(lines: Lines, insurers: Sequence[Rows], common_dispersion: bool, run
     freedom = residual_freedom(lines)
     glm, own, together = _curves(lines, freedom, insurers, BELOW_TWO, common_dispersion, run)
     telling = (freedom >= LEAST_FREEDOM) & (np.min(glm.deviance, axis=1) > LEAST_DISPERSION * freedom)
-    positive = ((lines.ratios > 0) | ~lines.known).all(axis=(1, 2))
+    positive = np.asarray(((lines.ratios > 0) | ~lines.known).all(axis=(1, 2)))
     beyond = np.full((2, len(freedom), len(ABOVE_TWO)), -np.inf)
     for rows in insurers:
         curves = np.vstack([own[rows[telling[rows]]], together[rows].sum(axis=0, where=telling[rows, None])])
@@ -81,8 +81,8 @@ def _curves(
     """The GLMs, each line's own profile, and its share of its insurer's."""
 
     def fitted(dispersions: Amounts) -> Glm:
-        data = Line(lines.lifted, lines.known, np.broadcast_to(powers, dispersions.shape), dispersions, at_least_one)
-        return each(Profile(family_of(powers[0])), data, [""] * len(freedom), run, width=1)
+        parts: Any = (lines.lifted, lines.known, np.broadcast_to(powers, dispersions.shape), dispersions, at_least_one)
+        return each(Profile(family_of(powers[0])), Line(*parts), [""] * len(freedom), run, width=1)
 
     at_least_one = np.maximum(freedom, 1)
     glm = fitted(np.full((len(freedom), len(powers)), np.nan))
