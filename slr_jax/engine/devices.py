@@ -4,9 +4,8 @@ import hashlib
 import itertools
 import re
 import threading
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, NamedTuple, TypeVar
 
@@ -132,11 +131,7 @@ def in_parallel(
 
     pool = ThreadPoolExecutor(workers(), "slr", claim_device)
     try:
-        pending = deque(pool.submit(run, task) for task in tasks)
-        while pending:
-            # A wait with no end can sleep through a Ctrl-C that arrives just as it begins.
-            if wait([pending[0]], timeout=0.2).done:
-                yield pending.popleft().result()
+        yield from pool.map(run, tasks)
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
 
