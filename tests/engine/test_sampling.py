@@ -110,9 +110,12 @@ def test_ctrl_c_returns_at_once_and_the_work_is_dropped():
     interrupted = threading.Event()
 
     def press(number):
-        if number == 1:
-            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
-        interrupted.wait(60)
+        # Python drops a Ctrl-C that lands in JAX's garbage-collection callback, so press again as a user would.
+        for _ in range(10):
+            if number == 1:
+                signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+            if interrupted.wait(3):
+                return
 
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     with watching(press) as calls:

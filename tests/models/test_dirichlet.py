@@ -55,6 +55,7 @@ def check_estimates(triangles, a0, log_likelihood, factors, constrained_a0):
     assert bound["estimates"][["a0", "b"]].round(1).values.tolist() == [[constrained_a0] * 2]
 
 
+@pytest.mark.validate
 def test_maximum_likelihood_on_all_origins():
     factors = [1.7754, 1.2692, 1.1609, 1.0907, 1.0568, 1.0366, 1.0253, 1.0158, 1.0107]
     check_estimates(SLIDES, 1143.7, 550.1826, factors, 1071.3)

@@ -17,7 +17,7 @@ from slr_kernels.mcmc.loop import Phase
 from slr_kernels.numerics import keys
 from tests.kernels.dependent_gamma.plain import draw_world, reached_from
 
-pytestmark = pytest.mark.usefixtures("x64")
+pytestmark = [pytest.mark.usefixtures("x64"), pytest.mark.validate]
 DEVELOPMENTS, ORIGINS, TRIANGLES, SWEEPS = 6, 3, 16, 10
 LIMIT = 4.5
 
@@ -66,27 +66,18 @@ def drift(lags, worlds):
     return np.abs(change.mean(axis=0) / change.std(axis=0)).max() * worlds**0.5, remembered
 
 
-@pytest.mark.parametrize(
-    ("lags", "worlds"),
-    [
-        (Lags(1), 400),
-        *(pytest.param(lags, 3000, marks=pytest.mark.validate) for lags in (Lags(0), Lags(1), Lags(2), Lags(1, 4))),
-    ],
-    ids=str,
-)
-def test_sweeps_keep_the_joint_distribution(lags, worlds):
-    score, remembered = drift(lags, worlds)
+@pytest.mark.parametrize("lags", [Lags(0), Lags(1), Lags(2), Lags(1, 4)], ids=str)
+def test_sweeps_keep_the_joint_distribution(lags):
+    score, remembered = drift(lags, 3000)
     assert score < LIMIT
     assert remembered < 0.8, "a sampler that stood still would pass too"
 
 
-@pytest.mark.validate
 def test_it_fails_when_a_conditional_forgets_the_later_cells(monkeypatch):
     monkeypatch.setattr(Lags, "leading_sum", lambda self, values: values)
     assert drift(Lags(1), 400)[0] > LIMIT
 
 
-@pytest.mark.validate
 def test_it_fails_when_the_hyper_rate_forgets_its_prior(monkeypatch):
     whole = conditionals.hyper_rate_conditional
 
@@ -98,7 +89,6 @@ def test_it_fails_when_the_hyper_rate_forgets_its_prior(monkeypatch):
     assert drift(Lags(1), 400)[0] > LIMIT
 
 
-@pytest.mark.validate
 def test_it_fails_when_the_joint_move_drops_its_rounding_correction(monkeypatch):
     monkeypatch.setattr(scores, "log_mass", lambda z, root: jnp.zeros_like(z))
     assert drift(Lags(1), 400)[0] > LIMIT

@@ -108,6 +108,7 @@ def largest_z(before, after, y):
     return np.abs(change.mean(axis=0) / change.std(axis=0)).max() * np.sqrt(REPLICATES)
 
 
+@pytest.mark.validate
 def test_sweeps_keep_the_joint_distribution_and_move(joint_draws, sweeps):
     before, y = joint_draws
     after = sweeps(before, y, regression(y[0]))
@@ -116,6 +117,7 @@ def test_sweeps_keep_the_joint_distribution_and_move(joint_draws, sweeps):
     assert np.corrcoef(before.effects.calendar[:, 0], after.effects.calendar[:, 0])[0, 1] < 0.3
 
 
+@pytest.mark.validate
 def test_the_check_catches_a_wrong_prior(joint_draws, sweeps):
     before, y = joint_draws
     assert largest_z(before, sweeps(before, y, regression(y[0], EQUATION._replace(drift_per_noise=2.0))), y) > LIMIT

@@ -120,9 +120,8 @@ def drift(program, power, groups=0):
     return np.abs(scores).max(), (after.shared[:, 0] != truth.shared[:, 0]).mean()
 
 
-@pytest.mark.parametrize(
-    ("power", "groups"), [(1.3, 0), (1.7, 0), pytest.param(3, 3, marks=validate), pytest.param(0, 0, marks=validate)]
-)
+@validate
+@pytest.mark.parametrize(("power", "groups"), [(1.3, 0), (1.7, 0), (3, 3), (0, 0)])
 def test_sweeps_keep_the_joint_law(power, groups):
     largest, moved = drift(compiled_chains(family_of(power), groups), power, groups)
     assert largest < 4
