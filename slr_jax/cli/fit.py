@@ -88,7 +88,8 @@ def _closing_line(result: "Fit") -> str:
     counts = ", ".join(f"{count} {status}" for status, count in Counter(result.status).most_common())
     line, convergence = f"{result.settings['model']}: {counts}.", result._forecast.convergence
     if convergence is not None and result.settings["until_converged"]:
-        stop = "reached its cap" if convergence.capped.any() else "met its targets for R-hat and ESS"
+        share = " for nearly all of each pool" if "not_converged" in result.status else ""
+        stop = "reached its cap" if convergence.capped.any() else f"met its targets for R-hat and ESS{share}"
         line += f" Sampling {stop} after at most {convergence.sweeps.max():,} sweeps a chain."
     if result._forecast.tail is None:
         line += " There is no tail: reserves stop at the last development period."
