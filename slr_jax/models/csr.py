@@ -15,7 +15,7 @@ from slr_jax.modelling.lognormal_cells import LogNormalCells, fit_slots
 from slr_jax.modelling.premium import require_premium, usable_premium
 from slr_jax.results.forecast import Forecast, labelled_posterior
 from slr_jax.results.notes import cell_notes, joined
-from slr_jax.triangles.container import Amounts, Mask, Triangles
+from slr_jax.triangles.container import Amounts, Mask, Triangles, up_to_last
 from slr_kernels.csr.sampler import CsrSampler, Data
 
 PLAN = Plan(warmup=200, width=32)
@@ -87,7 +87,7 @@ class Csr(Model):
         )
 
     def _data(self, triangles: Triangles, cumulative: Amounts, known: Mask, premium: Amounts) -> Data:
-        reached = np.logical_or.accumulate(known[:, :, ::-1], axis=2)[:, :, ::-1]
+        reached = up_to_last(known)
         y = np.log(np.where(known, cumulative, 1.0) / np.where(known, premium[:, :, None], 1.0))
         column_means = y.sum(axis=1, keepdims=True) / np.maximum(known.sum(axis=1, keepdims=True), 1)
         starts = np.asarray(triangles.periods.origin_starts)

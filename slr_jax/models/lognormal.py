@@ -16,7 +16,7 @@ from slr_jax.modelling.lognormal_cells import LogNormalCells, fit_slots
 from slr_jax.modelling.premium import usable_premium
 from slr_jax.results.forecast import Forecast, labelled_posterior
 from slr_jax.results.notes import joined
-from slr_jax.triangles.container import Amounts, Mask, Triangles
+from slr_jax.triangles.container import Amounts, Mask, Triangles, own_origins
 from slr_kernels.lognormal.marginal import Design
 from slr_kernels.lognormal.posterior import Data, Gamma, LogNormalSampler, Posterior, Priors
 
@@ -110,8 +110,7 @@ class LogNormal(Model):
 
 def _dormant(triangles: Triangles) -> Mask:
     """Origins with no business. This model needs no premium, and where none is stated a row of zeros is data."""
-    present = (triangles.known_incremental | triangles.known_cumulative).any(axis=2)
-    return usable_premium(triangles).dormant & ~(present & np.isnan(triangles.premium))
+    return usable_premium(triangles).dormant & ~(own_origins(triangles) & np.isnan(triangles.premium))
 
 
 def _design(known: Mask) -> Design:

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from slr_jax.errors import InputError
 from slr_jax.reading.options import say
-from slr_jax.triangles.container import Amounts, Mask
+from slr_jax.triangles.container import Amounts, Mask, last_true
 from slr_jax.triangles.periods import Periods
 
 WORDS = {True: "cumulative", False: "incremental"}
@@ -76,7 +76,7 @@ def filling(paid: Amounts, idle: Mask, periods: Periods, valuation: int | None) 
     """
     known, ends = ~np.isnan(paid), periods.cell_ends
     origins = known.max(axis=2)
-    oldest, newest, last = origins.argmax(axis=1), _last_true(origins), _last_true(known.max(axis=1))
+    oldest, newest, last = origins.argmax(axis=1), last_true(origins), last_true(known.max(axis=1))
     squared = known[np.arange(len(paid)), newest, last]
     moved = np.where(known & ~idle, ends, ends[newest, :1, None]).max(axis=(1, 2))
     # Triangles that end on one origin share a valuation, even if some of them have had a quiet year.
@@ -91,14 +91,10 @@ def filling(paid: Amounts, idle: Mask, periods: Periods, valuation: int | None) 
 
 def last_known(values: Amounts) -> Amounts:
     """Along the last axis; NaN if there is none."""
-    return np.take_along_axis(values, _last_true(~np.isnan(values))[..., None], axis=-1)[..., 0]
+    return np.take_along_axis(values, last_true(~np.isnan(values))[..., None], axis=-1)[..., 0]
 
 
 def _mature(values: Amounts) -> Mask:
     """The origins with more than half as many cells as their triangle's longest, and at least two."""
     cells = (~np.isnan(values)).sum(axis=2)
     return (cells >= 2) & (2 * cells > cells.max(axis=1, keepdims=True))
-
-
-def _last_true(mask: Mask) -> NDArray[np.intp]:
-    return mask.shape[-1] - 1 - mask[..., ::-1].argmax(axis=-1)

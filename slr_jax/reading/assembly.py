@@ -13,7 +13,7 @@ from slr_jax.reading.headings import is_total, says_cumulative
 from slr_jax.reading.labels import Labelling, label_rows
 from slr_jax.reading.options import Options, say
 from slr_jax.reading.records import Records
-from slr_jax.triangles.container import Amounts, Mask, Triangles, cropped, from_cells, noted, take
+from slr_jax.triangles.container import Amounts, Mask, Triangles, cropped, from_cells, held_cells, noted, take
 from slr_jax.triangles.limits import check_size
 from slr_jax.triangles.periods import valuation_label
 
@@ -258,7 +258,7 @@ def _premium(rows: _Rows, options: Options) -> tuple[Amounts | None, list[str]]:
 def _refuse_ragged(triangles: Triangles, rows: _Rows) -> None:
     """A stray cell past the last diagonal would move the valuation, and turn a year of reserves into gaps."""
     periods = triangles.periods
-    known = triangles.known_cumulative[0] | triangles.known_incremental[0]
+    known = held_cells(triangles)[0]
     last = np.where(known, periods.cell_ends, 0).max(axis=1)
     short = known.any(axis=1) & (last < triangles.valuation[0]) & ~known[:, known.any(axis=0)][:, -1]
     leading = last == triangles.valuation[0]
@@ -275,7 +275,7 @@ def _refuse_ragged(triangles: Triangles, rows: _Rows) -> None:
 
 
 def _without_empty(triangles: Triangles, place: str) -> Triangles:
-    empty = ~(triangles.known_cumulative | triangles.known_incremental).any(axis=(1, 2))
+    empty = ~held_cells(triangles).any(axis=(1, 2))
     if empty.any():
         say(place, f"left out {', '.join(np.array(triangles.labels)[empty])}, with no paid amount.")
     return cropped(take(triangles, np.flatnonzero(~empty)) if empty.any() else triangles)

@@ -10,7 +10,7 @@ from slr_jax.reading.headings import role_of, same_name
 from slr_jax.reading.labels import named, tidied
 from slr_jax.reading.options import Options, say
 from slr_jax.reading.records import missing_paid_error, rivals_error
-from slr_jax.triangles.container import Amounts, Mask, Triangles, cropped, from_cells
+from slr_jax.triangles.container import Amounts, Mask, Triangles, cropped, from_cells, up_to_last
 from slr_jax.triangles.limits import check_size
 from slr_jax.triangles.periods import Periods
 
@@ -96,8 +96,7 @@ def _with_zeros(cells: Amounts, past: Mask, periods: Periods, cumulative: bool) 
     empty = np.isnan(cells) & past
     if cumulative:
         held = ~np.isnan(cells)
-        before, after = np.logical_or.accumulate(held, axis=2), np.logical_or.accumulate(held[..., ::-1], axis=2)
-        empty &= ~(before & after[..., ::-1])
+        empty &= ~(np.logical_or.accumulate(held, axis=2) & up_to_last(held))
         first_record = periods.cell_ends[held.any(axis=0)].min(initial=np.iinfo(np.int64).max)
         if held.any() and first_record > periods.cell_ends.min() + periods.origin_months:
             empty &= periods.cell_ends >= first_record

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from slr_jax.triangles.container import Mask, Triangles, noted, own_origins, past_cells
+from slr_jax.triangles.container import Mask, Triangles, held_cells, noted, own_origins, past_cells, up_to_last
 from slr_jax.triangles.periods import period_labels, valuation_label
 
 SHOWN = 3
@@ -12,9 +12,8 @@ SHOWN = 3
 
 def with_oddities(triangles: Triangles) -> Triangles:
     """The triangles with notes on whatever may mean that the source is incomplete or was misread."""
-    known = triangles.known_cumulative | triangles.known_incremental
-    gaps, cumulative = past_cells(triangles) & ~known, triangles.cumulative
-    uncounted = (gaps & ~np.logical_or.accumulate(triangles.known_cumulative[..., ::-1], axis=2)[..., ::-1]).any((1, 2))
+    gaps, cumulative = past_cells(triangles) & ~held_cells(triangles), triangles.cumulative
+    uncounted = (gaps & ~up_to_last(triangles.known_cumulative)).any(axis=(1, 2))
     vanished = np.zeros_like(gaps)
     vanished[..., 1:] = (cumulative[..., 1:] == 0) & (np.abs(cumulative[..., :-1]) > 0)
     beside = ~np.isnan(triangles.reported + cumulative)

@@ -9,7 +9,7 @@ from slr_jax.risk.basis import Basis, discount_factors
 from slr_jax.risk.estimators import quantiles
 from slr_jax.risk.payments import Payments, payments_of
 from slr_jax.risk.rows import Figures, Row, checked_by, ratio, reserve_figures, rows, table
-from slr_jax.triangles.container import Amounts
+from slr_jax.triangles.container import Amounts, last_true
 
 
 def ultimates(
@@ -69,4 +69,4 @@ def _latest_reported(payments: Payments) -> Amounts:
     """Reported losses at the cell that gives each origin's paid to date. An older figure would misstate the case."""
     triangles, own = payments.fit.triangles, (payments.index, payments.origins)
     paid = triangles.known_cumulative[own] | triangles.known_incremental[own]
-    return triangles.reported[*own, paid.shape[1] - 1 - paid[:, ::-1].argmax(axis=1)]
+    return triangles.reported[*own, last_true(paid)]

@@ -93,9 +93,7 @@ class Triangles:
     @cached_property
     def _extent(self) -> Mask:
         """Each triangle's own rectangle: its origins that hold a cell, to its last development that holds one."""
-        known = self.known_cumulative | self.known_incremental
-        reached = np.logical_or.accumulate(known.max(axis=1)[:, ::-1], axis=1)[:, ::-1]
-        return own_origins(self)[:, :, None] & reached[:, None, :]
+        return own_origins(self)[:, :, None] & up_to_last(held_cells(self).max(axis=1))[:, None, :]
 
     def select(self, labels: str | Sequence[str]) -> "Triangles":
         """The triangles with these labels, in this order."""
@@ -184,16 +182,31 @@ def take(triangles: Triangles, positions: ArrayLike) -> Triangles:
     return Triangles(periods=triangles.periods, **taken)  # type: ignore[arg-type]
 
 
+def up_to_last(cells: Mask) -> Mask:
+    """True along the last axis as far as its last true cell: "at this or a later development"."""
+    return np.logical_or.accumulate(cells[..., ::-1], axis=-1)[..., ::-1]
+
+
+def last_true(cells: Mask) -> NDArray[np.intp]:
+    """The position of the last true cell along the last axis, or the end of the axis if there is none."""
+    return cells.shape[-1] - 1 - cells[..., ::-1].argmax(axis=-1)
+
+
+def held_cells(triangles: Triangles) -> Mask:
+    """The cells whose cumulative or increment is known."""
+    return triangles.known_cumulative | triangles.known_incremental
+
+
 def own_origins(triangles: Triangles) -> Mask:
     """By (triangle, origin): the origins that hold a cell."""
-    return (triangles.known_cumulative | triangles.known_incremental).max(axis=2)
+    return held_cells(triangles).max(axis=2)
 
 
 def spans(triangles: Triangles) -> NDArray[np.int64]:
     """For each triangle: its first origin, one past its last origin, and its number of developments."""
     origins = own_origins(triangles)
     first = origins.argmax(axis=1)
-    end = np.where(origins.any(axis=1), origins.shape[1] - origins[:, ::-1].argmax(axis=1), first + 1)
+    end = np.where(origins.any(axis=1), last_true(origins) + 1, first + 1)
     return np.stack([first, end, np.maximum(triangles._extent.any(axis=1).sum(axis=1), 1)], axis=1)
 
 

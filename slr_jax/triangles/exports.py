@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from slr_jax.errors import InputError
-from slr_jax.triangles.container import Triangles
+from slr_jax.triangles.container import Triangles, held_cells
 from slr_jax.triangles.periods import valuation_label
 
 
 def to_frame(triangles: Triangles) -> pd.DataFrame:
-    cells = triangle, origin, development = np.nonzero(triangles.known_cumulative | triangles.known_incremental)
+    cells = triangle, origin, development = np.nonzero(held_cells(triangles))
     return pd.DataFrame(
         {
             "triangle": np.array(triangles.labels, dtype=object)[triangle],

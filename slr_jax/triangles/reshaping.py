@@ -15,6 +15,7 @@ from slr_jax.triangles.container import (
     Mask,
     Triangles,
     cropped,
+    held_cells,
     noted,
     own_origins,
     past_cells,
@@ -32,7 +33,7 @@ def cut_back(triangles: Triangles, instants: ArrayLike) -> Triangles:
     ends = triangles.periods.cell_ends
     limits = np.minimum(triangles.valuation, instants)
     past = ends <= limits[:, None, None]
-    if not (past & (triangles.known_cumulative | triangles.known_incremental)).any():
+    if not (past & held_cells(triangles)).any():
         raise InputError(
             f"No cell is known by {valuation_label(int(limits.max()))}: the first is valued "
             f"{valuation_label(int(ends.min()))}. Choose a later valuation, or hold out fewer diagonals."

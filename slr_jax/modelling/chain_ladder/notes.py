@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from slr_jax.results.notes import cell_notes, joined
-from slr_jax.triangles.container import Triangles, past_cells
+from slr_jax.triangles.container import Triangles, held_cells, past_cells
 from slr_kernels.chain_ladder.development import Runoff
 
 NO_FREEDOM = "too few payments to estimate a variance: add origins, or use a model that pools triangles, such as auto"
@@ -29,7 +29,7 @@ def listed(text: str, chosen: Any, labels: Sequence[Any]) -> list[str]:
 
 def factor_notes(triangles: Triangles, runoff: Runoff, defined: Any) -> list[str]:
     """The factors that a reserve needs and the data do not give, the links left out, and the gaps that were bridged."""
-    unknown = past_cells(triangles) & ~triangles.known_cumulative & ~triangles.known_incremental
+    unknown = past_cells(triangles) & ~held_cells(triangles)
     lacking = (runoff.ahead.any(axis=1) & ~defined)[:, 1:]
     negative = (triangles.cumulative < 0) & np.roll(runoff.observed & ~runoff.linked, -1, axis=2)
     negative[..., -1] = False

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from slr_jax.engine.batching import Kernel, each
 from slr_jax.engine.run import Run
-from slr_jax.triangles.container import Amounts, Mask, Triangles, past_cells
+from slr_jax.triangles.container import Amounts, Triangles, held_cells, past_cells, up_to_last
 from slr_kernels.chain_ladder.cells import Cells
 from slr_kernels.chain_ladder.development import CANCELLATION, Runoff
 
@@ -17,7 +17,7 @@ MOST_TRIANGLES_A_CALL = 200
 
 def runoff_of(triangles: Triangles) -> Runoff:
     """The batch as NumPy arrays with a leading triangle axis."""
-    observed, known = triangles.known_incremental, triangles.known_incremental | triangles.known_cumulative
+    observed = triangles.known_incremental
     incremental = np.where(observed, triangles.incremental, 0.0)
     opening = _openings(triangles)
     rounding = CANCELLATION * np.abs(incremental).sum(axis=2)
@@ -29,8 +29,8 @@ def runoff_of(triangles: Triangles) -> Runoff:
         "latest": np.where(np.abs(triangles.latest) > rounding, triangles.latest, 0.0),
         "observed": observed,
         "linked": linked,
-        "counted": observed | _up_to_last(triangles.known_cumulative),
-        "ahead": ~_up_to_last(known) & (past_cells(triangles) | triangles.future),
+        "counted": observed | up_to_last(triangles.known_cumulative),
+        "ahead": ~up_to_last(held_cells(triangles)) & (past_cells(triangles) | triangles.future),
         "future": triangles.future,
     }
     return Runoff(**arrays)
@@ -50,10 +50,6 @@ def simulate(kernel: Kernel, data: Any, triangles: Triangles, run: Run) -> Any:
 def by_chain(draws: NDArray[Any], run: Run) -> NDArray[Any]:
     """Independent (triangle, draw, ...) draws dealt into chains."""
     return draws.reshape(len(draws), run.chains, run.draws, *draws.shape[2:])
-
-
-def _up_to_last(cells: Mask) -> Mask:
-    return np.logical_or.accumulate(cells[..., ::-1], axis=2)[..., ::-1]
 
 
 def _openings(triangles: Triangles) -> Amounts:

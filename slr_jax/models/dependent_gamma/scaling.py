@@ -3,7 +3,7 @@
 import numpy as np
 
 from slr_jax.engine.lanes import Rows
-from slr_jax.triangles.container import Amounts, Mask
+from slr_jax.triangles.container import Amounts, Mask, up_to_last
 
 REGULAR_FROM = 2 / 3
 """A sparse triangle is merely short-tailed if this share of its cells are positive, up to its last payment."""
@@ -17,7 +17,7 @@ def expected_ultimates(paid: Amounts, premium: Amounts, sparse: Mask, pools: lis
     that. A few stray payments say nothing of a loss ratio or a pattern, so they are only shared among the origins.
     """
     known, payments = np.isfinite(paid), np.where(paid > 0, paid, 0)
-    paying = np.logical_or.accumulate(payments.sum(axis=1)[:, ::-1] > 0, axis=1)[:, None, ::-1]
+    paying = up_to_last(payments.sum(axis=1, keepdims=True) > 0)
     stray: Mask = sparse & ((payments > 0).sum(axis=(1, 2)) < REGULAR_FROM * (known & paying).sum(axis=(1, 2)))
     exposure = np.where((premium > 0) & ~stray[:, None], premium, 1.0)
     reached = (known * exposure[:, :, None]).sum(axis=1)

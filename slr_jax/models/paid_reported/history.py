@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from slr_jax.models.paid_reported.constants import Constants
-from slr_jax.triangles.container import Amounts, Mask, Triangles
+from slr_jax.triangles.container import Amounts, Mask, Triangles, own_origins
 
 ROUNDS = 12
 """Of estimating the patterns from the exposures and the exposures from the patterns."""
@@ -80,7 +80,7 @@ def _exposure(
     """A generalised Cape Cod estimate: premium times the loss ratio of the neighbouring origins."""
     decay = constants.pattern_decay ** (triangles.periods.development_months / 12)
     paid, case, funded = np.abs(triangles.incremental), np.abs(case), premium.sum(axis=1, keepdims=True) > 0
-    volume = np.where(funded, premium, (triangles.known_cumulative | triangles.known_incremental).any(axis=2))
+    volume = np.where(funded, premium, own_origins(triangles))
     latest_case = np.where(_last_known(case), case, np.nan)
     seen = np.nansum(paid, axis=2) + np.nansum(latest_case, axis=2)
     least = 0.5 * np.maximum(seen, np.nan_to_num(np.abs(triangles.cumulative)).max(axis=2))
