@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from slr_jax.engine.lanes import Rows
+from slr_jax.modelling.effects import stopped_at_data
 from slr_jax.modelling.premium import usable_premium
 from slr_jax.models.dependent_gamma.scaling import expected_ultimates
 from slr_jax.results.notes import cell_notes, joined
-from slr_jax.triangles.container import Amounts, Mask, Triangles, past_cells
+from slr_jax.triangles.container import Amounts, Mask, Triangles, past_cells, up_to_last
 
 # A zero counts as less than half the smallest payment, and never as more than this share of its origin's ultimate.
 HIGHEST_THRESHOLD = 0.001
@@ -75,14 +76,12 @@ def prepare(triangles: Triangles, power: float, unit: float | None, floor: float
         altered, censored = paid < floor, np.zeros(paid.shape, bool)
         bound, rule = np.full(paid.shape, floor), f"raised to the floor of {floor:g}"
 
-    # Beyond the last development that its pool has seen, a reserve would come from the prior alone.
-    reach = np.empty(len(triangles), int)
+    reached = np.empty((len(triangles), paid.shape[2]), bool)
     for rows in pools.values():
-        reach[rows] = np.flatnonzero(np.isfinite(paid[rows]).any(axis=(0, 1)))[-1] + 1
-    seen = live & (np.arange(paid.shape[2]) < reach[:, None, None])
-    stops = (triangles.future & live & ~seen).any(axis=(1, 2))
+        reached[rows] = up_to_last(np.isfinite(paid[rows]).any(axis=(0, 1)))
+    future, stops = stopped_at_data(triangles.future & live, reached)
     remarks = [
-        np.where(stops, [f"the reserve stops at development {last}, the last with data" for last in reach], ""),
+        stops,
         np.where(sparse, "mostly zeros" + ("" if pool == "none" else ", so pooled only with others like it"), ""),
         cell_notes(rule, altered, triangles.periods),
         np.where(from_premium & (unit is None), premium.notes, ""),
@@ -93,8 +92,8 @@ def prepare(triangles: Triangles, power: float, unit: float | None, floor: float
         power=power,
         follows_size=unit is None,
         censored=censored,
-        past=past_cells(triangles) & seen,
-        future=triangles.future & seen,
+        past=past_cells(triangles) & live & reached[:, None, :],
+        future=future,
         pools=pools,
         notes=[joined(*own) for own in zip(*remarks, strict=True)],
     )
