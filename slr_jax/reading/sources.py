@@ -24,8 +24,9 @@ from slr_jax.reading.oddities import with_oddities
 from slr_jax.reading.options import Options, say
 from slr_jax.triangles.container import Triangles
 from slr_jax.triangles.periods import valuation_label
-from slr_jax.triangles.reshaping import coarsened, combined, valued_at
+from slr_jax.triangles.reshaping import combined, valued_at
 from slr_jax.triangles.spellings import parse_grain, parse_valuation
+from slr_jax.triangles.summing import coarsened
 
 UNNAMED = "triangle"
 WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")

@@ -113,13 +113,13 @@ class Triangles:
 
     def coarsen(self, grain: str) -> "Triangles":
         """In longer periods: "year", "half", "quarter", or origin and development apart as in "year/quarter"."""
-        from slr_jax.triangles.reshaping import coarsened
+        from slr_jax.triangles.summing import coarsened
 
         return coarsened(self, *parse_grain(grain))
 
     def total(self, label: str = "total") -> "Triangles":
         """One triangle, the sum of these. A cell that is unknown in any of them is unknown in the sum."""
-        from slr_jax.triangles.reshaping import summed
+        from slr_jax.triangles.summing import summed
 
         return summed(self, label)
 
