@@ -1,7 +1,7 @@
 """Tables of every layout to one: a row for each origin, development and set of amounts, still as text."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -11,12 +11,20 @@ import pyarrow.compute as pc
 from slr_jax.errors import InputError
 from slr_jax.reading import headings as vocabulary
 from slr_jax.reading.cells import TEXT, Column, Positions, constant, stacked
-from slr_jax.reading.headings import KEY_ROLES, MEASURES, calendar_period, role_of, same_name, says_cumulative, words
+from slr_jax.reading.headings import MEASURES, calendar_period, role_of, says_cumulative, words
 from slr_jax.reading.options import Options, say
+from slr_jax.reading.roles import (
+    Roles,
+    missing_paid_error,
+    rivals_error,
+    take_development,
+    take_keys,
+    take_measure_column,
+    take_optional,
+    take_paid,
+    take_period,
+)
 from slr_jax.reading.tables import Table
-from slr_jax.reading.times import without_clock
-
-Roles = dict[str | None, list[Column]]
 
 
 @dataclass(frozen=True)
@@ -41,15 +49,12 @@ class Records:
         return len(self.origin)
 
     def take(self, rows: Positions) -> "Records":
-        return self.with_columns(lambda column: column.take(rows))
-
-    def with_columns(self, change: Callable[[Column], Column]) -> "Records":
         return replace(
             self,
-            keys=[(role, change(column)) for role, column in self.keys],
-            origin=change(self.origin),
-            development=change(self.development),
-            amounts={measure: change(column) for measure, column in self.amounts.items()},
+            keys=[(role, column.take(rows)) for role, column in self.keys],
+            origin=self.origin.take(rows),
+            development=self.development.take(rows),
+            amounts={measure: column.take(rows) for measure, column in self.amounts.items()},
         )
 
 
@@ -59,10 +64,11 @@ def to_records(table: Table, measure: str, options: Options) -> Records:
     for at, column in enumerate(table.columns):
         if at not in table.developments and not (table.developments and at == table.row_labels):
             roles.setdefault(role_of(column.heading, options), []).append(column)
-    keys, kinds = _take_keys(roles, options), _take_measure_column(roles, options)
+    keys, kinds = take_keys(roles, options), take_measure_column(roles, options)
     records = (_wide if table.developments else _long)(table, roles, keys, measure, options)
     if kinds is not None and measure in records.amounts:
-        records = _split_by_measure(records, kinds.take(np.arange(len(records)) % len(kinds)), measure, options)
+        kinds = _filled_down(kinds).take(np.arange(len(records)) % len(kinds))
+        records = _split_by_measure(records, kinds, measure, options)
     unused = [column for group in roles.values() for column in group if column.heading and not column.blank.all()]
     if unused:
         say(table.place, f"not used: the column{'s' * (len(unused) > 1)} {', '.join(c.heading for c in unused)}.")
@@ -110,7 +116,7 @@ def _wide(table: Table, roles: Roles, keys: list[tuple[str, Column]], measure: s
     if on_its_side and all(map(calendar_period, names)):
         origin, development = development, origin
     amounts = {measure: replace(stacked(columns), heading=measure)}
-    if premium := _take_optional(roles, "premium", table.place):
+    if premium := take_optional(roles, "premium", table.place):
         amounts["premium"] = premium.take(row_of)
     banner = re.search(r"\b(?:development|lag|age) (?:in )?\w+", words(" ".join([*table.title, labels.heading])))
     unit = vocabulary.stated_unit(development.heading or (banner[0] if banner else ""))
@@ -121,15 +127,15 @@ def _wide(table: Table, roles: Roles, keys: list[tuple[str, Column]], measure: s
 
 def _long(table: Table, roles: Roles, keys: list[tuple[str, Column]], measure: str, options: Options) -> Records:
     place = table.place
-    origin = _take_period(roles, "origin" if "origin" in roles else "year", place)
+    origin = take_period(roles, "origin" if "origin" in roles else "year", place)
     if "year" in roles and not any(role in roles for role in vocabulary.TIME_ROLES):
         roles["development"] = roles.pop("year")
-    timing, development = _take_development(roles, place)
-    amounts = _take_paid(roles, measure, place) if timing else {}
+    timing, development = take_development(roles, place)
+    amounts = take_paid(roles, measure, place) if timing else {}
     for other in MEASURES[1:]:
         # Beside a payment these describe its claim or its policy, and would be counted once for each payment.
         wanted = timing != "payment" or other in options.columns
-        if wanted and (column := _take_optional(roles, other, place)):
+        if wanted and (column := take_optional(roles, other, place)):
             amounts[other] = column
     if not amounts:
         raise missing_paid_error(place, [column.heading for column in table.columns])
@@ -141,108 +147,6 @@ def _long(table: Table, roles: Roles, keys: list[tuple[str, Column]], measure: s
     development = development or constant("", "", len(origin), place)
     unit = vocabulary.stated_unit(development.heading)
     return Records(place, table.sheet.separator, keys, origin, development, timing, amounts, stated, unit)
-
-
-def missing_paid_error(place: str, names: Sequence[str]) -> InputError:
-    return InputError(
-        f"{place}: found no paid amounts by development among {', '.join(filter(None, names))}. "
-        "Name the column with --column paid=NAME, or the developments with --column development=NAME."
-    )
-
-
-def _take_keys(roles: Roles, options: Options) -> list[tuple[str, Column]]:
-    """Remove the key columns from `roles`, and give them in the order of the options, or else of `KEY_ROLES`."""
-    if "company" not in roles and "name" in roles:
-        roles["company"] = roles.pop("name")
-    keys = [(role, column) for role in KEY_ROLES for column in roles.get(role, []) if not column.blank.all()]
-    if options.keys:
-        named = [key for name in options.keys for key in keys if same_name(key[1].heading, name)]
-        keys = named + [key for key in keys if key[0] in options.columns and key not in named]
-    else:
-        keys += [("key", column) for column in roles.get("currency", []) if len(column.distinct[0]) > 1]
-    keys += [("name", column) for column in roles.get("name", [])[:1] if keys]
-    for role, group in roles.items():
-        roles[role] = [column for column in group if not any(column is key for _, key in keys)]
-    return keys
-
-
-def _take_development(roles: Roles, place: str) -> tuple[str, Column | None]:
-    """Dates say more than lags, so they come first, unless one date merely stamps every row."""
-    if "date" in roles:
-        days = {period.day for text in without_clock(roles["date"][0]).distinct[0] if (period := calendar_period(text))}
-        if not any(role in roles for role in ("payment", "valuation", "development")):
-            roles["payment" if days & {*range(2, 28)} else "valuation"] = roles.pop("date")
-    if len(roles.get("development", [])) > 1:
-        dated = [column for column in roles["development"] if calendar_period(column[0])]
-        roles["valuation"] = roles.get("valuation") or dated
-        roles["development"] = [column for column in roles["development"] if column not in dated]
-    stamp = roles.get("development") and all(len(column.distinct[0]) == 1 for column in roles.get("valuation", []))
-    for timing in ("payment", "development") if stamp else ("payment", "valuation", "development"):
-        if roles.get(timing):
-            return timing, _take_period(roles, timing, place)
-    return "", None
-
-
-def _take_period(roles: Roles, role: str, place: str) -> Column:
-    """The one column of a role. Of "accident year" and "accident quarter", the finer, joined to the year if need be."""
-    columns = roles.pop(role)
-    columns = [column for column in columns if words(column.heading) == role] or columns
-    if len(columns) == 1:
-        return columns[0]
-    stems = {re.sub(rf"\b(?:{vocabulary.UNIT}|of)\b", "", words(column.heading)).strip() for column in columns}
-    units = [vocabulary.stated_unit(column.heading) or 0 for column in columns]
-    if len(stems) > 1 or len(set(units)) < len(units) or role == "development":
-        raise rivals_error(place, role.replace("year", "origin"), [column.heading for column in columns])
-    finest = columns[units.index(min(units))]
-    if calendar_period(finest[0]) or 12 not in units or not min(units):
-        return finest
-    part = pc.replace_substring_regex(finest.text, r"^(\d\d?)$", {6: r"H\1", 3: r"Q\1", 1: r"M\1"}[min(units)])
-    return replace(finest, text=pc.binary_join_element_wise(columns[units.index(12)].text, part, pa.scalar(" ", TEXT)))
-
-
-def _take_paid(roles: Roles, measure: str, place: str) -> dict[str, Column]:
-    role = next((role for role in ("paid", "amount") if role in roles), None)
-    columns = [column for column in roles.get(role, []) if column.heading]
-    if role is None:
-        if len(columns) != 1 or any(name in roles for name in MEASURES):
-            return {}
-        say(place, f"the column {columns[0].heading} is read as {measure}.")
-    ways = {says_cumulative(column.heading): column for column in columns}
-    if len(columns) > 2 or len(ways) < len(columns):
-        raise rivals_error(place, "paid", [column.heading for column in columns])
-    del roles[role]
-    if len(columns) == 1:
-        return {"paid" if role == "paid" else measure: columns[0]}
-    running = ways.get(True) or ways[None]
-    return {"paid": running, "increments": next(column for column in columns if column is not running)}
-
-
-def _take_optional(roles: Roles, measure: str, place: str) -> Column | None:
-    columns = roles.get(measure, [])
-    if measure == "premium":
-        for preferred in ("earned", "net"):
-            columns = [column for column in columns if preferred in words(column.heading)] or columns
-    if len(columns) > 1:
-        say(place, f"{measure} is left out, as several columns could hold it. Pass --column {measure}=NAME.")
-    if len(columns) != 1:
-        return None
-    roles[measure] = [column for column in roles[measure] if column is not columns[0]]
-    return columns[0]
-
-
-def rivals_error(place: str, role: str, names: Sequence[str]) -> InputError:
-    return InputError(f"{place}: {' and '.join(names)} could each be {role}. Choose with --column {role}=NAME.")
-
-
-def _take_measure_column(roles: Roles, options: Options) -> Column | None:
-    """A column whose cells say "paid", "incurred" and the like of each row's amounts."""
-    for column in roles.get(None, []):
-        if len(column.text[:1000].unique()) <= 20 and len(texts := column.distinct[0]) <= 20:
-            found = {role_of(text, options) for text in texts}
-            if "paid" in found and ("paid" in options.columns or len(found & {*MEASURES}) > 1):
-                roles[None].remove(column)
-                return _filled_down(column)
-    return None
 
 
 def _split_by_measure(records: Records, kinds: Column, measure: str, options: Options) -> Records:
