@@ -1,52 +1,27 @@
-"""Records to `Triangles`."""
+"""Records to `Triangles`: what their cells mean, which are only filling, and what must be refused."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from slr_jax.errors import InputError
 from slr_jax.reading import accumulation
-from slr_jax.reading.amounts import read_amounts
-from slr_jax.reading.axes import Placement, place_rows
-from slr_jax.reading.cells import Positions
-from slr_jax.reading.headings import is_total, says_cumulative
-from slr_jax.reading.labels import Labelling, label_rows
+from slr_jax.reading.axes import Placement
+from slr_jax.reading.headings import says_cumulative
 from slr_jax.reading.options import Options, say
 from slr_jax.reading.records import Records
-from slr_jax.triangles.container import Amounts, Mask, Triangles, cropped, from_cells, held_cells, noted, take
+from slr_jax.reading.rows import Rows, cells_of, read_rows, refuse_repeats
+from slr_jax.triangles.container import Amounts, Triangles, cropped, from_cells, held_cells, noted, take
 from slr_jax.triangles.limits import check_size
 from slr_jax.triangles.periods import valuation_label
 
 
-@dataclass(frozen=True)
-class _Rows:
-    """Records with their numbers read and their places found."""
-
-    records: Records
-    values: dict[str, Amounts]
-    labelling: Labelling
-    placement: Placement
-    summed: bool
-
-    @property
-    def shape(self) -> tuple[int, int, int]:
-        periods = self.placement.periods
-        return len(self.labelling.labels), len(periods.origin_starts), periods.developments
-
-    def cell_of(self, rows: Positions) -> Positions:
-        axes = (self.labelling.triangle, self.placement.origin, self.placement.development)
-        return np.ravel_multi_index(tuple(axis[rows] for axis in axes), self.shape)
-
-    def holding(self, measure: str) -> Positions:
-        return np.flatnonzero(self.placement.held & ~np.isnan(self.values[measure]))
-
-
 def assemble(records: Records, label: str, options: Options) -> Triangles:
     """The triangles of one table. `label` names the triangle if there are no keys."""
-    rows = _read_rows(_without_total_triangle(records), label, options)
+    rows = read_rows(records, label, options)
     periods, place = rows.placement.periods, records.place
     check_size(place, *rows.shape)
-    paid = _cells(rows, "paid")
+    paid = cells_of(rows, "paid")
     if rows.placement.payments_end is None:
         paid, cumulative = _paid_cells(rows, paid, label, options)
     else:
@@ -54,8 +29,8 @@ def assemble(records: Records, label: str, options: Options) -> Triangles:
     if rows.summed and not cumulative:
         paid = _zero_where_nothing_was_paid(paid, rows.placement)
     elif not cumulative:
-        _refuse_repeats(rows, "paid", allow_equal=False)
-    increments = _cells(rows, "increments") if "increments" in rows.values else None
+        refuse_repeats(rows, "paid", allow_equal=False)
+    increments = cells_of(rows, "increments") if "increments" in rows.values else None
     known = ~np.isnan(paid) if increments is None else ~np.isnan(paid) | ~np.isnan(increments)
     valuation = np.where(known, periods.cell_ends, 0).max(axis=(1, 2))
     valuation = np.where(known.any(axis=(1, 2)), valuation, valuation.max())
@@ -82,90 +57,7 @@ def assemble(records: Records, label: str, options: Options) -> Triangles:
     return _without_empty(triangles, place)
 
 
-def _read_rows(records: Records, label: str, options: Options) -> _Rows:
-    values = read_amounts(records.amounts, records.place, records.separator, options)
-    if (totals := _unlabelled_totals(records, values["paid"])).any():
-        say(records.origin.locate(int(totals.argmax())), "left out a row with no origin, which totals the others.")
-        records, values = records.take(np.flatnonzero(~totals)), {name: own[~totals] for name, own in values.items()}
-    in_cells = [amounts for measure, amounts in values.items() if measure != "premium"]
-    held = np.logical_or.reduce([~np.isnan(amounts) for amounts in in_cells])
-    moved = np.logical_or.reduce([np.abs(amounts) > 0 for amounts in in_cells])
-    undated = records.development.blank
-    if (undated & moved).any():
-        raise records.development.error(
-            np.argmax(undated & moved), "the amount has no development or date. Fill it in, or remove the row."
-        )
-    if np.isnan(values["paid"][~undated]).all():
-        raise InputError(
-            f"{records.place} holds no paid amount. Fill in the cells; if they are formulas, "
-            "open the workbook in a spreadsheet and save it, so that their values are stored."
-        )
-    if records.timing == "payment" and (unknown := ~undated & np.isnan(values["paid"])).any():
-        first = records.amounts["paid"].locate(int(unknown.argmax()))
-        say(first, f"no paid amount. {unknown.sum():,} such rows are left out of the payments.")
-    if undated.any():
-        # Such a row can still give a premium, so it borrows a development under which it has no cell.
-        borrowed = np.where(undated, undated.argmin(), np.arange(len(records)))
-        records = replace(records, development=records.development.take(borrowed))
-    labelling = label_rows(records.keys, len(records), label, records.place)
-    placement = place_rows(records, held & ~undated, moved, options)
-    return _Rows(records, values, labelling, placement, options.aggregate == "sum" or bool(placement.payments_end))
-
-
-def _unlabelled_totals(records: Records, paid: Amounts) -> Mask:
-    """The rows with no origin, if each holds the sum of its development, or of everything where it has none."""
-    blank, codes = records.origin.blank, records.development.distinct[1]
-    amounts = np.where(blank, 0, np.nan_to_num(paid))
-    sums = np.where(records.development.blank[blank], amounts.sum(), np.bincount(codes, amounts)[codes[blank]])
-    return blank & np.allclose(np.nan_to_num(paid[blank]), sums, rtol=1e-3, atol=0)
-
-
-def _without_total_triangle(records: Records) -> Records:
-    """Rows keyed "Total" beside other keys would count every amount twice."""
-    for _, column in records.keys:
-        check_size(records.place, len(column.distinct[0]), 1, 1)
-        total = column.where(is_total)
-        if total.any() and not total.all():
-            say(records.place, f"left out the rows whose {column.heading} is {column[total.argmax()]}.")
-            return _without_total_triangle(records.take(np.flatnonzero(~total)))
-    return records
-
-
-def _cells(rows: _Rows, measure: str) -> Amounts:
-    holding = rows.holding(measure)
-    cell, values = rows.cell_of(holding), rows.values[measure][holding]
-    cells = np.full(rows.shape, np.nan)
-    if rows.summed:
-        cells.flat[cell] = np.bincount(cell, values)[cell]
-    else:
-        _refuse_repeats(rows, measure, allow_equal=True)
-        cells.flat[cell] = values
-    return cells
-
-
-def _refuse_repeats(rows: _Rows, measure: str, *, allow_equal: bool) -> None:
-    """A cumulative given twice alike does no harm. An increment given twice may be two payments."""
-    holding = rows.holding(measure)
-    cell, values = rows.cell_of(holding), rows.values[measure]
-    first_in_cell = np.full(np.prod(rows.shape), len(values))
-    np.minimum.at(first_in_cell, cell, holding)
-    firsts = first_in_cell[cell]
-    clash = values[holding] != values[firsts] if allow_equal else holding != firsts
-    if not clash.any():
-        return
-    first, second = firsts[clash.argmax()], holding[clash.argmax()]
-    records, amounts = rows.records, rows.records.amounts[measure]
-    triangle = f" of {rows.labelling.labels[rows.labelling.triangle[second]]}" if records.keys else ""
-    spare = " or ".join(column.heading for column in records.unused[:5])
-    raise amounts.error(
-        second,
-        f"origin {records.origin[second]}{triangle} has two values at development {records.development[second]} "
-        f"({amounts[first]} and {amounts[second]}).\nIf these rows are separate payments, pass --aggregate sum; "
-        f"if they are separate triangles, name the key column with --key{f' (perhaps {spare})' if spare else ''}.",
-    )
-
-
-def _paid_cells(rows: _Rows, paid: Amounts, label: str, options: Options) -> tuple[Amounts, bool]:
+def _paid_cells(rows: Rows, paid: Amounts, label: str, options: Options) -> tuple[Amounts, bool]:
     """The cells without those that only fill the future, and whether they are cumulative."""
     records, periods = rows.records, rows.placement.periods
     zeros, plain_zeros = accumulation.filling(paid, paid == 0, periods, options.valuation)
@@ -205,7 +97,7 @@ def _zero_where_nothing_was_paid(sums: Amounts, placement: Placement) -> Amounts
     return np.where(started[:, :, None] & (ends <= end), np.nan_to_num(sums), np.nan)
 
 
-def _with_increments(triangles: Triangles, increments: Amounts, rows: _Rows) -> Triangles:
+def _with_increments(triangles: Triangles, increments: Amounts, rows: Rows) -> Triangles:
     """Where paid is given both ways, the increments fill what gaps hide, and must agree elsewhere."""
     scale = np.fmax.reduce(np.abs(triangles.cumulative), axis=(1, 2), keepdims=True)
     clash = np.abs(increments - triangles.incremental) > 1e-3 * scale
@@ -220,12 +112,12 @@ def _with_increments(triangles: Triangles, increments: Amounts, rows: _Rows) -> 
     return replace(triangles, incremental=np.where(np.isnan(increments), triangles.incremental, increments))
 
 
-def _reported(rows: _Rows, paid: Amounts, cumulative: bool) -> Amounts | None:
+def _reported(rows: Rows, paid: Amounts, cumulative: bool) -> Amounts | None:
     """Cumulative paid plus case reserves."""
     if "reported" not in rows.values:
         to_date = paid if cumulative else paid.cumsum(axis=2)
-        return to_date + _cells(rows, "case") if "case" in rows.values else None
-    reported = _cells(rows, "reported") - (_cells(rows, "bulk") if "bulk" in rows.values else 0)
+        return to_date + cells_of(rows, "case") if "case" in rows.values else None
+    reported = cells_of(rows, "reported") - (cells_of(rows, "bulk") if "bulk" in rows.values else 0)
     running = rows.records.cumulative["reported"]
     if not cumulative and rows.placement.payments_end is None and running is not True:
         running = accumulation.reported_is_cumulative(np.where(np.isnan(paid), np.nan, reported), paid)
@@ -235,7 +127,7 @@ def _reported(rows: _Rows, paid: Amounts, cumulative: bool) -> Amounts | None:
     return (np.where(np.isnan(paid), np.nan, np.nan_to_num(reported)) if rows.summed else reported).cumsum(axis=2)
 
 
-def _premium(rows: _Rows, options: Options) -> tuple[Amounts | None, list[str]]:
+def _premium(rows: Rows, options: Options) -> tuple[Amounts | None, list[str]]:
     """Each origin's premium. Where it changes with development, the last that is known by the valuation."""
     if "premium" not in rows.values:
         return None, [""] * rows.shape[0]
@@ -255,7 +147,7 @@ def _premium(rows: _Rows, options: Options) -> tuple[Amounts | None, list[str]]:
     return premium, np.where(varies.any(axis=1), "premium changes within an origin: the latest is used", "").tolist()
 
 
-def _refuse_ragged(triangles: Triangles, rows: _Rows) -> None:
+def _refuse_ragged(triangles: Triangles, rows: Rows) -> None:
     """A stray cell past the last diagonal would move the valuation, and turn a year of reserves into gaps."""
     periods = triangles.periods
     known = held_cells(triangles)[0]
