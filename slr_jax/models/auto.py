@@ -10,9 +10,10 @@ from typing import ClassVar
 import pandas as pd
 from pydantic import Field
 
+from slr_jax.datasets.schedule_p import NaicLine
 from slr_jax.engine.run import Run
 from slr_jax.modelling.base import Model
-from slr_jax.models.paid_reported.model import BORROW, POOL, NaicLine, PaidReported, Pooling
+from slr_jax.models.paid_reported.model import BORROW, POOL, PaidReported, Pooling
 from slr_jax.models.paid_reported.pools import Members, pools
 from slr_jax.results.forecast import Forecast
 from slr_jax.results.notes import joined

@@ -28,7 +28,7 @@ def from_factors(triangles: Triangles, known: Mask, factors: Amounts) -> Amounts
 
 
 def from_clark(triangles: Triangles, run: Run) -> Amounts:
-    """The mean reserves of Clark's log-logistic curve; zero for a triangle that it cannot fit."""
+    """The mean reserves of the default `Clark` model; zero for a triangle that it cannot fit."""
     # Only its exact moments are used, so one draw is enough.
     forecast = fit_with(triangles, Clark(), Run(run.seed, chains=1, draws=1))._forecast
     if forecast.moments is None:
@@ -45,8 +45,8 @@ def industry_factors(triangles: Triangles, line: str | None) -> Amounts:
 
 def without_industry_factors(triangles: Triangles, line: str | None) -> list[str]:
     """Why the NAIC data hold no factors for each triangle, or ""."""
-    periods, remedy = triangles.periods, "give your own with factors=F1,F2,..."
-    if (periods.origin_months, periods.development_months, periods.first_age) != (12, 12, 12):
+    remedy = "give your own with factors=F1,F2,..."
+    if not schedule_p.has_naic_grain(triangles.periods):
         return [f"the NAIC factors are for whole years, and these periods are not: {remedy}"] * len(triangles)
     reached = np.clip(triangles.valuation // 12 - schedule_p.FIRST_YEAR, 0, schedule_p.DEVELOPMENTS)
     reasons = []

@@ -5,6 +5,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
+from slr_jax.datasets.schedule_p import NaicLine
 from slr_jax.engine.run import Run
 from slr_jax.errors import InputError
 from slr_jax.modelling.base import Model
@@ -16,7 +17,6 @@ from slr_jax.results.forecast import Forecast, labelled_posterior
 from slr_jax.results.notes import joined
 from slr_jax.triangles.container import Amounts, Mask, Triangles
 
-Line = Literal["ppauto", "comauto", "wkcomp", "othliab", "prodliab", "medmal"]
 Listed = BeforeValidator(lambda value: value if value is None or np.ndim(value) else (value,))
 _NOTHING_POSITIVE = "no origin has a positive paid to date: use lognormal, which takes negative payments"
 _PRIOR_OF_OPTION = {"loss_ratio": "loss-ratio", "factors": "industry", "line": "industry"}
@@ -46,7 +46,7 @@ class Dirichlet(Model):
     factors: Annotated[tuple[PositiveFloat, ...] | None, Listed] = Field(
         None, description="Your industry's age-to-age factors, from development 1 to 2 onward. Implies prior=industry."
     )
-    line: Line | None = Field(
+    line: NaicLine | None = Field(
         None, description="The NAIC line to pool for factors, if not the triangle's own. Implies prior=industry."
     )
 

@@ -6,6 +6,7 @@ from typing import ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
+from slr_jax.datasets.schedule_p import NaicLine, has_naic_grain
 from slr_jax.engine.run import Run
 from slr_jax.errors import InputError
 from slr_jax.modelling.base import Model
@@ -17,7 +18,6 @@ from slr_jax.results.forecast import Forecast
 from slr_jax.results.notes import cell_notes, joined
 from slr_jax.triangles.container import Triangles, past_cells
 
-NaicLine = Literal["ppauto", "comauto", "wkcomp", "othliab", "prodliab", "medmal"]
 Pooling = Literal["line", "all", "none"]
 POOL = "Which triangles learn from one another: those that name the same line, all of them, or none."
 BORROW = "A NAIC line whose companies join the pool, as known at the valuation."
@@ -34,8 +34,7 @@ class PaidReported(Model):
     borrow: NaicLine | None = Field(None, description=BORROW)
 
     def check(self, triangles: Triangles) -> None:
-        periods = triangles.periods
-        if self.borrow and (periods.origin_months, periods.development_months, periods.first_age) != (12, 12, 12):
+        if self.borrow and not has_naic_grain(triangles.periods):
             raise InputError(
                 f"Cannot borrow from {self.borrow}: the NAIC data are whole years valued at each year's end, and "
                 "these triangles are not. Bring them to years with --grain, or leave out borrow."
