@@ -54,6 +54,12 @@ def expected_shortfall(draws: Amounts, level: float) -> Estimate:
     return Estimate(float(shortfall_weights(draws, level) @ draws), error)
 
 
+def tail_measures(draws: Amounts, level: float) -> dict[str, float]:
+    """Value at risk and expected shortfall with their errors, under the names of their columns."""
+    var, es = value_at_risk(draws, level), expected_shortfall(draws, level)
+    return {"var": var.value, "var_error": var.error, "es": es.value, "es_error": es.error}
+
+
 def shortfall_weights(draws: Amounts, level: float) -> Amounts:
     """Weights that average over the worst 1 - level of the draws. Draws tied at the edge share what is left."""
     if np.isnan(draws).any():

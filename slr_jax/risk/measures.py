@@ -11,11 +11,10 @@ from slr_jax.results.notes import joined
 from slr_jax.risk.basis import Basis
 from slr_jax.risk.estimators import (
     checked_levels,
-    expected_shortfall,
     quantiles,
     shortfall_weights,
+    tail_measures,
     thin_tail_note,
-    value_at_risk,
 )
 from slr_jax.risk.payments import payments_of
 from slr_jax.risk.rows import Row, checked_by, ratio, reserve_figures, rows, table
@@ -100,16 +99,13 @@ def _margins(row: Row, levels: Sequence[float]) -> Iterator[dict[str, Any]]:
     draws, mean, sd = row.figures["draws"], row.figures["mean"], row.sd
     apra_margin = np.maximum(quantiles(draws, APRA_LEVEL) - mean, sd / 2)
     for level in levels:
-        var, es = value_at_risk(draws, level), expected_shortfall(draws, level)
+        measures = tail_measures(draws, level)
         yield row.head | {
             "level": level,
             "mean": mean,
             "sd": sd,
-            "var": var.value,
-            "var_error": var.error,
-            "es": es.value,
-            "es_error": es.error,
-            "margin": var.value - mean,
+            **measures,
+            "margin": measures["var"] - mean,
             "apra_margin": apra_margin,
             "note": _note(row, level),
         }

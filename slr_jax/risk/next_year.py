@@ -9,7 +9,7 @@ import pandas as pd
 from slr_jax.results.fit import Fit
 from slr_jax.results.notes import joined
 from slr_jax.risk.basis import Basis
-from slr_jax.risk.estimators import checked_levels, expected_shortfall, thin_tail_note, value_at_risk
+from slr_jax.risk.estimators import checked_levels, tail_measures, thin_tail_note
 from slr_jax.risk.measures import Levels
 from slr_jax.risk.payments import Payments, payments_of
 from slr_jax.risk.rows import Figures, Row, checked_by, ratio, reserve_figures, rows, table
@@ -70,16 +70,12 @@ def _records(row: Row, levels: list[float]) -> Iterator[dict[str, Any]]:
     one_year_sd = emerged * sd if np.isfinite(emerged) else loss.std()
     starved = TOO_FEW_DRAWS if np.isnan(one_year_sd) and row.head["status"] != "unsupported" else ""
     for level in levels:
-        var, es = value_at_risk(loss, level), expected_shortfall(loss, level)
         yield row.head | {
             "level": level,
             "mean": row.figures["mean"],
             "sd": sd,
             "one_year_sd": one_year_sd,
             "emerged": emerged,
-            "var": var.value,
-            "var_error": var.error,
-            "es": es.value,
-            "es_error": es.error,
+            **tail_measures(loss, level),
             "note": joined(starved or thin_tail_note(loss, level), row.note),
         }
