@@ -127,6 +127,8 @@ def _wide(table: Table, roles: Roles, keys: list[tuple[str, Column]], measure: s
 
 def _long(table: Table, roles: Roles, keys: list[tuple[str, Column]], measure: str, options: Options) -> Records:
     place = table.place
+    if not roles.keys() & {"origin", "year"}:
+        raise InputError(f"{place}: found no origin column. Name it with --column origin=NAME.")
     origin = take_period(roles, "origin" if "origin" in roles else "year", place)
     if "year" in roles and not any(role in roles for role in vocabulary.TIME_ROLES):
         roles["development"] = roles.pop("year")

@@ -3,7 +3,7 @@
 import os
 import sys
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from fnmatch import fnmatchcase
@@ -97,8 +97,8 @@ def read(
         raise InputError("There is nothing to read. Give at least one source.")
     batches = [batch for number, one in enumerate(sources, 1) for batch in _load(one, number, options)]
     triangles = combined([_shaped(batch, options) for batch in _told_apart(batches)])
-    if select:
-        triangles = triangles.select(_matching(triangles.labels, _several(select)))
+    if patterns := _several(select):
+        triangles = triangles.select(_matching(triangles.labels, patterns))
     if total:
         triangles = triangles.total()
     _say_notes(triangles)
@@ -123,7 +123,8 @@ def _load(source: Any, number: int, options: Options) -> list[_Batch]:
     elif isinstance(source, str) and source == "-":
         sheets, path = _sheets(_standard_input(), "Standard input", options), ("stdin",)
     elif isinstance(source, str | os.PathLike):
-        file = Path(source).expanduser().absolute()
+        # Path.expanduser would raise on a name such as ~$book.xlsx.
+        file = Path(os.path.expanduser(source)).absolute()  # noqa: PTH111
         sheets, path = _sheets(_content(file, str(source)), str(source), options), (*file.parent.parts[1:], file.stem)
     elif hasattr(source, "read"):
         content = source.read()
@@ -199,5 +200,7 @@ def _say_notes(triangles: Triangles) -> None:
         say(f"{len(notes) - NOTES_SAID:,} more triangles have notes", "slr check shows them all.")
 
 
-def _several(names: str | Sequence[str]) -> tuple[str, ...]:
-    return (names,) if isinstance(names, str) else tuple(map(str, names))
+def _several(names: object) -> tuple[str, ...]:
+    if isinstance(names, Iterable) and not isinstance(names, str):
+        return tuple(map(str, names))
+    return () if names in (None, "") else (str(names),)

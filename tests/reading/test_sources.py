@@ -158,6 +158,29 @@ def test_refusals(source, message):
         slr.read(source)
 
 
+def test_a_tilde_means_home_only_if_it_names_one(saved, tmp_path, monkeypatch):
+    saved(wide(), "~$book.csv")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("HOME", str(tmp_path))
+    assert_is_the_sample(slr.read("~$book.csv"))
+    assert_is_the_sample(slr.read("~/~$book.csv"))
+
+
+@pytest.mark.parametrize("kind", [list, np.array, pd.Series, pd.Index])
+def test_labels_are_selected_from_any_sequence(kind):
+    labels = ("ppauto/1767", "ppauto/43")
+    assert slr.read("naic:ppauto", select=kind(labels)).labels == labels
+
+
+def test_a_sheet_may_be_named_by_a_number(workbook):
+    assert_is_the_sample(slr.read(workbook({"2022": DOUBLED, "2023": wide()}), sheets=2023))
+
+
+def test_naming_every_development_as_a_measure_is_refused(refusal):
+    message = refusal("x,1,2\n2020,1,2\n2021,3,\n", columns={"paid": "1", "reported": "2"})
+    assert "--column origin=NAME" in message
+
+
 def test_several_sources_share_the_union_of_their_origins():
     triangles = slr.read([INPUTS / "clean.csv", "naic:ppauto/1767", long_frame()])
     assert triangles.labels == ("clean", "ppauto/1767", "triangle")
