@@ -65,10 +65,16 @@ def findings(ranked: Sequence[Record], total: Record, payments: Sequence[Payment
         )
     elif fitted:
         yield Finding("info", "No tail", stop)
-    if len(fitted) > 1 and not any(fit._forecast.groups):
+    if len(fitted) > 1 and not _drawn_jointly(fit._forecast.groups, fitted):
         yield Finding(
             "info", "Triangles taken as independent", "If they move together, the total's range is too narrow."
         )
+
+
+def _drawn_jointly(groups: Sequence[str], fitted: Sequence[Record]) -> bool:
+    """Whether any two share a group. A pool of one has a name too."""
+    names = [name for record in fitted if (name := groups[record["position"]])]
+    return len(set(names)) < len(names)
 
 
 def _size(record: Record) -> float:

@@ -46,6 +46,12 @@ def test_an_outcome_outside_the_range_is_flagged(scale, verdict, tmp_path):
     assert re.findall(r"fell (\w+)", attention) == ([verdict] if verdict else [])
 
 
+@pytest.mark.parametrize(("groups", "warned"), [(("", ""), True), (("a", "b"), True), (("all", "all"), False)])
+def test_triangles_in_pools_of_one_are_flagged_as_independent(groups, warned, tmp_path):
+    pair = fit_of(small_triangles(("a", "b")), np.tile(FUTURE, (2, 4, 1)), groups=groups)
+    assert ("range is too narrow" in words(pair, tmp_path, "attention")) == warned
+
+
 def test_a_basis_reaches_the_headline_and_hides_outcomes_that_it_cannot_meet(fit, tmp_path):
     basis = slr.risk.Basis(discount=0.1, tail=1.2)
     opening = words(fit, tmp_path, "total", basis=basis)
