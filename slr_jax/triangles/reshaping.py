@@ -8,14 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from slr_jax.errors import InputError
-from slr_jax.triangles.container import (
-    CELL_FIELDS,
-    TEXT_FIELDS,
-    Amounts,
-    Triangles,
-    cropped,
-    held_cells,
-)
+from slr_jax.triangles.container import CELL_FIELDS, TEXT_FIELDS, Amounts, Triangles, cropped, held_cells
 from slr_jax.triangles.limits import check_size
 from slr_jax.triangles.periods import valuation_label
 

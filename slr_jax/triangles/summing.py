@@ -7,16 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from slr_jax.errors import InputError
-from slr_jax.triangles.container import (
-    Amounts,
-    Mask,
-    Triangles,
-    cropped,
-    noted,
-    own_origins,
-    past_cells,
-    spans,
-)
+from slr_jax.triangles.container import Amounts, Mask, Triangles, cropped, noted, own_origins, past_cells, spans
 from slr_jax.triangles.periods import GRAIN_NAMES, Periods, period_labels, valuation_label
 
 
