@@ -40,7 +40,7 @@ def stopped_at_data(future: Mask, seen: Mask, note: str = LAST_WITH_DATA) -> tup
     """
     reached = up_to_last(seen)
     cells = future & reached[:, None, :]
-    short = (future & ~cells).any(axis=(1, 2))
+    short = (future & ~cells).max(axis=(1, 2))
     return cells, [note.format(last) if cut else "" for last, cut in zip(reached.sum(axis=1), short, strict=True)]
 
 

@@ -78,7 +78,7 @@ def prepare(triangles: Triangles, power: float, unit: float | None, floor: float
 
     reached = np.empty((len(triangles), paid.shape[2]), bool)
     for rows in pools.values():
-        reached[rows] = up_to_last(np.isfinite(paid[rows]).any(axis=(0, 1)))
+        reached[rows] = up_to_last(np.isfinite(paid[rows]).max(axis=(0, 1)))
     future, stops = stopped_at_data(triangles.future & live, reached)
     remarks = [
         stops,
