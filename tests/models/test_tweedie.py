@@ -87,6 +87,7 @@ def test_residual_correlations_at_the_papers_powers():
     lines, rows = lines_of(PENN), np.arange(2)
     profiles = profile(lines, [rows], False, Run())._replace(by_line=[Estimate(1.15, 0, 0), Estimate(1.39, 0, 0)])
     (row,) = tables.dependence_rows(PENN.labels, np.eye(2)[..., None], lines, profiles, rows)
+    print(row)
     np.testing.assert_allclose(row[4:], [0.3879, 0.0034, 0.3752, 0.0050, 0.2538, 0.0062], atol=5e-4)
 
 
@@ -154,15 +155,14 @@ def test_the_simulated_sets_recover_their_parameters(name, gamma, delta):
 @validate
 @pytest.mark.parametrize("seed", [0, 1])
 def test_the_default_finds_no_shock_and_a_strong_one(seed):
-    none, strong = (slr.fit(simulated(delta, seed), slr.Tweedie(), draws=1000) for delta in (0, 30))
+    none, strong = (slr.fit(simulated(delta, seed), slr.Tweedie()) for delta in (0, 150))
     intervals = [np.quantile(fit.posterior.delta, [0.025, 0.5, 0.975]) for fit in (none, strong)]
     print("δ", *intervals)
     assert intervals[0][1] < 1.5
-    assert intervals[1][0] < 30 < intervals[1][2]
-    assert intervals[1][1] > 15
+    assert 30 < intervals[1][0] < 150 < intervals[1][2]
     correlations = [fit.tables["dependence"].reserve_correlation.item() for fit in (none, strong)]
     print("correlation", correlations)
-    assert abs(correlations[0]) < 0.1 < 0.2 < correlations[1]
+    assert abs(correlations[0]) < 0.1 < 0.35 < correlations[1]
 
 
 @validate

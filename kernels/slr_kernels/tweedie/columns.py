@@ -1,59 +1,91 @@
-"""A column's mean, ν + δ γ ν^(p−1), in a form that can be inverted.
+"""The sampler's coordinate for a development: the log of its column's mean, in place of a = ln ν.
 
-With a = ln ν, c = ln δγ and q = p − 1, its logarithm is taken as the b that solves (b − a)(b − c − q a) = ln² 2. That
-is exact where either term dominates and where they are equal, and is a quadratic in a as well as in b.
+    b = ln(ν + δ γ ν^q)        q = p − 1        r = b − a        the shock's share of the mean is 1 − e^(−r)
+
+The data pin these means, so δ and γ could hardly move if ν were held. A column that is not `by_mean` has b = a.
 """
 
 import math
 
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array, Float
 
-from slr_kernels.numerics.special import log
-from slr_kernels.tweedie.model import DISPERSION, Insurer, Layout, Parameters
+from slr_kernels.numerics.fusion import stored
+from slr_kernels.numerics.special import log, softplus
+from slr_kernels.tweedie.model import DISPERSION, Insurer, Layout, Parameters, shift_of
 
-_BEND = math.log(2) ** 2
 _LEAST_ELASTICITY = 0.1
+_NEWTON_STEPS = 3
+"""These leave an error below 1e-7."""
 
 
-def log_mean(a: Array, parameters: Parameters, power: Array) -> tuple[Array, Array]:
-    """b, and db/da."""
-    c, q = _coefficients(parameters, power)
-    gap = c + (q - 1) * a
-    rise = (gap + jnp.sqrt(gap**2 + 4 * _BEND)) / 2
-    return a + rise, _slope(rise, q)
+def to_means(layout: Layout, parameters: Parameters, data: Insurer) -> Parameters:
+    """The position, whose rows hold b where the parameters hold a."""
+    rise = softplus(_lead(parameters.own[layout.development], parameters, data))
+    return _raised(layout, parameters, jnp.where(data.by_mean, rise, 0.0))
 
 
-def log_effect(b: Array, parameters: Parameters, power: Array) -> tuple[Array, Array]:
-    """a, and db/da."""
-    c, q = _coefficients(parameters, power)
-    gap = c + (q - 1) * b
-    rise = (gap + jnp.sqrt(gap**2 + 4 * q * _BEND)) / (2 * q)
-    return b - rise, _slope(rise, q)
+def to_effects(layout: Layout, position: Parameters, data: Insurer) -> Parameters:
+    """The inverse of `to_means`."""
+    return position if len(position.own) == 1 else _raised(layout, position, -_rises(layout, position, data))
 
 
-def log_prior(layout: Layout, parameters: Parameters, data: Insurer) -> Float[Array, "line own"]:
-    """The terms of the lines' prior. A column's normal prior is on b, and only a flat one on a.
+def log_jacobian(layout: Layout, position: Parameters, data: Insurer) -> Float[Array, "line own"]:
+    """ln da/db, in the places of b."""
+    return _placed(layout, -log(_slope(_rises(layout, position, data), _elasticity(data))))
 
-    A wide prior on a would favour a large δ with no dependence to show for it: the more of a column is shock, the
-    less its mean depends on ν, and the more values of ν fit.
+
+def following_shift(layout: Layout, old: Parameters, new: Parameters, data: Insurer) -> Parameters:
+    """The new position with each b moved by as much as the change in ξ moves its cells. A shear has no Jacobian."""
+    before, after = (data.column_means + shift_of(each.own, data) for each in (old, new))
+    return _raised(layout, new, jnp.where(data.least_shift > 0, log(after / before), 0.0))
+
+
+def following_shock(old: Parameters, new: Parameters, data: Insurer) -> Parameters:
+    """The new position with each γ moved so as roughly to keep a typical cell's variance, which is its mean times γ ν^q.
+
+    As the shock's share s of the mean grows, ν falls as 1 − s. Here s is taken from the data alone, so this is a shear.
     """
-    own = parameters.own
-    if len(own) == 1:
-        return data.own_prior.log_density(own)
-    a, on_mean = own[layout.development], data.own_prior.precision[layout.development] > 0
-    b, slope = log_mean(a, parameters, data.power)
-    return data.own_prior.log_density(own + placed(layout, on_mean, b - a)) + placed(layout, on_mean, log(slope))
+    before, after = (jnp.minimum(jnp.exp(each.shared[0]) / data.typical_size, 1) for each in (old, new))
+    gained = _elasticity(data) * (after * (1 + after) - before * (1 + before))
+    return new._replace(own=new.own.at[DISPERSION].add(gained))
 
 
-def placed(layout: Layout, chosen: Array, values: Array) -> Float[Array, "line own"]:
-    """Rows that hold the chosen columns' values in the places of ln ν, and zeros elsewhere."""
-    return jnp.pad(jnp.where(chosen, values, 0.0), ((0, 0), (layout.origins, 2)))
+def _rises(layout: Layout, position: Parameters, data: Insurer) -> Float[Array, "line development"]:
+    rise = _rise(_lead(position.own[layout.development], position, data), _elasticity(data))
+    return jnp.where(data.by_mean, rise, 0.0)
 
 
-def _coefficients(parameters: Parameters, power: Array) -> tuple[Array, Array]:
-    return parameters.shared[0] + parameters.own[DISPERSION], jnp.maximum(power - 1, _LEAST_ELASTICITY)
+def _rise(lead: Array, q: Array) -> Array:
+    """The r that solves r = softplus(lead + (1 − q) r), by Newton's method from a hyperbola with its asymptotes."""
+
+    def improved(_: Array, rise: Array) -> Array:
+        implied = stored(softplus(lead + (1 - q) * rise))
+        return rise + (implied - rise) / _slope(implied, q)
+
+    lead = stored(lead)
+    guess = (lead + jnp.sqrt(lead**2 + 4 * q * math.log(2) ** 2)) / (2 * q)
+    return lax.fori_loop(0, _NEWTON_STEPS, improved, guess)
 
 
 def _slope(rise: Array, q: Array) -> Array:
-    return (_BEND + q * rise**2) / (_BEND + rise**2)
+    """db/da."""
+    return q + (1 - q) * jnp.exp(-rise)
+
+
+def _lead(level: Array, parameters: Parameters, data: Insurer) -> Array:
+    """ln(δ γ ν^q / ν) where ln ν is at this level."""
+    return parameters.shared[0] + parameters.own[DISPERSION] + (_elasticity(data) - 1) * level
+
+
+def _elasticity(data: Insurer) -> Array:
+    return jnp.maximum(data.power - 1, _LEAST_ELASTICITY)
+
+
+def _raised(layout: Layout, parameters: Parameters, rise: Float[Array, "line development"]) -> Parameters:
+    return parameters._replace(own=stored(parameters.own + _placed(layout, rise)))
+
+
+def _placed(layout: Layout, values: Float[Array, "line development"]) -> Float[Array, "line own"]:
+    return jnp.pad(stored(values), ((0, 0), (layout.origins, 2)))

@@ -8,6 +8,7 @@ import numpy as np
 from jax.nn import logsumexp
 from jaxtyping import Array, Bool, Float
 
+from slr_kernels.numerics.fusion import stored
 from slr_kernels.numerics.special import lgamma, log, log1p
 from slr_kernels.tweedie.model import Cells, Insurer
 from slr_kernels.tweedie.standard import StandardLaw
@@ -28,7 +29,7 @@ class Observed(NamedTuple):
 
 
 def observe(cells: Cells, data: Insurer, law: StandardLaw) -> Observed:
-    x = (data.ratios + cells.shift) * jnp.exp(-cells.log_unit)
+    x = stored((data.ratios + stored(cells.shift)) * jnp.exp(-cells.log_unit))
     has_density = data.known if law.family == "normal" else data.known & (x > 0)
     sizes = jnp.exp(cells.log_size), cells.log_size, jnp.exp(cells.log_shock), cells.log_shock
     return Observed(x, data.known, *sizes, jnp.where(has_density, -cells.log_unit, 0.0))
@@ -62,4 +63,5 @@ def lattice_joint(cells: Observed, law: StandardLaw) -> Float[Array, " cell"]:
 
 def least_line(cells: Observed) -> Float[Array, " cell"]:
     """The least known x, which the shock cannot exceed."""
-    return jnp.where(cells.known.any(axis=0), reduce(jnp.minimum, jnp.where(cells.known, cells.x, jnp.inf)), 0.0)
+    least = reduce(jnp.minimum, jnp.where(cells.known, cells.x, jnp.inf))
+    return stored(jnp.where(least < jnp.inf, least, 0.0))

@@ -93,8 +93,12 @@ class Insurer(NamedTuple):
     shared_prior: Prior
     pooled: Bool[Array, "line origin"]
     """The origin effects whose prior variance is their line's learned τ²."""
+    by_mean: Bool[Array, "line development"]
+    """The developments that the sampler moves by their column's mean, as `columns` describes."""
     column_means: Float[Array, "line development"]
-    """The mean ratios, or NaN where they say little. They only steer proposals."""
+    """The mean ratios, which only steer proposals."""
+    typical_size: Float[Array, "line 1"]
+    """λ + δ in a typical cell, by the line's own GLM. It too only steers proposals."""
     start: Parameters
 
 

@@ -10,8 +10,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from slr_kernels.numerics.special import log
-from slr_kernels.tweedie import columns
-from slr_kernels.tweedie.model import DISPERSION, EXCESS, Insurer, Layout, Parameters, indices, shift_of
+from slr_kernels.tweedie.model import DISPERSION, EXCESS, Insurer, Layout, indices
 
 TARGET_ACCEPTANCE = 0.32
 _HUGE = 1e30
@@ -25,7 +24,7 @@ class Moves(NamedTuple):
     parameter_block: Float[Array, "move parameter block"]
     """One-hot: the block that decides on each parameter, and counts its prior."""
     cell_block: Float[Array, "move cell block"]
-    holds_means: Bool[Array, " move"]
+    shifts: Bool[Array, " move"]
     still: Bool[Array, " move"]
 
 
@@ -45,7 +44,7 @@ def line_moves(layout: Layout, data: Insurer) -> Moves:
     block[developments][layout.development] = range(layout.developments)
     cell_block[[origins, developments]] = indices(layout.past)[:2]
     one_hot = np.eye(max(layout.origins, layout.developments))
-    others = np.zeros((len(kinds), 0)), one_hot[block], one_hot[cell_block], kinds >= dispersion, kinds == still
+    others = np.zeros((len(kinds), 0)), one_hot[block], one_hot[cell_block], kinds == shift, kinds == still
     return Moves(own * (data.own_prior.high > data.own_prior.low), *map(jnp.asarray, others))
 
 
@@ -58,7 +57,7 @@ def shock_moves(layout: Layout, lines: int) -> Moves:
     one_hot = np.eye(max(layout.groups, 1))
     blocks = one_hot[factors * (np.cumsum(is_factor) - is_factor)], one_hot[factors * indices(layout.past)[2]]
     shared = np.where(is_factor, factors, delta).astype(float)
-    return Moves(*map(jnp.asarray, (own, shared, *blocks, (delta | dispersions)[:, 0], still[:, 0])))
+    return Moves(*map(jnp.asarray, (own, shared, *blocks, np.zeros(len(kinds), bool), still[:, 0])))
 
 
 def two_sided(u: Array) -> Array:
@@ -83,20 +82,3 @@ def by_block(gains: Array, blocks: Float[Array, "term block"]) -> Array:
 def tuned(scales: Array, chances: Array, sweeps: Array) -> Array:
     """One Robbins–Monro step towards the best rate of acceptance for such steps."""
     return jnp.minimum(scales * jnp.exp((chances - TARGET_ACCEPTANCE) * 15 / (sweeps + 20)), 20.0)
-
-
-def holding_means(layout: Layout, old: Parameters, new: Parameters, data: Insurer) -> tuple[Array, Array]:
-    """The new rows with each ν moved to keep its cells' mean, ν + δ γ ν^(p−1) − ξ, and the log Jacobian of each move.
-
-    The data pin these means, so δ, γ and ξ could hardly move without this.
-    """
-    old_level, new_level = (data.column_means + shift_of(each.own, data) for each in (old, new))
-    a, lift = old.own[layout.development], log(new_level / old_level)
-    if len(a) == 1:
-        moved, jacobian = a + lift, jnp.ones(())
-    else:
-        b, old_slope = columns.log_mean(a, old, data.power)
-        moved, new_slope = columns.log_effect(b + lift, new, data.power)
-        jacobian = old_slope / new_slope
-    change, log_jacobian = (columns.placed(layout, old_level > 0, part) for part in (moved - a, log(jacobian)))
-    return new.own + change, log_jacobian

@@ -13,6 +13,7 @@ from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from slr_kernels.mcmc.loop import Draw, Phase
+from slr_kernels.numerics.fusion import Tree, stored, summed
 from slr_kernels.numerics.variates import normal, uniform
 from slr_kernels.tweedie import columns, likelihood, moves, shock
 from slr_kernels.tweedie.family import Family
@@ -27,7 +28,8 @@ SPREAD_FREEDOM, SPREAD_SQUARES = 4, 0.1
 
 
 class State(NamedTuple):
-    parameters: Parameters
+    position: Parameters
+    """The parameters in the coordinates of `columns`."""
     z: Float[Array, " cell"]
     """Each cell's latent shock, where the likelihood needs one."""
     line_scales: Float[Array, "move line block"]
@@ -41,6 +43,9 @@ class CommonShock:
     family: Family
     joint: bool
     """The joint likelihood of two lines or more, and not the product of their margins."""
+    flat: bool = False
+    """Whether the developments' prior is on ln ν. The default is on the column's mean, because a wide prior on ν
+    favours a large δ with no dependence to show for it: the more of a column is shock, the more values of ν fit."""
     pointwise: bool = False
 
     @property
@@ -60,11 +65,12 @@ class CommonShock:
         lines, shocks = moves.line_moves(self.layout, data), moves.shock_moves(self.layout, len(data.known))
         line_scales = jnp.full((len(lines.still), len(data.known), lines.cell_block.shape[2]), 0.3)
         z = jnp.full(len(self.layout.past), -jnp.inf)
-        return State(Parameters(*starts), z, line_scales, jnp.full(shocks.cell_block.shape[::2], 0.3), jnp.zeros(()))
+        position = columns.to_means(self.layout, Parameters(*starts), data) if self.flat else Parameters(*starts)
+        return State(position, z, line_scales, jnp.full(shocks.cell_block.shape[::2], 0.3), jnp.zeros(()))
 
     def step(self, key: PRNGKeyArray, state: State, data: Insurer, phase: Phase) -> State:
         spread_key, shock_key, line_key = jax.random.split(key, 3)
-        data = self._with_spread(spread_key, state.parameters, data)
+        data = self._with_spread(spread_key, state.position, data)
 
         def tuned(scales: Array, chances: Array) -> Array:
             return jnp.where(phase.adapting, moves.tuned(scales, chances, state.sweeps), scales)
@@ -81,99 +87,96 @@ class CommonShock:
 
     def record(self, key: PRNGKeyArray, state: State, data: Insurer) -> Draw:
         """Convergence is judged on the reserve's mean given the parameters, which no process noise flatters."""
-        own, shared = parameters = state.parameters
-        draw = {
-            "future": reserve_moments(cells_at(self.layout, self.layout.future, parameters, data), data.exposure)[
-                0, :, None
-            ],
-            "monitored": jnp.concatenate(
-                [own[:, -2:], jnp.full_like(own[DISPERSION], shared[0] * (len(own) > 1))], axis=1
-            ),
-            **parameters._asdict(),
-        }
+        own, shared = parameters = columns.to_effects(self.layout, state.position, data)
+        means = reserve_moments(cells_at(self.layout, self.layout.future, parameters, data), data.exposure)[0]
+        delta = jnp.full_like(own[DISPERSION], shared[0] * (len(own) > 1))
+        draw = {"future": means[:, None], "monitored": jnp.hstack([own[:, -2:], delta]), **parameters._asdict()}
         return draw | ({"pointwise": self(key, data._replace(start=parameters))} if self.pointwise else {})
 
     def __call__(self, _: PRNGKeyArray | None, data: Insurer) -> Float[Array, "line cell"]:
         """As a kernel: the log density of each known ratio under its own margin, at the parameters `data.start`."""
-        return likelihood.margins(self._observe(data.start, data), self._law(data))
+        return likelihood.margins(self._observed(data.start, data), self._law(data))
 
     def _move_lines(self, key: PRNGKeyArray, state: State, data: Insurer) -> tuple[State, Array]:
         """All lines move at once and each decides alone, but in a block where they are tied only one moves."""
-        schedule, shared = moves.line_moves(self.layout, data), state.parameters.shared
-        held = shock.Held.at(self._observe(state.parameters, data), state.z) if self._latent else None
+        schedule, shared = moves.line_moves(self.layout, data), state.position.shared
+        held = stored(shock.Held.at(self._at(state.position, data), state.z)) if self._latent else None
         tying = held.owned if held else jnp.full(len(self.layout.past), self.joint)
         tied = (tying.astype(float) @ schedule.cell_block > 0)[:, None]
-        u, thresholds, turns = uniform(key, (3, *state.line_scales.shape))
+        u, thresholds, turns = stored(uniform(key, (3, *state.line_scales.shape)))
         moving = ~tied | (jnp.floor(turns[:, :1] * len(data.known)) == jnp.arange(len(data.known))[:, None])
         steps = (moving * state.line_scales * moves.two_sided(u)) @ schedule.parameter_block.mT * schedule.own_direction
 
-        def make(carry: tuple[Array, Array], inputs: tuple[Moves, Array, Array, Array]) -> tuple[Any, Array]:
-            (own, terms), (move, step, threshold, tied) = carry, inputs
-            new, prior_gain = self._proposed(move, Parameters(own, shared), Parameters(own + step, shared), data)
-            cells = self._observe(new, data)
+        def make(carry: tuple[Array, Array, Array], inputs: tuple[Moves, Array, Array, Array]) -> tuple[Any, Array]:
+            (own, prior, terms), (move, step, threshold, tied) = carry, inputs
+            old, new = Parameters(own, shared), Parameters(own + step, shared)
+            new = lax.cond(move.shifts, lambda: columns.following_shift(self.layout, old, new, data), lambda: new)
+            cells, new_prior = self._at(new, data), self._log_prior(new, data)
             new_terms = held.log_density(cells, self._law(data)) if held else self._closed_form(cells, data)
-            gain = moves.by_block(prior_gain, move.parameter_block) + moves.by_block(new_terms - terms, move.cell_block)
+            gain = moves.by_block(new_prior - prior, move.parameter_block)
+            gain += moves.by_block(new_terms - terms, move.cell_block)
             chance = jnp.exp(jnp.minimum(jnp.where(tied, sum(gain), gain), 0))
             accepted = ((threshold < chance) | move.still).astype(float)
-            own = jnp.where(accepted @ move.parameter_block.T > 0, new.own, own)
-            return (own, jnp.where(accepted @ move.cell_block.T > 0, new_terms, terms)), chance
+            own, prior = _kept(accepted @ move.parameter_block.T, (new.own, new_prior), (own, prior))
+            return (own, prior, _kept(accepted @ move.cell_block.T, new_terms, terms)), chance
 
         inputs = schedule, steps, jnp.where(tied, thresholds[:, :1], thresholds), tied
-        (own, _), chances = lax.scan(make, (state.parameters.own, jnp.zeros(data.known.shape)), inputs)
-        parameters = Parameters(own, shared)
-        z = held.z(self._observe(parameters, data)) if held else state.z
-        return state._replace(parameters=parameters, z=z), jnp.where(moving, chances, moves.TARGET_ACCEPTANCE)
+        start = state.position.own, jnp.zeros_like(state.position.own), jnp.zeros(data.known.shape)
+        (own, *_), chances = lax.scan(make, start, inputs)
+        position = Parameters(own, shared)
+        z = held.z(self._at(position, data)) if held else state.z
+        return state._replace(position=position, z=z), jnp.where(moving, chances, moves.TARGET_ACCEPTANCE)
 
     def _move_shock(self, key: PRNGKeyArray, state: State, data: Insurer) -> tuple[State, Array]:
         """Move δ and the γ with z summed out over nodes that include the present z, then choose z among the nodes."""
         schedule, count = moves.shock_moves(self.layout, len(data.known)), len(self.layout.past)
         own_key, shared_key, node_key = jax.random.split(key, 3)
-        fresh_offset, widening, choice = uniform(node_key, (3, count))
-        u, thresholds = uniform(shared_key, (2, *state.shock_scales.shape))
-        scales, own_u = state.shock_scales, uniform(own_key, (len(u), len(data.known), 1))
+        fresh_offset, widening, choice = stored(uniform(node_key, (3, count)))
+        u, thresholds = stored(uniform(shared_key, (2, *state.shock_scales.shape)))
+        scales, own_u = state.shock_scales, stored(uniform(own_key, (len(u), len(data.known), 1)))
         steps = Parameters(
             schedule.own_direction * scales[:, :1, None] * moves.two_sided(own_u),
             schedule.shared_direction * (schedule.parameter_block * (scales * moves.two_sided(u))[:, None]).sum(axis=2),
         )
 
-        def evaluate(parameters: Parameters, offset: Array) -> tuple[Array, Any, Array]:
-            cells, law = self._observe(parameters, data), self._law(data)
+        def evaluate(position: Parameters, offset: Array) -> tuple[Array, Any, Array]:
+            cells, law = self._at(position, data), self._law(data)
             if not self._latent:
                 return jnp.ones(len(cells.x)) @ self._closed_form(cells, data), (), offset
             # A guide that differs from sweep to sweep brings new nodes within reach.
             near = shock.guide(cells, law, 0.9 + 0.3 * widening)
-            offset = jnp.where(jnp.isnan(offset), near.offset_of(state.z), offset)
+            offset = stored(jnp.where(jnp.isnan(offset), near.offset_of(state.z), offset))
             return *shock.over_shock(cells, near, offset, law), offset
 
         def make(carry: Any, inputs: tuple[Moves, Parameters, Array]) -> tuple[Any, Array]:
-            (old, (terms, nodes), offset), (move, step, threshold) = carry, inputs
-            shared, log_jacobian = moves.stepped_shock(old.shared, step.shared)
-            new, own_gain = self._proposed(move, old, Parameters(old.own + step.own, shared), data)
-            new_terms, new_nodes, offset = evaluate(new, offset)
+            (old, prior, (terms, nodes), offset), (move, step, threshold) = carry, inputs
+            shared, log_jacobian = stored(moves.stepped_shock(old.shared, step.shared))
+            new = stored(columns.following_shock(old, Parameters(old.own + step.own, shared), data))
+            new_prior, (new_terms, new_nodes, offset) = (
+                summed(self._log_prior(new, data), (0, 1)),
+                evaluate(new, offset),
+            )
             shared_gain = data.shared_prior.log_density(new.shared) - data.shared_prior.log_density(old.shared)
-            gain = moves.by_block(shared_gain, move.parameter_block) + moves.by_block(
-                new_terms - terms, move.cell_block
-            )
-            chance = jnp.nan_to_num(jnp.exp(jnp.minimum(gain + own_gain.sum() + log_jacobian, 0)))
+            gain = moves.by_block(shared_gain, move.parameter_block)
+            gain += moves.by_block(new_terms - terms, move.cell_block)
+            chance = jnp.nan_to_num(jnp.exp(jnp.minimum(gain + new_prior - prior + log_jacobian, 0)))
             accepted = ((threshold < chance) | move.still).astype(float)
-            shared = jnp.where(move.parameter_block @ accepted > 0, new.shared, old.shared)
-            kept = jax.tree.map(
-                partial(jnp.where, move.cell_block @ accepted > 0), (new_terms, new_nodes), (terms, nodes)
-            )
-            return (Parameters(jnp.where(accepted[0] > 0, new.own, old.own), shared), kept, offset), chance
+            own, prior = _kept(accepted[0], (new.own, new_prior), (old.own, prior))
+            position = Parameters(own, _kept(move.parameter_block @ accepted, new.shared, old.shared))
+            weighed = _kept(move.cell_block @ accepted, (new_terms, new_nodes), (terms, nodes))
+            return (position, prior, weighed, offset), chance
 
         nodes = shock.Nodes(*jnp.zeros((2, shock.NODES + 2, count))) if self._latent else ()
-        start: Any = state.parameters, (jnp.zeros(count), nodes), jnp.where(jnp.isinf(state.z), fresh_offset, jnp.nan)
-        (parameters, (_, chosen_from), _), chances = lax.scan(make, start, (schedule, steps, thresholds))
-        return state._replace(parameters=parameters, z=chosen_from.chosen(choice) if self._latent else state.z), chances
+        offset = jnp.where(jnp.isinf(state.z), fresh_offset, jnp.nan)
+        start: Any = state.position, jnp.zeros(()), (jnp.zeros(count), nodes), offset
+        (position, _, (_, chosen_from), _), chances = lax.scan(make, start, (schedule, steps, thresholds))
+        return state._replace(position=position, z=chosen_from.chosen(choice) if self._latent else state.z), chances
 
-    def _proposed(self, move: Moves, old: Parameters, new: Parameters, data: Insurer) -> tuple[Parameters, Array]:
-        """The whole proposal, and what the lines' rows gain by it in log prior and log Jacobian."""
-        held = partial(moves.holding_means, self.layout, old, new, data)
-        own, log_jacobian = lax.cond(move.holds_means, held, lambda: (new.own, jnp.zeros_like(new.own)))
-        new = Parameters(own, new.shared)
-        before, after = (columns.log_prior(self.layout, each, data) for each in (old, new))
-        return new, after - before + log_jacobian
+    def _log_prior(self, position: Parameters, data: Insurer) -> Float[Array, "line own"]:
+        if not self.flat:
+            return data.own_prior.log_density(position.own)
+        terms = data.own_prior.log_density(columns.to_effects(self.layout, position, data).own)
+        return stored(terms + columns.log_jacobian(self.layout, position, data))
 
     def _closed_form(self, cells: Observed, data: Insurer) -> Float[Array, "line cell"]:
         """A joint density is shared equally among the lines, which are tied in every block."""
@@ -195,8 +198,15 @@ class CommonShock:
         precision = jnp.where(pooled, chi_square / (SPREAD_SQUARES + squares), data.own_prior.precision)
         return data._replace(own_prior=data.own_prior._replace(precision=precision))
 
-    def _observe(self, parameters: Parameters, data: Insurer) -> Observed:
+    def _at(self, position: Parameters, data: Insurer) -> Observed:
+        return self._observed(columns.to_effects(self.layout, position, data), data)
+
+    def _observed(self, parameters: Parameters, data: Insurer) -> Observed:
         return likelihood.observe(cells_at(self.layout, self.layout.past, parameters, data), data, self._law(data))
 
     def _law(self, data: Insurer) -> StandardLaw:
         return StandardLaw(self.family, data.power, data.expansion)
+
+
+def _kept(accepted: Array, new: Tree, old: Tree) -> Tree:
+    return jax.tree.map(partial(jnp.where, accepted > 0), new, old)

@@ -15,6 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from slr_kernels.numerics.fusion import stored
 from slr_kernels.numerics.special import log
 from slr_kernels.tweedie.likelihood import Observed, least_line
 from slr_kernels.tweedie.standard import StandardLaw
@@ -47,16 +48,16 @@ class Held(NamedTuple):
         shock = self._following(cells)
         own = jnp.where(self.owner, self.left, cells.x - shock)
         room = jnp.where(self.owner, shock > 0, own >= jnp.where(self.owned, self.left, _TIGHT)) | (self.shock == 0)
-        terms = law.log_density(own, cells.size, cells.log_size) + cells.log_jacobian
-        terms += jnp.where(self.owner, law.log_density(shock, cells.shock, cells.log_shock), 0.0)
-        return jnp.where(cells.known, jnp.where(room, terms, -jnp.inf), 0.0)
+        of_lines, of_shock = _log_densities(own, shock, cells, law)
+        terms = of_lines + cells.log_jacobian + jnp.where(self.owner, of_shock, 0.0)
+        return stored(jnp.where(cells.known, jnp.where(room, terms, -jnp.inf), 0.0))
 
     def z(self, cells: Observed) -> Float[Array, " cell"]:
         shock = self._following(cells)
         return jnp.where(shock > 0, log(shock / jnp.where(self.owned, self.left, least_line(cells) - shock)), -jnp.inf)
 
     def _following(self, cells: Observed) -> Float[Array, " cell"]:
-        return jnp.where(self.owned, sum(jnp.where(self.owner, cells.x, 0.0)) - self.left, self.shock)
+        return stored(jnp.where(self.owned, sum(jnp.where(self.owner, cells.x, 0.0)) - self.left, self.shock))
 
 
 class Guide(NamedTuple):
@@ -75,7 +76,7 @@ def guide(cells: Observed, law: StandardLaw, widening: Float[Array, " cell"]) ->
     one_jump = jnp.maximum(2 - law.power, 0.05)
     shock, size = cells.shock + one_jump, cells.size + one_jump
     least = least_line(cells)
-    least_size = reduce(jnp.maximum, jnp.where(cells.known & (_above_least(cells) == 0), size, one_jump))
+    least_size = stored(reduce(jnp.maximum, jnp.where(cells.known & (_above_least(cells) == 0), size, one_jump)))
     share = shock / (shock + least_size)
     stretch = least * share * (1 - share)
     reach = jnp.where(cells.known, stretch / (cells.x - least * share), 0.0)
@@ -83,7 +84,7 @@ def guide(cells: Observed, law: StandardLaw, widening: Float[Array, " cell"]) ->
     variance = 1 / (shock * (1 - share) ** 2 + sum(size * reach**2))
     centre = log(shock / least_size) + jnp.clip(score * variance, -1.5, 1.5)
     scale = 0.6 * widening * jnp.sqrt(variance + variance**2)
-    return Guide(jnp.where(least > 0, centre, 0.0), jnp.where(least > 0, scale, 1.0))
+    return stored(Guide(jnp.where(least > 0, centre, 0.0), jnp.where(least > 0, scale, 1.0)))
 
 
 class Nodes(NamedTuple):
@@ -108,21 +109,31 @@ def over_shock(
     Over a uniform offset the sum's mean is the joint density, so a chain that keeps the offset in its state is exact.
     A cell with a zero, or that no line knows, has only z = −∞.
     """
-    number = np.arange(-1.0, NODES + 1)[:, None]
-    inner, least = (number >= 0) & (number < NODES), least_line(cells)
-    level = jnp.clip((number + offset) / NODES, 1e-15, 1 - 1e-15)
-    z = jnp.where(inner, near.centre + near.scale * log(level / (1 - level)), np.copysign(np.inf, number))
-    shock, left = _divided(cells, z)
-    own = law.log_density(_above_least(cells) + left[:, None], cells.size, cells.log_size)
-    # XLA would fuse a plain sum with the density and lose its vectors. A product with traced ones keeps them apart.
-    ones = jnp.full((len(z), 1, len(cells.x)), law.power * 0 + 1)
-    terms = (ones @ jnp.where(cells.known, own, 0.0))[:, 0]
-    terms += jnp.where(cells.known.any(axis=0), law.log_density(shock, cells.shock, cells.log_shock), 0.0)
-    terms = jnp.where(((least > 0) | (number < 0)) & ~jnp.isnan(terms), terms, -jnp.inf)
-    width = near.scale / (NODES * level * (1 - level)) * shock * left / least
-    top = reduce(jnp.maximum, terms)
-    weight = jnp.exp(terms - top) * jnp.where(inner & (least > 0), width, 1.0)
-    return top + log(np.ones(len(z)) @ weight) + sum(cells.log_jacobian), Nodes(z, weight)
+    least, ends = least_line(cells), ((1, 1), (0, 0))
+    level = jnp.clip((np.arange(NODES)[:, None] + offset) / NODES, 1e-15, 1 - 1e-15)
+    inner = stored(near.centre + near.scale * log(level / (1 - level)))
+    shock, left = stored(_divided(cells, inner))
+    width = stored(jnp.where(least > 0, near.scale / (NODES * level * (1 - level)) * shock * left / least, 1.0))
+    none, endless = jnp.zeros_like(least), jnp.full_like(least, jnp.inf)
+    shock, left = stored((jnp.vstack([none, shock, least]), jnp.vstack([least, left, none])))
+    of_lines, of_shock = _log_densities(stored(_above_least(cells)) + left[:, None], shock, cells, law)
+    terms = sum(jnp.where(cells.known, of_lines, 0.0).swapaxes(0, 1)) + jnp.where(cells.known.any(axis=0), of_shock, 0)
+    possible = (least > 0) | (np.arange(NODES + 2) == 0)[:, None]
+    terms = stored(jnp.where(possible & ~jnp.isnan(terms), terms, -jnp.inf))
+    top = stored(reduce(jnp.maximum, terms))
+    weight = stored(stored(jnp.exp(terms - top)) * jnp.pad(width, ends, constant_values=1))
+    total = top + log(stored(sum(weight))) + stored(sum(cells.log_jacobian))
+    return stored(total), Nodes(jnp.vstack([-endless, inner, endless]), weight)
+
+
+def _log_densities(
+    own: Float[Array, "*node line cell"], shock: Float[Array, "*node cell"], cells: Observed, law: StandardLaw
+) -> tuple[Float[Array, "*node line cell"], Float[Array, "*node cell"]]:
+    """Of each T_n and of S, in one call, since the density is slow to compile."""
+    values = jnp.concatenate([stored(own), shock[..., None, :]], axis=-2)
+    sizes = jnp.vstack(stored([cells.size, cells.shock])), jnp.vstack(stored([cells.log_size, cells.log_shock]))
+    terms = stored(law.log_density(*stored((values, *sizes))))
+    return terms[..., :-1, :], terms[..., -1, :]
 
 
 def _divided(cells: Observed, z: Array) -> tuple[Array, Array]:

@@ -16,11 +16,12 @@ import numpy as np
 from jax.nn import logsumexp
 from jaxtyping import Array, Float, PRNGKeyArray
 
+from slr_kernels.numerics.fusion import stored
 from slr_kernels.numerics.special import lgamma, log, polynomial
 from slr_kernels.tweedie.density import HALF_LOG_2PI, log_density, remainder
 from slr_kernels.tweedie.family import Family, family_of, has_atom
 
-_SERIES_TERMS, _FIT_TERMS, _SERIES_ERROR, _FIT_REACH = 22, 14, 1e-7, 4.0
+_SERIES_TERMS, _FIT_TERMS, _SERIES_ERROR, _FIT_REACH = 22, 14, 1e-7, 4
 _SWITCHES = np.arange(-16, 3, 0.1)
 _FIT_NODES = np.polynomial.chebyshev.chebpts1(_FIT_TERMS)
 
@@ -77,13 +78,14 @@ class StandardLaw:
         if self.expansion is None:
             return log_density(x, size, jnp.exp((1 - p) * log_size), p, self.family)
         switch, log_scale, series, fit, jump_rate, scale_rate = self.expansion
-        log_x = log(jnp.where(x > 0, x, 1.0))
+        log_x = stored(log(jnp.where(x > 0, x, 1.0)))
         log_index = (2 - p) * log_x + (p - 1) * log_size
         early = log_index < switch
         log_w = (log_index - switch) * jnp.where(early, scale_rate, -1 / _FIT_REACH)
-        w = jnp.exp(log_w)
-        summed = log_scale + log_w + log(_polynomial(series, w))
-        fitted = jnp.exp(log_index) * jump_rate * scale_rate + 0.5 * log_index + _polynomial(fit, 2 * w - 1)
+        w = stored(jnp.exp(log_w))
+        summed = log_scale + log_w + stored(log(stored(_polynomial(series, w))))
+        saddle = stored(jnp.exp(switch) * jump_rate * scale_rate) / w**_FIT_REACH
+        fitted = saddle + 0.5 * log_index + stored(_polynomial(fit, 2 * w - 1))
         positive = jnp.where(early, summed, fitted - HALF_LOG_2PI) - log_x - x * scale_rate
         return jnp.where(x > 0, positive, 0.0 if has_atom(self.family) else -jnp.inf) - size * jump_rate
 

@@ -53,7 +53,9 @@ def insurer_data(
     unused[EXCESS] = shift == 0
     past, future = indices(layout.past)[:2], indices(layout.future)[:2]
     padding = (past == past[:, :1]).all(axis=0) & (np.arange(past.shape[1]) > 0)
-    telling = (own.lifted > 0).sum(axis=1) > 1
+    # A lone line's ν is its mean already, and at p = 0 two values of ν give each mean. One payment hardly pins a mean,
+    # so holding it would only push ν against a flat prior's bounds.
+    by_mean = (len(rows) > 1 and power != 0) & (((own.lifted > 0).sum(axis=1) > 1) | (width is None))
     arrays: dict[str, Any] = {
         "ratios": own.ratios[:, *past],
         "known": own.known[:, *past] & ~padding,
@@ -64,9 +66,9 @@ def insurer_data(
         "own_prior": priors.flat_where(unused, start.own, 0, own_prior),
         "shared_prior": shared_prior,
         "pooled": (own.known | own.reserved).any(axis=2) & (width is None),
-        "column_means": np.where(
-            telling | ((shift > 0) & own.known.any(axis=1)), priors.column_means(own.ratios, own), np.nan
-        ),
+        "by_mean": by_mean,
+        "column_means": priors.column_means(own.ratios, own),
+        "typical_size": np.where(power == 0, np.inf, priors.typical_sizes(layout, own, start, power)),
         "start": start,
     }
     return Insurer(**arrays)

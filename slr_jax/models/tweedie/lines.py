@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from slr_jax.modelling.effects import stopped_at_data
 from slr_jax.modelling.premium import usable_premium
 from slr_jax.results.notes import cell_names, joined
 from slr_jax.triangles.container import Amounts, Mask, Triangles, spans
@@ -39,6 +40,11 @@ class Lines(NamedTuple):
         """The ratios with a typical shift, for the steps that come before the shift is estimated."""
         return np.where(self.known, self.ratios + TYPICAL_SHIFT * self.least_shift[..., None, None], 0.0)
 
+    @property
+    def lifts_zeros(self) -> bool:
+        """Whether any line has both a zero and a shift."""
+        return bool((self.known & (self.ratios == 0) & (self.lifted > 0)).any())
+
 
 def lines_of(triangles: Triangles) -> Lines:
     usable = usable_premium(triangles)
@@ -49,17 +55,8 @@ def lines_of(triangles: Triangles) -> Lines:
     ratios = np.where(known, triangles.incremental, 0.0) / np.where(live, premium[:, :, None], 1.0)
     unit = np.abs(ratios).sum(axis=(1, 2)) / np.maximum(known.sum(axis=(1, 2)), 1)
     ratios /= np.where(unit > 0, unit, 1.0)[:, None, None]
-    reached = np.logical_or.accumulate(known.sum(axis=1)[:, ::-1] > 0, axis=1)[:, ::-1]
-    reserved = triangles.future & live & reached[:, None, :]
-    cut_short = (triangles.future & live & ~reserved).sum(axis=(1, 2))
-    notes = [
-        joined(
-            usable.notes[row] if priced[row] else "no premium, so fitted to amounts",
-            f"no live origin has an increment after development {reached[row].sum()}, so the reserve stops there"
-            * bool(cut_short[row]),
-        )
-        for row in range(len(triangles))
-    ]
+    reserved, stops = stopped_at_data(triangles.future & live, known.any(axis=1))
+    notes = list(map(joined, np.where(priced, usable.notes, "no premium, so fitted to amounts"), stops))
     least_shift = np.maximum(-ratios.min(axis=(1, 2)), 0.0)
     return Lines(ratios, known, reserved, premium * unit[:, None], unit, least_shift, np.array(notes))
 

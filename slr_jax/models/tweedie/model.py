@@ -26,7 +26,7 @@ from slr_kernels.tweedie.prediction import BLOCK, Predict
 from slr_kernels.tweedie.sampler import CommonShock
 from slr_kernels.tweedie.standard import Expand, expandable
 
-PLAN = Plan(warmup=300, thin=2, longest_thin=16, width=4)
+PLAN = Plan(warmup=300, thin=2, longest_thin=8, width=4)
 LARGEST_POWER = 10
 
 
@@ -87,9 +87,13 @@ class Tweedie(Model):
     def _book(self, triangles: Triangles, run: Run) -> Book:
         lines, insurers = lines_of(triangles), insurers_of(triangles, self.shock != "none")
         profiles = profile(lines, insurers, self.common_dispersion, run)
-        estimates = np.array([estimate.used for estimate in profiles.by_insurer])
+        tied = [self._joint(len(rows)) and lines.at(rows).lifts_zeros for rows in insurers]
+        estimates = np.array(list(map(Estimate.used, profiles.by_insurer, tied)))
         powers = estimates if self.power is None else np.full(len(insurers), self.power)
         return Book(triangles, lines, layout_of(triangles, self.shock), insurers, profiles, powers)
+
+    def _joint(self, lines: int) -> bool:
+        return self.likelihood == "joint" and lines > 1
 
     def _problem(self, book: Book, members: Rows, run: Run) -> tuple[CommonShock, Insurer]:
         """The sampler and its data for insurers that have as many lines, and powers of one family."""
@@ -102,7 +106,8 @@ class Tweedie(Model):
         data = jax.tree.map(lambda *arrays: np.stack(arrays), *each_insurer)
         if expandable(powers[0]):
             data = data._replace(expansion=each(Expand(family), powers, [""] * len(powers), run, width=1))
-        return CommonShock(book.layout, family, self.likelihood == "joint" and count > 1, run.log_likelihood), data
+        flat = self.prior_width is not None
+        return CommonShock(book.layout, family, self._joint(count), flat, run.log_likelihood), data
 
     def _part(self, book: Book, members: Rows, run: Run) -> Part:
         sampler, data = self._problem(book, members, run)
@@ -126,7 +131,7 @@ class Tweedie(Model):
             deviance = -2 * np.nansum(at_mean, axis=(1, 2, 3))
         forecast = Forecast(
             future=outputs.by_triangle(future),
-            notes=self._notes(triangles, lines, [book.profiles.by_insurer[member] for member in members]),
+            notes=self._notes(triangles, lines, [book.profiles.by_insurer[member] for member in members], powers),
             groups=[insurer_name(book.triangles, rows) * (count > 1) for rows in insurers for _ in rows],
             convergence=convergence.at(tuple(np.indices((len(members), count)).reshape(2, -1))),
             fitted_mean=fitted_mean,
@@ -155,18 +160,18 @@ class Tweedie(Model):
         )
         return future, moments
 
-    def _notes(self, triangles: Triangles, lines: Lines, estimates: Sequence[Estimate]) -> list[str]:
+    def _notes(self, triangles: Triangles, lines: Lines, estimates: Sequence[Estimate], used: Amounts) -> list[str]:
         count = len(triangles) // len(estimates)
         lone = "a lone line, so fitted without a shock" * (count == 1 and self.shock != "none")
         shifts = cell_notes("shifted for negative cells", (lines.ratios < 0) & (self.power != 0), triangles.periods)
-        powers = [_power_note(estimate) * (self.power is None) for estimate in estimates for _ in range(count)]
+        powers = [_power_note(estimates[row // count], power) * (self.power is None) for row, power in enumerate(used)]
         return [joined(power, lone, *others) for power, *others in zip(powers, shifts, lines.notes, strict=True)]
 
 
-def _power_note(estimate: Estimate) -> str:
+def _power_note(estimate: Estimate, used: float) -> str:
     if np.isnan(estimate.power):
         return f"too few cells to estimate the power, so {FALLBACK} was used"
-    held = f", fitted at {estimate.used:.2f}" * (estimate.used != estimate.power)
+    held = f", fitted at {used:.2f}" * bool(used != estimate.power)
     return f"power {estimate.power:.2f} ({estimate.low:.2f} to {estimate.high:.2f}){held}"
 
 

@@ -14,7 +14,7 @@ from slr_kernels.tweedie.profile import LEAST_DISPERSION, Glm, Line, Profile
 
 BELOW_TWO, ABOVE_TWO = np.arange(105, 196) / 100, np.arange(205, 301, 5) / 100
 FALLBACK = 1.5
-_SAFE = 1.1, 1.9
+_SAFE, _SAFE_WITH_TIES = (1.1, 1.9), (1.2, 1.5)
 LEAST_FREEDOM = 3
 _HALF_CHI_SQUARE_95 = 1.9207
 
@@ -26,12 +26,15 @@ class Estimate(NamedTuple):
     low: float
     high: float
 
-    @property
-    def used(self) -> float:
-        """Near 1 the density ripples, and just under 2 it has sharp poles. Only ragged lines point there."""
+    def used(self, tied: bool) -> float:
+        """Near 1 the density ripples, and just under 2 it has sharp poles. Only ragged lines point there.
+
+        A shift turns a line's zeros into `tied` positive values. In a joint fit they lock on to the ripples, and above
+        1.5 they can meet the poles all at once, which leaves no proper posterior.
+        """
         if np.isnan(self.power):
             return FALLBACK
-        return self.power if self.power > 2 else float(np.clip(self.power, *_SAFE))
+        return self.power if self.power > 2 else float(np.clip(self.power, *(_SAFE_WITH_TIES if tied else _SAFE)))
 
 
 class Profiles(NamedTuple):

@@ -79,6 +79,13 @@ def column_means(ratios: Amounts, lines: Lines) -> Amounts:
     return ratios.sum(axis=1) / np.maximum(lines.known.sum(axis=1), 1)
 
 
+def typical_sizes(layout: Layout, lines: Lines, start: Parameters, power: float) -> Amounts:
+    """μ^(2−p)/γ at the geometric mean of the cells that hold a payment."""
+    own = np.asarray(start.own)
+    log_means = own[layout.origin][:, :, None] + own[layout.development][:, None, :]
+    return np.exp((2 - power) * log_means.mean(axis=(1, 2), where=lines.lifted > 0)[:, None] - own[DISPERSION])
+
+
 def _decay(lines: Lines) -> Amounts:
     """The geometric pattern with a line's own total and mean delay, so that an empty late column stays small."""
     sizes = column_means(np.abs(lines.ratios), lines)

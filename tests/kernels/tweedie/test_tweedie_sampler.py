@@ -11,9 +11,10 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
+from slr_jax.engine.devices import CPU_OPTIONS
 from slr_kernels.mcmc.loop import Phase
 from slr_kernels.numerics import keys
-from slr_kernels.tweedie import likelihood, moves, shock
+from slr_kernels.tweedie import columns, likelihood, moves, shock
 from slr_kernels.tweedie.density import log_density
 from slr_kernels.tweedie.family import family_of
 from slr_kernels.tweedie.model import Insurer, Layout, Parameters, Place, Prior
@@ -22,7 +23,7 @@ from slr_kernels.tweedie.standard import Expand, StandardLaw, expandable
 
 pytestmark = pytest.mark.usefixtures("x64")
 validate = pytest.mark.validate
-REPLICATES, SWEEPS, LINES = 2000, 12, 3
+REPLICATES, SWEEPS, LINES = 2000, 80, 3
 PAST = tuple(Place(i, j, i + j) for i in range(3) for j in range(3 - i))
 ORIGIN, DEVELOPMENT, CALENDAR = np.array(PAST).T
 CENTRE, SD = np.array([0, 0, 0, 0.5, -0.5, -1.5, -1.3, -0.5]), 0.5
@@ -47,16 +48,19 @@ def standard_draws(rng, size, power):
     return rng.gamma(rng.poisson(size / (2 - power)) * (2 - power) / (power - 1)) * (power - 1)
 
 
-def simulated(power, groups):
+def simulated(power, groups, flat):
     """Whole replicates are dropped where two lines are exactly in proportion, or a ratio is below the least shift."""
     rng, count = np.random.default_rng(3), 40 * REPLICATES
     own = rng.normal(CENTRE, SD, (count, LINES, 8))
     own[..., :3] *= np.sqrt(SPREAD_SQUARES / rng.chisquare(SPREAD_FREEDOM, (count, LINES, 1))) / SD
     shared = rng.normal(-1, 0.8, (count, 1 + groups))
-    # The prior is on each column's mean b, from which ln ν = b − r, where r (q r − gap) = ln² 2.
-    q = max(power - 1, 0.1)
-    gap = shared[:, :1, None] + own[..., 6:7] + (q - 1) * own[..., 3:6]
-    own[..., 3:6] -= (gap + np.sqrt(gap**2 + 4 * q * np.log(2) ** 2)) / (2 * q)
+    if power and not flat:
+        # The prior is on the log of each column's mean.
+        means, weight = own[..., 3:6].copy(), shared[:, :1, None] + own[..., 6:7]
+        for _ in range(80):
+            own[..., 3:6] -= (np.logaddexp(own[..., 3:6], weight + (power - 1) * own[..., 3:6]) - means) / max(
+                power - 1, 1
+            )
     mean, gamma = np.exp(own[..., ORIGIN] + own[..., 3 + DEVELOPMENT]), np.exp(own[..., 6:7])
     unit, delta = (
         gamma * mean ** (power - 1),
@@ -70,7 +74,7 @@ def simulated(power, groups):
     kept = np.flatnonzero(~tied.any(axis=1) & ~too_low.any(axis=(1, 2)))[:REPLICATES]
     assert len(kept) == REPLICATES
     with np.errstate(divide="ignore", invalid="ignore"):
-        z = np.where(common > 0, np.log(common / np.where(known, parts, np.inf).min(axis=1)), -np.inf)
+        z = np.where((common > 0) & (power != 0), np.log(common / np.where(known, parts, np.inf).min(axis=1)), -np.inf)
     return Parameters(own[kept], shared[kept]), z[kept], ratios[kept], known[kept]
 
 
@@ -78,24 +82,23 @@ def normal_prior(centre, sd, shape):
     return Prior(*(np.full(shape, value, float) for value in (centre, sd**-2, -50, 50)))
 
 
-def chains(family, groups):
-    sampler = CommonShock(Layout(3, 3, groups, PAST, ()), family, joint=True)
+def chains(family, groups, flat):
+    sampler = CommonShock(Layout(3, 3, groups, PAST, ()), family, joint=True, flat=flat)
 
     def run(key, truth, z, ratios, known, power, expansion):
         priors = normal_prior(CENTRE, SD, (LINES, 8)), normal_prior(-1, 0.8, 1 + groups)
-        column_means = np.broadcast_to(np.exp(CENTRE[3:6]), (LINES, 3))
-        pooled = np.ones((LINES, 3), bool)
-        data = Insurer(
-            ratios, known, np.ones((LINES, 0)), LEAST_SHIFT, power, expansion, *priors, pooled, column_means, truth
-        )
-        state = sampler.init(key, data)._replace(parameters=truth, z=z)
+        pooled, by_mean = np.ones((LINES, 3), bool), np.full((LINES, 3), family != "normal")
+        steering = pooled, by_mean, np.broadcast_to(np.exp(CENTRE[3:6]), (LINES, 3)), np.ones((LINES, 1))
+        data = Insurer(ratios, known, np.ones((LINES, 0)), LEAST_SHIFT, power, expansion, *priors, *steering, truth)
+        state = sampler.init(key, data)._replace(position=columns.to_means(sampler.layout, truth, data), z=z)
 
         def sweep(number, state):
             return sampler.step(jax.random.fold_in(key, number), state, data, Phase(False))
 
-        return jax.lax.fori_loop(0, SWEEPS, sweep, state)[:2]
+        state = jax.lax.fori_loop(0, SWEEPS, sweep, state)
+        return columns.to_effects(sampler.layout, state.position, data), state.z
 
-    return jax.jit(jax.vmap(run, (0, 0, 0, 0, 0, None, None)))
+    return jax.jit(jax.vmap(run, (0, 0, 0, 0, 0, None, None)), compiler_options=CPU_OPTIONS)
 
 
 compiled_chains = cache(chains)
@@ -110,9 +113,9 @@ def statistics(parameters, z, ratios, known):
     return np.column_stack([np.tanh(flat), np.tanh(flat) ** 2, (known * errors**2).mean(axis=2), *shocks])
 
 
-def drift(program, power, groups=0):
+def drift(program, power, groups=0, flat=False):
     """The largest change in a statistic, in standard errors, and the share of the δ that moved."""
-    truth, z, ratios, known = simulated(power, groups)
+    truth, z, ratios, known = simulated(power, groups, flat)
     seeds = jax.random.split(keys.key(1), REPLICATES)
     after, new_z = program(seeds, truth, z, ratios, known, float(power), expansion(power))
     change = statistics(after, new_z, ratios, known) - statistics(truth, z, ratios, known)
@@ -121,18 +124,26 @@ def drift(program, power, groups=0):
 
 
 @validate
-@pytest.mark.parametrize(("power", "groups"), [(1.3, 0), (1.7, 0), (3, 3), (0, 0)])
-def test_sweeps_keep_the_joint_law(power, groups):
-    largest, moved = drift(compiled_chains(family_of(power), groups), power, groups)
+@pytest.mark.parametrize(
+    ("power", "groups", "flat"), [(1.3, 0, False), (1.7, 0, False), (1.3, 0, True), (3, 3, False), (0, 0, False)]
+)
+def test_sweeps_keep_the_joint_law(power, groups, flat):
+    largest, moved = drift(compiled_chains(family_of(power), groups, flat), power, groups, flat)
+    print(largest, moved)
     assert largest < 4
-    assert moved > 0.5, "chains that stand still would pass too"
+    assert moved > 0.9, "chains that stand still would pass too"
 
 
 @validate
 def test_a_forgotten_jacobian_is_caught(monkeypatch):
-    right = moves.holding_means
-    monkeypatch.setattr(moves, "holding_means", lambda *inputs: (right(*inputs)[0], 0 * right(*inputs)[1]))
-    assert drift(chains("compound", 0), 1.3)[0] > 5
+    right = moves.stepped_shock
+    monkeypatch.setattr(moves, "stepped_shock", lambda *inputs: (right(*inputs)[0], 0.0))
+    assert drift(chains("compound", 0, False), 1.3)[0] > 5
+
+
+@validate
+def test_a_prior_on_the_wrong_coordinate_is_caught():
+    assert drift(compiled_chains("compound", 0, True), 1.3, flat=False)[0] > 5
 
 
 def observed(x, size, delta):
