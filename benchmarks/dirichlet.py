@@ -1,7 +1,6 @@
 """The Dirichlet sampler beside JAGS and NumPyro's NUTS, in worst ESS a CPU second on a batch of NAIC triangles.
 
 python -m benchmarks.dirichlet [--triangles N] [--peer jags|nuts]...
-python -m benchmarks.dirichlet --all [--method mle]      all 779 NAIC triangles: time, memory and statuses
 
 All three sample one posterior, with warm-up counted and compilation apart. The worst ESS is over a, b, the cap and
 the φ_i. Only SLR's time includes drawing the future cells, diagnostics and tables. The slow peers take
@@ -9,7 +8,6 @@ every second or fourth triangle, and each ratio is on the triangles that both fi
 """
 
 import argparse
-from collections import Counter
 from typing import Any
 
 import jax
@@ -19,8 +17,8 @@ from numpyro.infer import MCMC, NUTS, init_to_value
 
 import slr_jax as slr
 from benchmarks.common.jags import run_jags
-from benchmarks.common.measuring import Timed, peak_gigabytes, timed, timed_after_compiling, worst
-from slr_jax.engine.devices import CPU_OPTIONS
+from benchmarks.common.measuring import Timed, timed, timed_after_compiling, worst
+from slr_jax.engine.programs import CPU_OPTIONS
 from slr_jax.modelling.premium import usable_premium
 from slr_kernels.dirichlet import plain, posterior
 
@@ -136,25 +134,12 @@ def beside_peers(count: int, peers: list[str]) -> None:
     print(pd.DataFrame(rows).to_string(float_format="%.3f"))
 
 
-def everything(method: Any) -> None:
-    run = timed(lambda: slr.fit(slr.datasets.naic("all"), slr.Dirichlet(method=method)).summary())
-    summary = run.result
-    print(f"{run.wall:.0f} s, {run.cpu:.0f} CPU s with compilation, {peak_gigabytes():.2f} GB")
-    print(dict(Counter(summary.status)))
-    if method == "bayes":
-        print(f"R-hat ≤ 1.01 on {(summary.rhat.dropna() <= 1.01).mean():.1%} of the triangles fitted")
-    failed = summary[summary.status.isin(["unsupported", "not_converged"])]
-    print(failed.note.str.replace(r"\d[\d.,]*", "N", regex=True).str.split("[:;]").str[0].value_counts().to_string())
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--triangles", type=int, default=16)
     parser.add_argument("--peer", choices=PEERS, action="append")
-    parser.add_argument("--all", action="store_true")
-    parser.add_argument("--method", choices=("bayes", "mle"), default="bayes")
     options = parser.parse_args()
-    everything(options.method) if options.all else beside_peers(options.triangles, options.peer or list(PEERS))
+    beside_peers(options.triangles, options.peer or list(PEERS))
 
 
 if __name__ == "__main__":

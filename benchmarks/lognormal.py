@@ -10,7 +10,7 @@ from numpyro.infer import MCMC, NUTS, init_to_uniform
 import slr_jax as slr
 from benchmarks.common.jags import run_jags
 from benchmarks.common.measuring import Timed, timed_after_compiling, worst
-from slr_jax.engine.devices import compiled, double_precision
+from slr_jax.engine.devices import double_precision
 from slr_jax.triangles.container import take
 from slr_kernels.lognormal import plain
 from slr_kernels.lognormal.posterior import Data

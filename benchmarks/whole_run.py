@@ -27,6 +27,8 @@ def main() -> None:
     for bound in (1.01, 1.02):
         mixed = fitted["rhat"] <= bound
         print(f"R-hat ≤ {bound}: {mixed.mean():.1%}; and ESS ≥ 400 too: {(mixed & (fitted['ess'] >= 400)).mean():.1%}")
+    causes = table.loc[table["status"] == "unsupported", "note"].str.split(":").str[0]
+    print(causes.str.replace(r"\d+", "N", regex=True).value_counts().to_string(header=False) if len(causes) else "")
     print(f"Reserves sum to {fitted['mean'].sum():,.0f}, and {fitted['actual'].sum():,.0f} was later paid.")
 
 

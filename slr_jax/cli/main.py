@@ -1,5 +1,6 @@
 """The entry point, and the exit codes that every command shares."""
 
+import gc
 import logging
 import os
 import sys
@@ -17,6 +18,7 @@ from slr_jax.cli.risk import risk
 from slr_jax.errors import InputError
 
 BAD_INPUT, INTERRUPTED = 2, 130
+ALLOCATIONS_BETWEEN_COLLECTIONS = 200_000
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -54,3 +56,12 @@ def main(arguments: list[str] | None = None) -> int:
         os._exit(INTERRUPTED)
     finally:
         log.removeHandler(handler)
+
+
+def console() -> int:
+    """The `slr` program. Searching its libraries for garbage, as they load and again at exit, would take a second."""
+    gc.set_threshold(ALLOCATIONS_BETWEEN_COLLECTIONS)
+    try:
+        return main()
+    finally:
+        gc.freeze()

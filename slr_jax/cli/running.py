@@ -36,9 +36,16 @@ def run_options(command: Command) -> Command:
 
 
 def keep_compiled_programs() -> None:
-    """Cache compiled programs in the user's cache folder, unless JAX is already loaded or told otherwise."""
-    if "jax" not in sys.modules:
-        from platformdirs import user_cache_dir
+    """Cache traced and compiled programs in the user's cache folder, unless JAX is already loaded or told otherwise."""
+    if "jax" in sys.modules:
+        return
+    from platformdirs import user_cache_dir
 
-        os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", user_cache_dir("slr"))
-        os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+    folder = os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", user_cache_dir("slr"))
+    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+    import jax
+
+    from slr_jax.engine import traces
+
+    if folder and "://" not in folder and jax.config.jax_enable_compilation_cache:  # type: ignore[attr-defined]
+        traces.keep_in(Path(folder, "traces"))

@@ -9,7 +9,8 @@ import numpy as np
 from jaxtyping import PRNGKeyArray
 
 from slr_jax.engine import lanes
-from slr_jax.engine.devices import Build, Program, compiled, on_first_device
+from slr_jax.engine.devices import on_first_device
+from slr_jax.engine.programs import Build, Program
 from slr_jax.engine.run import Run
 from slr_jax.engine.stages import fill
 from slr_kernels.numerics import keys
@@ -34,7 +35,7 @@ def each(kernel: Kernel, data: Any, labels: Sequence[str], run: Run, *, width: i
 
     with run.progress.stage("simulating", len(labels)) as report:
         width = lanes.narrowed(lanes.chunk_width(len(labels), width, narrowest=1), lambda width: build(width).memory)
-        built = build(width)
+        built = build(width).source
         results = lanes.allocate(built.outline, len(labels))
         fill(results, work, lanes.chunks(np.arange(len(labels)), width), run, built.digest, report)
     return results
@@ -42,4 +43,4 @@ def each(kernel: Kernel, data: Any, labels: Sequence[str], run: Run, *, width: i
 
 @lru_cache(maxsize=64)
 def _program(kernel: Kernel) -> Program:
-    return compiled(jax.vmap(lambda words, data: kernel(keys.wrap(words), data)))
+    return Program(jax.vmap(lambda words, data: kernel(keys.wrap(words), data)), kernel)

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from slr_jax.engine import lanes
 from slr_jax.engine.checkpoints import Snapshot
-from slr_jax.engine.devices import Build, Program, compiled, on_first_device
+from slr_jax.engine.devices import on_first_device
+from slr_jax.engine.programs import Build, Program
 from slr_jax.engine.progress import Advance
 from slr_jax.engine.run import Run
 from slr_jax.engine.stages import run_stage
@@ -18,6 +19,7 @@ from slr_kernels.mcmc import loop
 from slr_kernels.numerics import keys
 
 Draws = dict[str, NDArray[np.float32]]
+NARROWEST_CHUNK = 4
 DRAWS_PER_CALL = 50
 SWEEPS_PER_CALL = 200
 """A compiled call cannot be interrupted or report progress, so each is kept short."""
@@ -41,7 +43,8 @@ def programs(sampler: loop.Sampler) -> Programs:
         # Lane by lane, since its factorisations gain nothing from a batch.
         return jax.lax.map(lambda lane: sampler.retune(*lane), (states, data))
 
-    return Programs(compiled(jax.vmap(start)), compiled(jax.vmap(advance, (0, 0, 0, None))), compiled(retune))
+    functions = jax.vmap(start), jax.vmap(advance, (0, 0, 0, None)), retune
+    return Programs(*(Program(function, (sampler, function.__name__)) for function in functions))
 
 
 def warmup_windows(sweeps: int) -> list[int]:
@@ -72,6 +75,27 @@ class Call(NamedTuple):
         return loop.Leg(*np.array(self[:3], np.int64), np.bool_(self.first_draw is None))  # type: ignore
 
 
+def compile_ahead(batches: Sequence[tuple[loop.Sampler, Any, int]], run: Run) -> None:
+    """Compile for several samplers, each with its data and width, side by side. In turn they would leave cores idle."""
+    jobs = []
+    for sampler, data, width in batches:
+        count = len(jax.tree.leaves(data)[0]) * run.chains
+        jobs += _compilations(programs(sampler), data, lanes.chunk_width(count, width, NARROWEST_CHUNK))
+    with run.progress.stage("compiling", len(jobs)) as report:
+        on_first_device([partial(lambda job: (job(), report(1)), job) for job in jobs], run.precision)
+
+
+def _compilations(programs: Programs, data: Any, width: int) -> list[Callable[[], Build]]:
+    """The longest comes first."""
+    start, advance, retune = programs
+    words, data = lanes.outlined((lanes.key_words(0, [""], 1)[0], data), width)
+    return [
+        lambda: advance.build(words, start.outline(words, data), data, Call(0, 0, 0).leg),
+        lambda: start.build(words, data),
+        lambda: retune.build(start.outline(words, data), data),
+    ]
+
+
 class Chains:
     """Every lane's state and kept draws. Lanes are numbered unit by unit."""
 
@@ -79,9 +103,9 @@ class Chains:
         self.run, self.data, self.programs = run, data, programs(sampler)
         self.words = lanes.key_words(run.seed, labels, run.chains).reshape(-1, 4)
         with run.progress.stage("compiling", 1):
-            widest = lanes.chunk_width(len(self.words), width, narrowest=4)
+            widest = lanes.chunk_width(len(self.words), width, NARROWEST_CHUNK)
             self.width = lanes.narrowed(widest, lambda width: max(build.memory for build in self._builds(width)))
-            start, advance, retune = self._builds(self.width)
+            advance, start, retune = (build.source for build in self._builds(self.width))
         self._digest = start.digest + advance.digest + retune.digest
         self.sweeps = 0
         self.states = lanes.allocate(advance.outline[0], len(self.words))
@@ -125,15 +149,7 @@ class Chains:
         return (units[:, None] * self.run.chains + np.arange(self.run.chains)).ravel()
 
     def _builds(self, width: int) -> list[Build]:
-        """Compile the three programs side by side."""
-        start, advance, retune = self.programs
-        words, data = lanes.outlined((self.words, self.data), width)
-        jobs = [
-            lambda: start.build(words, data),
-            lambda: advance.build(words, start.outline(words, data), data, Call(0, 0, 0).leg),
-            lambda: retune.build(start.outline(words, data), data),
-        ]
-        return on_first_device(jobs, self.run.precision)
+        return on_first_device(_compilations(self.programs, self.data, width), self.run.precision)
 
     def _make(self, calls: list[Call], rows: lanes.Rows, description: str) -> None:
         sweeps = sum(call.sweeps for call in calls)

@@ -49,6 +49,11 @@ def chunks(rows: Rows, width: int) -> list[Rows]:
     return [rows[first : first + width] for first in range(0, len(rows), width)]
 
 
+def stacked(units: Sequence[Any]) -> Any:
+    """One tree of arrays with a leading unit axis, from a tree for each unit."""
+    return jax.tree.map(lambda *arrays: np.stack(arrays), *units)
+
+
 def padded(tree: Any, rows: Rows, width: int) -> Any:
     """These rows of each array, repeated until there are `width` of them."""
     return jax.tree.map(lambda array: np.asarray(array)[np.resize(rows, width)], tree)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import slr_jax as slr
-from slr_jax.engine import devices
+from slr_jax.engine import programs
 from slr_jax.engine.batching import each
 from slr_jax.engine.run import Run
 from slr_jax.modelling.precision import SAME_IN_FLOAT32
@@ -31,19 +31,21 @@ def lowered(monkeypatch):
     texts = []
 
     def build(program, *arguments):
-        with devices._tracing:
+        with programs._tracing:
             if program not in builds:
                 exported = jax.export.export(program.jitted, platforms=["cuda"])(*arguments)
                 texts.append((program.jitted.__name__, exported.mlir_module()))
                 builds.add(program)
-            return devices.Build(program.outline(*arguments), "", 0, False)
+            return programs.Build(programs.Source(None, program.outline(*arguments), "", False), None, 0)
 
     def call(program, *arguments):
-        return jax.tree.map(lambda result: np.ones(result.shape, result.dtype), build(program, *arguments).outline)
+        return jax.tree.map(
+            lambda result: np.ones(result.shape, result.dtype), build(program, *arguments).source.outline
+        )
 
     builds = set()
-    monkeypatch.setattr(devices.Program, "build", build)
-    monkeypatch.setattr(devices.Program, "__call__", call)
+    monkeypatch.setattr(programs.Program, "build", build)
+    monkeypatch.setattr(programs.Program, "__call__", call)
     return texts
 
 

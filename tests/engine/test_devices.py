@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from slr_jax.cli.main import main
-from slr_jax.engine import devices, hardware
+from slr_jax.engine import devices, hardware, programs
 from slr_jax.engine.batching import each
 from slr_jax.engine.run import Run
 from slr_kernels.numerics.fusion import summed
@@ -29,14 +29,14 @@ def test_float64_stays_within_the_engine():
 
 def test_stored_values_are_not_fused_on_a_cpu():
     def loops(function):
-        text = devices.compiled(function).jitted.lower(np.ones((8, 9))).compile().as_text()
+        text = programs.Program(function).jitted.lower(np.ones((8, 9))).compile().as_text()
         return text[text.index("ENTRY") :].count(" fusion(")
 
     assert loops(lambda x: summed(jnp.exp(x) * x, 1)) > loops(lambda x: (jnp.exp(x) * x).sum(1))
 
 
 def test_the_gpu_options_are_known_to_the_compiler():
-    assert jax.jit(jnp.negative, compiler_options=devices.GPU_OPTIONS)(1.0) == -1
+    assert jax.jit(jnp.negative, compiler_options=programs.GPU_OPTIONS)(1.0) == -1
 
 
 def factorised(key, matrix):
@@ -50,16 +50,16 @@ def test_only_programs_with_batched_lapack_take_turns(monkeypatch):
         def __enter__(self):
             taken.append(super().__enter__())
 
-    monkeypatch.setattr(devices, "_lapack_turns", Turns())
+    monkeypatch.setattr(programs, "_lapack_turns", Turns())
     matrices = np.tile(4 * np.eye(48), (64, 1, 1))
-    devices.compiled(jnp.linalg.cholesky)(matrices[0])
+    programs.Program(jnp.linalg.cholesky)(matrices[0])
     assert not taken
     assert (each(factorised, matrices, list(map(str, range(64))), Run(), width=32) == matrices / 2).all()
     assert len(taken) == 2
 
 
 def test_the_turns_leave_a_core_free():
-    assert devices._lapack_turns._value == max(hardware.cores() - 1, 1)
+    assert programs._lapack_turns._value == max(hardware.cores() - 1, 1)
 
 
 def test_memory_is_the_accelerators_or_the_containers(monkeypatch, tmp_path):

@@ -18,7 +18,7 @@ import numpy as np
 from slr_jax.engine import stages
 from slr_jax.engine.batching import each
 from slr_jax.engine.chains import programs
-from slr_jax.engine.devices import Program
+from slr_jax.engine.programs import Program
 from slr_jax.engine.sampling import Plan, sample
 from slr_jax.modelling.base import Model
 from slr_jax.results.forecast import Forecast

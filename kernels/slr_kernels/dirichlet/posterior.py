@@ -27,6 +27,8 @@ FIRST_SHAPE_MEAN, FIRST_SHAPE_SD = 2.0, 3.0
 DECAY, STEP_SD = 4.0, 1.0
 FLAT_MEAN = 1e5
 SLACK_SD = 1.5
+LARGEST_TOTAL = 1e12
+"""Beyond this T the log-gamma terms cancel to rounding error, whose false peaks would trap a chain."""
 _CAP_SHARPNESS = 10
 _ENDLESS = 100.0
 
@@ -80,7 +82,8 @@ class Posterior:
 
     def log_density(self, position: Float[Array, " dim"], data: Data) -> Float[Array, ""]:
         log_a, b, _, room, log_prior = self.unpack(position, data)
-        return log_prior + log_likelihood(log_a, b, room / data.evidence.paid, data.blocks, data.evidence)
+        density = log_prior + log_likelihood(log_a, b, room / data.evidence.paid, data.blocks, data.evidence)
+        return jnp.where(jnp.exp(log_a).sum() + b < LARGEST_TOTAL, density, -jnp.inf)
 
     def record(self, key: PRNGKeyArray, position: Float[Array, " dim"], data: Data) -> Draw:
         log_a, b, cap, room, _ = self.unpack(position, data)

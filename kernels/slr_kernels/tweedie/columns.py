@@ -43,7 +43,7 @@ def following_shift(layout: Layout, old: Parameters, new: Parameters, data: Insu
 
 
 def following_shock(old: Parameters, new: Parameters, data: Insurer) -> Parameters:
-    """The new position with each γ moved so as roughly to keep a typical cell's variance, which is its mean times γ ν^q.
+    """The new position with each γ moved roughly to keep a typical cell's variance, which is its mean times γ ν^q.
 
     As the shock's share s of the mean grows, ν falls as 1 − s. Here s is taken from the data alone, so this is a shear.
     """

@@ -1,11 +1,13 @@
 """Sampling pools of triangles."""
 
+from dataclasses import replace
 from typing import Any
 
-import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from slr_jax.engine import lanes
+from slr_jax.engine.chains import compile_ahead
 from slr_jax.engine.lanes import Rows, bucket
 from slr_jax.engine.run import Run
 from slr_jax.engine.sampling import Plan, Samples, sample
@@ -18,6 +20,8 @@ from slr_kernels.dependent_gamma.sampler import DependentGammaSampler
 # One slow triangle should not keep a pool of a hundred running.
 PLAN = Plan(warmup=500, thin=1, longest_thin=16, rhat=1.02, quorum=0.97, width=1)
 NARROWEST_POOL = 16
+LONE_PLAN = replace(PLAN, width=2)
+"""One triangle's arrays are so small that two chains cost little more than one."""
 
 
 def pool_data(triangles: Triangles, prepared: Prepared, rows: Rows, width: int, hyperprior: Amounts) -> Pool:
@@ -51,11 +55,16 @@ def sample_pools(triangles: Triangles, prepared: Prepared, lags: Lags, hyperprio
     widths = {name: 1 if len(rows) == 1 else max(bucket(len(rows)), NARROWEST_POOL) for name, rows in pools.items()}
     draws: dict[str, NDArray[np.float32]] = {}
     verdicts: dict[int, Convergence] = {}
-    for width in sorted(set(widths.values())):
-        names = [name for name in pools if widths[name] == width]
-        data = [pool_data(triangles, prepared, pools[name], width, hyperprior) for name in names]
+    batches = {width: [name for name in pools if widths[name] == width] for width in sorted(set(widths.values()))}
+    stacks = [
+        lanes.stacked([pool_data(triangles, prepared, pools[name], width, hyperprior) for name in names])
+        for width, names in batches.items()
+    ]
+    plans = [LONE_PLAN if width == 1 else PLAN for width in batches]
+    compile_ahead([(sampler, data, plan.width) for data, plan in zip(stacks, plans, strict=True)], run)
+    for (width, names), data, plan in zip(batches.items(), stacks, plans, strict=True):
         present = np.arange(width) < np.array([[len(pools[name])] for name in names])
-        samples = sample(sampler, jax.tree.map(lambda *parts: np.stack(parts), *data), names, run, PLAN, present)
+        samples = sample(sampler, data, names, run, plan, present)
         hyper = samples.draws.pop("hyper")
         places = [list(pools).index(name) for name in names]
         draws.setdefault("hyper", np.empty((len(pools), *hyper.shape[1:]), np.float32))[places] = hyper

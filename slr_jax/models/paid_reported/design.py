@@ -2,11 +2,11 @@
 
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
+from slr_jax.engine.lanes import stacked
 from slr_jax.models.paid_reported.constants import Constants, Equation
 from slr_jax.models.paid_reported.history import TINY, History, pattern
 from slr_jax.triangles.container import Amounts, Triangles
@@ -108,10 +108,6 @@ def prior(equation: Equation, sign: Amounts, periods: int, years: float, constan
 def padded_size(companies: int) -> int:
     """Few sizes, since each one is compiled anew."""
     return next((size for size in (1, 16, 64) if companies <= size), 1 << (companies - 1).bit_length())
-
-
-def stacked(trees: list[Any]) -> Any:
-    return jax.tree.map(lambda *parts: np.stack(parts), *trees)
 
 
 def _equations(reported: bool, grain: float, constants: Constants) -> list[Equation]:

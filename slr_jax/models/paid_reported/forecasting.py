@@ -8,12 +8,13 @@ import jax
 import numpy as np
 import pandas as pd
 
+from slr_jax.engine.lanes import stacked
 from slr_jax.engine.run import Run
 from slr_jax.engine.sampling import Plan, sample
 from slr_jax.modelling.merging import Part
 from slr_jax.modelling.premium import usable_premium
 from slr_jax.models.paid_reported.constants import Constants
-from slr_jax.models.paid_reported.design import PREDICTORS, Design, design, stacked
+from slr_jax.models.paid_reported.design import PREDICTORS, Design, design
 from slr_jax.models.paid_reported.history import past_of
 from slr_jax.models.paid_reported.pools import Members
 from slr_jax.results.forecast import Convergence, Forecast, labelled_posterior

@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from typing import Any, ClassVar, Literal, NamedTuple
 
-import jax
 import numpy as np
 import pandas as pd
 from pydantic import Field, field_validator
 
 from slr_jax.engine.batching import each
+from slr_jax.engine.chains import compile_ahead
+from slr_jax.engine.lanes import stacked
 from slr_jax.engine.run import Run
 from slr_jax.engine.sampling import Plan, sample
 from slr_jax.modelling.base import Model
@@ -39,6 +40,15 @@ class Book(NamedTuple):
     insurers: list[Rows]
     profiles: Profiles
     powers: Amounts
+
+
+class Batch(NamedTuple):
+    """Those of a book's insurers that one program can sample: they have as many lines, and powers of one family."""
+
+    book: Book
+    members: Rows
+    sampler: CommonShock
+    data: Insurer
 
 
 class Tweedie(Model):
@@ -77,12 +87,13 @@ class Tweedie(Model):
         return refusals(triangles, self.power, self.shock != "none")
 
     def forecast(self, triangles: Triangles, run: Run) -> Forecast:
-        parts = []
+        batches = []
         for rows in grouped(extents(triangles)):
             book = self._book(cropped(take(triangles, rows)), run)
             programs = zip(map(len, book.insurers), map(family_of, book.powers), strict=True)
-            parts += [self._part(book, members, run) for members in grouped(programs)]
-        return merged(triangles, parts, run.chains, run.draws)
+            batches += [self._batch(book, members, run) for members in grouped(programs)]
+        compile_ahead([(batch.sampler, batch.data, PLAN.width) for batch in batches], run)
+        return merged(triangles, [self._part(batch, run) for batch in batches], run.chains, run.draws)
 
     def _book(self, triangles: Triangles, run: Run) -> Book:
         lines, insurers = lines_of(triangles), insurers_of(triangles, self.shock != "none")
@@ -95,22 +106,23 @@ class Tweedie(Model):
     def _joint(self, lines: int) -> bool:
         return self.likelihood == "joint" and lines > 1
 
-    def _problem(self, book: Book, members: Rows, run: Run) -> tuple[CommonShock, Insurer]:
-        """The sampler and its data for insurers that have as many lines, and powers of one family."""
+    def _batch(self, book: Book, members: Rows, run: Run) -> Batch:
         count, powers = len(book.insurers[members[0]]), book.powers[members]
         family = family_of(powers[0])
         each_insurer = [
             insurer_data(book.layout, book.lines, book.profiles, book.insurers[member], power, self.prior_width)
             for member, power in zip(members, powers, strict=True)
         ]
-        data = jax.tree.map(lambda *arrays: np.stack(arrays), *each_insurer)
+        data = stacked(each_insurer)
         if expandable(powers[0]):
             data = data._replace(expansion=each(Expand(family), powers, [""] * len(powers), run, width=1))
         flat = self.prior_width is not None
-        return CommonShock(book.layout, family, self._joint(count), flat, run.log_likelihood), data
+        return Batch(
+            book, members, CommonShock(book.layout, family, self._joint(count), flat, run.log_likelihood), data
+        )
 
-    def _part(self, book: Book, members: Rows, run: Run) -> Part:
-        sampler, data = self._problem(book, members, run)
+    def _part(self, batch: Batch, run: Run) -> Part:
+        book, members, sampler, data = batch
         insurers, count = [book.insurers[member] for member in members], data.known.shape[1]
         labels = ["+".join(book.triangles.labels[row] for row in rows) for rows in insurers]
         draws, convergence = sample(sampler, data, labels, run, PLAN)

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from slr_jax.engine.devices import compiled
+from slr_jax.engine.programs import Program
 from slr_kernels.dependent_gamma import conditionals, scores
 from slr_kernels.dependent_gamma.model import Lags
 from slr_kernels.dependent_gamma.sampler import DependentGammaSampler
@@ -58,7 +58,7 @@ def drift(lags, worlds):
             0, SWEEPS, lambda n, c: sampler.step(jax.random.fold_in(key, n), c, pool, phase), chain
         ).state
 
-    after = compiled(jax.vmap(sweep))(jax.random.split(keys.key(1), worlds), before, pool)
+    after = Program(jax.vmap(sweep))(jax.random.split(keys.key(1), worlds), before, pool)
     after = jax.tree.map(np.asarray, after)
     change = statistics(after, pool, lags) - statistics(before, pool, lags)
     change = change[:, change.std(axis=0) > 0]

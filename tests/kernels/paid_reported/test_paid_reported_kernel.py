@@ -8,9 +8,10 @@ import numpyro.distributions as dist
 import pytest
 from numpyro import handlers
 
-from slr_jax.engine.devices import compiled
+from slr_jax.engine.lanes import stacked
+from slr_jax.engine.programs import Program
 from slr_jax.models.paid_reported.constants import CONSTANTS
-from slr_jax.models.paid_reported.design import prior, stacked
+from slr_jax.models.paid_reported.design import prior
 from slr_kernels.numerics import keys
 from slr_kernels.paid_reported import effects as updates
 from slr_kernels.paid_reported import noise, sampler, scales
@@ -69,7 +70,7 @@ def regression(y, equation=EQUATION):
 @pytest.fixture(scope="module")
 def joint_draws():
     with jax.enable_x64(True):
-        draw = compiled(jax.vmap(lambda key: handlers.seed(plain_model, key)()[:2]))
+        draw = Program(jax.vmap(lambda key: handlers.seed(plain_model, key)()[:2]))
         return jax.device_get(draw(jax.random.split(keys.key(0), REPLICATES)))
 
 
@@ -80,7 +81,7 @@ def compiled_sweeps():
 
         return jax.lax.fori_loop(0, SWEEPS, one, state)
 
-    program = compiled(jax.vmap(run, (0, 0, 0, None)))
+    program = Program(jax.vmap(run, (0, 0, 0, None)))
     return lambda state, y, data: jax.device_get(program(jax.random.split(keys.key(1), REPLICATES), state, y, data))
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from slr_jax.engine.devices import CPU_OPTIONS
+from slr_jax.engine.programs import CPU_OPTIONS
 from slr_kernels.mcmc.loop import Phase
 from slr_kernels.numerics import keys
 from slr_kernels.tweedie import columns, likelihood, moves, shock
