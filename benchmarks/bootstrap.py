@@ -9,6 +9,7 @@ import click
 import numpy as np
 
 import slr_jax as slr
+from benchmarks.common.figures import Figure
 from benchmarks.common.measuring import timed, timed_after_compiling
 
 
@@ -44,6 +45,7 @@ def main(every: int, simulations: int) -> None:
     for name, own in (("slr", ours), ("chainladder", theirs)):
         print(f"{name:12}{total / own.cpu:12,.0f} a CPU second{total / own.wall:12,.0f} a second")
     print(f"ratio {theirs.cpu / ours.cpu:.0f} by CPU, {theirs.wall / ours.wall:.0f} by the clock")
+    Figure("odp-bootstrap: simulations", theirs.cpu / ours.cpu, "× chainladder", 100).record()
     print(f"compilation {ours.compilation:.1f} CPU seconds")
     means = ours.result.summary()["mean"].to_numpy() / theirs.result.mean(axis=1)
     print(f"median ratio of the mean reserves {np.nanmedian(means):.3f}")

@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 
 import slr_jax as slr
+from benchmarks.common.figures import Figure
 from benchmarks.common.measuring import timed, timed_after_compiling, worst
 from slr_jax.triangles.container import Triangles, take
 
@@ -61,6 +62,7 @@ def main() -> None:
         np.abs(ours.mean(axis=(0, 1)) - theirs.mean(axis=(0, 1))) / theirs.std(axis=(0, 1))
         for ours, theirs in zip(own.result, peer.result, strict=True)
     ]
+    Figure("csr: ESS a CPU second", rates[0] / rates[1], "× prospicio", 30).record()
     print(f"ratio {rates[0] / rates[1]:.0f}; the posterior means differ by at most {np.max(gaps):.2f} sd")
 
 

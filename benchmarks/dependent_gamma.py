@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 import slr_jax as slr
+from benchmarks.common.figures import Figure
 from benchmarks.common.jags import run_jags
 from benchmarks.common.measuring import Timed, timed_after_compiling, worst
+from benchmarks.papers.dependent_gamma import JAGS_RESERVES
 from slr_jax.cli.output import as_text
 
-COMPANIES = [1767, 2003, 7080, 4839, 388, 1090, 3240, 6947, 620, 692]
 QUANTITIES = ["reserve", "alpha_star", "pi_star", "rho"]
 # Future cells have no observed descendant, so JAGS simulates them forward, as SLR does. Z[i, 1, k] stands for j = 0.
 JAGS_MODEL = """
@@ -76,7 +77,7 @@ def main() -> None:
     parser.add_argument("--jags-iterations", type=int, default=20_000, help="for each chain, after a quarter as many")
     parser.add_argument("--draws", type=int, default=5000, help="of SLR, for each chain")
     options = parser.parse_args()
-    triangles = slr.datasets.naic("ppauto", COMPANIES)
+    triangles = slr.datasets.naic("ppauto", list(JAGS_RESERVES))
     runs = {"slr": with_slr(triangles, options.draws), "jags": with_jags(triangles, options.jags_iterations)}
 
     table = pd.DataFrame({"quantity": QUANTITIES})
@@ -88,6 +89,9 @@ def main() -> None:
         draws = run.result["reserve"]
         reserves[[f"{name} mean", f"{name} sd"]] = np.column_stack([draws.mean(axis=(0, 1)), draws.std(axis=(0, 1))])
     table["ratio"] = table["slr ESS/s"] / table["jags ESS/s"]
+    Figure("dependent-gamma: the worst reserve", table["ratio"][0], "× JAGS", 50).record()
+    slowest = table["slr ESS/s"][1:].min() / table["jags ESS/s"][1:].min()
+    Figure("dependent-gamma: the worst parameter", slowest, "× JAGS", 300).record()
     print(as_text(table), as_text(reserves), sep="\n\n")
 
 

@@ -16,6 +16,7 @@ import pandas as pd
 from numpyro.infer import MCMC, NUTS, init_to_value
 
 import slr_jax as slr
+from benchmarks.common.figures import Figure
 from benchmarks.common.jags import run_jags
 from benchmarks.common.measuring import Timed, timed, timed_after_compiling, worst
 from slr_jax.engine.programs import CPU_OPTIONS
@@ -23,6 +24,7 @@ from slr_jax.modelling.premium import usable_premium
 from slr_kernels.dirichlet import plain, posterior
 
 PARAMETERS = ("a", "b", "cap", "phi")
+AIMS = {"jags": 30, "nuts": 5}
 # Like the plain statement, this samples steps of ln a and expected loss ratios, which mix far better than a and φ.
 JAGS_MODEL = """model {
   step[1] ~ dnorm(first_mean, pow(first_sd, -2))
@@ -131,6 +133,9 @@ def beside_peers(count: int, peers: list[str]) -> None:
             "SLR's ratio on the same triangles": own_speed * run.cpu / ess.sum(),
             "RMS gap from SLR's means, in sds": np.sqrt(np.mean(gap**2)),
         }
+    for peer in peers:
+        lead = rows[peer]["SLR's ratio on the same triangles"]
+        Figure("dirichlet: ESS a CPU second", lead, f"× {peer.upper()}", AIMS[peer]).record()
     print(pd.DataFrame(rows).to_string(float_format="%.3f"))
 
 

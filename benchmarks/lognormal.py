@@ -8,6 +8,7 @@ import numpy as np
 from numpyro.infer import MCMC, NUTS, init_to_uniform
 
 import slr_jax as slr
+from benchmarks.common.figures import Figure
 from benchmarks.common.jags import run_jags
 from benchmarks.common.measuring import Timed, timed_after_compiling, worst
 from slr_jax.engine.devices import double_precision
@@ -16,6 +17,7 @@ from slr_kernels.lognormal import plain
 from slr_kernels.lognormal.posterior import Data
 
 CHAINS = 4
+AIMS = {"JAGS": 100, "NUTS": 5}
 NODES = ("delta", "precision", "mu", "alpha", "beta")
 # Observing a zero residual keeps the effects conjugate, so that JAGS's glm module can draw them as one block.
 JAGS_MODEL = """model {
@@ -63,7 +65,7 @@ def jags_draws(triangles: list[Data]) -> Timed[list[np.ndarray]]:
 
 
 def nuts_draws(triangles: list[Data]) -> Timed[list[np.ndarray]]:
-    @compiled
+    @Program
     def chain(key: Any, data: Data) -> Any:
         mcmc = MCMC(
             NUTS(plain.model, init_strategy=init_to_uniform(radius=1)),
@@ -107,6 +109,8 @@ def main() -> None:
             for ours, theirs in zip(own.result, run.result, strict=True)
         ]
         rate = ess.sum() / run.cpu
+        if name in AIMS:
+            Figure("lognormal: ESS a CPU second", own_rate / rate, f"× {name}", AIMS[name]).record()
         row = run.cpu, run.compilation, rhat.max(), ess.mean(), rate, own_rate / rate, np.max(gaps)
         print(
             f"{name:12}", *(f"{value:13.{digits}f}" for value, digits in zip(row, (2, 1, 3, 0, 0, 0, 2), strict=True))

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 import slr_jax as slr
+from benchmarks.common.figures import Figure
 from benchmarks.common.measuring import Timed, timed
 from slr_jax.engine.batching import each
 from slr_jax.engine.run import Run
@@ -17,6 +18,7 @@ from slr_kernels.chain_ladder.development import Runoff
 from slr_kernels.mack import estimation, recursion
 
 REPEATS = 7
+AIM = 10
 
 
 def moments_alone(key: Any, runoff: Runoff) -> recursion.Moments:
@@ -58,6 +60,8 @@ def main() -> None:
     print(f"{len(triangles)} triangles{'CPU ms':>20}{'ratio':>8}{'first run, extra CPU s':>25}")
     for name, run in runs.items():
         print(f"{name:25}{1e3 * run.cpu:8.1f}{runs['chainladder'].cpu / run.cpu:8.1f}{run.compilation:25.1f}")
+    for name in ("slr, the moments alone", "slr.fit and its summary"):
+        Figure(f"mack: {name}", runs["chainladder"].cpu / runs[name].cpu, "× chainladder", AIM).record()
 
     print(", ".join(f"{count} {name}" for name, count in Counter(runs["slr.fit with one draw"].result.status).items()))
     panel = list(slr.datasets.naic("panel").labels)

@@ -19,6 +19,7 @@ from numpyro import handlers
 from numpyro.infer import MCMC, NUTS
 
 import slr_jax as slr
+from benchmarks.common.figures import Figure
 from benchmarks.common.measuring import timed_after_compiling
 from slr_kernels.mcmc.diagnostics import diagnose
 
@@ -98,6 +99,7 @@ def main() -> None:
     }
     table = pd.DataFrame({name: figures for name, (figures, _) in results.items()}).T
     table["slr_ahead"] = table.ess_per_s.iloc[0] / table.ess_per_s
+    Figure("NumPyroModel: ESS a CPU second", table["slr_ahead"].iloc[1], "× NUTS", 3).record()
     ours = results["slr.NumPyroModel"][1]
     table["mean_gap_in_sd"] = [
         (abs(theirs.mean(axis=(1, 2)) - ours.mean(axis=(1, 2))) / ours.std(axis=(1, 2))).max()

@@ -4,22 +4,20 @@ python -m benchmarks.reading
 """
 
 import logging
-import multiprocessing
 import resource
-import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
+from benchmarks.common.figures import Figure
+from benchmarks.common.measuring import in_new_process, run_slr
 from slr_jax.reading import read
 
 SIZES = (100_000, 1_000_000, 5_000_000)
@@ -65,31 +63,19 @@ def _peak_megabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
 
 
-def in_new_process(work: Callable[..., Any], *arguments: object) -> Any:
-    """Peak memory never falls, so each measurement needs a process of its own."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(work, *arguments).result()
-
-
-def check_seconds(path: Path) -> float:
-    """CPU seconds of a whole `slr check`, start-up included."""
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    subprocess.run([Path(sys.executable).with_name("slr"), "check", path], check=True, capture_output=True)
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
-
-
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "payments.csv"
         path.write_text("origin,1,2,3\n2021,10,15,16\n2022,20,28,\n2023,30,,\n")
-        print(f"slr check of one triangle: {min(check_seconds(path) for _ in range(3)):.2f} CPU s\n")
+        checking = min(run_slr(["check", str(path)], folder).cpu for _ in range(3))
+        print(f"slr check of one triangle: {checking:.2f} CPU s\n")
         print(f"{'payments':>10} {'slr CPU s':>10} {'MB':>6} {'pandas CPU s':>13} {'MB':>6}")
         for rows in SIZES:
             total = in_new_process(write_payments, path, rows)
             ours, theirs = (in_new_process(measure, reader, path) for reader in (with_slr, with_pandas))
             np.testing.assert_allclose([ours[0], theirs[0]], total, rtol=1e-9)
             print(f"{rows:>10,} {ours[1]:>10.2f} {ours[2]:>6.0f} {theirs[1]:>13.2f} {theirs[2]:>6.0f}")
+            Figure(f"reading {rows:,} payments", ours[1] / theirs[1], "× bare pandas", better="lower").record()
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ import tempfile
 from pathlib import Path
 
 import slr_jax as slr
+from benchmarks.common.figures import Figure
 from benchmarks.common.measuring import peak_gigabytes, timed
 
 # Each is timed inside the page, up to and including the layout that it causes.
@@ -41,6 +42,7 @@ def main() -> None:
 def time_writing(fit: slr.Fit, path: Path) -> None:
     written = timed(lambda: slr.report.write_report(fit, path))
     print(f"{path.name}: {path.stat().st_size / 1e6:.1f} MB, {written.cpu:.1f} CPU s, {written.wall:.1f} s")
+    Figure(f"writing {path.name}", written.wall, "s", better="lower").record()
 
 
 def time_browsing(path: Path) -> None:

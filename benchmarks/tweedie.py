@@ -2,9 +2,9 @@
 
 python -m benchmarks.tweedie [--widths]
 
-The peers sample the paper's posterior: the product of the margins, with the bounds of `preset=paper`. They are charged
-neither tuning nor compilation; SLR's time is that of a whole fit, less compilation. `--widths` shows instead how the
-paper's reserves move with the bounds.
+All sample the paper's posterior: the product of the margins, with the bounds of `preset=paper`. Warm-up is counted for
+SLR and NUTS, but the random walk is given its start and its steps. Compilation is apart. `--widths` shows instead how
+the paper's reserves move with the bounds.
 """
 
 import sys
@@ -17,17 +17,20 @@ from numpyro import distributions, infer
 from scipy import special
 
 import slr_jax as slr
-from benchmarks.common.measuring import timed, timed_after_compiling, worst
+from benchmarks.common.figures import Figure
+from benchmarks.common.measuring import Timed, timed, timed_after_compiling, worst
+from benchmarks.papers.tweedie import MODEL as PAPER
+from benchmarks.papers.tweedie import PENN
+from slr_jax.engine.programs import Program
 from slr_jax.engine.run import Run
 from slr_jax.engine.sampling import sample
 from slr_jax.models.tweedie.model import PLAN
 from slr_kernels.tweedie.model import indices
 from slr_kernels.tweedie.standard import StandardLaw
 
-POWER = 1.32
-PENN = slr.datasets.paper("penn")
-PAPER = slr.Tweedie(preset="paper", power=POWER)
-ITERATIONS, NUTS_DRAWS = 60_000, 1000
+POWER = PAPER.power
+ITERATIONS = 300_000
+NUTS_WARMUP, NUTS_DRAWS = 500, 1000
 
 
 class Margins:
@@ -118,39 +121,51 @@ def sampling_alone() -> tuple[np.ndarray, float]:
     return np.concatenate([own.reshape(*own.shape[:2], -1), run.result["shared"][0]], axis=-1).astype(float), run.cpu
 
 
+def with_nuts(margins: Margins) -> tuple[Timed[np.ndarray], float]:
+    """Four chains, one after another, and the CPU seconds of their warm-up alone."""
+    kernel = infer.NUTS(margins.numpyro_model, dense_mass=True)
+
+    def one(state: object, _: None) -> tuple:
+        state = kernel.sample(state, (), {})
+        return state, state.z["theta"]
+
+    def run(states: list, rounds: int) -> tuple[list, np.ndarray]:
+        draws = []
+        for _ in range(rounds):
+            states, own = zip(*map(advance, states), strict=True)
+            draws.append(own)
+        return states, np.concatenate(draws, axis=1)
+
+    with jax.enable_x64(True):
+        states = [kernel.init(jax.random.key(chain), NUTS_WARMUP, None, (), {}) for chain in range(4)]
+        states = jax.tree.map(np.asarray, states)
+        advance = Program(lambda state: jax.lax.scan(one, state, length=NUTS_WARMUP))
+        advance.build(states[0])
+        warming = timed(lambda: run(states, 1)[0])
+        drawing = timed(lambda: run(warming.result, NUTS_DRAWS // NUTS_WARMUP)[1])
+    draws = margins.low + (margins.high - margins.low) * special.expit(drawing.result)
+    return Timed(draws, warming.cpu + drawing.cpu, warming.wall + drawing.wall), warming.cpu
+
+
 def speed() -> None:
-    rates = {"SLR, sampling alone": show("SLR, sampling alone", *sampling_alone())}
-    for name, model in {"SLR, preset=paper": PAPER, "SLR, joint": slr.Tweedie(power=POWER)}.items():
+    ours = show("SLR", *sampling_alone())
+    for name, model in {"SLR, a whole fit": PAPER, "SLR, a whole joint fit": slr.Tweedie(power=POWER)}.items():
         run = timed_after_compiling(
-            lambda model=model: slr.fit(PENN, model, draws=1000),
-            lambda model=model: slr.fit(PENN, model, draws=1000, warmup=0),
+            lambda model=model: slr.fit(PENN, model), lambda model=model: slr.fit(PENN, model, draws=1000, warmup=0)
         )
-        rates[name] = show(name, free_parameters(run.result), run.cpu)
-        print(f"  and {run.compilation:.0f} CPU s of compilation")
+        show(name, free_parameters(run.result), run.cpu)
 
     margins = Margins()
-    with jax.enable_x64(True):
-        nuts = infer.MCMC(
-            infer.NUTS(margins.numpyro_model, dense_mass=True),
-            num_warmup=500,
-            num_samples=NUTS_DRAWS,
-            progress_bar=False,
-        )
-        nuts.warmup(jax.random.key(0))
-
-        def one(state: object, _: None) -> tuple:
-            state = nuts.sampler.sample(state, (), {})
-            return state, state.z["theta"]
-
-        chain = jax.jit(lambda state: jax.lax.scan(one, state, length=NUTS_DRAWS)[1]).lower(nuts.last_state).compile()
-        run = timed(lambda: np.asarray(chain(nuts.last_state)))
-    pilot = margins.low + (margins.high - margins.low) * special.expit(run.result)
-    peers = {"NumPyro NUTS, dense": show("NumPyro NUTS, dense", pilot[None], run.cpu)}
+    nuts, warming = with_nuts(margins)
+    peers = {"NUTS": (show("NumPyro NUTS, dense", nuts.result, nuts.cpu), 1)}
+    show("  after its warm-up", nuts.result, nuts.cpu - warming)
+    pilot = np.concatenate(nuts.result)
     steps = tuned_steps(margins, pilot)
-    run = timed(lambda: random_walk(margins, pilot[-1], steps, ITERATIONS, 9))
-    peers["NumPy random walk"] = show("NumPy random walk", run.result[None, ::10], run.cpu)
-    for name, rate in rates.items():
-        print(f"{name}:", ", ".join(f"{rate / other:.1f} × {peer}" for peer, other in peers.items()))
+    walk = timed(lambda: random_walk(margins, pilot[-1], steps, ITERATIONS, 9))
+    peers["random walk"] = show("NumPy random walk", walk.result[None, ::10], walk.cpu), 100
+    for peer, (rate, aim) in peers.items():
+        print(f"SLR is {ours / rate:.1f} × the {peer}")
+        Figure("tweedie: ESS a CPU second", ours / rate, f"× {peer}", aim).record()
 
 
 def widths() -> None:

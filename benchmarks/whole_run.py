@@ -4,23 +4,18 @@ python -m benchmarks.whole_run naic:ppauto --model dependent-gamma      any argu
 """
 
 import io
-import os
-import subprocess
 import sys
 import tempfile
-from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.common.measuring import peak_gigabytes, timed
+from benchmarks.common.measuring import peak_gigabytes, run_slr
 
 
 def main() -> None:
-    command = [str(Path(sys.executable).with_name("slr")), "fit", *sys.argv[1:], "--outcomes", "--format", "csv"]
     with tempfile.TemporaryDirectory() as cache:
-        environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": cache}
-        run = timed(lambda: subprocess.run(command, env=environment, stdout=subprocess.PIPE, text=True, check=True))
-    table = pd.read_csv(io.StringIO(run.result.stdout))
+        run = run_slr(["fit", *sys.argv[1:], "--outcomes", "--format", "csv"], cache)
+    table = pd.read_csv(io.StringIO(run.result))
     fitted = table[table["status"].isin(["ok", "not_converged"])]
     print(f"{run.wall:.0f} s elapsed, {run.cpu:.0f} CPU s, {peak_gigabytes():.2f} GB")
     print(", ".join(f"{count} {status}" for status, count in table["status"].value_counts().items()))

@@ -3,6 +3,7 @@ from . import plots as plots
 from . import report as report
 from . import risk as risk
 from .errors import InputError as InputError
+from .evaluation.backtesting import Backtest as Backtest
 from .evaluation.backtesting import backtest as backtest
 from .evaluation.comparing import compare as compare
 from .modelling.fitting import fit as fit

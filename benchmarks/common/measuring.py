@@ -1,13 +1,19 @@
 """Time, memory and effective sample size, measured the same way for SLR and its peers."""
 
+import multiprocessing
+import os
 import resource
+import subprocess
 import sys
 import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from slr_jax.engine import hardware
 from slr_kernels.mcmc.diagnostics import bulk_ess, diagnose
 
 Result = TypeVar("Result")
@@ -53,3 +59,24 @@ def peak_gigabytes() -> float:
     """The most memory that this process, or any finished child, has held."""
     peak = max(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
     return peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
+
+
+def in_new_process(work: Callable[..., Result], *arguments: object) -> Result:
+    """Peak memory never falls, so each measurement of it needs a process of its own."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(work, *arguments).result()
+
+
+def run_slr(arguments: list[str], cache: str) -> Timed[str]:
+    """What the `slr` program prints, with its compiled programs kept in the folder `cache`."""
+    command = [str(Path(sys.executable).with_name("slr")), *arguments]
+    environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": cache}
+    return timed(lambda: subprocess.run(command, env=environment, stdout=subprocess.PIPE, text=True, check=True).stdout)
+
+
+def hardware_name() -> str:
+    import jax
+
+    devices = jax.local_devices()
+    host = f"{hardware.cores()} cores of {hardware.name_of(jax.local_devices(backend='cpu')[0])}"
+    return host if devices[0].platform == "cpu" else f"{len(devices)} × {hardware.name_of(devices[0])}, with {host}"

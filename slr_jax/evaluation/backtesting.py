@@ -31,10 +31,6 @@ class Backtest:
     def __repr__(self) -> str:
         return f"<Backtest: {', '.join(self.settings)} on {len(self.triangles)} triangles>"
 
-    @property
-    def seed(self) -> int:
-        return self._run["seed"]
-
     def summary(self, by: Literal["model", "line", "triangle", "origin", "total"] = "model") -> pd.DataFrame:
         """Scores by model, or by model and line, triangle or origin; "total" scores the sum of each line."""
         if by == "model":
@@ -46,10 +42,17 @@ class Backtest:
         return self._scores[by].copy()
 
     def save(self, path: str | Path) -> None:
-        """Write a netCDF file from which `slr report` can make the report again."""
+        """Write a netCDF file that `Backtest.load` and `slr report` open."""
         from slr_jax.evaluation.storage import save_backtest
 
         save_backtest(self, path)
+
+    @staticmethod
+    def load(path: str | Path) -> "Backtest":
+        """Open a file that `save` or `slr backtest --out` wrote."""
+        from slr_jax.evaluation.storage import load_backtest
+
+        return load_backtest(path)
 
 
 def backtest(

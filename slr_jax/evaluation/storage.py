@@ -9,15 +9,23 @@ import xarray as xr
 from slr_jax.errors import InputError
 from slr_jax.evaluation.backtesting import Backtest
 from slr_jax.files import replacing
-from slr_jax.results.storage import ENGINE, plain_columns, triangles_from, triangles_group
+from slr_jax.results.storage import (
+    BACKTEST_FORMAT,
+    ENGINE,
+    check_version,
+    plain_columns,
+    triangles_from,
+    triangles_group,
+)
 
-FORMAT = "slr-backtest-1"
+FORMAT_VERSION = 1
 UNREADABLE = (OSError, KeyError, ValueError, TypeError, RuntimeError)
 
 
 def save_backtest(backtest: Backtest, path: str | Path) -> None:
     header = {
-        "format": FORMAT,
+        "format": BACKTEST_FORMAT,
+        "format_version": FORMAT_VERSION,
         "run": json.dumps([backtest.settings, backtest._run, backtest._seconds]),
         "scores": json.dumps({by: plain_columns(table) for by, table in backtest._scores.items()}),
     }
@@ -29,18 +37,20 @@ def save_backtest(backtest: Backtest, path: str | Path) -> None:
 def is_backtest(path: str | Path) -> bool:
     try:
         with xr.open_dataset(path, engine=ENGINE) as root:
-            return str(root.attrs.get("format")) == FORMAT
+            return str(root.attrs.get("format")) == BACKTEST_FORMAT
     except UNREADABLE:
         return False
 
 
 def load_backtest(path: str | Path) -> Backtest:
-    """Open a backtest that `Backtest.save` or `slr backtest --out` wrote."""
     try:
         with xr.open_datatree(path, engine=ENGINE, decode_times=False, decode_timedelta=False) as tree:
+            check_version(tree.attrs, path, FORMAT_VERSION)
             scores = {by: pd.DataFrame(columns) for by, columns in json.loads(tree.attrs["scores"]).items()}
             settings, run, seconds = json.loads(tree.attrs["run"])
             return Backtest(triangles_from(tree["observed_data"].to_dataset().load()), settings, run, seconds, scores)
+    except InputError:
+        raise
     except UNREADABLE as error:
         raise InputError(
             f"Cannot open {path}: it is missing, damaged or not a saved backtest. "

@@ -7,9 +7,6 @@ import numpy as np
 from slr_jax.results.notes import cell_notes
 from slr_jax.triangles.container import Mask, Triangles, past_cells, up_to_last
 
-LAST_WITH_DATA = "the reserve stops at development {}, the last with data"
-ONLY_DORMANT = "no origin with premium or losses is past development {}, so the reserve stops there"
-
 
 class Reach(NamedTuple):
     cells: Mask
@@ -23,7 +20,7 @@ def reach(triangles: Triangles, known: Mask, dormant: Mask, kind: str) -> Reach:
     """`known` marks the cells that the model is fitted to, and `kind` is what they are, such as "increment"."""
     live = ~dormant[:, :, None]
     known = known & live
-    cells, notes = stopped_at_data(triangles.future & live, (past_cells(triangles) & live).max(axis=1), ONLY_DORMANT)
+    cells, notes = stopped_at_data(triangles.future & live, (past_cells(triangles) & live).max(axis=1))
     blind = cells & ~(known.any(axis=1, keepdims=True) & known.any(axis=2, keepdims=True))
     reasons = cell_notes(
         f"no {kind} of the same origin or development is known for the cells", blind, triangles.periods
@@ -33,7 +30,7 @@ def reach(triangles: Triangles, known: Mask, dormant: Mask, kind: str) -> Reach:
     return Reach(cells, notes, [reason and reason + remedy for reason in reasons])
 
 
-def stopped_at_data(future: Mask, seen: Mask, note: str = LAST_WITH_DATA) -> tuple[Mask, list[str]]:
+def stopped_at_data(future: Mask, seen: Mask) -> tuple[Mask, list[str]]:
     """The `future` cells up to the last development that is `seen`, and a note for each triangle that this cuts short.
 
     `seen` is by (triangle, development). Beyond it, a reserve would come from the prior alone.
@@ -41,6 +38,7 @@ def stopped_at_data(future: Mask, seen: Mask, note: str = LAST_WITH_DATA) -> tup
     reached = up_to_last(seen)
     cells = future & reached[:, None, :]
     short = (future & ~cells).max(axis=(1, 2))
+    note = "the reserve stops at development {}, the last with data"
     return cells, [note.format(last) if cut else "" for last, cut in zip(reached.sum(axis=1), short, strict=True)]
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from slr_jax.triangles.container import Triangles
+from slr_jax.triangles.container import Triangles, held_cells
 
 Floats = NDArray[np.floating]
 
@@ -107,7 +107,7 @@ def from_arrays(arrays: Mapping[str, NDArray[Any]], **others: Any) -> Forecast:
 
 def known_cells(triangles: Triangles) -> tuple[NDArray[np.intp], ...]:
     """Origin and development positions of the cells that are known in any of the triangles, row by row."""
-    return np.nonzero((triangles.known_incremental | triangles.known_cumulative).any(axis=0))
+    return np.nonzero(held_cells(triangles).any(axis=0))
 
 
 def grid_coordinates(triangles: Triangles) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from slr_jax.triangles.container import CELL_FIELDS, TEXT_FIELDS, Triangles
 from slr_jax.triangles.periods import Periods
 
 FORMAT, FORMAT_VERSION = "slr-fit", 1
+BACKTEST_FORMAT = "slr-backtest"
 ENGINE: Final = "h5netcdf"
 # ArviZ looks for these names.
 GROUP_OF_SLOT = {"future": "predictions", "tail": "predictions", "log_likelihood": "log_likelihood"}
@@ -47,7 +48,8 @@ def load(path: str | Path) -> Fit:
         raise InputError(f"There is no file {path}. Give the fit.nc that `slr fit --out` or `Fit.save` wrote.")
     try:
         with xr.open_datatree(path, engine=ENGINE, decode_times=False, decode_timedelta=False) as tree:
-            _check_format(tree.attrs, path)
+            _check_kind(tree.attrs, path)
+            check_version(tree.attrs, path, FORMAT_VERSION)
             return _fit_from(tree.load())
     except InputError:
         raise
@@ -55,12 +57,17 @@ def load(path: str | Path) -> Fit:
         raise InputError(f"Cannot open {path}: it is not a saved fit, or it is cut short or damaged.") from error
 
 
-def _check_format(header: dict[Any, Any], path: str | Path) -> None:
+def _check_kind(header: dict[Any, Any], path: str | Path) -> None:
+    if str(header.get("format")) == BACKTEST_FORMAT:
+        raise InputError(f"{path} is a backtest, not a fit. Open it with slr.Backtest.load or `slr report`.")
     if str(header.get("format")) != FORMAT:
         raise InputError(f"{path} is not a fit saved by SLR. Give the fit.nc that `slr fit --out` wrote.")
-    if int(header["format_version"]) > FORMAT_VERSION:
+
+
+def check_version(header: dict[Any, Any], path: str | Path, newest: int) -> None:
+    if int(header["format_version"]) > newest:
         raise InputError(
-            f"{path} has format {header['format_version']}, and this SLR reads up to {FORMAT_VERSION}. Upgrade slr-jax."
+            f"{path} has format {header['format_version']}, and this SLR reads up to {newest}. Upgrade slr-jax."
         )
 
 

@@ -141,17 +141,20 @@ def _total(batch: _Batch) -> pd.DataFrame:
     if fitted and all(batch.exact(index) and not forecast.groups[index] for index in fitted):
         parts = _triangle_rows(batch)
         row |= {"mean": [parts["mean"][fitted].sum()], "sd": np.linalg.norm(parts["sd"][fitted])}
-    worst = next(own for own in ("not_converged", "ok", "unsupported", "no_losses") if own in status)
     return pd.DataFrame(
         row
         | {
             "triangle": "total",
-            "status": worst,
+            "status": total_status(status),
             "latest": triangles.latest[included].sum(),
             "actual": np.where(triangles.future, triangles.outcomes, 0)[included].sum(),
             "note": total_note(triangles, status, forecast),
         }
     )
+
+
+def total_status(status: Sequence[str]) -> str:
+    return next(own for own in ("not_converged", "ok", "unsupported", "no_losses") if own in status)
 
 
 def total_note(triangles: Triangles, status: Sequence[str], forecast: Forecast) -> str:

@@ -9,7 +9,7 @@ import pandas as pd
 from slr_jax.errors import InputError
 from slr_jax.results.fit import Fit
 from slr_jax.results.notes import joined
-from slr_jax.results.summary import FITTED, NO_TAIL, dependence_note, membership_note
+from slr_jax.results.summary import FITTED, NO_TAIL, dependence_note, membership_note, total_status
 from slr_jax.risk.basis import rates_note
 from slr_jax.risk.payments import Payments
 from slr_jax.triangles.periods import period_labels
@@ -68,7 +68,7 @@ def rows(
             if status != "unsupported" or set(fit.status) == {status}:
                 so_far = totals.get(key, {})
                 totals[key] = {name: so_far.get(name, 0.0) + value for name, value in own.items()}
-    worst = next(own for own in ("not_converged", "ok", "unsupported", "no_losses") if own in fit.status)
+    worst = total_status(fit.status)
     members = membership_note(fit.triangles, fit.status), dependence_note(fit.status, fit._forecast)
     note = joined(*members, basis_note(each, discounted))
     # Variances add up only across triangles that were drawn apart.

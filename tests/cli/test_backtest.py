@@ -5,9 +5,9 @@ import io
 import pandas as pd
 import pytest
 
+from slr_jax import Backtest
 from slr_jax.cli.main import main
 from slr_jax.evaluation import contest
-from slr_jax.evaluation.storage import load_backtest
 from slr_jax.modelling import registry
 from tests.evaluation.forecasters import Flat
 from tests.toy import Counting
@@ -44,7 +44,7 @@ def test_settings_reach_the_models_that_they_name_or_suit(slr, tmp_path):
     settings = ["--set", "sd=2", "--set", "flat.mean=10.5", "--set", "level=4"]
     code, table, _ = slr("backtest", *models, *settings, "--holdout", "1", "--out", str(tmp_path / "run"))
     assert code == 0
-    used = load_backtest(tmp_path / "run/backtest.nc").settings
+    used = Backtest.load(tmp_path / "run/backtest.nc").settings
     assert list(used) == table.model.tolist() == ["flat", "flat sd=3", "counting"]
     assert [(used[label]["mean"], used[label]["sd"]) for label in table.model[:2]] == [(10.5, 2), (10.5, 3)]
     assert used["counting"]["level"] == 4

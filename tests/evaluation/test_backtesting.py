@@ -1,12 +1,14 @@
 from dataclasses import replace
+from pathlib import Path
 
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
 import slr_jax as slr
-from slr_jax.evaluation.storage import is_backtest, load_backtest
+from slr_jax.evaluation.storage import FORMAT_VERSION, is_backtest
 from slr_jax.triangles.container import without_outcomes
 from tests.evaluation.forecasters import Flat, squares
 from tests.toy import Counting
@@ -152,9 +154,9 @@ def test_bad_input_is_explained(arguments, message):
 def test_a_saved_backtest_gives_the_same_tables(tmp_path):
     result, path = slr.backtest(squares(), [Flat(), Flat(refuses=("c",))], seed=5, **FEW), tmp_path / "backtest.nc"
     result.save(path)
-    loaded = load_backtest(path)
+    loaded = slr.Backtest.load(path)
     assert is_backtest(path)
-    assert (loaded.seed, loaded._run["draws"], loaded.settings) == (5, 200, result.settings)
+    assert (loaded._run["seed"], loaded._run["draws"], loaded.settings) == (5, 200, result.settings)
     np.testing.assert_array_equal(loaded.triangles.outcomes, result.triangles.outcomes)
     for by in ("model", "line", "triangle", "origin", "total"):
         pd.testing.assert_frame_equal(loaded.summary(by), result.summary(by))
@@ -162,4 +164,25 @@ def test_a_saved_backtest_gives_the_same_tables(tmp_path):
     path.write_bytes(path.read_bytes()[:2000])
     assert not is_backtest(path)
     with pytest.raises(slr.InputError, match="damaged"):
-        load_backtest(path)
+        slr.Backtest.load(path)
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_backtest_of_each_format_version_opens_whole(version):
+    loaded = slr.Backtest.load(Path(__file__).with_name(f"format_{version}.nc"))
+    result = slr.backtest(squares(), [Flat(), Flat(refuses=("c",))], seed=5, **FEW)
+    assert loaded.settings == result.settings
+    np.testing.assert_array_equal(loaded.triangles.outcomes, result.triangles.outcomes)
+    for by in ("line", "triangle", "origin", "total"):
+        pd.testing.assert_frame_equal(loaded.summary(by), result.summary(by))
+
+
+def test_a_backtest_is_not_taken_for_a_fit_nor_read_if_it_is_newer(tmp_path):
+    path = tmp_path / "backtest.nc"
+    slr.backtest(squares(), Flat(), **FEW).save(path)
+    with pytest.raises(slr.InputError, match=r"slr\.Backtest\.load"):
+        slr.load(path)
+    with h5py.File(path, "r+") as file:
+        file.attrs["format_version"] = FORMAT_VERSION + 1
+    with pytest.raises(slr.InputError, match="Upgrade"):
+        slr.Backtest.load(path)

@@ -73,7 +73,7 @@ def test_dormant_origins_have_no_reserve_and_shorten_the_run_off(insurer):
     young = rebuilt(insurer, insurer.cumulative * live[None, :, None], insurer.premium * live)
     balanced, uniform = (slr.fit(young, slr.Csr(variance_prior=prior), **SHORT) for prior in ("balanced", "uniform"))
     assert not balanced.reserve[..., :6].any()
-    assert "past development 5" in balanced.summary().note[0]
+    assert "stops at development 5" in balanced.summary().note[0]
     assert balanced.summary().q95[0] < 0.7 * uniform.summary().q95[0]
 
 

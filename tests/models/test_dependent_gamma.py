@@ -4,27 +4,14 @@ import numpy as np
 import pytest
 
 import slr_jax as slr
+from benchmarks.papers.dependent_gamma import JAGS_RESERVES, STUDY, STUDY_MODEL, STUDY_TRUTH
 from slr_jax.models.dependent_gamma.preparation import UNIT_IN_ULTIMATES, prepare
 from slr_jax.triangles.container import from_cells
 from slr_jax.triangles.periods import Periods
 from slr_jax.triangles.reshaping import combined
 
-# Mean and sd from JAGS: one chain of 200,000 iterations after 50,000.
-JAGS_RESERVES = {
-    1767: (11_828_918, 1_536_616),
-    2003: (1_916_484, 182_656),
-    7080: (489_465, 45_328),
-    4839: (299_506, 20_551),
-    388: (373_661, 64_023),
-    1090: (130_188, 11_030),
-    3240: (182_103, 15_830),
-    6947: (106_714, 8_880),
-    620: (72_067, 7_528),
-    692: (53_386, 8_807),
-}
 AS_GIVEN = {"power": 1, "unit": 1}
-STUDY = {"alpha": np.outer([1, 2], np.ones(4)), "beta": 1, "gamma": [1, 4, 6, 2]}
-STUDY_RHO = [0.174, 0.263, 0.317]
+STUDY_RHO = STUDY_TRUTH["rho"][:3]
 
 
 @pytest.fixture(scope="module")
@@ -89,9 +76,8 @@ def test_simulation_refuses_parameters_that_do_not_fit(beta):
 @pytest.mark.validate
 def test_the_papers_simulation_study_recovers_its_parameters():
     """The study is repeated on 30 data sets, each a pool of two triangles."""
-    model = slr.DependentGamma(**AS_GIVEN, alpha_prior=(2, 1), beta_prior=(2, 2), gamma_prior=(3, 1))
-    drawn = model.simulate(**STUDY | {"alpha": np.tile(STUDY["alpha"], (30, 1))})
-    fit = slr.fit(replace(drawn, lines=tuple(str(row // 2) for row in range(60))), model, chains=2, draws=500)
+    drawn = STUDY_MODEL.simulate(**STUDY | {"alpha": np.tile(STUDY["alpha"], (30, 1))})
+    fit = slr.fit(replace(drawn, lines=tuple(str(row // 2) for row in range(60))), STUDY_MODEL, chains=2, draws=500)
     truth = {"alpha_star": np.tile(np.repeat([4, 8], 4), 30), "pi_star": 0.25, "rho": np.tile(STUDY_RHO, 60)}
     for name, values in truth.items():
         table = fit.tables[name]

@@ -4,7 +4,15 @@ import numpy as np
 import pytest
 
 import slr_jax as slr
-from slr_jax.datasets.papers import paper
+from benchmarks.papers.dirichlet import (
+    CONSTRAINED_BAYES,
+    CONSTRAINED_MLE,
+    FACTOR_ERRORS,
+    FREE_MLE,
+    SLIDES,
+    intervals,
+    last_origins,
+)
 from slr_jax.engine.run import Run
 from slr_jax.modelling.registry import build_model
 from slr_jax.models.dirichlet import expectations
@@ -12,23 +20,13 @@ from slr_jax.models.dirichlet.cells import grouped, origin_blocks
 from slr_jax.triangles.container import from_cells
 from slr_jax.triangles.periods import Periods
 
-SLIDES = paper("workers_comp_18x10")
 PAID, PREMIUM = SLIDES.incremental[0], SLIDES.premium[0]
-# The slides' 95 % intervals for the ultimate loss ratios of 1998 to 2006, in thousandths.
-FREE_MLE = [[709, 749, 747, 736, 698, 699, 657, 676, 576], [720, 765, 772, 767, 739, 752, 723, 771, 708]]
-CONSTRAINED_MLE = [[712, 752, 751, 740, 702, 705, 661, 682, 577], [722, 768, 774, 768, 739, 754, 724, 770, 716]]
-CONSTRAINED_BAYES = [[713, 754, 754, 745, 710, 712, 671, 698, 603], [722, 769, 774, 771, 740, 751, 721, 776, 718]]
 nan = np.nan
 
 
 def one(paid, premium=PREMIUM, **options):
     periods = Periods.annual(2007 - len(paid), *np.shape(paid))
     return from_cells(["one"], periods, [paid], cumulative=False, premium=premium, **options)
-
-
-def intervals(fit):
-    ratios = (fit.reserve.values[:, :, 0] + SLIDES.latest[0]) / PREMIUM
-    return np.quantile(ratios, [0.025, 0.975], axis=(0, 1))[:, -9:]
 
 
 def awkward():
@@ -64,7 +62,7 @@ def test_maximum_likelihood_on_all_origins():
 @pytest.mark.validate
 def test_maximum_likelihood_on_the_last_ten_origins():
     factors = [1.7782, 1.2802, 1.1688, 1.0984, 1.0661, 1.0461, 1.0329, 1.0215, 1.0142]
-    check_estimates(one(PAID[8:], PREMIUM[8:]), 4512.3, 245.6605, factors, 4431.9)
+    check_estimates(last_origins(10), 4512.3, 245.6605, factors, 4431.9)
 
 
 @pytest.mark.parametrize(("constrained", "published"), [(False, FREE_MLE), (True, CONSTRAINED_MLE)])
@@ -77,8 +75,7 @@ def test_bootstrap_gives_the_slides_intervals(constrained, published):
 
 
 def test_bootstrap_gives_the_slides_standard_errors(mle):
-    published = [0.0175, 0.0072, 0.0049, 0.0034, 0.0026, 0.0020, 0.0017, 0.0014, 0.0012]
-    np.testing.assert_allclose(mle.tables["development"].factor_se[:9], published, rtol=0.1)
+    np.testing.assert_allclose(mle.tables["development"].factor_se[:9], FACTOR_ERRORS[18], rtol=0.1)
 
 
 @pytest.mark.validate

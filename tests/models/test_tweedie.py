@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import slr_jax as slr
+from benchmarks.papers.tweedie import CORRELATIONS, GAMMA, NU, PENN, TOTALS
 from slr_jax.engine.run import Run
 from slr_jax.models.tweedie import tables
 from slr_jax.models.tweedie.lines import insurers_of, lines_of
@@ -14,7 +15,6 @@ from slr_jax.triangles.reshaping import combined, hold_out
 from slr_kernels.tweedie.density import log_density
 
 validate = pytest.mark.validate
-PENN = slr.datasets.paper("penn")
 DRAWS = ("chain", "draw")
 TRUE_ETA = [
     [1, 1.0362, 0.9446, 1.0263, 1.0580, 1.1140, 1.0215, 1.0198, 1.2193, 1.1992],
@@ -48,21 +48,21 @@ def simulated(delta, seed, power=1.32):
 def test_the_papers_reserves():
     summary, total = paper_fit().summary(), paper_fit().summary("total")
     assert paper_fit().status == ("ok", "ok")
-    np.testing.assert_allclose([*summary["mean"], *total["mean"]], [103_675, 88_893, 192_568], rtol=0.02)
-    np.testing.assert_allclose([*summary["sd"], *total["sd"]], [9_373, 9_029, 13_780], rtol=0.1)
+    np.testing.assert_allclose([*summary["mean"], *total["mean"]], TOTALS["mean"], rtol=0.02)
+    np.testing.assert_allclose([*summary["sd"], *total["sd"]], TOTALS["sd"], rtol=0.1)
     assert paper_fit().tables["dependence"].reserve_correlation.item() == pytest.approx(0.12, abs=0.04)
 
 
 def test_the_papers_risk_margins():
     margins = slr.risk.margins(paper_fit(), (0.75, 0.95)).pivot(index="level", columns="triangle", values="margin")
-    table = [[6_090.51, 5_649.20, 9_068.65], [15_909.30, 15_764.01, 23_392.85]]
+    table = [TOTALS["75 % margin"], TOTALS["95 % margin"]]
     np.testing.assert_allclose(margins[[*PENN.labels, "total"]], table, rtol=0.1)
 
 
 def test_the_papers_parameters():
     medians = paper_fit().posterior.median(DRAWS).sel(triangle=list(PENN.labels))
-    np.testing.assert_allclose(medians.gamma, [0.0058, 0.0076], rtol=0.1)
-    np.testing.assert_allclose(medians.nu[:, :3], [[0.2334, 0.2369, 0.1343], [0.1311, 0.1680, 0.1153]], rtol=0.03)
+    np.testing.assert_allclose(medians.gamma, GAMMA, rtol=0.1)
+    np.testing.assert_allclose(medians.nu[:, :3], np.array(NU)[:, :3], rtol=0.03)
     np.testing.assert_allclose(medians.beta * medians.delta, 0.0041**0.68, rtol=1e-3)
 
 
@@ -87,8 +87,8 @@ def test_residual_correlations_at_the_papers_powers():
     lines, rows = lines_of(PENN), np.arange(2)
     profiles = profile(lines, [rows], False, Run())._replace(by_line=[Estimate(1.15, 0, 0), Estimate(1.39, 0, 0)])
     (row,) = tables.dependence_rows(PENN.labels, np.eye(2)[..., None], lines, profiles, rows)
-    print(row)
-    np.testing.assert_allclose(row[4:], [0.3879, 0.0034, 0.3752, 0.0050, 0.2538, 0.0062], atol=5e-4)
+    # The two corner cells fit exactly, and so tie. The paper's rounding parts them, which adds 0.0005 to Kendall's.
+    np.testing.assert_allclose(row[4:], np.ravel(list(CORRELATIONS.values())), atol=5e-4)
 
 
 def test_fitted_values_standardise_the_known_cells():
@@ -147,7 +147,6 @@ def test_the_simulated_sets_recover_their_parameters(name, gamma, delta):
     truth = {"eta": TRUE_ETA, "nu": TRUE_NU, "gamma": gamma, "delta": delta}
     below = {key: (posterior[key] < np.float32(value)).mean(DRAWS).values for key, value in truth.items()}
     ranks = np.concatenate([below["eta"][:, 1:].ravel(), below["nu"].ravel(), below["gamma"], below["delta"][:1]])
-    print(name, "inside 95 %:", (np.abs(ranks - 0.5) < 0.475).sum(), "of", len(ranks), ranks[-3:])
     assert (np.abs(ranks - 0.5) < 0.475).mean() > 0.85
     assert (np.abs(ranks[-3:] - 0.5) < 0.49).all()
 
@@ -157,11 +156,9 @@ def test_the_simulated_sets_recover_their_parameters(name, gamma, delta):
 def test_the_default_finds_no_shock_and_a_strong_one(seed):
     none, strong = (slr.fit(simulated(delta, seed), slr.Tweedie()) for delta in (0, 150))
     intervals = [np.quantile(fit.posterior.delta, [0.025, 0.5, 0.975]) for fit in (none, strong)]
-    print("δ", *intervals)
     assert intervals[0][1] < 1.5
     assert 30 < intervals[1][0] < 150 < intervals[1][2]
     correlations = [fit.tables["dependence"].reserve_correlation.item() for fit in (none, strong)]
-    print("correlation", correlations)
     assert abs(correlations[0]) < 0.1 < 0.35 < correlations[1]
 
 
@@ -186,7 +183,6 @@ def test_a_lone_line_with_negative_cells_is_shifted_and_says_so():
 def test_other_shocks_and_powers_give_reserves_with_their_exact_moments(options):
     result = slr.fit(PENN, slr.Tweedie(**options), chains=2, draws=400, warmup=200)
     total, exact = result.summary("total"), result.tables["moments"].iloc[-1]
-    print(options, total["mean"].item(), total["sd"].item(), result.summary().ess.min())
     assert total["mean"].item() == pytest.approx(190_000, rel=0.25)
     assert total["mean"].item() == pytest.approx(exact["mean"], abs=4 * exact["sd"] / np.sqrt(800))
     assert total["sd"].item() == pytest.approx(exact["sd"], rel=0.12)

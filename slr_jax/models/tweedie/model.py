@@ -57,7 +57,7 @@ class Tweedie(Model):
     name: ClassVar[str] = "tweedie"
     pooled: ClassVar[bool] = True
     presets: ClassVar[dict[str, dict[str, Any]]] = {
-        "paper": {"likelihood": "margins", "prior_width": 1.0, "common_dispersion": True, "two_stage": True}
+        "paper": {"likelihood": "margins", "prior_width": 1.0, "two_stage": True}
     }
 
     preset: Literal["paper"] | None = Field(None, description="The paper's likelihood, priors and profile.")
@@ -69,7 +69,6 @@ class Tweedie(Model):
     prior_width: float | None = Field(
         None, gt=0, le=10, description="Make the log parameters uniform within this distance of each line's GLM."
     )
-    common_dispersion: bool = Field(False, description="Give the lines one dispersion while the power is estimated.")
     two_stage: bool = Field(False, description="Predict with δ held at its posterior median, as the paper does.")
     alpha: float | None = Field(None, gt=0, description="A stated mean of the shock, for which β is reported.")
 
@@ -97,7 +96,7 @@ class Tweedie(Model):
 
     def _book(self, triangles: Triangles, run: Run) -> Book:
         lines, insurers = lines_of(triangles), insurers_of(triangles, self.shock != "none")
-        profiles = profile(lines, insurers, self.common_dispersion, run)
+        profiles = profile(lines, insurers, self.preset == "paper", run)
         tied = [self._joint(len(rows)) and lines.at(rows).lifts_zeros for rows in insurers]
         estimates = np.array(list(map(Estimate.used, profiles.by_insurer, tied)))
         powers = estimates if self.power is None else np.full(len(insurers), self.power)

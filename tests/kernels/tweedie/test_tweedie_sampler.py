@@ -129,7 +129,6 @@ def drift(program, power, groups=0, flat=False):
 )
 def test_sweeps_keep_the_joint_law(power, groups, flat):
     largest, moved = drift(compiled_chains(family_of(power), groups, flat), power, groups, flat)
-    print(largest, moved)
     assert largest < 4
     assert moved > 0.9, "chains that stand still would pass too"
 

@@ -1,0 +1,1 @@
+"""The four papers' published figures, each with the fit that reproduces it."""
