@@ -26,12 +26,13 @@ TRACED_LIBRARIES = ("jax", "jaxlib", "blackjax", "numpyro", "optax", "numpy", "s
 _CHECKSUM_BYTES = 32
 
 _folder: Path | None = None
+_first_digest = ""
 
 
 def keep_in(folder: Path | None) -> None:
     """Like JAX's cache, the folder holds code, so nobody but the user may be able to write to it."""
-    global _folder
-    _folder = folder
+    global _folder, _first_digest
+    _folder, _first_digest = folder, _code_digest()
 
 
 def are_kept() -> bool:
@@ -44,12 +45,14 @@ def kept(
     """The function as traced for such arguments, and what `inspect` said then. Neither runs if a trace is found."""
     assert _folder is not None
     settings = {name: value for name, value in jax.config.values.items() if name != "jax_default_device"}
-    name = pickle.dumps((origin, _code_digest(), jax.default_backend(), repr(sorted(settings.items()))))
+    name = pickle.dumps((origin, _first_digest, jax.default_backend(), repr(sorted(settings.items()))))
     path = _folder / hashlib.sha256(name).hexdigest()
-    content = _read(path)
+    # Code that has changed on disk since the start may or may not be the code that was loaded.
+    content = _read(path) if _code_digest() == _first_digest else None
     if content is None:
         content = pickle.dumps((*_exported(function, arguments), inspect()))
-        _write(path, content)
+        if _code_digest() == _first_digest:
+            _write(path, content)
     program, results, facts = pickle.loads(content)
     exported = jax.export.deserialize(program)
     return lambda *arguments: results.unflatten(exported.call(*jax.tree.leaves(arguments))), facts
@@ -63,8 +66,12 @@ def _exported(function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple
 
 
 @cache
+def _library_versions() -> str:
+    return " ".join(map(version, TRACED_LIBRARIES))
+
+
 def _code_digest() -> str:
-    digest = hashlib.sha256(" ".join(map(version, TRACED_LIBRARIES)).encode())
+    digest = hashlib.sha256(_library_versions().encode())
     for package in (Path(__file__).parents[1], Path(slr_kernels.__file__).parent):
         for path in sorted(package.rglob("*.py")):
             digest.update(path.read_bytes())

@@ -53,8 +53,18 @@ def test_other_options_shapes_precision_or_code_are_traced_afresh(folder, monkey
     assert roots(matrices=MATRICES[:, :1, :1]).tolist() == [2]
     assert roots(precision="float32").dtype == np.float32
     monkeypatch.setattr(traces, "_code_digest", lambda: "a later version")
+    traces.keep_in(folder)
     roots()
     assert TRACED
+
+
+def test_code_that_changes_during_a_run_neither_uses_nor_leaves_a_trace(folder, monkeypatch):
+    roots()
+    monkeypatch.setattr(traces, "_code_digest", lambda: "an edit")
+    roots()
+    assert TRACED
+    roots(Roots(10))
+    assert len(list(folder.iterdir())) == 1
 
 
 def test_a_damaged_trace_is_replaced_and_an_unwritable_folder_does_no_harm(folder):

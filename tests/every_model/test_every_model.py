@@ -117,12 +117,18 @@ def with_gaps(triangles):
     return from_cells(triangles.labels, triangles.periods, paid, cumulative=True, premium=triangles.premium)
 
 
+def three_by_three():
+    """All that is known of the first one's second column is a zero and a negative, so its outcome is no target."""
+    both = invented(["a", "b"], 3, 3)
+    return replace(both, outcomes=both.outcomes * np.array([np.nan, 1])[:, None, None])
+
+
 SHAPES = {
     "mixed sizes": lambda: combined([invented(["a"], 6, 6), invented(["b"], 5, 5)]),
     "a missing cell and a missing origin": lambda: with_gaps(BATCH),
     "more origins than developments": lambda: invented(["a"], 9, 5),
     "years by quarter": lambda: invented(["a"], periods=Periods(tuple(range(24000, 24048, 12)), 16, 12, 3, 3)),
-    "three by three": lambda: invented(["a"], 3, 3),
+    "three by three": three_by_three,
     "fully developed": lambda: from_cells(
         ["a"],
         BATCH.periods,

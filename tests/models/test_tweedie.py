@@ -131,6 +131,17 @@ def test_a_development_with_no_known_increment_is_unsupported():
     assert not reasons[1]
 
 
+def test_shifted_zeros_hold_an_estimated_power_and_warn_of_a_stated_one():
+    paid = PENN.incremental.copy()
+    paid[0, :2, 7], paid[0, 2, 7] = 0, -50
+    ragged, estimate = with_cells(paid), Estimate(1.8, 1.6, 1.9)
+    assert (lines_of(ragged).lifts_zeros, lines_of(PENN).lifts_zeros) == (True, False)
+    assert (estimate.used(tied=True), estimate.used(tied=False)) == (1.5, 1.8)
+    for power, warned in {1.8: True, 1.5: False}.items():
+        notes = slr.Tweedie(power=power)._notes(ragged, lines_of(ragged), [estimate], np.full(2, power))
+        assert ["may be improper" in note for note in notes] == [warned] * 2
+
+
 def test_naic_triangles_group_by_company():
     triangles = slr.datasets.naic("all", [2712, 43])
     groups = [{triangles.companies[row] for row in rows} for rows in insurers_of(triangles, joint=True)]

@@ -58,7 +58,8 @@ def lattice_joint(cells: Observed, law: StandardLaw) -> Float[Array, " cell"]:
     first = jnp.maximum(jnp.floor(jnp.minimum(centre, least_line(cells))) - _LATTICE_TERMS // 2, 0)
     s = first + jnp.arange(_LATTICE_TERMS)[:, None]
     own = jnp.where(cells.known, law.log_density(cells.x - s[:, None], cells.size, cells.log_size), 0.0).sum(axis=1)
-    return logsumexp(s * cells.log_shock - cells.shock - lgamma(s + 1) + own, axis=0) + cells.log_jacobian.sum(axis=0)
+    summed = logsumexp(s * cells.log_shock - cells.shock - lgamma(s + 1) + own, axis=0)
+    return jnp.where(cells.known.any(axis=0), summed, 0.0) + cells.log_jacobian.sum(axis=0)
 
 
 def least_line(cells: Observed) -> Float[Array, " cell"]:

@@ -91,11 +91,13 @@ class CommonShock:
         means = reserve_moments(cells_at(self.layout, self.layout.future, parameters, data), data.exposure)[0]
         delta = jnp.full_like(own[DISPERSION], shared[0] * (len(own) > 1))
         draw = {"future": means[:, None], "monitored": jnp.hstack([own[:, -2:], delta]), **parameters._asdict()}
-        return draw | ({"pointwise": self(key, data._replace(start=parameters))} if self.pointwise else {})
+        if self.pointwise:
+            draw |= {"position": state.position.own, "pointwise": self(key, data._replace(start=state.position))}
+        return draw
 
     def __call__(self, _: PRNGKeyArray | None, data: Insurer) -> Float[Array, "line cell"]:
-        """As a kernel: the log density of each known ratio under its own margin, at the parameters `data.start`."""
-        return likelihood.margins(self._observed(data.start, data), self._law(data))
+        """As a kernel: the log density of each known ratio under its own margin, at the position `data.start`."""
+        return likelihood.margins(self._at(data.start, data), self._law(data))
 
     def _move_lines(self, key: PRNGKeyArray, state: State, data: Insurer) -> tuple[State, Array]:
         """All lines move at once and each decides alone, but in a block where they are tied only one moves."""
@@ -199,9 +201,7 @@ class CommonShock:
         return data._replace(own_prior=data.own_prior._replace(precision=precision))
 
     def _at(self, position: Parameters, data: Insurer) -> Observed:
-        return self._observed(columns.to_effects(self.layout, position, data), data)
-
-    def _observed(self, parameters: Parameters, data: Insurer) -> Observed:
+        parameters = columns.to_effects(self.layout, position, data)
         return likelihood.observe(cells_at(self.layout, self.layout.past, parameters, data), data, self._law(data))
 
     def _law(self, data: Insurer) -> StandardLaw:

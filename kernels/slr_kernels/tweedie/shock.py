@@ -22,6 +22,8 @@ from slr_kernels.tweedie.standard import StandardLaw
 
 NODES = 2
 _TIGHT = 0.02
+_FAINT = 1e-9
+"""A smaller S is always held, since it would be lost in the rounding of x − T."""
 
 
 class Held(NamedTuple):
@@ -40,14 +42,15 @@ class Held(NamedTuple):
     @classmethod
     def at(cls, cells: Observed, z: Float[Array, " cell"]) -> "Held":
         shock, left = _divided(cells, z)
-        owned, lowest = (shock > 0) & (left < _TIGHT), cells.known & (_above_least(cells) == 0)
+        owned, lowest = (shock > _FAINT) & (left < _TIGHT), cells.known & (_above_least(cells) == 0)
         return cls(shock, left, owned & lowest & (jnp.cumsum(lowest, axis=0) == 1), owned)
 
     def log_density(self, cells: Observed, law: StandardLaw) -> Float[Array, "line cell"]:
         """The terms that can change. A move may not change who owns a cell, or it could not be undone."""
         shock = self._following(cells)
         own = jnp.where(self.owner, self.left, cells.x - shock)
-        room = jnp.where(self.owner, shock > 0, own >= jnp.where(self.owned, self.left, _TIGHT)) | (self.shock == 0)
+        least_own = jnp.where(self.owned, self.left, jnp.where(self.shock > _FAINT, _TIGHT, 0.0))
+        room = jnp.where(self.owner, shock > _FAINT, own >= least_own)
         of_lines, of_shock = _log_densities(own, shock, cells, law)
         terms = of_lines + cells.log_jacobian + jnp.where(self.owner, of_shock, 0.0)
         return stored(jnp.where(cells.known, jnp.where(room, terms, -jnp.inf), 0.0))

@@ -17,7 +17,7 @@ from slr_jax.modelling.merging import Part, merged
 from slr_jax.models.tweedie import outputs, tables
 from slr_jax.models.tweedie.inputs import Shock, insurer_data, layout_of, shock_groups
 from slr_jax.models.tweedie.lines import Lines, Rows, extents, grouped, insurer_name, insurers_of, lines_of, refusals
-from slr_jax.models.tweedie.power import FALLBACK, Estimate, Profiles, profile
+from slr_jax.models.tweedie.power import FALLBACK, SAFE_WITH_TIES, Estimate, Profiles, profile
 from slr_jax.results.forecast import Floats, Forecast
 from slr_jax.results.notes import cell_notes, joined
 from slr_jax.triangles.container import Amounts, Triangles, cropped, take
@@ -29,6 +29,7 @@ from slr_kernels.tweedie.standard import Expand, expandable
 
 PLAN = Plan(warmup=300, thin=2, longest_thin=8, width=4)
 LARGEST_POWER = 10
+_POLES = f"with zeros shifted, the posterior may be improper: set a power of {SAFE_WITH_TIES[1]} or less"
 
 
 class Book(NamedTuple):
@@ -134,7 +135,9 @@ class Tweedie(Model):
         fitted_mean, fitted_variance = outputs.fitted_moments(own, lines, powers, groups)
         pointwise = deviance = None
         if run.log_likelihood:
-            centre = data._replace(start=Parameters(*(part.mean(axis=(1, 2), dtype=float) for part in parameters)))
+            # The mean of ln ν, ln γ and ln δ would not give the columns the means that the data pin.
+            position = Parameters(*(draws[name].mean(axis=(1, 2), dtype=float) for name in ("position", "shared")))
+            centre = data._replace(start=position)
             pointwise, at_mean = (
                 outputs.in_currency(outputs.by_triangle(terms), triangles, lines, powers, book.layout)
                 for terms in (draws["pointwise"], each(sampler, centre, labels, run)[:, None, None])
@@ -176,7 +179,9 @@ class Tweedie(Model):
         lone = "a lone line, so fitted without a shock" * (count == 1 and self.shock != "none")
         shifts = cell_notes("shifted for negative cells", (lines.ratios < 0) & (self.power != 0), triangles.periods)
         powers = [_power_note(estimates[row // count], power) * (self.power is None) for row, power in enumerate(used)]
-        return [joined(power, lone, *others) for power, *others in zip(powers, shifts, lines.notes, strict=True)]
+        tied = [self._joint(count) and lines.at(rows).lifts_zeros for rows in np.arange(len(used)).reshape(-1, count)]
+        poles = np.where(np.repeat(tied, count) & (used > SAFE_WITH_TIES[1]), _POLES, "")
+        return [joined(power, lone, *others) for power, *others in zip(powers, shifts, poles, lines.notes, strict=True)]
 
 
 def _power_note(estimate: Estimate, used: float) -> str:

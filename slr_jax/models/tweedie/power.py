@@ -14,7 +14,7 @@ from slr_kernels.tweedie.profile import LEAST_DISPERSION, Glm, Line, Profile
 
 BELOW_TWO, ABOVE_TWO = np.arange(105, 196) / 100, np.arange(205, 301, 5) / 100
 FALLBACK = 1.5
-_SAFE, _SAFE_WITH_TIES = (1.1, 1.9), (1.2, 1.5)
+_SAFE, SAFE_WITH_TIES = (1.1, 1.9), (1.2, 1.5)
 LEAST_FREEDOM = 3
 _HALF_CHI_SQUARE_95 = 1.9207
 
@@ -34,7 +34,7 @@ class Estimate(NamedTuple):
         """
         if np.isnan(self.power):
             return FALLBACK
-        return self.power if self.power > 2 else float(np.clip(self.power, *(_SAFE_WITH_TIES if tied else _SAFE)))
+        return self.power if self.power > 2 else float(np.clip(self.power, *(SAFE_WITH_TIES if tied else _SAFE)))
 
 
 class Profiles(NamedTuple):

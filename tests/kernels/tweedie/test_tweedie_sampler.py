@@ -204,3 +204,9 @@ def both_densities(family, power, expansion):
     x, size = np.meshgrid(np.append(0, np.geomspace(1e-9, 1e5, 40)), np.geomspace(1e-4, 1e4, 15))
     fast = StandardLaw(family, power, expansion).log_density(x, size, np.log(size))
     return fast, log_density(x, size, size ** (1 - power), power, family)
+
+
+def test_a_shock_lost_in_rounding_leaves_the_present_state_possible():
+    cells, law = observed((0.01, 3), (1, 2), 1), StandardLaw("compound", 1.32, expansion(1.32))
+    held = jax.jit(lambda z: shock.Held.at(cells, z).log_density(cells, law))
+    assert np.isfinite([held(np.array([z])) for z in (-60.0, -38.0, -5.0)]).all()
