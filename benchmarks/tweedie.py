@@ -138,7 +138,7 @@ def with_nuts(margins: Margins) -> tuple[Timed[np.ndarray], float]:
 
     with jax.enable_x64(True):
         states = [kernel.init(jax.random.key(chain), NUTS_WARMUP, None, (), {}) for chain in range(4)]
-        states = jax.tree.map(np.asarray, states)
+        states = jax.tree.map(lambda array: jnp.asarray(array, jnp.result_type(array)), states)
         advance = Program(lambda state: jax.lax.scan(one, state, length=NUTS_WARMUP))
         advance.build(states[0])
         warming = timed(lambda: run(states, 1)[0])

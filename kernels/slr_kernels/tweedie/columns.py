@@ -8,7 +8,6 @@ The data pin these means, so δ and γ could hardly move if ν were held. A colu
 import math
 
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, Float
 
 from slr_kernels.numerics.fusion import stored
@@ -16,8 +15,6 @@ from slr_kernels.numerics.special import log, softplus
 from slr_kernels.tweedie.model import DISPERSION, Insurer, Layout, Parameters, shift_of
 
 _LEAST_ELASTICITY = 0.1
-_NEWTON_STEPS = 3
-"""These leave an error below 1e-7."""
 
 
 def to_means(layout: Layout, parameters: Parameters, data: Insurer) -> Parameters:
@@ -28,12 +25,15 @@ def to_means(layout: Layout, parameters: Parameters, data: Insurer) -> Parameter
 
 def to_effects(layout: Layout, position: Parameters, data: Insurer) -> Parameters:
     """The inverse of `to_means`."""
-    return position if len(position.own) == 1 else _raised(layout, position, -_rises(layout, position, data))
+    if len(position.own) == 1:
+        return position
+    rise = _rise(_lead(position.own[layout.development], position, data), _elasticity(data))
+    return _raised(layout, position, jnp.where(data.by_mean, -rise, 0.0))
 
 
-def log_jacobian(layout: Layout, position: Parameters, data: Insurer) -> Float[Array, "line own"]:
-    """ln da/db, in the places of b."""
-    return _placed(layout, -log(_slope(_rises(layout, position, data), _elasticity(data))))
+def log_jacobian(position: Parameters, parameters: Parameters, data: Insurer) -> Float[Array, "line own"]:
+    """ln da/db in the places of b, and zero in the others."""
+    return -log(stored(_slope(position.own - parameters.own, _elasticity(data))))
 
 
 def following_shift(layout: Layout, old: Parameters, new: Parameters, data: Insurer) -> Parameters:
@@ -52,21 +52,18 @@ def following_shock(old: Parameters, new: Parameters, data: Insurer) -> Paramete
     return new._replace(own=new.own.at[DISPERSION].add(gained))
 
 
-def _rises(layout: Layout, position: Parameters, data: Insurer) -> Float[Array, "line development"]:
-    rise = _rise(_lead(position.own[layout.development], position, data), _elasticity(data))
-    return jnp.where(data.by_mean, rise, 0.0)
-
-
 def _rise(lead: Array, q: Array) -> Array:
-    """The r that solves r = softplus(lead + (1 − q) r), by Newton's method from a hyperbola with its asymptotes."""
+    """The r at which the two shares, e^(−r) and e^(lead − q r), sum to 1.
 
-    def improved(_: Array, rise: Array) -> Array:
-        implied = stored(softplus(lead + (1 - q) * rise))
-        return rise + (implied - rise) / _slope(implied, q)
-
+    Two of Halley's steps from a hyperbola with the same asymptotes leave an error of 1e-9 at most.
+    """
     lead = stored(lead)
-    guess = (lead + jnp.sqrt(lead**2 + 4 * q * math.log(2) ** 2)) / (2 * q)
-    return lax.fori_loop(0, _NEWTON_STEPS, improved, guess)
+    rise = (lead + jnp.sqrt(lead**2 + 4 * q * math.log(2) ** 2)) / (2 * q)
+    for _ in range(2):
+        own, shock = jnp.exp(-rise), jnp.exp(lead - q * rise)
+        excess, fall, bend = own + shock - 1, own + q * shock, own + q**2 * shock
+        rise += excess * fall / (fall**2 - excess * bend / 2)
+    return rise
 
 
 def _slope(rise: Array, q: Array) -> Array:
@@ -84,8 +81,4 @@ def _elasticity(data: Insurer) -> Array:
 
 
 def _raised(layout: Layout, parameters: Parameters, rise: Float[Array, "line development"]) -> Parameters:
-    return parameters._replace(own=stored(parameters.own + _placed(layout, rise)))
-
-
-def _placed(layout: Layout, values: Float[Array, "line development"]) -> Float[Array, "line own"]:
-    return jnp.pad(stored(values), ((0, 0), (layout.origins, 2)))
+    return parameters._replace(own=stored(parameters.own + jnp.pad(stored(rise), ((0, 0), (layout.origins, 2)))))

@@ -113,7 +113,7 @@ class CommonShock:
             (own, prior, terms), (move, step, threshold, tied) = carry, inputs
             old, new = Parameters(own, shared), Parameters(own + step, shared)
             new = lax.cond(move.shifts, lambda: columns.following_shift(self.layout, old, new, data), lambda: new)
-            cells, new_prior = self._at(new, data), self._log_prior(new, data)
+            cells, new_prior = self._with_prior(new, data)
             new_terms = held.log_density(cells, self._law(data)) if held else self._closed_form(cells, data)
             gain = moves.by_block(new_prior - prior, move.parameter_block)
             gain += moves.by_block(new_terms - terms, move.cell_block)
@@ -141,8 +141,8 @@ class CommonShock:
             schedule.shared_direction * (schedule.parameter_block * (scales * moves.two_sided(u))[:, None]).sum(axis=2),
         )
 
-        def evaluate(position: Parameters, offset: Array) -> tuple[Array, Any, Array]:
-            cells, law = self._at(position, data), self._law(data)
+        def evaluate(cells: Observed, offset: Array) -> tuple[Array, Any, Array]:
+            law = self._law(data)
             if not self._latent:
                 return jnp.ones(len(cells.x)) @ self._closed_form(cells, data), (), offset
             # A guide that differs from sweep to sweep brings new nodes within reach.
@@ -154,10 +154,8 @@ class CommonShock:
             (old, prior, (terms, nodes), offset), (move, step, threshold) = carry, inputs
             shared, log_jacobian = stored(moves.stepped_shock(old.shared, step.shared))
             new = stored(columns.following_shock(old, Parameters(old.own + step.own, shared), data))
-            new_prior, (new_terms, new_nodes, offset) = (
-                summed(self._log_prior(new, data), (0, 1)),
-                evaluate(new, offset),
-            )
+            cells, prior_terms = self._with_prior(new, data)
+            new_prior, (new_terms, new_nodes, offset) = summed(prior_terms, (0, 1)), evaluate(cells, offset)
             shared_gain = data.shared_prior.log_density(new.shared) - data.shared_prior.log_density(old.shared)
             gain = moves.by_block(shared_gain, move.parameter_block)
             gain += moves.by_block(new_terms - terms, move.cell_block)
@@ -173,12 +171,6 @@ class CommonShock:
         start: Any = state.position, jnp.zeros(()), (jnp.zeros(count), nodes), offset
         (position, _, (_, chosen_from), _), chances = lax.scan(make, start, (schedule, steps, thresholds))
         return state._replace(position=position, z=chosen_from.chosen(choice) if self._latent else state.z), chances
-
-    def _log_prior(self, position: Parameters, data: Insurer) -> Float[Array, "line own"]:
-        if not self.flat:
-            return data.own_prior.log_density(position.own)
-        terms = data.own_prior.log_density(columns.to_effects(self.layout, position, data).own)
-        return stored(terms + columns.log_jacobian(self.layout, position, data))
 
     def _closed_form(self, cells: Observed, data: Insurer) -> Float[Array, "line cell"]:
         """A joint density is shared equally among the lines, which are tied in every block."""
@@ -201,8 +193,17 @@ class CommonShock:
         return data._replace(own_prior=data.own_prior._replace(precision=precision))
 
     def _at(self, position: Parameters, data: Insurer) -> Observed:
+        return self._with_prior(position, data)[0]
+
+    def _with_prior(self, position: Parameters, data: Insurer) -> tuple[Observed, Float[Array, "line own"]]:
+        """The known cells at a position, and the terms of its lines' log prior."""
         parameters = columns.to_effects(self.layout, position, data)
-        return likelihood.observe(cells_at(self.layout, self.layout.past, parameters, data), data, self._law(data))
+        cells = likelihood.observe(cells_at(self.layout, self.layout.past, parameters, data), data, self._law(data))
+        if not self.flat:
+            return cells, data.own_prior.log_density(position.own)
+        return cells, stored(
+            data.own_prior.log_density(parameters.own) + columns.log_jacobian(position, parameters, data)
+        )
 
     def _law(self, data: Insurer) -> StandardLaw:
         return StandardLaw(self.family, data.power, data.expansion)
