@@ -12,7 +12,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from slr_kernels.numerics.special import lgamma
+from slr_kernels.numerics.fusion import stored, summed
+from slr_kernels.numerics.special import lgamma, log
 
 
 class Blocks(NamedTuple):
@@ -86,16 +87,17 @@ def log_likelihood(
 
     A nil cell is censored: ∫ y^(α−1) dy up to its threshold δ is δ^α/α, which takes the place of y^(α−1).
     """
-    a = jnp.exp(log_a)
-    whole, unseen = a.sum() + b, total(~blocks.known, a) + b
+    a = stored(jnp.exp(log_a))
+    whole, unseen = summed(a, 0) + b, total(~blocks.known, a) + b
     merged = total(blocks.merged, a) + ~blocks.merged.any(axis=1)
     paying = blocks.known.any(axis=1).astype(float)
     # One call, since each call of lgamma takes long to compile.
-    log_gammas = lgamma(jnp.concatenate([a, merged, unseen, whole[None]]))
+    log_gammas = lgamma(stored(jnp.concatenate([a, merged, unseen, whole[None]])))
     powers = jnp.concatenate([-evidence.alone, -jnp.ones_like(merged), -paying, paying.sum(keepdims=True)])
     cells = a * evidence.log_shares - evidence.nil * log_a
-    origins = paying * ((unseen - 1) * jnp.log(odds) - (whole - 1) * jnp.log(1 + odds))
-    return evidence.constant + jnp.sum(powers * log_gammas) + cells.sum() + origins.sum()
+    log_odds, log_whole = stored(log(stored(jnp.stack([odds, 1 + odds]))))
+    origins = paying * ((unseen - 1) * log_odds - (whole - 1) * log_whole)
+    return evidence.constant + summed(powers * log_gammas, 0) + summed(cells, 0) + summed(origins, 0)
 
 
 def freedom(blocks: Blocks, evidence: Evidence) -> Float[Array, ""]:

@@ -20,7 +20,8 @@ from jaxtyping import Array, Bool, Float, PRNGKeyArray
 from slr_kernels.dirichlet.likelihood import Blocks, Evidence, log_likelihood, total
 from slr_kernels.dirichlet.prediction import Book, Cells, Parameters, draw_future, with_borrowed_scales
 from slr_kernels.mcmc.loop import Draw
-from slr_kernels.numerics.special import softplus
+from slr_kernels.numerics.fusion import stored, summed
+from slr_kernels.numerics.special import log, softplus
 from slr_kernels.numerics.variates import normal
 
 FIRST_SHAPE_MEAN, FIRST_SHAPE_SD = 2.0, 3.0
@@ -97,7 +98,7 @@ class Posterior:
 
     def unpack(self, position: Float[Array, " dim"], data: Data) -> Unpacked:
         developments = len(data.start)
-        log_a, (log_slack, level), scores = jnp.split(position, [developments, developments + 2])
+        log_a, (log_slack, level), scores = jnp.split(stored(position), [developments, developments + 2])
         a = jnp.exp(log_a)
         b = 1 + a.sum() * (data.prior.constrained + jnp.exp(log_slack))
         cap, of_cap = _cap(level, 1 + b / a.sum(), data)
@@ -111,7 +112,7 @@ class Posterior:
         seen = a.sum() + b - unseen
         # With no walls, (φ_i − s_i)/s_i would be the ratio of gamma variables with shapes T − A_i and A_i − 1.
         shape = seen**2 / (seen + 1.5) + 0.01
-        precision = jnp.sqrt((shape + 1) * unseen / (shape + 1 + unseen))
+        precision = stored(jnp.sqrt((shape + 1) * unseen / (shape + 1 + unseen)))
 
         most, length, extent = cap - _capped_paid(data), cap, None
         if self.banded:
@@ -121,11 +122,11 @@ class Posterior:
             extent = precision * jnp.where(band, jnp.log((1 + width) / (1 - width)), _ENDLESS)
 
         # Depths are standard deviations of ln(φ_i − s_i) below its upper wall.
-        typical_depth, _ = _bend(precision * jnp.log(most * shape / (data.evidence.paid * unseen)), extent)
+        typical_depth, _ = _bend(precision * stored(log(stored(most * shape / (data.evidence.paid * unseen)))), extent)
         depth, log_slope = _bend(typical_depth - scores, extent)
-        room = most * jnp.exp(-depth / precision)
-        density = log_slope + jnp.log(room / (precision * length))
-        return room, jnp.where(_sampled(data), density, -(scores**2) / 2).sum()
+        room = stored(most * jnp.exp(-depth / precision))
+        density = log_slope + stored(log(room / (precision * length)))
+        return room, summed(jnp.where(_sampled(data), density, -(scores**2) / 2), 0)
 
 
 def _random_walk(log_a: Float[Array, " dev"]) -> Float[Array, ""]:
@@ -154,7 +155,8 @@ def _cap(level: Array, headroom: Array, data: Data) -> tuple[Array, Array]:
 
 def _bend(x: Array, end: Array | None) -> tuple[Array, Array]:
     """A smooth, increasing clip of x to (0, end), and the logarithm of its slope."""
-    above = softplus(x)
+    x = stored(x)
+    above = stored(softplus(x))
     if end is None:
         return above, x - above
     beyond = softplus(x - end)
