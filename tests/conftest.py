@@ -7,3 +7,11 @@ def x64():
     """Kernels expect float64, which the engine gives them in its own threads."""
     with jax.enable_x64(True):
         yield
+
+
+@pytest.fixture
+def hurried(request):
+    """Compile in half the time and run several times slower, for quick tests that hardly run what they compile."""
+    jax.config.update("jax_disable_most_optimizations", request.node.get_closest_marker("validate") is None)
+    yield
+    jax.config.update("jax_disable_most_optimizations", False)

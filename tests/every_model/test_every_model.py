@@ -17,7 +17,7 @@ from slr_jax.triangles.reshaping import combined
 SHORT = {"chains": 2, "draws": 30, "warmup": 30}
 OPTIONS = {"bornhuetter-ferguson": {"loss_ratio": 0.7}}
 FITTED = {"ok", "not_converged"}
-pytestmark = pytest.mark.parametrize("name", model_names())
+pytestmark = [pytest.mark.parametrize("name", model_names()), pytest.mark.usefixtures("hurried")]
 
 
 def invented(labels, origins=6, developments=6, periods=None, seed=0):

@@ -12,7 +12,7 @@ from slr_kernels.dependent_gamma.model import Lags, Parameters, cell_log_likelih
 from slr_kernels.numerics import keys
 from tests.kernels.dependent_gamma.plain import draw_world, numpyro_model
 
-pytestmark = pytest.mark.usefixtures("x64")
+pytestmark = pytest.mark.usefixtures("x64", "hurried")
 FORMS = [Lags(0), Lags(1), Lags(2), Lags(1, 4)]
 joint = jax.jit(log_joint, static_argnums=2)
 

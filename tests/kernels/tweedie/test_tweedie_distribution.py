@@ -15,7 +15,7 @@ from slr_kernels.tweedie.variates import tweedie
 compiled_density = jax.jit(log_density, static_argnums=4)
 compiled_variates = jax.jit(tweedie, static_argnums=4)
 VALUES = 4001
-pytestmark = pytest.mark.usefixtures("x64")
+pytestmark = pytest.mark.usefixtures("x64", "hurried")
 
 
 def density(y, mean, dispersion, power):

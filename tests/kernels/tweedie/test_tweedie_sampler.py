@@ -21,7 +21,7 @@ from slr_kernels.tweedie.model import Insurer, Layout, Parameters, Place, Prior
 from slr_kernels.tweedie.sampler import SPREAD_FREEDOM, SPREAD_SQUARES, CommonShock
 from slr_kernels.tweedie.standard import Expand, StandardLaw, expandable
 
-pytestmark = pytest.mark.usefixtures("x64")
+pytestmark = pytest.mark.usefixtures("x64", "hurried")
 validate = pytest.mark.validate
 REPLICATES, SWEEPS, LINES = 2000, 80, 3
 PAST = tuple(Place(i, j, i + j) for i in range(3) for j in range(3 - i))
