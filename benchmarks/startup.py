@@ -1,4 +1,4 @@
-"""`slr fit` of one 10 × 10 file from process start to printed table: with an empty cache, and then again."""
+"""`slr fit` of one 10 × 10 file from start to table: with an empty cache, and the median of three more."""
 
 import tempfile
 from importlib.resources import files
@@ -21,9 +21,10 @@ def main(models: tuple[str, ...]) -> None:
     Figure("slr --help", helping, "s", 0.5, "lower").record()
     for model in models:
         with tempfile.TemporaryDirectory() as cache:
-            first, second = (run_slr(["fit", FILE, "--incremental", "--model", model], cache) for _ in range(2))
+            first, *later = (run_slr(["fit", FILE, "--incremental", "--model", model], cache) for _ in range(4))
+        second = sorted(later, key=lambda run: run.wall)[1]
         if first.result != second.result:
-            raise SystemExit(f"The two fits of {model} differ:\n{first.result}{second.result}")
+            raise SystemExit(f"The fits of {model} differ:\n{first.result}{second.result}")
         print(f"{model:22}{first.wall:7.1f}{second.wall:8.1f}", flush=True)
         Figure(f"{model}: a second fit", second.wall, "s", 3 if model == "mack" else 10, "lower").record()
 
