@@ -52,7 +52,8 @@ def run(name: str, scratch: Path) -> dict[str, Any]:
     sink, arguments = scratch / f"{name}.jsonl", arguments_of(name)
     sink.touch()
     environment = os.environ | {SINK: str(sink), "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0"}
-    environment["JAX_COMPILATION_CACHE_DIR"] = str(scratch / "cache") if name in SHARE_A_CACHE else ""
+    cache = os.environ.get("JAX_COMPILATION_CACHE_DIR", str(scratch / "cache"))
+    environment["JAX_COMPILATION_CACHE_DIR"] = cache if name in SHARE_A_CACHE else ""
     began, printed = time.perf_counter(), []
     with subprocess.Popen(
         [sys.executable, "-u", *arguments], cwd=ROOT, env=environment, stdout=subprocess.PIPE, text=True

@@ -18,7 +18,8 @@ from slr_jax.engine.devices import double_precision
 from slr_kernels.mcmc.loop import Phase
 from slr_kernels.numerics import keys
 
-SWEEPS = 50
+SWEEPS, ROUNDS = 20, 60
+"""The best of many short rounds counts, since a virtual machine's speed wanders."""
 
 
 def warmed_up(triangles: slr.Triangles, model: str) -> tuple[Any, Chains]:
@@ -43,7 +44,7 @@ def one_sweep(sampler: Any, chains: Chains) -> tuple[float, Operations]:
 
     def seconds(sweeps: int) -> float:
         leg = Call(0, 1, sweeps, first_draw=0).leg
-        return min(timeit.repeat(lambda: programs(sampler).advance(*chunk, leg), number=1, repeat=9))
+        return min(timeit.repeat(lambda: programs(sampler).advance(*chunk, leg), number=1, repeat=ROUNDS))
 
     lane = jax.tree.map(lambda array: np.asarray(array)[0], chunk)
     counted = operations(lambda words, state, data: sampler.step(keys.wrap(words), state, data, Phase(False)), *lane)

@@ -45,7 +45,7 @@ def prices() -> Operations:
 
     def seconds(function: Callable[[Any], Any]) -> float:
         loop = Program(lambda x: jax.lax.fori_loop(0, _REPEATS, lambda _, y: function(x + 1e-300 * y), x))
-        return min(timeit.repeat(lambda: loop(x), number=1, repeat=30)) / _REPEATS
+        return min(timeit.repeat(lambda: loop(x), number=1, repeat=500)) / _REPEATS
 
     return Operations(seconds(lgamma) / operations(lgamma, x).plain, seconds(jnp.exp) / len(x))
 

@@ -20,7 +20,10 @@ def batch_for(model: str) -> slr.Triangles:
         auto = take(panel, np.flatnonzero(np.isin(panel.lines, ["ppauto", "comauto"])))
         insurers = [company for company, lines in Counter(auto.companies).items() if lines == 2][:4]
         return take(auto, np.flatnonzero(np.isin(auto.companies, insurers)))
-    return take(panel, range(16 if model in ("paid-reported", "dependent-gamma") else 64))
+    if model in ("paid-reported", "dependent-gamma"):
+        pool = np.flatnonzero(np.array(panel.lines) == "ppauto")
+        return take(panel, pool[:16] if model == "dependent-gamma" else pool)
+    return take(panel, range(64))
 
 
 def repeated_panel(count: int) -> slr.Triangles:
