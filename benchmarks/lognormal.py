@@ -12,6 +12,7 @@ from benchmarks.common.figures import Figure
 from benchmarks.common.jags import run_jags
 from benchmarks.common.measuring import Timed, timed_after_compiling, worst
 from slr_jax.engine.devices import double_precision
+from slr_jax.engine.programs import Program
 from slr_jax.triangles.container import take
 from slr_kernels.lognormal import plain
 from slr_kernels.lognormal.posterior import Data
