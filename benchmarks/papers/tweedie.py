@@ -52,7 +52,7 @@ def tables() -> Iterator[Table]:
         "coefficient": (published[0], found[list(CORRELATIONS)]),
         "p-value": (published[1], found[[f"{name}_p" for name in CORRELATIONS]]),
     }
-    yield Table("Table 6.4: residual correlations, each at its own powers", beside(list(CORRELATIONS), columns), 4)
+    yield Table("Table 6.4: residual correlations, at the powers of table 6.3", beside(list(CORRELATIONS), columns), 4)
 
     medians = fit.posterior.median(DRAWS).sel(triangle=list(PENN.labels))
     ours = np.column_stack([medians["eta"][:, 1:], medians["nu"], medians["gamma"], medians["delta"]])
