@@ -88,7 +88,8 @@ def chains(family, groups, flat):
     def run(key, truth, z, ratios, known, power, expansion):
         priors = normal_prior(CENTRE, SD, (LINES, 8)), normal_prior(-1, 0.8, 1 + groups)
         pooled, by_mean = np.ones((LINES, 3), bool), np.full((LINES, 3), family != "normal")
-        steering = pooled, by_mean, np.broadcast_to(np.exp(CENTRE[3:6]), (LINES, 3)), np.ones((LINES, 1))
+        typical_size = jax.numpy.exp((2 - power) * CENTRE[4] - CENTRE[6]) * np.ones((LINES, 1))
+        steering = pooled, by_mean, np.broadcast_to(np.exp(CENTRE[3:6]), (LINES, 3)), typical_size
         data = Insurer(ratios, known, np.ones((LINES, 0)), LEAST_SHIFT, power, expansion, *priors, *steering, truth)
         state = sampler.init(key, data)._replace(position=columns.to_means(sampler.layout, truth, data), z=z)
 
