@@ -12,6 +12,7 @@ from typing import Any
 
 CONTAINER_LIMITS = (Path("/sys/fs/cgroup/memory.max"), Path("/sys/fs/cgroup/memory/memory.limit_in_bytes"))
 PCI_DEVICES = Path("/sys/bus/pci/devices")
+OWN_MAPPINGS, MOST_MAPPINGS = Path("/proc/self/maps"), Path("/proc/sys/vm/max_map_count")
 NVIDIA_DRIVER = Path("/proc/driver/nvidia/version")
 NVIDIA_NODES = (Path("/dev/nvidiactl"), Path("/usr/lib/wsl/lib/nvidia-smi"))
 NVIDIA_VENDOR, DISPLAY_CLASS = "0x10de", "0x03"
@@ -38,6 +39,12 @@ def memory_of(device: Any) -> float:
     with suppress(AttributeError, ValueError):
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
     return min(limits, default=math.inf)
+
+
+def share_of_mappings_used() -> float:
+    """Of the regions of memory that Linux lets a process map, and zero on other systems."""
+    most = _text(MOST_MAPPINGS)
+    return _text(OWN_MAPPINGS).count("\n") / int(most) if most.isdigit() else 0.0
 
 
 def why_gpu_is_unused() -> str:
@@ -67,6 +74,6 @@ def _is_nvidia_gpu(slot: Path) -> bool:
 
 def _text(path: Path) -> str:
     try:
-        return path.read_text().strip()
+        return path.read_text(errors="replace").strip()
     except OSError:
         return ""

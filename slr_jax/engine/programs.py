@@ -1,8 +1,10 @@
 """Compiled programs, tuned for the back end, that several threads may call at once."""
 
+import gc
 import hashlib
 import re
 import threading
+import weakref
 from collections.abc import Callable
 from contextlib import nullcontext
 from typing import Any, NamedTuple
@@ -11,7 +13,7 @@ import jax
 import numpy as np
 
 from slr_jax.engine import traces
-from slr_jax.engine.hardware import cores
+from slr_jax.engine.hardware import cores, share_of_mappings_used
 
 # Wide vectors halve the cost of exp and log. XLA's own threads cost more than they gain on arrays this small, so
 # each program keeps to one core and the chunks run side by side. The barrier expander would undo `numerics.fusion`,
@@ -31,6 +33,9 @@ _BATCHED_LAPACK = re.compile(r'@lapack_.*num_batch_dims = "[1-9]')
 _lapack_turns = threading.Semaphore(max(cores() - 1, 1))
 # NumPyro keeps one stack of handlers for all threads. Tracing holds the interpreter's lock anyway.
 _tracing = threading.RLock()
+
+CROWDED, FEW_BUILDS = 0.6, 12
+_programs: "weakref.WeakSet[Program]" = weakref.WeakSet()
 
 
 class Source(NamedTuple):
@@ -57,6 +62,8 @@ class Program:
         self._sources: dict[str, Source] = {}
         self._builds: dict[Any, Build] = {}
         self._locks: dict[Any, threading.Lock] = {}
+        with _tracing:
+            _programs.add(self)
 
     def __call__(self, *arguments: Any) -> Any:
         source, executable, _ = self.build(*arguments)
@@ -72,13 +79,15 @@ class Program:
         """Compile for this thread's device and precision, once. Outlines may stand in for the arguments."""
         case = _case(arguments), jax.config.jax_default_device  # type: ignore[attr-defined]
         with self._locks.setdefault(case, threading.Lock()):
-            if case not in self._builds:
+            build = self._builds.get(case)
+            if build is None:
                 with _tracing:
+                    _make_room()
                     source = self._source(arguments)
                     lowered = source.jitted.lower(*arguments)
                 executable = lowered.compile()
-                self._builds[case] = Build(source, executable, _bytes_needed(executable.memory_analysis()))
-        return self._builds[case]
+                build = self._builds[case] = Build(source, executable, _bytes_needed(executable.memory_analysis()))
+        return build
 
     @property
     def _keeps_traces(self) -> bool:
@@ -97,6 +106,19 @@ class Program:
             function, facts = traces.kept((self._origin, case), self._function, arguments, inspected)
             self._sources[case] = Source(_jitted(function), *facts)
         return self._sources[case]
+
+
+def _make_room() -> None:
+    """Drop all compiled programs if the process is short of memory mappings, since XLA would abort it.
+
+    A sampler maps thousands of regions, so a few dozen shapes use up Linux's allowance. While there are only as many
+    builds as one fit needs, they are not the cause, and dropping them would compile each again for every call.
+    """
+    if sum(len(program._builds) for program in _programs) > FEW_BUILDS and share_of_mappings_used() > CROWDED:
+        for program in _programs:
+            program._builds.clear()
+        jax.clear_caches()
+        gc.collect()
 
 
 def _jitted(function: Callable[..., Any]) -> Any:

@@ -55,13 +55,13 @@ def kept(
             _write(path, content)
     program, results, facts = pickle.loads(content)
     exported = jax.export.deserialize(program)
-    return lambda *arguments: results.unflatten(exported.call(*jax.tree.leaves(arguments))), facts
+    return lambda *arguments: jax.tree.unflatten(results, exported.call(*jax.tree.leaves(arguments))), facts
 
 
 def _exported(function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[bytearray, Any]:
     """A program from leaves to leaves, since JAX cannot serialise named tuples, and the structure of its results."""
     (leaves, structure), traced = jax.tree.flatten(arguments), jax.jit(function)
-    flat = jax.jit(lambda *leaves: jax.tree.leaves(traced(*structure.unflatten(leaves))))
+    flat = jax.jit(lambda *leaves: jax.tree.leaves(traced(*jax.tree.unflatten(structure, leaves))))
     return jax.export.export(flat)(*leaves).serialize(), jax.tree.structure(traced.eval_shape(*arguments))
 
 

@@ -1,5 +1,6 @@
 import json
 import threading
+import weakref
 from types import SimpleNamespace
 
 import jax
@@ -56,6 +57,22 @@ def test_only_programs_with_batched_lapack_take_turns(monkeypatch):
     assert not taken
     assert (each(factorised, matrices, list(map(str, range(64))), Run(), width=32) == matrices / 2).all()
     assert len(taken) == 2
+
+
+def test_programs_are_dropped_when_the_process_runs_short_of_mappings(monkeypatch):
+    monkeypatch.setattr(programs, "_programs", weakref.WeakSet())
+    monkeypatch.setattr(programs, "FEW_BUILDS", 2)
+    monkeypatch.setattr(jax, "clear_caches", lambda: None)
+    program = programs.Program(jnp.negative)
+
+    def builds_after(size):
+        assert program(np.ones(size)).tolist() == [-1] * size
+        return len(program._builds)
+
+    monkeypatch.setattr(programs, "share_of_mappings_used", lambda: 0.1)
+    assert [builds_after(size) for size in (1, 2, 3, 4)] == [1, 2, 3, 4]
+    monkeypatch.setattr(programs, "share_of_mappings_used", lambda: 0.9)
+    assert [builds_after(size) for size in (4, 5, 1, 2, 3)] == [4, 1, 2, 3, 1]
 
 
 def test_the_turns_leave_a_core_free():

@@ -55,7 +55,7 @@ def lines_of(triangles: Triangles) -> Lines:
     ratios = np.where(known, triangles.incremental, 0.0) / np.where(live, premium[:, :, None], 1.0)
     unit = np.abs(ratios).sum(axis=(1, 2)) / np.maximum(known.sum(axis=(1, 2)), 1)
     ratios /= np.where(unit > 0, unit, 1.0)[:, None, None]
-    reserved, stops = stopped_at_data(triangles.future & live, known.any(axis=1))
+    reserved, stops = stopped_at_data(triangles.future & live, known.max(axis=1))
     notes = list(map(joined, np.where(priced, usable.notes, "no premium, so fitted to amounts"), stops))
     least_shift = np.maximum(-ratios.min(axis=(1, 2)), 0.0)
     return Lines(ratios, known, reserved, premium * unit[:, None], unit, least_shift, np.array(notes))
