@@ -15,6 +15,8 @@ import slr_jax as slr
 from slr_kernels.numpyro_model.target import NumPyroTarget, layout
 from tests.evaluation.forecasters import squares
 
+pytestmark = pytest.mark.usefixtures("hurried")
+
 EXAMPLE = re.search(r"```python\n(.*?)```", (Path(__file__).parents[2] / "docs/own-model.md").read_text("utf-8"), re.S)[
     1
 ]

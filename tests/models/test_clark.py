@@ -14,7 +14,7 @@ from slr_jax.triangles.periods import Periods
 from slr_kernels.clark import plain
 from slr_kernels.clark.curves import unpaid
 
-pytestmark = pytest.mark.filterwarnings("ignore:Parsing integer or float values")
+pytestmark = [pytest.mark.usefixtures("hurried"), pytest.mark.filterwarnings("ignore:Parsing integer or float values")]
 
 CLARKS_PREMIUM = 1e7 + 4e5 * np.arange(10)[None]
 PERIODS = Periods.annual(2001, 10, 10)

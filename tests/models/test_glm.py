@@ -4,6 +4,8 @@ import pytest
 import slr_jax as slr
 from tests.published_triangles import awkward, batch, cumulative, incremental, published, rows, total_draws
 
+pytestmark = pytest.mark.usefixtures("hurried")
+
 
 def assert_draws_match_the_summary(fit, mean=0.01, sd=0.05):
     row, draws = rows(fit).loc["genins"], total_draws(fit, "genins")

@@ -9,7 +9,7 @@ import slr_jax as slr
 from slr_jax.modelling.registry import build_model
 from tests.published_triangles import awkward, batch, cumulative, incremental, peer, published, rows, total_draws
 
-pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning:chainladder")
+pytestmark = [pytest.mark.usefixtures("hurried"), pytest.mark.filterwarnings("ignore::RuntimeWarning:chainladder")]
 
 
 def chainladder_mack(triangle):

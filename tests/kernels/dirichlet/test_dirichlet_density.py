@@ -11,7 +11,7 @@ from slr_kernels.dirichlet.likelihood import Blocks, log_likelihood, summarise
 from slr_kernels.dirichlet.posterior import Data, Posterior, Prior
 from slr_kernels.dirichlet.prediction import Book
 
-pytestmark = pytest.mark.usefixtures("x64")
+pytestmark = pytest.mark.usefixtures("x64", "hurried")
 
 # Origin 0 ends in a nil cell, origin 1 has its second and third cells merged, and origin 3 has a gap in its past.
 RATIOS = np.array([[0.3, 0.2, 0.1, 0], [0.25, 0.1, 0.1, 0], [0.35, 0.15, 0, 0], [0, 0.2, 0, 0]])

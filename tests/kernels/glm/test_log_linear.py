@@ -8,7 +8,7 @@ from slr_jax.modelling.chain_ladder.runoff import runoff_of
 from slr_kernels.glm import log_linear
 from tests.published_triangles import batch, incremental
 
-pytestmark = pytest.mark.usefixtures("x64")
+pytestmark = pytest.mark.usefixtures("x64", "hurried")
 
 
 @jax.jit

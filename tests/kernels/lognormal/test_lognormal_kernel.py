@@ -13,7 +13,7 @@ from slr_kernels.lognormal import marginal, plain, posterior
 from slr_kernels.lognormal.marginal import Design
 from slr_kernels.lognormal.posterior import Data, Gamma, LogNormalSampler, Posterior, Priors
 
-pytestmark = pytest.mark.usefixtures("x64")
+pytestmark = pytest.mark.usefixtures("x64", "hurried")
 
 PRIORS = Priors(Gamma(6.0, 2.0), Gamma(8.0, 2.0), 5.0, Gamma(3.0, 2.0), Gamma(4.0, 1.0))
 KNOWN = np.array([[1, 1, 1, 1], [1, 0, 1, 1], [1, 1, 1, 0], [1, 1, 0, 0], [1, 0, 0, 0]], float)

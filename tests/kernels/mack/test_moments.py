@@ -13,7 +13,10 @@ from slr_jax.triangles.periods import Periods
 from slr_kernels.mack import estimation, recursion
 from tests.published_triangles import cumulative, peer
 
-pytestmark = [pytest.mark.usefixtures("x64"), pytest.mark.filterwarnings("ignore::RuntimeWarning:chainladder")]
+pytestmark = [
+    pytest.mark.usefixtures("x64", "hurried"),
+    pytest.mark.filterwarnings("ignore::RuntimeWarning:chainladder"),
+]
 
 SIZE = 17
 SAMPLES = ["raa", "genins", "abc", "ukmotor"] + [
