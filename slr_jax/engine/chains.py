@@ -81,8 +81,14 @@ def compile_ahead(batches: Sequence[tuple[loop.Sampler, Any, int]], run: Run) ->
     for sampler, data, width in batches:
         count = len(jax.tree.leaves(data)[0]) * run.chains
         jobs += _compilations(programs(sampler), data, lanes.chunk_width(count, width, NARROWEST_CHUNK))
+
+    def finish(job: Callable[[], Build]) -> None:
+        """Returns no build, since a list of them all would stop any being dropped to make room."""
+        job()
+        report(1)
+
     with run.progress.stage("compiling", len(jobs)) as report:
-        on_first_device([partial(lambda job: (job(), report(1)), job) for job in jobs], run.precision)
+        on_first_device([partial(finish, job) for job in jobs], run.precision)
 
 
 def _compilations(programs: Programs, data: Any, width: int) -> list[Callable[[], Build]]:
