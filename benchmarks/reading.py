@@ -4,8 +4,6 @@ python -m benchmarks.reading
 """
 
 import logging
-import resource
-import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -17,7 +15,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from benchmarks.common.figures import Figure
-from benchmarks.common.measuring import in_new_process, run_slr
+from benchmarks.common.measuring import in_new_process, peak_gigabytes, run_slr
 from slr_jax.reading import read
 
 SIZES = (100_000, 1_000_000, 5_000_000)
@@ -55,12 +53,8 @@ def with_pandas(path: Path) -> float:
 def measure(reader: Callable[[Path], float], path: Path) -> tuple[float, float, float]:
     """The total paid, CPU seconds, and the megabytes by which the peak memory rose."""
     logging.disable()
-    peak, start = _peak_megabytes(), time.process_time()
-    return reader(path), time.process_time() - start, _peak_megabytes() - peak
-
-
-def _peak_megabytes() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+    peak, start = peak_gigabytes(), time.process_time()
+    return reader(path), time.process_time() - start, 1000 * (peak_gigabytes() - peak)
 
 
 def main() -> None:

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from slr_jax.engine import lanes
 from slr_jax.engine.chains import compile_ahead
-from slr_jax.engine.lanes import Rows, bucket
+from slr_jax.engine.lanes import Rows, bucket, stacked
 from slr_jax.engine.run import Run
 from slr_jax.engine.sampling import Plan, Samples, sample
 from slr_jax.models.dependent_gamma.preparation import Prepared
@@ -55,14 +54,13 @@ def sample_pools(triangles: Triangles, prepared: Prepared, lags: Lags, hyperprio
     widths = {name: 1 if len(rows) == 1 else max(bucket(len(rows)), NARROWEST_POOL) for name, rows in pools.items()}
     draws: dict[str, NDArray[np.float32]] = {}
     verdicts: dict[int, Convergence] = {}
-    batches = {width: [name for name in pools if widths[name] == width] for width in sorted(set(widths.values()))}
-    stacks = [
-        lanes.stacked([pool_data(triangles, prepared, pools[name], width, hyperprior) for name in names])
-        for width, names in batches.items()
-    ]
-    plans = [LONE_PLAN if width == 1 else PLAN for width in batches]
-    compile_ahead([(sampler, data, plan.width) for data, plan in zip(stacks, plans, strict=True)], run)
-    for (width, names), data, plan in zip(batches.items(), stacks, plans, strict=True):
+    batches = []
+    for width in sorted(set(widths.values())):
+        names = [name for name in pools if widths[name] == width]
+        data = stacked([pool_data(triangles, prepared, pools[name], width, hyperprior) for name in names])
+        batches.append((width, names, data, LONE_PLAN if width == 1 else PLAN))
+    compile_ahead([(sampler, data, plan.width) for *_, data, plan in batches], run)
+    for width, names, data, plan in batches:
         present = np.arange(width) < np.array([[len(pools[name])] for name in names])
         samples = sample(sampler, data, names, run, plan, present)
         hyper = samples.draws.pop("hyper")
