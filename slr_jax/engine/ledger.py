@@ -46,7 +46,7 @@ def opened(triangles: Triangles, settings: dict[str, Any], folder: str | Path | 
 
 def _digest(triangles: Triangles) -> str:
     digest = hashlib.sha256()
-    for name in sorted({own.name for own in fields(triangles)} - {"names", "notes"}):
+    for name in sorted({own.name for own in fields(triangles)} - {"names", "notes", "inferences"}):
         values = getattr(triangles, name)
         if isinstance(values, np.ndarray):
             # The sign of a NaN depends on the processor that made it.

@@ -13,7 +13,7 @@ from slr_jax.errors import InputError
 from slr_jax.files import replacing
 from slr_jax.results.fit import Fit
 from slr_jax.results.forecast import ARRAY_SLOTS, GRID, TEXT_SLOTS, arrays_of, from_arrays, grid_coordinates
-from slr_jax.triangles.container import CELL_FIELDS, TEXT_FIELDS, Triangles
+from slr_jax.triangles.container import CELL_FIELDS, OPTIONAL_TEXT_FIELDS, TEXT_FIELDS, Triangles
 from slr_jax.triangles.periods import Periods
 
 FORMAT, FORMAT_VERSION = "slr-fit", 1
@@ -81,7 +81,7 @@ def triangles_group(triangles: Triangles) -> xr.Dataset:
 def triangles_from(group: Any) -> Triangles:
     periods = json.loads(group.attrs["periods"])
     parts: dict[str, Any] = {name: group[name].values for name in TRIANGLE_ARRAYS}
-    parts |= {name: _strings(group[name]) for name in TEXT_FIELDS}
+    parts |= {name: _strings(group[name]) for name in TEXT_FIELDS if name in group or name not in OPTIONAL_TEXT_FIELDS}
     return Triangles(periods=Periods(**periods | {"origin_starts": tuple(periods["origin_starts"])}), **parts)
 
 

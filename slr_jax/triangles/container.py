@@ -21,7 +21,8 @@ Amounts = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
 CELL_FIELDS = ("cumulative", "incremental", "reported", "outcomes")
-TEXT_FIELDS = ("labels", "lines", "companies", "names", "notes")
+OPTIONAL_TEXT_FIELDS = ("inferences", "bases", "summands")
+TEXT_FIELDS = ("labels", "lines", "companies", "names", "notes", *OPTIONAL_TEXT_FIELDS)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,9 +52,18 @@ class Triangles:
     names: tuple[str, ...]
     """A longer name to show beside the label, or ""."""
     notes: tuple[str, ...]
-    """What was odd about each triangle as it was read, or ""."""
+    """What was odd about each triangle as it was read, and should be checked, or ""."""
+    inferences: tuple[str, ...] = ()
+    """What the reader inferred that moves the reserve, such as the grain, or ""."""
+    bases: tuple[str, ...] = ()
+    """What the amounts are, such as "net, EUR", or "". No total adds triangles whose bases conflict."""
+    summands: tuple[str, ...] = ()
+    """For a triangle that is the sum of others, their labels, one to a line; otherwise ""."""
 
     def __post_init__(self) -> None:
+        for name in OPTIONAL_TEXT_FIELDS:
+            if not any(getattr(self, name)):
+                object.__setattr__(self, name, ("",) * len(self.labels))
         repeated = [label for label, count in Counter(self.labels).items() if count > 1]
         if repeated:
             raise InputError(f"Two triangles are labelled {repeated[0]}. Give each once, or rename one of them.")
@@ -150,7 +160,7 @@ def from_cells(
     """Triangles from a (triangle, origin, development) array; cells after `valuation` become outcomes.
 
     The valuation defaults to that of each triangle's newest cell. `reported` is cumulative, and `texts` are
-    `lines`, `companies`, `names` and `notes`.
+    the other `TEXT_FIELDS`.
     """
     values = np.asarray(paid, dtype=float)
     totals = values if cumulative else np.cumsum(values, axis=2)
@@ -223,8 +233,16 @@ def cropped(triangles: Triangles) -> Triangles:
 
 def noted(triangles: Triangles, *remarks: Sequence[str] | NDArray[np.str_]) -> Triangles:
     """With more in each triangle's note. Each of `remarks` has a text, or "", for every triangle."""
-    notes = tuple("; ".join(filter(None, texts)) for texts in zip(triangles.notes, *remarks, strict=True))
-    return replace(triangles, notes=tuple(map(str, notes)))
+    return replace(triangles, notes=_extended(triangles.notes, remarks))
+
+
+def with_inferences(triangles: Triangles, *remarks: Sequence[str] | NDArray[np.str_]) -> Triangles:
+    """As `noted`, for what describes the reading and calls for no action."""
+    return replace(triangles, inferences=_extended(triangles.inferences, remarks))
+
+
+def _extended(texts: Sequence[str], remarks: Sequence[Sequence[str] | NDArray[np.str_]]) -> tuple[str, ...]:
+    return tuple("; ".join(filter(None, own)) for own in zip(texts, *remarks, strict=True))
 
 
 def without_outcomes(triangles: Triangles) -> Triangles:
