@@ -1,6 +1,8 @@
 """The entry point, and the exit codes that every command shares."""
 
+import codecs
 import gc
+import io
 import logging
 import os
 import sys
@@ -15,6 +17,7 @@ from slr_jax.cli.fit import fit
 from slr_jax.cli.models import models
 from slr_jax.cli.report import report
 from slr_jax.cli.risk import risk
+from slr_jax.engine.interrupts import interruptible
 from slr_jax.errors import InputError
 
 BAD_INPUT, INTERRUPTED = 2, 130
@@ -39,17 +42,20 @@ slr.add_command(devices)
 
 def main(arguments: list[str] | None = None) -> int:
     """Run a command and return its exit code."""
+    for stream in (sys.stdout, sys.stderr):
+        _take_any_text(stream)
     log, handler = logging.getLogger("slr_jax"), logging.StreamHandler(sys.stderr)
     log.addHandler(handler)
     try:
-        return slr.main(arguments, prog_name="slr", standalone_mode=False) or 0
+        with interruptible():
+            return slr.main(arguments, prog_name="slr", standalone_mode=False) or 0
     except click.ClickException as error:
         error.show()
         return BAD_INPUT
     except InputError as error:
         click.echo(f"Error: {error}", err=True)
         return BAD_INPUT
-    except click.Abort:
+    except (click.Abort, KeyboardInterrupt):
         click.echo("Interrupted.", err=True)
         sys.stderr.flush()
         # A compiled call cannot be stopped from Python, and a normal exit would wait for it.
@@ -65,3 +71,9 @@ def console() -> int:
         return main()
     finally:
         gc.freeze()
+
+
+def _take_any_text(stream: object) -> None:
+    """A code page has no σ or Ł. So a file or pipe gets UTF-8, and a terminal gets escapes for what it cannot show."""
+    if isinstance(stream, io.TextIOWrapper) and codecs.lookup(stream.encoding).name != "utf-8":
+        stream.reconfigure(encoding=stream.encoding if stream.isatty() else "utf-8", errors="backslashreplace")

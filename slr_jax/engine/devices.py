@@ -2,18 +2,22 @@
 
 import itertools
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, TypeVar
 
 import jax
 
 from slr_jax.engine.hardware import cores, memory_of
+from slr_jax.engine.interrupts import raise_if_interrupted
 from slr_jax.engine.run import Precision
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
+
+WAKING_SECONDS = 0.2
 
 
 def on_cpu() -> bool:
@@ -58,7 +62,9 @@ def in_parallel(
 
     pool = ThreadPoolExecutor(workers(), "slr", claim_device)
     try:
-        yield from pool.map(run, tasks)
+        pending = deque(pool.submit(run, task) for task in tasks)
+        while pending:
+            yield _awaited(pending.popleft())
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
 
@@ -66,3 +72,11 @@ def in_parallel(
 def on_first_device(jobs: Sequence[Callable[[], Result]], precision: Precision) -> list[Result]:
     """Run jobs that trace or compile side by side. The calling thread only waits, so Ctrl-C reaches it at once."""
     return list(in_parallel(lambda job: job(), jobs, precision, jax.local_devices()[:1]))
+
+
+def _awaited(future: Future[Result]) -> Result:
+    """An endless wait would sleep through a Ctrl-C that came just before it or went to another thread."""
+    while True:
+        raise_if_interrupted()
+        if wait([future], WAKING_SECONDS).done:
+            return future.result()

@@ -13,6 +13,7 @@ import numpy as np
 
 from slr_jax.engine.checkpoints import Checkpoint
 from slr_jax.engine.cluster import Cluster, joined_cluster
+from slr_jax.engine.interrupts import interruptible
 from slr_jax.errors import InputError
 from slr_jax.triangles.container import Triangles
 
@@ -30,15 +31,16 @@ class Ledger:
 
 @contextmanager
 def opened(triangles: Triangles, settings: dict[str, Any], folder: str | Path | None) -> Iterator[Ledger]:
-    """The ledger of a fit. A checkpoint or a process that belongs to any other fit is refused."""
+    """The ledger of a fit, which Ctrl-C closes. A checkpoint or a process that belongs to any other fit is refused."""
     if not isinstance(folder, str | PathLike | None) or folder == "":
         raise InputError(f"checkpoint must be the path of a folder, not {folder!r}.")
     cluster = joined_cluster()
     if cluster is None and folder is None:
-        yield Ledger()
+        with interruptible():
+            yield Ledger()
         return
     fit = {"data": _digest(triangles), **settings}
-    with nullcontext() if cluster is None else cluster.telling_failure():
+    with nullcontext() if cluster is None else cluster.telling_failure(), interruptible():
         if cluster is not None:
             cluster.agree("fit", fit)
         yield Ledger(None if folder is None else Checkpoint(folder, fit), cluster)

@@ -1,4 +1,5 @@
 import io
+import signal
 from contextlib import redirect_stderr
 from typing import Any, NamedTuple
 
@@ -23,3 +24,11 @@ def alone(tmp_path_factory):
     with redirect_stderr(io.StringIO()) as messages, watching(lambda _: None) as calls:
         fit = slr.fit(slr.read(book, cumulative=True), Walking())
     return Alone(book, fit, reported(messages.getvalue(), "draws"), len(calls))
+
+
+@pytest.fixture
+def ctrl_c():
+    """Python's usual handler, which a test run started in the background does not have."""
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, handler)

@@ -1,0 +1,76 @@
+"""Making sure that a Ctrl-C stops the work.
+
+Python raises `KeyboardInterrupt` in whatever code is running. In a `__del__` or a callback, such as the one that JAX
+runs at every garbage collection, it can only be printed and dropped. A library's bare `except` drops it too.
+"""
+
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from types import FrameType
+from typing import NoReturn
+
+
+class _Watch(threading.local):
+    """Signals reach the main thread alone, so no other sees these set."""
+
+    on = False
+    pressed = False
+
+
+_watch = _Watch()
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """A block that a Ctrl-C always ends, with `KeyboardInterrupt`. A program's own handler of the signal is kept."""
+    with ExitStack() as undo:
+        if threading.current_thread() is threading.main_thread() and not _watch.on:
+            _start_watching(undo)
+        try:
+            yield
+        except Exception:
+            # An interrupted import, for one, comes out as an error of another kind.
+            raise_if_interrupted()
+            raise
+        raise_if_interrupted()
+
+
+def raise_if_interrupted() -> None:
+    if _watch.pressed:
+        raise KeyboardInterrupt
+
+
+def _start_watching(undo: ExitStack) -> None:
+    report = sys.unraisablehook
+
+    def rescue(dropped: "sys.UnraisableHookArgs") -> None:
+        if _watch.on and issubclass(dropped.exc_type, KeyboardInterrupt):
+            _watch.pressed = True
+            _interrupt_on_resuming(sys._getframe().f_back)
+        else:
+            report(dropped)
+
+    undo.callback(vars(_watch).clear)
+    undo.callback(setattr, sys, "unraisablehook", report)
+    _watch.on, sys.unraisablehook = True, rescue
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        undo.callback(signal.signal, signal.SIGINT, signal.default_int_handler)
+        signal.signal(signal.SIGINT, _interrupt)
+
+
+def _interrupt(*_: object) -> NoReturn:
+    _watch.pressed = True
+    raise KeyboardInterrupt
+
+
+def _interrupt_on_resuming(frame: FrameType | None) -> None:
+    """Raise in the code that the callback cut into, at its next instruction.
+
+    A second signal would land in the hook itself or in the next callback. Python stops tracing once a tracer raises.
+    """
+    if frame is not None:
+        frame.f_trace, frame.f_trace_opcodes = _interrupt, True
+        sys.settrace(lambda *_: None)
