@@ -1,3 +1,5 @@
+import math
+
 import jax
 import pytest
 
@@ -15,3 +17,9 @@ def hurried(request):
     jax.config.update("jax_disable_most_optimizations", request.node.get_closest_marker("validate") is None)
     yield
     jax.config.update("jax_disable_most_optimizations", False)
+
+
+@pytest.fixture
+def programs_kept(monkeypatch):
+    """For counting compilations. Whether the engine drops its programs depends on what the process ran before."""
+    monkeypatch.setattr("slr_jax.engine.programs.CROWDED", math.inf)

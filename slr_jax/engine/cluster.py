@@ -65,8 +65,8 @@ class Cluster:
 
     def check(self) -> None:
         """Raise if another process has said that it failed."""
-        for _, cause in self._client.key_value_dir_get(f"{self._prefix}/failed/"):
-            raise ClusterError(cause)
+        if causes := self._failures():
+            raise ClusterError(causes[0])
 
     @contextmanager
     def telling_failure(self) -> Iterator[None]:
@@ -83,18 +83,25 @@ class Cluster:
                 raise ClusterError("Process 0, the coordinator, has died or cannot be reached.") from error
             raise
 
+    def _failures(self) -> list[str]:
+        return [cause for _, cause in self._client.key_value_dir_get(f"{self._prefix}/failed/")]
+
     def _set(self, key: str, value: bytes) -> None:
         self._client.key_value_set_bytes(f"{self._prefix}/{key}", value)
 
     def _get(self, key: str) -> bytes:
         """Wait for as long as the others live. JAX ends every process once one has stopped sending heartbeats."""
+        causes: list[str] = []
         while True:
             try:
                 return self._client.key_value_try_get_bytes(f"{self._prefix}/{key}")
             except RuntimeError as error:
                 if "NOT_FOUND" not in str(error):
                     raise
-            self.check()
+            if causes:
+                raise ClusterError(causes[0])
+            # A process may have set the key just before it failed, so look once more after a failure.
+            causes = self._failures()
             time.sleep(POLL_SECONDS)
 
 

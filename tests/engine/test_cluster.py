@@ -1,8 +1,10 @@
+import random
 import signal
 import socket
 import threading
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import pytest
 
@@ -17,8 +19,11 @@ from tests.engine.walking import Walking, ended, reported, start, watching
 
 @pytest.fixture
 def address():
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return f"127.0.0.1:{server.getsockname()[1]}"
+    """A free port below those that the system hands out, which another program could get while the processes start."""
+    for port in random.SystemRandom().sample(range(20_000, 30_000), 20):
+        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return f"127.0.0.1:{port}"
+    pytest.fail("no free port")
 
 
 def flags(address, process):
@@ -127,6 +132,21 @@ def test_processes_given_different_fits_are_refused(together):
     first, second = together(Store(), {}, {"seed": 7})
     assert "seed=7, not 0" in str(first.exception())
     assert "seed=0, not 7" in str(second.exception())
+
+
+def test_a_process_that_disagrees_and_fails_between_two_looks_is_still_heard(monkeypatch):
+    store = Store()
+    failures = store.key_value_dir_get
+
+    def after_the_other_has_failed(folder):
+        other = Cluster(store, 1, 2, 0)
+        with pytest.raises(InputError), other.telling_failure():
+            other.agree("fit", {"seed": 7})
+        return failures(folder)
+
+    monkeypatch.setattr(store, "key_value_dir_get", after_the_other_has_failed)
+    with pytest.raises(InputError, match="seed=7, not 0"):
+        Cluster(store, 0, 2, 0).agree("fit", {"seed": 0})
 
 
 def test_an_error_in_one_process_stops_the_others(alone, together):

@@ -17,7 +17,7 @@ from tests.engine.walking import ended, reported, start
 
 
 def test_several_devices_share_the_chunks_and_give_the_same_draws(alone):
-    [(_, messages, code)] = ended(start(alone.book, JAX_NUM_CPU_DEVICES="3"))
+    [(_, messages, code)] = ended(start(alone.book, JAX_NUM_CPU_DEVICES="3", WAIT_FOR_DEVICES="1"))
     assert code == 0, messages
     assert reported(messages, "draws") == alone.digest
     assert set(reported(messages, "devices")) == {"0", "1", "2"}

@@ -9,8 +9,9 @@ import pytest
 from slr_jax.engine import chains, lanes
 from slr_jax.engine.chains import Chains, warmup_windows
 from slr_jax.engine.devices import workers
+from slr_jax.engine.interrupts import interruptible
 from slr_jax.engine.run import Run
-from tests.engine.walking import PLAN, QUICK, SLOW, STUCK, Walk, walk, watching
+from tests.engine.walking import PATIENCE, PLAN, QUICK, SLOW, STUCK, Walk, walk, watching
 
 RUN = Run(draws=120)
 FIXED = replace(RUN, until_converged=False)
@@ -81,7 +82,7 @@ def test_draws_do_not_depend_on_neighbours_width_or_the_length_of_a_call(monkeyp
     assert len(np.unique(lone[:, 0, 0, 0])) == RUN.chains
 
 
-def test_a_second_run_compiles_nothing():
+def test_a_second_run_compiles_nothing(programs_kept):
     events = []
 
     def listen(event, *_, **__):
@@ -106,25 +107,22 @@ def test_the_width_follows_the_memory_that_the_compiled_program_needs(monkeypatc
     np.testing.assert_allclose(walk([SLOW], FIXED).draws["future"], expected, rtol=1e-6)
 
 
-def test_ctrl_c_returns_at_once_and_the_work_is_dropped():
-    interrupted = threading.Event()
+def test_ctrl_c_returns_at_once_and_the_work_is_dropped(ctrl_c):
+    returned = threading.Event()
 
     def press(number):
-        # Python drops a Ctrl-C that lands in JAX's garbage-collection callback, so press again as a user would.
-        for _ in range(10):
-            if number == 1:
-                signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
-            if interrupted.wait(3):
-                return
+        if number == 1:
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        returned.wait(PATIENCE)
 
-    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     with watching(press) as calls:
-        with pytest.raises(KeyboardInterrupt):
-            walk([QUICK] * 200, replace(RUN, warmup=10**4))
-        assert not calls
-        interrupted.set()
-        for thread in threading.enumerate():
-            if thread.name.startswith("slr"):
-                thread.join(60)
-    signal.signal(signal.SIGINT, handler)
+        try:
+            with pytest.raises(KeyboardInterrupt), interruptible():
+                walk([QUICK] * 200, replace(RUN, warmup=10**4))
+            assert not calls
+        finally:
+            returned.set()
+            for thread in threading.enumerate():
+                if thread.name.startswith("slr") and thread.is_alive():
+                    thread.join(PATIENCE)
     assert len(calls) <= workers()

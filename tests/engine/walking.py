@@ -6,6 +6,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -27,6 +28,8 @@ from slr_kernels.numerics.variates import uniform
 ROOT = Path(__file__).parents[2]
 PLAN = Plan(warmup=100, width=4, rhat=1.05, ess=150, longest_thin=8)
 QUICK, SLOW, STUCK = 0.0, 0.8, 1.0
+PATIENCE = 900
+"""Seconds after which a test is taken to hang. No test that passes waits for it, however busy the machine."""
 
 
 @dataclass(frozen=True)
@@ -109,7 +112,7 @@ def start(book, *flags, **environment):
 def ended(*processes):
     """The output, messages and exit code of each. One that hangs fails the test, and none is left running."""
     try:
-        return [(*process.communicate(timeout=400), process.returncode) for process in processes]
+        return [(*process.communicate(timeout=PATIENCE), process.returncode) for process in processes]
     finally:
         for process in processes:
             process.kill()
@@ -124,14 +127,23 @@ def _main():
     from slr_jax.cli.main import main
     from slr_jax.modelling import registry
 
-    def die_if_told(number):
+    started, all_started = set(), threading.Event()
+
+    def as_told(number):
+        if "WAIT_FOR_DEVICES" in os.environ:
+            # Or one thread could finish every chunk before another is scheduled.
+            started.add(jax.config.jax_default_device)
+            if len(started) == jax.local_device_count():
+                all_started.set()
+            all_started.wait()
         if number == int(os.environ.get("DIE_AT_CALL", 0)):
             os.kill(os.getpid(), signal.SIGKILL)
 
     registry.model_class = lambda name: Walking
     stages.SECONDS_BETWEEN_SAVES = stages.WORK_PER_SAVE = 0
-    cluster.SILENCE_SECONDS = 10
-    with watching(die_if_told) as devices:
+    # A busy machine can hold up a heartbeat, so only a test of dying listens for one.
+    cluster.SILENCE_SECONDS = 10 if "DIE_AT_CALL" in os.environ else PATIENCE
+    with watching(as_told) as devices:
         code = main(sys.argv[1:])
     print("devices", *devices, file=sys.stderr)
     return code

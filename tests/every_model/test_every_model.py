@@ -91,8 +91,8 @@ def test_a_triangle_with_no_losses_gets_no_reserve_and_spoils_nothing(name):
     np.testing.assert_array_equal(result.future[:, :, :2], first_fit(name).future)
 
 
-def test_a_second_fit_of_a_similar_batch_compiles_nothing(name, caplog):
-    first_fit(name)
+def test_a_second_fit_of_a_similar_batch_compiles_nothing(name, caplog, programs_kept):
+    fit(name, BATCH)
     jax.config.update("jax_log_compiles", True)
     try:
         with caplog.at_level(logging.WARNING, "jax"):
