@@ -20,6 +20,7 @@ from slr_jax.results import reserves
 from slr_jax.results.fit import Fit
 from slr_jax.results.summary import FITTED
 from slr_jax.risk.payments import payments_of
+from slr_jax.triangles.totals import double_counting_note
 
 if TYPE_CHECKING:
     from slr_jax.evaluation.backtesting import Backtest
@@ -41,15 +42,16 @@ def fan(fit: Fit, triangle: str | None = None) -> Figure:
 def distribution(fit: Fit, triangle: str | None = None) -> Figure:
     """The distribution of a triangle's reserve or, if none is named, of the total's."""
     if triangle is None:
-        included = [fit.triangles.labels.index(label) for label in _largest(fit, None, None)]
+        included, left_out = _members(fit), double_counting_note(fit.triangles)
         row, name = fit.summary("total", outcomes=True).iloc[0], f"Total of {len(included)} fitted triangles"
     else:
-        included = [_position(fit, triangle)]
+        included, left_out = [_position(fit, triangle)], ""
         row = fit.summary(outcomes=True).iloc[included[0]]
     draws = np.sum([reserves.total(fit._forecast, index).ravel() for index in included], axis=0)
     chart = reserve.distribution(draws, row["mean"], row["actual"] if comparable_outcomes(fit, None) else np.nan)
     what = "distribution of the reserve"
-    return drawing.figure([chart], f"{name}: {what}" if len(included) > 1 else _title(fit, included[0], what))
+    title = f"{name}: {what}" if len(included) > 1 else _title(fit, included[0], what)
+    return drawing.figure([chart], f"{title}\nIt {left_out}" if left_out else title)
 
 
 def residuals(fit: Fit, triangle: str | None = None) -> Figure:
@@ -139,6 +141,16 @@ def _scores(backtest: "Backtest", by: str) -> pd.DataFrame:
     if not isinstance(backtest, Backtest):
         raise InputError(f"This plot needs a backtest, not a {type(backtest).__name__}. Make one with slr.backtest.")
     return backtest.summary(by)  # type: ignore[arg-type]
+
+
+def _members(fit: Fit) -> list[int]:
+    """The positions of the fitted triangles in the total."""
+    largest = _position(fit, None)
+    if fit._total.refusal:
+        raise InputError(f"{fit._total.refusal}. Or name the triangle to plot.")
+    if not fit._total.fitted:
+        raise InputError(f"No triangle of the total was fitted. Name one that was, as {fit.triangles.labels[largest]}.")
+    return fit._total.fitted
 
 
 def _position(fit: Fit, triangle: str | None) -> int:

@@ -32,6 +32,7 @@ def compare(
     keep_compiled_programs()
     from slr_jax.evaluation.comparing import paper_grid
     from slr_jax.evaluation.contest import specified
+    from slr_jax.triangles.totals import why_no_total
 
     models = specified(specifications, settings) if specifications else paper_grid(settings)
     with in_cluster(run):
@@ -40,6 +41,6 @@ def compare(
     if not table.triangles.any():
         click.echo("No triangle was fitted by every model. `slr fit` gives each one's reasons.", err=True)
         return NOT_FITTED
-    if table.l_out.isna().all():
+    if table.l_out.isna().all() and not why_no_total(triangles):
         click.echo("l_out needs later cells: pass --holdout K, or an earlier --valuation.", err=True)
     return 0

@@ -11,6 +11,7 @@ from slr_jax.cli.cluster import in_cluster
 from slr_jax.cli.output import format_option, print_table
 from slr_jax.cli.running import keep_compiled_programs, run_options, set_option
 from slr_jax.cli.sources import reads_triangles
+from slr_jax.errors import InputError
 from slr_jax.files import replacing, writable_folder
 
 if TYPE_CHECKING:
@@ -49,7 +50,10 @@ def fit(
     """
     keep_compiled_programs()
     from slr_jax.modelling.registry import build_model
+    from slr_jax.triangles.totals import why_no_total
 
+    if by == "total" and (reason := why_no_total(triangles)):
+        raise InputError(f"{reason}.")
     model = build_model(model_name, settings)
     folder = None if out is None else writable_folder(out)
     with in_cluster(run):

@@ -22,7 +22,19 @@ def print_table(table: "pd.DataFrame", style: str) -> None:
     elif style == "json":
         click.echo(table.to_json(orient="records", double_precision=15, indent=1, force_ascii=False))
     else:
-        click.echo(as_text(table))
+        click.echo(as_text(_attention_apart(table)))
+
+
+def _attention_apart(table: "pd.DataFrame") -> "pd.DataFrame":
+    """What needs attention, if anything does, and then only the rest of the note."""
+    from slr_jax.results.notes import without
+
+    if "attention" not in table:
+        return table
+    shown = table.drop(columns=["note", "attention"])
+    if any(table["attention"]):
+        shown["attention"] = table["attention"]
+    return shown.assign(note=list(map(without, table["note"], table["attention"])))
 
 
 def as_text(table: "pd.DataFrame") -> str:

@@ -88,12 +88,14 @@ def backtest(
     by_origin = _stacked({label: own.by_origin for label, own in kept.items()})
     by_origin = by_origin.merge(by_triangle[["model", "triangle", "compared"]])
     totals = [
-        row for label, own in by_triangle.groupby("model", sort=False) for row in line_totals(own, kept[label].totals)
+        row
+        for label, own in by_triangle.groupby("model", sort=False)
+        for row in line_totals(triangles, own, kept[label].totals)
     ]
     scores = {
         "triangle": _note_last(by_triangle),
         "origin": _note_last(by_origin),
-        "total": pd.DataFrame(totals, columns=["model", "line", "triangles", *STATISTICS]),
+        "total": pd.DataFrame(totals, columns=["model", "line", "triangles", *STATISTICS, "note"]),
     }
     settings = {label: {"model": own.settings["model"], **own.settings["options"]} for label, own in kept.items()}
     shared = {
@@ -107,4 +109,4 @@ def _stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
 
 
 def _note_last(table: pd.DataFrame) -> pd.DataFrame:
-    return table[[*table.columns.drop("note"), "note"]]
+    return table[[*table.columns.drop(["note", "attention"]), "note", "attention"]]

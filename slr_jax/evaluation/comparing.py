@@ -16,7 +16,8 @@ from slr_jax.results.fit import Fit
 from slr_jax.results.forecast import Floats
 from slr_jax.results.notes import joined
 from slr_jax.results.summary import FITTED
-from slr_jax.triangles.container import Amounts, Mask, Triangles, future_cells
+from slr_jax.triangles.container import Amounts, Mask, Triangles, future_cells, take
+from slr_jax.triangles.totals import counted_in_total, double_counting_note, why_no_total
 
 BIAS_WEIGHT = 0.5
 """ν in the L-measure."""
@@ -78,9 +79,15 @@ def compare(
     measured, seconds = fit_each(triangles, entries, _measured, progress=progress, checkpoint=checkpoint, **run)
 
     common = fitted_by_all(own.status for own in measured.values())
+    shared = take(triangles, np.flatnonzero(common))
+    unlike, left_out = why_no_total(shared), ""
+    if common.any():
+        common[common], left_out = counted_in_total(shared), double_counting_note(shared)
     ranked = {label: own for label, own in measured.items() if np.isin(own.status, FITTED).any() and common.any()}
-    l_in = _l_measures({label: own.in_sample[common] for label, own in ranked.items()})
-    l_out = _l_measures({label: own.out_of_sample[common] for label, own in ranked.items()})
+    # The L-measure pools amounts. The likelihoods' differences have no unit, so they stand.
+    pooled = {} if unlike else ranked
+    l_in = _l_measures({label: own.in_sample[common] for label, own in pooled.items()})
+    l_out = _l_measures({label: own.out_of_sample[common] for label, own in pooled.items()})
     criteria = _criteria(ranked, common)
     rows = [
         {
@@ -98,7 +105,8 @@ def compare(
         | criteria.get(label, {})
         for label, own in measured.items()
     ]
-    return pd.DataFrame(rows, columns=COLUMNS)
+    remark = joined(left_out, unlike and f"no L-measure: {unlike}")
+    return pd.DataFrame([row | {"note": joined(row["note"], remark)} for row in rows], columns=COLUMNS)
 
 
 def paper_grid(settings: Sequence[str] = ()) -> dict[str, Model]:

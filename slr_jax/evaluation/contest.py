@@ -2,6 +2,7 @@
 
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from numbers import Integral
 from pathlib import Path
@@ -11,7 +12,7 @@ import numpy as np
 
 from slr_jax.errors import InputError
 from slr_jax.modelling.base import Model
-from slr_jax.modelling.fitting import fit
+from slr_jax.modelling.fitting import NoLikelihoodWarning, fit
 from slr_jax.modelling.precision import check_precision
 from slr_jax.modelling.registry import build_model, model_class
 from slr_jax.results.fit import Fit
@@ -95,7 +96,9 @@ def fit_each(
             print(f"Fitting {label} ({number} of {len(models)})", file=sys.stderr, flush=True)
         start = time.perf_counter()
         folder = checkpoint and Path(checkpoint) / f"model-{number}"
-        result = fit(triangles, model, progress=progress, checkpoint=folder, **run)
+        # A comparison asks every model for its likelihood, and its table says which have none.
+        with warnings.catch_warnings(action="ignore", category=NoLikelihoodWarning):
+            result = fit(triangles, model, progress=progress, checkpoint=folder, **run)
         seconds[label] = time.perf_counter() - start
         kept[label] = keep(result)
         del result

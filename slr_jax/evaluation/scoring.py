@@ -1,16 +1,19 @@
 """Scoring one fit against what was later paid."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from slr_jax.evaluation.contest import later_cells
 from slr_jax.evaluation.scores import QUANTILES, score
 from slr_jax.results import reserves
 from slr_jax.results.fit import Fit
-from slr_jax.results.notes import joined
-from slr_jax.triangles.container import Amounts, Triangles, future_cells, past_cells
+from slr_jax.results.remarks import Remarks, triangle_remarks
+from slr_jax.triangles.container import Amounts, Triangles, future_cells, past_cells, take
+from slr_jax.triangles.totals import counted_in_total, double_counting_note, why_no_total
 
 STATISTICS = ["actual", "mean", "sd", "percentile", "crps", *QUANTILES, "scale"]
 
@@ -46,29 +49,36 @@ def scored(fit: Fit) -> Scored:
     columns = {name: np.where(has_outcome, values, np.nan) for name, values in columns.items()} | {"scale": scale}
 
     def table(rows: Any, places: Any, **keys: Any) -> pd.DataFrame:
-        texts = {"status": fit.status, "line": triangles.lines, "note": notes}
-        status, line, note = (np.array(values, dtype=object)[rows] for values in texts.values())
-        statistics = {name: columns[name][rows, places] for name in STATISTICS}
-        labels = np.asarray(triangles.labels)[rows]
-        return pd.DataFrame({"triangle": labels, **keys, "status": status, **statistics, "line": line, "note": note})
+        def text(values: Sequence[str]) -> NDArray[np.object_]:
+            return np.array(values, dtype=object)[rows]
 
-    notes = [
-        joined(_why_unscored(known, size) if status != "no_losses" else "", note)
-        for known, size, status, note in zip(has_outcome[:, -1], scale[:, -1], fit.status, forecast.notes, strict=True)
-    ]
+        head = {"triangle": np.asarray(triangles.labels)[rows], **keys, "status": text(fit.status)}
+        statistics = {name: columns[name][rows, places] for name in STATISTICS}
+        texts = {"note": text([own.note for own in remarks]), "attention": text([own.attention for own in remarks])}
+        return pd.DataFrame({**head, **statistics, "line": text(triangles.lines), **texts})
+
+    remarks = triangle_remarks(triangles, fit.status, forecast, reserves.mean_by_origin(triangles, forecast))
+    for index, own in enumerate(remarks):
+        cause = _why_unscored(has_outcome[index, -1], scale[index, -1]) if fit.status[index] != "no_losses" else ""
+        remarks[index] = Remarks().flagging(cause).describing(own.note).flagging(own.attention)
     rows, places = np.nonzero(has_outcome[:, :-1])
     by_origin = table(rows, places, origin=np.asarray(triangles.periods.origin_labels)[places])
     return Scored(table(np.arange(count), -1), by_origin, totals, dict(fit.settings))
 
 
-def line_totals(scores: pd.DataFrame, totals: Amounts) -> list[dict[str, Any]]:
+def line_totals(triangles: Triangles, scores: pd.DataFrame, totals: Amounts) -> list[dict[str, Any]]:
     """One model's score for the sum of each line's compared triangles, from its rows by triangle and their draws."""
     rows = []
-    for line, own in scores.reset_index(drop=True).query("compared").groupby("line", sort=False):
+    for line, compared in scores.reset_index(drop=True).query("compared").groupby("line", sort=False):
+        head, of_line = {"model": compared.model.iloc[0], "line": line}, take(triangles, compared.index)
+        if reason := why_no_total(of_line):
+            rows.append(head | dict.fromkeys(STATISTICS, np.nan) | {"triangles": 0, "note": reason})
+            continue
+        own = compared[counted_in_total(of_line)]
         actual, scale = own.actual.sum(), own.scale.sum()
         statistics = {name: float(value) for name, value in score(totals[own.index].sum(axis=0), actual).items()}
-        statistics |= {"crps": statistics["crps"] / scale, "scale": scale}
-        rows.append({"model": own.model.iloc[0], "line": line, "triangles": len(own), "actual": actual, **statistics})
+        statistics |= {"actual": actual, "crps": statistics["crps"] / scale, "scale": scale}
+        rows.append(head | statistics | {"triangles": len(own), "note": double_counting_note(of_line)})
     return rows
 
 

@@ -9,6 +9,8 @@ import xarray as xr
 from slr_jax.errors import InputError
 from slr_jax.evaluation.backtesting import Backtest
 from slr_jax.files import replacing
+from slr_jax.results.notes import without
+from slr_jax.results.remarks import format_1_description
 from slr_jax.results.storage import (
     BACKTEST_FORMAT,
     ENGINE,
@@ -18,7 +20,7 @@ from slr_jax.results.storage import (
     triangles_group,
 )
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 UNREADABLE = (OSError, KeyError, ValueError, TypeError, RuntimeError)
 
 
@@ -47,6 +49,7 @@ def load_backtest(path: str | Path) -> Backtest:
         with xr.open_datatree(path, engine=ENGINE, decode_times=False, decode_timedelta=False) as tree:
             check_version(tree.attrs, path, FORMAT_VERSION)
             scores = {by: pd.DataFrame(columns) for by, columns in json.loads(tree.attrs["scores"]).items()}
+            scores = scores if int(tree.attrs["format_version"]) > 1 else _from_format_1(scores)
             settings, run, seconds = json.loads(tree.attrs["run"])
             return Backtest(triangles_from(tree["observed_data"].to_dataset().load()), settings, run, seconds, scores)
     except InputError:
@@ -56,3 +59,13 @@ def load_backtest(path: str | Path) -> Backtest:
             f"Cannot open {path}: it is missing, damaged or not a saved backtest. "
             "Give the backtest.nc that `slr backtest --out` wrote."
         ) from error
+
+
+def _from_format_1(scores: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """With the columns that format 1 lacks."""
+    return {
+        by: table.assign(note="")
+        if by == "total"
+        else table.assign(attention=[without(note, format_1_description(note)) for note in table["note"]])
+        for by, table in scores.items()
+    }

@@ -1,5 +1,6 @@
 """From triangles and a model to a `Fit`, with a true status for each triangle."""
 
+import warnings
 from dataclasses import replace
 from functools import cache
 from importlib.metadata import version
@@ -20,11 +21,16 @@ from slr_jax.results import reserves
 from slr_jax.results.fit import Fit
 from slr_jax.results.forecast import Convergence, Forecast
 from slr_jax.results.notes import joined
+from slr_jax.results.remarks import FITTED
 from slr_jax.triangles.container import Triangles, cropped, spans, take, without_outcomes
 
 RECORDED_VERSIONS = ("slr-jax", "jax", "blackjax", "numpyro", "numpy")
 _version = cache(version)
 NOT_FINITE = "the model gave draws that are not finite: try another model"
+
+
+class NoLikelihoodWarning(UserWarning):
+    """The pointwise log-likelihood was asked of a model that has none."""
 
 
 def fit(
@@ -44,8 +50,9 @@ def fit(
 
     Each chain keeps `draws` draws after `warmup` sweeps of tuning. Unless `draws` is given it keeps 1,000, and runs
     on until R-hat and ESS are met or the model's cap is reached. `log_likelihood` keeps the pointwise
-    log-likelihood too, and `progress` shows a bar on standard error. Work is saved in the folder `checkpoint`, and
-    the same call takes it up again. After `jax.distributed.initialize`, processes that make the same call share it.
+    log-likelihood too, or warns if the model has none, and `progress` shows a bar on standard error. Work is saved in
+    the folder `checkpoint`, and the same call takes it up again. After `jax.distributed.initialize`, processes that
+    make the same call share it.
     `precision="float32"` is for GPUs, and is refused unless the model gives the same posterior in it.
     """
     model = build_model(model or DEFAULT_MODEL) if model is None or isinstance(model, str) else model
@@ -58,7 +65,14 @@ def fit(
     check_precision(model, precision)
     described = _settings(model, run) | {"log_likelihood": bool(log_likelihood)}
     with ledger.opened(triangles, described, checkpoint) as opened:
-        return fit_with(triangles, model, replace(run, ledger=opened))
+        result = fit_with(triangles, model, replace(run, ledger=opened))
+    if log_likelihood and result._forecast.log_likelihood is None and set(result.status) & set(FITTED):
+        message = (
+            f"{model.name} has no pointwise log-likelihood, so log_likelihood=True keeps none. "
+            "Leave it out, or fit csr, dependent-gamma, lognormal or tweedie."
+        )
+        warnings.warn(message, NoLikelihoodWarning, stacklevel=2)
+    return result
 
 
 def fit_with(triangles: Triangles, model: Model, run: Run) -> Fit:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from slr_jax.errors import InputError
+from slr_jax.results.notes import amount_text
 from slr_jax.triangles.container import Amounts, Mask, Triangles, past_cells
 
 JUMP = 2.0
@@ -144,7 +145,7 @@ def _against_peers(origin: int, premium: Amounts, losses: Amounts, peers: Mask) 
 
 def _note(origins: NDArray, given: Amounts, used: Amounts) -> str:
     replaced = [
-        f"{origin} ({'missing' if np.isnan(old) else _amount(old)} to {_amount(new)})"
+        f"{origin} ({'missing' if np.isnan(old) else amount_text(old)} to {amount_text(new)})"
         for origin, old, new in zip(origins, given, used, strict=True)
         if new > 0 and new != old
     ]
@@ -152,7 +153,3 @@ def _note(origins: NDArray, given: Amounts, used: Amounts) -> str:
     blank = [str(origin) for origin in origins[np.isnan(given) & (used == 0)]]
     parts = {"premium replaced for origin ": replaced, "no premium and no losses, so no reserve, for origin ": blank}
     return "; ".join(lead + ", ".join(items) for lead, items in parts.items() if items)
-
-
-def _amount(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"

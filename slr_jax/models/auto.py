@@ -15,8 +15,7 @@ from slr_jax.engine.run import Run
 from slr_jax.modelling.base import Model
 from slr_jax.models.paid_reported.model import BORROW, POOL, PaidReported, Pooling
 from slr_jax.models.paid_reported.pools import Members, pools
-from slr_jax.results.forecast import Forecast
-from slr_jax.results.notes import joined
+from slr_jax.results.forecast import Forecast, described
 from slr_jax.triangles.container import Triangles
 
 
@@ -39,9 +38,8 @@ class Auto(Model):
         forecast = self._chosen().forecast(triangles, run)
         choices = pd.concat(map(_choices, pools(triangles, self.pool, True, self.borrow)))
         choices = choices.loc[list(triangles.labels)].reset_index()
-        reasons = (_reason(*row) for row in choices[["case_reserves", "premium", "peers"]].to_numpy())
-        notes = [joined(*own) for own in zip(reasons, forecast.notes, strict=True)]
-        return replace(forecast, notes=notes, tables={"choice": choices, **forecast.tables})
+        reasons = [_reason(*row) for row in choices[["case_reserves", "premium", "peers"]].to_numpy()]
+        return replace(described(forecast, reasons), tables={"choice": choices, **forecast.tables})
 
     def _chosen(self) -> PaidReported:
         return PaidReported(pool=self.pool, borrow=self.borrow)

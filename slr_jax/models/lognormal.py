@@ -14,7 +14,7 @@ from slr_jax.modelling.effects import freedom, reach
 from slr_jax.modelling.heavy_tails import heavy_tail_notes
 from slr_jax.modelling.lognormal_cells import LogNormalCells, fit_slots
 from slr_jax.modelling.premium import usable_premium
-from slr_jax.results.forecast import Forecast, labelled_posterior
+from slr_jax.results.forecast import Forecast, described, labelled_posterior
 from slr_jax.results.notes import joined
 from slr_jax.triangles.container import Amounts, Mask, Triangles, own_origins
 from slr_kernels.lognormal.marginal import Design
@@ -60,7 +60,7 @@ class LogNormal(Model):
         ]
 
     def forecast(self, triangles: Triangles, run: Run) -> Forecast:
-        data, unit, altered = self._prepared(triangles)
+        data, unit, margins, altered = self._prepared(triangles)
         sampler = LogNormalSampler(Posterior(tuple(np.flatnonzero(triangles.future[0]).tolist())))
         draws, convergence = sample(sampler, data, triangles.labels, run, PLAN)
         draws["delta"] *= unit[:, None, None]
@@ -70,16 +70,17 @@ class LogNormal(Model):
             own = {name: values[row, :, kept] for name, values in draws.items()}
             return _cells(unit[row] * data.increments[row], unit[row] * data.least_shift[row], own)
 
-        return Forecast(
+        forecast = Forecast(
             draws["future"],
             notes=list(map(joined, heavy_tail_notes(draws["future"]), altered)),
             convergence=convergence,
             posterior=labelled_posterior(triangles, {name: (draws[name], *dims) for name, dims in DIMENSIONS.items()}),
             **fit_slots(triangles, np.asarray(data.design.known, bool), run, cells),
         )
+        return described(forecast, margins)
 
-    def _prepared(self, triangles: Triangles) -> tuple[Data, Amounts, list[str]]:
-        """The kernel's data, the unit that they are in, and notes."""
+    def _prepared(self, triangles: Triangles) -> tuple[Data, Amounts, list[str], list[str]]:
+        """The kernel's data, the unit that they are in, and notes on the margin and on the reserve's reach."""
         dormant = _dormant(triangles)
         known = triangles.known_incremental & ~dormant[:, :, None]
         reached = reach(triangles, known, dormant, "increment")
@@ -94,7 +95,7 @@ class LogNormal(Model):
             unit[:, None] * reached.cells[:, triangles.future[0]],
             jax.tree.map(lambda value: np.full(len(triangles), value), PRIORS[self.priors]),
         )
-        return data, unit, list(map(joined, shift_notes, reached.notes))
+        return data, unit, shift_notes, reached.notes
 
     def _least_shift(self, increments: Amounts, size: Amounts) -> tuple[Amounts, list[str]]:
         """c, and a note where it needs a margin that was not asked for.

@@ -10,7 +10,8 @@ import pandas as pd
 from slr_jax.report import parts
 from slr_jax.report.charts import reserve, scores
 from slr_jax.report.charts.marks import Axis
-from slr_jax.report.parts import Finding, Record, Sheet, counted, whole_table
+from slr_jax.report.parts import NOTHING, Finding, Record, Sheet, counted, whole_table
+from slr_jax.results.notes import without
 from slr_jax.results.summary import FITTED
 
 if TYPE_CHECKING:
@@ -77,6 +78,11 @@ class BacktestReview:
             if len(rows):
                 counts = ", ".join(f"{model} {count:,}" for model, count in rows.model.value_counts(sort=False).items())
                 found.append(self._finding("bad", title, f"{text} By model: {counts}.", rows))
+        flagged = self.scores[(self.scores.status == "ok") & self.scores.crps.notna() & (self.scores.attention != "")]
+        if len(flagged):
+            found.append(self._finding("warn", "to check", "Each one's view says what.", flagged))
+        for reason in dict.fromkeys(self.totals.note[self.totals.triangles == 0]):
+            found.append(Finding("warn", "A line has no total", f"{reason}."))
         unscored = self.scores[
             (self.scores.status == "no_losses") | (self.scores.status.isin(FITTED) & self.scores.crps.isna())
         ]
@@ -94,7 +100,7 @@ class BacktestReview:
             origins.append(reserve.intervals(own, "origin", Axis("Difference from the mean"), score["model"]))
         return {
             "record": {"triangle": label, "name": self.triangles.names[position]},
-            "scores": self._scores[label],
+            "scores": [own | {"description": without(own["note"], own["attention"])} for own in self._scores[label]],
             "charts": {
                 "models": [reserve.intervals(fitted, "model", Axis("Later payments"))] if fitted else [],
                 "origins": origins,
@@ -116,6 +122,7 @@ class BacktestReview:
         yield Sheet("Line totals", f"Scores of the sum of each line's triangles. {SHARES}", whole_table(self.totals))
         yield Sheet("Triangles", SHARES, whole_table(self.scores))
         yield Sheet("Origins", SHARES, whole_table(self.backtest.summary("origin")))
+        yield parts.findings_sheet({"Needs attention": self.findings or [NOTHING]}, self.triangles)
         yield parts.settings_sheet(self.settings)
 
     def _finding(self, tone: str, title: str, text: str, rows: pd.DataFrame) -> Finding:

@@ -17,6 +17,8 @@ COLUMNS = {
         name: Column(name.capitalize(), "text")
         for name in ("triangle", "name", "line", "model", "origin", "status", "note")
     },
+    "attention": Column("Needs attention", "text"),
+    "description": Column("Note", "text"),
     "calendar": Column("Period", "text"),
     "latest": Column("Paid to date"),
     "case_reserve": Column("Case reserves"),

@@ -40,7 +40,7 @@ def page(review: FitReview | BacktestReview) -> str:
 @cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("slr_jax.report"),
+        loader=jinja2.PackageLoader("slr_jax.report", encoding="utf-8"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

@@ -27,13 +27,17 @@ class Sheet(NamedTuple):
 
 
 class Finding(NamedTuple):
-    """Something that needs attention, and the positions of the triangles that it concerns, largest first."""
+    """Something for the reader to know, and the positions of the triangles that it concerns, largest first."""
 
     tone: str
-    """bad, warn or info."""
+    """bad or warn if it calls for action, and otherwise info or good."""
     title: str
     text: str
     positions: Sequence[int] = ()
+
+
+NOTHING = Finding("good", "Nothing was flagged", "")
+NAMED_IN_A_CELL = 20
 
 
 def table(records: Sequence[Record], names: str | Iterable[str], **headings: str) -> Table:
@@ -95,6 +99,16 @@ def run_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 def setting_text(value: Any) -> str:
     return value if isinstance(value, str) else "none" if value is None else json.dumps(value, ensure_ascii=False)
+
+
+def findings_sheet(kinds: Mapping[str, Sequence[Finding]], triangles: Triangles) -> Sheet:
+    def named(positions: Sequence[int]) -> str:
+        more = f" and {len(positions) - NAMED_IN_A_CELL:,} more" if len(positions) > NAMED_IN_A_CELL else ""
+        return ", ".join(triangles.labels[position] for position in positions[:NAMED_IN_A_CELL]) + more
+
+    rows = [(kind, own.title, own.text, named(own.positions)) for kind, found in kinds.items() for own in found]
+    frame = pd.DataFrame(rows, columns=["Kind", "Subject", "Detail", "Triangles"])
+    return Sheet("Attention", "What needs attention, and then what only describes the figures.", plain_table(frame))
 
 
 def settings_sheet(groups: Mapping[str, Mapping[str, Any]]) -> Sheet:

@@ -10,17 +10,20 @@ import pandas as pd
 from slr_jax import risk
 from slr_jax.report import parts
 from slr_jax.report.charts import diagnostics, reserve
-from slr_jax.report.findings import findings
-from slr_jax.report.parts import Record, Sheet, by_triangle, plain_table, whole_table
+from slr_jax.report.findings import assumptions, descriptions, findings
+from slr_jax.report.parts import NOTHING, Record, Sheet, by_triangle, plain_table, whole_table
+from slr_jax.results.case_reserves import why_reported_is_unusable
 from slr_jax.results.fit import Fit
 from slr_jax.results.notes import joined
-from slr_jax.results.summary import FITTED, QUANTILES, dependence_note
+from slr_jax.results.summary import FITTED, QUANTILES
 from slr_jax.risk.basis import Basis, as_drawn, rates_note
 from slr_jax.risk.estimators import quantiles, thin_tail_note
 from slr_jax.risk.measures import ALLOCATION_LEVEL, LEVELS, allocation_of, diversification_of, margins_of
 from slr_jax.risk.next_year import TOO_FEW_DRAWS
 from slr_jax.risk.payments import payments_of
-from slr_jax.risk.rows import Row, basis_note, ratio, reserve_figures, rows, tail_note
+from slr_jax.risk.remarks import basis_note, remarks_on_basis, tail_note, total_remarks
+from slr_jax.risk.rows import Row, ratio, reserve_figures, rows
+from slr_jax.triangles.totals import double_counting_note
 
 CONTRIBUTORS, SHORTFALL_CONTRIBUTORS = 10, 3
 
@@ -37,7 +40,9 @@ class FitReview:
         self.fit, self.triangles, self.payments = fit, fit.triangles, payments_of(fit, basis)
         self.basis = self.payments[0].basis
         self.basis_note = basis_note(self.payments)
-        self.dependence = dependence_note(fit.status, fit._forecast)
+        self.total, self.double_counting = fit._total, double_counting_note(fit.triangles)
+        self.dependence = self.total.dependence
+        self._unusable = why_reported_is_unusable(fit.triangles)
         self._reserves = list(rows(self.payments, "triangle", reserve_figures))
         self.margins = margins_of(self._reserves, LEVELS, "triangle")
         self.diversification = diversification_of(self._reserves, LEVELS)
@@ -57,13 +62,12 @@ class FitReview:
             summary["ess"] = np.nan
         extras = {"name": [*self.triangles.names, ""], "share": self.allocation["share"].to_numpy()}
         known = summary.assign(**extras, position=np.arange(len(summary))).to_dict("records")
-        *each, total = (
-            record | _statistics(row, record["actual"]) for record, row in zip(known, self._reserves, strict=True)
-        )
-        for record, row in zip(each, self._reserves, strict=False):
-            record["model_note"] = record["note"]
-            record["note"] = joined(record["note"], row.note if record["status"] in FITTED else "")
-        return [*each, total | {"note": self._reserves[-1].note}]
+        each = remarks_on_basis(self.payments)
+        remarks = [*each, total_remarks(self.payments, self.total, each, discounted=True)]
+        return [
+            record | _statistics(row, record["actual"]) | own._asdict() | {"description": own.description}
+            for record, row, own in zip(known, self._reserves, remarks, strict=True)
+        ]
 
     @cached_property
     def ranked(self) -> list[Record]:
@@ -74,11 +78,20 @@ class FitReview:
     def findings(self) -> list[parts.Finding]:
         return list(findings(self.ranked, self.records[-1], self.payments))
 
+    @cached_property
+    def assumptions(self) -> list[parts.Finding]:
+        return list(assumptions(self.payments))
+
+    @cached_property
+    def descriptions(self) -> list[parts.Finding]:
+        return descriptions(self.fit, self.ranked)
+
     @property
     def contributors(self) -> list[Record]:
         """The largest triangles or, if there is one, its largest origins, with their shares of the total."""
         if len(self.triangles) > 1:
-            each = [record for record in self.ranked if record["status"] in FITTED]
+            members = set(self.total.fitted)
+            each = [record for record in self.ranked if record["position"] in members]
         else:
             origins = rows(self.payments, "origin", reserve_figures, total_only=True)
             each = sorted(({**row.head, "mean": row.figures["mean"]} for row in origins), key=lambda own: -own["mean"])
@@ -87,7 +100,7 @@ class FitReview:
 
     @property
     def largest_shortfalls(self) -> list[Record]:
-        return self.allocation[:-1].nlargest(SHORTFALL_CONTRIBUTORS, "allocated").to_dict("records")
+        return self.allocation.iloc[self.total.members].nlargest(SHORTFALL_CONTRIBUTORS, "allocated").to_dict("records")
 
     def view(self, position: int) -> dict[str, Any]:
         """The figures and charts of one triangle, or of the total at position -1."""
@@ -99,6 +112,8 @@ class FitReview:
         starved = TOO_FEW_DRAWS if np.isnan(view["one_year"][0]["one_year_sd"]) else ""
         thin = thin_tail_note(draws, LEVELS[-1])
         view["caution"] = joined(thin and f"At {LEVELS[-1]:.1%}, {thin}", starved)
+        behind = self.total.members if position < 0 else [position]
+        view["without_case"] = [(self.triangles.labels[at], self._unusable[at]) for at in behind if self._unusable[at]]
         charts = {
             "distribution": [reserve.distribution(draws, record["mean"], record["actual"])],
             "cash_flows": [reserve.cash_flows(view["cash_flows"])] if len(view["cash_flows"]) > 1 else [],
@@ -136,9 +151,12 @@ class FitReview:
             "rhat",
             "ess",
             "note",
+            "attention",
         ]
         yield Sheet("Reserves", f"The distribution of each reserve. {basis}", parts.table(self.records, names))
         caption = f"The SD and percentiles are of the ultimate. {nominal}"
+        if self.basis.discount:
+            caption = f"Ultimates and reserves are undiscounted here, unlike on the Reserves sheet. {caption}"
         yield Sheet("Ultimates", caption, whole_table(self.ultimates))
         yield Sheet("Origins", caption, whole_table(self.origins))
         yield Sheet("Cash flows", f"Only the present value is ever discounted. {basis}", whole_table(self.cash_flows))
@@ -153,6 +171,8 @@ class FitReview:
             yield Sheet("Allocation", allocated, whole_table(self.allocation))
         for name, frame in self.fit.tables.items():
             yield Sheet(f"Model {name}", f"From the {self.fit.settings['model']} model.", plain_table(frame))
+        listed = {"Needs attention": self.findings or [NOTHING], "Assumption": self.assumptions}
+        yield parts.findings_sheet(listed | {"Description": self.descriptions}, self.triangles)
         yield parts.settings_sheet(self.settings)
 
     @cached_property

@@ -14,6 +14,7 @@ import xarray as xr
 from slr_jax.results.forecast import DRAWS, Forecast, grid_coordinates
 from slr_jax.results.reserves import by_origin
 from slr_jax.results.summary import summarise
+from slr_jax.results.total import Total
 from slr_jax.triangles.container import Triangles, future_cells
 
 
@@ -38,7 +39,10 @@ class Fit:
     def summary(
         self, by: Literal["triangle", "origin", "calendar", "total"] = "triangle", *, outcomes: bool = False
     ) -> pd.DataFrame:
-        """The reserve's statistics. `outcomes` adds `q5`, and `actual`: what was later paid, where that is known."""
+        """The reserve's statistics. `outcomes` adds `q5`, and `actual`: what was later paid, where that is known.
+
+        `note` holds every remark on a row, and `attention` those that call for action.
+        """
         return summarise(self.triangles, self.status, self._forecast, by, outcomes)
 
     @cached_property
@@ -74,6 +78,10 @@ class Fit:
         from slr_jax.results.storage import save
 
         save(self, path)
+
+    @cached_property
+    def _total(self) -> Total:
+        return Total(self.triangles, self.status, self._forecast)
 
     def _labelled(self, name: str, values: Any, last: str, **coordinates: Any) -> xr.DataArray:
         counted = {"chain": np.arange(values.shape[1]), "draw": np.arange(values.shape[2])}

@@ -1,7 +1,7 @@
 """What every model returns."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from slr_jax.results.notes import joined
 from slr_jax.triangles.container import Triangles, held_cells
 
 Floats = NDArray[np.floating]
@@ -48,7 +49,7 @@ class Forecast:
     future: Floats
     """(triangle, chain, draw, cell) on `future_cells(triangles)`. A cell that is not a triangle's own is ignored."""
     notes: Sequence[str] = ()
-    """For each triangle, what was altered or assumed, or ""."""
+    """For each triangle, what was altered or assumed, or "". It needs attention unless it is among `descriptions`."""
     unsupported: Sequence[str] = ()
     """For each triangle, why fitting it failed, or ""."""
     groups: Sequence[str] = ()
@@ -71,6 +72,8 @@ class Forecast:
     posterior: xr.Dataset = field(default_factory=xr.Dataset)
     """Made by `labelled_posterior`."""
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    descriptions: Sequence[str] = ()
+    """For each triangle, the clauses of its note that only describe the fit, or "". `described` adds them."""
 
 
 DRAWS = ("triangle", "chain", "draw")
@@ -85,8 +88,18 @@ ARRAY_SLOTS: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(Convergence._fields, GRID[:1]),
     **dict(zip(Moments._fields, (GRID, GRID[:2], GRID[:2], GRID[:1]), strict=True)),
 }
-TEXT_SLOTS = ("notes", "unsupported", "groups")
+TEXT_SLOTS = ("notes", "unsupported", "groups", "descriptions")
 _NESTED: dict[str, Any] = {"convergence": Convergence, "moments": Moments}
+
+
+def described(forecast: Forecast, descriptions: Sequence[str]) -> Forecast:
+    """With a text, or "", at the head of each triangle's note that describes the fit and calls for no action."""
+    blank = [""] * len(descriptions)
+    return replace(
+        forecast,
+        notes=[joined(*own) for own in zip(descriptions, forecast.notes or blank, strict=True)],
+        descriptions=[joined(*own) for own in zip(descriptions, forecast.descriptions or blank, strict=True)],
+    )
 
 
 def arrays_of(forecast: Forecast) -> dict[str, NDArray[Any]]:

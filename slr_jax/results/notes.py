@@ -13,6 +13,21 @@ def joined(*notes: str) -> str:
     return "; ".join(note for note in notes if note)
 
 
+def clauses(note: str) -> list[str]:
+    """What `joined` joined."""
+    return note.split("; ") if note else []
+
+
+def without(note: str, part: str) -> str:
+    """The clauses of a note that are not among those of `part`."""
+    dropped = set(clauses(part))
+    return joined(*(clause for clause in clauses(note) if clause not in dropped))
+
+
+def amount_text(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
 def cell_names(cells: Mask, periods: Periods) -> str:
     """An (origin, development) mask as origin:developments, such as "1988:5,8-10 1990:7"."""
     origins = periods.origin_labels

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from slr_jax.results.forecast import Floats, Forecast
-from slr_jax.triangles.container import Triangles, future_cells
+from slr_jax.triangles.container import Amounts, Triangles, future_cells
 
 
 def sums(values: Floats, group_of_cell: NDArray[np.integer], groups: int) -> Floats:
@@ -17,6 +17,20 @@ def by_origin(triangles: Triangles, forecast: Forecast, index: int) -> Floats:
     """(chain, draw, origin), with any tail."""
     reserve = sums(forecast.future[index], future_cells(triangles)[0], len(triangles.periods.origin_starts))
     return reserve if forecast.tail is None else reserve + forecast.tail[index]
+
+
+def mean_by_origin(triangles: Triangles, forecast: Forecast) -> Amounts:
+    """(triangle, origin), with any tail. It is exact where the model has formulas."""
+    means, moments = np.zeros(triangles.premium.shape), forecast.moments
+    origins = future_cells(triangles)[0]
+    for index, own in enumerate(triangles.future):
+        if moments is not None and not np.isnan(moments.total_sd[index]):
+            means[index] = np.where(own, moments.cell_mean[index], 0).sum(axis=1) + moments.tail_mean[index]
+            continue
+        means[index] = sums(forecast.future[index].mean(axis=(0, 1), dtype=float), origins, len(own))
+        if forecast.tail is not None:
+            means[index] += forecast.tail[index].mean(axis=(0, 1), dtype=float)
+    return means
 
 
 def total(forecast: Forecast, index: int) -> Floats:

@@ -13,10 +13,11 @@ from slr_jax.errors import InputError
 from slr_jax.files import replacing
 from slr_jax.results.fit import Fit
 from slr_jax.results.forecast import ARRAY_SLOTS, GRID, TEXT_SLOTS, arrays_of, from_arrays, grid_coordinates
+from slr_jax.results.remarks import format_1_description
 from slr_jax.triangles.container import CELL_FIELDS, OPTIONAL_TEXT_FIELDS, TEXT_FIELDS, Triangles
 from slr_jax.triangles.periods import Periods
 
-FORMAT, FORMAT_VERSION = "slr-fit", 1
+FORMAT, FORMAT_VERSION = "slr-fit", 2
 BACKTEST_FORMAT = "slr-backtest"
 ENGINE: Final = "h5netcdf"
 # ArviZ looks for these names.
@@ -26,7 +27,8 @@ TRIANGLE_ARRAYS = {**dict.fromkeys(CELL_FIELDS, GRID), "premium": GRID[:2], "val
 
 def save(fit: Fit, path: str | Path) -> None:
     forecast, coordinates = fit._forecast, grid_coordinates(fit.triangles)
-    texts = {"status": fit.status} | {name: getattr(forecast, name) for name in TEXT_SLOTS}
+    blank = [""] * len(fit.triangles)
+    texts = {"status": fit.status} | {name: getattr(forecast, name) or blank for name in TEXT_SLOTS}
     variables: dict[str, dict[str, Any]] = {"results": {name: _text(values) for name, values in texts.items()}}
     for name, values in arrays_of(forecast).items():
         variables.setdefault(GROUP_OF_SLOT.get(name, "results"), {})[name] = (ARRAY_SLOTS[name], values)
@@ -89,9 +91,12 @@ def _fit_from(tree: xr.DataTree) -> Fit:
     triangles, results = triangles_from(tree["observed_data"]), tree["results"]
     homes = {name: GROUP_OF_SLOT.get(name, "results") for name in ARRAY_SLOTS}
     filled = {name: home for name, home in homes.items() if home in tree.children and name in tree[home]}
+    texts = {name: _strings(results[name]) for name in TEXT_SLOTS if name != "descriptions"}
+    marked = int(tree.attrs["format_version"]) > 1
     forecast = from_arrays(
         {name: np.asarray(tree[home][name]) for name, home in filled.items()},
-        **{name: _strings(results[name]) for name in TEXT_SLOTS},
+        **texts,
+        descriptions=_strings(results["descriptions"]) if marked else tuple(map(format_1_description, texts["notes"])),
         posterior=tree.children["posterior"].to_dataset(),
         tables={name: pd.DataFrame(columns) for name, columns in json.loads(tree.attrs["tables"]).items()},
     )

@@ -1,6 +1,5 @@
 """The tables of `Fit.summary`."""
 
-from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -10,15 +9,15 @@ import pandas as pd
 from slr_jax.errors import InputError
 from slr_jax.results import reserves
 from slr_jax.results.forecast import Floats, Forecast
-from slr_jax.results.notes import joined
+from slr_jax.results.remarks import FITTED, Remarks, triangle_remarks
+from slr_jax.results.total import Total
 from slr_jax.triangles.container import Triangles, future_cells
 from slr_jax.triangles.periods import period_labels
 from slr_kernels.mcmc.diagnostics import diagnose
 
 QUANTILES = {"q5": 0.05, "q50": 0.5, "q75": 0.75, "q95": 0.95, "q99.5": 0.995}
-COLUMNS = ["status", "latest", "mean", "sd", *QUANTILES, "actual", "rhat", "ess", "note"]
+COLUMNS = ["status", "latest", "mean", "sd", *QUANTILES, "actual", "rhat", "ess", "note", "attention"]
 OUTCOME_COLUMNS = ("q5", "actual")
-FITTED = ("ok", "not_converged")
 NO_TAIL = "no tail: the reserve stops at the last development period"
 
 
@@ -26,6 +25,7 @@ class _Batch(NamedTuple):
     triangles: Triangles
     status: Sequence[str]
     forecast: Forecast
+    remarks: Sequence[Remarks]
 
     def own_future(self, values: Floats, index: int) -> Floats:
         """One triangle's (origin, development) values, and zero outside its future cells."""
@@ -38,7 +38,7 @@ class _Batch(NamedTuple):
         if self.status[index] not in FITTED:
             table |= {"rhat": np.nan, "ess": np.nan}
         text = {"triangle": self.triangles.labels[index], "status": self.status[index]}
-        table |= text | {"note": self.forecast.notes[index]}
+        table |= text | self.remarks[index]._asdict()
         return {name: np.broadcast_to(np.asarray(values), draws.shape[2]) for name, values in table.items()}
 
     def exact(self, index: int) -> bool:
@@ -46,7 +46,8 @@ class _Batch(NamedTuple):
 
 
 def summarise(triangles: Triangles, status: Sequence[str], forecast: Forecast, by: str, outcomes: bool) -> pd.DataFrame:
-    batch = _Batch(triangles, status, forecast)
+    remarks = triangle_remarks(triangles, status, forecast, reserves.mean_by_origin(triangles, forecast))
+    batch = _Batch(triangles, status, forecast, remarks)
     builders = {"origin": _origin_rows, "calendar": _calendar_rows}
     if by == "total":
         table = _total(batch)
@@ -72,7 +73,7 @@ def _statistics(draws: Floats, diagnosed: bool) -> dict[str, Any]:
 
 
 def _triangle_rows(batch: _Batch) -> dict[str, Any]:
-    triangles, status, forecast = batch
+    triangles, status, forecast, remarks = batch
     totals = np.stack([reserves.total(forecast, index) for index in range(len(triangles))])
     table = _statistics(np.moveaxis(totals, 0, 2), diagnosed=False)
     if forecast.convergence is not None:
@@ -87,12 +88,13 @@ def _triangle_rows(batch: _Batch) -> dict[str, Any]:
         "status": status,
         "latest": triangles.latest.sum(axis=1),
         "actual": np.where(triangles.future, triangles.outcomes, 0).sum(axis=(1, 2)),
-        "note": forecast.notes,
+        "note": [own.note for own in remarks],
+        "attention": [own.attention for own in remarks],
     }
 
 
 def _origin_rows(batch: _Batch, index: int) -> dict[str, Any]:
-    triangles, _, forecast = batch
+    triangles, _, forecast, _ = batch
     columns = {
         "origin": triangles.periods.origin_labels,
         "latest": triangles.latest[index],
@@ -107,7 +109,7 @@ def _origin_rows(batch: _Batch, index: int) -> dict[str, Any]:
 
 
 def _calendar_rows(batch: _Batch, index: int) -> dict[str, Any]:
-    triangles, _, forecast = batch
+    triangles, _, forecast, _ = batch
     cells, months = future_cells(triangles), triangles.periods.development_months
     ends, period_of_cell = reserves.calendar_periods(triangles)
     own = np.unique(period_of_cell[triangles.future[index][cells]])
@@ -131,52 +133,21 @@ def _calendar_rows(batch: _Batch, index: int) -> dict[str, Any]:
 
 
 def _total(batch: _Batch) -> pd.DataFrame:
-    triangles, status, forecast = batch
-    included = [index for index, own in enumerate(status) if own != "unsupported"]
-    fitted = [index for index in included if status[index] in FITTED]
-    draws = np.full(forecast.future.shape[1:3], 0.0 if included else np.nan)
-    for index in fitted:
+    triangles, status, forecast, each = batch
+    total = Total(triangles, status, forecast)
+    remarks = total.remarks(each).describing(NO_TAIL if forecast.tail is None and not total.refusal else "")
+    texts = {"triangle": "total", "status": total.status, **remarks._asdict()}
+    if total.refusal:
+        return pd.DataFrame([dict.fromkeys(COLUMNS, np.nan) | texts])
+    draws = np.full(forecast.future.shape[1:3], 0.0 if total.members else np.nan)
+    for index in total.fitted:
         draws += reserves.total(forecast, index)
     row = _statistics(draws[..., None], diagnosed=forecast.convergence is not None)
-    if fitted and all(batch.exact(index) and not forecast.groups[index] for index in fitted):
+    if total.fitted and all(batch.exact(index) and not forecast.groups[index] for index in total.fitted):
         parts = _triangle_rows(batch)
-        row |= {"mean": [parts["mean"][fitted].sum()], "sd": np.linalg.norm(parts["sd"][fitted])}
-    return pd.DataFrame(
-        row
-        | {
-            "triangle": "total",
-            "status": total_status(status),
-            "latest": triangles.latest[included].sum(),
-            "actual": np.where(triangles.future, triangles.outcomes, 0)[included].sum(),
-            "note": total_note(triangles, status, forecast),
-        }
-    )
-
-
-def total_status(status: Sequence[str]) -> str:
-    return next(own for own in ("not_converged", "ok", "unsupported", "no_losses") if own in status)
-
-
-def total_note(triangles: Triangles, status: Sequence[str], forecast: Forecast) -> str:
-    stop = NO_TAIL if forecast.tail is None else ""
-    return joined(membership_note(triangles, status), dependence_note(status, forecast), stop)
-
-
-def membership_note(triangles: Triangles, status: Sequence[str]) -> str:
-    """Which triangles a total leaves out, and which of those in it have not converged."""
-
-    def named(wanted: str, text: str) -> str:
-        labels = [label for label, own in zip(triangles.labels, status, strict=True) if own == wanted]
-        return f"{text.format(len(labels))}: {', '.join(labels)}" if labels else ""
-
-    return joined(named("unsupported", "leaves out {} unsupported"), named("not_converged", "{} not converged"))
-
-
-def dependence_note(status: Sequence[str], forecast: Forecast) -> str:
-    """Whether the model drew the triangles of a total jointly or independently."""
-    sizes = Counter(group for group, own in zip(forecast.groups, status, strict=True) if own in FITTED)
-    joint = sum(1 for group, size in sizes.items() if group and size > 1)
-    if not joint:
-        return "triangles are taken as independent" if sizes.total() > 1 else ""
-    apart = f" within {joint} group{'s' * (joint > 1)}, and otherwise independent" if len(sizes) > 1 else ""
-    return f"triangles are drawn jointly{apart}"
+        row |= {"mean": [parts["mean"][total.fitted].sum()], "sd": np.linalg.norm(parts["sd"][total.fitted])}
+    paid = {
+        "latest": triangles.latest[total.members].sum(),
+        "actual": np.where(triangles.future, triangles.outcomes, 0)[total.members].sum(),
+    }
+    return pd.DataFrame(row | paid | texts)

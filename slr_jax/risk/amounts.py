@@ -1,15 +1,18 @@
 """Ultimates, loss ratios, IBNR and cash flows."""
 
+from functools import partial
 from typing import Any, Literal
 
 import pandas as pd
 
+from slr_jax.results.case_reserves import latest_case_reserves, why_reported_is_unusable
 from slr_jax.results.fit import Fit
+from slr_jax.results.notes import joined, without
 from slr_jax.risk.basis import Basis, discount_factors
 from slr_jax.risk.estimators import quantiles
 from slr_jax.risk.payments import Payments, payments_of
-from slr_jax.risk.rows import Figures, Row, checked_by, ratio, reserve_figures, rows, table
-from slr_jax.triangles.container import Amounts, last_true
+from slr_jax.risk.rows import Figures, Row, checked_by, ratio, reserve_figures, rows, table, total_label
+from slr_jax.triangles.container import Amounts
 
 
 def ultimates(
@@ -17,16 +20,22 @@ def ultimates(
 ) -> pd.DataFrame:
     """Mean ultimates and loss ratios, and the reserve split into case reserves and IBNR. They are never discounted.
 
-    `sd`, `q5` and `q95` are of the ultimate. A figure that needs a missing premium or reported loss is missing too.
+    `sd`, `q5` and `q95` are of the ultimate. A figure that needs a missing premium or reported loss is missing too,
+    and so is one that needs reported losses that are unusable.
     """
+    each = payments_of(fit, basis)
+    cautions = _unusable_notes(fit)
+    undiscounted = "undiscounted" if each[0].basis.discount else ""
 
     def record(row: Row) -> dict[str, Any]:
         latest, reserve, premium, case = (row.figures[name] for name in ("latest", "mean", "premium", "case_reserve"))
         amounts = {"latest": latest, "case_reserve": case, "ibnr": reserve - case, "reserve": reserve}
         ultimate = {"ultimate": latest + reserve, "premium": premium, "loss_ratio": ratio(latest + reserve, premium)}
-        return row.head | amounts | ultimate | _spread(row, latest) | {"note": row.note}
+        note = joined(without(joined(cautions[row.head["triangle"]], undiscounted), row.note), row.note)
+        return row.head | amounts | ultimate | _spread(row, latest) | {"note": note}
 
-    parts = rows(payments_of(fit, basis), checked_by(by), _ultimate_figures, discounted=False)
+    figures = partial(_ultimate_figures, latest_case_reserves(fit.triangles))
+    parts = rows(each, checked_by(by), figures, discounted=False)
     columns = ["latest", "case_reserve", "ibnr", "reserve", "ultimate", "sd", "q5", "q95", "premium", "loss_ratio"]
     return table(map(record, parts), by, columns)
 
@@ -53,20 +62,25 @@ def _cash_figures(payments: Payments, by: str) -> Figures:
     return figures | {"present_value": figures["mean"] * discount_factors(payments.basis, payments.years)}
 
 
-def _ultimate_figures(payments: Payments, by: str) -> Figures:
+def _ultimate_figures(case_reserves: Amounts, payments: Payments, by: str) -> Figures:
     triangles, own = payments.fit.triangles, (payments.index, payments.origins)
     known = {
         "latest": triangles.latest[own],
         "premium": triangles.premium[own],
-        "case_reserve": _latest_reported(payments) - triangles.latest[own],
+        "case_reserve": case_reserves[own],
     }
     if by != "origin":
         known = {name: values.sum(keepdims=True) for name, values in known.items()}
     return reserve_figures(payments, by, discounted=False) | known
 
 
-def _latest_reported(payments: Payments) -> Amounts:
-    """Reported losses at the cell that gives each origin's paid to date. An older figure would misstate the case."""
-    triangles, own = payments.fit.triangles, (payments.index, payments.origins)
-    paid = triangles.known_cumulative[own] | triangles.known_incremental[own]
-    return triangles.reported[*own, last_true(paid)]
+def _unusable_notes(fit: Fit) -> dict[str, str]:
+    """Why a row has no case reserves or IBNR though there are reported losses, by its label."""
+    labels, causes = fit.triangles.labels, why_reported_is_unusable(fit.triangles)
+    unusable = [index for index in fit._total.members if causes[index]]
+    total = ""
+    if unusable:
+        more = f" and {len(unusable) - 1:,} more" if len(unusable) > 1 else ""
+        lead = f"no case reserves or IBNR because of {labels[unusable[0]]}{more}: " if len(labels) > 1 else ""
+        total = lead + causes[unusable[0]]
+    return dict(zip(labels, causes, strict=True)) | {total_label(fit): total}

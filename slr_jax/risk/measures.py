@@ -63,7 +63,7 @@ def diversification_of(reserves: Iterable[Row], levels: Sequence[float]) -> pd.D
     def margin(row: Row) -> np.ndarray:
         return quantiles(row.figures["draws"], levels) - row.figures["mean"]
 
-    included = [margin(part) for part in parts if part.head["status"] != "unsupported"]
+    included = [margin(part) for part in parts if part.in_total]
     apart, together = np.sum(included, axis=0) if included else margin(total), margin(total)
     return pd.DataFrame(
         {
@@ -82,12 +82,13 @@ def allocation_of(reserves: Iterable[Row], levels: Sequence[float]) -> pd.DataFr
 
     def record(row: Row, level: float) -> dict[str, Any]:
         draws = row.figures["draws"]
+        allocated = worst[level] @ draws if row.in_total else np.nan
         return row.head | {
             "level": level,
             "mean": row.figures["mean"],
             "es": shortfall_weights(draws, level) @ draws,
-            "allocated": worst[level] @ draws,
-            "share": ratio(worst[level] @ draws, worst[level] @ total.figures["draws"]),
+            "allocated": allocated,
+            "share": ratio(allocated, worst[level] @ total.figures["draws"]),
             "note": _note(row, level),
         }
 

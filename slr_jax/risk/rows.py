@@ -8,10 +8,9 @@ import pandas as pd
 
 from slr_jax.errors import InputError
 from slr_jax.results.fit import Fit
-from slr_jax.results.notes import joined
-from slr_jax.results.summary import FITTED, NO_TAIL, dependence_note, membership_note, total_status
-from slr_jax.risk.basis import rates_note
+from slr_jax.results.notes import without
 from slr_jax.risk.payments import Payments
+from slr_jax.risk.remarks import remarks_on_basis, total_remarks
 from slr_jax.triangles.periods import period_labels
 
 Figures = dict[str, Any]
@@ -23,6 +22,8 @@ class Row(NamedTuple):
     """The triangle, any origin or calendar period, and the status."""
     figures: Figures
     note: str
+    in_total: bool = True
+    """Whether the total adds this row."""
 
     @property
     def sd(self) -> float:
@@ -52,29 +53,28 @@ def rows(
     total_only: bool = False,
 ) -> Iterator[Row]:
     """Rows by triangle, origin or calendar period, followed by the total's; `by="total"` gives its one row."""
-    fit = each[0].fit
+    fit, total, remarks = each[0].fit, each[0].fit._total, remarks_on_basis(each)
+    members = set(total.members)
+    # A total with no member still has its rows, which are blank.
+    added = members or set(total.counted)
     totals: dict[int, Figures] = {}
-    for payments in each:
-        figures, label, status = (
-            figures_of(payments, by),
-            fit.triangles.labels[payments.index],
-            fit.status[payments.index],
-        )
-        note = _triangle_note(payments)
+    for index, payments in enumerate(each):
+        figures, label, status = figures_of(payments, by), fit.triangles.labels[index], fit.status[index]
+        # How the model went about it is left to the summary.
+        note = without(remarks[index].note, fit._forecast.descriptions[index] if fit._forecast.descriptions else "")
         for place, key in enumerate(payments.keys(by).tolist()):
             own = {name: values[place] for name, values in figures.items()}
             if by != "total" and not total_only:
-                yield Row(_head(fit, label, by, key, status), own, note)
-            if status != "unsupported" or set(fit.status) == {status}:
+                yield Row(_head(fit, label, by, key, status), own, note, index in members)
+            if index in added:
                 so_far = totals.get(key, {})
-                totals[key] = {name: so_far.get(name, 0.0) + value for name, value in own.items()}
-    worst = total_status(fit.status)
-    members = membership_note(fit.triangles, fit.status), dependence_note(fit.status, fit._forecast)
-    note = joined(*members, basis_note(each, discounted))
+                start = np.nan if total.refusal else 0.0
+                totals[key] = {name: so_far.get(name, start) + value for name, value in own.items()}
+    note = total_remarks(each, total, remarks, discounted).note
     # Variances add up only across triangles that were drawn apart.
     overrides = {"exact_variance": np.nan} if len(each) > 1 and any(fit._forecast.groups) else {}
     for key in sorted(totals):
-        yield Row(_head(fit, total_label(fit), by, key, worst), totals[key] | overrides, note)
+        yield Row(_head(fit, total_label(fit), by, key, total.status), totals[key] | overrides, note)
 
 
 def table(records: Iterable[dict[str, Any]], by: str, columns: Sequence[str]) -> pd.DataFrame:
@@ -97,32 +97,6 @@ def total_label(fit: Fit) -> str:
     while label in fit.triangles.labels:
         label += " of all"
     return label
-
-
-def basis_note(each: Sequence[Payments], discounted: bool = True) -> str:
-    """The rates and the tail that the figures rest on."""
-    return joined(rates_note(each[0].basis, discounted), tail_note(each))
-
-
-def tail_note(each: Sequence[Payments]) -> str:
-    fit, tail = each[0].fit, each[0].basis.tail
-    if tail is None:
-        return NO_TAIL if fit._forecast.tail is None else "with the model's own tail"
-    if tail != "fitted":
-        return f"with a tail factor of {tail:g}, taken as certain"
-    fitted = [own for own in each if fit.status[own.index] in FITTED]
-    without = sum(not own.has_tail for own in fitted)
-    exception = f", except {without} where none can be fitted and the reserve stops at the last development period"
-    return "with a tail factor fitted to each triangle, taken as certain" + (exception if without else "")
-
-
-def _triangle_note(payments: Payments) -> str:
-    fit, index = payments.fit, payments.index
-    if fit.status[index] not in FITTED:
-        return fit._forecast.notes[index]
-    if payments.basis.tail != "fitted":
-        return ""
-    return f"tail factor {payments.tail_factor:.4f}" if payments.has_tail else f"its factors do not decay, so {NO_TAIL}"
 
 
 def _head(fit: Fit, label: str, by: str, key: int, status: str) -> dict[str, Any]:

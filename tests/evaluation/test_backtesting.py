@@ -170,8 +170,10 @@ def test_a_saved_backtest_gives_the_same_tables(tmp_path):
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_a_backtest_of_each_format_version_opens_whole(version):
     loaded = slr.Backtest.load(Path(__file__).with_name(f"format_{version}.nc"))
-    result = slr.backtest(squares(), [Flat(), Flat(refuses=("c",))], seed=5, **FEW)
+    texts = {"inferences": ["read as incremental", "", ""], "summands": ["", "a", ""]} if version > 1 else {}
+    result = slr.backtest(squares(**texts), [Flat(), Flat(refuses=("c",))], seed=5, **FEW)
     assert loaded.settings == result.settings
+    assert loaded.summary("triangle").attention.tolist() == [""] * 5 + ["too hard"]
     np.testing.assert_array_equal(loaded.triangles.outcomes, result.triangles.outcomes)
     for by in ("line", "triangle", "origin", "total"):
         pd.testing.assert_frame_equal(loaded.summary(by), result.summary(by))

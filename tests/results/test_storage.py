@@ -1,4 +1,5 @@
-from dataclasses import fields
+import shutil
+from dataclasses import fields, replace
 from pathlib import Path
 
 import h5py
@@ -8,7 +9,7 @@ import pytest
 import xarray as xr
 
 import slr_jax as slr
-from slr_jax.results.forecast import arrays_of
+from slr_jax.results.forecast import arrays_of, described
 from slr_jax.results.storage import FORMAT_VERSION
 from slr_jax.triangles.reshaping import combined
 from tests.toy import Counting, triangle
@@ -25,6 +26,13 @@ def fit():
 def saved(fit, tmp_path):
     fit.save(tmp_path / "fit.nc")
     return tmp_path / "fit.nc"
+
+
+def annotated(fit):
+    """With what format 2 added."""
+    texts = {"inferences": ("read as incremental", "", ""), "bases": ("net",) * 3, "summands": ("", "refused", "")}
+    forecast = described(fit._forecast, ["by rote", "", ""])
+    return replace(fit, triangles=replace(fit.triangles, **texts), _forecast=forecast)
 
 
 def assert_same(loaded, fit):
@@ -44,7 +52,25 @@ def test_a_saved_fit_opens_whole(fit, saved):
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_a_file_of_each_format_version_opens_whole(fit, version):
-    assert_same(slr.load(Path(__file__).with_name(f"format_{version}.nc")), fit)
+    assert_same(slr.load(Path(__file__).with_name(f"format_{version}.nc")), fit if version == 1 else annotated(fit))
+
+
+def test_what_only_describes_a_fit_is_still_apart_once_saved(fit, tmp_path):
+    annotated(fit).save(tmp_path / "fit.nc")
+    row = slr.load(tmp_path / "fit.nc").summary().iloc[0]
+    assert (row.note, row.attention) == ("by rote; counted; read as incremental", "counted")
+
+
+def test_a_file_of_format_1_has_its_descriptions_known_by_their_wording(tmp_path):
+    path = shutil.copy(Path(__file__).with_name("format_1.nc"), tmp_path)
+    with h5py.File(path, "r+") as file:
+        file["results/notes"][0] = "paid-reported on payments (no case reserves, premium or peers)"
+        file["results/notes"][1] = "power 1.52 (1.31 to 1.70); shifted for negative cells at 2001:3"
+    assert slr.load(path).summary().attention.tolist() == [
+        "",
+        "shifted for negative cells at 2001:3",
+        "refused by name",
+    ]
 
 
 def test_arviz_opens_it(fit, saved):

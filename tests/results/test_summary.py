@@ -6,6 +6,7 @@ from slr_jax.triangles.reshaping import combined
 from tests.toy import Counting, triangle
 
 COLUMNS = ["triangle", "status", "latest", "mean", "sd", "q50", "q75", "q95", "q99.5", "rhat", "ess", "note"]
+COLUMNS += ["attention"]
 UNITS = np.arange(1.0, 21)
 """What `Counting` pays in each future cell, over 2 chains of 10 draws."""
 

@@ -13,7 +13,8 @@ from slr_jax.modelling.base import Model
 from slr_jax.modelling.merging import merged
 from slr_jax.models.paid_reported.constants import CONSTANTS
 from slr_jax.models.paid_reported.forecasting import UNDEVELOPED, forecast_pools
-from slr_jax.models.paid_reported.pools import EARLIEST_LOAN, has_case_reserves, pools
+from slr_jax.models.paid_reported.pools import EARLIEST_LOAN, pools
+from slr_jax.results.case_reserves import why_reported_is_unusable
 from slr_jax.results.forecast import Forecast
 from slr_jax.results.notes import cell_notes, joined
 from slr_jax.triangles.container import Triangles, past_cells
@@ -50,10 +51,9 @@ class PaidReported(Model):
     def forecast(self, triangles: Triangles, run: Run) -> Forecast:
         found = pools(triangles, self.pool, self.reported, self.borrow)
         forecast = merged(triangles, list(forecast_pools(found, run, CONSTANTS)), run.chains, run.draws)
-        case = triangles.reported - triangles.cumulative
-        unused = self.reported & (np.abs(case) > 0).any(axis=(1, 2)) & ~has_case_reserves(triangles)
+        unused = why_reported_is_unusable(triangles) if self.reported else [""] * len(triangles)
         gaps = cell_notes("payments unknown", past_cells(triangles) & ~triangles.known_incremental, triangles.periods)
-        notes = zip(np.where(unused, _UNUSED, "").tolist(), forecast.notes, gaps, strict=True)
+        notes = zip(unused, forecast.notes, gaps, strict=True)
         return replace(forecast, notes=[joined(*own) for own in notes])
 
 
@@ -61,7 +61,6 @@ _TOO_EARLY = (
     f"the NAIC data have nothing to lend before the end of {EARLIEST_LOAN}: "
     "label the origins with their calendar years, or leave out borrow"
 )
-_UNUSED = "reported losses are left out, since case reserves are never positive or are missing from too many cells"
 
 
 def _too_early(triangles: Triangles) -> np.ndarray:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from slr_jax.datasets.schedule_p import FIRST_YEAR, LAST_YEAR, naic
-from slr_jax.triangles.container import Mask, Triangles, cropped, take, without_outcomes
+from slr_jax.results.case_reserves import has_case_reserves
+from slr_jax.triangles.container import Triangles, cropped, take, without_outcomes
 from slr_jax.triangles.periods import valuation_label
 from slr_jax.triangles.reshaping import combined
 
@@ -26,17 +27,6 @@ class Members(NamedTuple):
     @property
     def own(self) -> Triangles:
         return take(self.triangles, np.arange(self.wanted))
-
-
-def has_case_reserves(triangles: Triangles) -> Mask:
-    """Whether case reserves are ever positive, and known through most of the past and at each open origin's end."""
-    case = triangles.reported - triangles.cumulative
-    known, developing = ~np.isnan(case), triangles.known_incremental[:, :, 1:]
-    changes = (known[:, :, 1:] & known[:, :, :-1] & developing).sum(axis=(1, 2))
-    steps = np.arange(case.shape[2])
-    last_case, last_paid = (np.where(cells, steps, -1).max(axis=2) for cells in (known, triangles.known_cumulative))
-    current = ((last_case == last_paid) | ~triangles.future.any(axis=2)).all(axis=1)
-    return (case > 0).any(axis=(1, 2)) & current & (2 * changes > developing.sum(axis=(1, 2)))
 
 
 def pools(triangles: Triangles, pool: str, use_reported: bool, borrow: str | None) -> list[Members]:

@@ -16,6 +16,7 @@ Rows = NDArray[np.intp]
 MOST_LINES = 32
 TYPICAL_SHIFT = 1.5
 UNNAMED_INSURER = "all lines"
+NO_PREMIUM = "no premium, so fitted to amounts"
 
 
 class Lines(NamedTuple):
@@ -56,7 +57,7 @@ def lines_of(triangles: Triangles) -> Lines:
     unit = np.abs(ratios).sum(axis=(1, 2)) / np.maximum(known.sum(axis=(1, 2)), 1)
     ratios /= np.where(unit > 0, unit, 1.0)[:, None, None]
     reserved, stops = stopped_at_data(triangles.future & live, known.max(axis=1))
-    notes = list(map(joined, np.where(priced, usable.notes, "no premium, so fitted to amounts"), stops))
+    notes = list(map(joined, np.where(priced, usable.notes, NO_PREMIUM), stops))
     least_shift = np.maximum(-ratios.min(axis=(1, 2)), 0.0)
     return Lines(ratios, known, reserved, premium * unit[:, None], unit, least_shift, np.array(notes))
 

@@ -16,7 +16,17 @@ from slr_jax.modelling.base import Model
 from slr_jax.modelling.merging import Part, merged
 from slr_jax.models.tweedie import outputs, tables
 from slr_jax.models.tweedie.inputs import Shock, insurer_data, layout_of, shock_groups
-from slr_jax.models.tweedie.lines import Lines, Rows, extents, grouped, insurer_name, insurers_of, lines_of, refusals
+from slr_jax.models.tweedie.lines import (
+    NO_PREMIUM,
+    Lines,
+    Rows,
+    extents,
+    grouped,
+    insurer_name,
+    insurers_of,
+    lines_of,
+    refusals,
+)
 from slr_jax.models.tweedie.power import FALLBACK, SAFE_WITH_TIES, Estimate, Profiles, profile
 from slr_jax.results.forecast import Floats, Forecast
 from slr_jax.results.notes import cell_notes, joined
@@ -29,6 +39,7 @@ from slr_kernels.tweedie.standard import Expand, expandable
 
 PLAN = Plan(warmup=300, thin=2, longest_thin=8, width=4)
 LARGEST_POWER = 10
+_LONE = "a lone line, so fitted without a shock"
 _POLES = f"with zeros shifted, the posterior may be improper: set a power of {SAFE_WITH_TIES[1]} or less"
 
 
@@ -143,9 +154,11 @@ class Tweedie(Model):
                 for terms in (draws["pointwise"], each(sampler, centre, labels, run)[:, None, None])
             )
             deviance = -2 * np.nansum(at_mean, axis=(1, 2, 3))
+        estimates = [book.profiles.by_insurer[member] for member in members]
         forecast = Forecast(
             future=outputs.by_triangle(future),
-            notes=self._notes(triangles, lines, [book.profiles.by_insurer[member] for member in members], powers),
+            notes=self._notes(triangles, lines, estimates, powers),
+            descriptions=self._descriptions(lines, estimates, powers),
             groups=[insurer_name(book.triangles, rows) * (count > 1) for rows in insurers for _ in rows],
             convergence=convergence.at(tuple(np.indices((len(members), count)).reshape(2, -1))),
             fitted_mean=fitted_mean,
@@ -176,12 +189,22 @@ class Tweedie(Model):
 
     def _notes(self, triangles: Triangles, lines: Lines, estimates: Sequence[Estimate], used: Amounts) -> list[str]:
         count = len(triangles) // len(estimates)
-        lone = "a lone line, so fitted without a shock" * (count == 1 and self.shock != "none")
+        lone = _LONE * (count == 1 and self.shock != "none")
         shifts = cell_notes("shifted for negative cells", (lines.ratios < 0) & (self.power != 0), triangles.periods)
         powers = [_power_note(estimates[row // count], power) * (self.power is None) for row, power in enumerate(used)]
         tied = [self._joint(count) and lines.at(rows).lifts_zeros for rows in np.arange(len(used)).reshape(-1, count)]
         poles = np.where(np.repeat(tied, count) & (used > SAFE_WITH_TIES[1]), _POLES, "")
         return [joined(power, lone, *others) for power, *others in zip(powers, shifts, poles, lines.notes, strict=True)]
+
+    def _descriptions(self, lines: Lines, estimates: Sequence[Estimate], used: Amounts) -> list[str]:
+        """The clauses of the notes that call for no action."""
+        count, described = len(used) // len(estimates), []
+        for row, power in enumerate(used):
+            estimate = estimates[row // count]
+            estimated = self.power is None and not np.isnan(estimate.power)
+            lone, unpriced = count == 1 and self.shock != "none", NO_PREMIUM in lines.notes[row]
+            described.append(joined(_power_note(estimate, power) * estimated, _LONE * lone, NO_PREMIUM * unpriced))
+        return described
 
 
 def _power_note(estimate: Estimate, used: float) -> str:
@@ -198,7 +221,7 @@ def _tables(book: Book, members: Rows, future: Floats, moments: Floats) -> dict[
         labels, by_line = [book.triangles.labels[row] for row in rows], [profiles.by_line[row] for row in rows]
         own = {
             "power": tables.power_rows(labels, by_line, profiles.by_insurer[member], book.powers[member]),
-            "moments": tables.moment_rows(labels, moments[unit]),
+            "moments": tables.moment_rows(take(book.triangles, rows), moments[unit]),
             "dependence": tables.dependence_rows(labels, future[unit], book.lines, profiles, rows),
         }
         for name, new in own.items():

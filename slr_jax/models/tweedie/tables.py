@@ -9,12 +9,13 @@ import numpy as np
 from slr_jax.models.tweedie.lines import Lines, Rows
 from slr_jax.models.tweedie.power import Estimate, Profiles
 from slr_jax.results.forecast import Floats
-from slr_jax.triangles.container import Amounts
+from slr_jax.triangles.container import Amounts, Triangles
+from slr_jax.triangles.totals import counted_in_total, why_no_total
 
 TOGETHER = "all lines"
 COLUMNS = {
     "power": ["insurer", "triangle", "estimate", "low", "high", "used"],
-    "moments": ["insurer", "triangle", "mean", "sd"],
+    "moments": ["insurer", "triangle", "mean", "sd", "note"],
     "dependence": [
         *("insurer", "triangle", "other", "reserve_correlation", "cells"),
         *("pearson", "pearson_p", "spearman", "spearman_p", "kendall", "kendall_p"),
@@ -29,13 +30,20 @@ def power_rows(labels: Sequence[str], own: Sequence[Estimate], together: Estimat
         yield (TOGETHER, *together, used)
 
 
-def moment_rows(labels: Sequence[str], moments: Floats) -> Iterator[Row]:
+def moment_rows(triangles: Triangles, moments: Floats) -> Iterator[Row]:
     """E R = E E(R | θ) and Var R = E Var(R | θ) + Var E(R | θ), from the closed forms at each draw of θ."""
+    labels = triangles.labels
     mean, sd, total_sd = np.moveaxis(moments.reshape(-1, 3, len(labels)).astype(float), 1, 0)
-    yield from zip(labels, mean.mean(axis=0), np.sqrt((sd**2).mean(axis=0) + mean.var(axis=0)), strict=True)
-    if len(labels) > 1:
+    for own in zip(labels, mean.mean(axis=0), np.sqrt((sd**2).mean(axis=0) + mean.var(axis=0)), strict=True):
+        yield (*own, "")
+    if reason := why_no_total(triangles):
+        yield (TOGETHER, np.nan, np.nan, reason)
+    elif not counted_in_total(triangles).all():
+        # The closed form of the sd is for all the lines at once.
+        yield (TOGETHER, np.nan, np.nan, "one line is the sum of others: see the summary's total")
+    elif len(labels) > 1:
         total = mean.sum(axis=1)
-        yield (TOGETHER, total.mean(), np.sqrt((total_sd[:, 0] ** 2).mean() + total.var()))
+        yield (TOGETHER, total.mean(), np.sqrt((total_sd[:, 0] ** 2).mean() + total.var()), "")
 
 
 def dependence_rows(
