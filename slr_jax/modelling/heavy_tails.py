@@ -1,12 +1,16 @@
-"""Saying when a reserve's mean rests on a few extreme draws."""
+"""Saying when a reserve's mean or sd rests on a few extreme draws."""
 
 import numpy as np
 
-from slr_jax.results.forecast import Floats
+from slr_jax.results.forecast import Floats, Moments
+from slr_jax.triangles.container import Triangles
 
 EXTREME = 0.01
 HEAVY_SHARE = 0.1
 """The largest 1 % of a log-normal with σ = 1.05 carry about this much of its mean."""
+SKEW_CV = 2
+"""A log-normal with this coefficient of variation has a kurtosis of 950, so the sd of 4,000 draws is a quarter out."""
+SKEW_SHARE = 0.1
 
 
 def heavy_tail_notes(future: Floats) -> list[str]:
@@ -21,4 +25,22 @@ def heavy_tail_notes(future: Floats) -> list[str]:
         if share > HEAVY_SHARE
         else ""
         for share in shares
+    ]
+
+
+def skew_origin_notes(triangles: Triangles, moments: Moments) -> list[str]:
+    """For each triangle, the origins whose exact sd no sample of usual size would show, if the total's rests on them.
+
+    It is the ultimate that the draws keep positive, so its size sets the skew. No draw is read, so no seed matters.
+    """
+    reserve = np.where(triangles.future, moments.cell_mean, 0).sum(axis=2) + moments.tail_mean
+    skew = moments.origin_sd > SKEW_CV * np.abs(triangles.latest + reserve)
+    material = (skew * moments.origin_sd**2).sum(axis=1) > SKEW_SHARE * moments.total_sd**2
+    origins = np.array(triangles.periods.origin_labels, dtype=str)
+    return [
+        f"heavy tail: the sd is over {SKEW_CV} times the ultimate for origin {', '.join(origins[own])}, so the draws "
+        "need not show the exact sd and the far quantiles are unreliable"
+        if own.any()
+        else ""
+        for own in skew & material[:, None]
     ]

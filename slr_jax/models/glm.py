@@ -13,6 +13,7 @@ from slr_jax.modelling.chain_ladder import notes
 from slr_jax.modelling.chain_ladder.links import exact_moments, link_forecast
 from slr_jax.modelling.chain_ladder.resampled import dispersion_table
 from slr_jax.modelling.chain_ladder.runoff import by_chain, cells_of, runoff_of, simulate
+from slr_jax.modelling.heavy_tails import skew_origin_notes
 from slr_jax.results.forecast import Forecast, labelled_posterior
 from slr_jax.results.notes import cell_notes
 from slr_jax.triangles.container import Mask, Triangles, take
@@ -74,9 +75,10 @@ def _log_linear(triangles: Triangles, runoff: Runoff, run: Run, power: float) ->
     left_out = np.asarray(runoff.observed & (mean == 0) & (runoff.incremental != 0))
     origin_draws, development_draws = np.split(by_chain(result.effects, run), [len(origins)], axis=-1)
     effects = {"origin_effect": (origin_draws, "origin"), "development_effect": (development_draws, "development")}
+    moments = exact_moments(result.moments, periods.developments)
     return Forecast(
         future=by_chain(result.future, run),
-        moments=exact_moments(result.moments, periods.developments),
+        moments=moments,
         fitted_mean=np.where(runoff.observed, mean, np.nan),
         fitted_variance=np.where(runoff.observed, result.variance, np.nan),
         notes=notes.together(
@@ -84,6 +86,7 @@ def _log_linear(triangles: Triangles, runoff: Runoff, run: Run, power: float) ->
             notes.listed("no positive total, so no reserve, for origin {}", no_origin, origins),
             notes.listed("no positive total, so no reserve, in development {}", no_development, developments),
             cell_notes("payments left out of the fit", left_out & ~given_up, periods),
+            skew_origin_notes(triangles, moments),
         ),
         unsupported=_failures(runoff, fitted),
         posterior=labelled_posterior(triangles, effects),

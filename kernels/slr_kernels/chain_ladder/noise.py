@@ -29,7 +29,11 @@ def poisson(key: PRNGKeyArray, mean: Array, dispersion: Array) -> Array:
 
 
 def lognormal(key: PRNGKeyArray, mean: Array, dispersion: Array) -> Array:
-    log_variance = log1p(ratio(dispersion, jnp.abs(mean)))
+    """A chain of these falls ever faster once it is small beside φ, so φ / |μ| is capped before it can overflow.
+
+    The variance that the cap takes away is less than φ² / CERTAIN.
+    """
+    log_variance = log1p(jnp.minimum(ratio(dispersion, jnp.abs(mean)), CERTAIN))
     return mean * jnp.exp(jnp.sqrt(log_variance) * variates.normal(key, mean.shape) - log_variance / 2)
 
 

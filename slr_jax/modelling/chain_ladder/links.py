@@ -8,6 +8,7 @@ import pandas as pd
 from slr_jax.engine.run import Run
 from slr_jax.modelling.chain_ladder import notes
 from slr_jax.modelling.chain_ladder.runoff import by_chain, cells_of, simulate
+from slr_jax.modelling.heavy_tails import skew_origin_notes
 from slr_jax.results.forecast import Forecast, Moments, labelled_posterior
 from slr_jax.results.notes import cell_notes
 from slr_jax.triangles.container import Triangles
@@ -26,16 +27,18 @@ def link_forecast(
     # Without a variance a reserve would show an sd of zero. One that is itself zero is explained by its notes.
     blind = (chain.freedom == 0) & (chain.moments.mean.any(axis=(1, 2)) | ~chain.defined.any(axis=1))
     developments = triangles.periods.developments
+    moments = exact_moments(chain.moments, developments)
     return Forecast(
         future=by_chain(chain.future, run),
         tail=None if tail is None else by_chain(chain.tail, run),
-        moments=exact_moments(chain.moments, developments),
+        moments=moments,
         fitted_mean=chain.fitted_mean,
         fitted_variance=chain.fitted_variance,
         notes=notes.together(
             notes.factor_notes(triangles, runoff, chain.defined),
             notes.unpaid_origin_notes(triangles, runoff),
             cell_notes("no link ratio, since the payment follows a zero,", from_zero, triangles.periods),
+            skew_origin_notes(triangles, moments),
         ),
         unsupported=notes.where(blind & (runoff.future.any(axis=(1, 2)) | (tail is not None)), notes.NO_FREEDOM),
         posterior=labelled_posterior(triangles, {"factor": factor_draws(chain.factors, developments, run)}),
