@@ -3,16 +3,19 @@
 from dataclasses import replace
 from typing import ClassVar
 
+import numpy as np
 from pydantic import Field
 
 from slr_jax.engine.run import Run
 from slr_jax.modelling.base import Model
-from slr_jax.modelling.chain_ladder.notes import together, unpaid_origin_notes
+from slr_jax.modelling.chain_ladder.notes import together, unpaid_origin_notes, where
 from slr_jax.modelling.chain_ladder.resampled import bootstrap_forecast, bootstrap_kernel
 from slr_jax.modelling.chain_ladder.runoff import runoff_of, simulate
 from slr_jax.results.forecast import Forecast
 from slr_jax.triangles.container import Triangles
 from slr_kernels.odp_bootstrap.kernel import Process
+
+SKEW_NOTE = "heavy tail: an origin is projected from almost nothing, so the mean, sd and far quantiles are unreliable"
 
 
 class OdpBootstrap(Model):
@@ -24,6 +27,7 @@ class OdpBootstrap(Model):
 
     def forecast(self, triangles: Triangles, run: Run) -> Forecast:
         runoff = runoff_of(triangles)
-        bootstrap = simulate(bootstrap_kernel(triangles, run, self.process), runoff, triangles, run)
+        bootstrap = simulate(bootstrap_kernel(triangles, runoff, run, self.process), runoff, triangles, run)
         forecast = bootstrap_forecast(triangles, runoff, bootstrap, run)
-        return replace(forecast, notes=together(forecast.notes, unpaid_origin_notes(triangles, runoff)))
+        skew = where((np.asarray(runoff.ahead) & bootstrap.faint[:, None]).any(axis=(1, 2)), SKEW_NOTE)
+        return replace(forecast, notes=together(forecast.notes, unpaid_origin_notes(triangles, runoff), skew))

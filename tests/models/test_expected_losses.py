@@ -2,6 +2,7 @@
 
 import chainladder
 import numpy as np
+import pandas as pd
 import pytest
 
 import slr_jax as slr
@@ -34,6 +35,72 @@ def test_reserves_agree_with_chainladder(ours, theirs):
     premium.values = GENINS_PREMIUM.reshape(1, 1, 10, 1)
     expected = np.nan_to_num(theirs.fit(peer("genins"), sample_weight=premium).ibnr_.values.ravel())
     np.testing.assert_allclose(by_origin(genins(ours)), expected, rtol=1e-4, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs"),
+    [
+        (slr.BornhuetterFerguson(loss_ratio=0.75, tail=1.25), chainladder.BornhuetterFerguson(apriori=0.75)),
+        (
+            slr.BornhuetterFerguson(loss_ratio=0.75, benktander=True, tail=1.25),
+            chainladder.Benktander(apriori=0.75, n_iters=2),
+        ),
+        (slr.CapeCod(tail=1.25), chainladder.CapeCod()),
+        (slr.CapeCod(tail=0.98, decay=0.7), chainladder.CapeCod(decay=0.7)),
+    ],
+)
+def test_a_tail_enters_the_pattern_as_in_chainladder(ours, theirs):
+    sample = chainladder.load_sample("friedland_us_industry_auto")
+    paid, premium = sample["Paid Claims"], sample["Earned Premium"].latest_diagonal
+    tailed = chainladder.TailConstant(ours.tail).fit_transform(chainladder.Development().fit_transform(paid))
+    expected = theirs.fit(tailed, sample_weight=premium).ibnr_.values.ravel()
+    fit = slr.fit(batch(premium=premium.values.ravel(), auto=paid.values[0, 0]), ours)
+    np.testing.assert_allclose(by_origin(fit), expected, rtol=1e-5)
+    assert slr.risk.margins(fit, by="total")["mean"].iloc[0] == pytest.approx(expected.sum(), rel=1e-5)
+    assert fit.summary(by="origin")["sd"].iloc[0] > 0, "the oldest origin has only its tail"
+    np.testing.assert_allclose(fit.posterior["factor"].isel(development=-1), ours.tail)
+
+
+def test_the_tail_is_its_share_of_the_expected_losses():
+    fit = genins(slr.BornhuetterFerguson(loss_ratio=0.5, tail=1.25))
+    tail = fit.summary(by="calendar").iloc[-1]
+    assert (tail["calendar"], tail["mean"]) == ("tail", pytest.approx(0.2 * 0.5 * GENINS_PREMIUM.sum()))
+    assert genins(slr.BornhuetterFerguson(loss_ratio=0.5))._forecast.tail is None
+
+
+YEARS = pd.period_range("2001", "2010", freq="Y")
+RATIOS = np.linspace(0.5, 0.68, 10)
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        *(pd.Series(RATIOS, index)[::-1] for index in (YEARS.year, YEARS.year * 1.0, YEARS.astype(str), YEARS)),
+        *(pd.Series(RATIOS, YEARS.to_timestamp(how=how)) for how in ("start", "end")),
+        pd.DataFrame({"ratio": RATIOS}, YEARS),
+    ],
+)
+def test_a_series_of_loss_ratios_is_matched_by_origin(given):
+    table = genins(slr.BornhuetterFerguson(loss_ratio=given)).tables["loss_ratios"]
+    np.testing.assert_allclose(table["loss_ratio"], RATIOS)
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        (pd.Series(RATIOS), "needs the origins as its index"),
+        (pd.Series({2009: 0.6, 2010: np.nan}), "nan for origin 2010 is not a number"),
+        (pd.Series({2009: 0.6, 2010: 65}), "not 65 for origin 2010; write 70 % as 0.7"),
+        (pd.Series({("a", 2010): 0.6}), "several levels"),
+        (pd.Series(0.6, pd.period_range("2009", "2010", freq="Y-JUN")), "2008-07/2009-06, which no triangle has"),
+        (pd.Series(0.6, pd.to_datetime(["2010-03-31", "2010-06-30"])), "two values for origin 2010"),
+        (pd.DataFrame({"a": RATIOS, "b": RATIOS}), "2 columns"),
+        (RATIOS, "name each one's origin"),
+    ],
+)
+def test_a_series_that_is_refused_gets_its_true_cause(given, message):
+    with pytest.raises(slr.InputError, match=message):
+        genins(slr.BornhuetterFerguson(loss_ratio=given))
 
 
 def test_an_origin_without_a_loss_ratio_takes_that_of_the_mature_ones():

@@ -72,6 +72,14 @@ def test_says_when_resampling_is_unstable():
     assert "unstable" in slr.fit(batch(False, a=paid), slr.OdpBootstrap()).summary()["note"].item()
 
 
+def test_says_how_often_a_total_fell_near_zero():
+    paid = incremental("genins")
+    paid[:, :2] /= 400
+    paid[:, 2] /= 60
+    paid[:, 3] /= 12
+    assert "fell near zero in" in slr.fit(batch(False, a=paid), slr.OdpBootstrap()).summary()["note"].item()
+
+
 @pytest.mark.validate
 @pytest.mark.parametrize("process", ["gamma", "poisson"])
 def test_many_draws_have_the_moments_of_a_plain_bootstrap(process):

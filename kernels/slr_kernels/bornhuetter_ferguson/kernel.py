@@ -1,6 +1,9 @@
-"""One triangle's reserve from expected losses: E X_ij = L_i P_i y_j, for a pattern y that adds up to 1."""
+"""One triangle's reserve from expected losses: E X_ij = L_i P_i y_j, for a pattern y that adds up to 1.
 
-from dataclasses import dataclass
+The pattern has one more development than the triangle, whose share is the tail's: 1 - 1 / tail.
+"""
+
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -18,7 +21,7 @@ from slr_kernels.odp_bootstrap.resampling import fit, resample
 class Estimate(NamedTuple):
     """The method's figures for a triangle, or for each of its resamples."""
 
-    shares: Float[Array, "dev draw"]
+    shares: Float[Array, "dev+1 draw"]
     paid_share: Float[Array, "origin draw"]
     chain_ladder: Float[Array, "origin draw"]
     """The chain ladder's ultimates."""
@@ -29,13 +32,16 @@ class ExpectedLosses(NamedTuple):
     bootstrap: Bootstrap
     estimate: Estimate
     cv: Float[Array, ""]
-    mean: Float[Array, "origin dev"]
+    mean: Float[Array, "origin dev+1"]
+    tail: Float[Array, "draw origin"]
+    """Empty without a tail."""
     loss_ratios: Float[Array, "draw origin"]
 
 
 @dataclass(frozen=True)
 class ExpectedLossKernel:
     bootstrap: BootstrapKernel
+    tailed: bool = False
 
     def __call__(self, key: PRNGKeyArray, data: tuple[Runoff, Basis]) -> ExpectedLosses:
         runoff, basis = data
@@ -44,26 +50,34 @@ class ExpectedLossKernel:
         central = _estimate(runoff, basis, fitted.factor[:, None], runoff.latest[:, None])
         mean = _ultimate(basis, central) * central.shares.T
 
-        factor, latest, held = resample(resample_key, runoff, fitted, self.bootstrap.past, draws)
+        factor, latest, held, faint = resample(
+            resample_key, runoff, fitted, self.bootstrap.past, draws, self.bootstrap.steep
+        )
         drawn = _estimate(runoff, basis, factor, latest, central)
         expected = basis.premium * central.loss_ratio[:, 0]
         cv = scatter(expected, central.chain_ladder[:, 0], central.paid_share[:, 0])
         cv = jnp.where(jnp.isnan(basis.cv), cv, basis.cv)
         drawn = drawn._replace(loss_ratio=drawn.loss_ratio * noise.lognormal(level_key, jnp.ones(draws), cv**2))
-        future = self.bootstrap.payments(process_key, _ultimate(basis, drawn), drawn.shares, fitted.dispersion)
+        origins, developments = runoff.future.shape
+        beyond = tuple((origin, developments) for origin in range(origins)) if self.tailed else ()
+        onward = replace(self.bootstrap, future=self.bootstrap.future + beyond)
+        future = onward.payments(process_key, _ultimate(basis, drawn), drawn.shares, fitted.dispersion)
 
         # Resampling biases a ratio, and the method's own figure is the one that an actuary books.
         if draws > 1:
-            future += mean[*positions(self.bootstrap.future), None] - future.mean(axis=1, keepdims=True)
-        bootstrap = Bootstrap(fitted, held, for_keeping(factor), for_keeping(future))
-        return ExpectedLosses(bootstrap, central, cv, mean, for_keeping(drawn.loss_ratio))
+            future += mean[*positions(onward.future), None] - future.mean(axis=1, keepdims=True)
+        future, tail = jnp.split(future, [len(self.bootstrap.future)])
+        factor = jnp.concatenate([factor, jnp.full((1, draws), basis.tail)])
+        bootstrap = Bootstrap(fitted, held, faint, for_keeping(factor), for_keeping(future))
+        return ExpectedLosses(bootstrap, central, cv, mean, for_keeping(tail), for_keeping(drawn.loss_ratio))
 
 
 def _estimate(runoff: Runoff, basis: Basis, factor: Array, latest: Array, central: Estimate | None = None) -> Estimate:
     """A resample keeps the choice of mature origins that was made on the `central` estimate."""
     paid_pattern = pattern(factor)
-    shares = paid_pattern / paid_pattern.sum(axis=0)
-    paid_share = runoff.counted.astype(float) @ shares
+    within = paid_pattern / (paid_pattern.sum(axis=0) * basis.tail)
+    shares = jnp.concatenate([within, jnp.full_like(within[:1], 1 - 1 / basis.tail)])
+    paid_share = runoff.counted.astype(float) @ within
     chain_ladder = ratio(latest, paid_share)
     reached = (basis.premium[:, None] > 0) * (paid_share if central is None else central.paid_share)
     mature = reached >= jnp.minimum(basis.maturity, reached.max())

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from jax import random
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from slr_kernels.chain_ladder import noise
 from slr_kernels.chain_ladder.cells import Cells, for_keeping, positions
@@ -19,6 +19,7 @@ NOISES: dict[Process, noise.Noise] = {"gamma": process.gamma, "poisson": noise.p
 class Bootstrap(NamedTuple):
     fitted: OdpFit
     held: Float[Array, ""]
+    faint: Bool[Array, " dev"]
     factors: Float[Array, "draw dev"]
     future: Float[Array, "draw cell"]
 
@@ -29,14 +30,16 @@ class BootstrapKernel:
     future: Cells
     draws: int
     process: Process = "gamma"
+    steep: bool = False
+    """Whether any triangle may have a factor above `STEEP_FACTOR`."""
 
     def __call__(self, key: PRNGKeyArray, runoff: Runoff) -> Bootstrap:
         resample_key, process_key = random.split(key)
         fitted = fit(runoff)
-        factor, latest, held = resample(resample_key, runoff, fitted, self.past, self.draws)
+        factor, latest, held, faint = resample(resample_key, runoff, fitted, self.past, self.draws, self.steep)
         paid_pattern = pattern(factor)
         future = self.payments(process_key, levels(runoff, latest, paid_pattern), paid_pattern, fitted.dispersion)
-        return Bootstrap(fitted, held, for_keeping(factor), for_keeping(future))
+        return Bootstrap(fitted, held, faint, for_keeping(factor), for_keeping(future))
 
     def payments(
         self, key: PRNGKeyArray, size: Float[Array, "origin draw"], share: Float[Array, "dev draw"], dispersion: Array

@@ -4,14 +4,22 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+from jax import random
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
+from slr_kernels.chain_ladder import noise
 from slr_kernels.chain_ladder.cells import Cells, each_cell, positions
 from slr_kernels.chain_ladder.development import Runoff, factors, levels, pattern, ratio
 from slr_kernels.numerics import variates
 
 LEAST_TOTAL = 0.1
 """A resampled column total is held at this share of its fitted value or more: near zero, a factor has no mean."""
+STEEP_FACTOR, FAINT_CV = 10, 0.4
+"""A link is faint if its factor and the coefficient of variation of its opening total are above these.
+
+From that coefficient, a resampled total falls below its least in 1 % of the draws.
+"""
+_FAINT_STREAM = 2**32 - 1
 
 
 class OdpFit(NamedTuple):
@@ -32,6 +40,7 @@ class Resamples(NamedTuple):
     latest: Float[Array, "origin draw"]
     held: Float[Array, ""]
     """The share of the draws in which a column total was held at its least."""
+    faint: Bool[Array, " dev"]
 
 
 def fit(runoff: Runoff) -> OdpFit:
@@ -50,8 +59,13 @@ def degrees_of_freedom(cells: Bool[Array, "origin dev"]) -> Int[Array, ""]:
     return jnp.maximum(cells.sum() - cells.any(axis=1).sum() - cells.any(axis=0).sum() + cells.any(), 0)
 
 
-def resample(key: PRNGKeyArray, runoff: Runoff, fitted: OdpFit, past: Cells, draws: int) -> Resamples:
-    """The chain ladder of pseudo-triangles X*_ij = m_ij + r* √|m_ij|, with r* any residual times √(N / (N - p))."""
+def resample(key: PRNGKeyArray, runoff: Runoff, fitted: OdpFit, past: Cells, draws: int, steep: bool) -> Resamples:
+    """The chain ladder of pseudo-triangles X*_ij = m_ij + r* √|m_ij|, with r* any residual times √(N / (N - p)).
+
+    Before a faint link the residuals swamp the payments, and a ratio of two such amounts could have any size or sign.
+    So its opening total is held, and an origin that has yet to cross it gets a log-normal paid to date with the same
+    variance. Only a `steep` batch can have such a link, and others are spared the cost.
+    """
     origin, development = positions(past)
     informative = fitted.informative[origin, development]
     count = informative.sum()
@@ -70,10 +84,19 @@ def resample(key: PRNGKeyArray, runoff: Runoff, fitted: OdpFit, past: Cells, dra
     sums = jnp.concatenate([before, within, in_latest]).astype(float)
     parts = [len(developments), 2 * len(developments)]
     opening, movement, latest = jnp.split(sums @ each_cell(pseudo_cell, key, past), parts)
-    usual_opening, usual_movement, _ = jnp.split(sums @ fitted.mean[origin, development, None], parts)
+    usual_opening, usual_movement, usual_latest = jnp.split(sums @ fitted.mean[origin, development, None], parts)
 
     moves = (fitted.factor[:, None] != 1) & (usual_opening != 0)
     start = opening * ratio(1.0, usual_opening)
+    faint = steep & moves & (fitted.factor[:, None] > STEEP_FACTOR) & (fitted.dispersion > FAINT_CV**2 * usual_opening)
+    if steep:
+        start = jnp.where(faint, 1.0, start)
+        usual_latest = jnp.broadcast_to(usual_latest, latest.shape)
+        skewed = noise.lognormal(random.fold_in(key, _FAINT_STREAM), usual_latest, fitted.dispersion)
+        latest = jnp.where((runoff.ahead & faint.T).any(axis=1, keepdims=True), skewed, latest)
     end = (opening + movement) * ratio(1.0, usual_opening + usual_movement)
+    # A link closes where the next one opens, so the two must be held together.
+    end = jnp.where(jnp.roll(faint, -1, axis=0), 1.0, end)
     factor = fitted.factor[:, None] * jnp.where(moves, end.clip(LEAST_TOTAL) / start.clip(LEAST_TOTAL), 1.0)
-    return Resamples(factor, latest, (moves & (jnp.minimum(start, end) < LEAST_TOTAL)).any(axis=0).mean())
+    held = (moves & (jnp.minimum(start, end) < LEAST_TOTAL)).any(axis=0).mean()
+    return Resamples(factor, latest, held, faint[:, 0])

@@ -28,6 +28,9 @@ class ExpectedLossModel(Model):
         None, ge=0, description="Coefficient of variation of the expected loss ratio; from the data if none."
     )
     benktander: bool = Field(False, description="Apply the method again to its own ultimates.")
+    tail: float = Field(
+        1.0, gt=0, description="Factor from the last development period to ultimate. It is part of the pattern."
+    )
 
     def check(self, triangles: Triangles) -> None:
         require_premium(triangles, self.name)
@@ -37,23 +40,26 @@ class ExpectedLossModel(Model):
 
     def forecast(self, triangles: Triangles, run: Run) -> Forecast:
         runoff, usable = runoff_of(triangles), usable_premium(triangles)
-        kernel = ExpectedLossKernel(bootstrap_kernel(triangles, run, "gamma"))
+        tailed = self.tail != 1
+        kernel = ExpectedLossKernel(bootstrap_kernel(triangles, runoff, run, "gamma"), tailed)
         result = simulate(kernel, (runoff, self._basis(triangles, usable.premium)), triangles, run)
 
         loss_ratios = (by_chain(result.loss_ratios, run), "origin")
         forecast = bootstrap_forecast(triangles, runoff, result.bootstrap, run, loss_ratio=loss_ratios)
-        needed = triangles.future.any(axis=2) & ~usable.dormant
+        needed = (triangles.future.any(axis=2) | (tailed & (usable.premium > 0))) & ~usable.dormant
+        blind = notes.where(tailed & (result.bootstrap.fitted.freedom == 0), notes.NO_FREEDOM)
         lacking = notes.where((needed & (result.estimate.loss_ratio[..., 0] <= 0)).any(axis=1), NO_LOSS_RATIO)
         return replace(
             forecast,
+            tail=by_chain(result.tail, run) if tailed else None,
             notes=notes.together(usable.notes, forecast.notes),
-            unsupported=[first or second for first, second in zip(forecast.unsupported, lacking, strict=True)],
+            unsupported=[next(filter(None, own), "") for own in zip(forecast.unsupported, blind, lacking, strict=True)],
             tables={**forecast.tables, "loss_ratios": _table(triangles, usable.premium, result)},
         )
 
     def _basis(self, triangles: Triangles, premium: Amounts) -> Basis:
         cv, maturity = np.array([self.loss_ratio_cv, self._maturity], dtype=float)
-        shared = (self._given(triangles), cv, *self._weighting(triangles), maturity, self.benktander)
+        shared = (self._given(triangles), cv, *self._weighting(triangles), maturity, self.benktander, self.tail)
         parts: list[Any] = [premium, *(np.broadcast_to(part, (len(triangles), *np.shape(part))) for part in shared)]
         return Basis(*parts)
 

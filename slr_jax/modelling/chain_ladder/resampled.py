@@ -14,14 +14,19 @@ from slr_jax.results.notes import cell_notes
 from slr_jax.triangles.container import Triangles, past_cells
 from slr_kernels.chain_ladder.development import Runoff
 from slr_kernels.odp_bootstrap.kernel import BootstrapKernel, Process
+from slr_kernels.odp_bootstrap.resampling import STEEP_FACTOR
 
 UNSTABLE = 0.01
 """The share of resamples with a column total near zero from which a row's note says so."""
 UNSTABLE_NOTE = "unstable: a column total fell near zero in {:.0%} of resamples, so compare with mack"
+FAINT_NOTE = "unstable: too little is paid by development {} to resample, so its total is held, narrowing the range"
 
 
-def bootstrap_kernel(triangles: Triangles, run: Run, process: Process) -> BootstrapKernel:
-    return BootstrapKernel(cells_of(past_cells(triangles)), cells_of(triangles.future), run.chains * run.draws, process)
+def bootstrap_kernel(triangles: Triangles, runoff: Runoff, run: Run, process: Process) -> BootstrapKernel:
+    opening, movement = ((runoff.linked * part).sum(axis=1) for part in (runoff.opening, runoff.incremental))
+    steep = bool(((opening > 0) & (opening + movement >= STEEP_FACTOR * opening)).any())
+    past, future = cells_of(past_cells(triangles)), cells_of(triangles.future)
+    return BootstrapKernel(past, future, run.chains * run.draws, process, steep)
 
 
 def bootstrap_forecast(
@@ -41,6 +46,7 @@ def bootstrap_forecast(
             notes.factor_notes(triangles, runoff, fitted.defined),
             notes.listed("negative payments are projected in development {}", negative, developments),
             cell_notes("no residual, since the fitted payment is zero,", unexplained, triangles.periods),
+            notes.listed(FAINT_NOTE, bootstrap.faint[:, 1:], developments[:-1]),
             [UNSTABLE_NOTE.format(held) if held >= UNSTABLE else "" for held in bootstrap.held.tolist()],
         ),
         unsupported=notes.where((fitted.freedom == 0) & triangles.future.any(axis=(1, 2)), notes.NO_FREEDOM),
