@@ -1,6 +1,7 @@
 """Risk measures of a sample, each with its simulation error.
 
-Draws come chain after chain, in the order drawn, so that the errors can allow for autocorrelation.
+Draws come chain after chain, in the order drawn, so that the errors can allow for autocorrelation. Draws are
+`centred` if they were shifted to have a given mean, which takes the error of their mean out of every measure.
 """
 
 from collections.abc import Iterable
@@ -38,25 +39,26 @@ def quantiles(draws: Amounts, levels: Any) -> Any:
     return _between_ranks(np.sort(draws), levels)
 
 
-def value_at_risk(draws: Amounts, level: float) -> Estimate:
+def value_at_risk(draws: Amounts, level: float, centred: bool = False) -> Estimate:
     """The quantile. Its error is that of the share of draws below it, carried back through the quantile function."""
     ordered = np.sort(draws)
     value = _between_ranks(ordered, level)
     spread = max(error_of_mean(draws <= value), np.sqrt(level * (1 - level) / len(draws)))
     below, above = _between_ranks(ordered, [level - spread, level + spread])
-    return Estimate(value, (above - below) / 2 if _reaches(len(draws), level) else np.nan)
+    error = (above - below) / 2 if _reaches(len(draws), level) else np.nan
+    return Estimate(value, error * _after_centring((draws > value) * error / spread, draws) if centred else error)
 
 
-def expected_shortfall(draws: Amounts, level: float) -> Estimate:
+def expected_shortfall(draws: Amounts, level: float, centred: bool = False) -> Estimate:
     """The mean of the worst 1 - level of the draws: ES = VaR + E(X - VaR)+ / (1 - level)."""
     excess = np.maximum(draws - quantiles(draws, level), 0) / (1 - level)
-    error = error_of_mean(excess) if _reaches(len(draws), level) else np.nan
+    error = error_of_mean(excess - draws if centred else excess) if _reaches(len(draws), level) else np.nan
     return Estimate(float(shortfall_weights(draws, level) @ draws), error)
 
 
-def tail_measures(draws: Amounts, level: float) -> dict[str, float]:
+def tail_measures(draws: Amounts, level: float, centred: bool = False) -> dict[str, float]:
     """Value at risk and expected shortfall with their errors, under the names of their columns."""
-    var, es = value_at_risk(draws, level), expected_shortfall(draws, level)
+    var, es = value_at_risk(draws, level, centred), expected_shortfall(draws, level, centred)
     return {"var": var.value, "var_error": var.error, "es": es.value, "es_error": es.error}
 
 
@@ -87,6 +89,11 @@ def thin_tail_note(draws: Amounts, level: float) -> str:
         return ""
     needed = int(np.ceil(round(FEW_DRAWS_BEYOND / min(level, 1 - level), 6)))
     return f"only {int(beyond)} of {len(draws):,} draws lie beyond this level: fit with at least {needed:,} in all"
+
+
+def _after_centring(influence: Amounts, draws: Amounts) -> float:
+    """What centring multiplies a measure's error by, given each draw's influence on the measure."""
+    return float((influence - draws).std() / influence.std()) if influence.std() > 0 else 1.0
 
 
 def _between_ranks(ordered: Amounts, levels: Any) -> Any:

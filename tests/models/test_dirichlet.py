@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import slr_jax as slr
@@ -16,6 +17,7 @@ from benchmarks.papers.dirichlet import (
 from slr_jax.engine.run import Run
 from slr_jax.modelling.registry import build_model
 from slr_jax.models.dirichlet import expectations
+from slr_jax.models.dirichlet.bias import mean_weights
 from slr_jax.models.dirichlet.cells import grouped, origin_blocks
 from slr_jax.triangles.container import from_cells
 from slr_jax.triangles.periods import Periods
@@ -72,6 +74,25 @@ def test_bootstrap_gives_the_slides_intervals(constrained, published):
     # An end point from 1,000 replicates has a standard error of 2 % of the length, in each of the two simulations.
     assert (np.abs(found - published) < 0.0005 + 0.09 * np.diff(published, axis=0)).all()
     assert np.diff(found, axis=0).sum() == pytest.approx(np.diff(published, axis=0).sum(), rel=0.06)
+
+
+def test_each_draw_has_its_own_refit(mle):
+    assert len(np.unique(mle.posterior.a.values.reshape(4000, -1), axis=0)) == mle.summary()["ess"].item() == 4000
+
+
+def test_the_weighted_mean_is_exact_for_what_the_controls_explain():
+    controls = np.random.default_rng(0).normal(size=(200, 3))
+    redundant = np.column_stack([controls, controls.sum(axis=1), np.zeros(200)])
+    assert mean_weights(redundant) @ (5 + controls @ [1, -2, 3]) == pytest.approx(5)
+
+
+def test_a_series_of_loss_ratios_is_matched_by_origin_or_else_taken_in_order():
+    ratios = pd.Series(np.linspace(0.7, 0.9, 18), SLIDES.periods.origin_labels)
+    for given in (ratios[::-1], ratios.to_dict(), ratios.reset_index(drop=True), ratios.to_numpy()):
+        unpaid = expectations.from_loss_ratios(SLIDES, SLIDES.premium, slr.Dirichlet(loss_ratio=given).loss_ratio)
+        np.testing.assert_allclose(unpaid, PREMIUM * ratios.to_numpy() - SLIDES.latest)
+    with pytest.raises(slr.InputError, match="no value for origin 2006"):
+        slr.fit(SLIDES, slr.Dirichlet(loss_ratio=ratios.iloc[:-1]))
 
 
 def test_bootstrap_gives_the_slides_standard_errors(mle):

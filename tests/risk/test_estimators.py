@@ -37,6 +37,14 @@ def test_errors_match_the_spread_over_repeated_runs(measure, autocorrelation):
     assert errors.mean() == pytest.approx(values.std(), rel=0.15)
 
 
+@pytest.mark.parametrize("level", [0.75, 0.99])
+@pytest.mark.parametrize("measure", [value_at_risk, expected_shortfall])
+def test_errors_of_centred_draws_match_their_smaller_spread(measure, level):
+    runs = np.random.default_rng(2).gamma(10, size=(400, 4000))
+    values, errors = np.array([measure(run - run.mean(), level, centred=True) for run in runs]).T
+    assert errors.mean() == pytest.approx(values.std(), rel=0.15)
+
+
 def test_a_level_beyond_the_draws_has_no_error_and_says_so():
     draws = np.arange(100.0)
     assert np.isnan([value_at_risk(draws, 0.995).error, expected_shortfall(draws, 0.995).error]).all()

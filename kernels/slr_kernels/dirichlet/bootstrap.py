@@ -1,4 +1,4 @@
-"""Maximum likelihood, and the bias-corrected parametric bootstrap of its predictions.
+"""Maximum likelihood, and the parametric bootstrap of its predictions.
 
 Given a and b, the likelihood is greatest at φ_i = s_i (T − 1)/A_i. What is left falls as b grows, so b sits on its
 bound: 1, below which the likelihood has no maximum, or a0 when constrained. Only a is searched for.
@@ -43,14 +43,22 @@ class Estimate(NamedTuple):
     """The length of the gradient where the search stopped."""
 
 
-class Outcome(NamedTuple):
+class Fitted(NamedTuple):
     estimate: Estimate
+    completed: Parameters
+    """The estimate, with a scale for the origins that have none of their own."""
     sound: Bool[Array, ""]
     """Whether a maximum was found that the bootstrap can start from."""
-    unsettled: Float[Array, ""]
-    """The share of the refits whose search failed. Each stands at the parameters that it was simulated from."""
-    replicates: Parameters
-    future: Float[Array, "draw cell"]
+
+
+class Refits(NamedTuple):
+    """Each has a leading axis of refits."""
+
+    parameters: Parameters
+    controls: Float[Array, "... control"]
+    future: Float[Array, "... cell"]
+    settled: Bool[Array, "..."]
+    """A refit whose search failed stands at the parameters that it was simulated from."""
 
 
 class _Search(NamedTuple):
@@ -98,49 +106,54 @@ def maximise(blocks: Blocks, evidence: Evidence, start: Array, constrained: Arra
     return Estimate(Parameters(a, b, evidence.paid * (1 + odds)), -last.loss, last.slope)
 
 
-def simulate(key: PRNGKeyArray, parameters: Parameters) -> Float[Array, "origin dev"]:
-    """A whole square of loss ratios."""
+def fit(_: PRNGKeyArray, data: Data) -> Fitted:
+    blocks, evidence, book, start, constrained = data
+    estimate = maximise(blocks, evidence, start, constrained, ESTIMATE_TOLERANCE)
+    sound = (freedom(blocks, evidence) >= LEAST_FREEDOM) & (estimate.slope < REPLICATE_TOLERANCE)
+    sound &= estimate.parameters.a.sum() < LARGEST_PRECISION
+    return Fitted(estimate, _completed(estimate.parameters, book), sound)
+
+
+def simulate(
+    key: PRNGKeyArray, parameters: Parameters, known: Bool[Array, "origin dev"]
+) -> tuple[Float[Array, "origin dev"], Float[Array, " control"]]:
+    """A whole square of loss ratios, and control variates: sums with mean zero that explain most of a refit's error.
+
+    Totals of the gamma parts by origin explain φ, those by development the pattern, and their scatter the precision.
+    """
     a, b, phi = parameters
-    parts = gamma(key, jnp.tile(jnp.append(a, b), (len(phi), 1))) + _TINY
-    return phi[:, None] * parts[:, :-1] / parts.sum(axis=1, keepdims=True)
+    shapes = jnp.tile(jnp.append(a, b), (len(phi), 1))
+    parts = gamma(key, shapes) + _TINY
+    excess = parts - shapes
+    seen = known * excess[:, :-1]
+    scatter = (known * (seen**2 - a) / (a + 1)).sum()
+    controls = jnp.concatenate([excess.sum(axis=1), seen.sum(axis=1), seen.sum(axis=0), scatter[None]])
+    return phi[:, None] * parts[:, :-1] / parts.sum(axis=1, keepdims=True), controls
 
 
 @dataclass(frozen=True)
 class Bootstrap:
-    """Refit triangles simulated from θ̂²/θ̄, where θ̄ is the mean refit of a first round simulated from θ̂."""
+    """Refit `count` triangles simulated from some parameters, and draw one future from each refit."""
 
     cells: Cells
-    replicates: int
-    draws: int
+    count: int
 
-    def __call__(self, key: PRNGKeyArray, data: Data) -> Outcome:
-        blocks, evidence, book, start, constrained = data
-        estimate = maximise(blocks, evidence, start, constrained, ESTIMATE_TOLERANCE)
-        sound = (freedom(blocks, evidence) >= LEAST_FREEDOM) & (estimate.slope < REPLICATE_TOLERANCE)
-        sound &= estimate.parameters.a.sum() < LARGEST_PRECISION
+    def __call__(self, key: PRNGKeyArray, inputs: tuple[Data, Parameters, Bool[Array, ""]]) -> Refits:
+        (blocks, _, book, _, constrained), source, sound = inputs
 
-        def refit(source: Parameters, key: PRNGKeyArray) -> Estimate:
-            simulated = summarise(blocks, simulate(key, source))
-            found = maximise(blocks, simulated, source.a, constrained, jnp.where(sound, REPLICATE_TOLERANCE, jnp.inf))
+        def refit(key: PRNGKeyArray) -> Refits:
+            square_key, future_key = jax.random.split(key)
+            square, controls = simulate(square_key, source, blocks.known)
+            tolerance = jnp.where(sound, REPLICATE_TOLERANCE, jnp.inf)
+            found = maximise(blocks, summarise(blocks, square), source.a, constrained, tolerance)
+            settled = found.slope <= REPLICATE_TOLERANCE
             # A rare search that fails must not spoil the mean of the others.
-            kept = jax.tree.map(partial(jnp.where, found.slope <= REPLICATE_TOLERANCE), found.parameters, source)
-            return found._replace(parameters=kept)
+            parameters = _completed(jax.tree.map(partial(jnp.where, settled), found.parameters, source), book)
+            future = draw_future(future_key, parameters, blocks.known, book, self.cells)
+            return Refits._make((*jax.tree.map(jnp.float32, (parameters, controls, future)), settled))
 
-        def one_round(source: Parameters, key: PRNGKeyArray) -> tuple[Parameters, Estimate]:
-            refits = jax.vmap(partial(refit, source))(jax.random.split(key, self.replicates))
-            return jax.tree.map(lambda theta, draws: theta**2 / draws.mean(axis=0), source, refits.parameters), refits
+        return jax.vmap(refit)(jax.random.split(key, self.count))
 
-        def completed(parameters: Parameters) -> Parameters:
-            return with_borrowed_scales(parameters, book.paid > 0, book)
 
-        def predict(key: PRNGKeyArray, number: Array) -> Array:
-            parameters = jax.tree.map(lambda draws: draws[number % self.replicates], replicates)
-            return draw_future(key, parameters, blocks.known, book, self.cells).astype(jnp.float32)
-
-        refit_key, future_key = jax.random.split(key)
-        _, rounds = lax.scan(one_round, estimate.parameters, jax.random.split(refit_key))
-        replicates = jax.vmap(completed)(jax.tree.map(lambda draws: draws[1], rounds.parameters))
-        future = jax.vmap(predict)(jax.random.split(future_key, self.draws), jnp.arange(self.draws))
-        unsettled = jnp.mean(~(rounds.slope <= REPLICATE_TOLERANCE))
-        estimate = estimate._replace(parameters=completed(estimate.parameters))
-        return Outcome(estimate, sound, unsettled, jax.tree.map(jnp.float32, replicates), future)
+def _completed(parameters: Parameters, book: Book) -> Parameters:
+    return with_borrowed_scales(parameters, book.paid > 0, book)

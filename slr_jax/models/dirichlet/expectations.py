@@ -1,20 +1,23 @@
 """The unpaid amounts that an informative prior expects, by (triangle, origin), from each of its sources."""
 
-from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 
 from slr_jax.datasets import schedule_p
 from slr_jax.engine.run import Run
+from slr_jax.modelling.chain_ladder.by_origin import ByOrigin, on_origins
 from slr_jax.modelling.fitting import fit_with
 from slr_jax.models.clark import Clark
-from slr_jax.triangles.container import Amounts, Mask, Triangles, spans
+from slr_jax.triangles.container import Amounts, Mask, Triangles, past_cells, spans
+
+LossRatios = tuple[float, ...] | ByOrigin
 
 
-def from_loss_ratios(triangles: Triangles, premium: Amounts, loss_ratios: Sequence[float]) -> Amounts:
+def from_loss_ratios(triangles: Triangles, premium: Amounts, loss_ratios: LossRatios) -> Amounts:
     """Premium × ultimate loss ratio, less paid to date. There is one ratio, or one for each origin."""
-    return premium * np.asarray(loss_ratios) - triangles.latest
+    named = _named(triangles, loss_ratios)
+    return premium * (_in_order(loss_ratios) if named is None else np.nan_to_num(named)) - triangles.latest
 
 
 def from_factors(triangles: Triangles, known: Mask, factors: Amounts) -> Amounts:
@@ -62,8 +65,14 @@ def without_industry_factors(triangles: Triangles, line: str | None) -> list[str
     return reasons
 
 
-def without_enough_ratios(triangles: Triangles, count: int) -> list[str]:
-    remedy = "give one ratio for all, or one for each origin"
+def without_enough_ratios(triangles: Triangles, loss_ratios: LossRatios) -> list[str]:
+    count, remedy = len(loss_ratios), "give one ratio for all, or one for each origin"
+    if (named := _named(triangles, loss_ratios)) is not None:
+        origins = np.array(triangles.periods.origin_labels, dtype=str)
+        return [
+            f"loss_ratio has no value for origin {', '.join(origins[own])}: {remedy}" if own.any() else ""
+            for own in past_cells(triangles).any(axis=2) & np.isnan(named)
+        ]
     return [
         ""
         if count in (1, end - first)
@@ -78,6 +87,18 @@ def without_enough_factors(triangles: Triangles, count: int) -> list[str]:
         "" if count >= size - 1 else f"factors has {count} values, but {size} developments need {size - 1}: {remedy}"
         for size in spans(triangles)[:, 2]
     ]
+
+
+def _named(triangles: Triangles, loss_ratios: LossRatios) -> Amounts | None:
+    """By origin, or None if they are to be taken in order: a list, or a Series whose index is not of origins."""
+    pairs = tuple(own for own in loss_ratios if isinstance(own, tuple))
+    numbered = [name for name, _ in pairs] == list(map(str, range(len(pairs))))
+    named = on_origins(pairs, triangles.periods)
+    return None if numbered or np.isnan(named).all() else named
+
+
+def _in_order(loss_ratios: LossRatios) -> Amounts:
+    return np.array([own[1] if isinstance(own, tuple) else own for own in loss_ratios])
 
 
 @lru_cache(maxsize=32)

@@ -1,6 +1,7 @@
 """The two ways to fit the model: sampling its posterior, and maximum likelihood with a bootstrap."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -10,6 +11,8 @@ from jaxtyping import PRNGKeyArray
 from slr_jax.engine.batching import each
 from slr_jax.engine.run import Run
 from slr_jax.engine.sampling import Plan, sample
+from slr_jax.modelling.chain_ladder.runoff import by_chain
+from slr_jax.models.dirichlet.bias import bias_corrected
 from slr_jax.models.dirichlet.cells import grouped
 from slr_jax.results.forecast import Convergence, Floats
 from slr_jax.triangles.container import Amounts, Triangles, future_cells
@@ -20,7 +23,7 @@ from slr_kernels.mcmc.hmc import Hmc
 
 PLAN = Plan(warmup=300, width=64)
 LEAPFROG_STEPS = 6
-REPLICATES = 1000
+REFITS_A_CALL, LEAST_FIRST_ROUND = 500, 1000
 MOST_UNSETTLED = 0.02
 
 
@@ -74,16 +77,29 @@ def by_sampling(batch: Prepared, data: posterior.Data, banded: bool, run: Run) -
 
 
 def by_likelihood(batch: Prepared, constrained: bool, run: Run) -> Inference:
-    count = run.chains * run.draws
-    kernel = bootstrap.Bootstrap(batch.cells, REPLICATES, count)
-    constraints: Any = np.full(len(batch.labels), constrained)
+    """Each draw has its own refit, of a triangle simulated from the estimate corrected for its bias."""
+    count, labels = run.chains * run.draws, batch.labels
+    constraints: Any = np.full(len(labels), constrained)
     data = bootstrap.Data(batch.blocks, batch.evidence, batch.book, batch.start, constraints)
-    estimate, sound, unsettled, replicates, future = each(kernel, data, batch.labels, run, width=1)
-    behind_draws = np.arange(count).reshape(run.chains, run.draws) % REPLICATES
+    estimate, completed, sound = each(bootstrap.fit, data, labels, run, width=1)
+
+    def refitted(source: Parameters, wanted: int, stream: str) -> bootstrap.Refits:
+        calls = -(-wanted // REFITS_A_CALL)
+        inputs = jax.tree.map(lambda values: np.repeat(values, calls, axis=0), (data, source, sound))
+        names = [f"{label}/{call}" for label in labels for call in range(calls)]
+        refits = each(bootstrap.Bootstrap(batch.cells, REFITS_A_CALL), inputs, names, run, width=1, stream=stream)
+        shape = (len(labels), calls * REFITS_A_CALL)
+        return jax.tree.map(lambda values: values.reshape(*shape, *values.shape[2:])[:, :wanted], refits)
+
+    # Every draw shares the first round's error, so that round grows with the draws.
+    first = refitted(estimate.parameters, max(count // 2, LEAST_FIRST_ROUND), "first round")
+    second = refitted(bias_corrected(estimate.parameters, first), count, "second round")
+    unsettled = 1 - np.hstack([first.settled, second.settled]).mean(axis=1)
+    future, draws = jax.tree.map(partial(by_chain, run=run), (second.future, second.parameters))
     return Inference(
-        future.reshape(len(future), run.chains, run.draws, future.shape[-1]),
-        draws=jax.tree.map(lambda values: values[:, behind_draws], replicates),
-        estimates=jax.tree.map(lambda values: values[:, None, None], estimate.parameters),
+        future,
+        draws,
+        estimates=jax.tree.map(lambda values: values[:, None, None], completed),
         log_likelihood=estimate.log_likelihood,
         unsupported=list(map(_failure, sound, unsettled, batch.freedom)),
     )

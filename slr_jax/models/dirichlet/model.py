@@ -1,14 +1,17 @@
 """The Dirichlet model's options, and the way from them to a forecast."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
+import pandas as pd
+from pydantic import BeforeValidator, Field, PositiveFloat, field_validator, model_validator
 
 from slr_jax.datasets.schedule_p import NaicLine
 from slr_jax.engine.run import Run
 from slr_jax.errors import InputError
 from slr_jax.modelling.base import Model
+from slr_jax.modelling.chain_ladder.by_origin import ByOrigin, one_or_by_origin
 from slr_jax.modelling.heavy_tails import heavy_tail_notes
 from slr_jax.modelling.premium import require_premium, usable_premium
 from slr_jax.models.dirichlet import expectations, inference, tables
@@ -40,7 +43,7 @@ class Dirichlet(Model):
         "hierarchical", description="Where each origin's expected unpaid loss comes from; hierarchical expects nothing."
     )
     width: float = Field(0.5, gt=0, lt=1, description="Half-width of the band about the expected unpaid: 0.1 is ±10 %.")
-    loss_ratio: Annotated[tuple[PositiveFloat, ...] | None, Listed] = Field(
+    loss_ratio: Annotated[tuple[PositiveFloat, ...] | ByOrigin | None, Listed] = Field(
         None, description="Expected ultimate loss ratio, for all origins or for each. Implies prior=loss-ratio."
     )
     factors: Annotated[tuple[PositiveFloat, ...] | None, Listed] = Field(
@@ -49,6 +52,11 @@ class Dirichlet(Model):
     line: NaicLine | None = Field(
         None, description="The NAIC line to pool for factors, if not the triangle's own. Implies prior=industry."
     )
+
+    @field_validator("loss_ratio", mode="before")
+    @classmethod
+    def _keep_origins(cls, given: object) -> object:
+        return one_or_by_origin(given) if isinstance(given, Mapping | pd.Series | pd.DataFrame) else given
 
     @model_validator(mode="before")
     @classmethod
@@ -104,7 +112,7 @@ class Dirichlet(Model):
     def _without_prior(self, triangles: Triangles) -> list[str]:
         """Why the informative prior cannot be had for each triangle, or ""."""
         if self.loss_ratio is not None:
-            return expectations.without_enough_ratios(triangles, len(self.loss_ratio))
+            return expectations.without_enough_ratios(triangles, self.loss_ratio)
         if self.factors is not None:
             return expectations.without_enough_factors(triangles, len(self.factors))
         if self.prior == "industry":
