@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint validate
+.PHONY: run test test-samplers lint validate
 
 run: .venv/installed
 	$(BIN)/slr fit naic:ppauto --model dependent-gamma --outcomes --out runs/dependent-gamma > /dev/null
@@ -10,6 +10,9 @@ run: .venv/installed
 
 test: lint
 	$(BIN)/pytest -q -rs -n 2 --dist loadfile
+
+test-samplers: .venv/installed-test
+	$(BIN)/pytest -q -n 2 --dist loadfile -m sampler
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .

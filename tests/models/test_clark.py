@@ -87,6 +87,7 @@ def test_the_fit_is_the_maximum_of_the_plain_statement_with_its_delta_method_err
 
 
 @pytest.mark.validate
+@pytest.mark.sampler
 def test_outcomes_of_the_model_have_uniform_percentiles_only_with_parameter_error(monkeypatch):
     triangles = square(100 * np.random.default_rng(0).poisson(weibull_means() / 100, (600, 10, 10)))
     actual = np.nansum(triangles.outcomes, axis=(1, 2))

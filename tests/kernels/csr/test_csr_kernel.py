@@ -113,11 +113,13 @@ LEVEL = 1e-3
 
 
 @pytest.mark.validate
+@pytest.mark.sampler
 def test_the_sampler_is_calibrated():
     assert calibration(CsrSampler(NEWEST_ORIGIN, gaps=True)).min() > LEVEL
 
 
 @pytest.mark.validate
+@pytest.mark.sampler
 def test_calibration_fails_when_the_prior_of_the_effects_is_left_flat(monkeypatch):
     @dataclass(frozen=True)
     class CompiledAfresh(CsrSampler):

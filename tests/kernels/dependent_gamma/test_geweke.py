@@ -17,7 +17,7 @@ from slr_kernels.mcmc.loop import Phase
 from slr_kernels.numerics import keys
 from tests.kernels.dependent_gamma.plain import draw_world, reached_from
 
-pytestmark = [pytest.mark.usefixtures("x64"), pytest.mark.validate]
+pytestmark = [pytest.mark.usefixtures("x64"), pytest.mark.validate, pytest.mark.sampler]
 DEVELOPMENTS, ORIGINS, TRIANGLES, SWEEPS = 6, 3, 16, 10
 LIMIT = 4.5
 

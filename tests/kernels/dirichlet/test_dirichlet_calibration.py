@@ -44,6 +44,7 @@ def least_p_value(data, truth):
 
 
 @pytest.mark.validate
+@pytest.mark.sampler
 def test_ranks_are_uniform_until_a_bug_is_planted(x64):
     rng = np.random.default_rng(0)
     ratios, truth = map(np.array, zip(*(from_the_prior(rng) for _ in range(COUNT)), strict=True))

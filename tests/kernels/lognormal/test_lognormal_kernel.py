@@ -112,11 +112,13 @@ LEVEL = 1e-3
 
 
 @pytest.mark.validate
+@pytest.mark.sampler
 def test_the_sampler_is_calibrated():
     assert calibration(Posterior(NEWEST_ORIGIN)).min() > LEVEL
 
 
 @pytest.mark.validate
+@pytest.mark.sampler
 def test_calibration_fails_without_the_jacobian_of_the_shift():
     @dataclass(frozen=True)
     class Forgetful(Posterior):

@@ -110,6 +110,7 @@ def largest_z(before, after, y):
 
 
 @pytest.mark.validate
+@pytest.mark.sampler
 def test_sweeps_keep_the_joint_distribution_and_move(joint_draws, sweeps):
     before, y = joint_draws
     after = sweeps(before, y, regression(y[0]))
@@ -119,6 +120,7 @@ def test_sweeps_keep_the_joint_distribution_and_move(joint_draws, sweeps):
 
 
 @pytest.mark.validate
+@pytest.mark.sampler
 def test_the_check_catches_a_wrong_prior(joint_draws, sweeps):
     before, y = joint_draws
     assert largest_z(before, sweeps(before, y, regression(y[0], EQUATION._replace(drift_per_noise=2.0))), y) > LIMIT
@@ -130,6 +132,7 @@ def test_the_check_catches_a_wrong_prior(joint_draws, sweeps):
     [(noise, "component_mean", jnp.zeros_like), (scales, "drift_sd", lambda company, _: 0 * company + 0.2)],
     ids=["the skew is forgotten", "the scales ignore the drift"],
 )
+@pytest.mark.sampler
 def test_the_check_catches_a_planted_bug(joint_draws, monkeypatch, module, name, bug):
     before, y = joint_draws
     monkeypatch.setattr(module, name, bug)

@@ -128,6 +128,7 @@ def drift(program, power, groups=0, flat=False):
 @pytest.mark.parametrize(
     ("power", "groups", "flat"), [(1.3, 0, False), (1.7, 0, False), (1.3, 0, True), (3, 3, False), (0, 0, False)]
 )
+@pytest.mark.sampler
 def test_sweeps_keep_the_joint_law(power, groups, flat):
     largest, moved = drift(compiled_chains(family_of(power), groups, flat), power, groups, flat)
     assert largest < 4
@@ -135,6 +136,7 @@ def test_sweeps_keep_the_joint_law(power, groups, flat):
 
 
 @validate
+@pytest.mark.sampler
 def test_a_forgotten_jacobian_is_caught(monkeypatch):
     right = moves.stepped_shock
     monkeypatch.setattr(moves, "stepped_shock", lambda *inputs: (right(*inputs)[0], 0.0))
@@ -142,6 +144,7 @@ def test_a_forgotten_jacobian_is_caught(monkeypatch):
 
 
 @validate
+@pytest.mark.sampler
 def test_a_prior_on_the_wrong_coordinate_is_caught():
     assert drift(compiled_chains("compound", 0, True), 1.3, flat=False)[0] > 5
 
