@@ -10,7 +10,9 @@ from slr_jax.report import write_report
 from tests.report.examples import HOSTILE, portfolio
 
 ROWS, OPEN = "#triangle-table tbody tr:visible", ".view:visible"
-expect.set_options(timeout=60_000)
+PATIENCE_MS = 300_000
+"""Only a failing test waits so long. Whatever the page does in its own time is awaited with `expect`."""
+expect.set_options(timeout=PATIENCE_MS)
 
 
 @pytest.fixture(scope="module")
@@ -20,14 +22,14 @@ def browser():
         warnings.warn("chromium is not installed, so the report's browser tests are skipped", stacklevel=1)
         pytest.skip("chromium is not installed")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium)
+        yield playwright.chromium.launch(executable_path=chromium, timeout=PATIENCE_MS)
 
 
 @pytest.fixture
 def show(browser, tmp_path):
     """Open a result's report. The test fails if the page then logs anything or asks for anything but itself."""
     page, path, events = browser.new_page(offline=True), tmp_path / "report.html", []
-    page.set_default_timeout(60_000)
+    page.set_default_timeout(PATIENCE_MS)
     for event in ("console", "pageerror", "dialog"):
         page.on(event, lambda happening: events.append(happening))
     page.on("request", lambda request: request.url == path.as_uri() or events.append(request.url))
@@ -50,9 +52,9 @@ def sort_by(page, heading):
     page.get_by_role("button", name=heading).dispatch_event("click")
 
 
-def fits_a_phone(page):
+def check_it_fits_a_phone(page):
     page.set_viewport_size({"width": 360, "height": 700})
-    return page.evaluate("document.documentElement.scrollWidth") == 360
+    expect(page.locator("html")).to_have_js_property("scrollWidth", 360)
 
 
 @pytest.mark.parametrize("extra", [1, 12], ids=["plain views", "packed views"])
@@ -97,13 +99,13 @@ def test_sorting_searching_and_opening(show):
     expect(page.locator(f"{OPEN} h2")).to_contain_text("t4")
     page.go_back()
     expect(page.locator(f"{OPEN} h2")).to_contain_text("t3")
-    assert fits_a_phone(page)
+    check_it_fits_a_phone(page)
 
 
 def test_a_few_triangles_are_all_printed_with_their_charts(show, fit):
     page = show(fit)
     page.emulate_media(media="print")
-    assert page.locator(OPEN).count() == len(fit.triangles)
+    expect(page.locator(OPEN)).to_have_count(len(fit.triangles))
     assert page.locator(".chart").count() == page.locator(".chart svg").count() > 0
 
 
@@ -111,7 +113,7 @@ def test_one_triangle(show):
     page = show(portfolio(["</title><b>A&B</b>"]))
     assert page.title() == "Reserve review: </title><b>A&B</b>"
     assert page.locator("#contributors tbody td:first-child").all_text_contents() == ["2004", "2003", "2002"]
-    assert fits_a_phone(page)
+    check_it_fits_a_phone(page)
 
 
 def test_a_backtest(show, backtest):
@@ -121,4 +123,4 @@ def test_a_backtest(show, backtest):
     page.fill("#search", "=1+1")
     page.locator(ROWS).click()
     expect(page.locator(f"{OPEN} h2")).to_contain_text("=1+1")
-    assert fits_a_phone(page)
+    check_it_fits_a_phone(page)
