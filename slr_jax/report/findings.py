@@ -53,7 +53,7 @@ def findings(ranked: Sequence[Record], total: Record, payments: Sequence[Payment
         fitting_note,
     )
     if caution := tail_caution(payments):
-        yield Finding("warn", "The tail raises the loss ratio", f"{_sentence(caution)}.")
+        yield Finding("warn", "The tail raises the loss ratio", f"{caution}.")
     yield from concerning(
         lambda record: record["status"] == "ok" and fitting_note(record), "warn", "to check", "", fitting_note
     )
@@ -110,13 +110,8 @@ def descriptions(fit: Fit, ranked: Sequence[Record]) -> list[Finding]:
         for title, note in (("Reading", fit.triangles.inferences[index]), ("Model", by_model)):
             for clause in clauses(note):
                 positions[title, clause].append(index)
-    found = [Finding("info", title, f"{_sentence(clause)}.", own) for (title, clause), own in positions.items()]
+    found = [Finding("info", title, f"{clause}.", own) for (title, clause), own in positions.items()]
     return sorted(found, key=lambda finding: (finding.title != "Reading", -len(finding.positions)))
-
-
-def _sentence(clause: str) -> str:
-    """With a capital, unless it starts with a name such as paid-reported."""
-    return clause[0].upper() + clause[1:] if clause.split()[0].isalpha() else clause
 
 
 def _ibnr_note(record: Record) -> str:

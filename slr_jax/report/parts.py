@@ -83,12 +83,13 @@ def valuations(triangles: Triangles) -> str:
 
 
 def data_settings(triangles: Triangles) -> dict[str, Any]:
-    periods = triangles.periods
+    periods, bases = triangles.periods, "; ".join(dict.fromkeys(filter(None, triangles.bases)))
     return {
         "triangles": len(triangles),
         "valuation": valuations(triangles),
         "origins": f"{periods.origin_labels[0]} to {periods.origin_labels[-1]}",
         "developments": f"{periods.developments}, each of {counted(periods.development_months, 'month')}",
+        **({"amounts": bases} if bases else {}),
     }
 
 

@@ -60,6 +60,7 @@ def test_the_papers_least_shift_gets_a_margin_unless_one_cell_is_the_most_negati
     fit = slr.fit(rebuilt(np.maximum(SLIDES.incremental, least)), slr.LogNormal(preset="paper"), **SHORT)
     row = fit.summary().iloc[0]
     assert "margin=0.01 was used" in row.note
+    assert "margin" not in row.attention
     assert row["mean"] == pytest.approx(3_000, rel=0.15)
 
 

@@ -77,6 +77,7 @@ def test_fitted_moments_standardise_the_payments(line, line_fit):
 
 def test_auto_says_what_it_chose(line_fit):
     assert line_fit.summary().note[0].endswith("paid-reported on payments, case reserves, premium and 11 peers")
+    assert not line_fit.summary().attention.str.contains("paid-reported on").any()
     assert line_fit.tables["choice"].pool.unique().tolist() == ["line ppauto at 1997-12"]
     assert line_fit.posterior.noise.dims == ("chain", "draw", "triangle", "equation")
 

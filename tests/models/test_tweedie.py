@@ -10,9 +10,11 @@ from slr_jax.engine.run import Run
 from slr_jax.models.tweedie import tables
 from slr_jax.models.tweedie.lines import insurers_of, lines_of
 from slr_jax.models.tweedie.power import Estimate, profile
+from slr_jax.results.notes import without
 from slr_jax.triangles.container import from_cells
 from slr_jax.triangles.reshaping import combined, hold_out
 from slr_kernels.tweedie.density import log_density
+from tests.toy import triangle
 
 validate = pytest.mark.validate
 DRAWS = ("chain", "draw")
@@ -142,6 +144,15 @@ def test_shifted_zeros_hold_an_estimated_power_and_warn_of_a_stated_one():
         assert ["may be improper" in note for note in notes] == [warned] * 2
 
 
+@pytest.mark.parametrize(("power", "attention"), [(1.5, ""), (np.nan, "too few cells to estimate the power")])
+def test_an_estimated_power_and_a_lone_line_only_describe_the_fit(power, attention):
+    lone, model = triangle(4), slr.Tweedie()
+    facts = lines_of(lone), [Estimate(power, 1.2, 1.8)], np.array([1.5])
+    (note,), (description,) = model._notes(lone, *facts), model._descriptions(*facts)
+    assert "a lone line" in description and "no premium" in description
+    assert without(note, description).partition(",")[0] == attention
+
+
 def test_naic_triangles_group_by_company():
     triangles = slr.datasets.naic("all", [2712, 43])
     groups = [{triangles.companies[row] for row in rows} for rows in insurers_of(triangles, joint=True)]
@@ -179,6 +190,7 @@ def test_a_lone_line_with_negative_cells_is_shifted_and_says_so():
     result = slr.fit(triangles, slr.Tweedie(power=1.5), log_likelihood=True)
     assert result.status == ("ok",)
     assert "a lone line, so fitted without a shock; shifted for negative cells at" in result.summary().note.item()
+    assert result.summary().attention.item().startswith("shifted for negative cells at")
     assert result.posterior["shift"].min() > -np.nanmin(triangles.incremental)
     assert result.summary()["mean"].item() == pytest.approx(result.tables["moments"]["mean"].item(), rel=0.03)
 

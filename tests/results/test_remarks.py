@@ -76,11 +76,11 @@ def test_the_report_and_the_workbook_show_the_two_apart(tmp_path):
     assert words(remarked(""), tmp_path, "attention").startswith("Needs attention Nothing was flagged. Assumptions")
     attention, described = (words(remarked("odd"), tmp_path, section) for section in ("attention", "descriptions"))
     assert "odd" in attention and "rote" not in attention and "cumulative" not in attention
-    assert "Read as cumulative" in described and "By rote" in described and "odd" not in described
+    assert INFERRED in described and "by rote" in described and "odd" not in described
     book = workbook(remarked("odd"), tmp_path)
     assert sheet_rows(book, "Reserves")[0]["Needs attention"].value == "odd"
     listed = [(row["Kind"].value, row["Detail"].value) for row in sheet_rows(book, "Attention")]
-    assert listed[0] == ("Needs attention", "Its note: odd.") and ("Description", "Read as cumulative.") in listed
+    assert listed[0] == ("Needs attention", "Its note: odd.") and ("Description", f"{INFERRED}.") in listed
 
 
 @pytest.mark.parametrize(

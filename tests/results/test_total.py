@@ -98,6 +98,7 @@ def test_the_report_counts_each_amount_once(tmp_path):
 def test_the_report_of_gross_and_net_shows_each_and_no_total(tmp_path):
     fit = pair(bases=("gross", "net"))
     assert words(fit, tmp_path, "total").startswith(f"No total {UNLIKE}")
+    assert "amounts gross; net" in words(fit, tmp_path, "settings")
     assert f"Reserve {DRAWS[1].sum(axis=1).mean():.1f}" in words(fit, tmp_path, "triangle-2")
     rows = sheet_rows(openpyxl.load_workbook(write_report(fit, tmp_path / "report.xlsx")), "Reserves")
     assert [row["Mean"].value is None for row in rows] == [False, False, True]
