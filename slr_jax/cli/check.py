@@ -39,7 +39,7 @@ def _overview(triangles: "Triangles") -> "pd.DataFrame":
     import numpy as np
     import pandas as pd
 
-    from slr_jax.reading.oddities import about_cells
+    from slr_jax.reading.values.oddities import about_cells
     from slr_jax.triangles.container import noted, spans
     from slr_jax.triangles.periods import valuation_label
 

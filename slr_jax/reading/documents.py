@@ -5,14 +5,14 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from slr_jax.errors import InputError
-from slr_jax.reading.assembly import assemble
-from slr_jax.reading.cas_layout import in_plain_layout, is_cas_layout
-from slr_jax.reading.cells import Sheet
-from slr_jax.reading.headings import caption_measure, caption_subject, role_of, same_name, words
+from slr_jax.reading.formats.cells import Sheet
+from slr_jax.reading.layout.cas_layout import in_plain_layout, is_cas_layout
+from slr_jax.reading.layout.records import Records, joined, to_records
+from slr_jax.reading.layout.roles import missing_paid_error
+from slr_jax.reading.layout.tables import Table, find_tables, no_table_error
 from slr_jax.reading.options import Options, say
-from slr_jax.reading.records import Records, joined, to_records
-from slr_jax.reading.roles import missing_paid_error
-from slr_jax.reading.tables import Table, find_tables, no_table_error
+from slr_jax.reading.values.assembly import assemble
+from slr_jax.reading.words.headings import caption_measure, caption_subject, role_of, same_name, words
 from slr_jax.triangles.container import Triangles
 from slr_jax.triangles.periods import valuation_label
 from slr_jax.triangles.reshaping import cut_back

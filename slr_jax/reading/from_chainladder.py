@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from slr_jax.errors import InputError
-from slr_jax.reading.accumulation import infer_cumulative, last_known
-from slr_jax.reading.headings import role_of, same_name
-from slr_jax.reading.labels import named, tidied
+from slr_jax.reading.layout.roles import missing_paid_error, rivals_error
 from slr_jax.reading.options import Options, say
-from slr_jax.reading.roles import missing_paid_error, rivals_error
+from slr_jax.reading.values.accumulation import infer_cumulative, last_known
+from slr_jax.reading.values.labels import named, tidied
+from slr_jax.reading.words.headings import role_of, same_name
 from slr_jax.triangles.container import Amounts, Mask, Triangles, cropped, from_cells, up_to_last
 from slr_jax.triangles.limits import check_size
 from slr_jax.triangles.periods import Periods

@@ -14,14 +14,14 @@ import numpy as np
 import pandas as pd
 
 from slr_jax.errors import InputError
-from slr_jax.reading.cells import Sheet
-from slr_jax.reading.delimited import read_delimited
 from slr_jax.reading.documents import read_sheets
-from slr_jax.reading.frames import read_array, read_frame, read_parquet
+from slr_jax.reading.formats.cells import Sheet
+from slr_jax.reading.formats.delimited import read_delimited
+from slr_jax.reading.formats.frames import read_array, read_frame, read_parquet
 from slr_jax.reading.from_chainladder import read_chainladder
-from slr_jax.reading.labels import tidied
-from slr_jax.reading.oddities import with_oddities
 from slr_jax.reading.options import Options, say
+from slr_jax.reading.values.labels import tidied
+from slr_jax.reading.values.oddities import with_oddities
 from slr_jax.triangles.container import Triangles
 from slr_jax.triangles.periods import valuation_label
 from slr_jax.triangles.reshaping import combined, valued_at
@@ -154,7 +154,7 @@ def _standard_input() -> bytes:
 def _sheets(content: bytes, place: str, options: Options) -> list[Sheet]:
     """The content tells the format, since a pipe has no name and a name can mislead."""
     if content.startswith(WORKBOOK_MARKS):
-        from slr_jax.reading.workbooks import read_workbook
+        from slr_jax.reading.formats.workbooks import read_workbook
 
         return read_workbook(content, place, options)
     return [read_parquet(content, place) if content.startswith(b"PAR1") else read_delimited(content, place, options)]

@@ -158,7 +158,7 @@ def test_the_cells_that_check_prints(seed):
 
 @pytest.mark.parametrize("cumulative", [True, False])
 def test_real_triangles_are_told_cumulative_from_incremental(cumulative):
-    from slr_jax.reading.accumulation import looks
+    from slr_jax.reading.values.accumulation import looks
 
     panel = slr.datasets.naic("panel")
     verdicts = looks(panel.cumulative if cumulative else panel.incremental)

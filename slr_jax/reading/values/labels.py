@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from slr_jax.reading.cells import Column, Positions, quoted
+from slr_jax.reading.formats.cells import Column, Positions, quoted
 from slr_jax.reading.options import say
 from slr_jax.triangles.limits import check_size
 from slr_jax.triangles.tables import FORMULA_STARTS

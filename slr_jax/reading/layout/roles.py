@@ -8,11 +8,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from slr_jax.errors import InputError
-from slr_jax.reading import headings as vocabulary
-from slr_jax.reading.cells import TEXT, Column
-from slr_jax.reading.headings import KEY_ROLES, MEASURES, calendar_period, role_of, same_name, says_cumulative, words
+from slr_jax.reading.formats.cells import TEXT, Column
 from slr_jax.reading.options import Options, say
-from slr_jax.reading.times import without_clock
+from slr_jax.reading.values.times import without_clock
+from slr_jax.reading.words import headings as vocabulary
+from slr_jax.reading.words.headings import (
+    KEY_ROLES,
+    MEASURES,
+    calendar_period,
+    role_of,
+    same_name,
+    says_cumulative,
+    words,
+)
 
 Roles = dict[str | None, list[Column]]
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from slr_jax.errors import InputError
-from slr_jax.reading import headings as vocabulary
-from slr_jax.reading.cells import Column, Positions, Sheet, quoted
-from slr_jax.reading.headings import TIME_ROLES, calendar_period, development_positions, is_header, role_of
+from slr_jax.reading.formats.cells import Column, Positions, Sheet, quoted
 from slr_jax.reading.options import Options, say
-from slr_jax.reading.times import names_a_period, without_clock
+from slr_jax.reading.values.times import names_a_period, without_clock
+from slr_jax.reading.words import headings as vocabulary
+from slr_jax.reading.words.headings import TIME_ROLES, calendar_period, development_positions, is_header, role_of
 from slr_jax.triangles.container import Mask
 from slr_jax.triangles.limits import PREAMBLE_ROWS
 

@@ -3,8 +3,8 @@
 import re
 from dataclasses import replace
 
-from slr_jax.reading.cells import constant
-from slr_jax.reading.tables import Table
+from slr_jax.reading.formats.cells import constant
+from slr_jax.reading.layout.tables import Table
 
 SUFFIXES = {"b": "ppauto", "c": "comauto", "d": "wkcomp", "f2": "medmal", "h1": "othliab", "r1": "prodliab"}
 HEADINGS = {

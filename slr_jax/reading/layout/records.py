@@ -9,11 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from slr_jax.errors import InputError
-from slr_jax.reading import headings as vocabulary
-from slr_jax.reading.cells import TEXT, Column, Positions, constant, stacked
-from slr_jax.reading.headings import MEASURES, calendar_period, role_of, says_cumulative, words
-from slr_jax.reading.options import Options, say
-from slr_jax.reading.roles import (
+from slr_jax.reading.formats.cells import TEXT, Column, Positions, constant, stacked
+from slr_jax.reading.layout.roles import (
     Roles,
     missing_paid_error,
     rivals_error,
@@ -24,7 +21,10 @@ from slr_jax.reading.roles import (
     take_paid,
     take_period,
 )
-from slr_jax.reading.tables import Table
+from slr_jax.reading.layout.tables import Table
+from slr_jax.reading.options import Options, say
+from slr_jax.reading.words import headings as vocabulary
+from slr_jax.reading.words.headings import MEASURES, calendar_period, role_of, says_cumulative, words
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ from typing import Any
 from python_calamine import CalamineError, CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
 
 from slr_jax.errors import InputError
-from slr_jax.reading.cells import Sheet
-from slr_jax.reading.frames import object_text
+from slr_jax.reading.formats.cells import Sheet
+from slr_jax.reading.formats.frames import object_text
+from slr_jax.reading.formats.xlsx import failed_cells
 from slr_jax.reading.options import Options, say
-from slr_jax.reading.xlsx import failed_cells
 
 
 def read_workbook(content: bytes, place: str, options: Options) -> list[Sheet]:

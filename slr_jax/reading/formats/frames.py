@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from slr_jax.errors import InputError
-from slr_jax.reading.cells import TEXT, Sheet
+from slr_jax.reading.formats.cells import TEXT, Sheet
 from slr_jax.triangles.container import Mask
 from slr_jax.triangles.limits import check_size, check_table
 

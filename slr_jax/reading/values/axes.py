@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from slr_jax.errors import InputError
-from slr_jax.reading.ages import counted_ages, is_calendar
-from slr_jax.reading.cells import Column, Positions, quoted
+from slr_jax.reading.formats.cells import Column, Positions, quoted
+from slr_jax.reading.layout.records import Records
 from slr_jax.reading.options import Options, say
-from slr_jax.reading.records import Records
-from slr_jax.reading.times import Months, Times, read_times
+from slr_jax.reading.values.ages import counted_ages, is_calendar
+from slr_jax.reading.values.times import Months, Times, read_times
 from slr_jax.triangles.container import Mask
 from slr_jax.triangles.limits import MAX_PERIODS
 from slr_jax.triangles.periods import GRAIN_NAMES, Periods, period_labels, valuation_label

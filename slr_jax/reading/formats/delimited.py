@@ -12,10 +12,10 @@ import pyarrow as pa
 import pyarrow.csv as arrow_csv
 
 from slr_jax.errors import InputError
-from slr_jax.reading.cells import TEXT, Sheet
-from slr_jax.reading.decoding import decode
-from slr_jax.reading.headings import is_header
+from slr_jax.reading.formats.cells import TEXT, Sheet
+from slr_jax.reading.formats.decoding import decode
 from slr_jax.reading.options import Options, say
+from slr_jax.reading.words.headings import is_header
 from slr_jax.triangles.limits import PREAMBLE_ROWS, check_table
 
 SEPARATORS = "\t;|,"

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from slr_jax.errors import InputError
-from slr_jax.reading import accumulation
-from slr_jax.reading.axes import Placement
-from slr_jax.reading.headings import says_cumulative
+from slr_jax.reading.layout.records import Records
 from slr_jax.reading.options import Options, say
-from slr_jax.reading.records import Records
-from slr_jax.reading.rows import Rows, cells_of, read_rows, refuse_repeats
+from slr_jax.reading.values import accumulation
+from slr_jax.reading.values.axes import Placement
+from slr_jax.reading.values.rows import Rows, cells_of, read_rows, refuse_repeats
+from slr_jax.reading.words.headings import says_cumulative
 from slr_jax.triangles.container import Amounts, Triangles, cropped, from_cells, held_cells, noted, take
 from slr_jax.triangles.limits import check_size
 from slr_jax.triangles.periods import valuation_label

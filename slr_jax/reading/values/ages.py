@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from slr_jax.reading.cells import Column, quoted
-from slr_jax.reading.headings import calendar_period, development_number, stated_unit
+from slr_jax.reading.formats.cells import Column, quoted
+from slr_jax.reading.layout.records import Records
 from slr_jax.reading.options import Options, say
-from slr_jax.reading.records import Records
-from slr_jax.reading.times import Months, without_clock
+from slr_jax.reading.values.times import Months, without_clock
+from slr_jax.reading.words.headings import calendar_period, development_number, stated_unit
 from slr_jax.triangles.container import Mask
 from slr_jax.triangles.periods import GRAIN_NAMES
 

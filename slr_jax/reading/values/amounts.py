@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from slr_jax.reading.cells import TEXT, Column, quoted, stacked
+from slr_jax.reading.formats.cells import TEXT, Column, quoted, stacked
 from slr_jax.reading.options import Options, say
 from slr_jax.triangles.container import Amounts, Mask
 from slr_jax.triangles.limits import MAX_AMOUNT

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from slr_jax.errors import InputError
-from slr_jax.reading.amounts import read_amounts
-from slr_jax.reading.axes import Placement, place_rows
-from slr_jax.reading.cells import Positions
-from slr_jax.reading.headings import is_total
-from slr_jax.reading.labels import Labelling, label_rows
+from slr_jax.reading.formats.cells import Positions
+from slr_jax.reading.layout.records import Records
 from slr_jax.reading.options import Options, say
-from slr_jax.reading.records import Records
+from slr_jax.reading.values.amounts import read_amounts
+from slr_jax.reading.values.axes import Placement, place_rows
+from slr_jax.reading.values.labels import Labelling, label_rows
+from slr_jax.reading.words.headings import is_total
 from slr_jax.triangles.container import Amounts, Mask
 from slr_jax.triangles.limits import check_size
 

@@ -10,9 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from slr_jax.reading.cells import TEXT, Column, quoted
-from slr_jax.reading.headings import calendar_period
+from slr_jax.reading.formats.cells import TEXT, Column, quoted
 from slr_jax.reading.options import Options, say
+from slr_jax.reading.words.headings import calendar_period
 from slr_jax.triangles.spellings import DAY, Period, parse_period
 
 Months = NDArray[np.int64]

@@ -1,0 +1,1 @@
+"""Step 1: bytes and frames to sheets of text."""
