@@ -48,7 +48,8 @@ def _overview(triangles: "Triangles") -> "pd.DataFrame":
     has = {name: np.isfinite(values).reshape(len(triangles), -1).max(axis=1) for name, values in extras.items()}
     negatives = about_cells(triangles, triangles.incremental < 0, lambda cells: f"negative increment at {cells}", 1)
     nothing = np.where(np.nan_to_num(triangles.cumulative).any(axis=(1, 2)), "", "nothing was paid")
-    return pd.DataFrame(
+    sums = [f"the sum of {len(own.splitlines())} others" if own else "" for own in triangles.summands]
+    table = pd.DataFrame(
         {
             "triangle": triangles.labels,
             "origins": [f"{origins[first]} to {origins[end - 1]}" for first, end, _ in own],
@@ -56,10 +57,12 @@ def _overview(triangles: "Triangles") -> "pd.DataFrame":
             "grain": triangles.periods.grain,
             "valuation": [valuation_label(instant) for instant in triangles.valuation.tolist()],
             "paid to date": triangles.latest.sum(axis=1),
+            "basis": triangles.bases,
             "also has": [", ".join(name for name in has if has[name][at]) for at in range(len(triangles))],
-            "note": noted(triangles, negatives, nothing).notes,
+            "note": noted(triangles, negatives, nothing, sums).notes,
         }
-    ).drop(columns=[] if any(found.any() for found in has.values()) else ["also has"])
+    )
+    return table.drop(columns=[name for name in ("basis", "also has") if not table[name].str.len().any()])
 
 
 def _drawn(triangle: "Triangles") -> str:

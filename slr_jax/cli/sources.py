@@ -19,6 +19,16 @@ def _by_role(_context: click.Context, _option: click.Parameter, pairs: tuple[str
     return columns
 
 
+def _by_column(_context: click.Context, _option: click.Parameter, pairs: tuple[str, ...]) -> dict[str, list[str]]:
+    values: dict[str, list[str]] = {}
+    for pair in pairs:
+        name, equals, value = pair.partition("=")
+        if not (name and equals):
+            raise click.BadParameter(f"{pair!r}: write COLUMN=VALUE, as in type=Payment.")
+        values.setdefault(name, []).append(value)
+    return values
+
+
 # Each is named after the argument of `slr.read` that it sets.
 READING_OPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
     "cumulative": ("--cumulative/--incremental", {"default": None, "help": "What the files hold."}),
@@ -33,11 +43,22 @@ READING_OPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
             "multiple": True,
             "callback": _by_role,
             "help": "Name the column for origin, development, valuation, payment (its date), paid, reported, case, "
-            "premium, line or company.",
+            "ibnr, premium, line or company.",
         },
     ),
     "keys": ("--key", {"metavar": "NAME", "multiple": True, "help": "A column that tells the triangles apart."}),
     "sheets": ("--sheet", {"metavar": "NAME", "multiple": True, "help": "Read this sheet of a workbook."}),
+    "ranges": ("--range", {"metavar": "CELLS", "multiple": True, "help": "Read these cells: B2:G7 or Motor!B2:G7."}),
+    "where": (
+        "--where",
+        {
+            "metavar": "COLUMN=VALUE",
+            "multiple": True,
+            "callback": _by_column,
+            "help": "Keep the rows with this value, or with any of several: type=Payment,Recovery.",
+        },
+    ),
+    "year_end": ("--year-end", {"metavar": "MONTH", "help": "The last month of a fiscal year: 6 or June."}),
     "aggregate": ("--aggregate", {"type": click.Choice(["sum"]), "help": "Add the rows that fall in one cell."}),
     "development_unit": (
         "--development-unit",

@@ -20,9 +20,10 @@ from slr_jax.modelling.registry import DEFAULT_MODEL, build_model
 from slr_jax.results import reserves
 from slr_jax.results.fit import Fit
 from slr_jax.results.forecast import Convergence, Forecast
-from slr_jax.results.notes import joined
+from slr_jax.results.notes import joined, without
 from slr_jax.results.remarks import FITTED
 from slr_jax.triangles.container import Triangles, cropped, spans, take, without_outcomes
+from slr_jax.triangles.cycles import off_cycle_notes
 
 RECORDED_VERSIONS = ("slr-jax", "jax", "blackjax", "numpyro", "numpy")
 _version = cache(version)
@@ -85,10 +86,15 @@ def fit_with(triangles: Triangles, model: Model, run: Run) -> Fit:
     batches = _batches(known, np.flatnonzero(paying & (refusals == "")), model.pooled)
     forecast = merged(known, [Part(batch, model.forecast(batch, run)) for batch in batches], run.chains, run.draws)
     verdicts = [_verdict(known, forecast, index, paying[index], refusals[index]) for index in range(len(known))]
+    # A model sees only the gaps that a diagonal off the cycle leaves, and would blame those.
+    cycles = off_cycle_notes(known)
+    verdicts = [
+        (own, (own == "unsupported" and cycle) or cause) for (own, cause), cycle in zip(verdicts, cycles, strict=True)
+    ]
     status = tuple(own for own, _ in verdicts)
     _blank_unsupported(forecast, np.array(status) == "unsupported")
     notes = tuple(
-        joined(cause, "" if own == "unsupported" else altered, read)
+        joined(cause, "" if own == "unsupported" else altered, without(read, cause))
         for (own, cause), altered, read in zip(verdicts, forecast.notes, triangles.notes, strict=True)
     )
     causes = tuple(cause if own == "unsupported" else "" for own, cause in verdicts)

@@ -2,59 +2,68 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+
+import numpy as np
 
 from slr_jax.errors import InputError
 from slr_jax.reading.formats.cells import Sheet
 from slr_jax.reading.layout.cas_layout import in_plain_layout, is_cas_layout
-from slr_jax.reading.layout.records import Records, joined, to_records
+from slr_jax.reading.layout.filters import check_filters, wanted_rows
+from slr_jax.reading.layout.meaning import to_records
+from slr_jax.reading.layout.parts import Part, parts_of
+from slr_jax.reading.layout.records import Records, joined
 from slr_jax.reading.layout.roles import missing_paid_error
-from slr_jax.reading.layout.tables import Table, find_tables, no_table_error
-from slr_jax.reading.options import Options, say
+from slr_jax.reading.layout.table import Table
+from slr_jax.reading.layout.tables import find_tables, no_table_error
+from slr_jax.reading.layout.workings import holds_factors
+from slr_jax.reading.options import Options
+from slr_jax.reading.remarks import Remarks, say
 from slr_jax.reading.values.assembly import assemble
-from slr_jax.reading.words.headings import caption_measure, caption_subject, role_of, same_name, words
-from slr_jax.triangles.container import Triangles
+from slr_jax.reading.words.bases import basis_of, conflict
+from slr_jax.reading.words.captions import caption_measure
+from slr_jax.reading.words.headings import MEASURES, role_of, same_name, words
+from slr_jax.triangles.container import Triangles, with_inferences
 from slr_jax.triangles.periods import valuation_label
 from slr_jax.triangles.reshaping import cut_back
 
-
-class _Part(NamedTuple):
-    subject: str
-    caption: str
-    records: Records
+CHOOSE = "Choose one with --sheet or --range"
 
 
 def read_sheets(sheets: Sequence[Sheet], label: str, options: Options) -> list[Triangles]:
     tables = _tables(sheets, options)
     _check_names(tables, options)
+    if options.where:
+        check_filters(tables, options)
+        tables = [table for table in tables if wanted_rows(table, options).any()]
     if len(tables) == 1:
         return [_lone_table(tables[0], label, options)]
-    parts = [part for table in tables if (part := _part(table, tables, options))]
-    paid = [part for part in parts if "paid" in part.records.amounts]
+    remarks = Remarks(sheets[0].place)
+    parts = parts_of(tables, remarks, options)
+    paid = [part for part in parts if part.measure == "paid"]
     paid = [part for part in paid if same_name(part.caption, options.columns.get("paid", "?"))] or paid
     if not paid:
-        raise InputError(
-            f"{sheets[0].place}: no table holds paid amounts. Choose one with --sheet or --column paid=NAME."
-        )
-    groups: dict[str, list[_Part]] = {}
-    for part in paid:
-        if (first := groups.setdefault(words(part.subject), [part])[0]) is not part:
-            raise InputError(
-                f"{part.records.place}: {first.caption or 'one table'} and {part.caption or 'another'} both hold paid "
-                "amounts of the same name. Choose one with --sheet, or give each a title of its own."
-            )
+        raise InputError(f"{remarks.place}: no table holds paid amounts. {CHOOSE}, or pass --column paid=NAME.")
+    paid = _without_restatements(paid, options)
+    groups = {words(part.subject): [_paid_records(part.table, label, options)] for part in paid}
     for part in parts:
-        if "paid" not in part.records.amounts:
+        if part.measure != "paid":
             group = groups.get(words(paid[0].subject if len(paid) == 1 and not part.subject else part.subject))
-            if group and _matches(part.records, group[0].records):
-                group.append(part)
-            else:
-                say(part.records.place, f"left out {part.caption}, which matches no table of paid amounts.")
-    return [_group(group, label, len(groups) > 1, options) for group in groups.values()]
+            _join(part, group, remarks, options)
+    batches = []
+    for part, group in zip(paid, groups.values(), strict=True):
+        triangles = remarks.attached_to(assemble(joined(group), label, options))
+        if len(paid) > 1 and part.subject:
+            labels = tuple(f"{part.subject}/{own}" if own != label else part.subject for own in triangles.labels)
+            triangles = replace(triangles, labels=labels)
+        batches.append(triangles)
+    return batches
 
 
 def _tables(sheets: Sequence[Sheet], options: Options) -> list[Table]:
     found = [list(find_tables(sheet, options)) for sheet in sheets]
+    if any(not table.bare for tables in found for table in tables):
+        # Beside tables with headers, loose numbers are someone's workings unless their name says otherwise.
+        found = [[own for own in tables if not own.bare or options.sheets or options.ranges] for tables in found]
     missing = [sheet for sheet, tables in zip(sheets, found, strict=True) if not tables]
     if missing and (options.sheets or not any(found)):
         raise no_table_error(max(missing, key=len), options)
@@ -66,66 +75,107 @@ def _tables(sheets: Sequence[Sheet], options: Options) -> list[Table]:
 def _check_names(tables: Sequence[Table], options: Options) -> None:
     """A name that was given outright must be a heading; a measure may instead name a sheet or some rows."""
     headings = list(dict.fromkeys(column.heading for table in tables for column in table.columns if column.heading))
-    for role, name in [*options.columns.items(), *[("key", key) for key in options.keys]]:
+    for role, name in [*options.columns.items(), *[("key", key) for key in (*options.keys, *options.where)]]:
         if any(same_name(heading, name) for heading in headings):
             continue
         elsewhere = (
             same_name(table.sheet.name, name) or name in table.title or any(c.first(name) >= 0 for c in table.columns)
             for table in tables
         )
-        if role not in ("paid", "reported", "case", "premium") or not any(elsewhere):
+        if role not in MEASURES or not any(elsewhere):
             raise InputError(f"{tables[0].place} has no column {name!r}. Its columns are {', '.join(headings[:30])}.")
 
 
 def _lone_table(table: Table, label: str, options: Options) -> Triangles:
     cas = is_cas_layout(table)
     if cas:
-        table = in_plain_layout(table, [*options.columns.values(), *options.keys])
-    records = to_records(table, "paid", options)
-    if "paid" not in records.amounts:
-        raise missing_paid_error(table.place, [column.heading for column in table.columns])
-    measures = (caption_measure(caption, options) for caption in (*table.title, table.sheet.name, label))
-    unnamed = table.developments or role_of(records.amounts["paid"].heading, options) != "paid"
-    if unnamed and "reported" not in records.amounts and next(filter(None, measures), "") in ("reported", "case"):
-        say(table.place, "read as paid amounts, although its name says otherwise.")
-    triangles = assemble(records, label, options)
+        table = in_plain_layout(table, [*options.columns.values(), *options.keys, *options.where])
+    if options.cumulative is None and holds_factors(table):
+        raise InputError(
+            f"{table.place}: the figures look like development factors, not amounts. Choose the amounts with --sheet "
+            "or --range; if these are amounts, pass --cumulative or --incremental."
+        )
+    triangles = assemble(_paid_records(table, label, options), label, options)
     newest_closes = triangles.periods.origin_starts[-1] + 12
     if cas and options.valuation is None and triangles.valuation.max() > newest_closes:
         say(table.place, f"a CAS file, valued at {valuation_label(newest_closes)}. Later cells are kept as outcomes.")
-        return cut_back(triangles, newest_closes)
+        remark = f"a CAS file, valued at {valuation_label(newest_closes)}"
+        return with_inferences(cut_back(triangles, newest_closes), [remark] * len(triangles))
     return triangles
 
 
-def _part(table: Table, tables: Sequence[Table], options: Options) -> _Part | None:
-    """A table among several goes by its sheet's name, and by its title if it shares the sheet."""
-    neighbours = sum(other.sheet is table.sheet for other in tables)
-    captions = [table.sheet.name] if neighbours < len(tables) else []
-    if neighbours > 1:
-        titles = [line for line in table.title if not words(line).startswith(("development", "age ", "lag "))]
-        captions += titles[-1:]
-    caption = " ".join(captions)
-    measure = next(filter(None, (caption_measure(text, options) for text in reversed(captions))), None)
-    if measure == "other":
-        say(
-            table.place,
-            f"left out {caption}, which does not hold amounts. To read it, pass --column 'paid={captions[-1]}'.",
+def _paid_records(table: Table, label: str, options: Options) -> Records:
+    records = to_records(table, "paid", options)
+    if "paid" not in records.amounts:
+        raise missing_paid_error(table.place, [column.heading for column in table.columns])
+    heading = records.amounts["paid"].heading
+    captions = [*reversed(table.title), table.sheet.name]
+    if table.developments or role_of(heading, options) != "paid":
+        captions = [heading, *captions] if not table.developments else captions
+        said = [(text, own) for text in (*captions, label) if (own := caption_measure(text, options))]
+        said = [(text, own) for text, own in said if (text, own) != (label, "other")]
+        plain = records.amounts.keys() & {"reported", "case"} or records.shares
+        if said and not plain and all(own != "paid" for text, own in said if text != label or len(said) == 1):
+            records.remarks.doubt(f"read as paid amounts, although it is called {said[0][0]!r}")
+    return replace(records, bases=records.bases | {"paid": basis_of(label) | records.bases["paid"]})
+
+
+def _without_restatements(paid: list[Part], options: Options) -> list[Part]:
+    """Working papers show one triangle again as increments, or completed. Two others of one name are refused."""
+    kept: dict[str, Part] = {}
+    for part in paid:
+        first = kept.get(words(part.subject))
+        earlier = (
+            [first] if first else [own for own in kept.values() if own.table.sheet.place == part.table.sheet.place]
         )
-        return None
-    measure = measure or caption_measure(" ".join(table.title), options)
-    records = to_records(table, measure if measure and measure != "other" else "paid", options)
-    return _Part("/".join(filter(None, map(caption_subject, captions))), caption, records)
+        if any(_restates(part, own, options, alike=own is first) for own in earlier):
+            say(part.table.place, f"left out the table at row {part.table.header_row}, which repeats an earlier one.")
+        elif first:
+            raise InputError(
+                f"{part.table.place}: {first.caption or 'one table'} and {part.caption or 'another'}, side by side or "
+                f"apart, both hold paid amounts of the same name. {CHOOSE}, or give each a title of its own."
+            )
+        else:
+            kept[words(part.subject)] = part
+    return list(kept.values())
 
 
-def _matches(other: Records, paid: Records) -> bool:
-    same_keys = [words(key.heading) for _, key in other.keys] == [words(key.heading) for _, key in paid.keys]
-    return same_keys and {*other.development.distinct[0]} <= {"", *paid.development.distinct[0]}
+def _restates(part: Part, other: Part, options: Options, *, alike: bool) -> bool:
+    """Whether it has the other's cells as increments or as cumulatives, or with more. Or as they are, if `alike`."""
+    if not (part.table.developments and other.table.developments):
+        return False
+    own, theirs = part.table.sizes, other.table.sizes
+    known = theirs > 0
+    if own.shape != theirs.shape or known.sum() < 3:
+        return False
+
+    def agrees(cells: np.ndarray) -> bool:
+        return bool(np.allclose(np.nan_to_num(cells)[known], theirs[known], rtol=1e-3, atol=1e-3 * theirs[known].max()))
+
+    said = [to_records(each.table, "paid", options).cumulative["paid"] for each in (part, other)] if agrees(own) else []
+    if said:
+        return set(said) != {True, False} and (alike or (own > 0).sum() > known.sum())
+    steps = np.abs(np.diff(np.nan_to_num(theirs), prepend=0))
+    return agrees(np.abs(np.diff(np.nan_to_num(own), prepend=0))) or bool(
+        np.allclose(np.nan_to_num(own)[known], steps[known], atol=1e-3 * theirs[known].max())
+    )
 
 
-def _group(group: Sequence[_Part], label: str, several: bool, options: Options) -> Triangles:
-    subject, _, records = group[0]
-    for part in group[1:]:
-        say(part.records.place, f"read as the {' and '.join(part.records.amounts)} of {group[0].caption or label}.")
-    triangles = assemble(joined([part.records for part in group]), label, options)
-    if not (several and subject):
-        return triangles
-    return replace(triangles, labels=tuple(f"{subject}/{own}" if records.keys else subject for own in triangles.labels))
+def _join(part: Part, group: list[Records] | None, remarks: Remarks, options: Options) -> None:
+    """Add a table of reported losses or premium to its paid amounts, if it has the same keys, periods and basis."""
+    name = part.caption or f"the table at row {part.table.header_row}"
+    if not group:
+        remarks.infer(f"left out {name}, which matches no table of paid amounts")
+        return
+    paid = group[0]
+    own = to_records(part.table, part.measure, options, paid.bases["paid"])
+    same_keys = [words(key.heading) for _, key in own.keys] == [words(key.heading) for _, key in paid.keys]
+    differs = next(filter(None, (conflict(basis, paid.bases["paid"], "unit") for basis in own.bases.values())), "")
+    if differs and part.measure not in options.columns:
+        paid.remarks.doubt(f"{name} is left out, as it is {differs}")
+    elif not (same_keys and {*own.development.distinct[0]} <= {"", *paid.development.distinct[0]}):
+        paid.remarks.doubt(f"left out {name}, whose keys or developments are not those of the paid amounts")
+    else:
+        measures = " and ".join(measure for measure in own.amounts if measure in MEASURES)
+        say(own.place, f"read as the {measures} of the paid amounts in {paid.place}.")
+        group.append(own)

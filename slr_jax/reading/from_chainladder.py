@@ -5,10 +5,18 @@ from typing import Any
 import numpy as np
 
 from slr_jax.errors import InputError
-from slr_jax.reading.layout.roles import missing_paid_error, rivals_error
-from slr_jax.reading.options import Options, say
+from slr_jax.reading.layout.roles import (
+    could_be_reported,
+    missing_paid_error,
+    on_one_basis,
+    rivals_error,
+    several_could_be,
+)
+from slr_jax.reading.options import Options
+from slr_jax.reading.remarks import Remarks, say
 from slr_jax.reading.values.accumulation import infer_cumulative, last_known
-from slr_jax.reading.values.labels import named, tidied
+from slr_jax.reading.values.labels import key_bases, named, tidied
+from slr_jax.reading.words.bases import basis_of
 from slr_jax.reading.words.headings import role_of, same_name
 from slr_jax.triangles.container import Amounts, Mask, Triangles, cropped, from_cells, up_to_last
 from slr_jax.triangles.limits import check_size
@@ -22,58 +30,68 @@ def read_chainladder(triangle: Any, label: str, options: Options) -> Triangles:
     if triangle.is_pattern or triangle.is_ultimate:
         raise InputError(f"This {PLACE} holds factors or ultimates. Give the triangle that they were fitted to.")
     check_size(PLACE, triangle.shape[0], *triangle.shape[2:])
-    names = _columns([str(name) for name in triangle.columns], options)
+    remarks, headings = Remarks(PLACE), [str(name) for name in triangle.columns]
     by_age = triangle.val_to_dev() if triangle.is_val_tri else triangle
     values = np.asarray(by_age.set_backend("numpy").values, dtype=float)
     if np.isinf(values).any():
         raise InputError(f"This {PLACE} holds an infinite amount. Correct it.")
     periods, values = _on_grid(by_age, values)
+    names = _columns(headings, values, remarks, options)
     cells = {measure: values[:, position] for measure, position in names.items()}
     valuation = 12 * triangle.valuation_date.year + triangle.valuation_date.month
     stated = triangle.is_cumulative if options.cumulative is None else options.cumulative
-    cumulative = infer_cumulative(cells["paid"], PLACE, stated=stated)
+    cumulative = infer_cumulative(cells["paid"], remarks, stated=stated)
     present = (~np.isnan(values)).max(axis=(1, 3))
     present |= ~present.any(axis=1, keepdims=True) & present.any(axis=0)
     past = present[:, :, None] & (periods.cell_ends <= valuation)
     paid = _with_zeros(cells["paid"], past, periods, cumulative)
     if (np.isnan(cells["paid"]) & (paid == 0)).any():
-        say(PLACE, "chainladder stores a zero as an empty cell, so empty cells before the valuation are read as zero.")
+        remarks.infer(
+            "chainladder stores a zero as an empty cell, so empty cells before the valuation are read as zero"
+        )
     reported = None
     if "reported" in cells and not np.isnan(cells["reported"]).all():
         reported = _with_zeros(cells["reported"], past, periods, cumulative) - np.nan_to_num(cells.get("bulk", 0))
         reported = reported if cumulative else reported.cumsum(axis=2)
-    labels, texts = _labels(triangle, label, options)
+    elif "case" in cells and not np.isnan(cells["case"]).all() and cumulative:
+        reported = paid + np.nan_to_num(cells["case"])
+    keys = _keys(triangle, options)
+    labels, texts = named([(role, own) for role, _, own in keys], label)
+    bases = [basis_of(headings[names["paid"]]) | own for own in key_bases(keys, len(labels))]
+    texts["bases"] = [", ".join(basis.values()) for basis in bases]
     premium = last_known(cells["premium"]) if "premium" in cells else None
-    return cropped(
-        from_cells(
-            labels,
-            periods,
-            paid,
-            cumulative=cumulative,
-            valuation=valuation,
-            reported=reported,
-            premium=premium,
-            **texts,
-        )
+    triangles = from_cells(
+        labels, periods, paid, cumulative=cumulative, valuation=valuation, reported=reported, premium=premium, **texts
     )
+    return remarks.attached_to(cropped(triangles))
 
 
-def _columns(names: list[str], options: Options) -> dict[str, int]:
+def _columns(names: list[str], values: Amounts, remarks: Remarks, options: Options) -> dict[str, int]:
     """The position of each measure. One other than paid is taken only if a single column can be it."""
     for name in options.columns.values():
         if not any(same_name(own, name) for own in names):
             raise InputError(f"This {PLACE} has no column {name!r}. Its columns are {', '.join(names)}.")
-    roles = [role_of(name, options) for name in names]
-    found = {
-        role: [at for at, own in enumerate(roles) if own == role] for role in ("paid", "reported", "bulk", "premium")
-    }
-    found["paid"] = found["paid"] or [at for at, own in enumerate(roles) if own == "amount"]
-    found["premium"] = [at for at in found["premium"] if "net" in names[at].casefold()] or found["premium"]
-    if not found["paid"]:
-        raise missing_paid_error(PLACE, names)
-    if len(found["paid"]) > 1:
-        raise rivals_error(PLACE, "paid", [names[at] for at in found["paid"]])
-    return {role: positions[0] for role, positions in found.items() if len(positions) == 1}
+
+    def with_role(role: str) -> list[str]:
+        return [name for name in names if role_of(name, options) == role]
+
+    paid = with_role("paid") or with_role("amount")
+    if len(paid) != 1:
+        raise rivals_error(PLACE, "paid", paid) if paid else missing_paid_error(PLACE, names)
+    found = {"paid": names.index(paid[0])}
+    for measure in ("reported", "case", "bulk", "premium"):
+        own = [
+            names.index(name) for name in on_one_basis(with_role(measure), measure, basis_of(paid[0]), remarks, options)
+        ]
+        if len(own) > 1 and measure == "reported":
+            own = [at for at in own if could_be_reported(values[:, at], values[:, found["paid"]])] or own
+        if len(own) > 1:
+            remarks.doubt(several_could_be(measure, [names[at] for at in own]))
+        elif own:
+            found[measure] = own[0]
+    if unused := [name for at, name in enumerate(names) if at not in found.values()]:
+        say(PLACE, f"not used: {', '.join(unused)}.")
+    return found
 
 
 def _on_grid(triangle: Any, values: Amounts) -> tuple[Periods, Amounts]:
@@ -103,10 +121,11 @@ def _with_zeros(cells: Amounts, past: Mask, periods: Periods, cumulative: bool) 
     return np.where(empty, 0.0, cells)
 
 
-def _labels(triangle: Any, default: str, options: Options) -> tuple[list[str], dict[str, list[str]]]:
+def _keys(triangle: Any, options: Options) -> list[tuple[str, str, list[str]]]:
+    """Each key's role, heading and value for each triangle."""
     keys = []
     if list(triangle.key_labels) != ["Total"]:
         for heading, values in triangle.index.items():
             role = role_of(str(heading), options) or "key"
-            keys.append(("company" if role == "name" else role, [tidied(str(value)) for value in values]))
-    return named(keys, default)
+            keys.append(("company" if role == "name" else role, str(heading), [tidied(str(own)) for own in values]))
+    return keys

@@ -1,7 +1,6 @@
-"""What the user has said about the sources, and how the reader says what it inferred."""
+"""What the user has said about the sources."""
 
 import codecs
-import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -15,6 +14,7 @@ COLUMN_ROLES = (
     "paid",
     "reported",
     "case",
+    "ibnr",
     "premium",
     "line",
     "company",
@@ -36,6 +36,10 @@ class Options:
     decimal: str | None = None
     day_first: bool | None = None
     encoding: str | None = None
+    where: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    ranges: tuple[str, ...] = ()
+    year_start: int | None = None
+    """The months from January to the start of a fiscal year."""
 
     def __post_init__(self) -> None:
         for role in self.columns:
@@ -56,7 +60,3 @@ class Options:
             codecs.lookup(self.encoding or "utf-8")
         except LookupError:
             raise InputError(f"Unknown encoding {self.encoding!r}. Try utf-8, utf-16 or cp1252.") from None
-
-
-def say(place: str, inference: str) -> None:
-    logging.getLogger("slr_jax").warning("%s: %s", place, inference)

@@ -18,14 +18,18 @@ from slr_jax.reading.documents import read_sheets
 from slr_jax.reading.formats.cells import Sheet
 from slr_jax.reading.formats.delimited import read_delimited
 from slr_jax.reading.formats.frames import read_array, read_frame, read_parquet
+from slr_jax.reading.formats.ranges import parse_range, within
 from slr_jax.reading.from_chainladder import read_chainladder
-from slr_jax.reading.options import Options, say
+from slr_jax.reading.options import Options
+from slr_jax.reading.remarks import say
 from slr_jax.reading.values.labels import tidied
-from slr_jax.reading.values.oddities import with_oddities
-from slr_jax.triangles.container import Triangles
+from slr_jax.reading.values.oddities import with_oddities, with_open_origin
+from slr_jax.reading.values.sums import with_sums_marked
+from slr_jax.triangles.container import Triangles, with_inferences
+from slr_jax.triangles.cycles import diagonal_spacing
 from slr_jax.triangles.periods import valuation_label
 from slr_jax.triangles.reshaping import combined, valued_at
-from slr_jax.triangles.spellings import parse_grain, parse_valuation
+from slr_jax.triangles.spellings import parse_grain, parse_valuation, parse_year_end
 from slr_jax.triangles.summing import coarsened
 
 UNNAMED = "triangle"
@@ -56,12 +60,15 @@ def read(
     decimal: str | None = None,
     day_first: bool | None = None,
     encoding: str | None = None,
+    where: Mapping[str, object] | None = None,
+    ranges: str | Sequence[str] = (),
+    year_end: int | str | None = None,
 ) -> Triangles:
     """Triangles from a source, or from a list of sources.
 
     A source is a path (CSV, TSV, a workbook or Parquet), "-" for standard input, an open file, a `naic:` name, a
-    DataFrame, a NumPy array or a `chainladder.Triangle`. What is inferred is logged to the "slr_jax" logger, and what
-    could be read two ways raises `InputError`.
+    DataFrame, a NumPy array or a `chainladder.Triangle`. An argument beats the file's own words, which beat
+    inference. What is inferred is logged to the "slr_jax" logger, and what could be read two ways raises `InputError`.
 
     Args:
         cumulative: Whether the amounts are cumulative.
@@ -70,7 +77,7 @@ def read(
         select: Keep the triangles with these labels, in which `*` and `?` are wildcards.
         total: Add the triangles together.
         columns: Headings by role, as in `{"origin": "UWY", "paid": "Net paid"}`. The roles are origin, development,
-            valuation, payment (its date), paid, reported, case, premium, line and company.
+            valuation, payment (its date), paid, reported, case, ibnr, premium, line and company.
         keys: The columns that tell the triangles apart.
         sheets: The sheets of a workbook to read.
         aggregate: "sum" adds the rows that fall in one cell.
@@ -78,6 +85,9 @@ def read(
         decimal: The decimal mark, "." or ",".
         day_first: Whether 01/02/2020 is the first of February.
         encoding: Of a text file, such as "cp1251".
+        where: Keep the rows with these values, as in `{"type": ["Payment", "Recovery"]}`; `*` matches anything.
+        ranges: The cells to read, such as "B2:G7" or "Motor!B2:G7".
+        year_end: The last month of a fiscal year, such as 6 or "June".
     """
     options = Options(
         cumulative=cumulative,
@@ -91,12 +101,17 @@ def read(
         decimal=decimal,
         day_first=day_first,
         encoding=encoding,
+        where={str(name): _several(values) or ("",) for name, values in (where or {}).items()},
+        ranges=_several(ranges),
+        year_start=None if year_end is None else parse_year_end(year_end) % 12,
     )
     sources = list(source) if isinstance(source, list | tuple) else [source]
     if not sources:
         raise InputError("There is nothing to read. Give at least one source.")
     batches = [batch for number, one in enumerate(sources, 1) for batch in _load(one, number, options)]
     triangles = combined([_shaped(batch, options) for batch in _told_apart(batches)])
+    if not all(batch.already_read for batch in batches):
+        triangles = with_sums_marked(triangles)
     if patterns := _several(select):
         triangles = triangles.select(_matching(triangles.labels, patterns))
     if total:
@@ -107,13 +122,14 @@ def read(
 
 def _load(source: Any, number: int, options: Options) -> list[_Batch]:
     unnamed = (f"source{number}", UNNAMED)
+    _check_options_apply(source, options)
     if isinstance(source, Triangles):
         return [_Batch(source, unnamed, already_read=True)]
-    if isinstance(source, str) and source.startswith("naic:"):
+    if _is_naic(source):
         from slr_jax.datasets.schedule_p import naic_source
 
         return [_Batch(naic_source(source), (), already_read=True)]
-    if type(source).__module__.startswith("chainladder") and hasattr(source, "key_labels"):
+    if _is_chainladder(source):
         return [_Batch(read_chainladder(source, UNNAMED, options), unnamed)]
     path: tuple[str, ...] = unnamed
     if isinstance(source, pd.DataFrame | pd.Series):
@@ -138,6 +154,29 @@ def _load(source: Any, number: int, options: Options) -> list[_Batch]:
     return [_Batch(triangles, (*path[:-1], label)) for triangles in read_sheets(sheets, label, options)]
 
 
+def _is_naic(source: object) -> bool:
+    return isinstance(source, str) and source.startswith("naic:")
+
+
+def _is_chainladder(source: object) -> bool:
+    return type(source).__module__.startswith("chainladder") and hasattr(source, "key_labels")
+
+
+def _check_options_apply(source: object, options: Options) -> None:
+    """No option is dropped without a word."""
+    ready = isinstance(source, Triangles) or _is_naic(source)
+    name = source if isinstance(source, str) else f"A {type(source).__name__}"
+    if options.where and (ready or _is_chainladder(source)):
+        raise InputError(f"{name} has no rows for --where to filter. Choose triangles with --select.")
+    if options.ranges and (
+        ready or _is_chainladder(source) or isinstance(source, pd.DataFrame | pd.Series | np.ndarray)
+    ):
+        raise InputError(f"{name} has no sheet for --range to cut. Leave it out.")
+    given = {"--cumulative or --incremental": options.cumulative is not None, "--column": options.columns}
+    if ready and (idle := [flag for flag, value in (given | {"--key": options.keys}).items() if value]):
+        say(name, f"{idle[0]} does not apply to triangles that are already read.")
+
+
 def _content(file: Path, place: str) -> bytes:
     try:
         return file.read_bytes()
@@ -153,11 +192,18 @@ def _standard_input() -> bytes:
 
 def _sheets(content: bytes, place: str, options: Options) -> list[Sheet]:
     """The content tells the format, since a pipe has no name and a name can mislead."""
+    ranges = [parse_range(text) for text in options.ranges]
     if content.startswith(WORKBOOK_MARKS):
         from slr_jax.reading.formats.workbooks import read_workbook
 
-        return read_workbook(content, place, options)
-    return [read_parquet(content, place) if content.startswith(b"PAR1") else read_delimited(content, place, options)]
+        sheets = read_workbook(content, place, options)
+    else:
+        if options.sheets:
+            say(place, "--sheet does not apply, as this is not a workbook.")
+        sheets = [
+            read_parquet(content, place) if content.startswith(b"PAR1") else read_delimited(content, place, options)
+        ]
+    return within(sheets, ranges) if ranges else sheets
 
 
 def _told_apart(batches: list[_Batch]) -> list[_Batch]:
@@ -179,11 +225,28 @@ def _shaped(batch: _Batch, options: Options) -> Triangles:
     triangles = batch.triangles
     if options.valuation is not None:
         triangles = valued_at(triangles, options.valuation)
+        if not batch.already_read and (spacing := diagonal_spacing(triangles)) > triangles.periods.development_months:
+            # The finer grid served only diagonals that are now cut off, so it ends nothing early.
+            triangles = replace(coarsened(triangles, triangles.periods.origin_months, spacing), notes=triangles.notes)
         if (valued := int(triangles.valuation.max())) < options.valuation:
-            say(triangles.labels[0], f"valued at {valuation_label(valued)}, its last diagonal by that date.")
+            remark = f"valued at {valuation_label(valued)}, its last diagonal by that date"
+            say(triangles.labels[0], f"{remark}.")
+            triangles = with_inferences(triangles, [remark] * len(triangles))
     if not batch.already_read:
         triangles = with_oddities(triangles)
-    return coarsened(triangles, *options.grain) if options.grain else triangles
+    if options.grain:
+        triangles = coarsened(triangles, *options.grain, options.year_start)
+    _check_year_end(triangles, options)
+    return triangles if batch.already_read and not options.grain else with_open_origin(triangles)
+
+
+def _check_year_end(triangles: Triangles, options: Options) -> None:
+    periods, first = triangles.periods, triangles.periods.origin_starts[0]
+    if options.year_start is not None and first > 12 * 1000 and (first - options.year_start) % periods.origin_months:
+        raise InputError(
+            f"{triangles.labels[0]} has origins such as {periods.origin_labels[0]}, which do not fit that --year-end. "
+            "Leave it out."
+        )
 
 
 def _matching(labels: Sequence[str], patterns: Sequence[str]) -> list[str]:

@@ -12,7 +12,7 @@ from slr_jax.report import parts
 from slr_jax.report.charts import diagnostics, reserve
 from slr_jax.report.findings import assumptions, descriptions, findings
 from slr_jax.report.parts import NOTHING, Record, Sheet, by_triangle, plain_table, whole_table
-from slr_jax.results.case_reserves import why_reported_is_unusable
+from slr_jax.results.case_reserves import why_no_case_reserves
 from slr_jax.results.fit import Fit
 from slr_jax.results.notes import joined
 from slr_jax.results.summary import FITTED, QUANTILES
@@ -42,7 +42,7 @@ class FitReview:
         self.basis_note = basis_note(self.payments)
         self.total, self.double_counting = fit._total, double_counting_note(fit.triangles)
         self.dependence = self.total.dependence
-        self._unusable = why_reported_is_unusable(fit.triangles)
+        self._unusable = why_no_case_reserves(fit.triangles)
         self._reserves = list(rows(self.payments, "triangle", reserve_figures))
         self.margins = margins_of(self._reserves, LEVELS, "triangle")
         self.diversification = diversification_of(self._reserves, LEVELS)

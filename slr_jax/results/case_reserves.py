@@ -6,7 +6,7 @@ from slr_jax.triangles.container import Amounts, Mask, Triangles, held_cells, la
 
 BELOW_PAID = "reported losses are left out, since they are below paid: check that they are paid plus case reserves"
 INCOMPLETE = (
-    "reported losses are left out, since they are missing from too many cells: "
+    "reported losses are left out of the fit, since they are missing from too many cells: "
     "give them at each open origin's latest cell and through most of the past"
 )
 
@@ -33,9 +33,14 @@ def why_reported_is_unusable(triangles: Triangles) -> list[str]:
     return np.where((np.abs(case) > 0).any(axis=(1, 2)), causes, "").tolist()
 
 
+def why_no_case_reserves(triangles: Triangles) -> list[str]:
+    """A model needs the history of reported losses, but today's case reserves need only the last diagonal."""
+    return [cause if cause == BELOW_PAID else "" for cause in why_reported_is_unusable(triangles)]
+
+
 def latest_case_reserves(triangles: Triangles) -> Amounts:
     """By (triangle, origin): NaN where unknown or unusable, and zero for an origin that a triangle does not have."""
-    usable = np.array(why_reported_is_unusable(triangles)) == ""
+    usable = np.array(why_no_case_reserves(triangles)) == ""
     return np.where(own_origins(triangles), np.where(usable[:, None], _at_latest(triangles), np.nan), 0.0)
 
 

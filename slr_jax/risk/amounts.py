@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from slr_jax.results.case_reserves import latest_case_reserves, why_reported_is_unusable
+from slr_jax.results.case_reserves import latest_case_reserves, why_no_case_reserves
 from slr_jax.results.fit import Fit
 from slr_jax.results.notes import joined, without
 from slr_jax.risk.basis import Basis, discount_factors
@@ -76,7 +76,7 @@ def _ultimate_figures(case_reserves: Amounts, payments: Payments, by: str) -> Fi
 
 def _unusable_notes(fit: Fit) -> dict[str, str]:
     """Why a row has no case reserves or IBNR though there are reported losses, by its label."""
-    labels, causes = fit.triangles.labels, why_reported_is_unusable(fit.triangles)
+    labels, causes = fit.triangles.labels, why_no_case_reserves(fit.triangles)
     unusable = [index for index in fit._total.members if causes[index]]
     total = ""
     if unusable:

@@ -51,6 +51,20 @@ def hold_out(triangles: Triangles, diagonals: int) -> Triangles:
     return cut_back(triangles, triangles.valuation - diagonals * triangles.periods.development_months)
 
 
+def unknown_until(triangles: Triangles, instants: ArrayLike) -> Triangles:
+    """Cells that end before a book began are not zeros, and nor is the next increment a development from zero."""
+    early = triangles.periods.cell_ends <= np.reshape(instants, (-1, 1, 1))
+    if not early.any():
+        return triangles
+    hidden = early | (np.diff(early, axis=2, prepend=False) & ~early)
+    return replace(
+        triangles,
+        cumulative=np.where(early, np.nan, triangles.cumulative),
+        reported=np.where(early, np.nan, triangles.reported),
+        incremental=np.where(hidden, np.nan, triangles.incremental),
+    )
+
+
 def combined(batches: Sequence[Triangles]) -> Triangles:
     """Batches of one grain as one batch, on the union of their origins."""
     if len(batches) == 1:

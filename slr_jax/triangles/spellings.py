@@ -109,6 +109,17 @@ def parse_valuation(valuation: object) -> int:
     return period.as_valuation
 
 
+def parse_year_end(year_end: object) -> int:
+    """The number of the month in which a year ends, from 6, "June" or "30 June"."""
+    text = str(year_end).strip().lower()
+    months = [MONTHS[word] for word in _WORDS.findall(text) if word in MONTHS] or (
+        [int(text)] if text.isdecimal() else []
+    )
+    if len(months) != 1 or not 1 <= months[0] <= 12:
+        raise InputError(f"Cannot read the year end {year_end!r}. Give its month, as 6 or June.")
+    return months[0]
+
+
 def parse_grain(grain: str) -> tuple[int, int]:
     """The months in an origin and in a development period, from "quarter" or "year/quarter"."""
     months = [GRAINS.get(word.strip(), 0) for word in str(grain).lower().split("/")]

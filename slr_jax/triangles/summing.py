@@ -7,12 +7,28 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from slr_jax.errors import InputError
-from slr_jax.triangles.container import Amounts, Mask, Triangles, cropped, noted, own_origins, past_cells, spans
+from slr_jax.triangles.container import (
+    Amounts,
+    Mask,
+    Triangles,
+    cropped,
+    noted,
+    own_origins,
+    past_cells,
+    spans,
+    take,
+    with_inferences,
+)
 from slr_jax.triangles.periods import GRAIN_NAMES, Periods, period_labels, valuation_label
+from slr_jax.triangles.reshaping import unknown_until
+from slr_jax.triangles.totals import counted_in_total, double_counting_note, shared_basis, why_no_total
 
 
 def summed(triangles: Triangles, label: str) -> Triangles:
     """One triangle, the sum of all. An origin that a triangle lacks adds nothing."""
+    if reason := why_no_total(triangles):
+        raise InputError(f"{reason}.")
+    left_out, triangles = double_counting_note(triangles), take(triangles, np.flatnonzero(counted_in_total(triangles)))
     if np.ptp(triangles.valuation):
         first, last = triangles.valuation.argmin(), triangles.valuation.argmax()
         early = valuation_label(int(triangles.valuation[first]))
@@ -26,7 +42,9 @@ def summed(triangles: Triangles, label: str) -> Triangles:
     premium = np.where(present, own.premium.sum(axis=0), np.nan)
     shared = {name: set(getattr(triangles, name)) for name in ("lines", "companies", "names")}
     texts: dict[str, Any] = {name: (values.pop() if len(values) == 1 else "",) for name, values in shared.items()}
-    frame = replace(triangles, labels=(label,), valuation=triangles.valuation[:1], notes=("",), **texts)
+    texts |= {name: (_shared_remarks(getattr(triangles, name)),) for name in ("notes", "inferences")}
+    texts |= {"labels": (label,), "bases": (shared_basis(triangles.bases),), "summands": ("",)}
+    frame = with_inferences(replace(triangles, valuation=triangles.valuation[:1], **texts), [left_out])
     total = _with_cells(frame, triangles.periods, cells, premium)
     gaps = past_cells(total) & ~total.known_cumulative
     ended = own.ended[:, : spans(total)[0, 2]]
@@ -38,12 +56,20 @@ def summed(triangles: Triangles, label: str) -> Triangles:
     return noted(total, *[[remark] for remark, applies in remarks.items() if applies])
 
 
-def coarsened(triangles: Triangles, origin_months: int, development_months: int) -> Triangles:
+def _shared_remarks(texts: Sequence[str]) -> str:
+    """What is said of every triangle holds for their sum."""
+    each = [text.split("; ") for text in dict.fromkeys(texts)]
+    return "; ".join(remark for remark in each[0] if all(remark in own for own in each))
+
+
+def coarsened(
+    triangles: Triangles, origin_months: int, development_months: int, year_start: int | None = None
+) -> Triangles:
     """The triangles in longer periods. Development periods end at the valuation, so the last diagonal is kept."""
     fine = triangles.periods
     if (origin_months, development_months) == (fine.origin_months, fine.development_months):
         return triangles
-    coarse, groups = _coarse_grid(triangles, origin_months, development_months)
+    coarse, groups = _coarse_grid(triangles, origin_months, development_months, year_start)
     own, shape = _RunOff.of(triangles), (len(triangles), len(coarse.origin_starts), coarse.developments)
     cumulative, reported, paid = np.zeros((3, *shape))
     premium, parts = np.zeros((2, *shape[:2]))
@@ -64,6 +90,7 @@ def coarsened(triangles: Triangles, origin_months: int, development_months: int)
     partial = (parts > 0) & (parts < origin_months // fine.origin_months)
     names, period = np.array(period_labels(list(coarse.origin_starts), origin_months), str), GRAIN_NAMES[origin_months]
     result = _with_cells(triangles, coarse, cells, np.where(parts > 0, premium, np.nan))
+    result = unknown_until(result, np.asarray(fine.origin_starts)[own.present.argmax(axis=1)])
     ended = own.ended.any(axis=1) | (triangles.valuation > fine.cell_ends[own.present.argmax(axis=1), -1])
     return noted(
         result,
@@ -120,7 +147,9 @@ def _with_cells(triangles: Triangles, periods: Periods, cells: Sequence[Amounts]
     )
 
 
-def _coarse_grid(triangles: Triangles, origin_months: int, step: int) -> tuple[Periods, list[int]]:
+def _coarse_grid(
+    triangles: Triangles, origin_months: int, step: int, year_start: int | None
+) -> tuple[Periods, list[int]]:
     """The coarser periods, and the coarse origin of each fine one."""
     fine, valuation = triangles.periods, int(triangles.valuation[0])
     if origin_months < fine.origin_months or step < fine.development_months:
@@ -132,6 +161,10 @@ def _coarse_grid(triangles: Triangles, origin_months: int, step: int) -> tuple[P
         raise InputError("The triangles are valued in different months. Cut them back to one with --valuation.")
     starts = np.asarray(fine.origin_starts)
     anchor = starts[0] if starts[0] % fine.origin_months else 0
+    if year_start is not None and origin_months > fine.origin_months:
+        if (starts[0] - year_start) % fine.origin_months:
+            raise InputError(f"{triangles.labels[0]} has {fine.grain}s that straddle that --year-end. Choose another.")
+        anchor = year_start
     origins, groups = np.unique(starts - (starts - anchor) % origin_months, return_inverse=True)
     first_age = (valuation - origins[0] - 1) % step + 1
     first_age += step * max(-((first_age - fine.first_age) // step), 0)

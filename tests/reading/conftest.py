@@ -1,3 +1,4 @@
+import openpyxl
 import pytest
 
 import slr_jax as slr
@@ -33,3 +34,20 @@ def refusal(read):
         return str(caught.value)
 
     return message
+
+
+@pytest.fixture
+def workbook(tmp_path):
+    def save(sheets, hidden=()):
+        book = openpyxl.Workbook()
+        book.remove(book.active)
+        for name, rows in sheets.items():
+            sheet = book.create_sheet(name)
+            sheet.sheet_state = "hidden" if name in hidden else "visible"
+            for row, cells in enumerate(rows, 4):
+                for column, cell in enumerate(cells, 3):
+                    sheet.cell(row, column, None if cell == "" else cell)
+        book.save(tmp_path / "book.xlsx")
+        return tmp_path / "book.xlsx"
+
+    return save

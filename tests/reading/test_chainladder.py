@@ -62,3 +62,8 @@ def test_refusals():
         slr.read(chainladder.load_sample("mack_1997"))
     with pytest.raises(slr.InputError, match="factors or ultimates"):
         slr.read(chainladder.load_sample("raa").link_ratio)
+
+
+def test_incurred_is_kept_beside_a_count_of_reported_claims():
+    sample = chainladder.load_sample("berqsherm")
+    np.testing.assert_array_equal(slr.read(sample).reported[1], sample["Incurred"].values[1, 0])

@@ -1,8 +1,9 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import slr_jax as slr
-from tests.reading.samples import INPUTS, assert_is_the_sample
+from tests.reading.samples import INPUTS, YEARS, assert_is_the_sample, long, wide
 
 HEADER = "claim,accident date,payment date,amount\n"
 FEW = HEADER + "1,2020-02-10,2020-03-05,100\n1,2020-02-10,2020-03-05,100\n2,2020-11-02,2022-08-01,50\n"
@@ -97,3 +98,66 @@ def test_payments_are_not_cumulative(refusal):
 def test_payments_with_no_key_are_kept_apart(read):
     triangles = read("line,loss date,paid on,amount\nmotor,2020-01-05,2020-02-05,5\n,2020-01-05,2020-02-06,9\n")
     assert (triangles.labels, triangles.latest.tolist()) == (("motor", "(blank)"), [[5], [9]])
+
+
+def steady(first="2019-01-01", last="2023-12-31"):
+    """A loss every third day, paid in three parts over two years."""
+    losses = pd.date_range(first, last, freq="3D")
+    parts = [pd.DataFrame({"loss date": losses, "paid date": losses + pd.Timedelta(days=lag)}) for lag in (9, 200, 600)]
+    return pd.concat(parts).assign(amount=10).query("`paid date` <= @last")
+
+
+@pytest.mark.parametrize("month", [2, 5, 9, 11, 12])
+def test_an_extract_is_valued_where_it_stops(month):
+    last = f"{pd.Period(f'2023-{month}').end_time:%Y-%m-%d}"
+    triangles = slr.read(steady(last=last))
+    assert triangles.valuation.tolist() == [12 * 2023 + month]
+    assert f"valued at the end of {last[:7]}" in triangles.inferences[0]
+
+
+def test_part_of_a_month_is_not_taken_for_a_whole_one():
+    triangles = slr.read(steady(last="2023-06-12"), grain="month")
+    assert triangles.valuation.tolist() == [12 * 2023 + 5]
+    assert "the payments stop on day" in triangles.notes[0]
+
+
+def test_an_extract_that_starts_late_is_doubted():
+    assert "no payment is dated before 2021-01" in slr.read(steady().query("`paid date` >= '2021'")).notes[0]
+
+
+def test_no_zero_is_invented_before_the_first_loss():
+    triangles = slr.read(steady("2019-10-01", "2023-06-30"))
+    assert triangles.known_cumulative[0, 0].tolist() == [False, True, True, True, True]
+
+
+@pytest.mark.parametrize("start", [4, 7, 10])
+def test_fiscal_years_by_option_by_label_and_from_months(start):
+    payments = steady(f"2019-{start}-01", f"{pd.Period(f'2023-{start - 1}').end_time:%Y-%m-%d}")
+    by_date = slr.read(payments, year_end=start - 1)
+    assert by_date.periods.origin_labels[0] == f"2019-{start:02d}/2020-{start - 1:02d}"
+    years = payments["loss date"].dt.year - (payments["loss date"].dt.month < start)
+    labels = (years.map(lambda year: f"{year}/{year - 1999}"), years.map(lambda year: f"FY{year + 1}"))
+    others = [slr.read(payments.assign(**{"loss date": own})) for own in labels]
+    others.append(slr.read(slr.read(payments, grain="month"), grain="year", year_end=start - 1))
+    for other in others:
+        assert other.periods == by_date.periods
+        np.testing.assert_array_equal(other.cumulative, by_date.cumulative)
+
+
+def test_a_year_end_that_the_origins_contradict_is_refused(refusal):
+    assert "do not fit that --year-end" in refusal(wide(origins=[f"{year}-12-31" for year in YEARS]), year_end=6)
+    assert "Cannot read the year end" in refusal(wide(), year_end=13)
+
+
+def test_a_loss_run_dated_early_in_january_that_drops_closed_claims(read):
+    rows = [
+        [
+            f"{year}{part}",
+            f"{year}-05-0{part}",
+            f"{year + lag + 1}-01-0{2 + (year + lag) % 2}",
+            amount - 1000 if part == 1 else 1000,
+        ]
+        for year, lag, amount in long(origin=int, development=lambda year, lag: lag)
+        for part in ((1, 2) if lag == 0 else (1,))
+    ]
+    assert_is_the_sample(read([["claim no", "loss date", "as at", "paid"], *rows], aggregate="sum"))

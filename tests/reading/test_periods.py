@@ -185,3 +185,20 @@ def test_other_refusals(refusal):
     quarters = ["2019Q1", "2019Q2", "2019Q3", "2019Q4", "2020Q1"]
     assert "12 months apart" in refusal(wide(origins=quarters, headings=range(12, 61, 12)))
     assert "known up to 2023-12" in refusal(wide(), valuation=2024)
+
+
+@pytest.mark.parametrize(
+    ("heading", "origins", "first"),
+    [
+        ("origin", "202203,202204,202301,202302,202303", "2022Q3"),
+        ("Accident quarter", "2022-03,2022-04,2023-01,2023-02,2023-03", "2022Q3"),
+        ("Accident half-year", "202101,202102,202201,202202,202301", "2021H1"),
+        ("Accident month", "202201,202202,202203,202204,202205", "2022-01"),
+        ("Accident quarter", "202203,202206,202209,202212,202303", "2022Q1"),
+        ("Accident quarter", "1,2,3,4,5", "1Q1"),
+    ],
+)
+def test_numbers_after_the_year_count_what_the_heading_or_their_run_shows(read, heading, origins, first):
+    triangles = read([[heading, *wide()[0][1:]], *wide(origins=origins.split(","))[1:]])
+    assert triangles.periods.origin_labels[0] == first
+    np.testing.assert_array_equal(triangles.cumulative[0], padded(CUMULATIVES))

@@ -14,23 +14,6 @@ from tests.reading.samples import CUMULATIVES, INPUTS, YEARS, as_csv, assert_is_
 DOUBLED = wide(spell=lambda amount: 2 * amount)
 
 
-@pytest.fixture
-def workbook(tmp_path):
-    def save(sheets, hidden=()):
-        book = openpyxl.Workbook()
-        book.remove(book.active)
-        for name, rows in sheets.items():
-            sheet = book.create_sheet(name)
-            sheet.sheet_state = "hidden" if name in hidden else "visible"
-            for row, cells in enumerate(rows, 4):
-                for column, cell in enumerate(cells, 3):
-                    sheet.cell(row, column, None if cell == "" else cell)
-        book.save(tmp_path / "book.xlsx")
-        return tmp_path / "book.xlsx"
-
-    return save
-
-
 class TestWorkbooks:
     def test_a_table_away_from_a1_beside_notes(self, workbook, caplog):
         sheets = {"Notes": [["Read me"]], "Data": [["Motor"], [], *wide()], "Old": DOUBLED}
@@ -66,7 +49,7 @@ class TestWorkbooks:
         with pytest.raises(slr.InputError, match="--sheet"):
             slr.read(workbook({"Cumulative paid": wide(), "Incremental paid": wide()}))
 
-    def test_tables_side_by_side_are_refused(self, workbook):
+    def test_two_untitled_tables_side_by_side_are_refused(self, workbook):
         rows = [[*left, "", *right] for left, right in zip(wide(), DOUBLED, strict=True)]
         with pytest.raises(slr.InputError, match="side by side"):
             slr.read(workbook({"Sheet1": rows}))

@@ -33,6 +33,7 @@ def test_a_stray_byte_does_not_split_a_triangle(read):
     [
         PLAIN.replace("\n", "\r\n"),
         PLAIN.replace("\n", "\r"),
+        PLAIN.partition("\n")[2],
         as_csv(wide(origins=[f"{year:,}" for year in range(2019, 2024)])),
         PLAIN.replace("\n", "\n\n  \n"),
         PLAIN.replace("\n", ",\n") + ",,,,,,\n",
@@ -132,7 +133,7 @@ def test_text_in_a_cell(refusal, cell):
         (gzip.compress(PLAIN.encode(), mtime=0), "binary file"),
         (b"PK\x03\x04 and no more", "not a workbook"),
         (b"PAR1 and no more", "damaged Parquet"),
-        (PLAIN.partition("\n")[2], "--column origin=NAME"),
+        (as_csv(long()), "--column origin=NAME"),
         (PLAIN.replace("7490", "inf"), "row 3, column \"2\": 'inf' is infinite"),
         (PLAIN.replace("7490", "1e999"), "row 3, column \"2\": '1e999' is infinite"),
         (PLAIN.replace("7490", '"7490'), "row 3: a quotation mark is not closed"),

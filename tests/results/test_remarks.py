@@ -10,7 +10,7 @@ import pytest
 import slr_jax as slr
 from slr_jax.cli.output import print_table
 from slr_jax.report import write_report
-from slr_jax.results.case_reserves import BELOW_PAID, INCOMPLETE, has_case_reserves
+from slr_jax.results.case_reserves import BELOW_PAID, INCOMPLETE, has_case_reserves, why_reported_is_unusable
 from slr_jax.results.forecast import described
 from slr_jax.risk import Basis
 from tests.evaluation.forecasters import Flat, squares
@@ -113,9 +113,8 @@ def test_a_negative_reserve_needs_attention():
     [
         (-50, BELOW_PAID),
         ([[20, -60, -150], [30, -200, NAN], [40, NAN, NAN]], BELOW_PAID),
-        ([[5, 5, 5], [5, NAN, NAN], [5, NAN, NAN]], INCOMPLETE),
     ],
-    ids=["below paid", "outstanding taken for reported", "stale"],
+    ids=["below paid", "outstanding taken for reported"],
 )
 def test_reported_losses_that_the_model_rejects_give_no_case_reserves(case, cause, tmp_path):
     fit = with_case(np.array(case), 10)
@@ -125,6 +124,14 @@ def test_reported_losses_that_the_model_rejects_give_no_case_reserves(case, caus
     assert [cause in note for note in table.note] == [True, False, True]
     assert slr.risk.ultimates(fit, by="origin").case_reserve[:3].isna().all()
     assert cause in words(fit, tmp_path, "origins")
+
+
+def test_the_last_diagonal_alone_gives_case_reserves_though_a_model_cannot_use_it():
+    fit = with_case(
+        np.array([[NAN, NAN, 5], [NAN, 6, NAN], [7, NAN, NAN]]), np.array([[5, 5, 5], [5, NAN, NAN], [5, NAN, NAN]])
+    )
+    assert why_reported_is_unusable(fit.triangles) == [INCOMPLETE] * 2
+    np.testing.assert_array_equal(slr.risk.ultimates(fit).case_reserve, [18, NAN, NAN])
 
 
 def test_chainladders_auto_sample_has_case_reserves_only_where_incurred_exceeds_paid():

@@ -83,8 +83,12 @@ def test_coarsening_adds_each_cell_to_the_period_it_falls_in(grain, first, origi
         row = np.searchsorted(coarse.periods.origin_starts, periods.origin_starts[origin], side="right") - 1
         column = np.argmax(coarse.periods.cell_ends[row] >= periods.cell_ends[origin, development])
         expected[row, column] += increments[0, origin, development]
+    # Nothing is known before the book began, so nor is the step from there.
+    before = int((coarse.periods.cell_ends[0] <= periods.origin_starts[0]).sum())
+    cumulative = expected.cumsum(axis=1)
+    cumulative[0, :before], expected[0, : before + bool(before)] = _, _
     np.testing.assert_array_equal(coarse.incremental[0], expected)
-    np.testing.assert_array_equal(coarse.cumulative[0], expected.cumsum(axis=1))
+    np.testing.assert_array_equal(coarse.cumulative[0], cumulative)
     assert (coarse.periods.grain, coarse.valuation[0]) == (grain, fine.valuation[0])
     assert (coarse.latest.sum(), coarse.premium.sum()) == (fine.latest.sum(), origins)
     assert ("only part" in coarse.notes[0]) == (origins != 36)

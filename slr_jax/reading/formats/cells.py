@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from slr_jax.errors import InputError
-from slr_jax.triangles.container import Mask
+from slr_jax.triangles.container import Amounts, Mask
 
 Positions = NDArray[np.integer]
 TEXT = pa.large_string()
@@ -44,12 +44,33 @@ class Column:
         texts, codes = self.distinct
         return np.array([bool(test(text)) for text in texts], dtype=bool)[codes]
 
+    @cached_property
+    def sizes(self) -> Amounts:
+        """Roughly each cell's absolute value, or NaN: enough to tell factors from amounts before reading either.
+
+        A comma or space before three digits is taken to mark thousands, and a point to mark decimals.
+        """
+        ungrouped = pc.replace_substring_regex(self.text, r"[,' \x{a0}\x{202f}](\d{3})\b", r"\1")
+        digits = pc.replace_substring(pc.replace_substring_regex(ungrouped, r"[^\d.,]", ""), ",", ".")
+        plain = pc.if_else(pc.match_substring_regex(digits, r"^\d+(\.\d+)?$"), digits, pa.scalar(None, TEXT))
+        return plain.cast(pa.float64()).to_numpy(zero_copy_only=False)
+
+    def matches(self, pattern: str, rows: Mask | None = None) -> bool:
+        """Whether any cell, or any in these rows, holds the regular expression."""
+        text = self.text if rows is None else self.text.filter(rows)
+        return any(pc.any(pc.match_substring_regex(part, pattern)).as_py() for part in (text[:1000], text[1000:]))
+
     def first(self, text: str) -> int:
         return pc.index(self.text, text).as_py()
 
     def take(self, positions: Positions) -> "Column":
         locate = self.locate
         return Column(self.heading, self.text.take(positions), self.typed[positions], lambda at: locate(positions[at]))
+
+    def at(self, rows: Positions) -> "Column":
+        """As `take` for ascending positions, without a copy if these run unbroken."""
+        locate = self.locate
+        return Column(self.heading, _rows(self.text, rows), self.typed[rows], lambda at: locate(rows[at]))
 
     def only(self, kept: Mask) -> "Column":
         """The same cells, blank outside `kept`."""
@@ -87,6 +108,8 @@ class Sheet:
     row_numbers: Positions
     name: str = ""
     separator: str = ""
+    currency: str = ""
+    """The sign in its cells' number formats, if they have just one."""
 
     @classmethod
     def of(
@@ -103,6 +126,15 @@ class Sheet:
     def row(self, position: int) -> list[str]:
         return [column[int(position)].as_py() for column in self.text]
 
+    def keeping(self, kept: Callable[[int], Mask]) -> "Sheet":
+        """Only the cells that `kept(column)` marks. Columns stay in their places, and rows keep their numbers."""
+        masks = [kept(at) & ~_is_blank(column) for at, column in enumerate(self.text)]
+        rows = np.flatnonzero(np.any(masks, axis=0))
+        blank = pa.scalar("", TEXT)
+        text = [_rows(pc.if_else(mask, column, blank), rows) for mask, column in zip(masks, self.text, strict=True)]
+        typed = [(mask & own)[rows] for mask, own in zip(masks, self.typed, strict=True)]
+        return replace(self, text=text, typed=typed, row_numbers=self.row_numbers[rows])
+
     def column(self, index: int, heading: str, rows: Positions) -> Column:
         name = heading if heading and not heading.isdecimal() else f'"{heading}"' if heading else f"number {index + 1}"
         place, numbers = self.place, self.row_numbers
@@ -111,6 +143,24 @@ class Sheet:
             return f"{place}, row {numbers[rows[position]]}, column {name}"
 
         return Column(heading, _rows(self.text[index], rows), self.typed[index][rows], locate)
+
+
+def filled_down(column: Column) -> Column:
+    """A pivot table or a merged cell shows a label only where it changes. Other blanks stay blank."""
+    blank = column.blank
+    if not blank.any() or blank[0]:
+        return column
+    codes = column.distinct[1]
+    if ((codes[1:] == codes[:-1]) & ~blank[1:]).any():
+        return column
+    return column.take(np.maximum.accumulate(np.where(blank, 0, np.arange(len(column)))))
+
+
+def without_clock(column: Column) -> Column:
+    """Times of day would make every cell distinct, and each distinct cell is parsed."""
+    if not pc.any(pc.match_substring(column.text, ":")).as_py():
+        return column
+    return replace(column, text=pc.replace_substring_regex(column.text, r"[T ,]+\d\d?:\d\d.*$", ""))
 
 
 def quoted(text: str) -> str:

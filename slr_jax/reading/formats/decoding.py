@@ -4,7 +4,7 @@ import codecs
 import re
 
 from slr_jax.errors import InputError
-from slr_jax.reading.options import say
+from slr_jax.reading.remarks import say
 
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -14,8 +14,9 @@ import pyarrow.csv as arrow_csv
 from slr_jax.errors import InputError
 from slr_jax.reading.formats.cells import TEXT, Sheet
 from slr_jax.reading.formats.decoding import decode
-from slr_jax.reading.options import Options, say
-from slr_jax.reading.words.headings import is_header
+from slr_jax.reading.options import Options
+from slr_jax.reading.remarks import say
+from slr_jax.reading.words.rows import is_header
 from slr_jax.triangles.limits import PREAMBLE_ROWS, check_table
 
 SEPARATORS = "\t;|,"
@@ -86,7 +87,8 @@ def _separator(text: str, place: str, options: Options) -> str:
         if np.max([len(row) for row in sample[header + 1 :]], initial=0) == len(sample[header]):
             say(place, "split at spaces, so each row's cells are counted from the left.")
             return separator
-    return max(reversed(SEPARATORS), key=text[:10_000].count)
+    commonest = max(reversed(SEPARATORS), key=text[:10_000].count)
+    return " " if commonest not in text and re.match(r"\s*[\d.]+ +[\d.]", text) else commonest
 
 
 def _rows(text: str, separator: str) -> Iterator[list[str]]:

@@ -11,8 +11,17 @@ from python_calamine import CalamineError, CalamineWorkbook, PasswordError, Shee
 from slr_jax.errors import InputError
 from slr_jax.reading.formats.cells import Sheet
 from slr_jax.reading.formats.frames import object_text
-from slr_jax.reading.formats.xlsx import failed_cells
-from slr_jax.reading.options import Options, say
+from slr_jax.reading.formats.ranges import parse_range
+from slr_jax.reading.formats.xlsx import inspect_sheet
+from slr_jax.reading.options import Options
+from slr_jax.reading.remarks import say
+
+
+class Percentage(float):
+    """A number that its cell shows as a percentage, and that is written as one."""
+
+    def __str__(self) -> str:
+        return f"{100 * self:.15g}%"
 
 
 def read_workbook(content: bytes, place: str, options: Options) -> list[Sheet]:
@@ -32,11 +41,13 @@ def read_workbook(content: bytes, place: str, options: Options) -> list[Sheet]:
 def _chosen(book: CalamineWorkbook, place: str, options: Options) -> list[str]:
     sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
     names = {sheet.name.strip().casefold(): sheet.name for sheet in sheets}
-    for wanted in options.sheets:
+    named = [own.sheet for own in map(parse_range, options.ranges)]
+    asked = [*options.sheets, *filter(None, named)]
+    for wanted in asked:
         if wanted.strip().casefold() not in names:
             raise InputError(f"{place} has no sheet {wanted!r}. Choose from {', '.join(names.values())}.")
-    if options.sheets:
-        return list(dict.fromkeys(names[wanted.strip().casefold()] for wanted in options.sheets))
+    if options.sheets or (named and all(named)):
+        return list(dict.fromkeys(names[wanted.strip().casefold()] for wanted in asked))
     hidden = [sheet.name for sheet in sheets if sheet.visible != SheetVisibleEnum.Visible]
     if hidden:
         say(place, f"left out the hidden sheets {', '.join(hidden)}. To read one, pass --sheet.")
@@ -44,11 +55,14 @@ def _chosen(book: CalamineWorkbook, place: str, options: Options) -> list[str]:
 
 
 def _sheet(book: CalamineWorkbook, content: bytes, name: str, place: str) -> Sheet:
-    failed = failed_cells(content, name, place)
+    failed, percentages, currency = inspect_sheet(content, name, place)
     rows: list[list[Any]] = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
     for (row, column), text in failed.items():
         rows.extend([] for _ in range(len(rows), row + 1))
         rows[row].extend([""] * (column + 1 - len(rows[row])))
         rows[row][column] = text
+    for row, column in percentages:
+        if isinstance(value := rows[row][column], float | int):
+            rows[row][column] = Percentage(value)
     columns = [object_text(column) for column in zip_longest(*rows, fillvalue="")]
-    return Sheet.of(place, [text for text, _ in columns], [typed for _, typed in columns], name=name)
+    return Sheet.of(place, [text for text, _ in columns], [typed for _, typed in columns], name=name, currency=currency)

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from slr_jax.reading.formats.cells import constant
-from slr_jax.reading.layout.tables import Table
+from slr_jax.reading.layout.table import Table
 
 SUFFIXES = {"b": "ppauto", "c": "comauto", "d": "wkcomp", "f2": "medmal", "h1": "othliab", "r1": "prodliab"}
 HEADINGS = {

@@ -4,23 +4,19 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from slr_jax.errors import InputError
-from slr_jax.reading.formats.cells import TEXT, Column
-from slr_jax.reading.options import Options, say
-from slr_jax.reading.values.times import without_clock
-from slr_jax.reading.words import headings as vocabulary
-from slr_jax.reading.words.headings import (
-    KEY_ROLES,
-    MEASURES,
-    calendar_period,
-    role_of,
-    same_name,
-    says_cumulative,
-    words,
-)
+from slr_jax.reading.formats.cells import TEXT, Column, without_clock
+from slr_jax.reading.options import Options
+from slr_jax.reading.remarks import Remarks
+from slr_jax.reading.words.bases import Basis, basis_of, conflict
+from slr_jax.reading.words.captions import says_cumulative
+from slr_jax.reading.words.headings import KEY_ROLES, MEASURES, UNIT, is_weak_origin, role_of, same_name, words
+from slr_jax.reading.words.periods import calendar_period, stated_unit
+from slr_jax.triangles.container import Amounts
 
 Roles = dict[str | None, list[Column]]
 
@@ -62,10 +58,11 @@ def take_period(roles: Roles, role: str, place: str) -> Column:
     """The one column of a role. Of "accident year" and "accident quarter", the finer, joined to the year if need be."""
     columns = roles.pop(role)
     columns = [column for column in columns if words(column.heading) == role] or columns
+    columns = [column for column in columns if not is_weak_origin(column.heading)] or columns
     if len(columns) == 1:
         return columns[0]
-    stems = {re.sub(rf"\b(?:{vocabulary.UNIT}|of)\b", "", words(column.heading)).strip() for column in columns}
-    units = [vocabulary.stated_unit(column.heading) or 0 for column in columns]
+    stems = {re.sub(rf"\b(?:{UNIT}|of)\b", "", words(column.heading)).strip() for column in columns}
+    units = [stated_unit(column.heading) or 0 for column in columns]
     if len(stems) > 1 or len(set(units)) < len(units) or role == "development":
         raise rivals_error(place, role.replace("year", "origin"), [column.heading for column in columns])
     finest = columns[units.index(min(units))]
@@ -75,16 +72,16 @@ def take_period(roles: Roles, role: str, place: str) -> Column:
     return replace(finest, text=pc.binary_join_element_wise(columns[units.index(12)].text, part, pa.scalar(" ", TEXT)))
 
 
-def take_paid(roles: Roles, measure: str, place: str) -> dict[str, Column]:
+def take_paid(roles: Roles, measure: str, remarks: Remarks) -> dict[str, Column]:
     role = next((role for role in ("paid", "amount") if role in roles), None)
     columns = [column for column in roles.get(role, []) if column.heading]
     if role is None:
         if len(columns) != 1 or any(name in roles for name in MEASURES):
             return {}
-        say(place, f"the column {columns[0].heading} is read as {measure}.")
+        remarks.infer(f"the column {columns[0].heading} is read as {measure}")
     ways = {says_cumulative(column.heading): column for column in columns}
     if len(columns) > 2 or len(ways) < len(columns):
-        raise rivals_error(place, "paid", [column.heading for column in columns])
+        raise rivals_error(remarks.place, "paid", [column.heading for column in columns])
     del roles[role]
     if len(columns) == 1:
         return {"paid" if role == "paid" else measure: columns[0]}
@@ -92,17 +89,49 @@ def take_paid(roles: Roles, measure: str, place: str) -> dict[str, Column]:
     return {"paid": running, "increments": next(column for column in columns if column is not running)}
 
 
-def take_optional(roles: Roles, measure: str, place: str) -> Column | None:
+def take_optional(
+    roles: Roles, measure: str, basis: Basis, remarks: Remarks, options: Options, paid: Column | None = None
+) -> Column | None:
+    """The one column of a measure that goes with paid amounts on this basis."""
     columns = roles.get(measure, [])
-    if measure == "premium":
-        for preferred in ("earned", "net"):
-            columns = [column for column in columns if preferred in words(column.heading)] or columns
+    names = on_one_basis([column.heading for column in columns], measure, basis, remarks, options)
+    columns = [column for column in columns if column.heading in names]
+    if len(columns) > 1 and measure == "reported" and paid is not None:
+        columns = [column for column in columns if could_be_reported(column.sizes, paid.sizes)] or columns
     if len(columns) > 1:
-        say(place, f"{measure} is left out, as several columns could hold it. Pass --column {measure}=NAME.")
+        remarks.doubt(several_could_be(measure, names))
     if len(columns) != 1:
         return None
     roles[measure] = [column for column in roles[measure] if column is not columns[0]]
     return columns[0]
+
+
+def on_one_basis(names: list[str], measure: str, basis: Basis, remarks: Remarks, options: Options) -> list[str]:
+    """Of the headings that could be a measure, those that best match the paid amounts. Units can be converted."""
+    if names and (differs := conflict(basis_of(names[0]), basis, ignoring="unit")) and measure in options.columns:
+        remarks.doubt(f"{names[0]} is used as asked, but is {differs} as the paid amounts are")
+    if measure in options.columns:
+        return names
+    alike = [name for name in names if not conflict(basis_of(name), basis, ignoring="unit")]
+    if names and not alike:
+        remarks.doubt(f"{names[0]} is left out, as it is {differs}: --column {measure}=NAME uses it all the same")
+    alike = [name for name in alike if "earned" in words(name)] or alike
+    best = [name for name in alike if basis_of(name).items() & basis.items()] or alike
+    if len({basis_of(name).get("reinsurance basis") for name in best}) > 1:
+        plain = [name for name in best if "reinsurance basis" not in basis_of(name)] if measure != "premium" else []
+        best = plain or [name for name in best if measure == "premium" and "net" in basis_of(name).values()] or best
+        if len(best) == 1:
+            remarks.infer(f"{measure} is taken from {best[0]}, as the paid amounts do not say gross or net")
+    return best
+
+
+def could_be_reported(amounts: Amounts, paid: Amounts) -> bool:
+    """A column headed "Reported" may count claims. Reported losses are about as large as paid, or larger."""
+    return bool(np.nansum(np.abs(amounts)) >= 0.5 * np.nansum(np.abs(paid)))
+
+
+def several_could_be(measure: str, names: Sequence[str]) -> str:
+    return f"{measure} is left out, as {' and '.join(names)} could each hold it: pass --column {measure}=NAME"
 
 
 def take_measure_column(roles: Roles, options: Options) -> Column | None:

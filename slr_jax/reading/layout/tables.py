@@ -1,61 +1,48 @@
-"""Finding the tables in a sheet, among titles, totals and footnotes."""
+"""Finding the tables in a sheet, among titles, workings and footnotes."""
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from slr_jax.errors import InputError
-from slr_jax.reading.formats.cells import Column, Positions, Sheet, quoted
-from slr_jax.reading.options import Options, say
-from slr_jax.reading.values.times import names_a_period, without_clock
-from slr_jax.reading.words import headings as vocabulary
-from slr_jax.reading.words.headings import TIME_ROLES, calendar_period, development_positions, is_header, role_of
-from slr_jax.triangles.container import Mask
+from slr_jax.reading.formats.cells import Column, Sheet, constant, quoted, stacked
+from slr_jax.reading.layout.bare import bare_table
+from slr_jax.reading.layout.body import UNCALCULATED, Body
+from slr_jax.reading.layout.panels import Panel, first_header, panel_of, wide_columns
+from slr_jax.reading.layout.table import NUMBER, Table
+from slr_jax.reading.options import Options
+from slr_jax.reading.words.headings import TIME_ROLES, role_of
+from slr_jax.reading.words.periods import calendar_period, development_number, names_a_period
 from slr_jax.triangles.limits import PREAMBLE_ROWS
 
-NUMBER = re.compile(r"\W*(?:[^\W\d]{1,3}\W*)?\d[\d\W]*(?:[^\W\d]{1,3}[\d\W]*)?")
-"""Roughly an amount, with room for a currency or an exponent."""
-
-
-@dataclass(frozen=True)
-class Table:
-    """The rows of data under one header."""
-
-    sheet: Sheet
-    title: tuple[str, ...]
-    header_row: int
-    columns: list[Column]
-    developments: list[int]
-    """Positions of the columns of a wide table that are headed by a period."""
-    row_labels: int
-    """Position of the column that gives each row's origin, or its development if the table lies on its side."""
-
-    @property
-    def place(self) -> str:
-        return self.sheet.place
+ROWS_BESIDE = 2_000
+"""How far down a header is sought, once a table has been found."""
 
 
 def find_tables(sheet: Sheet, options: Options) -> Iterator[Table]:
-    """Each table of a sheet, from the top down."""
-    header = next((at for at in range(min(len(sheet), PREAMBLE_ROWS)) if is_header(sheet.row(at), options)), None)
-    above = list(range(header or 0))
+    """Each table of a sheet, from the top down and from left to right."""
+    header = first_header(sheet, PREAMBLE_ROWS, options)
+    if header is None and (bare := bare_table(sheet)):
+        yield bare
     while header is not None:
-        table = _table(sheet, header, above, np.arange(header + 1, len(sheet)), options)
-        rows, above, following = _body(table, header, options)
-        if len(rows):
-            columns = [sheet.column(at, column.heading, rows) for at, column in enumerate(table.columns)]
-            yield _checked(replace(table, columns=columns))
-        header = following
+        panel = panel_of(sheet, header, options)
+        whole = _table(sheet, header, panel, options)
+        body = Body(whole, header, options)
+        yield from (_checked(table, options) for table in _sections(whole, body, header + 1))
+        sheet = _without(sheet, header + 1 + body.end, panel)
+        header = first_header(sheet, ROWS_BESIDE, options)
 
 
 def no_table_error(sheet: Sheet, options: Options) -> InputError:
     rows = [sheet.row(at) for at in range(min(len(sheet), PREAMBLE_ROWS))]
     if not rows:
         return InputError(f"{sheet.place} is empty. Give a file with a header and at least one row of amounts.")
-    if any(is_header(row, options) for row in rows):
+    if first_header(sheet, PREAMBLE_ROWS, options) is not None:
         return InputError(f"{sheet.place} has a header but no rows of data. Add a row for each origin.")
+    if formula := next((cell for row in rows for cell in row if cell.startswith("=")), None):
+        return InputError(f"{sheet.place}: {quoted(formula)} {UNCALCULATED}")
     widest = max(range(len(rows)), key=lambda at: sum(map(bool, rows[at])))
     roles = {role_of(cell, options) for cell in rows[widest]}
     missing = "development" if roles & {"origin", "year"} else "origin"
@@ -67,19 +54,35 @@ def no_table_error(sheet: Sheet, options: Options) -> InputError:
     )
 
 
-def _table(sheet: Sheet, header: int, above: list[int], rows: Positions, options: Options) -> Table:
-    names = sheet.row(header)
-    if above:
+def _table(sheet: Sheet, header: int, panel: Panel, options: Options) -> Table:
+    """With every row under the header."""
+
+    def row(at: int) -> list[str]:
+        return [cell if place in panel.columns else "" for place, cell in enumerate(sheet.row(at))]
+
+    names, rows = row(header), np.arange(header + 1, len(sheet))
+    if header:
         # Under merged cells, the headings of the outer columns stand one row up.
-        uppers = sheet.row(above[-1])
-        names = [name or (upper if role_of(upper, options) else "") for name, upper in zip(names, uppers, strict=True)]
-    columns = [sheet.column(at, name, rows) for at, name in enumerate(names)]
-    roles = [role_of(name, options) for name in names]
-    long = {"origin", "year"} & {*roles} and {*TIME_ROLES} & {*roles} and {"paid", "amount"} & {*roles}
-    developments = [] if long else [at for at in development_positions(names) if roles[at] is None]
-    title = tuple(" ".join(filter(None, sheet.row(at))) for at in above)
-    row_labels = _row_labels(columns, roles, developments)
-    return Table(sheet, title, int(sheet.row_numbers[header]), columns, developments, row_labels)
+        uppers = row(header - 1)
+        taken = set(wide_columns(names, options))
+        names = [
+            name or (upper if role_of(upper, options) and not _is_title(upper, at, taken, options) else "")
+            for at, (name, upper) in enumerate(zip(names, uppers, strict=True))
+        ]
+    columns = [
+        sheet.column(at, name, rows) if at in panel.columns else constant("", "", len(rows), sheet.place)
+        for at, name in enumerate(names)
+    ]
+    developments = wide_columns(names, options)
+    title = tuple(filter(None, (" ".join(filter(None, row(at))) for at in range(header))))
+    row_labels = _row_labels(columns, [role_of(name, options) for name in names], developments)
+    table = Table(sheet, title, int(sheet.row_numbers[header]), columns, developments, row_labels)
+    return replace(table, on_its_side=_has_ages_down_its_side(table))
+
+
+def _is_title(text: str, column: int, developments: set[int], options: Options) -> bool:
+    """Over the corner of a wide table, "Paid" is the table's title and not the heading of its origins."""
+    return column + 1 in developments and role_of(text, options) in ("paid", "amount", "reported", "case")
 
 
 def _row_labels(columns: list[Column], roles: list[str | None], developments: list[int]) -> int:
@@ -96,69 +99,52 @@ def _row_labels(columns: list[Column], roles: list[str | None], developments: li
     return max(range(developments[0] if developments else 1), key=likeness, default=0)
 
 
-def _body(table: Table, header: int, options: Options) -> tuple[Positions, list[int], int | None]:
-    """A table's rows of data; then the title rows and the header of the next table, if there is one."""
-    sheet, labels = table.sheet, without_clock(table.columns[table.row_labels])
-    own_header, first = sheet.row(header), header + 1
-    counts = bool(table.developments) and role_of(labels.heading, options) == "development"
-    odd = ~labels.where(lambda text: names_a_period(text) or (counts and vocabulary.development_number(text)))
-    dated = _dated(table, options) if odd.any() and not table.developments else np.zeros(len(labels), bool)
-    odd &= ~(labels.blank & dated)
-    kept, title = np.ones(len(labels), bool), list[int]()
-    for at in np.flatnonzero(odd).tolist():
-        cells = sheet.row(first + at)
-        title = title if title and title[-1] == first + at - 1 else []
-        if _starts_table(cells, own_header, table, options):
-            if cells != own_header or title or not kept[:at].any():
-                return first + np.flatnonzero(kept[:at]), title, first + at
-        elif not _holds_data(cells, table, options):
-            title.append(first + at)
-        elif vocabulary.is_summary([labels[at]] if dated[at] else cells) or vocabulary.is_prior(labels[at]):
-            name = next(filter(None, [labels[at], *cells]))
-            say(sheet.place, f"left out row {sheet.row_numbers[first + at]}, {quoted(name)}, which is not one origin.")
-        elif labels[at]:
-            raise labels.error(
-                at,
-                f"{quoted(labels[at])} is not an origin. Write it as 2019, 2019Q1 or a date, or remove the row.",
-            )
-        else:
-            continue
-        kept[at] = False
-    return first + np.flatnonzero(kept), [], None
+def _has_ages_down_its_side(table: Table) -> bool:
+    """Whatever the corner says: in an annual report it names the origins that run across."""
+    labels = list(filter(None, table.columns[table.row_labels].text[:PREAMBLE_ROWS].to_pylist()))
+    dated = [text for text in labels if calendar_period(text)]
+    counted = [text for text in labels if text not in dated and not re.match(r"0\d", text)]
+    ages = [age for age in map(development_number, counted) if age is not None]
+    across = [table.columns[at].heading for at in table.developments]
+    return bool(across) and all(map(calendar_period, across)) and len(ages) > len(dated) and min(ages) <= 12
 
 
-def _dated(table: Table, options: Options) -> Mask:
-    """The rows of a long table that have a development."""
-    times = [without_clock(column) for column in table.columns if role_of(column.heading, options) in TIME_ROLES]
-    dated = np.zeros(len(table.columns[0]), bool)
-    for column in times:
-        dated |= column.where(lambda text: re.search(r"\d", text))
-    return dated
+def _sections(whole: Table, body: Body, first: int) -> Iterator[Table]:
+    sections, sheet = body.sections(), whole.sheet
+    premium = None
+    if body.premium_row is not None:
+        premium = stacked([whole.columns[at].take(np.array([body.premium_row])) for at in whole.developments])
+    for number, (rows, lines) in enumerate(sections):
+        own = tuple(" ".join(dict.fromkeys(filter(None, (column[at] for column in whole.columns)))) for at in lines)
+        # The last line of a title names its table.
+        title = (own or whole.title) if number else (*whole.title, *own) if len(sections) > 1 else (*own, *whole.title)
+        columns = [column.at(rows) for column in whole.columns]
+        header_row = int(sheet.row_numbers[first + rows[0]]) if number else whole.header_row
+        yield replace(whole, title=title, header_row=header_row, columns=columns, premium_row=premium)
 
 
-def _starts_table(cells: list[str], own_header: list[str], table: Table, options: Options) -> bool:
-    """A row of amounts with a mistyped origin must not pass for a header, however evenly they rise."""
-    alike = all(cells[at] == own_header[at] for at in table.developments[:2])
-    return (alike or role_of(cells[table.row_labels], options) == "origin") and is_header(cells, options)
+def _without(sheet: Sheet, end: int, panel: Panel) -> Sheet:
+    """The sheet without a table, which has the panel's columns in the rows before `end`."""
+    if end == len(sheet) and len(panel.columns) >= len(sheet.text):
+        return replace(sheet, row_numbers=sheet.row_numbers[:0])
+    below = np.arange(len(sheet)) >= end
+    return sheet.keeping(lambda column: below | (column not in panel.columns or column in panel.shared))
 
 
-def _holds_data(cells: list[str], table: Table, options: Options) -> bool:
-    others = [at for at in range(len(cells)) if at != table.row_labels]
-    read = table.developments or [at for at in others if role_of(table.columns[at].heading, options)] or others
-    return any(NUMBER.fullmatch(cells[at]) and not re.fullmatch(r"\W*000\W*", cells[at]) for at in read)
-
-
-def _checked(table: Table) -> Table:
+def _checked(table: Table, options: Options) -> Table:
     """Refuse numbers that would be lost for want of a heading that can be read."""
     last = max(at for at, column in enumerate(table.columns) if column.heading)
     for at, column in enumerate(table.columns):
-        if (at == last + 1 or _passes_for_development(table, at)) and (numbers := column.where(NUMBER.fullmatch)).any():
+        unread = at == last + 1 or (not role_of(column.heading, options) and _passes_for_development(table, at))
+        if unread and (numbers := column.where(NUMBER.fullmatch)).any():
             row = numbers.argmax()
+            if column.heading.startswith("="):
+                raise column.error(row, f"the heading {UNCALCULATED}")
             if column.heading:
                 raise column.error(
                     row,
-                    f"the heading {quoted(column.heading)} is not a development. Correct it, or remove the column; "
-                    "if two tables stand side by side, put one below the other or on a sheet of its own.",
+                    f"the heading {quoted(column.heading)} is not a development. Correct it, or choose the table's "
+                    "cells with --range.",
                 )
             raise column.error(
                 row,

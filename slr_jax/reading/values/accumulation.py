@@ -1,14 +1,18 @@
 """Whether amounts are cumulative, and whether the cells after the last diagonal are mere filling."""
 
+import re
+
 import numpy as np
 from numpy.typing import NDArray
 
 from slr_jax.errors import InputError
-from slr_jax.reading.options import say
+from slr_jax.reading.remarks import Remarks
+from slr_jax.reading.words.captions import says_cumulative
 from slr_jax.triangles.container import Amounts, Mask, last_true
 from slr_jax.triangles.periods import Periods
 
 WORDS = {True: "cumulative", False: "incremental"}
+SAY_WHICH = "Pass --cumulative or --incremental to say which."
 FEWEST_STEPS = 3
 
 
@@ -17,10 +21,25 @@ def looks(paid: Amounts) -> NDArray[np.int64]:
 
     Cumulative amounts end near their peak and seldom fall. Increments end far below their peak.
     """
+    # With gaps closed up, a row is judged by the amounts that it has.
+    paid = np.take_along_axis(paid, np.argsort(np.isnan(paid), axis=2, kind="stable"), axis=2)
     rising, falling = _trends(np.abs(paid))
     # Rows that rise and then drop to zero may be cumulative, with zeros where nothing is known.
     falling &= ~_trends(np.where(paid == 0, np.nan, np.abs(paid)))[0]
-    return rising.astype(int) - falling
+    return rising.astype(int) - (falling & ~_levels_off(np.abs(paid)))
+
+
+def _levels_off(size: Amounts) -> Mask:
+    """Increments fall towards nothing. Rows that fall to a level and stay there may be cumulative, as incurred can."""
+    linked = size[:, :, 1:] * size[:, :, :-1] > 0
+    after, before = (np.where(linked, part, 0).sum(axis=1) for part in (size[:, :, 1:], size[:, :, :-1]))
+    factors = np.divide(after, before, out=np.full_like(after, np.nan), where=before > 0)
+    if factors.shape[1] < 2:
+        return np.zeros(len(size), bool)
+    last, level = last_known(factors), np.nancumprod(np.concatenate([np.ones((len(size), 1)), factors], axis=1), axis=1)
+    steepest = np.fmin.reduce(factors, axis=1)
+    steady = (np.abs(last - 1) < 0.1) & (np.abs(last - 1) < 0.5 * (1 - steepest))
+    return steady & (level[:, -1] >= 0.25 * level.max(axis=1))
 
 
 def _trends(size: Amounts) -> tuple[Mask, Mask]:
@@ -33,23 +52,23 @@ def _trends(size: Amounts) -> tuple[Mask, Mask]:
     return enough & (last >= 0.9 * peak) & (falls <= 0.25 * rises), enough & (last <= 0.6 * peak)
 
 
-def infer_cumulative(paid: Amounts, place: str, *, stated: bool | None, hinted: bool | None = None) -> bool:
-    """What is `stated` holds, with a warning if the amounts disagree. A file's name is only a hint."""
+def infer_cumulative(paid: Amounts, remarks: Remarks, *, stated: bool | None, name: str = "") -> bool:
+    """What is `stated` holds, with a doubt if the amounts disagree. A file's name is only a hint."""
     seen = plain_reading(paid)
     if stated is not None:
         if seen == (not stated):
-            say(place, f"read as {WORDS[stated]}, although the amounts look {WORDS[not stated]}.")
+            remarks.doubt(f"read as {WORDS[stated]}, although the amounts look {WORDS[not stated]}")
         return stated
     if not np.nan_to_num(paid).any() or np.isnan(paid[:, :, 1:]).all():
         return True
+    # "incr" may be short for incurred or increase, so only the whole word can stand against the amounts.
+    hinted = says_cumulative(name) if seen is None or re.search("umul|crement|krement", name.casefold()) else None
     readings = {seen, hinted} - {None}
     if len(readings) != 1:
-        raise InputError(
-            f"{place}: the amounts could be cumulative or incremental. Pass --cumulative or --incremental to say which."
-        )
+        raise InputError(f"{remarks.place}: the amounts could be cumulative or incremental. {SAY_WHICH}")
     cumulative = bool(readings.pop())
     reason = "its name says" if seen is None else "the rows keep rising" if seen else "the rows fall away"
-    say(place, f"read as {WORDS[cumulative]}, as {reason}. If that is wrong, pass --{WORDS[not cumulative]}.")
+    remarks.infer(f"read as {WORDS[cumulative]}, as {reason}", f"If that is wrong, pass --{WORDS[not cumulative]}.")
     return cumulative
 
 

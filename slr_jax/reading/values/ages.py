@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from slr_jax.reading.formats.cells import Column, quoted
+from slr_jax.reading.formats.cells import Column, quoted, without_clock
 from slr_jax.reading.layout.records import Records
-from slr_jax.reading.options import Options, say
-from slr_jax.reading.values.times import Months, without_clock
-from slr_jax.reading.words.headings import calendar_period, development_number, stated_unit
+from slr_jax.reading.options import Options
+from slr_jax.reading.values.times import Months
+from slr_jax.reading.words.periods import calendar_period, development_number, stated_unit
 from slr_jax.triangles.container import Mask
 from slr_jax.triangles.periods import GRAIN_NAMES
 
@@ -47,7 +47,7 @@ def counted_ages(
         unit = _unit_of_staircase(starts, counts[codes], held, moved, origin_months)
     step = int(np.gcd(spacing, 12)) if unit == 1 and spacing % 3 == 0 else unit
     if not options.development_unit and (lowest == 0 or unit != origin_months):
-        say(records.place, f"development is read in {GRAIN_NAMES[unit]}s{', counted from 0' * (lowest == 0)}.")
+        records.remarks.infer(f"development is read in {GRAIN_NAMES[unit]}s{', counted from 0' * (lowest == 0)}")
     ages = np.where(counts < 0, 0, counts * unit + (step if lowest == 0 else 0))
     return ages[codes], step
 

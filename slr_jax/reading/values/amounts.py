@@ -1,53 +1,76 @@
 """Amounts in any country's style to numbers. One decimal mark holds for a whole table."""
 
-from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from slr_jax.reading.formats.cells import TEXT, Column, quoted, stacked
-from slr_jax.reading.options import Options, say
+from slr_jax.reading.layout.body import UNCALCULATED
+from slr_jax.reading.layout.records import Records
+from slr_jax.reading.options import Options
+from slr_jax.reading.remarks import say
+from slr_jax.reading.words.bases import CURRENCY_CODES
 from slr_jax.triangles.container import Amounts, Mask
 from slr_jax.triangles.limits import MAX_AMOUNT
 
 UNKNOWN = r"(?i)^(|n/?a|n\.a\.?|#n/a|<na>|nan|null|none|x+|\.+|\?)$"
-CURRENCY = (
-    r"(?:[A-Z]{0,2}\p{Sc}|USD|EUR|GBP|CHF|JPY|CNY|RMB|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|INR|BRL|MXN|ZAR|HKD|SGD|KRW"
-    r"|RUB|TRY|AED|SAR|ILS|MYR|IDR|THB|RM|Rp|Rs\.?|R|S?Fr\.?|kr\.?|zł|Kč|Ft|руб\.?|円|元)"
-)
+CURRENCY = rf"(?:[A-Z]{{0,2}}\p{{Sc}}|{CURRENCY_CODES}|RM|Rp|Rs\.?|R|S?Fr\.?|kr\.?|zł|Kč|Ft|руб\.?|円|元)"
 MARK_NAMES = {".": "point", ",": "comma"}
 
 
-def read_amounts(columns: Mapping[str, Column], place: str, separator: str, options: Options) -> dict[str, Amounts]:
-    """Each column's numbers, with NaN where a cell is empty or says that it is unknown. A dash is zero."""
-    cells = stacked(list(columns.values()))
-    values = np.full(len(cells), np.nan)
-    typed, written = np.flatnonzero(cells.typed), np.flatnonzero(~cells.typed & ~cells.blank)
+class Figures(NamedTuple):
+    values: dict[str, Amounts]
+    signs: list[str]
+    """The currency signs among them."""
+
+
+def read_amounts(records: Records, options: Options) -> Figures:
+    """Each measure's numbers, with NaN where a cell is empty or says that it is unknown. A dash is zero."""
+    columns = records.amounts
+    cells = stacked([_without_percent(own) if name in records.shares else own for name, own in columns.items()])
+    values, numeric = np.full(len(cells), np.nan), cells.typed & ~_ends_in_percent(cells)
+    typed, written = np.flatnonzero(numeric), np.flatnonzero(~numeric & ~cells.blank)
     values[typed] = _floats(cells.text.take(typed))
-    values[written] = _parse(cells.take(written), place, separator, options.decimal)
+    values[written], signs = _parse(cells.take(written), records.place, records.separator, options.decimal)
     if (huge := np.abs(values) > MAX_AMOUNT).any():
         raise cells.error(
             huge.argmax(), f"{quoted(cells[huge.argmax()])} is infinite or too large. Correct the amount."
         )
-    return dict(zip(columns, np.split(values, len(columns)), strict=True))
+    by_measure = dict(zip(columns, np.split(values, len(columns)), strict=True))
+    for name, share in records.shares.items():
+        by_measure[name] *= np.where(_ends_in_percent(columns[name]), 0.01, share)
+    return Figures(by_measure, signs)
 
 
-def _parse(cells: Column, place: str, separator: str, decimal: str | None) -> Amounts:
+def currency_signs(cells: Column) -> Column:
+    """Each cell's sign, or a blank."""
+    return replace(cells, text=pc.struct_field(pc.extract_regex(cells.text, f"(?P<sign>{CURRENCY})"), 0).fill_null(""))
+
+
+def _ends_in_percent(cells: Column) -> Mask:
+    return pc.ends_with(cells.text, "%").to_numpy(zero_copy_only=False)
+
+
+def _without_percent(cells: Column) -> Column:
+    return replace(cells, text=pc.utf8_rtrim(cells.text, "% \u00a0"))
+
+
+def _parse(cells: Column, place: str, separator: str, decimal: str | None) -> tuple[Amounts, list[str]]:
     bare = _matches(cells.text, r"^-?\d+(\.\d+)?$")
-    text, priced = cells.text, False
+    text, signs = cells.text, list[str]()
     pointed = decimal != "," and _matches(text[:1000], r"\.\d\d?$").any()
     if bare.all() and (pointed or not pc.any(pc.match_substring(text, ".")).as_py()):
-        return _floats(text)
+        return _floats(text), signs
     if not bare.all():
         dressed = text.filter(~bare)
         signs = pc.extract_regex(dressed, f"(?P<sign>{CURRENCY})").drop_null().field(0).unique().to_pylist()
-        text, priced = pc.replace_with_mask(text, pa.array(~bare), _undressed(dressed)), bool(signs)
-        if len(signs) > 1:
-            say(place, f"the amounts are marked {' and '.join(signs)}; no currency is converted.")
+        text = pc.replace_with_mask(text, pa.array(~bare), _undressed(dressed))
     fits = {mark: _matches(text, _grammar(mark)) for mark in MARK_NAMES}
     _refuse_text(cells, fits["."] | fits[","])
-    mark = decimal or _decimal_mark(cells, text, fits, place, separator, priced)
+    mark = decimal or _decimal_mark(cells, text, fits, place, separator, bool(signs))
     if not fits[mark].all():
         at = fits[mark].argmin()
         source = "--decimal asks for" if decimal else "the other amounts have"
@@ -55,7 +78,7 @@ def _parse(cells: Column, place: str, separator: str, decimal: str | None) -> Am
             at, f"{quoted(cells[at])} does not fit the decimal {MARK_NAMES[mark]} that {source}. Write them all alike."
         )
     digits = pc.replace_substring(pc.replace_substring_regex(text, f"[^0-9eE+{mark}-]", ""), ",", ".")
-    return _floats(digits)
+    return _floats(digits), signs
 
 
 def _undressed(text: pa.Array) -> pa.Array:
@@ -92,6 +115,8 @@ def _refuse_text(cells: Column, numeric: Mask) -> None:
     if numeric.all():
         return
     at = numeric.argmin()
+    if cells[at].startswith("="):
+        raise cells.error(at, f"{quoted(cells[at])} {UNCALCULATED}")
     infinite = cells[at].casefold().lstrip("+-") in ("inf", "infinity", "∞")
     problem = "is infinite" if infinite else "is not a number"
     raise cells.error(at, f"{quoted(cells[at])} {problem}. Correct it, or leave the cell empty if it is unknown.")

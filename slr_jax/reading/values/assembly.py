@@ -6,44 +6,49 @@ import numpy as np
 
 from slr_jax.errors import InputError
 from slr_jax.reading.layout.records import Records
-from slr_jax.reading.options import Options, say
+from slr_jax.reading.options import Options
+from slr_jax.reading.remarks import say
 from slr_jax.reading.values import accumulation
-from slr_jax.reading.values.axes import Placement
+from slr_jax.reading.values.measures import in_currency, in_paid_units, premium_of, reported_of
+from slr_jax.reading.values.placement import Placement
 from slr_jax.reading.values.rows import Rows, cells_of, read_rows, refuse_repeats
-from slr_jax.reading.words.headings import says_cumulative
+from slr_jax.reading.values.snapshots import with_closed_claims, zero_before_first_claims
+from slr_jax.reading.words.headings import role_of
 from slr_jax.triangles.container import Amounts, Triangles, cropped, from_cells, held_cells, noted, take
-from slr_jax.triangles.limits import check_size
 from slr_jax.triangles.periods import valuation_label
+from slr_jax.triangles.reshaping import unknown_until
 
 
 def assemble(records: Records, label: str, options: Options) -> Triangles:
     """The triangles of one table. `label` names the triangle if there are no keys."""
     rows = read_rows(records, label, options)
-    periods, place = rows.placement.periods, records.place
-    check_size(place, *rows.shape)
-    paid = cells_of(rows, "paid")
+    periods = rows.placement.periods
+    premium, premium_notes = premium_of(rows, options)
+    paid = in_currency(rows, "paid", premium)
     if rows.placement.payments_end is None:
         paid, cumulative = _paid_cells(rows, paid, label, options)
     else:
         cumulative = False
     if rows.summed and not cumulative:
         paid = _zero_where_nothing_was_paid(paid, rows.placement)
+    elif rows.summed:
+        paid = zero_before_first_claims(with_closed_claims(rows, "paid", paid), rows)
     elif not cumulative:
         refuse_repeats(rows, "paid", allow_equal=False)
     increments = cells_of(rows, "increments") if "increments" in rows.values else None
     known = ~np.isnan(paid) if increments is None else ~np.isnan(paid) | ~np.isnan(increments)
     valuation = np.where(known, periods.cell_ends, 0).max(axis=(1, 2))
     valuation = np.where(known.any(axis=(1, 2)), valuation, valuation.max())
-    premium, premium_notes = _premium(rows, options)
     triangles = from_cells(
         rows.labelling.labels,
         periods,
         paid,
         cumulative=cumulative,
         valuation=valuation,
-        reported=_reported(rows, paid, cumulative),
-        premium=premium,
+        reported=reported_of(rows, paid, premium, cumulative),
+        premium=None if premium is None else in_paid_units(rows, "premium", premium, paid),
         notes=premium_notes,
+        bases=[", ".join(basis.values()) for basis in rows.labelling.bases],
         **rows.labelling.texts,
     )
     if increments is not None:
@@ -54,7 +59,10 @@ def assemble(records: Records, label: str, options: Options) -> Triangles:
         dissent = accumulation.looks(paid) == (-1 if cumulative else 1)
         note = f"read as {accumulation.WORDS[cumulative]} like the others, but does not look it"
         triangles = noted(triangles, np.where(dissent, note, ""))
-    return _without_empty(triangles, place)
+    if options.valuation is None:
+        _doubt_other_valuation(triangles, records)
+    triangles = _without_empty(unknown_until(triangles, rows.placement.book_start), records)
+    return records.remarks.attached_to(triangles)
 
 
 def _paid_cells(rows: Rows, paid: Amounts, label: str, options: Options) -> tuple[Amounts, bool]:
@@ -69,11 +77,14 @@ def _paid_cells(rows: Rows, paid: Amounts, label: str, options: Options) -> tupl
                 f"{records.place}: its heading says cumulative, but the amounts fall away like increments. "
                 "Pass --cumulative or --incremental to say which they are."
             )
-        say(records.place, f"read as {accumulation.WORDS[stated]}, as its heading says.")
-    if stated is None and rows.summed and accumulation.plain_reading(unfilled) is None:
-        say(records.place, "read as incremental, as rows are summed. If that is wrong, pass --cumulative.")
+        records.remarks.infer(f"read as {accumulation.WORDS[stated]}, as its heading says")
+    snapshots = (
+        any(role_of(column.heading, options) == "claim" for column in records.unused) and records.timing == "valuation"
+    )
+    if stated is None and rows.summed and not snapshots and accumulation.plain_reading(unfilled) is None:
+        records.remarks.infer("read as incremental, as rows are summed", "If that is wrong, pass --cumulative.")
         stated = False
-    cumulative = accumulation.infer_cumulative(unfilled, records.place, stated=stated, hinted=says_cumulative(label))
+    cumulative = accumulation.infer_cumulative(unfilled, records.remarks, stated=stated, name=label)
     filling, what = plain_zeros, "zeros"
     if cumulative and (zeros.any(axis=2) & (np.abs(accumulation.last_known(unfilled)) > 0)).any():
         filling = zeros
@@ -82,10 +93,8 @@ def _paid_cells(rows: Rows, paid: Amounts, label: str, options: Options) -> tupl
         filling, what = accumulation.filling(paid, unchanged, periods, options.valuation)[1], "repeated amounts"
     if filling.any():
         last = valuation_label(int(np.where(filling | np.isnan(paid), 0, periods.cell_ends).max()))
-        say(
-            records.place,
-            f"the {what} after {last} are read as the future. If they are data, pass a later --valuation.",
-        )
+        advice = "If they are data, pass a later --valuation."
+        records.remarks.infer(f"the {what} after {last} are read as the future", advice)
     return np.where(filling, np.nan, paid), cumulative
 
 
@@ -112,41 +121,6 @@ def _with_increments(triangles: Triangles, increments: Amounts, rows: Rows) -> T
     return replace(triangles, incremental=np.where(np.isnan(increments), triangles.incremental, increments))
 
 
-def _reported(rows: Rows, paid: Amounts, cumulative: bool) -> Amounts | None:
-    """Cumulative paid plus case reserves."""
-    if "reported" not in rows.values:
-        to_date = paid if cumulative else paid.cumsum(axis=2)
-        return to_date + cells_of(rows, "case") if "case" in rows.values else None
-    reported = cells_of(rows, "reported") - (cells_of(rows, "bulk") if "bulk" in rows.values else 0)
-    running = rows.records.cumulative["reported"]
-    if not cumulative and rows.placement.payments_end is None and running is not True:
-        running = accumulation.reported_is_cumulative(np.where(np.isnan(paid), np.nan, reported), paid)
-        say(rows.records.place, f"reported is read as {accumulation.WORDS[running]}.")
-    if cumulative if running is None else running:
-        return reported
-    return (np.where(np.isnan(paid), np.nan, np.nan_to_num(reported)) if rows.summed else reported).cumsum(axis=2)
-
-
-def _premium(rows: Rows, options: Options) -> tuple[Amounts | None, list[str]]:
-    """Each origin's premium. Where it changes with development, the last that is known by the valuation."""
-    if "premium" not in rows.values:
-        return None, [""] * rows.shape[0]
-    placement, values = rows.placement, rows.values["premium"]
-    given = np.flatnonzero(~np.isnan(values) & (placement.origin >= 0) & (placement.origin < rows.shape[1]))
-    origin = rows.labelling.triangle[given] * rows.shape[1] + placement.origin[given]
-    values, development = values[given], placement.development[given].clip(0, rows.shape[2] - 1)
-    later = placement.periods.cell_ends[placement.origin[given], development] > (options.valuation or np.inf)
-    order = np.lexsort((np.where(later, -development, development), values != 0, ~later))
-    premium = np.full(rows.shape[:2], np.nan)
-    premium.flat[origin[order]] = values[order]
-    varies = np.zeros(rows.shape[:2], dtype=bool)
-    varies.flat[origin[(values != premium.flat[origin]) & (values != 0) & ~later]] = True
-    if rows.summed and varies.any():
-        say(rows.records.place, "premium is left out, as the rows that are summed differ in it.")
-        return None, [""] * rows.shape[0]
-    return premium, np.where(varies.any(axis=1), "premium changes within an origin: the latest is used", "").tolist()
-
-
 def _refuse_ragged(triangles: Triangles, rows: Rows) -> None:
     """A stray cell past the last diagonal would move the valuation, and turn a year of reserves into gaps."""
     periods = triangles.periods
@@ -166,8 +140,16 @@ def _refuse_ragged(triangles: Triangles, rows: Rows) -> None:
         )
 
 
-def _without_empty(triangles: Triangles, place: str) -> Triangles:
+def _doubt_other_valuation(triangles: Triangles, records: Records) -> None:
+    if records.valuation not in (None, newest := int(triangles.valuation.max())) and newest > 12 * 1000:
+        records.remarks.doubt(
+            f"the title says {valuation_label(records.valuation or 0)}, but the last diagonal is read as valued at "
+            f"{valuation_label(newest)}: head the columns with their true ages in months, or pass --valuation"
+        )
+
+
+def _without_empty(triangles: Triangles, records: Records) -> Triangles:
     empty = ~held_cells(triangles).any(axis=(1, 2))
     if empty.any():
-        say(place, f"left out {', '.join(np.array(triangles.labels)[empty])}, with no paid amount.")
+        say(records.place, f"left out {', '.join(np.array(triangles.labels)[empty])}, with no paid amount.")
     return cropped(take(triangles, np.flatnonzero(~empty)) if empty.any() else triangles)

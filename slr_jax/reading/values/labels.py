@@ -9,7 +9,10 @@ import numpy as np
 import pandas as pd
 
 from slr_jax.reading.formats.cells import Column, Positions, quoted
-from slr_jax.reading.options import say
+from slr_jax.reading.layout.filters import listed
+from slr_jax.reading.layout.qualifiers import QUALIFIER_ROLES, bases_in_keys, basis_in_cell
+from slr_jax.reading.remarks import say
+from slr_jax.reading.words.bases import Basis
 from slr_jax.triangles.limits import check_size
 from slr_jax.triangles.tables import FORMULA_STARTS
 
@@ -19,22 +22,54 @@ class Labelling(NamedTuple):
     labels: list[str]
     texts: dict[str, list[str]]
     """`lines`, `companies` and `names`, as far as the keys give them."""
+    bases: list[Basis]
 
 
 def label_rows(keys: Sequence[tuple[str, Column]], rows: int, default: str, place: str) -> Labelling:
-    """Triangles are numbered in order of appearance. With no key there is one, labelled `default`."""
-    triangle = np.zeros(rows, dtype=np.int64)
+    """Triangles are numbered in order of appearance. With no key there is one, labelled `default`.
+
+    A basis or a currency is in the labels only if it parts rows that the other keys do not.
+    """
+    triangle, naming = np.zeros(rows, dtype=np.int64), [key for key in keys if key[0] not in QUALIFIER_ROLES]
     for role, column in keys:
         if role == "name":
             continue
         if column.blank.any():
             raise column.error(column.blank.argmax(), "the key is empty. Fill it in, or choose the keys with --key.")
-        key = _key_codes(column, place)
+        key, before = _key_codes(column, place), triangle.max()
         triangle = pd.factorize(triangle * (key.max() + 1) + key)[0]
         check_size(place, int(triangle.max()) + 1, 1, 1)
+        if role in QUALIFIER_ROLES and triangle.max() > before:
+            if role == "unit":
+                raise column.error(
+                    np.argmax(key != key[0]),
+                    f"one triangle has amounts in {listed(column.distinct[0])}. Convert them, keep one unit with "
+                    f"--where '{column.heading}={column[0]}', or part them with --key '{column.heading}'.",
+                )
+            naming.append(("key", column))
     first_rows = np.unique(triangle, return_index=True)[1] if keys else np.zeros(1, int)
-    values = [(role, [tidied(text) for text in column.text.take(first_rows).to_pylist()]) for role, column in keys]
-    return Labelling(triangle, *named(values, default))
+
+    def values(column: Column) -> list[str]:
+        return [tidied(text) for text in column.text.take(first_rows).to_pylist()]
+
+    labels, texts = named([(role, values(column)) for role, column in naming], default)
+    bases = key_bases([(role, column.heading, values(column)) for role, column in keys], len(labels))
+    return Labelling(triangle, labels, texts, bases)
+
+
+def key_bases(keys: Sequence[tuple[str, str, list[str]]], count: int) -> list[Basis]:
+    """What the keys say of each triangle's basis, from each key's role, heading and value for each triangle."""
+    bases = [Basis() for _ in range(count)]
+    for role, heading, values in keys:
+        distinct = [] if role in ("company", "name") else list(dict.fromkeys(values))
+        own = (
+            [basis_in_cell(role, heading, text) for text in distinct]
+            if role in QUALIFIER_ROLES
+            else bases_in_keys(distinct)
+        )
+        of_value = dict(zip(distinct, own, strict=True))
+        bases = [basis | of_value.get(value, {}) for basis, value in zip(bases, values, strict=True)]
+    return bases
 
 
 def _key_codes(column: Column, place: str) -> Positions:

@@ -4,23 +4,41 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from slr_jax.triangles.container import Mask, Triangles, held_cells, noted, own_origins, past_cells, up_to_last
+from slr_jax.triangles.container import (
+    Mask,
+    Triangles,
+    held_cells,
+    noted,
+    own_origins,
+    past_cells,
+    spans,
+    up_to_last,
+    with_inferences,
+)
+from slr_jax.triangles.cycles import off_cycle_notes
 from slr_jax.triangles.periods import period_labels, valuation_label
 
 SHOWN = 3
+UNLIKE_UNITS = 1000
 
 
 def with_oddities(triangles: Triangles) -> Triangles:
     """The triangles with notes on whatever may mean that the source is incomplete or was misread."""
-    gaps, cumulative = past_cells(triangles) & ~held_cells(triangles), triangles.cumulative
+    off_cycle, cumulative = off_cycle_notes(triangles), triangles.cumulative
+    gaps = past_cells(triangles) & ~held_cells(triangles)
     uncounted = (gaps & ~up_to_last(triangles.known_cumulative)).any(axis=(1, 2))
     vanished = np.zeros_like(gaps)
     vanished[..., 1:] = (cumulative[..., 1:] == 0) & (np.abs(cumulative[..., :-1]) > 0)
     beside = ~np.isnan(triangles.reported + cumulative)
     reported, paid = (np.where(beside, values, 0).sum(axis=(1, 2)) for values in (triangles.reported, cumulative))
     newest = int(triangles.valuation.max())
+    priced = triangles.premium > 0
+    premium, losses = (np.where(priced, values, 0).sum(axis=1) for values in (triangles.premium, triangles.latest))
+    other_units = (losses > 0) & ((losses < premium / UNLIKE_UNITS) | (losses > premium * UNLIKE_UNITS / 10))
     return noted(
         triangles,
+        off_cycle,
+        np.where(other_units, "paid is so far from premium that they may not be in the same unit", ""),
         _absent_origins(triangles),
         about_cells(triangles, gaps, lambda cells: f"no amount at {cells}: unknown, not zero"),
         np.where(uncounted, "paid to date leaves out the unknown amounts, and so does the reserve", ""),
@@ -30,6 +48,20 @@ def with_oddities(triangles: Triangles) -> Triangles:
         np.where(
             ~triangles.future.any(axis=(1, 2)), "no cell lies in the future: --valuation cuts back to a triangle", ""
         ),
+    )
+
+
+def with_open_origin(triangles: Triangles) -> Triangles:
+    """An origin that is valued before its end is developed like the others, to a whole period's losses."""
+    periods, remarks = triangles.periods, [""] * len(triangles)
+    newest = spans(triangles)[:, 1] - 1
+    for at in np.flatnonzero(np.asarray(periods.origin_starts)[newest] + periods.origin_months > triangles.valuation):
+        remarks[at] = (
+            f"valued at {valuation_label(int(triangles.valuation[at]))}, inside origin "
+            f"{periods.origin_labels[newest[at]]}, whose reserve includes losses yet to occur"
+        )
+    return with_inferences(
+        triangles, [own * (own not in said) for own, said in zip(remarks, triangles.inferences, strict=True)]
     )
 
 

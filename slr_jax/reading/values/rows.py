@@ -5,13 +5,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from slr_jax.errors import InputError
-from slr_jax.reading.formats.cells import Positions
+from slr_jax.reading.formats.cells import Positions, stacked
+from slr_jax.reading.layout.qualifiers import basis_in_cell, few_texts
 from slr_jax.reading.layout.records import Records
-from slr_jax.reading.options import Options, say
-from slr_jax.reading.values.amounts import read_amounts
-from slr_jax.reading.values.axes import Placement, place_rows
+from slr_jax.reading.options import Options
+from slr_jax.reading.remarks import say
+from slr_jax.reading.values.amounts import currency_signs, read_amounts
+from slr_jax.reading.values.axes import place_rows
 from slr_jax.reading.values.labels import Labelling, label_rows
-from slr_jax.reading.words.headings import is_total
+from slr_jax.reading.values.placement import Placement
+from slr_jax.reading.values.sums import find_sums
+from slr_jax.reading.words.bases import Basis
+from slr_jax.reading.words.rows import is_total
 from slr_jax.triangles.container import Amounts, Mask
 from slr_jax.triangles.limits import check_size
 
@@ -41,11 +46,11 @@ class Rows:
 
 def read_rows(records: Records, label: str, options: Options) -> Rows:
     records = _without_total_triangle(records)
-    values = read_amounts(records.amounts, records.place, records.separator, options)
+    values, signs = read_amounts(records, options)
     if (totals := _unlabelled_totals(records, values["paid"])).any():
         say(records.origin.locate(int(totals.argmax())), "left out a row with no origin, which totals the others.")
         records, values = records.take(np.flatnonzero(~totals)), {name: own[~totals] for name, own in values.items()}
-    in_cells = [amounts for measure, amounts in values.items() if measure != "premium"]
+    in_cells = [amounts for measure, amounts in values.items() if measure not in ("premium", "last_ibnr")]
     held = np.logical_or.reduce([~np.isnan(amounts) for amounts in in_cells])
     moved = np.logical_or.reduce([np.abs(amounts) > 0 for amounts in in_cells])
     undated = records.development.blank
@@ -58,16 +63,20 @@ def read_rows(records: Records, label: str, options: Options) -> Rows:
             f"{records.place} holds no paid amount. Fill in the cells; if they are formulas, "
             "open the workbook in a spreadsheet and save it, so that their values are stored."
         )
-    if records.timing == "payment" and (unknown := ~undated & np.isnan(values["paid"])).any():
+    if records.timing == "payment" and (unknown := ~undated & ~held).any():
         first = records.amounts["paid"].locate(int(unknown.argmax()))
         say(first, f"no paid amount. {unknown.sum():,} such rows are left out of the payments.")
+        records.remarks.inferences.append(f"rows with no amount are left out ({unknown.sum():,})")
     if undated.any():
         # Such a row can still give a premium, so it borrows a development under which it has no cell.
         borrowed = np.where(undated, undated.argmin(), np.arange(len(records)))
         records = replace(records, development=records.development.take(borrowed))
     labelling = label_rows(records.keys, len(records), label, records.place)
+    labelling = _with_currencies(labelling, records, signs)
     placement = place_rows(records, held & ~undated, moved, options)
-    return Rows(records, values, labelling, placement, options.aggregate == "sum" or bool(placement.payments_end))
+    rows = Rows(records, values, labelling, placement, options.aggregate == "sum" or bool(placement.payments_end))
+    check_size(records.place, *rows.shape)
+    return _without_hidden_totals(rows) if rows.summed else rows
 
 
 def cells_of(rows: Rows, measure: str) -> Amounts:
@@ -101,7 +110,8 @@ def refuse_repeats(rows: Rows, measure: str, *, allow_equal: bool) -> None:
         second,
         f"origin {records.origin[second]}{triangle} has two values at development {records.development[second]} "
         f"({amounts[first]} and {amounts[second]}).\nIf these rows are separate payments, pass --aggregate sum; "
-        f"if they are separate triangles, name the key column with --key{f' (perhaps {spare})' if spare else ''}.",
+        f"if they are separate triangles, name the key column with --key{f' (perhaps {spare})' if spare else ''}; "
+        "to keep only some, pass --where COLUMN=VALUE.",
     )
 
 
@@ -119,6 +129,43 @@ def _without_total_triangle(records: Records) -> Records:
         check_size(records.place, len(column.distinct[0]), 1, 1)
         total = column.where(is_total)
         if total.any() and not total.all():
-            say(records.place, f"left out the rows whose {column.heading} is {column[total.argmax()]}.")
+            records.remarks.infer(f"left out the rows whose {column.heading} is {column[total.argmax()]}")
             return _without_total_triangle(records.take(np.flatnonzero(~total)))
     return records
+
+
+def _without_hidden_totals(rows: Rows) -> Rows:
+    """Summing over a column in which one value, such as "All", totals the others would count every amount twice."""
+    holding, placement = rows.holding("paid"), rows.placement
+    for column in rows.records.unused:
+        if len(column) and len(few_texts(column)) > 2:
+            texts, codes = column.distinct
+            cells, cell = np.unique(rows.cell_of(holding), return_inverse=True)
+            sums = np.bincount(
+                codes[holding] * len(cells) + cell, rows.values["paid"][holding], len(texts) * len(cells)
+            )
+            if totals := list(find_sums(sums.reshape(len(texts), -1).astype(float), texts)):
+                names = " or ".join(texts[at] for at in totals)
+                rows.records.remarks.infer(f"left out the rows whose {column.heading} is {names}, which total others")
+                placement = replace(placement, held=placement.held & ~np.isin(codes, totals))
+    return replace(rows, placement=placement)
+
+
+def _with_currencies(labelling: Labelling, records: Records, signs: list[str]) -> Labelling:
+    """The signs in the cells give a triangle's currency if nothing else does. One triangle cannot have two."""
+    if len(signs) < 2:
+        marked = basis_in_cell("currency", "", signs[0]) if signs else Basis()
+        return labelling._replace(bases=[marked | records.bases["paid"] | own for own in labelling.bases])
+    cells = currency_signs(stacked(list(records.amounts.values())))
+    (texts, codes), signed = cells.distinct, np.flatnonzero(~cells.blank)
+    triangle, found = labelling.triangle[signed % len(records)], dict[int, Basis]()
+    for at in np.sort(np.unique(triangle * len(texts) + codes[signed], return_index=True)[1]).tolist():
+        marked = basis_in_cell("currency", "", cells[signed[at]])
+        if found.setdefault(int(triangle[at]), marked) != marked:
+            raise cells.error(
+                signed[at],
+                f"one triangle has amounts in {' and '.join(signs)}, and no currency is converted. Convert them, or "
+                "give each row's currency in a column, so that each has a triangle of its own.",
+            )
+    bases = [records.bases["paid"] | found.get(at, {}) | own for at, own in enumerate(labelling.bases)]
+    return labelling._replace(bases=bases)

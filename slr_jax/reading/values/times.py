@@ -7,18 +7,19 @@ from datetime import date, timedelta
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from slr_jax.reading.formats.cells import TEXT, Column, quoted
-from slr_jax.reading.options import Options, say
-from slr_jax.reading.words.headings import calendar_period
+from slr_jax.reading.formats.cells import TEXT, Column, quoted, without_clock
+from slr_jax.reading.options import Options
+from slr_jax.reading.remarks import Remarks, say
+from slr_jax.reading.words.periods import SERIAL, calendar_period, is_split_year, stated_unit
+from slr_jax.triangles.periods import GRAIN_NAMES
 from slr_jax.triangles.spellings import DAY, Period, parse_period
 
 Months = NDArray[np.int64]
 
 DAY_AND_MONTH = re.compile(r"\d\d?([ ./-])\d\d?[ ./-]\d\d(?:\d\d)?\b.*")
-SERIAL = re.compile(r"\d{5}(?:[.,]\d+)?")
+YEAR_AND_PART = re.compile(r"((?:19|20)\d\d)[ ./-]?0?([1-4])")
 SERIALS = range(25_569, 73_051)
 """A spreadsheet's numbers for the days from 1970 to 2099."""
 
@@ -34,23 +35,49 @@ class Times:
     on_first_days: bool
     on_last_days: bool
 
+    @property
+    def on_any_day(self) -> bool:
+        return self.months == DAY and not (self.on_first_days or self.on_last_days)
 
-def names_a_period(text: str) -> bool:
-    return bool(parse_period(text) or calendar_period(text) or SERIAL.fullmatch(text) or _split_year(text))
-
-
-def without_clock(column: Column) -> Column:
-    """Times of day would make every cell distinct, and each distinct cell is parsed."""
-    if not pc.any(pc.match_substring(column.text, ":")).as_py():
-        return column
-    return replace(column, text=pc.replace_substring_regex(column.text, r"[T ,]+\d\d?:\d\d.*$", ""))
+    @property
+    def are_years(self) -> bool:
+        """Whether they only name years, and so leave open in which month a year starts."""
+        return self.months == 12 and not (self.start % 12).any() and self.start.min() >= 12 * 1800
 
 
-def read_times(columns: Sequence[Column], place: str, options: Options, *, any_day: bool) -> list[Times]:
+def read_times(columns: Sequence[Column], remarks: Remarks, options: Options, *, any_day: bool) -> list[Times]:
     """Parse columns that share an order of day and month. Unless `any_day`, dates are expected to mark periods."""
-    plain = [_respelled(without_clock(column), place) for column in columns]
-    day_first = _day_first(plain, place, any_day) if options.day_first is None else options.day_first
-    return [_times(original, column, day_first) for original, column in zip(columns, plain, strict=True)]
+    plain = [
+        _respelled(column, remarks.place) for column in _with_parts_named(list(map(without_clock, columns)), remarks)
+    ]
+    day_first = _day_first(plain, remarks.place, any_day) if options.day_first is None else options.day_first
+    times = [_times(original, column, day_first) for original, column in zip(columns, plain, strict=True)]
+    numbered = all(own.months == 12 and own.start.max() < 12 * 1000 for own in times)
+    if numbered and (months := stated_unit(columns[0].heading)) and months != 12:
+        remarks.infer(f"the origins count {GRAIN_NAMES[months]}s, as their heading says")
+        return [replace(own, months=months, start=12 + (own.start // 12 - 1) * months) for own in times]
+    return times
+
+
+def _with_parts_named(columns: list[Column], remarks: Remarks) -> list[Column]:
+    """202201 to 202204 are quarters if the heading says so, or if the next is 202301. Likewise half-years."""
+    numbered = [column for column in columns if all(map(YEAR_AND_PART.fullmatch, column.distinct[0]))]
+    texts = {text for column in numbered for text in column.distinct[0]}
+    years, parts = {text[:4] for text in texts}, {text[-1] for text in texts}
+    shown = len(numbered) == len(columns) and len(years) > 1 and len(parts) > 1
+    short = len(texts) > 1 and all(len(text) == 5 for text in texts)
+    halves = parts == {"1", "2"} and len(texts) > 2
+    seen = (6 if halves else 3) if short or (shown and (halves or len(parts) > 2)) else None
+    stated = [stated_unit(column.heading) for column in numbered]
+    named = list(columns)
+    for column, unit in zip(numbered, stated, strict=True):
+        months = unit if unit in (1, 3, 6) else next((own for own in stated if own in (3, 6)), seen)
+        if months == 3 or (months == 6 and parts <= {"1", "2"}):
+            own, codes = column.distinct
+            spelled = [f"{text[:4]}{'H' if months == 6 else 'Q'}{text[-1]}" for text in own]
+            remarks.infer(f"{own[0]} is read as {spelled[0]}")
+            named[columns.index(column)] = replace(column, text=pa.array(spelled, TEXT).take(codes))
+    return named
 
 
 def _times(original: Column, column: Column, day_first: bool) -> Times:
@@ -79,12 +106,9 @@ def _times(original: Column, column: Column, day_first: bool) -> Times:
 def _respelled(column: Column, place: str) -> Column:
     """Rewrite the spellings that mean something only if every cell has them."""
     texts, codes = column.distinct
-    if all(map(_split_year, texts)):
-        spelled, reading = [text[:4] for text in texts], "a year, under the number of its first part"
-    elif all(re.fullmatch(r"(?:19|20)\d\d[1-4]", text) for text in texts) and len(texts) > 1:
-        halves = {text[4] for text in texts} == {"1", "2"} and len(texts) > 2
-        spelled = [f"{text[:4]}{'H' if halves else 'Q'}{text[4]}" for text in texts]
-        reading = spelled[0]
+    if all(map(is_split_year, texts)):
+        spelled = [re.findall(r"\d{4}", text)[0] for text in texts]
+        reading = "a year, under the number of its first part"
     elif all(SERIAL.fullmatch(text) and int(text[:5]) in SERIALS for text in texts):
         spelled = [str(date(1899, 12, 30) + timedelta(int(text[:5]))) for text in texts]
         reading = f"a spreadsheet's number for {spelled[0]}"
@@ -95,12 +119,6 @@ def _respelled(column: Column, place: str) -> Column:
         return column
     say(place, f"{texts[0]} is read as {reading}.")
     return replace(column, text=pa.array(spelled, TEXT).take(codes))
-
-
-def _split_year(text: str) -> bool:
-    """Whether it is written like 2019/20."""
-    parts = re.fullmatch(r"(\d{4}) ?[/–-] ?(\d\d)", text)
-    return bool(parts and (int(parts[1]) + 1) % 100 == int(parts[2]))
 
 
 def _cross_the_century(texts: list[str]) -> bool:

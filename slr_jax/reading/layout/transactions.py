@@ -1,0 +1,63 @@
+"""Telling payments from the other transactions in a list: reserve movements, recoveries and expenses."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from slr_jax.errors import InputError
+from slr_jax.reading.formats.cells import Column
+from slr_jax.reading.layout.filters import is_filtered, listed
+from slr_jax.reading.layout.records import Records
+from slr_jax.reading.options import Options
+from slr_jax.reading.words.transactions import is_movement, kind_of
+from slr_jax.triangles.container import Mask
+
+NEVER_PAID = ("reserve", "incurred", "premium")
+
+
+def sorted_by_type(records: Records, types: Column, options: Options) -> Records:
+    """Payments as paid, and reserve movements as case reserves. Any other type counts only if the user keeps it."""
+    amounts, name = records.amounts["paid"], types.heading or "type"
+    texts, codes = types.distinct
+    present = [texts[code] for code in np.unique(codes[~amounts.blank]) if _moves(amounts, codes == code)]
+    kinds = {text: kind_of(text) for text in present}
+    if len(present) < 2 or (is_filtered(types, options) and len(set(kinds.values())) == 1):
+        if any(kind not in (None, "payment") for kind in kinds.values()):
+            records.remarks.doubt(f"read as paid amounts, although the {name} is {listed(present)}")
+        return records
+    paid = [text for text in present if kinds[text] not in NEVER_PAID]
+    if not paid or (any(kinds[text] != "payment" for text in paid) and not is_filtered(types, options)):
+        raise _unsettled_error(records.place, name, present, [text for text in paid if kinds[text] == "payment"])
+    rows = {text: codes == texts.index(text) for text in present}
+    for text in paid:
+        if kinds[text] == "recovery" and not _has_negatives(amounts, rows[text]):
+            records.remarks.doubt(f"the rows whose {name} is {text} are positive, so they were added to the payments")
+    reserves = [
+        text for text in present if kinds[text] == "reserve" and not records.amounts.keys() & {"case", "reported"}
+    ]
+    if not any(is_movement(text) or _has_negatives(amounts, rows[text]) for text in reserves):
+        reserves = []
+    if others := [text for text in present if text not in paid + reserves]:
+        records.remarks.infer(f"left out the rows whose {name} is {' or '.join(others)}")
+    if reserves:
+        records.remarks.infer(f"the rows whose {name} is {' or '.join(reserves)} are read as changes in case reserves")
+        moved = types.where(reserves.__contains__)
+        split = {"paid": amounts.only(~moved), "case": amounts.only(moved)}
+        records = replace(records, amounts=records.amounts | split, cumulative=records.cumulative | {"case": False})
+    return records.take(np.flatnonzero(~types.where(others.__contains__))) if others else records
+
+
+def _moves(amounts: Column, rows: Mask) -> bool:
+    return amounts.matches("[1-9]", rows)
+
+
+def _has_negatives(amounts: Column, rows: Mask) -> bool:
+    return amounts.matches(r"[-−(].*[1-9]|[1-9].*-$", rows)
+
+
+def _unsettled_error(place: str, name: str, present: list[str], payments: list[str]) -> InputError:
+    return InputError(
+        f"{place}: the column {name} holds {listed(present)}, and not all of these need be payments. Keep the types "
+        f"that count, as in --where '{name}={','.join(payments or present[:1])}', or every type with --where "
+        f"'{name}=*'. Their amounts are added with the signs that they have."
+    )

@@ -1,0 +1,51 @@
+"""Tables that hold ratios rather than amounts."""
+
+import re
+
+import numpy as np
+
+from slr_jax.errors import InputError
+from slr_jax.reading.formats.cells import Column
+from slr_jax.reading.layout.table import Table
+from slr_jax.reading.words.captions import LOSS_RATIOS, RATIOS
+from slr_jax.reading.words.headings import words
+
+LARGEST_LOSS_RATIO = 10
+SAMPLE = 1000
+
+
+def holds_factors(table: Table) -> bool:
+    """Whether a wide table's rows are fractions that settle at 1. Cumulatives rise, and increments fall to nothing."""
+    if len(table.developments) < 2 or len(table.columns[0]) > SAMPLE:
+        return False
+    sizes = table.sizes
+    known = sizes[sizes > 0]
+    medians = [np.median(column[column > 0]) for column in sizes.T if (column > 0).any()]
+    if len(medians) < 2 or (known % 1 > 0).mean() < 0.5:
+        return False
+    return bool(0.9 <= medians[-1] <= min(1.25, medians[0] + 0.02) and (known >= 0.9).mean() > 0.7)
+
+
+def in_percent(column: Column) -> bool:
+    cells = [text for text in column.text[:SAMPLE].to_pylist() if re.search(r"[1-9]", text)]
+    return sum(text.endswith("%") for text in cells) > len(cells) / 2
+
+
+def share_of_premium(amounts: Column, captions: list[str], place: str) -> float | None:
+    """What makes these figures shares of premium (1, or 0.01 for bare percentages), or None if they are amounts.
+
+    Ratios to anything else are refused.
+    """
+    caption, percent = " ".join(captions), in_percent(amounts)
+    loss_ratios = LOSS_RATIOS.search(words(caption))
+    if not (percent or loss_ratios or RATIOS.search(words(caption))):
+        return None
+    small = percent or np.nanmax(amounts.sizes, initial=0) <= LARGEST_LOSS_RATIO
+    if loss_ratios and (small or re.search("%|per ?cent", caption, re.IGNORECASE)):
+        return 1.0 if small else 0.01
+    if small:
+        raise InputError(
+            f"{place}: the table holds {'percentages' if percent else 'ratios'}, not amounts. Choose the amounts with "
+            "--sheet, --range or --column; if these are loss ratios beside premium, say so in a title above them."
+        )
+    return None

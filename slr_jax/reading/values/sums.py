@@ -1,0 +1,107 @@
+"""Finding, by their figures, the triangles that are sums of others."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from slr_jax.reading.formats.cells import Positions
+from slr_jax.reading.words.rows import may_be_total
+from slr_jax.triangles.container import Amounts, Triangles, with_inferences
+
+EXHAUSTIVE = 14
+"""Among this many triangles every subset is tried."""
+SOLVED = 64
+"""Among this many, least squares finds the subset if there are more cells than triangles."""
+FEWEST_CELLS = 3
+CLOSE, MATCHING = 1e-3, 0.9
+"""A sum holds if this share of its cells agree to that tolerance, or to their rounding. The rest may be gaps."""
+SHOWN = 3
+
+
+def with_sums_marked(triangles: Triangles) -> Triangles:
+    if len(triangles) < 2:
+        return triangles
+    # An origin keeps its last amount through a gap, and past its triangle's last development.
+    known, steps = triangles.known_cumulative, np.arange(triangles.periods.developments)
+    carried = np.take_along_axis(triangles.cumulative, np.maximum.accumulate(known * steps, axis=2), axis=2)
+    cells = np.nan_to_num(carried[:, known.any(axis=0)])
+    summands, remarks = list(triangles.summands), [""] * len(triangles)
+    for total, parts in find_sums(cells, triangles.labels).items():
+        labels = [triangles.labels[part] for part in parts]
+        more = f" and {len(labels) - SHOWN:,} more" if len(labels) > SHOWN else ""
+        summands[total], remarks[total] = "\n".join(labels), f"the sum of {', '.join(labels[:SHOWN])}{more}"
+    return with_inferences(replace(triangles, summands=tuple(summands)), remarks)
+
+
+def find_sums(cells: Amounts, labels: Sequence[str]) -> dict[int, list[int]]:
+    """Each row of (triangle, cell) amounts that is a sum, with the rows that it adds up. These are not sums."""
+    sizes, sums = np.abs(cells).sum(axis=1), dict[int, list[int]]()
+    resolution, rows = _resolution(cells), np.flatnonzero(sizes)
+    for group in _groups(labels, rows):
+        ascending = group[np.argsort(sizes[group], kind="stable")]
+        for rank in range(2, len(group)) if len(group) <= SOLVED else [len(group) - 1]:
+            total = int(ascending[rank])
+            smaller = np.sort([row for row in ascending[:rank] if row not in sums or len(group) < len(rows)]).astype(
+                int
+            )
+            if total not in sums and (parts := _summands(cells[total], cells[smaller], resolution)) is not None:
+                sums[total] = smaller[parts].tolist()
+    for total in (row for row in rows.tolist() if row not in sums and may_be_total(labels[row])):
+        # A total that holds an adjustment too is still no business of its own.
+        others = [row for row in rows.tolist() if row != total and row not in sums]
+        if others and np.abs(cells[others].sum(axis=0) - cells[total]).sum() < (1 - MATCHING) * sizes[total]:
+            sums[total] = others
+
+    def leaves(row: int) -> list[int]:
+        return [leaf for part in sums[row] for leaf in leaves(part)] if row in sums else [row]
+
+    return {total: leaves(total) for total in sums}
+
+
+def _groups(labels: Sequence[str], rows: Positions) -> Iterator[Positions]:
+    """The triangles that differ in just one key, and then all of them."""
+    keys = [labels[row].split("/") for row in rows]
+    for place in range(max(map(len, keys), default=0) if len(rows) > EXHAUSTIVE else 0):
+        groups: dict[tuple[str, ...], list[int]] = {}
+        for row, own in zip(rows.tolist(), keys, strict=True):
+            groups.setdefault((*own[:place], *own[place + 1 :]), []).append(row)
+        yield from (np.array(group) for group in groups.values() if 2 < len(group) < len(rows))
+    yield rows
+
+
+def _summands(total: Amounts, others: Amounts, resolution: float) -> Positions | None:
+    """The positions of two or more of the others that add up to the total."""
+    used = total != 0
+    if used.sum() < FEWEST_CELLS or len(others) < 2:
+        return None
+    chosen = _subsets(total, others)
+    chosen = chosen[
+        (chosen.sum(axis=1) > 1) & (np.abs(chosen @ others.sum(axis=1) - total.sum()) <= 0.02 * np.abs(total).sum())
+    ]
+    errors = np.abs(chosen @ others - total)
+    rounding = np.minimum(resolution * (chosen.sum(axis=1, keepdims=True) + 1) / 2, 0.01 * np.abs(total[used]).mean())
+    agree = errors <= np.maximum(CLOSE * np.abs(total), rounding)
+    holds = (agree[:, used].mean(axis=1) >= MATCHING) & (agree.mean(axis=1) >= MATCHING)
+    return np.flatnonzero(chosen[holds][errors[holds].sum(axis=1).argmin()]) if holds.any() else None
+
+
+def _subsets(total: Amounts, others: Amounts) -> Amounts:
+    """The subsets worth trying, as rows of ones and zeros."""
+    count = len(others)
+    if count > SOLVED:
+        return np.ones((1, count))
+    if count <= EXHAUSTIVE:
+        subsets = ((np.arange(2**count)[:, None] >> np.arange(count)) & 1).astype(float)
+        nearest = np.argsort(np.abs(subsets @ others.sum(axis=1) - total.sum()), kind="stable")
+        return subsets[nearest[: 2 * SOLVED]]
+    first, last = np.triu_indices(count, 1)
+    runs = (first[:, None] <= np.arange(count)) & (np.arange(count) <= last[:, None])
+    return np.vstack([runs, np.linalg.lstsq(others.T, total)[0] > 0.5]).astype(float)
+
+
+def _resolution(cells: Amounts) -> float:
+    """The power of ten that the amounts were rounded to, or zero."""
+    sample = cells.flat[:100_000]
+    steps = (10.0**power for power in range(6, -4, -1))
+    return next((step for step in steps if np.allclose(sample / step, np.round(sample / step), rtol=0, atol=1e-6)), 0.0)

@@ -1,0 +1,64 @@
+"""What a row of a sheet is: a header, a total, or the origins before the first."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from itertools import pairwise
+
+from slr_jax.reading.options import Options
+from slr_jax.reading.words.headings import TIME_ROLES, role_of, words
+from slr_jax.reading.words.periods import calendar_period, development_number, development_positions
+
+_TOTAL = "(?:(?:grand|sub)[ -]?)?totals?|sum|summe|gesamt|totaal|totale|totaux|total general|итого|合计|合計"
+_SUMMARY = re.compile(rf"\b(?:{_TOTAL}|all|average|mean|check|ldfs?|cdfs?|factors?|ratios?|selected)\b")
+_PRIOR = re.compile(r"\b(?:prior|earlier|before|older|pre)\b|^<")
+
+
+def is_header(cells: Sequence[str], options: Options) -> bool:
+    roles = {role_of(cell, options) for cell in cells}
+    timed = roles & {*TIME_ROLES} or roles >= {"origin", "year"}
+    if roles & {"origin", "year"} and ("premium" in roles or (timed and sum(map(bool, cells)) > 2)):
+        return True
+    positions = development_positions(cells)
+    if not positions or (positions[0] == 0 and "origin" not in roles) or is_summary(cells) or is_prior(cells[0]):
+        return False
+    if len(positions) == 1:
+        return "origin" in roles and development_number(cells[positions[0]]) in (0, 1, 12)
+    return is_progression([cells[at] for at in positions]) or ("origin" in roles and len(positions) > 2)
+
+
+def is_progression(headings: Sequence[str]) -> bool:
+    """Whether these count developments or calendar periods, as a row of amounts would not."""
+    periods = [period.start for text in headings if (period := calendar_period(text))]
+    dated = len(periods) > len(headings) / 2
+    values = sorted({*periods} if dated else {development_number(text) or 0 for text in headings})
+    steps = Counter(later - earlier for earlier, later in pairwise(values))
+    if not steps or (not dated and values[0] > 36):
+        return False
+    step, count = steps.most_common(1)[0]
+    # The serial number of a date is taken for a year here, so its steps are days times twelve.
+    serial = dated and values[0] > 12 * 25_000 and all(28 * 12 <= step <= 366 * 12 for step in steps)
+    return serial or (step <= 12 and count >= steps.total() / 2)
+
+
+def is_total(text: str) -> bool:
+    return bool(re.fullmatch(_TOTAL, words(text)))
+
+
+def is_summary(cells: Sequence[str]) -> bool:
+    """Whether a row's first words call it a total or the like. A "Total" that follows its numbers heads a column."""
+    for cell in cells:
+        if _SUMMARY.search(words(cell)):
+            return True
+        if development_number(cell) is not None:
+            break
+    return False
+
+
+def is_prior(text: str) -> bool:
+    return bool(_PRIOR.search(text.casefold()))
+
+
+def may_be_total(label: str) -> bool:
+    """Whether a triangle's name suggests that it adds up others. Its figures have the last word."""
+    return bool(re.search(rf"\b(?:{_TOTAL}|all|combined|consolidated|overall|aggregate)\b", words(label)))

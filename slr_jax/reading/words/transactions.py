@@ -1,0 +1,48 @@
+"""The types of transaction in a claims system's extract."""
+
+import re
+from typing import Literal
+
+from slr_jax.reading.words.headings import words
+
+Kind = Literal["reserve", "recovery", "expense", "void", "incurred", "premium", "payment"]
+
+# The first that matches holds, so "expense reserve" is a reserve and "expense payment" an expense.
+_KINDS: dict[Kind, str] = {
+    "reserve": r"reserv\w*|res|rsv|case|outstanding|os|o s|estimates?|provisions?|ruckstellung\w*",
+    "recovery": r"recover\w*|recov|rec|salvage|subro\w*|refunds?|reinsurance|ceded|deductibles?|recours|regress",
+    "expense": r"expenses?|exp|[au]?lae|dcc|fees?|legal|defen[cs]e|frais|kosten",
+    "void": r"void\w*|cancel+ed|denied|rejected|pending",
+    "incurred": "incurred|reported",
+    "premium": "premiums?",
+    "payment": r"payments?|paid|pay|pmt|pymt|indemnity|medical|loss|settlements?|partial|interim|final|reversals?"
+    r"|che(?:ck|que)s?|paiements?|reglements?|\w*zahlung\w*|pagos?",
+}
+_SORT = "(?:type|kind|code|category|cat|class|cd|desc|description|indicator|flag)"
+_NAMES_TYPE = re.compile(
+    f"(?:transaction|trans|tran|txn|trx|tx|movement|entry|record|amount|financial|posting|cost|ledger){_SORT}"
+    "|typeof(?:transaction|movement|amount|entry)|transaction|movement|drcr|debitcredit|sign|buchungsart"
+)
+_MAY_NAME_TYPE = re.compile("(?:payment|pay)?(?:type|kind|category|typ|art|tipo|nature|measure|component)")
+_COVERS = re.compile("bi|pd|um|uim|pip|ad|od|tp|eft|ach")
+
+
+def kind_of(text: str) -> Kind | None:
+    plain = words(text)
+    return next((kind for kind, names in _KINDS.items() if re.search(rf"\b(?:{names})\b", plain)), None)
+
+
+def is_movement(text: str) -> bool:
+    """Whether a type of reserve says that it is a change, and so not a balance."""
+    return bool(re.search(r"\b(?:changes?|chg|mov\w*|mvt|mvmt|adj\w*|increases?|decreases?|releases?)\b", words(text)))
+
+
+def sorts_transactions(heading: str, texts: list[str]) -> bool:
+    """Whether a column with these different cells tells payments from other amounts."""
+    name, kinds = words(heading).replace(" ", ""), set(map(kind_of, texts))
+    if _NAMES_TYPE.fullmatch(name):
+        return True
+    if _MAY_NAME_TYPE.fullmatch(name):
+        coded = all(len(text) <= 3 and not _COVERS.fullmatch(text.casefold()) for text in texts)
+        return coded or bool(kinds - {None, "expense"}) or len(kinds - {None}) == len(kinds)
+    return len(kinds - {None}) > 1 and "payment" in kinds and not re.search("payee|cause|peril|vendor", name)

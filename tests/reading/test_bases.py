@@ -1,0 +1,174 @@
+"""Columns and titles that change what the amounts mean, and triangles that add up others."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import slr_jax as slr
+from slr_jax.triangles.totals import counted_in_total
+from tests.reading.samples import CUMULATIVES, INPUTS, assert_is_the_sample, long, padded, wide
+
+HEADER = ["origin", "development", "paid"]
+DOUBLED = wide(spell=lambda amount: 2 * amount)
+
+
+def keyed(heading, *values):
+    rows = [[value, year, lag, scale * paid] for scale, value in enumerate(values, 1) for year, lag, paid in long()]
+    return [[heading, *HEADER], *rows]
+
+
+def transactions(heading, payment, other, sign=1):
+    paid = pd.read_csv(INPUTS / "payments.csv").assign(**{heading: payment})
+    return pd.concat([paid, paid[:4].assign(**{heading: other, "amount": sign * 100})])
+
+
+@pytest.mark.parametrize(
+    ("heading", "payment", "other"),
+    [
+        ("type", "Payment", "Recovery"),
+        ("Transaction Type", "Indemnity", "ALAE"),
+        ("trans_code", "10", "20"),
+        ("kind", "P", "R"),
+        ("description", "Loss payment", "Salvage"),
+        ("status", "Paid", "Void"),
+    ],
+)
+def test_a_type_with_two_readings_stops_the_run_until_it_is_settled(heading, payment, other):
+    frame = transactions(heading, payment, other, sign=-1)
+    with pytest.raises(slr.InputError, match=f"--where '{heading}={payment}'"):
+        slr.read(frame)
+    assert_is_the_sample(slr.read(frame, where={heading: payment}))
+    for both in ([payment, other], f"{payment},{other}", "*"):
+        assert slr.read(frame, where={heading: both}).latest.sum() == 39_039 - 400
+
+
+@pytest.mark.parametrize(
+    ("heading", "payment", "other"),
+    [("claim type", "Injury", "Damage"), ("payment type", "Partial", "Final"), ("type", "BI", "PD")],
+)
+def test_a_column_that_only_describes_payments_is_summed_over(heading, payment, other):
+    assert slr.read(transactions(heading, payment, other)).latest.sum() == 39_039 + 400
+
+
+def test_reserves_are_never_paid_and_positive_recoveries_are_doubted():
+    assert_is_the_sample(slr.read(transactions("type", "Payment", "Reserve movement"), where={"type": "*"}))
+    assert "were added" in slr.read(transactions("type", "Payment", "Recovery"), where={"type": "*"}).notes[0]
+
+
+def test_a_filter_that_would_lose_rows_by_a_slip_is_refused(refusal):
+    rows = keyed("scheme", "a", "b")
+    assert "no row's scheme is 'c'. It holds 'a', 'b'" in refusal(rows, where={"scheme": "a,c"})
+    assert "has no column 'schem'" in refusal(rows, where={"schem": "a"})
+    with pytest.raises(slr.InputError, match="--select"):
+        slr.read("naic:medmal", where={"company": "669"})
+
+
+@pytest.mark.parametrize(
+    ("heading", "values"),
+    [
+        ("basis", ("Gross", "Net")),
+        ("view", ("Direct", "Ceded")),
+        ("Ccy", ("EUR", "USD")),
+        ("Währung", ("NGN", "KES")),
+        ("x", ("GBP", "CHF")),
+        ("scenario", ("Base", "Stress")),
+        ("triangle", ("Motor gross", "Motor net")),
+    ],
+)
+def test_unlike_amounts_are_never_added(read, refusal, heading, values):
+    rows = keyed(heading, *values)
+    assert read(rows).labels == read(rows, aggregate="sum").labels == values
+    assert "so there is no total" in refusal(rows, total=True)
+    assert_is_the_sample(read(rows, total=True, where={heading: values[1]}), scale=2)
+
+
+def test_two_units_in_one_triangle_are_refused(read, refusal):
+    rows = keyed("unit", "1", "1000")
+    assert "--where 'unit=1'" in refusal(rows, aggregate="sum")
+    assert "differ in unit" in refusal(rows, keys="unit", total=True)
+    assert read(keyed("unit", "North", "South"), aggregate="sum").latest.sum() == 3 * 39_039
+
+
+@pytest.mark.parametrize(
+    "sheets",
+    [
+        {"Gross": wide(), "Net": DOUBLED},
+        {"UK": [["Paid (£000)"], *wide()], "Ireland": [["Paid (€000)"], *DOUBLED]},
+        {"Motor": [["in thousands"], *wide()], "Home": [["in millions"], *DOUBLED]},
+        {"UK": wide(spell="£{}".format), "US": wide(spell="${}".format)},
+    ],
+)
+def test_sheets_on_different_bases_have_no_total(workbook, sheets):
+    with pytest.raises(slr.InputError, match="so there is no total"):
+        slr.read(workbook(sheets)).total()
+
+
+def test_words_that_are_not_a_basis_leave_the_total(workbook):
+    sheets = {"Motor": [["Gross paid, net of salvage"], *wide()], "Direct": DOUBLED}
+    assert_is_the_sample(slr.read(workbook(sheets), total=True), scale=3)
+
+
+def test_two_currency_signs_in_one_triangle_are_refused(refusal):
+    assert "no currency is converted" in refusal(wide(spell=lambda amount: f"{'$€'[amount % 2]}{amount}"))
+
+
+def test_measures_on_another_basis_are_left_out_unless_named(read):
+    rows = [
+        ["origin", "lag", "Net paid", "Gross incurred", "Gross premium"],
+        *[[*row, 2 * row[2], 9000] for row in long()],
+    ]
+    triangles = read(rows)
+    assert np.isnan(triangles.reported).all() and np.isnan(triangles.premium).all()
+    assert "Gross premium is left out, as it is gross, not net" in triangles.notes[0]
+    assert read(rows, columns={"premium": "Gross premium"}).premium[0, 0] == 9000
+
+
+def test_a_sheet_of_premiums_follows_the_title_of_the_losses(workbook):
+    premium = [["origin", "Gross premium", "Net premium"], *[[year, 9000, 7000] for year in range(2019, 2024)]]
+    assert slr.read(workbook({"Paid": [["Gross of reinsurance"], *wide()], "Premium": premium})).premium[0, 0] == 9000
+
+
+def test_premium_in_thousands_is_converted(read):
+    assert read([[*HEADER, "Premium ($000)"], *[[*row, 12] for row in long()]]).premium[0, 0] == 12_000
+
+
+def test_a_count_of_reported_claims_does_not_displace_incurred(read):
+    triangles = read([[*HEADER, "Reported", "Incurred"], *[[*row, 40, 2 * row[2]] for row in long()]])
+    np.testing.assert_array_equal(triangles.reported[0], 2 * padded(CUMULATIVES))
+
+
+def books(count, seed=0):
+    steps = np.random.default_rng(seed).gamma(5, 200, (count, 8, 8)) * 0.7 ** np.arange(8)
+    return np.where(np.add.outer(range(8), range(8)) < 8, steps.cumsum(axis=2), np.nan)
+
+
+@pytest.mark.parametrize("count", [2, 5, 25, 200])
+def test_a_sum_is_found_by_its_figures_despite_rounding(count):
+    parts = books(count)
+    triangles = slr.read(np.concatenate([parts.sum(axis=0, keepdims=True), parts]).round())
+    assert counted_in_total(triangles).tolist() == [False] + [True] * count
+    np.testing.assert_array_equal(triangles.total().cumulative[0], parts.round().sum(axis=0))
+
+
+@pytest.mark.parametrize("count", [6, 25])
+def test_subtotals_of_any_members_and_their_total(count):
+    parts = books(count)
+    triangles = slr.read(np.concatenate([parts, [parts[::2].sum(axis=0), parts[1:4].sum(axis=0), parts.sum(axis=0)]]))
+    assert counted_in_total(triangles).tolist() == [True] * count + [False] * 3
+
+
+def test_a_sum_stands_for_its_parts_if_some_are_not_selected():
+    parts = books(3)
+    chosen = slr.read(np.concatenate([parts, [parts.sum(axis=0)]]), select=["1", "4"], total=True)
+    np.testing.assert_allclose(chosen.cumulative[0], parts.sum(axis=0))
+
+
+def test_no_real_company_is_taken_for_a_sum():
+    companies = slr.datasets.naic("ppauto")
+    assert not any(slr.read(companies.to_frame()).summands)
+    for first in range(0, len(companies), 14):
+        assert not any(slr.read(companies.cumulative[first : first + 14], cumulative=True).summands)
+
+
+def test_summing_over_a_column_leaves_out_its_total(read):
+    assert_is_the_sample(read(keyed("scheme", "a", "b", "Everything"), aggregate="sum"), scale=3)
