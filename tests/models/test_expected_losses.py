@@ -61,6 +61,18 @@ def test_a_tail_enters_the_pattern_as_in_chainladder(ours, theirs):
     np.testing.assert_allclose(fit.posterior["factor"].isel(development=-1), ours.tail)
 
 
+def test_loss_ratios_by_origin_with_a_tail():
+    sample = chainladder.load_sample("friedland_us_industry_auto")
+    ratios, premium = pd.Series([0.75] * 5 + [0.65] * 5, range(1998, 2008)), sample["Earned Premium"].latest_diagonal
+    tailed = chainladder.TailConstant(1.25).fit_transform(
+        chainladder.Development().fit_transform(sample["Paid Claims"])
+    )
+    expected = chainladder.BornhuetterFerguson().fit(tailed, sample_weight=premium * ratios.to_numpy()[:, None]).ibnr_
+    reserve = by_origin(slr.fit(slr.read(sample), slr.BornhuetterFerguson(loss_ratio=ratios, tail=1.25))).sum()
+    assert reserve == pytest.approx(expected.values.sum(), rel=1e-5)
+    assert round(reserve / 1e6) == 172
+
+
 def test_the_tail_is_its_share_of_the_expected_losses():
     fit = genins(slr.BornhuetterFerguson(loss_ratio=0.5, tail=1.25))
     tail = fit.summary(by="calendar").iloc[-1]
