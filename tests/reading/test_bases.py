@@ -31,6 +31,8 @@ def transactions(heading, payment, other, sign=1):
         ("kind", "P", "R"),
         ("description", "Loss payment", "Salvage"),
         ("status", "Paid", "Void"),
+        ("Check Status", "Cleared", "Stopped"),
+        ("Is Reserve", "N", "Y"),
     ],
 )
 def test_a_type_with_two_readings_stops_the_run_until_it_is_settled(heading, payment, other):
@@ -68,6 +70,7 @@ def test_a_filter_that_would_lose_rows_by_a_slip_is_refused(refusal):
     [
         ("basis", ("Gross", "Net")),
         ("view", ("Direct", "Ceded")),
+        ("view", ("Before reinsurance", "After reinsurance")),
         ("Ccy", ("EUR", "USD")),
         ("Währung", ("NGN", "KES")),
         ("x", ("GBP", "CHF")),
@@ -172,3 +175,20 @@ def test_no_real_company_is_taken_for_a_sum():
 
 def test_summing_over_a_column_leaves_out_its_total(read):
     assert_is_the_sample(read(keyed("scheme", "a", "b", "Everything"), aggregate="sum"), scale=3)
+
+
+def test_unknown_codes_that_behave_like_reserve_movements_stop_the_run():
+    frame = pd.concat([transactions("TT", "A", "B", sign) for sign in (1, -1)])
+    with pytest.raises(slr.InputError, match="--where 'TT=A'"):
+        slr.read(frame)
+
+
+def test_a_book_that_is_split_two_ways_counts_once():
+    parts = books(4)
+    splits = [parts[0] + parts[1], parts[2] + parts[3], parts[0] + parts[2], parts[1] + parts[3], parts.sum(axis=0)]
+    for count in (4, 5):
+        np.testing.assert_allclose(slr.read(np.array(splits[:count]), total=True).cumulative[0], parts.sum(axis=0))
+
+
+def test_paid_with_a_ledgers_signs_is_doubted(read):
+    assert "negative throughout" in read(wide(spell="({})".format)).notes[0]

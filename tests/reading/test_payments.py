@@ -149,15 +149,12 @@ def test_a_year_end_that_the_origins_contradict_is_refused(refusal):
     assert "Cannot read the year end" in refusal(wide(), year_end=13)
 
 
-def test_a_loss_run_dated_early_in_january_that_drops_closed_claims(read):
+@pytest.mark.parametrize("claims", ["claim no", "Our Ref"])
+@pytest.mark.parametrize("dated", [lambda year: f"{year + 1}-01-0{2 + year % 2}", "{}-12-21".format])
+def test_a_loss_run_dated_off_the_year_end_that_drops_closed_claims(read, claims, dated):
     rows = [
-        [
-            f"{year}{part}",
-            f"{year}-05-0{part}",
-            f"{year + lag + 1}-01-0{2 + (year + lag) % 2}",
-            amount - 1000 if part == 1 else 1000,
-        ]
+        [f"{year}/{claim}", f"{year}-05-0{claim}", dated(year + lag), amount - 1000 if claim == 1 else 1000]
         for year, lag, amount in long(origin=int, development=lambda year, lag: lag)
-        for part in ((1, 2) if lag == 0 else (1,))
+        for claim in ((1, 2) if lag < 2 else (1,))
     ]
-    assert_is_the_sample(read([["claim no", "loss date", "as at", "paid"], *rows], aggregate="sum"))
+    assert_is_the_sample(read([[claims, "loss date", "valued as of", "paid"], *rows], aggregate="sum"))

@@ -64,6 +64,12 @@ LAYOUTS = {
     ],
     "a pivot beside a list": beside([["origin", "development", "paid"], *long()], FACTORS),
     "ages in words": sideways(wide(headings=LATER)),
+    "ages after so many years": sideways(wide(headings=[LATER[0], *map("After {} years".format, range(1, 5))])),
+    "years with footnotes": wide(
+        [[*[""] * at, *row] for at, row in enumerate(CUMULATIVES)], headings=[f"{year}*" for year in YEARS]
+    ),
+    "an adjusted triangle": [["Paid"], *wide(), ["Paid, inflation adjusted"], *DOUBLED],
+    "a payout table": [*wide(), [], ["Years", 1, 2, 3, 4, 5], ["Auto", "47%", "33%", "14%", "5%", "1%"]],
     "ages in words across": wide(headings=LATER),
     "ages down with no corner": sideways([["", 12, 24, 36, 48, 60], *wide()[1:]]),
     "payment years down": sideways(wide([[*[""] * at, *row] for at, row in enumerate(INCREMENTS)], headings=YEARS)),
@@ -111,7 +117,7 @@ def test_premium_in_a_row_of_a_table_on_its_side(read):
     assert read([header, ["Earned premium", *[9000] * 5], *rows]).premium.tolist() == [[9000] * 5]
 
 
-@pytest.mark.parametrize("label", ["2O23", "2023*", "2023 (part)", "Current"])
+@pytest.mark.parametrize("label", ["2O23", "2023 (part)", "Current"])
 def test_a_last_origin_with_an_odd_label_is_not_taken_for_a_footer(refusal, label):
     assert "is not an origin" in refusal(wide(origins=[*YEARS[:4], label]))
 

@@ -37,6 +37,10 @@ class Body:
         """Where the next table's title begins."""
         self.premium_row: int | None = None
 
+    @property
+    def has_origins(self) -> bool:
+        return not self._odd[: self.end].all()
+
     def sections(self) -> list[Section]:
         sections = []
         starts = self._section_starts()
@@ -131,7 +135,8 @@ class Body:
             self.premium_row = at
             return False
         summary = is_summary([label] if self._dated[at] else cells) or is_prior(label)
-        if summary or self._holds_factors(at, regular) or self._lies_under(at, regular):
+        above = bool(self.table.developments and len(regular)) and at < regular[0] and bool(re.fullmatch(r"\D+", label))
+        if summary or above or self._holds_factors(at, regular) or self._lies_under(at, regular):
             name = quoted(next(filter(None, [label, *cells])))
             say(self.table.place, f"left out row {self._number(at)}, {name}, which is not one origin.")
             return False

@@ -13,7 +13,7 @@ from slr_jax.reading.layout.records import Records
 from slr_jax.reading.layout.roles import Roles, on_one_basis, rivals_error, take_keys, take_measure_column
 from slr_jax.reading.layout.shapes import completed, from_long, from_wide
 from slr_jax.reading.layout.table import Table
-from slr_jax.reading.layout.transactions import sorted_by_type
+from slr_jax.reading.layout.transactions import acts_as_type, sorted_by_type
 from slr_jax.reading.layout.workings import share_of_premium
 from slr_jax.reading.options import Options
 from slr_jax.reading.remarks import say
@@ -49,7 +49,7 @@ def to_records(table: Table, measure: str, options: Options, beside: Basis | Non
 
     keys = [(role, aligned(completed(column, records.timing))) for role, column in keys]
     records, qualifiers = _with_qualifiers(replace(records, keys=keys), others, aligned)
-    types = [column for column in others if column not in qualifiers and _sorts_transactions(column)]
+    types = [column for column in others if column not in qualifiers and _is_type(column, records, aligned)]
     records = _with_unused(records, [own for own in others if own not in qualifiers + types], aligned, options)
     summed = records.timing == "payment" or options.aggregate == "sum"
     if measures is not None and measure in records.amounts:
@@ -99,8 +99,18 @@ def _with_unused(records: Records, unused: list[Column], aligned: Aligner, optio
     for column in unused:
         if kind_of(column.heading) in ("recovery", "expense") and column.matches(r"^\W*[\d.,]*[1-9][\d.,]*\W*$"):
             records.remarks.infer(f"the column {column.heading} is not in the paid amounts")
+    summed = records.timing == "payment" or options.aggregate == "sum"
+    if mixed := [
+        own.heading for own in unused if summed and len(few_texts(own)) in range(2, 6) and own.matches("^\\pL")
+    ]:
+        records.remarks.inferences.append(f"rows are added whatever their {' or '.join(mixed)}")
     kept = options.aggregate == "sum" and records.timing != "payment"
     return replace(records, unused=[aligned(own) if kept else constant(own.heading, "", 0, "") for own in unused])
+
+
+def _is_type(column: Column, records: Records, aligned: Aligner) -> bool:
+    listed = records.timing == "payment" and "paid" in records.amounts and bool(few_texts(column))
+    return _sorts_transactions(column) or (listed and acts_as_type(records, aligned(column)))
 
 
 def _sorts_transactions(column: Column) -> bool:

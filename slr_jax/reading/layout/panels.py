@@ -29,13 +29,15 @@ def wide_columns(names: Sequence[str], options: Options) -> list[int]:
 
 
 def first_header(sheet: Sheet, rows: int, options: Options) -> int | None:
-    """Among the first so many rows. A row of data may hold a heading's word, but then so does the next."""
+    """Among the first so many rows. A row of data may hold dates or a heading's word, but then so does the next."""
     for at in range(min(len(sheet), rows)):
         cells = sheet.row(at)
         if is_header(cells, options):
             below = sheet.row(at + 1) if at + 1 < len(sheet) else cells
             origins = [place for place, cell in enumerate(cells) if role_of(cell, options) == "origin"]
-            if below == cells or not origins or any(below[place] != cells[place] for place in origins):
+            repeated = origins and all(below[place] == cells[place] for place in origins)
+            dated = [place for place in development_positions(cells) if _is_date(below[place])]
+            if below == cells or not (repeated or len(dated) > 1):
                 return at
     return None
 
@@ -111,6 +113,10 @@ class _Top:
             return 0 if self.aligned(origins[0], labels) else start
         left = self.sheet.keeping(lambda column: np.full(len(self.sheet), column < start))
         return 0 if first_header(left, 100, self.options) is None else start
+
+
+def _is_date(text: str) -> bool:
+    return bool(not text.isdecimal() and (period := calendar_period(text)) and period.day)
 
 
 def _period(heading: str) -> object:

@@ -8,7 +8,7 @@ from slr_jax.reading.layout.table import Table
 from slr_jax.reading.layout.workings import holds_factors, in_percent
 from slr_jax.reading.options import Options
 from slr_jax.reading.remarks import Remarks, say
-from slr_jax.reading.words.captions import LOSS_RATIOS, RATIOS, caption_measure, caption_subject
+from slr_jax.reading.words.captions import LOSS_RATIOS, RATIOS, RESTATED, caption_measure, caption_subject
 from slr_jax.reading.words.headings import TIME_ROLES, role_of, words
 
 _BANNER = re.compile(
@@ -28,7 +28,9 @@ class Part(NamedTuple):
 def parts_of(tables: Sequence[Table], remarks: Remarks, options: Options) -> list[Part]:
     """The tables of amounts. Loss ratios count only where there are no paid amounts."""
     parts = [_part(table, tables, options) for table in tables]
-    if not any(part.measure == "paid" for part in parts):
+    if any(part.measure == "paid" and not _is_restated(part, options) for part in parts):
+        parts = [part._replace(measure="other") if _is_restated(part, options) else part for part in parts]
+    elif not any(part.measure == "paid" for part in parts):
         parts = [_as_loss_ratios(part, options) for part in parts]
     for part in parts:
         if part.measure == "other":
@@ -65,6 +67,11 @@ def _part(table: Table, tables: Sequence[Table], options: Options) -> Part:
     elif measure == "paid" and "amount" not in roles:
         measure = next((own for own in ("reported", "case", "premium") if own in roles), measure)
     return Part(table, measure, " ".join(captions), "/".join(filter(None, map(caption_subject, captions))))
+
+
+def _is_restated(part: Part, options: Options) -> bool:
+    named = {*options.columns.values()} & {part.table.sheet.name, *part.table.title}
+    return not named and bool(RESTATED.search(words(" ".join([part.caption, *part.table.title[-1:]]))))
 
 
 def _is_banner(line: str, options: Options) -> bool:

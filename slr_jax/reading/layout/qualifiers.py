@@ -38,6 +38,8 @@ def qualifier_role(column: Column) -> str | None:
     if _UNIT_HEADING.fullmatch(heading) and all(_UNIT.fullmatch(text) or basis_of(text) for text in texts):
         return "unit"
     plain = all(_PLAIN_BASIS.fullmatch(words(text)) for text in texts) and {"direct", "assumed"} != {*map(words, texts)}
+    stated = {basis_of(text).get("reinsurance basis") for text in texts}
+    plain = plain or (len(stated) > 1 and None not in stated)
     return "basis" if plain or re.fullmatch(_HEADINGS["basis"], heading) else None
 
 

@@ -13,6 +13,7 @@ from slr_jax.reading.layout.body import UNCALCULATED, Body
 from slr_jax.reading.layout.panels import Panel, first_header, panel_of, wide_columns
 from slr_jax.reading.layout.table import NUMBER, Table
 from slr_jax.reading.options import Options
+from slr_jax.reading.remarks import say
 from slr_jax.reading.words.headings import TIME_ROLES, role_of
 from slr_jax.reading.words.periods import calendar_period, development_number, names_a_period
 from slr_jax.triangles.limits import PREAMBLE_ROWS
@@ -23,16 +24,19 @@ ROWS_BESIDE = 2_000
 
 def find_tables(sheet: Sheet, options: Options) -> Iterator[Table]:
     """Each table of a sheet, from the top down and from left to right."""
-    header = first_header(sheet, PREAMBLE_ROWS, options)
+    header, first = first_header(sheet, PREAMBLE_ROWS, options), True
     if header is None and (bare := bare_table(sheet)):
         yield bare
     while header is not None:
         panel = panel_of(sheet, header, options)
         whole = _table(sheet, header, panel, options)
         body = Body(whole, header, options)
-        yield from (_checked(table, options) for table in _sections(whole, body, header + 1))
+        if first or body.has_origins:
+            yield from (_checked(table, options) for table in _sections(whole, body, header + 1))
+        else:
+            say(sheet.place, f"left out the table at row {whole.header_row}, which has no origins.")
         sheet = _without(sheet, header + 1 + body.end, panel)
-        header = first_header(sheet, ROWS_BESIDE, options)
+        header, first = first_header(sheet, ROWS_BESIDE, options), False
 
 
 def no_table_error(sheet: Sheet, options: Options) -> InputError:
@@ -41,7 +45,7 @@ def no_table_error(sheet: Sheet, options: Options) -> InputError:
         return InputError(f"{sheet.place} is empty. Give a file with a header and at least one row of amounts.")
     if first_header(sheet, PREAMBLE_ROWS, options) is not None:
         return InputError(f"{sheet.place} has a header but no rows of data. Add a row for each origin.")
-    if formula := next((cell for row in rows for cell in row if cell.startswith("=")), None):
+    if formula := next((cell for row in rows for cell in row if sheet.name and cell.startswith("=")), None):
         return InputError(f"{sheet.place}: {quoted(formula)} {UNCALCULATED}")
     widest = max(range(len(rows)), key=lambda at: sum(map(bool, rows[at])))
     roles = {role_of(cell, options) for cell in rows[widest]}

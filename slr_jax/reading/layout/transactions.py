@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pyarrow.compute as pc
 
 from slr_jax.errors import InputError
 from slr_jax.reading.formats.cells import Column
@@ -13,6 +14,9 @@ from slr_jax.reading.words.transactions import is_movement, kind_of
 from slr_jax.triangles.container import Mask
 
 NEVER_PAID = ("reserve", "incurred", "premium")
+NEGATIVE = r"[-−(].*[1-9]|[1-9].*-$"
+SAMPLE, MOST_TYPES = 100_000, 12
+OFTEN_NEGATIVE = 0.2
 
 
 def sorted_by_type(records: Records, types: Column, options: Options) -> Records:
@@ -47,12 +51,29 @@ def sorted_by_type(records: Records, types: Column, options: Options) -> Records
     return records.take(np.flatnonzero(~types.where(others.__contains__))) if others else records
 
 
+def acts_as_type(records: Records, column: Column) -> bool:
+    """Whether a column of unknown codes parts rows as a type would: some kinds often negative, and others seldom.
+
+    Or whether it calls some rows void or reserves, and belongs to the transaction rather than to its claim.
+    """
+    texts, codes = (column := column.at(np.arange(min(len(column), SAMPLE)))).distinct
+    if not 1 < len(texts) <= MOST_TYPES:
+        return False
+    amounts, origins = (own.at(np.arange(len(column))) for own in (records.amounts["paid"], records.origin))
+    counts = np.bincount(codes)
+    negative = np.bincount(codes, pc.match_substring_regex(amounts.text, NEGATIVE).to_numpy(False)) / counts
+    if negative[counts > 4].max(initial=0) > OFTEN_NEGATIVE > 5 * negative[counts > 4].min(initial=1):
+        return True
+    varies = len(np.unique(origins.distinct[1] * len(texts) + codes)) > 1.1 * len(origins.distinct[0])
+    return varies and bool({kind_of(text) for text in texts} & {"reserve", "void"})
+
+
 def _moves(amounts: Column, rows: Mask) -> bool:
     return amounts.matches("[1-9]", rows)
 
 
 def _has_negatives(amounts: Column, rows: Mask) -> bool:
-    return amounts.matches(r"[-−(].*[1-9]|[1-9].*-$", rows)
+    return amounts.matches(NEGATIVE, rows)
 
 
 def _unsettled_error(place: str, name: str, present: list[str], payments: list[str]) -> InputError:

@@ -7,10 +7,10 @@ import numpy as np
 from slr_jax.errors import InputError
 from slr_jax.reading.formats.cells import Column
 from slr_jax.reading.layout.table import Table
-from slr_jax.reading.words.captions import LOSS_RATIOS, RATIOS
+from slr_jax.reading.words.captions import LOSS_RATIOS, RATIOS, SHARES
 from slr_jax.reading.words.headings import words
 
-LARGEST_LOSS_RATIO = 10
+LARGEST_LOSS_RATIO, LARGEST_SHARE = 10, 150
 SAMPLE = 1000
 
 
@@ -38,6 +38,8 @@ def share_of_premium(amounts: Column, captions: list[str], place: str) -> float 
     """
     caption, percent = " ".join(captions), in_percent(amounts)
     loss_ratios = LOSS_RATIOS.search(words(caption))
+    if not loss_ratios and SHARES.search(caption):
+        percent = percent or np.nanmax(amounts.sizes, initial=0) <= LARGEST_SHARE
     if not (percent or loss_ratios or RATIOS.search(words(caption))):
         return None
     small = percent or np.nanmax(amounts.sizes, initial=0) <= LARGEST_LOSS_RATIO

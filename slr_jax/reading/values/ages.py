@@ -7,7 +7,7 @@ from slr_jax.reading.formats.cells import Column, quoted, without_clock
 from slr_jax.reading.layout.records import Records
 from slr_jax.reading.options import Options
 from slr_jax.reading.values.times import Months
-from slr_jax.reading.words.periods import calendar_period, development_number, stated_unit
+from slr_jax.reading.words.periods import calendar_period, counts_after, development_number, stated_unit
 from slr_jax.triangles.container import Mask
 from slr_jax.triangles.periods import GRAIN_NAMES
 
@@ -62,7 +62,7 @@ def _numbers(column: Column) -> NDArray[np.float64]:
                 f"{quoted(text)} is not a development. Write it as a lag, an age in months or a date.",
             )
         numbers.append(number)
-    return np.array(numbers)
+    return np.array(numbers) + counts_after(column.distinct[0])
 
 
 def _whole_months(column: Column, months: NDArray[np.float64]) -> NDArray[np.float64]:

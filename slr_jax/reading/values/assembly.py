@@ -12,8 +12,7 @@ from slr_jax.reading.values import accumulation
 from slr_jax.reading.values.measures import in_currency, in_paid_units, premium_of, reported_of
 from slr_jax.reading.values.placement import Placement
 from slr_jax.reading.values.rows import Rows, cells_of, read_rows, refuse_repeats
-from slr_jax.reading.values.snapshots import with_closed_claims, zero_before_first_claims
-from slr_jax.reading.words.headings import role_of
+from slr_jax.reading.values.snapshots import claim_column, with_closed_claims, zero_before_first_claims
 from slr_jax.triangles.container import Amounts, Triangles, cropped, from_cells, held_cells, noted, take
 from slr_jax.triangles.periods import valuation_label
 from slr_jax.triangles.reshaping import unknown_until
@@ -78,9 +77,7 @@ def _paid_cells(rows: Rows, paid: Amounts, label: str, options: Options) -> tupl
                 "Pass --cumulative or --incremental to say which they are."
             )
         records.remarks.infer(f"read as {accumulation.WORDS[stated]}, as its heading says")
-    snapshots = (
-        any(role_of(column.heading, options) == "claim" for column in records.unused) and records.timing == "valuation"
-    )
+    snapshots = rows.summed and records.timing == "valuation" and claim_column(rows) is not None
     if stated is None and rows.summed and not snapshots and accumulation.plain_reading(unfilled) is None:
         records.remarks.infer("read as incremental, as rows are summed", "If that is wrong, pass --cumulative.")
         stated = False

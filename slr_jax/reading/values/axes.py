@@ -18,8 +18,8 @@ from slr_jax.triangles.container import Mask
 from slr_jax.triangles.limits import MAX_PERIODS
 from slr_jax.triangles.periods import GRAIN_NAMES, Periods, period_labels, valuation_label
 
-FIRST_DAYS, LAST_DAYS = 5, 25
-"""A valuation dated up to the one or from the other is taken for the turn of the month."""
+MID_MONTH, LAST_DAYS = 15, 25
+"""A valuation stands for the nearer end of its month. One before the last days must be one of a regular series."""
 
 
 def place_rows(records: Records, held: Mask, moved: Mask, options: Options) -> Placement:
@@ -33,6 +33,8 @@ def place_rows(records: Records, held: Mask, moved: Mask, options: Options) -> P
     _refuse_numbers_among_years(origin, held)
     if summed and valued and valued[0].on_any_day and not cumulative:
         payments = payments or cumulative is False or not _are_snapshots(valued[0], held)
+        if payments and records.timing == "valuation" and cumulative is None:
+            remarks.doubt(f"the rows are summed as payments, as {records.development.heading} holds any day")
     origin, *valued = in_fiscal_years(origin, valued, moved, remarks, options, payments=payments)
     if payments:
         return place_payments(origin, valued[0], held, moved, remarks, options)
@@ -78,11 +80,10 @@ def _refuse_numbers_among_years(origin: Times, held: Mask) -> None:
 
 
 def _are_snapshots(valued: Times, held: Mask) -> bool:
-    """Whether there is just one date for each turn of a month, as when runs are dated on a working day."""
+    """Whether there is one date for each of some evenly spaced turns of a month, as in runs on a working day."""
     dates = np.flatnonzero(np.bincount((valued.start[held] - valued.start.min()) * 32 + valued.day[held]))
-    months, days = np.divmod(dates, 32)
-    turns = months + (days >= LAST_DAYS)
-    return bool(((days <= FIRST_DAYS) | (days >= LAST_DAYS)).all() and len(set(turns)) == len(turns))
+    steps = np.diff(dates // 32 + (dates % 32 >= MID_MONTH))
+    return bool(len(steps) and steps.all() and len(set(steps[:-1])) <= 1)
 
 
 def _placement(
@@ -131,7 +132,8 @@ def _calendar_ages(
     if valued.months > 1:
         check_span(column, dates // valued.months, held, "calendar periods", limit=2 * MAX_PERIODS)
         return dates + valued.months - starts, _spacing(dates[held], origin_months)
-    if (inside := (valued.day > FIRST_DAYS) & (valued.day < LAST_DAYS) & held).any():
+    inside = (valued.day > 1) & (valued.day < LAST_DAYS) & held
+    if inside.any() and not _are_snapshots(valued, held):
         raise column.error(
             inside.argmax(),
             f"{quoted(column[inside.argmax()])} is not the end of a month. If each row is one payment, pass "
@@ -141,7 +143,7 @@ def _calendar_ages(
     if (valued.months == 1 or valued.on_first_days) and (dates == starts)[held].any():
         ends = dates + step
     elif valued.on_any_day and (valued.day[held] > 1).any():
-        ends = dates + (valued.day >= LAST_DAYS)
+        ends = dates + (valued.day >= MID_MONTH)
     else:
         # The 1st of a quarter closes the month before. The 1st of another month stands for that month.
         ends = dates + 1 - ((valued.day == 1) & ((dates % 3 == 0) | (step == 1)))

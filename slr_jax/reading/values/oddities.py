@@ -32,12 +32,14 @@ def with_oddities(triangles: Triangles) -> Triangles:
     beside = ~np.isnan(triangles.reported + cumulative)
     reported, paid = (np.where(beside, values, 0).sum(axis=(1, 2)) for values in (triangles.reported, cumulative))
     newest = int(triangles.valuation.max())
+    negative = (cumulative < 0).sum(axis=(1, 2)) > 9 * (cumulative > 0).sum(axis=(1, 2)) + 2
     priced = triangles.premium > 0
     premium, losses = (np.where(priced, values, 0).sum(axis=1) for values in (triangles.premium, triangles.latest))
     other_units = (losses > 0) & ((losses < premium / UNLIKE_UNITS) | (losses > premium * UNLIKE_UNITS / 10))
     return noted(
         triangles,
         off_cycle,
+        np.where(negative, "paid is negative throughout: if these are a ledger's signs, reverse them", ""),
         np.where(other_units, "paid is so far from premium that they may not be in the same unit", ""),
         _absent_origins(triangles),
         about_cells(triangles, gaps, lambda cells: f"no amount at {cells}: unknown, not zero"),

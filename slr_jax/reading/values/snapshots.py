@@ -2,10 +2,27 @@
 
 import numpy as np
 
+from slr_jax.reading.formats.cells import Column
 from slr_jax.reading.options import Options
 from slr_jax.reading.values.rows import Rows
 from slr_jax.reading.words.headings import role_of
 from slr_jax.triangles.container import Amounts
+
+
+def claim_column(rows: Rows) -> Column | None:
+    """The column that names each row's claim: by its heading, or as its cells recur from run to run in one origin."""
+    holding, found = rows.holding("paid"), []
+    for column in (own for own in rows.records.unused if len(own) and not own.blank.any()):
+        role, codes = role_of(column.heading, Options()), column.distinct[1][holding].astype(np.int64)
+        if role == "claim":
+            return column
+        origins, cells = rows.placement.origin[holding], rows.cell_of(holding)
+        count, by_origin, by_cell = (
+            len(np.unique(codes * (own.max() + 1) + own)) for own in (0 * cells, origins, cells)
+        )
+        if role is None and by_origin == count and by_cell >= 0.95 * len(codes) >= 1.5 * count:
+            found.append((count, column))
+    return min(found, key=lambda own: own[0])[1] if found else None
 
 
 def zero_before_first_claims(sums: Amounts, rows: Rows) -> Amounts:
@@ -18,11 +35,11 @@ def zero_before_first_claims(sums: Amounts, rows: Rows) -> Amounts:
 
 def with_closed_claims(rows: Rows, measure: str, sums: Amounts) -> Amounts:
     """A claim that drops out of later runs has not been paid back, so it stays at its last amount."""
-    claims = [own for own in rows.records.unused if len(own) and role_of(own.heading, Options()) == "claim"]
-    if not claims or claims[0].blank.any() or measure in rows.records.shares:
+    claims = claim_column(rows)
+    if claims is None or measure in rows.records.shares:
         return sums
     holding, ends = rows.holding(measure), rows.placement.periods.cell_ends
-    claim, cell = claims[0].distinct[1][holding], rows.cell_of(holding)
+    claim, cell = claims.distinct[1][holding], rows.cell_of(holding)
     valued, last = ends.flat[cell % ends.size], np.zeros(claim.max() + 1, int)
     np.maximum.at(last, claim, valued)
     final = valued == last[claim]

@@ -27,10 +27,17 @@ def with_sums_marked(triangles: Triangles) -> Triangles:
     carried = np.take_along_axis(triangles.cumulative, np.maximum.accumulate(known * steps, axis=2), axis=2)
     cells = np.nan_to_num(carried[:, known.any(axis=0)])
     summands, remarks = list(triangles.summands), [""] * len(triangles)
-    for total, parts in find_sums(cells, triangles.labels).items():
+    sums = find_sums(cells, triangles.labels)
+    second_split = _second_split(cells, [row for row in range(len(cells)) if row not in sums and cells[row].any()])
+    sums = {
+        total: sorted({leaf for part in parts for leaf in second_split.get(part, [part])})
+        for total, parts in sums.items()
+    }
+    for total, parts in (sums | second_split).items():
         labels = [triangles.labels[part] for part in parts]
         more = f" and {len(labels) - SHOWN:,} more" if len(labels) > SHOWN else ""
-        summands[total], remarks[total] = "\n".join(labels), f"the sum of {', '.join(labels[:SHOWN])}{more}"
+        relation = "part of another split of" if total in second_split else "the sum of"
+        summands[total], remarks[total] = "\n".join(labels), f"{relation} {', '.join(labels[:SHOWN])}{more}"
     return with_inferences(replace(triangles, summands=tuple(summands)), remarks)
 
 
@@ -57,6 +64,17 @@ def find_sums(cells: Amounts, labels: Sequence[str]) -> dict[int, list[int]]:
         return [leaf for part in sums[row] for leaf in leaves(part)] if row in sums else [row]
 
     return {total: leaves(total) for total in sums}
+
+
+def _second_split(cells: Amounts, rows: list[int]) -> dict[int, list[int]]:
+    """Where some triangles add up to the same as some others, as lines and channels do: each later with the earlier."""
+    if not 3 < len(rows) <= min(SOLVED, cells.shape[1]):
+        return {}
+    weights = np.linalg.svd(cells[rows].T, full_matrices=False)[2][-1]
+    signs = np.round(weights / np.abs(weights).max())
+    first, second = (np.array(rows)[signs == side * signs[signs != 0][0]] for side in (1, -1))
+    parts = _summands(cells[second].sum(axis=0), cells[first], 2 * _resolution(cells)) if len(second) > 1 else None
+    return {} if parts is None else dict.fromkeys(second.tolist(), first[parts].tolist())
 
 
 def _groups(labels: Sequence[str], rows: Positions) -> Iterator[Positions]:

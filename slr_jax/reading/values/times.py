@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from slr_jax.reading.formats.cells import TEXT, Column, quoted, without_clock
 from slr_jax.reading.options import Options
 from slr_jax.reading.remarks import Remarks, say
-from slr_jax.reading.words.periods import SERIAL, calendar_period, is_split_year, stated_unit
+from slr_jax.reading.words.periods import SERIAL, calendar_period, full_year, split_year, stated_unit
 from slr_jax.triangles.periods import GRAIN_NAMES
 from slr_jax.triangles.spellings import DAY, Period, parse_period
 
@@ -106,14 +106,14 @@ def _times(original: Column, column: Column, day_first: bool) -> Times:
 def _respelled(column: Column, place: str) -> Column:
     """Rewrite the spellings that mean something only if every cell has them."""
     texts, codes = column.distinct
-    if all(map(is_split_year, texts)):
-        spelled = [re.findall(r"\d{4}", text)[0] for text in texts]
+    if all(map(split_year, texts)):
+        spelled = [str(split_year(text)) for text in texts]
         reading = "a year, under the number of its first part"
     elif all(SERIAL.fullmatch(text) and int(text[:5]) in SERIALS for text in texts):
         spelled = [str(date(1899, 12, 30) + timedelta(int(text[:5]))) for text in texts]
         reading = f"a spreadsheet's number for {spelled[0]}"
-    elif all(re.fullmatch(r"\d\d?", text) for text in texts) and _cross_the_century(texts):
-        spelled = [str(1950 + (int(text) - 50) % 100) for text in texts]
+    elif all(re.fullmatch(r"FY ?'?\d\d", text) for text in texts) or _cross_the_century(texts):
+        spelled = [str(full_year(text[-2:])) for text in texts]
         reading = spelled[0]
     else:
         return column
@@ -122,6 +122,8 @@ def _respelled(column: Column, place: str) -> Column:
 
 
 def _cross_the_century(texts: list[str]) -> bool:
+    if not all(re.fullmatch(r"\d\d?", text) for text in texts):
+        return False
     numbers = sorted(map(int, texts))
     return numbers[0] == 0 and numbers[-1] == 99 and bool(np.diff(numbers).max() > 40)
 

@@ -8,7 +8,7 @@ import numpy as np
 from slr_jax.reading.options import Options
 from slr_jax.reading.remarks import Remarks
 from slr_jax.reading.values.times import Months, Times
-from slr_jax.reading.words.periods import is_split_year
+from slr_jax.reading.words.periods import split_year
 from slr_jax.triangles.container import Mask
 
 
@@ -30,18 +30,19 @@ def in_fiscal_years(
         return times
     earliest = int((dated[0].start - origin.start)[moved].min()) if dated and origin.are_years else None
     start = options.year_start
-    if start is None and payments and earliest is not None:
-        fiscal = is_split_year(label) or (label.upper().startswith("FY") and earliest < 0)
-        start = (
-            _start_from_payments(earliest, int(dated[0].start[moved].max()) + max(dated[0].months, 1)) if fiscal else 0
-        )
+    if start is None and earliest is not None and (split_year(label) or (label.startswith("FY") and earliest < 11)):
+        last = int(dated[0].start[moved].max()) + max(dated[0].months, 1)
+        if payments:
+            start = _start_from_payments(earliest, last) if split_year(label) or earliest < 0 else 0
+        elif split_year(label) and earliest >= 12 and not ((dated[0].start[moved] + 1 - last) % 12).any():
+            start = last % 12
         if start:
             remarks.infer(f"years are read as ending in {calendar.month_name[start]}", "Otherwise pass --year-end.")
     if not start:
         return times
 
     def shifted(own: Times) -> Times:
-        starts_in_its_year = is_split_year(own.column[0]) or (earliest is not None and earliest >= start)
+        starts_in_its_year = split_year(own.column[0]) or (earliest is not None and earliest >= start)
         return replace(own, start=own.start + start - 12 * (not starts_in_its_year))
 
     return [shifted(own) if own.are_years else own for own in times]

@@ -16,8 +16,8 @@ CURRENCY_CODES = (
 _SIGNS = {"US$": "USD", "C$": "CAD", "A$": "AUD", "R$": "BRL", "$": "USD", "€": "EUR", "£": "GBP", "₹": "INR"}
 _CURRENCY_WORDS = {"USD": "usd|dollars", "EUR": "eur|euros?", "GBP": "gbp|sterling", "CHF": "chf", "JPY": "jpy|yen"}
 _REINSURANCE = {
-    "gross": "gross|direct|brut|brutto|gep|gwp",
-    "net": "net|netto|nep|retained",
+    "gross": "gross|direct|brut|brutto|gep|gwp|(?:before|pre) (?:reinsurance|ri)",
+    "net": "net|netto|nep|retained|(?:after|post) (?:reinsurance|ri)",
     "ceded": "ceded|cedido|reinsurers share",
 }
 _UNITS = {

@@ -8,16 +8,21 @@ from slr_jax.triangles.spellings import parse_period
 
 RATIOS = re.compile(r"\b(?:factors?|ratios?|ldfs?|cdfs?|atas?|age to age|lrs?|paid to (?:incurred|reported))\b")
 LOSS_RATIOS = re.compile(r"\b(?:(?:loss|claims?) ratios?|lrs?|of (?:earned |written )?premiums?)\b")
-_NOT_AMOUNTS = re.compile(r"\b(?:counts?|number of|ultimates?|averages?|severity|residuals?)\b")
+SHARES = re.compile(r"(?i)(?:%|per ?cent\w*) (?:of|paid|developed|reported)\b|\bpayout\b")
+_NOT_AMOUNTS = re.compile(
+    r"\b(?:counts?|(?:number|no|nr) of|nos|\w*anzahl|nombres?|numeros?|closed with\w*|ultimates?|averages?|severity"
+    r"|residuals?)\b"
+)
+RESTATED = re.compile(r"\b(?:adjusted|indexed|inflated|deflated|trended|on level\w*|discounted)\b")
 _SELDOM_AMOUNTS = re.compile(
     r"\b(?:patterns?|links?|percent\w*|weights?|frequency|index|ibnr|fitted|expected|projected|projections?"
-    r"|completed|estimates?|reconciliation|checks?|selected|selections?)\b"
+    r"|completed|estimates?|reconciliation|checks?(?! amount)|selected|selections?)\b"
 )
 """Words that mark a table of workings, unless its title also names a measure."""
 _CAPTION_MEASURES = {
     "paid": "paid|payments?",
     "reported": "(?:case[ _-]?)?(?:reported|incurred)",
-    "case": "case(?:[ _-]?reserves?)?|outstanding",
+    "case": "case(?:[ _-]?reserves?)?|outstanding|os|o[ /]s|oslr",
     "premium": "(?:earned[ _-]?)?premiums?",
 }
 _CAPTION_FILLER = (
@@ -39,7 +44,9 @@ def caption_measure(caption: str, options: Options) -> str | None:
     for role, name in options.columns.items():
         if role in MEASURES and same_name(caption, name):
             return role
-    text = re.sub(r"years? incurred|were incurred", "", words(caption))
+    text = re.sub(
+        r"(?:years?|were) incurred|(?:incurred|paid) (?:year|quarter|month|period|date)s?\b", "", words(caption)
+    )
     if RATIOS.search(text) or _NOT_AMOUNTS.search(text):
         return "other"
     named = (role for role, names in _CAPTION_MEASURES.items() if re.search(rf"\b(?:{names})\b", text))

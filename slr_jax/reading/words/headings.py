@@ -16,14 +16,15 @@ RUNNING = "(?:cumulative|cumulated|cumul|cum|incremental|incr|inc)"
 _FILLER = f"(?:{RUNNING}|total|gross|net|direct|claims?|loss(?:es)?|amounts?|amt|values?|todate|usd|eur|gbp)*"
 _CODE = "(?:code|id|no|number|key)?"
 _WEAK_ORIGIN = (
-    f"(?:{_BASIS}?period|{_BASIS}{UNIT}?)(?:start|begin|from)(?:date)?|(?:service|treatment|admission|contract){UNIT}"
-    f"|{UNIT}ofservice|dos"
+    f"(?:{_BASIS}?period|{_BASIS}{UNIT}?)(?:start|begin|from)(?:date)?|(?:service|treatment|admission|contract)(?:from)?{UNIT}"
+    f"|{UNIT}ofservice|dos|(?:policy)?(?:effective|inception)(?:date)?"
 )
 
 # The first pattern that matches a whole heading, with everything but its letters and digits removed, gives its role.
 ROLES = {
-    "origin": f"origin|cohort|{_BASIS}{UNIT}+|{UNIT}(?:of|inwhichlosseswere)?(?:{_BASIS}|account|incurred)|accident"
-    f"|incurred{UNIT}|incurral{UNIT}|ay|aq|uy|uwy|py|yoa|dol|(?:annee|exercice|date)?(?:de)?survenance"
+    "origin": f"origin|cohort|(?:fiscal|financial)?{_BASIS}{UNIT}+"
+    f"|{UNIT}(?:of|inwhichlosseswere)?(?:{_BASIS}|account|incurred)"
+    f"|accident|incurred{UNIT}|incurral{UNIT}|ay|aq|uy|uwy|py|yoa|dol|(?:annee|exercice|date)?(?:de)?survenance"
     "|(?:anfall|schaden|zeichnungs)(?:jahr|datum)|schadejaar|(?:ano|fecha)(?:de)?ocurrencia"
     f"|{_WEAK_ORIGIN}",
     "development": f"(?:development|develop|devt?|lag|age|maturity|delay|duration|elapsed)+(?:in)?{UNIT}?(?:lag|index)?"
@@ -32,17 +33,19 @@ ROLES = {
     "payment": "(?:payment|paid|pay|transaction|trans|txn|settlement|posting|booking|check|cheque)(?:date|dt)"
     "|date(?:of)?(?:payment|paid|transaction)|paidon|date(?:de)?(?:paiement|reglement)|zahlungsdatum|fecha(?:de)?pago",
     "valuation": f"(?:valuation|val|evaluation|eval|calendar|cal|statement|asat|asof|snapshot){UNIT}?(?:end)?|cy"
-    f"|(?:payment|paid|transaction|accounting){UNIT}|{UNIT}(?:of)?(?:payment|valuation)|kalenderjahr|stichtag",
+    f"|(?:payment|paid|transaction|accounting){UNIT}|{UNIT}(?:of)?(?:payment|valuation)|kalenderjahr|stichtag"
+    "|(?:valued|evaluated)(?:as)?(?:of|at|on)(?:date)?|(?:run|extract)date|(?:month|quarter)end",
     "date": "date",
-    "year": "year|yr|period|quarter|month|annee|jahr|ano|anno",
+    "year": "(?:fiscal|financial)?year|yr|period|quarter|month|annee|jahr|ano|anno",
     "paid": f"{_FILLER}(?:paid|payments?){_FILLER}|paiements?|reglements?|zahlung(?:en)?|bezahlt|pagos?|pagado",
     "reported": f"{_FILLER}(?:case)?(?:reported|incurred|incur){_FILLER}",
     "case": f"{_FILLER}(?:case|outstanding|os|caseoutstanding|(?:case|outstanding)?reserves?){_FILLER}",
     "bulk": "bulk(?:loss)?",
     "ibnr": ".*(?:ibnr|incurredbutnot(?:yet)?reported).*",
     "premium": "(?:gross|net|direct|earned|written)*(?:premiums?|prem)(?:earned|written|net|dir|gross|amount)*"
-    "|n?ep|gep|gwp|primes?(?:acquises?)?|pramien?|primas?",
-    "amount": f"(?=.)(?!claim$){_FILLER}|montant|betrag|importe",
+    "|(?:gross|net|n|g)?ep|gwp|primes?(?:acquises?)?|pramien?|primas?",
+    "amount": f"(?=.)(?!claim$){_FILLER}|(?:check|cheque|transaction|trans|txn)(?:amount|amt|value)"
+    "|montant|betrag|importe",
     "triangle": "triangle(?:id|name|key|label)?|label",
     "line": "(?:line|lob|lineofbusiness|businessline|class|classofbusiness|reservingclass|branche?|sparte|ramo)"
     "(?:name|code)?",

@@ -23,7 +23,8 @@ _NUMERALS = (
 )
 _COUNTS = {name: count for count, name in enumerate(_NUMERALS.split(), 1)}
 _AT_END = re.compile(r"(?:as )?(?:at )?(?:the )?end of (?:the )?(?:[a-z]+ )?(?:year|quarter|period)(?: of \w+)?")
-_LATER = re.compile(r"(\w+) (?:year|quarter)s? (?:later|after|on)")
+_LATER = re.compile(r"(?P<after>after )?(?P<count>\w+) (?:year|quarter)s?(?(after)| (?:later|after|on))")
+_FOOTNOTE = re.compile(r"(?i)(?<=\d) ?(?:[*†]+|\((?:unaudited|restated|\w)\)|unaudited)$")
 
 
 def stated_unit(text: str) -> int | None:
@@ -40,14 +41,17 @@ def development_number(text: str) -> float | None:
     if match := _AGE.fullmatch(unicodedata.normalize("NFKC", text).casefold()):
         return float(match[1].replace(",", "."))
     if later := _LATER.fullmatch(words(text)):
-        count = int(later[1]) if later[1].isdecimal() else _COUNTS.get(later[1])
-        return None if count is None else count + 1.0
+        count = int(later["count"]) if later["count"].isdecimal() else _COUNTS.get(later["count"])
+        return None if count is None else count + float(not later["after"])
     return 1.0 if _AT_END.fullmatch(words(text)) else None
 
 
 def calendar_period(text: str) -> Period | None:
     """The period or date that a text names, unless it is a small number that merely counts."""
+    text = _FOOTNOTE.sub("", text)
     period = parse_period(text) or parse_period(text, day_first=False)
+    if period is None and (year := split_year(text)):
+        period = Period(12 * year, 12)
     if period is None and (number := development_number(text)) and number.is_integer() and number > 0:
         period = Period(12 * int(number), 12)
     return period if period and period.start >= 12 * 1800 else None
@@ -58,10 +62,21 @@ def development_positions(headings: Sequence[str]) -> list[int]:
 
 
 def names_a_period(text: str) -> bool:
-    return bool(parse_period(text) or calendar_period(text) or SERIAL.fullmatch(text) or is_split_year(text))
+    return bool(parse_period(text) or calendar_period(text) or SERIAL.fullmatch(text) or split_year(text))
 
 
-def is_split_year(text: str) -> bool:
-    """Whether it is written like 2019/20, FY 2019-20 or 2019/2020."""
-    parts = re.fullmatch(r"(?:[a-zA-Z]{1,3} ?)?(\d{4}) ?[/–-] ?(?:\d\d)?(\d\d)", text)
-    return bool(parts and (int(parts[1]) + 1) % 100 == int(parts[2]))
+def split_year(text: str) -> int | None:
+    """The first year of one that is written like 2019/20, FY 2019-20, 2019/2020 or 19/20."""
+    parts = re.fullmatch(r"(?:[a-zA-Z]{1,3} ?)?(?:(\d{4}) ?[/–-] ?(?:\d\d)?|(\d\d)/)(\d\d)", text)
+    year = int(parts[1] or full_year(parts[2])) if parts else 0
+    return year if parts and (year + 1) % 100 == int(parts[3]) else None
+
+
+def full_year(digits: str) -> int:
+    return 1950 + (int(digits) - 50) % 100
+
+
+def counts_after(texts: Sequence[str]) -> list[bool]:
+    """Which developments are written "After two years", in a table whose first is "At end of year"."""
+    from_end = any(_AT_END.fullmatch(words(text)) for text in texts)
+    return [from_end and words(text).startswith("after ") for text in texts]

@@ -50,7 +50,7 @@ def is_summary(cells: Sequence[str]) -> bool:
     for cell in cells:
         if _SUMMARY.search(words(cell)):
             return True
-        if development_number(cell) is not None:
+        if development_number(cell) is not None or calendar_period(cell):
             break
     return False
 

@@ -9,14 +9,15 @@ Kind = Literal["reserve", "recovery", "expense", "void", "incurred", "premium", 
 
 # The first that matches holds, so "expense reserve" is a reserve and "expense payment" an expense.
 _KINDS: dict[Kind, str] = {
-    "reserve": r"reserv\w*|res|rsv|case|outstanding|os|o s|estimates?|provisions?|ruckstellung\w*",
+    "reserve": r"reserv\w*|res|rsv|case|outstanding|os|o s|estimates?|provisions?|ruckstellung\w*|revaluations?"
+    r"|voorziening\w*|riserv[ae]|provisao",
     "recovery": r"recover\w*|recov|rec|salvage|subro\w*|refunds?|reinsurance|ceded|deductibles?|recours|regress",
     "expense": r"expenses?|exp|[au]?lae|dcc|fees?|legal|defen[cs]e|frais|kosten",
-    "void": r"void\w*|cancel+ed|denied|rejected|pending",
+    "void": r"void\w*|cancel+ed|denied|rejected|pending|stop(?:ped)?",
     "incurred": "incurred|reported",
     "premium": "premiums?",
     "payment": r"payments?|paid|pay|pmt|pymt|indemnity|medical|loss|settlements?|partial|interim|final|reversals?"
-    r"|che(?:ck|que)s?|paiements?|reglements?|\w*zahlung\w*|pagos?",
+    r"|che(?:ck|que)s?|paiements?|reglements?|\w*zahlung\w*|pagos?|pagament[oi]|betaling\w*|cleared|issued",
 }
 _SORT = "(?:type|kind|code|category|cat|class|cd|desc|description|indicator|flag)"
 _NAMES_TYPE = re.compile(
@@ -24,6 +25,7 @@ _NAMES_TYPE = re.compile(
     "|typeof(?:transaction|movement|amount|entry)|transaction|movement|drcr|debitcredit|sign|buchungsart"
 )
 _MAY_NAME_TYPE = re.compile("(?:payment|pay)?(?:type|kind|category|typ|art|tipo|nature|measure|component)")
+_YES_OR_NO = re.compile("y|n|yes|no|true|false|0|1", re.IGNORECASE)
 _COVERS = re.compile("bi|pd|um|uim|pip|ad|od|tp|eft|ach")
 
 
@@ -45,4 +47,6 @@ def sorts_transactions(heading: str, texts: list[str]) -> bool:
     if _MAY_NAME_TYPE.fullmatch(name):
         coded = all(len(text) <= 3 and not _COVERS.fullmatch(text.casefold()) for text in texts)
         return coded or bool(kinds - {None, "expense"}) or len(kinds - {None}) == len(kinds)
+    if kind_of(heading) in ("reserve", "recovery", "expense", "void") and all(map(_YES_OR_NO.fullmatch, texts)):
+        return len(texts) > 1
     return len(kinds - {None}) > 1 and "payment" in kinds and not re.search("payee|cause|peril|vendor", name)
