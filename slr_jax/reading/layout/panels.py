@@ -37,7 +37,7 @@ def first_header(sheet: Sheet, rows: int, options: Options) -> int | None:
             origins = [place for place, cell in enumerate(cells) if role_of(cell, options) == "origin"]
             repeated = origins and all(below[place] == cells[place] for place in origins)
             dated = [place for place in development_positions(cells) if _is_date(below[place])]
-            if below == cells or not (repeated or len(dated) > 1):
+            if below == cells or not (repeated if origins else len(dated) > 1):
                 return at
     return None
 

@@ -62,7 +62,7 @@ def acts_as_type(records: Records, column: Column) -> bool:
     amounts, origins = (own.at(np.arange(len(column))) for own in (records.amounts["paid"], records.origin))
     counts = np.bincount(codes)
     negative = np.bincount(codes, pc.match_substring_regex(amounts.text, NEGATIVE).to_numpy(False)) / counts
-    if negative[counts > 4].max(initial=0) > OFTEN_NEGATIVE > 5 * negative[counts > 4].min(initial=1):
+    if negative[counts > 4].max(initial=0) > max(OFTEN_NEGATIVE, 5 * negative[counts > 4].min(initial=1)):
         return True
     varies = len(np.unique(origins.distinct[1] * len(texts) + codes)) > 1.1 * len(origins.distinct[0])
     return varies and bool({kind_of(text) for text in texts} & {"reserve", "void"})

@@ -39,7 +39,7 @@ def share_of_premium(amounts: Column, captions: list[str], place: str) -> float 
     caption, percent = " ".join(captions), in_percent(amounts)
     loss_ratios = LOSS_RATIOS.search(words(caption))
     if not loss_ratios and SHARES.search(caption):
-        percent = percent or np.nanmax(amounts.sizes, initial=0) <= LARGEST_SHARE
+        percent = percent or bool(np.nanmax(amounts.sizes, initial=0) <= LARGEST_SHARE)
     if not (percent or loss_ratios or RATIOS.search(words(caption))):
         return None
     small = percent or np.nanmax(amounts.sizes, initial=0) <= LARGEST_LOSS_RATIO
