@@ -1,7 +1,6 @@
 """Mack's chain ladder."""
 
 import re
-from dataclasses import replace
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -11,9 +10,8 @@ from slr_jax.engine.run import Run
 from slr_jax.errors import InputError
 from slr_jax.modelling.base import Model
 from slr_jax.modelling.chain_ladder.links import link_forecast
-from slr_jax.modelling.chain_ladder.notes import together
 from slr_jax.modelling.chain_ladder.runoff import runoff_of
-from slr_jax.results.forecast import Forecast
+from slr_jax.results.forecast import Forecast, described
 from slr_jax.results.notes import cell_notes
 from slr_jax.triangles.container import Mask, Triangles
 from slr_kernels.mack.estimation import Tail
@@ -74,7 +72,7 @@ class Mack(Model):
         options: dict[str, Any] = {"exponent": EXPONENTS[self.average], "rule": self.sigma}
         forecast = link_forecast(MackKernel, triangles, runoff, run, self._tail(len(triangles)), **options)
         left_out = cell_notes("link ratio excluded", np.roll(excluded, -1, axis=2), triangles.periods)
-        return replace(forecast, notes=together(left_out, forecast.notes))
+        return described(forecast, left_out)
 
     def _tail(self, count: int) -> Tail | None:
         values: Any = np.array([[self.tail], [self.tail_se], [self.tail_sigma]], dtype=float).repeat(count, axis=1)

@@ -100,7 +100,7 @@ def _margins(row: Row, levels: Sequence[float]) -> Iterator[dict[str, Any]]:
     draws, mean, sd = row.figures["draws"], row.figures["mean"], row.sd
     apra_margin = np.maximum(quantiles(draws, APRA_LEVEL) - mean, sd / 2)
     for level in levels:
-        measures = tail_measures(draws, level)
+        measures = tail_measures(draws, level, row.centred)
         yield row.head | {
             "level": level,
             "mean": mean,

@@ -76,6 +76,6 @@ def _records(row: Row, levels: list[float]) -> Iterator[dict[str, Any]]:
             "sd": sd,
             "one_year_sd": one_year_sd,
             "emerged": emerged,
-            **tail_measures(loss, level),
+            **tail_measures(loss, level, centred=True),
             "note": joined(starved or thin_tail_note(loss, level), row.note),
         }

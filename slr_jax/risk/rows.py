@@ -17,6 +17,9 @@ Figures = dict[str, Any]
 """Amounts that add up across triangles. For a triangle each has a leading axis of rows."""
 
 
+CENTRED_MODELS = ("bornhuetter-ferguson", "cape-cod")
+
+
 class Row(NamedTuple):
     head: dict[str, Any]
     """The triangle, any origin or calendar period, and the status."""
@@ -24,6 +27,8 @@ class Row(NamedTuple):
     note: str
     in_total: bool = True
     """Whether the total adds this row."""
+    centred: bool = False
+    """Whether its draws were shifted to have the method's own mean."""
 
     @property
     def sd(self) -> float:
@@ -54,7 +59,7 @@ def rows(
 ) -> Iterator[Row]:
     """Rows by triangle, origin or calendar period, followed by the total's; `by="total"` gives its one row."""
     fit, total, remarks = each[0].fit, each[0].fit._total, remarks_on_basis(each)
-    members = set(total.members)
+    members, centred = set(total.members), fit.settings["model"] in CENTRED_MODELS
     # A total with no member still has its rows, which are blank.
     added = members or set(total.counted)
     totals: dict[int, Figures] = {}
@@ -65,7 +70,7 @@ def rows(
         for place, key in enumerate(payments.keys(by).tolist()):
             own = {name: values[place] for name, values in figures.items()}
             if by != "total" and not total_only:
-                yield Row(_head(fit, label, by, key, status), own, note, index in members)
+                yield Row(_head(fit, label, by, key, status), own, note, index in members, centred)
             if index in added:
                 so_far = totals.get(key, {})
                 start = np.nan if total.refusal else 0.0
@@ -74,7 +79,7 @@ def rows(
     # Variances add up only across triangles that were drawn apart.
     overrides = {"exact_variance": np.nan} if len(each) > 1 and any(fit._forecast.groups) else {}
     for key in sorted(totals):
-        yield Row(_head(fit, total_label(fit), by, key, total.status), totals[key] | overrides, note)
+        yield Row(_head(fit, total_label(fit), by, key, total.status), totals[key] | overrides, note, centred=centred)
 
 
 def table(records: Iterable[dict[str, Any]], by: str, columns: Sequence[str]) -> pd.DataFrame:

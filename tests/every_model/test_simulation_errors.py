@@ -14,8 +14,6 @@ from slr_jax.modelling.registry import build_model, model_names
 SEEDS, LIMIT = 80, 1.5
 QUICK = ["mack"]
 CENTRED = {"bornhuetter-ferguson", "cape-cod"}
-LEFT_BY_CENTRING = 0.68
-"""Of the error of a normal sample's 75 % quantile, which is the measure that loses most."""
 
 
 def spread_over_stated(model, **run):
@@ -45,7 +43,7 @@ def spread_over_stated(model, **run):
 def test_stated_errors_match_the_spread_over_seeds(model):
     name, *settings = model.split()
     tail, mean, chained = spread_over_stated(build_model(name, settings))
-    assert tail.between((LEFT_BY_CENTRING if name in CENTRED else 1) / LIMIT, LIMIT).all(), tail
+    assert tail.between(1 / LIMIT, LIMIT).all(), tail
     assert mean < LIMIT
     # A chain's ESS is that of its slowest parameter, and the mean of centred draws has no error.
     assert mean > 1 / LIMIT or chained or name in CENTRED

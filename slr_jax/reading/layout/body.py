@@ -135,8 +135,12 @@ class Body:
             self.premium_row = at
             return False
         summary = is_summary([label] if self._dated[at] else cells) or is_prior(label)
-        above = bool(self.table.developments and len(regular)) and at < regular[0] and bool(re.fullmatch(r"\D+", label))
-        if summary or above or self._holds_factors(at, regular) or self._lies_under(at, regular):
+        if (
+            summary
+            or self._lies_above(at, regular)
+            or self._holds_factors(at, regular)
+            or self._lies_under(at, regular)
+        ):
             name = quoted(next(filter(None, [label, *cells])))
             say(self.table.place, f"left out row {self._number(at)}, {name}, which is not one origin.")
             return False
@@ -156,6 +160,12 @@ class Body:
             return False
         amounts, own = (sizes[sizes > 0] for sizes in (self._sizes(int(above[-1])), self._sizes(at)))
         return len(amounts) == len(own) + 1 > 1 and np.allclose(amounts[1:] / amounts[:-1], own, atol=0.006)
+
+    def _lies_above(self, at: int, regular: Positions) -> bool:
+        """Whether a row of words, such as exposures, comes before the first origin or the first development."""
+        if not (self.table.developments and len(regular) and at < regular[0] and re.fullmatch(r"\D+", self.labels[at])):
+            return False
+        return not self.table.on_its_side or development_number(self.labels[regular[0]]) in (0, 1, 3, 6, 12)
 
     def _lies_under(self, at: int, regular: Positions) -> bool:
         """Whether a row comes after the last origin, and could not be the next one with a label that is mistyped."""

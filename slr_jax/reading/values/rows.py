@@ -66,7 +66,7 @@ def read_rows(records: Records, label: str, options: Options) -> Rows:
     if records.timing == "payment" and (unknown := ~undated & ~held).any():
         first = records.amounts["paid"].locate(int(unknown.argmax()))
         say(first, f"no paid amount. {unknown.sum():,} such rows are left out of the payments.")
-        records.remarks.inferences.append(f"rows with no amount are left out ({unknown.sum():,})")
+        records.remarks.doubt(f"payments with no amount are left out ({unknown.sum():,})")
     if undated.any():
         # Such a row can still give a premium, so it borrows a development under which it has no cell.
         borrowed = np.where(undated, undated.argmin(), np.arange(len(records)))
