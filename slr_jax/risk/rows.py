@@ -10,14 +10,11 @@ from slr_jax.errors import InputError
 from slr_jax.results.fit import Fit
 from slr_jax.results.notes import without
 from slr_jax.risk.payments import Payments
-from slr_jax.risk.remarks import remarks_on_basis, total_remarks
+from slr_jax.risk.remarks import EXPECTED_LOSS_MODELS, remarks_on_basis, total_remarks
 from slr_jax.triangles.periods import period_labels
 
 Figures = dict[str, Any]
 """Amounts that add up across triangles. For a triangle each has a leading axis of rows."""
-
-
-CENTRED_MODELS = ("bornhuetter-ferguson", "cape-cod")
 
 
 class Row(NamedTuple):
@@ -59,7 +56,7 @@ def rows(
 ) -> Iterator[Row]:
     """Rows by triangle, origin or calendar period, followed by the total's; `by="total"` gives its one row."""
     fit, total, remarks = each[0].fit, each[0].fit._total, remarks_on_basis(each)
-    members, centred = set(total.members), fit.settings["model"] in CENTRED_MODELS
+    members, centred = set(total.members), fit.settings["model"] in EXPECTED_LOSS_MODELS
     # A total with no member still has its rows, which are blank.
     added = members or set(total.counted)
     totals: dict[int, Figures] = {}
