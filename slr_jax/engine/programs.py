@@ -16,7 +16,7 @@ from slr_jax.engine import traces
 from slr_jax.engine.hardware import cores, share_of_mappings_used
 
 # Wide vectors halve the cost of exp and log. XLA's own threads cost more than they gain on arrays this small, so
-# each program keeps to one core and the chunks run side by side. The barrier expander would undo `numerics.fusion`,
+# each program keeps to one core and the chunks run side by side. The barrier expander would undo `numerics.platform`,
 # and YNNPACK is several times slower than a plain loop on small sums.
 CPU_OPTIONS = {
     "xla_cpu_prefer_vector_width": 512,

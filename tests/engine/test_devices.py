@@ -12,7 +12,7 @@ from slr_jax.cli.main import main
 from slr_jax.engine import devices, hardware, programs
 from slr_jax.engine.batching import each
 from slr_jax.engine.run import Run
-from slr_kernels.numerics.fusion import summed
+from slr_kernels.numerics.platform import summed
 from tests.engine.walking import ended, reported, start
 
 

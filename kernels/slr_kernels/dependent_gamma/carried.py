@@ -32,7 +32,7 @@ from slr_kernels.dependent_gamma.model import (
 )
 from slr_kernels.dependent_gamma.stand_in import Held, PerTriangle
 from slr_kernels.mcmc.leapfrog import integrate, kinetic_energy
-from slr_kernels.numerics.fusion import Tree, stored, summed
+from slr_kernels.numerics.platform import Tree, stored, summed
 from slr_kernels.numerics.variates import normal, uniform
 
 Whitener = Float[Array, "parameter parameter triangle"]

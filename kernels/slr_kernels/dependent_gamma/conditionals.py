@@ -22,7 +22,7 @@ from slr_kernels.dependent_gamma.model import (
     increments,
     prior_shape_and_rate,
 )
-from slr_kernels.numerics.fusion import summed
+from slr_kernels.numerics.platform import summed
 from slr_kernels.numerics.special import lgamma, log
 
 Conditional = Callable[[Array], Array]

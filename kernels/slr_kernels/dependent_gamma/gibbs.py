@@ -8,7 +8,7 @@ from jaxtyping import Array, PRNGKeyArray
 from slr_kernels.dependent_gamma import conditionals
 from slr_kernels.dependent_gamma.model import Cells, Lags, Pool, State, cell_shape, column_rate
 from slr_kernels.numerics import variates
-from slr_kernels.numerics.fusion import stored
+from slr_kernels.numerics.platform import stored
 from slr_kernels.numerics.special import log
 
 _LOGISTIC_SCALE_PER_SD = 0.58

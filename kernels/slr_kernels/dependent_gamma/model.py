@@ -13,7 +13,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from slr_kernels.numerics.fusion import stored
+from slr_kernels.numerics.platform import stored
 from slr_kernels.numerics.special import lgamma, log
 
 Cells = Float[Array, "dev origin triangle"]

@@ -14,7 +14,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from slr_kernels.dependent_gamma import conditionals
 from slr_kernels.dependent_gamma.gibbs import accepts, random_step
 from slr_kernels.dependent_gamma.model import Lags, Parameters, Pool, Stacked, State, gamma_log_density, hyper_log_prior
-from slr_kernels.numerics.fusion import stored, summed
+from slr_kernels.numerics.platform import stored, summed
 from slr_kernels.numerics.special import digamma, log
 
 

@@ -13,7 +13,7 @@ from jax.scipy.special import ndtri
 from jaxtyping import Array, PRNGKeyArray
 
 from slr_kernels.dependent_gamma.model import Cells, Parameters
-from slr_kernels.numerics.fusion import stored
+from slr_kernels.numerics.platform import stored
 from slr_kernels.numerics.special import log
 from slr_kernels.numerics.variates import uniform
 

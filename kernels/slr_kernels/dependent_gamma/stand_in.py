@@ -13,7 +13,7 @@ from jaxtyping import Array, Float
 
 from slr_kernels.dependent_gamma import scores
 from slr_kernels.dependent_gamma.model import CellMask, Cells, Lags, Parameters, Pool, cell_shape, column_rate
-from slr_kernels.numerics.fusion import stored, summed
+from slr_kernels.numerics.platform import stored, summed
 
 PerTriangle = Float[Array, " triangle"]
 # These keep float32 from underflowing.

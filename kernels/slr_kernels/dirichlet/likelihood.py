@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from slr_kernels.numerics.fusion import stored, summed
+from slr_kernels.numerics.platform import stored, summed
 from slr_kernels.numerics.special import lgamma, log
 
 

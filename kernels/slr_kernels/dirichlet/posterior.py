@@ -20,7 +20,7 @@ from jaxtyping import Array, Bool, Float, PRNGKeyArray
 from slr_kernels.dirichlet.likelihood import Blocks, Evidence, log_likelihood, total
 from slr_kernels.dirichlet.prediction import Book, Cells, Parameters, draw_future, with_borrowed_scales
 from slr_kernels.mcmc.loop import Draw
-from slr_kernels.numerics.fusion import stored, summed
+from slr_kernels.numerics.platform import stored, summed
 from slr_kernels.numerics.special import log, softplus
 from slr_kernels.numerics.variates import normal
 

@@ -10,7 +10,13 @@ import scipy
 from numpy.typing import NDArray
 
 Floats = NDArray[np.floating]
+MANY_CHAINS, SUPERCHAINS = 64, 16
 _BLOCK = 250_000
+
+
+def superchains(chains: int) -> int:
+    """How many starting points the chains share: chain c starts from point c mod this. Few chains have one each."""
+    return chains if chains < MANY_CHAINS else SUPERCHAINS
 
 
 def diagnose(draws: Floats) -> tuple[Floats, Floats]:

@@ -7,6 +7,7 @@ They enable 64-bit integers for themselves, so a float32 program can use them.
 """
 
 import math
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -66,3 +67,33 @@ def key(seed: int) -> PRNGKeyArray:
 def wrap(words: UInt32[Array, "... 4"]) -> PRNGKeyArray:
     """Keys from raw words, which is how they travel between the host and a compiled call."""
     return jax.random.wrap_key_data(words, impl=_SPLITMIX)
+
+
+class LaneKeys(NamedTuple):
+    """A key for each lane of a last axis. Only `stream` is split, so a lane's numbers follow from its own word."""
+
+    stream: PRNGKeyArray
+    lanes: UInt64[Array, " lane"]
+
+
+Key = PRNGKeyArray | LaneKeys
+
+
+def split(key: Key, count: int = 2) -> list[Key]:
+    if isinstance(key, LaneKeys):
+        return [key._replace(stream=stream) for stream in jax.random.split(key.stream, count)]
+    return list(jax.random.split(key, count))
+
+
+def fold_in(key: Key, number: Array | int) -> Key:
+    if isinstance(key, LaneKeys):
+        return key._replace(stream=jax.random.fold_in(key.stream, number))
+    return jax.random.fold_in(key, number)
+
+
+def bits(key: Key, shape: tuple[int, ...], width: int) -> Array:
+    """Random unsigned integers. With `LaneKeys`, the shape ends in the lanes."""
+    if isinstance(key, LaneKeys):
+        shared = jax.random.bits(key.stream, (*shape[:-1], 1), jnp.uint64)
+        return _mix(shared ^ key.lanes).astype(f"uint{width}")
+    return jax.random.bits(key, shape, f"uint{width}")

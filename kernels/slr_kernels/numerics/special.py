@@ -12,6 +12,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike
 
+from slr_kernels.numerics.platform import on_cpu
+
 ONE_BITS, _SQRT_HALF_BITS, _TWO_TO_52_BITS = 0x3FF0000000000000, 0x3FE6A09E667F3BCD, 0x4330000000000000
 _ATANH_SERIES = [2 / power for power in range(1, 22, 2)]
 _BERNOULLI = [1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730, 7 / 6]
@@ -35,7 +37,7 @@ def _floating(x: ArrayLike) -> Array:
 def log(x: ArrayLike) -> Array:
     """ln x = e ln 2 + 2 atanh((m − 1)/(m + 1)), where x = m 2^e and m lies between √½ and √2."""
     x = _floating(x)
-    if x.dtype != jnp.float64:
+    if x.dtype != jnp.float64 or not on_cpu():
         return jnp.log(x)
     # Only bit operations that AVX2 has: it cannot convert 64-bit integers to floats.
     bits = lax.bitcast_convert_type(x, jnp.uint64) + (ONE_BITS - _SQRT_HALF_BITS)

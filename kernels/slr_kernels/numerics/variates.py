@@ -10,86 +10,84 @@ from collections.abc import Callable
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, ArrayLike, PRNGKeyArray
+from jaxtyping import Array, ArrayLike
 
+from slr_kernels.numerics.keys import Key, bits, fold_in, split
 from slr_kernels.numerics.special import ONE_BITS, lgamma, log, log1p, polynomial
 
 _SINE_SERIES = [(-1) ** k / math.factorial(2 * k + 1) for k in range(11)]
 _INVERT_BELOW, _INVERSION_TERMS = 10, 48
 
 
-def uniform(key: PRNGKeyArray, shape: tuple[int, ...] = ()) -> Array:
+def uniform(key: Key, shape: tuple[int, ...] = ()) -> Array:
     """Uniform on (0, 1), never either end."""
     if jnp.result_type(float) == jnp.float32:
-        return ((jax.random.bits(key, shape, jnp.uint32) >> 9).astype(jnp.float32) + 0.5) * 2.0**-23
-    bits = jax.random.bits(key, shape, jnp.uint64)
-    return lax.bitcast_convert_type(bits >> 12 | ONE_BITS, jnp.float64) - (1 - 2.0**-53)
+        return ((bits(key, shape, 32) >> 9).astype(jnp.float32) + 0.5) * 2.0**-23
+    return lax.bitcast_convert_type(bits(key, shape, 64) >> 12 | ONE_BITS, jnp.float64) - (1 - 2.0**-53)
 
 
-def normal(key: PRNGKeyArray, shape: tuple[int, ...] = ()) -> Array:
+def normal(key: Key, shape: tuple[int, ...] = ()) -> Array:
     """Standard normal, by Box and Muller's method."""
-    radius_key, angle_key = jax.random.split(key)
+    radius_key, angle_key = split(key)
     angle = math.pi * (uniform(angle_key, shape) - 0.5)
     return jnp.sqrt(-2 * log(uniform(radius_key, shape))) * angle * polynomial(_SINE_SERIES, angle * angle)
 
 
-def gamma(key: PRNGKeyArray, shape_parameter: ArrayLike) -> Array:
+def gamma(key: Key, shape_parameter: ArrayLike) -> Array:
     """Gamma with rate 1, one for each element of the shape parameter. A shape of zero gives zero."""
     boosted, log_shrinkage = _gamma_parts(key, jnp.asarray(shape_parameter, float))
     return boosted * jnp.exp(log_shrinkage)
 
 
-def log_gamma(key: PRNGKeyArray, shape_parameter: ArrayLike) -> Array:
+def log_gamma(key: Key, shape_parameter: ArrayLike) -> Array:
     """The logarithm of `gamma`, which does not underflow at small shapes."""
     boosted, log_shrinkage = _gamma_parts(key, jnp.asarray(shape_parameter, float))
     return log(boosted) + log_shrinkage
 
 
-def poisson(key: PRNGKeyArray, rate: ArrayLike) -> Array:
+def poisson(key: Key, rate: ArrayLike) -> Array:
     """Poisson counts as floats, one for each rate: by inversion below 10, and by Hörmann's PTRS above."""
     rate = jnp.asarray(rate, jnp.float64)
     valid = (rate >= 0) & (rate < jnp.inf)
     small = ~valid | (rate < _INVERT_BELOW)
-    small_key, large_key = jax.random.split(key)
+    small_key, large_key = split(key)
     counts = jnp.where(
         small, _poisson_by_inversion(small_key, rate), _poisson_by_rejection(large_key, jnp.where(small, 1e3, rate))
     )
     return jnp.where(valid, counts, jnp.nan)
 
 
-def first_accepted(
-    key: PRNGKeyArray, propose: Callable[[PRNGKeyArray], tuple[Array, Array]], shape: tuple[int, ...]
-) -> Array:
+def first_accepted(key: Key, propose: Callable[[Key], tuple[Array, Array]], shape: tuple[int, ...]) -> Array:
     def redraw(carry: tuple[Array, Array]) -> tuple[Array, Array]:
         attempt, values = carry
-        candidate, accepted = propose(jax.random.fold_in(key, attempt))
+        candidate, accepted = propose(fold_in(key, attempt))
         return attempt + 1, jnp.where((values < 0) & accepted, candidate, values)
 
     return lax.while_loop(lambda carry: (carry[1] < 0).any(), redraw, (jnp.uint32(0), jnp.full(shape, -1.0)))[1]
 
 
 @jax.jit
-def _gamma_parts(key: PRNGKeyArray, a: Array) -> tuple[Array, Array]:
+def _gamma_parts(key: Key, a: Array) -> tuple[Array, Array]:
     """Marsaglia and Tsang's method, which below a = 1 draws at a + 1 and shrinks by U^(1/a)."""
     valid = (a >= 0) & (a < jnp.inf)
     d = jnp.where(valid, jnp.where(a < 1, a + 1, a), 1) - 1 / 3
     c = lax.rsqrt(9 * d)
 
-    def propose(key: PRNGKeyArray) -> tuple[Array, Array]:
-        normal_key, accept_key = jax.random.split(key)
+    def propose(key: Key) -> tuple[Array, Array]:
+        normal_key, accept_key = split(key)
         x = normal(normal_key, a.shape)
         t = c * x
         growth = t * (3 + t * (3 + t))
         log_ratio = x * x / 2 + d * (3 * log1p(t) - growth)
         return d * (1 + t) ** 3, (t > -1) & (uniform(accept_key, a.shape) < jnp.exp(log_ratio))
 
-    draw_key, shrink_key = jax.random.split(key)
+    draw_key, shrink_key = split(key)
     boosted = jnp.where(valid, first_accepted(draw_key, propose, a.shape), jnp.nan)
     return boosted, jnp.where(a < 1, log(uniform(shrink_key, a.shape)) / jnp.abs(a), 0)
 
 
 @jax.jit
-def _poisson_by_inversion(key: PRNGKeyArray, rate: Array) -> Array:
+def _poisson_by_inversion(key: Key, rate: Array) -> Array:
     # U e^rate passes the partial sums of rate^k / k! as U passes the distribution function.
     left, term, count = uniform(key, rate.shape) * jnp.exp(rate), jnp.ones_like(rate), jnp.zeros_like(rate)
     for k in range(1, _INVERSION_TERMS):
@@ -99,13 +97,13 @@ def _poisson_by_inversion(key: PRNGKeyArray, rate: Array) -> Array:
 
 
 @jax.jit
-def _poisson_by_rejection(key: PRNGKeyArray, rate: Array) -> Array:
+def _poisson_by_rejection(key: Key, rate: Array) -> Array:
     b = 0.931 + 2.53 * jnp.sqrt(rate)
     a = 0.02483 * b - 0.059
     inverse_alpha = 1.1239 + 1.1328 / (b - 3.4)
 
-    def propose(key: PRNGKeyArray) -> tuple[Array, Array]:
-        place_key, accept_key = jax.random.split(key)
+    def propose(key: Key) -> tuple[Array, Array]:
+        place_key, accept_key = split(key)
         u = uniform(place_key, rate.shape) - 0.5
         margin = 0.5 - jnp.abs(u)
         k = jnp.floor((2 * a / margin + b) * u + rate + 0.43)

@@ -10,7 +10,7 @@ from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from slr_kernels.chain_ladder.noise import in_units_of_dispersion
-from slr_kernels.numerics.fusion import stored
+from slr_kernels.numerics.platform import stored
 from slr_kernels.numerics.special import log
 from slr_kernels.numerics.variates import normal, uniform
 

@@ -10,7 +10,7 @@ import math
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from slr_kernels.numerics.fusion import stored
+from slr_kernels.numerics.platform import stored
 from slr_kernels.numerics.special import log, softplus
 from slr_kernels.tweedie.model import DISPERSION, Insurer, Layout, Parameters, shift_of
 

@@ -8,7 +8,7 @@ import numpy as np
 from jax.nn import logsumexp
 from jaxtyping import Array, Bool, Float
 
-from slr_kernels.numerics.fusion import stored
+from slr_kernels.numerics.platform import stored
 from slr_kernels.numerics.special import lgamma, log, log1p
 from slr_kernels.tweedie.model import Cells, Insurer
 from slr_kernels.tweedie.standard import StandardLaw

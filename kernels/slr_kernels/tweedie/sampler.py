@@ -13,7 +13,7 @@ from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from slr_kernels.mcmc.loop import Draw, Phase
-from slr_kernels.numerics.fusion import Tree, stored, summed
+from slr_kernels.numerics.platform import Tree, stored, summed
 from slr_kernels.numerics.variates import normal, uniform
 from slr_kernels.tweedie import columns, likelihood, moves, shock
 from slr_kernels.tweedie.family import Family

@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from slr_kernels.numerics.fusion import stored
+from slr_kernels.numerics.platform import stored
 from slr_kernels.numerics.special import log
 from slr_kernels.tweedie.likelihood import Observed, least_line
 from slr_kernels.tweedie.standard import StandardLaw

@@ -16,7 +16,7 @@ import numpy as np
 from jax.nn import logsumexp
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from slr_kernels.numerics.fusion import stored
+from slr_kernels.numerics.platform import stored
 from slr_kernels.numerics.special import lgamma, log, polynomial
 from slr_kernels.tweedie.density import HALF_LOG_2PI, log_density, remainder
 from slr_kernels.tweedie.family import Family, family_of, has_atom

@@ -1,0 +1,23 @@
+"""Metropolis' test, for every sampler."""
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array
+
+from slr_kernels.numerics.keys import Key
+from slr_kernels.numerics.platform import Tree, stored
+from slr_kernels.numerics.variates import uniform
+
+
+def acceptance_rate(log_ratio: Array) -> Array:
+    """min(1, ratio). A ratio that is not a number comes of overflow, and is refused."""
+    return jnp.where(jnp.isnan(log_ratio), 0, jnp.exp(jnp.minimum(log_ratio, 0)))
+
+
+def accepts(key: Key, log_ratio: Array) -> Array:
+    """Whether each proposal is accepted."""
+    return uniform(key, log_ratio.shape) < acceptance_rate(stored(log_ratio))
+
+
+def chosen(accepted: Array, proposal: Tree, current: Tree) -> Tree:
+    return jax.tree.map(lambda new, old: jnp.where(accepted, new, old), proposal, current)

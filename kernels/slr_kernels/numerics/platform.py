@@ -1,0 +1,44 @@
+"""The tricks that suit one kind of device and would slow the other. A kernel's equations do not mention them.
+
+On a CPU, XLA does not vectorise a loop that holds a sum, a shift or a concatenation, and works out what feeds it again
+for each use. Storing an array on either side keeps the costly arithmetic in a plain loop of its own. On a GPU each such
+loop is a launch, so there the more that is fused the better. The choice is made as a program is traced.
+"""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import TypeVar
+
+import jax
+from jax import lax
+from jaxtyping import Array
+
+Tree = TypeVar("Tree")
+Result = TypeVar("Result")
+
+# JAX keeps traces apart by this value, as it does by its default device.
+_target = jax.make_user_context(default_value="")
+
+
+def tracing_for(platform: str) -> AbstractContextManager[None]:
+    """In this thread, make programs for "cpu" or "gpu", whatever the default device is."""
+    return _target(platform)
+
+
+def on_cpu() -> bool:
+    device = jax.config.jax_default_device  # type: ignore[attr-defined]
+    return (_target.value or getattr(device, "platform", device) or jax.default_backend()) == "cpu"
+
+
+def stored(values: Tree) -> Tree:
+    """The same values, which a CPU writes to memory. Their gradient is stored too."""
+    return lax.optimization_barrier(values) if on_cpu() else values
+
+
+def summed(values: Array, axis: int | tuple[int, ...]) -> Array:
+    return stored(stored(values).sum(axis=axis))
+
+
+def mapped(function: Callable[[Tree], Result], batch: Tree) -> Result:
+    """The function of each entry along a leading axis: in turn on a CPU, whose LAPACK gains nothing from a batch."""
+    return lax.map(function, batch) if on_cpu() else jax.vmap(function)(batch)
