@@ -13,6 +13,7 @@ import jax
 from slr_jax.engine.hardware import cores, memory_of
 from slr_jax.engine.interrupts import raise_if_interrupted
 from slr_jax.engine.run import Precision
+from slr_kernels.numerics import platform
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -21,7 +22,7 @@ WAKING_SECONDS = 0.2
 
 
 def on_cpu() -> bool:
-    return jax.default_backend() == "cpu"
+    return platform.on_cpu()
 
 
 def workers() -> int:

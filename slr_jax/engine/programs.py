@@ -14,6 +14,7 @@ import numpy as np
 
 from slr_jax.engine import traces
 from slr_jax.engine.hardware import cores, share_of_mappings_used
+from slr_kernels.numerics.platform import on_cpu
 
 # Wide vectors halve the cost of exp and log. XLA's own threads cost more than they gain on arrays this small, so
 # each program keeps to one core and the chunks run side by side. The barrier expander would undo `numerics.platform`,
@@ -57,8 +58,9 @@ class Build(NamedTuple):
 class Program:
     """`origin` is what the function was made from. With it, a trace may be kept for later processes."""
 
-    def __init__(self, function: Callable[..., Any], origin: Any = None) -> None:
-        self.jitted, self._function, self._origin = _jitted(function), function, origin
+    def __init__(self, function: Callable[..., Any], origin: Any = None, *, donate: tuple[int, ...] = ()) -> None:
+        self.jitted, self._function, self._origin = _jitted(function, donate), function, origin
+        self._donate = donate
         self._sources: dict[str, Source] = {}
         self._builds: dict[Any, Build] = {}
         self._locks: dict[Any, threading.Lock] = {}
@@ -69,6 +71,11 @@ class Program:
         source, executable, _ = self.build(*arguments)
         with _lapack_turns if source.takes_turns else nullcontext():
             return jax.block_until_ready(executable(*arguments))
+
+    def enqueue(self, *arguments: Any) -> Any:
+        """Start the program without waiting for its results, unless it must take turns on the cores."""
+        source, executable, _ = self.build(*arguments)
+        return self(*arguments) if source.takes_turns else executable(*arguments)
 
     def outline(self, *arguments: Any) -> Any:
         """The shapes and types of the results, without compiling."""
@@ -104,7 +111,7 @@ class Program:
         case = repr(_case(arguments))
         if case not in self._sources:
             function, facts = traces.kept((self._origin, case), self._function, arguments, inspected)
-            self._sources[case] = Source(_jitted(function), *facts)
+            self._sources[case] = Source(_jitted(function, self._donate), *facts)
         return self._sources[case]
 
 
@@ -121,15 +128,15 @@ def _make_room() -> None:
         gc.collect()
 
 
-def _jitted(function: Callable[..., Any]) -> Any:
+def _jitted(function: Callable[..., Any], donate: tuple[int, ...]) -> Any:
     options: Any = {"cpu": CPU_OPTIONS, "gpu": GPU_OPTIONS}.get(jax.default_backend())
-    return jax.jit(function, compiler_options=options)
+    return jax.jit(function, donate_argnums=donate, compiler_options=options)
 
 
 def _case(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
     leaves, structure = jax.tree.flatten(arguments)
     types = tuple((np.shape(leaf), getattr(leaf, "dtype", None)) for leaf in leaves)
-    return structure, types, jax.config.jax_enable_x64  # type: ignore[attr-defined]
+    return structure, types, jax.config.jax_enable_x64, on_cpu()  # type: ignore[attr-defined]
 
 
 def _bytes_needed(analysis: Any) -> int:
