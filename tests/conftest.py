@@ -1,7 +1,11 @@
 import math
+import os
 
 import jax
 import pytest
+
+# Neither the tests nor the processes that they start may use the user's cache of programs.
+os.environ["SLR_CACHE_DIR"] = ""
 
 
 @pytest.fixture

@@ -4,11 +4,11 @@ import os
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import click
 
-Command = TypeVar("Command", bound=Callable[..., Any])
+Command = TypeVar("Command", bound=Callable[..., object])
 
 set_option = click.option(
     "--set", "settings", metavar="KEY=VALUE", multiple=True, help="Set an option of the model; see `slr models NAME`."
@@ -36,16 +36,7 @@ def run_options(command: Command) -> Command:
 
 
 def keep_compiled_programs() -> None:
-    """Cache traced and compiled programs in the user's cache folder, unless JAX is already loaded or told otherwise."""
-    if "jax" in sys.modules:
-        return
-    from platformdirs import user_cache_dir
-
-    folder = os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", user_cache_dir("slr"))
-    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
-    import jax
-
-    from slr_jax.engine import traces
-
-    if folder and "://" not in folder and jax.config.jax_enable_compilation_cache:  # type: ignore[attr-defined]
-        traces.keep_in(Path(folder, "traces"))
+    """Take over a folder that was named for JAX's cache, which would otherwise hold every program a second time."""
+    folder = os.environ.get("JAX_COMPILATION_CACHE_DIR")
+    if folder is not None and "://" not in folder and "jax" not in sys.modules:
+        os.environ.setdefault("SLR_CACHE_DIR", os.environ.pop("JAX_COMPILATION_CACHE_DIR"))

@@ -8,7 +8,10 @@ from contextlib import suppress
 from functools import cache
 from importlib.metadata import distributions
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from jax import Device
 
 CONTAINER_LIMITS = (Path("/sys/fs/cgroup/memory.max"), Path("/sys/fs/cgroup/memory/memory.limit_in_bytes"))
 PCI_DEVICES = Path("/sys/bus/pci/devices")
@@ -23,7 +26,8 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def name_of(device: Any) -> str:
+@cache
+def name_of(device: "Device") -> str:
     if device.platform != "cpu":
         return device.device_kind
     named = re.search(r"model name\s*: (.+)", _text(Path("/proc/cpuinfo")))
@@ -31,7 +35,14 @@ def name_of(device: Any) -> str:
 
 
 @cache
-def memory_of(device: Any) -> float:
+def instruction_sets() -> str:
+    """What the processor can run. Code that was compiled for other instructions would crash it."""
+    listed = re.search(r"^(?:flags|Features)\s*: (.+)", _text(Path("/proc/cpuinfo")), re.MULTILINE)
+    return listed[1] if listed else f"{platform.machine()} {platform.node()}"
+
+
+@cache
+def memory_of(device: "Device") -> float:
     """The bytes that JAX may use on a device: on a CPU, the machine's or its container's. Infinite if unknown."""
     if device.platform != "cpu":
         return (device.memory_stats() or {}).get("bytes_limit", math.inf)

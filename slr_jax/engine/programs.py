@@ -2,36 +2,47 @@
 
 import gc
 import hashlib
+import pickle
 import re
 import threading
 import weakref
-from collections.abc import Callable
-from contextlib import nullcontext
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable
+from contextlib import nullcontext, suppress
+from functools import cache
+from typing import NamedTuple
 
 import jax
 import numpy as np
+from jax.experimental import serialize_executable
+from jax.stages import Compiled, Wrapped
+from jaxtyping import PyTree
 
-from slr_jax.engine import traces
+from slr_jax.engine import program_cache
+from slr_jax.engine.devices import current_device
+from slr_jax.engine.fingerprints import fingerprint
 from slr_jax.engine.hardware import cores, share_of_mappings_used
 from slr_kernels.numerics.platform import on_cpu
+
+Arguments = tuple[PyTree, ...]
+CompilerOptions = dict[str, str | int | bool]
 
 # Wide vectors halve the cost of exp and log. XLA's own threads cost more than they gain on arrays this small, so
 # each program keeps to one core and the chunks run side by side. The barrier expander would undo `numerics.platform`,
 # and YNNPACK is several times slower than a plain loop on small sums.
-CPU_OPTIONS = {
+CPU_OPTIONS: CompilerOptions = {
     "xla_cpu_prefer_vector_width": 512,
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander",
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_cpu_multi_thread_eigen": False,
 }
 # Processes compile at their own pace, so none may wait for the others' share of the tuning.
-GPU_OPTIONS = {"xla_gpu_shard_autotuning": False}
+GPU_OPTIONS: CompilerOptions = {"xla_gpu_shard_autotuning": False}
 
 # A batched LAPACK call hands its matrices to XLA's pool and waits. If every thread of the pool is waiting in one,
 # none returns, so such programs leave a core free.
 _BATCHED_LAPACK = re.compile(r'@lapack_.*num_batch_dims = "[1-9]')
 _lapack_turns = threading.Semaphore(max(cores() - 1, 1))
+_CALLBACK = re.compile(r"custom_call @\w*callback")
 # NumPyro keeps one stack of handlers for all threads. Tracing holds the interpreter's lock anyway.
 _tracing = threading.RLock()
 
@@ -40,79 +51,146 @@ _programs: "weakref.WeakSet[Program]" = weakref.WeakSet()
 
 
 class Source(NamedTuple):
-    """A program as traced for arguments of some shapes."""
+    """What tracing a program for arguments of some shapes has shown."""
 
-    jitted: Any
-    outline: Any
+    outline: PyTree
     """The shapes and types of its results."""
     digest: str
     takes_turns: bool
+    calls_lapack: bool = False
 
 
 class Build(NamedTuple):
     source: Source
-    executable: Any
+    executable: Compiled
     memory: int
 
 
 class Program:
-    """`origin` is what the function was made from. With it, a trace may be kept for later processes."""
+    """A function that is compiled once for each device and shape, and kept for later processes.
 
-    def __init__(self, function: Callable[..., Any], origin: Any = None, *, donate: tuple[int, ...] = ()) -> None:
-        self.jitted, self._function, self._origin = _jitted(function, donate), function, origin
-        self._donate = donate
-        self._sources: dict[str, Source] = {}
-        self._builds: dict[Any, Build] = {}
-        self._locks: dict[Any, threading.Lock] = {}
+    `origin` is all that the function was made from. With it, a later process need not trace SLR's own code to find
+    the compiled program. Any other function is always traced, and found by its text. `donate` numbers the arguments
+    whose memory the results may take over.
+    """
+
+    def __init__(self, function: Callable[..., PyTree], origin: object = None, *, donate: tuple[int, ...] = ()) -> None:
+        self._function, self._origin, self._donate = function, origin, donate
+        self._jitted: dict[bool, Wrapped] = {}
+        self._builds: dict[Hashable, Build] = {}
+        self._locks: dict[Hashable, threading.Lock] = {}
         with _tracing:
             _programs.add(self)
 
-    def __call__(self, *arguments: Any) -> Any:
+    def __call__(self, *arguments: PyTree) -> PyTree:
         source, executable, _ = self.build(*arguments)
         with _lapack_turns if source.takes_turns else nullcontext():
             return jax.block_until_ready(executable(*arguments))
 
-    def enqueue(self, *arguments: Any) -> Any:
+    def enqueue(self, *arguments: PyTree) -> PyTree:
         """Start the program without waiting for its results, unless it must take turns on the cores."""
         source, executable, _ = self.build(*arguments)
         return self(*arguments) if source.takes_turns else executable(*arguments)
 
-    def outline(self, *arguments: Any) -> Any:
-        """The shapes and types of the results, without compiling."""
-        with _tracing:
-            return self._source(arguments).outline if self._keeps_traces else self.jitted.eval_shape(*arguments)
+    @property
+    def jitted(self) -> Wrapped:
+        """The function under `jax.jit`, with the compiler's options for this thread's kind of device."""
+        if on_cpu() not in self._jitted:
+            # Were unused arguments dropped, functions that use different ones could have the same text.
+            jitted = jax.jit(self._function, donate_argnums=self._donate, keep_unused=True, compiler_options=_options())
+            self._jitted.setdefault(on_cpu(), jitted)
+        return self._jitted[on_cpu()]
 
-    def build(self, *arguments: Any) -> Build:
+    def outline(self, *arguments: PyTree) -> PyTree:
+        """The shapes and types of the results, without compiling."""
+        if (build := self._builds.get(_case(arguments))) is not None:
+            return build.source.outline
+        if (source := _kept_source(self._source_key(arguments))) is not None:
+            return source.outline
+        with _tracing:
+            return self._traced_outline(arguments)
+
+    def build(self, *arguments: PyTree) -> Build:
         """Compile for this thread's device and precision, once. Outlines may stand in for the arguments."""
-        case = _case(arguments), jax.config.jax_default_device  # type: ignore[attr-defined]
+        case = _case(arguments)
         with self._locks.setdefault(case, threading.Lock()):
             build = self._builds.get(case)
             if build is None:
                 with _tracing:
                     _make_room()
-                    source = self._source(arguments)
-                    lowered = source.jitted.lower(*arguments)
-                executable = lowered.compile()
-                build = self._builds[case] = Build(source, executable, _bytes_needed(executable.memory_analysis()))
+                build = self._builds[case] = self._loaded_or_compiled(arguments)
         return build
 
-    @property
-    def _keeps_traces(self) -> bool:
-        return self._origin is not None and traces.are_kept()
+    def _loaded_or_compiled(self, arguments: Arguments) -> Build:
+        source_key = self._source_key(arguments)
+        if (source := _kept_source(source_key)) is not None and (build := _loaded(source, arguments)) is not None:
+            return build
+        with _tracing:
+            lowered, outline = self.jitted.lower(*arguments), self._traced_outline(arguments)
+        text = lowered.as_text()
+        digest = hashlib.sha256(text.encode()).hexdigest()
+        source = Source(outline, digest, bool(_BATCHED_LAPACK.search(text)), "@lapack_" in text)
+        # The text does not say which Python function a callback calls.
+        may_keep = program_cache.folder() is not None and not _CALLBACK.search(text)
+        build = _loaded(source, arguments) if may_keep else None
+        if build is None:
+            executable = lowered.compile()
+            build = Build(source, executable, _bytes_needed(executable))
+            if may_keep:
+                _keep(build, arguments)
+        if may_keep and source_key is not None:
+            program_cache.write(source_key, source)
+        return build
 
-    def _source(self, arguments: tuple[Any, ...]) -> Source:
-        def inspected() -> tuple[Any, str, bool]:
-            text = self.jitted.lower(*arguments).as_text()
-            digest = hashlib.sha256(text.encode()).hexdigest()
-            return self.jitted.eval_shape(*arguments), digest, bool(_BATCHED_LAPACK.search(text))
+    def _traced_outline(self, arguments: Arguments) -> PyTree:
+        """With no device in it, so that it can be kept."""
+        return jax.tree.map(
+            lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, weak_type=leaf.weak_type),
+            self.jitted.eval_shape(*arguments),
+        )
 
-        if not self._keeps_traces:
-            return Source(self.jitted, *inspected())
-        case = repr(_case(arguments))
-        if case not in self._sources:
-            function, facts = traces.kept((self._origin, case), self._function, arguments, inspected)
-            self._sources[case] = Source(_jitted(function, self._donate), *facts)
-        return self._sources[case]
+    def _source_key(self, arguments: Arguments) -> str | None:
+        if self._origin is None or program_cache.folder() is None:
+            return None
+        made_from = fingerprint(self._function, (self._origin, self._donate, jax.tree.structure(arguments)))
+        return made_from and program_cache.key("source", made_from, _types(arguments), on_cpu())
+
+
+def _kept_source(key: str | None) -> Source | None:
+    source = None if key is None else program_cache.read(key)
+    return source if isinstance(source, Source) else None
+
+
+def _executable_key(source: Source, arguments: Arguments) -> str:
+    types = _types(arguments), _types(source.outline)
+    return program_cache.key("executable", source.digest, types, _options(), current_device().id)
+
+
+def _keep(build: Build, arguments: Arguments) -> None:
+    with suppress(ValueError, RuntimeError, TypeError, pickle.PicklingError):
+        content, *_ = serialize_executable.serialize(build.executable)
+        program_cache.write(_executable_key(build.source, arguments), (content, build.memory))
+
+
+def _loaded(source: Source, arguments: Arguments) -> Build | None:
+    """None if the program was not kept, or if this JAX cannot load it for any reason."""
+    kept, device = program_cache.read(_executable_key(source, arguments)), current_device()
+    if isinstance(kept, tuple):
+        with suppress(Exception):
+            content, memory = kept
+            if source.calls_lapack:
+                _link_lapack()
+            trees = jax.tree.structure((arguments, {})), jax.tree.structure(source.outline)
+            return Build(
+                source, serialize_executable.deserialize_and_load(content, *trees, device.client, [device]), memory
+            )
+    return None
+
+
+@cache
+def _link_lapack() -> None:
+    """JAX finds LAPACK's routines as it first lowers a call of one. A loaded program would crash without them."""
+    jax.jit(jax.lax.linalg.cholesky).lower(np.eye(2, dtype=np.float32))
 
 
 def _make_room() -> None:
@@ -128,16 +206,23 @@ def _make_room() -> None:
         gc.collect()
 
 
-def _jitted(function: Callable[..., Any], donate: tuple[int, ...]) -> Any:
-    options: Any = {"cpu": CPU_OPTIONS, "gpu": GPU_OPTIONS}.get(jax.default_backend())
-    return jax.jit(function, donate_argnums=donate, compiler_options=options)
+def _options() -> CompilerOptions:
+    return CPU_OPTIONS if on_cpu() else GPU_OPTIONS
 
 
-def _case(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
+def _case(arguments: Arguments) -> Hashable:
     leaves, structure = jax.tree.flatten(arguments)
-    types = tuple((np.shape(leaf), getattr(leaf, "dtype", None)) for leaf in leaves)
-    return structure, types, jax.config.jax_enable_x64, on_cpu()  # type: ignore[attr-defined]
+    types = tuple((np.shape(leaf), getattr(leaf, "dtype", type(leaf))) for leaf in leaves)
+    return structure, types, jax.config.jax_enable_x64, on_cpu(), current_device()  # type: ignore[attr-defined]
 
 
-def _bytes_needed(analysis: Any) -> int:
+def _types(tree: PyTree) -> list[tuple[tuple[int, ...], str, bool]]:
+    return [
+        (np.shape(leaf), str(getattr(leaf, "dtype", type(leaf))), getattr(leaf, "weak_type", False))
+        for leaf in jax.tree.leaves(tree)
+    ]
+
+
+def _bytes_needed(executable: Compiled) -> int:
+    analysis = executable.memory_analysis()
     return sum(getattr(analysis, f"{part}_size_in_bytes", 0) for part in ("argument", "output", "temp"))

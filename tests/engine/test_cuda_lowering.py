@@ -36,7 +36,7 @@ def lowered(monkeypatch):
                 exported = jax.export.export(program.jitted, platforms=["cuda"])(*arguments)
                 texts.append((program.jitted.__name__, exported.mlir_module()))
                 builds.add(program)
-            return programs.Build(programs.Source(None, program.outline(*arguments), "", False), None, 0)
+            return programs.Build(programs.Source(program.outline(*arguments), "", False), None, 0)
 
     def call(program, *arguments):
         return jax.tree.map(
