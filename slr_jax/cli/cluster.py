@@ -59,13 +59,17 @@ def in_cluster(run: dict[str, Any]) -> Iterator[None]:
         return
     import jax
 
-    from slr_jax.engine.cluster import ClusterError
+    from slr_jax.engine.cluster import ClusterError, LostProcessError
 
     _join(place)
+    _connect()
     try:
         yield
     except ClusterError as error:
         click.echo(f"Error: {error}", err=True)
+        if isinstance(error, LostProcessError):
+            # On a normal exit JAX would wait for the lost process, and then abort.
+            os._exit(CLUSTER_FAILED)
         raise click.exceptions.Exit(CLUSTER_FAILED) from error
     jax.distributed.shutdown()
     if place.process:
@@ -75,19 +79,47 @@ def in_cluster(run: dict[str, Any]) -> Iterator[None]:
 def _join(place: Place) -> None:
     import jax
 
-    # Neither is needed. Gloo would open a port on each process, and the preemption service would swallow SIGTERM.
-    jax.config.update("jax_cpu_collectives_implementation", None)
+    # The preemption service would swallow SIGTERM.
     jax.config.update("jax_enable_preemption_service", False)
     click.echo(f"Process {place.process} of {place.processes}: waiting for the others.", err=True)
     jax.distributed.initialize(
         place.coordinator,
         place.processes,
         place.process,
+        local_device_ids=_own_gpus() if place.by_slurm else None,
         cluster_detection_method="slurm" if place.by_slurm else "deactivate",
         initialization_timeout=JOINING_SECONDS,
         heartbeat_timeout_seconds=SILENCE_SECONDS,
         coordinator_bind_address=None if place.process else _listening_address(place.coordinator),
     )
+
+
+def _connect() -> None:
+    """Make the first gather while the processes are in step. Gloo reports it on standard output, among our tables."""
+    import numpy as np
+
+    from slr_jax.engine.cluster import all_gather
+
+    output = os.dup(1)
+    try:
+        os.dup2(2, 1)
+        all_gather(np.zeros(16, np.uint8))
+    except (RuntimeError, ValueError) as error:
+        raise InputError(
+            f"The processes have joined but cannot reach each other: {error}. Each machine's host name must resolve "
+            "to an address that the others can reach, on any port."
+        ) from error
+    finally:
+        os.dup2(output, 1)
+        os.close(output)
+
+
+def _own_gpus() -> list[int] | None:
+    """All that the task sees, if Slurm has bound them to it. JAX would take number SLURM_LOCALID, which it may lack."""
+    visible = [name for name in os.environ.get("CUDA_VISIBLE_DEVICES", "").split(",") if name]
+    for_each_task = os.environ.get("SLURM_GPUS_PER_TASK", "").rpartition(":")[2]
+    bound = len(visible) == 1 or (visible and for_each_task == str(len(visible)))
+    return list(range(len(visible))) if bound and not os.environ.get("JAX_LOCAL_DEVICE_IDS") else None
 
 
 def _listening_address(coordinator: str | None) -> str | None:

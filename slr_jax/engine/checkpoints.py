@@ -3,8 +3,9 @@
 import json
 import logging
 import zipfile
+from collections.abc import Mapping
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 from slr_jax.errors import InputError
 from slr_jax.files import replacing, writable_folder
 
-Snapshot = list[NDArray[Any]]
+Snapshot = list[NDArray[np.generic]]
 """How far one chunk has come, as plain arrays."""
 
 MANIFEST = "checkpoint.json"
@@ -20,7 +21,7 @@ AFRESH = "give another folder to start afresh."
 
 
 class Checkpoint:
-    def __init__(self, folder: str | Path, fit: dict[str, Any]) -> None:
+    def __init__(self, folder: str | Path, fit: Mapping[str, object]) -> None:
         """Begin a checkpoint of the fit described, or take up one of that very fit."""
         self.folder = writable_folder(folder)
         manifest, described = self.folder / MANIFEST, json.dumps(fit, indent=1)
@@ -70,7 +71,7 @@ def read_snapshot(file: IO[bytes]) -> Snapshot:
         return [arrays[f"arr_{number}"] for number in range(len(arrays))]
 
 
-def differences(theirs: dict[str, Any], ours: dict[str, Any]) -> str:
+def differences(theirs: dict[str, object], ours: dict[str, object]) -> str:
     """How another fit's description differs from ours, as in "seed=1, not 0", or "" if it does not."""
     found = []
     for name in ours | theirs:
@@ -84,7 +85,7 @@ def differences(theirs: dict[str, Any], ours: dict[str, Any]) -> str:
     return "; ".join(filter(None, found))
 
 
-def _read_manifest(path: Path) -> dict[str, Any]:
+def _read_manifest(path: Path) -> dict[str, object]:
     try:
         return dict(json.loads(path.read_text(encoding="utf-8")))
     except (OSError, ValueError, TypeError) as error:

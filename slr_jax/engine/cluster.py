@@ -1,119 +1,144 @@
 """Several processes sharing one fit.
 
-Each makes the same call, works on its share of the chunks and ends with the whole result. Chunks never talk to each
-other, so results travel through the coordinator's store, in the same way on any device, with no collective operation.
+Each makes the same call, works on its share of the chunks and ends with the whole result. They talk in one way only:
+an all-gather over a mesh with a device from each process. Every process makes the same gathers in the same order, and
+one that has failed says so in the next, which is the last for all.
 """
 
 import io
-import itertools
 import json
 import sys
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager, suppress
+
+import numpy as np
+from numpy.typing import NDArray
 
 from slr_jax.engine.checkpoints import Snapshot, differences, read_snapshot, write_snapshot
+from slr_jax.engine.interrupts import awaited
 from slr_jax.errors import InputError
 
-POLL_SECONDS = 0.05
-PIECE_BYTES = 2**28
-"""A message to the coordinator must stay under 2 GB."""
+Bytes = NDArray[np.uint8]
+Gather = Callable[[Bytes], Bytes]
+"""From this process's bytes to those of all, by (process, byte). Each must give equally many."""
 
-_fits = itertools.count()
+SMALLEST_PIECE, LARGEST_PIECE = 2**12, 2**24
+ROLL_CALL_SECONDS = 1.0
+PARTING_SECONDS = 2
+"""How long a process that was interrupted waits to tell the others. After that they find it dead."""
 
 
 class ClusterError(RuntimeError):
     """Another process of the cluster has failed."""
 
 
+class LostProcessError(ClusterError):
+    """Another process has gone without a word, so the cluster cannot be shut down in order."""
+
+
 class Cluster:
     """This process's part in one fit."""
 
-    def __init__(self, client: Any, process: int, processes: int, fit: int) -> None:
-        self.process, self.processes = process, processes
-        self._client, self._prefix = client, f"slr/{fit}"
+    def __init__(self, gather: Gather, process: int, processes: int) -> None:
+        self.process, self.processes, self._gather = process, processes, gather
+        # A gather cannot be interrupted, and must never be left half done, so they take turns in one thread.
+        self._thread, self._ended = ThreadPoolExecutor(1, "slr-cluster"), False
+        self._roll_call_due = time.monotonic() + ROLL_CALL_SECONDS
 
-    def agree(self, topic: str, ours: dict[str, Any]) -> None:
+    def agree(self, ours: Mapping[str, object]) -> None:
         """Wait for every process to come this far, and refuse to go on unless all describe the same work."""
         described = json.dumps(ours)
-        self._set(f"{topic}/says/{self.process}", described.encode())
-        for process in range(self.processes):
-            if changed := differences(json.loads(self._get(f"{topic}/says/{process}")), json.loads(described)):
+        for process, theirs in enumerate(self._exchanged(described.encode())):
+            if changed := differences(json.loads(theirs), json.loads(described)):
                 raise InputError(
                     f"Process {process} is not running the same fit as process {self.process}: it has {changed}. Give "
                     "all the same data, options, versions and kind of device, or keep them apart with --processes 1."
                 )
 
-    def post(self, stage: str, chunk: int, snapshot: Snapshot) -> None:
+    def still_working(self) -> None:
+        """Answer a roll call if one is due. They bring news of a failure, and keep waits within gloo's time limit."""
+        if time.monotonic() > self._roll_call_due:
+            self._exchanged(b"working")
+            self._roll_call_due = time.monotonic() + ROLL_CALL_SECONDS
+
+    def wait_for_all(self) -> None:
+        """Answer roll calls until no process is still working."""
+        while any(self._exchanged(b"")):
+            pass
+
+    def share(self, ours: Snapshot | None) -> dict[int, Snapshot]:
+        """Give a snapshot, if there is one, and get those of the other processes."""
         file = io.BytesIO()
-        write_snapshot(file, snapshot)
-        content = file.getbuffer()
-        firsts = range(0, len(content), PIECE_BYTES)
-        for piece, first in enumerate(firsts):
-            self._set(f"{stage}/results/{chunk}/{piece}", bytes(content[first : first + PIECE_BYTES]))
-        self._set(f"{stage}/results/{chunk}/pieces", b"%d" % len(firsts))
-
-    def fetch(self, stage: str, chunk: int) -> Snapshot:
-        pieces = range(int(self._get(f"{stage}/results/{chunk}/pieces")))
-        return read_snapshot(io.BytesIO(b"".join(self._get(f"{stage}/results/{chunk}/{piece}") for piece in pieces)))
-
-    def finish(self, stage: str) -> None:
-        """The last process to have fetched a stage's results frees them."""
-        if self._client.key_value_increment(f"{self._prefix}/{stage}/finished", 1) == self.processes:
-            self._client.key_value_delete(f"{self._prefix}/{stage}/results/")
-
-    def check(self) -> None:
-        """Raise if another process has said that it failed."""
-        if causes := self._failures():
-            raise ClusterError(causes[0])
+        if ours is not None:
+            write_snapshot(file, ours)
+        given = enumerate(self._exchanged(file.getvalue()))
+        return {process: read_snapshot(io.BytesIO(own)) for process, own in given if own and process != self.process}
 
     @contextmanager
     def telling_failure(self) -> Iterator[None]:
-        """An error in the block stops the others too, which would otherwise wait for this process's results."""
+        """An error in the block stops the others too. None leaves the block until all have come to its end."""
         try:
             yield
-        except ClusterError:
-            raise
+            self.agree({"step": "the end"})
         except BaseException as error:
             cause = f"Process {self.process} stopped: {str(error) or type(error).__name__}"
-            try:
-                self._client.key_value_set(f"{self._prefix}/failed/{self.process}", cause)
-            except RuntimeError:
-                raise ClusterError("Process 0, the coordinator, has died or cannot be reached.") from error
+            told = self._thread.submit(self._exchange, cause.encode(errors="replace"), failed=True)
+            if isinstance(error, KeyboardInterrupt):
+                wait([told], PARTING_SECONDS)
+            else:
+                # This process's own error matters more than the answer.
+                with suppress(ClusterError):
+                    awaited(told)
             raise
+        finally:
+            self._thread.shutdown(wait=False)
 
-    def _failures(self) -> list[str]:
-        return [cause for _, cause in self._client.key_value_dir_get(f"{self._prefix}/failed/")]
+    def _exchanged(self, message: bytes) -> list[bytes]:
+        return awaited(self._thread.submit(self._exchange, message))
 
-    def _set(self, key: str, value: bytes) -> None:
-        self._client.key_value_set_bytes(f"{self._prefix}/{key}", value)
-
-    def _get(self, key: str) -> bytes:
-        """Wait for as long as the others live. JAX ends every process once one has stopped sending heartbeats."""
-        causes: list[str] = []
-        while True:
-            try:
-                return self._client.key_value_try_get_bytes(f"{self._prefix}/{key}")
-            except RuntimeError as error:
-                if "NOT_FOUND" not in str(error):
-                    raise
-            if causes:
-                raise ClusterError(causes[0])
-            # A process may have set the key just before it failed, so look once more after a failure.
-            causes = self._failures()
-            time.sleep(POLL_SECONDS)
+    def _exchange(self, message: bytes, failed: bool = False) -> list[bytes]:
+        """Every process's message. They go in pieces of a few sizes, since each size is a program to compile."""
+        if self._ended:
+            return []
+        self._ended = True
+        try:
+            lengths, failures = self._gather(np.array([len(message), failed], "<i8").view(np.uint8)).view("<i8").T
+            longest = int(lengths.max())
+            size = min(max(1 << longest.bit_length(), SMALLEST_PIECE), LARGEST_PIECE)
+            pieces = [
+                self._gather(np.frombuffer(message[first : first + size].ljust(size, b"\0"), np.uint8))
+                for first in range(0, longest, size)
+            ]
+        except (RuntimeError, ValueError) as error:
+            raise LostProcessError(f"Another process has died or cannot be reached. JAX says: {error}") from error
+        messages = [b"".join(piece[row].data for piece in pieces)[:length] for row, length in enumerate(lengths)]
+        if failures.any():
+            raise ClusterError(messages[failures.argmax()].decode())
+        self._ended = False
+        return messages
 
 
 def joined_cluster() -> Cluster | None:
     """A part in the next fit, if `jax.distributed` has joined this process to others."""
     if "jax" not in sys.modules or not sys.modules["jax"].distributed.is_initialized():
         return None
-    # JAX has no public name for its client of the coordinator.
-    from jax._src.distributed import global_state as state
+    import jax
 
-    if state.num_processes == 1:
-        return None
-    # Starting the back end waits for every process, so it must come before any of them can fail.
-    sys.modules["jax"].local_devices()
-    return Cluster(state.client, state.process_id, state.num_processes, next(_fits))
+    return Cluster(all_gather, jax.process_index(), jax.process_count()) if jax.process_count() > 1 else None
+
+
+def all_gather(ours: Bytes) -> Bytes:
+    """Between CPU devices if JAX has them: the results are in the host's memory, and a GPU would stall in the wait."""
+    import jax
+    from jax.experimental import multihost_utils
+
+    try:
+        devices = jax.devices("cpu")
+    except RuntimeError:
+        devices = jax.devices()
+    firsts = {device.process_index: device for device in reversed(devices)}
+    mesh = jax.sharding.Mesh([firsts[process] for process in range(jax.process_count())], ("process",))
+    rows = jax.make_array_from_process_local_data(jax.NamedSharding(mesh, jax.P("process")), ours[None])
+    return multihost_utils.process_allgather(rows, tiled=True)

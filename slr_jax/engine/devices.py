@@ -4,21 +4,19 @@ import itertools
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import TypeVar
 
 import jax
 
 from slr_jax.engine.hardware import cores, memory_of
-from slr_jax.engine.interrupts import raise_if_interrupted
+from slr_jax.engine.interrupts import awaited
 from slr_jax.engine.run import Precision
 from slr_kernels.numerics import platform
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
-
-WAKING_SECONDS = 0.2
 
 
 def on_cpu() -> bool:
@@ -62,11 +60,17 @@ def working_on(device: jax.Device, precision: Precision) -> Iterator[None]:
 
 
 def in_parallel(
-    work: Callable[[Task], Result], tasks: Sequence[Task], precision: Precision = "float64", *, on_host: bool = False
+    work: Callable[[Task], Result],
+    tasks: Sequence[Task],
+    precision: Precision = "float64",
+    *,
+    on_host: bool = False,
+    meanwhile: Callable[[], object] = lambda: None,
 ) -> Iterator[Result]:
     """The result of each task in order, computed on all local devices, which for a CPU means on all cores.
 
     Work `on_host`, such as NumPy's or the compiler's, takes all the cores whatever the device, and sees the first.
+    The calling thread calls `meanwhile` now and then as it waits.
     """
     devices = local_devices()[:1] if on_host else local_devices()
     turns, own, target = itertools.cycle(devices), threading.local(), "cpu" if on_cpu() else "gpu"
@@ -82,7 +86,7 @@ def in_parallel(
     try:
         pending = deque(pool.submit(run, task) for task in tasks)
         while pending:
-            yield _awaited(pending.popleft())
+            yield awaited(pending.popleft(), meanwhile)
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
 
@@ -90,11 +94,3 @@ def in_parallel(
 def on_first_device(jobs: Sequence[Callable[[], Result]], precision: Precision) -> list[Result]:
     """Run jobs that trace or compile side by side. The calling thread only waits, so Ctrl-C reaches it at once."""
     return list(in_parallel(lambda job: job(), jobs, precision, on_host=True))
-
-
-def _awaited(future: Future[Result]) -> Result:
-    """An endless wait would sleep through a Ctrl-C that came just before it or went to another thread."""
-    while True:
-        raise_if_interrupted()
-        if wait([future], WAKING_SECONDS).done:
-            return future.result()

@@ -7,10 +7,15 @@ runs at every garbage collection, it can only be printed and dropped. A library'
 import signal
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
 from contextlib import ExitStack, contextmanager
 from types import FrameType
-from typing import NoReturn
+from typing import NoReturn, TypeVar
+
+Result = TypeVar("Result")
+
+WAKING_SECONDS = 0.2
 
 
 class _Watch(threading.local):
@@ -41,6 +46,15 @@ def interruptible() -> Iterator[None]:
 def raise_if_interrupted() -> None:
     if _watch.pressed:
         raise KeyboardInterrupt
+
+
+def awaited(future: Future[Result], meanwhile: Callable[[], object] = lambda: None) -> Result:
+    """An endless wait would sleep through a Ctrl-C that came just before it or went to another thread."""
+    while True:
+        raise_if_interrupted()
+        if wait([future], WAKING_SECONDS).done:
+            return future.result()
+        meanwhile()
 
 
 def _start_watching(undo: ExitStack) -> None:

@@ -2,12 +2,11 @@
 
 import hashlib
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, fields
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -30,7 +29,7 @@ class Ledger:
 
 
 @contextmanager
-def opened(triangles: Triangles, settings: dict[str, Any], folder: str | Path | None) -> Iterator[Ledger]:
+def opened(triangles: Triangles, settings: Mapping[str, object], folder: str | Path | None) -> Iterator[Ledger]:
     """The ledger of a fit, which Ctrl-C closes. A checkpoint or a process that belongs to any other fit is refused."""
     if not isinstance(folder, str | PathLike | None) or folder == "":
         raise InputError(f"checkpoint must be the path of a folder, not {folder!r}.")
@@ -42,7 +41,7 @@ def opened(triangles: Triangles, settings: dict[str, Any], folder: str | Path | 
     fit = {"data": _digest(triangles), **settings}
     with nullcontext() if cluster is None else cluster.telling_failure(), interruptible():
         if cluster is not None:
-            cluster.agree("fit", fit)
+            cluster.agree(fit)
         yield Ledger(None if folder is None else Checkpoint(folder, fit), cluster)
 
 

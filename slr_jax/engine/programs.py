@@ -6,7 +6,7 @@ import pickle
 import re
 import threading
 import weakref
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from contextlib import nullcontext, suppress
 from functools import cache
 from typing import NamedTuple
@@ -24,6 +24,7 @@ from slr_jax.engine.hardware import cores, share_of_mappings_used
 from slr_kernels.numerics.platform import on_cpu
 
 Arguments = tuple[PyTree, ...]
+Case = tuple[object, ...]
 CompilerOptions = dict[str, str | int | bool]
 
 # Wide vectors halve the cost of exp and log. XLA's own threads cost more than they gain on arrays this small, so
@@ -77,8 +78,8 @@ class Program:
     def __init__(self, function: Callable[..., PyTree], origin: object = None, *, donate: tuple[int, ...] = ()) -> None:
         self._function, self._origin, self._donate = function, origin, donate
         self._jitted: dict[bool, Wrapped] = {}
-        self._builds: dict[Hashable, Build] = {}
-        self._locks: dict[Hashable, threading.Lock] = {}
+        self._builds: dict[Case, Build] = {}
+        self._locks: dict[Case, threading.Lock] = {}
         with _tracing:
             _programs.add(self)
 
@@ -146,7 +147,7 @@ class Program:
         """With no device in it, so that it can be kept."""
         return jax.tree.map(
             lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, weak_type=leaf.weak_type),
-            self.jitted.eval_shape(*arguments),
+            self.jitted.trace(*arguments).out_info,
         )
 
     def _source_key(self, arguments: Arguments) -> str | None:
@@ -210,7 +211,7 @@ def _options() -> CompilerOptions:
     return CPU_OPTIONS if on_cpu() else GPU_OPTIONS
 
 
-def _case(arguments: Arguments) -> Hashable:
+def _case(arguments: Arguments) -> Case:
     leaves, structure = jax.tree.flatten(arguments)
     types = tuple((np.shape(leaf), getattr(leaf, "dtype", type(leaf))) for leaf in leaves)
     return structure, types, jax.config.jax_enable_x64, on_cpu(), current_device()  # type: ignore[attr-defined]

@@ -4,7 +4,8 @@ import hashlib
 import threading
 import time
 from collections.abc import Callable, Iterator
-from typing import Any
+
+from jaxtyping import PyTree
 
 from slr_jax.engine import lanes
 from slr_jax.engine.checkpoints import Snapshot
@@ -21,11 +22,14 @@ WORK_PER_SAVE = 20
 """On a slow disk saves are rarer, so that they take about a twentieth of the time at most."""
 
 
-def run_stage(work: Work, chunks: list[lanes.Rows], run: Run, recipe: str) -> None:
-    """Finish every chunk. `recipe` tells this work from any other that the same fit could have led to."""
+def run_stage(work: Work, chunks: list[lanes.Rows], run: Run, recipe: str, *, on_host: bool = False) -> None:
+    """Finish every chunk. `recipe` tells this work from any other that the same fit could have led to.
+
+    Work `on_host` is done by NumPy, and so takes all the cores even if the device is a GPU.
+    """
     checkpoint, cluster, stage = run.ledger.checkpoint, run.ledger.cluster, run.ledger.next_stage()
     digest = hashlib.sha256(b" ".join([recipe.encode(), *(rows.tobytes() for rows in chunks)])).hexdigest()
-    abandoned = threading.Event()
+    abandoned, finished = threading.Event(), dict[int, Snapshot]()
 
     def finish(number: int) -> None:
         name, snapshot = f"{stage}-{number}", None
@@ -34,15 +38,13 @@ def run_stage(work: Work, chunks: list[lanes.Rows], run: Run, recipe: str) -> No
         for snapshot in work(chunks[number], saved):
             if abandoned.is_set():
                 return
-            if cluster is not None:
-                cluster.check()
             if checkpoint is not None and (began := time.monotonic()) >= due:
                 checkpoint.save(name, digest, snapshot())
                 due = began + max(SECONDS_BETWEEN_SAVES, WORK_PER_SAVE * (time.monotonic() - began))
         if checkpoint is not None and snapshot is not None:
             checkpoint.save(name, digest, snapshot())
         if cluster is not None:
-            cluster.post(stage, number, snapshot() if snapshot is not None else saved or [])
+            finished[number] = snapshot() if snapshot is not None else saved or []
 
     def attempt(number: int) -> None:
         try:
@@ -52,27 +54,33 @@ def run_stage(work: Work, chunks: list[lanes.Rows], run: Run, recipe: str) -> No
             abandoned.set()
             raise
 
-    numbers = own = range(len(chunks))
-    if cluster is not None:
-        cluster.agree(stage, {"program": digest[:12]})
-        own = numbers[cluster.process :: cluster.processes]
-    try:
-        list(in_parallel(attempt, own, run.precision))
-    finally:
-        abandoned.set()
-    if cluster is not None:
-        for number in sorted(set(numbers) - set(own)):
-            list(work(chunks[number], cluster.fetch(stage, number)))
-        cluster.finish(stage)
+    def run_share(numbers: range, meanwhile: Callable[[], object] = lambda: None) -> None:
+        try:
+            for _ in in_parallel(attempt, numbers, run.precision, on_host=on_host, meanwhile=meanwhile):
+                meanwhile()
+        finally:
+            abandoned.set()
+
+    if cluster is None:
+        run_share(range(len(chunks)))
+        return
+    cluster.agree({"step": stage, "program": digest[:12]})
+    run_share(range(cluster.process, len(chunks), cluster.processes), cluster.still_working)
+    cluster.wait_for_all()
+    for first in range(0, len(chunks), cluster.processes):
+        for process, theirs in cluster.share(finished.pop(first + cluster.process, None)).items():
+            list(work(chunks[first + process], theirs))
 
 
 def fill(
-    results: Any,
-    compute: Callable[[lanes.Rows], Any],
+    results: PyTree,
+    compute: Callable[[lanes.Rows], PyTree],
     chunks: list[lanes.Rows],
     run: Run,
     recipe: str,
     report: Advance = lambda _: None,
+    *,
+    on_host: bool = False,
 ) -> None:
     """A stage in which each chunk takes one step: its rows of `results` become `compute(rows)`."""
 
@@ -84,4 +92,4 @@ def fill(
             lanes.restore(results, rows, saved)
         report(len(rows))
 
-    run_stage(work, chunks, run, recipe)
+    run_stage(work, chunks, run, recipe, on_host=on_host)

@@ -1,20 +1,23 @@
+import os
 import random
 import signal
 import socket
 import threading
-from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 
+import jax
+import numpy as np
 import pytest
 
 import slr_jax as slr
-from slr_jax.cli.cluster import SLURM_STEP, Place, place_in_cluster
+from slr_jax.cli.cluster import SLURM_STEP, Place, in_cluster, place_in_cluster
 from slr_jax.cli.main import main
 from slr_jax.engine import cluster, ledger
 from slr_jax.engine.cluster import Cluster, ClusterError
 from slr_jax.errors import InputError
-from tests.engine.walking import Walking, ended, reported, start, watching
+from tests.engine.walking import PATIENCE, Walking, ended, reported, start, watching
 
 
 @pytest.fixture
@@ -73,47 +76,26 @@ def test_a_process_that_fails_ends_both_with_its_message(alone, address):
     assert "Error: Process 1 stopped: Cannot write to the folder" in first[1]
 
 
-class Store:
-    """Stands in for the coordinator, so that threads can play the processes."""
-
-    def __init__(self):
-        self.values, self.counts, self.lock = {}, Counter(), threading.Lock()
-
-    def key_value_set(self, key, value):
-        assert key not in self.values
-        self.values[key] = value
-
-    key_value_set_bytes = key_value_set
-
-    def key_value_try_get_bytes(self, key):
-        if key not in self.values:
-            raise RuntimeError("NOT_FOUND")
-        return self.values[key]
-
-    def key_value_dir_get(self, folder):
-        return [(key, value) for key, value in self.values.copy().items() if key.startswith(folder)]
-
-    def key_value_delete(self, folder):
-        for key, _ in self.key_value_dir_get(folder):
-            del self.values[key]
-
-    def key_value_increment(self, key, amount):
-        with self.lock:
-            self.counts[key] += amount
-            return self.counts[key]
-
-
 @pytest.fixture
 def together(alone, monkeypatch):
-    """Fit once in each of several threads, with these arguments."""
+    """Fit once in each of several threads, which play the processes, with these arguments."""
     own = threading.local()
     monkeypatch.setattr(ledger, "joined_cluster", lambda: own.cluster)
-    monkeypatch.setattr(cluster, "POLL_SECONDS", 0.005)
+    monkeypatch.setattr(cluster, "ROLL_CALL_SECONDS", 0)
 
-    def fit_all(store, *calls):
+    def fit_all(*calls):
+        given, barrier = [None] * len(calls), threading.Barrier(len(calls), timeout=PATIENCE)
+
+        def gather(process, ours):
+            given[process] = ours
+            barrier.wait()
+            rows = np.stack(given)
+            barrier.wait()
+            return rows
+
         def fit(process):
-            own.cluster = Cluster(store, process, len(calls), 0)
-            return slr.fit(alone.fit.triangles, Walking(), **calls[process])
+            own.cluster = Cluster(partial(gather, process), process, len(calls))
+            return slr.fit(alone.fit.triangles, **{"model": Walking()} | calls[process])
 
         with ThreadPoolExecutor(len(calls)) as pool:
             return [pool.submit(fit, process) for process in range(len(calls))]
@@ -121,36 +103,67 @@ def together(alone, monkeypatch):
     return fit_all
 
 
-def test_results_travel_in_pieces_and_are_then_freed(alone, together, monkeypatch):
-    monkeypatch.setattr(cluster, "PIECE_BYTES", 10_000)
-    store = Store()
-    assert all(fit.result().reserve.equals(alone.fit.reserve) for fit in together(store, {}, {}, {}))
-    assert not [key for key in store.values if "results" in key]
+def test_results_travel_in_pieces_between_three_processes(alone, together, monkeypatch):
+    monkeypatch.setattr(cluster, "LARGEST_PIECE", 10_000)
+    assert all(fit.result().reserve.equals(alone.fit.reserve) for fit in together({}, {}, {}))
 
 
 def test_processes_given_different_fits_are_refused(together):
-    first, second = together(Store(), {}, {"seed": 7})
+    first, second = together({}, {"seed": 7})
     assert "seed=7, not 0" in str(first.exception())
     assert "seed=0, not 7" in str(second.exception())
 
 
-def test_a_process_that_disagrees_and_fails_between_two_looks_is_still_heard(monkeypatch):
-    store = Store()
-    failures = store.key_value_dir_get
+class FailingLast(Walking):
+    def forecast(self, triangles, run):
+        super().forecast(triangles, run)
+        raise MemoryError
 
-    def after_the_other_has_failed(folder):
-        other = Cluster(store, 1, 2, 0)
-        with pytest.raises(InputError), other.telling_failure():
-            other.agree("fit", {"seed": 7})
-        return failures(folder)
 
-    monkeypatch.setattr(store, "key_value_dir_get", after_the_other_has_failed)
-    with pytest.raises(InputError, match="seed=7, not 0"):
-        Cluster(store, 0, 2, 0).agree("fit", {"seed": 0})
+def test_an_error_after_the_last_stage_stops_the_others(together):
+    first, second = together({}, {"model": FailingLast()})
+    assert str(first.exception()) == "Process 1 stopped: MemoryError"
+    assert isinstance(second.exception(), MemoryError)
+
+
+def test_a_gather_that_breaks_is_the_last():
+    gathers = []
+
+    def broken(ours):
+        gathers.append(ours)
+        raise RuntimeError("Connection closed by peer")
+
+    part = Cluster(broken, 0, 2)
+    with pytest.raises(ClusterError, match="has died"), part.telling_failure():
+        part.agree({})
+    assert len(gathers) == 1
+
+
+@pytest.mark.parametrize(
+    ("variables", "expected"),
+    [
+        ({"CUDA_VISIBLE_DEVICES": "0", "SLURM_GPUS_PER_TASK": "1"}, [0]),
+        ({"CUDA_VISIBLE_DEVICES": "3"}, [0]),
+        ({"CUDA_VISIBLE_DEVICES": "2,3", "SLURM_GPUS_PER_TASK": "a100:2"}, [0, 1]),
+        ({"CUDA_VISIBLE_DEVICES": "0,1,2,3"}, None),
+        ({"CUDA_VISIBLE_DEVICES": "0", "JAX_LOCAL_DEVICE_IDS": "0"}, None),
+        ({}, None),
+    ],
+)
+def test_a_slurm_task_takes_the_gpus_that_are_bound_to_it(monkeypatch, variables, expected):
+    def initialize(*_, local_device_ids, **__):
+        raise LookupError(local_device_ids)
+
+    monkeypatch.setattr(os, "environ", slurm("127.0.0.1:7700", 3, tasks=4) | variables)
+    monkeypatch.setattr(jax.distributed, "initialize", initialize)
+    monkeypatch.setattr(jax.config, "update", lambda *_: None)
+    with pytest.raises(LookupError) as given, in_cluster(dict.fromkeys(["coordinator", "processes", "process_id"])):
+        pass
+    assert given.value.args == (expected,)
 
 
 def test_an_error_in_one_process_stops_the_others(alone, together):
-    first, second = together(Store(), {}, {"checkpoint": alone.book})
+    first, second = together({}, {"checkpoint": alone.book})
     assert isinstance(second.exception(), InputError)
     assert isinstance(first.exception(), ClusterError)
     assert "Process 1 stopped: Cannot write to the folder" in str(first.exception())
