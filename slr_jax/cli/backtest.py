@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Literal, Unpack
 
 import click
 
@@ -11,7 +11,7 @@ import slr_jax as slr
 from slr_jax.cli.cluster import in_cluster
 from slr_jax.cli.fit import NOT_FITTED
 from slr_jax.cli.output import format_option, print_table
-from slr_jax.cli.running import Command, keep_compiled_programs, run_options
+from slr_jax.cli.running import Command, FitOptions, keep_compiled_programs, run_options
 from slr_jax.cli.sources import reads_triangles
 from slr_jax.files import replacing, writable_folder
 
@@ -54,10 +54,13 @@ def backtest(
     triangles: "Triangles",
     specifications: tuple[str, ...],
     settings: tuple[str, ...],
-    by: Any,
+    by: Literal["model", "line", "triangle", "origin", "total"],
     style: str,
     out: Path | None,
-    **run: Any,
+    coordinator: str | None,
+    processes: int | None,
+    process_id: int | None,
+    **run: Unpack[FitOptions],
 ) -> int:
     """Fit models on the known cells, and score them against what was later paid.
 
@@ -68,7 +71,7 @@ def backtest(
 
     models = specified(specifications, settings)
     folder = None if out is None else writable_folder(out)
-    with in_cluster(run):
+    with in_cluster(coordinator, processes, process_id):
         result = slr.backtest(triangles, models, progress=True, **run)
     if folder is not None:
         _write_run(result, folder)

@@ -5,7 +5,7 @@ import os
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import click
 
@@ -51,9 +51,9 @@ def place_in_cluster(
 
 
 @contextmanager
-def in_cluster(run: dict[str, Any]) -> Iterator[None]:
-    """Take the cluster's flags out of `run`, and share the block's fits. Only process 0 goes on past the block."""
-    place = place_in_cluster(run.pop("coordinator"), run.pop("processes"), run.pop("process_id"))
+def in_cluster(coordinator: str | None, processes: int | None, process_id: int | None) -> Iterator[None]:
+    """Share the block's fits with the cluster, if there is one. Only process 0 goes on past the block."""
+    place = place_in_cluster(coordinator, processes, process_id)
     if place is None:
         yield
         return

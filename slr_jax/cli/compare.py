@@ -1,6 +1,6 @@
 """`slr compare`."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Unpack
 
 import click
 
@@ -9,7 +9,7 @@ from slr_jax.cli.backtest import contest_options
 from slr_jax.cli.cluster import in_cluster
 from slr_jax.cli.fit import NOT_FITTED
 from slr_jax.cli.output import format_option, print_table
-from slr_jax.cli.running import keep_compiled_programs, run_options
+from slr_jax.cli.running import FitOptions, keep_compiled_programs, run_options
 from slr_jax.cli.sources import reads_triangles
 
 if TYPE_CHECKING:
@@ -22,7 +22,14 @@ if TYPE_CHECKING:
 @format_option
 @reads_triangles
 def compare(
-    triangles: "Triangles", specifications: tuple[str, ...], settings: tuple[str, ...], style: str, **run: Any
+    triangles: "Triangles",
+    specifications: tuple[str, ...],
+    settings: tuple[str, ...],
+    style: str,
+    coordinator: str | None,
+    processes: int | None,
+    process_id: int | None,
+    **run: Unpack[FitOptions],
 ) -> int:
     """Compare models by DIC, leave-one-out and the L-measure, in and out of sample.
 
@@ -35,7 +42,7 @@ def compare(
     from slr_jax.triangles.totals import why_no_total
 
     models = specified(specifications, settings) if specifications else paper_grid(settings)
-    with in_cluster(run):
+    with in_cluster(coordinator, processes, process_id):
         table = slr.compare(triangles, models, progress=True, **run)
     print_table(table, style)
     if not table.triangles.any():

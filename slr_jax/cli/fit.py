@@ -2,14 +2,14 @@
 
 from collections import Counter
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Literal, Unpack
 
 import click
 
 import slr_jax as slr
 from slr_jax.cli.cluster import in_cluster
 from slr_jax.cli.output import format_option, print_table
-from slr_jax.cli.running import keep_compiled_programs, run_options, set_option
+from slr_jax.cli.running import FitOptions, keep_compiled_programs, run_options, set_option
 from slr_jax.cli.sources import reads_triangles
 from slr_jax.errors import InputError
 from slr_jax.files import replacing, writable_folder
@@ -37,12 +37,15 @@ def fit(
     triangles: "Triangles",
     model_name: str,
     settings: tuple[str, ...],
-    by: Any,
+    by: Literal["triangle", "origin", "calendar", "total"],
     outcomes: bool,
     style: str,
     out: Path | None,
     strict: bool,
-    **run: Any,
+    coordinator: str | None,
+    processes: int | None,
+    process_id: int | None,
+    **run: Unpack[FitOptions],
 ) -> int:
     """Fit a model to triangles and summarise their reserves.
 
@@ -56,7 +59,7 @@ def fit(
         raise InputError(f"{reason}.")
     model = build_model(model_name, settings)
     folder = None if out is None else writable_folder(out)
-    with in_cluster(run):
+    with in_cluster(coordinator, processes, process_id):
         result = slr.fit(triangles, model, progress=True, **run)
     summary = result.summary(by, outcomes=outcomes)
     # Saved before printing, so that a closed pipe cannot cost the run.

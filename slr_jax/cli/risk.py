@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
@@ -35,8 +35,9 @@ def takes_run(command: Callable[..., int]) -> Callable[..., int]:
     @click.option("--inflation", metavar="RATE", help="Yearly inflation on top of what the model carries forward.")
     @click.option("--tail", metavar="FACTOR|fitted", help="A factor such as 1.05 beyond the last development period.")
     @wraps(command)
-    def with_basis(run: Path, **options: Any) -> int:
-        given = {name: value for name in ("discount", "inflation", "tail") if (value := options.pop(name)) is not None}
+    def with_basis(run: Path, discount: str | None, inflation: str | None, tail: str | None, **options: object) -> int:
+        flags = {"discount": discount, "inflation": inflation, "tail": tail}
+        given = {name: value for name, value in flags.items() if value is not None}
         if run.is_dir():
             saved = [path for path in (run / "fit.nc", run / "backtest.nc") if path.exists()]
             if len(saved) > 1:
@@ -53,7 +54,7 @@ def takes_run(command: Callable[..., int]) -> Callable[..., int]:
 @click.option("--by", type=click.Choice(["triangle", "origin", "calendar", "total"]), help="By default, triangle.")
 @format_option
 @takes_run
-def risk(run: Path, basis: "Basis | None", table: str, style: str, **options: Any) -> int:
+def risk(run: Path, basis: "Basis | None", table: str, style: str, **options: object) -> int:
     """Risk margins, ultimates, cash flows and the one-year view of a saved fit.
 
     RUN is the fit.nc that `slr fit --out` wrote, or its folder.

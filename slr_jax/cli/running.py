@@ -4,7 +4,7 @@ import os
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import TypeVar
+from typing import Literal, TypedDict, TypeVar
 
 import click
 
@@ -13,6 +13,17 @@ Command = TypeVar("Command", bound=Callable[..., object])
 set_option = click.option(
     "--set", "settings", metavar="KEY=VALUE", multiple=True, help="Set an option of the model; see `slr models NAME`."
 )
+
+
+class FitOptions(TypedDict):
+    """The arguments of `slr.fit` that have flags."""
+
+    seed: int
+    chains: int
+    draws: int | None
+    warmup: int | None
+    precision: Literal["float64", "float32"]
+    checkpoint: Path | None
 
 
 def run_options(command: Command) -> Command:

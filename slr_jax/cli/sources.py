@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import wraps
-from typing import Any
 
 import click
 
@@ -30,7 +29,7 @@ def _by_column(_context: click.Context, _option: click.Parameter, pairs: tuple[s
 
 
 # Each is named after the argument of `slr.read` that it sets.
-READING_OPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
+READING_OPTIONS: dict[str, tuple[str, dict[str, object]]] = {
     "cumulative": ("--cumulative/--incremental", {"default": None, "help": "What the files hold."}),
     "valuation": ("--valuation", {"metavar": "DATE", "help": "Cut back to 2022, 2022Q2, 2022-06 or a month's end."}),
     "grain": ("--grain", {"metavar": "PERIOD", "help": "year, half, quarter or month; or two, as in year/quarter."}),
@@ -74,11 +73,11 @@ def reads_triangles(command: Callable[..., int]) -> Callable[..., int]:
     """Give a command SOURCE... and the reading options, and call it with `triangles` in their place."""
 
     @wraps(command)
-    def with_triangles(sources: tuple[str, ...], **options: Any) -> int:
+    def with_triangles(sources: tuple[str, ...], **options: object) -> int:
         reading = {name: options.pop(name) for name in READING_OPTIONS}
-        return command(triangles=slr.read(list(sources), **reading), **options)
+        return command(triangles=slr.read(list(sources), **reading), **options)  # type: ignore[arg-type]
 
     decorated: Callable[..., int] = with_triangles
     for name, (flag, settings) in reversed(READING_OPTIONS.items()):
-        decorated = click.option(flag, name, **settings)(decorated)
+        decorated = click.option(flag, name, **settings)(decorated)  # type: ignore[arg-type]
     return click.argument("sources", metavar="SOURCE...", nargs=-1, required=True)(decorated)

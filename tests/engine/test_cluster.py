@@ -157,7 +157,7 @@ def test_a_slurm_task_takes_the_gpus_that_are_bound_to_it(monkeypatch, variables
     monkeypatch.setattr(os, "environ", slurm("127.0.0.1:7700", 3, tasks=4) | variables)
     monkeypatch.setattr(jax.distributed, "initialize", initialize)
     monkeypatch.setattr(jax.config, "update", lambda *_: None)
-    with pytest.raises(LookupError) as given, in_cluster(dict.fromkeys(["coordinator", "processes", "process_id"])):
+    with pytest.raises(LookupError) as given, in_cluster(None, None, None):
         pass
     assert given.value.args == (expected,)
 
