@@ -12,7 +12,7 @@ import time
 from datetime import date
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 import click
 
@@ -33,27 +33,35 @@ SUITE = {
     "numpyro_model": ["--triangles", "8"],
     "reading": [],
     "report": [],
-    "sweeps": [],
     "cores": [],
     "scaling": [],
     "memory": [],
     "startup": [],
 }
-SHARE_A_CACHE = ("sweeps", "cores", "scaling")
+SHARE_A_CACHE = ("cores", "scaling")
 """These report nothing of compilation, and use the same programs."""
+
+
+class Result(TypedDict):
+    command: str
+    date: str
+    versions: dict[str, str]
+    failed: bool
+    seconds: int
+    figures: list[dict[str, str | float | None]]
+    printed: list[str]
 
 
 def arguments_of(name: str) -> list[str]:
     return ["-m", f"benchmarks.{name}", *SUITE[name]]
 
 
-def run(name: str, scratch: Path) -> dict[str, Any]:
+def run(name: str, scratch: Path) -> Result:
     """One benchmark in a process of its own. One that fails, as for want of its peer, is recorded as failed."""
     sink, arguments = scratch / f"{name}.jsonl", arguments_of(name)
     sink.touch()
-    environment = os.environ | {SINK: str(sink), "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0"}
-    cache = os.environ.get("JAX_COMPILATION_CACHE_DIR", str(scratch / "cache"))
-    environment["JAX_COMPILATION_CACHE_DIR"] = cache if name in SHARE_A_CACHE else ""
+    cache = os.environ.get("SLR_CACHE_DIR", str(scratch / "cache")) if name in SHARE_A_CACHE else ""
+    environment = os.environ | {SINK: str(sink), "SLR_CACHE_DIR": cache, "JAX_COMPILATION_CACHE_DIR": ""}
     began, printed = time.perf_counter(), []
     with subprocess.Popen(
         [sys.executable, "-u", *arguments], cwd=ROOT, env=environment, stdout=subprocess.PIPE, text=True
@@ -72,7 +80,7 @@ def run(name: str, scratch: Path) -> dict[str, Any]:
     }
 
 
-def save(results: dict[str, dict[str, Any]], machine: str, folder: Path) -> None:
+def save(results: dict[str, Result], machine: str, folder: Path) -> None:
     ordered = {name: results[name] for name in SUITE if name in results}
     with replacing(folder / "benchmarks.json") as path:
         path.write_text(json.dumps({"hardware": machine, "benchmarks": ordered}, indent=1))

@@ -1,6 +1,8 @@
-"""The dependent gamma model beside JAGS: the paper's model and ten companies, in effective samples a CPU second.
+"""The dependent gamma model beside JAGS, on the paper's model and ten companies: the time to accurate reserves.
 
-Warm-up is counted and compilation is shown apart. ESS is the bulk ESS of four chains, for both.
+The reference is a long run of SLR with another seed, which is checked against a recorded long run of JAGS. Each
+sampler has four chains, and its warm-up is counted. Effective samples a CPU second follow, but mean little where R-hat
+is high.
 """
 
 import argparse
@@ -9,12 +11,15 @@ import numpy as np
 import pandas as pd
 
 import slr_jax as slr
+from benchmarks.common.accuracy import TOLERANCES, print_times, statistics
 from benchmarks.common.figures import Figure
 from benchmarks.common.jags import run_jags
-from benchmarks.common.measuring import Timed, timed_after_compiling, worst
+from benchmarks.common.measuring import Timed, timed, timed_after_compiling, worst
 from benchmarks.papers.dependent_gamma import JAGS_RESERVES
 from slr_jax.cli.output import as_text
 
+MODEL = slr.DependentGamma(preset="paper")
+JAGS_WARMUP, JUDGED_AT = 1000, 0.1
 QUANTITIES = ["reserve", "alpha_star", "pi_star", "rho"]
 # Future cells have no observed descendant, so JAGS simulates them forward, as SLR does. Z[i, 1, k] stands for j = 0.
 JAGS_MODEL = """
@@ -59,12 +64,12 @@ def with_jags(triangles: slr.Triangles, iterations: int) -> Timed[dict[str, np.n
     x = np.sqrt(np.maximum(triangles.incremental, 1) / 1000).transpose(1, 2, 0)
     data = {"X": x, "n": len(x), "K": len(triangles)}
     thin = max(iterations // 2000, 1)
-    return run_jags(JAGS_MODEL, data, QUANTITIES, warmup=iterations // 4, iterations=iterations, thin=thin)
+    return run_jags(JAGS_MODEL, data, QUANTITIES, warmup=JAGS_WARMUP, iterations=iterations, thin=thin)
 
 
 def with_slr(triangles: slr.Triangles, draws: int) -> Timed[dict[str, np.ndarray]]:
     def run(draws: int, warmup: int | None) -> dict[str, np.ndarray]:
-        fit = slr.fit(triangles, slr.DependentGamma(preset="paper"), draws=draws, warmup=warmup)
+        fit = slr.fit(triangles, MODEL, draws=draws, warmup=warmup)
         parameters = {name: fit.posterior[name].dropna("development") for name in ("pi_star", "rho")}
         quantities = {"reserve": fit.reserve.sum("origin"), "alpha_star": fit.posterior["alpha_star"], **parameters}
         return {name: values.to_numpy() for name, values in quantities.items()}
@@ -72,13 +77,39 @@ def with_slr(triangles: slr.Triangles, draws: int) -> Timed[dict[str, np.ndarray
     return timed_after_compiling(lambda: run(draws, None), lambda: run(4, 60))
 
 
+def reference_for(triangles: slr.Triangles, draws: int) -> np.ndarray:
+    reserves = slr.fit(triangles, MODEL, seed=1, draws=draws, warmup=2000).reserve.sum("origin").to_numpy()
+    reference, (rhat, ess) = statistics(reserves), worst(reserves)
+    recorded = np.transpose([JAGS_RESERVES[int(company)] for company in triangles.companies])
+    means, sds = np.abs((recorded - reference[:2]) / reference[1]).max(axis=1)
+    print(f"reference: R-hat {rhat:.3f}, ESS {ess:.0f}; long JAGS is within {means:.2f} sd in mean, {sds:.0%} in sd")
+    return reference
+
+
+def compare_times(triangles: slr.Triangles, runs: dict[str, Timed], iterations: int, reference: np.ndarray) -> None:
+    warmups = {
+        "slr": timed(lambda: slr.fit(triangles, MODEL, draws=4)).cpu,
+        "jags": runs["jags"].cpu * JAGS_WARMUP / (JAGS_WARMUP + iterations),
+    }
+    reserves = {name: (run._replace(result=run.result["reserve"]), warmups[name]) for name, run in runs.items()}
+    ours, theirs = (own[TOLERANCES.index(JUDGED_AT)] for own in print_times(reserves, reference).values())
+    if ours.reached:
+        bare = theirs.seconds / ours.seconds
+        whole = (theirs.seconds + runs["jags"].compilation) / (ours.seconds + runs["slr"].compilation)
+        bound = "" if theirs.reached else "at least "
+        print(f"To {JUDGED_AT} sd SLR is {bound}{bare:.1f} times as fast, and {whole:.1f} with compilation.\n")
+        Figure(f"dependent-gamma: reserves to {JUDGED_AT} sd", bare, "× JAGS", 50).record()
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--jags-iterations", type=int, default=20_000, help="for each chain, after a quarter as many")
+    parser.add_argument("--jags-iterations", type=int, default=20_000, help="for each chain, after the warm-up")
     parser.add_argument("--draws", type=int, default=5000, help="of SLR, for each chain")
+    parser.add_argument("--reference-draws", type=int, default=25_000, help="for each chain")
     options = parser.parse_args()
     triangles = slr.datasets.naic("ppauto", list(JAGS_RESERVES))
     runs = {"slr": with_slr(triangles, options.draws), "jags": with_jags(triangles, options.jags_iterations)}
+    compare_times(triangles, runs, options.jags_iterations, reference_for(triangles, options.reference_draws))
 
     table = pd.DataFrame({"quantity": QUANTITIES})
     reserves = pd.DataFrame({"triangle": triangles.labels})

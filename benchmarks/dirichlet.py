@@ -8,7 +8,7 @@ every second or fourth triangle, and each ratio is on the triangles that both fi
 """
 
 import argparse
-from typing import Any
+from collections.abc import Mapping
 
 import jax
 import numpy as np
@@ -53,7 +53,7 @@ def batch(count: int) -> slr.Triangles:
     return panel.select(positive[np.linspace(0, len(positive) - 1, count).astype(int)].tolist())
 
 
-def starting_values(ratios: np.ndarray) -> dict[str, Any]:
+def starting_values(ratios: np.ndarray) -> dict[str, np.ndarray]:
     """The peers start from the mean pattern."""
     pattern = np.nanmean(ratios, axis=0)
     a = 100 * pattern / pattern.sum()
@@ -62,7 +62,7 @@ def starting_values(ratios: np.ndarray) -> dict[str, Any]:
     return {"step": steps, "slack": 1.0, "expected": expected, "ceiling": 1.1 * expected.max()}
 
 
-def stacked(draws: Any) -> np.ndarray:
+def stacked(draws: Mapping[str, np.ndarray]) -> np.ndarray:
     return np.concatenate([np.atleast_3d(draws[name]) for name in PARAMETERS], axis=2)
 
 
@@ -89,7 +89,7 @@ def nuts(ratios: np.ndarray) -> Timed[list[np.ndarray]]:
     future = np.isnan(ratios[0])
     origin, development = np.nonzero(~future)
 
-    def chain(key: Any, own: Any, start: dict[str, Any]) -> dict[str, Any]:
+    def chain(key: jax.Array, own: jax.Array, start: dict[str, jax.Array]) -> dict[str, jax.Array]:
         cells = np.eye(future.shape[1])[development]
         payments = plain.Payments(origin, cells, own[origin, development], np.zeros(len(origin), bool))
         prior = posterior.Prior(False, False, jax.numpy.nansum(own, axis=1).max(), np.zeros(len(future)), 0.5)
@@ -99,7 +99,7 @@ def nuts(ratios: np.ndarray) -> Timed[list[np.ndarray]]:
         sampler.run(key, payments, future.astype(float), prior)
         return sampler.get_samples()
 
-    def chains(own: Any, start: dict[str, Any]) -> dict[str, Any]:
+    def chains(own: jax.Array, start: dict[str, jax.Array]) -> dict[str, jax.Array]:
         # One after another, so that no chain waits for a neighbour's longer tree.
         return jax.lax.map(lambda key: chain(key, own, start), jax.random.split(jax.random.key(0), 2))
 

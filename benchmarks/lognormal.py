@@ -1,7 +1,6 @@
 """The log-normal model: the worst parameter's effective draws a CPU second, beside JAGS and NumPyro's NUTS."""
 
 import argparse
-from typing import Any
 
 import jax
 import numpy as np
@@ -67,7 +66,7 @@ def jags_draws(triangles: list[Data]) -> Timed[list[np.ndarray]]:
 
 def nuts_draws(triangles: list[Data]) -> Timed[list[np.ndarray]]:
     @Program
-    def chain(key: Any, data: Data) -> Any:
+    def chain(key: jax.Array, data: Data) -> jax.Array:
         mcmc = MCMC(
             NUTS(plain.model, init_strategy=init_to_uniform(radius=1)),
             num_warmup=400,

@@ -3,8 +3,9 @@
 import warnings
 from collections import Counter
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING
 
+import jax
 import numpy as np
 import pandas as pd
 
@@ -18,14 +19,17 @@ from slr_kernels.chain_ladder.development import Runoff
 from slr_kernels.mack import estimation, recursion
 
 REPEATS = 7
+if TYPE_CHECKING:
+    import chainladder
+
 AIM = 10
 
 
-def moments_alone(key: Any, runoff: Runoff) -> recursion.Moments:
+def moments_alone(key: jax.Array, runoff: Runoff) -> recursion.Moments:
     return recursion.moments(recursion.project(runoff, estimation.estimate(runoff, 1, "mack").links, 1))
 
 
-def peer_moments(triangle: Any) -> pd.DataFrame:
+def peer_moments(triangle: "chainladder.Triangle") -> pd.DataFrame:
     import chainladder
 
     fitted = chainladder.MackChainladder().fit(
@@ -38,7 +42,7 @@ def peer_moments(triangle: Any) -> pd.DataFrame:
     return pd.DataFrame(columns, triangle.index["triangle"])
 
 
-def typical(work: Callable[[], Any]) -> Timed:
+def typical(work: Callable[[], object]) -> Timed:
     """The median run, with what a first run costs beyond it as compilation."""
     first = timed(work)
     median = sorted((timed(work) for _ in range(REPEATS)), key=lambda run: run.cpu)[REPEATS // 2]

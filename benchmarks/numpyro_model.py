@@ -10,7 +10,6 @@ import argparse
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import jax
 import numpy as np
@@ -28,14 +27,14 @@ Draws = dict[str, np.ndarray]
 """Each parameter and the reserve, by (triangle, chain, draw, ...)."""
 
 
-def documented_function() -> Callable[..., Any]:
+def documented_function() -> Callable[..., jax.Array]:
     page = (Path(__file__).parent.parent / "docs/own-model.md").read_text(encoding="utf-8")
-    names: dict[str, Any] = {}
+    names: dict[str, Callable[..., jax.Array]] = {}
     exec(re.findall(r"```python\n(.*?)\npanel = ", page, re.DOTALL)[0], names)
     return names["loss_ratios"]
 
 
-def with_slr(function: Callable[..., Any]) -> Callable[[slr.Triangles], Draws]:
+def with_slr(function: Callable[..., jax.Array]) -> Callable[[slr.Triangles], Draws]:
     def run(triangles: slr.Triangles) -> Draws:
         fit = slr.fit(triangles, slr.NumPyroModel(function), chains=CHAINS, warmup=WARMUP, draws=DRAWS)
         draws = fit.posterior.assign(reserve=fit.reserve.sum("origin")).transpose("triangle", "chain", "draw", ...)
@@ -44,9 +43,9 @@ def with_slr(function: Callable[..., Any]) -> Callable[[slr.Triangles], Draws]:
     return run
 
 
-def with_nuts(function: Callable[..., Any], dense_mass: bool) -> Callable[[slr.Triangles], Draws]:
+def with_nuts(function: Callable[..., jax.Array], dense_mass: bool) -> Callable[[slr.Triangles], Draws]:
     @jax.jit
-    def chain(key: jax.Array, arrays: tuple[Any, ...], future: Any) -> dict[str, jax.Array]:
+    def chain(key: jax.Array, arrays: tuple[jax.Array, ...], future: jax.Array) -> dict[str, jax.Array]:
         mcmc = MCMC(NUTS(function, dense_mass=dense_mass), num_warmup=WARMUP, num_samples=DRAWS, progress_bar=False)
         mcmc.run(key, *arrays)
 

@@ -2,13 +2,14 @@
 
 import json
 
-import jax
-import jax.numpy as jnp
 import numpy as np
+import pytest
 from click.testing import CliRunner
 
 from benchmarks import __main__ as suite
-from benchmarks.common.arithmetic import operations
+from benchmarks import release
+from benchmarks.common.accuracy import statistics, time_to_accuracy
+from benchmarks.common.measuring import Timed
 
 PRETEND = {
     "mack": 'from benchmarks.common.figures import Figure; print("hello"); Figure("a", 20, "×", 10).record()',
@@ -35,9 +36,21 @@ def test_the_suite_keeps_each_result_and_names_those_that_failed(tmp_path, monke
     assert "is from an abacus" in run("mack").output
 
 
-def test_operations_are_counted_through_loops_but_not_where_unused(x64):
-    def work(x, matrix):
-        jnp.log(x)
-        return jax.lax.fori_loop(0, 5, lambda _, y: jnp.exp(matrix @ y) + x, x)
+def test_the_time_to_an_accuracy_counts_the_warmup_and_is_never_reached_by_a_biased_sampler():
+    random = np.random.default_rng(0)
+    reference, draws = statistics(random.normal(size=(4, 20_000, 10))), random.normal(size=(4, 2000, 10))
+    rough, fine = (time_to_accuracy(Timed(draws, 12, 12), 2, reference, tolerance) for tolerance in (0.2, 0.05))
+    assert 2 < rough.seconds < 2.5 < fine.seconds < 12
+    assert time_to_accuracy(Timed(draws + 0.3, 12, 12), 2, reference, 0.2) == (12, False)
 
-    assert operations(work, np.ones(4), np.ones((4, 4))) == (5 * (16 + 4), 5 * 4)
+
+def test_each_version_runs_its_own_code_with_a_cache_that_is_empty_at_first(tmp_path):
+    (tmp_path / "slr_jax").mkdir()
+    (tmp_path / "slr_jax/__init__.py").write_text("STATUSES = 'status', 'ok', 'not_converged', 'unsupported'")
+    script = """import os, pathlib, slr_jax
+assert "SLR_CACHE_DIR" not in os.environ
+kept = pathlib.Path(os.environ["XDG_CACHE_HOME"], "kept")
+print(*slr_jax.STATUSES, *["ok"] * kept.exists(), sep="\\n")
+kept.touch()"""
+    first, again = release.runs(release.ready(tmp_path), release.Case(("first", "again"), (1, 1), [script]))
+    assert (first.converged, again.converged) == pytest.approx((1 / 2, 2 / 3))

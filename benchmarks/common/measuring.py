@@ -10,6 +10,7 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Generic, NamedTuple, TypeVar
+from unittest.mock import patch
 
 import numpy as np
 
@@ -42,9 +43,10 @@ def timed(work: Callable[[], Result]) -> Timed[Result]:
 def timed_after_compiling(work: Callable[[], Result], rehearsal: Callable[[], object]) -> Timed[Result]:
     """Time `work` once a short `rehearsal` of the same shapes has compiled it.
 
-    Compilation is what the first rehearsal costs more than a second.
+    Compilation is what the first rehearsal costs more than a second, with no help from SLR's cache.
     """
-    cold, warm = timed(rehearsal), timed(rehearsal)
+    with patch.dict(os.environ, SLR_CACHE_DIR=""):
+        cold, warm = timed(rehearsal), timed(rehearsal)
     return timed(work)._replace(compilation=cold.cpu - warm.cpu)
 
 
@@ -70,7 +72,7 @@ def in_new_process(work: Callable[..., Result], *arguments: object) -> Result:
 def run_slr(arguments: list[str], cache: str) -> Timed[str]:
     """What the `slr` program prints, with its compiled programs kept in the folder `cache`."""
     command = [str(Path(sys.executable).with_name("slr")), *arguments]
-    environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": cache}
+    environment = os.environ | {"SLR_CACHE_DIR": cache, "JAX_COMPILATION_CACHE_DIR": ""}
     return timed(lambda: subprocess.run(command, env=environment, stdout=subprocess.PIPE, text=True, check=True).stdout)
 
 

@@ -1,7 +1,7 @@
 """A published table with SLR's figures beside it."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ class Table(NamedTuple):
 
 
 def beside(
-    rows: Sequence[Any], columns: Mapping[str, tuple[ArrayLike, ArrayLike]], source: str = "paper"
+    rows: Sequence[object], columns: Mapping[str, tuple[ArrayLike, ArrayLike]], source: str = "paper"
 ) -> pd.DataFrame:
     """Each column is a pair: the source's figures, then SLR's."""
     pairs = {

@@ -1,0 +1,135 @@
+"""This checkout beside an earlier release, from process start to printed table with an empty cache.
+
+\b
+ppauto   slr fit naic:ppauto --model dependent-gamma
+all      slr fit naic:all with each sampled model, which takes hours
+script   a Python script that fits one triangle, and the same script run again
+
+The release is installed from this repository's history, and shares this environment's libraries.
+"""
+
+import io
+import os
+import site
+import subprocess
+import sys
+import tempfile
+import time
+import venv
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import click
+import pandas as pd
+
+from benchmarks.common.figures import Figure
+
+ROOT = Path(__file__).parent.parent
+RELEASE = "e011901"
+SAMPLED = ("auto", "dependent-gamma", "tweedie", "dirichlet", "lognormal", "csr")
+COMMAND = "import sys; from slr_jax.cli.main import console; sys.exit(console())"
+SCRIPT = """import sys
+import slr_jax as slr
+print(slr.fit(slr.datasets.naic("ppauto", [1767]), sys.argv[1]).summary().to_csv())
+"""
+CACHE_VARIABLES = ("SLR_CACHE_DIR", "JAX_COMPILATION_CACHE_DIR", "JAX_ENABLE_COMPILATION_CACHE")
+
+
+class Version(NamedTuple):
+    python: Path
+    source: Path | None = None
+    """A tree to import from, if the interpreter does not have this version installed."""
+
+
+class Case(NamedTuple):
+    names: tuple[str, ...]
+    """One for each run. Only the first has an empty cache."""
+    aims: tuple[float, ...]
+    arguments: list[str]
+
+
+class Measured(NamedTuple):
+    seconds: float
+    cpu_seconds: float
+    gigabytes: float
+    converged: float
+    """The share of the fitted triangles whose status is ok."""
+
+
+def installed(revision: str, scratch: Path) -> Version:
+    source, environment = scratch / "source.tar", scratch / "venv"
+    archive = ["git", "archive", "--prefix=slr/", f"--output={source}", revision]
+    if subprocess.run(archive, cwd=ROOT).returncode:
+        raise click.UsageError(f"Cannot take {revision} from git. Fetch the whole history, or give --release PATH.")
+    venv.create(environment, with_pip=True, symlinks=True)
+    [packages] = environment.glob("lib/python*/site-packages")
+    (packages / "libraries.pth").write_text("\n".join(site.getsitepackages()))
+    python = environment / "bin/python"
+    subprocess.run([python, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", source], check=True)
+    return Version(python)
+
+
+def ready(path: Path) -> Version:
+    if (path / "bin/python").exists():
+        return Version(path.absolute() / "bin/python")
+    if (path / "slr_jax").is_dir():
+        return Version(Path(sys.executable), path.absolute())
+    raise click.UsageError(f"{path} is neither a virtual environment nor a source tree of SLR.")
+
+
+def cases(kinds: tuple[str, ...], models: tuple[str, ...]) -> Iterator[Case]:
+    def fit(source: str, model: str, aim: float) -> Case:
+        return Case((f"{source}, {model}",), (aim,), [COMMAND, "fit", source, "--model", model, "--format", "csv"])
+
+    if "ppauto" in kinds:
+        yield fit("naic:ppauto", "dependent-gamma", 5)
+    for model in models if "script" in kinds else ():
+        yield Case((f"script, {model}", f"script again, {model}"), (3, 6), [SCRIPT, model])
+    for model in models if "all" in kinds else ():
+        yield fit("naic:all", model, 4)
+
+
+def measured(version: Version, arguments: list[str], home: Path) -> Measured:
+    """One run, whose cache is wherever that version puts it by default under `home`."""
+    variables = {name: value for name, value in os.environ.items() if name not in CACHE_VARIABLES}
+    paths = [] if version.source is None else [version.source, version.source / "kernels"]
+    variables |= {"XDG_CACHE_HOME": str(home), "PYTHONPATH": os.pathsep.join(map(str, paths))}
+    began, command = time.perf_counter(), [version.python, "-c", *arguments]
+    with subprocess.Popen(command, cwd=home, env=variables, stdout=subprocess.PIPE, text=True) as process:
+        printed = process.stdout.read()
+        # Unlike `wait`, this gives the peak memory of one child alone.
+        _, status, usage = os.wait4(process.pid, 0)
+    seconds = time.perf_counter() - began
+    if status:
+        raise click.ClickException(f"{' '.join(arguments[1:])} failed under {version.source or version.python}.")
+    statuses = pd.read_csv(io.StringIO(printed))["status"]
+    converged = (statuses[statuses.isin(["ok", "not_converged"])] == "ok").mean()
+    return Measured(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e9, converged)
+
+
+def runs(version: Version, case: Case) -> list[Measured]:
+    with tempfile.TemporaryDirectory() as home:
+        return [measured(version, case.arguments, Path(home)) for _ in case.names]
+
+
+@click.command(help=__doc__)
+@click.argument("kinds", metavar="[CASE]...", nargs=-1, type=click.Choice(["ppauto", "script", "all"]))
+@click.option("--model", "models", metavar="NAME", multiple=True, default=SAMPLED, help="For script and all.")
+@click.option("--revision", default=RELEASE, show_default=True, help="The commit to install.")
+@click.option("--release", type=Path, help="A virtual environment or source tree that already holds the release.")
+def main(kinds: tuple[str, ...], models: tuple[str, ...], revision: str, release: Path | None) -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        versions = installed(revision, Path(scratch)) if release is None else ready(release), ready(ROOT)
+        headings = "seconds", "CPU seconds", "GB", "% converged"
+        print(f"{'the release, then this checkout':32}{'faster':>7}", *(f"{heading:>15}" for heading in headings))
+        for case in cases(kinds or ("ppauto", "script"), models):
+            for name, aim, old, new in zip(case.names, case.aims, *(runs(own, case) for own in versions), strict=True):
+                pairs = zip(old, new, (1, 1, 1, 100), (1, 1, 2, 1), strict=True)
+                columns = (f"{scale * was:8.{digits}f}{scale * now:7.{digits}f}" for was, now, scale, digits in pairs)
+                print(f"{name:32}{old.seconds / new.seconds:6.1f}×", *columns, flush=True)
+                Figure(name, old.seconds / new.seconds, "× the release", aim).record()
+
+
+if __name__ == "__main__":
+    main()
