@@ -4,10 +4,11 @@ import gc
 import hashlib
 import pickle
 import re
+import secrets
 import threading
 import weakref
-from collections.abc import Callable
-from contextlib import nullcontext, suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from functools import cache
 from typing import NamedTuple
 
@@ -108,7 +109,7 @@ class Program:
             return build.source.outline
         if (source := _kept_source(self._source_key(arguments))) is not None:
             return source.outline
-        with _tracing:
+        with _turn_to_trace():
             return self._traced_outline(arguments)
 
     def build(self, *arguments: PyTree) -> Build:
@@ -126,7 +127,7 @@ class Program:
         source_key = self._source_key(arguments)
         if (source := _kept_source(source_key)) is not None and (build := _loaded(source, arguments)) is not None:
             return build
-        with _tracing:
+        with _turn_to_trace():
             lowered, outline = self.jitted.lower(*arguments), self._traced_outline(arguments)
         text = lowered.as_text()
         digest = hashlib.sha256(text.encode()).hexdigest()
@@ -135,7 +136,7 @@ class Program:
         may_keep = program_cache.folder() is not None and not _CALLBACK.search(text)
         build = _loaded(source, arguments) if may_keep else None
         if build is None:
-            executable = lowered.compile()
+            executable = lowered.compile(_past_jaxs_cache() if may_keep else None)
             build = Build(source, executable, _bytes_needed(executable))
             if may_keep:
                 _keep(build, arguments)
@@ -157,6 +158,19 @@ class Program:
         return made_from and program_cache.key("source", made_from, _types(arguments), on_cpu())
 
 
+@contextmanager
+def _turn_to_trace() -> Iterator[None]:
+    """Tracing makes many objects and frees few, so searching them for garbage is wasted time."""
+    with _tracing:
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            yield
+        finally:
+            if collecting:
+                gc.enable()
+
+
 def _kept_source(key: str | None) -> Source | None:
     source = None if key is None else program_cache.read(key)
     return source if isinstance(source, Source) else None
@@ -165,6 +179,13 @@ def _kept_source(key: str | None) -> Source | None:
 def _executable_key(source: Source, arguments: Arguments) -> str:
     types = _types(arguments), _types(source.outline)
     return program_cache.key("executable", source.digest, types, _options(), current_device().id)
+
+
+def _past_jaxs_cache() -> CompilerOptions | None:
+    """A new value for an idle option, so that JAX's own cache misses: what that loads cannot be serialised again."""
+    if not jax.config.values["jax_compilation_cache_dir"]:
+        return None
+    return {"xla_cpu_collective_call_warn_stuck_timeout_seconds": 2**20 + secrets.randbits(30)}
 
 
 def _keep(build: Build, arguments: Arguments) -> None:

@@ -1,4 +1,7 @@
 import json
+import os
+import subprocess
+import sys
 import threading
 import weakref
 from types import SimpleNamespace
@@ -12,8 +15,8 @@ from slr_jax.cli.main import main
 from slr_jax.engine import devices, hardware, programs
 from slr_jax.engine.batching import each
 from slr_jax.engine.run import Run
-from slr_kernels.numerics.platform import summed
-from tests.engine.walking import ended, reported, start
+from slr_kernels.numerics.platform import summed, tracing_for
+from tests.engine.walking import PATIENCE, ended, reported, start
 
 
 def test_several_devices_share_the_chunks_and_give_the_same_draws(alone):
@@ -21,6 +24,38 @@ def test_several_devices_share_the_chunks_and_give_the_same_draws(alone):
     assert code == 0, messages
     assert reported(messages, "draws") == alone.digest
     assert set(reported(messages, "devices")) == {"0", "1", "2"}
+
+
+CHOOSING = """
+import jax, numpy as np
+from slr_jax.engine.devices import in_parallel
+from slr_jax.engine.programs import Program
+program = Program(jax.numpy.negative, "negative")
+for chosen in (2, 1):
+    with jax.default_device(jax.devices()[chosen]):
+        print(*{result.device.id for result in in_parallel(program, list(np.ones((8, 2))))})
+"""
+
+
+def test_a_callers_default_device_gets_all_the_work(tmp_path):
+    variables = os.environ | {"JAX_PLATFORMS": "cpu", "JAX_NUM_CPU_DEVICES": "3", "SLR_CACHE_DIR": str(tmp_path)}
+    printed = subprocess.check_output([sys.executable, "-c", CHOOSING], env=variables, text=True, timeout=PATIENCE)
+    assert printed.split() == ["2", "1"]
+
+
+def test_work_on_the_host_takes_every_core_beside_one_gpu(monkeypatch):
+    monkeypatch.setattr(devices, "cores", lambda: 3)
+    all_three = threading.Barrier(3, timeout=PATIENCE)
+    with tracing_for("gpu"):
+        assert devices.workers() == 1
+        assert sorted(devices.in_parallel(lambda _: all_three.wait(), range(3), on_host=True)) == [0, 1, 2]
+        assert devices.on_first_device([devices.on_cpu], "float64") == [False]
+
+
+def test_an_enqueued_program_may_take_over_its_arguments_memory():
+    given = jnp.ones(4)
+    assert programs.Program(jnp.negative, donate=(0,)).enqueue(given).tolist() == [-1] * 4
+    assert given.is_deleted()
 
 
 def test_float64_stays_within_the_engine():

@@ -12,6 +12,7 @@ import pytest
 from slr_jax.engine import fingerprints, program_cache
 from slr_jax.engine.fingerprints import fingerprint
 from slr_jax.engine.programs import Program
+from slr_jax.modelling.registry import model_class, model_names
 from slr_kernels.numerics import platform
 from tests.engine.walking import PATIENCE
 
@@ -88,6 +89,19 @@ def test_a_patched_constant_changes_the_fingerprint(monkeypatch):
     assert fingerprint(platform.summed, ()) not in (before, None)
 
 
+@pytest.mark.parametrize("name", model_names())
+def test_nothing_that_a_model_imports_is_taken_for_a_users_code(name):
+    assert fingerprint(sys.modules[model_class(name).__module__], ()) is not None
+
+
+def test_a_threads_own_settings_are_in_the_key():
+    with jax.enable_x64(True):
+        double = program_cache.key()
+    with jax.default_matmul_precision("highest"):
+        precise = program_cache.key()
+    assert len({double, precise, program_cache.key()}) == 3
+
+
 @dataclass(frozen=True)
 class Scaled:
     def __call__(self, values):
@@ -120,6 +134,23 @@ def test_a_damaged_entry_heals_in_silence(folder, damage, capfd, recwarn):
         assert sums()[1]
         assert sums() == ([4, 6], [])
     assert (capfd.readouterr().err, recwarn.list) == ("", [])
+
+
+BESIDE_JAXS = """
+import jax, numpy as np, os, shutil
+from slr_jax.engine.programs import Program
+for step in range(3):
+    jax.clear_caches()
+    print(Program(jax.numpy.exp, "exp")(np.zeros(1, "f")).item())
+    if step == 0:
+        shutil.rmtree(os.environ["SLR_CACHE_DIR"])
+"""
+
+
+def test_a_program_that_jaxs_own_cache_holds_too_is_kept_whole(folder, monkeypatch, tmp_path_factory):
+    monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", str(tmp_path_factory.mktemp("jax")))
+    monkeypatch.setenv("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+    assert subprocess.check_output([sys.executable, "-c", BESIDE_JAXS], timeout=PATIENCE).split() == [b"1.0"] * 3
 
 
 def test_another_users_entry_is_not_loaded(folder, monkeypatch):
