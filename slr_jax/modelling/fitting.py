@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from slr_jax.engine import ledger
 from slr_jax.engine.progress import Progress
@@ -18,6 +19,7 @@ from slr_jax.modelling.merging import Part, merged
 from slr_jax.modelling.precision import check_precision
 from slr_jax.modelling.registry import DEFAULT_MODEL, build_model
 from slr_jax.results import reserves
+from slr_jax.results.divergences import FAILING_SHARE, divergence_note, divergent_share
 from slr_jax.results.fit import Fit
 from slr_jax.results.forecast import Convergence, Forecast
 from slr_jax.results.notes import joined, without
@@ -101,7 +103,7 @@ def fit_with(triangles: Triangles, model: Model, run: Run) -> Fit:
     return Fit(triangles, status, _settings(model, run), replace(forecast, notes=notes, unsupported=causes))
 
 
-def _batches(triangles: Triangles, rows: Any, pooled: bool) -> list[Triangles]:
+def _batches(triangles: Triangles, rows: NDArray[np.intp], pooled: bool) -> list[Triangles]:
     """Triangles fitted apart are grouped by their own extent, so that a larger neighbour changes nothing."""
     groups: dict[bytes, list[int]] = {}
     extents = spans(triangles)
@@ -120,9 +122,10 @@ def _verdict(triangles: Triangles, forecast: Forecast, index: int, paying: bool,
         return "unsupported", refusal or forecast.unsupported[index]
     if not np.isfinite(reserves.total(forecast, index)).all():
         return "unsupported", NOT_FINITE
+    share = divergent_share(forecast, index)
     if forecast.convergence is not None and not forecast.convergence.converged[index]:
-        return "not_converged", _shortfall(forecast.convergence.at(index))
-    return "ok", ""
+        return "not_converged", joined(_shortfall(forecast.convergence.at(index)), divergence_note(share))
+    return "not_converged" if share > FAILING_SHARE else "ok", divergence_note(share)
 
 
 def _shortfall(own: Convergence) -> str:
@@ -132,9 +135,9 @@ def _shortfall(own: Convergence) -> str:
     return f"R-hat {own.rhat:.3f} and ESS {own.ess:.0f} {stop} {own.sweeps:,} sweeps a chain"
 
 
-def _blank_unsupported(forecast: Forecast, unsupported: Any) -> None:
+def _blank_unsupported(forecast: Forecast, unsupported: NDArray[np.bool_]) -> None:
     slots = [forecast.future, forecast.tail, forecast.fitted_mean, forecast.fitted_variance, forecast.log_likelihood]
-    for values in [*slots, forecast.deviance_at_mean, *(forecast.moments or ())]:
+    for values in [*slots, forecast.deviance_at_mean, forecast.divergences, *(forecast.moments or ())]:
         if values is not None:
             values[unsupported] = np.nan
 

@@ -15,9 +15,10 @@ from slr_jax.engine.sampling import Plan, sample
 from slr_jax.errors import InputError
 from slr_jax.modelling.base import Model
 from slr_jax.modelling.premium import require_premium, usable_premium
+from slr_jax.results.divergences import between_draws
 from slr_jax.results.forecast import DRAWS, GRID, Forecast, labelled_posterior
 from slr_jax.triangles.container import Mask, Triangles, future_cells, take
-from slr_kernels.mcmc.hmc import Hmc
+from slr_kernels.mcmc.hmc import DIVERGENCES, Hmc
 from slr_kernels.numpyro_model.target import GRADIENT, PARAMETER, FiniteStart, Layout, NumPyroTarget, layout
 
 ARGUMENTS = (
@@ -99,7 +100,10 @@ class NumPyroModel(Model):
                 reasons[row] = "the function returned a future cell that is not finite: check how it simulates them"
         parameters = {name: (draws[PARAMETER + name], *dims) for name, dims in shapes.dimensions.items()}
         posterior = labelled_posterior(take(triangles, rows), parameters)
-        return Forecast(future, notes, reasons, convergence=convergence.at(source), posterior=posterior)
+        divergences = between_draws(draws[DIVERGENCES][source])
+        return Forecast(
+            future, notes, reasons, convergence=convergence.at(source), posterior=posterior, divergences=divergences
+        )
 
     def _arrays(self, triangles: Triangles) -> tuple[dict[str, Any], Mask, tuple[str, ...]]:
         """The function's arguments for every triangle, the dormant origins and the notes.

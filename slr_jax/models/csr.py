@@ -13,10 +13,12 @@ from slr_jax.modelling.effects import freedom, reach
 from slr_jax.modelling.heavy_tails import heavy_tail_notes
 from slr_jax.modelling.lognormal_cells import LogNormalCells, fit_slots
 from slr_jax.modelling.premium import require_premium, usable_premium
+from slr_jax.results.divergences import between_draws
 from slr_jax.results.forecast import Forecast, labelled_posterior
 from slr_jax.results.notes import cell_notes, joined
 from slr_jax.triangles.container import Amounts, Mask, Triangles, up_to_last
 from slr_kernels.csr.sampler import CsrSampler, Data
+from slr_kernels.mcmc.hmc import DIVERGENCES
 
 PLAN = Plan(warmup=200, width=32)
 STEPS_PER_FREEDOM = 10 / 36
@@ -82,6 +84,7 @@ class Csr(Model):
             draws["future"],
             notes=list(notes),
             convergence=convergence,
+            divergences=between_draws(draws[DIVERGENCES]),
             posterior=labelled_posterior(triangles, {name: (draws[name], *dims) for name, dims in DIMENSIONS.items()}),
             **fit_slots(triangles, known & ~raised, run, lambda row, kept: _cells(triangles, data, draws, row, kept)),
         )

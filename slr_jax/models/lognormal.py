@@ -14,11 +14,13 @@ from slr_jax.modelling.effects import freedom, reach
 from slr_jax.modelling.heavy_tails import heavy_tail_notes
 from slr_jax.modelling.lognormal_cells import LogNormalCells, fit_slots
 from slr_jax.modelling.premium import usable_premium
+from slr_jax.results.divergences import between_draws
 from slr_jax.results.forecast import Forecast, described, labelled_posterior
 from slr_jax.results.notes import joined
 from slr_jax.triangles.container import Amounts, Mask, Triangles, own_origins
 from slr_kernels.lognormal.marginal import Design
 from slr_kernels.lognormal.posterior import Data, Gamma, LogNormalSampler, Posterior, Priors
+from slr_kernels.mcmc.hmc import DIVERGENCES
 
 PLAN = Plan(warmup=200, width=32)
 DEFAULT_MARGIN = 0.01
@@ -74,6 +76,7 @@ class LogNormal(Model):
             draws["future"],
             notes=list(map(joined, heavy_tail_notes(draws["future"]), altered)),
             convergence=convergence,
+            divergences=between_draws(draws[DIVERGENCES]),
             posterior=labelled_posterior(triangles, {name: (draws[name], *dims) for name, dims in DIMENSIONS.items()}),
             **fit_slots(triangles, np.asarray(data.design.known, bool), run, cells),
         )

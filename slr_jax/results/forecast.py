@@ -74,6 +74,8 @@ class Forecast:
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     descriptions: Sequence[str] = ()
     """For each triangle, the clauses of its note that only describe the fit, or "". `described` adds them."""
+    divergences: Floats | None = None
+    """(triangle, chain, draw): the HMC trajectories that diverged since the draw before."""
 
 
 DRAWS = ("triangle", "chain", "draw")
@@ -82,6 +84,7 @@ ARRAY_SLOTS: dict[str, tuple[str, ...]] = {
     "future": (*DRAWS, "future_cell"),
     "tail": (*DRAWS, "origin"),
     "log_likelihood": (*DRAWS, "known_cell"),
+    "divergences": DRAWS,
     "fitted_mean": GRID,
     "fitted_variance": GRID,
     "deviance_at_mean": GRID[:1],

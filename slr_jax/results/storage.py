@@ -21,7 +21,12 @@ FORMAT, FORMAT_VERSION = "slr-fit", 2
 BACKTEST_FORMAT = "slr-backtest"
 ENGINE: Final = "h5netcdf"
 # ArviZ looks for these names.
-GROUP_OF_SLOT = {"future": "predictions", "tail": "predictions", "log_likelihood": "log_likelihood"}
+GROUP_OF_SLOT = {
+    "future": "predictions",
+    "tail": "predictions",
+    "log_likelihood": "log_likelihood",
+    "divergences": "sample_stats",
+}
 TRIANGLE_ARRAYS = {**dict.fromkeys(CELL_FIELDS, GRID), "premium": GRID[:2], "valuation": GRID[:1]}
 
 

@@ -15,8 +15,10 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
+from slr_kernels.numerics.platform import product
 from slr_kernels.numerics.special import log
 
 
@@ -72,10 +74,10 @@ def last(reached: Float[Array, "... dev"]) -> Float[Array, "... dev"]:
 
 def _regressions(y: Array, reached: Array, speed: Array, variance: Array) -> Regressions:
     weight = 1 / variance
-    earlier = jnp.triu(jnp.ones((len(weight), len(weight))), 1)[:, 1:]
-    spread = 1 / (weight @ earlier)
-    contrast = reached[:, 1:] * (y[:, 1:] - (y * weight[None, :]) @ earlier * spread[None, :])
-    leverage = speed**2 @ reached[:, 1:] + (1 - reached.max(axis=0)[1:])
-    product = speed @ contrast
-    squares = jnp.sum(contrast**2, axis=0) - product**2 / leverage
-    return Regressions(product / leverage, leverage, variance[1:] + spread, squares)
+    earlier = jnp.asarray(np.triu(np.ones((len(weight), len(weight))), 1)[:, 1:])
+    spread = 1 / product(weight, earlier)
+    contrast = reached[:, 1:] * (y[:, 1:] - product(y * weight[None, :], earlier) * spread[None, :])
+    leverage = product(speed**2, reached[:, 1:]) + (1 - reached.max(axis=0)[1:])
+    moment = product(speed, contrast)
+    squares = jnp.sum(contrast**2, axis=0) - moment**2 / leverage
+    return Regressions(moment / leverage, leverage, variance[1:] + spread, squares)

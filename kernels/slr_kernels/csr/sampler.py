@@ -16,10 +16,12 @@ from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from slr_kernels.csr import contrasts, paths
 from slr_kernels.csr.contrasts import Effects
-from slr_kernels.mcmc.hmc import Point, Tuning, transition
+from slr_kernels.mcmc.hmc import DIVERGENCES, HmcState, transition
 from slr_kernels.mcmc.loop import Draw, Phase
+from slr_kernels.mcmc.metropolis import accepts, chosen
+from slr_kernels.numerics.platform import product
 from slr_kernels.numerics.special import log, log1p, softplus
-from slr_kernels.numerics.variates import normal, uniform
+from slr_kernels.numerics.variates import normal
 
 LOGELR_MEAN, EFFECT_VARIANCE, GAMMA_SD, LEAST_STEP = -0.4, 10.0, 0.05, 1e-5
 LEAPFROG_STEPS = 5
@@ -52,7 +54,7 @@ class Parameters(NamedTuple):
         # Where no origin has reached the last developments, σ stops falling at the last that one has reached.
         counted = jnp.append(data.reached.max(axis=0)[1:], 1)
         steps = counted * (LEAST_STEP + (1 - LEAST_STEP) * jax.nn.sigmoid(position[:-1]))
-        variance = steps @ jnp.tril(jnp.ones((len(steps), len(steps))))
+        variance = product(steps, jnp.asarray(np.tri(len(steps))))
         gamma = GAMMA_SD * position[-1]
         return cls(steps, variance, gamma, jnp.exp(data.years * log1p(-gamma)))
 
@@ -81,11 +83,10 @@ def log_effect_prior(effects: Effects, data: Data) -> Float[Array, ""]:
 
 
 class State(NamedTuple):
-    point: Point
+    hmc: HmcState
     effects: Effects
     log_prior: Float[Array, ""]
     """Of the effects."""
-    tuning: Tuning
 
 
 @dataclass(frozen=True)
@@ -96,41 +97,39 @@ class CsrSampler:
     """Whether any triangle has a gap, which each sweep then fills from the model."""
 
     def init(self, key: PRNGKeyArray, data: Data) -> State:
-        # Densities of zero make the first sweep accept, and save compiling them a second time here.
         origins, developments = data.y.shape
         position = jnp.append(jnp.full(developments, -5.0), 0) + normal(key, (developments + 1,))
-        point = Point(position, jnp.array(-jnp.inf), jnp.zeros_like(position))
         effects = Effects(jnp.zeros(origins), jnp.zeros(developments))
-        return State(point, effects, jnp.array(-jnp.inf), Tuning.initial(developments + 1, 0.5))
+        # A prior density of zero makes the first sweep accept.
+        return State(HmcState.starting_at(position, 0.5), effects, jnp.array(-jnp.inf))
 
     def step(self, key: PRNGKeyArray, state: State, data: Data, phase: Phase) -> State:
         gap_key, move_key, effects_key, accept_key = jax.random.split(key, 4)
-        y, point = data.y, state.point
+        y, hmc = data.y, state.hmc
 
         def target(position: Array) -> Array:
             return log_density(position, y, data)
 
         if self.gaps:
-            at = Parameters.at(point.position, data)
+            at = Parameters.at(hmc.position, data)
             error = jnp.sqrt(at.variance)[None, :] * normal(gap_key, y.shape)
             y = jnp.where(data.gap & (state.log_prior > -jnp.inf), at.mean(state.effects) + error, y)
-            point = Point.at(point.position, target)
+            hmc = hmc.evaluated(target)
 
-        moved, tuning = transition(move_key, point, state.tuning, target, phase, LEAPFROG_STEPS)
+        moved = transition(move_key, hmc, target, phase, LEAPFROG_STEPS)
         at = Parameters.at(moved.position, data)
         noise = Effects(*jnp.split(normal(effects_key, (sum(y.shape),)), [len(y)]))
         effects = contrasts.effects(noise, y, data.reached, at.speed, at.variance)
         log_prior = log_effect_prior(effects, data)
-        accepted = uniform(accept_key) < jnp.exp(log_prior - state.log_prior)
-        new, old = (moved, effects, log_prior), (point, state.effects, state.log_prior)
-        point, effects, log_prior = jax.tree.map(lambda new, old: jnp.where(accepted, new, old), new, old)
-        return State(point, effects, log_prior, tuning)
+        new, old = (moved.point, effects, log_prior), (hmc.point, state.effects, state.log_prior)
+        point, effects, log_prior = chosen(accepts(accept_key, log_prior - state.log_prior), new, old)
+        return State(moved._replace(point=point), effects, log_prior)
 
     def retune(self, state: State, data: Data) -> State:
-        return state._replace(tuning=state.tuning.retuned())
+        return state._replace(hmc=state.hmc.retuned())
 
     def record(self, key: PRNGKeyArray, state: State, data: Data) -> Draw:
-        at = Parameters.at(state.point.position, data)
+        at = Parameters.at(state.hmc.position, data)
         mean = at.mean(state.effects)
         residual = paths.bridge(normal(key, mean.shape), data.y - mean, contrasts.last(data.reached), at.steps)
         cumulative = jnp.where(data.reached > 0, data.paid[:, None], data.premium[:, None] * jnp.exp(mean + residual))
@@ -145,4 +144,5 @@ class CsrSampler:
             "beta": state.effects.development,
             "gamma": at.gamma,
             "sigma": sigma,
+            DIVERGENCES: state.hmc.divergences,
         }

@@ -2,12 +2,12 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from slr_kernels.dirichlet.likelihood import total
+from slr_kernels.numerics.platform import stored
 from slr_kernels.numerics.variates import gamma
 
 Cells = tuple[tuple[int, ...], tuple[int, ...]]
@@ -45,7 +45,7 @@ def draw_future(
     """
     a, b, phi = parameters
     origin, development = (np.array(positions, dtype=int) for positions in cells)
-    cell_key, rest_key = jax.random.split(key)
-    parts = gamma(cell_key, jnp.where(book.future[origin, development], a[development], 0))
-    whole = gamma(rest_key, b + total(~known & ~book.future, a)) + total(np.arange(len(phi))[:, None] == origin, parts)
+    shapes = jnp.where(book.future[origin, development], a[development], 0), b + total(~known & ~book.future, a)
+    parts, rest = jnp.split(stored(gamma(key, stored(jnp.concatenate(shapes)))), [len(origin)])
+    whole = rest + total(np.arange(len(phi))[:, None] == origin, parts)
     return parts * (book.premium * jnp.maximum(phi - book.paid, 0) / whole)[origin]

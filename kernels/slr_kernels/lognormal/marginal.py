@@ -9,9 +9,11 @@ origin-by-origin matrix to factorise, the Schur complement.
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax.lax import fori_loop, rsqrt, stop_gradient
+import numpy as np
+from jax.lax import rsqrt, stop_gradient
 from jaxtyping import Array, Float
 
+from slr_kernels.numerics.platform import stored
 from slr_kernels.numerics.special import log
 
 
@@ -91,13 +93,15 @@ def _system(design: Design, variances: Variances) -> _System:
 
 
 def _inverse_cholesky(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
-    """The inverse of the Cholesky factor, a row at a time. Batched LAPACK is no faster, and keeps to one core."""
+    """The inverse of the Cholesky factor. Batched LAPACK is no faster, and keeps to one core.
 
-    def add_row(k: Array, inverse: Array) -> Array:
-        row = inverse @ matrix[k]
-        return inverse.at[k].set((jnp.eye(len(matrix))[k] - row @ inverse) * rsqrt(matrix[k, k] - row @ row))
-
-    return fori_loop(0, len(matrix), add_row, jnp.zeros_like(matrix))
+    Gaussian elimination, which writes the inverse where it clears the matrix. Each step is one elementwise operation.
+    """
+    index = np.arange(len(matrix))
+    for k in index[:-1]:
+        factor = stored(jnp.where(index > k, matrix[:, k] / matrix[k, k], 0))
+        matrix = stored(matrix - factor[:, None] * (matrix[k] + (index == k))[None, :])
+    return (jnp.tril(matrix, -1) + jnp.eye(len(matrix))) * stored(rsqrt(jnp.diag(matrix)))[:, None]
 
 
 def _solve(system: _System, y: Array, design: Design, origin_noise: Array, development_noise: Array) -> Effects:

@@ -15,7 +15,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from slr_kernels.lognormal import marginal
 from slr_kernels.lognormal.marginal import Design, Variances
-from slr_kernels.mcmc.hmc import Hmc, HmcState, Point, Tuning
+from slr_kernels.mcmc.hmc import Hmc, HmcState
 from slr_kernels.mcmc.loop import Draw
 from slr_kernels.numerics.special import log, log1p, softplus
 from slr_kernels.numerics.variates import normal
@@ -123,10 +123,8 @@ class Posterior:
 
 
 @dataclass(frozen=True)
-class LogNormalSampler(Hmc):
+class LogNormalSampler(Hmc[Data]):
     steps: int = 3
 
     def init(self, key: PRNGKeyArray, data: Data) -> HmcState:
-        # A density of zero makes the first sweep accept, and saves compiling it a second time here.
-        position = self.target.initial(key, data)
-        return HmcState(Point(position, jnp.array(-jnp.inf), jnp.zeros_like(position)), Tuning.initial(5, 0.3))
+        return HmcState.starting_at(self.target.initial(key, data), 0.3)

@@ -42,3 +42,22 @@ def summed(values: Array, axis: int | tuple[int, ...]) -> Array:
 def mapped(function: Callable[[Tree], Result], batch: Tree) -> Result:
     """The function of each entry along a leading axis: in turn on a CPU, whose LAPACK gains nothing from a batch."""
     return lax.map(function, batch) if on_cpu() else jax.vmap(function)(batch)
+
+
+def product(left: Array, right: Array) -> Array:
+    """`left @ right`, for a small vector or matrix on each side.
+
+    On a GPU a matrix product is a launch of its own, whereas a sum of products fuses with its neighbours.
+    """
+    if on_cpu():
+        return left @ right
+    axes = left.ndim + right.ndim - 1
+    terms = lax.expand_dims(left, range(left.ndim, axes)) * lax.expand_dims(right, range(left.ndim - 1))
+    return terms.sum(axis=left.ndim - 1)
+
+
+def branched(condition: Array, work: Callable[[], Tree], otherwise: Tree) -> Tree:
+    """A CPU skips the work when it can. A GPU always does it, since it would wait for the host to choose."""
+    if on_cpu():
+        return lax.cond(condition, work, lambda: otherwise)
+    return jax.tree.map(lambda done, skipped: jax.numpy.where(condition, done, skipped), work(), otherwise)

@@ -14,12 +14,13 @@ from slr_jax.engine.sampling import Plan, sample
 from slr_jax.modelling.chain_ladder.runoff import by_chain
 from slr_jax.models.dirichlet.bias import bias_corrected
 from slr_jax.models.dirichlet.cells import grouped
+from slr_jax.results.divergences import between_draws
 from slr_jax.results.forecast import Convergence, Floats
 from slr_jax.triangles.container import Amounts, Triangles, future_cells
 from slr_kernels.dirichlet import bootstrap, posterior
 from slr_kernels.dirichlet.likelihood import Blocks, freedom, rough_shapes, summarise
 from slr_kernels.dirichlet.prediction import Book, Cells, Parameters
-from slr_kernels.mcmc.hmc import Hmc
+from slr_kernels.mcmc.hmc import DIVERGENCES, Hmc
 
 PLAN = Plan(warmup=300, width=64)
 LEAPFROG_STEPS = 6
@@ -50,6 +51,7 @@ class Inference(NamedTuple):
     cap: Floats | None = None
     log_likelihood: Floats | None = None
     unsupported: Sequence[str] = ()
+    divergences: Floats | None = None
 
 
 def prepared(triangles: Triangles, premium: Amounts, run: Run) -> Prepared:
@@ -73,7 +75,8 @@ def by_sampling(batch: Prepared, data: posterior.Data, banded: bool, run: Run) -
     draws, convergence = sample(sampler, data, batch.labels, run, PLAN)
     positive: Any = np.exp(draws["monitored"], out=draws["monitored"])
     parameters = Parameters(positive[..., :-2], positive[..., -2], draws["phi"])  # type: ignore[arg-type]
-    return Inference(draws["future"], parameters, parameters, convergence, cap=positive[..., -1])
+    divergences = between_draws(draws[DIVERGENCES])
+    return Inference(draws["future"], parameters, parameters, convergence, positive[..., -1], divergences=divergences)
 
 
 def by_likelihood(batch: Prepared, constrained: bool, run: Run) -> Inference:

@@ -105,6 +105,7 @@ class Dirichlet(Model):
             notes=list(map(joined, premium_notes, batch.notes, prior_notes, heavy_tail_notes(result.future))),
             unsupported=result.unsupported,
             convergence=result.convergence,
+            divergences=result.divergences,
             posterior=labelled_posterior(triangles, named if result.cap is None else named | {"cap": (result.cap,)}),
             **tables.described(triangles, batch, result),
         )
