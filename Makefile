@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test test-samplers lint validate
+.PHONY: run test test-samplers lint validate gpu-budgets
 
 run: .venv/installed
 	$(BIN)/slr fit naic:ppauto --model dependent-gamma --outcomes --out runs/dependent-gamma > /dev/null
@@ -22,6 +22,12 @@ lint: .venv/installed-test
 
 validate: .venv/installed-test
 	$(BIN)/pytest -q -n 2 --dist loadfile -m validate
+
+# Compiles for an A100, so it needs the cuda12 extra (6 GB) but no GPU.
+gpu-budgets: .venv/installed-cuda12
+	@failed=0; for model in dependent-gamma auto 'auto --set pool=none' tweedie dirichlet lognormal csr; do \
+		$(BIN)/python -m benchmarks.gpu_programs naic:all --check --model $$model || failed=1; \
+	done; exit $$failed
 
 $(BIN)/python:
 	$(PYTHON) -c 'import sys; sys.exit("SLR needs Python 3.11 or later: set PYTHON" if sys.version_info < (3, 11) else 0)'

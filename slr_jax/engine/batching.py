@@ -2,11 +2,10 @@
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
-from typing import Any
 
 import jax
 import numpy as np
-from jaxtyping import PRNGKeyArray
+from jaxtyping import PRNGKeyArray, PyTree
 
 from slr_jax.engine import lanes
 from slr_jax.engine.devices import on_first_device
@@ -15,10 +14,10 @@ from slr_jax.engine.run import Run
 from slr_jax.engine.stages import fill
 from slr_kernels.numerics import keys
 
-Kernel = Callable[[PRNGKeyArray, Any], Any]
+Kernel = Callable[[PRNGKeyArray, PyTree], PyTree]
 
 
-def each(kernel: Kernel, data: Any, labels: Sequence[str], run: Run, *, width: int = 8, stream: str = "") -> Any:
+def each(kernel: Kernel, data: PyTree, labels: Sequence[str], run: Run, *, width: int = 8, stream: str = "") -> PyTree:
     """Call `kernel(key, one unit's data)` on each unit, and stack what it returns as NumPy arrays.
 
     The kernel is a module-level function or a frozen dataclass, since its compiled program is found by its hash.
@@ -30,7 +29,7 @@ def each(kernel: Kernel, data: Any, labels: Sequence[str], run: Run, *, width: i
     def build(width: int) -> Build:
         return on_first_device([partial(program.build, *lanes.outlined((words, data), width))], run.precision)[0]
 
-    def work(rows: lanes.Rows) -> Any:
+    def work(rows: lanes.Rows) -> PyTree:
         return lanes.unpadded(program(*lanes.padded((words, data), rows, width)), len(rows))
 
     with run.progress.stage("simulating", len(labels)) as report:

@@ -1,50 +1,70 @@
-"""The Markov chains of a batch: one lane for each unit and chain, advanced in chunks on all cores."""
+"""The Markov chains of a batch, advanced in chunks on all cores or devices."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import lru_cache, partial
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import jax
 import numpy as np
+from jaxtyping import PyTree
 from numpy.typing import NDArray
 
 from slr_jax.engine import lanes
+from slr_jax.engine.advancing import DRAWS_PER_CALL, Call, Programs, programs
 from slr_jax.engine.checkpoints import Snapshot
-from slr_jax.engine.devices import on_first_device
-from slr_jax.engine.programs import Build, Program
+from slr_jax.engine.devices import on_cpu, on_first_device
+from slr_jax.engine.lanes import Rows
+from slr_jax.engine.layouts import Layout
+from slr_jax.engine.programs import Build
 from slr_jax.engine.progress import Advance
 from slr_jax.engine.run import Run
 from slr_jax.engine.stages import run_stage
-from slr_kernels.mcmc import loop
-from slr_kernels.numerics import keys
+from slr_kernels.mcmc.diagnostics import superchains
+from slr_kernels.mcmc.loop import Chunk, ChunkSampler, Lanewise, Sampler
+from slr_kernels.mcmc.portfolio import Levels
 
 Draws = dict[str, NDArray[np.float32]]
-NARROWEST_CHUNK = 4
-DRAWS_PER_CALL = 50
 SWEEPS_PER_CALL = 200
 """A compiled call cannot be interrupted or report progress, so each is kept short."""
 
 
-class Programs(NamedTuple):
-    start: Program
-    advance: Program
-    retune: Program
+class Batch(NamedTuple):
+    """What is to be sampled. The data are NumPy arrays by triangle and by pool."""
 
+    sampler: ChunkSampler[PyTree, PyTree]
+    data: Levels[PyTree, PyTree]
+    labels: Levels[Sequence[str], Sequence[str]]
+    layout: Layout
 
-@lru_cache(maxsize=64)
-def programs(sampler: loop.Sampler) -> Programs:
-    def start(words: Any, data: Any) -> Any:
-        return loop.start(sampler, keys.wrap(words), data)
+    @classmethod
+    def of_lanes(
+        cls, sampler: Sampler[PyTree, PyTree], data: PyTree, labels: Sequence[str], chains: int, width: int
+    ) -> "Batch":
+        """For a sampler of one chain, on units that share nothing."""
+        return cls(
+            Lanewise(sampler), Levels(data, None), Levels(labels, ()), Layout.of_lanes(len(labels), chains, width)
+        )
 
-    def advance(words: Any, state: Any, data: Any, leg: loop.Leg) -> Any:
-        return loop.advance(sampler, DRAWS_PER_CALL, keys.wrap(words), state, data, leg)
+    @property
+    def programs(self) -> Programs:
+        return programs(self.sampler, not on_cpu())
 
-    def retune(states: Any, data: Any) -> Any:
-        # Lane by lane, since its factorisations gain nothing from a batch.
-        return jax.lax.map(lambda lane: sampler.retune(*lane), (states, data))
+    def words(self, seed: int) -> Levels[NDArray[np.uint32], NDArray[np.uint32]]:
+        """The raw key of each lane and of each slot."""
+        streams = zip(self.labels, ("", "pool"), strict=True)
+        return Levels(*(lanes.key_words(seed, own, self.layout.chains, name).reshape(-1, 4) for own, name in streams))
 
-    functions = jax.vmap(start), jax.vmap(advance, (0, 0, 0, None)), retune
-    return Programs(*(Program(function, (sampler, function.__name__)) for function in functions))
+    def chunk(self, slots: Rows, words: Levels[NDArray[np.uint32], NDArray[np.uint32]]) -> Chunk[PyTree]:
+        layout, rows = self.layout, self.layout.rows(slots)
+        chain = Levels(*(own % layout.chains for own in rows))
+        starts = Levels(*(own - at + at % superchains(layout.chains) for own, at in zip(rows, chain, strict=True)))
+        data = layout.packed(self.data, Levels(*(own // layout.chains for own in rows)))
+        return Chunk(data, layout.portfolio(slots), layout.packed(words, rows), layout.packed(words, starts))
+
+    def outline(self) -> Chunk[PyTree]:
+        """The shapes and types of any chunk."""
+        chunk = self.chunk(np.zeros(1, int), self.words(0))
+        return jax.tree.map(lambda own: jax.ShapeDtypeStruct(own.shape, own.dtype), chunk)
 
 
 def warmup_windows(sweeps: int) -> list[int]:
@@ -56,31 +76,12 @@ def warmup_windows(sweeps: int) -> list[int]:
     return [*windows, sweeps - last - sum(windows), last] if windows else [sweeps]
 
 
-class Call(NamedTuple):
-    """One compiled call's worth of a run."""
-
-    first_sweep: int
-    draws: int
-    sweeps_per_draw: int
-    first_draw: int | None = None
-    """Where its draws are kept, or None in the warm-up."""
-    retunes_first: bool = False
-
-    @property
-    def sweeps(self) -> int:
-        return self.draws * self.sweeps_per_draw
-
-    @property
-    def leg(self) -> Any:
-        return loop.Leg(*np.array(self[:3], np.int64), np.bool_(self.first_draw is None))  # type: ignore
-
-
-def compile_ahead(batches: Sequence[tuple[loop.Sampler, Any, int]], run: Run) -> None:
+def compile_ahead(batches: Sequence[tuple[Sampler[PyTree, PyTree], PyTree, int]], run: Run) -> None:
     """Compile for several samplers, each with its data and width, side by side. In turn they would leave cores idle."""
     jobs = []
     for sampler, data, width in batches:
-        count = len(jax.tree.leaves(data)[0]) * run.chains
-        jobs += _compilations(programs(sampler), data, lanes.chunk_width(count, width, NARROWEST_CHUNK))
+        batch = Batch.of_lanes(sampler, data, [""] * len(jax.tree.leaves(data)[0]), run.chains, width)
+        jobs += batch.programs.compilations(batch.outline())
 
     def finish(job: Callable[[], Build]) -> None:
         """Returns no build, since a list of them all would stop any being dropped to make room."""
@@ -91,34 +92,34 @@ def compile_ahead(batches: Sequence[tuple[loop.Sampler, Any, int]], run: Run) ->
         on_first_device([partial(finish, job) for job in jobs], run.precision)
 
 
-def _compilations(programs: Programs, data: Any, width: int) -> list[Callable[[], Build]]:
-    """The longest comes first."""
-    start, advance, retune = programs
-    words, data = lanes.outlined((lanes.key_words(0, [""], 1)[0], data), width)
-    return [
-        lambda: advance.build(words, start.outline(words, data), data, Call(0, 0, 0).leg),
-        lambda: start.build(words, data),
-        lambda: retune.build(start.outline(words, data), data),
-    ]
-
-
 class Chains:
-    """Every lane's state and kept draws. Lanes are numbered unit by unit."""
+    """Every lane's and slot's state and kept draws."""
 
-    def __init__(self, sampler: loop.Sampler, data: Any, labels: Sequence[str], run: Run, width: int) -> None:
-        self.run, self.data, self.programs = run, data, programs(sampler)
-        self.words = lanes.key_words(run.seed, labels, run.chains).reshape(-1, 4)
+    def __init__(self, batch: Batch, run: Run) -> None:
+        def at_width(width: int) -> Batch:
+            return batch._replace(layout=batch.layout.at_width(width))
+
+        def builds(batch: Batch) -> list[Build]:
+            return on_first_device(batch.programs.compilations(batch.outline()), run.precision)
+
         with run.progress.stage("compiling", 1):
-            widest = lanes.chunk_width(len(self.words), width, NARROWEST_CHUNK)
-            self.width = lanes.narrowed(widest, lambda width: max(build.memory for build in self._builds(width)))
-            advance, start, retune = (build.source for build in self._builds(self.width))
-        self._digest = start.digest + advance.digest + retune.digest
+            width = lanes.narrowed(batch.layout.width, lambda width: max(own.memory for own in builds(at_width(width))))
+            self.batch = batch = at_width(width)
+            self._digest = "".join(build.source.digest for build in builds(batch))
+            outlines = [
+                partial(own, batch.outline()) for own in (batch.programs.start.outline, batch.programs.draw_outline)
+            ]
+            state, draw = on_first_device(outlines, run.precision)
+        self.run, self.layout, self.programs, self.words = run, batch.layout, batch.programs, batch.words(run.seed)
         self.sweeps = 0
-        self.states = lanes.allocate(advance.outline[0], len(self.words))
-        self.draws: Draws = {
-            name: np.zeros((len(self.words), run.draws, *values.shape[2:]), np.float32)
-            for name, values in advance.outline[1].items()
-        }
+        by_lane = self.layout.unpacked(jax.tree.map(lambda own: np.empty(own.shape, own.dtype), state))
+        self.states = Levels(*map(lanes.allocate, by_lane, map(len, self.words)))
+        self.draws: Levels[Draws, Draws] = Levels(
+            *(
+                {name: np.zeros((len(words), run.draws, *values.shape[1:]), np.float32) for name, values in own.items()}
+                for own, words in zip(draw, self.words, strict=True)
+            )
+        )
 
     def warm_up(self, sweeps: int) -> None:
         calls, done = [], 0
@@ -127,75 +128,84 @@ class Chains:
                 length = min(SWEEPS_PER_CALL, window - first)
                 calls.append(Call(done + first, 1, length, retunes_first=bool(done and not first)))
             done += window
-        self._make(calls, np.arange(len(self.words)), "warming up")
+        self._run_calls(calls, np.arange(len(self.layout.pools)), "warming up")
 
-    def keep(self, units: lanes.Rows, first_draw: int, thin: int, description: str) -> None:
-        """Fill these units' draws from `first_draw` on, one for each `thin` sweeps."""
+    def sample(self, pools: Rows, first_draw: int, thin: int, description: str) -> None:
+        """Fill these pools' draws from `first_draw` on, one for each `thin` sweeps."""
         per_call = min(max(SWEEPS_PER_CALL // thin, 1), DRAWS_PER_CALL)
         calls = [
             Call(self.sweeps + (first - first_draw) * thin, min(per_call, self.run.draws - first), thin, first)
             for first in range(first_draw, self.run.draws, per_call)
         ]
-        self._make(calls, self._lanes_of(units), description)
+        self._run_calls(calls, pools, description)
 
-    def halve(self, units: lanes.Rows) -> int:
+    def thin_by_two(self, pools: Rows) -> int:
         """Move every second draw, the newest among them, to the front, and return how many there are."""
         count = self.run.draws // 2
-        for values in self.draws.values():
-            for lane in self._lanes_of(units):
-                values[lane, :count] = values[lane, 1 + self.run.draws % 2 :: 2]
+        for draws, rows in zip(self.draws, self.layout.rows(self._slots_of(pools)), strict=True):
+            for values in draws.values():
+                for row in rows:
+                    values[row, :count] = values[row, 1 + self.run.draws % 2 :: 2]
         return count
 
-    def by_unit(self) -> Draws:
-        """The draws as (unit, chain, draw, ...)."""
-        leading = (len(self.words) // self.run.chains, self.run.chains)
-        return {name: values.reshape(*leading, *values.shape[1:]) for name, values in self.draws.items()}
+    def by_chain(self) -> Levels[Draws, Draws]:
+        """The draws as (triangle or pool, chain, draw, ...)."""
+        chains = self.run.chains
+        return jax.tree.map(lambda own: own.reshape(len(own) // chains, chains, *own.shape[1:]), self.draws)
 
-    def _lanes_of(self, units: lanes.Rows) -> lanes.Rows:
-        return (units[:, None] * self.run.chains + np.arange(self.run.chains)).ravel()
+    def _slots_of(self, pools: Rows) -> Rows:
+        return (pools[:, None] * self.run.chains + np.arange(self.run.chains)).ravel()
 
-    def _builds(self, width: int) -> list[Build]:
-        return on_first_device(_compilations(self.programs, self.data, width), self.run.precision)
-
-    def _make(self, calls: list[Call], rows: lanes.Rows, description: str) -> None:
-        sweeps = sum(call.sweeps for call in calls)
-        with self.run.progress.stage(description, len(rows) * sweeps) as report:
+    def _run_calls(self, calls: list[Call], pools: Rows, description: str) -> None:
+        sweeps, slots = sum(call.sweeps for call in calls), self._slots_of(pools)
+        with self.run.progress.stage(description, len(self.layout.rows(slots).members) * sweeps) as report:
             work = partial(self._on_chunk, calls, report)
-            run_stage(work, lanes.chunks(rows, self.width), self.run, f"{self._digest} {calls[0]} {calls[-1]}")
+            run_stage(work, self.layout.chunks(slots), self.run, f"{self._digest} {calls[0]} {calls[-1]}")
         self.sweeps += sweeps
 
     def _on_chunk(
-        self, calls: list[Call], report: Advance, rows: lanes.Rows, saved: Snapshot | None
+        self, calls: list[Call], report: Advance, slots: Rows, saved: Snapshot | None
     ) -> Iterator[Callable[[], Snapshot]]:
-        made = 0
+        made, rows = 0, self.layout.rows(slots)
         if saved is not None:
             made = int(saved[0])
-            lanes.restore(self._written(calls, made), rows, saved[1:])
-            report(len(rows) * sum(call.sweeps for call in calls[:made]))
+            for (array, own), values in zip(self._written(calls, made, rows), saved[1:], strict=True):
+                array[own] = values
+            report(len(rows.members) * sum(call.sweeps for call in calls[:made]))
         if made == len(calls):
             return
-        words = lanes.padded(self.words, rows, self.width)
-        words, data = jax.device_put((words, lanes.padded(self.data, rows // self.run.chains, self.width)))
+        chunk = jax.device_put(self.batch.chunk(slots, self.words))
         fresh = not made and calls[0].first_draw is None
-        state = self.programs.start(words, data) if fresh else lanes.padded(self.states, rows, self.width)
+        state = self.programs.start(chunk) if fresh else self.layout.packed(self.states, rows)
+
+        def store_state() -> None:
+            for kept, own, values in zip(self.states, rows, self.layout.unpacked(state), strict=True):
+                lanes.store(kept, own, lanes.unpadded(values, len(own)))
 
         def snapshot() -> Snapshot:
-            lanes.store(self.states, rows, lanes.unpadded(state, len(rows)))
-            return [np.array(made), *lanes.snapshot(self._written(calls, made), rows)]
+            store_state()
+            return [np.array(made), *(array[own] for array, own in self._written(calls, made, rows))]
 
         for call in calls[made:]:
-            state = self.programs.retune(state, data) if call.retunes_first else state
-            state, draws = self.programs.advance(words, state, data, call.leg)
+            state = self.programs.retune(chunk, state) if call.retunes_first else state
+            state, draws = self.programs.run(chunk, state, call)
             if call.first_draw is not None:
-                for name, values in lanes.unpadded(draws, len(rows)).items():
-                    self.draws[name][rows, call.first_draw : call.first_draw + call.draws] = values[:, : call.draws]
+                self._store_draws(draws, rows, slice(call.first_draw, call.first_draw + call.draws))
             made += 1
-            report(len(rows) * call.sweeps)
+            report(len(rows.members) * call.sweeps)
             yield snapshot
-        lanes.store(self.states, rows, lanes.unpadded(state, len(rows)))
+        store_state()
 
-    def _written(self, calls: list[Call], made: int) -> Any:
-        """Views of all that the first so many calls write to."""
+    def _store_draws(self, draws: PyTree, rows: Levels[Rows, Rows], places: slice) -> None:
+        for kept, own, drawn in zip(self.draws, rows, draws, strict=True):
+            for name, values in drawn.items():
+                kept[name][own, places] = np.asarray(values)[: places.stop - places.start, : len(own)].swapaxes(0, 1)
+
+    def _written(
+        self, calls: list[Call], made: int, rows: Levels[Rows, Rows]
+    ) -> list[tuple[NDArray[np.generic], Rows]]:
+        """A view of each array that the first so many calls write to, with the chunk's rows of it."""
         first = calls[0].first_draw
         kept = slice(0) if first is None else slice(first, first + sum(call.draws for call in calls[:made]))
-        return self.states, {name: values[:, kept] for name, values in self.draws.items()}
+        levels = zip(self.states, jax.tree.map(lambda values: values[:, kept], self.draws), rows, strict=True)
+        return [(array, own) for *trees, own in levels for array in jax.tree.leaves(trees)]

@@ -2,17 +2,16 @@
 
 import hashlib
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import jax
 import numpy as np
+from jaxtyping import PyTree
 from numpy.typing import NDArray
 
 from slr_jax.engine.checkpoints import Snapshot
-from slr_jax.engine.devices import memory_for_a_chunk, on_cpu
+from slr_jax.engine.devices import local_devices, memory_for_a_chunk, on_cpu
 
 Rows = NDArray[np.intp]
-ACCELERATOR_WIDENING = 64
 
 
 def key_words(seed: int, labels: Sequence[str], chains: int, stream: str = "") -> NDArray[np.uint32]:
@@ -21,13 +20,18 @@ def key_words(seed: int, labels: Sequence[str], chains: int, stream: str = "") -
     return np.frombuffer(b"".join(digests), "<u4").reshape(len(labels), chains, 4)
 
 
+def device_count() -> int:
+    """In all processes, which are alike."""
+    return len(local_devices()) * jax.process_count()
+
+
 def chunk_width(lanes: int, widest: int, narrowest: int) -> int:
     """One of two widths, so that a small fit wastes little and a second fit seldom compiles.
 
-    An accelerator wants far wider chunks, but each device of the cluster must get one.
+    An accelerator takes all its share at once, since a launch costs about the same however little it does.
     """
     if not on_cpu():
-        return min(bucket(-(-lanes // jax.device_count())), widest * ACCELERATOR_WIDENING)
+        return bucket(-(-lanes // device_count()))
     return min(narrowest, widest) if lanes <= widest // 2 else widest
 
 
@@ -49,38 +53,38 @@ def chunks(rows: Rows, width: int) -> list[Rows]:
     return [rows[first : first + width] for first in range(0, len(rows), width)]
 
 
-def stacked(units: Sequence[Any]) -> Any:
+def stacked(units: Sequence[PyTree]) -> PyTree:
     """One tree of arrays with a leading unit axis, from a tree for each unit."""
     return jax.tree.map(lambda *arrays: np.stack(arrays), *units)
 
 
-def padded(tree: Any, rows: Rows, width: int) -> Any:
+def padded(tree: PyTree, rows: Rows, width: int) -> PyTree:
     """These rows of each array, repeated until there are `width` of them."""
     return jax.tree.map(lambda array: np.asarray(array)[np.resize(rows, width)], tree)
 
 
-def outlined(tree: Any, width: int) -> Any:
+def outlined(tree: PyTree, width: int) -> PyTree:
     """The shapes and types of a chunk of these arrays."""
     return jax.tree.map(
         lambda array: jax.ShapeDtypeStruct((width, *np.shape(array)[1:]), np.asarray(array).dtype), tree
     )
 
 
-def unpadded(tree: Any, count: int) -> Any:
+def unpadded(tree: PyTree, count: int) -> PyTree:
     return jax.tree.map(lambda array: np.asarray(array)[:count], tree)
 
 
-def allocate(like: Any, rows: int) -> Any:
+def allocate(like: PyTree, rows: int) -> PyTree:
     return jax.tree.map(lambda array: np.zeros((rows, *array.shape[1:]), array.dtype), like)
 
 
-def store(tree: Any, rows: Rows, values: Any) -> None:
+def store(tree: PyTree, rows: Rows, values: PyTree) -> None:
     jax.tree.map(lambda array, part: array.__setitem__(rows, part), tree, values)
 
 
-def snapshot(tree: Any, rows: Rows) -> Snapshot:
+def snapshot(tree: PyTree, rows: Rows) -> Snapshot:
     return [array[rows] for array in jax.tree.leaves(tree)]
 
 
-def restore(tree: Any, rows: Rows, saved: Snapshot) -> None:
+def restore(tree: PyTree, rows: Rows, saved: Snapshot) -> None:
     store(jax.tree.leaves(tree), rows, saved)

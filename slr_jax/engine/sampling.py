@@ -1,19 +1,22 @@
 """Sampling a batch until it has converged."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import PyTree
 from numpy.typing import NDArray
 
-from slr_jax.engine.chains import Chains, Draws
+from slr_jax.engine.chains import Batch, Chains, Draws
 from slr_jax.engine.lanes import Rows, chunks
+from slr_jax.engine.layouts import Layout
 from slr_jax.engine.run import Run
 from slr_jax.engine.stages import fill
-from slr_jax.results.forecast import Convergence
+from slr_jax.results.forecast import Convergence, Floats
 from slr_kernels.mcmc.diagnostics import diagnose
-from slr_kernels.mcmc.loop import Sampler
+from slr_kernels.mcmc.loop import ChunkSampler, Sampler
+from slr_kernels.mcmc.portfolio import Levels
 
 DIAGNOSIS_CHUNKS = 32
 
@@ -26,13 +29,13 @@ class Plan:
     thin: int = 1
     """Sweeps for each kept draw at first."""
     longest_thin: int = 16
-    """The cap: a unit that has not converged at this thinning is given up."""
+    """The cap: a pool that has not converged at this thinning is given up."""
     rhat: float = 1.01
     ess: float = 400
     quorum: float = 1.0
-    """The share of a unit's triangles that must have converged for it to stop."""
+    """The share of a pool's triangles that must have converged for it to stop."""
     width: int = 32
-    """Lanes in one compiled call on a CPU."""
+    """Lanes in one compiled call on a CPU, for a sampler of one chain."""
 
 
 class Samples(NamedTuple):
@@ -43,8 +46,8 @@ class Samples(NamedTuple):
 
 
 def sample(
-    sampler: Sampler,
-    data: Any,
+    sampler: Sampler[PyTree, PyTree],
+    data: PyTree,
     labels: Sequence[str],
     run: Run,
     plan: Plan = Plan(),
@@ -52,43 +55,66 @@ def sample(
 ) -> Samples:
     """Run `run.chains` chains on each unit of `data`, a pytree of NumPy arrays with a leading unit axis.
 
-    A unit that misses the plan's R-hat or ESS runs as long again and keeps every second draw, so memory follows the
-    draws kept. Where a unit holds several triangles, `present` marks by (unit, triangle) those that are not padding.
+    Where a unit holds several triangles, `present` marks by (unit, triangle) those that are not padding.
     """
-    chains = Chains(sampler, data, labels, run, plan.width)
+    draws, convergence = _converged(Batch.of_lanes(sampler, data, labels, run.chains, plan.width), run, plan, present)
+    return Samples(draws.members, convergence)
+
+
+def sample_pools(
+    sampler: ChunkSampler[PyTree, PyTree],
+    data: Levels[PyTree, PyTree],
+    labels: Sequence[str],
+    pools: Mapping[str, Rows],
+    run: Run,
+    plan: Plan,
+) -> tuple[Samples, Draws]:
+    """The same for data by triangle and by pool, of any sizes. Gives the triangles' samples and the pools' draws."""
+    layout = Layout.of_pools(list(pools.values()), run.chains)
+    draws, convergence = _converged(Batch(sampler, data, Levels(labels, list(pools)), layout), run, plan, None)
+    return Samples(draws.members, convergence), draws.pools
+
+
+def _converged(
+    batch: Batch, run: Run, plan: Plan, present: NDArray[np.bool_] | None
+) -> tuple[Levels[Draws, Draws], Convergence]:
+    """A pool that misses the plan's targets runs as long again and keeps every second draw, so memory does not grow."""
+    chains, members = Chains(batch, run), batch.layout.pools
     chains.warm_up(plan.warmup if run.warmup is None else run.warmup)
-    units, thin = np.arange(len(labels)), plan.thin
-    chains.keep(units, 0, thin, "sampling")
-    draws = chains.by_unit()
-    rhat, ess = _worst(draws, units, run)
+    pools, thin = np.arange(len(members)), plan.thin
+    chains.sample(pools, 0, thin, "sampling")
+    draws, pool_of = chains.by_chain(), np.empty(len(batch.labels.members), int)
+    pool_of[np.concatenate(members)] = np.repeat(pools, [len(rows) for rows in members])
+    rhat, ess = _worst(draws.members, np.arange(len(pool_of)), run)
     sweeps = np.full(rhat.shape, run.draws * thin)
     counted = np.ones(rhat.shape, bool) if present is None else present
+
+    def by_pool(marked: NDArray[np.bool_]) -> NDArray[np.floating]:
+        return np.bincount(pool_of, marked.reshape(len(pool_of), -1).sum(axis=1)).astype(float)
+
     while True:
         converged = (rhat <= plan.rhat) & (ess >= plan.ess)
         # A draw that is not finite stays so however long the run.
         settled = (converged | np.isnan(rhat)) & counted
-        share = settled.reshape(len(labels), -1).sum(axis=1) / counted.reshape(len(labels), -1).sum(axis=1)
-        units = np.flatnonzero(share < plan.quorum)
-        if not run.until_converged or not len(units) or 2 * thin > plan.longest_thin:
-            capped = np.broadcast_to((run.until_converged & (share < plan.quorum)), rhat.T.shape).T.copy()
-            return Samples(draws, Convergence(rhat, ess, converged, sweeps, capped))
-        thin *= 2
-        chains.keep(units, chains.halve(units), thin, f"running on for {(counted & ~settled).sum()} not yet converged")
-        rhat[units], ess[units] = _worst(draws, units, run)
-        sweeps[units] = run.draws * thin
+        short = by_pool(settled) / by_pool(counted) < plan.quorum
+        if not run.until_converged or not short.any() or 2 * thin > plan.longest_thin:
+            capped = np.broadcast_to(run.until_converged & short[pool_of], rhat.T.shape).T.copy()
+            return draws, Convergence(rhat, ess, converged, sweeps, capped)
+        pools, rows, thin = np.flatnonzero(short), np.flatnonzero(short[pool_of]), 2 * thin
+        description = f"running on for {(counted & ~settled).sum()} not yet converged"
+        chains.sample(pools, chains.thin_by_two(pools), thin, description)
+        rhat[rows], ess[rows] = _worst(draws.members, rows, run)
+        sweeps[rows] = run.draws * thin
 
 
 def _worst(draws: Draws, units: Rows, run: Run) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """The worst R-hat and ESS of each triangle, over its reserve and what the sampler monitors."""
 
-    def of_unit(unit: int) -> tuple[Any, Any]:
-        watched = [draws["future"][unit].sum(axis=-1, keepdims=True)]
-        watched += [draws["monitored"][unit]] if "monitored" in draws else []
-        rhat, ess = diagnose(np.moveaxis(np.concatenate(watched, axis=-1), (0, 1), (-2, -1)))
+    def of_rows(rows: Rows) -> tuple[Floats, Floats]:
+        watched = [np.stack([draws["future"][unit].sum(axis=-1, keepdims=True) for unit in units[rows]])]
+        watched += [draws["monitored"][units[rows]]] if "monitored" in draws else []
+        rhat, ess = diagnose(np.moveaxis(np.concatenate(watched, axis=-1), (1, 2), (-2, -1)))
         return rhat.max(axis=-1), ess.min(axis=-1)
-
-    def of_rows(rows: Rows) -> tuple[Any, ...]:
-        return tuple(map(np.array, zip(*map(of_unit, units[rows]), strict=True)))
 
     rhat, ess = np.zeros((2, len(units), *draws["future"].shape[3:-1]))
     tasks = chunks(np.arange(len(units)), -(-len(units) // DIAGNOSIS_CHUNKS))

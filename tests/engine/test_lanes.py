@@ -1,4 +1,3 @@
-import jax
 import numpy as np
 import pytest
 
@@ -24,10 +23,10 @@ def test_a_cpu_has_two_widths():
     assert {lanes.chunk_width(count, 32, narrowest=4) for count in range(1, 500)} == {4, 32}
 
 
-@pytest.mark.parametrize(("devices", "count", "width"), [(1, 600, 768), (8, 600, 96), (1, 10**5, 2048), (8, 4, 1)])
+@pytest.mark.parametrize(("devices", "count", "width"), [(1, 600, 768), (8, 600, 96), (1, 10**5, 2**17), (8, 4, 1)])
 def test_every_accelerator_gets_a_wide_chunk(monkeypatch, devices, count, width):
     monkeypatch.setattr(lanes, "on_cpu", lambda: False)
-    monkeypatch.setattr(jax, "device_count", lambda: devices)
+    monkeypatch.setattr(lanes, "device_count", lambda: devices)
     assert lanes.chunk_width(count, 32, narrowest=4) == width
 
 

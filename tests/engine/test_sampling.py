@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from slr_jax.engine import chains, lanes
-from slr_jax.engine.chains import Chains, warmup_windows
+from slr_jax.engine.chains import Batch, Chains, warmup_windows
 from slr_jax.engine.devices import workers
 from slr_jax.engine.interrupts import interruptible
 from slr_jax.engine.run import Run
@@ -82,6 +82,20 @@ def test_draws_do_not_depend_on_neighbours_width_or_the_length_of_a_call(monkeyp
     assert len(np.unique(lone[:, 0, 0, 0])) == RUN.chains
 
 
+def test_queued_sweeps_give_the_draws_of_one_loop(monkeypatch):
+    looped = walk([QUICK, SLOW], RUN)
+    monkeypatch.setattr(chains, "on_cpu", lambda: False)
+    queued = walk([QUICK, SLOW], RUN)
+    np.testing.assert_array_equal(queued.draws["clock"], looped.draws["clock"])
+    np.testing.assert_allclose(queued.draws["future"], looped.draws["future"], rtol=1e-6)
+
+
+def test_many_chains_share_the_starting_points_of_their_superchains():
+    starts = walk([STUCK], replace(FIXED, chains=64, draws=4)).draws["future"][0, :, 0, 0, 0]
+    assert len(set(starts)) == 16
+    np.testing.assert_array_equal(starts[:16], starts[48:])
+
+
 def test_a_second_run_compiles_nothing(programs_kept):
     events = []
 
@@ -103,7 +117,7 @@ def test_the_width_follows_the_memory_that_the_compiled_program_needs(monkeypatc
     expected = walk([SLOW], FIXED).draws["future"]
     # A lane holds 50 draws of six float32 numbers, so four lanes need over 4,800 bytes.
     monkeypatch.setattr(lanes, "memory_for_a_chunk", lambda: 4500)
-    assert Chains(Walk(), np.zeros((1, 3)), ["a"], FIXED, 4).width == 2
+    assert Chains(Batch.of_lanes(Walk(), np.zeros((1, 3)), ["a"], FIXED.chains, 4), FIXED).layout.width == 2
     np.testing.assert_allclose(walk([SLOW], FIXED).draws["future"], expected, rtol=1e-6)
 
 

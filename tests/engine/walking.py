@@ -17,12 +17,13 @@ import jax.numpy as jnp
 import numpy as np
 
 from slr_jax.engine import stages
+from slr_jax.engine.advancing import programs
 from slr_jax.engine.batching import each
-from slr_jax.engine.chains import programs
 from slr_jax.engine.programs import Program
 from slr_jax.engine.sampling import Plan, sample
 from slr_jax.modelling.base import Model
 from slr_jax.results.forecast import Forecast
+from slr_kernels.mcmc.loop import Lanewise
 from slr_kernels.numerics.variates import uniform
 
 ROOT = Path(__file__).parents[2]
@@ -86,7 +87,7 @@ def watching(before):
     original, numbers, devices = Program.__call__, itertools.count(1), []
 
     def call(program, *arguments):
-        if program is not programs(Walk()).advance:
+        if program is not programs(Lanewise(Walk()), False).advance:
             return original(program, *arguments)
         before(next(numbers))
         result = original(program, *arguments)

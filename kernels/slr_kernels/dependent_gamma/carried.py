@@ -11,31 +11,28 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Array, Float
 
 from slr_kernels.dependent_gamma import coordinates, scores, stand_in
 from slr_kernels.dependent_gamma.gibbs import accepts
 from slr_kernels.dependent_gamma.model import (
     CellMask,
-    Cells,
     Columns,
-    Lags,
-    Parameters,
-    Pool,
+    Grid,
+    Observed,
+    PerTriangle,
+    Prior,
     Stacked,
     State,
-    cell_log_likelihood,
-    cell_shape,
-    column_rate,
-    count_log_prior,
-    prior_shape_and_rate,
+    cell_log_density,
 )
-from slr_kernels.dependent_gamma.stand_in import Held, PerTriangle
-from slr_kernels.mcmc.leapfrog import integrate, kinetic_energy
-from slr_kernels.numerics.platform import Tree, stored, summed
+from slr_kernels.mcmc.adaptation import Adapting, if_adapting
+from slr_kernels.mcmc.metropolis import acceptance_rate, chosen
+from slr_kernels.numerics.keys import Key, split
+from slr_kernels.numerics.platform import Tree, mapped, repeated, stored, summed
 from slr_kernels.numerics.variates import normal, uniform
 
-Whitener = Float[Array, "parameter parameter triangle"]
+Whitener = Float[Array, "parameter parameter lane"]
 
 
 class Geometry(NamedTuple):
@@ -55,83 +52,83 @@ class Trajectory(NamedTuple):
 
 
 def move(
-    key: PRNGKeyArray, state: State, pool: Pool, lags: Lags, geometry: Geometry, step_size: PerTriangle, steps: int
+    key: Key,
+    state: State,
+    prior: Prior,
+    observed: Observed,
+    grid: Grid,
+    geometry: Geometry,
+    step_size: PerTriangle,
+    steps: int,
+    adapting: Adapting,
 ) -> tuple[State, Trajectory]:
-    score_key, momentum_key, jitter_key, accept_key = jax.random.split(key, 4)
-    score = scores.draw_score(score_key, state.z, scores.root_of_mean(state.logs))
-    held = stored(Held(pool, geometry.carried, jnp.where(geometry.carried, score, 0), state.z, state.depth))
-    prior = stored((geometry.width, *prior_shape_and_rate(state.hyper, pool)))
-    rough_held, rough_prior = stored(_single((held, prior)))
+    score_key, momentum_key, jitter_key, accept_key = split(key, 4)
+    carried, width, whitener = geometry
+    start = coordinates.from_logs(state.logs, width, grid.lags)
+    first = stored(coordinates.Point.at(start, width, grid.lags))
+    root = scores.root_of_mean(first.logs, grid)
+    bounds = scores.Bounds.of(state.z, root)
+    score = stored(jnp.where(carried, scores.draw_score(score_key, bounds), 0))
+    # A count so far in its tail that its score underflows is left to the Gibbs update.
+    recovered = summed(jnp.where(carried & (scores.count(score, root) != state.z), 1.0, 0.0), 0) == 0
+    held = stored(_single(stand_in.Held.of(state, score, carried, prior, observed, width)))
 
-    def smooth_log_density(position: Stacked) -> PerTriangle:
-        logs, log_prior = _log_prior(_single(position), *rough_prior, lags)
-        return log_prior + stand_in.log_likelihood(logs, rough_held, lags)
+    def smooth(position: Stacked) -> tuple[PerTriangle, Stacked]:
+        return stand_in.with_gradient(_single(position), held, grid)
 
-    def exactly(position: Stacked) -> tuple[Parameters, Cells, PerTriangle, PerTriangle]:
-        logs, log_prior = _log_prior(position, *prior, lags)
-        z = stored(jnp.where(held.carried, scores.count(held.score, scores.root_of_mean(logs)), state.z))
-        return logs, z, log_prior + _log_likelihood(logs, z, held, lags), smooth_log_density(position).astype(float)
+    def exact(point: coordinates.Point, z: Array, bounds: scores.Bounds) -> PerTriangle:
+        """Given the scores, a carried count contributes Po(z)/Q(z)."""
+        cells = cell_log_density(State(point.logs, z, state.depth), observed, grid)
+        priors = prior.shape * point.logs.stacked() - prior.rate * point.parameters.stacked()
+        rounding = jnp.where(carried, scores.log_mass(bounds), 0)
+        return summed(cells - rounding, 0) + summed(priors, 0) + summed(point.log_jacobian, 0)
 
-    start = stored(coordinates.from_logs(state.logs, geometry.width, lags))
     size = stored(step_size * (0.1 + 0.9 * uniform(jitter_key, step_size.shape)))
     momentum = stored(normal(momentum_key, start.shape))
-    end, kinetic_gain, gradient = _integrate(start, momentum, smooth_log_density, geometry.whitener, size, steps)
+    end, kinetic_gain = _integrate(start, momentum, lambda position: smooth(position)[1], whitener, size, steps)
 
-    logs, z, exact, smooth = jax.lax.map(exactly, jnp.stack([start, end]))
-    # A count so far in its tail that its score underflows is left to the Gibbs update.
-    recovered = summed(jnp.where(z[0] == state.z, 0.0, 1.0), (0, 1)) == 0
-    accepted = recovered & accepts(accept_key, exact[1] - exact[0] - kinetic_gain)
-    logs, z = jax.tree.map(
-        lambda ends, old: jnp.where(jnp.broadcast_to(accepted, old.shape), ends[1], old),
-        (logs, z),
-        (state.logs, state.z),
-    )
-    # Rounding the counts adds noise that no step size removes, so tuning looks at the stand-in alone.
-    error = smooth[1] - smooth[0] - kinetic_gain
-    accuracy = jnp.where(jnp.isfinite(error), jnp.exp(jnp.minimum(error, 0)), 0)
-    return state._replace(logs=logs, z=z), Trajectory(start, jnp.nan_to_num(gradient, posinf=0, neginf=0), accuracy)
+    last = stored(coordinates.Point.at(end, width, grid.lags))
+    root = scores.root_of_mean(last.logs, grid)
+    z = stored(jnp.where(carried, scores.count(score, root), state.z))
+    gain = exact(last, z, scores.Bounds.of(z, root)) - exact(first, state.z, bounds)
+    accepted = recovered & accepts(accept_key, gain - kinetic_gain)
+    logs, z = stored(chosen(accepted, (last.logs, z), (state.logs, state.z)))
+
+    def watched() -> Trajectory:
+        # Rounding the counts adds noise that no step size removes, so tuning looks at the stand-in alone.
+        values, gradients = mapped(smooth, jnp.stack([start, end]))
+        error = (values[1] - values[0]).astype(float) - kinetic_gain
+        gradient = jnp.nan_to_num(gradients[0].astype(float), posinf=0, neginf=0)
+        return Trajectory(start, gradient, jnp.where(jnp.isfinite(error), acceptance_rate(error), 0))
+
+    return state._replace(logs=logs, z=z), if_adapting(adapting, watched, Trajectory(start, start, size))
 
 
 def _single(tree: Tree) -> Tree:
-    return jax.tree.map(lambda x: x.astype(jnp.float32) if x.dtype == jnp.float64 else x, tree)
+    return jax.tree.map(lambda x: x.astype(jnp.float32), tree)
 
 
 def _integrate(
     start: Stacked,
     momentum: Stacked,
-    log_density: Callable[[Stacked], PerTriangle],
+    force: Callable[[Stacked], Stacked],
     whitener: Whitener,
     size: PerTriangle,
     steps: int,
-) -> tuple[Stacked, PerTriangle, Stacked]:
-    """Leapfrog in whitened offsets from the start. Returns the end, the kinetic energy gained and the first force."""
-    momentum, size = _single((momentum, size[None]))
+) -> tuple[Stacked, PerTriangle]:
+    """Leapfrog in whitened coordinates, with a half step of position at each end so that every force is worked out in
+    the one loop. Returns the end and the kinetic energy gained."""
+    first, size, rough_start = stored(_single((momentum, size, start)))
 
-    def displaced(offset: Stacked) -> Stacked:
-        return start + (stored(jnp.sum(whitener * stored(offset)[None], axis=1)) * size).astype(float)
+    def displacement(offset: Stacked) -> Stacked:
+        return stored(jnp.sum(whitener * stored(offset)[None], axis=1)) * size
 
-    def total(position: Stacked) -> Array:
-        return log_density(position).sum()
+    def step(_: Array | int, carry: tuple[Stacked, Stacked]) -> tuple[Stacked, Stacked]:
+        offset, momentum = carry
+        gradient = stored(force(rough_start + displacement(offset)))
+        momentum = momentum + size * stored(jnp.sum(whitener * gradient[:, None], axis=0))
+        return offset + momentum, momentum
 
-    gradient = jax.grad(total)(start)
-    slope = stored(jnp.sum(whitener * stored(_single(gradient))[:, None], axis=0)) * size
-    # The density along the way is never read, so the compiler drops its work.
-    last = integrate(lambda offset: total(displaced(offset)), momentum, jnp.float32(0), slope, 1.0, steps)
-    gained = kinetic_energy(last.momentum.astype(float)) - kinetic_energy(momentum.astype(float))
-    return displaced(last.position), gained, gradient
-
-
-def _log_prior(
-    position: Stacked, width: Columns, shape: Stacked, rate: Stacked, lags: Lags
-) -> tuple[Parameters, PerTriangle]:
-    logs, log_jacobian = stored(coordinates.to_logs(position, width, lags))
-    stacked = logs.stacked()
-    return logs, summed(shape * stacked - rate * jnp.exp(stacked), 0) + summed(log_jacobian, 0)
-
-
-def _log_likelihood(logs: Parameters, z: Cells, held: Held, lags: Lags) -> PerTriangle:
-    """Exact, given the scores: a carried count contributes Po(z)/Q(z)."""
-    alpha, beta, gamma = logs.exp()
-    cells = cell_log_likelihood(cell_shape(alpha, z, lags), column_rate(beta, gamma, lags), held.depth, held.pool)
-    rounding = jnp.where(held.carried, scores.log_mass(z, scores.root_of_mean(logs)), 0)
-    return summed(cells + count_log_prior(z, logs, held.pool) - rounding, (0, 1))
+    offset, last = repeated(steps, step, (first / 2, first))
+    gained = summed(last.astype(float) ** 2 - first.astype(float) ** 2, 0) / 2
+    return stored(start + displacement(offset - last / 2).astype(float)), gained

@@ -5,116 +5,125 @@ conditionally independent of each other, and for γ and Z those of one colour ar
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import jax.numpy as jnp
-from jaxtyping import Array, Bool
+from jaxtyping import Array, Float
 
 from slr_kernels.dependent_gamma.model import (
+    Cells,
+    Columns,
+    Grid,
+    Hyperprior,
     Lags,
+    Observed,
     Parameters,
-    Pool,
+    Prior,
     State,
     cell_log_likelihood,
     cell_shape,
     column_rate,
     count_log_prior,
-    gamma_log_density,
     increments,
-    prior_shape_and_rate,
+    log_scaled,
 )
-from slr_kernels.numerics.platform import summed
+from slr_kernels.numerics.platform import stored
 from slr_kernels.numerics.special import lgamma, log
 
 Conditional = Callable[[Array], Array]
+Pooled = Float[Array, "parameter slot"]
 
 
-def _priors(state: State, pool: Pool) -> tuple[Parameters, Parameters]:
-    shape, rate = prior_shape_and_rate(state.hyper, pool)
-    return Parameters.of(shape, len(state.z)), Parameters.of(rate, len(state.z))
+def _log_scaled(state: State, observed: Observed, grid: Grid) -> Cells:
+    _, beta, gamma = state.logs.exp()
+    return log_scaled(column_rate(beta, gamma, grid.lags), observed, grid)
 
 
-def _rate_likelihood(state: State, pool: Pool, lags: Lags) -> Conditional:
-    """r ↦ ln r_j Σ_i s_ij − r_j Σ_i X_ij: all that the increments say about β and γ."""
-    shape = cell_shape(jnp.exp(state.logs.alpha), state.z, lags)
-    shapes, paid = summed(jnp.where(pool.known, shape, 0), 1), summed(increments(shape, state.depth, pool), 1)
-    return lambda rate: shapes * log(rate) - rate * paid
-
-
-def alpha_conditional(state: State, pool: Pool, lags: Lags) -> Conditional:
+def alpha_conditional(state: State, prior: Prior, observed: Observed, grid: Grid) -> Conditional:
     """(a + Σ_j Z_ij) ln α_i − (b + Σ_j γ_j) α_i + Σ_j ln Ga(X_ij | s_ij, r_j)."""
-    (a, _, _), (b, _, _), (_, beta, gamma) = *_priors(state, pool), state.logs.exp()
-    counts, exposure = summed(state.z, 0), summed(jnp.where(pool.past, gamma[:, None], 0), 0)
+    cells, scaled = grid.cells, _log_scaled(state, observed, grid)
+    a, b = (own[: cells.origins] for own in prior)
+    counts = cells.origin_sums(state.z)
+    exposure = cells.origin_sums(observed.past * cells.of_developments(jnp.exp(state.logs.gamma)))
 
     def log_density(log_alpha: Array) -> Array:
         alpha = jnp.exp(log_alpha)
-        cells = cell_log_likelihood(cell_shape(alpha, state.z, lags), column_rate(beta, gamma, lags), state.depth, pool)
-        return (a + counts) * log_alpha - (b + exposure) * alpha + summed(cells, 0)
+        likelihood = cell_log_likelihood(cell_shape(alpha, state.z, grid), scaled, state.depth, observed)
+        return (a + counts) * log_alpha - (b + exposure) * alpha + cells.origin_sums(likelihood)
 
     return log_density
 
 
-def beta_conditional(state: State, pool: Pool, lags: Lags) -> Conditional:
-    """a ln β_j − b β_j + Σ_i (s_ij ln r_j − r_j X_ij)."""
-    (_, a, _), (_, b, _) = _priors(state, pool)
-    gamma, likelihood = jnp.exp(state.logs.gamma), _rate_likelihood(state, pool, lags)
+class ColumnSums(NamedTuple):
+    """All that the cells say about β and γ: Σ_i of s_ij and X_ij where these are known, and of Z_ij and α_i."""
 
-    def log_density(log_beta: Array) -> Array:
-        beta = jnp.exp(log_beta)
-        return a * log_beta - b * beta + likelihood(column_rate(beta, gamma, lags))
+    shapes: Columns
+    paid: Columns
+    counts: Columns
+    exposure: Columns
+
+    @classmethod
+    def of(cls, state: State, observed: Observed, grid: Grid) -> "ColumnSums":
+        alpha = jnp.exp(state.logs.alpha)
+        shape = cell_shape(alpha, state.z, grid)
+        paid, exposure = increments(shape, state.depth, observed), observed.past * grid.cells.of_origins(alpha)
+        return cls(*map(grid.cells.development_sums, (observed.known * shape, paid, state.z, exposure)))
+
+
+def column_conditionals(sums: ColumnSums, prior: Prior, lags: Lags) -> Callable[[Array], Array]:
+    """Of β and of γ, stacked as (2, dev, lane). With L_j = Σ_i (s_ij ln r_j − r_j X_ij), they are
+
+    a ln β_j − b β_j + L_j        (a + Σ_i Z_ij) ln γ_j − (b + Σ_i α_i) γ_j + Σ_l L_j+l
+    """
+    a, b = (Parameters.of(own, len(sums.paid)) for own in prior)
+    shapes, rates = stored((jnp.stack([a.beta, a.gamma + sums.counts]), jnp.stack([b.beta, b.gamma + sums.exposure])))
+
+    def log_density(logs: Float[Array, "2 dev lane"]) -> Array:
+        values = stored(jnp.exp(logs))
+        rate = column_rate(values[0], values[1], lags)
+        likelihood = stored(sums.shapes * log(rate) - rate * sums.paid)
+        return shapes * logs - rates * values + stored(jnp.stack([likelihood, lags.leading_sum(likelihood)]))
 
     return log_density
 
 
-def gamma_conditional(state: State, pool: Pool, lags: Lags) -> Conditional:
-    """(a + Σ_i Z_ij) ln γ_j − (b + Σ_i α_i) γ_j + Σ_l Σ_i (s_i,j+l ln r_j+l − r_j+l X_i,j+l)."""
-    (_, _, a), (_, _, b), (alpha, beta, _) = *_priors(state, pool), state.logs.exp()
-    counts, exposure = summed(state.z, 1), summed(jnp.where(pool.past, alpha[None], 0), 1)
-    likelihood = _rate_likelihood(state, pool, lags)
-
-    def log_density(log_gamma: Array) -> Array:
-        gamma = jnp.exp(log_gamma)
-        reached = lags.leading_sum(likelihood(column_rate(beta, gamma, lags)))
-        return (a + counts) * log_gamma - (b + exposure) * gamma + reached
-
-    return log_density
-
-
-def count_conditional(state: State, pool: Pool, lags: Lags) -> Conditional:
+def count_conditional(state: State, observed: Observed, grid: Grid) -> Conditional:
     """ln Po(Z_ij | α_i γ_j) + Σ_l ln Ga(X_i,j+l | s_i,j+l, r_j+l)."""
-    alpha, beta, gamma = state.logs.exp()
+    alpha, scaled = jnp.exp(state.logs.alpha), _log_scaled(state, observed, grid)
 
     def log_density(z: Array) -> Array:
-        cells = cell_log_likelihood(cell_shape(alpha, z, lags), column_rate(beta, gamma, lags), state.depth, pool)
-        return count_log_prior(z, state.logs, pool) + lags.leading_sum(cells)
+        likelihood = cell_log_likelihood(cell_shape(alpha, z, grid), scaled, state.depth, observed)
+        return count_log_prior(z, state.logs, observed, grid) + grid.leading_sum(likelihood)
 
     return log_density
 
 
-def depth_conditional(state: State, pool: Pool, lags: Lags) -> Conditional:
+def depth_conditional(state: State, observed: Observed, grid: Grid) -> Conditional:
     """−e_ij − r_j c exp(−e_ij / s_ij), for the depth e of a cell censored at c."""
-    alpha, beta, gamma = state.logs.exp()
-    shape, rate = cell_shape(alpha, state.z, lags), column_rate(beta, gamma, lags)
-    return lambda depth: -depth - rate[:, None] * increments(shape, depth, pool)
+    shape, scaled = cell_shape(jnp.exp(state.logs.alpha), state.z, grid), _log_scaled(state, observed, grid)
+    return lambda depth: -depth - jnp.exp(scaled - depth / shape)
 
 
-def _pooled(values: Array, active: Bool[Array, "parameter triangle"]) -> Array:
-    return summed(jnp.where(active, values, 0), 1)
+class PoolSums(NamedTuple):
+    """Over the n triangles of a pool that have a parameter θ: n, Σ θ and Σ ln θ."""
+
+    members: Pooled
+    values: Pooled
+    logs: Pooled
 
 
-def hyper_rate_conditional(shape: Array, state: State, pool: Pool) -> tuple[Array, Array]:
-    """b | a, θ is Ga(a0 + n a, b0 + Σ θ), over the n triangles that have the parameter θ."""
-    members = pool.active.sum(axis=1).astype(shape.dtype)
-    return pool.rate_prior[0] + members * shape, pool.rate_prior[1] + _pooled(state.logs.exp().stacked(), pool.active)
+def hyper_rate_conditional(shape: Pooled, sums: PoolSums, hyperprior: Hyperprior) -> tuple[Pooled, Pooled]:
+    """b | a, θ is Ga(a0 + n a, b0 + Σ θ)."""
+    return hyperprior.of_rate[0] + sums.members * shape, hyperprior.of_rate[1] + sums.values
 
 
-def hyper_shape_conditional(state: State, pool: Pool) -> Conditional:
+def hyper_shape_conditional(sums: PoolSums, hyperprior: Hyperprior) -> Conditional:
     """With b integrated out: ln p(a) + a Σ ln θ − n ln Γ(a) + ln Γ(a0 + n a) − (a0 + n a) ln(b0 + Σ θ)."""
-    members, logs = pool.active.sum(axis=1).astype(float), _pooled(state.logs.stacked(), pool.active)
 
     def log_density(log_shape: Array) -> Array:
         shape = jnp.exp(log_shape)
-        rate_shape, rate_rate = hyper_rate_conditional(shape, state, pool)
-        evidence = shape * logs - members * lgamma(shape) + lgamma(rate_shape) - rate_shape * log(rate_rate)
-        return gamma_log_density(log_shape, *pool.shape_prior) + evidence
+        rate_shape, rate_rate = hyper_rate_conditional(shape, sums, hyperprior)
+        evidence = shape * sums.logs - sums.members * lgamma(shape) + lgamma(rate_shape) - rate_shape * log(rate_rate)
+        return hyperprior.of_shape[0] * log_shape - hyperprior.of_shape[1] * shape + evidence
 
     return log_density

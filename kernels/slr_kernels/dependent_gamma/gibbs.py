@@ -1,120 +1,140 @@
 """Metropolis-within-Gibbs updates of one block at a time, on its full conditional."""
 
-import jax
 import jax.numpy as jnp
-from jax import lax
-from jaxtyping import Array, PRNGKeyArray
+import numpy as np
+from jaxtyping import Array, Bool
+from numpy.typing import NDArray
 
 from slr_kernels.dependent_gamma import conditionals
-from slr_kernels.dependent_gamma.model import Cells, Lags, Pool, State, cell_shape, column_rate
+from slr_kernels.dependent_gamma.conditionals import ColumnSums, Conditional, PoolSums
+from slr_kernels.dependent_gamma.model import (
+    Cells,
+    Grid,
+    Hyper,
+    Hyperprior,
+    Lags,
+    Observed,
+    Parameters,
+    Prior,
+    State,
+    cell_shape,
+    column_rate,
+    count_mean,
+    log_count_mean,
+    log_scaled,
+)
+from slr_kernels.mcmc import metropolis
 from slr_kernels.numerics import variates
-from slr_kernels.numerics.platform import stored
+from slr_kernels.numerics.keys import Key, fold_in, split
+from slr_kernels.numerics.platform import repeated, stored
 from slr_kernels.numerics.special import log
 
 _LOGISTIC_SCALE_PER_SD = 0.58
 
 
-def accepts(key: PRNGKeyArray, log_ratio: Array) -> Array:
-    """Metropolis' test. A ratio that is not finite comes of overflow, and is refused."""
-    log_ratio = stored(log_ratio)
-    return jnp.isfinite(log_ratio) & (variates.uniform(key, log_ratio.shape) < jnp.exp(log_ratio))
+def accepts(key: Key, log_ratio: Array) -> Bool[Array, "..."]:
+    """An infinite gain comes of overflow too."""
+    return metropolis.accepts(key, jnp.where(log_ratio < jnp.inf, log_ratio, jnp.nan))
 
 
-def random_step(key: PRNGKeyArray, shape: tuple[int, ...], least: float | Array, most: float | Array) -> Array:
+def random_step(key: Key, shape: tuple[int, ...], least: float | Array, most: float | Array) -> Array:
     """Symmetric, with a length that is log-uniform: a conditional here can be a spike or a long tail by turns."""
     place = 2 * variates.uniform(key, shape) - 1
-    return jnp.sign(place) * least * jnp.exp(jnp.abs(place) * log(most / least))
+    return stored(jnp.sign(place) * least * jnp.exp(jnp.abs(place) * jnp.log(most / least)))
+
+
+def column_turns(lags: Lags, developments: int) -> NDArray[np.bool_]:
+    """By (turn, β or γ, development, 1): every β, and then each colour of γ."""
+    turns = np.stack([np.zeros(developments, int), 1 + lags.colours(developments)])
+    return (turns == np.arange(lags.order + 2)[:, None, None])[..., None]
 
 
 def _walk(
-    key: PRNGKeyArray,
+    key: Key,
     value: Array,
-    log_density: conditionals.Conditional,
-    steps: int,
+    log_density: Conditional,
     lengths: tuple[float | Array, float | Array],
-    lags: Lags | None = None,
+    moving: NDArray[np.bool_],
 ) -> Array:
-    """Random-walk steps on every entry at once or, given `lags`, on each colour of developments in turn."""
+    """A random-walk step for each row of `moving`, on the entries that it marks."""
 
-    def step(number: Array, value: Array) -> Array:
-        step_key, accept_key = jax.random.split(jax.random.fold_in(key, number))
-        proposal = value + stored(random_step(step_key, value.shape, *lengths))
-        if lags is not None:
-            proposal = jnp.where((lags.colours(len(value)) == number % (lags.order + 1))[:, None], proposal, value)
+    def step(number: Array | int, value: Array) -> Array:
+        step_key, accept_key = split(fold_in(key, number))
+        proposal = stored(value + jnp.asarray(moving)[number] * random_step(step_key, value.shape, *lengths))
         return jnp.where(accepts(accept_key, log_density(proposal) - log_density(value)), proposal, value)
 
-    return lax.fori_loop(0, steps * (1 if lags is None else lags.order + 1), step, value)
+    return stored(repeated(len(moving), step, value))
 
 
-def update_alpha(key: PRNGKeyArray, state: State, pool: Pool, lags: Lags) -> State:
-    alpha = _walk(key, state.logs.alpha, conditionals.alpha_conditional(state, pool, lags), 1, (0.3, 8.0))
+def update_alpha(key: Key, state: State, prior: Prior, observed: Observed, grid: Grid) -> State:
+    conditional = conditionals.alpha_conditional(state, prior, observed, grid)
+    alpha = _walk(key, state.logs.alpha, conditional, (0.3, 8.0), np.ones(1, bool))
     return state._replace(logs=state.logs._replace(alpha=alpha))
 
 
-def update_beta(key: PRNGKeyArray, state: State, pool: Pool, lags: Lags) -> State:
-    beta = _walk(key, state.logs.beta, conditionals.beta_conditional(state, pool, lags), 3, (0.3, 12.0))
-    return state._replace(logs=state.logs._replace(beta=beta))
+def update_columns(key: Key, logs: Parameters, sums: ColumnSums, prior: Prior, lags: Lags) -> Parameters:
+    """Three steps for β, and two for each colour of γ."""
+    turns = column_turns(lags, len(logs.beta))
+    conditional = conditionals.column_conditionals(sums, prior, lags)
+    moved = _walk(key, jnp.stack(logs[1:]), conditional, (0.3, 12.0), np.concatenate([turns, turns, turns[:1]]))
+    return Parameters(logs.alpha, *moved)
 
 
-def update_gamma(key: PRNGKeyArray, state: State, pool: Pool, lags: Lags) -> State:
-    gamma = _walk(key, state.logs.gamma, conditionals.gamma_conditional(state, pool, lags), 2, (0.3, 12.0), lags)
-    return state._replace(logs=state.logs._replace(gamma=gamma))
+def update_hyperparameters(key: Key, hyper: Hyper, sums: PoolSums, hyperprior: Hyperprior) -> Hyper:
+    shape_key, rate_key = split(key)
+    spread = (hyperprior.of_shape[0] + sums.members) ** -0.5
+    conditional = conditionals.hyper_shape_conditional(sums, hyperprior)
+    shape = jnp.exp(_walk(shape_key, log(hyper[0]), conditional, (0.7 * spread, 3 * spread), np.ones(3, bool)))
+    rate_shape, rate_rate = conditionals.hyper_rate_conditional(shape, sums, hyperprior)
+    return jnp.stack([shape, variates.gamma(rate_key, rate_shape, in_sweep=True) / rate_rate])
 
 
-def update_hyperparameters(key: PRNGKeyArray, state: State, pool: Pool) -> State:
-    shape_key, rate_key = jax.random.split(key)
-    spread = (pool.shape_prior[0] + pool.active.sum(axis=1).astype(float)) ** -0.5
-    conditional = conditionals.hyper_shape_conditional(state, pool)
-    shape = jnp.exp(_walk(shape_key, log(state.hyper[0]), conditional, 3, (0.7 * spread, 3 * spread)))
-    rate_shape, rate_rate = conditionals.hyper_rate_conditional(shape, state, pool)
-    return state._replace(hyper=jnp.stack([shape, variates.gamma(rate_key, rate_shape) / rate_rate]))
+def update_depths(key: Key, state: State, observed: Observed, grid: Grid) -> State:
+    conditional, (step_key, accept_key) = conditionals.depth_conditional(state, observed, grid), split(key)
+    step = random_step(step_key, state.depth.shape, 0.4, 3.0)
+    proposal = state.depth * jnp.exp(step)
+    accepted = accepts(accept_key, conditional(proposal) - conditional(state.depth) + step)
+    return state._replace(depth=stored(jnp.where(accepted & observed.censored, proposal, state.depth)))
 
 
-def update_depths(key: PRNGKeyArray, state: State, pool: Pool, lags: Lags) -> State:
-    conditional = conditionals.depth_conditional(state, pool, lags)
-    start = log(jnp.where(pool.censored, state.depth, 1))
-    moved = _walk(key, start, lambda log_depth: conditional(jnp.exp(log_depth)) + log_depth, 1, (0.4, 3.0))
-    return state._replace(depth=jnp.where(pool.censored, jnp.exp(moved), 0))
-
-
-def update_counts(key: PRNGKeyArray, state: State, pool: Pool, lags: Lags) -> State:
+def update_counts(key: Key, state: State, observed: Observed, grid: Grid) -> State:
     """Redraw the latent counts, a colour at a time, from rounded logistics fitted to their conditionals."""
-    conditional = conditionals.count_conditional(state, pool, lags)
+    conditional = conditionals.count_conditional(state, observed, grid)
+    colours = grid.lags.colours(grid.cells.developments)[grid.cells.development, None]
 
-    def update_colour(colour: Array, z: Cells) -> Cells:
-        draw_key, accept_key = jax.random.split(jax.random.fold_in(key, colour))
-        moving = pool.past & (lags.colours(len(z)) == colour)[:, None, None]
-        centre, scale = stored(_count_proposal(state._replace(z=jnp.where(moving, 0, z)), pool, lags))
+    def update_colour(colour: Array | int, z: Cells) -> Cells:
+        draw_key, accept_key = split(fold_in(key, colour))
+        moving = stored(observed.past & (colours == colour))
+        centre, scale = stored(_count_proposal(state._replace(z=jnp.where(moving, 0, z)), observed, grid))
         place = variates.uniform(draw_key, z.shape)
         proposal = jnp.where(moving, jnp.maximum(jnp.floor(centre + scale * log(place / (1 - place)) + 0.5), 0), z)
         proposal = stored(proposal)
         back_over_forth = _rounded_logistic_mass(z, centre, scale) / _rounded_logistic_mass(proposal, centre, scale)
-        log_ratio = conditional(proposal) - conditional(z) + log(back_over_forth)
+        log_ratio = stored(conditional(proposal) - conditional(z)) + log(back_over_forth)
         return jnp.where(moving & accepts(accept_key, log_ratio), proposal, z)
 
-    return state._replace(z=lax.fori_loop(0, lags.order + 1, update_colour, state.z))
+    return state._replace(z=repeated(grid.lags.order + 1, update_colour, state.z))
 
 
-def _count_proposal(without: State, pool: Pool, lags: Lags) -> tuple[Cells, Cells]:
+def _count_proposal(without: State, observed: Observed, grid: Grid) -> tuple[Cells, Cells]:
     """The centre and scale for each count that is zeroed in `without`, by Newton's method from its prior mean.
 
     With y = Z + ½ and ψ(s) ≈ ln(s − ½), the mode solves ln(αγ) + Σ_l ln(r X) = ln y + Σ_l ln(rest − 1 + y), where
     `rest` is the shape of each cell that the count reaches, less the count.
     """
-    alpha, beta, gamma = without.logs.exp()
-    offset = jnp.maximum(cell_shape(alpha, without.z, lags) - 1, 0)
-    mean, log_mean = alpha[None] * gamma[:, None], without.logs.alpha[None] + without.logs.gamma[:, None]
-    pull = jnp.where(pool.known, stored(log(column_rate(beta, gamma, lags)))[:, None] + pool.log_x, 0)
+    alpha, beta, gamma = parameters = without.logs.exp()
+    offset, mean = jnp.maximum(cell_shape(alpha, without.z, grid) - 1, 0), count_mean(parameters, grid)
+    pull = log_scaled(column_rate(beta, gamma, grid.lags), observed, grid)
     # A threshold far above a cell's likely values says nothing of its shape.
-    heard = pool.known & ~(pool.censored & (pull > log(offset + 1 + lags.trailing_sum(mean))))
-    heard = stored(heard)
-    goal = (log_mean + lags.leading_sum(jnp.where(heard, pull, 0))).astype(jnp.float32)
-    offset, y, goal = stored((offset.astype(jnp.float32), mean.astype(jnp.float32) + 0.5, goal))
-    reached = [(lags.earlier(heard, -lag), lags.earlier(offset, -lag)) for lag in range(lags.order + 1)]
+    heard = observed.known & ~(observed.censored & (pull > log(offset + 1 + stored(grid.trailing_sum(mean)))))
+    goal = log_count_mean(without.logs, grid) + grid.leading_sum(jnp.where(heard, pull, 0))
+    heard, offset, y, goal = stored([own.astype(jnp.float32) for own in (heard, offset, mean + 0.5, goal)])
+    later = [[grid.cells.earlier(own, -distance) for own in (heard, offset)] for distance in grid.lags.distances]
+    reached = stored([[heard, offset], *later])
     for _ in range(2):
-        level = jnp.log(y) + sum(jnp.where(counts, jnp.log(rest + y), 0) for counts, rest in reached)
-        slope = 1 + sum(jnp.where(counts, y / (rest + y), 0) for counts, rest in reached)
-        y = jnp.maximum(y * jnp.exp((goal - level) / slope), 1e-3)
+        level = jnp.log(y) + sum(counts * jnp.log(rest + y) for counts, rest in reached)
+        slope = 1 + sum(counts * y / (rest + y) for counts, rest in reached)
+        y, slope = stored((jnp.maximum(y * jnp.exp((goal - level) / slope), 1e-3), slope))
     return (y - 0.5).astype(float), (_LOGISTIC_SCALE_PER_SD * jnp.sqrt(y / slope + 0.12)).astype(float)
 
 

@@ -4,23 +4,29 @@
     s_ij = α_i + Σ_l Z_i,j−l        r_j = β_j + G_j        G_j = Σ_l γ_j−l
 
 where l runs over the lags. Each α_i, β_j and γ_j is gamma across the pool, with a shape and a rate that are gamma too.
-Arrays are (development, origin, triangle): lags are slices of the first axis, and the last one fills a vector register.
+Cells are packed, and the last axis holds the triangles of one block of a `Portfolio`.
 """
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int
+import numpy as np
+from jaxtyping import Array, Bool, Float
+from numpy.typing import NDArray
 
-from slr_kernels.numerics.platform import stored
+from slr_kernels.numerics.packing import Packing
+from slr_kernels.numerics.platform import stored, summed
 from slr_kernels.numerics.special import lgamma, log
 
-Cells = Float[Array, "dev origin triangle"]
-CellMask = Bool[Array, "dev origin triangle"]
-Columns = Float[Array, "dev triangle"]
-Stacked = Float[Array, "parameter triangle"]
+Cells = Float[Array, "cell lane"]
+CellMask = Bool[Array, "cell lane"]
+Columns = Float[Array, "dev lane"]
+Stacked = Float[Array, "parameter lane"]
 """The rows of α, then of β, then of γ."""
+Hyper = Float[Array, "2 parameter slot"]
+"""The shape and rate of each row's prior."""
+PerTriangle = Float[Array, " lane"]
 
 # Parameters that belong to no triangle follow this shape and rate, apart from everything else.
 _IDLE_PRIOR = 4.0
@@ -28,65 +34,93 @@ _IDLE_PRIOR = 4.0
 
 @dataclass(frozen=True)
 class Lags:
-    """The lags 0, season, ..., order × season."""
+    """The lags 0, season, ..., order × season, on arrays whose first axis is the development."""
 
     order: int = 1
     season: int = 1
 
-    def earlier(self, values: Array, lag: int) -> Array:
-        """The value `lag` seasons before each development, and zero before the first. A negative lag looks ahead."""
-        count = len(values)
-        shift = max(min(lag * self.season, count), -count)
-        padding = [(max(shift, 0), max(-shift, 0))] + [(0, 0)] * (values.ndim - 1)
-        return stored(jnp.pad(values[max(-shift, 0) : count - max(shift, 0)], padding))
+    @property
+    def distances(self) -> range:
+        """In developments, but for the lag of 0."""
+        return range(self.season, self.season * self.order + 1, self.season)
+
+    def earlier(self, values: Array, distance: int) -> Array:
+        """The value so many developments before each, and zero before the first. A negative distance looks ahead."""
+        return Packing.of(np.ones((1, len(values)), bool)).earlier(values, distance)
 
     def trailing_sum(self, values: Array) -> Array:
         values = stored(values)
-        return sum((self.earlier(values, lag) for lag in range(1, self.order + 1)), values)
+        return sum((self.earlier(values, distance) for distance in self.distances), values)
 
     def leading_sum(self, values: Array) -> Array:
         """The sum over the developments that each one reaches."""
         values = stored(values)
-        return sum((self.earlier(values, -lag) for lag in range(1, self.order + 1)), values)
+        return sum((self.earlier(values, -distance) for distance in self.distances), values)
 
-    def colours(self, developments: int) -> Int[Array, " dev"]:
+    def colours(self, developments: int) -> NDArray[np.int64]:
         """Developments of one colour reach no development in common, so they can be updated together."""
-        return jnp.arange(developments) // self.season % (self.order + 1)
+        return np.arange(developments) // self.season % (self.order + 1)
 
 
-class Pool(NamedTuple):
+@dataclass(frozen=True)
+class Grid:
+    """The cells up to the valuation in any triangle, gaps included, and the lags between them."""
+
+    cells: Packing
+    lags: Lags
+
+    def trailing_sum(self, values: Cells) -> Cells:
+        values = stored(values)
+        return sum((self.cells.earlier(values, distance) for distance in self.lags.distances), values)
+
+    def leading_sum(self, values: Cells) -> Cells:
+        values = stored(values)
+        return sum((self.cells.earlier(values, -distance) for distance in self.lags.distances), values)
+
+
+class Observed(NamedTuple):
     log_x: Cells
     """The log of each known increment, or of its threshold if it is censored, and zero elsewhere."""
     known: CellMask
     censored: CellMask
     past: CellMask
-    """The cells up to the valuation, gaps included."""
-    active: Bool[Array, "parameter triangle"]
-    """False for padding, and for origins and developments that a triangle does not have."""
-    shape_prior: Float[Array, "2 parameter"]
-    """The shape and rate of the gamma prior on each row's hyper-shape."""
-    rate_prior: Float[Array, "2 parameter"]
-    future_cells: Int[Array, "2 cell"]
-    """The developments and origins to predict."""
-    future: Bool[Array, "cell triangle"]
-    unit: Float[Array, "cell triangle"]
-    power: Float[Array, ""]
-    """A future payment is unit × X^(1/power)."""
+    """The triangle's own cells up to its valuation."""
+    active: Bool[Array, "parameter lane"]
+    """False for origins and developments that it does not have."""
+
+
+class Hyperprior(NamedTuple):
+    """The shape and rate of the gamma priors on each row's hyperparameters."""
+
+    of_shape: Hyper
+    of_rate: Hyper
+
+
+class Prior(NamedTuple):
+    """Each parameter's gamma prior, given its pool's hyperparameters."""
+
+    shape: Stacked
+    rate: Stacked
+
+    @classmethod
+    def of(cls, hyper: Float[Array, "2 parameter lane"], observed: Observed) -> "Prior":
+        return stored(cls(*(jnp.where(observed.active, own, _IDLE_PRIOR) for own in hyper)))
 
 
 class Parameters(NamedTuple):
     """α, β and γ, their logarithms, or anything else that has a value for each."""
 
-    alpha: Float[Array, "origin triangle"]
+    alpha: Float[Array, "origin lane"]
     beta: Columns
     gamma: Columns
 
     @classmethod
     def of(cls, stacked: Stacked, developments: int) -> "Parameters":
-        return cls(*stored(jnp.split(stored(stacked), [len(stacked) - 2 * developments, len(stacked) - developments])))
+        ends = [stacked.shape[-2] - 2 * developments, stacked.shape[-2] - developments]
+        return cls(*stored(jnp.split(stored(stacked), ends, axis=-2)))
 
     def stacked(self) -> Stacked:
-        return stored(jnp.concatenate(stored(self)))
+        return stored(jnp.concatenate(stored(self), axis=-2))
 
     def exp(self) -> "Parameters":
         return stored(Parameters(*map(jnp.exp, self)))
@@ -101,55 +135,73 @@ class State(NamedTuple):
 
     Unlike X, this is near Exp(1) whatever the shape, so holding it does not pin the shape.
     """
-    hyper: Float[Array, "2 parameter"]
-    """The shape and rate of each row's prior."""
 
 
-def cell_shape(alpha: Float[Array, "origin triangle"], z: Cells, lags: Lags) -> Cells:
-    return alpha[None] + lags.trailing_sum(z)
+def cell_shape(alpha: Float[Array, "origin lane"], z: Cells, grid: Grid) -> Cells:
+    return stored(grid.cells.of_origins(alpha) + grid.trailing_sum(z))
 
 
 def column_rate(beta: Columns, gamma: Columns, lags: Lags) -> Columns:
-    return beta + lags.trailing_sum(gamma)
+    return stored(beta + lags.trailing_sum(gamma))
 
 
-def increments(shape: Cells, depth: Cells, pool: Pool) -> Cells:
+def log_count_mean(logs: Parameters, grid: Grid) -> Cells:
+    """ln(α_i γ_j)."""
+    return stored(grid.cells.of_origins(logs.alpha) + grid.cells.of_developments(logs.gamma))
+
+
+def count_mean(parameters: Parameters, grid: Grid) -> Cells:
+    return stored(grid.cells.of_origins(parameters.alpha) * grid.cells.of_developments(parameters.gamma))
+
+
+def log_scaled(rate: Columns, observed: Observed, grid: Grid) -> Cells:
+    """ln(r_j X_ij), with the threshold in place of a censored X."""
+    return stored(grid.cells.of_developments(log(rate)) + observed.log_x)
+
+
+def increments(shape: Cells, depth: Cells, observed: Observed) -> Cells:
     """The known increments, with the censored ones at their present values."""
-    return jnp.where(pool.known, jnp.exp(pool.log_x - jnp.where(pool.censored, depth / shape, 0)), 0)
+    return jnp.where(observed.known, jnp.exp(observed.log_x - jnp.where(observed.censored, depth / shape, 0)), 0)
 
 
-def cell_log_likelihood(shape: Cells, rate: Columns, depth: Cells, pool: Pool) -> Cells:
-    """ln Ga(X | s, r) of a known cell. The depth e of a censored one has density (rc)^s exp(−e − rX) / Γ(s + 1)."""
-    kernel = shape * (stored(log(rate))[:, None] + pool.log_x) - rate[:, None] * increments(shape, depth, pool)
-    density = kernel - lgamma(jnp.where(pool.censored, shape + 1, shape)) - jnp.where(pool.censored, depth, pool.log_x)
-    return jnp.where(pool.known, density, 0)
+def cell_log_likelihood(shape: Cells, scaled: Cells, depth: Cells, observed: Observed) -> Cells:
+    """ln Ga(X | s, r) of a known cell, from its `log_scaled`.
+
+    The depth e of a censored one has density (rc)^s exp(−e − rX) / Γ(s + 1).
+    """
+    censored = observed.censored
+    kernel = shape * scaled - jnp.exp(scaled - jnp.where(censored, depth / shape, 0))
+    density = kernel - lgamma(jnp.where(censored, shape + 1, shape)) - jnp.where(censored, depth, observed.log_x)
+    return stored(jnp.where(observed.known, density, 0))
 
 
-def count_log_prior(z: Cells, logs: Parameters, pool: Pool) -> Cells:
+def count_log_prior(z: Cells, logs: Parameters, observed: Observed, grid: Grid) -> Cells:
     """ln Po(Z | αγ)."""
-    mean = jnp.exp(logs.alpha)[None] * jnp.exp(logs.gamma)[:, None]
-    return jnp.where(pool.past, z * (logs.alpha[None] + logs.gamma[:, None]) - mean - lgamma(z + 1), 0)
+    log_mass = z * log_count_mean(logs, grid) - count_mean(logs.exp(), grid) - lgamma(z + 1)
+    return stored(jnp.where(observed.past, log_mass, 0))
 
 
-def prior_shape_and_rate(hyper: Float[Array, "2 parameter"], pool: Pool) -> tuple[Stacked, Stacked]:
-    return jnp.where(pool.active, hyper[0][:, None], _IDLE_PRIOR), jnp.where(
-        pool.active, hyper[1][:, None], _IDLE_PRIOR
-    )
+def cell_log_density(state: State, observed: Observed, grid: Grid) -> Cells:
+    """Of each cell's count and increment, given the parameters."""
+    alpha, beta, gamma = state.logs.exp()
+    scaled = log_scaled(column_rate(beta, gamma, grid.lags), observed, grid)
+    cells = cell_log_likelihood(cell_shape(alpha, state.z, grid), scaled, state.depth, observed)
+    return cells + count_log_prior(state.z, state.logs, observed, grid)
 
 
 def gamma_log_density(log_value: Array, shape: Array, rate: Array) -> Array:
     """The density of the logarithm of a Ga(shape, rate) variable."""
-    return shape * log_value - rate * jnp.exp(log_value) + stored(shape * log(rate) - lgamma(shape))
+    return shape * log_value - rate * jnp.exp(log_value) + shape * log(rate) - lgamma(shape)
 
 
-def hyper_log_prior(log_hyper: Float[Array, "2 parameter"], pool: Pool) -> Float[Array, " parameter"]:
-    return gamma_log_density(log_hyper[0], *pool.shape_prior) + gamma_log_density(log_hyper[1], *pool.rate_prior)
+def hyper_log_prior(log_hyper: Hyper, hyperprior: Hyperprior) -> Float[Array, "parameter slot"]:
+    """Up to a constant."""
+    shapes, rates = jnp.stack(hyperprior, axis=1)
+    return (shapes * log_hyper - rates * jnp.exp(log_hyper)).sum(axis=0)
 
 
-def log_joint(state: State, pool: Pool, lags: Lags) -> Float[Array, ""]:
-    """The joint density of the data and the state, with parameters and hyperparameters on the log scale."""
-    alpha, beta, gamma = state.logs.exp()
-    cells = cell_log_likelihood(cell_shape(alpha, state.z, lags), column_rate(beta, gamma, lags), state.depth, pool)
-    priors = gamma_log_density(state.logs.stacked(), *prior_shape_and_rate(state.hyper, pool))
-    hyperpriors = hyper_log_prior(log(state.hyper), pool)
-    return cells.sum() + count_log_prior(state.z, state.logs, pool).sum() + priors.sum() + hyperpriors.sum()
+def triangle_log_density(state: State, prior: Prior, observed: Observed, grid: Grid) -> PerTriangle:
+    """The joint density of each triangle's data and state, with its parameters on the log scale."""
+    return summed(cell_log_density(state, observed, grid), 0) + summed(
+        gamma_log_density(state.logs.stacked(), *prior), 0
+    )

@@ -1,32 +1,48 @@
 """Drawing increments from the model, and the quantities that it reports."""
 
-import jax
-import jax.numpy as jnp
-from jaxtyping import Array, Float, PRNGKeyArray
+from typing import NamedTuple
 
-from slr_kernels.dependent_gamma.model import Cells, Columns, Lags, Parameters, Pool, cell_shape, column_rate
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float
+
+from slr_kernels.dependent_gamma.model import (
+    Cells,
+    Columns,
+    Grid,
+    Lags,
+    Parameters,
+    cell_shape,
+    column_rate,
+    count_mean,
+)
 from slr_kernels.numerics import variates
+from slr_kernels.numerics.keys import Key, split
 from slr_kernels.numerics.special import log
 
 
-def simulate(key: PRNGKeyArray, parameters: Parameters, lags: Lags) -> tuple[Cells, Cells]:
-    """Whole squares of latent counts and increments."""
-    count_key, amount_key = jax.random.split(key)
-    alpha, beta, gamma = parameters
-    z = variates.poisson(count_key, alpha[None] * gamma[:, None])
-    return z, variates.gamma(amount_key, cell_shape(alpha, z, lags)) / column_rate(beta, gamma, lags)[:, None]
+class Outlook(NamedTuple):
+    """The cells to predict. A future payment is unit × X^(1/power)."""
+
+    future: Bool[Array, "cell lane"]
+    unit: Cells
+    power: Float[Array, " lane"]
 
 
-def predict(
-    key: PRNGKeyArray, parameters: Parameters, z: Cells, pool: Pool, lags: Lags
-) -> Float[Array, "cell triangle"]:
+def simulate(
+    key: Key, parameters: Parameters, grid: Grid, shared: Cells | float = 0.0, wanted: Array | bool = True
+) -> Cells:
+    """Increments in the `wanted` cells of a grid, whose shapes have these `shared` counts from cells outside it."""
+    count_key, amount_key = split(key)
+    z = variates.poisson(count_key, jnp.where(wanted, count_mean(parameters, grid), 0))
+    rate = grid.cells.of_developments(column_rate(parameters.beta, parameters.gamma, grid.lags))
+    return variates.gamma(amount_key, cell_shape(parameters.alpha, z, grid) + shared) / rate
+
+
+def predict(key: Key, parameters: Parameters, z: Cells, outlook: Outlook, past: Grid, future: Grid) -> Cells:
     """The future payments, in currency. The first few of each row share the row's last counts, which come from `z`."""
-    count_key, amount_key = jax.random.split(key)
-    (alpha, beta, gamma), (columns, rows) = parameters, pool.future_cells
-    fresh = variates.poisson(count_key, jnp.where(pool.future, alpha[rows] * gamma[columns], 0))
-    shape = cell_shape(alpha, z.at[columns, rows].add(fresh, unique_indices=True), lags)[columns, rows]
-    amounts = variates.gamma(amount_key, shape) / column_rate(beta, gamma, lags)[columns]
-    return jnp.where(pool.future, pool.unit * jnp.exp(log(amounts) / pool.power), 0)
+    shared = sum(future.cells.earlier(z, distance, past.cells) for distance in past.lags.distances)
+    amounts = simulate(key, parameters, future, shared, outlook.future)
+    return jnp.where(outlook.future, outlook.unit * jnp.exp(log(amounts) / outlook.power), 0)
 
 
 def column_means(parameters: Parameters, lags: Lags) -> Columns:
@@ -34,7 +50,7 @@ def column_means(parameters: Parameters, lags: Lags) -> Columns:
     return (1 + lags.trailing_sum(parameters.gamma)) / column_rate(parameters.beta, parameters.gamma, lags)
 
 
-def correlations(gamma: Columns, lags: Lags) -> Float[Array, "lag dev triangle"]:
+def correlations(gamma: Columns, lags: Lags) -> Float[Array, "lag dev lane"]:
     """ρ between development j and the one l seasons on, for l = 1..p: the γ that they share over √((1 + 2G)(1 + 2G')).
 
     It is NaN where the later development lies beyond the grid.
@@ -42,7 +58,8 @@ def correlations(gamma: Columns, lags: Lags) -> Float[Array, "lag dev triangle"]
     spread = 1 + 2 * lags.trailing_sum(gamma)
 
     def at(lag: int) -> Columns:
-        shared, later = Lags(lags.order - lag, lags.season).trailing_sum(gamma), lags.earlier(spread, -lag)
+        shared = Lags(lags.order - lag, lags.season).trailing_sum(gamma)
+        later = lags.earlier(spread, -lag * lags.season)
         return jnp.where(later > 0, shared / jnp.sqrt(spread * later), jnp.nan)
 
     return jnp.array([at(lag) for lag in range(1, lags.order + 1)]).reshape(lags.order, *gamma.shape)

@@ -1,149 +1,201 @@
-"""One sweep over a pool, with its start and its tuning."""
+"""One sweep over a portfolio of pools."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, PRNGKeyArray
+from jaxtyping import Array, UInt64
 
-from slr_kernels.dependent_gamma import carried, gibbs, pool_moves, prediction
-from slr_kernels.dependent_gamma.model import Cells, Lags, Parameters, Pool, State, cell_shape, column_rate
-from slr_kernels.mcmc.adaptation import StepSize, Window
-from slr_kernels.mcmc.loop import Draw, Phase
-from slr_kernels.numerics.special import log
-from slr_kernels.numerics.variates import normal
+from slr_kernels.dependent_gamma import carried, conditionals, gibbs, pool_moves, prediction, starting
+from slr_kernels.dependent_gamma.conditionals import ColumnSums, PoolSums
+from slr_kernels.dependent_gamma.model import (
+    Cells,
+    Grid,
+    Hyper,
+    Hyperprior,
+    Observed,
+    Parameters,
+    Prior,
+    Stacked,
+    State,
+    cell_shape,
+    column_rate,
+)
+from slr_kernels.dependent_gamma.pool_moves import Proposal, Shift
+from slr_kernels.dependent_gamma.prediction import Outlook
+from slr_kernels.dependent_gamma.tuning import Tuning
+from slr_kernels.mcmc.adaptation import if_adapting
+from slr_kernels.mcmc.loop import RECORD, START, SWEEP, Chunk, Draw, Phase
+from slr_kernels.mcmc.portfolio import Levels, Portfolio, by_lane
+from slr_kernels.numerics.keys import Key, LaneKeys, fold_in, split
+from slr_kernels.numerics.packing import Packing
+from slr_kernels.numerics.platform import repeated, stored
 
-# Carrying a count adds rounding noise of about 1/(3s) to the variance of the log ratio; holding it pins αγ.
-CARRY_ABOVE_SHAPE = 6.0
-# Only the short early windows change the coordinates, so that the long ones learn a metric that stays valid.
-LONGEST_RESHAPING_WINDOW = 100
+Lanes = UInt64[Array, " lane"]
+
+
+class Triangle(NamedTuple):
+    observed: Observed
+    outlook: Outlook
 
 
 class Chain(NamedTuple):
     state: State
-    geometry: carried.Geometry
-    step: StepSize
-    window: Window
-    """One for each triangle."""
-    summed_shape: Cells
-    """Over the window so far."""
+    tuning: Tuning
+
+
+Data = Levels[Triangle, Hyperprior]
+Chains = Levels[Chain, Hyper]
 
 
 @dataclass(frozen=True)
 class DependentGammaSampler:
-    lags: Lags
+    grid: Grid
+    future: Packing
     censoring: bool = True
     """False promises that no cell is censored, and saves that work."""
     keeps_shapes: bool = False
     steps: int = 14
-    accuracy: float = 0.85
 
-    def init(self, key: PRNGKeyArray, pool: Pool) -> Chain:
-        state = _starting_state(key, pool, self.lags)
-        count, triangles = pool.active.shape
-        whitener = jnp.broadcast_to(jnp.eye(count, dtype=jnp.float32)[:, :, None], (count, count, triangles))
-        geometry = _geometry(self._shape(state), whitener, pool)
-        step = StepSize.starting_at(jnp.full(triangles, 0.02))
-        return Chain(state, geometry, step, *_empty_windows(pool))
+    def start(self, chunk: Chunk[Data]) -> Chains:
+        (stream, lanes), portfolio = chunk.keys(START).members, chunk.portfolio
+        observed, hyperprior = chunk.data.members.observed, chunk.data.pools
 
-    def step(self, key: PRNGKeyArray, chain: Chain, pool: Pool, phase: Phase) -> Chain:
-        pool = pool if self.censoring else pool._replace(censored=jnp.zeros_like(pool.censored))
-        joint_key, hyper_key, *block_keys = jax.random.split(key, 8)
-        blocks = [
-            gibbs.update_counts,
-            gibbs.update_alpha,
-            gibbs.update_beta,
-            gibbs.update_gamma,
-            pool_moves.update_rows,
-        ]
-        state, trajectory = carried.move(
-            joint_key, chain.state, pool, self.lags, chain.geometry, chain.step.size, self.steps
+        def of_block(block: tuple[Lanes, Observed, Stacked]) -> Chain:
+            lanes, observed, prior_mean = block
+            state = starting.triangle_state(LaneKeys(stream, lanes), observed, prior_mean, self.grid)
+            return Chain(state, Tuning.initial(self._shape(state), observed, self.grid))
+
+        prior_mean = portfolio.spread(hyperprior.of_rate[1] / hyperprior.of_shape[1])
+        chain = portfolio.each(of_block, (lanes, observed, prior_mean))
+        return Levels(chain, starting.hyperparameters(_pool_sums(chain.state.logs, observed, portfolio), hyperprior))
+
+    def sweep(self, chunk: Chunk[Data], chains: Chains, number: Array, phase: Phase) -> Chains:
+        ((state, tuning), hyper), portfolio, hyperprior = chains, chunk.portfolio, chunk.data.pools
+        keys, observed = chunk.keys(SWEEP, number), chunk.data.members.observed
+        proposal_key, alpha_key, column_key, hyper_key = split(fold_in(keys.pools, 0), 4)
+        own_stream, column_stream = jax.random.split(jax.random.fold_in(keys.members.stream, 1))
+        proposal, origins = pool_moves.propose(proposal_key, hyper, hyperprior), self.grid.cells.origins
+        shift = portfolio.spread(proposal.shift)
+        prior = jax.vmap(Prior.of)(portfolio.spread(hyper), observed)
+
+        def own_moves(
+            block: tuple[Lanes, State, carried.Geometry, Array, Prior, Observed, Shift],
+        ) -> tuple[State, carried.Trajectory, tuple[Array, Array]]:
+            lanes, state, geometry, step_size, prior, observed, shift = block
+            observed = self._as_promised(observed)
+            joint_key, count_key, depth_key, walk_key = split(LaneKeys(own_stream, lanes), 4)
+            state, trajectory = carried.move(
+                joint_key, state, prior, observed, self.grid, geometry, step_size, self.steps, phase.adapting
+            )
+            state = gibbs.update_counts(count_key, state, observed, self.grid)
+            state = gibbs.update_depths(depth_key, state, observed, self.grid) if self.censoring else state
+            state = gibbs.update_alpha(walk_key, state, prior, observed, self.grid)
+            conditional = conditionals.alpha_conditional(state, prior, observed, self.grid)
+            of_alpha = Shift(*(own[:origins] for own in shift))
+            return state, trajectory, of_alpha.tried(state.logs.alpha, observed.active[:origins], conditional)
+
+        blocks = keys.members.lanes, state, tuning.geometry, jnp.exp(tuning.log_step), prior, observed, shift
+        state, trajectory, (alpha, gains) = portfolio.each(own_moves, blocks)
+        accepted = gibbs.accepts(alpha_key, portfolio.total(gains) + proposal.gain[:origins])
+        alpha = jnp.where(portfolio.spread(accepted), alpha, state.logs.alpha)
+        state = state._replace(logs=state.logs._replace(alpha=alpha))
+
+        def column_moves(block: tuple[Lanes, State, Prior, Observed]) -> tuple[Parameters, ColumnSums]:
+            lanes, state, prior, observed = block
+            sums = ColumnSums.of(state, self._as_promised(observed), self.grid)
+            return gibbs.update_columns(LaneKeys(column_stream, lanes), state.logs, sums, prior, self.grid.lags), sums
+
+        logs, sums = portfolio.each(column_moves, (keys.members.lanes, state, prior, observed))
+        logs, columns_accepted = self._shift_columns(
+            column_key, logs, sums, prior, observed, proposal, shift, portfolio
         )
-        for block_key, update in zip(block_keys, blocks + [gibbs.update_depths] * self.censoring, strict=False):
-            state = update(block_key, state, pool, self.lags)
-        chain = chain._replace(state=gibbs.update_hyperparameters(hyper_key, state, pool))
-        return jax.lax.cond(phase.adapting, lambda: self._learn(chain, trajectory), lambda: chain)
+        hyper = jnp.where(jnp.concatenate([accepted, columns_accepted]), proposal.hyper, hyper)
+        hyper = gibbs.update_hyperparameters(hyper_key, hyper, _pool_sums(logs, observed, portfolio), hyperprior)
+        state = state._replace(logs=logs)
+        tuning = if_adapting(phase.adapting, lambda: self._learned(tuning, state, trajectory), tuning)
+        return Levels(Chain(state, tuning), hyper)
 
-    def retune(self, chain: Chain, pool: Pool) -> Chain:
-        def whitener_of(triangle: tuple[Window, Array]) -> Array:
-            window, previous = triangle
-            return window.whitener(previous, jnp.linalg.inv(previous))
+    def retune(self, chunk: Chunk[Data], chains: Chains) -> Chains:
+        blocks = chains.members.tuning, chunk.data.members.observed
+        tuning = chunk.portfolio.each(lambda block: block[0].retuned(block[1], self.grid), blocks, blocks[0])
+        return chains._replace(members=chains.members._replace(tuning=tuning))
 
-        previous = jnp.moveaxis(chain.geometry.whitener, 2, 0).astype(float)
-        whitener = jnp.moveaxis(jax.lax.map(whitener_of, (chain.window, previous)), 0, 2).astype(jnp.float32)
-        sweeps = chain.window.length[0]
-        geometry = jax.tree.map(
-            lambda reshaped, kept: jnp.where(sweeps <= LONGEST_RESHAPING_WINDOW, reshaped, kept),
-            _geometry(chain.summed_shape / sweeps, whitener, pool),
-            chain.geometry._replace(whitener=whitener),
+    def record(self, chunk: Chunk[Data], chains: Chains, number: Array) -> Levels[Draw, Draw]:
+        """The monitors are the reserve's mean and variance."""
+        (stream, lanes), lags, future = chunk.keys(RECORD, number).members, self.grid.lags, self.future
+
+        def of_block(block: tuple[Lanes, State, Triangle]) -> Draw:
+            lanes, state, (observed, outlook) = block
+            alpha, beta, gamma = parameters = state.logs.exp()
+            means = jnp.where(
+                Parameters.of(observed.active, len(beta)).beta, prediction.column_means(parameters, lags), 0
+            )
+            variances = (1 + 2 * lags.trailing_sum(gamma)) / column_rate(beta, gamma, lags) ** 2
+            exposure = future.development_sums(outlook.future * future.of_origins(alpha))
+            ahead = replace(self.grid, cells=future)
+            draw = {
+                **parameters._asdict(),
+                "future": prediction.predict(LaneKeys(stream, lanes), parameters, state.z, outlook, self.grid, ahead),
+                "monitored": jnp.where(exposure > 0, exposure * jnp.stack([means, variances]), 0).sum(axis=1),
+                "alpha_star": alpha * means.sum(axis=0),
+                "pi_star": means / means.sum(axis=0),
+                "rho": prediction.correlations(gamma, lags),
+            }
+            draw |= {"shape": self._shape(state)} if self.keeps_shapes else {}
+            return {name: values.astype(jnp.float32) for name, values in draw.items()}
+
+        draw = chunk.portfolio.each(of_block, (lanes, chains.members.state, chunk.data.members))
+        return Levels(jax.tree.map(by_lane, draw), {"hyper": jnp.moveaxis(chains.pools, -1, 0)})
+
+    def _shift_columns(
+        self,
+        key: Key,
+        logs: Parameters,
+        sums: ColumnSums,
+        prior: Prior,
+        observed: Observed,
+        proposal: Proposal,
+        shift: Shift,
+        portfolio: Portfolio,
+    ) -> tuple[Parameters, Array]:
+        """Judge the pools' proposals for β and for each colour of γ. Returns which rows moved, too."""
+        origins, developments, lags = self.grid.cells.origins, self.grid.cells.developments, self.grid.lags
+        turns = jnp.asarray(gibbs.column_turns(lags, developments))
+
+        def of_columns(rows: Array) -> Array:
+            return stored(rows[..., origins:, :].reshape(*rows.shape[:-2], 2, developments, rows.shape[-1]))
+
+        shift, active, hyper_gain = jax.tree.map(of_columns, (shift, observed.active, proposal.gain))
+
+        def take_turn(turn: Array | int, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+            def tried(block: tuple[Array, Array, Shift, ColumnSums, Prior]) -> tuple[Array, Array]:
+                values, active, shift, sums, prior = block
+                return shift.tried(values, active & turns[turn], conditionals.column_conditionals(sums, prior, lags))
+
+            values, moved = carry
+            new, gains = portfolio.each(tried, (values, active, shift, sums, prior))
+            accepted = turns[turn] & gibbs.accepts(fold_in(key, turn), portfolio.total(gains) + hyper_gain)
+            return jnp.where(portfolio.spread(accepted), new, values), moved | accepted
+
+        start = jnp.stack(logs[1:], axis=1), jnp.zeros(hyper_gain.shape, bool)
+        values, moved = repeated(len(turns), take_turn, start)
+        return Parameters(logs.alpha, values[:, 0], values[:, 1]), moved.reshape(2 * developments, -1)
+
+    def _learned(self, tuning: Tuning, state: State, trajectory: carried.Trajectory) -> Tuning:
+        return jax.vmap(lambda own, state, trajectory: own.learned(trajectory, self._shape(state)))(
+            tuning, state, trajectory
         )
-        return Chain(chain.state, geometry, chain.step.restarted(), *_empty_windows(pool))
 
-    def record(self, key: PRNGKeyArray, chain: Chain, pool: Pool) -> Draw:
-        """Triangles come first, except in the hyperparameters. The monitors are the reserve's mean and variance."""
-        parameters, (columns, rows) = chain.state.logs.exp(), pool.future_cells
-        alpha, beta, gamma = parameters
-        means = jnp.where(Parameters.of(pool.active, len(beta)).beta, prediction.column_means(parameters, self.lags), 0)
-        variances = (1 + 2 * self.lags.trailing_sum(gamma)) / column_rate(beta, gamma, self.lags) ** 2
-        moments = [jnp.where(pool.future, alpha[rows] * unit[columns], 0).sum(axis=0) for unit in (means, variances)]
-        draw = {
-            **parameters._asdict(),
-            "future": prediction.predict(key, parameters, chain.state.z, pool, self.lags),
-            "monitored": jnp.stack(moments),
-            "alpha_star": alpha * means.sum(axis=0, keepdims=True),
-            "pi_star": means / means.sum(axis=0, keepdims=True),
-            "rho": prediction.correlations(gamma, self.lags),
-        }
-        draw |= {"shape": self._shape(chain.state)} if self.keeps_shapes else {}
-        return {name: values.T for name, values in draw.items()} | {"hyper": chain.state.hyper}
+    def _as_promised(self, observed: Observed) -> Observed:
+        return observed if self.censoring else observed._replace(censored=jnp.zeros_like(observed.censored))
 
     def _shape(self, state: State) -> Cells:
-        return cell_shape(jnp.exp(state.logs.alpha), state.z, self.lags)
-
-    def _learn(self, chain: Chain, trajectory: carried.Trajectory) -> Chain:
-        adapting = jnp.bool_(True)
-        learn = jax.vmap(Window.learn, (0, 1, 1, None))
-        step = chain.step.learn(trajectory.accuracy, self.accuracy, adapting)
-        return chain._replace(
-            step=step._replace(log_size=jnp.minimum(step.log_size, 0)),
-            window=learn(chain.window, trajectory.position, trajectory.gradient, adapting),
-            summed_shape=chain.summed_shape + self._shape(chain.state),
-        )
+        return cell_shape(jnp.exp(state.logs.alpha), state.z, self.grid)
 
 
-def _geometry(typical_shape: Cells, whitener: Array, pool: Pool) -> carried.Geometry:
-    information = jnp.where(pool.known, typical_shape, 0).sum(axis=1)
-    return carried.Geometry(pool.past & (typical_shape > CARRY_ABOVE_SHAPE), (1 + information) ** -0.5, whitener)
-
-
-def _empty_windows(pool: Pool) -> tuple[Window, Cells]:
-    count, triangles = pool.active.shape
-    return jax.vmap(lambda _: Window.empty(count))(jnp.arange(triangles)), jnp.zeros_like(pool.log_x)
-
-
-def _starting_state(key: PRNGKeyArray, pool: Pool, lags: Lags) -> State:
-    """A row-by-column fit of the means, with each chain's own jitter on the scale of α and on γ."""
-    scale_key, gamma_key = jax.random.split(key)
-    x = jnp.where(pool.known, jnp.exp(pool.log_x) * jnp.where(pool.censored, 0.5, 1), 0)
-    alpha = jnp.ones(x.shape[1:])
-    for _ in range(2):
-        means = _ratio(x.sum(axis=1), jnp.where(pool.known, alpha[None], 0).sum(axis=1))
-        alpha = _ratio(x.sum(axis=0), jnp.where(pool.known, means[:, None], 0).sum(axis=0))
-    # β > 0 keeps every π below about 1.
-    largest = jnp.where(pool.known.any(axis=1), means, 0).max(axis=0, keepdims=True)
-    scale = jnp.maximum(largest, 0.5) * jnp.exp(0.3 + 0.2 * normal(scale_key, (1, x.shape[2])))
-    alpha, means = alpha * scale, means / scale
-    gamma = 2 * jnp.exp(0.5 * normal(gamma_key, means.shape))
-    total = lags.trailing_sum(gamma)
-    prior_beta = Parameters.of(pool.rate_prior[1] / pool.shape_prior[1], len(x)).beta[:, None]
-    beta = jnp.where(pool.known.any(axis=1), jnp.maximum((1 + total) / means - total, 0.1), prior_beta)
-    z = jnp.where(pool.past, jnp.round(alpha[None] * gamma[:, None]), 0)
-    parameters = Parameters(alpha, beta, gamma)
-    typical = _ratio(jnp.where(pool.active, parameters.stacked(), 0).sum(axis=1), pool.active.sum(axis=1).astype(float))
-    logs, shape = Parameters(*map(log, parameters)), jnp.minimum(pool.shape_prior[0] / pool.shape_prior[1], 3)
-    return State(logs, z, jnp.where(pool.censored, 1.0, 0.0), jnp.stack([shape, shape / typical]))
-
-
-def _ratio(total: Array, weight: Array) -> Array:
-    return jnp.where(weight > 0, total / weight, 1)
+def _pool_sums(logs: Parameters, observed: Observed, portfolio: Portfolio) -> PoolSums:
+    stacked = logs.stacked()
+    terms = jnp.stack([jnp.ones_like(stacked), stored(jnp.exp(stacked)), stacked], axis=1)
+    return PoolSums(*portfolio.total(jnp.where(observed.active[:, None], terms, 0)))

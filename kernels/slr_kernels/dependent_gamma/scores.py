@@ -6,65 +6,64 @@ Functions take λ^⅙, which splits into a row and a column factor and so costs 
 """
 
 import math
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
 from jax.scipy.special import ndtri
-from jaxtyping import Array, PRNGKeyArray
+from jaxtyping import Array
 
-from slr_kernels.dependent_gamma.model import Cells, Parameters
+from slr_kernels.dependent_gamma.model import Cells, Grid, Parameters
+from slr_kernels.numerics.keys import Key
 from slr_kernels.numerics.platform import stored
 from slr_kernels.numerics.special import log
 from slr_kernels.numerics.variates import uniform
 
 
-def root_of_mean(logs: Parameters) -> Cells:
+def root_of_mean(logs: Parameters, grid: Grid) -> Cells:
     """(α_i γ_j)^⅙."""
-    rows, columns = stored((jnp.exp(logs.alpha / 6), jnp.exp(logs.gamma / 6)))
-    return rows[None] * columns[:, None]
+    return stored(grid.cells.of_origins(jnp.exp(logs.alpha / 6)) * grid.cells.of_developments(jnp.exp(logs.gamma / 6)))
 
 
 def _skew(root: Array) -> Array:
     return 1 / (6 * root**3 + 0.6)
 
 
-def _two_thirds_power(score: Array, root: Array) -> Array:
-    return jnp.maximum(root**4 + 2 / 3 * root * (score - _skew(root)), 0)
-
-
-def smooth_count(score: Array, root: Array) -> Array:
-    power = _two_thirds_power(score, root)
-    return power * jnp.sqrt(power)
-
-
-def count_slope(score: Array, root: Array) -> Array:
-    """∂ smooth_count / ∂ ln λ."""
-    skew = _skew(root)
-    return jnp.sqrt(_two_thirds_power(score, root)) * (root**4 * (1 + 3 * skew**2) + root * (score - skew) / 6)
+def smooth_count_and_slope(score: Array, root: Array) -> tuple[Array, Array]:
+    """y, and ∂y / ∂ ln λ."""
+    skew = stored(_skew(root))
+    cube_root = stored(jnp.sqrt(jnp.maximum(root**4 + 2 / 3 * root * (score - skew), 0)))
+    return cube_root**3, cube_root * (root**4 * (1 + 3 * skew**2) + root * (score - skew) / 6)
 
 
 def count(score: Array, root: Array) -> Array:
-    return jnp.floor(smooth_count(score, root) + 0.5)
+    return jnp.floor(smooth_count_and_slope(score, root)[0] + 0.5)
 
 
-def _tail_probabilities(z: Array, root: Array) -> tuple[Array, Array, Array]:
-    """The normal tail areas beyond the two scores that bound z, on the side where they are small, and that side."""
+class Bounds(NamedTuple):
+    """The normal tail areas beyond the two scores that bound a count, on the side where they are small."""
 
-    def score(y: Array) -> Array:
-        return 1.5 * (jnp.exp(2 / 3 * log(y)) - root**4) / root + _skew(root)
+    first: Array
+    second: Array
+    side: Array
 
-    low, high = stored((jnp.where(z > 0, score(jnp.abs(z - 0.5)), -jnp.inf), score(z + 0.5)))
-    side = jnp.where(low > 0, 1.0, -1.0)
-    return stored((0.5 * lax.erfc(side * low / math.sqrt(2)), 0.5 * lax.erfc(side * high / math.sqrt(2)), side))
+    @classmethod
+    def of(cls, z: Array, root: Array) -> "Bounds":
+        def score(y: Array) -> Array:
+            return 1.5 * (jnp.exp(2 / 3 * log(y)) - root**4) / root + _skew(root)
+
+        low, high = stored((jnp.where(z > 0, score(jnp.abs(z - 0.5)), -jnp.inf), score(z + 0.5)))
+        side = jnp.where(low > 0, 1.0, -1.0)
+        first, second = (0.5 * lax.erfc(side * bound / math.sqrt(2)) for bound in (low, high))
+        return stored(cls(first, second, side))
 
 
-def log_mass(z: Array, root: Array) -> Array:
+def log_mass(bounds: Bounds) -> Array:
     """ln Q(z)."""
-    first, second, _ = _tail_probabilities(z, root)
-    return log(jnp.abs(first - second))
+    return log(jnp.abs(bounds.first - bounds.second))
 
 
-def draw_score(key: PRNGKeyArray, z: Array, root: Array) -> Array:
-    """A standard normal score, given that it maps to z."""
-    first, second, side = _tail_probabilities(z, root)
-    return -side * ndtri(stored(first + (second - first) * uniform(key, z.shape)))
+def draw_score(key: Key, bounds: Bounds) -> Array:
+    """A standard normal score, given that it maps to its count."""
+    first, second, side = bounds
+    return -side * ndtri(stored(first + (second - first) * uniform(key, side.shape)))

@@ -1,41 +1,112 @@
-"""The one sampling loop: what a sampler must offer, and how a chain is advanced."""
+"""The one sampling loop: what a sampler must offer, and how a chunk of chains is advanced."""
 
-from typing import Any, NamedTuple, Protocol
+from dataclasses import dataclass
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, Int, PRNGKeyArray
+from jaxtyping import Array, Bool, Int, PRNGKeyArray, UInt32
+
+from slr_kernels.mcmc.adaptation import Adapting
+from slr_kernels.mcmc.portfolio import Levels, Portfolio
+from slr_kernels.numerics import keys
+from slr_kernels.numerics.keys import LaneKeys
+from slr_kernels.numerics.platform import mapped
 
 Draw = dict[str, Array]
+Data = TypeVar("Data")
+Given = TypeVar("Given", contravariant=True)
+State = TypeVar("State")
+Words = Levels[UInt32[Array, "..."], UInt32[Array, "..."]]
+
+START, SWEEP, RECORD = range(3)
 
 
 class Phase(NamedTuple):
     """Where a sweep stands in its run. Tuning may change only while `adapting`, so that kept draws are exact."""
 
-    adapting: Bool[Array, ""]
+    adapting: Adapting
+    """A Python bool in the programs of a GPU, so that a branch on it costs no wait."""
 
 
-class Sampler(Protocol):
-    """One chain on one unit (a triangle, an insurer or a pool). It is hashable, and its fields are static."""
+class Chunk(NamedTuple, Generic[Data]):
+    """The chains that one compiled call works on, and their raw keys."""
+
+    data: Data
+    portfolio: Portfolio
+    words: Words
+    starting_words: Words
+    """The chains of a superchain share these."""
+
+    def keys(self, purpose: int, number: Array | int = 0) -> Levels[LaneKeys, LaneKeys]:
+        """Each key comes from a sweep's number, so a chain does not depend on how its run is cut into calls."""
+        stream = jax.random.fold_in(jax.random.fold_in(keys.key(0), purpose), number)
+        words = self.starting_words if purpose == START else self.words
+        return Levels(*(keys.for_lanes(stream, own) for own in words))
+
+
+class ChunkSampler(Protocol[Data, State]):
+    """All the chains of a chunk at once. It is hashable, and its fields are static. Data and state are `Levels`."""
 
     def __hash__(self) -> int: ...
 
-    def init(self, key: PRNGKeyArray, data: Any) -> Any:
+    def start(self, chunk: Chunk[Data]) -> State:
         """A starting state, which holds the tuning too."""
 
-    def step(self, key: PRNGKeyArray, state: Any, data: Any, phase: Phase) -> Any:
-        """One sweep."""
+    def sweep(self, chunk: Chunk[Data], state: State, number: Array, phase: Phase) -> State: ...
 
-    def retune(self, state: Any, data: Any) -> Any:
+    def retune(self, chunk: Chunk[Data], state: State) -> State:
         """Take up what the warm-up window that has just ended has learned."""
 
-    def record(self, key: PRNGKeyArray, state: Any, data: Any) -> Draw:
-        """What is kept of a state.
+    def record(self, chunk: Chunk[Data], state: State, number: Array) -> Levels[Draw, Draw]:
+        """What is kept of a state, with the lanes or slots first.
 
-        Convergence is judged on the sum of "future" over its last axis, and on each entry of "monitored" along its
-        last axis. Any axes before those are the unit's triangles.
+        Convergence is judged on the sum of the members' "future" over its last axis, and on each entry of their
+        "monitored" along its last axis.
         """
+
+
+class Sampler(Protocol[Given, State]):
+    """The same for one chain that shares nothing with any other. Axes before a draw's last are its triangles."""
+
+    def __hash__(self) -> int: ...
+
+    def init(self, key: PRNGKeyArray, data: Given) -> State: ...
+
+    def step(self, key: PRNGKeyArray, state: State, data: Given, phase: Phase) -> State: ...
+
+    def retune(self, state: State, data: Given) -> State: ...
+
+    def record(self, key: PRNGKeyArray, state: State, data: Given) -> Draw: ...
+
+
+@dataclass(frozen=True)
+class Lanewise(Generic[Data, State]):
+    """A `Sampler` as a `ChunkSampler`, by `vmap`. Its lanes are the first axis, and its pools hold nothing."""
+
+    sampler: Sampler[Data, State]
+
+    def start(self, chunk: Chunk[Levels[Data, None]]) -> Levels[State, None]:
+        return Levels(jax.vmap(self.sampler.init)(_keys(chunk.starting_words, START, 0), chunk.data.members), None)
+
+    def sweep(
+        self, chunk: Chunk[Levels[Data, None]], state: Levels[State, None], number: Array, phase: Phase
+    ) -> Levels[State, None]:
+        step = jax.vmap(lambda key, own, data: self.sampler.step(key, own, data, phase))
+        return Levels(step(_keys(chunk.words, SWEEP, number), state.members, chunk.data.members), None)
+
+    def retune(self, chunk: Chunk[Levels[Data, None]], state: Levels[State, None]) -> Levels[State, None]:
+        return Levels(mapped(lambda lane: self.sampler.retune(*lane), (state.members, chunk.data.members)), None)
+
+    def record(self, chunk: Chunk[Levels[Data, None]], state: Levels[State, None], number: Array) -> Levels[Draw, Draw]:
+        return Levels(
+            jax.vmap(self.sampler.record)(_keys(chunk.words, RECORD, number), state.members, chunk.data.members), {}
+        )
+
+
+def _keys(words: Words, purpose: int, number: Array | int) -> PRNGKeyArray:
+    return jax.vmap(lambda key: jax.random.fold_in(jax.random.split(key, 3)[purpose], number))(keys.wrap(words.members))
 
 
 class Leg(NamedTuple):
@@ -47,30 +118,32 @@ class Leg(NamedTuple):
     adapting: Bool[Array, ""]
 
 
-def start(sampler: Sampler, key: PRNGKeyArray, data: Any) -> Any:
+def start(sampler: ChunkSampler[Data, State], chunk: Chunk[Data]) -> State:
     # Weak types would be lost in the first sweep, and the loop compiled again.
-    return jax.tree.map(lambda x: jnp.asarray(x, jnp.result_type(x)), sampler.init(jax.random.split(key, 3)[0], data))
+    return jax.tree.map(lambda x: jnp.asarray(x, jnp.result_type(x)), sampler.start(chunk))
 
 
-def advance(sampler: Sampler, capacity: int, key: PRNGKeyArray, state: Any, data: Any, leg: Leg) -> tuple[Any, Draw]:
-    """Run a leg, and return the state with `capacity` float32 draws, of which the first `leg.draws` are filled.
+def record(sampler: ChunkSampler[Data, State], chunk: Chunk[Data], state: State, number: Array) -> Levels[Draw, Draw]:
+    return jax.tree.map(lambda values: values.astype(jnp.float32), sampler.record(chunk, state, number))
 
-    Each sweep's key comes from its number, so the chain does not depend on how a run is cut into legs.
-    """
-    _, step_key, record_key = jax.random.split(key, 3)
 
-    def sweep(number: Array, state: Any) -> Any:
-        return sampler.step(jax.random.fold_in(step_key, number), state, data, Phase(leg.adapting))
+def advance(
+    sampler: ChunkSampler[Data, State], capacity: int, chunk: Chunk[Data], state: State, leg: Leg
+) -> tuple[State, Levels[Draw, Draw]]:
+    """Run a leg, and return the state with `capacity` draws, of which the first `leg.draws` are filled."""
+    recorded = jax.jit(lambda state, number: record(sampler, chunk, state, number))
 
-    def keep(index: Array, carry: tuple[Any, Draw]) -> tuple[Any, Draw]:
+    def sweep(number: Array, state: State) -> State:
+        return sampler.sweep(chunk, state, number, Phase(leg.adapting))
+
+    def keep(index: Array, carry: tuple[State, Levels[Draw, Draw]]) -> tuple[State, Levels[Draw, Draw]]:
         first = leg.first_sweep + index * leg.sweeps_per_draw
         state = lax.fori_loop(first, first + leg.sweeps_per_draw, sweep, carry[0])
-        draw = sampler.record(jax.random.fold_in(record_key, first), state, data)
-        return state, {
-            name: lax.dynamic_update_index_in_dim(kept, draw[name].astype(jnp.float32), index, 0)
-            for name, kept in carry[1].items()
-        }
+        draw = recorded(state, first)
+        return state, jax.tree.map(
+            lambda kept, own: lax.dynamic_update_index_in_dim(kept, own, index, 0), carry[1], draw
+        )
 
-    shapes = jax.eval_shape(sampler.record, record_key, state, data)
-    empty = {name: jnp.zeros((capacity, *draw.shape), jnp.float32) for name, draw in shapes.items()}
+    shapes = recorded.eval_shape(state, leg.first_sweep)
+    empty = jax.tree.map(lambda own: jnp.zeros((capacity, *own.shape), own.dtype), shapes)
     return lax.fori_loop(0, leg.draws, keep, (state, empty))

@@ -7,7 +7,7 @@ They enable 64-bit integers for themselves, so a float32 program can use them.
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -77,6 +77,11 @@ class LaneKeys(NamedTuple):
 
 
 Key = PRNGKeyArray | LaneKeys
+SomeKey = TypeVar("SomeKey", bound=Key)
+
+
+def for_lanes(stream: PRNGKeyArray, words: UInt32[Array, "... 4 lane"]) -> LaneKeys:
+    return LaneKeys(stream, words[..., 0, :].astype(jnp.uint64) << 32 | words[..., 1, :].astype(jnp.uint64))
 
 
 def split(key: Key, count: int = 2) -> list[Key]:
@@ -85,10 +90,10 @@ def split(key: Key, count: int = 2) -> list[Key]:
     return list(jax.random.split(key, count))
 
 
-def fold_in(key: Key, number: Array | int) -> Key:
+def fold_in(key: SomeKey, number: Array | int) -> SomeKey:
     if isinstance(key, LaneKeys):
-        return key._replace(stream=jax.random.fold_in(key.stream, number))
-    return jax.random.fold_in(key, number)
+        return cast(SomeKey, key._replace(stream=jax.random.fold_in(key.stream, number)))
+    return cast(SomeKey, jax.random.fold_in(key, number))
 
 
 def bits(key: Key, shape: tuple[int, ...], width: int) -> Array:

@@ -39,6 +39,15 @@ def summed(values: Array, axis: int | tuple[int, ...]) -> Array:
     return stored(stored(values).sum(axis=axis))
 
 
+def repeated(count: int, step: Callable[[Array | int, Tree], Tree], start: Tree) -> Tree:
+    """A short loop. A CPU compiles its body once, and a GPU fuses across its turns and keeps no counter."""
+    if on_cpu() and count > 1:
+        return lax.fori_loop(0, count, step, start)
+    for number in range(count):
+        start = step(number, start)
+    return start
+
+
 def mapped(function: Callable[[Tree], Result], batch: Tree) -> Result:
     """The function of each entry along a leading axis: in turn on a CPU, whose LAPACK gains nothing from a batch."""
     return lax.map(function, batch) if on_cpu() else jax.vmap(function)(batch)

@@ -6,16 +6,19 @@ not depend on how long its neighbours take. An invalid parameter gives NaN.
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike
 
-from slr_kernels.numerics.keys import Key, bits, fold_in, split
+from slr_kernels.numerics.keys import Key, SomeKey, bits, fold_in, split
+from slr_kernels.numerics.platform import on_cpu, repeated
 from slr_kernels.numerics.special import ONE_BITS, lgamma, log, log1p, polynomial
 
 _SINE_SERIES = [(-1) ** k / math.factorial(2 * k + 1) for k in range(11)]
+_GAMMA_TRIES = 16
 _INVERT_BELOW, _INVERSION_TERMS = 10, 48
 
 
@@ -33,9 +36,14 @@ def normal(key: Key, shape: tuple[int, ...] = ()) -> Array:
     return jnp.sqrt(-2 * log(uniform(radius_key, shape))) * angle * polynomial(_SINE_SERIES, angle * angle)
 
 
-def gamma(key: Key, shape_parameter: ArrayLike) -> Array:
-    """Gamma with rate 1, one for each element of the shape parameter. A shape of zero gives zero."""
-    boosted, log_shrinkage = _gamma_parts(key, jnp.asarray(shape_parameter, float))
+def gamma(key: Key, shape_parameter: ArrayLike, *, in_sweep: bool = False) -> Array:
+    """Gamma with rate 1, one for each element of the shape parameter. A shape of zero gives zero.
+
+    `in_sweep`, a GPU makes a fixed number of tries, as it would wait for the host to end a loop. If all are rejected,
+    which has a chance below 1e-20, the variate is NaN.
+    """
+    tries = _GAMMA_TRIES if in_sweep and not on_cpu() else None
+    boosted, log_shrinkage = _gamma_parts(key, jnp.asarray(shape_parameter, float), tries)
     return boosted * jnp.exp(log_shrinkage)
 
 
@@ -57,17 +65,23 @@ def poisson(key: Key, rate: ArrayLike) -> Array:
     return jnp.where(valid, counts, jnp.nan)
 
 
-def first_accepted(key: Key, propose: Callable[[Key], tuple[Array, Array]], shape: tuple[int, ...]) -> Array:
+def first_accepted(
+    key: SomeKey, propose: Callable[[SomeKey], tuple[Array, Array]], shape: tuple[int, ...], tries: int | None = None
+) -> Array:
     def redraw(carry: tuple[Array, Array]) -> tuple[Array, Array]:
         attempt, values = carry
         candidate, accepted = propose(fold_in(key, attempt))
         return attempt + 1, jnp.where((values < 0) & accepted, candidate, values)
 
-    return lax.while_loop(lambda carry: (carry[1] < 0).any(), redraw, (jnp.uint32(0), jnp.full(shape, -1.0)))[1]
+    start = jnp.uint32(0), jnp.full(shape, -1.0)
+    if tries is None:
+        return lax.while_loop(lambda carry: (carry[1] < 0).any(), redraw, start)[1]
+    values = repeated(tries, lambda _, carry: redraw(carry), start)[1]
+    return jnp.where(values < 0, jnp.nan, values)
 
 
-@jax.jit
-def _gamma_parts(key: Key, a: Array) -> tuple[Array, Array]:
+@partial(jax.jit, static_argnums=2)
+def _gamma_parts(key: Key, a: Array, tries: int | None = None) -> tuple[Array, Array]:
     """Marsaglia and Tsang's method, which below a = 1 draws at a + 1 and shrinks by U^(1/a)."""
     valid = (a >= 0) & (a < jnp.inf)
     d = jnp.where(valid, jnp.where(a < 1, a + 1, a), 1) - 1 / 3
@@ -82,7 +96,7 @@ def _gamma_parts(key: Key, a: Array) -> tuple[Array, Array]:
         return d * (1 + t) ** 3, (t > -1) & (uniform(accept_key, a.shape) < jnp.exp(log_ratio))
 
     draw_key, shrink_key = split(key)
-    boosted = jnp.where(valid, first_accepted(draw_key, propose, a.shape), jnp.nan)
+    boosted = jnp.where(valid, first_accepted(draw_key, propose, a.shape, tries), jnp.nan)
     return boosted, jnp.where(a < 1, log(uniform(shrink_key, a.shape)) / jnp.abs(a), 0)
 
 

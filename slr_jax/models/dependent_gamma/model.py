@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field, PositiveFloat
 
 from slr_jax.engine.run import Run
+from slr_jax.engine.sampling import Samples
 from slr_jax.errors import InputError
 from slr_jax.modelling.base import Model
 from slr_jax.models.dependent_gamma import outputs, pooling
@@ -74,8 +75,8 @@ class DependentGamma(Model):
         lags = Lags(self.order, self.season)
         prepared = prepare(triangles, self.power, self.unit, self.floor, self.pool)
         hyperprior = np.array([self.alpha_prior, self.beta_prior, self.gamma_prior])
-        samples = pooling.sample_pools(triangles, prepared, lags, hyperprior, run)
-        return outputs.forecast_from(samples, triangles, prepared, lags)
+        (draws, convergence), pools = pooling.sampled(triangles, prepared, lags, hyperprior, run)
+        return outputs.forecast_from(Samples(draws | pools, convergence), triangles, prepared, lags)
 
     def _too_short(self, developments: int) -> str:
         season = f" with season={self.season}" if self.season > 1 else ""

@@ -15,7 +15,7 @@ from slr_jax.models.dependent_gamma.preparation import Prepared
 from slr_jax.results.forecast import Floats, Forecast, known_cells, labelled_posterior
 from slr_jax.results.intervals import highest_density
 from slr_jax.results.notes import joined
-from slr_jax.triangles.container import Triangles
+from slr_jax.triangles.container import Triangles, held_cells, past_cells
 from slr_kernels.dependent_gamma.model import Lags
 from slr_kernels.mcmc.diagnostics import diagnose
 
@@ -75,7 +75,7 @@ def _intervals(parameter: xr.DataArray) -> pd.DataFrame:
         return np.stack([flat.mean(-1), np.median(flat, -1), *highest_density(flat, HPD_LEVEL), *diagnose(draws)], -1)
 
     draws = parameter.transpose("triangle", ..., "chain", "draw")
-    values = np.stack(list(in_parallel(statistics, list(draws.values)))).astype(float)
+    values = np.stack(list(in_parallel(statistics, list(draws.values), on_host=True))).astype(float)
     index = pd.MultiIndex.from_product([draws.indexes[dim] for dim in draws.dims[:-2]])
     table = pd.DataFrame(
         values.reshape(len(index), -1), index, ["mean", "median", "hpd_low", "hpd_high", "rhat", "ess"]
@@ -110,6 +110,7 @@ def _likelihood(draws: Draws, triangles: Triangles, prepared: Prepared, lags: La
     cells, log_x = known_cells(triangles), prepared.log_x
     pointwise = np.empty((*draws["alpha"].shape[:3], len(cells[0])), np.float32)
     deviance = np.empty(len(triangles))
+    among_past = held_cells(triangles).max(axis=0)[past_cells(triangles).max(axis=0)]
 
     def log_likelihood(row: int, shape: Floats, rate: Floats) -> Floats:
         scaled, censored = rate * np.exp(log_x[row][cells]), prepared.censored[row][cells]
@@ -120,7 +121,7 @@ def _likelihood(draws: Draws, triangles: Triangles, prepared: Prepared, lags: La
         return terms
 
     for row in range(len(triangles)):
-        shape = draws["shape"][row][..., *cells].astype(float)
+        shape = draws["shape"][row][..., among_past].astype(float)
         rate = (draws["beta"][row] + _summed_gamma(draws["gamma"][row], lags))[..., cells[1]]
         pointwise[row] = log_likelihood(row, shape, rate)
         deviance[row] = -2 * np.nansum(log_likelihood(row, shape.mean(axis=(0, 1)), rate.mean(axis=(0, 1))))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from slr_jax.engine.lanes import Rows
+from slr_jax.engine.pools import grouped
 from slr_jax.modelling.effects import stopped_at_data
 from slr_jax.modelling.premium import usable_premium
 from slr_jax.models.dependent_gamma.scaling import expected_ultimates
@@ -100,9 +101,6 @@ def prepare(triangles: Triangles, power: float, unit: float | None, floor: float
 
 
 def _pools(triangles: Triangles, by: str, sparse: Mask) -> dict[str, Rows]:
-    """The positions of each pool's triangles, sorted by label so that the input's order does not matter."""
-    members: dict[str, list[int]] = {}
-    for row in sorted(range(len(triangles)), key=triangles.labels.__getitem__):
-        name = triangles.labels[row] if by == "none" else (triangles.lines[row] if by == "line" else "") or "all"
-        members.setdefault(f"{name} (sparse)" if by != "none" and sparse[row] else name, []).append(row)
-    return {name: np.array(rows) for name, rows in members.items()}
+    lines = [(line if by == "line" else "") or "all" for line in triangles.lines]
+    names = [f"{line} (sparse)" if thin else line for line, thin in zip(lines, sparse, strict=True)]
+    return grouped(triangles.labels, triangles.labels if by == "none" else names)

@@ -11,8 +11,9 @@ from slr_jax.engine.run import Run
 from slr_jax.errors import InputError
 from slr_jax.triangles.container import Triangles, from_cells
 from slr_jax.triangles.periods import Periods
-from slr_kernels.dependent_gamma.model import Lags, Parameters
+from slr_kernels.dependent_gamma.model import Grid, Lags, Parameters
 from slr_kernels.dependent_gamma.prediction import simulate
+from slr_kernels.numerics.packing import Packing
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,9 @@ class _OneSquare:
     lags: Lags
 
     def __call__(self, key: PRNGKeyArray, parameters: Parameters) -> Array:
-        return simulate(key, Parameters(*(values[:, None] for values in parameters)), self.lags)[1][:, :, 0].T
+        square = np.ones((len(parameters.alpha), len(parameters.beta)), bool)
+        lane = Parameters(*(values[:, None] for values in parameters))
+        return simulate(key, lane, Grid(Packing.of(square), self.lags)).reshape(square.shape)
 
 
 def simulated_triangles(

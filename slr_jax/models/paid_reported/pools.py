@@ -1,11 +1,11 @@
 """Which triangles learn from one another."""
 
-from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
 
 from slr_jax.datasets.schedule_p import FIRST_YEAR, LAST_YEAR, naic
+from slr_jax.engine.pools import grouped
 from slr_jax.results.case_reserves import has_case_reserves
 from slr_jax.triangles.container import Triangles, cropped, take, without_outcomes
 from slr_jax.triangles.periods import valuation_label
@@ -34,15 +34,13 @@ def pools(triangles: Triangles, pool: str, use_reported: bool, borrow: str | Non
 
     Triangles with case reserves are fitted among themselves. The others learn from their payments too.
     """
-    rows_of: dict[tuple[str, int], list[int]] = defaultdict(list)
-    for row in np.argsort(triangles.labels):
-        line = {"line": triangles.lines[row] or borrow, "all": "all", "none": ""}[pool]
-        rows_of[f"line {line}" if line else triangles.labels[row], int(triangles.valuation[row])].append(row)
-
+    lines = [{"line": line or borrow, "all": "all", "none": ""}[pool] for line in triangles.lines]
+    names = [f"line {line}" if line else label for line, label in zip(lines, triangles.labels, strict=True)]
+    rows_of = grouped(triangles.labels, list(zip(names, triangles.valuation.tolist(), strict=True)))
     found, joint = [], has_case_reserves(triangles) & use_reported
     payments = (np.abs(triangles.incremental) > 0).sum(axis=(1, 2))
-    for (line, valuation), listed in rows_of.items():
-        rows, name = np.array(listed), f"{line} at {valuation_label(valuation)}"
+    for (line, valuation), rows in rows_of.items():
+        name = f"{line} at {valuation_label(valuation)}"
         with_case, without = rows[joint[rows]], rows[~joint[rows]]
         busiest = with_case[np.argsort(-payments[with_case], kind="stable")][: max(ENOUGH - len(without), 0)]
         for wanted, lenders, reported in ((with_case, rows[:0], True), (without, busiest, False)):

@@ -1,11 +1,14 @@
 """The model stated plainly, cell by cell, in NumPyro and in NumPy. Nothing here shares code with the kernel."""
 
+from typing import NamedTuple
+
 import jax.numpy as jnp
 import numpy as np
 import numpyro
 from numpyro import distributions as dist
 
-from slr_kernels.dependent_gamma.model import Parameters, Pool, State
+from slr_kernels.dependent_gamma.model import Grid, Hyperprior, Observed, Parameters, State
+from slr_kernels.numerics.packing import Packing
 
 HYPERPRIOR = {"alpha": (30.0, 6.0), "beta": (20.0, 10.0), "gamma": (20.0, 8.0)}
 
@@ -36,8 +39,29 @@ def masks(developments, origins, count):
     return known, past
 
 
+class World(NamedTuple):
+    """One pool. Cells are (development, origin, triangle) squares until `packed`."""
+
+    state: State
+    observed: Observed
+    hyper: np.ndarray
+    hyperprior: Hyperprior
+
+
+def grid_of(lags, developments, origins):
+    return Grid(Packing.of(masks(developments, origins, 1)[1][:, :, 0].T), lags)
+
+
+def packed(world, grid):
+    def cells(square):
+        return square[..., grid.cells.development, grid.cells.origin, :]
+
+    (logs, z, depth), (*masks, active) = world.state, world.observed
+    return world._replace(state=State(logs, cells(z), cells(depth)), observed=Observed(*map(cells, masks), active))
+
+
 def draw_world(rng, lags, developments, origins, count, threshold=0.0):
-    """A state and a pool from the joint distribution, with increments below the threshold censored."""
+    """A pool from the joint distribution, with increments below the threshold censored."""
     known, past = masks(developments, origins, count)
     hyperprior = np.repeat(list(HYPERPRIOR.values()), [origins, developments, developments], axis=0).T
     hyper = rng.gamma(hyperprior[0], 1 / hyperprior[1], size=hyperprior.shape)
@@ -49,18 +73,6 @@ def draw_world(rng, lags, developments, origins, count, threshold=0.0):
     x = rng.gamma(shape, 1 / rate[:, None])
     censored = known & (x < threshold)
     depth = np.where(censored, shape * np.log(np.maximum(threshold, x) / x), 0)
-    future = np.nonzero(~past[:, :, 0])
-    pool = Pool(
-        log_x=np.where(known, np.log(np.maximum(x, threshold)), 0),
-        known=known,
-        censored=censored,
-        past=past,
-        active=np.ones(stacked.shape, bool),
-        shape_prior=hyperprior,
-        rate_prior=hyperprior,
-        future_cells=np.stack(future),
-        future=~past[future],
-        unit=np.ones(past[future].shape),
-        power=np.ones(()),
-    )
-    return State(Parameters(np.log(alpha), np.log(beta), np.log(gamma)), z.astype(float), depth, hyper), pool
+    log_x, logs = np.where(known, np.log(np.maximum(x, threshold)), 0), Parameters(*map(np.log, (alpha, beta, gamma)))
+    observed = Observed(log_x, known, censored, past, np.ones(stacked.shape, bool))
+    return World(State(logs, z.astype(float), depth), observed, hyper, Hyperprior(hyperprior, hyperprior))
