@@ -44,7 +44,8 @@ GPU_OPTIONS: CompilerOptions = {"xla_gpu_shard_autotuning": False}
 # none returns, so such programs leave a core free.
 _BATCHED_LAPACK = re.compile(r'@lapack_.*num_batch_dims = "[1-9]')
 _lapack_turns = threading.Semaphore(max(cores() - 1, 1))
-_CALLBACK = re.compile(r"custom_call @\w*callback")
+# The text does not say which Python function a callback calls, and JAX 0.12 leaves large constants out of it.
+_CALLBACK, _HOISTED_CONSTANT = re.compile(r"custom_call @\w*callback"), "jax.const"
 # NumPyro keeps one stack of handlers for all threads. Tracing holds the interpreter's lock anyway.
 _tracing = threading.RLock()
 
@@ -60,6 +61,8 @@ class Source(NamedTuple):
     digest: str
     takes_turns: bool
     calls_lapack: bool = False
+    identity: str | None = None
+    """What tells it from every other program, or None if nothing does and so it cannot be kept."""
 
 
 class Build(NamedTuple):
@@ -131,9 +134,9 @@ class Program:
             lowered, outline = self.jitted.lower(*arguments), self._traced_outline(arguments)
         text = lowered.as_text()
         digest = hashlib.sha256(text.encode()).hexdigest()
-        source = Source(outline, digest, bool(_BATCHED_LAPACK.search(text)), "@lapack_" in text)
-        # The text does not say which Python function a callback calls.
-        may_keep = program_cache.folder() is not None and not _CALLBACK.search(text)
+        identity = None if _CALLBACK.search(text) else source_key if _HOISTED_CONSTANT in text else digest
+        source = Source(outline, digest, bool(_BATCHED_LAPACK.search(text)), "@lapack_" in text, identity)
+        may_keep = program_cache.folder() is not None and identity is not None
         build = _loaded(source, arguments) if may_keep else None
         if build is None:
             executable = lowered.compile(_past_jaxs_cache() if may_keep else None)
@@ -178,14 +181,15 @@ def _kept_source(key: str | None) -> Source | None:
 
 def _executable_key(source: Source, arguments: Arguments) -> str:
     types = _types(arguments), _types(source.outline)
-    return program_cache.key("executable", source.digest, types, _options(), current_device().id)
+    return program_cache.key("executable", source.identity, types, _options(), current_device().id)
 
 
 def _past_jaxs_cache() -> CompilerOptions | None:
-    """A new value for an idle option, so that JAX's own cache misses: what that loads cannot be serialised again."""
+    """Options that JAX's own cache has never seen, since a program that it loads cannot be serialised again."""
     if not jax.config.values["jax_compilation_cache_dir"]:
         return None
-    return {"xla_cpu_collective_call_warn_stuck_timeout_seconds": 2**20 + secrets.randbits(30)}
+    disabled = str(_options().get("xla_disable_hlo_passes", ""))
+    return {"xla_disable_hlo_passes": f"{disabled},none-{secrets.token_hex(8)}".lstrip(",")}
 
 
 def _keep(build: Build, arguments: Arguments) -> None:
