@@ -184,7 +184,7 @@ def _executable_key(source: Source, arguments: Arguments) -> str:
     return program_cache.key("executable", source.identity, types, _options(), current_device().id)
 
 
-def _past_jaxs_cache() -> CompilerOptions | None:
+def _past_jaxs_cache() -> dict[str, str | bool] | None:
     """Options that JAX's own cache has never seen, since a program that it loads cannot be serialised again."""
     if not jax.config.values["jax_compilation_cache_dir"]:
         return None
