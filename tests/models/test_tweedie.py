@@ -7,7 +7,7 @@ import pytest
 import slr_jax as slr
 from benchmarks.papers.tweedie import CORRELATIONS, GAMMA, NU, PENN, TOTALS
 from slr_jax.engine.run import Run
-from slr_jax.models.tweedie import tables
+from slr_jax.models.tweedie import model, tables
 from slr_jax.models.tweedie.lines import insurers_of, lines_of
 from slr_jax.models.tweedie.power import Estimate, profile
 from slr_jax.results.notes import without
@@ -210,3 +210,19 @@ def test_other_shocks_and_powers_give_reserves_with_their_exact_moments(options)
     assert total["mean"].item() == pytest.approx(exact["mean"], abs=4 * exact["sd"] / np.sqrt(800))
     assert total["sd"].item() == pytest.approx(exact["sd"], rel=0.12)
     assert ("delta_by_calendar" in result.posterior) == ("shock" in options)
+
+
+@validate
+def test_a_lone_line_padded_for_a_gpu_has_its_own_posterior(monkeypatch):
+    paid = PENN.incremental[[0, 1, 0]] / PENN.premium[[0, 1, 0], :, None]
+    batch = with_cells(paid, ["a", "b", "lone"], companies=("x", "x", "y"))
+    apart = slr.fit(batch, slr.Tweedie(power=1.32), log_likelihood=True)
+    monkeypatch.setattr(model, "on_cpu", lambda: False)
+    together = slr.fit(batch, slr.Tweedie(power=1.32), log_likelihood=True)
+    assert together.status == ("ok",) * 3
+    assert together.posterior.delta.sel(triangle="lone").isnull().all()
+    assert not np.array_equal(together.future, apart.future)
+    np.testing.assert_allclose(together.summary()["mean"], apart.summary()["mean"], rtol=0.015)
+    np.testing.assert_allclose(together.summary()["sd"], apart.summary()["sd"], rtol=0.08)
+    np.testing.assert_allclose(together.posterior.gamma.mean(DRAWS), apart.posterior.gamma.mean(DRAWS), rtol=0.05)
+    np.testing.assert_allclose(together._forecast.deviance_at_mean, apart._forecast.deviance_at_mean, atol=2)

@@ -17,6 +17,7 @@ from slr_kernels.lognormal import marginal
 from slr_kernels.lognormal.marginal import Design, Variances
 from slr_kernels.mcmc.hmc import Hmc, HmcState
 from slr_kernels.mcmc.loop import Draw
+from slr_kernels.numerics.platform import in_vectors, stored
 from slr_kernels.numerics.special import log, log1p, softplus
 from slr_kernels.numerics.variates import normal
 
@@ -78,8 +79,8 @@ def parameters(position: Float[Array, "5"], data: Data) -> tuple[Array, Float[Ar
     """δ, ln(X + δ) and the variances. A position holds ln(δ/c − 1) and the logarithms of the variances."""
     excess = data.least_shift * jnp.exp(position[0])
     # In this order the smallest cell keeps its digits as δ nears c.
-    y = log(data.increments + data.least_shift + excess)
-    noise, *others = jnp.exp(position[1:])
+    y = in_vectors(log, data.increments + data.least_shift + stored(excess))
+    noise, *others = stored(jnp.exp(position[1:]))
     return data.least_shift + excess, y, Variances(LEAST_VARIANCE + noise, *others)
 
 
@@ -108,11 +109,11 @@ class Posterior:
         origin_key, development_key, cell_key = jax.random.split(key, 3)
         delta, y, variances = parameters(position, data)
         noise = normal(origin_key, y.shape[:1]), normal(development_key, y.shape[1:])
-        effects = marginal.effects(*noise, y, data.design, variances)
+        effects = marginal.effects(*stored(noise), y, data.design, variances)
         origin, development = np.unravel_index(np.array(self.cells, int), y.shape)
         mean = effects.mu + effects.alpha[origin] + effects.beta[development]
-        sigma = jnp.sqrt(variances.noise)
-        increments = jnp.exp(mean + sigma * normal(cell_key, mean.shape)) - delta
+        sigma = stored(jnp.sqrt(variances.noise))
+        increments = in_vectors(lambda mean: jnp.exp(mean + sigma * normal(cell_key, mean.shape)), mean) - delta
         return {
             "future": jnp.where(data.unit > 0, data.unit * increments, 0),
             "monitored": position,

@@ -70,3 +70,12 @@ def branched(condition: Array, work: Callable[[], Tree], otherwise: Tree) -> Tre
     if on_cpu():
         return lax.cond(condition, work, lambda: otherwise)
     return jax.tree.map(lambda done, skipped: jax.numpy.where(condition, done, skipped), work(), otherwise)
+
+
+def in_vectors(function: Callable[[Array], Array], values: Array) -> Array:
+    """An elementwise function. A CPU is given whole vectors, since it takes the end of each row one at a time."""
+    if not on_cpu():
+        return function(values)
+    flat = values.ravel()
+    whole = lax.pad(flat, 1.0, [(0, -len(flat) % 8, 0)])
+    return stored(function(stored(whole)))[: len(flat)].reshape(values.shape)

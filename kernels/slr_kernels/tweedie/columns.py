@@ -10,7 +10,7 @@ import math
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from slr_kernels.numerics.platform import stored
+from slr_kernels.numerics.platform import in_vectors, stored
 from slr_kernels.numerics.special import log, softplus
 from slr_kernels.tweedie.model import DISPERSION, Insurer, Layout, Parameters, shift_of
 
@@ -27,7 +27,8 @@ def to_effects(layout: Layout, position: Parameters, data: Insurer) -> Parameter
     """The inverse of `to_means`."""
     if len(position.own) == 1:
         return position
-    rise = _rise(_lead(position.own[layout.development], position, data), _elasticity(data))
+    lead, q = _lead(position.own[layout.development], position, data), stored(_elasticity(data))
+    rise = in_vectors(lambda lead: _rise(lead, q), lead)
     return _raised(layout, position, jnp.where(data.by_mean, -rise, 0.0))
 
 
@@ -57,7 +58,6 @@ def _rise(lead: Array, q: Array) -> Array:
 
     Two of Halley's steps from a hyperbola with the same asymptotes leave an error of 1e-9 at most.
     """
-    lead = stored(lead)
     rise = (lead + jnp.sqrt(lead**2 + 4 * q * math.log(2) ** 2)) / (2 * q)
     for _ in range(2):
         own, shock = jnp.exp(-rise), jnp.exp(lead - q * rise)

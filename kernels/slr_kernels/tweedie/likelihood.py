@@ -29,9 +29,10 @@ class Observed(NamedTuple):
 
 
 def observe(cells: Cells, data: Insurer, law: StandardLaw) -> Observed:
-    x = stored((data.ratios + stored(cells.shift)) * jnp.exp(-cells.log_unit))
+    cells = stored(cells)
+    x = stored((data.ratios + cells.shift) * jnp.exp(-cells.log_unit))
     has_density = data.known if law.family == "normal" else data.known & (x > 0)
-    sizes = jnp.exp(cells.log_size), cells.log_size, jnp.exp(cells.log_shock), cells.log_shock
+    sizes = stored(jnp.exp(cells.log_size)), cells.log_size, stored(jnp.exp(cells.log_shock)), cells.log_shock
     return Observed(x, data.known, *sizes, jnp.where(has_density, -cells.log_unit, 0.0))
 
 

@@ -15,6 +15,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 from numpy.typing import NDArray
 
+from slr_kernels.numerics.platform import product
 from slr_kernels.tweedie.standard import Expansion
 
 DISPERSION, EXCESS = np.s_[..., -2:-1], np.s_[..., -1:]
@@ -100,6 +101,12 @@ class Insurer(NamedTuple):
     typical_size: Float[Array, "line 1"]
     """λ + δ in a typical cell, by the line's own GLM. It too only steers proposals."""
     start: Parameters
+    present: Bool[Array, " line"] | None = None
+    """In a batch that is padded to one size, the real lines, which come first. The others are unknown and fixed."""
+
+    @property
+    def lines(self) -> Array | int:
+        return len(self.known) if self.present is None else self.present.sum()
 
 
 class Cells(NamedTuple):
@@ -115,9 +122,9 @@ class Cells(NamedTuple):
 def cells_at(layout: Layout, places: tuple[Place, ...], parameters: Parameters, data: Insurer) -> Cells:
     own, shared = parameters
     to_mean, to_shock = layout.design(places)
-    log_mean = own @ to_mean
+    log_mean = product(own, jnp.asarray(to_mean))
     log_unit = own[DISPERSION] + (data.power - 1) * log_mean
-    log_shock = shared @ to_shock if len(own) > 1 else jnp.full(len(places), -jnp.inf)
+    log_shock = jnp.where(data.lines > 1, product(shared, jnp.asarray(to_shock)), -jnp.inf)
     return Cells(log_unit, log_mean - log_unit, log_shock, shift_of(own, data))
 
 

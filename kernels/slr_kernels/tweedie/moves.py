@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from slr_kernels.numerics.platform import product
 from slr_kernels.numerics.special import log
 from slr_kernels.tweedie.model import DISPERSION, EXCESS, Insurer, Layout, indices
 
@@ -76,7 +77,7 @@ def stepped_shock(shared: Array, step: Array) -> tuple[Array, Array]:
 
 def by_block(gains: Array, blocks: Float[Array, "term block"]) -> Array:
     """Sums of changes in log density. Those that are not finite are made so, or they would spoil every block."""
-    return jnp.where(gains > -_HUGE, jnp.minimum(gains, _HUGE), -_HUGE) @ blocks
+    return product(jnp.where(gains > -_HUGE, jnp.minimum(gains, _HUGE), -_HUGE), blocks)
 
 
 def tuned(scales: Array, chances: Array, sweeps: Array) -> Array:

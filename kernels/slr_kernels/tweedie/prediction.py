@@ -6,11 +6,12 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
+from slr_kernels.numerics.platform import mapped, stored
 from slr_kernels.tweedie.family import Family
 from slr_kernels.tweedie.model import Cells, Insurer, Layout, Parameters, cells_at
 from slr_kernels.tweedie.variates import standard_tweedie
 
-BLOCK = 20
+BLOCK = 8
 """Draws that are simulated together."""
 
 
@@ -24,22 +25,27 @@ class Predict:
     def __call__(self, key: PRNGKeyArray, inputs: tuple[Insurer, Parameters]) -> tuple[Array, Array]:
         data, draws = inputs
 
-        def one(key: PRNGKeyArray, parameters: Parameters) -> tuple[Array, Array]:
-            cells = cells_at(
+        def at(parameters: Parameters) -> Cells:
+            return cells_at(
                 self.layout, self.layout.future, Parameters(*(part.astype(float) for part in parameters)), data
             )
-            future = data.exposure * draw_ratios(key, cells, data.power, self.family)
-            return future.astype(jnp.float32), reserve_moments(cells, data.exposure)
 
-        return jax.lax.map(lambda block: jax.vmap(one)(*block), (jax.random.split(key, draws.shared.shape[:2]), draws))
+        def block(inputs: tuple[PRNGKeyArray, Parameters]) -> tuple[Array, Array]:
+            cells = stored(jax.vmap(at)(inputs[1]))
+            future = data.exposure[None] * draw_ratios(inputs[0], cells, data.power, self.family)
+            return future.astype(jnp.float32), jax.vmap(reserve_moments, (0, None))(cells, data.exposure)
+
+        return mapped(block, (jax.random.split(key, len(draws.shared)), draws))
 
 
-def draw_ratios(key: PRNGKeyArray, cells: Cells, power: Array, family: Family) -> Float[Array, "line cell"]:
+def draw_ratios(key: PRNGKeyArray, cells: Cells, power: Array, family: Family) -> Float[Array, "... line cell"]:
     """Y_n = u_n (S + T_n) − ξ_n."""
-    lone = len(cells.log_size) == 1
-    log_sizes = cells.log_size if lone else jnp.concatenate([cells.log_size, cells.log_shock[None]])
-    parts = standard_tweedie(key, jnp.exp(log_sizes), power, family)
-    return jnp.exp(cells.log_unit) * (parts if lone else parts[:-1] + parts[-1]) - cells.shift
+    lone = cells.log_size.shape[-2] == 1
+    log_sizes = cells.log_size if lone else jnp.concatenate([cells.log_size, cells.log_shock[..., None, :]], axis=-2)
+    # One long axis, since a CPU leaves the end of each row out of its vectors.
+    sizes = stored(jnp.exp(stored(log_sizes.ravel())))
+    parts = stored(standard_tweedie(key, sizes, power, family)).reshape(log_sizes.shape)
+    return jnp.exp(cells.log_unit) * (parts if lone else parts[..., :-1, :] + parts[..., -1:, :]) - cells.shift
 
 
 def reserve_moments(cells: Cells, exposure: Float[Array, "line cell"]) -> Float[Array, "3 line"]:

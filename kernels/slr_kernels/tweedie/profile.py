@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
+from slr_kernels.numerics.platform import mapped, product
 from slr_kernels.tweedie.density import log_density
 from slr_kernels.tweedie.family import Family, half_deviance, raised
 
@@ -38,9 +39,8 @@ class Profile:
     family: Family
 
     def __call__(self, _: PRNGKeyArray | None, line: Line) -> Glm:
-        def at(point: tuple[Array, Array]) -> Glm:
-            power, dispersion = point
-            origin, development = effects(line.ratios, line.known, power)
+        def at(point: tuple[Array, Array, Array, Array]) -> Glm:
+            power, dispersion, origin, development = point
             mean = origin[:, None] * development
             deviance = 2 * half_deviance(line.ratios, mean, power, self.family).sum(where=line.known)
             own = jnp.maximum(deviance / line.freedom, LEAST_DISPERSION)
@@ -49,21 +49,24 @@ class Profile:
             )
             return Glm(origin, development, deviance, terms.sum(where=line.known))
 
-        return lax.map(at, (line.powers, line.dispersions))
+        origins, developments = effects(line.ratios, line.known, line.powers)
+        return mapped(at, (line.powers, line.dispersions, origins.T, developments.T))
 
 
-def effects(ratios: Array, known: Array, power: Array) -> tuple[Array, Array]:
+def effects(
+    ratios: Array, known: Array, powers: Float[Array, " power"]
+) -> tuple[Float[Array, "origin power"], Float[Array, "development power"]]:
     """Solve the score equations by turns: η_i = Σ_j y ν^(1−p) / Σ_j ν^(2−p), and likewise ν_j."""
     ratios, weight = jnp.where(known, ratios, 0.0), known.astype(float)
 
     def solve(ratios: Array, weight: Array, other: Array) -> Array:
         # An effect whose cells are all zero tends to zero, and says nothing about the others.
-        tilt = jnp.where(other > _LEAST_EFFECT, raised(other, 1 - power), 0.0)
-        effect = (ratios * tilt).sum(axis=1) / (weight * tilt * other).sum(axis=1)
+        tilt = jnp.where(other > _LEAST_EFFECT, raised(other, 1 - powers[None]), 0.0)
+        effect = product(ratios, tilt) / product(weight, tilt * other)
         return jnp.where(effect > _LEAST_EFFECT, effect, _LEAST_EFFECT)
 
     def both(_: Array, current: tuple[Array, Array]) -> tuple[Array, Array]:
         development = solve(ratios.T, weight.T, current[0])
         return solve(ratios, weight, development), development
 
-    return lax.fori_loop(0, _ROUNDS, both, (jnp.ones(known.shape[0]), jnp.ones(known.shape[1])))
+    return lax.fori_loop(0, _ROUNDS, both, (jnp.ones((len(known), len(powers))), jnp.ones((len(known.T), len(powers)))))

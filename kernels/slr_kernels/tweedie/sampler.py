@@ -4,8 +4,7 @@ It needs no gradient, because the joint density has kinks where the least line c
 """
 
 from dataclasses import dataclass
-from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +12,8 @@ from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from slr_kernels.mcmc.loop import Draw, Phase
-from slr_kernels.numerics.platform import Tree, stored, summed
+from slr_kernels.mcmc.metropolis import acceptance_rate, chosen
+from slr_kernels.numerics.platform import Tree, branched, in_vectors, product, stored, summed
 from slr_kernels.numerics.variates import normal, uniform
 from slr_kernels.tweedie import columns, likelihood, moves, shock
 from slr_kernels.tweedie.family import Family
@@ -25,6 +25,11 @@ from slr_kernels.tweedie.standard import StandardLaw
 
 SPREAD_FREEDOM, SPREAD_SQUARES = 4, 0.1
 """The prior of τ², the variance of a line's log origin effects: this sum of squares over a chi-square."""
+
+_LineCarry = tuple[Array, Array, Array]
+"""The lines' rows, and the terms of their prior and likelihood."""
+_ShockCarry = tuple[Parameters, Array, tuple[Array, shock.Nodes | None], Array]
+"""The position, its lines' prior, each cell's likelihood with its nodes, and the nodes' offset."""
 
 
 class State(NamedTuple):
@@ -89,7 +94,7 @@ class CommonShock:
         """Convergence is judged on the reserve's mean given the parameters, which no process noise flatters."""
         own, shared = parameters = columns.to_effects(self.layout, state.position, data)
         means = reserve_moments(cells_at(self.layout, self.layout.future, parameters, data), data.exposure)[0]
-        delta = jnp.full_like(own[DISPERSION], shared[0] * (len(own) > 1))
+        delta = jnp.full_like(own[DISPERSION], shared[0] * (data.lines > 1))
         draw = {"future": means[:, None], "monitored": jnp.hstack([own[:, -2:], delta]), **parameters._asdict()}
         if self.pointwise:
             draw |= {"position": state.position.own, "pointwise": self(key, data._replace(start=state.position))}
@@ -106,21 +111,21 @@ class CommonShock:
         tying = held.owned if held else jnp.full(len(self.layout.past), self.joint)
         tied = (tying.astype(float) @ schedule.cell_block > 0)[:, None]
         u, thresholds, turns = stored(uniform(key, (3, *state.line_scales.shape)))
-        moving = ~tied | (jnp.floor(turns[:, :1] * len(data.known)) == jnp.arange(len(data.known))[:, None])
+        moving = ~tied | (jnp.floor(turns[:, :1] * data.lines) == jnp.arange(len(data.known))[:, None])
         steps = (moving * state.line_scales * moves.two_sided(u)) @ schedule.parameter_block.mT * schedule.own_direction
 
-        def make(carry: tuple[Array, Array, Array], inputs: tuple[Moves, Array, Array, Array]) -> tuple[Any, Array]:
+        def make(carry: _LineCarry, inputs: tuple[Moves, Array, Array, Array]) -> tuple[_LineCarry, Array]:
             (own, prior, terms), (move, step, threshold, tied) = carry, inputs
             old, new = Parameters(own, shared), Parameters(own + step, shared)
-            new = lax.cond(move.shifts, lambda: columns.following_shift(self.layout, old, new, data), lambda: new)
+            new = branched(move.shifts, lambda: columns.following_shift(self.layout, old, new, data), new)
             cells, new_prior = self._with_prior(new, data)
             new_terms = held.log_density(cells, self._law(data)) if held else self._closed_form(cells, data)
             gain = moves.by_block(new_prior - prior, move.parameter_block)
             gain += moves.by_block(new_terms - terms, move.cell_block)
-            chance = jnp.exp(jnp.minimum(jnp.where(tied, sum(gain), gain), 0))
+            chance = in_vectors(acceptance_rate, jnp.where(tied, sum(gain), gain))
             accepted = ((threshold < chance) | move.still).astype(float)
-            own, prior = _kept(accepted @ move.parameter_block.T, (new.own, new_prior), (own, prior))
-            return (own, prior, _kept(accepted @ move.cell_block.T, new_terms, terms)), chance
+            own, prior = _kept(product(accepted, move.parameter_block.T), (new.own, new_prior), (own, prior))
+            return (own, prior, _kept(product(accepted, move.cell_block.T), new_terms, terms)), chance
 
         inputs = schedule, steps, jnp.where(tied, thresholds[:, :1], thresholds), tied
         start = state.position.own, jnp.zeros_like(state.position.own), jnp.zeros(data.known.shape)
@@ -136,21 +141,22 @@ class CommonShock:
         fresh_offset, widening, choice = stored(uniform(node_key, (3, count)))
         u, thresholds = stored(uniform(shared_key, (2, *state.shock_scales.shape)))
         scales, own_u = state.shock_scales, stored(uniform(own_key, (len(u), len(data.known), 1)))
+        present = 1 if data.present is None else data.present[None, :, None]
         steps = Parameters(
-            schedule.own_direction * scales[:, :1, None] * moves.two_sided(own_u),
+            present * schedule.own_direction * scales[:, :1, None] * moves.two_sided(own_u),
             schedule.shared_direction * (schedule.parameter_block * (scales * moves.two_sided(u))[:, None]).sum(axis=2),
         )
 
-        def evaluate(cells: Observed, offset: Array) -> tuple[Array, Any, Array]:
+        def evaluate(cells: Observed, offset: Array) -> tuple[Array, shock.Nodes | None, Array]:
             law = self._law(data)
             if not self._latent:
-                return jnp.ones(len(cells.x)) @ self._closed_form(cells, data), (), offset
+                return jnp.ones(len(cells.x)) @ self._closed_form(cells, data), None, offset
             # A guide that differs from sweep to sweep brings new nodes within reach.
             near = shock.guide(cells, law, 0.9 + 0.3 * widening)
             offset = stored(jnp.where(jnp.isnan(offset), near.offset_of(state.z), offset))
             return *shock.over_shock(cells, near, offset, law), offset
 
-        def make(carry: Any, inputs: tuple[Moves, Parameters, Array]) -> tuple[Any, Array]:
+        def make(carry: _ShockCarry, inputs: tuple[Moves, Parameters, Array]) -> tuple[_ShockCarry, Array]:
             (old, prior, (terms, nodes), offset), (move, step, threshold) = carry, inputs
             shared, log_jacobian = stored(moves.stepped_shock(old.shared, step.shared))
             new = stored(columns.following_shock(old, Parameters(old.own + step.own, shared), data))
@@ -159,18 +165,19 @@ class CommonShock:
             shared_gain = data.shared_prior.log_density(new.shared) - data.shared_prior.log_density(old.shared)
             gain = moves.by_block(shared_gain, move.parameter_block)
             gain += moves.by_block(new_terms - terms, move.cell_block)
-            chance = jnp.nan_to_num(jnp.exp(jnp.minimum(gain + new_prior - prior + log_jacobian, 0)))
+            chance = acceptance_rate(gain + new_prior - prior + log_jacobian) * (data.lines > 1)
             accepted = ((threshold < chance) | move.still).astype(float)
             own, prior = _kept(accepted[0], (new.own, new_prior), (old.own, prior))
-            position = Parameters(own, _kept(move.parameter_block @ accepted, new.shared, old.shared))
-            weighed = _kept(move.cell_block @ accepted, (new_terms, new_nodes), (terms, nodes))
+            position = Parameters(own, _kept(product(move.parameter_block, accepted), new.shared, old.shared))
+            weighed = _kept(product(move.cell_block, accepted), (new_terms, new_nodes), (terms, nodes))
             return (position, prior, weighed, offset), chance
 
-        nodes = shock.Nodes(*jnp.zeros((2, shock.NODES + 2, count))) if self._latent else ()
+        nodes = shock.Nodes(*jnp.zeros((2, shock.NODES + 2, count))) if self._latent else None
         offset = jnp.where(jnp.isinf(state.z), fresh_offset, jnp.nan)
-        start: Any = state.position, jnp.zeros(()), (jnp.zeros(count), nodes), offset
+        start: _ShockCarry = state.position, jnp.zeros(()), (jnp.zeros(count), nodes), offset
         (position, _, (_, chosen_from), _), chances = lax.scan(make, start, (schedule, steps, thresholds))
-        return state._replace(position=position, z=chosen_from.chosen(choice) if self._latent else state.z), chances
+        z = state.z if chosen_from is None else jnp.where(data.lines > 1, chosen_from.chosen(choice), -jnp.inf)
+        return state._replace(position=position, z=z), chances
 
     def _closed_form(self, cells: Observed, data: Insurer) -> Float[Array, "line cell"]:
         """A joint density is shared equally among the lines, which are tied in every block."""
@@ -210,4 +217,4 @@ class CommonShock:
 
 
 def _kept(accepted: Array, new: Tree, old: Tree) -> Tree:
-    return jax.tree.map(partial(jnp.where, accepted > 0), new, old)
+    return chosen(accepted > 0, new, old)

@@ -19,7 +19,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from slr_kernels.numerics.platform import stored
 from slr_kernels.numerics.special import lgamma, log, polynomial
 from slr_kernels.tweedie.density import HALF_LOG_2PI, log_density, remainder
-from slr_kernels.tweedie.family import Family, family_of, has_atom
+from slr_kernels.tweedie.family import Family, family_of
 
 _SERIES_TERMS, _FIT_TERMS, _SERIES_ERROR, _FIT_REACH = 22, 14, 1e-7, 4
 _SWITCHES = np.arange(-16, 3, 0.1)
@@ -73,7 +73,7 @@ class StandardLaw:
     expansion: Expansion | None
 
     def log_density(self, x: Array, size: Array, log_size: Array) -> Array:
-        """ln f(x; t), or at x = 0 the log probability of zero."""
+        """ln f(x; t), or at x = 0 the log probability of zero. With an expansion, the family is not read."""
         p = self.power
         if self.expansion is None:
             return log_density(x, size, jnp.exp((1 - p) * log_size), p, self.family)
@@ -87,7 +87,7 @@ class StandardLaw:
         saddle = stored(jnp.exp(switch) * jump_rate * scale_rate) / w**_FIT_REACH
         fitted = saddle + 0.5 * log_index + stored(_polynomial(fit, 2 * w - 1))
         positive = jnp.where(early, summed, fitted - HALF_LOG_2PI) - log_x - x * scale_rate
-        return jnp.where(x > 0, positive, 0.0 if has_atom(self.family) else -jnp.inf) - size * jump_rate
+        return jnp.where(x > 0, positive, jnp.where(p < 2, 0.0, -jnp.inf)) - size * jump_rate
 
 
 def _polynomial(coefficients: Array, x: Array) -> Array:

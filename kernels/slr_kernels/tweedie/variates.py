@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, PRNGKeyArray
 
 from slr_kernels.numerics import variates
+from slr_kernels.numerics.platform import stored
 from slr_kernels.numerics.special import log
 from slr_kernels.tweedie.density import log_zolotarev
 from slr_kernels.tweedie.family import Family, family_of, raised
@@ -32,7 +33,7 @@ def standard_tweedie(key: PRNGKeyArray, size: Array, power: ArrayLike, family: F
             return variates.poisson(key, size)
         case "compound":
             count_key, amount_key = jax.random.split(key)
-            jumps = variates.poisson(count_key, size / (2 - power))
+            jumps = stored(variates.poisson(count_key, stored(size / (2 - power))))
             return (power - 1) * variates.gamma(amount_key, jumps * (2 - power) / (power - 1))
         case "gamma":
             return variates.gamma(key, size)

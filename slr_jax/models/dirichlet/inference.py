@@ -20,10 +20,9 @@ from slr_jax.triangles.container import Amounts, Triangles, future_cells
 from slr_kernels.dirichlet import bootstrap, posterior
 from slr_kernels.dirichlet.likelihood import Blocks, freedom, rough_shapes, summarise
 from slr_kernels.dirichlet.prediction import Book, Cells, Parameters
-from slr_kernels.mcmc.hmc import DIVERGENCES, Hmc
+from slr_kernels.mcmc.hmc import DIVERGENCES
 
 PLAN = Plan(warmup=300, width=64)
-LEAPFROG_STEPS = 6
 REFITS_A_CALL, LEAST_FIRST_ROUND = 500, 1000
 MOST_UNSETTLED = 0.02
 
@@ -71,7 +70,7 @@ def posterior_data(batch: Prepared, constrained: bool, flat: bool, unpaid: Amoun
 
 
 def by_sampling(batch: Prepared, data: posterior.Data, banded: bool, run: Run) -> Inference:
-    sampler = Hmc(posterior.Posterior(batch.cells, banded), LEAPFROG_STEPS)
+    sampler = posterior.DirichletSampler(posterior.Posterior(batch.cells, banded))
     draws, convergence = sample(sampler, data, batch.labels, run, PLAN)
     positive: Any = np.exp(draws["monitored"], out=draws["monitored"])
     parameters = Parameters(positive[..., :-2], positive[..., -2], draws["phi"])  # type: ignore[arg-type]

@@ -1,5 +1,6 @@
 """The cells and arrays that the sampler takes."""
 
+from operator import attrgetter
 from typing import Any, Literal
 
 import numpy as np
@@ -7,9 +8,9 @@ import numpy as np
 from slr_jax.models.tweedie import priors
 from slr_jax.models.tweedie.lines import Lines, Rows
 from slr_jax.models.tweedie.power import Profiles
-from slr_jax.triangles.container import Mask, Triangles, past_cells
+from slr_jax.triangles.container import Amounts, Mask, Triangles, past_cells
 from slr_jax.triangles.periods import Periods, valuation_label
-from slr_kernels.tweedie.model import EXCESS, Insurer, Layout, Place, indices
+from slr_kernels.tweedie.model import EXCESS, Insurer, Layout, Parameters, Place, Prior, indices
 
 Shock = Literal["constant", "development", "origin", "calendar", "none"]
 _VECTOR_WIDTH = 8
@@ -72,3 +73,24 @@ def insurer_data(
         "start": start,
     }
     return Insurer(**arrays)
+
+
+def padded(data: Insurer, lines: int) -> Insurer:
+    """With copies of its first line up to so many, which know no cell and never move."""
+    present = np.arange(lines) < len(data.known)
+
+    def extended(name: str, filling: float | None = None) -> Amounts:
+        values = np.asarray(attrgetter(name)(data))[np.arange(lines) * present]
+        if filling is not None:
+            values[~present] = filling
+        return values
+
+    fillings = dict.fromkeys(("known", "exposure", "least_shift", "pooled", "by_mean"), 0.0) | {"typical_size": np.inf}
+    arrays = {name: extended(name, fillings.get(name)) for name in (*fillings, "ratios", "column_means")}
+    start, prior = extended("start.own"), Prior._make(extended(f"own_prior.{name}") for name in Prior._fields)
+    others = {
+        "own_prior": priors.flat_where(~present[:, None], start, 0, prior),
+        "start": Parameters._make((start, data.start.shared)),
+        "present": present,
+    }
+    return Insurer._make((data._asdict() | arrays | others).values())

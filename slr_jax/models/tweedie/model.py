@@ -1,8 +1,11 @@
 """The model's options, and the way from triangles to a forecast."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from operator import itemgetter
 from typing import Any, ClassVar, Literal, NamedTuple
 
+import jax
 import numpy as np
 import pandas as pd
 from pydantic import Field, field_validator
@@ -11,11 +14,11 @@ from slr_jax.engine.batching import each
 from slr_jax.engine.chains import compile_ahead
 from slr_jax.engine.lanes import stacked
 from slr_jax.engine.run import Run
-from slr_jax.engine.sampling import Plan, sample
+from slr_jax.engine.sampling import Plan, Samples, sample
 from slr_jax.modelling.base import Model
 from slr_jax.modelling.merging import Part, merged
 from slr_jax.models.tweedie import outputs, tables
-from slr_jax.models.tweedie.inputs import Shock, insurer_data, layout_of, shock_groups
+from slr_jax.models.tweedie.inputs import Shock, insurer_data, layout_of, padded, shock_groups
 from slr_jax.models.tweedie.lines import (
     NO_PREMIUM,
     Lines,
@@ -31,14 +34,17 @@ from slr_jax.models.tweedie.power import FALLBACK, SAFE_WITH_TIES, Estimate, Pro
 from slr_jax.results.forecast import Floats, Forecast
 from slr_jax.results.notes import cell_notes, joined
 from slr_jax.triangles.container import Amounts, Triangles, cropped, take
-from slr_kernels.tweedie.family import family_of
+from slr_kernels.numerics.platform import on_cpu
+from slr_kernels.tweedie.family import Family, family_of
 from slr_kernels.tweedie.model import Insurer, Layout, Parameters
 from slr_kernels.tweedie.prediction import BLOCK, Predict
 from slr_kernels.tweedie.sampler import CommonShock
-from slr_kernels.tweedie.standard import Expand, expandable
+from slr_kernels.tweedie.standard import Expand, Expansion, expandable
 
-PLAN = Plan(warmup=300, thin=2, longest_thin=8, width=4)
+PLAN = Plan(warmup=300, thin=2, longest_thin=8, width=16)
 LARGEST_POWER = 10
+PADDED_LINES = 8
+"""On a GPU, insurers with up to this many lines are padded to the largest of them and sampled as one batch."""
 _LONE = "a lone line, so fitted without a shock"
 _POLES = f"with zeros shifted, the posterior may be improper: set a power of {SAFE_WITH_TIES[1]} or less"
 
@@ -55,12 +61,14 @@ class Book(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """Those of a book's insurers that one program can sample: they have as many lines, and powers of one family."""
+    """Those of a book's insurers that one program can sample."""
 
     book: Book
     members: Rows
     sampler: CommonShock
     data: Insurer
+    own: list[Insurer]
+    """Each insurer's data with no padding."""
 
 
 class Tweedie(Model):
@@ -101,10 +109,10 @@ class Tweedie(Model):
         batches = []
         for rows in grouped(extents(triangles)):
             book = self._book(cropped(take(triangles, rows)), run)
-            programs = zip(map(len, book.insurers), map(family_of, book.powers), strict=True)
+            programs = map(_program, map(len, book.insurers), book.powers)
             batches += [self._batch(book, members, run) for members in grouped(programs)]
         compile_ahead([(batch.sampler, batch.data, PLAN.width) for batch in batches], run)
-        return merged(triangles, [self._part(batch, run) for batch in batches], run.chains, run.draws)
+        return merged(triangles, [part for batch in batches for part in self._parts(batch, run)], run.chains, run.draws)
 
     def _book(self, triangles: Triangles, run: Run) -> Book:
         lines, insurers = lines_of(triangles), insurers_of(triangles, self.shock != "none")
@@ -118,25 +126,38 @@ class Tweedie(Model):
         return self.likelihood == "joint" and lines > 1
 
     def _batch(self, book: Book, members: Rows, run: Run) -> Batch:
-        count, powers = len(book.insurers[members[0]]), book.powers[members]
-        family = family_of(powers[0])
-        each_insurer = [
+        counts, powers = [len(book.insurers[member]) for member in members], book.powers[members]
+        own = [
             insurer_data(book.layout, book.lines, book.profiles, book.insurers[member], power, self.prior_width)
             for member, power in zip(members, powers, strict=True)
         ]
-        data = stacked(each_insurer)
         if expandable(powers[0]):
-            data = data._replace(expansion=each(Expand(family), powers, [""] * len(powers), run, width=1))
-        flat = self.prior_width is not None
-        return Batch(
-            book, members, CommonShock(book.layout, family, self._joint(count), flat, run.log_likelihood), data
-        )
+            expansions = _expansions(powers, run)
+            own = [data._replace(expansion=expansions[power]) for data, power in zip(own, powers, strict=True)]
+        data = stacked([padded(data, max(counts)) for data in own] if min(counts) < max(counts) else own)
+        family, flat = _sampled_family(powers[0]), self.prior_width is not None
+        sampler = CommonShock(book.layout, family, self._joint(max(counts)), flat, run.log_likelihood)
+        return Batch(book, members, sampler, data, own)
 
-    def _part(self, batch: Batch, run: Run) -> Part:
-        book, members, sampler, data = batch
+    def _parts(self, batch: Batch, run: Run) -> Iterator[Part]:
+        """Sample a batch, and predict for its insurers by their number of lines and their family."""
+        book, members, sampler, data, own = batch
+        present = None if data.present is None else np.asarray(data.present)
+        draws, convergence = sample(sampler, data, _labels(book, members), run, PLAN, present)
+        kinds = [(len(data.known), family_of(data.power)) for data in own]
+        for units in grouped(kinds):
+            count, family = kinds[units[0]]
+            kept = slice(None) if len(units) == len(own) else units
+            unpadded = {
+                name: values[kept] if name == "shared" else values[kept, :, :, :count] for name, values in draws.items()
+            }
+            alike = replace(sampler, family=family, joint=self._joint(count))
+            samples = Samples(unpadded, convergence.at(np.s_[kept, :count]))
+            yield self._part(book, members[units], alike, stacked([own[unit] for unit in units]), samples, run)
+
+    def _part(self, book: Book, members: Rows, sampler: CommonShock, data: Insurer, samples: Samples, run: Run) -> Part:
         insurers, count = [book.insurers[member] for member in members], data.known.shape[1]
-        labels = ["+".join(book.triangles.labels[row] for row in rows) for rows in insurers]
-        draws, convergence = sample(sampler, data, labels, run, PLAN)
+        labels, (draws, convergence) = _labels(book, members), samples
         parameters = Parameters(draws["own"], draws["shared"])  # type: ignore[arg-type]
         future, moments = self._predicted(sampler, data, parameters, labels, run)
         rows = np.concatenate(insurers)
@@ -205,6 +226,29 @@ class Tweedie(Model):
             lone, unpriced = count == 1 and self.shock != "none", NO_PREMIUM in lines.notes[row]
             described.append(joined(_power_note(estimate, power) * estimated, _LONE * lone, NO_PREMIUM * unpriced))
         return described
+
+
+def _sampled_family(power: float) -> Family:
+    """An expansion gives the density on both sides of 2 by one formula, so one sampler serves both."""
+    return "compound" if expandable(power) else family_of(power)
+
+
+def _program(lines: int, power: float) -> tuple[int, Family, bool]:
+    """What insurers must share to be sampled as one batch."""
+    pads = not on_cpu() and expandable(power) and lines <= PADDED_LINES
+    return PADDED_LINES if pads else lines, _sampled_family(power), expandable(power)
+
+
+def _expansions(powers: Amounts, run: Run) -> dict[float, Expansion]:
+    distinct, found = np.unique(powers), {}
+    for rows in grouped(map(family_of, distinct)):
+        together = each(Expand(family_of(distinct[rows[0]])), distinct[rows], [""] * len(rows), run, width=1)
+        found |= {power: jax.tree.map(itemgetter(row), together) for row, power in enumerate(distinct[rows])}
+    return found
+
+
+def _labels(book: Book, members: Rows) -> list[str]:
+    return ["+".join(book.triangles.labels[row] for row in book.insurers[member]) for member in members]
 
 
 def _power_note(estimate: Estimate, used: float) -> str:

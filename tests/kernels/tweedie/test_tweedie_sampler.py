@@ -12,8 +12,10 @@ import pytest
 from scipy import integrate, special, stats
 
 from slr_jax.engine.programs import CPU_OPTIONS
+from slr_jax.models.tweedie.inputs import padded
 from slr_kernels.mcmc.loop import Phase
 from slr_kernels.numerics import keys
+from slr_kernels.numerics.platform import tracing_for
 from slr_kernels.tweedie import columns, likelihood, moves, shock
 from slr_kernels.tweedie.density import log_density
 from slr_kernels.tweedie.family import family_of
@@ -82,7 +84,7 @@ def normal_prior(centre, sd, shape):
     return Prior(*(np.full(shape, value, float) for value in (centre, sd**-2, -50, 50)))
 
 
-def chains(family, groups, flat):
+def chains(family, groups, flat, padding=0):
     sampler = CommonShock(Layout(3, 3, groups, PAST, ()), family, joint=True, flat=flat)
 
     def run(key, truth, z, ratios, known, power, expansion):
@@ -91,15 +93,31 @@ def chains(family, groups, flat):
         typical_size = jax.numpy.exp((2 - power) * CENTRE[4] - CENTRE[6]) * np.ones((LINES, 1))
         steering = pooled, by_mean, np.broadcast_to(np.exp(CENTRE[3:6]), (LINES, 3)), typical_size
         data = Insurer(ratios, known, np.ones((LINES, 0)), LEAST_SHIFT, power, expansion, *priors, *steering, truth)
-        state = sampler.init(key, data)._replace(position=columns.to_means(sampler.layout, truth, data), z=z)
+        data = with_padding(data, padding) if padding else data
+        state = sampler.init(key, data)._replace(position=columns.to_means(sampler.layout, data.start, data), z=z)
 
         def sweep(number, state):
             return sampler.step(jax.random.fold_in(key, number), state, data, Phase(False))
 
         state = jax.lax.fori_loop(0, SWEEPS, sweep, state)
-        return columns.to_effects(sampler.layout, state.position, data), state.z
+        own, shared = columns.to_effects(sampler.layout, state.position, data)
+        return Parameters(own[:LINES], shared), state.z
 
     return jax.jit(jax.vmap(run, (0, 0, 0, 0, 0, None, None)), compiler_options=CPU_OPTIONS)
+
+
+def with_padding(data, padding):
+    """The model pads in NumPy, so what is traced is padded here."""
+    rows, blank = np.arange(LINES + padding) % LINES, np.zeros((LINES, 1))
+    start = Parameters(np.zeros((LINES, 8)), data.start.shared)
+    whole = padded(data._replace(ratios=blank, known=blank, typical_size=blank, start=start), LINES + padding)
+    real = whole.present[:, None]
+    return whole._replace(
+        ratios=data.ratios[rows],
+        known=data.known[rows] & real,
+        typical_size=jax.numpy.where(real, data.typical_size[rows], np.inf),
+        start=data.start._replace(own=data.start.own[rows] * real),
+    )
 
 
 compiled_chains = cache(chains)
@@ -133,6 +151,16 @@ def test_sweeps_keep_the_joint_law(power, groups, flat):
     largest, moved = drift(compiled_chains(family_of(power), groups, flat), power, groups, flat)
     assert largest < 4
     assert moved > 0.9, "chains that stand still would pass too"
+
+
+@validate
+@pytest.mark.sampler
+@pytest.mark.parametrize("power", [1.3, 3])
+def test_a_gpus_padded_sweeps_keep_the_joint_law_on_both_sides_of_two(power):
+    with tracing_for("gpu"):
+        largest, moved = drift(compiled_chains("compound", 0, False, 2), power)
+    assert largest < 4
+    assert moved > 0.9
 
 
 @validate
