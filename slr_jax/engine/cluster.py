@@ -24,6 +24,7 @@ Bytes = NDArray[np.uint8]
 Gather = Callable[[Bytes], Bytes]
 """From this process's bytes to those of all, by (process, byte). Each must give equally many."""
 
+RUNNING, FAILED, INTERRUPTED = range(3)
 SMALLEST_PIECE, LARGEST_PIECE = 2**12, 2**24
 ROLL_CALL_SECONDS = 1.0
 PARTING_SECONDS = 2
@@ -35,7 +36,7 @@ class ClusterError(RuntimeError):
 
 
 class LostProcessError(ClusterError):
-    """Another process has gone without a word, so the cluster cannot be shut down in order."""
+    """Another process has died or been interrupted, so the cluster cannot be shut down in order."""
 
 
 class Cluster:
@@ -84,8 +85,9 @@ class Cluster:
             self.agree({"step": "the end"})
         except BaseException as error:
             cause = f"Process {self.process} stopped: {str(error) or type(error).__name__}"
-            told = self._thread.submit(self._exchange, cause.encode(errors="replace"), failed=True)
-            if isinstance(error, KeyboardInterrupt):
+            state = INTERRUPTED if isinstance(error, KeyboardInterrupt) else FAILED
+            told = self._thread.submit(self._exchange, cause.encode(errors="replace"), state)
+            if state == INTERRUPTED:
                 wait([told], PARTING_SECONDS)
             else:
                 # This process's own error matters more than the answer.
@@ -98,13 +100,13 @@ class Cluster:
     def _exchanged(self, message: bytes) -> list[bytes]:
         return awaited(self._thread.submit(self._exchange, message))
 
-    def _exchange(self, message: bytes, failed: bool = False) -> list[bytes]:
+    def _exchange(self, message: bytes, state: int = RUNNING) -> list[bytes]:
         """Every process's message. They go in pieces of a few sizes, since each size is a program to compile."""
         if self._ended:
             return []
         self._ended = True
         try:
-            lengths, failures = self._gather(np.array([len(message), failed], "<i8").view(np.uint8)).view("<i8").T
+            lengths, states = self._gather(np.array([len(message), state], "<i8").view(np.uint8)).view("<i8").T
             longest = int(lengths.max())
             size = min(max(1 << longest.bit_length(), SMALLEST_PIECE), LARGEST_PIECE)
             pieces = [
@@ -114,8 +116,9 @@ class Cluster:
         except (RuntimeError, ValueError) as error:
             raise LostProcessError(f"Another process has died or cannot be reached. JAX says: {error}") from error
         messages = [b"".join(piece[row].data for piece in pieces)[:length] for row, length in enumerate(lengths)]
-        if failures.any():
-            raise ClusterError(messages[failures.argmax()].decode())
+        if states.max() != RUNNING:
+            kind = LostProcessError if states.max() == INTERRUPTED else ClusterError
+            raise kind(messages[states.argmax()].decode())
         self._ended = False
         return messages
 

@@ -126,6 +126,17 @@ def test_an_error_after_the_last_stage_stops_the_others(together):
     assert isinstance(second.exception(), MemoryError)
 
 
+class Interrupted(Walking):
+    def forecast(self, triangles, run):
+        raise KeyboardInterrupt
+
+
+def test_an_interrupted_process_is_not_waited_for(together):
+    first, _ = together({}, {"model": Interrupted()})
+    assert isinstance(first.exception(), cluster.LostProcessError)
+    assert str(first.exception()) == "Process 1 stopped: KeyboardInterrupt"
+
+
 def test_a_gather_that_breaks_is_the_last():
     gathers = []
 
