@@ -28,7 +28,7 @@ def means(fit):
 
 
 def arrays(triangles, pool="line"):
-    return [prepared(members, CONSTANTS).design.pool for members in pools(triangles, pool, True, None)]
+    return [prepared([members], CONSTANTS)[0].design.pool for members in pools(triangles, pool, True, None)]
 
 
 @pytest.fixture(scope="module")
@@ -207,3 +207,15 @@ def test_quarterly_books_are_covered_and_nearly_unbiased():
     assert table.actual.between(table.q5, table.q95).sum() >= 10
     assert table["mean"].sum() == pytest.approx(table.actual.sum(), rel=0.08)
     assert (table.sd / table["mean"]).mean() < 0.2
+
+
+@pytest.mark.validate
+@pytest.mark.sampler
+def test_padding_a_small_triangle_to_a_larger_ones_shape_leaves_its_forecast_alone():
+    """With an ESS of 4,000 in each run, the quantiles' difference has a standard error of at most 0.05 sd."""
+    large = slr.datasets.naic("ppauto", [1767])
+    small, model = slr.datasets.naic("ppauto", [2003]).at(1992), slr.PaidReported(pool="none")
+    alone, padded = (slr.fit(own, model, draws=10_000).summary().iloc[0] for own in (small, combined([small, large])))
+    assert min(alone["ess"], padded["ess"]) > 4000
+    for name in ("mean", "q50", "q75", "q95"):
+        assert abs(alone[name] - padded[name]) < 0.2 * alone["sd"]

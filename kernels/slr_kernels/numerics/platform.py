@@ -7,14 +7,17 @@ loop is a launch, so there the more that is fused the better. The choice is made
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from functools import wraps
 from typing import TypeVar
 
 import jax
 from jax import lax
+from jax.custom_batching import sequential_vmap
 from jaxtyping import Array
 
 Tree = TypeVar("Tree")
 Result = TypeVar("Result")
+Row = TypeVar("Row")
 
 # JAX keeps traces apart by this value, as it does by its default device.
 _target = jax.make_user_context(default_value="")
@@ -51,6 +54,19 @@ def repeated(count: int, step: Callable[[Array | int, Tree], Tree], start: Tree)
 def mapped(function: Callable[[Tree], Result], batch: Tree) -> Result:
     """The function of each entry along a leading axis: in turn on a CPU, whose LAPACK gains nothing from a batch."""
     return lax.map(function, batch) if on_cpu() else jax.vmap(function)(batch)
+
+
+def in_turn(function: Callable[..., Array]) -> Callable[..., Array]:
+    """A function that calls LAPACK, which a CPU runs entry by entry under `vmap`: a batch would keep it to one core."""
+    one_by_one = sequential_vmap(function)
+    return wraps(function)(lambda *arguments: (one_by_one if on_cpu() else function)(*arguments))
+
+
+def scanned(
+    step: Callable[[Tree, Row], tuple[Tree, Result]], start: Tree, rows: Row, reverse: bool = False
+) -> tuple[Tree, Result]:
+    """`lax.scan`, unrolled on a GPU so that its turns can fuse."""
+    return lax.scan(step, start, rows, reverse=reverse, unroll=not on_cpu())
 
 
 def product(left: Array, right: Array) -> Array:

@@ -6,10 +6,10 @@ Each takes the standard normal `shocks` that it needs, and with shocks of zero r
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jax.custom_batching import sequential_vmap
 from jax.scipy.linalg import block_diag, solve_triangular
 from jaxtyping import Array, Float
 
+from slr_kernels.numerics.platform import in_turn, scanned
 from slr_kernels.paid_reported.regression import Effects, Regression, company_fit, line_fit, weighted
 
 Cells = Float[Array, "cell company"]
@@ -78,7 +78,7 @@ def shift_to_line(shocks: Array, effects: Effects, drift_sd: Array, data: Regres
     )
 
 
-@sequential_vmap  # Batched LAPACK would keep the engine to one core.
+@in_turn
 def gaussian(shocks: Array, precision: Float[Array, "n n"], score: Float[Array, " n"]) -> Float[Array, " n"]:
     """A draw from N(precision⁻¹ score, precision⁻¹)."""
     root = jnp.linalg.cholesky(precision)
@@ -102,8 +102,8 @@ def tridiagonal_gaussian(shocks: Array, diagonal: Array, below: Array, score: Ar
         return link * value, value
 
     zero = jnp.zeros_like(score[0])
-    root, link, whitened = lax.scan(factor, (zero + 1, zero), (diagonal, below, score))[1]
-    return lax.scan(solve, zero, (root, link, whitened + shocks), reverse=True)[1]
+    root, link, whitened = scanned(factor, (zero + 1, zero), (diagonal, below, score))[1]
+    return scanned(solve, zero, (root, link, whitened + shocks), reverse=True)[1]
 
 
 def _joined(*parts: Array) -> Array:

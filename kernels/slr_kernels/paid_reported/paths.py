@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
+from slr_kernels.numerics.platform import scanned
 from slr_kernels.numerics.variates import normal, uniform
 from slr_kernels.paid_reported import noise
 from slr_kernels.paid_reported.regression import Effects, Prior, Scales, drift_sd, spread, weighted
@@ -68,7 +68,7 @@ def simulate(
         return (stock, jnp.where(live, outlook.memory * recent + paid, recent)), paid
 
     columns = outlook.ahead, outlook.ratios.swapaxes(0, 1), effects.slopes.swapaxes(0, 1), departures, errors
-    paid = lax.scan(develop, (outlook.stock, outlook.recent), columns)[1]
+    paid = scanned(develop, (outlook.stock, outlook.recent), columns)[1]
     return paid.reshape(developments * origins, companies)[outlook.cells].T
 
 
@@ -81,5 +81,5 @@ def _future_periods(
     sd = jnp.column_stack([outlook.calendar_sd, jax.vmap(drift_sd)(scales.company, prior)])
     persistence = jnp.append(outlook.calendar_persistence, jnp.full(companies, outlook.drift_persistence))
     innovations = sd * jnp.sqrt(1 - persistence**2) * normal(key, (developments, *latest.shape))
-    series = lax.scan(lambda last, new: (persistence * last + new,) * 2, latest, innovations)[1]
+    series = scanned(lambda last, new: (persistence * last + new,) * 2, latest, innovations)[1]
     return series[..., :1] + series[..., 1:]

@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from slr_kernels.mcmc.metropolis import acceptance_rate
 from slr_kernels.numerics.special import log
 from slr_kernels.paid_reported.regression import Regression, Scales, drift_sd
 
@@ -96,4 +97,4 @@ def _walk(uniforms: Array, now: Array, log_density: Callable[[Array], Array], in
 
 def _accept(threshold: Array, now: Array, proposed: Array, log_weight: Callable[[Array], Array]) -> Array:
     before, after = jax.vmap(log_weight)(jnp.stack([now, proposed]))
-    return jnp.where(threshold < jnp.exp(after - before), proposed, now)
+    return jnp.where(threshold < acceptance_rate(after - before), proposed, now)

@@ -1,8 +1,9 @@
 """From a pool's history to the arrays of its regressions."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+from jaxtyping import PyTree
 from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
@@ -13,6 +14,8 @@ from slr_jax.triangles.container import Amounts, Triangles
 from slr_kernels.paid_reported.paths import Outlook
 from slr_kernels.paid_reported.regression import Prior, Regression, spread
 from slr_kernels.paid_reported.sampler import Pool
+
+Number = TypeVar("Number", bound=np.number)
 
 PREDICTORS = ("stock", "recent", "exposure", "change")
 LARGEST_MULTIPLE = 5.0
@@ -27,15 +30,47 @@ class Design(NamedTuple):
     """The same for the simulated cells."""
 
 
-def design(triangles: Triangles, past: History, wanted: int, reported: bool, constants: Constants) -> Design:
+class Extent(NamedTuple):
+    """The lengths of a design's axes.
+
+    A longer axis leaves the posterior as it is: its extra cells are not observed, and its extra developments and
+    periods only prolong series whose priors are stationary.
+    """
+
+    companies: int
+    origins: int
+    developments: int
+    """After the first."""
+    periods: int
+    cells: int
+    future: int
+
+
+def extent_of(triangles: Triangles, past: History, wanted: int, reported: bool) -> Extent:
+    ahead, (origins, before) = _periods_ahead(triangles), _observed(past, reported)
+    return Extent(
+        companies=padded_size(len(triangles)),
+        origins=len(ahead),
+        developments=ahead.shape[1] - 1,
+        periods=int(1 - ahead[origins, before + 1].min()),
+        cells=len(origins),
+        future=int(triangles.future[:wanted].any(axis=0).sum()),
+    )
+
+
+def design(
+    triangles: Triangles, past: History, wanted: int, reported: bool, constants: Constants, extent: Extent
+) -> Design:
     """The first `wanted` triangles share the pool's latest valuation, and are the ones to forecast."""
-    periods = triangles.periods
-    years = periods.development_months / 12
-    ahead = -((triangles.valuation[0] - periods.cell_ends) // periods.development_months)
-    known = ~np.isnan(past.change if reported else past.paid)
-    origins, before = np.nonzero(known[:, :, 1:].any(axis=0))
-    period = ahead[origins, before + 1] - ahead[origins, before + 1].min()
-    period_count = 1 - ahead[origins, before + 1].min()
+    periods, ahead, (origins, before) = triangles.periods, _periods_ahead(triangles), _observed(past, reported)
+    years, known = periods.development_months / 12, ~np.isnan(past.change if reported else past.paid)
+    period = ahead[origins, before + 1] + extent.periods - 1
+
+    def of_cells(values: Amounts) -> Amounts:
+        return _padded(values, extent.companies, extent.cells).T
+
+    def of_origins(values: Amounts) -> Amounts:
+        return _padded(values, extent.companies, extent.origins).T
 
     change = np.nan_to_num(past.change[:, origins, before + 1])
     amounts = np.stack(
@@ -46,35 +81,35 @@ def design(triangles: Triangles, past: History, wanted: int, reported: bool, con
     grain = np.sqrt(years * periods.origin_months / 12)
     equations = _equations(reported, grain, constants)
 
-    regressions, all_ratios, width = [], [], padded_size(len(triangles))
+    regressions, all_ratios = [], []
     for equation in equations:
         response = past.paid if equation.name == "paid" else past.change
         ratios, sign = _pilot(past, response, equation, reported, years, constants)
         predictors = amounts * ratios[before].T[:, None, :]
         size = np.tensordot(equation.mix, np.abs(predictors), 1) + floor[:, None]
-        regression: Any = (
-            _by_company(np.nan_to_num(response[:, origins, before + 1]), width),
-            np.stack([_by_company(predictor, width) for predictor in predictors]),
-            _by_company(np.tensordot(equation.mix, predictors, 1), width),
-            _by_company(known[:, origins, before + 1] / spread(size), width),
-            np.eye(len(sign))[before],
-            np.eye(period_count)[period],
-            _by_company(np.ones(len(triangles)), width),
-            prior(equation, sign, period_count, years, constants),
+        regression: PyTree = (
+            of_cells(np.nan_to_num(response[:, origins, before + 1])),
+            np.stack(list(map(of_cells, predictors))),
+            of_cells(np.tensordot(equation.mix, predictors, 1)),
+            of_cells(known[:, origins, before + 1] / spread(size)),
+            _padded(np.eye(extent.developments)[before], extent.cells),
+            _padded(np.eye(extent.periods)[period], extent.cells),
+            _padded(np.ones(len(triangles)), extent.companies),
+            prior(equation, _padded(sign, extent.developments), extent.periods, years, constants),
         )
         regressions.append(Regression(*regression))
-        all_ratios.append(ratios)
+        all_ratios.append(_padded(ratios, extent.developments))
 
     latest, future = np.maximum((ahead <= 0).sum(axis=1) - 1, 0), np.nonzero(triangles.future[:wanted].any(axis=0))
     each_origin = np.arange(len(latest))
-    outlook: dict[str, Any] = {
-        "stock": _by_company(past.stock[:, each_origin, latest], width),
-        "recent": _by_company(past.recent[:, each_origin, latest], width),
-        "exposure": _by_company(past.exposure, width),
-        "floor": _by_company(floor, width),
+    outlook: dict[str, PyTree] = {
+        "stock": of_origins(past.stock[:, each_origin, latest]),
+        "recent": of_origins(past.recent[:, each_origin, latest]),
+        "exposure": of_origins(past.exposure),
+        "floor": _padded(floor, extent.companies),
         "ratios": np.stack(all_ratios),
-        "ahead": ahead[:, 1:].T,
-        "cells": (future[1] - 1) * len(latest) + future[0],
+        "ahead": _padded(ahead[:, 1:].T, extent.developments, extent.origins),
+        "cells": _padded((future[1] - 1) * extent.origins + future[0], extent.future),
         "memory": constants.memory**years,
         "calendar_sd": np.array([equation.calendar_sd for equation in equations]),
         "calendar_persistence": constants.calendar_persistence**years,
@@ -93,7 +128,7 @@ def prior(equation: Equation, sign: Amounts, periods: int, years: float, constan
     level = constants.level_sd**2 * np.kron((smooth + np.eye(len(sign))) / 2, np.outer(mix, mix))
     slopes = level + constants.slope_sd**2 * np.kron(smooth, np.eye(len(mix)))
     calendar = equation.calendar_sd**2 * correlation(constants.calendar_persistence, periods)
-    parts: Any = (
+    parts: PyTree = (
         mix,
         np.append(np.outer(sign, mix), np.zeros(periods)),
         np.linalg.inv(block_diag(slopes, calendar)),
@@ -141,6 +176,17 @@ def _pilot(
     return ratios, average(response)[1:] / target
 
 
-def _by_company(values: Amounts, width: int) -> Amounts:
-    """The leading axis of companies moved last, and padded with zeros."""
-    return np.moveaxis(np.pad(values, [(0, width - len(values))] + [(0, 0)] * (values.ndim - 1)), 0, -1)
+def _periods_ahead(triangles: Triangles) -> NDArray[np.int64]:
+    """By (origin, development): how many periods after the pool's valuation each cell ends."""
+    return -((triangles.valuation[0] - triangles.periods.cell_ends) // triangles.periods.development_months)
+
+
+def _observed(past: History, reported: bool) -> tuple[NDArray[np.intp], ...]:
+    """The origin of each cell that any company has, and the development before it."""
+    return np.nonzero(~np.isnan(past.change if reported else past.paid)[:, :, 1:].all(axis=0))
+
+
+def _padded(values: NDArray[Number], *lengths: int) -> NDArray[Number]:
+    """With zeros after the end of its first axes."""
+    shape = (*lengths, *values.shape[len(lengths) :])
+    return np.pad(values, [(0, wanted - own) for wanted, own in zip(shape, values.shape, strict=True)])

@@ -2,27 +2,30 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import NamedTuple
 
-import jax
 import numpy as np
 import pandas as pd
 
+from slr_jax.engine.chains import Draws, compile_ahead
+from slr_jax.engine.devices import on_cpu
 from slr_jax.engine.lanes import stacked
 from slr_jax.engine.run import Run
 from slr_jax.engine.sampling import Plan, sample
 from slr_jax.modelling.merging import Part
 from slr_jax.modelling.premium import usable_premium
 from slr_jax.models.paid_reported.constants import Constants
-from slr_jax.models.paid_reported.design import PREDICTORS, Design, design
+from slr_jax.models.paid_reported.design import PREDICTORS, Design, Extent, design, extent_of, padded_size
 from slr_jax.models.paid_reported.history import past_of
 from slr_jax.models.paid_reported.pools import Members
-from slr_jax.results.forecast import Convergence, Forecast, labelled_posterior
+from slr_jax.results.forecast import Convergence, Floats, Forecast, labelled_posterior
 from slr_jax.triangles.container import Amounts, Triangles, future_cells
 from slr_kernels.paid_reported import noise
 from slr_kernels.paid_reported.paths import PAID
 from slr_kernels.paid_reported.sampler import Gibbs
 
+PLAN, LONE_WIDTH = Plan(warmup=300, quorum=0.99, longest_thin=8, width=1), 16
 EQUATIONS = ("paid", "reported")
 UNDEVELOPED = "no origin with losses is known at two successive valuations: supply more of the triangle"
 
@@ -35,29 +38,37 @@ class Prepared(NamedTuple):
 
 
 def forecast_pools(pools: list[Members], run: Run, constants: Constants) -> Iterator[Part]:
-    """Pools of one shape are sampled together."""
-    alike: dict[Any, list[Prepared]] = defaultdict(list)
+    """Pools with the same equations share a program. A CPU keeps unlike sizes apart, as padding costs it time."""
+    alike: dict[tuple[bool, int], list[Members]] = defaultdict(list)
     for members in pools:
         if not _has_developed(members.triangles):
             yield _refusal(members.own, run)
         elif members.own.future.any():
-            ready = prepared(members, constants)
-            alike[tuple(map(np.shape, jax.tree.leaves(ready.design.pool)))].append(ready)
-    for batch in alike.values():
-        data = stacked([ready.design.pool for ready in batch])
-        present = np.arange(data.outlook.floor.shape[1]) < np.array([[ready.members.wanted] for ready in batch])
-        plan = Plan(warmup=300, quorum=0.99, longest_thin=8, width=4 if data.regressions.present.shape[-1] == 1 else 1)
-        samples = sample(Gibbs(), data, [ready.members.name for ready in batch], run, plan, present)
+            alike[members.reported, padded_size(len(members.triangles)) if on_cpu() else 0].append(members)
+    batches = [prepared(group, constants) for group in alike.values()]
+    data = [stacked([ready.design.pool for ready in batch]) for batch in batches]
+    plans = [replace(PLAN, width=LONE_WIDTH) if own.outlook.floor.shape[1] == 1 else PLAN for own in data]
+    compile_ahead([(Gibbs(), own, plan.width) for own, plan in zip(data, plans, strict=True)], run)
+    for batch, own, plan in zip(batches, data, plans, strict=True):
+        present = np.arange(own.outlook.floor.shape[1]) < np.array([[ready.members.wanted] for ready in batch])
+        samples = sample(Gibbs(), own, [ready.members.name for ready in batch], run, plan, present)
         for unit, ready in enumerate(batch):
             draws = {name: values[unit] for name, values in samples.draws.items()}
             yield _part(ready, draws, samples.convergence.at((unit, present[unit])))
 
 
-def prepared(members: Members, constants: Constants) -> Prepared:
-    _, triangles, wanted, reported = members
-    premium = usable_premium(triangles)
-    past = past_of(triangles, premium.premium, reported, constants)
-    return Prepared(members, design(triangles, past, wanted, reported, constants), past.size, premium.notes)
+def prepared(pools: list[Members], constants: Constants) -> list[Prepared]:
+    """Designs of one shape."""
+    premiums = [usable_premium(members.triangles) for members in pools]
+    inputs = [
+        (triangles, past_of(triangles, premium.premium, reported, constants), wanted, reported)
+        for (_, triangles, wanted, reported), premium in zip(pools, premiums, strict=True)
+    ]
+    extent = Extent(*np.max([extent_of(*own) for own in inputs], axis=0).tolist())
+    return [
+        Prepared(members, design(*own, constants, extent), own[1].size, premium.notes)
+        for members, own, premium in zip(pools, inputs, premiums, strict=True)
+    ]
 
 
 def _has_developed(triangles: Triangles) -> bool:
@@ -70,14 +81,15 @@ def _refusal(triangles: Triangles, run: Run) -> Part:
     return Part(triangles, Forecast(future, unsupported=[UNDEVELOPED] * len(triangles)))
 
 
-def _part(ready: Prepared, draws: dict[str, Any], convergence: Convergence) -> Part:
+def _part(ready: Prepared, draws: Draws, convergence: Convergence) -> Part:
     triangles, name, wanted = ready.members.own, ready.members.name, ready.members.wanted
     future, log_noise, drift = (np.moveaxis(draws[key], 2, 0)[:wanted] for key in ("future", "company_scale", "drift"))
     mean, variance = _fitted(ready, draws)
     return Part(
         triangles,
         Forecast(
-            future=future * ready.size[:wanted, None, None, None].astype(np.float32),
+            future=future[..., : len(ready.design.future[0])]
+            * ready.size[:wanted, None, None, None].astype(np.float32),
             notes=ready.notes[:wanted],
             groups=[name if wanted > 1 else ""] * wanted,
             convergence=convergence,
@@ -88,19 +100,23 @@ def _part(ready: Prepared, draws: dict[str, Any], convergence: Convergence) -> P
                 {"noise": (np.exp(log_noise), "equation"), "drift": (drift, "equation")},
                 {"equation": list(EQUATIONS[: drift.shape[-1]])},
             ),
-            tables={"coefficients": _coefficients(ready.members, draws["slopes"])},
+            tables={
+                "coefficients": _coefficients(
+                    ready.members, draws["slopes"][:, :, :, : triangles.periods.developments - 1]
+                )
+            },
         ),
     )
 
 
-def _fitted(ready: Prepared, draws: dict[str, Any]) -> tuple[Amounts, Amounts]:
+def _fitted(ready: Prepared, draws: Draws) -> tuple[Amounts, Amounts]:
     """The mean and variance of each known payment after the first, given its origin's state."""
     wanted, (origins, developments) = ready.members.wanted, ready.design.observed
     mean, variance = np.full((2, wanted, *ready.members.triangles.incremental.shape[1:]), np.nan)
     by_development = np.exp(2.0 * draws["development_scale"][:, :, developments - 1])
     for company, size in enumerate(ready.size[:wanted]):
-        inverse_spread = np.asarray(ready.design.pool.regressions.inverse_spread[PAID, :, company])
-        seen, fitted = inverse_spread > 0, draws["fitted"][..., company].astype(float)
+        inverse_spread = np.asarray(ready.design.pool.regressions.inverse_spread[PAID, : len(origins), company])
+        seen, fitted = inverse_spread > 0, draws["fitted"][..., : len(origins), company].astype(float)
         squared_scale = (np.exp(2.0 * draws["company_scale"][:, :, company, PAID, None]) * by_development).mean(
             axis=(0, 1)
         )
@@ -110,7 +126,7 @@ def _fitted(ready: Prepared, draws: dict[str, Any]) -> tuple[Amounts, Amounts]:
     return mean, variance
 
 
-def _coefficients(members: Members, slopes: Any) -> pd.DataFrame:
+def _coefficients(members: Members, slopes: Floats) -> pd.DataFrame:
     """The line's amount per unit of each predictor."""
     equations, developments, _ = slopes.shape[2:]
     predictors = ("case_reserve" if members.reported else "paid_to_date", *PREDICTORS[1:])
