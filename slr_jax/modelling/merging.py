@@ -1,7 +1,7 @@
 """Laying the forecasts for parts of a batch onto the batch's own grid."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -61,14 +61,16 @@ def _places(part: Triangles, whole: Triangles) -> dict[str, NDArray[np.intp]]:
     return places
 
 
-def _blank(name: str, dtype: np.dtype[Any], sizes: dict[str, int]) -> NDArray[Any]:
+def _blank(name: str, dtype: np.dtype[np.generic], sizes: dict[str, int]) -> NDArray[np.generic]:
     shape = [sizes[dim] for dim in ARRAY_SLOTS[name]]
     dtype = np.dtype(np.float32 if "draw" in ARRAY_SLOTS[name] else float if dtype.kind == "f" else dtype)
     payments = name in ("future", "tail", "cell_mean", "tail_mean")
     return np.zeros(shape, dtype) if payments or dtype.kind != "f" else np.full(shape, np.nan, dtype)
 
 
-def _place(name: str, whole: NDArray[Any], part: NDArray[Any], places: dict[str, NDArray[np.intp]]) -> None:
+def _place(
+    name: str, whole: NDArray[np.generic], part: NDArray[np.generic], places: dict[str, NDArray[np.intp]]
+) -> None:
     axes = [places.get(dim, np.arange(size)) for dim, size in zip(ARRAY_SLOTS[name], whole.shape, strict=True)]
     if part.shape != tuple(map(len, axes)):
         raise ValueError(f"{name} has shape {part.shape}, but {ARRAY_SLOTS[name]} are {tuple(map(len, axes))}.")
@@ -82,7 +84,7 @@ def _place(name: str, whole: NDArray[Any], part: NDArray[Any], places: dict[str,
             whole[np.ix_(*axes)] = part
 
 
-def _clear_foreign_cells(triangles: Triangles, arrays: dict[str, NDArray[Any]]) -> None:
+def _clear_foreign_cells(triangles: Triangles, arrays: dict[str, NDArray[np.generic]]) -> None:
     origins, developments = future_cells(triangles)
     own_cells = triangles.future[:, origins, developments]
     for row in np.flatnonzero(~own_cells.all(axis=1)):

@@ -97,7 +97,7 @@ class Csr(Model):
         latest = np.take_along_axis(triangles.cumulative, reached.sum(axis=2, keepdims=True) - 1, axis=2)[:, :, 0]
         steps = reached.any(axis=1).sum(axis=1)
         tilt = np.maximum(steps - STEPS_PER_FREEDOM * freedom(known), 0)
-        arrays: dict[str, Any] = {
+        arrays = {
             "y": np.where(reached & ~known, column_means, y),
             "reached": reached.astype(float),
             "gap": reached & ~known,
@@ -106,7 +106,7 @@ class Csr(Model):
             "paid": np.where(reached[:, :, 0], latest, 0.0),
             "tilt": tilt * (self.variance_prior == "balanced"),
         }
-        return Data(**arrays)
+        return Data._make(arrays[name] for name in Data._fields)
 
 
 def _typical(triangles: Triangles, premium: Amounts) -> Amounts:

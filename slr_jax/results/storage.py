@@ -1,6 +1,7 @@
 """Saving a fit as a netCDF DataTree, and opening one. A file holds numbers, text and JSON, and never code."""
 
 import json
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Final
@@ -8,6 +9,7 @@ from typing import Any, Final
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from slr_jax.errors import InputError
 from slr_jax.files import replacing
@@ -64,7 +66,7 @@ def load(path: str | Path) -> Fit:
         raise InputError(f"Cannot open {path}: it is not a saved fit, or it is cut short or damaged.") from error
 
 
-def _check_kind(header: dict[Any, Any], path: str | Path) -> None:
+def _check_kind(header: Mapping[Hashable, object], path: str | Path) -> None:
     if str(header.get("format")) == BACKTEST_FORMAT:
         raise InputError(f"{path} is a backtest, not a fit. Open it with slr.Backtest.load or `slr report`.")
     if str(header.get("format")) != FORMAT:
@@ -108,12 +110,12 @@ def _fit_from(tree: xr.DataTree) -> Fit:
     return Fit(triangles, _strings(results["status"]), json.loads(tree.attrs["settings"]), forecast)
 
 
-def _text(values: Any) -> tuple[str, Any]:
+def _text(values: Sequence[str]) -> tuple[str, NDArray[np.object_]]:
     return "triangle", np.array(values, dtype=object)
 
 
-def _strings(variable: Any) -> tuple[str, ...]:
-    return tuple(str(value) for value in variable.values)
+def _strings(variable: xr.DataArray | xr.DataTree) -> tuple[str, ...]:
+    return tuple(str(value) for value in np.asarray(variable))
 
 
 def plain_columns(table: pd.DataFrame) -> dict[str, list[Any]]:

@@ -6,7 +6,7 @@ bound: 1, below which the likelihood has no maximum, or a0 when constrained. Onl
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -62,11 +62,11 @@ class Refits(NamedTuple):
 
 
 class _Search(NamedTuple):
-    steps: Any
+    steps: Array | int
     offset: Array
     state: optax.OptState
-    loss: Any
-    slope: Any
+    loss: Array | float
+    slope: Array | float
 
 
 def profile(a: Float[Array, " dev"], known: Bool[Array, "origin dev"], constrained: Array) -> tuple[Array, Array]:
@@ -100,10 +100,12 @@ def maximise(blocks: Blocks, evidence: Evidence, start: Array, constrained: Arra
 
     origin = jnp.zeros(len(start) + 1)
     first = _Search(0, origin, solver.init(origin), jnp.inf, jnp.inf)
-    last = lax.while_loop(lambda search: (search.steps < _MOST_STEPS) & (search.slope > tolerance), improve, first)
+    last = lax.while_loop(
+        lambda search: (search.steps < _MOST_STEPS) & jnp.greater(search.slope, tolerance), improve, first
+    )
     a = jnp.exp(log_shapes(last.offset))
     b, odds = profile(a, blocks.known, constrained)
-    return Estimate(Parameters(a, b, evidence.paid * (1 + odds)), -last.loss, last.slope)
+    return Estimate(Parameters(a, b, evidence.paid * (1 + odds)), -jnp.asarray(last.loss), jnp.asarray(last.slope))
 
 
 def fit(_: PRNGKeyArray, data: Data) -> Fitted:

@@ -1,11 +1,14 @@
 """BlackJAX's leapfrog integrator, for a whitened position with unit mass."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike
+
+if TYPE_CHECKING:
+    from blackjax.mcmc.integrators import IntegratorState
 
 
 def kinetic_energy(momentum: Array) -> Array:
@@ -15,7 +18,7 @@ def kinetic_energy(momentum: Array) -> Array:
 
 def integrate(
     log_density: Callable[[Array], Array], momentum: Array, value: Array, slope: Array, size: ArrayLike, steps: int
-) -> Any:
+) -> "IntegratorState":
     """The `IntegratorState` after `steps` from the origin, where `log_density` has this value and slope."""
     # Importing BlackJAX makes arrays, which starts a back end. So it waits until now, and stays out of the trace.
     with jax.ensure_compile_time_eval():

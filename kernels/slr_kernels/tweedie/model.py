@@ -8,6 +8,7 @@ The parameters are logarithms. Each line has its own row: η by origin, ν by de
 where ξ = (1 + e) × the least shift. The lines share δ, and a factor on δ for each group of cells.
 """
 
+from types import EllipsisType
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -42,12 +43,12 @@ class Layout(NamedTuple):
     future: tuple[Place, ...]
 
     @property
-    def origin(self) -> Any:
+    def origin(self) -> tuple[EllipsisType, slice]:
         """The index of ln η in the lines' rows."""
         return np.s_[..., : self.origins]
 
     @property
-    def development(self) -> Any:
+    def development(self) -> tuple[EllipsisType, slice]:
         return np.s_[..., self.origins : -2]
 
     def zeros(self, lines: int) -> Any:

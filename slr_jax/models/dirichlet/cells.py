@@ -7,7 +7,7 @@
 """
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,7 +26,7 @@ class Block(NamedTuple):
 
 
 class Grouped(NamedTuple):
-    blocks: Any
+    blocks: Blocks
     """`Blocks` of NumPy arrays, by triangle."""
     amounts: Amounts
     """By (triangle, origin, development), with each block's amount spread evenly over its cells."""
@@ -93,7 +93,9 @@ def _as_seen(cumulative: Amounts, incremental: Amounts) -> Iterator[Block]:
             yield Block([development], incremental[development])
 
 
-def _note(labels: list[Any], merges: list[tuple[int, list[int]]], nil: np.ndarray, unpaid: np.ndarray) -> str:
+def _note(
+    labels: list[int] | list[str], merges: list[tuple[int, list[int]]], nil: np.ndarray, unpaid: np.ndarray
+) -> str:
     parts = {
         "periods merged round a negative or missing increment": [
             f"{labels[origin]} developments {cells[0] + 1}-{cells[-1] + 1}" for origin, cells in merges

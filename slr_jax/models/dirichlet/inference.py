@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import PRNGKeyArray
+from jaxtyping import Array, PRNGKeyArray
 
 from slr_jax.engine.batching import each
 from slr_jax.engine.run import Run
@@ -18,7 +18,7 @@ from slr_jax.results.divergences import between_draws
 from slr_jax.results.forecast import Convergence, Floats
 from slr_jax.triangles.container import Amounts, Triangles, future_cells
 from slr_kernels.dirichlet import bootstrap, posterior
-from slr_kernels.dirichlet.likelihood import Blocks, freedom, rough_shapes, summarise
+from slr_kernels.dirichlet.likelihood import Blocks, Evidence, freedom, rough_shapes, summarise
 from slr_kernels.dirichlet.prediction import Book, Cells, Parameters
 from slr_kernels.mcmc.hmc import DIVERGENCES
 
@@ -32,19 +32,19 @@ class Prepared(NamedTuple):
 
     labels: Sequence[str]
     cells: Cells
-    blocks: Any
-    evidence: Any
-    book: Any
-    start: Any
+    blocks: Blocks
+    evidence: Evidence
+    book: Book
+    start: Array
     freedom: Floats
     notes: list[str]
 
 
 class Inference(NamedTuple):
     future: Floats
-    draws: Any
+    draws: Parameters
     """`Parameters` by (triangle, chain, draw)."""
-    estimates: Any
+    estimates: Parameters
     """`Parameters` by (triangle, 1, 1) at the maximum of the likelihood, or else the draws."""
     convergence: Convergence | None = None
     cap: Floats | None = None
@@ -65,15 +65,15 @@ def prepared(triangles: Triangles, premium: Amounts, run: Run) -> Prepared:
 def posterior_data(batch: Prepared, constrained: bool, flat: bool, unpaid: Amounts, width: float) -> posterior.Data:
     """`unpaid` is the middle of each origin's band as a loss ratio, or 0."""
     count, largest_paid = len(unpaid), batch.book.paid.max(axis=1)
-    prior: Any = (np.full(count, constrained), np.full(count, flat), largest_paid, unpaid, np.full(count, width))
-    return posterior.Data(batch.blocks, batch.evidence, batch.book, posterior.Prior(*prior), batch.start)
+    prior = (np.full(count, constrained), np.full(count, flat), largest_paid, unpaid, np.full(count, width))
+    return posterior.Data(batch.blocks, batch.evidence, batch.book, posterior.Prior._make(prior), batch.start)
 
 
 def by_sampling(batch: Prepared, data: posterior.Data, banded: bool, run: Run) -> Inference:
     sampler = posterior.DirichletSampler(posterior.Posterior(batch.cells, banded))
     draws, convergence = sample(sampler, data, batch.labels, run, PLAN)
-    positive: Any = np.exp(draws["monitored"], out=draws["monitored"])
-    parameters = Parameters(positive[..., :-2], positive[..., -2], draws["phi"])  # type: ignore[arg-type]
+    positive = np.exp(draws["monitored"], out=draws["monitored"])
+    parameters = Parameters._make((positive[..., :-2], positive[..., -2], draws["phi"]))
     divergences = between_draws(draws[DIVERGENCES])
     return Inference(draws["future"], parameters, parameters, convergence, positive[..., -1], divergences=divergences)
 
@@ -81,8 +81,8 @@ def by_sampling(batch: Prepared, data: posterior.Data, banded: bool, run: Run) -
 def by_likelihood(batch: Prepared, constrained: bool, run: Run) -> Inference:
     """Each draw has its own refit, of a triangle simulated from the estimate corrected for its bias."""
     count, labels = run.chains * run.draws, batch.labels
-    constraints: Any = np.full(len(labels), constrained)
-    data = bootstrap.Data(batch.blocks, batch.evidence, batch.book, batch.start, constraints)
+    constraints = np.full(len(labels), constrained)
+    data = bootstrap.Data._make((batch.blocks, batch.evidence, batch.book, batch.start, constraints))
     estimate, completed, sound = each(bootstrap.fit, data, labels, run, width=1)
 
     def refitted(source: Parameters, wanted: int, stream: str) -> bootstrap.Refits:
@@ -107,7 +107,7 @@ def by_likelihood(batch: Prepared, constrained: bool, run: Run) -> Inference:
     )
 
 
-def _summarised(_: PRNGKeyArray, data: tuple[Blocks, Any]) -> tuple[Any, ...]:
+def _summarised(_: PRNGKeyArray, data: tuple[Blocks, Array]) -> tuple[Evidence, Array, Array]:
     evidence = summarise(*data)
     return evidence, rough_shapes(*data), freedom(data[0], evidence)
 

@@ -92,7 +92,7 @@ class Dirichlet(Model):
     def forecast(self, triangles: Triangles, run: Run) -> Forecast:
         premium, _, premium_notes, _ = usable_premium(triangles)
         batch = inference.prepared(triangles, premium, run)
-        unpaid, prior_notes = self._bands(triangles, premium, batch.blocks.known, run)
+        unpaid, prior_notes = self._bands(triangles, premium, np.asarray(batch.blocks.known), run)
         if self.method == "mle":
             result = inference.by_likelihood(batch, self.constrained, run)
         else:

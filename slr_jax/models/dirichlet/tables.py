@@ -26,7 +26,7 @@ def described(triangles: Triangles, batch: Prepared, result: Inference) -> dict[
         by_development = development_columns(estimates.a, _flat(result.draws, row).a)
         reached = (~triangles.future[row]).sum(axis=1) - 1
         by_origin = {name: values[reached] for name, values in by_development.items()}
-        by_origin |= credibility_columns(estimates, batch.blocks.known[row], book)
+        by_origin |= credibility_columns(estimates, np.asarray(batch.blocks.known[row]), book)
         by_origin = {"origin": np.array(triangles.periods.origin_labels), **by_origin}
         present = past[row].any(axis=1)
         own = {

@@ -240,7 +240,7 @@ def _program(lines: int, power: float) -> tuple[int, Family, bool]:
 
 
 def _expansions(powers: Amounts, run: Run) -> dict[float, Expansion]:
-    distinct, found = np.unique(powers), {}
+    distinct, found = np.unique(powers), dict[float, Expansion]()
     for rows in grouped(map(family_of, distinct)):
         together = each(Expand(family_of(distinct[rows[0]])), distinct[rows], [""] * len(rows), run, width=1)
         found |= {power: jax.tree.map(itemgetter(row), together) for row, power in enumerate(distinct[rows])}

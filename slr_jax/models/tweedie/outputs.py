@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from slr_jax.models.tweedie.inputs import Shock, shock_groups
 from slr_jax.models.tweedie.lines import Lines, Rows
@@ -15,7 +14,7 @@ from slr_kernels.tweedie.model import DISPERSION, EXCESS, Insurer, Layout, Param
 _DRAWS_FOR_FITTED_VALUES = 200
 
 
-def by_triangle(draws: NDArray[Any]) -> NDArray[Any]:
+def by_triangle(draws: Floats) -> Floats:
     """(insurer, chain, draw, line, ...) as (triangle, chain, draw, ...)."""
     return np.moveaxis(draws, 3, 1).reshape(len(draws) * draws.shape[3], *draws.shape[1:3], *draws.shape[4:])
 

@@ -1,7 +1,7 @@
 """The power by profile likelihood, for each line and for each insurer's lines together."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -84,8 +84,8 @@ def _curves(
     """The GLMs, each line's own profile, and its share of its insurer's."""
 
     def fitted(dispersions: Amounts) -> Glm:
-        parts: Any = (lines.lifted, lines.known, np.broadcast_to(powers, dispersions.shape), dispersions, at_least_one)
-        return each(Profile(family_of(powers[0])), Line(*parts), [""] * len(freedom), run, width=1)
+        parts = (lines.lifted, lines.known, np.broadcast_to(powers, dispersions.shape), dispersions, at_least_one)
+        return each(Profile(family_of(powers[0])), Line._make(parts), [""] * len(freedom), run, width=1)
 
     at_least_one = np.maximum(freedom, 1)
     glm = fitted(np.full((len(freedom), len(powers)), np.nan))
