@@ -39,8 +39,8 @@ class Call(NamedTuple):
 class Programs:
     """On a CPU one program loops over a call's sweeps and draws, however many there are."""
 
-    def __init__(self, sampler: ChunkSampler[PyTree, PyTree]) -> None:
-        self.sampler = sampler
+    def __init__(self, sampler: ChunkSampler[PyTree, PyTree], hasty: bool = False) -> None:
+        self.sampler, self.hasty = sampler, hasty
         self.start = self._program(partial(loop.start, sampler), "start")
         self.retune = self._program(sampler.retune, "retune")
         self.advance = self._program(partial(loop.advance, sampler, DRAWS_PER_CALL), "advance")
@@ -67,7 +67,7 @@ class Programs:
             return function(*arguments)
 
         named.__name__ = name
-        return Program(named, (self.sampler, name), donate=donate)
+        return Program(named, (self.sampler, name), donate=donate, hasty=self.hasty)
 
 
 class QueuedPrograms(Programs):
@@ -109,5 +109,5 @@ class QueuedPrograms(Programs):
 
 
 @lru_cache(maxsize=64)
-def programs(sampler: ChunkSampler[PyTree, PyTree], queued: bool) -> Programs:
-    return QueuedPrograms(sampler) if queued else Programs(sampler)
+def programs(sampler: ChunkSampler[PyTree, PyTree], queued: bool, hasty: bool) -> Programs:
+    return QueuedPrograms(sampler) if queued else Programs(sampler, hasty)

@@ -35,6 +35,8 @@ class Batch(NamedTuple):
     data: Levels[PyTree, PyTree]
     labels: Levels[Sequence[str], Sequence[str]]
     layout: Layout
+    hasty: bool = False
+    """Whether the run is so brief that compiling it well would take longer than it saves."""
 
     @classmethod
     def of_lanes(
@@ -47,7 +49,7 @@ class Batch(NamedTuple):
 
     @property
     def programs(self) -> Programs:
-        return programs(self.sampler, not on_cpu())
+        return programs(self.sampler, not on_cpu(), self.hasty)
 
     def words(self, seed: int) -> Levels[NDArray[np.uint32], NDArray[np.uint32]]:
         """The raw key of each lane and of each slot."""

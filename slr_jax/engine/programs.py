@@ -37,6 +37,9 @@ CPU_OPTIONS: CompilerOptions = {
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_cpu_multi_thread_eigen": False,
 }
+# These cut compilation to a third, and about double the time of a run. The second is known only to the older XLA.
+HASTY_OPTIONS: CompilerOptions = {"xla_backend_optimization_level": 0}
+HASTY_OPTIONS |= {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
 # Processes compile at their own pace, so none may wait for the others' share of the tuning.
 GPU_OPTIONS: CompilerOptions = {"xla_gpu_shard_autotuning": False}
 
@@ -76,11 +79,18 @@ class Program:
 
     `origin` is all that the function was made from. With it, a later process need not trace SLR's own code to find
     the compiled program. Any other function is always traced, and found by its text. `donate` numbers the arguments
-    whose memory the results may take over.
+    whose memory the results may take over. A `hasty` program is compiled quickly for a CPU, and runs more slowly.
     """
 
-    def __init__(self, function: Callable[..., PyTree], origin: object = None, *, donate: tuple[int, ...] = ()) -> None:
-        self._function, self._origin, self._donate = function, origin, donate
+    def __init__(
+        self,
+        function: Callable[..., PyTree],
+        origin: object = None,
+        *,
+        donate: tuple[int, ...] = (),
+        hasty: bool = False,
+    ) -> None:
+        self._function, self._origin, self._donate, self._hasty = function, origin, donate, hasty
         self._jitted: dict[bool, Wrapped] = {}
         self._builds: dict[Case, Build] = {}
         self._locks: dict[Case, threading.Lock] = {}
@@ -102,7 +112,9 @@ class Program:
         """The function under `jax.jit`, with the compiler's options for this thread's kind of device."""
         if on_cpu() not in self._jitted:
             # Were unused arguments dropped, functions that use different ones could have the same text.
-            jitted = jax.jit(self._function, donate_argnums=self._donate, keep_unused=True, compiler_options=_options())
+            jitted = jax.jit(
+                self._function, donate_argnums=self._donate, keep_unused=True, compiler_options=_options(self._hasty)
+            )
             self._jitted.setdefault(on_cpu(), jitted)
         return self._jitted[on_cpu()]
 
@@ -135,6 +147,7 @@ class Program:
         text = lowered.as_text()
         digest = hashlib.sha256(text.encode()).hexdigest()
         identity = None if _CALLBACK.search(text) else source_key if _HOISTED_CONSTANT in text else digest
+        identity = identity and f"{identity} {_options(self._hasty)}"
         source = Source(outline, digest, bool(_BATCHED_LAPACK.search(text)), "@lapack_" in text, identity)
         may_keep = program_cache.folder() is not None and identity is not None
         build = _loaded(source, arguments) if may_keep else None
@@ -157,8 +170,10 @@ class Program:
     def _source_key(self, arguments: Arguments) -> str | None:
         if self._origin is None or program_cache.folder() is None:
             return None
-        made_from = fingerprint(self._function, (self._origin, self._donate, jax.tree.structure(arguments)))
-        return made_from and program_cache.key("source", made_from, _types(arguments), on_cpu())
+        made_from = fingerprint(
+            self._function, (self._origin, self._donate, self._hasty, jax.tree.structure(arguments))
+        )
+        return made_from and program_cache.key("source", made_from, _types(arguments), _options(self._hasty))
 
 
 @contextmanager
@@ -181,7 +196,7 @@ def _kept_source(key: str | None) -> Source | None:
 
 def _executable_key(source: Source, arguments: Arguments) -> str:
     types = _types(arguments), _types(source.outline)
-    return program_cache.key("executable", source.identity, types, _options(), current_device().id)
+    return program_cache.key("executable", source.identity, types, current_device().id)
 
 
 def _past_jaxs_cache() -> dict[str, str | bool] | None:
@@ -232,8 +247,8 @@ def _make_room() -> None:
         gc.collect()
 
 
-def _options() -> CompilerOptions:
-    return CPU_OPTIONS if on_cpu() else GPU_OPTIONS
+def _options(hasty: bool = False) -> CompilerOptions:
+    return CPU_OPTIONS | (HASTY_OPTIONS if hasty else {}) if on_cpu() else GPU_OPTIONS
 
 
 def _case(arguments: Arguments) -> Case:

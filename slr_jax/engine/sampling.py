@@ -36,6 +36,8 @@ class Plan:
     """The share of a pool's triangles that must have converged for it to stop."""
     width: int = 32
     """Lanes in one compiled call on a CPU, for a sampler of one chain."""
+    hasty: bool = False
+    """Whether to compile quickly and run slowly, as suits a run of under a second."""
 
 
 class Samples(NamedTuple):
@@ -57,7 +59,8 @@ def sample(
 
     Where a unit holds several triangles, `present` marks by (unit, triangle) those that are not padding.
     """
-    draws, convergence = _converged(Batch.of_lanes(sampler, data, labels, run.chains, plan.width), run, plan, present)
+    batch = Batch.of_lanes(sampler, data, labels, run.chains, plan.width)._replace(hasty=plan.hasty)
+    draws, convergence = _converged(batch, run, plan, present)
     return Samples(draws.members, convergence)
 
 
@@ -118,5 +121,5 @@ def _worst(draws: Draws, units: Rows, run: Run) -> tuple[NDArray[np.float64], ND
 
     rhat, ess = np.zeros((2, len(units), *draws["future"].shape[3:-1]))
     tasks = chunks(np.arange(len(units)), -(-len(units) // DIAGNOSIS_CHUNKS))
-    fill((rhat, ess), of_rows, tasks, replace(run, precision="float64"), "diagnosis")
+    fill((rhat, ess), of_rows, tasks, replace(run, precision="float64"), "diagnosis", on_host=True)
     return rhat, ess

@@ -87,7 +87,7 @@ def watching(before):
     original, numbers, devices = Program.__call__, itertools.count(1), []
 
     def call(program, *arguments):
-        if program is not programs(Lanewise(Walk()), False).advance:
+        if program is not programs(Lanewise(Walk()), False, False).advance:
             return original(program, *arguments)
         before(next(numbers))
         result = original(program, *arguments)

@@ -140,9 +140,13 @@ def prior(equation: Equation, sign: Amounts, periods: int, years: float, constan
     return Prior(*parts)
 
 
+def size_class(companies: int) -> int:
+    """Pools of one class are padded to one size. There are few, since each is compiled anew."""
+    return next((size for size in (1, 16, 64, 256) if companies <= size), 1 << (companies - 1).bit_length())
+
+
 def padded_size(companies: int) -> int:
-    """Few sizes, since each one is compiled anew."""
-    return next((size for size in (1, 16, 64) if companies <= size), 1 << (companies - 1).bit_length())
+    return size_class(companies) if companies <= 64 else -(-companies // 16) * 16
 
 
 def _equations(reported: bool, grain: float, constants: Constants) -> list[Equation]:

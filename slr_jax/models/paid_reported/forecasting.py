@@ -16,16 +16,18 @@ from slr_jax.engine.sampling import Plan, sample
 from slr_jax.modelling.merging import Part
 from slr_jax.modelling.premium import usable_premium
 from slr_jax.models.paid_reported.constants import Constants
-from slr_jax.models.paid_reported.design import PREDICTORS, Design, Extent, design, extent_of, padded_size
+from slr_jax.models.paid_reported.design import PREDICTORS, Design, Extent, design, extent_of, size_class
 from slr_jax.models.paid_reported.history import past_of
 from slr_jax.models.paid_reported.pools import Members
 from slr_jax.results.forecast import Convergence, Floats, Forecast, labelled_posterior
 from slr_jax.triangles.container import Amounts, Triangles, future_cells
 from slr_kernels.paid_reported import noise
 from slr_kernels.paid_reported.paths import PAID
-from slr_kernels.paid_reported.sampler import Gibbs
+from slr_kernels.paid_reported.sampler import Gibbs, Pool
 
 PLAN, LONE_WIDTH = Plan(warmup=300, quorum=0.99, longest_thin=8, width=1), 16
+BRIEF = 500_000
+"""Draws of a cell that take about a second: one 15 × 15 triangle at the defaults."""
 EQUATIONS = ("paid", "reported")
 UNDEVELOPED = "no origin with losses is known at two successive valuations: supply more of the triangle"
 
@@ -44,17 +46,24 @@ def forecast_pools(pools: list[Members], run: Run, constants: Constants) -> Iter
         if not _has_developed(members.triangles):
             yield _refusal(members.own, run)
         elif members.own.future.any():
-            alike[members.reported, padded_size(len(members.triangles)) if on_cpu() else 0].append(members)
+            alike[members.reported, size_class(len(members.triangles)) if on_cpu() else 0].append(members)
     batches = [prepared(group, constants) for group in alike.values()]
     data = [stacked([ready.design.pool for ready in batch]) for batch in batches]
-    plans = [replace(PLAN, width=LONE_WIDTH) if own.outlook.floor.shape[1] == 1 else PLAN for own in data]
-    compile_ahead([(Gibbs(), own, plan.width) for own, plan in zip(data, plans, strict=True)], run)
+    plans = [_plan(own, run) for own in data]
+    compile_ahead([(Gibbs(), own, plan.width) for own, plan in zip(data, plans, strict=True) if not plan.hasty], run)
     for batch, own, plan in zip(batches, data, plans, strict=True):
         present = np.arange(own.outlook.floor.shape[1]) < np.array([[ready.members.wanted] for ready in batch])
         samples = sample(Gibbs(), own, [ready.members.name for ready in batch], run, plan, present)
         for unit, ready in enumerate(batch):
             draws = {name: values[unit] for name, values in samples.draws.items()}
             yield _part(ready, draws, samples.convergence.at((unit, present[unit])))
+        del samples, draws
+
+
+def _plan(data: Pool, run: Run) -> Plan:
+    pools, _, cells, companies = data.regressions.response.shape
+    brief = pools * cells * companies * run.chains * run.draws <= BRIEF
+    return replace(PLAN, width=LONE_WIDTH, hasty=brief) if companies == 1 else PLAN
 
 
 def prepared(pools: list[Members], constants: Constants) -> list[Prepared]:
