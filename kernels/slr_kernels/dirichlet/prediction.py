@@ -47,6 +47,6 @@ def draw_future(
     a, b, phi = parameters
     origin, development = (np.array(positions, dtype=int) for positions in cells)
     shapes = jnp.where(book.future[origin, development], a[development], 0), b + total(~known & ~book.future, a)
-    parts, rest = jnp.split(in_vectors(partial(gamma, key), jnp.concatenate(shapes)), [len(origin)])
+    parts, rest = jnp.split(in_vectors(partial(gamma, key, in_sweep=True), jnp.concatenate(shapes)), [len(origin)])
     whole = rest + total(np.arange(len(phi))[:, None] == origin, parts)
     return parts * (book.premium * jnp.maximum(phi - book.paid, 0) / whole)[origin]

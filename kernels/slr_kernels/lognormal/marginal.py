@@ -13,7 +13,7 @@ import numpy as np
 from jax.lax import rsqrt, stop_gradient
 from jaxtyping import Array, Float
 
-from slr_kernels.numerics.platform import stored
+from slr_kernels.numerics.platform import product, stored
 from slr_kernels.numerics.special import log
 
 
@@ -65,7 +65,7 @@ def log_marginal(y: Float[Array, "origin dev"], design: Design, variances: Varia
     squares = jnp.stack([jnp.sum(part**2) for part in (design.known * (y - mode.mean), *mode)])
 
     change = system.schur - stop_gradient(system.schur)
-    log_determinant = jnp.sum((system.unit.T @ system.unit) * change) - 2 * jnp.sum(log(jnp.diag(system.unit)))
+    log_determinant = jnp.sum(product(system.unit.T, system.unit) * change) - 2 * jnp.sum(log(jnp.diag(system.unit)))
     log_determinant -= jnp.sum(log(jnp.where(design.free > 0, system.shrink, 1)))
 
     origins, developments = len(y), design.free.sum()
@@ -88,7 +88,7 @@ def _system(design: Design, variances: Variances) -> _System:
     differences = identity - first[:, None] - first[None, :] + len(first) * jnp.outer(first, first)
     prior = differences / variances.alpha + jnp.outer(first, first) / variances.mu
     shrink = design.free / (known.sum(axis=0) + variances.noise / variances.beta)
-    schur = identity * known.sum(axis=1)[:, None] + variances.noise * prior - (known * shrink[None, :]) @ known.T
+    schur = identity * known.sum(axis=1)[:, None] + variances.noise * prior - product(known * shrink[None, :], known.T)
     return _System(schur, _inverse_cholesky(stop_gradient(schur)), shrink)
 
 
@@ -107,8 +107,8 @@ def _inverse_cholesky(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
 def _solve(system: _System, y: Array, design: Design, origin_noise: Array, development_noise: Array) -> Effects:
     observed = design.known * y
     column_sums = observed.sum(axis=0)
-    row_sums = observed.sum(axis=1) - design.known @ (system.shrink * column_sums)
-    level = (system.unit @ row_sums + origin_noise) @ system.unit
-    beta = system.shrink * (column_sums - level @ design.known) + jnp.sqrt(system.shrink) * development_noise
+    row_sums = observed.sum(axis=1) - product(design.known, system.shrink * column_sums)
+    level = product(product(system.unit, row_sums) + origin_noise, system.unit)
+    beta = system.shrink * (column_sums - product(level, design.known)) + jnp.sqrt(system.shrink) * development_noise
     mu = level @ design.first
     return Effects(mu, level - mu, beta)

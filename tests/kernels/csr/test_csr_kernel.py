@@ -11,6 +11,7 @@ from slr_jax.engine.sampling import Plan, sample
 from slr_kernels.csr import contrasts, paths, plain, sampler
 from slr_kernels.csr.contrasts import Effects
 from slr_kernels.csr.sampler import CsrSampler, Data, Parameters
+from slr_kernels.numerics.platform import tracing_for
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -40,13 +41,15 @@ def integrated(y, reached, speed, variance):
     return contrasts.log_marginal(y, reached, speed, variance), draw(np.zeros(9)), jax.jacfwd(draw)(np.zeros(9))
 
 
+@pytest.mark.parametrize("platform", ["cpu", "gpu"])
 @pytest.mark.parametrize("lengths", [(4, 4, 3, 2, 1), (2, 4, 0, 3, 1), (0, 0, 3, 2, 2)])
-def test_contrasts_give_what_the_full_design_matrix_gives(lengths):
+def test_contrasts_give_what_the_full_design_matrix_gives(lengths, platform):
     rng = np.random.default_rng(0)
     y, reached = rng.normal(size=(5, 4)), staircase(lengths, 4)
     speed, variance = rng.uniform(0.5, 1.5, 5), rng.uniform(0.01, 1, 4)
     free, mean, covariance, marginal = least_squares(y, reached, speed, variance)
-    log_marginal, centre, root = map(np.asarray, integrated(y, reached, speed, variance))
+    with tracing_for(platform):
+        log_marginal, centre, root = map(np.asarray, integrated(y, reached, speed, variance))
     assert log_marginal == pytest.approx(marginal)
     np.testing.assert_allclose(centre[free], mean, atol=1e-10)
     np.testing.assert_allclose((root @ root.T)[np.ix_(free, free)], covariance, atol=1e-10)

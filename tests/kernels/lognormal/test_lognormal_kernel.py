@@ -12,6 +12,7 @@ from slr_jax.engine.sampling import Plan, sample
 from slr_kernels.lognormal import marginal, plain, posterior
 from slr_kernels.lognormal.marginal import Design
 from slr_kernels.lognormal.posterior import Data, Gamma, LogNormalSampler, Posterior, Priors
+from slr_kernels.numerics.platform import tracing_for
 
 pytestmark = pytest.mark.usefixtures("x64", "hurried")
 
@@ -64,6 +65,14 @@ def test_the_gradient_that_skips_the_factorisation_is_exact():
     position = np.random.default_rng(2).normal(size=5)
     slopes = [(kernel(position + step)[0] - kernel(position - step)[0]) / 2e-6 for step in 1e-6 * np.eye(5)]
     np.testing.assert_allclose(kernel(position)[1], slopes, atol=1e-6)
+
+
+def test_a_gpus_program_gives_the_same_density_and_draws():
+    position = np.random.default_rng(2).normal(size=5)
+    with tracing_for("gpu"):
+        fused = kernel(position)
+    for own, expected in zip(fused, kernel(position), strict=True):
+        np.testing.assert_allclose(own, expected, atol=1e-10)
 
 
 def test_the_papers_prior_of_the_variance_matches_quadrature():
