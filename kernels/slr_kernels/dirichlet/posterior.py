@@ -19,7 +19,6 @@ from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from slr_kernels.dirichlet.likelihood import Blocks, Evidence, log_likelihood, total
 from slr_kernels.dirichlet.prediction import Book, Cells, Parameters, draw_future, with_borrowed_scales
-from slr_kernels.mcmc.hmc import Hmc, HmcState
 from slr_kernels.mcmc.loop import Draw
 from slr_kernels.numerics.platform import stored, summed
 from slr_kernels.numerics.special import log, softplus
@@ -128,17 +127,6 @@ class Posterior:
         room = stored(most * jnp.exp(-depth / precision))
         density = log_slope + stored(log(room / (precision * length)))
         return room, summed(jnp.where(_sampled(data), density, -(scores**2) / 2), 0)
-
-
-@dataclass(frozen=True)
-class DirichletSampler(Hmc[Data]):
-    steps: int = 6
-
-    def init(self, key: PRNGKeyArray, data: Data) -> HmcState:
-        """Its first metric comes from the rough shapes, since a gradient here would take as long to compile again."""
-        shapes = (data.blocks.known.sum(axis=0) * jnp.clip(data.start, 0.05, 1e5) + 1) ** -0.5
-        scale = jnp.concatenate([shapes, jnp.array([0.5, 0.1]), jnp.full_like(data.book.paid, 0.5)])
-        return HmcState.starting_at(self.target.initial(key, data), scale)
 
 
 def _random_walk(log_a: Float[Array, " dev"]) -> Float[Array, ""]:

@@ -20,9 +20,10 @@ from slr_jax.triangles.container import Amounts, Triangles, future_cells
 from slr_kernels.dirichlet import bootstrap, posterior
 from slr_kernels.dirichlet.likelihood import Blocks, Evidence, freedom, rough_shapes, summarise
 from slr_kernels.dirichlet.prediction import Book, Cells, Parameters
-from slr_kernels.mcmc.hmc import DIVERGENCES
+from slr_kernels.mcmc.hmc import DIVERGENCES, Hmc
 
 PLAN = Plan(warmup=300, width=64)
+LEAPFROG_STEPS = 6
 REFITS_A_CALL, LEAST_FIRST_ROUND = 500, 1000
 MOST_UNSETTLED = 0.02
 
@@ -70,7 +71,7 @@ def posterior_data(batch: Prepared, constrained: bool, flat: bool, unpaid: Amoun
 
 
 def by_sampling(batch: Prepared, data: posterior.Data, banded: bool, run: Run) -> Inference:
-    sampler = posterior.DirichletSampler(posterior.Posterior(batch.cells, banded))
+    sampler = Hmc(posterior.Posterior(batch.cells, banded), LEAPFROG_STEPS)
     draws, convergence = sample(sampler, data, batch.labels, run, PLAN)
     positive = np.exp(draws["monitored"], out=draws["monitored"])
     parameters = Parameters._make((positive[..., :-2], positive[..., -2], draws["phi"]))

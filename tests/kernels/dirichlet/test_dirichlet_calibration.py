@@ -10,6 +10,7 @@ from slr_jax.engine.sampling import Plan, sample
 from slr_kernels.dirichlet import posterior
 from slr_kernels.dirichlet.likelihood import Blocks, summarise
 from slr_kernels.dirichlet.prediction import Book
+from slr_kernels.mcmc.hmc import Hmc
 
 SIZE, COUNT = 5, 640
 KNOWN = np.add.outer(range(SIZE), range(SIZE)) < SIZE
@@ -35,8 +36,7 @@ def least_p_value(data, truth):
     cells = tuple(tuple(places.tolist()) for places in np.nonzero(~KNOWN))
     run = Run(chains=1, draws=99, until_converged=False)
     labels = list(map(str, range(COUNT)))
-    sampler = posterior.DirichletSampler(posterior.Posterior(cells, False))
-    draws, _ = sample(sampler, data, labels, run, Plan(300, thin=5, width=64))
+    draws, _ = sample(Hmc(posterior.Posterior(cells, False), 6), data, labels, run, Plan(300, thin=5, width=64))
     reserves = [draws["future"][..., first:].sum(axis=-1, keepdims=True) for first in (1 - SIZE, 0)]
     found = np.concatenate([draws["monitored"], draws["phi"][..., [0, -1]], *reserves], axis=-1)[:, 0]
     ranks = (found < truth[:, None]).sum(axis=1)
