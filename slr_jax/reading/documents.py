@@ -9,9 +9,10 @@ from slr_jax.errors import InputError
 from slr_jax.reading.formats.cells import Sheet
 from slr_jax.reading.layout.cas_layout import in_plain_layout, is_cas_layout
 from slr_jax.reading.layout.filters import check_filters, wanted_rows
-from slr_jax.reading.layout.meaning import to_records
+from slr_jax.reading.layout.meaning import title_basis, to_records
 from slr_jax.reading.layout.parts import Part, parts_of
 from slr_jax.reading.layout.records import Records, joined
+from slr_jax.reading.layout.repeats import CHOOSE, without_repeats
 from slr_jax.reading.layout.roles import missing_paid_error
 from slr_jax.reading.layout.table import Table
 from slr_jax.reading.layout.tables import find_tables, no_table_error
@@ -20,35 +21,35 @@ from slr_jax.reading.options import Options
 from slr_jax.reading.remarks import Remarks, say
 from slr_jax.reading.values.assembly import assemble
 from slr_jax.reading.words.bases import basis_of, conflict
-from slr_jax.reading.words.captions import caption_measure
+from slr_jax.reading.words.captions import caption_measure, caption_topic, names_an_exercise
 from slr_jax.reading.words.headings import MEASURES, role_of, same_name, words
 from slr_jax.triangles.container import Triangles, with_inferences
 from slr_jax.triangles.periods import valuation_label
 from slr_jax.triangles.reshaping import cut_back
 
-CHOOSE = "Choose one with --sheet or --range"
+COUNTS_TO_AMOUNTS = 0.02
 
 
 def read_sheets(sheets: Sequence[Sheet], label: str, options: Options) -> list[Triangles]:
-    tables = _tables(sheets, options)
+    remarks = Remarks(sheets[0].place if sheets else label)
+    tables = _tables(sheets, remarks, options)
     _check_names(tables, options)
     if options.where:
         check_filters(tables, options)
         tables = [table for table in tables if wanted_rows(table, options).any()]
     if len(tables) == 1:
-        return [_lone_table(tables[0], label, options)]
-    remarks = Remarks(sheets[0].place)
+        return [remarks.attached_to(_lone_table(tables[0], label, options))]
     parts = parts_of(tables, remarks, options)
     paid = [part for part in parts if part.measure == "paid"]
     paid = [part for part in paid if same_name(part.caption, options.columns.get("paid", "?"))] or paid
     if not paid:
         raise InputError(f"{remarks.place}: no table holds paid amounts. {CHOOSE}, or pass --column paid=NAME.")
-    paid = _without_restatements(paid, options)
+    paid = without_repeats(paid, remarks, options)
     groups = {words(part.subject): [_paid_records(part.table, label, options)] for part in paid}
     for part in parts:
         if part.measure != "paid":
-            group = groups.get(words(paid[0].subject if len(paid) == 1 and not part.subject else part.subject))
-            _join(part, group, remarks, options)
+            match = _paid_beside(part, paid)
+            _join(part, groups[words(match.subject)] if match else None, remarks, options)
     batches = []
     for part, group in zip(paid, groups.values(), strict=True):
         triangles = remarks.attached_to(assemble(joined(group), label, options))
@@ -59,8 +60,8 @@ def read_sheets(sheets: Sequence[Sheet], label: str, options: Options) -> list[T
     return batches
 
 
-def _tables(sheets: Sequence[Sheet], options: Options) -> list[Table]:
-    found = [list(find_tables(sheet, options)) for sheet in sheets]
+def _tables(sheets: Sequence[Sheet], remarks: Remarks, options: Options) -> list[Table]:
+    found = [list(find_tables(sheet, remarks, options)) for sheet in sheets]
     if any(not table.bare for tables in found for table in tables):
         # Beside tables with headers, loose numbers are someone's workings unless their name says otherwise.
         found = [[own for own in tables if not own.bare or options.sheets or options.ranges] for tables in found]
@@ -109,7 +110,8 @@ def _paid_records(table: Table, label: str, options: Options) -> Records:
     if "paid" not in records.amounts:
         raise missing_paid_error(table.place, [column.heading for column in table.columns])
     heading = records.amounts["paid"].heading
-    captions = [*reversed(table.title), table.sheet.name]
+    titles = [line for line in table.title if line == table.title[-1] or not names_an_exercise(line)]
+    captions = [*reversed(titles), table.sheet.name]
     if table.developments or role_of(heading, options) != "paid":
         captions = [heading, *captions] if not table.developments else captions
         said = [(text, own) for text in (*captions, label) if (own := caption_measure(text, options))]
@@ -120,45 +122,15 @@ def _paid_records(table: Table, label: str, options: Options) -> Records:
     return replace(records, bases=records.bases | {"paid": basis_of(label) | records.bases["paid"]})
 
 
-def _without_restatements(paid: list[Part], options: Options) -> list[Part]:
-    """Working papers show one triangle again as increments, or completed. Two others of one name are refused."""
-    kept: dict[str, Part] = {}
-    for part in paid:
-        first = kept.get(words(part.subject))
-        earlier = (
-            [first] if first else [own for own in kept.values() if own.table.sheet.place == part.table.sheet.place]
-        )
-        if any(_restates(part, own, options, alike=own is first) for own in earlier):
-            say(part.table.place, f"left out the table at row {part.table.header_row}, which repeats an earlier one.")
-        elif first:
-            raise InputError(
-                f"{part.table.place}: {first.caption or 'one table'} and {part.caption or 'another'}, side by side or "
-                f"apart, both hold paid amounts of the same name. {CHOOSE}, or give each a title of its own."
-            )
-        else:
-            kept[words(part.subject)] = part
-    return list(kept.values())
-
-
-def _restates(part: Part, other: Part, options: Options, *, alike: bool) -> bool:
-    """Whether it has the other's cells as increments or as cumulatives, or with more. Or as they are, if `alike`."""
-    if not (part.table.developments and other.table.developments):
-        return False
-    own, theirs = part.table.sizes, other.table.sizes
-    known = theirs > 0
-    if own.shape != theirs.shape or known.sum() < 3:
-        return False
-
-    def agrees(cells: np.ndarray) -> bool:
-        return bool(np.allclose(np.nan_to_num(cells)[known], theirs[known], rtol=1e-3, atol=1e-3 * theirs[known].max()))
-
-    said = [to_records(each.table, "paid", options).cumulative["paid"] for each in (part, other)] if agrees(own) else []
-    if said:
-        return set(said) != {True, False} and (alike or (own > 0).sum() > known.sum())
-    steps = np.abs(np.diff(np.nan_to_num(theirs), prepend=0))
-    return agrees(np.abs(np.diff(np.nan_to_num(own), prepend=0))) or bool(
-        np.allclose(np.nan_to_num(own)[known], steps[known], atol=1e-3 * theirs[known].max())
-    )
+def _paid_beside(part: Part, paid: list[Part]) -> Part | None:
+    """The paid table of the same subject, or else the only one on the same topic and basis."""
+    if same := [own for own in paid if words(own.subject) == words(part.subject)]:
+        return same[0]
+    topic = caption_topic(part.subject)
+    alike = [own for own in paid if caption_topic(own.subject) == topic or (len(paid) == 1 and not topic)]
+    if len(alike) > 1:
+        alike = [own for own in alike if not conflict(title_basis(own.table), title_basis(part.table), "unit")]
+    return alike[0] if len(alike) == 1 else None
 
 
 def _join(part: Part, group: list[Records] | None, remarks: Remarks, options: Options) -> None:
@@ -173,9 +145,22 @@ def _join(part: Part, group: list[Records] | None, remarks: Remarks, options: Op
     differs = next(filter(None, (conflict(basis, paid.bases["paid"], "unit") for basis in own.bases.values())), "")
     if differs and part.measure not in options.columns:
         paid.remarks.doubt(f"{name} is left out, as it is {differs}")
+    elif part.measure == "reported" and part.measure not in options.columns and _counts_claims(own, paid):
+        paid.remarks.doubt(f"left out {name}, which is too small to be reported losses")
     elif not (same_keys and {*own.development.distinct[0]} <= {"", *paid.development.distinct[0]}):
         paid.remarks.doubt(f"left out {name}, whose keys or developments are not those of the paid amounts")
     else:
         measures = " and ".join(measure for measure in own.amounts if measure in MEASURES)
         say(own.place, f"read as the {measures} of the paid amounts in {paid.place}.")
         group.append(own)
+
+
+def _counts_claims(own: Records, paid: Records) -> bool:
+    """A table of "reported claims" may count them. One in its own unit, or of loss ratios, is converted later."""
+    if (
+        "reported" not in own.amounts
+        or own.shares
+        or own.bases["reported"].get("unit") != paid.bases["paid"].get("unit")
+    ):
+        return False
+    return bool(np.nansum(own.amounts["reported"].sizes) < COUNTS_TO_AMOUNTS * np.nansum(paid.amounts["paid"].sizes))

@@ -25,6 +25,7 @@ from slr_jax.reading.remarks import say
 from slr_jax.reading.values.labels import tidied
 from slr_jax.reading.values.oddities import with_oddities, with_open_origin
 from slr_jax.reading.values.sums import with_sums_marked
+from slr_jax.reading.values.unstated import with_rival_bases, with_unit_doubts
 from slr_jax.triangles.container import Triangles, with_inferences
 from slr_jax.triangles.cycles import diagonal_spacing
 from slr_jax.triangles.periods import valuation_label
@@ -111,7 +112,7 @@ def read(
     batches = [batch for number, one in enumerate(sources, 1) for batch in _load(one, number, options)]
     triangles = combined([_shaped(batch, options) for batch in _told_apart(batches)])
     if not all(batch.already_read for batch in batches):
-        triangles = with_sums_marked(triangles)
+        triangles = with_unit_doubts(with_sums_marked(with_rival_bases(triangles)))
     if patterns := _several(select):
         triangles = triangles.select(_matching(triangles.labels, patterns))
     if total:

@@ -40,8 +40,10 @@ def double_counting_note(triangles: Triangles) -> str:
 def why_no_total(triangles: Triangles) -> str:
     """The cause and remedy if the triangles cannot be added, or ""."""
     first_of: dict[str, tuple[str, str]] = {}
-    for label, basis in zip(triangles.labels, triangles.bases, strict=True):
-        for word in basis_words(basis):
+    counted = counted_in_total(triangles) if any(triangles.summands) else np.ones(len(triangles), bool)
+    for label, basis, is_counted in zip(triangles.labels, triangles.bases, counted, strict=True):
+        # A sum in thousands that gives way to its parts adds nothing in its own unit.
+        for word in (word for word in basis_words(basis) if is_counted or word not in UNITS):
             other, other_word = first_of.setdefault(aspect_of(word), (label, word))
             if other_word != word:
                 return (
@@ -53,6 +55,10 @@ def why_no_total(triangles: Triangles) -> str:
 
 def basis_words(basis: str) -> list[str]:
     return basis.split(", ") if basis else []
+
+
+def unit_of(basis: str) -> float | None:
+    return next((UNITS[word] for word in basis_words(basis) if word in UNITS), None)
 
 
 def shared_basis(bases: Iterable[str]) -> str:

@@ -9,6 +9,9 @@ import numpy as np
 INPUTS = Path(__file__).parent / "inputs"
 INCREMENTS = [[4120, 2875, 1190, 430, 95], [4480, 3010, 1345, -120], [3965, 3220, 0], [5210, 3644], [5575]]
 CUMULATIVES = [np.cumsum(row).tolist() for row in INCREMENTS]
+OTHER = [[900, 1700, 2300, 2500, 2550], [1100, 1800, 2600, 2750], [700, 1900, 2400], [1300, 2000], [1200]]
+"""The cumulatives of another book."""
+BY_CALENDAR = [[*[""] * at, *row] for at, row in enumerate(CUMULATIVES)]
 YEARS = [2019, 2020, 2021, 2022, 2023]
 
 
@@ -47,3 +50,13 @@ def assert_is_the_sample(triangles, scale=1):
     np.testing.assert_allclose(triangles.incremental[0], scale * padded(INCREMENTS))
     np.testing.assert_allclose(triangles.cumulative[0], scale * padded(CUMULATIVES))
     assert triangles.notes == ("",)
+
+
+def beside(left, right, gap=1, down=0):
+    width, right = max(map(len, left)) + gap, [[]] * down + right
+    left, right = (rows + [[]] * (max(len(left), len(right)) - len(rows)) for rows in (left, right))
+    return [[*one, *[""] * (width - len(one)), *other] for one, other in zip(left, right, strict=True)]
+
+
+def sideways(rows):
+    return [list(column) for column in zip(*rows, strict=True)]

@@ -32,6 +32,9 @@ def transactions(heading, payment, other, sign=1):
         ("description", "Loss payment", "Salvage"),
         ("status", "Paid", "Void"),
         ("Check Status", "Cleared", "Stopped"),
+        ("type", "BACS", "Cash recovery"),
+        ("type", "Payment", "Portfolio transfer"),
+        ("transaction name", "Indemnity", "Salvage"),
         ("Is Reserve", "N", "Y"),
     ],
 )
@@ -46,7 +49,16 @@ def test_a_type_with_two_readings_stops_the_run_until_it_is_settled(heading, pay
 
 @pytest.mark.parametrize(
     ("heading", "payment", "other"),
-    [("claim type", "Injury", "Damage"), ("payment type", "Partial", "Final"), ("type", "BI", "PD")],
+    [
+        ("claim type", "Injury", "Damage"),
+        ("payment type", "Partial", "Final"),
+        ("type", "BI", "PD"),
+        ("payment type", "Cheque", "BACS"),
+        ("transaction type", "ACH", "Wire transfer"),
+        ("type", "Card", "Voucher"),
+        ("handler", "Smith", "Justin Case"),
+        ("claimant name", "Loss Ltd", "J Case"),
+    ],
 )
 def test_a_column_that_only_describes_payments_is_summed_over(heading, payment, other):
     assert slr.read(transactions(heading, payment, other)).latest.sum() == 39_039 + 400
@@ -71,6 +83,11 @@ def test_a_filter_that_would_lose_rows_by_a_slip_is_refused(refusal):
         ("basis", ("Gross", "Net")),
         ("view", ("Direct", "Ceded")),
         ("view", ("Before reinsurance", "After reinsurance")),
+        ("view", ("G", "N")),
+        ("basis", ("Gross", "NoR")),
+        ("company", ("Acme gross", "Acme net")),
+        ("line", ("Motor", "Motor net")),
+        ("line", ("Motor direct", "Motor ceded")),
         ("Ccy", ("EUR", "USD")),
         ("Währung", ("NGN", "KES")),
         ("x", ("GBP", "CHF")),
@@ -98,6 +115,9 @@ def test_two_units_in_one_triangle_are_refused(read, refusal):
         {"Gross": wide(), "Net": DOUBLED},
         {"UK": [["Paid (£000)"], *wide()], "Ireland": [["Paid (€000)"], *DOUBLED]},
         {"Motor": [["in thousands"], *wide()], "Home": [["in millions"], *DOUBLED]},
+        {"Motor": [["Paid ($)"], *wide()], "Home": [["Paid ($000)"], *DOUBLED]},
+        {"Motor": [["Direct paid"], *wide()], "Home": [["Net paid"], *DOUBLED]},
+        {"Paid": wide(), "Net paid": DOUBLED},
         {"UK": wide(spell="£{}".format), "US": wide(spell="${}".format)},
     ],
 )
@@ -190,5 +210,66 @@ def test_a_book_that_is_split_two_ways_counts_once():
         np.testing.assert_allclose(slr.read(np.array(splits[:count]), total=True).cumulative[0], parts.sum(axis=0))
 
 
+def test_credits_with_no_sign_stop_the_run():
+    frame = transactions("Ind", "Debit", "Credit", sign=-1)
+    assert slr.read(frame).latest.sum() == 39_039 - 400
+    with pytest.raises(slr.InputError, match="--where 'Ind=Debit'"):
+        slr.read(frame.assign(amount=frame.amount.abs()))
+
+
+def test_a_rate_that_is_not_applied_is_noted():
+    assert "not multiplied by FX rate" in slr.read(transactions("FX rate", 1.0, 1.2)).inferences[0]
+
+
 def test_paid_with_a_ledgers_signs_is_doubted(read):
     assert "negative throughout" in read(wide(spell="({})".format)).notes[0]
+
+
+@pytest.mark.parametrize(
+    ("heading", "values"),
+    [
+        ("company", ("Direct Line", "Safety Net")),
+        ("insurer", ("Gross Re", "Health Net")),
+        ("segment", ("Direct motor", "Safety Net")),
+        ("segment", ("Gross & Sons", "Net Insurance Co")),
+    ],
+)
+def test_a_name_is_not_a_basis(read, heading, values):
+    assert_is_the_sample(read(keyed(heading, *values), total=True), scale=3)
+
+
+@pytest.mark.parametrize(("title", "basis"), [("Direct Line", ""), ("Direct motor", ""), ("Motor - direct", "gross")])
+def test_direct_is_gross_only_on_its_own(read, title, basis):
+    assert read([[title], *wide()]).bases == (basis,)
+
+
+def test_a_currency_in_brackets_does_not_undo_a_unit_above_it(read):
+    assert read([["in thousands"], ["Paid ($)"], *wide()]).bases == ("thousands, USD",)
+
+
+def test_a_far_larger_triangle_with_no_unit_is_doubted_beside_one_in_thousands(workbook):
+    sheets = {"Motor": wide(spell=lambda amount: 1000 * amount), "Home": [["Paid ($000)"], *wide()]}
+    assert "states no unit" in slr.read(workbook(sheets)).notes[0]
+
+
+@pytest.mark.parametrize("heading", ["Premium USD", "EUR premium", "Earned premium CHF", "Premium after RI"])
+def test_premium_with_its_currency_or_basis(read, heading):
+    assert read([[*HEADER, heading], *[[*row, 9000] for row in long()]]).premium[0, 0] == 9000
+    assert read([[*HEADER, heading, "Premium"], *[[*row, 9000, 7000] for row in long()]]).premium[0, 0] == 7000
+
+
+def test_before_and_after_reinsurance_in_headings(read):
+    header = ["origin", "lag", "Paid before RI", "Premium after RI", "Premium before RI"]
+    assert read([header, *[[*row, 7000, 9000] for row in long()]]).premium[0, 0] == 9000
+    assert_is_the_sample(read([[*HEADER, "Paid after RI"], *[[*row, row[2] / 2] for row in long()]]))
+
+
+@pytest.mark.parametrize("values", [("G", "N"), ("Gross", "Net")])
+def test_premium_follows_the_basis_of_each_row(read, values):
+    header, *body = keyed("basis", *values)
+    rows = [[*header, "Gross premium", "Net premium"], *[[*row, 9000, 7000] for row in body]]
+    assert read(rows).premium[:, 0].tolist() == [9000, 7000]
+    assert read(rows, where={"basis": values[0]}).premium[0, 0] == 9000
+    gross_only = read([row[:-1] for row in rows])
+    np.testing.assert_array_equal(gross_only.premium[:, 0], [9000, np.nan])
+    assert "net amounts have no premium" in gross_only.notes[1]

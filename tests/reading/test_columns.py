@@ -15,7 +15,7 @@ from tests.reading.samples import CUMULATIVES, INCREMENTS, YEARS, assert_is_the_
         "Year,Dev,Value",
         "origin,period,paid",
         "Anfalljahr,Abwicklungsjahr,Zahlungen",
-        "origin,development,Schadenaufwand",
+        "origin,development,Schadenbetrag",
     ],
 )
 def test_usual_names(read, header):

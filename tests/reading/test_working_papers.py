@@ -8,7 +8,18 @@ import pytest
 import xlsxwriter
 
 import slr_jax as slr
-from tests.reading.samples import CUMULATIVES, INCREMENTS, YEARS, as_csv, assert_is_the_sample, long, padded, wide
+from tests.reading.samples import (
+    CUMULATIVES,
+    INCREMENTS,
+    YEARS,
+    as_csv,
+    assert_is_the_sample,
+    beside,
+    long,
+    padded,
+    sideways,
+    wide,
+)
 
 DOUBLED = wide(spell=lambda amount: 2 * amount)
 LINKS = [[round(after / before, 3) for before, after in pairwise(row)] for row in CUMULATIVES]
@@ -16,16 +27,6 @@ FACTORS = wide(LINKS[:4], YEARS[:4], ["1-2", "2-3", "3-4", "4-5"])
 SUMMARY = [["origin", "Latest", "CDF", "Ultimate"], *[[year, 9000, 1.5, 13_500] for year in YEARS]]
 COMPLETED = wide([row + [row[-1] + 100 * step for step in range(1, 6 - len(row))] for row in CUMULATIVES])
 LATER = ["At end of accident year", "One year later", "- Two years later", "3 years later", "Four years later"]
-
-
-def beside(left, right, gap=1, down=0):
-    width, right = max(map(len, left)) + gap, [[]] * down + right
-    left, right = (rows + [[]] * (max(len(left), len(right)) - len(rows)) for rows in (left, right))
-    return [[*one, *[""] * (width - len(one)), *other] for one, other in zip(left, right, strict=True)]
-
-
-def sideways(rows):
-    return [list(column) for column in zip(*rows, strict=True)]
 
 
 def without_origins(rows):
@@ -70,6 +71,14 @@ LAYOUTS = {
     ),
     "an adjusted triangle": [["Paid"], *wide(), ["Paid, inflation adjusted"], *DOUBLED],
     "a payout table": [*wide(), [], ["Years", 1, 2, 3, 4, 5], ["Auto", "47%", "33%", "14%", "5%", "1%"]],
+    "a setting on the header's row": beside([["Paid"], *wide()], [["Link ratios"], ["Selected", 1.5], ["Tail", 1.1]]),
+    "a summary by line above": [
+        ["Line", 2021, 2022, 2023],
+        ["Motor", 910, 820, 730],
+        ["Home", 40, 55, 61],
+        [],
+        *wide(),
+    ],
     "ages in words across": wide(headings=LATER),
     "ages down with no corner": sideways([["", 12, 24, 36, 48, 60], *wide()[1:]]),
     "payment years down": sideways(wide([[*[""] * at, *row] for at, row in enumerate(INCREMENTS)], headings=YEARS)),

@@ -15,6 +15,7 @@ from slr_jax.reading.words.rows import is_header, is_prior, is_progression, is_s
 from slr_jax.triangles.container import Mask
 
 UNCALCULATED = "is a formula with no saved value. Open the workbook in a spreadsheet and save it, to store its values."
+FOOTNOTE_ROWS = 30
 
 
 class Section(NamedTuple):
@@ -56,6 +57,12 @@ class Body:
             sections.append(Section(start + np.flatnonzero(kept), title))
         return [section for section in sections if len(section.rows)]
 
+    def lines_below(self, width: int | None) -> list[str]:
+        """The text under the last origin, in the first so many columns."""
+        last = int(np.flatnonzero(~self._odd[: self.end]).max(initial=0))
+        rows = range(last + 1, min(self.end, last + 1 + FOOTNOTE_ROWS))
+        return [" ".join(filter(None, self._cells(at)[:width])) for at in rows if self._is_text(at)]
+
     def _cells(self, at: int) -> list[str]:
         return [column[at] for column in self.table.columns]
 
@@ -78,12 +85,15 @@ class Body:
 
     def _end(self) -> int:
         for at in np.flatnonzero(self._odd).tolist():
-            if self._is_header(at) and not self._odd[:at].all():
+            if self._is_header(at) and self._has_amounts_before(at):
                 title = self._title_start(at)
                 # A header that is merely repeated, as at the top of a page, does not end the table.
                 if title < at or self._cells(at) != self._header:
                     return title
         return len(self.labels)
+
+    def _has_amounts_before(self, at: int) -> bool:
+        return not self._odd[:at].all() or not all(self._is_text(own) or self._is_header(own) for own in range(at))
 
     def _title_start(self, at: int) -> int:
         while at and self._odd[at - 1] and self._is_text(at - 1):

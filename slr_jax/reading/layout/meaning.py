@@ -8,7 +8,7 @@ import numpy as np
 
 from slr_jax.reading.formats.cells import Column, constant, filled_down
 from slr_jax.reading.layout.filters import wanted_rows
-from slr_jax.reading.layout.qualifiers import basis_in_cell, few_texts, qualifier_role
+from slr_jax.reading.layout.qualifiers import basis_in_cell, few_texts, on_each_rows_basis, qualifier_role
 from slr_jax.reading.layout.records import Records
 from slr_jax.reading.layout.roles import Roles, on_one_basis, rivals_error, take_keys, take_measure_column
 from slr_jax.reading.layout.shapes import completed, from_long, from_wide
@@ -16,15 +16,17 @@ from slr_jax.reading.layout.table import Table
 from slr_jax.reading.layout.transactions import acts_as_type, sorted_by_type
 from slr_jax.reading.layout.workings import share_of_premium
 from slr_jax.reading.options import Options
-from slr_jax.reading.remarks import say
-from slr_jax.reading.words.bases import Basis, basis_of, stated_basis
+from slr_jax.reading.remarks import Remarks, say
+from slr_jax.reading.words.bases import REINSURANCE, Basis, basis_of, overlaid, stated_basis
 from slr_jax.reading.words.captions import includes_ibnr, says_cumulative, stated_valuation
-from slr_jax.reading.words.headings import MEASURES, role_of, words
+from slr_jax.reading.words.headings import MEASURES, names_a_party, role_of, words
 from slr_jax.reading.words.periods import calendar_period
 from slr_jax.reading.words.transactions import is_movement, kind_of, sorts_transactions
+from slr_jax.triangles.container import Mask
 
 Aligner = Callable[[Column], Column]
 """Gives a column of the table one cell for each record."""
+_MULTIPLIER = re.compile(r"\b(?:fx|exchange rate|rate of exchange|roe|share|signed line)\b")
 
 
 def to_records(table: Table, measure: str, options: Options, beside: Basis | None = None) -> Records:
@@ -35,10 +37,13 @@ def to_records(table: Table, measure: str, options: Options, beside: Basis | Non
             roles.setdefault(role_of(column.heading, options), []).append(column)
     basis, keys = title_basis(table), take_keys(roles, options)
     measures = take_measure_column(roles, options)
-    records = (from_wide if table.developments else from_long)(table, roles, measure, beside or basis, options)
-    others = [column for group in roles.values() for column in group if not column.blank.all()]
-    bases = {name: basis | basis_of(column.heading) for name, column in records.amounts.items()}
+    remarks = Remarks(table.place)
     wanted = wanted_rows(table, options)
+    _match_bases(roles, keys, wanted, remarks, options)
+    records = (from_wide if table.developments else from_long)(table, roles, measure, beside or basis, options)
+    records.remarks.adopt(remarks)
+    others = [column for group in roles.values() for column in group if not column.blank.all()]
+    bases = {name: overlaid(basis, basis_of(column.heading)) for name, column in records.amounts.items()}
     rows = np.arange(len(records)) % len(wanted)
     records = replace(records, bases=bases)
     if not wanted.all():
@@ -68,7 +73,23 @@ def to_records(table: Table, measure: str, options: Options, beside: Basis | Non
 
 def title_basis(table: Table) -> Basis:
     corner = [table.columns[table.row_labels].heading] if table.developments else []
-    return stated_basis([*reversed(table.title), *corner, table.sheet.name, table.sheet.currency])
+    return stated_basis([*reversed(table.title), *corner, *table.footnotes, table.sheet.name, table.sheet.currency])
+
+
+def _match_bases(
+    roles: Roles, keys: list[tuple[str, Column]], wanted: Mask, remarks: Remarks, options: Options
+) -> None:
+    """Where a column says whether each row is gross or net, the other measures follow it."""
+    measures = [
+        name
+        for name in MEASURES[1:]
+        if name not in options.columns and any(REINSURANCE in basis_of(own.heading) for own in roles.get(name, []))
+    ]
+    columns = [*roles.get(None, []), *(key for _, key in keys)] if measures and wanted.any() else []
+    if bases := next((column for column in columns if qualifier_role(column) == "basis"), None):
+        # Rows that are filtered out borrow a basis, so that theirs raises no doubt.
+        bases = filled_down(bases).take(np.where(wanted, np.arange(len(wanted)), wanted.argmax()))
+        roles |= {name: on_each_rows_basis(roles[name], name, bases, remarks) for name in measures}
 
 
 def _with_qualifiers(records: Records, others: list[Column], aligned: Aligner) -> tuple[Records, list[Column]]:
@@ -99,6 +120,8 @@ def _with_unused(records: Records, unused: list[Column], aligned: Aligner, optio
     for column in unused:
         if kind_of(column.heading) in ("recovery", "expense") and column.matches(r"^\W*[\d.,]*[1-9][\d.,]*\W*$"):
             records.remarks.infer(f"the column {column.heading} is not in the paid amounts")
+        if _MULTIPLIER.search(words(column.heading)):
+            records.remarks.infer(f"the amounts are not multiplied by {column.heading}")
     summed = records.timing == "payment" or options.aggregate == "sum"
     if mixed := [
         own.heading for own in unused if summed and len(few_texts(own)) in range(2, 6) and own.matches("^\\pL")
@@ -110,6 +133,7 @@ def _with_unused(records: Records, unused: list[Column], aligned: Aligner, optio
 
 def _is_type(column: Column, records: Records, aligned: Aligner) -> bool:
     listed = records.timing == "payment" and "paid" in records.amounts and bool(few_texts(column))
+    listed = listed and not names_a_party(column.heading) and role_of(column.heading, Options()) != "claim"
     return _sorts_transactions(column) or (listed and acts_as_type(records, aligned(column)))
 
 
@@ -139,7 +163,7 @@ def _split_by_measure(records: Records, kinds: Column, measure: str, options: Op
             amounts[name] = records.amounts[measure].only(codes == texts.index(own[0]))
             said = says_cumulative(own[0])
             stated[name] = records.cumulative[measure] if said is None else said
-            bases[name] = records.bases[measure] | basis_of(own[0])
+            bases[name] = overlaid(records.bases[measure], basis_of(own[0]))
             used += own
     if others := [text or "empty" for text in texts if text not in used]:
         records.remarks.infer(f"left out the rows whose {kinds.heading or 'measure'} is {' or '.join(others)}")
@@ -148,7 +172,8 @@ def _split_by_measure(records: Records, kinds: Column, measure: str, options: Op
 
 def _with_title(records: Records, table: Table, options: Options) -> Records:
     captions = [*table.title, table.sheet.name]
-    caption = says_cumulative(" ".join(captions))
+    if (caption := says_cumulative(" ".join(captions))) is None:
+        caption = says_cumulative(" ".join(table.footnotes))
     stated = {name: caption if said is None else said for name, said in records.cumulative.items()}
     shares = {}
     for name in records.amounts.keys() & {"paid", "reported", "case"}:

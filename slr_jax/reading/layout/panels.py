@@ -1,12 +1,12 @@
 """Where a table ends to its left and right, on a sheet that has others beside it."""
 
-from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from slr_jax.reading.formats.cells import Sheet
+from slr_jax.reading.layout.headers import first_header, wide_columns
 from slr_jax.reading.options import Options
 from slr_jax.reading.words.headings import TIME_ROLES, role_of
 from slr_jax.reading.words.periods import calendar_period, development_number, development_positions, names_a_period
@@ -19,27 +19,8 @@ class Panel(NamedTuple):
     columns: range
     shared: range = range(0)
     """The columns of labels that the table to its right needs too."""
-
-
-def wide_columns(names: Sequence[str], options: Options) -> list[int]:
-    """The positions of the headings that are periods. A long table has none."""
-    roles = [role_of(name, options) for name in names]
-    long = {"origin", "year"} & {*roles} and {*TIME_ROLES} & {*roles} and {"paid", "amount"} & {*roles}
-    return [] if long else [at for at in development_positions(names) if roles[at] is None]
-
-
-def first_header(sheet: Sheet, rows: int, options: Options) -> int | None:
-    """Among the first so many rows. A row of data may hold dates or a heading's word, but then so does the next."""
-    for at in range(min(len(sheet), rows)):
-        cells = sheet.row(at)
-        if is_header(cells, options):
-            below = sheet.row(at + 1) if at + 1 < len(sheet) else cells
-            origins = [place for place, cell in enumerate(cells) if role_of(cell, options) == "origin"]
-            repeated = origins and all(below[place] == cells[place] for place in origins)
-            dated = [place for place in development_positions(cells) if _is_date(below[place])]
-            if below == cells or not (repeated if origins else len(dated) > 1):
-                return at
-    return None
+    title_end: int | None = None
+    """The first gutter after the developments. Words beyond it are the title of something else."""
 
 
 def panel_of(sheet: Sheet, header: int, options: Options) -> Panel:
@@ -50,6 +31,12 @@ def panel_of(sheet: Sheet, header: int, options: Options) -> Panel:
     end = max(at for at, name in enumerate(top.names) if name) + 2
     if not developments:
         return Panel(range(next((at for at in top.gutters if top.divides_at(at)), end)))
+    panel = _wide_panel(top, developments, end)
+    last = max(at for at in developments if at in panel.columns)
+    return panel._replace(title_end=next((at + 1 for at in top.gutters if at > last), None))
+
+
+def _wide_panel(top: "_Top", developments: list[int], end: int) -> Panel:
     start = top.start_before(developments[0])
     for last, following in pairwise(developments):
         if top.restarts(developments, last, following):
@@ -100,7 +87,11 @@ class _Top:
         if following == last + 1:
             return len(seen) > 2 and later[:2] == [True, True]
         other_kind = bool(calendar_period(self.names[last])) != bool(calendar_period(self.names[following]))
-        return len(seen) > 1 and (later[0] or other_kind or any(last < at < following for at in self.origins))
+        # A setting beside the table, such as "Tail 1.05", may share the header's row.
+        setting = any(self.names[self.gutter_before(following, last) : following]) and len(later) == 1
+        return len(seen) > 1 and (
+            later[0] or other_kind or setting or any(last < at < following for at in self.origins)
+        )
 
     def start_before(self, first_development: int) -> int:
         """Past any other table on the left: one with its own origins, or with its header lower down."""
@@ -113,10 +104,6 @@ class _Top:
             return 0 if self.aligned(origins[0], labels) else start
         left = self.sheet.keeping(lambda column: np.full(len(self.sheet), column < start))
         return 0 if first_header(left, 100, self.options) is None else start
-
-
-def _is_date(text: str) -> bool:
-    return bool(not text.isdecimal() and (period := calendar_period(text)) and period.day)
 
 
 def _period(heading: str) -> object:

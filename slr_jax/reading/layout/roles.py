@@ -14,7 +14,16 @@ from slr_jax.reading.options import Options
 from slr_jax.reading.remarks import Remarks
 from slr_jax.reading.words.bases import Basis, basis_of, conflict
 from slr_jax.reading.words.captions import says_cumulative
-from slr_jax.reading.words.headings import KEY_ROLES, MEASURES, UNIT, is_weak_origin, role_of, same_name, words
+from slr_jax.reading.words.headings import (
+    KEY_ROLES,
+    MEASURES,
+    UNIT,
+    is_qualified,
+    is_weak_origin,
+    role_of,
+    same_name,
+    words,
+)
 from slr_jax.reading.words.periods import calendar_period, stated_unit
 from slr_jax.triangles.container import Amounts
 
@@ -79,6 +88,11 @@ def take_paid(roles: Roles, measure: str, remarks: Remarks) -> dict[str, Column]
         if len(columns) != 1 or any(name in roles for name in MEASURES):
             return {}
         remarks.infer(f"the column {columns[0].heading} is read as {measure}")
+    plain = [column for column in columns if not is_qualified(column.heading)]
+    if len(plain) == 1 < len(columns) and len({says_cumulative(column.heading) for column in columns}) == 1:
+        others = " or ".join(column.heading for column in columns if column is not plain[0])
+        remarks.infer(f"paid is taken from {plain[0].heading}, not {others}", "Otherwise pass --column paid=NAME.")
+        columns = plain
     ways = {says_cumulative(column.heading): column for column in columns}
     if len(columns) > 2 or len(ways) < len(columns):
         raise rivals_error(remarks.place, "paid", [column.heading for column in columns])
@@ -115,8 +129,11 @@ def on_one_basis(names: list[str], measure: str, basis: Basis, remarks: Remarks,
     alike = [name for name in names if not conflict(basis_of(name), basis, ignoring="unit")]
     if names and not alike:
         remarks.doubt(f"{names[0]} is left out, as it is {differs}: --column {measure}=NAME uses it all the same")
+    shared = {name: len((basis_of(name).items() & basis.items()) - {("unit", "units")}) for name in alike}
+    alike = [name for name in alike if shared[name] or not is_qualified(name)] or alike
     alike = [name for name in alike if "earned" in words(name)] or alike
-    best = [name for name in alike if basis_of(name).items() & basis.items()] or alike
+    best = [name for name in alike if shared[name] == max(shared[own] for own in alike)]
+    best = [name for name in best if not is_qualified(name)] or best
     if len({basis_of(name).get("reinsurance basis") for name in best}) > 1:
         plain = [name for name in best if "reinsurance basis" not in basis_of(name)] if measure != "premium" else []
         best = plain or [name for name in best if measure == "premium" and "net" in basis_of(name).values()] or best

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -27,12 +28,14 @@ class Table:
     """In a table on its side, a cell for each of `developments`."""
     bare: bool = False
     """Whether it has no header, so that its headings are made up."""
+    footnotes: tuple[str, ...] = ()
+    """The lines under it that say what its amounts are."""
 
     @property
     def place(self) -> str:
         return self.sheet.place
 
-    @property
+    @cached_property
     def sizes(self) -> Amounts:
         """A wide table's rough amounts by (origin, development)."""
         by_column = np.array([self.columns[at].sizes for at in self.developments])

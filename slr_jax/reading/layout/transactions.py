@@ -10,7 +10,7 @@ from slr_jax.reading.formats.cells import Column
 from slr_jax.reading.layout.filters import is_filtered, listed
 from slr_jax.reading.layout.records import Records
 from slr_jax.reading.options import Options
-from slr_jax.reading.words.transactions import is_movement, kind_of
+from slr_jax.reading.words.transactions import are_debit_and_credit, is_movement, kind_of
 from slr_jax.triangles.container import Mask
 
 NEVER_PAID = ("reserve", "incurred", "premium")
@@ -54,12 +54,15 @@ def sorted_by_type(records: Records, types: Column, options: Options) -> Records
 def acts_as_type(records: Records, column: Column) -> bool:
     """Whether a column of unknown codes parts rows as a type would: some kinds often negative, and others seldom.
 
-    Or whether it calls some rows void or reserves, and belongs to the transaction rather than to its claim.
+    Or whether it calls some rows void or reserves, and belongs to the transaction rather than to its claim. Or
+    whether it marks credits among amounts that have no sign.
     """
     texts, codes = (column := column.at(np.arange(min(len(column), SAMPLE)))).distinct
     if not 1 < len(texts) <= MOST_TYPES:
         return False
     amounts, origins = (own.at(np.arange(len(column))) for own in (records.amounts["paid"], records.origin))
+    if are_debit_and_credit(texts):
+        return not records.amounts["paid"].matches(NEGATIVE)
     counts = np.bincount(codes)
     negative = np.bincount(codes, pc.match_substring_regex(amounts.text, NEGATIVE).to_numpy(False)) / counts
     if negative[counts > 4].max(initial=0) > max(OFTEN_NEGATIVE, 5 * negative[counts > 4].min(initial=1)):

@@ -7,11 +7,11 @@ import numpy as np
 from slr_jax.errors import InputError
 from slr_jax.reading.formats.cells import Column
 from slr_jax.reading.layout.table import Table
-from slr_jax.reading.words.captions import LOSS_RATIOS, RATIOS, SHARES
-from slr_jax.reading.words.headings import words
+from slr_jax.reading.words.captions import LOSS_RATIOS, RATIOS, SHARES, own_words
 
 LARGEST_LOSS_RATIO, LARGEST_SHARE = 10, 150
 SAMPLE = 1000
+MOSTLY = 0.8
 
 
 def holds_factors(table: Table) -> bool:
@@ -37,10 +37,11 @@ def share_of_premium(amounts: Column, captions: list[str], place: str) -> float 
     Ratios to anything else are refused.
     """
     caption, percent = " ".join(captions), in_percent(amounts)
-    loss_ratios = LOSS_RATIOS.search(words(caption))
+    text = " ".join(map(own_words, captions))
+    loss_ratios = LOSS_RATIOS.search(text)
     if not loss_ratios and SHARES.search(caption):
         percent = percent or bool(np.nanmax(amounts.sizes, initial=0) <= LARGEST_SHARE)
-    if not (percent or loss_ratios or RATIOS.search(words(caption))):
+    if not (percent or loss_ratios or RATIOS.search(text)):
         return None
     small = percent or np.nanmax(amounts.sizes, initial=0) <= LARGEST_LOSS_RATIO
     if loss_ratios and (small or re.search("%|per ?cent", caption, re.IGNORECASE)):
@@ -51,3 +52,29 @@ def share_of_premium(amounts: Column, captions: list[str], place: str) -> float 
             "--sheet, --range or --column; if these are loss ratios beside premium, say so in a title above them."
         )
     return None
+
+
+def is_staircase(table: Table) -> bool:
+    """Whether the rows of a wide table grow shorter, as a triangle's do and a summary's do not."""
+    lengths = (table.sizes > 0).sum(axis=1)
+    steps = np.diff(lengths[lengths > 0])
+    return bool(max((steps < 0).sum(), (steps > 0).sum()) > max(1, 2 * len(steps) / 3))
+
+
+def are_close(table: Table, other: Table) -> bool:
+    """Whether one could be the other with an adjustment: the same cells, and each origin within a factor of two."""
+    if not (table.developments and other.developments) or table.sizes.shape != other.sizes.shape:
+        return False
+    own, theirs = (np.nansum(each.sizes, axis=1) for each in (table, other))
+    return bool(((own <= 2 * theirs) & (theirs <= 2 * own)).all())
+
+
+def grows_like_paid(table: Table) -> bool:
+    """Whether a wide table is a triangle of amounts whose rows rise, as no pattern, reserve or ultimate is."""
+    if not (table.developments and is_staircase(table)):
+        return False
+    sizes = np.nan_to_num(table.sizes)
+    before, after = (cells[(sizes[:, 1:] > 0) & (sizes[:, :-1] > 0)] for cells in (sizes[:, :-1], sizes[:, 1:]))
+    return bool(
+        sizes.max() > LARGEST_SHARE and len(after) and (after >= before).mean() > MOSTLY and after.sum() > before.sum()
+    )

@@ -10,7 +10,7 @@ import pandas as pd
 
 from slr_jax.reading.formats.cells import Column, Positions, quoted
 from slr_jax.reading.layout.filters import listed
-from slr_jax.reading.layout.qualifiers import QUALIFIER_ROLES, bases_in_keys, basis_in_cell
+from slr_jax.reading.layout.qualifiers import QUALIFIER_ROLES, are_mere_names, bases_in_cells, bases_in_keys
 from slr_jax.reading.remarks import say
 from slr_jax.reading.words.bases import Basis
 from slr_jax.triangles.limits import check_size
@@ -62,11 +62,9 @@ def key_bases(keys: Sequence[tuple[str, str, list[str]]], count: int) -> list[Ba
     bases = [Basis() for _ in range(count)]
     for role, heading, values in keys:
         distinct = [] if role in ("company", "name") else list(dict.fromkeys(values))
-        own = (
-            [basis_in_cell(role, heading, text) for text in distinct]
-            if role in QUALIFIER_ROLES
-            else bases_in_keys(distinct)
-        )
+        if role not in QUALIFIER_ROLES and are_mere_names(heading, distinct):
+            continue
+        own = bases_in_cells(role, heading, distinct) if role in QUALIFIER_ROLES else bases_in_keys(distinct)
         of_value = dict(zip(distinct, own, strict=True))
         bases = [basis | of_value.get(value, {}) for basis, value in zip(bases, values, strict=True)]
     return bases

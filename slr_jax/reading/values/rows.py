@@ -5,20 +5,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from slr_jax.errors import InputError
-from slr_jax.reading.formats.cells import Positions, stacked
+from slr_jax.reading.formats.cells import Column, Positions, stacked
 from slr_jax.reading.layout.qualifiers import basis_in_cell, few_texts
 from slr_jax.reading.layout.records import Records
 from slr_jax.reading.options import Options
-from slr_jax.reading.remarks import say
+from slr_jax.reading.remarks import Remarks, say
 from slr_jax.reading.values.amounts import currency_signs, read_amounts
 from slr_jax.reading.values.axes import place_rows
 from slr_jax.reading.values.labels import Labelling, label_rows
+from slr_jax.reading.values.named_totals import THE_REST, named_totals
 from slr_jax.reading.values.placement import Placement
 from slr_jax.reading.values.sums import find_sums
 from slr_jax.reading.words.bases import Basis
 from slr_jax.reading.words.rows import is_total
 from slr_jax.triangles.container import Amounts, Mask
 from slr_jax.triangles.limits import check_size
+
+ROUNDING = 0.005
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ class Rows:
 
 
 def read_rows(records: Records, label: str, options: Options) -> Rows:
-    records = _without_total_triangle(records)
+    records = _without_total_triangle(records, options)
     values, signs = read_amounts(records, options)
     if (totals := _unlabelled_totals(records, values["paid"])).any():
         say(records.origin.locate(int(totals.argmax())), "left out a row with no origin, which totals the others.")
@@ -123,28 +126,49 @@ def _unlabelled_totals(records: Records, paid: Amounts) -> Mask:
     return blank & np.allclose(np.nan_to_num(paid[blank]), sums, rtol=1e-3, atol=0)
 
 
-def _without_total_triangle(records: Records) -> Records:
+def _without_total_triangle(records: Records, options: Options) -> Records:
     """Rows keyed "Total" beside other keys would count every amount twice."""
     for _, column in records.keys:
         check_size(records.place, len(column.distinct[0]), 1, 1)
         total = column.where(is_total)
-        if total.any() and not total.all():
+        if total.any() and not total.all() and not _holds_more(records, column, options):
             records.remarks.infer(f"left out the rows whose {column.heading} is {column[total.argmax()]}")
-            return _without_total_triangle(records.take(np.flatnonzero(~total)))
+            return _without_total_triangle(records.take(np.flatnonzero(~total)), options)
     return records
+
+
+def _holds_more(records: Records, key: Column, options: Options) -> bool:
+    """Whether the rows keyed "Total" hold amounts that the others lack, as they do beside large claims alone."""
+    try:
+        paid = read_amounts(replace(records, remarks=Remarks(records.place)), options)[0]["paid"]
+    except InputError:  # Such a cell is refused later, unless it is in a row that is left out.
+        return False
+    texts, codes = key.distinct
+    sums, totals = np.bincount(codes, np.abs(np.nan_to_num(paid))), np.array([is_total(text) for text in texts])
+    return bool(sums[totals].max() > (1 + ROUNDING) * sums[~totals].sum())
 
 
 def _without_hidden_totals(rows: Rows) -> Rows:
     """Summing over a column in which one value, such as "All", totals the others would count every amount twice."""
     holding, placement = rows.holding("paid"), rows.placement
     for column in rows.records.unused:
-        if len(column) and len(few_texts(column)) > 2:
+        if len(column) and len(few_texts(column)) > 1:
             texts, codes = column.distinct
             cells, cell = np.unique(rows.cell_of(holding), return_inverse=True)
             sums = np.bincount(
                 codes[holding] * len(cells) + cell, rows.values["paid"][holding], len(texts) * len(cells)
             )
-            if totals := list(find_sums(sums.reshape(len(texts), -1).astype(float), texts)):
+            by_value = sums.reshape(len(texts), -1).astype(float)
+            exact = find_sums(by_value, texts)
+            for total, parts, _ in named_totals(by_value, texts, exact):
+                if parts:
+                    twice = [texts.index(own) for own in parts[:-1]] if THE_REST in parts else [total]
+                    names = " or ".join(texts[at] for at in twice)
+                    rows.records.remarks.doubt(
+                        f"left out the rows whose {column.heading} is {names}, as {texts[total]} is read as a total"
+                    )
+                    placement = replace(placement, held=placement.held & ~np.isin(codes, twice))
+            if totals := list(exact):
                 names = " or ".join(texts[at] for at in totals)
                 rows.records.remarks.infer(f"left out the rows whose {column.heading} is {names}, which total others")
                 placement = replace(placement, held=placement.held & ~np.isin(codes, totals))

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from slr_jax.reading.formats.cells import Positions
-from slr_jax.reading.words.rows import may_be_total
-from slr_jax.triangles.container import Amounts, Triangles, with_inferences
+from slr_jax.reading.values.named_totals import named_totals
+from slr_jax.triangles.container import Amounts, Triangles, noted, with_inferences
+from slr_jax.triangles.totals import unit_of
 
 EXHAUSTIVE = 14
 """Among this many triangles every subset is tried."""
@@ -28,6 +29,13 @@ def with_sums_marked(triangles: Triangles) -> Triangles:
     cells = np.nan_to_num(carried[:, known.any(axis=0)])
     summands, remarks = list(triangles.summands), [""] * len(triangles)
     sums = find_sums(cells, triangles.labels)
+    scales = np.array([unit_of(basis) or 1.0 for basis in triangles.bases])
+    # A triangle that states no unit may share the others', so the figures are tried both ways.
+    if np.ptp(scales) and not sums:
+        resolution = max(scale * _resolution(cells[scales == scale]) for scale in set(scales))
+        sums = find_sums(cells * scales[:, None], triangles.labels, resolution)
+        if sums or all(map(unit_of, triangles.bases)):
+            cells = cells * scales[:, None]
     second_split = _second_split(cells, [row for row in range(len(cells)) if row not in sums and cells[row].any()])
     sums = {
         total: sorted({leaf for part in parts for leaf in second_split.get(part, [part])})
@@ -38,13 +46,16 @@ def with_sums_marked(triangles: Triangles) -> Triangles:
         more = f" and {len(labels) - SHOWN:,} more" if len(labels) > SHOWN else ""
         relation = "part of another split of" if total in second_split else "the sum of"
         summands[total], remarks[total] = "\n".join(labels), f"{relation} {', '.join(labels[:SHOWN])}{more}"
-    return with_inferences(replace(triangles, summands=tuple(summands)), remarks)
+    doubts = [""] * len(triangles)
+    for total, held, doubt in named_totals(cells, triangles.labels, sums | second_split):
+        summands[total], doubts[total] = "\n".join(held) or summands[total], doubt
+    return noted(with_inferences(replace(triangles, summands=tuple(summands)), remarks), doubts)
 
 
-def find_sums(cells: Amounts, labels: Sequence[str]) -> dict[int, list[int]]:
+def find_sums(cells: Amounts, labels: Sequence[str], resolution: float | None = None) -> dict[int, list[int]]:
     """Each row of (triangle, cell) amounts that is a sum, with the rows that it adds up. These are not sums."""
     sizes, sums = np.abs(cells).sum(axis=1), dict[int, list[int]]()
-    resolution, rows = _resolution(cells), np.flatnonzero(sizes)
+    resolution, rows = resolution or _resolution(cells), np.flatnonzero(sizes)
     for group in _groups(labels, rows):
         ascending = group[np.argsort(sizes[group], kind="stable")]
         for rank in range(2, len(group)) if len(group) <= SOLVED else [len(group) - 1]:
@@ -54,11 +65,6 @@ def find_sums(cells: Amounts, labels: Sequence[str]) -> dict[int, list[int]]:
             )
             if total not in sums and (parts := _summands(cells[total], cells[smaller], resolution)) is not None:
                 sums[total] = smaller[parts].tolist()
-    for total in (row for row in rows.tolist() if row not in sums and may_be_total(labels[row])):
-        # A total that holds an adjustment too is still no business of its own.
-        others = [row for row in rows.tolist() if row != total and row not in sums]
-        if others and np.abs(cells[others].sum(axis=0) - cells[total]).sum() < (1 - MATCHING) * sizes[total]:
-            sums[total] = others
 
     def leaves(row: int) -> list[int]:
         return [leaf for part in sums[row] for leaf in leaves(part)] if row in sums else [row]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import reduce
 
 from slr_jax.reading.words.headings import words
 from slr_jax.triangles.totals import aspect_of
@@ -9,6 +10,7 @@ from slr_jax.triangles.totals import aspect_of
 Basis = dict[str, str]
 """A word for each aspect that is stated, as in {"reinsurance basis": "net", "currency": "EUR"}."""
 
+REINSURANCE = aspect_of("net")
 CURRENCY_CODES = (
     "USD|EUR|GBP|CHF|JPY|CNY|RMB|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|INR|BRL|MXN|ZAR|HKD|SGD|KRW|RUB|TRY|AED|SAR|ILS"
     "|MYR|IDR|THB"
@@ -16,10 +18,18 @@ CURRENCY_CODES = (
 _SIGNS = {"US$": "USD", "C$": "CAD", "A$": "AUD", "R$": "BRL", "$": "USD", "€": "EUR", "£": "GBP", "₹": "INR"}
 _CURRENCY_WORDS = {"USD": "usd|dollars", "EUR": "eur|euros?", "GBP": "gbp|sterling", "CHF": "chf", "JPY": "jpy|yen"}
 _REINSURANCE = {
-    "gross": "gross|direct|brut|brutto|gep|gwp|(?:before|pre) (?:reinsurance|ri)",
-    "net": "net|netto|nep|retained|(?:after|post) (?:reinsurance|ri)",
+    "gross": "gross|brut|brutto|gep|gwp|(?:before|pre) (?:reinsurance|ri|r i)",
+    "net": "net|netto|nep|retained|(?:after|post) (?:reinsurance|ri|r i)",
     "ceded": "ceded|cedido|reinsurers share",
 }
+_MEASURE = "(?:paid|payments?|incurred|reported|case|loss(?:es)?|claims?|prem|premiums?|earned|written|amounts?)"
+_DIRECT = re.compile(rf"^direct$|\bdirect (?:{_MEASURE}|cum\w*|incr\w*|basis|(?:and )?assumed)\b|{_MEASURE} direct$")
+"""Anywhere else, "direct" is a channel or part of a name."""
+_FIRM = re.compile(r"\b(?:gross|net) (?:insurance |assurance )?(?:mutual|ltd|plc|llc|co|company|corp\w*|sons)\b")
+_BASIS_WORDS = re.compile(rf"\b(?:direct|{'|'.join(_REINSURANCE.values())})(?: of (?:reinsurance|ri))?\b")
+_WHOLE_UNITS = re.compile(
+    rf"\((?:in )?(?:(?:US|C|A)?[$€£]|{CURRENCY_CODES})\)|\b(?i:(?:in|whole) (?:dollars|euros|pounds|units))\b"
+)
 _UNITS = {
     "thousands": r"\bthousands?\b|(?<![\d,.])000s?\b(?![,.]\d)|[$€£] ?k\b|\b[kt](?:eur|usd|gbp|chf)\b",
     "millions": r"\bmillions?\b|\bmio\b|[$€£] ?m[mn]?\b|\bm(?:eur|usd|gbp|chf)\b|\b(?:eur|usd|gbp|chf) ?mn?\b",
@@ -29,24 +39,40 @@ _UNITS = {
 
 def basis_of(text: str) -> Basis:
     """An aspect for which the text has two words, as in "gross and net", is not stated."""
-    # "Net of salvage" says nothing about reinsurance.
-    plain = re.sub(r"\b(?:net|gross) of (?!reins|ri\b|r i\b|retro)", "", words(text))
+    plain = _without_false_friends(text)
+    direct = "direct" in plain and any(_DIRECT.search(words(own)) for own in re.split(r"[:;,()/]|\s[-–]\s", text))
     codes = re.findall(rf"(?<![A-Z])(?:{CURRENCY_CODES})(?![A-Z])", text) or _named(_CURRENCY_WORDS, plain)
     signs = [_SIGNS[sign] for sign in re.findall("|".join(map(re.escape, _SIGNS)), text)]
     units = [unit for unit, pattern in _UNITS.items() if re.search(pattern, text.casefold().replace("_", " "))]
-    found = (set(_named(_REINSURANCE, plain)), set(codes or signs), set(units))
+    units = units or ["units"] * bool(_WHOLE_UNITS.search(text))
+    found = (set(_named(_REINSURANCE, plain) + ["gross"] * direct), set(codes or signs), set(units))
     return {aspect_of(word): word for own in found if len(own) == 1 for word in own}
 
 
 def stated_basis(texts: Iterable[str]) -> Basis:
     """What several texts say together. The first to state an aspect holds."""
-    return {aspect: word for text in reversed(list(texts)) for aspect, word in basis_of(text).items()}
+    return reduce(overlaid, map(basis_of, reversed(list(texts))), Basis())
+
+
+def overlaid(general: Basis, own: Basis) -> Basis:
+    """The second holds, except that "($)" under "in thousands" gives only the currency."""
+    return general | own | ({"unit": general["unit"]} if own.get("unit") == "units" and "unit" in general else {})
+
+
+def name_stem(text: str) -> str:
+    """A name without its word for gross or net, which "Motor gross" and "Motor, net of reinsurance" share."""
+    return " ".join(_BASIS_WORDS.sub("", _without_false_friends(text)).split())
 
 
 def conflict(one: Basis, other: Basis, ignoring: str = "") -> str:
     """The first aspect on which two bases differ, as in "net, not gross", or ""."""
     differing = (aspect for aspect in one if aspect != ignoring and other.get(aspect, one[aspect]) != one[aspect])
     return next((f"{one[aspect]}, not {other[aspect]}" for aspect in differing), "")
+
+
+def _without_false_friends(text: str) -> str:
+    """Neither "net of salvage" nor "Gross & Sons" says anything about reinsurance."""
+    return _FIRM.sub("", re.sub(r"\b(?:net|gross) of (?!reins|ri\b|r i\b|retro)", "", words(text)))
 
 
 def _named(vocabulary: dict[str, str], text: str) -> list[str]:

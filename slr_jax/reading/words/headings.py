@@ -13,7 +13,8 @@ MEASURES = ("paid", "reported", "case", "bulk", "ibnr", "premium")
 UNIT = "(?:years?|yrs?|halfyears?|half|quarters?|qtrs?|months?|mths?|periods?|dates?|dt)"
 _BASIS = "(?:accident|acc|loss|occurrence|incident|injury|event|underwriting|uw|policy|origin|exposure|claim|treaty)"
 RUNNING = "(?:cumulative|cumulated|cumul|cum|incremental|incr|inc)"
-_FILLER = f"(?:{RUNNING}|total|gross|net|direct|claims?|loss(?:es)?|amounts?|amt|values?|todate|usd|eur|gbp)*"
+_MONEY = "(?:in)?(?:usd|eur|gbp|chf)|(?:before|after|pre|post|netof|grossof)(?:ri|reinsurance)"
+_FILLER = f"(?:{RUNNING}|total|gross|net|direct|claims?|loss(?:es)?|amounts?|amt|values?|todate|{_MONEY})*"
 _CODE = "(?:code|id|no|number|key)?"
 _WEAK_ORIGIN = (
     f"(?:{_BASIS}?period|{_BASIS}{UNIT}?)(?:start|begin|from)(?:date)?|(?:service|treatment|admission|contract)(?:from)?{UNIT}"
@@ -32,7 +33,7 @@ ROLES = {
     "|(?:abwicklungs|entwicklungs)jahr|(?:ano)?(?:de)?desarrollo",
     "payment": "(?:payment|paid|pay|transaction|trans|txn|settlement|posting|booking|check|cheque)(?:date|dt)"
     "|date(?:of)?(?:payment|paid|transaction)|paidon|date(?:de)?(?:paiement|reglement)|zahlungsdatum|fecha(?:de)?pago",
-    "valuation": f"(?:valuation|val|evaluation|eval|calendar|cal|statement|asat|asof|snapshot){UNIT}?(?:end)?|cy"
+    "valuation": f"(?:valuation|val|evaluation|eval|calendar|cal|statement|asat|asof|snapshot){UNIT}?(?:end)?|cy|cq"
     f"|(?:payment|paid|transaction|accounting){UNIT}|{UNIT}(?:of)?(?:payment|valuation)|kalenderjahr|stichtag"
     "|(?:valued|evaluated)(?:as)?(?:of|at|on)(?:date)?|(?:run|extract)date|(?:month|quarter)end",
     "date": "date",
@@ -41,9 +42,9 @@ ROLES = {
     "reported": f"{_FILLER}(?:case)?(?:reported|incurred|incur){_FILLER}",
     "case": f"{_FILLER}(?:case|outstanding|os|caseoutstanding|(?:case|outstanding)?reserves?){_FILLER}",
     "bulk": "bulk(?:loss)?",
-    "ibnr": ".*(?:ibnr|incurredbutnot(?:yet)?reported).*",
-    "premium": "(?:gross|net|direct|earned|written)*(?:premiums?|prem)(?:earned|written|net|dir|gross|amount)*"
-    "|(?:gross|net|n|g)?ep|gwp|primes?(?:acquises?)?|pramien?|primas?",
+    "ibnr": ".*(?:ibnr|incurredbutnot(?:yet)?reported|bulk(?:loss)?(?:reserve|provision)).*",
+    "premium": f"(?:gross|net|direct|earned|written|{_MONEY})*(?:premiums?|prem|(?:n|g)?ep|gwp)"
+    f"(?:earned|written|net|dir|direct|gross|amount|{_MONEY})*|primes?(?:acquises?)?|pramien?|primas?",
     "amount": f"(?=.)(?!claim$){_FILLER}|(?:check|cheque|transaction|trans|txn)(?:amount|amt|value)"
     "|montant|betrag|importe",
     "triangle": "triangle(?:id|name|key|label)?|label",
@@ -89,3 +90,19 @@ def _usual_role(heading: str) -> str | None:
 def is_weak_origin(heading: str) -> bool:
     """Whether it names the origin only in a table that has no plainer column for it."""
     return bool(re.fullmatch(_WEAK_ORIGIN, words(heading).replace(" ", "")))
+
+
+def is_qualified(heading: str) -> bool:
+    """Whether it is like "Premium USD" or "Paid after RI", which restate a plain column if there is one."""
+    return bool(re.search(_MONEY, words(re.sub(r"[(\[].*?[)\]]", "", heading)).replace(" ", "")))
+
+
+def names_a_party(heading: str) -> bool:
+    """Whether its cells are the names of people or firms, whose words mean nothing."""
+    text = words(heading)
+    parties = (
+        r"\b(?:\w*name|handler|adjust[eo]r|examiner|claimant|insured|policyholder|payee|vendor|supplier|solicitor"
+        r"|broker|user|by|company|insurer|carrier|entity|cedant|cedent|client|syndicate)\b"
+    )
+    sorts = r"\b(?:type|kind|category|status|transaction|trans|txn|movement|measure|basis|account|scenario)\b"
+    return bool(re.search(parties, text)) and not re.search(sorts, text)

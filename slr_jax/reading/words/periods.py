@@ -22,6 +22,18 @@ _NUMERALS = (
     "eighteen nineteen twenty"
 )
 _COUNTS = {name: count for count, name in enumerate(_NUMERALS.split(), 1)}
+_ORDINALS = (
+    "first second third fourth fifth sixth seventh eighth ninth tenth eleventh twelfth thirteenth fourteenth "
+    "fifteenth sixteenth seventeenth eighteenth nineteenth twentieth"
+)
+_RANKS = _COUNTS | {name: rank for rank, name in enumerate(_ORDINALS.split(), 1)}
+_RANK = rf"(?:(\d+)(?:st|nd|rd|th)?|({'|'.join(_RANKS)}))"
+_END_OF = "(?:as )?(?:at )?(?:the )?end of (?:the )?"
+_NTH = re.compile(
+    rf"(?:{_END_OF}|(?=[a-z]+(?:st|nd|rd|th) year$)){_RANK} (?:development )?(?:year|quarter)"
+    rf"|{_END_OF}(?:development )?(?:year|quarter) {_RANK}"
+)
+_MONTHS_LATER = re.compile(r"(?<=^after )\w+ months$|^\w+ months(?= (?:later|after|on)$)")
 _AT_END = re.compile(r"(?:as )?(?:at )?(?:the )?end of (?:the )?(?:[a-z]+ )?(?:year|quarter|period)(?: of \w+)?")
 _LATER = re.compile(r"(?P<after>after )?(?P<count>\w+) (?:year|quarter)s?(?(after)| (?:later|after|on))")
 _FOOTNOTE = re.compile(r"(?i)(?<=\d) ?(?:[*†]+|\((?:unaudited|restated|\w)\)|unaudited)$")
@@ -29,7 +41,7 @@ _FOOTNOTE = re.compile(r"(?i)(?<=\d) ?(?:[*†]+|\((?:unaudited|restated|\w)\)|u
 
 def stated_unit(text: str) -> int | None:
     """The months in the one unit of time that a heading such as "Lag (quarters)" or "12m" names."""
-    letters = re.sub(r"\d", " ", words(text)).replace("half year", "halfyear")
+    letters = re.sub(r"\d", " ", _in_years(text)).replace("half year", "halfyear")
     units = [months for months, names in UNIT_WORDS.items() if re.search(rf"\b(?:dev)?(?:{names})\b", letters)]
     return units[0] if len(units) == 1 else None
 
@@ -40,10 +52,21 @@ def development_number(text: str) -> float | None:
         return None
     if match := _AGE.fullmatch(unicodedata.normalize("NFKC", text).casefold()):
         return float(match[1].replace(",", "."))
-    if later := _LATER.fullmatch(words(text)):
+    if nth := _NTH.fullmatch(words(text)):
+        rank = next(filter(None, nth.groups()))
+        return float(_RANKS.get(rank, rank))
+    if later := _LATER.fullmatch(_in_years(text)):
         count = int(later["count"]) if later["count"].isdecimal() else _COUNTS.get(later["count"])
         return None if count is None else count + float(not later["after"])
     return 1.0 if _AT_END.fullmatch(words(text)) else None
+
+
+def _in_years(text: str) -> str:
+    """The words of a text, with "24 months later" as "2 years later"."""
+    plain = words(text)
+    count = found[0].split()[0] if (found := _MONTHS_LATER.search(plain)) else ""
+    months = int(count) if count.isdecimal() else _COUNTS.get(count, 0)
+    return _MONTHS_LATER.sub(f"{months // 12} years", plain) if months and not months % 12 else plain
 
 
 def calendar_period(text: str) -> Period | None:
@@ -78,5 +101,5 @@ def full_year(digits: str) -> int:
 
 def counts_after(texts: Sequence[str]) -> list[bool]:
     """Which developments are written "After two years", in a table whose first is "At end of year"."""
-    from_end = any(_AT_END.fullmatch(words(text)) for text in texts)
+    from_end = any(_AT_END.fullmatch(words(text)) and not _NTH.fullmatch(words(text)) for text in texts)
     return [from_end and words(text).startswith("after ") for text in texts]

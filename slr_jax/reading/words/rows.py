@@ -11,6 +11,13 @@ from slr_jax.reading.words.periods import calendar_period, development_number, d
 
 _TOTAL = "(?:(?:grand|sub)[ -]?)?totals?|sum|summe|gesamt|totaal|totale|totaux|total general|итого|合计|合計"
 _SUMMARY = re.compile(rf"\b(?:{_TOTAL}|all|average|mean|check|ldfs?|cdfs?|factors?|ratios?|selected)\b")
+_BOOK = (
+    "(?:lines?(?: of business)?|lobs?|class(?:es)?|segments?|claims|business|book|account|portfolios?|company|group)"
+)
+_WHOLE = re.compile(
+    rf"(?:{_BOOK} )?(?:{_TOTAL}|all|whole|combined|consolidated|overall)(?: all)?(?: {_BOOK})?(?: combined)?|aggregate"
+)
+_TOTAL_OF = re.compile(rf"\b(?:(?:{_TOTAL})(?! loss| perm| disab)|all {_BOOK}|all$)\b")
 _PRIOR = re.compile(r"\b(?:prior|earlier|before|older|pre)\b|^<")
 
 
@@ -59,6 +66,11 @@ def is_prior(text: str) -> bool:
     return bool(_PRIOR.search(text.casefold()))
 
 
-def may_be_total(label: str) -> bool:
-    """Whether a triangle's name suggests that it adds up others. Its figures have the last word."""
-    return bool(re.search(rf"\b(?:{_TOTAL}|all|combined|consolidated|overall|aggregate)\b", words(label)))
+def total_scope(label: str) -> set[str] | None:
+    """If a triangle is named as a total, the words for what it totals: none in "All lines", "motor" in "Motor total".
+
+    "All risks", "Commercial combined" and "Total loss" are kinds of business.
+    """
+    keys = [words(key) for key in label.split("/")]
+    rest = ["" if _WHOLE.fullmatch(key) else _TOTAL_OF.sub("", key) for key in keys]
+    return None if rest == keys else set(" ".join(rest).split())

@@ -3,7 +3,7 @@
 import re
 from typing import Literal
 
-from slr_jax.reading.words.headings import words
+from slr_jax.reading.words.headings import names_a_party, words
 
 Kind = Literal["reserve", "recovery", "expense", "void", "incurred", "premium", "payment"]
 
@@ -13,7 +13,7 @@ _KINDS: dict[Kind, str] = {
     r"|voorziening\w*|riserv[ae]|provisao",
     "recovery": r"recover\w*|recov|rec|salvage|subro\w*|refunds?|reinsurance|ceded|deductibles?|recours|regress",
     "expense": r"expenses?|exp|[au]?lae|dcc|fees?|legal|defen[cs]e|frais|kosten",
-    "void": r"void\w*|cancel+ed|denied|rejected|pending|stop(?:ped)?",
+    "void": r"void\w*|cancel+ed|deleted|denied|rejected|pending|stop(?:ped)?",
     "incurred": "incurred|reported",
     "premium": "premiums?",
     "payment": r"payments?|paid|pay|pmt|pymt|indemnity|medical|loss|settlements?|partial|interim|final|reversals?"
@@ -26,11 +26,18 @@ _NAMES_TYPE = re.compile(
 )
 _MAY_NAME_TYPE = re.compile("(?:payment|pay)?(?:type|kind|category|typ|art|tipo|nature|measure|component)")
 _YES_OR_NO = re.compile("y|n|yes|no|true|false|0|1", re.IGNORECASE)
+_METHOD = re.compile(
+    r"(?:(?:bank|credit|debit|direct|electronic|funds|online|manual|bacs|chaps|eft|ach|sepa|swift|wire|transfer|card"
+    r"|cash|chq|chk|draft|giro|fps) ?)+"
+)
+"""Only as a whole cell: a "portfolio transfer" is no payment."""
 _COVERS = re.compile("bi|pd|um|uim|pip|ad|od|tp|eft|ach")
 
 
 def kind_of(text: str) -> Kind | None:
     plain = words(text)
+    if _METHOD.fullmatch(plain) and plain not in ("credit", "debit", "direct", "manual", "funds"):
+        return "payment"
     return next((kind for kind, names in _KINDS.items() if re.search(rf"\b(?:{names})\b", plain)), None)
 
 
@@ -39,14 +46,22 @@ def is_movement(text: str) -> bool:
     return bool(re.search(r"\b(?:changes?|chg|mov\w*|mvt|mvmt|adj\w*|increases?|decreases?|releases?)\b", words(text)))
 
 
+def are_debit_and_credit(texts: list[str]) -> bool:
+    return {*map(words, texts)} in ({"d", "c"}, {"dr", "cr"}, {"debit", "credit"})
+
+
 def sorts_transactions(heading: str, texts: list[str]) -> bool:
     """Whether a column with these different cells tells payments from other amounts."""
     name, kinds = words(heading).replace(" ", ""), set(map(kind_of, texts))
     if _NAMES_TYPE.fullmatch(name):
         return True
+    if names_a_party(heading) and not {"payment", "payments", "paid"} & {*map(words, texts)}:
+        return False
     if _MAY_NAME_TYPE.fullmatch(name):
         coded = all(len(text) <= 3 and not _COVERS.fullmatch(text.casefold()) for text in texts)
-        return coded or bool(kinds - {None, "expense"}) or len(kinds - {None}) == len(kinds)
+        # One way of paying among others that are not known, such as "Voucher", marks no other kind of amount.
+        telling = {kind_of(text) for text in texts if not _METHOD.fullmatch(words(text))}
+        return coded or bool(telling - {None, "expense"}) or len(kinds - {None}) == len(kinds)
     if kind_of(heading) in ("reserve", "recovery", "expense", "void") and all(map(_YES_OR_NO.fullmatch, texts)):
         return len(texts) > 1
     return len(kinds - {None}) > 1 and "payment" in kinds and not re.search("payee|cause|peril|vendor", name)
