@@ -21,7 +21,7 @@ from slr_jax.reading.options import Options
 from slr_jax.reading.remarks import Remarks, say
 from slr_jax.reading.values.assembly import assemble
 from slr_jax.reading.words.bases import basis_of, conflict
-from slr_jax.reading.words.captions import caption_measure, caption_topic, names_an_exercise
+from slr_jax.reading.words.captions import caption_measure, caption_topic, includes_expenses, names_an_exercise
 from slr_jax.reading.words.headings import MEASURES, role_of, same_name, words
 from slr_jax.triangles.container import Triangles, with_inferences
 from slr_jax.triangles.periods import valuation_label
@@ -46,10 +46,12 @@ def read_sheets(sheets: Sequence[Sheet], label: str, options: Options) -> list[T
         raise InputError(f"{remarks.place}: no table holds paid amounts. {CHOOSE}, or pass --column paid=NAME.")
     paid = without_repeats(paid, remarks, options)
     groups = {words(part.subject): [_paid_records(part.table, label, options)] for part in paid}
-    for part in parts:
-        if part.measure != "paid":
-            match = _paid_beside(part, paid)
-            _join(part, groups[words(match.subject)] if match else None, remarks, options)
+    # A table with the very name of its paid amounts comes before one that only shares their topic.
+    for part in sorted(parts, key=lambda part: words(part.subject) not in groups):
+        if part.measure != "paid" and (match := _paid_beside(part, paid)):
+            _join(part, match, groups[words(match.subject)], options)
+        elif part.measure != "paid":
+            remarks.infer(f"left out {part.name}, which matches no table of paid amounts")
     batches = []
     for part, group in zip(paid, groups.values(), strict=True):
         triangles = remarks.attached_to(assemble(joined(group), label, options))
@@ -133,13 +135,9 @@ def _paid_beside(part: Part, paid: list[Part]) -> Part | None:
     return alike[0] if len(alike) == 1 else None
 
 
-def _join(part: Part, group: list[Records] | None, remarks: Remarks, options: Options) -> None:
+def _join(part: Part, match: Part, group: list[Records], options: Options) -> None:
     """Add a table of reported losses or premium to its paid amounts, if it has the same keys, periods and basis."""
-    name = part.caption or f"the table at row {part.table.header_row}"
-    if not group:
-        remarks.infer(f"left out {name}, which matches no table of paid amounts")
-        return
-    paid = group[0]
+    name, paid, alike = part.name, group[0], words(part.subject) == words(match.subject)
     own = to_records(part.table, part.measure, options, paid.bases["paid"])
     same_keys = [words(key.heading) for _, key in own.keys] == [words(key.heading) for _, key in paid.keys]
     differs = next(filter(None, (conflict(basis, paid.bases["paid"], "unit") for basis in own.bases.values())), "")
@@ -147,11 +145,17 @@ def _join(part: Part, group: list[Records] | None, remarks: Remarks, options: Op
         paid.remarks.doubt(f"{name} is left out, as it is {differs}")
     elif part.measure == "reported" and part.measure not in options.columns and _counts_claims(own, paid):
         paid.remarks.doubt(f"left out {name}, which is too small to be reported losses")
+    elif not alike and any(part.measure in other.amounts for other in group):
+        paid.remarks.doubt(
+            f"left out {name}, as another table gives the {part.measure}: choose with --sheet or --range"
+        )
     elif not (same_keys and {*own.development.distinct[0]} <= {"", *paid.development.distinct[0]}):
         paid.remarks.doubt(f"left out {name}, whose keys or developments are not those of the paid amounts")
     else:
         measures = " and ".join(measure for measure in own.amounts if measure in MEASURES)
         say(own.place, f"read as the {measures} of the paid amounts in {paid.place}.")
+        if part.measure != "premium" and includes_expenses(part.caption) != includes_expenses(match.caption):
+            paid.remarks.doubt(f"of {match.name} and {name}, only one says that it includes expenses")
         group.append(own)
 
 

@@ -103,3 +103,12 @@ def test_a_row_of_bases_or_units_belongs_to_a_long_tables_headings(read):
     assert np.isnan(read([["", "", "Net", "Gross"], header, *body]).premium).all()
     rows = [["", "", "Gross", "", "Net"], [*header, *header[2:]], *[[*row, 9000, row[2] / 2, 7000] for row in long()]]
     assert read(rows, columns={"paid": "Paid (Net)"}).premium[0, 0] == 7000
+
+
+def test_an_origin_that_is_written_once_for_gross_and_net(read):
+    assert read(interleaved("Basis", "Gross", "Net")).bases == ("gross", "net")
+
+
+def test_a_first_row_that_rises_evenly_is_not_a_second_header(read):
+    rows = [["line", "", 1, 2, 3], ["Motor", "AY21", 10, 20, 30], ["Motor", "AY22", 11, 21], ["Motor", "AY23", 12]]
+    assert read(rows).latest.tolist() == [[30, 21, 12]]

@@ -195,3 +195,15 @@ def test_a_book_of_its_own_is_not_lost_for_one_word_in_its_name(workbook, name):
 def test_a_title_on_every_sheet_drops_none(workbook):
     title = ["Ultimate losses, year end 2023"]
     assert paid_to_date(slr.read(workbook({"Motor": [title, *wide()], "Home": [title, *wide(OTHER)]}))) == BOTH
+
+
+def test_of_two_incurred_tables_the_one_of_the_same_name_holds(workbook):
+    doubled, tripled = (wide(spell=lambda amount, times=times: times * amount) for times in (2, 3))
+    triangles = slr.read(workbook({"Paid": wide(), "Gross incurred": tripled, "Incurred": doubled}))
+    np.testing.assert_array_equal(triangles.reported, 2 * triangles.cumulative)
+    assert "left out Gross incurred, as another table gives" in triangles.notes[0]
+
+
+def test_expenses_in_incurred_alone_are_doubted(read):
+    incurred = wide(spell=lambda amount: 2 * amount)
+    assert "includes expenses" in read([["Paid loss"], *wide(), ["Incurred loss and ALAE"], *incurred]).notes[0]

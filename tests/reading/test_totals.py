@@ -57,3 +57,10 @@ def test_a_triangle_that_an_exact_total_may_hold_already_is_doubted(read):
     large = [[amount // 7 + 50 for amount in row] for row in OTHER]
     triangles = read(keyed("line", {"All lines": BOTH, "Motor": CUMULATIVES, "Home": OTHER, "Large": large}))
     assert "a total adds Large to it" in triangles.notes[0]
+
+
+def test_a_line_that_has_only_a_row_keyed_total_is_kept(read):
+    books = {("Motor", "BI"): CUMULATIVES, ("Motor", "PD"): OTHER, ("Motor", "Total"): BOTH}
+    books["Home", "Total"] = [[amount // 7 + 50 for amount in row] for row in OTHER]
+    rows = [[*keys, *row] for keys, cells in books.items() for row in long(cells)]
+    assert read([["line", "segment", "origin", "lag", "paid"], *rows], total=True).latest.sum() == 49_939 + 1804

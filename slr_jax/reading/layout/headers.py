@@ -46,6 +46,8 @@ def is_second_header(upper: Sequence[str], lower: Sequence[str], options: Option
     origins = [at for at, cell in enumerate(upper) if role_of(cell, options) in ("origin", "year")]
     if len(positions) < 2 or {*origins} & {*positions} or not is_header(lower, options):
         return False
+    if any(re.search(r"[1-9]\d", cell) for cell in lower[: positions[0]]):  # An origin such as AY21.
+        return False
     texts = [lower[at] for at in positions]
     numbers = [period.start if (period := calendar_period(text)) else development_number(text) for text in texts]
     steps = np.diff(np.array(numbers, float))

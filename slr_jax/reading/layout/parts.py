@@ -38,6 +38,10 @@ class Part(NamedTuple):
     subject: str
     """The caption without the words for the measure. Tables of one subject are of the same triangles."""
 
+    @property
+    def name(self) -> str:
+        return self.caption or f"the table at row {self.table.header_row}"
+
 
 def parts_of(tables: Sequence[Table], remarks: Remarks, options: Options) -> list[Part]:
     """The tables of amounts. Loss ratios count only where there are no paid amounts."""
@@ -50,13 +54,12 @@ def parts_of(tables: Sequence[Table], remarks: Remarks, options: Options) -> lis
         parts = [_as_loss_ratios(part, options) for part in parts]
     for part in parts:
         if part.measure == "other":
-            name = part.caption or f"the table at row {part.table.header_row}"
             if holds_factors(part.table) or RATIOS.search(own_words(part.caption)):
-                say(part.table.place, f"left out {name}, which does not hold amounts.")
+                say(part.table.place, f"left out {part.name}, which does not hold amounts.")
             else:
                 title = next(filter(None, [*reversed(part.table.title), part.table.sheet.name]), "NAME")
                 remarks.infer(
-                    f"left out {name}, which is not paid losses", f"To read it, pass --column 'paid={title}'."
+                    f"left out {part.name}, which is not paid losses", f"To read it, pass --column 'paid={title}'."
                 )
     return [part for part in parts if part.measure != "other"]
 

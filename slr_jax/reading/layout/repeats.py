@@ -78,8 +78,8 @@ def _doubt_one_book(parts: list[Part], remarks: Remarks) -> None:
         )
         if (narrows or _PART_OF.search(part.caption) or _are_twins(first, part)) and not _differ_in_basis(first, part):
             remarks.doubt(
-                f"{part.caption or 'an untitled table'} may be a part or another view of "
-                f"{first.caption or 'the untitled table'}, and a total adds both: choose with --select"
+                f"{part.name} may be a part or another view of "
+                f"{first.name}, and a total adds both: choose with --select"
             )
             return
 

@@ -24,6 +24,7 @@ from slr_jax.reading.layout.table import NUMBER, Table
 from slr_jax.reading.layout.workings import is_staircase
 from slr_jax.reading.options import Options
 from slr_jax.reading.remarks import Remarks
+from slr_jax.reading.words.bases import basis_of
 from slr_jax.reading.words.captions import describes_amounts
 from slr_jax.reading.words.headings import KEY_ROLES, MEASURES, TIME_ROLES, role_of
 from slr_jax.reading.words.periods import calendar_period, development_number, names_a_period
@@ -124,7 +125,7 @@ def _title_cells(cells: list[str], names: list[str]) -> list[str]:
 
 
 def _origins_filled(columns: list[Column], row_labels: int, developments: list[int], options: Options) -> Column:
-    """An origin that is written once stands for the rows under it, if a column gives each its measure or key."""
+    """An origin that is written once stands for the rows under it, if a column gives each its measure, key or basis."""
     labels = columns[row_labels]
     written = np.flatnonzero(~labels.blank)
     if len(written) < 2 or written[1] == written[0] + 1:
@@ -132,7 +133,8 @@ def _origins_filled(columns: list[Column], row_labels: int, developments: list[i
     for column in columns[: developments[0]]:
         tags = {column[at] for at in range(written[0], written[1])} - {""}
         measures = {role_of(tag, options) for tag in tags} & {*MEASURES}
-        if len(measures) > 1 or (len(tags) > 1 and role_of(column.heading, options) in KEY_ROLES):
+        keyed = role_of(column.heading, options) in KEY_ROLES or all(map(basis_of, tags))
+        if len(measures) > 1 or (len(tags) > 1 and keyed):
             continued = labels.blank & column.where(tags.__contains__)
             return labels.take(np.maximum.accumulate(np.where(continued, 0, np.arange(len(labels)))))
     return labels

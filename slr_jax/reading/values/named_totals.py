@@ -35,7 +35,9 @@ def named_totals(cells: Amounts, labels: Sequence[str], sums: Mapping[int, list[
         others = [row for row in plain if row not in scopes or scopes[row] > scope]
         scoped = [row for row in others if scope <= names[row]]
         if total in sums:
-            if extra := [labels[row] for row in scoped if row not in in_sums and _covers(cells[total], cells[row])]:
+            narrower = [own for row, own in scopes.items() if row not in sums and own > scope]
+            loose = [row for row in scoped if row not in in_sums and not any(own <= names[row] for own in narrower)]
+            if extra := [labels[row] for row in loose if _covers(cells[total], cells[row])]:
                 yield NamedTotal(total, [], f"a total adds {_listed(extra)} to it: {_SELECT} if it holds that already")
         elif scoped or (others and len(scopes) == 1):
             rows = scoped or others

@@ -157,6 +157,10 @@ def caption_topic(caption: str) -> str:
     return " ".join(sorted(set(_TOPIC_FILLER.sub("", name_stem(rest)).split())))
 
 
+def includes_expenses(caption: str) -> bool:
+    return bool(re.search(rf"(?i){_EXPENSES}\b", caption))
+
+
 def is_count(caption: str) -> bool:
     return bool(_COUNTS.search(own_words(caption)))
 
