@@ -6,7 +6,6 @@ import pytest
 
 import slr_jax as slr
 from benchmarks.papers.tweedie import CORRELATIONS, GAMMA, NU, PENN, TOTALS
-from slr_jax.engine.run import Run
 from slr_jax.models.tweedie import model, tables
 from slr_jax.models.tweedie.lines import insurers_of, lines_of
 from slr_jax.models.tweedie.power import Estimate, profile
@@ -81,13 +80,13 @@ def test_the_profile_of_the_power():
     np.testing.assert_allclose(found.estimate, [1.15, 1.37, 1.31], atol=0.011)
     np.testing.assert_allclose(found[["low", "high"]][1:], [[1.24, 1.63], [1.21, 1.47]], atol=0.011)
     for name, expected in {"tweedie_sim1": 1.41, "tweedie_sim2": 1.23}.items():
-        profiles = profile(lines_of(slr.datasets.paper(name)), [np.arange(2)], True, Run())
+        profiles = profile(lines_of(slr.datasets.paper(name)), [np.arange(2)], True)
         assert profiles.by_insurer[0].power == pytest.approx(expected, abs=0.011)
 
 
 def test_residual_correlations_at_the_papers_powers():
     lines, rows = lines_of(PENN), np.arange(2)
-    profiles = profile(lines, [rows], False, Run())._replace(by_line=[Estimate(1.15, 0, 0), Estimate(1.39, 0, 0)])
+    profiles = profile(lines, [rows], False)._replace(by_line=[Estimate(1.15, 0, 0), Estimate(1.39, 0, 0)])
     (row,) = tables.dependence_rows(PENN.labels, np.eye(2)[..., None], lines, profiles, rows)
     # The two corner cells fit exactly, and so tie. The paper's rounding parts them, which adds 0.0005 to Kendall's.
     np.testing.assert_allclose(row[4:], np.ravel(list(CORRELATIONS.values())), atol=5e-4)

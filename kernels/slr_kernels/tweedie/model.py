@@ -17,7 +17,7 @@ from jaxtyping import Array, Bool, Float
 from numpy.typing import NDArray
 
 from slr_kernels.numerics.platform import product
-from slr_kernels.tweedie.standard import Expansion
+from slr_kernels.tweedie.expansion import Expansion
 
 DISPERSION, EXCESS = np.s_[..., -2:-1], np.s_[..., -1:]
 
@@ -90,7 +90,7 @@ class Insurer(NamedTuple):
     """Currency for each unit of the ratio, or zero where there is nothing to reserve for."""
     least_shift: Float[Array, "line 1"]
     power: Float[Array, ""]
-    expansion: Expansion | None
+    expansion: Expansion[Array] | None
     own_prior: Prior
     shared_prior: Prior
     pooled: Bool[Array, "line origin"]

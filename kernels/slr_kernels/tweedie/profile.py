@@ -1,72 +1,67 @@
-"""One line's own GLM, ln μ = ln η_i + ln ν_j, and its likelihood along a grid of powers."""
+"""Each line's own GLM, ln μ = ln η_i + ln ν_j, and its likelihood along a grid of powers.
 
-from dataclasses import dataclass
+This runs on the host in NumPy, where hundreds of lines take less time than compiling for one would.
+"""
+
 from typing import NamedTuple
 
-import jax.numpy as jnp
-from jax import lax
-from jaxtyping import Array, Bool, Float, PRNGKeyArray
+import numpy as np
+from numpy.typing import NDArray
 
-from slr_kernels.numerics.platform import mapped, product
-from slr_kernels.tweedie.density import log_density
-from slr_kernels.tweedie.family import Family, half_deviance, raised
+from slr_kernels.tweedie.density import HALF_LOG_2PI
+from slr_kernels.tweedie.expansion import Floats, expanded_remainder
 
-LEAST_DISPERSION = 1e-8
 _ROUNDS = 40
 _LEAST_EFFECT = 1e-30
 
 
-class Line(NamedTuple):
-    ratios: Float[Array, "origin development"]
-    known: Bool[Array, "origin development"]
-    powers: Float[Array, " power"]
-    dispersions: Float[Array, " power"]
-    """NaN for the line's own: its deviance over `freedom`."""
-    freedom: Float[Array, ""]
-
-
 class Glm(NamedTuple):
-    origin: Float[Array, "power origin"]
-    development: Float[Array, "power development"]
-    deviance: Float[Array, " power"]
-    log_likelihood: Float[Array, " power"]
+    origin: Floats
+    """(line, power, origin)."""
+    development: Floats
+    """(line, power, development)."""
+    deviance: Floats
+    """(line, power)."""
 
 
-@dataclass(frozen=True)
-class Profile:
-    """The kernel that fits a line at each of its powers, which are of one family."""
-
-    family: Family
-
-    def __call__(self, _: PRNGKeyArray | None, line: Line) -> Glm:
-        def at(point: tuple[Array, Array, Array, Array]) -> Glm:
-            power, dispersion, origin, development = point
-            mean = origin[:, None] * development
-            deviance = 2 * half_deviance(line.ratios, mean, power, self.family).sum(where=line.known)
-            own = jnp.maximum(deviance / line.freedom, LEAST_DISPERSION)
-            terms = log_density(
-                line.ratios, mean, jnp.where(jnp.isnan(dispersion), own, dispersion), power, self.family
-            )
-            return Glm(origin, development, deviance, terms.sum(where=line.known))
-
-        origins, developments = effects(line.ratios, line.known, line.powers)
-        return mapped(at, (line.powers, line.dispersions, origins.T, developments.T))
+def fitted_glm(ratios: Floats, known: NDArray[np.bool_], powers: Floats) -> Glm:
+    """For (line, origin, development) ratios, none negative. A zero has an infinite deviance at a power above 2."""
+    origin, development = _effects(np.where(known, ratios, 0.0), known.astype(float), powers[:, None])
+    line, i, j = np.nonzero(known)
+    y, deviance = ratios[known], np.empty((len(known), len(powers)))
+    positive = np.where(y > 0, y, 1.0)
+    for column, p in enumerate(powers):
+        # As `family.half_deviance`, which keeps its digits near y = μ.
+        log_ratio = np.log(origin[line, column, i] * development[line, column, j] / positive)
+        rising, falling = (np.expm1(exponent * log_ratio) / exponent for exponent in (2 - p, 1 - p))
+        at_zero = rising + 1 / (2 - p) if p < 2 else np.inf
+        halves = np.where(y > 0, positive ** (2 - p) * (rising - falling), at_zero)
+        deviance[:, column] = 2 * np.bincount(line, halves, len(known))
+    return Glm(origin, development, deviance)
 
 
-def effects(
-    ratios: Array, known: Array, powers: Float[Array, " power"]
-) -> tuple[Float[Array, "origin power"], Float[Array, "development power"]]:
+def log_likelihood(ratios: Floats, known: NDArray[np.bool_], powers: Floats, glm: Glm, dispersions: Floats) -> Floats:
+    """By (line, power), as are the dispersions. The powers are `expandable`."""
+    paying = known & (ratios > 0)
+    line, log_y = np.nonzero(paying)[0], np.log(ratios[paying])
+    total = -glm.deviance / (2 * dispersions)
+    for column, p in enumerate(powers):
+        log_index = (2 - p) * log_y - np.log(dispersions[:, column])[line]
+        terms = 0.5 * log_index - HALF_LOG_2PI - log_y + expanded_remainder(log_index, p)
+        total[:, column] += np.bincount(line, terms, len(known))
+    return total
+
+
+def _effects(ratios: Floats, weight: Floats, powers: Floats) -> tuple[Floats, Floats]:
     """Solve the score equations by turns: η_i = Σ_j y ν^(1−p) / Σ_j ν^(2−p), and likewise ν_j."""
-    ratios, weight = jnp.where(known, ratios, 0.0), known.astype(float)
 
-    def solve(ratios: Array, weight: Array, other: Array) -> Array:
+    def solve(other: Floats, ratios: Floats, weight: Floats) -> Floats:
         # An effect whose cells are all zero tends to zero, and says nothing about the others.
-        tilt = jnp.where(other > _LEAST_EFFECT, raised(other, 1 - powers[None]), 0.0)
-        effect = product(ratios, tilt) / product(weight, tilt * other)
-        return jnp.where(effect > _LEAST_EFFECT, effect, _LEAST_EFFECT)
+        tilt = np.exp((1 - powers) * np.log(other)) * (other > _LEAST_EFFECT)
+        return np.fmax(tilt @ ratios / ((tilt * other) @ weight), _LEAST_EFFECT)
 
-    def both(_: Array, current: tuple[Array, Array]) -> tuple[Array, Array]:
-        development = solve(ratios.T, weight.T, current[0])
-        return solve(ratios, weight, development), development
-
-    return lax.fori_loop(0, _ROUNDS, both, (jnp.ones((len(known), len(powers))), jnp.ones((len(known.T), len(powers)))))
+    origin = np.ones((len(ratios), len(powers), ratios.shape[1]))
+    for _ in range(_ROUNDS):
+        development = solve(origin, ratios, weight)
+        origin = solve(development, ratios.swapaxes(1, 2), weight.swapaxes(1, 2))
+    return origin, development

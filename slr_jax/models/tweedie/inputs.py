@@ -10,6 +10,7 @@ from slr_jax.models.tweedie.lines import Lines, Rows
 from slr_jax.models.tweedie.power import Profiles
 from slr_jax.triangles.container import Amounts, Mask, Triangles, past_cells
 from slr_jax.triangles.periods import Periods, valuation_label
+from slr_kernels.tweedie.expansion import expandable, expansion_at
 from slr_kernels.tweedie.model import EXCESS, Insurer, Layout, Parameters, Place, Prior, indices
 
 Shock = Literal["constant", "development", "origin", "calendar", "none"]
@@ -63,7 +64,7 @@ def insurer_data(
         "exposure": own.exposure[:, future[0]] * own.reserved[:, *future],
         "least_shift": shift,
         "power": np.float64(power),
-        "expansion": None,
+        "expansion": expansion_at(power) if expandable(power) else None,
         "own_prior": priors.flat_where(unused, start.own, 0, own_prior),
         "shared_prior": shared_prior,
         "pooled": (own.known | own.reserved).any(axis=2) & (width is None),

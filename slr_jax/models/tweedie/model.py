@@ -2,10 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from operator import itemgetter
 from typing import Any, ClassVar, Literal, NamedTuple
 
-import jax
 import numpy as np
 import pandas as pd
 from pydantic import Field, field_validator
@@ -35,11 +33,11 @@ from slr_jax.results.forecast import Floats, Forecast
 from slr_jax.results.notes import cell_notes, joined
 from slr_jax.triangles.container import Amounts, Triangles, cropped, take
 from slr_kernels.numerics.platform import on_cpu
+from slr_kernels.tweedie.expansion import expandable
 from slr_kernels.tweedie.family import Family, family_of
 from slr_kernels.tweedie.model import Insurer, Layout, Parameters
 from slr_kernels.tweedie.prediction import BLOCK, Predict
 from slr_kernels.tweedie.sampler import CommonShock
-from slr_kernels.tweedie.standard import Expand, Expansion, expandable
 
 PLAN = Plan(warmup=300, thin=2, longest_thin=8, width=16)
 LARGEST_POWER = 10
@@ -108,15 +106,15 @@ class Tweedie(Model):
     def forecast(self, triangles: Triangles, run: Run) -> Forecast:
         batches = []
         for rows in grouped(extents(triangles)):
-            book = self._book(cropped(take(triangles, rows)), run)
+            book = self._book(cropped(take(triangles, rows)))
             programs = map(_program, map(len, book.insurers), book.powers)
             batches += [self._batch(book, members, run) for members in grouped(programs)]
         compile_ahead([(batch.sampler, batch.data, PLAN.width) for batch in batches], run)
         return merged(triangles, [part for batch in batches for part in self._parts(batch, run)], run.chains, run.draws)
 
-    def _book(self, triangles: Triangles, run: Run) -> Book:
+    def _book(self, triangles: Triangles) -> Book:
         lines, insurers = lines_of(triangles), insurers_of(triangles, self.shock != "none")
-        profiles = profile(lines, insurers, self.preset == "paper", run)
+        profiles = profile(lines, insurers, self.preset == "paper")
         tied = [self._joint(len(rows)) and lines.at(rows).lifts_zeros for rows in insurers]
         estimates = np.array(list(map(Estimate.used, profiles.by_insurer, tied)))
         powers = estimates if self.power is None else np.full(len(insurers), self.power)
@@ -131,9 +129,6 @@ class Tweedie(Model):
             insurer_data(book.layout, book.lines, book.profiles, book.insurers[member], power, self.prior_width)
             for member, power in zip(members, powers, strict=True)
         ]
-        if expandable(powers[0]):
-            expansions = _expansions(powers, run)
-            own = [data._replace(expansion=expansions[power]) for data, power in zip(own, powers, strict=True)]
         data = stacked([padded(data, max(counts)) for data in own] if min(counts) < max(counts) else own)
         family, flat = _sampled_family(powers[0]), self.prior_width is not None
         sampler = CommonShock(book.layout, family, self._joint(max(counts)), flat, run.log_likelihood)
@@ -237,14 +232,6 @@ def _program(lines: int, power: float) -> tuple[int, Family, bool]:
     """What insurers must share to be sampled as one batch."""
     pads = not on_cpu() and expandable(power) and lines <= PADDED_LINES
     return PADDED_LINES if pads else lines, _sampled_family(power), expandable(power)
-
-
-def _expansions(powers: Amounts, run: Run) -> dict[float, Expansion]:
-    distinct, found = np.unique(powers), dict[float, Expansion]()
-    for rows in grouped(map(family_of, distinct)):
-        together = each(Expand(family_of(distinct[rows[0]])), distinct[rows], [""] * len(rows), run, width=1)
-        found |= {power: jax.tree.map(itemgetter(row), together) for row, power in enumerate(distinct[rows])}
-    return found
 
 
 def _labels(book: Book, members: Rows) -> list[str]:

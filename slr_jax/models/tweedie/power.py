@@ -5,17 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slr_jax.engine.batching import each
-from slr_jax.engine.run import Run
 from slr_jax.models.tweedie.lines import Lines, Rows
 from slr_jax.triangles.container import Amounts
-from slr_kernels.tweedie.family import family_of
-from slr_kernels.tweedie.profile import LEAST_DISPERSION, Glm, Line, Profile
+from slr_kernels.tweedie.profile import Glm, fitted_glm, log_likelihood
 
 BELOW_TWO, ABOVE_TWO = np.arange(105, 196) / 100, np.arange(205, 301, 5) / 100
 FALLBACK = 1.5
 _SAFE, SAFE_WITH_TIES = (1.1, 1.9), (1.2, 1.5)
-LEAST_FREEDOM = 3
+LEAST_FREEDOM, LEAST_DISPERSION = 3, 1e-8
 _HALF_CHI_SQUARE_95 = 1.9207
 
 
@@ -47,22 +44,25 @@ class Profiles(NamedTuple):
     def effects(self, row: int, power: float) -> tuple[Amounts, Amounts]:
         """A line's η and ν at the nearest power below 2."""
         nearest = np.abs(BELOW_TWO - (FALLBACK if np.isnan(power) else power)).argmin()
-        return np.asarray(self.glm.origin[row, nearest]), np.asarray(self.glm.development[row, nearest])
+        return self.glm.origin[row, nearest], self.glm.development[row, nearest]
 
 
-def profile(lines: Lines, insurers: Sequence[Rows], common_dispersion: bool, run: Run) -> Profiles:
+def profile(lines: Lines, insurers: Sequence[Rows], common_dispersion: bool) -> Profiles:
     """Powers above 2 are tried only where every cell is positive and the profile has not fallen away by then."""
     freedom = residual_freedom(lines)
-    glm, own, together = _curves(lines, freedom, insurers, BELOW_TWO, common_dispersion, run)
+    glm, own, together = _curves(lines, freedom, insurers, BELOW_TWO, common_dispersion)
     telling = (freedom >= LEAST_FREEDOM) & (np.min(glm.deviance, axis=1) > LEAST_DISPERSION * freedom)
     positive = np.asarray(((lines.ratios > 0) | ~lines.known).all(axis=(1, 2)))
+
+    def rising(rows: Rows) -> bool:
+        curves = np.vstack([own[rows[telling[rows]]], together[rows].sum(axis=0, where=telling[rows, None])])
+        return bool((curves[:, -1] > curves.max(axis=1) - _HALF_CHI_SQUARE_95).any())
+
     beyond = np.full((2, len(freedom), len(ABOVE_TWO)), -np.inf)
     for rows in insurers:
-        curves = np.vstack([own[rows[telling[rows]]], together[rows].sum(axis=0, where=telling[rows, None])])
-        rising = (curves[:, -1] > curves.max(axis=1) - _HALF_CHI_SQUARE_95).any()
-        if rising and (positive & telling)[rows].any():
+        if rising(rows) and (positive & telling)[rows].any():
             alone = [np.arange(len(rows))]
-            _, *far = _curves(lines.at(rows), freedom[rows], alone, ABOVE_TWO, common_dispersion, run)
+            _, *far = _curves(lines.at(rows), freedom[rows], alone, ABOVE_TWO, common_dispersion)
             beyond[:, rows] = np.where(positive[rows, None], far, -np.inf)
             beyond[1, rows] += 0 if positive[rows].all() else -np.inf
     own, together = np.concatenate([[own, together], beyond], axis=2)
@@ -78,18 +78,18 @@ def residual_freedom(lines: Lines) -> Amounts:
     return np.maximum(cells - origins.sum(axis=(1, 2)) - developments.sum(axis=(1, 2)) + 1.0, 0.0)
 
 
+@np.errstate(all="ignore")
 def _curves(
-    lines: Lines, freedom: Amounts, insurers: Sequence[Rows], powers: Amounts, common_dispersion: bool, run: Run
+    lines: Lines, freedom: Amounts, insurers: Sequence[Rows], powers: Amounts, common_dispersion: bool
 ) -> tuple[Glm, Amounts, Amounts]:
-    """The GLMs, each line's own profile, and its share of its insurer's."""
+    """The GLMs, each line's own profile, and its share of its insurer's. An empty origin gives 0/0."""
+    cells = lines.lifted, lines.known, powers
+    glm = fitted_glm(*cells)
 
-    def fitted(dispersions: Amounts) -> Glm:
-        parts = (lines.lifted, lines.known, np.broadcast_to(powers, dispersions.shape), dispersions, at_least_one)
-        return each(Profile(family_of(powers[0])), Line._make(parts), [""] * len(freedom), run, width=1)
+    def curves_at(dispersions: Amounts) -> Amounts:
+        return log_likelihood(*cells, glm, np.maximum(dispersions, LEAST_DISPERSION))
 
-    at_least_one = np.maximum(freedom, 1)
-    glm = fitted(np.full((len(freedom), len(powers)), np.nan))
-    own = np.asarray(glm.log_likelihood)
+    own = curves_at(glm.deviance / np.maximum(freedom, 1)[:, None])
     if not common_dispersion:
         return glm, own, own
     # A dispersion is common in loss ratios, and each line's unit differs from those.
@@ -97,7 +97,7 @@ def _curves(
     common = np.empty_like(own)
     for rows in insurers:
         common[rows] = (glm.deviance[rows] * rescaling[rows]).sum(axis=0) / max(freedom[rows].sum(), 1)
-    return glm, own, np.asarray(fitted(np.maximum(common / rescaling, LEAST_DISPERSION)).log_likelihood)
+    return glm, own, curves_at(common / rescaling)
 
 
 def _estimate(curves: Amounts) -> Estimate:

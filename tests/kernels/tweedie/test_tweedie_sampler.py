@@ -18,10 +18,11 @@ from slr_kernels.numerics import keys
 from slr_kernels.numerics.platform import tracing_for
 from slr_kernels.tweedie import columns, likelihood, moves, shock
 from slr_kernels.tweedie.density import log_density
+from slr_kernels.tweedie.expansion import expandable, expansion_at
 from slr_kernels.tweedie.family import family_of
 from slr_kernels.tweedie.model import Insurer, Layout, Parameters, Place, Prior
 from slr_kernels.tweedie.sampler import SPREAD_FREEDOM, SPREAD_SQUARES, CommonShock
-from slr_kernels.tweedie.standard import Expand, StandardLaw, expandable
+from slr_kernels.tweedie.standard import StandardLaw
 
 pytestmark = pytest.mark.usefixtures("x64", "hurried")
 validate = pytest.mark.validate
@@ -32,14 +33,8 @@ CENTRE, SD = np.array([0, 0, 0, 0.5, -0.5, -1.5, -1.3, -0.5]), 0.5
 LEAST_SHIFT = np.array([[0.0], [0.1], [0.0]])
 
 
-@cache
 def expansion(power):
-    return expander(family_of(power))(None, power) if expandable(power) else None
-
-
-@cache
-def expander(family):
-    return jax.jit(Expand(family))
+    return expansion_at(power) if expandable(power) else None
 
 
 def standard_draws(rng, size, power):
