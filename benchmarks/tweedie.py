@@ -37,7 +37,7 @@ class Margins:
     """The 41 free log parameters: η₂…η₁₀, ν and γ for each line, then δ."""
 
     def __init__(self) -> None:
-        *_, sampler, batch = PAPER._batch(PAPER._book(PENN, Run()), np.arange(1), Run())
+        _, _, sampler, batch, _ = PAPER._batch(PAPER._book(PENN), np.arange(1), Run())
         self.data = data = jax.tree.map(lambda array: array[0], batch)
         known = data.known[0]
         self.y, (self.origin, self.development, _) = data.ratios[:, known], indices(sampler.layout.past)[:, known]
@@ -112,7 +112,7 @@ def show(name: str, draws: np.ndarray, seconds: float) -> float:
 
 def sampling_alone() -> tuple[np.ndarray, float]:
     """The paper's posterior with its warm-up, but like the peers' without the profile or the predictions."""
-    *_, sampler, data = PAPER._batch(PAPER._book(PENN, Run()), np.arange(1), Run())
+    _, _, sampler, data, _ = PAPER._batch(PAPER._book(PENN), np.arange(1), Run())
     run = timed_after_compiling(
         lambda: sample(sampler, data, ["penn"], Run(until_converged=False), PLAN).draws,
         lambda: sample(sampler, data, ["penn"], Run(draws=4, warmup=50, until_converged=False), PLAN),

@@ -8,17 +8,20 @@ The data pin these means, so δ and γ could hardly move if ν were held. A colu
 import math
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from slr_kernels.numerics.platform import in_vectors, stored
 from slr_kernels.numerics.special import log, softplus
-from slr_kernels.tweedie.model import DISPERSION, Insurer, Layout, Parameters, shift_of
+from slr_kernels.tweedie.model import DISPERSION, Insurer, Layout, Parameters, indices, shift_of
 
 _LEAST_ELASTICITY = 0.1
 
 
 def to_means(layout: Layout, parameters: Parameters, data: Insurer) -> Parameters:
     """The position, whose rows hold b where the parameters hold a."""
+    if len(parameters.own) == 1:
+        return parameters
     rise = softplus(_lead(parameters.own[layout.development], parameters, data))
     return _raised(layout, parameters, jnp.where(data.by_mean, rise, 0.0))
 
@@ -38,9 +41,15 @@ def log_jacobian(position: Parameters, parameters: Parameters, data: Insurer) ->
 
 
 def following_shift(layout: Layout, old: Parameters, new: Parameters, data: Insurer) -> Parameters:
-    """The new position with each b moved by as much as the change in ξ moves its cells. A shear has no Jacobian."""
+    """The new position with each b moved by as much as the change in ξ moves its cells. A shear has no Jacobian.
+
+    γ moves the other way, so that a typical cell keeps its variance.
+    """
     before, after = (data.column_means + shift_of(each.own, data) for each in (old, new))
-    return _raised(layout, new, jnp.where(data.least_shift > 0, log(after / before), 0.0))
+    rise = stored(jnp.where(data.least_shift > 0, log(after / before), 0.0))
+    cells = data.known.astype(float) @ np.eye(layout.developments)[indices(layout.past)[1]]
+    typical = (rise * cells).sum(axis=1, keepdims=True) / jnp.maximum(cells.sum(axis=1, keepdims=True), 1)
+    return _raised(layout, new._replace(own=new.own.at[DISPERSION].add(-data.power * typical)), rise)
 
 
 def following_shock(old: Parameters, new: Parameters, data: Insurer) -> Parameters:

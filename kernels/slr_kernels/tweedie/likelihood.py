@@ -10,6 +10,7 @@ from jaxtyping import Array, Bool, Float
 
 from slr_kernels.numerics.platform import stored
 from slr_kernels.numerics.special import lgamma, log, log1p
+from slr_kernels.tweedie.elementary import exp
 from slr_kernels.tweedie.model import Cells, Insurer
 from slr_kernels.tweedie.standard import StandardLaw
 
@@ -29,10 +30,9 @@ class Observed(NamedTuple):
 
 
 def observe(cells: Cells, data: Insurer, law: StandardLaw) -> Observed:
-    cells = stored(cells)
-    x = stored((data.ratios + cells.shift) * jnp.exp(-cells.log_unit))
+    x = stored((data.ratios + cells.shift) * exp(-cells.log_unit))
     has_density = data.known if law.family == "normal" else data.known & (x > 0)
-    sizes = stored(jnp.exp(cells.log_size)), cells.log_size, stored(jnp.exp(cells.log_shock)), cells.log_shock
+    sizes = exp(cells.log_size), cells.log_size, exp(cells.log_shock), cells.log_shock
     return Observed(x, data.known, *sizes, jnp.where(has_density, -cells.log_unit, 0.0))
 
 

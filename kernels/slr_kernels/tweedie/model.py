@@ -16,7 +16,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 from numpy.typing import NDArray
 
-from slr_kernels.numerics.platform import product
+from slr_kernels.numerics.platform import stored
 from slr_kernels.tweedie.expansion import Expansion
 
 DISPERSION, EXCESS = np.s_[..., -2:-1], np.s_[..., -1:]
@@ -34,7 +34,7 @@ class Place(NamedTuple):
 
 
 class Layout(NamedTuple):
-    """The cells and the sizes of the parameters. It is static, so that look-ups are products with constant matrices."""
+    """The cells and the sizes of the parameters. It is static, so that look-ups have constant indices."""
 
     origins: int
     developments: int
@@ -55,17 +55,15 @@ class Layout(NamedTuple):
         """Parameters in NumPy."""
         return Parameters(np.zeros((lines, self.origins + self.developments + 2)), np.zeros(1 + self.groups))  # type: ignore[arg-type]
 
-    def design(self, places: tuple[Place, ...]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """The matrices that take a line's row to each cell's ln μ, and the shared parameters to its ln δ."""
-        origin, development, group = indices(places)
-        own, shared = np.eye(self.origins + self.developments + 2), np.eye(1 + self.groups)
-        factor = shared[:, 1 + group] if self.groups else np.zeros((1, len(places)))
-        return own[:, origin] + own[:, self.origins + development], shared[:, :1] + factor
-
 
 def indices(places: tuple[Place, ...]) -> NDArray[np.int32]:
     """Rows of origins, developments and groups."""
     return np.array(places, np.int32).reshape(-1, 3).T
+
+
+def taken(values: Array, places: Array | NDArray[np.int32]) -> Array:
+    """Along the last axis, with no check of the bounds."""
+    return stored(jnp.asarray(values)).at[..., places].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
 class Prior(NamedTuple):
@@ -122,10 +120,11 @@ class Cells(NamedTuple):
 
 def cells_at(layout: Layout, places: tuple[Place, ...], parameters: Parameters, data: Insurer) -> Cells:
     own, shared = parameters
-    to_mean, to_shock = layout.design(places)
-    log_mean = product(own, jnp.asarray(to_mean))
+    origin, development, group = indices(places)
+    log_mean = stored(taken(own, origin) + taken(own, layout.origins + development))
     log_unit = own[DISPERSION] + (data.power - 1) * log_mean
-    log_shock = jnp.where(data.lines > 1, product(shared, jnp.asarray(to_shock)), -jnp.inf)
+    factor = taken(shared, 1 + group) if layout.groups else jnp.zeros(len(places))
+    log_shock = jnp.where(data.lines > 1, shared[0] + factor, -jnp.inf)
     return Cells(log_unit, log_mean - log_unit, log_shock, shift_of(own, data))
 
 

@@ -7,11 +7,12 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from slr_kernels.numerics.platform import mapped, stored
+from slr_kernels.tweedie.elementary import exp
 from slr_kernels.tweedie.family import Family
 from slr_kernels.tweedie.model import Cells, Insurer, Layout, Parameters, cells_at
 from slr_kernels.tweedie.variates import standard_tweedie
 
-BLOCK = 8
+BLOCK = 400
 """Draws that are simulated together."""
 
 
@@ -38,14 +39,17 @@ class Predict:
         return mapped(block, (jax.random.split(key, len(draws.shared)), draws))
 
 
-def draw_ratios(key: PRNGKeyArray, cells: Cells, power: Array, family: Family) -> Float[Array, "... line cell"]:
+def draw_ratios(key: PRNGKeyArray, cells: Cells, power: Array, family: Family) -> Float[Array, "draw line cell"]:
     """Y_n = u_n (S + T_n) − ξ_n."""
-    lone = cells.log_size.shape[-2] == 1
-    log_sizes = cells.log_size if lone else jnp.concatenate([cells.log_size, cells.log_shock[..., None, :]], axis=-2)
-    # One long axis, since a CPU leaves the end of each row out of its vectors.
-    sizes = stored(jnp.exp(stored(log_sizes.ravel())))
-    parts = stored(standard_tweedie(key, sizes, power, family)).reshape(log_sizes.shape)
-    return jnp.exp(cells.log_unit) * (parts if lone else parts[..., :-1, :] + parts[..., -1:, :]) - cells.shift
+    lone = cells.log_size.shape[1] == 1
+    log_sizes = cells.log_size if lone else jnp.concatenate([cells.log_size, cells.log_shock[:, None]], axis=1)
+    # A cell's draws are made together, since they are alike in size and so take about as long as each other.
+    rows = stored(log_sizes.reshape(len(log_sizes), -1).T)
+    parts = mapped(
+        lambda row: standard_tweedie(row[0], exp(row[1]), power, family), (jax.random.split(key, len(rows)), rows)
+    )
+    parts = stored(parts.T).reshape(log_sizes.shape)
+    return exp(cells.log_unit) * (parts if lone else parts[:, :-1] + parts[:, -1:]) - cells.shift
 
 
 def reserve_moments(cells: Cells, exposure: Float[Array, "line cell"]) -> Float[Array, "3 line"]:
@@ -53,7 +57,7 @@ def reserve_moments(cells: Cells, exposure: Float[Array, "line cell"]) -> Float[
 
     E Y_n = u_n (λ_n + δ) − ξ_n      Var Y_n = u_n² (λ_n + δ)      Cov(Y_n, Y_m) = u_n u_m δ
     """
-    unit, size, shock = exposure * jnp.exp(cells.log_unit), jnp.exp(cells.log_size), jnp.exp(cells.log_shock)
+    unit, size, shock = exposure * exp(cells.log_unit), exp(cells.log_size), exp(cells.log_shock)
     mean = (unit * (size + shock) - exposure * cells.shift).sum(axis=1)
     variance = (unit**2 * (size + shock)).sum(axis=1)
     total_variance = (unit**2 * size).sum() + (unit.sum(axis=0) ** 2 * shock).sum()

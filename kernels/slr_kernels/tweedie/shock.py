@@ -17,6 +17,7 @@ from jaxtyping import Array, Bool, Float
 
 from slr_kernels.numerics.platform import stored
 from slr_kernels.numerics.special import log
+from slr_kernels.tweedie.elementary import exp, positive_log
 from slr_kernels.tweedie.likelihood import Observed, least_line
 from slr_kernels.tweedie.standard import StandardLaw
 
@@ -51,7 +52,7 @@ class Held(NamedTuple):
         own = jnp.where(self.owner, self.left, cells.x - shock)
         least_own = jnp.where(self.owned, self.left, jnp.where(self.shock > _FAINT, _TIGHT, 0.0))
         room = jnp.where(self.owner, shock > _FAINT, own >= least_own)
-        of_lines, of_shock = _log_densities(own, shock, cells, law)
+        of_lines, of_shock = _log_densities(jnp.vstack([stored(own), shock]), cells, law)
         terms = of_lines + cells.log_jacobian + jnp.where(self.owner, of_shock, 0.0)
         return stored(jnp.where(cells.known, jnp.where(room, terms, -jnp.inf), 0.0))
 
@@ -71,7 +72,7 @@ class Guide(NamedTuple):
 
     def offset_of(self, z: Float[Array, " cell"]) -> Float[Array, " cell"]:
         """The offset that puts a node on z."""
-        return NODES / (1 + jnp.exp((self.centre - z) / self.scale)) % 1
+        return NODES / (1 + exp((self.centre - z) / self.scale)) % 1
 
 
 def guide(cells: Observed, law: StandardLaw, widening: Float[Array, " cell"]) -> Guide:
@@ -85,7 +86,7 @@ def guide(cells: Observed, law: StandardLaw, widening: Float[Array, " cell"]) ->
     reach = jnp.where(cells.known, stretch / (cells.x - least * share), 0.0)
     score = shock * (1 - share) - stretch + sum(jnp.where(cells.known, stretch - size * reach, 0.0))
     variance = 1 / (shock * (1 - share) ** 2 + sum(size * reach**2))
-    centre = log(shock / least_size) + jnp.clip(score * variance, -1.5, 1.5)
+    centre = positive_log(shock / least_size) + jnp.clip(score * variance, -1.5, 1.5)
     scale = 0.6 * widening * jnp.sqrt(variance + variance**2)
     return stored(Guide(jnp.where(least > 0, centre, 0.0), jnp.where(least > 0, scale, 1.0)))
 
@@ -114,26 +115,29 @@ def over_shock(
     """
     least, ends = least_line(cells), ((1, 1), (0, 0))
     level = jnp.clip((np.arange(NODES)[:, None] + offset) / NODES, 1e-15, 1 - 1e-15)
-    inner = stored(near.centre + near.scale * log(level / (1 - level)))
+    inner = stored(near.centre + near.scale * positive_log(level / (1 - level)))
     shock, left = stored(_divided(cells, inner))
     width = stored(jnp.where(least > 0, near.scale / (NODES * level * (1 - level)) * shock * left / least, 1.0))
     none, endless = jnp.zeros_like(least), jnp.full_like(least, jnp.inf)
-    shock, left = stored((jnp.vstack([none, shock, least]), jnp.vstack([least, left, none])))
-    of_lines, of_shock = _log_densities(stored(_above_least(cells)) + left[:, None], shock, cells, law)
-    terms = sum(jnp.where(cells.known, of_lines, 0.0).swapaxes(0, 1)) + jnp.where(cells.known.any(axis=0), of_shock, 0)
+    shock, left = (stored(jnp.vstack(stored(rows)))[:, None] for rows in ([none, shock, least], [least, left, none]))
+    above = stored(jnp.vstack([stored(_above_least(cells)), none]))
+    is_shock = (np.arange(len(above)) == len(cells.x))[:, None]
+    of_lines, of_shock = _log_densities(jnp.where(is_shock, shock, above + left), cells, law)
+    terms = jnp.where(cells.known.any(axis=0), of_shock, 0.0)
+    for line, known in enumerate(cells.known):
+        terms += jnp.where(known, of_lines[:, line], 0.0)
     possible = (least > 0) | (np.arange(NODES + 2) == 0)[:, None]
     terms = stored(jnp.where(possible & ~jnp.isnan(terms), terms, -jnp.inf))
     top = stored(reduce(jnp.maximum, terms))
-    weight = stored(stored(jnp.exp(terms - top)) * jnp.pad(width, ends, constant_values=1))
+    weight = stored(exp(terms - top) * jnp.pad(width, ends, constant_values=1))
     total = top + log(stored(sum(weight))) + stored(sum(cells.log_jacobian))
     return stored(total), Nodes(jnp.vstack([-endless, inner, endless]), weight)
 
 
 def _log_densities(
-    own: Float[Array, "*node line cell"], shock: Float[Array, "*node cell"], cells: Observed, law: StandardLaw
+    values: Float[Array, "*node line+1 cell"], cells: Observed, law: StandardLaw
 ) -> tuple[Float[Array, "*node line cell"], Float[Array, "*node cell"]]:
     """Of each T_n and of S, in one call, since the density is slow to compile."""
-    values = jnp.concatenate([stored(own), shock[..., None, :]], axis=-2)
     sizes = jnp.vstack(stored([cells.size, cells.shock])), jnp.vstack(stored([cells.log_size, cells.log_shock]))
     terms = stored(law.log_density(*stored((values, *sizes))))
     return terms[..., :-1, :], terms[..., -1, :]
@@ -141,7 +145,7 @@ def _log_densities(
 
 def _divided(cells: Observed, z: Array) -> tuple[Array, Array]:
     """S and m − S, the second without the rounding of a difference."""
-    least, odds = least_line(cells), jnp.exp(z)
+    least, odds = least_line(cells), exp(z)
     return least / (1 + 1 / odds), least / (1 + odds)
 
 

@@ -39,7 +39,7 @@ from slr_kernels.tweedie.model import Insurer, Layout, Parameters
 from slr_kernels.tweedie.prediction import BLOCK, Predict
 from slr_kernels.tweedie.sampler import CommonShock
 
-PLAN = Plan(warmup=300, thin=2, longest_thin=8, width=16)
+PLAN = Plan(warmup=300, thin=1, longest_thin=8, width=16)
 LARGEST_POWER = 10
 PADDED_LINES = 8
 """On a GPU, insurers with up to this many lines are padded to the largest of them and sampled as one batch."""

@@ -1,0 +1,136 @@
+"""The moves of each line's own parameters, with the shock held.
+
+Given the rest, a line's origin effects touch different cells, and so do its development effects. All lines move at once
+and each decides alone, but in a block where they are tied only one moves.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Float, PRNGKeyArray
+from numpy.typing import NDArray
+
+from slr_kernels.mcmc.metropolis import acceptance_rate, accepts
+from slr_kernels.numerics.platform import branched, in_vectors, stored, summed
+from slr_kernels.numerics.variates import normal
+from slr_kernels.tweedie import columns, shock
+from slr_kernels.tweedie.family import raised
+from slr_kernels.tweedie.model import DISPERSION, EXCESS, Layout, Parameters, indices
+from slr_kernels.tweedie.moves import STILL, Blocks
+from slr_kernels.tweedie.posterior import Posterior
+from slr_kernels.tweedie.walk import Tuning, Walks, uniforms
+
+ORIGINS, DEVELOPMENTS, DISPERSIONS, SHIFTS, LEVELS = range(1, 6)
+_LEAST_PRECISION, _TYPICAL_SHIFT = 0.1, 1.5
+
+_Carry = tuple[Array, Array, Array]
+"""The lines' rows, and the terms of their prior and likelihood."""
+
+
+class LineWalks(NamedTuple):
+    walks: Walks
+    """By (move, line, block). Those of η and ν stride in rough conditional sds, which change with γ."""
+    information: Float[Array, "line own"]
+    """γ times the precision that the cells give each ln η and ln ν, from the data alone."""
+
+    @classmethod
+    def starting(cls, key: PRNGKeyArray, posterior: Posterior) -> "LineWalks":
+        data, (kinds, _, cell_blocks) = posterior.data, _schedule(posterior)
+        lifted = data.ratios + _TYPICAL_SHIFT * data.least_shift
+        sizes = jnp.where(data.known & (lifted > 0), raised(lifted, 2 - data.power), 0.0)
+        (origin, development, _), own = indices(posterior.layout.past), np.eye(data.start.own.shape[1])
+        shape = len(kinds), len(data.known), cell_blocks.one_hot.shape[2]
+        walks = Walks.starting(key, np.where(_of_effects(kinds), 1.5, 0.4), shape)
+        return cls(walks, sizes @ (own[origin] + own[posterior.layout.origins + development]))
+
+
+def move_lines(
+    key: PRNGKeyArray, posterior: Posterior, position: Parameters, z: Array, lines: LineWalks, tuning: Tuning
+) -> tuple[Parameters, Array, LineWalks]:
+    layout, data, shared = posterior.layout, posterior.data, position.shared
+    (kinds, own_blocks, cell_blocks), (walk_key, level_key) = _schedule(posterior), jax.random.split(key)
+    held = stored(shock.Held.at(posterior.at(position).cells, z)) if posterior.latent else None
+    tying = held.owned if held else jnp.full(len(layout.past), posterior.joint)
+    tied = (tying.astype(float) @ cell_blocks.one_hot > 0)[:, None]
+    u, thresholds, turns = uniforms(walk_key, (3, *lines.walks.stride.shape))
+    thresholds = stored(jnp.where(tied, thresholds[:, :1], thresholds))
+    moving = stored(~tied | (jnp.floor(turns[:, :1] * data.lines) == jnp.arange(len(data.known))[:, None]))
+    # The moves of η and ν come before any of γ, so these steps are as likely as their reverses.
+    precision = lines.information * jnp.exp(-position.own[DISPERSION]) + data.own_prior.precision + _LEAST_PRECISION
+    directions = _directions(posterior, kinds) * jnp.where(_of_effects(kinds), stored(lax.rsqrt(precision)), 1.0)
+    steps = (moving * lines.walks.steps(u)) @ own_blocks.one_hot.mT * directions
+
+    def make(carry: _Carry, inputs: tuple[Array, Blocks, Blocks, Array, Array, Array]) -> tuple[_Carry, Array]:
+        (own, prior, terms), (kind, own_block, cell_block, step, threshold, tied) = carry, inputs
+        old, new = Parameters(own, shared), Parameters(own + step, shared)
+        new = branched(kind == SHIFTS, lambda: columns.following_shift(layout, old, new, data), new)
+        _, cells, new_prior = posterior.at(new)
+        new_terms = held.log_density(cells, posterior.law) if held else posterior.closed_form(cells)
+        gain = own_block.totals(new_prior - prior) + cell_block.totals(new_terms - terms)
+        chance = in_vectors(acceptance_rate, jnp.where(tied, sum(gain), gain))
+        accepted = ((threshold < chance) | (kind == STILL)).astype(float)
+        own, prior = own_block.kept(accepted, (new.own, new_prior), (own, prior))
+        return (own, prior, cell_block.kept(accepted, new_terms, terms)), chance
+
+    start = position.own, jnp.zeros_like(position.own), jnp.zeros(data.known.shape)
+    (own, *_), chances = lax.scan(make, start, (jnp.asarray(kinds), own_blocks, cell_blocks, steps, thresholds, tied))
+    position = Parameters(own, shared)
+    parameters, cells, _ = posterior.at(position)
+    position = position if posterior.flat else _move_level(level_key, posterior, position, parameters)
+    walks = lines.walks.after(moving, thresholds >= chances, chances, tuning)
+    return position, held.z(cells) if held else z, lines._replace(walks=walks)
+
+
+def _move_level(key: PRNGKeyArray, posterior: Posterior, position: Parameters, parameters: Parameters) -> Parameters:
+    """Trade each line's η against its ν. No cell changes, so the priors alone decide.
+
+    The proposal is the level's conditional under the prior of η, which leaves that of the columns to test it.
+    """
+    (layout, data), (level_key, accept_key) = (posterior.layout, posterior.data), jax.random.split(key)
+    prior, direction = data.own_prior, _level_direction(layout)
+    precision = prior.precision * (direction > 0)
+    total, pull = summed(jnp.stack([precision, precision * (prior.centre - position.own)]), 2)[..., None]
+    level = stored((pull + normal(level_key, total.shape) * jnp.sqrt(total)) / total)
+    traded = parameters._replace(own=parameters.own + level * direction)
+    new = columns.to_means(layout, traded, data)
+    rest = prior._replace(precision=prior.precision - precision)
+    gain = rest.log_density(new.own) - rest.log_density(position.own)
+    gain += columns.log_jacobian(position, parameters, data) - columns.log_jacobian(new, traded, data)
+    # Padding has no precision, so its level is NaN and is refused.
+    return position._replace(own=jnp.where(accepts(accept_key, summed(gain, 1))[:, None], new.own, position.own))
+
+
+def _schedule(posterior: Posterior) -> tuple[NDArray[np.int32], Blocks, Blocks]:
+    """The moves, and their blocks of parameters and of cells.
+
+    A flat prior fixes the first origin, so there a trade of level changes cells and is a move like the others.
+    """
+    layout, kinds = posterior.layout, np.arange(LEVELS + posterior.flat, dtype=np.int32)
+    own, cells = (np.zeros((len(kinds), count), int) for count in (posterior.data.start.own.shape[1], len(layout.past)))
+    own[ORIGINS][layout.origin] = range(layout.origins)
+    own[DEVELOPMENTS][layout.development] = range(layout.developments)
+    cells[[ORIGINS, DEVELOPMENTS]] = indices(layout.past)[:2]
+    count = max(layout.origins, layout.developments)
+    return kinds, Blocks.of(own, count), Blocks.of(cells, count)
+
+
+def _directions(posterior: Posterior, kinds: NDArray[np.int32]) -> Float[Array, "move line own"]:
+    """A line with no shift moves its dispersion again instead, so that one program serves both."""
+    layout, data = posterior.layout, posterior.data
+    direction = np.zeros((LEVELS + 1, 1, data.start.own.shape[1]))
+    direction[ORIGINS][layout.origin] = direction[DEVELOPMENTS][layout.development] = 1
+    direction[DISPERSIONS][DISPERSION] = direction[SHIFTS][EXCESS] = 1
+    direction[LEVELS] = _level_direction(layout)
+    own = jnp.where(data.least_shift > 0, direction[kinds], direction[np.where(kinds == SHIFTS, DISPERSIONS, kinds)])
+    return own * (data.own_prior.high > data.own_prior.low)
+
+
+def _level_direction(layout: Layout) -> NDArray[np.float64]:
+    return np.repeat([[1.0, -1.0, 0.0]], [layout.origins, layout.developments, 2], axis=1)
+
+
+def _of_effects(kinds: NDArray[np.int32]) -> NDArray[np.bool_]:
+    return np.isin(kinds, (ORIGINS, DEVELOPMENTS))[:, None, None]
