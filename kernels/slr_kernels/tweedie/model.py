@@ -9,7 +9,7 @@ where ξ = (1 + e) × the least shift. The lines share δ, and a factor on δ fo
 """
 
 from types import EllipsisType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import jax.numpy as jnp
 import numpy as np
@@ -108,6 +108,19 @@ class Insurer(NamedTuple):
         return len(self.known) if self.present is None else self.present.sum()
 
 
+class Scales(Protocol):
+    """What the law of a cell needs besides the parameters."""
+
+    @property
+    def power(self) -> Float[Array, ""]: ...
+
+    @property
+    def least_shift(self) -> Float[Array, "line 1"]: ...
+
+    @property
+    def lines(self) -> Array | int: ...
+
+
 class Cells(NamedTuple):
     """The parameters of some cells."""
 
@@ -118,7 +131,7 @@ class Cells(NamedTuple):
     shift: Float[Array, "line 1"]
 
 
-def cells_at(layout: Layout, places: tuple[Place, ...], parameters: Parameters, data: Insurer) -> Cells:
+def cells_at(layout: Layout, places: tuple[Place, ...], parameters: Parameters, data: Scales) -> Cells:
     own, shared = parameters
     origin, development, group = indices(places)
     log_mean = stored(taken(own, origin) + taken(own, layout.origins + development))
@@ -128,5 +141,5 @@ def cells_at(layout: Layout, places: tuple[Place, ...], parameters: Parameters, 
     return Cells(log_unit, log_mean - log_unit, log_shock, shift_of(own, data))
 
 
-def shift_of(own: Float[Array, "line own"], data: Insurer) -> Float[Array, "line 1"]:
+def shift_of(own: Float[Array, "line own"], data: Scales) -> Float[Array, "line 1"]:
     return data.least_shift * (1 + jnp.exp(own[EXCESS]))

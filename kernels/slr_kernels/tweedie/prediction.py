@@ -1,55 +1,86 @@
 """Draws and exact moments of the future cells, given the parameters."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Array, Float, Int, PRNGKeyArray
 
-from slr_kernels.numerics.platform import mapped, stored
+from slr_kernels.numerics.platform import branched, in_turn, mapped, stored
+from slr_kernels.tweedie.compound import standard_compound
 from slr_kernels.tweedie.elementary import exp
 from slr_kernels.tweedie.family import Family
-from slr_kernels.tweedie.model import Cells, Insurer, Layout, Parameters, cells_at
+from slr_kernels.tweedie.model import Cells, Insurer, Layout, Parameters, Scales, cells_at
 from slr_kernels.tweedie.variates import standard_tweedie
 
 BLOCK = 400
 """Draws that are simulated together."""
 
 
+class Line(NamedTuple):
+    """One line of an insurer, with its parameters by (block, draw, ...)."""
+
+    draws: Parameters
+    exposure: Float[Array, " future"]
+    least_shift: Float[Array, "1 1"]
+    power: Float[Array, ""]
+    lines: Int[Array, ""]
+    """How many its insurer has."""
+    number: Int[Array, ""]
+
+
 @dataclass(frozen=True)
 class Predict:
-    """The kernel from an insurer's parameters, by (block, draw, ...), to its future cells and `reserve_moments`."""
+    """The kernel from a line to its future cells, Y = u (S + T) − ξ.
+
+    An insurer's lines are given one key, and so draw the same S. That way one program serves any number of lines.
+    """
 
     layout: Layout
     family: Family
 
-    def __call__(self, key: PRNGKeyArray, inputs: tuple[Insurer, Parameters]) -> tuple[Array, Array]:
-        data, draws = inputs
+    def __call__(self, key: PRNGKeyArray, line: Line) -> Float[Array, "block draw future"]:
+        # Under `vmap` every branch would be taken.
+        return in_turn(self._of_line)(key, line)
 
-        def at(parameters: Parameters) -> Cells:
-            return cells_at(
-                self.layout, self.layout.future, Parameters(*(part.astype(float) for part in parameters)), data
+    def _of_line(self, key: PRNGKeyArray, line: Line) -> Array:
+        def block(inputs: tuple[PRNGKeyArray, Parameters]) -> Array:
+            key, draws = inputs
+            cells = stored(jax.vmap(lambda draw: _future_cells(self.layout, draw, line))(draws))
+            # A cell's draws are made together, since they are alike in size and so take about as long as each other.
+            rows = jnp.concatenate([cells.log_shock.T, cells.log_size[:, 0].T])
+            cell = jnp.arange(len(line.exposure))
+            streams = jnp.concatenate([cell, (1 + line.number) * len(cell) + cell])
+            parts = mapped(
+                lambda row: self._variates(jax.random.fold_in(key, row[0]), row[1], line.power), (streams, rows)
             )
+            ratios = exp(cells.log_unit[:, 0]) * stored(sum(jnp.split(parts, 2)).T) - cells.shift[:, 0]
+            return (line.exposure * ratios).astype(jnp.float32)
 
-        def block(inputs: tuple[PRNGKeyArray, Parameters]) -> tuple[Array, Array]:
-            cells = stored(jax.vmap(at)(inputs[1]))
-            future = data.exposure[None] * draw_ratios(inputs[0], cells, data.power, self.family)
-            return future.astype(jnp.float32), jax.vmap(reserve_moments, (0, None))(cells, data.exposure)
+        return mapped(block, (jax.random.split(key, len(line.draws.shared)), line.draws))
 
-        return mapped(block, (jax.random.split(key, len(draws.shared)), draws))
+    def _variates(self, key: PRNGKeyArray, log_size: Float[Array, " draw"], power: Array) -> Float[Array, " draw"]:
+        def drawn() -> Array:
+            if self.family == "compound":
+                return standard_compound(key, exp(log_size), power)
+            return standard_tweedie(key, exp(log_size), power, self.family)
+
+        # A lone line has no shock.
+        return branched(log_size[0] != -jnp.inf, drawn, jnp.zeros_like(log_size))
 
 
-def draw_ratios(key: PRNGKeyArray, cells: Cells, power: Array, family: Family) -> Float[Array, "draw line cell"]:
-    """Y_n = u_n (S + T_n) − ξ_n."""
-    lone = cells.log_size.shape[1] == 1
-    log_sizes = cells.log_size if lone else jnp.concatenate([cells.log_size, cells.log_shock[:, None]], axis=1)
-    # A cell's draws are made together, since they are alike in size and so take about as long as each other.
-    rows = stored(log_sizes.reshape(len(log_sizes), -1).T)
-    parts = mapped(
-        lambda row: standard_tweedie(row[0], exp(row[1]), power, family), (jax.random.split(key, len(rows)), rows)
-    )
-    parts = stored(parts.T).reshape(log_sizes.shape)
-    return exp(cells.log_unit) * (parts if lone else parts[:, :-1] + parts[:, -1:]) - cells.shift
+@dataclass(frozen=True)
+class Moments:
+    """The kernel from an insurer's parameters, by (block, draw, ...), to its `reserve_moments`."""
+
+    layout: Layout
+
+    def __call__(self, _: PRNGKeyArray | None, inputs: tuple[Insurer, Parameters]) -> Float[Array, "block draw 3 line"]:
+        data, draws = inputs
+        return mapped(
+            jax.vmap(lambda draw: reserve_moments(_future_cells(self.layout, draw, data), data.exposure)), draws
+        )
 
 
 def reserve_moments(cells: Cells, exposure: Float[Array, "line cell"]) -> Float[Array, "3 line"]:
@@ -57,8 +88,12 @@ def reserve_moments(cells: Cells, exposure: Float[Array, "line cell"]) -> Float[
 
     E Y_n = u_n (λ_n + δ) − ξ_n      Var Y_n = u_n² (λ_n + δ)      Cov(Y_n, Y_m) = u_n u_m δ
     """
-    unit, size, shock = exposure * exp(cells.log_unit), exp(cells.log_size), exp(cells.log_shock)
+    unit, size, shock = exposure * jnp.exp(cells.log_unit), jnp.exp(cells.log_size), jnp.exp(cells.log_shock)
     mean = (unit * (size + shock) - exposure * cells.shift).sum(axis=1)
     variance = (unit**2 * (size + shock)).sum(axis=1)
     total_variance = (unit**2 * size).sum() + (unit.sum(axis=0) ** 2 * shock).sum()
     return jnp.stack([mean, jnp.sqrt(variance), jnp.full_like(mean, jnp.sqrt(total_variance))])
+
+
+def _future_cells(layout: Layout, draw: Parameters, data: Scales) -> Cells:
+    return cells_at(layout, layout.future, Parameters(*(part.astype(float) for part in draw)), data)

@@ -4,19 +4,15 @@ import math
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, ArrayLike, PRNGKeyArray
 
 from slr_kernels.numerics import variates
-from slr_kernels.numerics.platform import branched, stored
-from slr_kernels.numerics.special import log, log1p
+from slr_kernels.numerics.platform import stored
+from slr_kernels.numerics.special import log
 from slr_kernels.tweedie.density import log_zolotarev
-from slr_kernels.tweedie.elementary import exp, paired_polynomial, positive_log
 from slr_kernels.tweedie.family import Family, family_of, raised
 
 _PLAIN_REJECTION_BELOW = 1.5
-_SINE = [(-1) ** k / math.factorial(2 * k + 1) for k in range(11)]
-_INVERT_BELOW, _TERMS_A_TURN, _MOST_TERMS = 200, 8, 400
 
 
 def tweedie(
@@ -37,57 +33,12 @@ def standard_tweedie(key: PRNGKeyArray, size: Array, power: ArrayLike, family: F
             return variates.poisson(key, size)
         case "compound":
             count_key, amount_key = jax.random.split(key)
-            jumps = stored(_jump_counts(count_key, stored(size / (2 - power))))
-            return (power - 1) * _gamma(amount_key, stored(jumps * (2 - power) / (power - 1)))
+            jumps = stored(variates.poisson(count_key, stored(size / (2 - power))))
+            return (power - 1) * variates.gamma(amount_key, jumps * (2 - power) / (power - 1))
         case "gamma":
             return variates.gamma(key, size)
         case "stable":
             return size * _tilted_stable(key, size / (power - 2), jnp.asarray((power - 2) / (power - 1)))
-
-
-def _jump_counts(key: PRNGKeyArray, rate: Array) -> Array:
-    """Poisson counts by inversion, which stops at the largest count. Rates that are alike waste the least.
-
-    Rejection takes as long as hundreds of terms, so it is kept for the rates that need them.
-    """
-    small_key, large_key = jax.random.split(key)
-    small = (rate >= 0) & (rate < _INVERT_BELOW)
-    low = stored(jnp.where(small, rate, 0.0))
-
-    def add_terms(carry: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
-        first, left, term, count = carry
-        inverses = stored(1 / (first + jnp.arange(_TERMS_A_TURN)))
-        for inverse in inverses:
-            left, term = left - term, term * (low * inverse)
-            count += jnp.where(left > 0, 1.0, 0.0)
-        return first + _TERMS_A_TURN, left, term, count
-
-    # U passes the distribution function. The cap is 14 sds out, and ends a search that rounding has left short.
-    start = jnp.ones(()), variates.uniform(small_key, rate.shape), exp(-low), jnp.zeros_like(low)
-    counts = lax.while_loop(lambda carry: (carry[0] < _MOST_TERMS) & (carry[1] > 0).any(), add_terms, start)[3]
-    return branched(~small.all(), lambda: jnp.where(small, counts, variates.poisson(large_key, rate)), counts)
-
-
-def _gamma(key: PRNGKeyArray, shape: Array) -> Array:
-    """As `numerics.variates.gamma`, but with each uniform stored, and no wait for the many shapes that are zero."""
-    d = stored(jnp.where(shape > 0, jnp.where(shape < 1, shape + 1, shape), 1.0) - 1 / 3)
-    c = stored(1 / jnp.sqrt(9 * d))
-
-    def propose(key: PRNGKeyArray) -> tuple[Array, Array]:
-        u = stored(variates.uniform(key, (3, *shape.shape)))
-        logs, angle = positive_log(u[:2]), math.pi * (u[2] - 0.5)
-        x = stored(jnp.sqrt(-2 * logs[0]) * angle * paired_polynomial(_SINE, angle * angle))
-        t = c * x
-        log_ratio = x * x / 2 + d * (3 * stored(log1p(t)) - t * (3 + t * (3 + t)))
-        return jnp.where(some, d * (1 + t) ** 3, 0.0), ~some | ((t > -1) & (logs[1] < log_ratio))
-
-    def shrunk() -> Array:
-        log_u = positive_log(variates.uniform(shrink_key, shape.shape))
-        return jnp.where(small, boosted * exp(log_u / shape), boosted)
-
-    (draw_key, shrink_key), some = jax.random.split(key), (shape > 0) & (shape < jnp.inf)
-    boosted, small = variates.first_accepted(draw_key, propose, shape.shape), some & (shape < 1)
-    return jnp.where(some | (shape == 0), branched(small.any(), shrunk, boosted), jnp.nan)
 
 
 def _tilted_stable(key: PRNGKeyArray, tilt: Array, alpha: Array) -> Array:

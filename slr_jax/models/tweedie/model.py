@@ -29,6 +29,7 @@ from slr_jax.models.tweedie.lines import (
     refusals,
 )
 from slr_jax.models.tweedie.power import FALLBACK, SAFE_WITH_TIES, Estimate, Profiles, profile
+from slr_jax.models.tweedie.predicting import predicted
 from slr_jax.results.forecast import Floats, Forecast
 from slr_jax.results.notes import cell_notes, joined
 from slr_jax.triangles.container import Amounts, Triangles, cropped, take
@@ -36,7 +37,6 @@ from slr_kernels.numerics.platform import on_cpu
 from slr_kernels.tweedie.expansion import expandable
 from slr_kernels.tweedie.family import Family, family_of
 from slr_kernels.tweedie.model import Insurer, Layout, Parameters
-from slr_kernels.tweedie.prediction import BLOCK, Predict
 from slr_kernels.tweedie.sampler import CommonShock
 
 PLAN = Plan(warmup=300, thin=1, longest_thin=8, width=16)
@@ -154,7 +154,7 @@ class Tweedie(Model):
         insurers, count = [book.insurers[member] for member in members], data.known.shape[1]
         labels, (draws, convergence) = _labels(book, members), samples
         parameters = Parameters(draws["own"], draws["shared"])  # type: ignore[arg-type]
-        future, moments = self._predicted(sampler, data, parameters, labels, run)
+        future, moments = predicted(book.layout, sampler.family, data, self._for_predicting(parameters), labels, run)
         rows = np.concatenate(insurers)
         triangles, lines, powers = take(book.triangles, rows), book.lines.at(rows), book.powers[members].repeat(count)
         own = outputs.named_parameters(book.layout, parameters, data)
@@ -172,7 +172,7 @@ class Tweedie(Model):
             deviance = -2 * np.nansum(at_mean, axis=(1, 2, 3))
         estimates = [book.profiles.by_insurer[member] for member in members]
         forecast = Forecast(
-            future=outputs.by_triangle(future),
+            future=future,
             notes=self._notes(triangles, lines, estimates, powers),
             descriptions=self._descriptions(lines, estimates, powers),
             groups=[insurer_name(book.triangles, rows) * (count > 1) for rows in insurers for _ in rows],
@@ -186,22 +186,10 @@ class Tweedie(Model):
         )
         return Part(triangles, forecast)
 
-    def _predicted(
-        self, sampler: CommonShock, data: Insurer, draws: Parameters, labels: list[str], run: Run
-    ) -> tuple[Floats, Floats]:
-        """The future cells and the reserves' moments for each draw of the parameters."""
-        if self.two_stage:
-            draws = draws._replace(shared=np.median(draws.shared, axis=(1, 2), keepdims=True) + 0 * draws.shared)
-        count = run.chains * run.draws
-        order = np.resize(np.arange(count), (-(-count // BLOCK), BLOCK))
-        blocks = Parameters(*(part[:, *np.divmod(order, run.draws)] for part in draws))
-        future, moments = (
-            values.reshape(len(labels), order.size, *values.shape[3:])[:, :count].reshape(
-                len(labels), run.chains, run.draws, *values.shape[3:]
-            )
-            for values in each(Predict(sampler.layout, sampler.family), (data, blocks), labels, run, width=1)
-        )
-        return future, moments
+    def _for_predicting(self, draws: Parameters) -> Parameters:
+        if not self.two_stage:
+            return draws
+        return draws._replace(shared=np.median(draws.shared, axis=(1, 2), keepdims=True) + 0 * draws.shared)
 
     def _notes(self, triangles: Triangles, lines: Lines, estimates: Sequence[Estimate], used: Amounts) -> list[str]:
         count = len(triangles) // len(estimates)
@@ -247,13 +235,13 @@ def _power_note(estimate: Estimate, used: float) -> str:
 
 def _tables(book: Book, members: Rows, future: Floats, moments: Floats) -> dict[str, pd.DataFrame]:
     found: dict[str, list[tables.Row]] = {name: [] for name in tables.COLUMNS}
-    for unit, member in enumerate(members):
+    for unit, (member, by_line_cells) in enumerate(zip(members, np.split(future, len(members)), strict=True)):
         rows, profiles = book.insurers[member], book.profiles
         labels, by_line = [book.triangles.labels[row] for row in rows], [profiles.by_line[row] for row in rows]
         own = {
             "power": tables.power_rows(labels, by_line, profiles.by_insurer[member], book.powers[member]),
             "moments": tables.moment_rows(take(book.triangles, rows), moments[unit]),
-            "dependence": tables.dependence_rows(labels, future[unit], book.lines, profiles, rows),
+            "dependence": tables.dependence_rows(labels, np.moveaxis(by_line_cells, 0, -2), book.lines, profiles, rows),
         }
         for name, new in own.items():
             found[name] += [(book.triangles.companies[rows[0]], *row) for row in new]
