@@ -55,7 +55,7 @@ class Predict:
             parts = mapped(
                 lambda row: self._variates(jax.random.fold_in(key, row[0]), row[1], line.power), (streams, rows)
             )
-            ratios = exp(cells.log_unit[:, 0]) * stored(sum(jnp.split(parts, 2)).T) - cells.shift[:, 0]
+            ratios = exp(cells.log_unit[:, 0]) * stored(jnp.add(*jnp.split(parts, 2)).T) - cells.shift[:, 0]
             return (line.exposure * ratios).astype(jnp.float32)
 
         return mapped(block, (jax.random.split(key, len(line.draws.shared)), line.draws))

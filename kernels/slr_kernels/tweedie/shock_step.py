@@ -52,7 +52,7 @@ def move_shock(
     own_direction[ONE_DISPERSION][DISPERSION] = 1
     shared_direction = kinds[:, None] == np.where(np.arange(len(position.shared)) > 0, FACTORS, DELTA)
     steps = Parameters(
-        own_direction * (turn * walks.dispersions.steps(u[ONE_DISPERSION, :1]))[None, :, None],
+        (turn * walks.dispersions.steps(u[ONE_DISPERSION, :1]))[None, :, None] * own_direction,
         shared_direction * (shared_blocks.one_hot * walks.shared.steps(u)[:, None]).sum(axis=2),
     )
 

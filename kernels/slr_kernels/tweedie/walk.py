@@ -36,7 +36,7 @@ class Walks(NamedTuple):
         """From uniforms. Steps of much the same length are the most efficient."""
         return self.stride * (1 + _JITTER * (2 * u - 1))
 
-    def after(self, tried: ArrayLike, turned: Array, chances: Array, tuning: Tuning) -> "Walks":
+    def after(self, tried: Array | bool, turned: Array, chances: Array, tuning: Tuning) -> "Walks":
         """In warm-up, each stride also takes a Robbins–Monro step towards the best rate of acceptance."""
         stride = jnp.where(tried & turned, -self.stride, self.stride)
         if tuning.adapting is False:
