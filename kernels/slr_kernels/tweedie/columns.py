@@ -8,12 +8,11 @@ The data pin these means, so δ and γ could hardly move if ν were held. A colu
 import math
 
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float
 
-from slr_kernels.numerics.platform import in_vectors, stored
+from slr_kernels.numerics.platform import stored
 from slr_kernels.numerics.special import log, softplus
-from slr_kernels.tweedie.model import DISPERSION, Insurer, Layout, Parameters, indices, shift_of
+from slr_kernels.tweedie.model import DISPERSION, Insurer, Layout, Parameters, shift_of
 
 _LEAST_ELASTICITY = 0.1
 
@@ -30,8 +29,7 @@ def to_effects(layout: Layout, position: Parameters, data: Insurer) -> Parameter
     """The inverse of `to_means`."""
     if len(position.own) == 1:
         return position
-    lead, q = _lead(position.own[layout.development], position, data), stored(_elasticity(data))
-    rise = in_vectors(lambda lead: _rise(lead, q), lead)
+    rise = _rise(*stored((_lead(position.own[layout.development], position, data), _elasticity(data))))
     return _raised(layout, position, jnp.where(data.by_mean, -rise, 0.0))
 
 
@@ -40,15 +38,14 @@ def log_jacobian(position: Parameters, parameters: Parameters, data: Insurer) ->
     return -log(stored(_slope(position.own - parameters.own, _elasticity(data))))
 
 
-def following_shift(layout: Layout, old: Parameters, new: Parameters, data: Insurer) -> Parameters:
+def following_shift(layout: Layout, old: Parameters, new: Parameters, data: Insurer, shares: Array) -> Parameters:
     """The new position with each b moved by as much as the change in ξ moves its cells. A shear has no Jacobian.
 
-    γ moves the other way, so that a typical cell keeps its variance.
+    γ moves the other way, so that a typical cell keeps its variance. The columns hold these `shares` of the cells.
     """
     before, after = (data.column_means + shift_of(each.own, data) for each in (old, new))
     rise = stored(jnp.where(data.least_shift > 0, log(after / before), 0.0))
-    cells = data.known.astype(float) @ np.eye(layout.developments)[indices(layout.past)[1]]
-    typical = (rise * cells).sum(axis=1, keepdims=True) / jnp.maximum(cells.sum(axis=1, keepdims=True), 1)
+    typical = (rise * shares).sum(axis=1, keepdims=True)
     return _raised(layout, new._replace(own=new.own.at[DISPERSION].add(-data.power * typical)), rise)
 
 
@@ -67,11 +64,11 @@ def _rise(lead: Array, q: Array) -> Array:
 
     Two of Halley's steps from a hyperbola with the same asymptotes leave an error of 1e-9 at most.
     """
-    rise = (lead + jnp.sqrt(lead**2 + 4 * q * math.log(2) ** 2)) / (2 * q)
+    rise = stored((lead + jnp.sqrt(lead**2 + 4 * q * math.log(2) ** 2)) / (2 * q))
     for _ in range(2):
         own, shock = jnp.exp(-rise), jnp.exp(lead - q * rise)
         excess, fall, bend = own + shock - 1, own + q * shock, own + q**2 * shock
-        rise += excess * fall / (fall**2 - excess * bend / 2)
+        rise = stored(rise + excess * fall / (fall**2 - excess * bend / 2))
     return rise
 
 

@@ -14,12 +14,12 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from numpy.typing import NDArray
 
 from slr_kernels.mcmc.metropolis import acceptance_rate, accepts
-from slr_kernels.numerics.platform import branched, in_vectors, stored, summed
+from slr_kernels.numerics.platform import branched, stored, summed
 from slr_kernels.numerics.variates import normal
 from slr_kernels.tweedie import columns, shock
 from slr_kernels.tweedie.family import raised
 from slr_kernels.tweedie.model import DISPERSION, EXCESS, Layout, Parameters, indices
-from slr_kernels.tweedie.moves import STILL, Blocks
+from slr_kernels.tweedie.moves import STILL, Blocks, by_term, change
 from slr_kernels.tweedie.posterior import Posterior
 from slr_kernels.tweedie.walk import Tuning, Walks, uniforms
 
@@ -35,6 +35,8 @@ class LineWalks(NamedTuple):
     """By (move, line, block). Those of η and ν stride in rough conditional sds, which change with γ."""
     information: Float[Array, "line own"]
     """γ times the precision that the cells give each ln η and ln ν, from the data alone."""
+    column_shares: Float[Array, "line development"]
+    """Of the known cells."""
 
     @classmethod
     def starting(cls, key: PRNGKeyArray, posterior: Posterior) -> "LineWalks":
@@ -42,9 +44,11 @@ class LineWalks(NamedTuple):
         lifted = data.ratios + _TYPICAL_SHIFT * data.least_shift
         sizes = jnp.where(data.known & (lifted > 0), raised(lifted, 2 - data.power), 0.0)
         (origin, development, _), own = indices(posterior.layout.past), np.eye(data.start.own.shape[1])
-        shape = len(kinds), len(data.known), cell_blocks.one_hot.shape[2]
+        shape = len(kinds), len(data.known), cell_blocks.members.shape[2]
         walks = Walks.starting(key, np.where(_of_effects(kinds), 1.5, 0.4), shape)
-        return cls(walks, sizes @ (own[origin] + own[posterior.layout.origins + development]))
+        in_column = own[posterior.layout.origins + development]
+        shares = data.known / jnp.maximum(data.known.sum(axis=1, keepdims=True), 1)
+        return cls(walks, sizes @ (own[origin] + in_column), shares @ in_column[posterior.layout.development])
 
 
 def move_lines(
@@ -54,23 +58,25 @@ def move_lines(
     (kinds, own_blocks, cell_blocks), (walk_key, level_key) = _schedule(posterior), jax.random.split(key)
     held = stored(shock.Held.at(posterior.at(position).cells, z)) if posterior.latent else None
     tying = held.owned if held else jnp.full(len(layout.past), posterior.joint)
-    tied = (tying.astype(float) @ cell_blocks.one_hot > 0)[:, None]
+    tied = (cell_blocks.totals(tying.astype(float)) > 0)[:, None]
     u, thresholds, turns = uniforms(walk_key, (3, *lines.walks.stride.shape))
     thresholds = stored(jnp.where(tied, thresholds[:, :1], thresholds))
     moving = stored(~tied | (jnp.floor(turns[:, :1] * data.lines) == jnp.arange(len(data.known))[:, None]))
     # The moves of η and ν come before any of γ, so these steps are as likely as their reverses.
     precision = lines.information * jnp.exp(-position.own[DISPERSION]) + data.own_prior.precision + _LEAST_PRECISION
     directions = _directions(posterior, kinds) * jnp.where(_of_effects(kinds), stored(lax.rsqrt(precision)), 1.0)
-    steps = (moving * lines.walks.steps(u)) @ own_blocks.one_hot.mT * directions
+    steps = by_term(own_blocks, (moving * lines.walks.steps(u)).swapaxes(0, 1)).swapaxes(0, 1) * directions
 
     def make(carry: _Carry, inputs: tuple[Array, Blocks, Blocks, Array, Array, Array]) -> tuple[_Carry, Array]:
         (own, prior, terms), (kind, own_block, cell_block, step, threshold, tied) = carry, inputs
         old, new = Parameters(own, shared), Parameters(own + step, shared)
-        new = branched(kind == SHIFTS, lambda: columns.following_shift(layout, old, new, data), new)
+        new = branched(
+            kind == SHIFTS, lambda: columns.following_shift(layout, old, new, data, lines.column_shares), new
+        )
         _, cells, new_prior = posterior.at(new)
         new_terms = held.log_density(cells, posterior.law) if held else posterior.closed_form(cells)
-        gain = own_block.totals(new_prior - prior) + cell_block.totals(new_terms - terms)
-        chance = in_vectors(acceptance_rate, jnp.where(tied, sum(gain), gain))
+        gain = own_block.totals(change(new_prior, prior)) + cell_block.totals(change(new_terms, terms))
+        chance = stored(acceptance_rate(stored(jnp.where(tied, sum(gain), gain))))
         accepted = ((threshold < chance) | (kind == STILL)).astype(float)
         own, prior = own_block.kept(accepted, (new.own, new_prior), (own, prior))
         return (own, prior, cell_block.kept(accepted, new_terms, terms)), chance
@@ -109,12 +115,13 @@ def _schedule(posterior: Posterior) -> tuple[NDArray[np.int32], Blocks, Blocks]:
     A flat prior fixes the first origin, so there a trade of level changes cells and is a move like the others.
     """
     layout, kinds = posterior.layout, np.arange(LEVELS + posterior.flat, dtype=np.int32)
-    own, cells = (np.zeros((len(kinds), count), int) for count in (posterior.data.start.own.shape[1], len(layout.past)))
-    own[ORIGINS][layout.origin] = range(layout.origins)
-    own[DEVELOPMENTS][layout.development] = range(layout.developments)
-    cells[[ORIGINS, DEVELOPMENTS]] = indices(layout.past)[:2]
-    count = max(layout.origins, layout.developments)
-    return kinds, Blocks.of(own, count), Blocks.of(cells, count)
+    own, count = np.full((2, posterior.data.start.own.shape[1]), -1), max(layout.origins, layout.developments)
+    own[0][layout.origin], own[1][layout.development] = range(layout.origins), range(layout.developments)
+    own_blocks, cell_blocks = (
+        Blocks.of([None, *places, *[None] * (len(kinds) - DISPERSIONS)], places.shape[1], count)
+        for places in (own, indices(layout.past)[:2])
+    )
+    return kinds, own_blocks, cell_blocks
 
 
 def _directions(posterior: Posterior, kinds: NDArray[np.int32]) -> Float[Array, "move line own"]:

@@ -81,9 +81,10 @@ class CommonShock:
     def record(self, key: PRNGKeyArray, state: State, data: Insurer) -> Draw:
         """Convergence is judged on the reserve's mean given the parameters, which no process noise flatters."""
         own, shared = parameters = columns.to_effects(self.layout, state.position, data)
-        means = reserve_moments(cells_at(self.layout, self.layout.future, parameters, data), data.exposure)[0]
+        moments = reserve_moments(cells_at(self.layout, self.layout.future, parameters, data), data.exposure).T
         delta = jnp.full_like(own[DISPERSION], shared[0] * (data.lines > 1))
-        draw = {"future": means[:, None], "monitored": jnp.hstack([own[:, -2:], delta]), **parameters._asdict()}
+        draw = {"future": moments[:, :1], "sds": moments[:, 1:], "monitored": jnp.hstack([own[:, -2:], delta])}
+        draw |= parameters._asdict()
         if self.pointwise:
             draw |= {"position": state.position.own, "pointwise": self(key, data._replace(start=state.position))}
         return draw

@@ -17,7 +17,7 @@ from slr_kernels.numerics.platform import stored, summed
 from slr_kernels.tweedie import columns, moves, shock
 from slr_kernels.tweedie.likelihood import Observed
 from slr_kernels.tweedie.model import DISPERSION, Layout, Parameters, indices
-from slr_kernels.tweedie.moves import STILL, Blocks
+from slr_kernels.tweedie.moves import STILL, Blocks, by_term, change
 from slr_kernels.tweedie.posterior import Posterior
 from slr_kernels.tweedie.walk import Tuning, Walks, uniforms
 
@@ -36,7 +36,7 @@ class ShockWalks(NamedTuple):
     @classmethod
     def starting(cls, key: PRNGKeyArray, posterior: Posterior) -> "ShockWalks":
         shared_key, line_key = jax.random.split(key)
-        shared = Walks.starting(shared_key, 0.3, _schedule(posterior.layout)[1].one_hot.shape[::2])
+        shared = Walks.starting(shared_key, 0.3, _schedule(posterior.layout)[1].members.shape[::2])
         return cls(shared, Walks.starting(line_key, 0.4, (len(posterior.data.known),)))
 
 
@@ -53,7 +53,7 @@ def move_shock(
     shared_direction = kinds[:, None] == np.where(np.arange(len(position.shared)) > 0, FACTORS, DELTA)
     steps = Parameters(
         (turn * walks.dispersions.steps(u[ONE_DISPERSION, :1]))[None, :, None] * own_direction,
-        shared_direction * (shared_blocks.one_hot * walks.shared.steps(u)[:, None]).sum(axis=2),
+        shared_direction * by_term(shared_blocks, walks.shared.steps(u)),
     )
 
     def evaluate(cells: Observed, offset: Array) -> tuple[Array, shock.Nodes | None, Array]:
@@ -70,8 +70,8 @@ def move_shock(
         new = stored(columns.following_shock(old, Parameters(old.own + step.own, shared), data))
         _, cells, prior_terms = posterior.at(new)
         new_prior, (new_terms, new_nodes, offset) = summed(prior_terms, (0, 1)), evaluate(cells, offset)
-        shared_gain = data.shared_prior.log_density(new.shared) - data.shared_prior.log_density(old.shared)
-        gain = shared_block.totals(shared_gain) + cell_block.totals(new_terms - terms)
+        shared_gain = change(*map(data.shared_prior.log_density, (new.shared, old.shared)))
+        gain = shared_block.totals(shared_gain) + cell_block.totals(change(new_terms, terms))
         chance = acceptance_rate(gain + (new_prior - prior) + log_jacobian) * (data.lines > 1)
         accepted = stored(((threshold < chance) | (kind == STILL)).astype(float))
         own, prior = chosen(accepted[0] > 0, (new.own, new_prior), (old.own, prior))
@@ -94,6 +94,8 @@ def move_shock(
 def _schedule(layout: Layout) -> tuple[NDArray[np.int32], Blocks, Blocks]:
     """The moves, and their blocks of shared parameters and of cells."""
     kinds = np.arange(FACTORS + bool(layout.groups), dtype=np.int32)
-    places = np.maximum(np.arange(1 + layout.groups) - 1, 0), indices(layout.past)[2]
-    shared, cells = (Blocks.of((kinds == FACTORS)[:, None] * own, max(layout.groups, 1)) for own in places)
+    shared, cells = (
+        Blocks.of([places if kind == FACTORS else None for kind in kinds], len(places), max(layout.groups, 1))
+        for places in (np.arange(-1, layout.groups), indices(layout.past)[2])
+    )
     return kinds, shared, cells

@@ -9,12 +9,12 @@ import pandas as pd
 from pydantic import Field, field_validator
 
 from slr_jax.engine.batching import each
-from slr_jax.engine.chains import compile_ahead
+from slr_jax.engine.chains import Draws, compile_ahead
 from slr_jax.engine.lanes import stacked
 from slr_jax.engine.run import Run
 from slr_jax.engine.sampling import Plan, Samples, sample
 from slr_jax.modelling.base import Model
-from slr_jax.modelling.merging import Part, merged
+from slr_jax.modelling.merging import Part
 from slr_jax.models.tweedie import outputs, tables
 from slr_jax.models.tweedie.inputs import Shock, insurer_data, layout_of, padded, shock_groups
 from slr_jax.models.tweedie.lines import (
@@ -29,7 +29,7 @@ from slr_jax.models.tweedie.lines import (
     refusals,
 )
 from slr_jax.models.tweedie.power import FALLBACK, SAFE_WITH_TIES, Estimate, Profiles, profile
-from slr_jax.models.tweedie.predicting import predicted
+from slr_jax.models.tweedie.predicting import future_cells, moments_at
 from slr_jax.results.forecast import Floats, Forecast
 from slr_jax.results.notes import cell_notes, joined
 from slr_jax.triangles.container import Amounts, Triangles, cropped, take
@@ -110,7 +110,7 @@ class Tweedie(Model):
             programs = map(_program, map(len, book.insurers), book.powers)
             batches += [self._batch(book, members, run) for members in grouped(programs)]
         compile_ahead([(batch.sampler, batch.data, PLAN.width) for batch in batches], run)
-        return merged(triangles, [part for batch in batches for part in self._parts(batch, run)], run.chains, run.draws)
+        return outputs.assembled(triangles, (part for batch in batches for part in self._parts(batch, run)), run)
 
     def _book(self, triangles: Triangles) -> Book:
         lines, insurers = lines_of(triangles), insurers_of(triangles, self.shock != "none")
@@ -154,7 +154,7 @@ class Tweedie(Model):
         insurers, count = [book.insurers[member] for member in members], data.known.shape[1]
         labels, (draws, convergence) = _labels(book, members), samples
         parameters = Parameters(draws["own"], draws["shared"])  # type: ignore[arg-type]
-        future, moments = predicted(book.layout, sampler.family, data, self._for_predicting(parameters), labels, run)
+        future, moments = self._predicted(sampler, data, draws, labels, run)
         rows = np.concatenate(insurers)
         triangles, lines, powers = take(book.triangles, rows), book.lines.at(rows), book.powers[members].repeat(count)
         own = outputs.named_parameters(book.layout, parameters, data)
@@ -186,10 +186,17 @@ class Tweedie(Model):
         )
         return Part(triangles, forecast)
 
-    def _for_predicting(self, draws: Parameters) -> Parameters:
-        if not self.two_stage:
-            return draws
-        return draws._replace(shared=np.median(draws.shared, axis=(1, 2), keepdims=True) + 0 * draws.shared)
+    def _predicted(
+        self, sampler: CommonShock, data: Insurer, draws: Draws, labels: list[str], run: Run
+    ) -> tuple[Floats, Floats]:
+        """The future cells and the reserves' moments for each draw of the parameters."""
+        parameters = Parameters._make((draws["own"], draws["shared"]))
+        moments: Floats = np.concatenate([draws["future"], draws["sds"]], axis=-1)
+        if self.two_stage:
+            median = np.median(parameters.shared, axis=(1, 2), keepdims=True)
+            parameters = parameters._replace(shared=median + 0 * parameters.shared)
+            moments = moments_at(sampler.layout, data, parameters, labels, run)
+        return future_cells(sampler.layout, sampler.family, data, parameters, labels, run), moments
 
     def _notes(self, triangles: Triangles, lines: Lines, estimates: Sequence[Estimate], used: Amounts) -> list[str]:
         count = len(triangles) // len(estimates)

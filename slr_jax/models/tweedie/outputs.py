@@ -1,17 +1,35 @@
 """From the sampler's draws, by (insurer, chain, draw, line, ...), to what a `Forecast` holds for each triangle."""
 
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from slr_jax.engine.run import Run
+from slr_jax.modelling.merging import Part, merged
 from slr_jax.models.tweedie.inputs import Shock, shock_groups
 from slr_jax.models.tweedie.lines import Lines, Rows
-from slr_jax.results.forecast import Floats, known_cells, labelled_posterior
+from slr_jax.results.forecast import Floats, Forecast, known_cells, labelled_posterior
 from slr_jax.triangles.container import Amounts, Triangles
 from slr_kernels.tweedie.model import DISPERSION, EXCESS, Insurer, Layout, Parameters, indices
 
 _DRAWS_FOR_FITTED_VALUES = 200
+
+
+def assembled(triangles: Triangles, parts: Iterable[Part], run: Run) -> Forecast:
+    """As `merged`, but the parts' future cells are let go before their posteriors are joined, which spares memory."""
+    held = list(parts)
+    posteriors = [part.forecast.posterior for part in held]
+    held = [part._replace(forecast=replace(part.forecast, posterior=xr.Dataset())) for part in held]
+    forecast = merged(triangles, held, run.chains, run.draws)
+    held.clear()
+    together = xr.concat(
+        posteriors, "triangle", data_vars="minimal", coords="minimal", compat="no_conflicts", join="outer"
+    )
+    posteriors.clear()
+    return replace(forecast, posterior=together.sel(triangle=list(triangles.labels)))
 
 
 def by_triangle(draws: Floats) -> Floats:

@@ -6,27 +6,21 @@ import numpy as np
 
 from slr_jax.engine.batching import each
 from slr_jax.engine.run import Run
+from slr_jax.models.tweedie.outputs import by_triangle
 from slr_jax.results.forecast import Floats
 from slr_kernels.tweedie.family import Family
 from slr_kernels.tweedie.model import Insurer, Layout, Parameters
 from slr_kernels.tweedie.prediction import BLOCK, Line, Moments, Predict
 
 
-def predicted(
+def future_cells(
     layout: Layout, family: Family, data: Insurer, draws: Parameters, labels: Sequence[str], run: Run
-) -> tuple[Floats, Floats]:
-    """The future cells by (triangle, chain, draw, cell), and the reserves' moments by (insurer, chain, draw, ...)."""
-    count, (insurers, lines) = run.chains * run.draws, data.known.shape[:2]
-    order = np.resize(np.arange(count), (-(-count // BLOCK), BLOCK))
-    own, shared = in_blocks = Parameters(*(part[:, *np.divmod(order, run.draws)] for part in draws))
-
-    def by_chain(values: Floats) -> Floats:
-        in_order = values.reshape(len(values), order.size, *values.shape[3:])[:, :count]
-        return in_order.reshape(len(values), run.chains, run.draws, *values.shape[3:])
-
-    own_by_line = np.moveaxis(np.asarray(own), 3, 1).reshape(insurers * lines, *order.shape, 1, -1)
+) -> Floats:
+    """By (triangle, chain, draw, cell)."""
+    insurers, lines = data.known.shape[:2]
+    own, shared = by_triangle(np.asarray(draws.own))[..., None, :], np.repeat(draws.shared, lines, axis=0)
     parts = (
-        Parameters._make((own_by_line, shared.repeat(lines, axis=0))),
+        Parameters._make((_in_blocks(own), _in_blocks(shared))),
         np.concatenate(data.exposure),
         data.least_shift.reshape(-1, 1, 1),
         data.power.repeat(lines),
@@ -34,4 +28,25 @@ def predicted(
         np.tile(np.arange(lines), insurers),
     )
     future = each(Predict(layout, family), Line._make(parts), np.repeat(labels, lines).tolist(), run, width=1)
-    return by_chain(future), by_chain(each(Moments(layout), (data, in_blocks), labels, run, width=1))
+    return _by_chain(future, run)
+
+
+def moments_at(layout: Layout, data: Insurer, draws: Parameters, labels: Sequence[str], run: Run) -> Floats:
+    """`reserve_moments` by (insurer, chain, draw, line, moment), for draws that the sampler did not record."""
+    blocks = Parameters._make(_in_blocks(np.asarray(part)) for part in draws)
+    return _by_chain(each(Moments(layout), (data, blocks), labels, run, width=1), run).swapaxes(-1, -2)
+
+
+def _in_blocks(values: Floats) -> Floats:
+    """With (block, draw) for (chain, draw). The first draws fill the last block."""
+    units, chains, draws, *others = values.shape
+    in_order = values.reshape(units, chains * draws, *others)
+    if spare := -chains * draws % BLOCK:
+        in_order = in_order.take(range(chains * draws + spare), axis=1, mode="wrap")
+    return in_order.reshape(units, in_order.shape[1] // BLOCK, BLOCK, *others)
+
+
+def _by_chain(values: Floats, run: Run) -> Floats:
+    units, blocks, _, *others = values.shape
+    in_order = values.reshape(units, blocks * BLOCK, *others)[:, : run.chains * run.draws]
+    return in_order.reshape(units, run.chains, run.draws, *others)

@@ -33,7 +33,7 @@ def power_rows(labels: Sequence[str], own: Sequence[Estimate], together: Estimat
 def moment_rows(triangles: Triangles, moments: Floats) -> Iterator[Row]:
     """E R = E E(R | θ) and Var R = E Var(R | θ) + Var E(R | θ), from the closed forms at each draw of θ."""
     labels = triangles.labels
-    mean, sd, total_sd = np.moveaxis(moments.reshape(-1, 3, len(labels)).astype(float), 1, 0)
+    mean, sd, total_sd = np.moveaxis(moments.reshape(-1, len(labels), 3).astype(float), 2, 0)
     for own in zip(labels, mean.mean(axis=0), np.sqrt((sd**2).mean(axis=0) + mean.var(axis=0)), strict=True):
         yield (*own, "")
     if reason := why_no_total(triangles):
