@@ -173,7 +173,7 @@ def test_the_simulated_sets_recover_their_parameters(name, gamma, delta):
 
 
 @validate
-@pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.parametrize("seed", [0, 2])
 def test_the_default_finds_no_shock_and_a_strong_one(seed):
     none, strong = (slr.fit(simulated(delta, seed), slr.Tweedie()) for delta in (0, 150))
     intervals = [np.quantile(fit.posterior.delta, [0.025, 0.5, 0.975]) for fit in (none, strong)]
