@@ -10,8 +10,8 @@ import numpy as np
 from jax.experimental import topologies
 
 import slr_jax as slr
-from slr_jax.engine import chains, sampling
-from slr_jax.engine.chains import Batch
+from slr_jax.engine import batches, sampling
+from slr_jax.engine.batches import Batch
 from slr_jax.engine.programs import Program
 from slr_jax.engine.run import Run
 from slr_jax.engine.sampling import Plan
@@ -86,7 +86,7 @@ def compiled(batch: Batch, name: str) -> str:
 @contextmanager
 def _as_on_a_gpu() -> Iterator[None]:
     """Batches are made as for a GPU. What the fit runs besides them stays on the CPU, and nothing is compiled ahead."""
-    with tracing_for("gpu"), patch.object(chains, "on_first_device", lambda *_: []):
+    with tracing_for("gpu"), patch.object(batches, "on_first_device", lambda *_: []):
         yield
 
 

@@ -95,23 +95,19 @@ def _join(place: Place) -> None:
 
 
 def _connect() -> None:
-    """Make the first gather while the processes are in step. Gloo reports it on standard output, among our tables."""
+    """Make the first gather while the processes are in step."""
     import numpy as np
 
-    from slr_jax.engine.cluster import all_gather
+    from slr_jax.engine.cluster import all_gather, connecting
 
-    output = os.dup(1)
     try:
-        os.dup2(2, 1)
-        all_gather(np.zeros(16, np.uint8))
+        with connecting():
+            all_gather(np.zeros(16, np.uint8))
     except (RuntimeError, ValueError) as error:
         raise InputError(
             f"The processes have joined but cannot reach each other: {error}. Each machine's host name must resolve "
             "to an address that the others can reach, on any port."
         ) from error
-    finally:
-        os.dup2(output, 1)
-        os.close(output)
 
 
 def _own_gpus() -> list[int] | None:

@@ -1,8 +1,8 @@
 """The Markov chains of a batch, advanced in chunks on all cores or devices."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import cast
 
 import jax
 import numpy as np
@@ -10,63 +10,21 @@ from jaxtyping import PyTree
 from numpy.typing import NDArray
 
 from slr_jax.engine import lanes
-from slr_jax.engine.advancing import DRAWS_PER_CALL, Call, Programs, programs
+from slr_jax.engine.advancing import DRAWS_PER_CALL, Call
+from slr_jax.engine.batches import Batch
 from slr_jax.engine.checkpoints import Snapshot
-from slr_jax.engine.devices import on_cpu, on_first_device
+from slr_jax.engine.crews import Crew, crews_for
+from slr_jax.engine.devices import on_first_device
 from slr_jax.engine.lanes import Rows
-from slr_jax.engine.layouts import Layout
 from slr_jax.engine.programs import Build
 from slr_jax.engine.progress import Advance
 from slr_jax.engine.run import Run
 from slr_jax.engine.stages import run_stage
-from slr_kernels.mcmc.diagnostics import superchains
-from slr_kernels.mcmc.loop import Chunk, ChunkSampler, Lanewise, Sampler
 from slr_kernels.mcmc.portfolio import Levels
 
 Draws = dict[str, NDArray[np.float32]]
 SWEEPS_PER_CALL = 200
 """A compiled call cannot be interrupted or report progress, so each is kept short."""
-
-
-class Batch(NamedTuple):
-    """What is to be sampled. The data are NumPy arrays by triangle and by pool."""
-
-    sampler: ChunkSampler[PyTree, PyTree]
-    data: Levels[PyTree, PyTree]
-    labels: Levels[Sequence[str], Sequence[str]]
-    layout: Layout
-    hasty: bool = False
-    """Whether the run is so brief that compiling it well would take longer than it saves."""
-
-    @classmethod
-    def of_lanes(
-        cls, sampler: Sampler[PyTree, PyTree], data: PyTree, labels: Sequence[str], chains: int, width: int
-    ) -> "Batch":
-        """For a sampler of one chain, on units that share nothing."""
-        return cls(
-            Lanewise(sampler), Levels(data, None), Levels(labels, ()), Layout.of_lanes(len(labels), chains, width)
-        )
-
-    @property
-    def programs(self) -> Programs:
-        return programs(self.sampler, not on_cpu(), self.hasty)
-
-    def words(self, seed: int) -> Levels[NDArray[np.uint32], NDArray[np.uint32]]:
-        """The raw key of each lane and of each slot."""
-        streams = zip(self.labels, ("", "pool"), strict=True)
-        return Levels(*(lanes.key_words(seed, own, self.layout.chains, name).reshape(-1, 4) for own, name in streams))
-
-    def chunk(self, slots: Rows, words: Levels[NDArray[np.uint32], NDArray[np.uint32]]) -> Chunk[PyTree]:
-        layout, rows = self.layout, self.layout.rows(slots)
-        chain = Levels(*(own % layout.chains for own in rows))
-        starts = Levels(*(own - at + at % superchains(layout.chains) for own, at in zip(rows, chain, strict=True)))
-        data = layout.packed(self.data, Levels(*(own // layout.chains for own in rows)))
-        return Chunk(data, layout.portfolio(slots), layout.packed(words, rows), layout.packed(words, starts))
-
-    def outline(self) -> Chunk[PyTree]:
-        """The shapes and types of any chunk."""
-        chunk = self.chunk(np.zeros(1, int), self.words(0))
-        return jax.tree.map(lambda own: jax.ShapeDtypeStruct(own.shape, own.dtype), chunk)
 
 
 def warmup_windows(sweeps: int) -> list[int]:
@@ -78,22 +36,6 @@ def warmup_windows(sweeps: int) -> list[int]:
     return [*windows, sweeps - last - sum(windows), last] if windows else [sweeps]
 
 
-def compile_ahead(batches: Sequence[tuple[Sampler[PyTree, PyTree], PyTree, int]], run: Run) -> None:
-    """Compile for several samplers, each with its data and width, side by side. In turn they would leave cores idle."""
-    jobs = []
-    for sampler, data, width in batches:
-        batch = Batch.of_lanes(sampler, data, [""] * len(jax.tree.leaves(data)[0]), run.chains, width)
-        jobs += batch.programs.compilations(batch.outline())
-
-    def finish(job: Callable[[], Build]) -> None:
-        """Returns no build, since a list of them all would stop any being dropped to make room."""
-        job()
-        report(1)
-
-    with run.progress.stage("compiling", len(jobs)) as report:
-        on_first_device([partial(finish, job) for job in jobs], run.precision)
-
-
 class Chains:
     """Every lane's and slot's state and kept draws."""
 
@@ -102,7 +44,7 @@ class Chains:
             return batch._replace(layout=batch.layout.at_width(width))
 
         def builds(batch: Batch) -> list[Build]:
-            return on_first_device(batch.programs.compilations(batch.outline()), run.precision)
+            return cast(list[Build], on_first_device(batch.programs.compilations(batch.outline()), run.precision))
 
         with run.progress.stage("compiling", 1):
             width = lanes.narrowed(batch.layout.width, lambda width: max(own.memory for own in builds(at_width(width))))
@@ -112,7 +54,8 @@ class Chains:
                 partial(own, batch.outline()) for own in (batch.programs.start.outline, batch.programs.draw_outline)
             ]
             state, draw = on_first_device(outlines, run.precision)
-        self.run, self.layout, self.programs, self.words = run, batch.layout, batch.programs, batch.words(run.seed)
+            self._teams, self._crews = crews_for(batch, run)
+        self.run, self.layout, self.words = run, batch.layout, batch.words(run.seed)
         self.sweeps = 0
         by_lane = self.layout.unpacked(jax.tree.map(lambda own: np.empty(own.shape, own.dtype), state))
         self.states = Levels(*map(lanes.allocate, by_lane, map(len, self.words)))
@@ -160,13 +103,20 @@ class Chains:
 
     def _run_calls(self, calls: list[Call], pools: Rows, description: str) -> None:
         sweeps, slots = sum(call.sweeps for call in calls), self._slots_of(pools)
+        chunks, alone = self.layout.chunks(slots), Crew(self.batch, self.batch.programs)
+        in_teams = self._teams.size > 1 and len(chunks) <= len(self._crews)
+        crews = {own[0]: crew for own, crew in zip(chunks, self._crews, strict=False) if in_teams and crew}
         with self.run.progress.stage(description, len(self.layout.rows(slots).members) * sweeps) as report:
-            work = partial(self._on_chunk, calls, report)
-            run_stage(work, self.layout.chunks(slots), self.run, f"{self._digest} {calls[0]} {calls[-1]}")
+
+            def work(slots: Rows, saved: Snapshot | None) -> Iterator[Callable[[], Snapshot]]:
+                return self._on_chunk(calls, report, crews.get(slots[0], alone), slots, saved)
+
+            recipe = f"{self._digest} {calls[0]} {calls[-1]}"
+            run_stage(work, chunks, self.run, recipe, span=self._teams.span if in_teams else 1)
         self.sweeps += sweeps
 
     def _on_chunk(
-        self, calls: list[Call], report: Advance, slots: Rows, saved: Snapshot | None
+        self, calls: list[Call], report: Advance, crew: Crew, slots: Rows, saved: Snapshot | None
     ) -> Iterator[Callable[[], Snapshot]]:
         made, rows = 0, self.layout.rows(slots)
         if saved is not None:
@@ -176,12 +126,13 @@ class Chains:
             report(len(rows.members) * sum(call.sweeps for call in calls[:made]))
         if made == len(calls):
             return
-        chunk = jax.device_put(self.batch.chunk(slots, self.words))
+        batch, programs = crew
+        chunk = programs.placed(batch.chunk(slots, self.words))
         fresh = not made and calls[0].first_draw is None
-        state = self.programs.start(chunk) if fresh else self.layout.packed(self.states, rows)
+        state = programs.start(chunk) if fresh else programs.placed(batch.layout.packed(self.states, rows))
 
         def store_state() -> None:
-            for kept, own, values in zip(self.states, rows, self.layout.unpacked(state), strict=True):
+            for kept, own, values in zip(self.states, rows, batch.layout.unpacked(whole), strict=True):
                 lanes.store(kept, own, lanes.unpadded(values, len(own)))
 
         def snapshot() -> Snapshot:
@@ -189,8 +140,9 @@ class Chains:
             return [np.array(made), *(array[own] for array, own in self._written(calls, made, rows))]
 
         for call in calls[made:]:
-            state = self.programs.retune(chunk, state) if call.retunes_first else state
-            state, draws = self.programs.run(chunk, state, call)
+            state = programs.retune(chunk, state) if call.retunes_first else state
+            state, draws = programs.run(chunk, state, call)
+            whole = programs.whole(state)
             if call.first_draw is not None:
                 self._store_draws(draws, rows, slice(call.first_draw, call.first_draw + call.draws))
             made += 1

@@ -16,8 +16,10 @@ from slr_jax.engine.devices import on_cpu
 from slr_jax.engine.lanes import Rows
 from slr_kernels.mcmc.portfolio import Levels, Portfolio
 
-NARROWEST, BLOCK = 4, 48
-"""Lanes in a CPU's block: at least, and at most. Each loop costs as much as about 25 lanes to start."""
+NARROWEST = 4
+"""Lanes in a CPU's block."""
+WORTH_A_GPU = 2048
+"""Lanes. A GPU with fewer spends its time on launches, which splitting a pool would not spare it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,33 +28,38 @@ class Layout:
     """Each one's triangles."""
     chains: int
     width: int
+    """Lanes in a block."""
     blocks: int = 1
-    slots: int = 0
-    """The most in a chunk, for a sampler whose lanes lie last and in blocks. Zero for one that is mapped over lanes."""
+    slots: int = 1
+    """The most in a chunk."""
 
     @classmethod
     def of_lanes(cls, units: int, chains: int, widest: int) -> "Layout":
-        return cls(list(np.arange(units)[:, None]), chains, lanes.chunk_width(units * chains, widest, NARROWEST))
+        """For units that share nothing: each is a pool of one."""
+        width = lanes.chunk_width(units * chains, widest, NARROWEST)
+        return cls(list(np.arange(units)[:, None]), chains, width, slots=width)
 
     @classmethod
-    def of_pools(cls, pools: Sequence[Rows], chains: int) -> "Layout":
+    def of_pools(cls, pools: Sequence[Rows], chains: int, widest: int) -> "Layout":
         """A CPU's chunks follow from the data alone, so that a checkpoint suits any number of cores."""
         sizes = [len(rows) for rows in pools]
         largest, total = max(sizes), chains * sum(sizes)
         if not on_cpu():
-            spare = largest if lanes.device_count() > 1 else 0
-            return cls(pools, chains, total, slots=1).at_width(lanes.bucket(-(-total // lanes.device_count()) + spare))
+            devices = lanes.device_count()
+            parts = min(devices // (chains * len(pools)), largest // WORTH_A_GPU)
+            share = -(-largest // parts) if parts > 1 else -(-total // devices) + (largest if devices > 1 else 0)
+            return cls(pools, chains, total).at_width(lanes.bucket(share))
         # A small job is cut in two, so that it has work for two cores.
-        width = min(max(lanes.bucket(max(largest, total // 2)), NARROWEST), BLOCK)
-        return cls(pools, chains, width, slots=1).at_width(width)
+        width = min(max(lanes.bucket(max(largest, total // 2)), NARROWEST), widest)
+        return cls(pools, chains, width).at_width(width)
 
     def at_width(self, width: int) -> "Layout":
         """With as many blocks as the largest pool needs."""
-        if not self.slots:
-            return replace(self, width=width)
         sizes = np.array([len(rows) for rows in self.pools])
-        slots = lanes.bucket(min(len(sizes) * self.chains, max(width // int(sizes.min()), 1)))
-        return replace(self, width=width, blocks=lanes.bucket(-(-int(sizes.max()) // width)), slots=slots)
+        slots = max(width // int(sizes.min()), 1)
+        slots = slots if sizes.max() == 1 else lanes.bucket(min(len(sizes) * self.chains, slots))
+        blocks = -(-int(sizes.max()) // width)
+        return replace(self, width=width, blocks=lanes.bucket(blocks) if on_cpu() else blocks, slots=slots)
 
     @property
     def every_slot(self) -> Rows:
@@ -60,8 +67,6 @@ class Layout:
 
     def chunks(self, slots: Rows) -> list[Rows]:
         """The largest pools come first, and smaller ones fill what they leave of a block."""
-        if not self.slots:
-            return lanes.chunks(slots, self.width)
         chunks, room = list[list[int]](), list[int]()
         first_open = 0
         for slot in sorted(slots.tolist(), key=lambda slot: -len(self.pools[slot // self.chains])):
@@ -96,8 +101,6 @@ class Layout:
     def packed(self, tree: Levels[PyTree, PyTree], rows: Levels[Rows, Rows]) -> Levels[PyTree, PyTree]:
         """These rows as a chunk's arrays. Padding repeats them, so that it computes nothing strange."""
         members = lanes.padded(tree.members, rows.members, self.blocks * self.width)
-        if not self.slots:
-            return Levels(members, None)
         members = jax.tree.map(
             lambda own: np.moveaxis(own.reshape(self.blocks, self.width, *own.shape[1:]), 1, -1), members
         )
@@ -107,8 +110,6 @@ class Layout:
     def unpacked(self, tree: Levels[PyTree, PyTree]) -> Levels[PyTree, PyTree]:
         """A chunk's arrays with their lanes or slots first, padding included."""
         tree = jax.tree.map(np.asarray, tree)
-        if not self.slots:
-            return tree
         count = self.blocks * self.width
         members = jax.tree.map(lambda own: np.moveaxis(own, -1, 1).reshape(count, *own.shape[1:-1]), tree.members)
         return Levels(members, jax.tree.map(lambda own: np.moveaxis(own, -1, 0), tree.pools))

@@ -30,15 +30,15 @@ CompilerOptions = dict[str, str | int | bool]
 
 # Wide vectors halve the cost of exp and log. XLA's own threads cost more than they gain on arrays this small, so
 # each program keeps to one core and the chunks run side by side. The barrier expander would undo `numerics.platform`,
-# and YNNPACK is several times slower than a plain loop on small sums.
+# a small loop that holds a barrier cannot be hoisted, and YNNPACK is several times slower than a loop on small sums.
 CPU_OPTIONS: CompilerOptions = {
     "xla_cpu_prefer_vector_width": 512,
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander",
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander,small-while-loop-hoisting",
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_cpu_multi_thread_eigen": False,
 }
-# These cut compilation to a third, and about double the time of a run. The second is known only to the older XLA.
-HASTY_OPTIONS: CompilerOptions = {"xla_backend_optimization_level": 0}
+# These halve compilation, and make a run up to twice as long. The second is known only to the older XLA.
+HASTY_OPTIONS: CompilerOptions = {"xla_backend_optimization_level": 1}
 HASTY_OPTIONS |= {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
 # Processes compile at their own pace, so none may wait for the others' share of the tuning.
 GPU_OPTIONS: CompilerOptions = {"xla_gpu_shard_autotuning": False}
@@ -113,7 +113,10 @@ class Program:
         if on_cpu() not in self._jitted:
             # Were unused arguments dropped, functions that use different ones could have the same text.
             jitted = jax.jit(
-                self._function, donate_argnums=self._donate, keep_unused=True, compiler_options=_options(self._hasty)
+                self._function,
+                donate_argnums=self._donate,
+                keep_unused=True,
+                compiler_options=compiler_options(self._hasty),
             )
             self._jitted.setdefault(on_cpu(), jitted)
         return self._jitted[on_cpu()]
@@ -147,7 +150,7 @@ class Program:
         text = lowered.as_text()
         digest = hashlib.sha256(text.encode()).hexdigest()
         identity = None if _CALLBACK.search(text) else source_key if _HOISTED_CONSTANT in text else digest
-        identity = identity and f"{identity} {_options(self._hasty)}"
+        identity = identity and f"{identity} {compiler_options(self._hasty)}"
         source = Source(outline, digest, bool(_BATCHED_LAPACK.search(text)), "@lapack_" in text, identity)
         may_keep = program_cache.folder() is not None and identity is not None
         build = _loaded(source, arguments) if may_keep else None
@@ -173,7 +176,7 @@ class Program:
         made_from = fingerprint(
             self._function, (self._origin, self._donate, self._hasty, jax.tree.structure(arguments))
         )
-        return made_from and program_cache.key("source", made_from, _types(arguments), _options(self._hasty))
+        return made_from and program_cache.key("source", made_from, _types(arguments), compiler_options(self._hasty))
 
 
 @contextmanager
@@ -203,7 +206,7 @@ def _past_jaxs_cache() -> dict[str, str | bool] | None:
     """Options that JAX's own cache has never seen, since a program that it loads cannot be serialised again."""
     if not jax.config.values["jax_compilation_cache_dir"]:
         return None
-    disabled = str(_options().get("xla_disable_hlo_passes", ""))
+    disabled = str(compiler_options().get("xla_disable_hlo_passes", ""))
     return {"xla_disable_hlo_passes": f"{disabled},none-{secrets.token_hex(8)}".lstrip(",")}
 
 
@@ -247,7 +250,7 @@ def _make_room() -> None:
         gc.collect()
 
 
-def _options(hasty: bool = False) -> CompilerOptions:
+def compiler_options(hasty: bool = False) -> CompilerOptions:
     return CPU_OPTIONS | (HASTY_OPTIONS if hasty else {}) if on_cpu() else GPU_OPTIONS
 
 

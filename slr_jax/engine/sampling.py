@@ -1,6 +1,6 @@
 """Sampling a batch until it has converged."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -8,14 +8,14 @@ import numpy as np
 from jaxtyping import PyTree
 from numpy.typing import NDArray
 
-from slr_jax.engine.chains import Batch, Chains, Draws
+from slr_jax.engine.batches import Batch
+from slr_jax.engine.chains import Chains, Draws
 from slr_jax.engine.lanes import Rows, chunks
-from slr_jax.engine.layouts import Layout
 from slr_jax.engine.run import Run
 from slr_jax.engine.stages import fill
 from slr_jax.results.forecast import Convergence, Floats
 from slr_kernels.mcmc.diagnostics import diagnose
-from slr_kernels.mcmc.loop import ChunkSampler, Sampler
+from slr_kernels.mcmc.loop import Sampler
 from slr_kernels.mcmc.portfolio import Levels
 
 DIAGNOSIS_CHUNKS = 32
@@ -35,9 +35,7 @@ class Plan:
     quorum: float = 1.0
     """The share of a pool's triangles that must have converged for it to stop."""
     width: int = 32
-    """Lanes in one compiled call on a CPU, for a sampler of one chain."""
-    hasty: bool = False
-    """Whether to compile quickly and run slowly, as suits a run of under a second."""
+    """Lanes in a CPU's block, at most."""
 
 
 class Samples(NamedTuple):
@@ -59,22 +57,14 @@ def sample(
 
     Where a unit holds several triangles, `present` marks by (unit, triangle) those that are not padding.
     """
-    batch = Batch.of_lanes(sampler, data, labels, run.chains, plan.width)._replace(hasty=plan.hasty)
+    batch = Batch.of_lanes(sampler, data, labels, run.chains, plan.width)
     draws, convergence = _converged(batch, run, plan, present)
     return Samples(draws.members, convergence)
 
 
-def sample_pools(
-    sampler: ChunkSampler[PyTree, PyTree],
-    data: Levels[PyTree, PyTree],
-    labels: Sequence[str],
-    pools: Mapping[str, Rows],
-    run: Run,
-    plan: Plan,
-) -> tuple[Samples, Draws]:
-    """The same for data by triangle and by pool, of any sizes. Gives the triangles' samples and the pools' draws."""
-    layout = Layout.of_pools(list(pools.values()), run.chains)
-    draws, convergence = _converged(Batch(sampler, data, Levels(labels, list(pools)), layout), run, plan, None)
+def sample_pools(batch: Batch, run: Run, plan: Plan, counted: NDArray[np.bool_] | None = None) -> tuple[Samples, Draws]:
+    """The triangles' samples and the pools' draws. A pool does not run on for a triangle that is not `counted`."""
+    draws, convergence = _converged(batch, run, plan, counted)
     return Samples(draws.members, convergence), draws.pools
 
 

@@ -1,6 +1,7 @@
 """One pass over a batch's chunks: shared between devices and processes, saved as it goes, and dropped on Ctrl-C."""
 
 import hashlib
+import re
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -9,6 +10,7 @@ from jaxtyping import PyTree
 
 from slr_jax.engine import lanes
 from slr_jax.engine.checkpoints import Snapshot
+from slr_jax.engine.cluster import Cluster, ClusterError, LostProcessError
 from slr_jax.engine.devices import in_parallel
 from slr_jax.engine.progress import Advance
 from slr_jax.engine.run import Run
@@ -20,56 +22,98 @@ to take a new snapshot. Given the snapshot of a finished chunk, it only stores t
 SECONDS_BETWEEN_SAVES = 5.0
 WORK_PER_SAVE = 20
 """On a slow disk saves are rarer, so that they take about a twentieth of the time at most."""
+LONGEST_STEP_SECONDS = 10
+"""How long an interrupted process lets its team finish a step, so that it can then tell the others in good order."""
+_OF_A_COLLECTIVE = re.compile("gloo|nccl", re.IGNORECASE)
 
 
-def run_stage(work: Work, chunks: list[lanes.Rows], run: Run, recipe: str, *, on_host: bool = False) -> None:
+def run_stage(
+    work: Work, chunks: list[lanes.Rows], run: Run, recipe: str, *, on_host: bool = False, span: int = 1
+) -> None:
     """Finish every chunk. `recipe` tells this work from any other that the same fit could have led to.
 
-    Work `on_host` is done by NumPy, and so takes all the cores even if the device is a GPU.
+    Work `on_host` is done by NumPy, and so takes all the cores even if the device is a GPU. With a `span` above 1, so
+    many processes work on each chunk in step, and there are enough of them for all the chunks at once.
     """
-    checkpoint, cluster, stage = run.ledger.checkpoint, run.ledger.cluster, run.ledger.next_stage()
-    digest = hashlib.sha256(b" ".join([recipe.encode(), *(rows.tobytes() for rows in chunks)])).hexdigest()
-    abandoned, finished = threading.Event(), dict[int, Snapshot]()
-
-    def finish(number: int) -> None:
-        name, snapshot = f"{stage}-{number}", None
-        saved = None if checkpoint is None else checkpoint.load(name, digest)
-        due = time.monotonic() + SECONDS_BETWEEN_SAVES
-        for snapshot in work(chunks[number], saved):
-            if abandoned.is_set():
-                return
-            if checkpoint is not None and (began := time.monotonic()) >= due:
-                checkpoint.save(name, digest, snapshot())
-                due = began + max(SECONDS_BETWEEN_SAVES, WORK_PER_SAVE * (time.monotonic() - began))
-        if checkpoint is not None and snapshot is not None:
-            checkpoint.save(name, digest, snapshot())
-        if cluster is not None:
-            finished[number] = snapshot() if snapshot is not None else saved or []
-
-    def attempt(number: int) -> None:
-        try:
-            if not abandoned.is_set():
-                finish(number)
-        except BaseException:
-            abandoned.set()
-            raise
-
-    def run_share(numbers: range, meanwhile: Callable[[], object] = lambda: None) -> None:
-        try:
-            for _ in in_parallel(attempt, numbers, run.precision, on_host=on_host, meanwhile=meanwhile):
-                meanwhile()
-        finally:
-            abandoned.set()
-
+    stage, cluster = _Stage(work, chunks, run, recipe, on_host), run.ledger.cluster
     if cluster is None:
-        run_share(range(len(chunks)))
+        stage.finish_apart(range(len(chunks)))
         return
-    cluster.agree({"step": stage, "program": digest[:12]})
-    run_share(range(cluster.process, len(chunks), cluster.processes), cluster.still_working)
+    cluster.agree({"step": stage.name, "program": stage.digest[:12]})
+    if span == 1:
+        stage.finish_apart(range(cluster.process, len(chunks), cluster.processes), cluster.still_working)
+    else:
+        stage.finish_in_step(cluster, span)
     cluster.wait_for_all()
     for first in range(0, len(chunks), cluster.processes):
-        for process, theirs in cluster.share(finished.pop(first + cluster.process, None)).items():
-            list(work(chunks[first + process], theirs))
+        for process, theirs in cluster.share(stage.finished.pop(first + cluster.process // span, None)).items():
+            list(work(chunks[first + process // span], theirs))
+
+
+class _Stage:
+    def __init__(self, work: Work, chunks: list[lanes.Rows], run: Run, recipe: str, on_host: bool) -> None:
+        self.work, self.chunks, self.run, self.on_host = work, chunks, run, on_host
+        self.name, self.checkpoint = run.ledger.next_stage(), run.ledger.checkpoint
+        self.digest = hashlib.sha256(b" ".join([recipe.encode(), *(rows.tobytes() for rows in chunks)])).hexdigest()
+        self.abandoned, self.finished = threading.Event(), dict[int, Snapshot]()
+
+    def finish_apart(self, numbers: range, meanwhile: Callable[[], object] = lambda: None) -> None:
+        def attempt(number: int) -> None:
+            try:
+                if not self.abandoned.is_set():
+                    self._finish(number, self._saved(number))
+            except BaseException:
+                self.abandoned.set()
+                raise
+
+        try:
+            for _ in in_parallel(attempt, numbers, self.run.precision, on_host=self.on_host, meanwhile=meanwhile):
+                meanwhile()
+        finally:
+            self.abandoned.set()
+
+    def finish_in_step(self, cluster: Cluster, span: int) -> None:
+        """A team's first process loads and saves for it. Roll calls come between steps, never among its collectives."""
+        number, place = divmod(cluster.process, span)
+        saved = self._saved(number) if number < len(self.chunks) and not place else None
+        saved, ended = cluster.share(saved).get(number * span, saved), threading.Event()
+
+        def attempt(number: int) -> None:
+            try:
+                self._finish(number, saved, not place, cluster.answer_roll_call)
+            except (RuntimeError, ValueError) as error:
+                if isinstance(error, ClusterError) or not _OF_A_COLLECTIVE.search(str(error)):
+                    raise
+                raise LostProcessError.shown_by(error) from error
+            finally:
+                ended.set()
+
+        if number < len(self.chunks):
+            try:
+                list(in_parallel(attempt, [number], self.run.precision))
+            finally:
+                self.abandoned.set()
+                ended.wait(LONGEST_STEP_SECONDS)
+
+    def _saved(self, number: int) -> Snapshot | None:
+        return None if self.checkpoint is None else self.checkpoint.load(f"{self.name}-{number}", self.digest)
+
+    def _finish(
+        self, number: int, saved: Snapshot | None, leading: bool = True, after_step: Callable[[], object] = lambda: None
+    ) -> None:
+        checkpoint, name, snapshot = self.checkpoint if leading else None, f"{self.name}-{number}", None
+        due = time.monotonic() + SECONDS_BETWEEN_SAVES
+        for snapshot in self.work(self.chunks[number], saved):
+            if self.abandoned.is_set():
+                return
+            if checkpoint is not None and (began := time.monotonic()) >= due:
+                checkpoint.save(name, self.digest, snapshot())
+                due = began + max(SECONDS_BETWEEN_SAVES, WORK_PER_SAVE * (time.monotonic() - began))
+            after_step()
+        if checkpoint is not None and snapshot is not None:
+            checkpoint.save(name, self.digest, snapshot())
+        if self.run.ledger.cluster is not None and leading:
+            self.finished[number] = snapshot() if snapshot is not None else saved or []
 
 
 def fill(

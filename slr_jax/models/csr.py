@@ -20,7 +20,7 @@ from slr_jax.triangles.container import Amounts, Mask, Triangles, up_to_last
 from slr_kernels.csr.sampler import CsrSampler, Data
 from slr_kernels.mcmc.hmc import DIVERGENCES
 
-PLAN = Plan(warmup=200, width=32)
+PLAN = Plan(warmup=200, width=48)
 STEPS_PER_FREEDOM = 10 / 36
 """In Meyers' 10 × 10 triangles, ten uniform priors on the a_j meet 36 degrees of freedom."""
 DIMENSIONS = {"logelr": (), "alpha": ("origin",), "beta": ("development",), "gamma": (), "sigma": ("development",)}

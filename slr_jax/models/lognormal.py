@@ -22,7 +22,7 @@ from slr_kernels.lognormal.marginal import Design
 from slr_kernels.lognormal.posterior import Data, Gamma, LogNormalSampler, Posterior, Priors
 from slr_kernels.mcmc.hmc import DIVERGENCES
 
-PLAN = Plan(warmup=200, width=32)
+PLAN = Plan(warmup=200, width=48)
 DEFAULT_MARGIN = 0.01
 VAGUE = Gamma(0.001, 0.001)
 PRIORS = {

@@ -1,6 +1,8 @@
 import io
+import random
 import signal
-from contextlib import redirect_stderr
+import socket
+from contextlib import redirect_stderr, suppress
 from typing import Any, NamedTuple
 
 import pytest
@@ -32,3 +34,12 @@ def ctrl_c():
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield
     signal.signal(signal.SIGINT, handler)
+
+
+@pytest.fixture
+def address():
+    """A free port below those that the system hands out, which another program could get while the processes start."""
+    for port in random.SystemRandom().sample(range(20_000, 30_000), 20):
+        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return f"127.0.0.1:{port}"
+    pytest.fail("no free port")

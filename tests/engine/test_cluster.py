@@ -1,10 +1,8 @@
 import os
-import random
 import signal
 import socket
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from functools import partial
 
 import jax
@@ -17,20 +15,7 @@ from slr_jax.cli.main import main
 from slr_jax.engine import cluster, ledger
 from slr_jax.engine.cluster import Cluster, ClusterError
 from slr_jax.errors import InputError
-from tests.engine.walking import PATIENCE, Walking, ended, reported, start, watching
-
-
-@pytest.fixture
-def address():
-    """A free port below those that the system hands out, which another program could get while the processes start."""
-    for port in random.SystemRandom().sample(range(20_000, 30_000), 20):
-        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
-            return f"127.0.0.1:{port}"
-    pytest.fail("no free port")
-
-
-def flags(address, process):
-    return ["--coordinator", address, "--processes", "2", "--process-id", str(process)]
+from tests.engine.walking import PATIENCE, Walking, ended, flags, reported, start, watching
 
 
 def slurm(address, process, tasks=2):

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from slr_jax.engine import layouts
+from slr_jax.engine.batches import Batch
 from slr_jax.engine.layouts import Layout
 from slr_jax.engine.pools import grouped
 from slr_jax.engine.run import Run
@@ -49,11 +50,12 @@ class Sharing:
         return Levels(jax.tree.map(by_lane, members), {"shared": state.pools.T})
 
 
-def shared(names, run=RUN, stuck=""):
+def shared(names, run=RUN, stuck="", width=48):
     pools = [name for name in names for _ in range(SIZES[name])]
     labels = [f"{name}{pools[:at].count(name)}" for at, name in enumerate(pools)]
     data = Levels(np.array([1.0 if name == stuck else 0.125 for name in pools]), np.zeros(len(names)))
-    samples, of_pools = sample_pools(Sharing(), data, labels, grouped(labels, pools), run, PLAN)
+    batch = Batch.of_pools(Sharing(), data, labels, grouped(labels, pools), run.chains, width)
+    samples, of_pools = sample_pools(batch, run, PLAN)
     return samples, of_pools["shared"], np.array(pools)
 
 
@@ -75,9 +77,8 @@ def test_only_a_pool_that_has_not_converged_runs_on():
 @pytest.mark.parametrize("platform", ["cpu", "gpu"])
 def test_a_pools_draws_depend_on_neither_its_neighbours_nor_the_blocks(monkeypatch, platform):
     alone = shared("a")[0].draws["future"]
-    monkeypatch.setattr(layouts, "BLOCK", 3)
     monkeypatch.setattr(layouts, "on_cpu", lambda: platform == "cpu")
-    (draws, _), _, pools = shared("dcab", stuck="c")
+    (draws, _), _, pools = shared("dcab", stuck="c", width=3)
     np.testing.assert_array_equal(draws["future"][pools == "a"], alone)
 
 
@@ -94,7 +95,7 @@ def test_a_checkpoint_holds_the_pools_too(tmp_path):
 def test_every_slot_is_in_one_chunk_that_has_room_for_it(monkeypatch, platform):
     monkeypatch.setattr(layouts, "on_cpu", lambda: platform == "cpu")
     sizes = np.random.default_rng(0).geometric(0.03, 40)
-    layout = Layout.of_pools(np.split(np.arange(sizes.sum()), sizes.cumsum()[:-1]), 4)
+    layout = Layout.of_pools(np.split(np.arange(sizes.sum()), sizes.cumsum()[:-1]), 4, 48)
     chunks = layout.chunks(np.arange(160))
     assert sorted(np.concatenate(chunks)) == list(range(160))
     assert all(sizes[own // 4].sum() <= layout.blocks * layout.width and len(own) <= layout.slots for own in chunks)

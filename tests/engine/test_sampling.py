@@ -6,8 +6,9 @@ import jax
 import numpy as np
 import pytest
 
-from slr_jax.engine import chains, lanes
-from slr_jax.engine.chains import Batch, Chains, warmup_windows
+from slr_jax.engine import batches, chains, lanes
+from slr_jax.engine.batches import Batch
+from slr_jax.engine.chains import Chains, warmup_windows
 from slr_jax.engine.devices import workers
 from slr_jax.engine.interrupts import interruptible
 from slr_jax.engine.run import Run
@@ -84,7 +85,7 @@ def test_draws_do_not_depend_on_neighbours_width_or_the_length_of_a_call(monkeyp
 
 def test_queued_sweeps_give_the_draws_of_one_loop(monkeypatch):
     looped = walk([QUICK, SLOW], RUN)
-    monkeypatch.setattr(chains, "on_cpu", lambda: False)
+    monkeypatch.setattr(batches, "on_cpu", lambda: False)
     queued = walk([QUICK, SLOW], RUN)
     np.testing.assert_array_equal(queued.draws["clock"], looped.draws["clock"])
     np.testing.assert_allclose(queued.draws["future"], looped.draws["future"], rtol=1e-6)

@@ -28,7 +28,7 @@ def means(fit):
 
 
 def arrays(triangles, pool="line"):
-    return [prepared([members], CONSTANTS)[0].design.pool for members in pools(triangles, pool, True, None)]
+    return [prepared([members], CONSTANTS)[0][0].design for members in pools(triangles, pool, True, None)]
 
 
 @pytest.fixture(scope="module")

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from slr_kernels.numerics.platform import in_vectors, stored, summed
+from slr_kernels.numerics.platform import stored, summed
 from slr_kernels.numerics.special import lgamma, log
 
 
@@ -92,10 +92,10 @@ def log_likelihood(
     merged = total(blocks.merged, a) + ~blocks.merged.any(axis=1)
     paying = blocks.known.any(axis=1).astype(float)
     # One call, since each call of lgamma takes long to compile.
-    log_gammas = in_vectors(lgamma, jnp.concatenate([a, merged, unseen, whole[None]]))
+    log_gammas = stored(lgamma(stored(jnp.concatenate([a, merged, unseen, whole[None]]))))
     powers = jnp.concatenate([-evidence.alone, -jnp.ones_like(merged), -paying, paying.sum(keepdims=True)])
     cells = a * evidence.log_shares - evidence.nil * log_a
-    log_odds, log_whole = in_vectors(log, jnp.stack([odds, 1 + odds]))
+    log_odds, log_whole = stored(log(stored(jnp.stack([odds, 1 + odds]))))
     origins = paying * ((unseen - 1) * log_odds - (whole - 1) * log_whole)
     return evidence.constant + summed(powers * log_gammas, 0) + summed(cells, 0) + summed(origins, 0)
 

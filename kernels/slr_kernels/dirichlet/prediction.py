@@ -1,6 +1,5 @@
 """The future of each origin, given the parameters."""
 
-from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -8,7 +7,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from slr_kernels.dirichlet.likelihood import total
-from slr_kernels.numerics.platform import in_vectors
+from slr_kernels.numerics.platform import stored
 from slr_kernels.numerics.variates import gamma
 
 Cells = tuple[tuple[int, ...], tuple[int, ...]]
@@ -47,6 +46,6 @@ def draw_future(
     a, b, phi = parameters
     origin, development = (np.array(positions, dtype=int) for positions in cells)
     shapes = jnp.where(book.future[origin, development], a[development], 0), b + total(~known & ~book.future, a)
-    parts, rest = jnp.split(in_vectors(partial(gamma, key, in_sweep=True), jnp.concatenate(shapes)), [len(origin)])
+    parts, rest = jnp.split(stored(gamma(key, stored(jnp.concatenate(shapes)), in_sweep=True)), [len(origin)])
     whole = rest + total(np.arange(len(phi))[:, None] == origin, parts)
     return parts * (book.premium * jnp.maximum(phi - book.paid, 0) / whole)[origin]

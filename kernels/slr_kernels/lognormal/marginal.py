@@ -13,7 +13,7 @@ import numpy as np
 from jax.lax import rsqrt, stop_gradient
 from jaxtyping import Array, Float
 
-from slr_kernels.numerics.platform import product, stored
+from slr_kernels.numerics.platform import product, stored, summed
 from slr_kernels.numerics.special import log
 
 
@@ -47,9 +47,8 @@ class Effects(NamedTuple):
 class _System(NamedTuple):
     """The posterior precision, times σ²."""
 
-    schur: Float[Array, "origin origin"]
     unit: Float[Array, "origin origin"]
-    """The inverse of the Cholesky factor of `schur`."""
+    """The inverse of the Cholesky factor of its Schur complement."""
     shrink: Float[Array, " dev"]
     """The variance of each β_j given the levels, over σ²."""
 
@@ -60,17 +59,17 @@ def log_marginal(y: Float[Array, "origin dev"], design: Design, variances: Varia
     No derivative passes through the factorisation, which would be slow: the sum of squares is stationary at the
     posterior mode, and d ln|S| = tr(S⁻¹ dS).
     """
-    system = _system(design, variances)
+    system = _system(design, stop_gradient(variances))
     mode = stop_gradient(_solve(system, y, design, jnp.zeros(y.shape[0]), jnp.zeros(y.shape[1])))
     squares = jnp.stack([jnp.sum(part**2) for part in (design.known * (y - mode.mean), *mode)])
 
-    change = system.schur - stop_gradient(system.schur)
-    log_determinant = jnp.sum(product(system.unit.T, system.unit) * change) - 2 * jnp.sum(log(jnp.diag(system.unit)))
-    log_determinant -= jnp.sum(log(jnp.where(design.free > 0, system.shrink, 1)))
+    ratios = variances.noise / jnp.stack(variances[1:])
+    pivots = jnp.append(jnp.diag(system.unit) ** 2, jnp.where(design.free > 0, system.shrink, 1))
+    log_determinant = _traces(system, design) @ (ratios - stop_gradient(ratios)) - summed(log(stored(pivots)), 0)
 
     origins, developments = len(y), design.free.sum()
     counts = jnp.stack([design.known.sum() - origins - developments, 1, origins - 1, developments])
-    variance = jnp.stack(variances)
+    variance = stored(jnp.stack(variances))
     return -0.5 * (jnp.sum(squares / variance + counts * log(variance)) + log_determinant)
 
 
@@ -86,10 +85,21 @@ def _system(design: Design, variances: Variances) -> _System:
     known, first = design.known, design.first
     identity = jnp.eye(len(first))
     differences = identity - first[:, None] - first[None, :] + len(first) * jnp.outer(first, first)
-    prior = differences / variances.alpha + jnp.outer(first, first) / variances.mu
-    shrink = design.free / (known.sum(axis=0) + variances.noise / variances.beta)
-    schur = identity * known.sum(axis=1)[:, None] + variances.noise * prior - product(known * shrink[None, :], known.T)
-    return _System(schur, _inverse_cholesky(stop_gradient(schur)), shrink)
+    of_mu, of_alpha, of_beta = stored(variances.noise / jnp.stack(variances[1:]))
+    prior = of_alpha * differences + of_mu * jnp.outer(first, first)
+    shrink = design.free / (known.sum(axis=0) + of_beta)
+    schur = identity * known.sum(axis=1)[:, None] + prior - product(known * shrink[None, :], known.T)
+    return _System(_inverse_cholesky(schur), shrink)
+
+
+def _traces(system: _System, design: Design) -> Float[Array, "3"]:
+    """The posterior variances of μ, of all α and of all β, over σ²: the slopes of ln|S| in σ² over their priors'."""
+    unit, shrink = system
+    of_first = product(unit, design.first)
+    of_levels = product(unit, design.known) * shrink[None, :]
+    return jnp.stack(
+        [jnp.sum(of_first**2), jnp.sum((unit - of_first[:, None]) ** 2), jnp.sum(shrink + (of_levels**2).sum(axis=0))]
+    )
 
 
 def _inverse_cholesky(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:

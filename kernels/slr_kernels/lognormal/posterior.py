@@ -17,7 +17,7 @@ from slr_kernels.lognormal import marginal
 from slr_kernels.lognormal.marginal import Design, Variances
 from slr_kernels.mcmc.hmc import Hmc, HmcState
 from slr_kernels.mcmc.loop import Draw
-from slr_kernels.numerics.platform import in_vectors, stored
+from slr_kernels.numerics.platform import stored
 from slr_kernels.numerics.special import log, log1p, softplus
 from slr_kernels.numerics.variates import normal
 
@@ -79,7 +79,7 @@ def parameters(position: Float[Array, "5"], data: Data) -> tuple[Array, Float[Ar
     """δ, ln(X + δ) and the variances. A position holds ln(δ/c − 1) and the logarithms of the variances."""
     excess = data.least_shift * jnp.exp(position[0])
     # In this order the smallest cell keeps its digits as δ nears c.
-    y = in_vectors(log, data.increments + data.least_shift + stored(excess))
+    y = stored(log(data.increments + data.least_shift + stored(excess)))
     noise, *others = stored(jnp.exp(position[1:]))
     return data.least_shift + excess, y, Variances(LEAST_VARIANCE + noise, *others)
 
@@ -113,7 +113,7 @@ class Posterior:
         origin, development = np.unravel_index(np.array(self.cells, int), y.shape)
         mean = effects.mu + effects.alpha[origin] + effects.beta[development]
         sigma = stored(jnp.sqrt(variances.noise))
-        increments = in_vectors(lambda mean: jnp.exp(mean + sigma * normal(cell_key, mean.shape)), mean) - delta
+        increments = jnp.exp(mean + sigma * normal(cell_key, mean.shape)) - delta
         return {
             "future": jnp.where(data.unit > 0, data.unit * increments, 0),
             "monitored": position,

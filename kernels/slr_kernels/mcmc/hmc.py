@@ -12,7 +12,6 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
 from slr_kernels.mcmc.adaptation import DualAveraging, Window, if_adapting
-from slr_kernels.mcmc.leapfrog import kinetic_energy
 from slr_kernels.mcmc.loop import Draw, Phase
 from slr_kernels.numerics.variates import normal, uniform
 
@@ -86,7 +85,7 @@ def transition(
 
     unit_mass = stock._replace(
         sample_momentum=lambda key, offset: normal(key, jnp.shape(offset)),  # type: ignore[arg-type]
-        kinetic_energy=lambda momentum, position=None: kinetic_energy(momentum),  # type: ignore[arg-type]
+        kinetic_energy=lambda momentum, position=None: 0.5 * jnp.sum(momentum**2),  # type: ignore[arg-type]
     )
     jitter_key, move_key = jax.random.split(key)
     # A random length avoids resonance, and the short ones get a chain out of tight corners.

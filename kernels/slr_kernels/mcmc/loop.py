@@ -1,18 +1,20 @@
 """The one sampling loop: what a sampler must offer, and how a chunk of chains is advanced."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, Int, PRNGKeyArray, UInt32
+from jaxtyping import Array, Bool, Int, PRNGKeyArray, PyTree, UInt32
 
 from slr_kernels.mcmc.adaptation import Adapting
 from slr_kernels.mcmc.portfolio import Levels, Portfolio
 from slr_kernels.numerics import keys
 from slr_kernels.numerics.keys import LaneKeys
-from slr_kernels.numerics.platform import mapped
+from slr_kernels.numerics.lanes_last import lanes_last
+from slr_kernels.numerics.platform import Result, mapped, stored
 
 Draw = dict[str, Array]
 Data = TypeVar("Data")
@@ -38,6 +40,8 @@ class Chunk(NamedTuple, Generic[Data]):
     words: Words
     starting_words: Words
     """The chains of a superchain share these."""
+    common: PyTree = None
+    """Arrays that are the same for every pool."""
 
     def keys(self, purpose: int, number: Array | int = 0) -> Levels[LaneKeys, LaneKeys]:
         """Each key comes from a sweep's number, so a chain does not depend on how its run is cut into calls."""
@@ -83,30 +87,43 @@ class Sampler(Protocol[Given, State]):
 
 @dataclass(frozen=True)
 class Lanewise(Generic[Data, State]):
-    """A `Sampler` as a `ChunkSampler`, by `vmap`. Its lanes are the first axis, and its pools hold nothing."""
+    """A `Sampler` as a `ChunkSampler`, for chunks of one block whose pools hold nothing."""
 
     sampler: Sampler[Data, State]
 
     def start(self, chunk: Chunk[Levels[Data, None]]) -> Levels[State, None]:
-        return Levels(jax.vmap(self.sampler.init)(_keys(chunk.starting_words, START, 0), chunk.data.members), None)
+        def init(words: Array, data: Data) -> State:
+            return self.sampler.init(_key(words, START, 0), data)
+
+        return Levels(_each_lane(chunk, init, chunk.starting_words.members, chunk.data.members), None)
 
     def sweep(
         self, chunk: Chunk[Levels[Data, None]], state: Levels[State, None], number: Array, phase: Phase
     ) -> Levels[State, None]:
-        step = jax.vmap(lambda key, own, data: self.sampler.step(key, own, data, phase))
-        return Levels(step(_keys(chunk.words, SWEEP, number), state.members, chunk.data.members), None)
+        def step(words: Array, own: State, data: Data) -> State:
+            return self.sampler.step(_key(words, SWEEP, number), own, data, phase)
+
+        return Levels(_each_lane(chunk, step, chunk.words.members, state.members, chunk.data.members), None)
 
     def retune(self, chunk: Chunk[Levels[Data, None]], state: Levels[State, None]) -> Levels[State, None]:
-        return Levels(mapped(lambda lane: self.sampler.retune(*lane), (state.members, chunk.data.members)), None)
+        lanes = jax.tree.map(lambda own: jnp.moveaxis(own[0], -1, 0), (state.members, chunk.data.members))
+        retuned = mapped(lambda lane: self.sampler.retune(*lane), lanes)
+        return Levels(jax.tree.map(lambda own: jnp.moveaxis(own, 0, -1)[None], retuned), None)
 
     def record(self, chunk: Chunk[Levels[Data, None]], state: Levels[State, None], number: Array) -> Levels[Draw, Draw]:
-        return Levels(
-            jax.vmap(self.sampler.record)(_keys(chunk.words, RECORD, number), state.members, chunk.data.members), {}
-        )
+        def draw(words: Array, own: State, data: Data) -> Draw:
+            return self.sampler.record(_key(words, RECORD, number), own, data)
+
+        draws = _each_lane(chunk, draw, chunk.words.members, state.members, chunk.data.members)
+        return Levels({name: jnp.moveaxis(stored(own[0]), -1, 0) for name, own in draws.items()}, {})
 
 
-def _keys(words: Words, purpose: int, number: Array | int) -> PRNGKeyArray:
-    return jax.vmap(lambda key: jax.random.fold_in(jax.random.split(key, 3)[purpose], number))(keys.wrap(words.members))
+def _each_lane(chunk: Chunk[Data], function: Callable[..., Result], *arrays: PyTree) -> Result:
+    return chunk.portfolio.each(lambda block: lanes_last(function, *block), arrays)
+
+
+def _key(words: UInt32[Array, "4"], purpose: int, number: Array | int) -> PRNGKeyArray:
+    return jax.random.fold_in(keys.wrap(words), len((START, SWEEP, RECORD)) * number + purpose)
 
 
 class Leg(NamedTuple):

@@ -3,6 +3,8 @@
 A lane is one chain of one triangle. Lanes are the last axis of every array and are cut into blocks, which are its
 first: (block, ..., lane). A CPU works on one block at a time, so that it stays in the cache, and on a GPU the block is
 everything. A slot is one chain of one pool, and a pool's arrays are (..., slot).
+
+A team of devices may share the blocks, and then each holds all the pools' arrays. Only sums pass between them.
 """
 
 from collections.abc import Callable
@@ -13,12 +15,12 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from slr_kernels.numerics.platform import Result, Tree, stored
+from slr_kernels.numerics.platform import Result, Tree, on_cpu, product, scanned, stored
 
 Members = TypeVar("Members")
 Pools = TypeVar("Pools")
-Values = TypeVar("Values")
-_TINY = 256
+TEAM = "team"
+"""The name of the mesh axis over which the blocks are sharded."""
 
 
 class Levels(NamedTuple, Generic[Members, Pools]):
@@ -37,25 +39,18 @@ class Portfolio(NamedTuple):
 
     def each(self, function: Callable[[Tree], Result], blocks: Tree, into: Result | None = None) -> Result:
         """The function of each block. Its results are written over `into`, or over zeros."""
-        if len(self.slot) == 1:
+        # A CPU in a team keeps the loop, so that it rounds as it would alone.
+        if len(self.slot) == 1 and not (_in_team() and on_cpu()):
             return jax.tree.map(lambda part: part[None], function(jax.tree.map(lambda part: part[0], blocks)))
 
-        def apart(values: Values) -> Values:
-            # XLA compiles a tiny loop as one function, and aborts if that holds a barrier.
-            return (
-                stored(values)
-                if sum(part.size for part in jax.tree.leaves(blocks)) > _TINY * len(self.slot)
-                else values
-            )
-
         def block(number: Array | int) -> Tree:
-            return apart(jax.tree.map(lambda part: lax.dynamic_index_in_dim(part, number, keepdims=False), blocks))
+            return stored(jax.tree.map(lambda part: lax.dynamic_index_in_dim(part, number, keepdims=False), blocks))
 
         # Traced once, for its shapes and for the loop.
         traced = jax.jit(function)
 
         def work(number: Array, results: Result) -> Result:
-            own = apart(traced(block(number)))
+            own = stored(traced(block(number)))
             return jax.tree.map(
                 lambda whole, part: lax.dynamic_update_index_in_dim(whole, part, number, 0), results, own
             )
@@ -63,19 +58,60 @@ class Portfolio(NamedTuple):
         if into is None:
             shapes = traced.eval_shape(block(0))
             into = jax.tree.map(lambda part: jnp.zeros((len(self.slot), *part.shape), part.dtype), shapes)
-        return lax.fori_loop(0, self.blocks, work, into)
+        earlier = lax.axis_index(TEAM) * len(self.slot) if _in_team() else 0
+        return lax.fori_loop(0, jnp.minimum(self.blocks - earlier, len(self.slot)), work, into)
+
+    def each_pool(self, function: Callable[[Tree], Result], pools: Tree, into: Result) -> Result:
+        """The function of each pool's own arrays. A CPU takes them in turn, and leaves `into` in an empty slot."""
+        if not on_cpu():
+            return jax.vmap(function, -1, -1)(pools)
+        if len(self.filled) == 1:
+            return jax.tree.map(lambda own: own[..., None], function(jax.tree.map(lambda own: own[..., 0], pools)))
+
+        def work(slot: Array, results: Result) -> Result:
+            own = function(jax.tree.map(lambda part: lax.dynamic_index_in_dim(part, slot, -1, False), pools))
+            return jax.tree.map(
+                lambda whole, part: lax.dynamic_update_index_in_dim(whole, part, slot, -1), results, own
+            )
+
+        return lax.fori_loop(0, self.filled.sum(), work, into)
 
     def total(self, values: Float[Array, "block ... lane"]) -> Float[Array, "... slot"]:
-        """Sums over each pool. A CPU adds its triangles in order, so a sum does not depend on where they lie."""
-        by_lane = stored(jnp.moveaxis(values, -1, 1).reshape(self.slot.size, *values.shape[1:-1]))
-        sums = jax.ops.segment_sum(by_lane, self.slot.ravel(), len(self.filled), indices_are_sorted=True)
+        """Sums over each pool."""
+        return self.over_blocks(self.each(lambda block: self.within_block(*block), (values, self.slot)))
+
+    def within_block(self, values: Float[Array, "... lane"], slot: Int[Array, " lane"]) -> Float[Array, "... slot"]:
+        """One block's part of each pool's sums. A value that is not finite spoils no other pool's."""
+        if len(self.filled) == 1:
+            return stored(product(stored(values), stored((slot == 0).astype(values.dtype))))[..., None]
+        sums = jax.ops.segment_sum(stored(jnp.moveaxis(values, -1, 0)), slot, len(self.filled), indices_are_sorted=True)
         return stored(jnp.moveaxis(sums, 0, -1))
+
+    def over_blocks(self, parts: Tree) -> Tree:
+        """The blocks' parts added in their order, so that a sum does not depend on how many devices hold them."""
+
+        def added(own: Array) -> Array:
+            own = lax.all_gather(own, TEAM, tiled=True) if _in_team() else own
+            if len(own) == 1:
+                return own[0]
+            return scanned(lambda total, part: (total + part, None), jnp.zeros_like(own[0]), own)[0]
+
+        return stored(jax.tree.map(added, parts))
 
     def spread(self, values: Tree) -> Tree:
         """Each pool's (..., slot) values for its lanes."""
         return stored(
             jax.tree.map(lambda own: jnp.moveaxis(own.take(self.slot, -1, mode="clip"), -2, 0), stored(values))
         )
+
+
+def for_block(values: Tree, slot: Int[Array, " lane"]) -> Tree:
+    """As `Portfolio.spread`, for one block."""
+    return stored(jax.tree.map(lambda own: own.take(slot, -1, mode="clip"), stored(values)))
+
+
+def _in_team() -> bool:
+    return TEAM in jax.sharding.get_abstract_mesh().manual_axes
 
 
 def by_lane(values: Float[Array, "block ... lane"]) -> Float[Array, "lane ..."]:

@@ -36,7 +36,7 @@ def _counter(shape: tuple[int, ...]) -> UInt64[Array, "..."]:
 
 
 @jax.enable_x64(True)
-def _bits(key: UInt32[Array, "4"], width: int, shape: tuple[int, ...]) -> Array:
+def raw_bits(key: UInt32[Array, "4"], width: int, shape: tuple[int, ...]) -> Array:
     return _words(key, _counter(shape)).astype(f"uint{width}")
 
 
@@ -56,7 +56,7 @@ def _seed(seed: Array) -> UInt32[Array, "4"]:
 
 
 _SPLITMIX = define_prng_impl(
-    key_shape=(4,), seed=_seed, split=_split, random_bits=_bits, fold_in=_fold_in, name="splitmix", tag="smx"
+    key_shape=(4,), seed=_seed, split=_split, random_bits=raw_bits, fold_in=_fold_in, name="splitmix", tag="smx"
 )
 
 
@@ -67,6 +67,10 @@ def key(seed: int) -> PRNGKeyArray:
 def wrap(words: UInt32[Array, "... 4"]) -> PRNGKeyArray:
     """Keys from raw words, which is how they travel between the host and a compiled call."""
     return jax.random.wrap_key_data(words, impl=_SPLITMIX)
+
+
+def is_ours(key: PRNGKeyArray) -> bool:
+    return jax.random.key_impl(key) == _SPLITMIX
 
 
 class LaneKeys(NamedTuple):

@@ -8,78 +8,90 @@ With exposure E, the change in reported losses ΔR is regressed on (S, U, E), th
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int, PRNGKeyArray
+import numpy as np
+from jaxtyping import Array, Float
 
-from slr_kernels.numerics.platform import scanned
+from slr_kernels.numerics.keys import Key, split
+from slr_kernels.numerics.platform import scanned, stored
 from slr_kernels.numerics.variates import normal, uniform
 from slr_kernels.paid_reported import noise
-from slr_kernels.paid_reported.regression import Effects, Prior, Scales, drift_sd, spread, weighted
+from slr_kernels.paid_reported.regression import Company, Grid, Line, Prior, drift_precision, spread, weighted
 
 PAID, REPORTED = 0, 1
 """The equations' places. Payments alone have only the first."""
 
 
 class Outlook(NamedTuple):
-    """Where the paths start, and what carries them on."""
+    """Where a company's paths start."""
 
-    stock: Float[Array, "origin company"]
-    recent: Float[Array, "origin company"]
-    exposure: Float[Array, "origin company"]
-    floor: Float[Array, " company"]
-    ratios: Float[Array, "equation dev predictor"]
-    """What turns (S, U, E, ΔR) into the predictors G."""
-    ahead: Int[Array, "dev origin"]
-    """How many periods after the valuation each cell ends; not positive in the past."""
-    cells: Int[Array, " cell"]
-    """The future cells, as positions in a flat (dev, origin) grid."""
+    stock: Float[Array, "origin lane"]
+    recent: Float[Array, "origin lane"]
+    exposure: Float[Array, "origin lane"]
+    floor: Float[Array, " lane"]
+
+
+class Dynamics(NamedTuple):
+    """What carries the paths on, over one period."""
+
     memory: Float[Array, ""]
-    calendar_sd: Float[Array, " equation"]
+    calendar_sd: Float[Array, "equation 1"]
     calendar_persistence: Float[Array, ""]
     drift_persistence: Float[Array, ""]
 
 
+def continued(key: Key, series: Array, sd: Array, persistence: Array, grid: Grid) -> Float[Array, "ahead ..."]:
+    """A stationary AR(1) series in each period after the valuation."""
+    shocks = stored(normal(key, (int(grid.periods_ahead.max()), *series.shape[1:])))
+    innovations = stored(sd * jnp.sqrt(1 - persistence**2)) * shocks
+    return scanned(lambda last, new: (persistence * last + new,) * 2, series[-1], innovations)[1]
+
+
 def simulate(
-    key: PRNGKeyArray, effects: Effects, scales: Scales, prior: Prior, outlook: Outlook
-) -> Float[Array, "company cell"]:
-    """One joint path of future payments. The parameters have a leading axis of equations."""
-    (equations, developments), (origins, companies) = scales.development.shape, outlook.stock.shape
-    period_key, uniform_key, normal_key = jax.random.split(key, 3)
-    by_period = _future_periods(period_key, effects, scales, prior, outlook)[outlook.ahead - 1]
-    departures = by_period.swapaxes(1, 2) + effects.pattern[:, :, None].swapaxes(0, 1)
-    sd = jnp.exp(scales.development.T[:, :, None, None] + scales.company[:, None])
-    errors = sd * noise.from_variates(uniform(uniform_key, departures.shape), normal(normal_key, departures.shape))
+    key: Key,
+    company: Company,
+    line: Line,
+    calendar: Float[Array, "ahead equation lane"],
+    ratios: Float[Array, "dev predictor equation lane"],
+    outlook: Outlook,
+    prior: Prior,
+    dynamics: Dynamics,
+    grid: Grid,
+) -> Float[Array, "cell lane"]:
+    """One path of each company's future payments, given its line's future `calendar` effects.
+
+    `ratios` turn (S, U, E, ΔR) into the predictors G.
+    """
+    drift_key, uniform_key, normal_key = split(key, 3)
+    cells, equations, ahead = grid.future, len(company.log_scale), grid.periods_ahead.T
+    drift_sd = drift_precision(company.log_scale, prior) ** -0.5
+    by_period = stored(calendar + continued(drift_key, company.drift, drift_sd, dynamics.drift_persistence, grid))
+    shape = (len(cells.cells), *company.log_scale.shape)
+    errors = noise.from_variates(stored(uniform(uniform_key, shape)), stored(normal(normal_key, shape)))
+    errors = stored(stored(errors) * cells.of_developments(jnp.exp(line.log_scale + company.log_scale)))
+    places = np.zeros(ahead.shape, np.int32)
+    places[cells.development, cells.origin] = range(len(cells.cells))
 
     def develop(state: tuple[Array, Array], column: tuple[Array, ...]) -> tuple[tuple[Array, Array], Array]:
-        (stock, recent), (ahead, ratios, slopes, departure, error) = state, column
+        (stock, recent), (ahead, places, *rest) = state, column
+        ratios, slopes, pattern = stored(rest)
         live = (ahead[:, None] > 0) & (outlook.exposure > 0)
+        departure, error = stored(
+            (by_period.take(ahead - 1, 0, mode="clip") + pattern, errors.take(places, 0, mode="clip"))
+        )
 
         def respond(equation: int, change: Array | float) -> Array:
-            amounts, mix = (stock, recent, outlook.exposure, change), prior.mix[equation]
-            predictors = [ratio * amount for ratio, amount in zip(ratios[equation], amounts, strict=True)]
-            mean = weighted(slopes[equation], predictors) + weighted(mix, predictors) * departure[equation]
+            amounts, mix = (stock, recent, outlook.exposure, change), prior.mix[:, equation]
+            predictors = [ratio * amount for ratio, amount in zip(ratios[:, equation], amounts, strict=True)]
+            mean = weighted(slopes[:, equation], predictors) + weighted(mix, predictors) * departure[:, equation]
             size = weighted(mix, [jnp.abs(predictor) for predictor in predictors]) + outlook.floor
-            return jnp.where(live, mean + spread(size) * error[equation], 0.0)
+            return stored(stored(mean + spread(size) * error[:, equation]) * live)
 
         change = respond(REPORTED, 0.0) if equations > 1 else 0.0
         paid = respond(PAID, change)
         stock += change - paid if equations > 1 else paid
-        return (stock, jnp.where(live, outlook.memory * recent + paid, recent)), paid
+        return (stock, jnp.where(live, dynamics.memory * recent + paid, recent)), paid
 
-    columns = outlook.ahead, outlook.ratios.swapaxes(0, 1), effects.slopes.swapaxes(0, 1), departures, errors
+    columns = jnp.asarray(ahead), jnp.asarray(places), ratios, line.slopes, company.pattern
     paid = scanned(develop, (outlook.stock, outlook.recent), columns)[1]
-    return paid.reshape(developments * origins, companies)[outlook.cells].T
-
-
-def _future_periods(
-    key: PRNGKeyArray, effects: Effects, scales: Scales, prior: Prior, outlook: Outlook
-) -> Float[Array, "ahead equation company"]:
-    """λ_t + b_ct after the valuation. The line's λ is one more AR(1) series beside the companies' b."""
-    companies, developments = len(outlook.floor), len(outlook.ahead)
-    latest = jnp.column_stack([effects.calendar[:, -1], effects.drift[:, -1]])
-    sd = jnp.column_stack([outlook.calendar_sd, jax.vmap(drift_sd)(scales.company, prior)])
-    persistence = jnp.append(outlook.calendar_persistence, jnp.full(companies, outlook.drift_persistence))
-    innovations = sd * jnp.sqrt(1 - persistence**2) * normal(key, (developments, *latest.shape))
-    series = scanned(lambda last, new: (persistence * last + new,) * 2, latest, innovations)[1]
-    return series[..., :1] + series[..., 1:]
+    return paid[cells.development, cells.origin]

@@ -6,93 +6,144 @@ For company c, and a cell in development j and calendar period t,
 
 where G are the predictors, m = Σ_k w_k G_k is a pilot estimate, d = (Σ_k w_k |G_k| + floor)^¾, and ε is `noise`.
 θ and λ belong to the line and are jointly normal. A company's a and b are stationary AR(1) series.
+
+Payments and reported losses each have such an equation, and the two share no parameter. Every array here ends in the
+axes (equation, lane), which the annotations write as `...`.
 """
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, TypeVar
 
 import jax.numpy as jnp
-from jax import lax
+import numpy as np
 from jaxtyping import Array, Float
+
+from slr_kernels.numerics.packing import Packing
+from slr_kernels.numerics.platform import stored
+
+Cells = Float[Array, "cell ..."]
+Amounts = TypeVar("Amounts", Array, np.ndarray)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The cells after each origin's first. Origins are placed by their age, so pools of any valuation share a grid."""
+
+    ahead: tuple[int, ...]
+    """How many periods after the valuation each origin's second development ends."""
+    developments: int
+    """After the first."""
+
+    @cached_property
+    def periods_ahead(self) -> np.ndarray:
+        """By (origin, development), and not positive in the past."""
+        return np.add.outer(self.ahead, np.arange(self.developments))
+
+    @cached_property
+    def past(self) -> Packing:
+        return Packing.of(self.periods_ahead <= 0)
+
+    @cached_property
+    def future(self) -> Packing:
+        return Packing.of(self.periods_ahead > 0)
+
+    @cached_property
+    def diagonals(self) -> Packing:
+        """The past cells again, with their calendar periods in the place of origins."""
+        period = self.periods_ahead[self.past.origin, self.past.development] - min(self.ahead)
+        turns = [int(np.sum(period[:cell] == own)) for cell, own in enumerate(period)]
+        return Packing(1 - min(self.ahead), max(turns) + 1, tuple(zip(period.tolist(), turns, strict=True)))
+
+    @property
+    def periods(self) -> int:
+        return self.diagonals.origins
+
+
+class Tridiagonal(NamedTuple):
+    """The precision of an AR(1) series."""
+
+    diagonal: Float[Array, "n ..."]
+    below: Float[Array, "n ..."]
+    """Entry i joins rows i − 1 and i, and the first is zero."""
+
+    def times(self, series: Float[Array, "n ..."]) -> Float[Array, "n ..."]:
+        zero = jnp.zeros_like(series[:1])
+        earlier, later = jnp.concatenate([zero, series[:-1]]), jnp.concatenate([(self.below * series)[1:], zero])
+        return self.diagonal * series + self.below * earlier + later
 
 
 class Prior(NamedTuple):
-    mix: Float[Array, " predictor"]
+    """What a company's own parameters need. It is the same in every lane."""
+
+    mix: Float[Array, "predictor ..."]
     """The pilot's weights w."""
-    line_mean: Float[Array, " coefficient"]
-    """Of θ, development by development, and then λ."""
-    line_precision: Float[Array, "coefficient coefficient"]
-    pattern_precision: Float[Array, "dev dev"]
-    """Of a company's a. It is tridiagonal."""
-    drift_precision: Float[Array, "period period"]
-    """Of a company's b over `drift_sd`. It is tridiagonal."""
-    drift_per_noise: Float[Array, ""]
-    drift_limit: Float[Array, ""]
+    pattern: Tridiagonal
+    """Of a."""
+    drift: Tridiagonal
+    """Of b over its sd."""
+    drift_per_noise: Float[Array, "..."]
+    drift_limit: Float[Array, "..."]
 
 
 class Regression(NamedTuple):
-    response: Float[Array, "cell company"]
-    predictors: Float[Array, "predictor cell company"]
-    pilot: Float[Array, "cell company"]
-    inverse_spread: Float[Array, "cell company"]
+    response: Cells
+    predictors: Float[Array, "predictor cell ..."]
+    pilot: Cells
+    inverse_spread: Cells
     """1/d, or zero where the cell is not observed."""
-    development: Float[Array, "cell dev"]
-    """One where a cell is in a development. On a CPU, products with these are faster than gathers and scatters."""
-    period: Float[Array, "cell period"]
-    present: Float[Array, " company"]
-    """One, or zero for padding."""
-    prior: Prior
 
 
-class Effects(NamedTuple):
-    slopes: Float[Array, "dev predictor"]
+class Line(NamedTuple):
+    """The parameters of a pool."""
+
+    slopes: Float[Array, "dev predictor ..."]
     """θ."""
-    calendar: Float[Array, " period"]
+    calendar: Float[Array, "period ..."]
     """λ."""
-    pattern: Float[Array, "dev company"]
+    centre: Float[Array, "..."]
+    """Of the companies' ln σ."""
+    log_scale: Float[Array, "dev ..."]
+    """ln g."""
+
+
+class Company(NamedTuple):
+    pattern: Float[Array, "dev ..."]
     """a."""
-    drift: Float[Array, "period company"]
+    drift: Float[Array, "period ..."]
     """b."""
+    log_scale: Float[Array, "..."]
+    """ln σ."""
 
 
-class Scales(NamedTuple):
-    """Logarithms of the scales of the noise."""
-
-    line: Float[Array, ""]
-    """The centre of the companies' σ."""
-    company: Float[Array, " company"]
-    """σ."""
-    development: Float[Array, " dev"]
-    """g."""
-
-
-def weighted(weights: Array, predictors: Iterable[Array]) -> Array:
+def weighted(weights: Iterable[Array], predictors: Iterable[Array]) -> Array:
     """Σ_k weights_k G_k, written out so that it fuses with its neighbours."""
     first, *others = (weight * predictor for weight, predictor in zip(weights, predictors, strict=True))
     return sum(others, first)
 
 
-def spread(size: Any) -> Any:
+def spread(size: Amounts) -> Amounts:
     """d = size^¾, which puts the variance midway between the over-dispersed Poisson's and the gamma's."""
     return (size * size**0.5) ** 0.5
 
 
-def line_fit(effects: Effects, data: Regression) -> Float[Array, "cell company"]:
-    """Σ_k (θ_jk + w_k λ_t) G_k."""
-    slopes = data.development @ effects.slopes + (data.period @ effects.calendar)[:, None] * data.prior.mix
-    return weighted(slopes.T[:, :, None], data.predictors)
+def line_fit(line: Line, data: Regression, grid: Grid) -> Cells:
+    """Σ_k θ_jk G_k + m λ_t."""
+    slopes = map(grid.past.of_developments, line.slopes.swapaxes(0, 1))
+    return stored(weighted(slopes, data.predictors) + data.pilot * grid.diagonals.of_origins(line.calendar))
 
 
-def company_fit(effects: Effects, data: Regression) -> Float[Array, "cell company"]:
+def company_fit(company: Company, data: Regression, grid: Grid) -> Cells:
     """m (a_cj + b_ct)."""
-    return data.pilot * (data.development @ effects.pattern + data.period @ effects.drift)
+    return data.pilot * (grid.past.of_developments(company.pattern) + grid.diagonals.of_origins(company.drift))
 
 
-def inverse_sd(scales: Scales, data: Regression) -> Float[Array, "cell company"]:
+def inverse_sd(line: Line, company: Company, data: Regression, grid: Grid) -> Cells:
     """1 / (σ_c g_j d), or zero where the cell is not observed."""
-    return data.inverse_spread * jnp.exp(-scales.company) * (data.development @ jnp.exp(-scales.development))[:, None]
+    return data.inverse_spread * grid.past.of_developments(jnp.exp(-line.log_scale - company.log_scale))
 
 
-def drift_sd(log_noise: Float[Array, " company"], prior: Prior) -> Float[Array, " company"]:
-    """A company's practice drifts in proportion to its noise, levelling off at a limit."""
-    return lax.rsqrt(jnp.exp(-2 * log_noise) / prior.drift_per_noise**2 + 1 / prior.drift_limit**2)
+def drift_precision(log_scale: Float[Array, "..."], prior: Prior) -> Float[Array, "..."]:
+    """1/sd² of b: a company's practice drifts in proportion to its noise, levelling off at a limit."""
+    return jnp.exp(-2 * log_scale) / prior.drift_per_noise**2 + 1 / prior.drift_limit**2

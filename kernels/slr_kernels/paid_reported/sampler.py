@@ -1,119 +1,165 @@
-"""The Gibbs sampler of one pool. Its equations share no parameter, so one sweep is mapped over them."""
+"""One sweep over a portfolio of pools. Nothing is tuned, so warm-up only forgets the start."""
 
-import math
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
-from jaxtyping import Array, PRNGKeyArray
+from jaxtyping import Array, Float
 
-from slr_kernels.mcmc.loop import Draw, Phase
+from slr_kernels.mcmc.loop import RECORD, START, SWEEP, Chunk, Draw, Phase
+from slr_kernels.mcmc.portfolio import Levels, by_lane, for_block
+from slr_kernels.numerics.keys import Key, LaneKeys, split
+from slr_kernels.numerics.platform import stored
 from slr_kernels.numerics.variates import normal, uniform
-from slr_kernels.paid_reported import noise
-from slr_kernels.paid_reported.effects import shift_to_line, shift_within_companies, update_companies, update_line
-from slr_kernels.paid_reported.paths import PAID, Outlook, simulate
+from slr_kernels.paid_reported import noise, paths, scales
+from slr_kernels.paid_reported.company import shift_within, update_effects
+from slr_kernels.paid_reported.line import PREDICTORS, LinePrior, LineSums, drawn_effects, shift_to_line
+from slr_kernels.paid_reported.paths import PAID, Dynamics, Outlook
 from slr_kernels.paid_reported.regression import (
-    Effects,
+    Cells,
+    Company,
+    Grid,
+    Line,
+    Prior,
     Regression,
-    Scales,
     company_fit,
-    drift_sd,
     inverse_sd,
     line_fit,
 )
-from slr_kernels.paid_reported.scales import LINE_CENTRE, update_scales
+from slr_kernels.paid_reported.scales import LINE_CENTRE, ScaleSums
 
 
-class Pool(NamedTuple):
-    regressions: Regression
-    """With a leading axis of equations."""
+class Triangle(NamedTuple):
+    regression: Regression
     outlook: Outlook
 
 
-class State(NamedTuple):
-    effects: Effects
-    scales: Scales
+class Pool(NamedTuple):
+    mean: Float[Array, "coefficient equation slot"]
+    """The prior mean of θ, development by development, and then of λ."""
+    ratios: Float[Array, "dev predictor equation slot"]
+    companies: Float[Array, " slot"]
 
 
-def initial(key: PRNGKeyArray, data: Regression) -> State:
-    """The prior mean of the effects, and noise scales that differ from chain to chain."""
-    developments, periods = len(data.prior.pattern_precision), len(data.prior.drift_precision)
-    companies = len(data.present)
-    effects = Effects(
-        slopes=data.prior.line_mean[:-periods].reshape(developments, -1),
-        calendar=jnp.zeros(periods),
-        pattern=jnp.zeros((developments, companies)),
-        drift=jnp.zeros((periods, companies)),
-    )
-    company = LINE_CENTRE + 2 * uniform(key, (companies,)) - 0.5
-    return State(effects, Scales(company.mean(), company, jnp.zeros(developments)))
+class Common(NamedTuple):
+    company: Prior
+    line: LinePrior
+    """With a leading axis of equations."""
+    dynamics: Dynamics
 
 
-def sweep(key: PRNGKeyArray, state: State, data: Regression) -> State:
-    """Draw each cell's noise component, and then the effects and the scales given those."""
-    (effects, scales), (normal_key, uniform_key) = state, jax.random.split(key)
-    (developments, companies), periods = effects.pattern.shape, len(effects.calendar)
-    blocks = (
-        effects.pattern.shape,
-        effects.drift.shape,
-        data.prior.line_mean.shape,
-        (companies,),
-        (developments + periods,),
-    )
-    of_pattern, of_drift, of_line, within, between = _several(normal, normal_key, *blocks)
-    of_cells, *of_scales = _several(
-        uniform, uniform_key, data.response.shape, (2, companies), (2, developments), (2,), (2,)
-    )
-
-    sharpness, wander = inverse_sd(scales, data), drift_sd(scales.company, data.prior)
-    scale = noise.scale_given(of_cells, (data.response - _fit(effects, data)) * sharpness)
-    target = data.response - jnp.where(sharpness > 0, noise.component_mean(scale) / sharpness, 0.0)
-    precision = (sharpness / scale) ** 2
-
-    effects = update_line(of_line, effects, target, precision, data)
-    effects = update_companies((of_pattern, of_drift), effects, target, precision, wander, data)
-    error = (data.response - _fit(effects, data)) * data.inverse_spread / scale
-    effects = shift_within_companies(within, effects, wander, data)
-    effects = shift_to_line(between, effects, wander, data)
-    offset = noise.component_mean(scale) / scale
-    return State(effects, update_scales(of_scales, scales, error, offset, effects.drift, data))
+Data = Levels[Triangle, Pool]
+State = Levels[Company, Line]
 
 
 @dataclass(frozen=True)
-class Gibbs:
-    """Nothing is tuned, so warm-up only forgets the start."""
+class PaidReportedSampler:
+    grid: Grid
 
-    def init(self, key: PRNGKeyArray, data: Pool) -> State:
-        return jax.vmap(initial)(jax.random.split(key, len(data.regressions.response)), data.regressions)
+    def start(self, chunk: Chunk[Data]) -> State:
+        """The prior mean of the effects, and noise scales that differ from chain to chain."""
+        (stream, lanes), pool, grid = chunk.keys(START).members, chunk.data.pools, self.grid
+        equations = pool.mean.shape[1]
 
-    def step(self, key: PRNGKeyArray, state: State, data: Pool, phase: Phase) -> State:
-        return jax.vmap(sweep)(jax.random.split(key, len(data.regressions.response)), state, data.regressions)
+        def of_block(lanes: Array) -> Company:
+            log_scale = LINE_CENTRE + 2 * uniform(LaneKeys(stream, lanes), (equations, len(lanes))) - 0.5
+            series = (jnp.zeros((length, *log_scale.shape)) for length in (grid.developments, grid.periods))
+            return Company(next(series), next(series), log_scale)
 
-    def retune(self, state: State, data: Pool) -> State:
+        company = chunk.portfolio.each(of_block, lanes)
+        centre = chunk.portfolio.total(company.log_scale) / pool.companies
+        return Levels(company, Line(*self._apart(pool.mean), centre, jnp.zeros((grid.developments, *centre.shape))))
+
+    def sweep(self, chunk: Chunk[Data], state: State, number: Array, phase: Phase) -> State:
+        """Draw each cell's noise component, and then the effects and the scales given those."""
+        (company, line), portfolio, pool, grid = state, chunk.portfolio, chunk.data.pools, self.grid
+        keys, data, prior = chunk.keys(SWEEP, number), chunk.data.members.regression, chunk.common.company
+        noise_stream, effects_stream, scale_stream = jax.random.split(jax.random.fold_in(keys.members.stream, 0), 3)
+        line_key, trade_key, scales_key = split(keys.pools, 3)
+
+        def components(block: tuple[Array, Array, Company, Regression]) -> tuple[Cells, LineSums]:
+            lanes, slot, company, data = block
+            own = for_block(line, slot)
+            sharpness = stored(inverse_sd(own, company, data, grid))
+            left = stored(data.response - company_fit(company, data, grid))
+            residual = stored((left - line_fit(own, data, grid)) * sharpness)
+            scale = stored(noise.scale_given(stored(uniform(LaneKeys(noise_stream, lanes), left.shape)), residual))
+            skew, precision = _given_components(scale, sharpness)
+            terms = LineSums.of(company, stored(left - skew), precision, data, prior)
+            return scale, jax.tree.map(lambda part: portfolio.within_block(part, slot), terms)
+
+        scale, sums = portfolio.each(components, (keys.members.lanes, portfolio.slot, company, data))
+        line, shift = self._line_effects(line_key, line, portfolio.over_blocks(sums), chunk)
+        trade = scales.proposed_trade(trade_key, line, pool.companies, grid)
+
+        def own_moves(block: tuple[Array, Array, Company, Regression, Cells]) -> tuple[Company, ScaleSums]:
+            lanes, slot, company, data, scale = block
+            own, own_shift, own_trade = for_block((line, shift, trade), slot)
+            company = company._replace(drift=company.drift - own_shift[grid.developments :])
+            shocks = stored(normal(LaneKeys(effects_stream, lanes), (len(own_shift) + 1, *own_trade.shape)))
+            skew, precision = _given_components(scale, inverse_sd(own, company, data, grid))
+            left = stored(data.response - line_fit(own, data, grid))
+            of_series = shocks[: grid.developments], shocks[grid.developments : -1]
+            company = update_effects(of_series, company, left - skew, precision, data, prior, grid)
+            error = stored(left - company_fit(company, data, grid)) * data.inverse_spread / scale
+            offset = (data.inverse_spread > 0) * noise.component_mean(scale) / scale
+            company = stored(shift_within(shocks[-1], company, prior))
+            company, terms = scales.update_company(
+                LaneKeys(scale_stream, lanes), company, own, own_trade, *stored((error, offset)), prior=prior, grid=grid
+            )
+            return company, jax.tree.map(lambda part: portfolio.within_block(part, slot), terms)
+
+        company, of_scales = portfolio.each(own_moves, (keys.members.lanes, portfolio.slot, company, data, scale))
+        line, traded = scales.update_line(scales_key, line, portfolio.over_blocks(of_scales), trade, pool.companies)
+        return Levels(company._replace(log_scale=company.log_scale + portfolio.spread(traded)), line)
+
+    def retune(self, chunk: Chunk[Data], state: State) -> State:
         return state
 
-    def record(self, key: PRNGKeyArray, state: State, data: Pool) -> Draw:
-        effects, scales = state
-        payments = jax.tree.map(lambda both: both[PAID], (effects, data.regressions))
-        return {
-            "future": simulate(key, effects, scales, data.regressions.prior, data.outlook),
-            "company_scale": scales.company.T,
-            "drift": (effects.drift[:, -1] + effects.calendar[:, -1:]).T,
-            "fitted": _fit(*payments),
-            "development_scale": scales.development[PAID],
-            "slopes": effects.slopes * data.outlook.ratios,
-        }
+    def record(self, chunk: Chunk[Data], state: State, number: Array) -> Levels[Draw, Draw]:
+        (company, line), (prior, _, dynamics), grid = state, chunk.common, self.grid
+        (stream, lanes), of_pools = chunk.keys(RECORD, number)
+        calendar = paths.continued(of_pools, line.calendar, dynamics.calendar_sd, dynamics.calendar_persistence, grid)
+
+        def of_block(block: tuple[Array, Array, Company, Outlook]) -> Draw:
+            lanes, slot, company, outlook = block
+            own, ahead, ratios = for_block((line, calendar, chunk.data.pools.ratios), slot)
+            key = LaneKeys(jax.random.fold_in(stream, 0), lanes)
+            draw = {
+                "future": paths.simulate(key, company, own, ahead, ratios, outlook, prior, dynamics, grid),
+                "log_scale": company.log_scale,
+                "drift": company.drift[-1] + own.calendar[-1],
+                "effects": jnp.concatenate([company.pattern[:, PAID], company.drift[:, PAID]]),
+            }
+            return {name: values.astype(jnp.float32) for name, values in draw.items()}
+
+        draw = chunk.portfolio.each(of_block, (lanes, chunk.portfolio.slot, company, chunk.data.members.outlook))
+        of_line = {"slopes": line.slopes, "calendar": line.calendar[:, PAID], "log_scale": line.log_scale[:, PAID]}
+        return Levels(jax.tree.map(by_lane, draw), {name: jnp.moveaxis(own, -1, 0) for name, own in of_line.items()})
+
+    def _line_effects(self, key: Key, line: Line, sums: LineSums, chunk: Chunk[Data]) -> tuple[Line, Array]:
+        """New θ and λ, and what each company's a and b give up to them. a is drawn afresh next, so need not."""
+        mean, shifts = chunk.data.pools.mean, self.grid.developments + self.grid.periods
+        shocks = stored(normal(key, (len(mean) + shifts, *mean.shape[1:])))
+
+        def of_equation(prior: LinePrior, given: tuple[Array, LineSums, Array, Array]) -> tuple[Array, Array]:
+            shocks, sums, companies, mean = given
+            effects = drawn_effects(shocks[shifts:], sums, mean, prior)
+            return shift_to_line(shocks[:shifts], effects, sums, companies, mean, prior)
+
+        companies = jnp.broadcast_to(chunk.data.pools.companies, mean.shape[1:])
+        of_pool = partial(jax.vmap(of_equation, (0, -1), -1), chunk.common.line)
+        effects, shift = chunk.portfolio.each_pool(of_pool, (shocks, sums, companies, mean), (mean, shocks[:shifts]))
+        return Line(*self._apart(effects), line.centre, line.log_scale), shift
+
+    def _apart(self, effects: Array) -> tuple[Array, Array]:
+        slopes, calendar = jnp.split(effects, [self.grid.developments * PREDICTORS])
+        return slopes.reshape(-1, PREDICTORS, *slopes.shape[1:]), calendar
 
 
-def _fit(effects: Effects, data: Regression) -> Array:
-    return line_fit(effects, data) + company_fit(effects, data)
-
-
-def _several(variates: Callable[..., Array], key: PRNGKeyArray, *shapes: tuple[int, ...]) -> list[Array]:
-    """Arrays cut from one call of the generator, since each call is compiled anew."""
-    ends = np.cumsum([math.prod(shape) for shape in shapes])
-    parts = jnp.split(variates(key, (int(ends[-1]),)), ends[:-1])
-    return [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]
+def _given_components(scale: Cells, sharpness: Cells) -> tuple[Cells, Cells]:
+    """The mean and precision of each cell's noise."""
+    sharpness = stored(sharpness)
+    return stored((jnp.where(sharpness > 0, noise.component_mean(scale) / sharpness, 0.0), (sharpness / scale) ** 2))

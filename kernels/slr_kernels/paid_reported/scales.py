@@ -6,14 +6,18 @@ That tail keeps a run of exact zeros from driving a scale to nothing.
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from slr_kernels.mcmc.metropolis import acceptance_rate
+from slr_kernels.mcmc.metropolis import accepts
+from slr_kernels.numerics.keys import Key, split
+from slr_kernels.numerics.platform import stored, summed
 from slr_kernels.numerics.special import log
-from slr_kernels.paid_reported.regression import Regression, Scales, drift_sd
+from slr_kernels.numerics.variates import uniform
+from slr_kernels.paid_reported.regression import Cells, Company, Grid, Line, Prior, drift_precision
 
 LINE_CENTRE = math.log(0.1)
 LINE_SHAPE, COMPANY_SHAPE, DEVELOPMENT_SHAPE = 0.5, 1.5, 4.0
@@ -22,45 +26,65 @@ STRIDE = 4.0
 REACH = 0.9
 """The scale of an independent proposal, in posterior standard deviations."""
 
-Cells = Float[Array, "cell company"]
+
+class ScaleSums(NamedTuple):
+    """A company's terms, or their sums over a pool."""
+
+    cells: Float[Array, "dev 3 ..."]
+    """The count of the observed cells, Σ (error/σ)² and Σ offset × error/σ."""
+    companies: Float[Array, "2 ..."]
+    """1/σ², and what the proposed trade would add to the log density of b."""
 
 
-def update_scales(
-    uniforms: list[Array], scales: Scales, error: Cells, offset: Cells, drift: Array, data: Regression
-) -> Scales:
-    """All σ_c, all g_j, the line's centre, and a trade of level between σ and g.
+def proposed_trade(key: Key, line: Line, companies: Array, grid: Grid) -> Float[Array, "..."]:
+    """A shift of level from every g_j to every σ_c, which leaves the likelihood as it is."""
+    return _stride(key, line.centre, 4 * grid.developments * DEVELOPMENT_SHAPE + companies * grid.periods)
 
-    An observed cell has error / (σ_c g_j) ~ N(offset, 1), and any other has an error of zero. Each move takes two
-    uniforms an element: one to propose and one to accept.
-    """
-    (periods, _), developments, companies = drift.shape, len(scales.development), data.present.sum()
-    cells = jnp.stack([(data.inverse_spread > 0).astype(float), error**2, error * offset])
-    count, square, linear = data.development.T @ cells
-    roughness = jnp.ones(periods) @ (drift * (data.prior.drift_precision @ drift))
 
-    def of_drift(company: Array) -> Array:
-        sd = drift_sd(company, data.prior)
-        return -periods * log(sd) - 0.5 * roughness / sd**2
+def update_company(
+    key: Key, company: Company, line: Line, trade: Array, error: Cells, offset: Cells, prior: Prior, grid: Grid
+) -> tuple[Company, ScaleSums]:
+    """σ_c. An observed cell has error / (σ_c g_j) ~ N(offset, 1), and any other has an offset of zero."""
+    seen = (offset != 0).astype(float)
+    cells = grid.past.development_sums(jnp.stack(stored([seen, seen * error**2, error * offset]), axis=1))
+    roughness = summed(company.drift * prior.drift.times(company.drift), 0)
 
-    sharp = jnp.exp(-scales.development)
-    sums = jnp.ones(developments) @ count, sharp**2 @ square, sharp @ linear
-    company = _rescale(uniforms[0], scales.company, sums, COMPANY_SHAPE, scales.line, of_drift)
+    def of_drift(log_scale: Array) -> Array:
+        precision = drift_precision(log_scale, prior)
+        return 0.5 * (grid.periods * log(precision) - roughness * precision)
 
-    sharp = jnp.exp(-company)
-    sums = count @ data.present, square @ sharp**2, linear @ sharp
-    development = _rescale(uniforms[1], scales.development, sums, DEVELOPMENT_SHAPE, 0.0, jnp.zeros_like)
+    sums = summed(cells * _powers(line.log_scale, axis=1), 0)
+    own = _rescaled(key, company.log_scale, sums, COMPANY_SHAPE, line.centre, of_drift)
+    before, after = of_drift(stored(jnp.stack([own, own + trade])))
+    powers = _powers(own, axis=0)
+    return company._replace(log_scale=own), ScaleSums(cells * powers, jnp.stack([powers[1], after - before]))
 
-    def of_line(line: Array) -> Array:
-        return data.present @ _log_prior(company - line, COMPANY_SHAPE) + _log_prior(line - LINE_CENTRE, LINE_SHAPE)
 
-    line = _walk(uniforms[2], scales.line, of_line, 4 * (companies * COMPANY_SHAPE + LINE_SHAPE))
+def update_line(key: Key, line: Line, sums: ScaleSums, trade: Array, companies: Array) -> tuple[Line, Array]:
+    """All g_j, the centre, and then the trade. Returns what each company's ln σ gains by that."""
+    development_key, stride_key, centre_key, trade_key = split(key, 4)
+    cells = sums.cells.swapaxes(0, 1)
+    log_scale = _rescaled(development_key, line.log_scale, cells, DEVELOPMENT_SHAPE, 0.0, jnp.zeros_like)
+
+    def of_centre(centre: Array) -> Array:
+        of_companies = COMPANY_SHAPE * (2 * companies * centre - jnp.exp(2 * centre) * sums.companies[0])
+        return of_companies + _log_prior(centre - LINE_CENTRE, LINE_SHAPE)
+
+    stride = _stride(stride_key, line.centre, 4 * (companies * COMPANY_SHAPE + LINE_SHAPE))
+    centre = _judged(centre_key, line.centre, line.centre + stride, of_centre)
 
     def of_trade(shift: Array) -> Array:
-        priors = _log_prior(development - shift, DEVELOPMENT_SHAPE).sum()
-        return priors + _log_prior(line + shift - LINE_CENTRE, LINE_SHAPE) + data.present @ of_drift(company + shift)
+        priors = _log_prior(log_scale - shift, DEVELOPMENT_SHAPE).sum(axis=0)
+        return priors + _log_prior(centre + shift - LINE_CENTRE, LINE_SHAPE) + (shift != 0) * sums.companies[1]
 
-    shift = _walk(uniforms[3], jnp.zeros(()), of_trade, 4 * developments * DEVELOPMENT_SHAPE + companies * periods)
-    return Scales(line + shift, company + shift, development - shift)
+    shift = _judged(trade_key, jnp.zeros_like(trade), trade, of_trade)
+    return line._replace(centre=centre + shift, log_scale=log_scale - shift), shift
+
+
+def _powers(log_scale: Array, axis: int) -> Array:
+    """1, 1/scale² and 1/scale, which turn the sums of `ScaleSums.cells` into those of errors over that scale."""
+    inverse = stored(jnp.exp(-log_scale))
+    return stored(jnp.stack([jnp.ones_like(inverse), inverse**2, inverse], axis=axis))
 
 
 def _log_prior(log_scale: Array, shape: float) -> Array:
@@ -68,33 +92,29 @@ def _log_prior(log_scale: Array, shape: float) -> Array:
     return -shape * (2 * log_scale + jnp.exp(-2 * log_scale))
 
 
-def _rescale(
-    uniforms: Array,
-    now: Array,
-    sums: tuple[Array, ...],
-    shape: float,
-    centre: Array | float,
-    rest: Callable[[Array], Array],
+def _rescaled(
+    key: Key, now: Array, sums: Array, shape: float, centre: Array | float, rest: Callable[[Array], Array]
 ) -> Array:
     """An independence step on s with log density −n s − A e^(−2s) / 2 + B e^(−s) + rest(s).
 
     The proposal is Student's t with two degrees of freedom about the mode of all but the rest.
     """
+    proposal_key, accept_key = split(key)
     n, a, b = sums[0] + 2 * shape, sums[1] + 2 * shape * jnp.exp(2 * centre), sums[2]
-    inverse_mode = (b + jnp.sqrt(b**2 + 4 * a * n)) / (2 * a)
-    mode, width = -log(inverse_mode), REACH / jnp.sqrt(n + a * inverse_mode**2)
-    proposed = mode + width * (2 * uniforms[0] - 1) / jnp.sqrt(2 * uniforms[0] * (1 - uniforms[0]))
+    inverse_mode, u = (b + jnp.sqrt(b**2 + 4 * a * n)) / (2 * a), uniform(proposal_key, now.shape)
+    mode, sharpness = stored((-log(inverse_mode), jnp.sqrt(n + a * inverse_mode**2) / REACH))
+    proposed = mode + (2 * u - 1) / (sharpness * jnp.sqrt(2 * u * (1 - u)))
 
     def log_weight(s: Array) -> Array:
-        return -n * s + jnp.exp(-s) * (b - a / 2 * jnp.exp(-s)) + rest(s) + 1.5 * log(2 + ((s - mode) / width) ** 2)
+        return -n * s + jnp.exp(-s) * (b - a / 2 * jnp.exp(-s)) + rest(s) + 1.5 * log(2 + ((s - mode) * sharpness) ** 2)
 
-    return _accept(uniforms[1], now, proposed, log_weight)
-
-
-def _walk(uniforms: Array, now: Array, log_density: Callable[[Array], Array], information: Array) -> Array:
-    return _accept(uniforms[1], now, now + STRIDE * (2 * uniforms[0] - 1) / jnp.sqrt(information), log_density)
+    return _judged(accept_key, now, proposed, log_weight)
 
 
-def _accept(threshold: Array, now: Array, proposed: Array, log_weight: Callable[[Array], Array]) -> Array:
-    before, after = jax.vmap(log_weight)(jnp.stack([now, proposed]))
-    return jnp.where(threshold < acceptance_rate(after - before), proposed, now)
+def _stride(key: Key, like: Array, information: Array) -> Array:
+    return stored(STRIDE * (2 * uniform(key, like.shape) - 1) / jnp.sqrt(information))
+
+
+def _judged(key: Key, now: Array, proposed: Array, log_weight: Callable[[Array], Array]) -> Array:
+    before, after = stored(jax.vmap(log_weight)(stored(jnp.stack([now, proposed]))))
+    return stored(jnp.where(accepts(key, after - before), proposed, now))

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from jaxtyping import PyTree
 
+from slr_jax.engine.batches import Batch
 from slr_jax.engine.chains import Draws
 from slr_jax.engine.run import Run
 from slr_jax.engine.sampling import Plan, Samples, sample_pools
@@ -17,7 +18,7 @@ from slr_kernels.mcmc.portfolio import Levels
 from slr_kernels.numerics.packing import Packing
 
 # One slow triangle should not keep a pool of a hundred running.
-PLAN = Plan(warmup=500, thin=1, longest_thin=16, rhat=1.02, quorum=0.97)
+PLAN = Plan(warmup=500, thin=1, longest_thin=16, rhat=1.02, quorum=0.97, width=48)
 
 
 def kernel_data(prepared: Prepared, past: Packing, future: Packing, hyperprior: Amounts) -> Data:
@@ -46,6 +47,7 @@ def sampled(
     future = Packing.of(wanted) if wanted.any() else replace(past, cells=past.cells[:1])
     sampler = DependentGammaSampler(Grid(past, lags), future, bool(prepared.censored.any()), run.log_likelihood)
     data = kernel_data(prepared, past, future, hyperprior)
-    samples, pools = sample_pools(sampler, data, triangles.labels, prepared.pools, run, PLAN)
+    batch = Batch.of_pools(sampler, data, triangles.labels, prepared.pools, run.chains, PLAN.width)
+    samples, pools = sample_pools(batch, run, PLAN)
     samples.draws["future"] = samples.draws["future"][..., : wanted.sum()]
     return samples, pools

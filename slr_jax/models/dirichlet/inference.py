@@ -22,7 +22,7 @@ from slr_kernels.dirichlet.likelihood import Blocks, Evidence, freedom, rough_sh
 from slr_kernels.dirichlet.prediction import Book, Cells, Parameters
 from slr_kernels.mcmc.hmc import DIVERGENCES, Hmc
 
-PLAN = Plan(warmup=300, width=64)
+PLAN = Plan(warmup=300, width=48)
 LEAPFROG_STEPS = 6
 REFITS_A_CALL, LEAST_FIRST_ROUND = 500, 1000
 MOST_UNSETTLED = 0.02

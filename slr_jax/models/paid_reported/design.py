@@ -1,163 +1,89 @@
 """From a pool's history to the arrays of its regressions."""
 
-from typing import NamedTuple, TypeVar
+from collections.abc import Sequence
+from typing import NamedTuple
 
+import jax
 import numpy as np
 from jaxtyping import PyTree
 from numpy.typing import NDArray
-from scipy.linalg import block_diag
 
-from slr_jax.engine.lanes import stacked
 from slr_jax.models.paid_reported.constants import Constants, Equation
 from slr_jax.models.paid_reported.history import TINY, History, pattern
+from slr_jax.models.paid_reported.priors import equations_for, line_mean
 from slr_jax.triangles.container import Amounts, Triangles
 from slr_kernels.paid_reported.paths import Outlook
-from slr_kernels.paid_reported.regression import Prior, Regression, spread
-from slr_kernels.paid_reported.sampler import Pool
-
-Number = TypeVar("Number", bound=np.number)
+from slr_kernels.paid_reported.regression import Grid, Regression, spread
+from slr_kernels.paid_reported.sampler import Pool, Triangle
 
 PREDICTORS = ("stock", "recent", "exposure", "change")
 LARGEST_MULTIPLE = 5.0
-"""Of payments that a pilot may predict from. A larger one would magnify noise, so the exposure takes the rest."""
+"""Cap on the pilot estimate's ratio of response to past payments. A larger one would magnify noise."""
 
 
 class Design(NamedTuple):
+    """NumPy arrays in the kernel's containers."""
+
+    companies: Triangle
+    """With a leading company axis."""
     pool: Pool
-    observed: tuple[NDArray[np.intp], ...]
-    """The origin and development of each of the regressions' cells."""
-    future: tuple[NDArray[np.intp], ...]
-    """The same for the simulated cells."""
+    rows: NDArray[np.intp]
+    """Where each of the pool's origins lies in the grid."""
 
 
-class Extent(NamedTuple):
-    """The lengths of a design's axes.
+def common_grid(pools: Sequence[Triangles]) -> tuple[Grid, list[NDArray[np.intp]]]:
+    """One grid that holds all the pools, and the rows of each one's origins.
 
-    A longer axis leaves the posterior as it is: its extra cells are not observed, and its extra developments and
+    A larger grid leaves a posterior as it is: its extra cells are not observed, and its extra developments and
     periods only prolong series whose priors are stationary.
     """
-
-    companies: int
-    origins: int
-    developments: int
-    """After the first."""
-    periods: int
-    cells: int
-    future: int
-
-
-def extent_of(triangles: Triangles, past: History, wanted: int, reported: bool) -> Extent:
-    ahead, (origins, before) = _periods_ahead(triangles), _observed(past, reported)
-    return Extent(
-        companies=padded_size(len(triangles)),
-        origins=len(ahead),
-        developments=ahead.shape[1] - 1,
-        periods=int(1 - ahead[origins, before + 1].min()),
-        cells=len(origins),
-        future=int(triangles.future[:wanted].any(axis=0).sum()),
-    )
+    months_ahead = [own.periods.cell_ends[:, 1] - own.valuation[0] for own in pools]
+    distinct = np.unique(np.concatenate(months_ahead))
+    ahead = -(-distinct // pools[0].periods.development_months)
+    grid = Grid(tuple(ahead.tolist()), max(own.periods.developments for own in pools) - 1)
+    return grid, [np.searchsorted(distinct, own) for own in months_ahead]
 
 
 def design(
-    triangles: Triangles, past: History, wanted: int, reported: bool, constants: Constants, extent: Extent
+    triangles: Triangles, past: History, reported: bool, constants: Constants, grid: Grid, rows: NDArray[np.intp]
 ) -> Design:
-    """The first `wanted` triangles share the pool's latest valuation, and are the ones to forecast."""
-    periods, ahead, (origins, before) = triangles.periods, _periods_ahead(triangles), _observed(past, reported)
-    years, known = periods.development_months / 12, ~np.isnan(past.change if reported else past.paid)
-    period = ahead[origins, before + 1] + extent.periods - 1
+    years, developments = triangles.periods.development_months / 12, triangles.periods.developments - 1
 
     def of_cells(values: Amounts) -> Amounts:
-        return _padded(values, extent.companies, extent.cells).T
+        """From (..., origin, development after the first) to the grid's past cells."""
+        whole = np.zeros((*values.shape[:-2], *grid.periods_ahead.shape))
+        whole[..., rows, :developments] = values
+        return whole[..., grid.past.origin, grid.past.development]
 
     def of_origins(values: Amounts) -> Amounts:
-        return _padded(values, extent.companies, extent.origins).T
+        whole = np.zeros((len(values), len(grid.ahead)))
+        whole[:, rows] = values
+        return whole
 
-    change = np.nan_to_num(past.change[:, origins, before + 1])
-    amounts = np.stack(
-        [past.stock[:, origins, before], past.recent[:, origins, before], past.exposure[:, origins], change]
-    )
+    def of_developments(values: Amounts) -> Amounts:
+        return np.insert(values, [developments] * (grid.developments - developments), 0, axis=0)
+
+    known = ~np.isnan(past.change if reported else past.paid)[:, :, 1:]
+    states = past.stock[..., :-1], past.recent[..., :-1], past.exposure[..., None], np.nan_to_num(past.change[..., 1:])
+    amounts = np.stack(np.broadcast_arrays(*states), axis=1)
     # The smallest payment shows how lumpy a company's losses are, and no cell is taken to be quieter than that.
     floor = 0.5 * np.where(np.abs(past.paid) > 0, np.abs(past.paid), 1.0).min(axis=(1, 2))
-    grain = np.sqrt(years * periods.origin_months / 12)
-    equations = _equations(reported, grain, constants)
 
-    regressions, all_ratios = [], []
-    for equation in equations:
+    def of_equation(equation: Equation) -> PyTree:
         response = past.paid if equation.name == "paid" else past.change
         ratios, sign = _pilot(past, response, equation, reported, years, constants)
-        predictors = amounts * ratios[before].T[:, None, :]
-        size = np.tensordot(equation.mix, np.abs(predictors), 1) + floor[:, None]
-        regression: PyTree = (
-            of_cells(np.nan_to_num(response[:, origins, before + 1])),
-            np.stack(list(map(of_cells, predictors))),
-            of_cells(np.tensordot(equation.mix, predictors, 1)),
-            of_cells(known[:, origins, before + 1] / spread(size)),
-            _padded(np.eye(extent.developments)[before], extent.cells),
-            _padded(np.eye(extent.periods)[period], extent.cells),
-            _padded(np.ones(len(triangles)), extent.companies),
-            prior(equation, _padded(sign, extent.developments), extent.periods, years, constants),
-        )
-        regressions.append(Regression(*regression))
-        all_ratios.append(_padded(ratios, extent.developments))
+        predictors = amounts * ratios.T[:, None, :]
+        size = np.tensordot(equation.mix, np.abs(predictors), (0, 1)) + floor[:, None, None]
+        cells = np.nan_to_num(response[..., 1:]), predictors, np.tensordot(equation.mix, predictors, (0, 1))
+        regression = Regression._make(map(of_cells, (*cells, known / spread(size))))
+        return regression, line_mean(equation, of_developments(sign), grid), of_developments(ratios)
 
-    latest, future = np.maximum((ahead <= 0).sum(axis=1) - 1, 0), np.nonzero(triangles.future[:wanted].any(axis=0))
-    each_origin = np.arange(len(latest))
-    outlook: dict[str, PyTree] = {
-        "stock": of_origins(past.stock[:, each_origin, latest]),
-        "recent": of_origins(past.recent[:, each_origin, latest]),
-        "exposure": of_origins(past.exposure),
-        "floor": _padded(floor, extent.companies),
-        "ratios": np.stack(all_ratios),
-        "ahead": _padded(ahead[:, 1:].T, extent.developments, extent.origins),
-        "cells": _padded((future[1] - 1) * extent.origins + future[0], extent.future),
-        "memory": constants.memory**years,
-        "calendar_sd": np.array([equation.calendar_sd for equation in equations]),
-        "calendar_persistence": constants.calendar_persistence**years,
-        "drift_persistence": constants.drift_persistence**years,
-    }
-    return Design(Pool(stacked(regressions), Outlook(**outlook)), (origins, before + 1), future)
-
-
-def prior(equation: Equation, sign: Amounts, periods: int, years: float, constants: Constants) -> Prior:
-    """`sign` is the line's net amount over its absolute amount at each development; a period lasts `years`."""
-
-    def correlation(persistence: float, count: int) -> Amounts:
-        return persistence ** (years * np.abs(np.arange(count)[:, None] - np.arange(count)))
-
-    mix, smooth = np.array(equation.mix), correlation(constants.slope_persistence, len(sign))
-    level = constants.level_sd**2 * np.kron((smooth + np.eye(len(sign))) / 2, np.outer(mix, mix))
-    slopes = level + constants.slope_sd**2 * np.kron(smooth, np.eye(len(mix)))
-    calendar = equation.calendar_sd**2 * correlation(constants.calendar_persistence, periods)
-    parts: PyTree = (
-        mix,
-        np.append(np.outer(sign, mix), np.zeros(periods)),
-        np.linalg.inv(block_diag(slopes, calendar)),
-        np.linalg.inv(equation.pattern_sd**2 * correlation(constants.pattern_persistence, len(sign))),
-        np.linalg.inv(correlation(constants.drift_persistence, periods)),
-        equation.drift_per_noise,
-        equation.drift_limit,
-    )
-    return Prior(*parts)
-
-
-def size_class(companies: int) -> int:
-    """Pools of one class are padded to one size. There are few, since each is compiled anew."""
-    return next((size for size in (1, 16, 64, 256) if companies <= size), 1 << (companies - 1).bit_length())
-
-
-def padded_size(companies: int) -> int:
-    return size_class(companies) if companies <= 64 else -(-companies // 16) * 16
-
-
-def _equations(reported: bool, grain: float, constants: Constants) -> list[Equation]:
-    """Finer cells are noisier by 1/grain, which must not pass for more drift.
-
-    The pilot of a change in reported losses is itself mostly noise, so all its effects shrink with the grain.
-    """
-    paid, change = constants.paid if reported else constants.paid_alone, constants.reported
-    lasting = {name: grain * getattr(change, name) for name in ("pattern_sd", "calendar_sd", "drift_limit")}
-    equations = [paid, change._replace(**lasting)] if reported else [paid]
-    return [equation._replace(drift_per_noise=grain * equation.drift_per_noise) for equation in equations]
+    equations = map(of_equation, equations_for(triangles.periods, reported, constants))
+    regression, mean, ratios = jax.tree.map(lambda *each: np.stack(each, axis=-1), *equations)
+    latest = np.maximum((triangles.periods.cell_ends <= triangles.valuation[0]).sum(axis=1) - 1, 0)
+    now = (own[:, np.arange(len(latest)), latest] for own in (past.stock, past.recent))
+    outlook = Outlook._make((*map(of_origins, (*now, past.exposure)), floor))
+    return Design(Triangle(regression, outlook), Pool._make((mean, ratios, float(len(triangles)))), rows)
 
 
 def _pilot(
@@ -178,19 +104,3 @@ def _pilot(
     of_exposure = (target - equation.mix[0] * of_stock * stock - equation.mix[1] * of_recent * recent) / equation.mix[2]
     ratios = np.column_stack([of_stock, of_recent, of_exposure, of_stock * bool(equation.mix[3])])
     return ratios, average(response)[1:] / target
-
-
-def _periods_ahead(triangles: Triangles) -> NDArray[np.int64]:
-    """By (origin, development): how many periods after the pool's valuation each cell ends."""
-    return -((triangles.valuation[0] - triangles.periods.cell_ends) // triangles.periods.development_months)
-
-
-def _observed(past: History, reported: bool) -> tuple[NDArray[np.intp], ...]:
-    """The origin of each cell that any company has, and the development before it."""
-    return np.nonzero(~np.isnan(past.change if reported else past.paid)[:, :, 1:].all(axis=0))
-
-
-def _padded(values: NDArray[Number], *lengths: int) -> NDArray[Number]:
-    """With zeros after the end of its first axes."""
-    shape = (*lengths, *values.shape[len(lengths) :])
-    return np.pad(values, [(0, wanted - own) for wanted, own in zip(shape, values.shape, strict=True)])

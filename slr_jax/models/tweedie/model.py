@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, field_validator
 
+from slr_jax.engine.batches import Batch, compile_ahead
 from slr_jax.engine.batching import each
-from slr_jax.engine.chains import Draws, compile_ahead
+from slr_jax.engine.chains import Draws
 from slr_jax.engine.lanes import stacked
 from slr_jax.engine.run import Run
 from slr_jax.engine.sampling import Plan, Samples, sample
@@ -58,7 +59,7 @@ class Book(NamedTuple):
     powers: Amounts
 
 
-class Batch(NamedTuple):
+class Cohort(NamedTuple):
     """Those of a book's insurers that one program can sample."""
 
     book: Book
@@ -67,6 +68,9 @@ class Batch(NamedTuple):
     data: Insurer
     own: list[Insurer]
     """Each insurer's data with no padding."""
+
+    def batch(self, run: Run) -> Batch:
+        return Batch.of_lanes(self.sampler, self.data, _labels(self.book, self.members), run.chains, PLAN.width)
 
 
 class Tweedie(Model):
@@ -104,13 +108,13 @@ class Tweedie(Model):
         return refusals(triangles, self.power, self.shock != "none")
 
     def forecast(self, triangles: Triangles, run: Run) -> Forecast:
-        batches = []
+        cohorts = []
         for rows in grouped(extents(triangles)):
             book = self._book(cropped(take(triangles, rows)))
             programs = map(_program, map(len, book.insurers), book.powers)
-            batches += [self._batch(book, members, run) for members in grouped(programs)]
-        compile_ahead([(batch.sampler, batch.data, PLAN.width) for batch in batches], run)
-        return outputs.assembled(triangles, (part for batch in batches for part in self._parts(batch, run)), run)
+            cohorts += [self._cohort(book, members, run) for members in grouped(programs)]
+        compile_ahead([cohort.batch(run) for cohort in cohorts], run)
+        return outputs.assembled(triangles, (part for cohort in cohorts for part in self._parts(cohort, run)), run)
 
     def _book(self, triangles: Triangles) -> Book:
         lines, insurers = lines_of(triangles), insurers_of(triangles, self.shock != "none")
@@ -123,7 +127,7 @@ class Tweedie(Model):
     def _joint(self, lines: int) -> bool:
         return self.likelihood == "joint" and lines > 1
 
-    def _batch(self, book: Book, members: Rows, run: Run) -> Batch:
+    def _cohort(self, book: Book, members: Rows, run: Run) -> Cohort:
         counts, powers = [len(book.insurers[member]) for member in members], book.powers[members]
         own = [
             insurer_data(book.layout, book.lines, book.profiles, book.insurers[member], power, self.prior_width)
@@ -132,11 +136,11 @@ class Tweedie(Model):
         data = stacked([padded(data, max(counts)) for data in own] if min(counts) < max(counts) else own)
         family, flat = _sampled_family(powers[0]), self.prior_width is not None
         sampler = CommonShock(book.layout, family, self._joint(max(counts)), flat, run.log_likelihood)
-        return Batch(book, members, sampler, data, own)
+        return Cohort(book, members, sampler, data, own)
 
-    def _parts(self, batch: Batch, run: Run) -> Iterator[Part]:
-        """Sample a batch, and predict for its insurers by their number of lines and their family."""
-        book, members, sampler, data, own = batch
+    def _parts(self, cohort: Cohort, run: Run) -> Iterator[Part]:
+        """Sample a cohort, and predict for its insurers by their number of lines and their family."""
+        book, members, sampler, data, own = cohort
         present = None if data.present is None else np.asarray(data.present)
         draws, convergence = sample(sampler, data, _labels(book, members), run, PLAN, present)
         kinds = [(len(data.known), family_of(data.power)) for data in own]

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from slr_jax.engine.chains import Batch
+from slr_jax.engine.batches import Batch
 from slr_jax.engine.layouts import Layout
 from slr_jax.engine.programs import Program
 from slr_kernels.dependent_gamma import conditionals, scores
@@ -49,7 +49,7 @@ def swept(worlds, lags):
     sampler, own = DependentGammaSampler(grid, grid.cells, steps=3), packed(worlds, grid)
     state, observed = jax.tree.map(lambda part: np.moveaxis(part, -1, 1).reshape(count * TRIANGLES, -1), own[:2])
     pools, labels = list(np.arange(count * TRIANGLES).reshape(count, -1)), list(map(str, range(count * TRIANGLES)))
-    layout = Layout(pools, chains=1, width=100, blocks=count * TRIANGLES // 100, slots=count)
+    layout = Layout(pools, chains=1, width=count * TRIANGLES // 4 + 1, blocks=4, slots=count)
     data = Levels(Triangle(observed, Outlook(None, None, None)), worlds.hyperprior)
     batch, slots = Batch(sampler, data, Levels(labels, labels[:count]), layout), np.arange(count)
 

@@ -8,19 +8,26 @@ import numpyro.distributions as dist
 import pytest
 from numpyro import handlers
 
-from slr_jax.engine.lanes import stacked
+from slr_jax.engine.batches import Batch
+from slr_jax.engine.layouts import Layout
 from slr_jax.engine.programs import Program
 from slr_jax.models.paid_reported.constants import CONSTANTS
-from slr_jax.models.paid_reported.design import prior
+from slr_jax.models.paid_reported.priors import common_priors, line_mean
+from slr_kernels.mcmc.loop import Phase
+from slr_kernels.mcmc.portfolio import Levels
 from slr_kernels.numerics import keys
-from slr_kernels.paid_reported import effects as updates
-from slr_kernels.paid_reported import noise, sampler, scales
-from slr_kernels.paid_reported.paths import Outlook, simulate
-from slr_kernels.paid_reported.regression import Effects, Regression, Scales
+from slr_kernels.numerics.platform import tracing_for
+from slr_kernels.paid_reported import noise, scales
+from slr_kernels.paid_reported.company import update_effects
+from slr_kernels.paid_reported.line import LineSums, drawn_effects
+from slr_kernels.paid_reported.paths import Dynamics, Outlook, continued, simulate
+from slr_kernels.paid_reported.regression import Company, Grid, Line, Regression, company_fit, line_fit
+from slr_kernels.paid_reported.sampler import PaidReportedSampler, Pool, Triangle
 
 pytestmark = pytest.mark.usefixtures("x64")
 
-# A 4 x 4 triangle for each of three companies, one cell of them missing, and a fourth company that is padding.
+# A 4 x 4 triangle for each of three companies, one cell of them missing, and a fourth company with no cells.
+GRID = Grid(ahead=(-2, -1, 0, 1), developments=3)
 DEVELOPMENT, PERIOD = np.array([0, 1, 2, 0, 1, 0]), np.array([0, 1, 2, 1, 2, 2])
 PRESENT = np.array([1.0, 1, 1, 0])
 OBSERVED = np.outer(np.ones(6), PRESENT) * (np.arange(24).reshape(6, 4) != 5)
@@ -58,13 +65,15 @@ def plain_model():
     component = numpyro.sample("component", dist.Categorical(noise.WEIGHTS).expand((6, 4)))
     centre, width = mean + sd * jnp.asarray(noise.MEANS)[component], sd * jnp.asarray(noise.SCALES)[component]
     y = numpyro.sample("y", dist.Normal(centre, width).mask(OBSERVED > 0))
-    state = sampler.State(Effects(theta, calendar, a, b), Scales(jnp.log(line), jnp.log(sigma), jnp.log(g)))
+    state = (theta, calendar, a, b), (jnp.log(line), jnp.log(sigma), jnp.log(g))
     return state, y * OBSERVED, centre - mean, width
 
 
-def regression(y, equation=EQUATION):
-    own = prior(equation, SIGN, 3, 1.0, CONSTANTS)
-    return Regression(y, PREDICTORS, PILOT, OBSERVED / SPREAD, np.eye(3)[DEVELOPMENT], np.eye(3)[PERIOD], PRESENT, own)
+def regression(y):
+    """By (..., cell, company)."""
+    return Regression(
+        y, *(np.broadcast_to(own, (*y.shape[:-2], *own.shape)) for own in (PREDICTORS, PILOT, OBSERVED / SPREAD))
+    )
 
 
 @pytest.fixture(scope="module")
@@ -74,15 +83,44 @@ def joint_draws():
         return jax.device_get(draw(jax.random.split(keys.key(0), REPLICATES)))
 
 
-def compiled_sweeps():
-    def run(key, state, y, data):
-        def one(number, state):
-            return sampler.sweep(jax.random.fold_in(key, number), state, data._replace(response=y))
+def compiled_sweeps(platform="cpu"):
+    """Every replicate is a pool, on one flat axis whose blocks' edges fall inside pools."""
+    sampler, slots, labels = PaidReportedSampler(GRID), np.arange(REPLICATES), list(map(str, range(4 * REPLICATES)))
+    blocks = 3 if platform == "cpu" else 1
+    layout = Layout(np.split(np.arange(len(labels)), REPLICATES), 1, len(labels) // blocks + 1, blocks, REPLICATES)
+    program = Program(
+        lambda chunk, state: jax.lax.fori_loop(
+            0, SWEEPS, lambda n, own: sampler.sweep(chunk, own, n, Phase(False)), state
+        )
+    )
 
-        return jax.lax.fori_loop(0, SWEEPS, one, state)
+    def by_company(tree):
+        return jax.tree.map(lambda own: np.moveaxis(own, -1, 1).reshape(len(labels), *own.shape[1:-1], 1), tree)
 
-    program = Program(jax.vmap(run, (0, 0, 0, None)))
-    return lambda state, y, data: jax.device_get(program(jax.random.split(keys.key(1), REPLICATES), state, y, data))
+    def swept(state, y, equation=EQUATION):
+        (theta, calendar, a, b), (centre, sigma, g) = state
+        pool = Pool(
+            np.tile(line_mean(equation, SIGN, GRID)[:, None], (REPLICATES, 1, 1)), None, np.full(REPLICATES, 4.0)
+        )
+        data, common = (
+            Levels(Triangle(by_company(regression(y)), None), pool),
+            common_priors([equation], GRID, 1, CONSTANTS),
+        )
+        batch = Batch(sampler, data, Levels(labels, labels[:REPLICATES]), layout, common=common)
+        start = Levels(
+            by_company(Company(a, b, sigma)), Line(*(own[..., None] for own in (theta, calendar, centre, g)))
+        )
+        with tracing_for(platform):
+            company, line = layout.unpacked(
+                program(batch.chunk(slots, batch.words(1)), layout.packed(start, layout.rows(slots)))
+            )
+        a, b, sigma = (
+            np.moveaxis(own[: len(labels), ..., 0].reshape(REPLICATES, 4, *own.shape[1:-1]), 1, -1) for own in company
+        )
+        theta, calendar, centre, g = (own[..., 0] for own in line)
+        return (theta, calendar, a, b), (centre, sigma, g)
+
+    return swept
 
 
 @pytest.fixture(scope="module")
@@ -113,54 +151,74 @@ def largest_z(before, after, y):
 @pytest.mark.sampler
 def test_sweeps_keep_the_joint_distribution_and_move(joint_draws, sweeps):
     before, y = joint_draws
-    after = sweeps(before, y, regression(y[0]))
+    after = sweeps(before, y)
     assert largest_z(before, after, y) < LIMIT
     assert all((old != new).mean() > 0.95 for old, new in zip(*map(jax.tree.leaves, (before, after)), strict=True))
-    assert np.corrcoef(before.effects.calendar[:, 0], after.effects.calendar[:, 0])[0, 1] < 0.3
+    assert np.corrcoef(before[0][1][:, 0], after[0][1][:, 0])[0, 1] < 0.3
+
+
+@pytest.mark.validate
+@pytest.mark.sampler
+def test_a_gpus_form_of_the_sweep_keeps_the_joint_distribution(joint_draws):
+    before, y = joint_draws
+    assert largest_z(before, compiled_sweeps("gpu")(before, y), y) < LIMIT
 
 
 @pytest.mark.validate
 @pytest.mark.sampler
 def test_the_check_catches_a_wrong_prior(joint_draws, sweeps):
     before, y = joint_draws
-    assert largest_z(before, sweeps(before, y, regression(y[0], EQUATION._replace(drift_per_noise=2.0))), y) > LIMIT
+    assert largest_z(before, sweeps(before, y, EQUATION._replace(drift_per_noise=2.0)), y) > LIMIT
 
 
 @pytest.mark.validate
 @pytest.mark.parametrize(
     ("module", "name", "bug"),
-    [(noise, "component_mean", jnp.zeros_like), (scales, "drift_sd", lambda company, _: 0 * company + 0.2)],
+    [(noise, "component_mean", jnp.zeros_like), (scales, "drift_precision", lambda own, _: 0 * own + 25)],
     ids=["the skew is forgotten", "the scales ignore the drift"],
 )
 @pytest.mark.sampler
 def test_the_check_catches_a_planted_bug(joint_draws, monkeypatch, module, name, bug):
     before, y = joint_draws
     monkeypatch.setattr(module, name, bug)
-    assert largest_z(before, compiled_sweeps()(before, y, regression(y[0])), y) > LIMIT
+    assert largest_z(before, compiled_sweeps()(before, y), y) > LIMIT
 
 
 @pytest.mark.validate
 def test_without_shocks_each_block_lands_where_the_plain_density_is_flat():
+    prior, of_lines, _ = common_priors([EQUATION], GRID, 1, CONSTANTS)
+
     @jax.jit
     def slopes_of_density(key):
         with handlers.trace() as trace:
-            (start, log_scales), y, offset, width = handlers.seed(plain_model, key)()
-        values, data = {name: site["value"] for name, site in trace.items()}, regression(y)
+            (start, (centre, sigma, g)), y, offset, width = handlers.seed(plain_model, key)()
+        values, (theta, calendar, a, b) = {name: site["value"] for name, site in trace.items()}, start
 
         def log_joint(effects):
-            moved = {"slopes": effects.slopes.ravel(), "calendar": effects.calendar}
-            moved |= {"pattern": effects.pattern.T, "drift": effects.drift.T}
+            moved = {
+                "slopes": effects[0].ravel(),
+                "calendar": effects[1],
+                "pattern": effects[2].T,
+                "drift": effects[3].T,
+            }
             return numpyro.infer.util.log_density(plain_model, (), {}, values | moved)[0]
 
-        given = y - offset, OBSERVED / width**2
-        wander = scales.drift_sd(log_scales.company, data.prior)
-        line = updates.update_line(jnp.zeros(15), start, *given, data)
-        companies = updates.update_companies((jnp.zeros((3, 4)),) * 2, start, *given, wander, data)
-        return [jax.grad(log_joint)(effects) for effects in (start, line, companies)]
+        given = regression(y), Company(a, b, sigma), y - offset, OBSERVED / width**2
+        data, company, target, precision = jax.tree.map(lambda own: jnp.asarray(own)[..., None, :], given)
+        terms = LineSums.of(company, target - company_fit(company, data, GRID), precision, data, prior)
+        sums, own_prior = (
+            jax.tree.map(lambda own: own.sum(axis=(-2, -1)), terms),
+            jax.tree.map(lambda own: own[0], of_lines),
+        )
+        drawn = drawn_effects(jnp.zeros(15), sums, line_mean(EQUATION, SIGN, GRID), own_prior)
+        left = target - line_fit(Line(*(own[..., None, None] for own in (theta, calendar, centre, g))), data, GRID)
+        moved = update_effects((jnp.zeros((3, 1, 4)),) * 2, company, left, precision, data, prior, GRID)
+        ends = (drawn[:12].reshape(3, 4), drawn[12:], a, b), (theta, calendar, moved.pattern[:, 0], moved.drift[:, 0])
+        return [jax.grad(log_joint)(effects) for effects in (start, *ends)]
 
     start, line, companies = slopes_of_density(keys.key(2))
-    assert np.abs(start.slopes).max() > 1
-    for flat in (line.slopes, line.calendar, companies.drift):
+    assert np.abs(start[0]).max() > 1
+    for flat in (line[0], line[1], companies[3]):
         np.testing.assert_allclose(flat, 0, atol=1e-8)
 
 
@@ -177,20 +235,26 @@ def test_paths_without_noise_follow_the_recursion():
     slopes, ratios = rng.random((2, 2, 2, 4)) / 2
     calendar, pattern, drift = rng.random((2, 2)), rng.random((2, 2, 1)), rng.random((2, 2, 1))
     stock, recent, exposure = rng.random((3, 3, 1))
-    ahead = np.array([[-1, 0, 1], [0, 1, 2]])
-    outlook = Outlook(
-        stock, recent, exposure, np.zeros(1), ratios, ahead, np.array([4, 2, 5]), 0.3, np.zeros(2), 0.8, 0.6
-    )
-    equations = CONSTANTS.paid, CONSTANTS.reported
-    priors = stacked([prior(equation, np.ones(2), 2, 1.0, CONSTANTS) for equation in equations])
-    silent = Scales(np.zeros(2), np.full((2, 1), -40.0), np.zeros((2, 2)))
-    drawn = jax.jit(simulate)(keys.key(0), Effects(slopes, calendar, pattern, drift), silent, priors, outlook)
+    grid, equations = Grid(ahead=(-1, 0, 1), developments=2), [CONSTANTS.paid, CONSTANTS.reported]
+    prior, dynamics = common_priors(equations, grid, 1, CONSTANTS).company, Dynamics(0.3, np.zeros((2, 1)), 0.8, 0.6)
+    company = Company(pattern.swapaxes(0, 1), drift.swapaxes(0, 1), np.full((2, 1), -40.0))
+    line = Line(np.moveaxis(slopes, 0, -1)[..., None], calendar.T[..., None], None, np.zeros((2, 2, 1)))
+
+    @jax.jit
+    def path(key, company, line, ratios, outlook, prior):
+        ahead = continued(key, line.calendar, dynamics.calendar_sd, dynamics.calendar_persistence, grid)
+        return simulate(key, company, line, ahead, ratios, outlook, prior, dynamics, grid)
+
+    outlook = Outlook(stock, recent, exposure, np.zeros(1))
+    drawn = path(keys.key(0), company, line, np.moveaxis(ratios, 0, -1)[..., None], outlook, prior)
 
     def expected(equation, dev, steps, amounts):
         departure = (
             pattern[equation, dev, 0] + 0.8**steps * calendar[equation, -1] + 0.6**steps * drift[equation, -1, 0]
         )
-        return (slopes[equation, dev] + departure * priors.mix[equation]) @ (ratios[equation, dev] * amounts)
+        return (slopes[equation, dev] + departure * np.array(equations[equation].mix)) @ (
+            ratios[equation, dev] * amounts
+        )
 
     payments = []
     for origin in (1, 2):
@@ -199,4 +263,4 @@ def test_paths_without_noise_follow_the_recursion():
             change = expected(1, dev, steps, [case, lately, volume, 0])
             payments.append(expected(0, dev, steps, [case, lately, volume, change]))
             case, lately = case + change - payments[-1], 0.3 * lately + payments[-1]
-    np.testing.assert_allclose(drawn[0], payments, rtol=1e-10)
+    np.testing.assert_allclose(drawn[:, 0], payments, rtol=1e-10)
