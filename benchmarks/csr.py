@@ -1,4 +1,4 @@
-"""Meyers' CSR model: the worst parameter's effective draws a CPU second, beside `prospicio`'s NUTS."""
+"""Meyers' CSR model: the time to accurate parameters, beside `prospicio`'s NUTS."""
 
 import argparse
 import warnings
@@ -6,11 +6,11 @@ import warnings
 import numpy as np
 
 import slr_jax as slr
-from benchmarks.common.figures import Figure
-from benchmarks.common.measuring import timed, timed_after_compiling, worst
+from benchmarks.common.accuracy import compare, scaled, side_by_side
+from benchmarks.common.measuring import timed, timed_sampler
 from slr_jax.triangles.container import Triangles, take
 
-CHAINS = 4
+CHAINS, TUNE, DRAWS = 4, 1000, 2000
 
 
 def own_draws(fit: slr.Fit) -> list[np.ndarray]:
@@ -31,39 +31,29 @@ def peer_draws(triangles: Triangles) -> list[np.ndarray]:
         origin, development = np.nonzero(~np.isnan(cumulative))
         columns = {"paid": cumulative[origin, development].tolist(), "premium": premium[origin].tolist()}
         triangle = Triangle.from_long((1988 + origin).tolist(), (12 + 12 * development).tolist(), columns)
-        draws = np.array(Meyers("csr", chains=CHAINS, n_sims=4000).fit(triangle, "paid", "premium").draws)
+        draws = np.array(
+            Meyers("csr", chains=CHAINS, tune=TUNE, draws=DRAWS, n_sims=4000).fit(triangle, "paid", "premium").draws
+        )
         results.append(draws.reshape(CHAINS, -1, draws.shape[1]))
     return results
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--triangles", type=int, default=8, help="how many to take, evenly spaced, from naic:panel")
+    parser.add_argument("--triangles", type=int, default=12, help="how many to take, evenly spaced, from naic:panel")
     parser.add_argument("--every", type=int, default=1, help="compare on every so many of them, to spare a slow peer")
     options, panel = parser.parse_args(), slr.datasets.naic("panel")
     triangles = take(panel, np.linspace(0, len(panel), options.triangles, endpoint=False).astype(int))
-    compared = range(0, len(triangles), options.every)
+    compared = take(triangles, range(0, len(triangles), options.every))
     warnings.simplefilter("ignore", UserWarning)
 
-    model = slr.Csr(preset="paper")
-    own = timed_after_compiling(
-        lambda: own_draws(slr.fit(triangles, model)), lambda: slr.fit(triangles, model, draws=10, warmup=100)
-    )
-    own = own._replace(result=own.result[:: options.every], cpu=own.cpu * len(compared) / len(triangles))
-    peer = timed(lambda: peer_draws(take(triangles, compared)))
+    def ours(draws: int, triangles: Triangles = triangles, seed: int = 0) -> list[np.ndarray]:
+        return own_draws(slr.fit(triangles, slr.Csr(preset="paper"), draws=draws, seed=seed))
 
-    print(f"{len(compared)} triangles{'CPU s':>9}{'compiling':>11}{'worst R-hat':>13}{'mean ESS':>10}{'ESS/CPU s':>11}")
-    rates = []
-    for name, run in {"slr": own, "prospicio": peer}.items():
-        rhat, ess = np.transpose([worst(draws) for draws in run.result])
-        rates.append(ess.sum() / run.cpu)
-        print(f"{name:11}{run.cpu:9.2f}{run.compilation:11.1f}{rhat.max():13.3f}{ess.mean():10.0f}{rates[-1]:11.0f}")
-    gaps = [
-        np.abs(ours.mean(axis=(0, 1)) - theirs.mean(axis=(0, 1))) / theirs.std(axis=(0, 1))
-        for ours, theirs in zip(own.result, peer.result, strict=True)
-    ]
-    Figure("csr: ESS a CPU second", rates[0] / rates[1], "× prospicio", 30).record()
-    print(f"ratio {rates[0] / rates[1]:.0f}; the posterior means differ by at most {np.max(gaps):.2f} sd")
+    own, peer = timed_sampler(ours, 1000), timed(lambda: side_by_side(peer_draws(compared)))
+    peer = scaled(peer._replace(warmup=peer.cpu * TUNE / (TUNE + DRAWS)), len(triangles) / len(compared))
+    own, long_run = own._replace(result=side_by_side(own.result[:: options.every])), ours(20_000, compared, seed=1)
+    compare("csr: parameters", own, {"prospicio": peer}, side_by_side(long_run), {"prospicio": 30})
 
 
 if __name__ == "__main__":

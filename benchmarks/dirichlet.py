@@ -1,10 +1,9 @@
-"""The Dirichlet sampler beside JAGS and NumPyro's NUTS, in worst ESS a CPU second on a batch of NAIC triangles.
+"""The Dirichlet sampler beside JAGS and NumPyro's NUTS, in the time to accurate parameters of NAIC triangles.
 
-python -m benchmarks.dirichlet [--triangles N] [--peer jags|nuts]...
+python -m benchmarks.dirichlet [--triangles N] [--peer JAGS|NUTS]...
 
-All three sample one posterior, with warm-up counted and compilation apart. The worst ESS is over a, b, the cap and
-the φ_i. Only SLR's time includes drawing the future cells, diagnostics and tables. The slow peers take
-every second or fourth triangle, and each ratio is on the triangles that both fitted.
+All three sample one posterior, and are judged on the logarithms of a, b, the cap and the φ_i. Only SLR's time includes
+drawing the future cells, diagnostics and tables. The slow peers take every fourth triangle, and their times are scaled.
 """
 
 import argparse
@@ -12,19 +11,19 @@ from collections.abc import Mapping
 
 import jax
 import numpy as np
-import pandas as pd
 from numpyro.infer import MCMC, NUTS, init_to_value
 
 import slr_jax as slr
-from benchmarks.common.figures import Figure
+from benchmarks.common.accuracy import compare, scaled, side_by_side
 from benchmarks.common.jags import run_jags
-from benchmarks.common.measuring import Timed, timed, timed_after_compiling, worst
+from benchmarks.common.measuring import Timed, timed, timed_sampler
 from slr_jax.engine.programs import CPU_OPTIONS
 from slr_jax.modelling.premium import usable_premium
 from slr_kernels.dirichlet import plain, posterior
 
 PARAMETERS = ("a", "b", "cap", "phi")
-AIMS = {"jags": 30, "nuts": 5}
+AIMS = {"JAGS": 30, "NUTS": 5}
+EVERY, NUTS_WARMUP, NUTS_DRAWS = 4, 200, 500
 # Like the plain statement, this samples steps of ln a and expected loss ratios, which mix far better than a and φ.
 JAGS_MODEL = """model {
   step[1] ~ dnorm(first_mean, pow(first_sd, -2))
@@ -63,17 +62,15 @@ def starting_values(ratios: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def stacked(draws: Mapping[str, np.ndarray]) -> np.ndarray:
-    return np.concatenate([np.atleast_3d(draws[name]) for name in PARAMETERS], axis=2)
+    return np.log(np.concatenate([np.atleast_3d(draws[name]) for name in PARAMETERS], axis=2))
 
 
-def ours(triangles: slr.Triangles) -> Timed[list[np.ndarray]]:
-    run = timed_after_compiling(
-        lambda: slr.fit(triangles, slr.Dirichlet()), lambda: slr.fit(triangles, slr.Dirichlet(), draws=4, warmup=60)
-    )
-    return run._replace(result=[stacked(run.result.posterior.sel(triangle=label)) for label in triangles.labels])
+def ours(triangles: slr.Triangles, draws: int, seed: int = 0) -> np.ndarray:
+    fitted = slr.fit(triangles, slr.Dirichlet(), draws=draws, seed=seed).posterior
+    return side_by_side([stacked(fitted.sel(triangle=label)) for label in triangles.labels[::EVERY]])
 
 
-def jags(ratios: np.ndarray) -> Timed[list[np.ndarray]]:
+def jags(ratios: np.ndarray) -> Timed[np.ndarray]:
     priors = {"first_mean": posterior.FIRST_SHAPE_MEAN, "first_sd": posterior.FIRST_SHAPE_SD, "decay": posterior.DECAY}
     priors |= {"step_sd": posterior.STEP_SD, "slack_sd": posterior.SLACK_SD}
     runs = []
@@ -81,11 +78,10 @@ def jags(ratios: np.ndarray) -> Timed[list[np.ndarray]]:
         paid = np.nansum(own, axis=1)
         data = {"n": len(own), "paid": paid, "shares": own / paid[:, None], "zero": np.zeros(len(own)), **priors}
         runs.append(run_jags(JAGS_MODEL, data, PARAMETERS, warmup=200, iterations=800, initial=starting_values(own)))
-    cpu, wall, compilation = np.sum([run[1:] for run in runs], axis=0)
-    return Timed([stacked(run.result) for run in runs], cpu, wall, compilation)
+    return Timed(side_by_side([stacked(run.result) for run in runs]), *np.sum([run[1:] for run in runs], axis=0))
 
 
-def nuts(ratios: np.ndarray) -> Timed[list[np.ndarray]]:
+def nuts(ratios: np.ndarray) -> Timed[np.ndarray]:
     future = np.isnan(ratios[0])
     origin, development = np.nonzero(~future)
 
@@ -95,53 +91,35 @@ def nuts(ratios: np.ndarray) -> Timed[list[np.ndarray]]:
         prior = posterior.Prior(False, False, jax.numpy.nansum(own, axis=1).max(), np.zeros(len(future)), 0.5)
         values = start | {"first": start["step"][0], "steps": start["step"][1:]}
         kernel = NUTS(plain.model, dense_mass=True, init_strategy=init_to_value(values=values))
-        sampler = MCMC(kernel, num_warmup=200, num_samples=500, progress_bar=False)
+        sampler = MCMC(kernel, num_warmup=NUTS_WARMUP, num_samples=NUTS_DRAWS, progress_bar=False)
         sampler.run(key, payments, future.astype(float), prior)
         return sampler.get_samples()
 
     def chains(own: jax.Array, start: dict[str, jax.Array]) -> dict[str, jax.Array]:
         # One after another, so that no chain waits for a neighbour's longer tree.
-        return jax.lax.map(lambda key: chain(key, own, start), jax.random.split(jax.random.key(0), 2))
+        return jax.lax.map(lambda key: chain(key, own, start), jax.random.split(jax.random.key(0), 4))
 
     with jax.enable_x64(True):
         program = timed(lambda: jax.jit(chains).lower(ratios[0], starting_values(ratios[0])).compile(CPU_OPTIONS))
         run = timed(lambda: [stacked(program.result(own, starting_values(own))) for own in ratios])
-    return run._replace(compilation=program.cpu)
+    warmup = run.cpu * NUTS_WARMUP / (NUTS_WARMUP + NUTS_DRAWS)
+    return Timed(side_by_side(run.result), run.cpu, run.wall, program.cpu, warmup)
 
 
-PEERS = {"jags": (jags, 2), "nuts": (nuts, 4)}
-"""Each peer, and the stride at which it takes the batch's triangles."""
+PEERS = {"JAGS": jags, "NUTS": nuts}
 
 
 def beside_peers(count: int, peers: list[str]) -> None:
     triangles = batch(count)
-    ratios = triangles.incremental / usable_premium(triangles).premium[:, :, None]
-    own, rows = ours(triangles), {}
-    for name, (sampler, every) in {"slr": (lambda _: own, 1), **{peer: PEERS[peer] for peer in peers}}.items():
-        run = sampler(ratios[::every])
-        rhat, ess = np.transpose([worst(draws) for draws in run.result])
-        own_speed = np.mean([worst(draws)[1] for draws in own.result[::every]]) * count / own.cpu
-        reference = np.log(own.result[::every])
-        gap = (np.log(run.result).mean(axis=(1, 2)) - reference.mean(axis=(1, 2))) / reference.std(axis=(1, 2))
-        rows[name] = {
-            "triangles": len(ess),
-            "CPU s": run.cpu,
-            "compiling": run.compilation,
-            "worst R-hat": rhat.max(),
-            "mean worst ESS": ess.mean(),
-            "ESS a CPU s": ess.sum() / run.cpu,
-            "SLR's ratio on the same triangles": own_speed * run.cpu / ess.sum(),
-            "RMS gap from SLR's means, in sds": np.sqrt(np.mean(gap**2)),
-        }
-    for peer in peers:
-        lead = rows[peer]["SLR's ratio on the same triangles"]
-        Figure("dirichlet: ESS a CPU second", lead, f"× {peer.upper()}", AIMS[peer]).record()
-    print(pd.DataFrame(rows).to_string(float_format="%.3f"))
+    ratios = (triangles.incremental / usable_premium(triangles).premium[:, :, None])[::EVERY]
+    runs = {name: scaled(PEERS[name](ratios), count / len(ratios)) for name in peers}
+    own = timed_sampler(lambda draws: ours(triangles, draws), 1000)
+    compare("dirichlet: parameters", own, runs, ours(triangles, 20_000, seed=1), AIMS)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--triangles", type=int, default=16)
+    parser.add_argument("--triangles", type=int, default=12)
     parser.add_argument("--peer", choices=PEERS, action="append")
     options = parser.parse_args()
     beside_peers(options.triangles, options.peer or list(PEERS))

@@ -1,4 +1,4 @@
-"""The log-normal model: the worst parameter's effective draws a CPU second, beside JAGS and NumPyro's NUTS."""
+"""The log-normal model: the time to accurate parameters, beside JAGS and NumPyro's NUTS."""
 
 import argparse
 
@@ -7,16 +7,16 @@ import numpy as np
 from numpyro.infer import MCMC, NUTS, init_to_uniform
 
 import slr_jax as slr
-from benchmarks.common.figures import Figure
+from benchmarks.common.accuracy import compare, scaled, side_by_side
 from benchmarks.common.jags import run_jags
-from benchmarks.common.measuring import Timed, timed_after_compiling, worst
+from benchmarks.common.measuring import Timed, timed_after_compiling, timed_sampler
 from slr_jax.engine.devices import double_precision
 from slr_jax.engine.programs import Program
 from slr_jax.triangles.container import take
 from slr_kernels.lognormal import plain
 from slr_kernels.lognormal.posterior import Data
 
-CHAINS = 4
+CHAINS, NUTS_WARMUP, NUTS_DRAWS = 4, 400, 1000
 AIMS = {"JAGS": 100, "NUTS": 5}
 NODES = ("delta", "precision", "mu", "alpha", "beta")
 # Observing a zero residual keeps the effects conjugate, so that JAGS's glm module can draw them as one block.
@@ -49,7 +49,7 @@ def own_draws(fit: slr.Fit, units: np.ndarray) -> list[np.ndarray]:
     return list(np.moveaxis(np.concatenate([scalars, alpha[..., 1:], beta[..., 1:]], axis=-1), 2, 0))
 
 
-def jags_draws(triangles: list[Data]) -> Timed[list[np.ndarray]]:
+def jags_draws(triangles: list[Data]) -> Timed[np.ndarray]:
     runs = []
     for data in triangles:
         origin, development = np.nonzero(data.design.known)
@@ -61,16 +61,16 @@ def jags_draws(triangles: list[Data]) -> Timed[list[np.ndarray]]:
         initial = {"delta": 1.5 * data.least_shift, "alpha_precision": 1, "beta_precision": 1}
         runs.append(run_jags(JAGS_MODEL, values, NODES, warmup=500, iterations=2500, initial=initial, modules=["glm"]))
     draws = [np.concatenate([run.result[node][..., node in NODES[3:] :] for node in NODES], axis=-1) for run in runs]
-    return Timed(draws, *np.sum([run[1:] for run in runs], axis=0))
+    return Timed(side_by_side(draws), *np.sum([run[1:] for run in runs], axis=0))
 
 
-def nuts_draws(triangles: list[Data]) -> Timed[list[np.ndarray]]:
+def nuts_draws(triangles: list[Data]) -> Timed[np.ndarray]:
     @Program
     def chain(key: jax.Array, data: Data) -> jax.Array:
         mcmc = MCMC(
             NUTS(plain.model, init_strategy=init_to_uniform(radius=1)),
-            num_warmup=400,
-            num_samples=1000,
+            num_warmup=NUTS_WARMUP,
+            num_samples=NUTS_DRAWS,
             progress_bar=False,
         )
         mcmc.run(key, data)
@@ -80,12 +80,16 @@ def nuts_draws(triangles: list[Data]) -> Timed[list[np.ndarray]]:
         return [np.stack([chain(jax.random.key(seed), data) for seed in range(CHAINS)]) for data in triangles]
 
     with double_precision():
-        return timed_after_compiling(every_chain, lambda: chain(jax.random.key(0), triangles[0]))
+        run = timed_after_compiling(every_chain, lambda: chain(jax.random.key(0), triangles[0]))
+    return run._replace(result=side_by_side(run.result), warmup=run.cpu * NUTS_WARMUP / (NUTS_WARMUP + NUTS_DRAWS))
+
+
+PEERS = {"JAGS": jags_draws, "NUTS": nuts_draws}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--triangles", type=int, default=8, help="how many to take, evenly spaced, from naic:panel")
+    parser.add_argument("--triangles", type=int, default=12, help="how many to take, evenly spaced, from naic:panel")
     parser.add_argument("--every", type=int, default=1, help="compare on every so many of them, to spare a slow peer")
     options, panel = parser.parse_args(), slr.datasets.naic("panel")
     triangles = take(panel, np.linspace(0, len(panel), options.triangles, endpoint=False).astype(int))
@@ -94,27 +98,12 @@ def main() -> None:
     model = slr.LogNormal()
     data, units, _ = model._prepared(triangles)
     apart = [jax.tree.map(lambda part, row=row: part[row], data) for row in compared]
-    own = timed_after_compiling(
-        lambda: own_draws(slr.fit(triangles, model), units), lambda: slr.fit(triangles, model, draws=10, warmup=100)
-    )
-    own = own._replace(result=own.result[:: options.every], cpu=own.cpu * len(compared) / len(triangles))
-    headings = "CPU s", "compiling", "worst R-hat", "mean ESS", "ESS/CPU s", "slr's lead", "means off, sd"
-    print(f"{len(compared)} triangles".ljust(12), *(f"{heading:>13}" for heading in headings))
-    own_rate = sum(worst(draws)[1] for draws in own.result) / own.cpu
-    for name, sampler in {"slr": lambda _: own, "JAGS": jags_draws, "NUTS": nuts_draws}.items():
-        run = sampler(apart)
-        rhat, ess = np.transpose([worst(draws) for draws in run.result])
-        gaps = [
-            np.abs(ours.mean(axis=(0, 1)) - theirs.mean(axis=(0, 1))) / ours.std(axis=(0, 1))
-            for ours, theirs in zip(own.result, run.result, strict=True)
-        ]
-        rate = ess.sum() / run.cpu
-        if name in AIMS:
-            Figure("lognormal: ESS a CPU second", own_rate / rate, f"× {name}", AIMS[name]).record()
-        row = run.cpu, run.compilation, rhat.max(), ess.mean(), rate, own_rate / rate, np.max(gaps)
-        print(
-            f"{name:12}", *(f"{value:13.{digits}f}" for value, digits in zip(row, (2, 1, 3, 0, 0, 0, 2), strict=True))
-        )
+
+    def ours(draws: int, seed: int = 0) -> np.ndarray:
+        return side_by_side(own_draws(slr.fit(triangles, model, draws=draws, seed=seed), units)[:: options.every])
+
+    peers = {name: scaled(sampler(apart), len(triangles) / len(apart)) for name, sampler in PEERS.items()}
+    compare("lognormal: parameters", timed_sampler(ours, 2000), peers, ours(20_000, seed=1), AIMS)
 
 
 if __name__ == "__main__":

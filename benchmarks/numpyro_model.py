@@ -3,24 +3,24 @@
 python -m benchmarks.numpyro_model [--triangles N]
 
 Both run 4 chains of 500 + 1,000 in float64 and simulate the future cells. The loop is given every advantage: it is
-compiled once as a whole, and its time leaves out the diagnostics that SLR's includes. Compilation is timed apart.
+compiled once as a whole, and its time leaves out the diagnostics that SLR's includes. They are judged on the time to
+accurate parameters and reserves.
 """
 
 import argparse
 import re
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import jax
 import numpy as np
-import pandas as pd
 from numpyro import handlers
 from numpyro.infer import MCMC, NUTS
 
 import slr_jax as slr
-from benchmarks.common.figures import Figure
-from benchmarks.common.measuring import timed_after_compiling
-from slr_kernels.mcmc.diagnostics import diagnose
+from benchmarks.common.accuracy import compare, side_by_side
+from benchmarks.common.measuring import Timed, timed_after_compiling, timed_sampler
 
 CHAINS, WARMUP, DRAWS = 4, 500, 1000
 Draws = dict[str, np.ndarray]
@@ -34,13 +34,16 @@ def documented_function() -> Callable[..., jax.Array]:
     return names["loss_ratios"]
 
 
-def with_slr(function: Callable[..., jax.Array]) -> Callable[[slr.Triangles], Draws]:
-    def run(triangles: slr.Triangles) -> Draws:
-        fit = slr.fit(triangles, slr.NumPyroModel(function), chains=CHAINS, warmup=WARMUP, draws=DRAWS)
-        draws = fit.posterior.assign(reserve=fit.reserve.sum("origin")).transpose("triangle", "chain", "draw", ...)
-        return {str(name): values.to_numpy() for name, values in draws.items()}
+def with_slr(function: Callable[..., jax.Array], triangles: slr.Triangles, draws: int, seed: int = 0) -> np.ndarray:
+    fit = slr.fit(triangles, slr.NumPyroModel(function), chains=CHAINS, warmup=WARMUP, draws=draws, seed=seed)
+    named = fit.posterior.assign(reserve=fit.reserve.sum("origin")).transpose("triangle", "chain", "draw", ...)
+    return flattened({str(name): values.to_numpy() for name, values in named.items()})
 
-    return run
+
+def flattened(draws: Draws) -> np.ndarray:
+    return side_by_side(
+        np.concatenate([draws[name].reshape(*draws[name].shape[:3], -1) for name in sorted(draws)], axis=3)
+    )
 
 
 def with_nuts(function: Callable[..., jax.Array], dense_mass: bool) -> Callable[[slr.Triangles], Draws]:
@@ -68,20 +71,10 @@ def with_nuts(function: Callable[..., jax.Array], dense_mass: bool) -> Callable[
     return run
 
 
-def measured(run: Callable[[slr.Triangles], Draws], triangles: slr.Triangles, trial: int) -> tuple[dict, np.ndarray]:
-    """Time a run after one on the first `trial` triangles has compiled it. Return its figures and reserve draws."""
-    rehearsal = triangles.select(triangles.labels[:trial])
-    draws, seconds, _, compilation = timed_after_compiling(lambda: run(triangles), lambda: run(rehearsal))
-    flat = np.concatenate([values.reshape(*values.shape[:3], -1) for values in draws.values()], axis=-1)
-    rhat, ess = diagnose(np.moveaxis(flat, -1, 1))
-    figures = {
-        "compile_s": compilation,
-        "cpu_s": seconds,
-        "worst_rhat": rhat.max(),
-        "worst_ess": np.median(ess.min(axis=1)),
-        "ess_per_s": np.median(ess.min(axis=1)) * len(triangles) / seconds,
-    }
-    return figures, draws["reserve"]
+def timed_nuts(run: Callable[[slr.Triangles], Draws], triangles: slr.Triangles) -> Timed[np.ndarray]:
+    first = triangles.select(triangles.labels[:1])
+    whole = timed_after_compiling(lambda: flattened(run(triangles)), lambda: run(first))
+    return whole._replace(warmup=whole.cpu * WARMUP / (WARMUP + DRAWS))
 
 
 def main() -> None:
@@ -91,23 +84,12 @@ def main() -> None:
     panel, function = slr.datasets.naic("panel"), documented_function()
     triangles = panel.select([panel.labels[index * len(panel) // count] for index in range(count)])
 
-    results = {
-        "slr.NumPyroModel": measured(with_slr(function), triangles, trial=min(count, 8)),
-        "NUTS, diagonal mass": measured(with_nuts(function, dense_mass=False), triangles, trial=1),
-        "NUTS, dense mass": measured(with_nuts(function, dense_mass=True), triangles, trial=1),
+    ours = timed_sampler(partial(with_slr, function, triangles), DRAWS)
+    peers = {
+        name: timed_nuts(with_nuts(function, dense), triangles)
+        for name, dense in (("NUTS", False), ("dense NUTS", True))
     }
-    table = pd.DataFrame({name: figures for name, (figures, _) in results.items()}).T
-    table["slr_ahead"] = table.ess_per_s.iloc[0] / table.ess_per_s
-    Figure("NumPyroModel: ESS a CPU second", table["slr_ahead"].iloc[1], "× NUTS", 3).record()
-    ours = results["slr.NumPyroModel"][1]
-    table["mean_gap_in_sd"] = [
-        (abs(theirs.mean(axis=(1, 2)) - ours.mean(axis=(1, 2))) / ours.std(axis=(1, 2))).max()
-        for _, theirs in results.values()
-    ]
-    print(
-        f"{count} triangles. worst_ess is the median over triangles of the least ESS of any parameter or the reserve."
-    )
-    print(table.round(3).to_string())
+    compare("NumPyroModel", ours, peers, with_slr(function, triangles, 20 * DRAWS, seed=1), {"NUTS": 3})
 
 
 if __name__ == "__main__":

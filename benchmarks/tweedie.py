@@ -1,9 +1,9 @@
-"""Worst ESS a CPU second on the Penn data at p = 1.32, against a NumPy random walk and NumPyro's NUTS.
+"""The time to accurate parameters on the Penn data at p = 1.32, against a NumPy random walk and NumPyro's NUTS.
 
 python -m benchmarks.tweedie [--widths]
 
 All sample the paper's posterior: the product of the margins, with the bounds of `preset=paper`. Warm-up is counted for
-SLR and NUTS, but the random walk is given its start and its steps. Compilation is apart. `--widths` shows instead how
+SLR and NUTS, but the random walk is given its start and its steps. `--widths` shows instead how
 the paper's reserves move with the bounds.
 """
 
@@ -17,8 +17,8 @@ from numpyro import distributions, infer
 from scipy import special
 
 import slr_jax as slr
-from benchmarks.common.figures import Figure
-from benchmarks.common.measuring import Timed, timed, timed_after_compiling, worst
+from benchmarks.common.accuracy import compare
+from benchmarks.common.measuring import Timed, timed, timed_sampler
 from benchmarks.papers.tweedie import MODEL as PAPER
 from benchmarks.papers.tweedie import PENN
 from slr_jax.engine.programs import Program
@@ -37,7 +37,7 @@ class Margins:
     """The 41 free log parameters: η₂…η₁₀, ν and γ for each line, then δ."""
 
     def __init__(self) -> None:
-        _, _, sampler, batch, _ = PAPER._batch(PAPER._book(PENN), np.arange(1), Run())
+        _, _, sampler, batch, _ = PAPER._cohort(PAPER._book(PENN), np.arange(1), Run())
         self.data = data = jax.tree.map(lambda array: array[0], batch)
         known = data.known[0]
         self.y, (self.origin, self.development, _) = data.ratios[:, known], indices(sampler.layout.past)[:, known]
@@ -97,32 +97,16 @@ def tuned_steps(margins: Margins, pilot: np.ndarray) -> np.ndarray:
     return steps
 
 
-def free_parameters(fit: slr.Fit) -> np.ndarray:
-    posterior = fit.posterior.sel(triangle=sorted(PENN.labels))
-    own = np.concatenate([posterior.eta[..., 1:], posterior.nu, posterior.gamma.values[..., None]], axis=-1)
-    return np.log(np.concatenate([own.reshape(*own.shape[:2], -1), posterior.delta[..., :1]], axis=-1))
-
-
-def show(name: str, draws: np.ndarray, seconds: float) -> float:
-    rhat, ess = worst(draws)
-    figures = f"{ess:6.0f} ESS in {seconds:5.1f} CPU s = {ess / seconds:7.1f} a second"
-    print(f"{name:24}{figures}, R-hat {rhat:.3f}, mean δ {np.exp(draws[..., -1]).mean():.3f}", flush=True)
-    return ess / seconds
-
-
-def sampling_alone() -> tuple[np.ndarray, float]:
+def sampling_alone(draws: int, seed: int = 0) -> np.ndarray:
     """The paper's posterior with its warm-up, but like the peers' without the profile or the predictions."""
-    _, _, sampler, data, _ = PAPER._batch(PAPER._book(PENN), np.arange(1), Run())
-    run = timed_after_compiling(
-        lambda: sample(sampler, data, ["penn"], Run(until_converged=False), PLAN).draws,
-        lambda: sample(sampler, data, ["penn"], Run(draws=4, warmup=50, until_converged=False), PLAN),
-    )
-    own = run.result["own"][0, ..., 1:-1]
-    return np.concatenate([own.reshape(*own.shape[:2], -1), run.result["shared"][0]], axis=-1).astype(float), run.cpu
+    _, _, sampler, data, _ = PAPER._cohort(PAPER._book(PENN), np.arange(1), Run())
+    drawn = sample(sampler, data, ["penn"], Run(seed, draws=draws, until_converged=False), PLAN).draws
+    own = drawn["own"][0, ..., 1:-1]
+    return np.concatenate([own.reshape(*own.shape[:2], -1), drawn["shared"][0]], axis=-1).astype(float)
 
 
-def with_nuts(margins: Margins) -> tuple[Timed[np.ndarray], float]:
-    """Four chains, one after another, and the CPU seconds of their warm-up alone."""
+def with_nuts(margins: Margins) -> Timed[np.ndarray]:
+    """Four chains, one after another."""
     kernel = infer.NUTS(margins.numpyro_model, dense_mass=True)
 
     def one(state: object, _: None) -> tuple:
@@ -140,32 +124,21 @@ def with_nuts(margins: Margins) -> tuple[Timed[np.ndarray], float]:
         states = [kernel.init(jax.random.key(chain), NUTS_WARMUP, None, (), {}) for chain in range(4)]
         states = jax.tree.map(lambda array: jnp.asarray(array, jnp.result_type(array)), states)
         advance = Program(lambda state: jax.lax.scan(one, state, length=NUTS_WARMUP))
-        advance.build(states[0])
+        compiling = timed(lambda: advance.build(states[0]))
         warming = timed(lambda: run(states, 1)[0])
         drawing = timed(lambda: run(warming.result, NUTS_DRAWS // NUTS_WARMUP)[1])
     draws = margins.low + (margins.high - margins.low) * special.expit(drawing.result)
-    return Timed(draws, warming.cpu + drawing.cpu, warming.wall + drawing.wall), warming.cpu
+    return Timed(draws, warming.cpu + drawing.cpu, warming.wall + drawing.wall, compiling.cpu, warming.cpu)
 
 
 def speed() -> None:
-    ours = show("SLR", *sampling_alone())
-    for name, model in {"SLR, a whole fit": PAPER, "SLR, a whole joint fit": slr.Tweedie(power=POWER)}.items():
-        run = timed_after_compiling(
-            lambda model=model: slr.fit(PENN, model), lambda model=model: slr.fit(PENN, model, draws=1000, warmup=0)
-        )
-        show(name, free_parameters(run.result), run.cpu)
-
-    margins = Margins()
-    nuts, warming = with_nuts(margins)
-    peers = {"NUTS": (show("NumPyro NUTS, dense", nuts.result, nuts.cpu), 1)}
-    show("  after its warm-up", nuts.result, nuts.cpu - warming)
+    ours, margins = timed_sampler(sampling_alone, 2000), Margins()
+    nuts = with_nuts(margins)
     pilot = np.concatenate(nuts.result)
     steps = tuned_steps(margins, pilot)
-    walk = timed(lambda: random_walk(margins, pilot[-1], steps, ITERATIONS, 9))
-    peers["random walk"] = show("NumPy random walk", walk.result[None, ::10], walk.cpu), 100
-    for peer, (rate, aim) in peers.items():
-        print(f"SLR is {ours / rate:.1f} × the {peer}")
-        Figure("tweedie: ESS a CPU second", ours / rate, f"× {peer}", aim).record()
+    walk = timed(lambda: random_walk(margins, pilot[-1], steps, ITERATIONS, 9)[None, ::10])
+    peers, aims = {"NUTS": nuts, "a random walk": walk}, {"NUTS": 1, "a random walk": 100}
+    compare("tweedie: parameters", ours, peers, sampling_alone(20_000, seed=1), aims)
 
 
 def widths() -> None:

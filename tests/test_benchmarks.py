@@ -39,9 +39,9 @@ def test_the_suite_keeps_each_result_and_names_those_that_failed(tmp_path, monke
 def test_the_time_to_an_accuracy_counts_the_warmup_and_is_never_reached_by_a_biased_sampler():
     random = np.random.default_rng(0)
     reference, draws = statistics(random.normal(size=(4, 20_000, 10))), random.normal(size=(4, 2000, 10))
-    rough, fine = (time_to_accuracy(Timed(draws, 12, 12), 2, reference, tolerance) for tolerance in (0.2, 0.05))
+    rough, fine = (time_to_accuracy(Timed(draws, 12, 12, warmup=2), reference, tolerance) for tolerance in (0.2, 0.05))
     assert 2 < rough.seconds < 2.5 < fine.seconds < 12
-    assert time_to_accuracy(Timed(draws + 0.3, 12, 12), 2, reference, 0.2) == (12, False)
+    assert time_to_accuracy(Timed(draws + 0.3, 12, 12, warmup=2), reference, 0.2) == (12, False)
 
 
 def test_each_version_runs_its_own_code_with_a_cache_that_is_empty_at_first(tmp_path):

@@ -3,13 +3,15 @@
 An effective sample size means little for chains that have not converged. An error against the right answer always does.
 """
 
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.common.measuring import Timed
+from benchmarks.common.figures import Figure
+from benchmarks.common.measuring import Timed, worst
 
-TOLERANCES = (0.2, 0.1, 0.05)
+TOLERANCES, JUDGED_AT = (0.2, 0.1, 0.05), 0.1
 FEWEST_DRAWS = 10
 
 
@@ -31,7 +33,7 @@ def error(draws: np.ndarray, reference: np.ndarray) -> float:
     return float(np.sqrt((((statistics(draws) - reference) / reference[1]) ** 2).mean(axis=1)).max())
 
 
-def time_to_accuracy(run: Timed[np.ndarray], warmup_seconds: float, reference: np.ndarray, tolerance: float) -> Needed:
+def time_to_accuracy(run: Timed[np.ndarray], reference: np.ndarray, tolerance: float) -> Needed:
     """When the run could have stopped: the error must stay within the tolerance from then on, so luck counts little.
 
     A sampler whose warm-up was too short may discard the first half of its draws too.
@@ -44,18 +46,45 @@ def time_to_accuracy(run: Timed[np.ndarray], warmup_seconds: float, reference: n
         enough = count
     if enough is None:
         return Needed(run.cpu, False)
-    return Needed(warmup_seconds + (run.cpu - warmup_seconds) * enough / length, True)
+    return Needed(run.warmup + (run.cpu - run.warmup) * enough / length, True)
 
 
-def print_times(runs: dict[str, tuple[Timed[np.ndarray], float]], reference: np.ndarray) -> dict[str, list[Needed]]:
-    """Print and return each sampler's time to each tolerance, from its run and the seconds of its warm-up."""
-    times = {name: [time_to_accuracy(*own, reference, level) for level in TOLERANCES] for name, own in runs.items()}
-    print("CPU seconds to an error, without and with compilation")
-    print(" " * 10, *(f"{level:>15} sd" for level in TOLERANCES), f"{'last error':>12}")
-    for name, (run, _) in runs.items():
-        cells = (
-            f"{'' if reached else 'over '}{seconds:.1f}, {seconds + run.compilation:.1f}"
-            for seconds, reached in times[name]
+def side_by_side(triangles: Sequence[np.ndarray]) -> np.ndarray:
+    """Several triangles' (chain, draw, quantity) draws as those of one problem."""
+    return np.concatenate(list(triangles), axis=2)
+
+
+def scaled(run: Timed[np.ndarray], factor: float) -> Timed[np.ndarray]:
+    """The cost of so many times the triangles, for a peer that was timed on only some of them."""
+    return run._replace(cpu=factor * run.cpu, warmup=factor * run.warmup)
+
+
+def compare(
+    title: str,
+    ours: Timed[np.ndarray],
+    peers: Mapping[str, Timed[np.ndarray]],
+    long_run: np.ndarray,
+    aims: Mapping[str, float],
+) -> None:
+    """Print each sampler's time to each tolerance, and record SLR's lead over each peer."""
+    reference, runs = statistics(long_run), {"SLR": ours, **peers}
+    times = {name: [time_to_accuracy(run, reference, level) for level in TOLERANCES] for name, run in runs.items()}
+    print(f"{title}: the reference has R-hat {{:.3f}} and ESS {{:.0f}} at worst".format(*worst(long_run)))
+    print(
+        "CPU seconds to an error of", *(f"{level:>7} sd" for level in TOLERANCES), " compiling  last error  last R-hat"
+    )
+    for name, run in runs.items():
+        cells = (f"{'' if reached else 'over '}{seconds:.2f}".rjust(10) for seconds, reached in times[name])
+        last = f"{run.compilation:10.1f}{error(run.result, reference):12.3f}{worst(run.result)[0]:12.3f}"
+        print(f"{name:26}", *cells, last)
+    own, *others = (each[TOLERANCES.index(JUDGED_AT)] for each in times.values())
+    if not own.reached:
+        raise SystemExit(f"SLR did not come within {JUDGED_AT} sd of its own long run. Keep more draws.")
+    for (name, run), theirs in zip(peers.items(), others, strict=True):
+        bare, whole = (
+            theirs.seconds / own.seconds,
+            (theirs.seconds + run.compilation) / (own.seconds + ours.compilation),
         )
-        print(f"{name:10}", *(f"{cell:>18}" for cell in cells), f"{error(run.result, reference):12.3f}")
-    return times
+        bound = "" if theirs.reached else "at least "
+        print(f"To {JUDGED_AT} sd SLR is {bound}{bare:.1f} times as fast as {name}, and {whole:.2f} with compilation.")
+        Figure(f"{title} to {JUDGED_AT} sd", bare, f"× {name}", aims.get(name)).record()

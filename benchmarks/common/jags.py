@@ -42,7 +42,8 @@ def run_jags(
         watch = [f"monitor {node}, thin({thin})" for node in monitors]
         compiling = timed(lambda: _run(folder, setup))
         whole = timed(lambda: _run(folder, [*setup, f"update {warmup}", *watch, f"update {iterations}", "coda *"]))
-        return Timed(_read_coda(folder, chains), whole.cpu - compiling.cpu, whole.wall - compiling.wall, compiling.cpu)
+        cpu, wall = whole.cpu - compiling.cpu, whole.wall - compiling.wall
+        return Timed(_read_coda(folder, chains), cpu, wall, compiling.cpu, cpu * warmup / (warmup + iterations))
 
 
 def _dump(values: Mapping[str, ArrayLike]) -> str:

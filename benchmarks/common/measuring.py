@@ -27,6 +27,8 @@ class Timed(NamedTuple, Generic[Result]):
     wall: float
     compilation: float = 0.0
     """CPU seconds, which `cpu` leaves out."""
+    warmup: float = 0.0
+    """The part of `cpu` that a sampler needs however few its draws."""
 
 
 def _cpu_seconds() -> float:
@@ -48,6 +50,11 @@ def timed_after_compiling(work: Callable[[], Result], rehearsal: Callable[[], ob
     with patch.dict(os.environ, SLR_CACHE_DIR=""):
         cold, warm = timed(rehearsal), timed(rehearsal)
     return timed(work)._replace(compilation=cold.cpu - warm.cpu)
+
+
+def timed_sampler(sample: Callable[[int], Result], draws: int) -> Timed[Result]:
+    """`timed_after_compiling` for a function of the number of draws. Its warm-up is the time to make four."""
+    return timed_after_compiling(lambda: sample(draws), lambda: sample(4))._replace(warmup=timed(lambda: sample(4)).cpu)
 
 
 def worst(draws: np.ndarray) -> tuple[float, float]:
