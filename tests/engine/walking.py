@@ -129,7 +129,7 @@ def watching(before):
     original, numbers, devices = Program.__call__, itertools.count(1), []
 
     def call(program, *arguments):
-        if program is not programs(Lanewise(Walk()), False, False).advance:
+        if program not in [programs(Lanewise(Walk()), False, hasty).advance for hasty in (False, True)]:
             return original(program, *arguments)
         before(next(numbers))
         result = original(program, *arguments)
@@ -191,7 +191,8 @@ def _main():
 
     def counted(program, *arguments):
         as_told(len(teams) + 1)
-        results = in_team(program, *arguments)
+        # Only GPUs are given a queue. A CPU's devices share threads, and would deadlock on queued collectives.
+        results = jax.block_until_ready(in_team(program, *arguments))
         teams.append(len(jax.tree.leaves(results)[0].sharding.device_set))
         return results
 

@@ -113,13 +113,13 @@ def test_a_gap_is_bridged_for_the_state():
     gap = STEADY.copy()
     gap[4, 5] = np.nan
     (filled,), (true,) = arrays(alone(gap)), arrays(alone(STEADY))
-    np.testing.assert_allclose(filled.outlook.stock, true.outlook.stock, rtol=1e-3)
+    np.testing.assert_allclose(filled.companies.outlook.stock, true.companies.outlook.stock, rtol=1e-3)
 
 
 def test_an_erratic_first_period_leaves_the_exposure_alone():
     late = STEADY.copy()
     late[:, 0] = [0, 0, 9, 0, 0, 0, 1, 0, 0, 1]
-    np.testing.assert_allclose(arrays(alone(late))[0].outlook.exposure, 1, rtol=0.1)
+    np.testing.assert_allclose(arrays(alone(late))[0].companies.outlook.exposure, 1, rtol=0.1)
 
 
 def test_a_triangle_that_never_developed_is_unsupported():

@@ -6,6 +6,7 @@ import jax
 import numpy as np
 import pandas as pd
 
+from slr_jax.engine.devices import in_parallel
 from slr_jax.models.dirichlet.inference import Inference, Prepared
 from slr_jax.triangles.container import Amounts, Mask, Triangles, past_cells
 from slr_kernels.dirichlet.prediction import Book, Parameters
@@ -16,18 +17,17 @@ Columns = dict[str, Any]
 def described(triangles: Triangles, batch: Prepared, result: Inference) -> dict[str, Any]:
     """The tables and the fitted moments, as slots of a `Forecast`."""
     mean, variance = np.full((2, *triangles.cumulative.shape), np.nan)
-    past = past_cells(triangles)
-    parts: dict[str, list[pd.DataFrame]] = {}
-    for row, label in enumerate(triangles.labels):
-        if result.unsupported and result.unsupported[row]:
-            continue
+    past, origins = past_cells(triangles), np.array(triangles.periods.origin_labels)
+
+    def of_triangle(row: int) -> dict[str, Columns]:
         estimates, book = _flat(result.estimates, row), Book(*(values[row] for values in batch.book))
         mean[row], variance[row] = fitted_moments(estimates, np.asarray(book.premium))
-        by_development = development_columns(estimates.a, _flat(result.draws, row).a)
+        spread = estimates if result.draws is result.estimates else _flat(result.draws, row)
+        by_development = development_columns(estimates.a, spread.a)
         reached = (~triangles.future[row]).sum(axis=1) - 1
         by_origin = {name: values[reached] for name, values in by_development.items()}
         by_origin |= credibility_columns(estimates, np.asarray(batch.blocks.known[row]), book)
-        by_origin = {"origin": np.array(triangles.periods.origin_labels), **by_origin}
+        by_origin = {"origin": origins, **by_origin}
         present = past[row].any(axis=1)
         own = {
             "credibility": {name: values[present] for name, values in by_origin.items()},
@@ -37,12 +37,20 @@ def described(triangles: Triangles, batch: Prepared, result: Inference) -> dict[
             own["estimates"] = {
                 "a0": estimates.a.sum(axis=1),
                 "b": estimates.b,
-                "log_likelihood": result.log_likelihood[row],
+                "log_likelihood": result.log_likelihood[row : row + 1],
             }
-        for name, columns in own.items():
-            parts.setdefault(name, []).append(pd.DataFrame({"triangle": label, **columns}))
-    frames = {name: pd.concat(own, ignore_index=True) for name, own in parts.items()}
+        return own
+
+    rows = [row for row in range(len(triangles)) if not (result.unsupported and result.unsupported[row])]
+    parts, labels = list(in_parallel(of_triangle, rows, on_host=True)), [triangles.labels[row] for row in rows]
+    frames = {name: _frame(labels, [part[name] for part in parts]) for name in (parts[0] if parts else ())}
     return {"fitted_mean": mean, "fitted_variance": variance, "tables": frames}
+
+
+def _frame(labels: list[str], parts: list[Columns]) -> pd.DataFrame:
+    lengths = [len(next(iter(part.values()))) for part in parts]
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    return pd.DataFrame({"triangle": np.repeat(labels, lengths), **columns})
 
 
 def development_columns(estimates: Amounts, spread: Amounts) -> Columns:
