@@ -94,9 +94,10 @@ class Programs:
             return function(*arguments)
 
         named.__name__ = name
+        hasty = self.hasty or name in SELDOM_RUN
         if self.mesh is not None:
-            return TeamProgram(named, self.mesh, given, results, donate)
-        return Program(named, (self.sampler, name), donate=donate, hasty=self.hasty or name in SELDOM_RUN)
+            return TeamProgram(named, self.mesh, given, results, donate=donate, hasty=hasty)
+        return Program(named, (self.sampler, name), donate=donate, hasty=hasty)
 
 
 class QueuedPrograms(Programs):

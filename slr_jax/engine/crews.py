@@ -32,7 +32,7 @@ def crews_for(batch: Batch, run: Run) -> tuple[Teams, list[Crew | None]]:
         teams = teams._replace(size=1)
     if teams.size == 1:
         return teams, []
-    padded = batch._replace(layout=replace(layout, blocks=-(-blocks // teams.size) * teams.size))
+    padded = batch._replace(layout=replace(layout, blocks=teams.share(blocks) * teams.size))
     meshes = [teams.mesh(chunk) for chunk in range(chunks)]
     crews = [Crew(padded, team_programs(batch.sampler, not on_cpu(), mesh)) if mesh else None for mesh in meshes]
     on_first_device(

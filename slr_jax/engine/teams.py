@@ -10,7 +10,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jax.stages import Compiled
 from jaxtyping import PyTree
 
-from slr_jax.engine.devices import current_device, local_devices
+from slr_jax.engine.devices import current_device, local_devices, on_cpu
 from slr_jax.engine.programs import compiler_options
 from slr_kernels.mcmc.loop import Chunk
 from slr_kernels.mcmc.portfolio import TEAM, Levels, Portfolio
@@ -33,7 +33,11 @@ class Teams(NamedTuple):
         """The smallest that finish soonest, of those that leave a team for every chunk."""
         sizes = (size for size in range(1, devices * processes + 1) if size <= devices or size % devices == 0)
         enough = [own for size in sizes if (own := cls(size, devices, processes)).number >= chunks or size == 1]
-        return min(enough, key=lambda own: -(-blocks // own.size))
+        return min(enough, key=lambda own: own.share(blocks))
+
+    def share(self, blocks: int) -> int:
+        """The blocks of one device. XLA compiles a lone block differently, which would change a CPU's rounding."""
+        return max(-(-blocks // self.size), 2 if on_cpu() else 1)
 
     @property
     def span(self) -> int:
@@ -59,11 +63,21 @@ class TeamProgram:
     """A function of sharded arrays, compiled for one team and one shape. It is not kept for later processes."""
 
     def __init__(
-        self, function: Callable[..., PyTree], mesh: Mesh, given: PyTree, results: PyTree, donate: tuple[int, ...] = ()
+        self,
+        function: Callable[..., PyTree],
+        mesh: Mesh,
+        given: PyTree,
+        results: PyTree,
+        *,
+        donate: tuple[int, ...] = (),
+        hasty: bool = False,
     ) -> None:
         sharded = jax.shard_map(function, mesh=mesh, in_specs=given, out_specs=results, check_vma=False)
         self.jitted = jax.jit(
-            sharded, in_shardings=_shardings(mesh, given), donate_argnums=donate, compiler_options=compiler_options()
+            sharded,
+            in_shardings=_shardings(mesh, given),
+            donate_argnums=donate,
+            compiler_options=compiler_options(hasty),
         )
         self._executable: Compiled | None = None
         self._compiling = threading.Lock()

@@ -60,6 +60,7 @@ def test_a_model_lowers_for_cuda_with_no_host_callback(lowered, name):
 
 @pytest.mark.validate
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.filterwarnings("error:Explicitly requested dtype")
 @pytest.mark.parametrize("name", SAME_IN_FLOAT32)
 def test_a_float32_program_holds_no_float64(lowered, name):
     slr.fit(slr.datasets.naic("ppauto", [1767]), build_model(name), draws=8, warmup=0, precision="float32")

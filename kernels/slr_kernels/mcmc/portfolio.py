@@ -39,8 +39,7 @@ class Portfolio(NamedTuple):
 
     def each(self, function: Callable[[Tree], Result], blocks: Tree, into: Result | None = None) -> Result:
         """The function of each block. Its results are written over `into`, or over zeros."""
-        # A CPU in a team keeps the loop, so that it rounds as it would alone.
-        if len(self.slot) == 1 and not (_in_team() and on_cpu()):
+        if len(self.slot) == 1:
             return jax.tree.map(lambda part: part[None], function(jax.tree.map(lambda part: part[0], blocks)))
 
         def block(number: Array | int) -> Tree:

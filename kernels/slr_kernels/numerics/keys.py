@@ -84,6 +84,7 @@ Key = PRNGKeyArray | LaneKeys
 SomeKey = TypeVar("SomeKey", bound=Key)
 
 
+@jax.enable_x64(True)
 def for_lanes(stream: PRNGKeyArray, words: UInt32[Array, "... 4 lane"]) -> LaneKeys:
     return LaneKeys(stream, words[..., 0, :].astype(jnp.uint64) << 32 | words[..., 1, :].astype(jnp.uint64))
 
@@ -100,6 +101,7 @@ def fold_in(key: SomeKey, number: Array | int) -> SomeKey:
     return cast(SomeKey, jax.random.fold_in(key, number))
 
 
+@jax.enable_x64(True)
 def bits(key: Key, shape: tuple[int, ...], width: int) -> Array:
     """Random unsigned integers. With `LaneKeys`, the shape ends in the lanes."""
     if isinstance(key, LaneKeys):
