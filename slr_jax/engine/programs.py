@@ -22,6 +22,7 @@ from slr_jax.engine import program_cache
 from slr_jax.engine.devices import current_device
 from slr_jax.engine.fingerprints import fingerprint
 from slr_jax.engine.hardware import cores, share_of_mappings_used
+from slr_jax.garbage import not_collecting
 from slr_kernels.numerics.platform import on_cpu
 
 Arguments = tuple[PyTree, ...]
@@ -181,15 +182,8 @@ class Program:
 
 @contextmanager
 def _turn_to_trace() -> Iterator[None]:
-    """Tracing makes many objects and frees few, so searching them for garbage is wasted time."""
-    with _tracing:
-        collecting = gc.isenabled()
-        gc.disable()
-        try:
-            yield
-        finally:
-            if collecting:
-                gc.enable()
+    with _tracing, not_collecting():
+        yield
 
 
 def _kept_source(key: str | None) -> Source | None:

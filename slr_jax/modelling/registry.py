@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from slr_jax.errors import InputError
+from slr_jax.garbage import not_collecting
 from slr_jax.modelling.base import Model
 
 PACKAGE = "slr_jax.models"
@@ -20,7 +21,8 @@ def model_names() -> list[str]:
 def model_class(name: str) -> type[Model]:
     if name not in model_names():
         raise InputError(f"Unknown model {name!r}. Choose one of {', '.join(model_names())}.")
-    members = vars(importlib.import_module(f"{PACKAGE}.{name.replace('-', '_')}")).values()
+    with not_collecting():
+        members = vars(importlib.import_module(f"{PACKAGE}.{name.replace('-', '_')}")).values()
     models = (member for member in members if isinstance(member, type) and issubclass(member, Model))
     return next(model for model in models if getattr(model, "name", None) == name)
 

@@ -146,5 +146,9 @@ def labelled_posterior(
     posterior = xr.Dataset(variables)
     counted = {dim: np.arange(posterior.sizes.get(dim, 0)) for dim in DRAWS[1:]}
     labels = {**grid_coordinates(triangles), **counted, **(coordinates or {})}
-    posterior = posterior.assign_coords({dim: values for dim, values in labels.items() if dim in posterior.dims})
+    for dim, values in labels.items():
+        if dim in posterior.dims:
+            # Given a plain array, xarray would import `sparse` and Numba where they are installed: half a second.
+            index = xr.indexes.PandasIndex(pd.Index(values), dim, np.asarray(values).dtype)
+            posterior = posterior.assign_coords(xr.Coordinates(index.create_variables(), {dim: index}))
     return posterior.transpose("chain", "draw", ..., missing_dims="ignore")
