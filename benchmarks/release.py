@@ -2,7 +2,7 @@
 
 \b
 ppauto   slr fit naic:ppauto --model dependent-gamma
-all      slr fit naic:all with each sampled model, which takes hours
+all      slr fit naic:all with each sampled model, which takes most of an hour
 script   a Python script that fits one triangle, and the same script run again
 
 The release is installed from this repository's history, and shares this environment's libraries.

@@ -1,6 +1,8 @@
-"""Sparing Python's garbage collector work that cannot pay."""
+"""When memory is searched for garbage, and when it is given back."""
 
+import ctypes
 import gc
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -15,3 +17,9 @@ def not_collecting() -> Iterator[None]:
     finally:
         if collecting:
             gc.enable()
+
+
+def return_freed_memory() -> None:
+    """glibc keeps what the compiler has freed, which is most of a gigabyte, and large arrays never reuse it."""
+    if sys.platform == "linux" and hasattr(library := ctypes.CDLL(None), "malloc_trim"):
+        library.malloc_trim(0)

@@ -20,6 +20,7 @@ from slr_jax.engine.programs import Build
 from slr_jax.engine.progress import Advance
 from slr_jax.engine.run import Run
 from slr_jax.engine.stages import run_stage
+from slr_jax.garbage import return_freed_memory
 from slr_kernels.mcmc.portfolio import Levels
 
 Draws = dict[str, NDArray[np.float32]]
@@ -55,6 +56,7 @@ class Chains:
             ]
             state, draw = on_first_device(outlines, run.precision)
             self._teams, self._crews = crews_for(batch, run)
+        return_freed_memory()
         self.run, self.layout, self.words = run, batch.layout, batch.words(run.seed)
         self.sweeps = 0
         by_lane = self.layout.unpacked(jax.tree.map(lambda own: np.empty(own.shape, own.dtype), state))
