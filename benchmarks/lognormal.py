@@ -96,7 +96,7 @@ def main() -> None:
     compared = range(0, len(triangles), options.every)
 
     model = slr.LogNormal()
-    data, units, _ = model._prepared(triangles)
+    data, units, *_ = model._prepared(triangles)
     apart = [jax.tree.map(lambda part, row=row: part[row], data) for row in compared]
 
     def ours(draws: int, seed: int = 0) -> np.ndarray:
