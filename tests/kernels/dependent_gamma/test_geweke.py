@@ -67,6 +67,7 @@ def swept(worlds, lags):
 
     start = layout.packed(Levels(state, worlds.hyper), layout.rows(slots))
     state, hyper = layout.unpacked(Program(sweep)(batch.chunk(slots, batch.words(1)), start))
+    state = jax.tree.map(lambda part: part[: count * TRIANGLES], state)
     logs, *cells = jax.tree.map(lambda part: np.moveaxis(part.reshape(count, TRIANGLES, -1), 1, -1), state)
     squares = np.zeros((2, *worlds.state.z.shape))
     squares[:, :, grid.cells.development, grid.cells.origin] = cells
