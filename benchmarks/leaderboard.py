@@ -5,7 +5,6 @@ python -m benchmarks.leaderboard [MEYERS_CSV] [--model NAME]... [--on 1997|2007|
 
 import argparse
 import json
-import re
 import sys
 from pathlib import Path
 
@@ -13,6 +12,7 @@ import pandas as pd
 
 import slr_jax as slr
 from benchmarks.common.measuring import peak_gigabytes, timed
+from benchmarks.common.pages import LEADERBOARD, fixed, markdown, rewrite
 from slr_jax.evaluation.scores import distance_from_uniform
 from slr_jax.evaluation.standings import standings, standings_by_line, with_compared
 from slr_jax.files import replacing
@@ -70,26 +70,26 @@ def tables(scores: pd.DataFrame) -> str:
     ranked = standings(scores, scores.groupby("model").cpu_seconds.sum().to_dict()).sort_values("crps")
     overall = {
         "model": ranked.model.map("`{}`".format),
-        "CRPS, %": _fixed(100 * ranked.crps, 2),
-        f"less `{scores.model[0]}`": _fixed(100 * ranked.crps_difference, 2)
+        "CRPS, %": fixed(100 * ranked.crps, 2),
+        f"less `{scores.model[0]}`": fixed(100 * ranked.crps_difference, 2)
         + " ± "
-        + _fixed(100 * ranked.crps_difference_se, 2),
-        "RMSE, %": _fixed(100 * ranked.rmse, 1),
-        "90 % coverage": _fixed(ranked.coverage90, 2),
-        "95 % coverage": _fixed(ranked.coverage95, 2),
-        "95 % length, %": _fixed(100 * ranked.length95, 1),
-        "KS": _fixed(ranked.ks, 2),
+        + fixed(100 * ranked.crps_difference_se, 2),
+        "RMSE, %": fixed(100 * ranked.rmse, 1),
+        "90 % coverage": fixed(ranked.coverage90, 2),
+        "95 % coverage": fixed(ranked.coverage95, 2),
+        "95 % length, %": fixed(100 * ranked.length95, 1),
+        "KS": fixed(ranked.ks, 2),
         "unfitted": ranked.unfitted,
         "not converged": ranked.not_converged,
-        "CPU seconds": _fixed(ranked.seconds, 0),
+        "CPU seconds": fixed(ranked.seconds, 0),
     }
     by_line = {"model": overall["model"]}
     for line, own in standings_by_line(scores).groupby("line", sort=False):
-        cells = _fixed(100 * own.crps, 2) + " (" + _fixed(own.coverage90, 2) + ")"
+        cells = fixed(100 * own.crps, 2) + " (" + fixed(own.coverage90, 2) + ")"
         by_line[f"{line}, {own.triangles.max()}"] = ranked.model.map(dict(zip(own.model, cells, strict=True)))
     return (
-        f"Compared on {ranked.triangles.max()} of {scores.triangle.nunique()} triangles.\n\n{_markdown(overall)}\n\n"
-        f"CRPS in % (and 90 % coverage) by line, with its number of triangles:\n\n{_markdown(by_line)}"
+        f"Compared on {ranked.triangles.max()} of {scores.triangle.nunique()} triangles.\n\n{markdown(overall)}\n\n"
+        f"CRPS in % (and 90 % coverage) by line, with its number of triangles:\n\n{markdown(by_line)}"
     )
 
 
@@ -97,18 +97,8 @@ def published(meyers: pd.DataFrame) -> str:
     percentiles = (meyers.percentile / 100).groupby(meyers.model, sort=False)
     distance = percentiles.agg(distance_from_uniform)
     coverage = percentiles.agg(lambda own: own.between(0.05, 0.95).mean())
-    columns = {"his model": distance.index.to_series(), "90 % coverage": _fixed(coverage, 2), "KS": _fixed(distance, 2)}
-    return f"From the percentiles that Meyers published:\n\n{_markdown(columns)}"
-
-
-def rewrite(page: Path, section: str, text: str) -> None:
-    """Replace what stands between `<!-- section -->` and `<!-- end -->`."""
-    marked = re.compile(rf"(?<=<!-- {section} -->\n).*?(?=<!-- end -->)", re.DOTALL)
-    updated, count = marked.subn(lambda _: text + "\n", page.read_text(encoding="utf-8"), count=1)
-    if not count:
-        raise slr.InputError(f"{page} must mark a table with <!-- {section} --> and <!-- end -->.")
-    with replacing(page) as scratch:
-        scratch.write_text(updated, encoding="utf-8")
+    columns = {"his model": distance.index.to_series(), "90 % coverage": fixed(coverage, 2), "KS": fixed(distance, 2)}
+    return f"From the percentiles that Meyers published:\n\n{markdown(columns)}"
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -118,7 +108,7 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("--on", action="append", choices=SETS, help="fit only these sets")
     parser.add_argument("--redo", action="store_true", help="discard the kept scores of these models and sets")
     parser.add_argument("--scores", type=Path, default=ROOT / "runs/leaderboard", help="where scores are kept")
-    parser.add_argument("--page", type=Path, default=ROOT / "docs/leaderboard.md", help="the page to rewrite")
+    parser.add_argument("--page", type=Path, default=LEADERBOARD, help="the page to rewrite")
     options = parser.parse_args(arguments)
     sets = [name for name in SETS if name in (options.on or SETS[: 3 if options.meyers else 2])]
     if "meyers" in sets and not (options.meyers and options.meyers.is_file()):
@@ -145,15 +135,6 @@ def main(arguments: list[str] | None = None) -> None:
         rewrite(options.page, set_name, text)
         print(f"\n{set_name}\n\n{text}")
     print(f"\nPeak memory: {peak_gigabytes():.1f} GB")
-
-
-def _fixed(values: pd.Series, decimals: int) -> pd.Series:
-    return values.map(lambda value: "–" if pd.isna(value) else f"{value:z,.{decimals}f}")
-
-
-def _markdown(columns: dict[str, pd.Series]) -> str:
-    rows = [list(columns), ["---", *["---:"] * (len(columns) - 1)], *zip(*columns.values(), strict=True)]
-    return "\n".join(f"| {' | '.join(map(str, row))} |" for row in rows)
 
 
 if __name__ == "__main__":

@@ -1,1 +1,1 @@
-"""What the benchmarks share: clocks, workloads, figures and a JAGS runner."""
+"""What the benchmarks share: clocks, workloads, simulated claims, figures, tables and a JAGS runner."""

@@ -1,0 +1,88 @@
+"""What the parts share: the size of a run, and scores beside Mack's."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import slr_jax as slr
+from benchmarks.common.pages import fixed
+from slr_jax.evaluation.scores import distance_from_uniform
+from slr_jax.modelling.base import Model
+
+REFERENCE = "`mack`"
+AUTO = "`auto`"
+
+
+@dataclass(frozen=True)
+class Bench:
+    chains: int = 2
+    draws: int = 300
+    warmup: int = 150
+    seed: int = 0
+    """Of the fits, and of the simulated books."""
+    outside: Path | None = None
+    """A folder of real triangles."""
+
+    def __str__(self) -> str:
+        return f"{self.chains} × {self.draws:,} draws after {self.warmup} sweeps of warm-up, seed {self.seed}"
+
+    def fit(self, triangles: slr.Triangles, model: Model) -> slr.Fit:
+        return slr.fit(triangles, model, chains=self.chains, draws=self.draws, warmup=self.warmup, seed=self.seed)
+
+    def beside_mack(self, triangles: slr.Triangles, model: Model) -> slr.Backtest:
+        models = {REFERENCE: slr.Mack(), AUTO: model}
+        return slr.backtest(triangles, models, chains=self.chains, draws=self.draws, warmup=self.warmup, seed=self.seed)
+
+
+def without(triangles: slr.Triangles, *fields: str) -> slr.Triangles:
+    """With `reported` or `premium` unknown."""
+    return replace(triangles, **{name: np.full_like(getattr(triangles, name), np.nan) for name in fields})
+
+
+def paired(scores: pd.DataFrame) -> pd.DataFrame:
+    """The compared rows of scores by triangle, with each one's CRPS and sd as a ratio to Mack's.
+
+    There is no ratio where either forecast is a certainty.
+    """
+    scores = scores[scores.compared]
+    spreads = scores[["crps", "sd"]].where(scores.q95 > scores.q5)
+    macks = spreads[scores.model == REFERENCE].set_axis(scores.triangle[scores.model == REFERENCE])
+    ratios = spreads / macks.reindex(scores.triangle).to_numpy()
+    return scores.assign(crps_ratio=ratios.crps, sd_ratio=ratios.sd, held=scores.actual.between(scores.q5, scores.q95))
+
+
+def geometric_mean(ratios: pd.Series) -> float:
+    return float(np.exp(np.log(ratios).mean()))
+
+
+def standing(rows: pd.DataFrame) -> pd.Series:
+    """Of one model's `paired` rows."""
+    return pd.Series(
+        {
+            "triangles": len(rows),
+            "crps": rows.crps.mean(),
+            "crps_ratio": geometric_mean(rows.crps_ratio),
+            "sd_ratio": geometric_mean(rows.sd_ratio),
+            "coverage": rows.held.mean(),
+            "ks": distance_from_uniform(rows.percentile),
+            "crps_of_outcomes": (rows.crps * rows.scale).sum() / rows.actual.abs().sum(),
+            "mean_over_actual": rows["mean"].sum() / rows.actual.sum(),
+        }
+    )
+
+
+def standings(rows: pd.DataFrame, *keys: str) -> pd.DataFrame:
+    """A `standing` for each value of the keys, in the order in which they come."""
+    return rows.groupby(list(keys), sort=False).apply(standing, include_groups=False).reset_index()
+
+
+def calibration(table: pd.DataFrame) -> Mapping[str, pd.Series]:
+    """The columns with which a table of `standings` ends."""
+    return {
+        "CRPS over Mack's": fixed(table.crps_ratio, 2),
+        "90 % coverage": fixed(table.coverage, 2),
+        "KS": fixed(table.ks, 2),
+    }
