@@ -64,6 +64,20 @@ COLUMNS = {
     "not_converged": Column("Not converged", "number"),
     "scale": Column("Premium or paid"),
     "compared": Column("Compared", "text"),
+    **{
+        name: Column(name.replace("_", " ").capitalize())
+        for name in (
+            "chain_ladder",
+            "pattern",
+            "expected_losses",
+            "recent_payments",
+            "case_reserves",
+            "drift",
+            "large_claims",
+            "tail",
+            "other",
+        )
+    },
 }
 
 

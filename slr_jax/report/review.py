@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from slr_jax import risk
-from slr_jax.report import parts
+from slr_jax.report import parts, walk
 from slr_jax.report.charts import diagnostics, reserve
 from slr_jax.report.findings import assumptions, descriptions, findings
 from slr_jax.report.parts import NOTHING, Record, Sheet, by_triangle, plain_table, whole_table
@@ -51,6 +51,8 @@ class FitReview:
         self.ultimates = risk.ultimates(fit, basis=basis)
         self.origins = risk.ultimates(fit, by="origin", basis=basis)
         self.cash_flows = risk.cash_flows(fit, basis=basis)
+        self.walk = walk.Walk(fit)
+        self.walk_basis = "" if as_drawn(self.basis) else walk.BASIS
 
     @cached_property
     def records(self) -> list[Record]:
@@ -114,6 +116,7 @@ class FitReview:
         view["caution"] = joined(thin and f"At {LEVELS[-1]:.1%}, {thin}", starved)
         behind = self.total.members if position < 0 else [position]
         view["without_case"] = [(self.triangles.labels[at], self._unusable[at]) for at in behind if self._unusable[at]]
+        view["walk"] = self.walk.view([self.triangles.labels[at] for at in behind])
         charts = {
             "distribution": [reserve.distribution(draws, record["mean"], record["actual"])],
             "cash_flows": [reserve.cash_flows(view["cash_flows"])] if len(view["cash_flows"]) > 1 else [],
@@ -170,7 +173,10 @@ class FitReview:
             allocated = f"Each triangle's part of the total's expected shortfall. {basis}"
             yield Sheet("Allocation", allocated, whole_table(self.allocation))
         for name, frame in self.fit.tables.items():
-            yield Sheet(f"Model {name}", f"From the {self.fit.settings['model']} model.", plain_table(frame))
+            if name == walk.NAME and self.walk.present:
+                yield self.walk.sheet()
+            else:
+                yield Sheet(f"Model {name}", f"From the {self.fit.settings['model']} model.", plain_table(frame))
         listed = {"Needs attention": self.findings or [NOTHING], "Assumption": self.assumptions}
         yield parts.findings_sheet(listed | {"Description": self.descriptions}, self.triangles)
         yield parts.settings_sheet(self.settings)

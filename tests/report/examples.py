@@ -1,8 +1,11 @@
 """A fit with every status, every optional slot, and labels that must stay text."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
+from slr_jax.report.walk import MEANINGS
 from slr_jax.results.forecast import labelled_posterior
 from slr_jax.triangles.container import from_cells, future_cells
 from slr_jax.triangles.periods import Periods
@@ -42,4 +45,13 @@ def portfolio(labels):
         fitted_variance=(expected / 10) ** 2,
         posterior=labelled_posterior(triangles, parameters, {"lag": [1]}),
         tables={"odd/name": pd.DataFrame({"triangle": labels, "=factor": 1.5})},
+    )
+
+
+def with_walk(fit):
+    """Every origin of the fitted triangles walks from 100 to 130."""
+    steps = dict.fromkeys(MEANINGS, 0.0) | {"chain_ladder": 100.0, "pattern": -30.0, "case_reserves": 50.0}
+    rows = fit.summary("origin").query("status in ('ok', 'not_converged')")[["triangle", "origin"]]
+    return replace(
+        fit, _forecast=replace(fit._forecast, tables={"walk": rows.assign(**steps | {"other": 10.0, "mean": 130.0})})
     )

@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from slr_jax.report import write_report
-from tests.report.examples import HOSTILE, portfolio
+from tests.report.examples import HOSTILE, portfolio, with_walk
 
 ROWS, OPEN = "#triangle-table tbody tr:visible", ".view:visible"
 PATIENCE_MS = 300_000
@@ -66,6 +66,13 @@ def test_labels_stay_text_in_the_table_and_in_each_view(show, extra):
         expect(page.locator(f"{OPEN} h2")).to_contain_text(f"{label} {label}")
     assert page.locator("img, h2 b, td b, .note-box i, r").count() == 0
     assert page.locator("script").count() == 1
+
+
+def test_the_walk_is_in_the_overview_and_in_each_view(show):
+    page = show(with_walk(portfolio([*HOSTILE, *map(str, range(12))])))
+    for place in ("#walk", OPEN):
+        expect(page.locator(f"{place} .walk tr")).to_have_count(5)
+    check_it_fits_a_phone(page)
 
 
 def test_sorting_searching_and_opening(show):

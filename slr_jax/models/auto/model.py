@@ -4,19 +4,25 @@ Every form that uses more of the data scored better on the 1997 panel, and no bl
 its best member. So each triangle gets one model, and its draws are that model's own joint paths.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import ClassVar
 
+import numpy as np
 import pandas as pd
 from pydantic import Field
 
 from slr_jax.datasets.schedule_p import NaicLine
 from slr_jax.engine.run import Run
 from slr_jax.modelling.base import Model
+from slr_jax.models.auto.walk import gap_notes, walk_table
 from slr_jax.models.paid_reported.model import BORROW, POOL, PaidReported, Pooling
 from slr_jax.models.paid_reported.pools import Members, pools
 from slr_jax.results.forecast import Forecast, described
+from slr_jax.results.notes import joined
 from slr_jax.triangles.container import Triangles
+
+APART = "fitted apart and so less sharp, since no line is named: if all are of one line, set pool=all"
 
 
 class Auto(Model):
@@ -36,25 +42,35 @@ class Auto(Model):
 
     def forecast(self, triangles: Triangles, run: Run) -> Forecast:
         forecast = self._chosen().forecast(triangles, run)
-        choices = pd.concat(map(_choices, pools(triangles, self.pool, True, self.borrow)))
-        choices = choices.loc[list(triangles.labels)].reset_index()
+        found = pools(triangles, self.pool, True, self.borrow)
+        choices, walk = _choices(triangles, found), walk_table(triangles, found, forecast)
         reasons = [_reason(*row) for row in choices[["case_reserves", "premium", "peers"]].to_numpy()]
-        return replace(described(forecast, reasons), tables={"choice": choices, **forecast.tables})
+        notes = zip(gap_notes(triangles, walk), self._apart_notes(triangles), reasons, strict=True)
+        tables = {"choice": choices, "walk": walk, **forecast.tables}
+        return replace(described(forecast, [joined(*own) for own in notes]), tables=tables)
 
     def _chosen(self) -> PaidReported:
         return PaidReported(pool=self.pool, borrow=self.borrow)
 
+    def _apart_notes(self, triangles: Triangles) -> list[str]:
+        """Only triangles of one valuation can be pooled, and borrowing pools those that name no line."""
+        unnamed = (np.array(triangles.lines) == "") & (self.pool == "line" and not self.borrow)
+        valuations, counts = np.unique(triangles.valuation[unnamed], return_counts=True)
+        return np.where(unnamed & np.isin(triangles.valuation, valuations[counts > 1]), APART, "").tolist()
 
-def _choices(members: Members) -> pd.DataFrame:
-    own = members.own
+
+def _choices(triangles: Triangles, found: Sequence[Members]) -> pd.DataFrame:
+    pool_of = {label: members for members in found for label in members.triangles.labels[: members.wanted]}
+    each = [pool_of[label] for label in triangles.labels]
     columns = {
+        "triangle": list(triangles.labels),
         "model": PaidReported.name,
-        "case_reserves": members.reported,
-        "premium": (own.premium > 0).any(axis=1),
-        "pool": members.name,
-        "peers": len(members.triangles) - 1,
+        "case_reserves": [members.reported for members in each],
+        "premium": (triangles.premium > 0).any(axis=1),
+        "pool": [members.name for members in each],
+        "peers": [len(members.triangles) - 1 for members in each],
     }
-    return pd.DataFrame(columns, pd.Index(own.labels, name="triangle"))
+    return pd.DataFrame(columns)
 
 
 def _reason(case_reserves: bool, premium: bool, peers: int) -> str:
