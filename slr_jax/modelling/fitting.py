@@ -137,6 +137,7 @@ def _shortfall(own: Convergence) -> str:
 
 def _blank_unsupported(forecast: Forecast, unsupported: NDArray[np.bool_]) -> None:
     slots = [forecast.future, forecast.tail, forecast.fitted_mean, forecast.fitted_variance, forecast.log_likelihood]
+    slots += [forecast.next_case, forecast.residuals]
     for values in [*slots, forecast.deviance_at_mean, forecast.divergences, *(forecast.moments or ())]:
         if values is not None:
             values[unsupported] = np.nan

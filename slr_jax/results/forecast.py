@@ -76,6 +76,10 @@ class Forecast:
     """For each triangle, the clauses of its note that only describe the fit, or "". `described` adds them."""
     divergences: Floats | None = None
     """(triangle, chain, draw): the HMC trajectories that diverged since the draw before."""
+    next_case: Floats | None = None
+    """(triangle, chain, draw, origin): case reserves a year after the valuation, or NaN if they are not modelled."""
+    residuals: Floats | None = None
+    """(triangle, origin, development): standard normal if the model holds, where the fitted moments give no such."""
 
 
 DRAWS = ("triangle", "chain", "draw")
@@ -83,10 +87,12 @@ GRID = ("triangle", "origin", "development")
 ARRAY_SLOTS: dict[str, tuple[str, ...]] = {
     "future": (*DRAWS, "future_cell"),
     "tail": (*DRAWS, "origin"),
+    "next_case": (*DRAWS, "origin"),
     "log_likelihood": (*DRAWS, "known_cell"),
     "divergences": DRAWS,
     "fitted_mean": GRID,
     "fitted_variance": GRID,
+    "residuals": GRID,
     "deviance_at_mean": GRID[:1],
     **dict.fromkeys(Convergence._fields, GRID[:1]),
     **dict(zip(Moments._fields, (GRID, GRID[:2], GRID[:2], GRID[:1]), strict=True)),

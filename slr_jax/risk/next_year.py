@@ -1,6 +1,7 @@
 """The one-year claims development result, from the draws of any model."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -11,12 +12,15 @@ from slr_jax.results.notes import joined
 from slr_jax.risk.basis import Basis
 from slr_jax.risk.estimators import checked_levels, tail_measures, thin_tail_note
 from slr_jax.risk.measures import Levels
+from slr_jax.risk.news import News
 from slr_jax.risk.payments import Payments, payments_of
 from slr_jax.risk.rows import Figures, Row, checked_by, ratio, reserve_figures, rows, table
 from slr_jax.triangles.container import Amounts
 
 LEAST_DRAWS_A_CELL = 10
-TOO_FEW_DRAWS = f"the one-year view needs {LEAST_DRAWS_A_CELL} draws for each cell of the next year: fit with more"
+TOO_FEW_DRAWS = (
+    f"the one-year view needs {LEAST_DRAWS_A_CELL} draws for each figure that the next year brings: fit with more"
+)
 
 
 def one_year(
@@ -32,7 +36,8 @@ def one_year(
     `emerged` is that over the `sd` of the whole run-off. `var` and `es` are of the loss: the rise in the ultimate.
     """
     chosen = checked_levels(levels)
-    parts = rows(payments_of(fit, basis), checked_by(by), _figures)
+    each = payments_of(fit, basis)
+    parts = rows(each, checked_by(by), partial(_figures, News(each)))
     columns = ["level", "mean", "sd", "one_year_sd", "emerged", "var", "var_error", "es", "es_error"]
     return table((record for row in parts for record in _records(row, chosen)), by, columns)
 
@@ -57,10 +62,9 @@ def revisions(reserves: Amounts, news: Amounts) -> Amounts:
     return fitted * np.sqrt(np.maximum(explained - by_chance, 0) / np.where(explained > 0, explained, 1))
 
 
-def _figures(payments: Payments, by: str) -> Figures:
+def _figures(news: News, payments: Payments, by: str) -> Figures:
     figures = reserve_figures(payments, by)
-    next_year = payments.fit.triangles.periods.cell_ends[payments.cells] <= payments.valuation + 12
-    return figures | {"loss": revisions(figures["draws"], payments.draws()[np.flatnonzero(next_year)])}
+    return figures | {"loss": revisions(figures["draws"], news.of(payments))}
 
 
 def _records(row: Row, levels: list[float]) -> Iterator[dict[str, Any]]:

@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 
 import slr_jax as slr
+from slr_jax.models.paid_reported.adequacy import restated
 from slr_jax.models.paid_reported.constants import CONSTANTS
 from slr_jax.models.paid_reported.forecasting import prepared
 from slr_jax.models.paid_reported.pools import has_case_reserves, pools
+from slr_jax.results.case_reserves import latest_case_reserves
 from slr_jax.triangles.container import from_cells, take, without_outcomes
 from slr_jax.triangles.periods import Periods
 from slr_jax.triangles.reshaping import combined
@@ -75,8 +77,84 @@ def test_fitted_moments_standardise_the_payments(line, line_fit):
     assert 0.5 < np.nanstd(residuals) < 1.3
 
 
+def test_residuals_are_standard_normal(line_fit):
+    """Of 540 standard normals, the sd and the share beyond 1 have standard errors of 0.03 and 0.02."""
+    residuals = line_fit._forecast.residuals[~np.isnan(line_fit._forecast.fitted_mean)]
+    assert residuals.std() == pytest.approx(1, abs=0.15)
+    assert (np.abs(residuals) > 1).mean() == pytest.approx(0.32, abs=0.08)
+
+
+def test_a_tail_pays_the_open_case_reserves(line, line_fit):
+    with_tail = slr.fit(line, slr.Auto(tail=True), **SHORT)
+    np.testing.assert_array_equal(with_tail.future, line_fit.future)
+    oldest, case = with_tail.reserve.isel(origin=0), (line.reported - line.cumulative)[:, 0, -1]
+    assert oldest.mean(("chain", "draw")).sum() == pytest.approx(case.sum(), rel=0.5)
+    assert (oldest.std(("chain", "draw"))[case > 0] > 0).all()
+    assert not with_tail.summary().note.str.contains("tail=true").any()
+
+
+def test_open_case_reserves_that_are_left_out_are_named(line, line_fit):
+    reported = line.reported.copy()
+    reported[:2, 0, -1] = line.cumulative[:2, 0, -1] + [0.5 * means(line_fit)[0], 0]
+    table = slr.fit(replace(line, reported=reported), slr.Auto(), **SHORT).summary()
+    assert "set tail=true" in table.attention[0]
+    assert "tail=true" not in table.note[1]
+
+
+def test_the_one_year_view_learns_from_case_reserves(line_fit):
+    blind = replace(line_fit, _forecast=replace(line_fit._forecast, next_case=None))
+    seeing, paid_only = (slr.risk.one_year(fit).emerged[:12] for fit in (line_fit, blind))
+    assert (seeing > paid_only).mean() > 0.75
+
+
+def steady_book(case_factor, paid_factor):
+    """The factors build up over the last three diagonals."""
+    ramp = (np.add.outer(np.arange(10), np.arange(10)) - 6).clip(0, 3) / 3
+    paid = STEADY * paid_factor**ramp
+    case = 1.5 * STEADY * case_factor**ramp
+    return alone(paid, reported=(paid.cumsum(axis=1) + case)[None])
+
+
+@pytest.mark.parametrize(("case_factor", "kept", "warned"), [(1.0, 1.0, False), (1.4, 1.4**0.15, True)])
+def test_a_rise_in_case_reserves_alone_is_mostly_taken_out(case_factor, kept, warned):
+    book, plain = steady_book(case_factor, 1), steady_book(1, 1)
+    after, warnings, _ = restated(book, np.zeros((1, 10)), CONSTANTS.adequacy)
+    np.testing.assert_allclose(latest_case_reserves(after), kept * latest_case_reserves(plain))
+    assert warnings[0].startswith("case reserves have risen 40 %") == warned
+
+
+def test_one_large_claim_is_no_change_in_adequacy():
+    book = steady_book(1, 1)
+    book.reported[0, 7, 2] += 500
+    after, warnings, _ = restated(book, np.zeros((1, 10)), CONSTANTS.adequacy)
+    np.testing.assert_allclose(after.reported, book.reported)
+    assert warnings == [""]
+
+
+@pytest.mark.validate
+def test_stronger_case_reserves_move_the_reserve_little_unless_payments_confirm_them():
+    plain, stronger, worse = (
+        means(slr.fit(steady_book(*factors), slr.Auto(), **SHORT))[0] for factors in ((1, 1), (1.4, 1), (1.4, 1.4))
+    )
+    assert stronger < 1.15 * plain
+    assert worse > 1.25 * plain
+
+
+@pytest.mark.validate
+def test_a_triangle_without_noise_earns_a_narrow_interval():
+    row = slr.fit(alone(STEADY), slr.Auto(), **SHORT).summary().iloc[0]
+    assert row.sd < 0.02 * row["mean"]
+
+
+@pytest.mark.validate
+def test_a_triangle_smaller_than_naics_can_borrow():
+    small = from_cells(["own"], Periods.annual(1992, 6, 6), STEADY[None, :6, :6], cumulative=False, valuation=12 * 1998)
+    row = slr.fit(small, slr.Auto(borrow="wkcomp"), **SHORT).summary(outcomes=True).iloc[0]
+    assert row["mean"] == pytest.approx(row.actual, rel=0.25)
+
+
 def test_auto_says_what_it_chose(line_fit):
-    assert line_fit.summary().note[0].endswith("paid-reported on payments, case reserves, premium and 11 peers")
+    assert "paid-reported on payments, case reserves, premium and 11 peers" in line_fit.summary().note[0].split("; ")
     assert not line_fit.summary().attention.str.contains("paid-reported on").any()
     assert line_fit.tables["choice"].pool.unique().tolist() == ["line ppauto at 1997-12"]
     assert line_fit.posterior.noise.dims == ("chain", "draw", "triangle", "equation")

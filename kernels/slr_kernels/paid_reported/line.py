@@ -12,7 +12,7 @@ from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Float
 
 from slr_kernels.numerics.platform import in_turn, stored
-from slr_kernels.paid_reported.regression import Cells, Company, Prior, Regression, drift_precision, weighted
+from slr_kernels.paid_reported.regression import Cells, Company, Grid, Prior, Regression, drift_precision, weighted
 
 PREDICTORS = 4
 
@@ -29,9 +29,6 @@ class LinePrior(NamedTuple):
     """pull × directions."""
     of_companies: Float[Array, "shift shift"]
     """The precision of one company's a, and of its b over its sd."""
-    development: Float[Array, "cell dev"]
-    """One where a cell is in a development."""
-    period: Float[Array, "cell period"]
 
 
 class LineSums(NamedTuple):
@@ -39,39 +36,45 @@ class LineSums(NamedTuple):
 
     products: Float[Array, "predictor+1 predictor cell ..."]
     """precision × G_k times each G_l, and then times what the company's own effects leave unexplained."""
-    effects: Float[Array, "dev+period+1 ..."]
-    """a, then b weighted by its precision, and then that precision."""
+    effects: Float[Array, "dev+period+2 ..."]
+    """a and b, each weighted by its own factor on the precision, and then those two factors."""
 
     @classmethod
     def of(cls, company: Company, unexplained: Cells, precision: Cells, data: Regression, prior: Prior) -> "LineSums":
-        steadiness = stored(drift_precision(company.log_scale, prior))[None]
+        """`prior` is that at v = 1."""
+        of_pattern, of_drift = stored(jnp.exp(-2 * company.log_volatility))[:, None]
+        of_drift = stored(of_drift * drift_precision(company.log_scale, prior))
         factors = stored(jnp.concatenate([data.predictors, unexplained[None]]))
-        effects = jnp.concatenate([company.pattern, steadiness * company.drift, steadiness])
+        effects = jnp.concatenate([of_pattern * company.pattern, of_drift * company.drift, of_pattern, of_drift])
         return cls(factors[:, None] * (precision * data.predictors), effects)
 
 
-def drawn_effects(shocks: Array, sums: LineSums, mean: Array, prior: LinePrior) -> Float[Array, " coefficient"]:
-    """θ and λ together. `mean` is their prior's."""
-    by_development, mixed = sums.products @ prior.development, weighted(prior.mix, sums.products.swapaxes(0, 1))
-    blocks, developments = jnp.moveaxis(by_development[:-1], 2, 0), prior.development.shape[1]
-    own = (blocks[:, :, None] * np.eye(developments)[:, None, :, None]).reshape(developments * PREDICTORS, -1)
-    crossed = (prior.development.T[:, None] * mixed[:-1]).reshape(len(own), -1) @ prior.period
-    information = jnp.block([[own, crossed], [crossed.T, jnp.diag(jnp.tile(prior.mix, developments) @ crossed)]])
-    score = jnp.concatenate([by_development[-1].T.ravel(), mixed[-1] @ prior.period])
-    return gaussian(shocks, information + prior.precision, score + prior.precision @ mean)
+def drawn_effects(shocks: Array, sums: LineSums, mean: Array, tightness: Array, prior: LinePrior, grid: Grid) -> Array:
+    """θ and λ together. `mean` is their prior's, and `tightness` is 1/v² of λ."""
+    products, developments = jnp.moveaxis(sums.products, -1, 0), grid.developments
+    by_development, mixed = grid.past.development_sums(products), weighted(prior.mix, jnp.moveaxis(products, -1, 0))
+    own = by_development[:, :-1, None] * np.eye(developments)[:, None, :, None]
+    table = grid.by_development_and_period(mixed)
+    crossed = table[..., :-1].swapaxes(1, 2).reshape(-1, grid.periods)
+    of_periods = jnp.diag(jnp.tile(prior.mix, developments) @ crossed)
+    information = jnp.block([[own.reshape(len(crossed), -1), crossed], [crossed.T, of_periods]])
+    score = jnp.concatenate([by_development[:, -1].ravel(), table[..., -1].sum(axis=0)])
+    precision = jnp.where(np.arange(len(mean)) < len(crossed), 1.0, tightness)[:, None] * prior.precision
+    return gaussian(shocks, information + precision, score + prior.precision @ mean)
 
 
 def shift_to_line(
-    shocks: Array, effects: Array, sums: LineSums, companies: Array, mean: Array, prior: LinePrior
+    shocks: Array, departure: Array, sums: LineSums, tightness: Array, prior: LinePrior, grid: Grid
 ) -> tuple[Array, Array]:
     """Move what all companies share from a to θ and from b to λ, which leaves the fit as it is.
 
-    Returns the new effects, and what each company's a and b must give up.
+    `departure` is that of θ and λ from their prior mean. Returns what they gain, and what each a and b gives up.
     """
-    weights = jnp.where(np.arange(len(shocks)) < prior.development.shape[1], companies, sums.effects[-1])
-    score = prior.of_companies @ sums.effects[:-1] - prior.pull @ (effects - mean)
-    shift = gaussian(shocks, prior.stiffness + weights[:, None] * prior.of_companies, score)
-    return effects + prior.directions @ shift, shift
+    of_pattern = np.arange(len(shocks)) < grid.developments
+    line, weights = jnp.where(of_pattern, 1.0, tightness), jnp.where(of_pattern, *sums.effects[-2:])
+    score = prior.of_companies @ sums.effects[:-2] - line * (prior.pull @ departure)
+    shift = gaussian(shocks, line[:, None] * prior.stiffness + weights[:, None] * prior.of_companies, score)
+    return prior.directions @ shift, shift
 
 
 @in_turn

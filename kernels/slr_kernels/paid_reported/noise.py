@@ -1,33 +1,58 @@
-"""The noise of one cell: a fixed mixture of normals with mean zero, a sharp peak and a long right tail.
+"""The noise of one cell: a mixture of five normals, whose weights each company learns.
 
-Unlike Student's t it has every moment, and its skew keeps a regression on the mean of the payments, not their mode.
+The wider a component, the further right it lies. At the prior's weights the mixture has mean zero, a sharp peak and a
+long right tail. Unlike Student's t it has every moment.
 """
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from slr_kernels.numerics.keys import Key
+from slr_kernels.numerics.platform import stored, summed
+from slr_kernels.numerics.variates import gamma
+
 WEIGHTS = np.array([0.30, 0.44, 0.20, 0.05, 0.01])
+"""The prior's mean."""
 SCALES = np.array([0.25, 0.75, 1.8, 4.5, 12.0])
 SKEW = 0.45
 MEANS = SKEW * (SCALES - WEIGHTS @ SCALES)
-VARIANCE = float(WEIGHTS @ (SCALES**2 + MEANS**2))
+
+Weights = Float[Array, "component ..."]
 
 
 def component_mean(scale: Float[Array, "*cells"]) -> Float[Array, "*cells"]:
     return SKEW * (scale - WEIGHTS @ SCALES)
 
 
-def scale_given(uniforms: Float[Array, "*cells"], x: Float[Array, "*cells"]) -> Float[Array, "*cells"]:
+def mean(weights: Weights) -> Float[Array, "..."]:
+    return sum((weight * own for weight, own in zip(weights[1:], MEANS[1:], strict=True)), weights[0] * MEANS[0])
+
+
+def scale_given(uniforms: Array, x: Float[Array, "cell ..."], weights: Weights) -> Float[Array, "cell ..."]:
     """The scale of the component that each x came from, drawn with probability ∝ π_k N(x; μ_k, τ_k²)."""
     exponents = [-0.5 * ((x - mean) * (1 / scale)) ** 2 for mean, scale in zip(MEANS, SCALES, strict=True)]
     # Relative to the widest component, so that an outlier does not underflow in all of them.
-    relative = jnp.exp(jnp.stack(exponents[:-1]) - exponents[-1])
-    return _choose(uniforms, [height * own for height, own in zip(WEIGHTS / SCALES, [*relative, 1.0], strict=True)])
+    relative = [*jnp.exp(jnp.stack(exponents[:-1]) - exponents[-1]), 1.0]
+    return _choose(
+        uniforms, [share * (1 / scale) * own for share, scale, own in zip(weights, SCALES, relative, strict=True)]
+    )
 
 
-def from_variates(uniforms: Float[Array, "*cells"], normals: Float[Array, "*cells"]) -> Float[Array, "*cells"]:
-    scale = _choose(uniforms, list(WEIGHTS))
+def counts(scale: Float[Array, "cell ..."], seen: Array) -> Weights:
+    """How many of the seen cells came from each component."""
+    return summed(jnp.where(seen & (scale == SCALES.reshape(-1, *[1] * scale.ndim)), 1.0, 0.0), 1)
+
+
+def drawn_weights(key: Key, counts: Weights, concentration: Array) -> Weights:
+    """From the Dirichlet full conditional, whose prior is worth `concentration` cells."""
+    prior = concentration * WEIGHTS.reshape(-1, *[1] * (counts.ndim - 1))
+    shares = stored(gamma(key, prior + counts, in_sweep=True))
+    return stored(shares / shares.sum(axis=0))
+
+
+def from_variates(uniforms: Array, normals: Float[Array, "cell ..."], weights: Weights) -> Float[Array, "cell ..."]:
+    scale = _choose(uniforms, list(weights))
     return component_mean(scale) + scale * normals
 
 

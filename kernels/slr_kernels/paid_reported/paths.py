@@ -29,6 +29,19 @@ class Outlook(NamedTuple):
     recent: Float[Array, "origin lane"]
     exposure: Float[Array, "origin lane"]
     floor: Float[Array, " lane"]
+    developments: Float[Array, " lane"]
+    """The company's own, after the first."""
+
+
+class Shared(NamedTuple):
+    """What a company's paths have from its line, besides the parameters."""
+
+    calendar: Float[Array, "ahead equation lane"]
+    """λ in each future period."""
+    ratios: Float[Array, "dev predictor equation lane"]
+    """They turn (S, U, E, ΔR) into the predictors G."""
+    load: Float[Array, "dev equation lane"]
+    """δ of `balance`."""
 
 
 class Dynamics(NamedTuple):
@@ -36,8 +49,12 @@ class Dynamics(NamedTuple):
 
     memory: Float[Array, ""]
     calendar_sd: Float[Array, "equation 1"]
-    calendar_persistence: Float[Array, ""]
-    drift_persistence: Float[Array, ""]
+    calendar_persistence: Float[Array, "equation 1"]
+    drift_persistence: Float[Array, "equation 1"]
+    smoother: Float[Array, "dev dev"]
+    """K of `balance`."""
+    year: Float[Array, ""]
+    """In periods."""
 
 
 def continued(key: Key, series: Array, sd: Array, persistence: Array, grid: Grid) -> Float[Array, "ahead ..."]:
@@ -51,31 +68,37 @@ def simulate(
     key: Key,
     company: Company,
     line: Line,
-    calendar: Float[Array, "ahead equation lane"],
-    ratios: Float[Array, "dev predictor equation lane"],
+    shared: Shared,
     outlook: Outlook,
     prior: Prior,
     dynamics: Dynamics,
     grid: Grid,
-) -> Float[Array, "cell lane"]:
-    """One path of each company's future payments, given its line's future `calendar` effects.
+) -> dict[str, Array]:
+    """One path of each company's `future` payments by cell, and of any case reserves by origin.
 
-    `ratios` turn (S, U, E, ΔR) into the predictors G.
+    Those are `next_year`'s, and the `closing` ones at the last development. The noise is centred, as the load holds
+    its mean.
     """
     drift_key, uniform_key, normal_key = split(key, 3)
     cells, equations, ahead = grid.future, len(company.log_scale), grid.periods_ahead.T
     drift_sd = drift_precision(company.log_scale, prior) ** -0.5
-    by_period = stored(calendar + continued(drift_key, company.drift, drift_sd, dynamics.drift_persistence, grid))
+    drift = continued(drift_key, company.drift, drift_sd, dynamics.drift_persistence, grid)
+    by_period = stored(shared.calendar + drift)
     shape = (len(cells.cells), *company.log_scale.shape)
-    errors = noise.from_variates(stored(uniform(uniform_key, shape)), stored(normal(normal_key, shape)))
-    errors = stored(stored(errors) * cells.of_developments(jnp.exp(line.log_scale + company.log_scale)))
+    errors = noise.from_variates(
+        stored(uniform(uniform_key, shape)), stored(normal(normal_key, shape)), company.weights
+    )
+    errors = stored(
+        (stored(errors) - stored(noise.mean(company.weights)))
+        * cells.of_developments(jnp.exp(line.log_scale + company.log_scale))
+    )
     places = np.zeros(ahead.shape, np.int32)
     places[cells.development, cells.origin] = range(len(cells.cells))
 
-    def develop(state: tuple[Array, Array], column: tuple[Array, ...]) -> tuple[tuple[Array, Array], Array]:
-        (stock, recent), (ahead, places, *rest) = state, column
+    def develop(state: tuple[Array, ...], column: tuple[Array, ...]) -> tuple[tuple[Array, ...], Array]:
+        (stock, recent, next_year), (development, ahead, places, *rest) = state, column
         ratios, slopes, pattern = stored(rest)
-        live = (ahead[:, None] > 0) & (outlook.exposure > 0)
+        live = (ahead[:, None] > 0) & (outlook.exposure > 0) & (development < outlook.developments)
         departure, error = stored(
             (by_period.take(ahead - 1, 0, mode="clip") + pattern, errors.take(places, 0, mode="clip"))
         )
@@ -90,8 +113,11 @@ def simulate(
         change = respond(REPORTED, 0.0) if equations > 1 else 0.0
         paid = respond(PAID, change)
         stock += change - paid if equations > 1 else paid
-        return (stock, jnp.where(live, dynamics.memory * recent + paid, recent)), paid
+        recent = jnp.where(live, dynamics.memory * recent + paid, recent)
+        return (stock, recent, jnp.where(ahead[:, None] <= dynamics.year, stock, next_year)), paid
 
-    columns = jnp.asarray(ahead), jnp.asarray(places), ratios, line.slopes, company.pattern
-    paid = scanned(develop, (outlook.stock, outlook.recent), columns)[1]
-    return paid[cells.development, cells.origin]
+    positions = map(jnp.asarray, (np.arange(grid.developments), ahead, places))
+    columns = *positions, shared.ratios, line.slopes, company.pattern + shared.load
+    (closing, _, next_year), paid = scanned(develop, (outlook.stock, outlook.recent, outlook.stock), columns)
+    case = {"next_year": next_year, "closing": closing} if equations > 1 else {}
+    return {"future": paid[cells.development, cells.origin], **case}

@@ -5,13 +5,16 @@ For company c, and a cell in development j and calendar period t,
     y = Σ_k θ_jk G_k + m (λ_t + a_cj + b_ct) + σ_c g_j d ε
 
 where G are the predictors, m = Σ_k w_k G_k is a pilot estimate, d = (Σ_k w_k |G_k| + floor)^¾, and ε is `noise`.
-θ and λ belong to the line and are jointly normal. A company's a and b are stationary AR(1) series.
+θ and λ belong to the line and are jointly normal. A company's a and b are stationary AR(1) series. The sds of λ, a
+and b are learned (`volatility`).
 
 Payments and reported losses each have such an equation, and the two share no parameter. Every array here ends in the
 axes (equation, lane), which the annotations write as `...`.
 """
 
-from collections.abc import Iterable
+import itertools
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, TypeVar
@@ -53,12 +56,26 @@ class Grid:
     def diagonals(self) -> Packing:
         """The past cells again, with their calendar periods in the place of origins."""
         period = self.periods_ahead[self.past.origin, self.past.development] - min(self.ahead)
-        turns = [int(np.sum(period[:cell] == own)) for cell, own in enumerate(period)]
-        return Packing(1 - min(self.ahead), max(turns) + 1, tuple(zip(period.tolist(), turns, strict=True)))
+        return _grouped(period, 1 - min(self.ahead))
 
     @property
     def periods(self) -> int:
         return self.diagonals.origins
+
+    def by_development_and_period(self, values: Cells) -> Float[Array, "dev period ..."]:
+        """Sums over the past cells. Origins shorter than a period put several in one place."""
+        return self._crossings.origin_sums(values).reshape(self.developments, self.periods, *values.shape[1:])
+
+    @cached_property
+    def _crossings(self) -> Packing:
+        return _grouped(self.past.development * self.periods + self.diagonals.origin, self.developments * self.periods)
+
+
+def _grouped(groups: np.ndarray, count: int) -> Packing:
+    """Cells with their groups in the place of origins."""
+    members: defaultdict[int, Iterator[int]] = defaultdict(itertools.count)
+    cells = tuple((group, next(members[group])) for group in groups.tolist())
+    return Packing(count, int(np.bincount(groups).max()), cells)
 
 
 class Tridiagonal(NamedTuple):
@@ -75,7 +92,7 @@ class Tridiagonal(NamedTuple):
 
 
 class Prior(NamedTuple):
-    """What a company's own parameters need. It is the same in every lane."""
+    """The same in every lane."""
 
     mix: Float[Array, "predictor ..."]
     """The pilot's weights w."""
@@ -83,8 +100,14 @@ class Prior(NamedTuple):
     """Of a."""
     drift: Tridiagonal
     """Of b over its sd."""
+    calendar: Tridiagonal
+    """Of λ."""
     drift_per_noise: Float[Array, "..."]
     drift_limit: Float[Array, "..."]
+    volatility_sd: Float[Array, "3 ..."]
+    """Of ln v, for a, b and λ."""
+    concentration: Float[Array, "..."]
+    """Of the noise's weights."""
 
 
 class Regression(NamedTuple):
@@ -106,6 +129,8 @@ class Line(NamedTuple):
     """Of the companies' ln σ."""
     log_scale: Float[Array, "dev ..."]
     """ln g."""
+    log_volatility: Float[Array, "..."]
+    """ln v of λ."""
 
 
 class Company(NamedTuple):
@@ -115,6 +140,10 @@ class Company(NamedTuple):
     """b."""
     log_scale: Float[Array, "..."]
     """ln σ."""
+    log_volatility: Float[Array, "2 ..."]
+    """ln v of a and of b."""
+    weights: Float[Array, "component ..."]
+    """Of the noise's components."""
 
 
 def weighted(weights: Iterable[Array], predictors: Iterable[Array]) -> Array:

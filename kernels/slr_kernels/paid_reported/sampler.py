@@ -13,10 +13,10 @@ from slr_kernels.mcmc.portfolio import Levels, by_lane, for_block
 from slr_kernels.numerics.keys import Key, LaneKeys, split
 from slr_kernels.numerics.platform import stored
 from slr_kernels.numerics.variates import normal, uniform
-from slr_kernels.paid_reported import noise, paths, scales
+from slr_kernels.paid_reported import balance, noise, paths, scales, volatility
 from slr_kernels.paid_reported.company import shift_within, update_effects
 from slr_kernels.paid_reported.line import PREDICTORS, LinePrior, LineSums, drawn_effects, shift_to_line
-from slr_kernels.paid_reported.paths import PAID, Dynamics, Outlook
+from slr_kernels.paid_reported.paths import PAID, Dynamics, Outlook, Shared
 from slr_kernels.paid_reported.regression import (
     Cells,
     Company,
@@ -65,19 +65,24 @@ class PaidReportedSampler:
 
         def of_block(lanes: Array) -> Company:
             log_scale = LINE_CENTRE + 2 * uniform(LaneKeys(stream, lanes), (equations, len(lanes))) - 0.5
-            series = (jnp.zeros((length, *log_scale.shape)) for length in (grid.developments, grid.periods))
-            return Company(next(series), next(series), log_scale)
+            pattern, drift, log_volatility = (
+                jnp.zeros((length, *log_scale.shape)) for length in (grid.developments, grid.periods, 2)
+            )
+            weights = noise.WEIGHTS[:, None, None] + jnp.zeros_like(log_scale)
+            return Company(pattern, drift, log_scale, log_volatility, weights)
 
         company = chunk.portfolio.each(of_block, lanes)
         centre = chunk.portfolio.total(company.log_scale) / pool.companies
-        return Levels(company, Line(*self._apart(pool.mean), centre, jnp.zeros((grid.developments, *centre.shape))))
+        log_scale = jnp.zeros((grid.developments, *centre.shape))
+        return Levels(company, Line(*self._apart(pool.mean), centre, log_scale, jnp.zeros_like(centre)))
 
     def sweep(self, chunk: Chunk[Data], state: State, number: Array, phase: Phase) -> State:
-        """Draw each cell's noise component, and then the effects and the scales given those."""
+        """Draw each cell's noise component, and then the effects, the scales and the noise's shape given those."""
         (company, line), portfolio, pool, grid = state, chunk.portfolio, chunk.data.pools, self.grid
         keys, data, prior = chunk.keys(SWEEP, number), chunk.data.members.regression, chunk.common.company
-        noise_stream, effects_stream, scale_stream = jax.random.split(jax.random.fold_in(keys.members.stream, 0), 3)
-        line_key, trade_key, scales_key = split(keys.pools, 3)
+        streams = jax.random.split(jax.random.fold_in(keys.members.stream, 0), 5)
+        noise_stream, effects_stream, scale_stream, weights_stream, volatility_stream = streams
+        line_key, trade_key, scales_key, volatility_key = split(keys.pools, 4)
 
         def components(block: tuple[Array, Array, Company, Regression]) -> tuple[Cells, LineSums]:
             lanes, slot, company, data = block
@@ -85,30 +90,36 @@ class PaidReportedSampler:
             sharpness = stored(inverse_sd(own, company, data, grid))
             left = stored(data.response - company_fit(company, data, grid))
             residual = stored((left - line_fit(own, data, grid)) * sharpness)
-            scale = stored(noise.scale_given(stored(uniform(LaneKeys(noise_stream, lanes), left.shape)), residual))
+            uniforms = stored(uniform(LaneKeys(noise_stream, lanes), left.shape))
+            scale = stored(noise.scale_given(uniforms, residual, company.weights))
             skew, precision = _given_components(scale, sharpness)
             terms = LineSums.of(company, stored(left - skew), precision, data, prior)
             return scale, jax.tree.map(lambda part: portfolio.within_block(part, slot), terms)
 
         scale, sums = portfolio.each(components, (keys.members.lanes, portfolio.slot, company, data))
+        line = volatility.update_line(volatility_key, line, prior, grid)
         line, shift = self._line_effects(line_key, line, portfolio.over_blocks(sums), chunk)
         trade = scales.proposed_trade(trade_key, line, pool.companies, grid)
 
         def own_moves(block: tuple[Array, Array, Company, Regression, Cells]) -> tuple[Company, ScaleSums]:
             lanes, slot, company, data, scale = block
             own, own_shift, own_trade = for_block((line, shift, trade), slot)
-            company = company._replace(drift=company.drift - own_shift[grid.developments :])
+            own_prior = volatility.scaled(prior, company)
+            counts = noise.counts(scale, data.inverse_spread > 0)
+            weights = noise.drawn_weights(LaneKeys(weights_stream, lanes), counts, prior.concentration)
+            company = company._replace(drift=company.drift - own_shift[grid.developments :], weights=weights)
             shocks = stored(normal(LaneKeys(effects_stream, lanes), (len(own_shift) + 1, *own_trade.shape)))
             skew, precision = _given_components(scale, inverse_sd(own, company, data, grid))
             left = stored(data.response - line_fit(own, data, grid))
             of_series = shocks[: grid.developments], shocks[grid.developments : -1]
-            company = update_effects(of_series, company, left - skew, precision, data, prior, grid)
+            company = update_effects(of_series, company, left - skew, precision, data, own_prior, grid)
             error = stored(left - company_fit(company, data, grid)) * data.inverse_spread / scale
             offset = (data.inverse_spread > 0) * noise.component_mean(scale) / scale
-            company = stored(shift_within(shocks[-1], company, prior))
-            company, terms = scales.update_company(
-                LaneKeys(scale_stream, lanes), company, own, own_trade, *stored((error, offset)), prior=prior, grid=grid
-            )
+            company = stored(shift_within(shocks[-1], company, own_prior))
+            company = volatility.update_company(LaneKeys(volatility_stream, lanes), company, prior, grid)
+            own_prior, (error, offset) = volatility.scaled(prior, company), stored((error, offset))
+            key = LaneKeys(scale_stream, lanes)
+            company, terms = scales.update_company(key, company, own, own_trade, error, offset, own_prior, grid)
             return company, jax.tree.map(lambda part: portfolio.within_block(part, slot), terms)
 
         company, of_scales = portfolio.each(own_moves, (keys.members.lanes, portfolio.slot, company, data, scale))
@@ -121,21 +132,25 @@ class PaidReportedSampler:
     def record(self, chunk: Chunk[Data], state: State, number: Array) -> Levels[Draw, Draw]:
         (company, line), (prior, _, dynamics), grid = state, chunk.common, self.grid
         (stream, lanes), of_pools = chunk.keys(RECORD, number)
-        calendar = paths.continued(of_pools, line.calendar, dynamics.calendar_sd, dynamics.calendar_persistence, grid)
+        calendar_sd = dynamics.calendar_sd * jnp.exp(line.log_volatility)
+        calendar = paths.continued(of_pools, line.calendar, calendar_sd, dynamics.calendar_persistence, grid)
 
-        def of_block(block: tuple[Array, Array, Company, Outlook]) -> Draw:
-            lanes, slot, company, outlook = block
+        def of_block(block: tuple[Array, Array, Company, Triangle]) -> Draw:
+            lanes, slot, company, (data, outlook) = block
             own, ahead, ratios = for_block((line, calendar, chunk.data.pools.ratios), slot)
-            key = LaneKeys(jax.random.fold_in(stream, 0), lanes)
+            key, load_key = (LaneKeys(jax.random.fold_in(stream, use), lanes) for use in range(2))
+            load = balance.load(load_key, company, own, data, dynamics.smoother, grid)
+            shared = Shared(ahead, ratios, load)
             draw = {
-                "future": paths.simulate(key, company, own, ahead, ratios, outlook, prior, dynamics, grid),
+                **paths.simulate(key, company, own, shared, outlook, volatility.scaled(prior, company), dynamics, grid),
                 "log_scale": company.log_scale,
                 "drift": company.drift[-1] + own.calendar[-1],
+                "weights": company.weights[:, PAID],
                 "effects": jnp.concatenate([company.pattern[:, PAID], company.drift[:, PAID]]),
             }
             return {name: values.astype(jnp.float32) for name, values in draw.items()}
 
-        draw = chunk.portfolio.each(of_block, (lanes, chunk.portfolio.slot, company, chunk.data.members.outlook))
+        draw = chunk.portfolio.each(of_block, (lanes, chunk.portfolio.slot, company, chunk.data.members))
         of_line = {"slopes": line.slopes, "calendar": line.calendar[:, PAID], "log_scale": line.log_scale[:, PAID]}
         return Levels(jax.tree.map(by_lane, draw), {name: jnp.moveaxis(own, -1, 0) for name, own in of_line.items()})
 
@@ -145,14 +160,16 @@ class PaidReportedSampler:
         shocks = stored(normal(key, (len(mean) + shifts, *mean.shape[1:])))
 
         def of_equation(prior: LinePrior, given: tuple[Array, LineSums, Array, Array]) -> tuple[Array, Array]:
-            shocks, sums, companies, mean = given
-            effects = drawn_effects(shocks[shifts:], sums, mean, prior)
-            return shift_to_line(shocks[:shifts], effects, sums, companies, mean, prior)
+            shocks, sums, mean, tightness = given
+            effects = drawn_effects(shocks[shifts:], sums, mean, tightness, prior, self.grid)
+            gain, shift = shift_to_line(shocks[:shifts], effects - mean, sums, tightness, prior, self.grid)
+            return effects + gain, shift
 
-        companies = jnp.broadcast_to(chunk.data.pools.companies, mean.shape[1:])
         of_pool = partial(jax.vmap(of_equation, (0, -1), -1), chunk.common.line)
-        effects, shift = chunk.portfolio.each_pool(of_pool, (shocks, sums, companies, mean), (mean, shocks[:shifts]))
-        return Line(*self._apart(effects), line.centre, line.log_scale), shift
+        given = shocks, sums, mean, stored(jnp.exp(-2 * line.log_volatility))
+        effects, shift = chunk.portfolio.each_pool(of_pool, given, (mean, shocks[:shifts]))
+        slopes, calendar = self._apart(effects)
+        return line._replace(slopes=slopes, calendar=calendar), shift
 
     def _apart(self, effects: Array) -> tuple[Array, Array]:
         slopes, calendar = jnp.split(effects, [self.grid.developments * PREDICTORS])

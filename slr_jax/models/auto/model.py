@@ -16,7 +16,7 @@ from slr_jax.datasets.schedule_p import NaicLine
 from slr_jax.engine.run import Run
 from slr_jax.modelling.base import Model
 from slr_jax.models.auto.walk import gap_notes, walk_table
-from slr_jax.models.paid_reported.model import BORROW, POOL, PaidReported, Pooling
+from slr_jax.models.paid_reported.model import BORROW, POOL, TAIL, PaidReported, Pooling
 from slr_jax.models.paid_reported.pools import Members, pools
 from slr_jax.results.forecast import Forecast, described
 from slr_jax.results.notes import joined
@@ -33,6 +33,7 @@ class Auto(Model):
 
     pool: Pooling = Field("line", description=POOL)
     borrow: NaicLine | None = Field(None, description=BORROW)
+    tail: bool = Field(False, description=TAIL)
 
     def check(self, triangles: Triangles) -> None:
         self._chosen().check(triangles)
@@ -50,7 +51,7 @@ class Auto(Model):
         return replace(described(forecast, [joined(*own) for own in notes]), tables=tables)
 
     def _chosen(self) -> PaidReported:
-        return PaidReported(pool=self.pool, borrow=self.borrow)
+        return PaidReported(pool=self.pool, borrow=self.borrow, tail=self.tail)
 
     def _apart_notes(self, triangles: Triangles) -> list[str]:
         """Only triangles of one valuation can be pooled, and borrowing pools those that name no line."""

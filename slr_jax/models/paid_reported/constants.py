@@ -15,6 +15,35 @@ class Equation(NamedTuple):
     """Of the line's calendar effect."""
     drift_per_noise: float
     drift_limit: float
+    drift_persistence: float = 0.85
+    calendar_persistence: float = 0.8
+
+
+class Adequacy(NamedTuple):
+    """Shifts in the level of case reserves are logarithms."""
+
+    shares: tuple[float, float] = (0.85, 0.4)
+    """Of a rise, and of a fall, that are taken for a change in practice."""
+    leeway: float = 0.1
+    """How far a shift against payments may pass that against premium."""
+    erratic: float = 0.4
+    """The usual sd of the level at which the shares are halved."""
+    largest: float = 0.35
+    """Beyond this, a shift is taken to be real."""
+
+
+class Tail(NamedTuple):
+    case_share: tuple[float, float] = (6.0, 1.0)
+    """The beta law of the weight on case reserves, against the decay of payments."""
+    persistence: float = 1.0
+    """All later development of case reserves, over that of the last year."""
+    decay_credibility: float = 0.5
+    """The weight of the line's own yearly decay, against `pattern_decay`."""
+    decay_sd: float = 0.4
+    """Of the logit of the yearly decay."""
+    common_sd: float = 0.25
+    """Of the logarithm of a factor on all origins' tails."""
+    origin_sd: float = 0.5
 
 
 class Constants(NamedTuple):
@@ -27,8 +56,18 @@ class Constants(NamedTuple):
     """Of the line's weight on each predictor, about the pilot's."""
     slope_persistence: float = 0.88
     pattern_persistence: float = 0.75
-    drift_persistence: float = 0.85
-    calendar_persistence: float = 0.8
+    volatility_sd: tuple[float, float, float] = (0.25, 0.25, 0.7)
+    """Of the logarithms of a pool's own multiples of the sds of patterns, drifts and the calendar effect."""
+    concentration: float = 100.0
+    """How many cells the prior of the noise's shape is worth."""
+    load_persistence: float = 0.6
+    """The weight of a development a year away in the load for large claims."""
+    adequacy: Adequacy = Adequacy()
+    lumpiness: float = 4.0
+    """The variance of a path's factor, over that which the counts of claims alone would give."""
+    many_claims: float = 0.03
+    """The variance from those counts at which the regression's own noise covers half of it."""
+    tail: Tail = Tail()
     memory: float = 0.3
     """What a payment still counts for in recent payments."""
     loss_ratio_decay: float = 0.8

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from slr_jax.models.paid_reported.constants import Constants, Equation
 from slr_jax.models.paid_reported.history import TINY, History, pattern
 from slr_jax.models.paid_reported.priors import equations_for, line_mean
-from slr_jax.triangles.container import Amounts, Triangles
+from slr_jax.triangles.container import Amounts, Triangles, spans
 from slr_kernels.paid_reported.paths import Outlook
 from slr_kernels.paid_reported.regression import Grid, Regression, spread
 from slr_kernels.paid_reported.sampler import Pool, Triangle
@@ -82,7 +82,7 @@ def design(
     regression, mean, ratios = jax.tree.map(lambda *each: np.stack(each, axis=-1), *equations)
     latest = np.maximum((triangles.periods.cell_ends <= triangles.valuation[0]).sum(axis=1) - 1, 0)
     now = (own[:, np.arange(len(latest)), latest] for own in (past.stock, past.recent))
-    outlook = Outlook._make((*map(of_origins, (*now, past.exposure)), floor))
+    outlook = Outlook._make((*map(of_origins, (*now, past.exposure)), floor, spans(triangles)[:, 2] - 1.0))
     return Design(Triangle(regression, outlook), Pool._make((mean, ratios, float(len(triangles)))), rows)
 
 

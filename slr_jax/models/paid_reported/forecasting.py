@@ -12,13 +12,16 @@ from slr_jax.engine.run import Run
 from slr_jax.engine.sampling import Plan, sample_pools
 from slr_jax.modelling.merging import Part
 from slr_jax.modelling.premium import usable_premium
+from slr_jax.models.paid_reported.adequacy import restated
 from slr_jax.models.paid_reported.constants import Constants
 from slr_jax.models.paid_reported.design import common_grid, design
 from slr_jax.models.paid_reported.history import past_of
 from slr_jax.models.paid_reported.outputs import Prepared, part_from
 from slr_jax.models.paid_reported.pools import Members
 from slr_jax.models.paid_reported.priors import common_priors, equations_for
+from slr_jax.models.paid_reported.tail import runoff_of
 from slr_jax.results.forecast import Forecast
+from slr_jax.results.notes import joined
 from slr_jax.triangles.container import Triangles, future_cells
 from slr_kernels.mcmc.portfolio import Levels
 from slr_kernels.paid_reported.regression import Grid
@@ -30,30 +33,35 @@ BRIEF = 500_000
 UNDEVELOPED = "no origin with losses is known at two successive valuations: supply more of the triangle"
 
 
-def forecast_pools(pools: list[Members], run: Run, constants: Constants) -> Iterator[Part]:
+def forecast_pools(pools: list[Members], run: Run, constants: Constants, tail: bool = False) -> Iterator[Part]:
     """Pools with the same equations share a program."""
     alike: dict[bool, list[Members]] = {}
     for members in pools:
         if not _has_developed(members.triangles):
             yield _refusal(members.own, run)
-        elif members.own.future.any():
+        elif tail or members.own.future.any():
             alike.setdefault(members.reported, []).append(members)
-    groups = [prepared(group, constants) for group in alike.values()]
+    groups = [prepared(group, constants, tail) for group in alike.values()]
     batches = [batch_of(*group, run, constants) for group in groups]
     compile_ahead(batches, run)
     for group, batch in zip(groups, batches, strict=True):
-        yield from _sampled(*group, batch, run)
+        yield from _sampled(*group, batch, run, constants)
 
 
-def prepared(pools: list[Members], constants: Constants) -> tuple[list[Prepared], Grid]:
+def prepared(pools: list[Members], constants: Constants, tail: bool = False) -> tuple[list[Prepared], Grid]:
     """Designs on one grid."""
     grid, rows = common_grid([members.triangles for members in pools])
     batch = []
     for members, own_rows in zip(pools, rows, strict=True):
         usable = usable_premium(members.triangles)
-        past = past_of(members.triangles, usable.premium, members.reported, constants)
-        own = design(members.triangles, past, members.reported, constants, grid, own_rows)
-        batch.append(Prepared(members, own, past.size, usable.notes))
+        triangles, notes, falls = members.triangles, usable.notes, [""] * len(members.triangles)
+        if members.reported:
+            triangles, rises, falls = restated(triangles, usable.premium, constants.adequacy)
+            notes = tuple(map(joined, notes, rises))
+        past = past_of(triangles, usable.premium, members.reported, constants)
+        own = design(triangles, past, members.reported, constants, grid, own_rows)
+        runoff = runoff_of(past, triangles.periods, constants) if tail else None
+        batch.append(Prepared(members, own, past.size, notes, falls, runoff))
     return batch, grid
 
 
@@ -72,13 +80,13 @@ def batch_of(group: list[Prepared], grid: Grid, run: Run, constants: Constants) 
     )
 
 
-def _sampled(group: list[Prepared], grid: Grid, batch: Batch, run: Run) -> Iterator[Part]:
+def _sampled(group: list[Prepared], grid: Grid, batch: Batch, run: Run, constants: Constants) -> Iterator[Part]:
     wanted = np.concatenate([np.arange(len(own.members.triangles)) < own.members.wanted for own in group])
     (draws, convergence), lines = sample_pools(batch, run, PLAN, wanted)
     for pool, (ready, rows) in enumerate(zip(group, batch.layout.pools, strict=True)):
         own = slice(rows[0], rows[0] + ready.members.wanted)
         of_pool = Levels(jax.tree.map(itemgetter(own), draws), jax.tree.map(itemgetter(pool), lines))
-        yield part_from(ready, grid, of_pool, convergence.at(own))
+        yield part_from(ready, grid, of_pool, convergence.at(own), run.seed, constants)
 
 
 def _has_developed(triangles: Triangles) -> bool:

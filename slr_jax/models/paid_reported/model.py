@@ -13,6 +13,7 @@ from slr_jax.modelling.base import Model
 from slr_jax.modelling.merging import merged
 from slr_jax.models.paid_reported.constants import CONSTANTS
 from slr_jax.models.paid_reported.forecasting import UNDEVELOPED, forecast_pools
+from slr_jax.models.paid_reported.open_cases import with_open_cases_noted
 from slr_jax.models.paid_reported.pools import EARLIEST_LOAN, pools
 from slr_jax.results.case_reserves import why_reported_is_unusable
 from slr_jax.results.forecast import Forecast
@@ -22,6 +23,7 @@ from slr_jax.triangles.container import Triangles, past_cells
 Pooling = Literal["line", "all", "none"]
 POOL = "Which triangles learn from one another: those that name the same line, all of them, or none."
 BORROW = "A NAIC line whose companies join the pool, as known at the valuation."
+TAIL = "Run open case reserves and the decay of payments on past the last development."
 
 
 class PaidReported(Model):
@@ -33,6 +35,7 @@ class PaidReported(Model):
     reported: bool = Field(True, description="Use reported losses where a triangle has them.")
     pool: Pooling = Field("line", description=POOL)
     borrow: NaicLine | None = Field(None, description=BORROW)
+    tail: bool = Field(False, description=TAIL)
 
     def check(self, triangles: Triangles) -> None:
         if self.borrow and not has_naic_grain(triangles.periods):
@@ -50,11 +53,12 @@ class PaidReported(Model):
 
     def forecast(self, triangles: Triangles, run: Run) -> Forecast:
         found = pools(triangles, self.pool, self.reported, self.borrow)
-        forecast = merged(triangles, list(forecast_pools(found, run, CONSTANTS)), run.chains, run.draws)
+        forecast = merged(triangles, list(forecast_pools(found, run, CONSTANTS, self.tail)), run.chains, run.draws)
         unused = why_reported_is_unusable(triangles) if self.reported else [""] * len(triangles)
         gaps = cell_notes("payments unknown", past_cells(triangles) & ~triangles.known_incremental, triangles.periods)
         notes = zip(unused, forecast.notes, gaps, strict=True)
-        return replace(forecast, notes=[joined(*own) for own in notes])
+        forecast = replace(forecast, notes=[joined(*own) for own in notes])
+        return forecast if self.tail else with_open_cases_noted(triangles, forecast)
 
 
 _TOO_EARLY = (

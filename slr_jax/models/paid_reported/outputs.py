@@ -1,25 +1,25 @@
 """A pool's draws, brought back to its own grid and the user's currency."""
 
+import zlib
 from typing import NamedTuple
 
-import jax
 import numpy as np
 import pandas as pd
 
 from slr_jax.engine.chains import Draws
 from slr_jax.modelling.merging import Part
+from slr_jax.models.paid_reported.constants import Constants
 from slr_jax.models.paid_reported.design import PREDICTORS, Design
+from slr_jax.models.paid_reported.lumpiness import surprises
 from slr_jax.models.paid_reported.pools import Members
-from slr_jax.results.forecast import Convergence, Floats, Forecast, labelled_posterior
+from slr_jax.models.paid_reported.residuals import fitted_cells
+from slr_jax.models.paid_reported.tail import Runoff, tail_draws
+from slr_jax.results.forecast import Convergence, Floats, Forecast, described, labelled_posterior
 from slr_jax.triangles.container import Amounts, future_cells
 from slr_kernels.mcmc.portfolio import Levels
-from slr_kernels.paid_reported import noise
-from slr_kernels.paid_reported.paths import PAID
 from slr_kernels.paid_reported.regression import Grid
 
 EQUATIONS = ("paid", "reported")
-MOMENT_DRAWS = 100
-"""About this many draws of each chain are enough for residuals."""
 
 
 class Prepared(NamedTuple):
@@ -27,57 +27,51 @@ class Prepared(NamedTuple):
     design: Design
     size: Amounts
     notes: tuple[str, ...]
+    descriptions: list[str]
+    runoff: Runoff | None
+    """None without a tail."""
 
 
-def part_from(ready: Prepared, grid: Grid, draws: Levels[Draws, Draws], convergence: Convergence) -> Part:
+def part_from(
+    ready: Prepared, grid: Grid, draws: Levels[Draws, Draws], convergence: Convergence, seed: int, constants: Constants
+) -> Part:
     """The draws are those of the wanted companies, and of their line."""
-    triangles, name, wanted = ready.members.own, ready.members.name, ready.members.wanted
-    (origins, developments), future, drift = future_cells(triangles), draws.members["future"], draws.members["drift"]
+    members, own = ready.members, draws.members
+    triangles, wanted, size = members.own, members.wanted, ready.size[: members.wanted, None, None]
+    rows = ready.design.rows[np.isin(members.triangles.periods.origin_starts, triangles.periods.origin_starts)]
+    (origins, developments), future = future_cells(triangles), own["future"]
     if len(origins) < future.shape[-1]:
         places = np.cumsum(grid.periods_ahead > 0).reshape(grid.periods_ahead.shape) - 1
-        future = future[..., places[ready.design.rows[origins], developments - 1]]
+        future = future[..., places[rows[origins], developments - 1]]
     # Where others only lent their past, a copy lets their draws be freed.
     future = future.copy() if wanted < len(ready.size) else future
-    future *= ready.size[:wanted, None, None, None].astype(np.float32)
-    mean, variance = _fitted(ready, grid, draws)
-    parameters = {"noise": (np.exp(draws.members["log_scale"]), "equation"), "drift": (drift.copy(), "equation")}
-    slopes = (draws.pools["slopes"] * ready.design.pool.ratios)[:, :, : triangles.periods.developments - 1]
-    return Part(
-        triangles,
-        Forecast(
-            future=future,
-            notes=ready.notes[:wanted],
-            groups=[name if wanted > 1 else ""] * wanted,
-            convergence=convergence,
-            fitted_mean=mean,
-            fitted_variance=variance,
-            posterior=labelled_posterior(triangles, parameters, {"equation": list(EQUATIONS[: drift.shape[-1]])}),
-            tables={"coefficients": _coefficients(ready.members, np.moveaxis(slopes, -1, 2))},
-        ),
+
+    cells = fitted_cells(ready.design.companies.regression, grid, draws)[:, :, rows, : triangles.periods.developments]
+    mean, variance = size * cells[0], size**2 * cells[1]
+    streams = [np.random.default_rng([seed, zlib.crc32(label.encode())]) for label in triangles.labels]
+    reserves = size * future.sum(axis=-1, dtype=float)
+    factor = (size * surprises(streams, triangles.incremental, mean, reserves, constants))[..., None].astype(np.float32)
+    future *= factor
+    next_case, closing = (
+        factor * own[name][..., rows] if members.reported else None for name in ("next_year", "closing")
     )
 
-
-def _fitted(ready: Prepared, grid: Grid, draws: Levels[Draws, Draws]) -> tuple[Amounts, Amounts]:
-    """The mean and variance of each known payment after the first, given its origin's state."""
-    wanted, development, period = ready.members.wanted, grid.past.development, grid.diagonals.origin
-    kept = slice(None, None, max(draws.pools["calendar"].shape[1] // MOMENT_DRAWS, 1))
-    line = {name: values[:, kept].reshape(-1, *values.shape[2:]) for name, values in draws.pools.items()}
-    slopes, calendar = line["slopes"][..., PAID].swapaxes(1, 2).take(development, axis=2), line["calendar"][:, period]
-    data = jax.tree.map(lambda values: values[..., PAID], ready.design.companies.regression)
-    mean, variance = np.full((2, wanted, len(grid.ahead), grid.developments + 1), np.nan)
-    for company, size in enumerate(ready.size[:wanted]):
-        effects, log_scale = (
-            draws.members[name][company, :, kept].reshape(len(slopes), -1) for name in ("effects", "log_scale")
-        )
-        departure = calendar + effects[:, development] + effects[:, grid.developments + period]
-        fitted = np.einsum("dkc,kc->dc", slopes, data.predictors[company]) + data.pilot[company] * departure
-        squared_scale = np.exp(2.0 * (log_scale[:, PAID, None] + line["log_scale"])).mean(axis=0)[development]
-        seen = data.inverse_spread[company] > 0
-        process = noise.VARIANCE * squared_scale[seen] / data.inverse_spread[company, seen] ** 2
-        cells = company, grid.past.origin[seen], development[seen] + 1
-        mean[cells], variance[cells] = size * fitted.mean(axis=0)[seen], size**2 * (process + fitted.var(axis=0)[seen])
-    own = slice(None), ready.design.rows, slice(ready.members.triangles.periods.developments)
-    return mean[own], variance[own]
+    parameters = {"noise": (np.exp(own["log_scale"]), "equation"), "drift": (own["drift"].copy(), "equation")}
+    slopes = (draws.pools["slopes"] * ready.design.pool.ratios)[:, :, : members.triangles.periods.developments - 1]
+    forecast = Forecast(
+        future=future,
+        notes=ready.notes[:wanted],
+        groups=[members.name if wanted > 1 else ""] * wanted,
+        convergence=convergence,
+        tail=tail_draws(streams, triangles, future, closing, ready.runoff, constants) if ready.runoff else None,
+        next_case=next_case,
+        fitted_mean=mean,
+        fitted_variance=variance,
+        residuals=cells[2],
+        posterior=labelled_posterior(triangles, parameters, {"equation": list(EQUATIONS[: 1 + members.reported])}),
+        tables={"coefficients": _coefficients(members, np.moveaxis(slopes, -1, 2))},
+    )
+    return Part(triangles, described(forecast, ready.descriptions[:wanted]))
 
 
 def _coefficients(members: Members, slopes: Floats) -> pd.DataFrame:

@@ -26,7 +26,7 @@ class Members(NamedTuple):
 
     @property
     def own(self) -> Triangles:
-        return take(self.triangles, np.arange(self.wanted))
+        return cropped(take(self.triangles, np.arange(self.wanted)))
 
 
 def pools(triangles: Triangles, pool: str, use_reported: bool, borrow: str | None) -> list[Members]:

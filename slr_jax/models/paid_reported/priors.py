@@ -38,8 +38,10 @@ def common_priors(equations: list[Equation], grid: Grid, years: float, constants
     dynamics = (
         constants.memory**years,
         [[equation.calendar_sd] for equation in equations],
-        constants.calendar_persistence**years,
-        constants.drift_persistence**years,
+        [[equation.calendar_persistence**years] for equation in equations],
+        [[equation.drift_persistence**years] for equation in equations],
+        _correlation(constants.load_persistence**years, grid.developments),
+        1 / years,
     )
     company = jax.tree.map(lambda *each: np.stack(each, axis=-1)[..., None], *companies)
     return Common(company, stacked(lines), Dynamics._make(map(np.array, dynamics)))
@@ -47,16 +49,17 @@ def common_priors(equations: list[Equation], grid: Grid, years: float, constants
 
 def _priors(equation: Equation, grid: Grid, years: float, constants: Constants) -> tuple[Prior, LinePrior]:
     def correlation(persistence: float, count: int) -> Amounts:
-        return persistence ** (years * np.abs(np.arange(count)[:, None] - np.arange(count)))
+        return _correlation(persistence**years, count)
 
     mix, smooth = np.array(equation.mix), correlation(constants.slope_persistence, grid.developments)
     level = constants.level_sd**2 * np.kron((smooth + np.eye(grid.developments)) / 2, np.outer(mix, mix))
     slopes = level + constants.slope_sd**2 * np.kron(smooth, np.eye(len(mix)))
-    calendar = equation.calendar_sd**2 * correlation(constants.calendar_persistence, grid.periods)
+    calendar = equation.calendar_sd**2 * correlation(equation.calendar_persistence, grid.periods)
     precision = np.linalg.inv(block_diag(slopes, calendar))
     pattern = np.linalg.inv(equation.pattern_sd**2 * correlation(constants.pattern_persistence, grid.developments))
-    drift = np.linalg.inv(correlation(constants.drift_persistence, grid.periods))
-    series = (Tridiagonal._make((np.diag(own), np.append(0.0, np.diag(own, -1)))) for own in (pattern, drift))
+    drift = np.linalg.inv(correlation(equation.drift_persistence, grid.periods))
+    precisions = pattern, drift, np.linalg.inv(calendar)
+    series = (Tridiagonal._make((np.diag(own), np.append(0.0, np.diag(own, -1)))) for own in precisions)
     directions = block_diag(np.kron(np.eye(grid.developments), mix[:, None]), np.eye(grid.periods))
     line: PyTree = (
         mix,
@@ -65,7 +68,10 @@ def _priors(equation: Equation, grid: Grid, years: float, constants: Constants) 
         directions.T @ precision,
         directions.T @ precision @ directions,
         block_diag(pattern, drift),
-        np.eye(grid.developments)[grid.past.development],
-        np.eye(grid.periods)[grid.diagonals.origin],
     )
-    return Prior._make((mix, *series, equation.drift_per_noise, equation.drift_limit)), LinePrior(*line)
+    scales = equation.drift_per_noise, equation.drift_limit, np.array(constants.volatility_sd), constants.concentration
+    return Prior._make((mix, *series, *scales)), LinePrior(*line)
+
+
+def _correlation(persistence: float, count: int) -> Amounts:
+    return persistence ** np.abs(np.arange(count)[:, None] - np.arange(count))

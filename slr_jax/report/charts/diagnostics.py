@@ -15,6 +15,8 @@ from slr_jax.triangles.periods import period_labels
 def residuals(fit: Fit, index: int) -> list[Chart]:
     """Pearson residuals of the known increments, or nothing where the model gives no fitted values."""
     forecast, periods = fit._forecast, fit.triangles.periods
+    if forecast.residuals is not None:
+        return forecast.residuals[index]
     if forecast.fitted_mean is None or forecast.fitted_variance is None:
         return []
     error, variance = fit.triangles.incremental[index] - forecast.fitted_mean[index], forecast.fitted_variance[index]

@@ -11,16 +11,16 @@ from numpyro import handlers
 from slr_jax.engine.batches import Batch
 from slr_jax.engine.layouts import Layout
 from slr_jax.engine.programs import Program
-from slr_jax.models.paid_reported.constants import CONSTANTS
+from slr_jax.models.paid_reported.constants import CONSTANTS as DEFAULTS
 from slr_jax.models.paid_reported.priors import common_priors, line_mean
 from slr_kernels.mcmc.loop import Phase
 from slr_kernels.mcmc.portfolio import Levels
 from slr_kernels.numerics import keys
 from slr_kernels.numerics.platform import tracing_for
-from slr_kernels.paid_reported import noise, scales
+from slr_kernels.paid_reported import balance, noise, scales, volatility
 from slr_kernels.paid_reported.company import update_effects
 from slr_kernels.paid_reported.line import LineSums, drawn_effects
-from slr_kernels.paid_reported.paths import Dynamics, Outlook, continued, simulate
+from slr_kernels.paid_reported.paths import Dynamics, Outlook, Shared, continued, simulate
 from slr_kernels.paid_reported.regression import Company, Grid, Line, Regression, company_fit, line_fit
 from slr_kernels.paid_reported.sampler import PaidReportedSampler, Pool, Triangle
 
@@ -32,6 +32,8 @@ DEVELOPMENT, PERIOD = np.array([0, 1, 2, 0, 1, 0]), np.array([0, 1, 2, 1, 2, 2])
 PRESENT = np.array([1.0, 1, 1, 0])
 OBSERVED = np.outer(np.ones(6), PRESENT) * (np.arange(24).reshape(6, 4) != 5)
 PREDICTORS = np.random.default_rng(0).normal(0.3, 0.2, (4, 6, 4)) * PRESENT
+# Looser than the defaults, so that six cells can move the volatilities and the noise's weights.
+CONSTANTS = DEFAULTS._replace(volatility_sd=(0.5, 0.4, 0.7), concentration=10.0)
 EQUATION, SIGN = CONSTANTS.paid, np.array([1.0, 0.5, -0.2])
 MIX = np.array(EQUATION.mix)
 PILOT, SPREAD = np.tensordot(MIX, PREDICTORS, 1), (np.tensordot(MIX, np.abs(PREDICTORS), 1) + 0.01) ** 0.75
@@ -55,17 +57,20 @@ def plain_model():
     covariance = 0.3**2 * np.kron((smooth + np.eye(3)) / 2, np.outer(MIX, MIX)) + 0.25**2 * np.kron(smooth, np.eye(4))
     about_pilot = dist.MultivariateNormal(np.outer(SIGN, MIX).ravel(), scale_tril=np.linalg.cholesky(covariance))
     theta = numpyro.sample("slopes", about_pilot).reshape(3, 4)
-    calendar = series("calendar", 0.8, 0.04)
-    a = series("pattern", 0.75, np.full(4, 0.2))
-    b = series("drift", 0.85, 1 / jnp.sqrt(1 / (1.5 * sigma) ** 2 + 1 / 0.35**2))
+    of_line = numpyro.sample("line volatility", dist.Normal(0, 0.7))
+    own = numpyro.sample("volatility", dist.Normal(np.zeros((2, 4)), np.array([[0.5], [0.4]])))
+    calendar = series("calendar", 0.8, 0.04 * jnp.exp(of_line))
+    a = series("pattern", 0.75, 0.2 * jnp.exp(own[0]))
+    b = series("drift", 0.85, jnp.exp(own[1]) / jnp.sqrt(1 / (1.5 * sigma) ** 2 + 1 / 0.35**2))
 
     mean = jnp.einsum("nk,knc->nc", theta[DEVELOPMENT], PREDICTORS)
     mean += PILOT * (calendar[PERIOD, None] + a[DEVELOPMENT] + b[PERIOD])
     sd = sigma * g[DEVELOPMENT, None] * SPREAD
-    component = numpyro.sample("component", dist.Categorical(noise.WEIGHTS).expand((6, 4)))
+    weights = numpyro.sample("weights", dist.Dirichlet(10 * noise.WEIGHTS).expand((4,)))
+    component = numpyro.sample("component", dist.Categorical(weights).expand((6, 4)))
     centre, width = mean + sd * jnp.asarray(noise.MEANS)[component], sd * jnp.asarray(noise.SCALES)[component]
     y = numpyro.sample("y", dist.Normal(centre, width).mask(OBSERVED > 0))
-    state = (theta, calendar, a, b), (jnp.log(line), jnp.log(sigma), jnp.log(g))
+    state = (theta, calendar, a, b), (jnp.log(line), jnp.log(sigma), jnp.log(g)), (of_line, own, weights.T)
     return state, y * OBSERVED, centre - mean, width
 
 
@@ -98,7 +103,7 @@ def compiled_sweeps(platform="cpu"):
         return jax.tree.map(lambda own: np.moveaxis(own, -1, 1).reshape(len(labels), *own.shape[1:-1], 1), tree)
 
     def swept(state, y, equation=EQUATION):
-        (theta, calendar, a, b), (centre, sigma, g) = state
+        (theta, calendar, a, b), (centre, sigma, g), (of_line, volatilities, weights) = state
         pool = Pool(
             np.tile(line_mean(equation, SIGN, GRID)[:, None], (REPLICATES, 1, 1)), None, np.full(REPLICATES, 4.0)
         )
@@ -108,17 +113,18 @@ def compiled_sweeps(platform="cpu"):
         )
         batch = Batch(sampler, data, Levels(labels, labels[:REPLICATES]), layout, common=common)
         start = Levels(
-            by_company(Company(a, b, sigma)), Line(*(own[..., None] for own in (theta, calendar, centre, g)))
+            by_company(Company(a, b, sigma, volatilities, weights)),
+            Line(*(own[..., None] for own in (theta, calendar, centre, g, of_line))),
         )
         with tracing_for(platform):
             company, line = layout.unpacked(
                 program(batch.chunk(slots, batch.words(1)), layout.packed(start, layout.rows(slots)))
             )
-        a, b, sigma = (
+        a, b, sigma, volatilities, weights = (
             np.moveaxis(own[: len(labels), ..., 0].reshape(REPLICATES, 4, *own.shape[1:-1]), 1, -1) for own in company
         )
-        theta, calendar, centre, g = (own[..., 0] for own in line)
-        return (theta, calendar, a, b), (centre, sigma, g)
+        theta, calendar, centre, g, of_line = (own[..., 0] for own in line)
+        return (theta, calendar, a, b), (centre, sigma, g), (of_line, volatilities, weights)
 
     return swept
 
@@ -130,13 +136,25 @@ def sweeps():
 
 def statistics(state, y):
     """Each parameter of the real companies, each residual, and their sizes."""
-    (theta, calendar, a, b), (line, sigma, g) = state
+    (theta, calendar, a, b), (line, sigma, g), (of_line, volatilities, weights) = state
     mean = np.einsum("rnk,knc->rnc", theta[:, DEVELOPMENT], PREDICTORS)
     mean += PILOT * (calendar[:, PERIOD, None] + a[:, DEVELOPMENT] + b[:, PERIOD])
-    residual = np.arcsinh((y - mean) / np.exp(sigma[:, None] + g[:, DEVELOPMENT, None]) / SPREAD)[:, OBSERVED > 0]
+    residuals = np.arcsinh((y - mean) / np.exp(sigma[:, None] + g[:, DEVELOPMENT, None]) / SPREAD)
     shocks = np.linalg.solve(np.linalg.cholesky(0.85**LAG), b) * np.hypot(np.exp(-sigma) / 1.5, 1 / 0.35)[:, None]
-    energy = (shocks[..., :3] ** 2).mean(axis=1) - 1
-    parts = [theta, calendar, a[..., :3], b[..., :3], energy, line, sigma[:, :3] - line[:, None], g, residual]
+    standard = shocks / np.exp(volatilities[:, 1:]), a / 0.2 / np.exp(volatilities[:, :1])
+    energy = np.hstack([(own[..., :3] ** 2).mean(axis=1) - 1 for own in standard])
+    # The weights must follow the residuals, which their own law alone would not show.
+    shape = weights[:, :, :3] - noise.WEIGHTS[:, None]
+    learned = (shape[:, 0] * np.abs(residuals[..., :3] * OBSERVED[:, :3]).sum(axis=1)).sum(axis=1)
+    parts = [theta, calendar, a[..., :3], b[..., :3], energy, line, sigma[:, :3] - line[:, None], g]
+    parts += [
+        residuals[:, OBSERVED > 0],
+        of_line,
+        calendar / np.exp(of_line)[:, None],
+        volatilities[..., :3],
+        shape,
+        learned,
+    ]
     parts = [part.reshape(REPLICATES, -1) for part in parts]
     return np.hstack([*parts, *(own for part in parts for own in (part**2, (part**2).sum(axis=1, keepdims=True)))])
 
@@ -174,8 +192,18 @@ def test_the_check_catches_a_wrong_prior(joint_draws, sweeps):
 @pytest.mark.validate
 @pytest.mark.parametrize(
     ("module", "name", "bug"),
-    [(noise, "component_mean", jnp.zeros_like), (scales, "drift_precision", lambda own, _: 0 * own + 25)],
-    ids=["the skew is forgotten", "the scales ignore the drift"],
+    [
+        (noise, "component_mean", jnp.zeros_like),
+        (scales, "drift_precision", lambda own, _: 0 * own + 25),
+        (volatility, "scaled", lambda prior, _: prior),
+        (noise, "counts", lambda scale, _: jnp.zeros((5, *scale.shape[1:]))),
+    ],
+    ids=[
+        "the skew is forgotten",
+        "the scales ignore the drift",
+        "the effects ignore their volatility",
+        "the shape is not learned",
+    ],
 )
 @pytest.mark.sampler
 def test_the_check_catches_a_planted_bug(joint_draws, monkeypatch, module, name, bug):
@@ -191,7 +219,9 @@ def test_without_shocks_each_block_lands_where_the_plain_density_is_flat():
     @jax.jit
     def slopes_of_density(key):
         with handlers.trace() as trace:
-            (start, (centre, sigma, g)), y, offset, width = handlers.seed(plain_model, key)()
+            (start, (centre, sigma, g), (of_line, volatilities, weights)), y, offset, width = handlers.seed(
+                plain_model, key
+            )()
         values, (theta, calendar, a, b) = {name: site["value"] for name, site in trace.items()}, start
 
         def log_joint(effects):
@@ -203,16 +233,22 @@ def test_without_shocks_each_block_lands_where_the_plain_density_is_flat():
             }
             return numpyro.infer.util.log_density(plain_model, (), {}, values | moved)[0]
 
-        given = regression(y), Company(a, b, sigma), y - offset, OBSERVED / width**2
+        given = regression(y), Company(a, b, sigma, volatilities, weights), y - offset, OBSERVED / width**2
         data, company, target, precision = jax.tree.map(lambda own: jnp.asarray(own)[..., None, :], given)
         terms = LineSums.of(company, target - company_fit(company, data, GRID), precision, data, prior)
         sums, own_prior = (
             jax.tree.map(lambda own: own.sum(axis=(-2, -1)), terms),
             jax.tree.map(lambda own: own[0], of_lines),
         )
-        drawn = drawn_effects(jnp.zeros(15), sums, line_mean(EQUATION, SIGN, GRID), own_prior)
-        left = target - line_fit(Line(*(own[..., None, None] for own in (theta, calendar, centre, g))), data, GRID)
-        moved = update_effects((jnp.zeros((3, 1, 4)),) * 2, company, left, precision, data, prior, GRID)
+        drawn = drawn_effects(
+            jnp.zeros(15), sums, line_mean(EQUATION, SIGN, GRID), jnp.exp(-2 * of_line), own_prior, GRID
+        )
+        left = target - line_fit(
+            Line(*(own[..., None, None] for own in (theta, calendar, centre, g, of_line))), data, GRID
+        )
+        moved = update_effects(
+            (jnp.zeros((3, 1, 4)),) * 2, company, left, precision, data, volatility.scaled(prior, company), GRID
+        )
         ends = (drawn[:12].reshape(3, 4), drawn[12:], a, b), (theta, calendar, moved.pattern[:, 0], moved.drift[:, 0])
         return [jax.grad(log_joint)(effects) for effects in (start, *ends)]
 
@@ -222,11 +258,11 @@ def test_without_shocks_each_block_lands_where_the_plain_density_is_flat():
         np.testing.assert_allclose(flat, 0, atol=1e-8)
 
 
-def test_noise_has_mean_zero_and_the_stated_variance():
+def test_the_priors_noise_has_mean_zero_and_a_long_right_tail():
     rng = np.random.default_rng(0)
-    draws = np.asarray(jax.jit(noise.from_variates)(rng.random(10**6), rng.normal(size=10**6)))
+    draws = np.asarray(jax.jit(noise.from_variates)(rng.random(10**6), rng.normal(size=10**6), noise.WEIGHTS))
     assert abs(draws.mean()) < 0.006
-    assert draws.var() == pytest.approx(noise.VARIANCE, rel=0.03)
+    assert draws.var() == pytest.approx(noise.WEIGHTS @ (noise.SCALES**2 + noise.MEANS**2), rel=0.03)
     assert np.median(draws) < 0
 
 
@@ -236,16 +272,25 @@ def test_paths_without_noise_follow_the_recursion():
     calendar, pattern, drift = rng.random((2, 2)), rng.random((2, 2, 1)), rng.random((2, 2, 1))
     stock, recent, exposure = rng.random((3, 3, 1))
     grid, equations = Grid(ahead=(-1, 0, 1), developments=2), [CONSTANTS.paid, CONSTANTS.reported]
-    prior, dynamics = common_priors(equations, grid, 1, CONSTANTS).company, Dynamics(0.3, np.zeros((2, 1)), 0.8, 0.6)
-    company = Company(pattern.swapaxes(0, 1), drift.swapaxes(0, 1), np.full((2, 1), -40.0))
-    line = Line(np.moveaxis(slopes, 0, -1)[..., None], calendar.T[..., None], None, np.zeros((2, 2, 1)))
+    prior, dynamics = (
+        common_priors(equations, grid, 1, CONSTANTS).company,
+        Dynamics(0.3, np.zeros((2, 1)), 0.8, 0.6, None, 1),
+    )
+    company = Company(
+        pattern.swapaxes(0, 1),
+        drift.swapaxes(0, 1),
+        np.full((2, 1), -40.0),
+        None,
+        noise.WEIGHTS[:, None, None] * np.ones((2, 1)),
+    )
+    line = Line(np.moveaxis(slopes, 0, -1)[..., None], calendar.T[..., None], None, np.zeros((2, 2, 1)), None)
 
     @jax.jit
     def path(key, company, line, ratios, outlook, prior):
         ahead = continued(key, line.calendar, dynamics.calendar_sd, dynamics.calendar_persistence, grid)
-        return simulate(key, company, line, ahead, ratios, outlook, prior, dynamics, grid)
+        return simulate(key, company, line, Shared(ahead, ratios, np.zeros((2, 2, 1))), outlook, prior, dynamics, grid)
 
-    outlook = Outlook(stock, recent, exposure, np.zeros(1))
+    outlook = Outlook(stock, recent, exposure, np.zeros(1), np.full(1, 2))
     drawn = path(keys.key(0), company, line, np.moveaxis(ratios, 0, -1)[..., None], outlook, prior)
 
     def expected(equation, dev, steps, amounts):
@@ -256,11 +301,25 @@ def test_paths_without_noise_follow_the_recursion():
             ratios[equation, dev] * amounts
         )
 
-    payments = []
+    payments, cases = [], {}
     for origin in (1, 2):
         case, lately, volume = stock[origin, 0], recent[origin, 0], exposure[origin, 0]
         for steps, dev in enumerate(range(2 - origin, 2), 1):
             change = expected(1, dev, steps, [case, lately, volume, 0])
             payments.append(expected(0, dev, steps, [case, lately, volume, change]))
             case, lately = case + change - payments[-1], 0.3 * lately + payments[-1]
-    np.testing.assert_allclose(drawn[:, 0], payments, rtol=1e-10)
+            cases[origin, steps] = case
+    np.testing.assert_allclose(drawn["future"][:, 0], payments, rtol=1e-10)
+    np.testing.assert_allclose(drawn["next_year"][:, 0], [stock[0, 0], cases[1, 1], cases[2, 1]], rtol=1e-10)
+    np.testing.assert_allclose(drawn["closing"][:, 0], [stock[0, 0], cases[1, 1], cases[2, 2]], rtol=1e-10)
+
+
+@pytest.mark.parametrize(("left_over", "expected"), [(0.3, 0.3), (0.3 * (-1.0) ** np.arange(435), 0.0)])
+def test_the_load_makes_up_what_the_fit_leaves_over_unless_that_is_chance(left_over, expected):
+    grid, cells = Grid(tuple(range(-28, 2)), 29), np.ones((435, 1, 1))
+    data = Regression(np.reshape(left_over, (-1, 1, 1)) * cells, np.zeros((4, 435, 1, 1)), cells, cells)
+    series, scalar = np.zeros((29, 1, 1)), np.zeros((1, 1))
+    company = Company(series, series, scalar, None, noise.WEIGHTS[:, None, None])
+    line = Line(np.zeros((29, 4, 1, 1)), series, None, series, None)
+    load = jax.jit(lambda key: balance.load(key, company, line, data, np.ones((29, 29)), grid))(keys.key(0))
+    np.testing.assert_allclose(load, expected, atol=1e-3)

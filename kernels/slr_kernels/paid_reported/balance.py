@@ -1,0 +1,42 @@
+"""The load that keeps a forecast on the mean.
+
+Heavy-tailed noise lets the regression follow a cell's typical value, and discount a large claim. A reserve has to pay
+for those too. So a draw sums the residuals r that it leaves, uncapped, and adds m δ_j to a future cell:
+
+    δ_j = Σ K_jk (e + z w (r − e))  ÷  Σ K_jk w |m|
+
+over the company's cells. e is the mean of a cell's noise and K smooths over developments k. The standard exponential
+weights w give δ its own uncertainty (Rubin's Bayesian bootstrap). The credibility z is near zero unless the residuals
+lean further than chance allows. The load is linear in an origin's state, so noise in a path does not move its mean.
+"""
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from slr_kernels.numerics.keys import Key
+from slr_kernels.numerics.platform import stored, summed
+from slr_kernels.numerics.special import log
+from slr_kernels.numerics.variates import uniform
+from slr_kernels.paid_reported import noise
+from slr_kernels.paid_reported.regression import Company, Grid, Line, Regression, company_fit, inverse_sd, line_fit
+
+EVEN_ODDS = 225.0
+"""z is a half where the residuals' t² times their number is this: at t = 2.2 in a 10 × 10 triangle.
+
+In a large one a few claims are no accident, and far less is enough.
+"""
+
+
+def load(
+    key: Key, company: Company, line: Line, data: Regression, smoother: Float[Array, "dev dev"], grid: Grid
+) -> Float[Array, "dev ..."]:
+    """δ. A cell has one weight in both equations, as a large claim shows in both."""
+    seen = data.inverse_spread > 0
+    weight = stored(-log(uniform(key, (len(seen), 1, seen.shape[-1])))) * seen
+    expected = jnp.where(seen, stored(noise.mean(company.weights)) / inverse_sd(line, company, data, grid), 0.0)
+    excess = stored(seen * (data.response - company_fit(company, data, grid) - line_fit(line, data, grid)) - expected)
+    terms = jnp.stack([weight * expected, weight * excess, weight * jnp.abs(data.pilot)], axis=1)
+    expected, lean, size = stored(jnp.einsum("jk,ks...->sj...", smoother, grid.past.development_sums(stored(terms))))
+    evidence = summed(excess, 0) ** 2 / (summed(excess**2, 0) + 1e-30) * summed(seen * 1.0, 0) / EVEN_ODDS
+    credibility = 1 - 1 / (1 + evidence**3)
+    return stored((expected + credibility * lean) / jnp.where(size > 0, size, 1.0))
