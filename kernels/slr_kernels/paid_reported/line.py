@@ -59,7 +59,7 @@ def drawn_effects(shocks: Array, sums: LineSums, mean: Array, tightness: Array, 
     of_periods = jnp.diag(jnp.tile(prior.mix, developments) @ crossed)
     information = jnp.block([[own.reshape(len(crossed), -1), crossed], [crossed.T, of_periods]])
     score = jnp.concatenate([by_development[:, -1].ravel(), table[..., -1].sum(axis=0)])
-    precision = jnp.where(np.arange(len(mean)) < len(crossed), 1.0, tightness)[:, None] * prior.precision
+    precision = jnp.where(np.arange(len(mean))[:, None] < len(crossed), 1.0, tightness) * prior.precision
     return gaussian(shocks, information + precision, score + prior.precision @ mean)
 
 
@@ -71,7 +71,7 @@ def shift_to_line(
     `departure` is that of θ and λ from their prior mean. Returns what they gain, and what each a and b gives up.
     """
     of_pattern = np.arange(len(shocks)) < grid.developments
-    line, weights = jnp.where(of_pattern, 1.0, tightness), jnp.where(of_pattern, *sums.effects[-2:])
+    line, weights = jnp.where(of_pattern, 1.0, tightness), jnp.where(of_pattern, sums.effects[-2], sums.effects[-1])
     score = prior.of_companies @ sums.effects[:-2] - line * (prior.pull @ departure)
     shift = gaussian(shocks, line[:, None] * prior.stiffness + weights[:, None] * prior.of_companies, score)
     return prior.directions @ shift, shift

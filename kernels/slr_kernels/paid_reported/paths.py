@@ -20,6 +20,8 @@ from slr_kernels.paid_reported.regression import Company, Grid, Line, Prior, dri
 
 PAID, REPORTED = 0, 1
 """The equations' places. Payments alone have only the first."""
+States = tuple[Array, Array, Array]
+"""Each origin's S and U, and its S as of a year after the valuation."""
 
 
 class Outlook(NamedTuple):
@@ -95,7 +97,7 @@ def simulate(
     places = np.zeros(ahead.shape, np.int32)
     places[cells.development, cells.origin] = range(len(cells.cells))
 
-    def develop(state: tuple[Array, ...], column: tuple[Array, ...]) -> tuple[tuple[Array, ...], Array]:
+    def develop(state: States, column: tuple[Array, ...]) -> tuple[States, Array]:
         (stock, recent, next_year), (development, ahead, places, *rest) = state, column
         ratios, slopes, pattern = stored(rest)
         live = (ahead[:, None] > 0) & (outlook.exposure > 0) & (development < outlook.developments)
