@@ -11,6 +11,7 @@ from slr_jax.models.paid_reported.adequacy import restated
 from slr_jax.models.paid_reported.constants import CONSTANTS
 from slr_jax.models.paid_reported.forecasting import prepared
 from slr_jax.models.paid_reported.pools import has_case_reserves, pools
+from slr_jax.report.charts import diagnostics
 from slr_jax.results.case_reserves import latest_case_reserves
 from slr_jax.triangles.container import from_cells, take, without_outcomes
 from slr_jax.triangles.periods import Periods
@@ -82,6 +83,12 @@ def test_residuals_are_standard_normal(line_fit):
     residuals = line_fit._forecast.residuals[~np.isnan(line_fit._forecast.fitted_mean)]
     assert residuals.std() == pytest.approx(1, abs=0.15)
     assert (np.abs(residuals) > 1).mean() == pytest.approx(0.32, abs=0.08)
+
+
+def test_the_report_draws_those_residuals(line_fit):
+    own = line_fit._forecast.residuals[0]
+    dots = diagnostics.residuals(line_fit, 0)[0].marks[1]
+    np.testing.assert_array_equal(dots.y, own[~np.isnan(own)])
 
 
 def test_a_tail_pays_the_open_case_reserves(line, line_fit):

@@ -1,4 +1,4 @@
-"""The model's constants, all chosen on the 1997 valuation. Correlations and decays are over one year."""
+"""The model's constants, chosen without the 2007 valuation. Correlations and decays are over one year."""
 
 from typing import NamedTuple
 

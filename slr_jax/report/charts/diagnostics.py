@@ -13,17 +13,12 @@ from slr_jax.triangles.periods import period_labels
 
 
 def residuals(fit: Fit, index: int) -> list[Chart]:
-    """Pearson residuals of the known increments, or nothing where the model gives no fitted values."""
-    forecast, periods = fit._forecast, fit.triangles.periods
-    if forecast.residuals is not None:
-        return forecast.residuals[index]
-    if forecast.fitted_mean is None or forecast.fitted_variance is None:
-        return []
-    error, variance = fit.triangles.incremental[index] - forecast.fitted_mean[index], forecast.fitted_variance[index]
-    origins, developments = np.nonzero(np.isfinite(error) & np.isfinite(variance) & (variance > 0))
+    """Standardised residuals of the known increments, or nothing where the model gives no fitted values."""
+    standardised, periods = _standardised(fit, index), fit.triangles.periods
+    origins, developments = np.nonzero(np.isfinite(standardised))
     if not len(origins):
         return []
-    values = error[origins, developments] / np.sqrt(variance[origins, developments])
+    values = standardised[origins, developments]
     reach = max(np.abs(values).max(), 2.0)
 
     def against(title: str, keys: np.ndarray, labels: list) -> Chart:
@@ -45,6 +40,19 @@ def residuals(fit: Fit, index: int) -> list[Chart]:
         against("By calendar period", starts, period_labels(np.unique(starts).tolist(), periods.development_months)),
         Chart(qq, y=Axis(limits=(-max(reach, normal[-1]), max(reach, normal[-1]))), title="Against normal quantiles"),
     ]
+
+
+def _standardised(fit: Fit, index: int) -> np.ndarray:
+    """By (origin, development): the model's own residuals, or else Pearson's, or NaN."""
+    forecast, paid = fit._forecast, fit.triangles.incremental[index]
+    if forecast.residuals is not None:
+        return forecast.residuals[index]
+    if forecast.fitted_mean is None or forecast.fitted_variance is None:
+        return np.full_like(paid, np.nan)
+    variance = forecast.fitted_variance[index]
+    return (paid - forecast.fitted_mean[index]) / np.sqrt(
+        np.where(np.isfinite(variance) & (variance > 0), variance, np.nan)
+    )
 
 
 def traces(quantities: Mapping[str, Floats]) -> list[Chart]:
