@@ -16,6 +16,7 @@ from slr_kernels.numerics.keys import Key, split
 from slr_kernels.numerics.platform import scanned, stored
 from slr_kernels.numerics.variates import normal, uniform
 from slr_kernels.paid_reported import noise
+from slr_kernels.paid_reported.balance import EXPOSURE, Load
 from slr_kernels.paid_reported.regression import Company, Grid, Line, Prior, drift_precision, spread, weighted
 
 PAID, REPORTED = 0, 1
@@ -35,15 +36,14 @@ class Outlook(NamedTuple):
     """The company's own, after the first."""
 
 
-class Shared(NamedTuple):
-    """What a company's paths have from its line, besides the parameters."""
+class Course(NamedTuple):
+    """What a company's paths need besides the parameters."""
 
     calendar: Float[Array, "ahead equation lane"]
     """λ in each future period."""
     ratios: Float[Array, "dev predictor equation lane"]
     """They turn (S, U, E, ΔR) into the predictors G."""
-    load: Float[Array, "dev equation lane"]
-    """δ of `balance`."""
+    load: Load
 
 
 class Dynamics(NamedTuple):
@@ -70,7 +70,7 @@ def simulate(
     key: Key,
     company: Company,
     line: Line,
-    shared: Shared,
+    course: Course,
     outlook: Outlook,
     prior: Prior,
     dynamics: Dynamics,
@@ -85,7 +85,7 @@ def simulate(
     cells, equations, ahead = grid.future, len(company.log_scale), grid.periods_ahead.T
     drift_sd = drift_precision(company.log_scale, prior) ** -0.5
     drift = continued(drift_key, company.drift, drift_sd, dynamics.drift_persistence, grid)
-    by_period = stored(shared.calendar + drift)
+    by_period = stored(course.calendar + drift)
     shape = (len(cells.cells), *company.log_scale.shape)
     errors = noise.from_variates(
         stored(uniform(uniform_key, shape)), stored(normal(normal_key, shape)), company.weights
@@ -119,7 +119,8 @@ def simulate(
         return (stock, recent, jnp.where(ahead[:, None] <= dynamics.year, stock, next_year)), paid
 
     positions = map(jnp.asarray, (np.arange(grid.developments), ahead, places))
-    columns = *positions, shared.ratios, line.slopes, company.pattern + shared.load
+    slopes = line.slopes.at[:, EXPOSURE].add(course.load.of_exposure)
+    columns = *positions, course.ratios, slopes, company.pattern + course.load.of_pilot
     (closing, _, next_year), paid = scanned(develop, (outlook.stock, outlook.recent, outlook.stock), columns)
     case = {"next_year": next_year, "closing": closing} if equations > 1 else {}
     return {"future": paid[cells.development, cells.origin], **case}

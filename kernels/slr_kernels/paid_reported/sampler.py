@@ -16,7 +16,7 @@ from slr_kernels.numerics.variates import normal, uniform
 from slr_kernels.paid_reported import balance, noise, paths, scales, volatility
 from slr_kernels.paid_reported.company import shift_within, update_effects
 from slr_kernels.paid_reported.line import PREDICTORS, LinePrior, LineSums, drawn_effects, shift_to_line
-from slr_kernels.paid_reported.paths import PAID, Dynamics, Outlook, Shared
+from slr_kernels.paid_reported.paths import PAID, Course, Dynamics, Outlook
 from slr_kernels.paid_reported.regression import (
     Cells,
     Company,
@@ -140,9 +140,9 @@ class PaidReportedSampler:
             own, ahead, ratios = for_block((line, calendar, chunk.data.pools.ratios), slot)
             key, load_key = (LaneKeys(jax.random.fold_in(stream, use), lanes) for use in range(2))
             load = balance.load(load_key, company, own, data, dynamics.smoother, grid)
-            shared = Shared(ahead, ratios, load)
+            course = Course(ahead, ratios, load)
             draw = {
-                **paths.simulate(key, company, own, shared, outlook, volatility.scaled(prior, company), dynamics, grid),
+                **paths.simulate(key, company, own, course, outlook, volatility.scaled(prior, company), dynamics, grid),
                 "log_scale": company.log_scale,
                 "drift": company.drift[-1] + own.calendar[-1],
                 "weights": company.weights[:, PAID],

@@ -60,7 +60,7 @@ class Constants(NamedTuple):
     """Of the logarithms of a pool's own multiples of the sds of patterns, drifts and the calendar effect."""
     concentration: float = 100.0
     """How many cells the prior of the noise's shape is worth."""
-    load_persistence: float = 0.6
+    load_persistence: float = 0.3
     """The weight of a development a year away in the load for large claims."""
     adequacy: Adequacy = Adequacy()
     lumpiness: float = 4.0

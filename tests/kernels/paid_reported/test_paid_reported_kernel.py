@@ -20,7 +20,7 @@ from slr_kernels.numerics.platform import tracing_for
 from slr_kernels.paid_reported import balance, noise, scales, volatility
 from slr_kernels.paid_reported.company import update_effects
 from slr_kernels.paid_reported.line import LineSums, drawn_effects
-from slr_kernels.paid_reported.paths import Dynamics, Outlook, Shared, continued, simulate
+from slr_kernels.paid_reported.paths import Course, Dynamics, Outlook, continued, simulate
 from slr_kernels.paid_reported.regression import Company, Grid, Line, Regression, company_fit, line_fit
 from slr_kernels.paid_reported.sampler import PaidReportedSampler, Pool, Triangle
 
@@ -288,7 +288,9 @@ def test_paths_without_noise_follow_the_recursion():
     @jax.jit
     def path(key, company, line, ratios, outlook, prior):
         ahead = continued(key, line.calendar, dynamics.calendar_sd, dynamics.calendar_persistence, grid)
-        return simulate(key, company, line, Shared(ahead, ratios, np.zeros((2, 2, 1))), outlook, prior, dynamics, grid)
+        return simulate(
+            key, company, line, Course(ahead, ratios, balance.Load(0.0, 0.0)), outlook, prior, dynamics, grid
+        )
 
     outlook = Outlook(stock, recent, exposure, np.zeros(1), np.full(1, 2))
     drawn = path(keys.key(0), company, line, np.moveaxis(ratios, 0, -1)[..., None], outlook, prior)
@@ -314,12 +316,14 @@ def test_paths_without_noise_follow_the_recursion():
     np.testing.assert_allclose(drawn["closing"][:, 0], [stock[0, 0], cases[1, 1], cases[2, 2]], rtol=1e-10)
 
 
-@pytest.mark.parametrize(("left_over", "expected"), [(0.3, 0.3), (0.3 * (-1.0) ** np.arange(435), 0.0)])
+@pytest.mark.parametrize(
+    ("left_over", "expected"), [(0.3, (0.3, 0)), (5, (1, 2)), (0.3 * (-1.0) ** np.arange(435), (0, 0))]
+)
 def test_the_load_makes_up_what_the_fit_leaves_over_unless_that_is_chance(left_over, expected):
     grid, cells = Grid(tuple(range(-28, 2)), 29), np.ones((435, 1, 1))
-    data = Regression(np.reshape(left_over, (-1, 1, 1)) * cells, np.zeros((4, 435, 1, 1)), cells, cells)
+    data = Regression(np.reshape(left_over, (-1, 1, 1)) * cells, np.full((4, 435, 1, 1), 2.0), cells, cells)
     series, scalar = np.zeros((29, 1, 1)), np.zeros((1, 1))
     company = Company(series, series, scalar, None, noise.WEIGHTS[:, None, None])
     line = Line(np.zeros((29, 4, 1, 1)), series, None, series, None)
     load = jax.jit(lambda key: balance.load(key, company, line, data, np.ones((29, 29)), grid))(keys.key(0))
-    np.testing.assert_allclose(load, expected, atol=1e-3)
+    np.testing.assert_allclose(np.reshape(load, (2, -1)).T, [expected] * 29, atol=1e-3)
