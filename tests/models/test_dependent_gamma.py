@@ -115,7 +115,8 @@ def test_a_short_tailed_triangle_keeps_the_growth_of_its_premium():
     paid = np.outer(premium, [0.5, 0.2, *[0] * 10])
     periods = Periods.annual(2000, 12, 12)
     triangle = from_cells(["a"], periods, [paid], cumulative=False, valuation=12 * 2012, premium=premium)
-    np.testing.assert_allclose(prepare(triangle, 1, None, None, "line").unit[0], 0.7 * premium * UNIT_IN_ULTIMATES)
+    prepared = prepare(triangle, 1, None, None, "line")
+    np.testing.assert_allclose((prepared.unit * prepared.weight)[0], 0.7 * premium * UNIT_IN_ULTIMATES)
 
 
 def test_a_young_company_borrows_its_late_developments_or_stops_short():
@@ -125,7 +126,38 @@ def test_a_young_company_borrows_its_late_developments_or_stops_short():
     assert alone.notes == ["the reserve stops at development 2, the last with data"]
     pooled = prepare(combined([young, small(np.tile([5, 3, 2], (3, 1)))]), 1, None, None, "line")
     assert pooled.future[0].sum(axis=0).tolist() == [0, 1, 2]
-    np.testing.assert_allclose(pooled.unit[0, 1:], 100 * UNIT_IN_ULTIMATES)
+    np.testing.assert_allclose(pooled.unit[0, 1:], 100 * UNIT_IN_ULTIMATES, rtol=1e-4)
+
+
+def test_a_small_first_origin_counts_for_little_unless_the_unit_is_given():
+    """Taken per unit of premium, its stray payment would raise every origin nearly fivefold."""
+    young = small([[5, 3, 40], [500, 300, 0], [500, 0, 0]], "young", premium=[10, 1000, 1000])
+    batch = combined([young, *(small(np.tile([5, 3, 2], (3, 1)), str(peer)) for peer in range(20))])
+    prepared = prepare(batch, 1, None, None, "line")
+    np.testing.assert_allclose(prepared.weight[0] / prepared.weight[0, 2], [0.01, 1, 1])
+    assert (prepared.unit * prepared.weight)[0, 2] / UNIT_IN_ULTIMATES == pytest.approx(1000, rel=0.25)
+    assert (prepare(batch, 0.5, 1000, 1, "line").weight == 1).all()
+
+
+@pytest.mark.validate
+def test_a_tiny_first_origin_does_not_set_the_pattern_of_young_companies():
+    """Companies pay claims of mean 1 on one pattern. A young one's first origin is tiny, and has just had 3.
+
+    Its peers are six times its size, and it borrows their precision, so those claims weigh at most 18 against β's
+    shape of 5. Their development, under half of the reserve, may thus rise 23/5 times, and the mean of 1/β adds 5/4.
+    """
+    rng, pattern = np.random.default_rng(0), np.array([0.35, 0.3, 0.15, 0.1, 0.06, 0.04])
+    mature = np.geomspace(10, 3000, 32)[:, None] * np.ones(6)
+    young = np.repeat([[0, 0, 0, 1, 20, 60], [0, 0, 0, 0, 1, 60]], 12, axis=0)
+    premium = np.concatenate([mature, young]).astype(float)
+    expected = premium[:, :, None] * pattern
+    paid = rng.gamma(expected)
+    paid[32:44, 3, 2] = paid[44:, 4, 1] = 3
+    labels, periods = list(map(str, range(len(premium)))), Periods.annual(2000, 6, 6)
+    triangles = from_cells(labels, periods, paid, cumulative=False, valuation=12 * 2006, premium=premium)
+    table = slr.fit(triangles, slr.DependentGamma(), chains=2, draws=300).summary()
+    reserves, truth = table["mean"].to_numpy()[32:56], (expected * triangles.future).sum(axis=(1, 2))[32:]
+    assert 0.8 < reserves.sum() / truth.sum() < (1 + 23 / 5) / 2 * 5 / 4
 
 
 @pytest.mark.validate

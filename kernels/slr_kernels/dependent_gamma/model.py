@@ -3,7 +3,8 @@
     Z_ij ~ Po(α_i γ_j)        X_ij | Z ~ Ga(s_ij, r_j)
     s_ij = α_i + Σ_l Z_i,j−l        r_j = β_j + G_j        G_j = Σ_l γ_j−l
 
-where l runs over the lags. Each α_i, β_j and γ_j is gamma across the pool, with a shape and a rate that are gamma too.
+where l runs over the lags. Each α_i / w_i, β_j and γ_j is gamma across the pool, with a shape and a rate that are gamma
+too. The weights w are given.
 Cells are packed, and the last axis holds the triangles of one block of a `Portfolio`.
 """
 
@@ -87,6 +88,8 @@ class Observed(NamedTuple):
     """The triangle's own cells up to its valuation."""
     active: Bool[Array, "parameter lane"]
     """False for origins and developments that it does not have."""
+    log_weight: Stacked
+    """It is each parameter over its weight that follows the pool's prior. Only an α has a weight other than 1."""
 
 
 class Hyperprior(NamedTuple):
@@ -104,7 +107,8 @@ class Prior(NamedTuple):
 
     @classmethod
     def of(cls, hyper: Float[Array, "2 parameter lane"], observed: Observed) -> "Prior":
-        return stored(cls(*(jnp.where(observed.active, own, _IDLE_PRIOR) for own in hyper)))
+        shape, rate = (jnp.where(observed.active, own, _IDLE_PRIOR) for own in hyper)
+        return stored(cls(shape, rate * jnp.exp(-observed.log_weight)))
 
 
 class Parameters(NamedTuple):

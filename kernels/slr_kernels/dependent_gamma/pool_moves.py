@@ -30,6 +30,14 @@ class Shift(NamedTuple):
     of_value: Array
     constant: Array
 
+    def weighted(self, log_weight: Array) -> "Shift":
+        """The shift of θ when this one is that of θ over its weight."""
+        return self._replace(
+            offset=self.offset + (1 - self.stretch) * log_weight,
+            of_value=self.of_value * jnp.exp(-log_weight),
+            constant=self.constant - self.of_log * log_weight,
+        )
+
     def tried(self, logs: Array, moving: Array, conditional: Conditional) -> tuple[Array, Array]:
         """The new logarithms, and what each adds to the log ratio. The conditional holds the old prior."""
         new = stored(jnp.where(moving, self.offset + self.stretch * logs, logs))

@@ -94,6 +94,7 @@ class DependentGammaSampler:
             state = gibbs.update_alpha(walk_key, state, prior, observed, self.grid)
             conditional = conditionals.alpha_conditional(state, prior, observed, self.grid)
             of_alpha = Shift(*(own[:origins] for own in shift))
+            of_alpha = of_alpha.weighted(observed.log_weight[:origins])
             return state, trajectory, of_alpha.tried(state.logs.alpha, observed.active[:origins], conditional)
 
         blocks = keys.members.lanes, state, tuning.geometry, jnp.exp(tuning.log_step), prior, observed, shift
@@ -196,6 +197,6 @@ class DependentGammaSampler:
 
 
 def _pool_sums(logs: Parameters, observed: Observed, portfolio: Portfolio) -> PoolSums:
-    stacked = logs.stacked()
+    stacked = logs.stacked() - observed.log_weight
     terms = jnp.stack([jnp.ones_like(stacked), stored(jnp.exp(stacked)), stacked], axis=1)
     return PoolSums(*portfolio.total(jnp.where(observed.active[:, None], terms, 0)))

@@ -13,7 +13,7 @@ def triangle_state(key: Key, observed: Observed, prior_mean: Stacked, grid: Grid
     """A row-by-column fit of the means, with each chain's own jitter on the scale of α and on γ."""
     (scale_key, gamma_key), cells, known = split(key), grid.cells, observed.known.astype(float)
     x = known * jnp.exp(observed.log_x) * jnp.where(observed.censored, 0.5, 1)
-    alpha, seen = jnp.ones((cells.origins, x.shape[1])), cells.development_sums(known) > 0
+    alpha, seen = jnp.exp(observed.log_weight[: cells.origins]), cells.development_sums(known) > 0
     for _ in range(2):
         means = _ratio(cells.development_sums(x), cells.development_sums(known * cells.of_origins(alpha)))
         alpha = _ratio(cells.origin_sums(x), cells.origin_sums(known * cells.of_developments(means)))

@@ -42,11 +42,14 @@ class DependentGamma(Model):
     season: int = Field(1, ge=1, description="The distance between those developments, in periods.")
     pool: Literal["line", "all", "none"] = Field("line", description="Which triangles share a hierarchy.")
     power: float = Field(1.0, ge=0.25, le=2, description="The model is fitted to (increment / unit) ** power.")
-    unit: PositiveFloat | None = Field(None, description="An amount of currency; none follows each origin's size.")
+    unit: PositiveFloat | None = Field(None, description="An amount of currency; none follows each triangle's size.")
     floor: PositiveFloat | None = Field(None, description="Raise smaller increments to this; none censors instead.")
     alpha_prior: GammaPrior = Field((1.0, 1.0), description="Shape and rate of the prior on both hyperparameters of α.")
     beta_prior: GammaPrior = Field((3.0, 0.1), description="The same for β.")
     gamma_prior: GammaPrior = Field((10.0, 10.0), description="The same for γ.")
+    beta_shape: PositiveFloat | None = Field(
+        5.0, description="With unit=none, holds the shape of β across a pool here; none learns it."
+    )
 
     def simulate(self, alpha: ArrayLike, beta: ArrayLike, gamma: ArrayLike, *, seed: int = 0) -> Triangles:
         """Triangles drawn with α by (triangle, origin), and β and γ by (triangle, development) or by development.
@@ -75,7 +78,7 @@ class DependentGamma(Model):
         lags = Lags(self.order, self.season)
         prepared = prepare(triangles, self.power, self.unit, self.floor, self.pool)
         hyperprior = np.array([self.alpha_prior, self.beta_prior, self.gamma_prior])
-        (draws, convergence), pools = pooling.sampled(triangles, prepared, lags, hyperprior, run)
+        (draws, convergence), pools = pooling.sampled(triangles, prepared, lags, hyperprior, self.beta_shape, run)
         return outputs.forecast_from(Samples(draws | pools, convergence), triangles, prepared, lags)
 
     def _too_short(self, developments: int) -> str:

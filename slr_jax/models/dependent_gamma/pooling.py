@@ -19,13 +19,18 @@ from slr_kernels.numerics.packing import Packing
 
 # One slow triangle should not keep a pool of a hundred running.
 PLAN = Plan(warmup=500, thin=1, longest_thin=16, rhat=1.02, quorum=0.97, width=48)
+# The shape of a gamma prior so narrow that it holds its variable in place.
+FIRM = 2000
 
 
-def kernel_data(prepared: Prepared, past: Packing, future: Packing, hyperprior: Amounts) -> Data:
+def kernel_data(
+    prepared: Prepared, past: Packing, future: Packing, hyperprior: Amounts, beta_shape: float | None
+) -> Data:
     """The kernel's arrays, by triangle and by pool. `hyperprior` has a row for each of α, β and γ."""
     active = [prepared.extent.any(axis=axis) for axis in (2, 1, 1)]
-    cells: PyTree = [getattr(prepared, name)[:, past.origin, past.development] for name in Observed._fields[:-1]]
+    cells: PyTree = [getattr(prepared, name)[:, past.origin, past.development] for name in Observed._fields[:-2]]
     cells.append(np.concatenate(active, axis=1))
+    cells.append(np.pad(np.log(prepared.weight), ((0, 0), (0, 2 * past.developments))))
     ahead: PyTree = (
         prepared.future[:, future.origin, future.development],
         prepared.unit[:, future.origin],
@@ -35,18 +40,24 @@ def kernel_data(prepared: Prepared, past: Packing, future: Packing, hyperprior: 
     priors: PyTree = np.tile(by_row, (2, len(prepared.pools), 1, 1))
     of_beta = slice(past.origins, past.origins + past.developments)
     priors[1, :, 1, of_beta] *= [prepared.typical_beta(rows) for rows in prepared.pools.values()]
+    if prepared.follows_size and beta_shape is not None:
+        # Where a triangle has no data, a column's mean goes as 1/β. A pool left to itself learns a shape of 1 or 2,
+        # because its triangles differ in precision, and the mean of 1/β is then twice the pool's or more.
+        shape, rate = hyperprior[1]
+        priors[0, :, :, of_beta] = [[FIRM], [FIRM / beta_shape]]
+        priors[1, :, 1, of_beta] *= shape / rate / beta_shape
     return Levels(Triangle(Observed(*cells), Outlook(*ahead)), Hyperprior(*priors))
 
 
 def sampled(
-    triangles: Triangles, prepared: Prepared, lags: Lags, hyperprior: Amounts, run: Run
+    triangles: Triangles, prepared: Prepared, lags: Lags, hyperprior: Amounts, beta_shape: float | None, run: Run
 ) -> tuple[Samples, Draws]:
     """The triangles' samples, and the draws of the pools' hyperparameters."""
     past, wanted = Packing.of(past_cells(triangles).max(axis=0)), triangles.future.max(axis=0)
     # The kernel needs a cell to predict, even if no triangle has one.
     future = Packing.of(wanted) if wanted.any() else replace(past, cells=past.cells[:1])
     sampler = DependentGammaSampler(Grid(past, lags), future, bool(prepared.censored.any()), run.log_likelihood)
-    data = kernel_data(prepared, past, future, hyperprior)
+    data = kernel_data(prepared, past, future, hyperprior, beta_shape)
     batch = Batch.of_pools(sampler, data, triangles.labels, prepared.pools, run.chains, PLAN.width)
     samples, pools = sample_pools(batch, run, PLAN)
     samples.draws["future"] = samples.draws["future"][..., : wanted.sum()]

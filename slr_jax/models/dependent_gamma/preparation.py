@@ -28,6 +28,8 @@ class Prepared(NamedTuple):
     """Each known increment, or its threshold or floor; NaN elsewhere."""
     unit: Amounts
     """By (triangle, origin)."""
+    weight: Amounts
+    """By (triangle, origin): the multiple of its pool's α that the prior expects."""
     power: float
     follows_size: bool
     censored: Mask
@@ -57,7 +59,8 @@ class Prepared(NamedTuple):
         if not self.follows_size:
             return np.ones(known.shape[2])
         cells = known.sum(axis=(0, 1))
-        means = np.where(known, np.exp(self.log_x[rows]), 0).sum(axis=(0, 1)) / np.maximum(cells, 1)
+        x = np.exp(self.log_x[rows]) / self.weight[rows, :, None]
+        means = np.where(known, x, 0).sum(axis=(0, 1)) / np.maximum(cells, 1)
         least = np.minimum.accumulate(np.where(cells > 0, means, means.max()))
         return BETA_OF_A_WHOLE_UNIT / np.sqrt(np.where(cells > 0, means, least))
 
@@ -87,9 +90,13 @@ def prepare(triangles: Triangles, power: float, unit: float | None, floor: float
         cell_notes(rule, altered, triangles.periods),
         np.where(from_premium & (unit is None), premium.notes, ""),
     ]
+    # α sets an origin's precision as well as its mean. With the origin's size in α, and not in its unit, a small
+    # origin is as noisy as it should be, and does not set the pattern for large ones.
+    average = ultimates.mean(axis=1, keepdims=True, where=live[:, :, 0])
     return Prepared(
         amounts=np.where(altered, bound, paid),
-        unit=ultimates * UNIT_IN_ULTIMATES if unit is None else np.full(ultimates.shape, unit),
+        unit=np.full(ultimates.shape, average * UNIT_IN_ULTIMATES if unit is None else unit),
+        weight=np.where(live[:, :, 0] & (unit is None), (ultimates / average) ** power, 1.0),
         power=power,
         follows_size=unit is None,
         censored=censored,

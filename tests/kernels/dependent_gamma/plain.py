@@ -17,12 +17,13 @@ def reached_from(j, lags):
     return [j - lags.season * lag for lag in range(lags.order + 1) if j >= lags.season * lag]
 
 
-def numpyro_model(known, past, lags):
+def numpyro_model(known, past, lags, weight):
     developments, origins, count = known.shape
     values = {}
     for name, rows in (("alpha", origins), ("beta", developments), ("gamma", developments)):
         shape = numpyro.sample(f"{name}_shape", dist.Gamma(*HYPERPRIOR[name]).expand([rows, 1]))
         rate = numpyro.sample(f"{name}_rate", dist.Gamma(*HYPERPRIOR[name]).expand([rows, 1]))
+        rate = rate / weight if name == "alpha" else rate
         values[name] = numpyro.sample(name, dist.Gamma(shape, rate).expand([rows, count]))
     alpha, beta, gamma = values.values()
     z = numpyro.sample("z", dist.Poisson(alpha[None] * gamma[:, None]).mask(past))
@@ -56,8 +57,9 @@ def packed(world, grid):
     def cells(square):
         return square[..., grid.cells.development, grid.cells.origin, :]
 
-    (logs, z, depth), (*masks, active) = world.state, world.observed
-    return world._replace(state=State(logs, cells(z), cells(depth)), observed=Observed(*map(cells, masks), active))
+    (logs, z, depth), (*masks, active, log_weight) = world.state, world.observed
+    observed = Observed(*map(cells, masks), active, log_weight)
+    return world._replace(state=State(logs, cells(z), cells(depth)), observed=observed)
 
 
 def draw_world(rng, lags, developments, origins, count, threshold=0.0):
@@ -66,6 +68,8 @@ def draw_world(rng, lags, developments, origins, count, threshold=0.0):
     hyperprior = np.repeat(list(HYPERPRIOR.values()), [origins, developments, developments], axis=0).T
     hyper = rng.gamma(hyperprior[0], 1 / hyperprior[1], size=hyperprior.shape)
     stacked = rng.gamma(hyper[0][:, None], 1 / hyper[1][:, None], size=(hyper.shape[1], count))
+    log_weight = np.pad(rng.uniform(-1, 0.5, (origins, count)), ((0, 2 * developments), (0, 0)))
+    stacked *= np.exp(log_weight)
     alpha, beta, gamma = np.split(stacked, [origins, origins + developments])
     z = rng.poisson(alpha[None] * gamma[:, None]) * past
     shape = np.stack([alpha + sum(z[k] for k in reached_from(j, lags)) for j in range(developments)])
@@ -74,5 +78,5 @@ def draw_world(rng, lags, developments, origins, count, threshold=0.0):
     censored = known & (x < threshold)
     depth = np.where(censored, shape * np.log(np.maximum(threshold, x) / x), 0)
     log_x, logs = np.where(known, np.log(np.maximum(x, threshold)), 0), Parameters(*map(np.log, (alpha, beta, gamma)))
-    observed = Observed(log_x, known, censored, past, np.ones(stacked.shape, bool))
+    observed = Observed(log_x, known, censored, past, np.ones(stacked.shape, bool), log_weight)
     return World(State(logs, z.astype(float), depth), observed, hyper, Hyperprior(hyperprior, hyperprior))

@@ -51,13 +51,14 @@ def test_the_joint_density_is_numpyros(lags):
         values |= {f"{name}_shape": hyper[0][:, None], f"{name}_rate": hyper[1][:, None]}
     log_jacobian = sum(np.log(value).sum() for value in values.values())
     values |= {"z": state.z, "x": np.exp(pool.log_x)}
-    plain = jax.jit(lambda values: log_density(numpyro_model, (pool.known, pool.past, lags), {}, values)[0])(values)
+    given = pool.known, pool.past, lags, np.exp(pool.log_weight[:5])
+    plain = jax.jit(lambda values: log_density(numpyro_model, given, {}, values)[0])(values)
     assert float(joint(*world(lags))) == pytest.approx(float(plain + log_jacobian), rel=1e-12)
 
 
 def test_a_censored_cell_integrates_to_the_gamma_distribution_function():
     shape, rate, threshold, depth = 0.7, 3.0, 0.4, np.linspace(0, 40, 4001)
-    observed = Observed(np.log(threshold), known=True, censored=True, past=True, active=True)
+    observed = Observed(np.log(threshold), known=True, censored=True, past=True, active=True, log_weight=0)
     density = np.exp(jax.jit(cell_log_likelihood)(shape, np.log(rate * threshold), depth, observed))
     assert integrate.simpson(density, x=depth) == pytest.approx(stats.gamma.cdf(rate * threshold, shape))
 
@@ -99,7 +100,7 @@ def test_a_conditional_changes_as_the_joint_density_does(block, lags):
 
 def test_the_hyperparameters_conditionals_factor_the_joint_density():
     own, grid = world(Lags(2))
-    logs = np.concatenate(own.state.logs)
+    logs = np.concatenate(own.state.logs) - own.observed.log_weight
     sums = conditionals.PoolSums(3, np.exp(logs).sum(axis=1), logs.sum(axis=1))
 
     def factored(hyper):

@@ -36,7 +36,8 @@ def statistics(worlds, lags):
     fit = (np.exp(pool.log_x - state.depth / shape) * rate[:, :, None] - shape) / np.sqrt(shape) * pool.known
     surprise = (z - mean) / np.sqrt(mean) * pool.past
     hyper = hyper[..., None]
-    spread = (np.concatenate([alpha, beta, gamma], axis=1) * hyper[:, 1] - hyper[:, 0]) / np.sqrt(hyper[:, 0])
+    unweighted = np.concatenate([alpha, beta, gamma], axis=1) / np.exp(pool.log_weight)
+    spread = (unweighted * hyper[:, 1] - hyper[:, 0]) / np.sqrt(hyper[:, 0])
     blocks = [*state.logs, np.sqrt(z), np.sqrt(state.depth), np.log(hyper), fit, surprise, spread]
     by_row = [np.reshape(block, (*block.shape[:2], -1)) for block in blocks]
     moments = [(block**power).mean(axis=2) for block in by_row for power in (1, 2)]
