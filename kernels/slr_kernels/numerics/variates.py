@@ -1,7 +1,8 @@
 """Exact random variates, many times cheaper than JAX's own.
 
 The rejection samplers redraw whole arrays in lock step, and an element keeps its first accepted value, so it does
-not depend on how long its neighbours take. An invalid parameter gives NaN.
+not depend on how long its neighbours take. An invalid parameter gives NaN, and so does an element whose
+every try is rejected, as when its test for acceptance overflows.
 """
 
 import math
@@ -18,6 +19,8 @@ from slr_kernels.numerics.platform import on_cpu, repeated
 from slr_kernels.numerics.special import ONE_BITS, lgamma, log, log1p, polynomial
 
 _SINE_SERIES = [(-1) ** k / math.factorial(2 * k + 1) for k in range(11)]
+_MOST_TRIES = 1000
+"""A sampler that accepts one proposal in twenty runs out of these with a chance below 1e-22."""
 _GAMMA_TRIES = 16
 _INVERT_BELOW, _INVERSION_TERMS = 10, 48
 
@@ -75,8 +78,9 @@ def first_accepted(
 
     start = jnp.uint32(0), jnp.full(shape, -1.0)
     if tries is None:
-        return lax.while_loop(lambda carry: (carry[1] < 0).any(), redraw, start)[1]
-    values = repeated(tries, lambda _, carry: redraw(carry), start)[1]
+        values = lax.while_loop(lambda carry: (carry[0] < _MOST_TRIES) & (carry[1] < 0).any(), redraw, start)[1]
+    else:
+        values = repeated(tries, lambda _, carry: redraw(carry), start)[1]
     return jnp.where(values < 0, jnp.nan, values)
 
 
@@ -129,5 +133,6 @@ def _poisson_by_rejection(key: Key, rate: Array) -> Array:
 
 def _poisson_log_mass(k: Array, rate: Array) -> Array:
     """At large k the plain formula's terms cancel, so it is taken about the mean with Stirling's series."""
-    about_mean = (k - rate) - k * log1p((k - rate) / rate) - 0.5 * log(2 * math.pi * k) - 1 / (12 * k)
+    # 2πk would overflow at the largest rates.
+    about_mean = (k - rate) - k * log1p((k - rate) / rate) - 0.5 * (math.log(2 * math.pi) + log(k)) - 1 / (12 * k)
     return jnp.where(k < 1e4, k * log(rate) - rate - lgamma(k + 1), about_mean)

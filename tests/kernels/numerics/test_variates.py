@@ -42,3 +42,19 @@ def test_poisson_has_its_distribution(rate):
 def test_zero_gives_zero_and_an_invalid_parameter_gives_nan(draw):
     values = draw(keys.key(5), np.resize([0.0, -1.0, np.nan, np.inf], COUNT))
     np.testing.assert_array_equal(values[:4], [0, np.nan, np.nan, np.nan])
+
+
+@pytest.mark.parametrize("draw", [variates.gamma, variates.poisson])
+def test_the_largest_parameters_give_their_means(draw):
+    means = np.append(np.geomspace(1e30, 1e308, 998), [5e307, np.finfo(float).max])
+    np.testing.assert_allclose(draw(keys.key(6), means), means, 1e-12)
+
+
+def test_an_element_that_is_never_accepted_gives_nan_and_spares_its_neighbours():
+    def propose(key):
+        value = variates.uniform(key, (3,))
+        return value, value < np.array([0.05, 0, np.nan])
+
+    rare, *never = variates.first_accepted(keys.key(7), propose, (3,))
+    assert 0 < rare < 0.05
+    assert np.isnan(never).all()
