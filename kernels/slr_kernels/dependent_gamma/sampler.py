@@ -100,7 +100,7 @@ class DependentGammaSampler:
         blocks = keys.members.lanes, state, tuning.geometry, jnp.exp(tuning.log_step), prior, observed, shift
         state, trajectory, (alpha, gains) = portfolio.each(own_moves, blocks)
         accepted = gibbs.accepts(alpha_key, portfolio.total(gains) + proposal.gain[:origins])
-        alpha = jnp.where(portfolio.spread(accepted), alpha, state.logs.alpha)
+        alpha = jnp.where(_taken_along(accepted, portfolio), alpha, state.logs.alpha)
         state = state._replace(logs=state.logs._replace(alpha=alpha))
 
         def column_moves(block: tuple[Lanes, State, Prior, Observed]) -> tuple[Parameters, ColumnSums]:
@@ -178,7 +178,7 @@ class DependentGammaSampler:
             values, moved = carry
             new, gains = portfolio.each(tried, (values, active, shift, sums, prior))
             accepted = turns[turn] & gibbs.accepts(fold_in(key, turn), portfolio.total(gains) + hyper_gain)
-            return jnp.where(portfolio.spread(accepted), new, values), moved | accepted
+            return jnp.where(_taken_along(accepted, portfolio), new, values), moved | accepted
 
         start = jnp.stack(logs[1:], axis=1), jnp.zeros(hyper_gain.shape, bool)
         values, moved = repeated(len(turns), take_turn, start)
@@ -194,6 +194,12 @@ class DependentGammaSampler:
 
     def _shape(self, state: State) -> Cells:
         return cell_shape(jnp.exp(state.logs.alpha), state.z, self.grid)
+
+
+def _taken_along(accepted: Array, portfolio: Portfolio) -> Array:
+    """Where a pool's move shifts a lane. Padding has no say in the move, and would be stretched until it overflowed."""
+    in_a_pool = portfolio.slot < len(portfolio.filled)
+    return portfolio.spread(accepted) & jnp.expand_dims(in_a_pool, tuple(range(1, accepted.ndim)))
 
 
 def _pool_sums(logs: Parameters, observed: Observed, portfolio: Portfolio) -> PoolSums:
