@@ -49,7 +49,7 @@ class Tail(NamedTuple):
 class Constants(NamedTuple):
     paid: Equation = Equation("paid", (0.5, 0.25, 0.25, 0.5), 0.2, 0.04, 1.5, 0.35)
     reported: Equation = Equation("reported", (0.5, 0.25, 0.25, 0.0), 0.5, 0.15, 2.0, 0.7)
-    paid_alone: Equation = Equation("paid", (0.3, 0.4, 0.3, 0.0), 0.3, 0.06, 1.5, 0.35)
+    paid_alone: Equation = Equation("paid", (0.3, 0.4, 0.3, 0.0), 0.3, 0.05, 1.0, 0.35)
     level_sd: float = 0.3
     """Of the line's level at each development, about the pilot."""
     slope_sd: float = 0.25
@@ -65,7 +65,7 @@ class Constants(NamedTuple):
     adequacy: Adequacy = Adequacy()
     lumpiness: float = 4.0
     """The variance of a path's factor, over that which the counts of claims alone would give."""
-    many_claims: float = 0.03
+    many_claims: float = 0.04
     """The variance from those counts at which the regression's own noise covers half of it."""
     tail: Tail = Tail()
     memory: float = 0.3

@@ -25,6 +25,6 @@ def surprises(
     with np.errstate(divide="ignore", invalid="ignore"):
         claim = np.nansum((paid - fitted) ** 2, axis=(1, 2)) / past
         counted = claim * (1 / past + 1 / np.abs(reserves).mean(axis=(1, 2)))
-        variance = constants.lumpiness * counted / (1 + constants.many_claims / counted)
+        variance = constants.lumpiness * counted / (1 + (constants.many_claims / counted) ** 2)
     sd = np.sqrt(np.log1p(np.minimum(np.nan_to_num(variance), LARGEST_VARIANCE)))[:, None, None]
     return np.exp(sd * np.stack([stream.standard_normal(reserves.shape[1:]) for stream in streams]) - sd**2 / 2)
