@@ -26,7 +26,7 @@ def candidates() -> Iterator[tuple[str, Constants]]:
             both = {"paid": CONSTANTS.paid, "reported": CONSTANTS.reported}
             moved = {key: own._replace(**{name: factor * getattr(own, name)}) for key, own in both.items()}
             yield f"{name} x {factor}", CONSTANTS._replace(**moved)
-    for name, values in {"pattern_persistence": (0.6, 0.87), "slope_sd": (0.12, 0.5), "memory": (0.1, 0.6)}.items():
+    for name, values in {"drift_persistence": (0.7, 0.93), "slope_sd": (0.12, 0.5), "memory": (0.1, 0.6)}.items():
         for value in values:
             yield f"{name} = {value}", CONSTANTS._replace(**{name: value})
 

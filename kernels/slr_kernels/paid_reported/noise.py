@@ -11,6 +11,7 @@ from jaxtyping import Array, Float
 from slr_kernels.numerics.keys import Key
 from slr_kernels.numerics.platform import stored, summed
 from slr_kernels.numerics.variates import gamma
+from slr_kernels.paid_reported.regression import weighted
 
 WEIGHTS = np.array([0.30, 0.44, 0.20, 0.05, 0.01])
 """The prior's mean."""
@@ -26,7 +27,7 @@ def component_mean(scale: Float[Array, "*cells"]) -> Float[Array, "*cells"]:
 
 
 def mean(weights: Weights) -> Float[Array, "..."]:
-    return sum((weight * own for weight, own in zip(weights[1:], MEANS[1:], strict=True)), weights[0] * MEANS[0])
+    return weighted(weights, MEANS)
 
 
 def scale_given(uniforms: Array, x: Float[Array, "cell ..."], weights: Weights) -> Float[Array, "cell ..."]:

@@ -51,8 +51,8 @@ class Dynamics(NamedTuple):
 
     memory: Float[Array, ""]
     calendar_sd: Float[Array, "equation 1"]
-    calendar_persistence: Float[Array, "equation 1"]
-    drift_persistence: Float[Array, "equation 1"]
+    calendar_persistence: Float[Array, ""]
+    drift_persistence: Float[Array, ""]
     smoother: Float[Array, "dev dev"]
     """K of `balance`."""
     year: Float[Array, ""]

@@ -24,7 +24,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from slr_kernels.numerics.packing import Packing
-from slr_kernels.numerics.platform import stored
+from slr_kernels.numerics.platform import stored, summed
 
 Cells = Float[Array, "cell ..."]
 Amounts = TypeVar("Amounts", Array, np.ndarray)
@@ -89,6 +89,10 @@ class Tridiagonal(NamedTuple):
         zero = jnp.zeros_like(series[:1])
         earlier, later = jnp.concatenate([zero, series[:-1]]), jnp.concatenate([(self.below * series)[1:], zero])
         return self.diagonal * series + self.below * earlier + later
+
+    def form(self, series: Float[Array, "n ..."]) -> Float[Array, "..."]:
+        """seriesᵀ × precision × series."""
+        return summed(series * self.times(series), 0)
 
 
 class Prior(NamedTuple):

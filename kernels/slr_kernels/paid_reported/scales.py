@@ -38,7 +38,7 @@ class ScaleSums(NamedTuple):
 
 def proposed_trade(key: Key, line: Line, companies: Array, grid: Grid) -> Float[Array, "..."]:
     """A shift of level from every g_j to every σ_c, which leaves the likelihood as it is."""
-    return _stride(key, line.centre, 4 * grid.developments * DEVELOPMENT_SHAPE + companies * grid.periods)
+    return random_stride(key, line.centre, 4 * grid.developments * DEVELOPMENT_SHAPE + companies * grid.periods)
 
 
 def update_company(
@@ -47,7 +47,7 @@ def update_company(
     """σ_c. An observed cell has error / (σ_c g_j) ~ N(offset, 1), and any other has an offset of zero."""
     seen = (offset != 0).astype(float)
     cells = grid.past.development_sums(jnp.stack(stored([seen, seen * error**2, error * offset]), axis=1))
-    roughness = summed(company.drift * prior.drift.times(company.drift), 0)
+    roughness = prior.drift.form(company.drift)
 
     def of_drift(log_scale: Array) -> Array:
         precision = drift_precision(log_scale, prior)
@@ -70,14 +70,14 @@ def update_line(key: Key, line: Line, sums: ScaleSums, trade: Array, companies: 
         of_companies = COMPANY_SHAPE * (2 * companies * centre - jnp.exp(2 * centre) * sums.companies[0])
         return of_companies + _log_prior(centre - LINE_CENTRE, LINE_SHAPE)
 
-    stride = _stride(stride_key, line.centre, 4 * (companies * COMPANY_SHAPE + LINE_SHAPE))
-    centre = _judged(centre_key, line.centre, line.centre + stride, of_centre)
+    stride = random_stride(stride_key, line.centre, 4 * (companies * COMPANY_SHAPE + LINE_SHAPE))
+    centre = judged(centre_key, line.centre, line.centre + stride, of_centre)
 
     def of_trade(shift: Array) -> Array:
         priors = _log_prior(log_scale - shift, DEVELOPMENT_SHAPE).sum(axis=0)
         return priors + _log_prior(centre + shift - LINE_CENTRE, LINE_SHAPE) + (shift != 0) * sums.companies[1]
 
-    shift = _judged(trade_key, jnp.zeros_like(trade), trade, of_trade)
+    shift = judged(trade_key, jnp.zeros_like(trade), trade, of_trade)
     return line._replace(centre=centre + shift, log_scale=log_scale - shift), shift
 
 
@@ -108,13 +108,13 @@ def _rescaled(
     def log_weight(s: Array) -> Array:
         return -n * s + jnp.exp(-s) * (b - a / 2 * jnp.exp(-s)) + rest(s) + 1.5 * log(2 + ((s - mode) * sharpness) ** 2)
 
-    return _judged(accept_key, now, proposed, log_weight)
+    return judged(accept_key, now, proposed, log_weight)
 
 
-def _stride(key: Key, like: Array, information: Array) -> Array:
+def random_stride(key: Key, like: Array, information: Array) -> Array:
     return stored(STRIDE * (2 * uniform(key, like.shape) - 1) / jnp.sqrt(information))
 
 
-def _judged(key: Key, now: Array, proposed: Array, log_weight: Callable[[Array], Array]) -> Array:
+def judged(key: Key, now: Array, proposed: Array, log_weight: Callable[[Array], Array]) -> Array:
     before, after = stored(jax.vmap(log_weight)(stored(jnp.stack([now, proposed]))))
     return stored(jnp.where(accepts(key, after - before), proposed, now))

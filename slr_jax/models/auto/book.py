@@ -7,11 +7,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from slr_jax.models.paid_reported.constants import CONSTANTS
 from slr_jax.models.paid_reported.pools import Members
 from slr_jax.triangles.container import Amounts, Mask, Triangles, from_cells
-
-THIN_DECAY = 0.6
-"""How a development with few cells is expected to compare with that of a year before."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +48,7 @@ class Book:
         rates = ratio(amount, volume)
         for dev in range(1, rates.shape[1]):
             imagined = (dev > 1) | (volume[:, dev] == 0)
-            before = THIN_DECAY**self.years * rates[:, dev - 1]
+            before = CONSTANTS.pattern_decay**self.years * rates[:, dev - 1]
             rates[:, dev] = (amount[:, dev] + imagined * before) / (volume[:, dev] + imagined)
         return rates
 

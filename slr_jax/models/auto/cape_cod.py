@@ -3,13 +3,12 @@
 import numpy as np
 
 from slr_jax.models.auto.book import Book, ratio
+from slr_jax.models.paid_reported.constants import CONSTANTS
+from slr_jax.models.paid_reported.history import FASTEST_GROWTH
 from slr_jax.triangles.container import Amounts, last_true, own_origins
 
 ROUNDS = 5
 """Of estimating the pattern from the expected losses, and these from the pattern."""
-NEARNESS, NEARNESS_WITHOUT_PREMIUM = 0.8, 0.5
-"""The weight of an origin a year away."""
-FASTEST_GROWTH = 0.5
 
 
 def expected_losses(book: Book, premium: Amounts, case: Amounts) -> Amounts:
@@ -24,7 +23,8 @@ def expected_losses(book: Book, premium: Amounts, case: Amounts) -> Amounts:
     least = 0.5 * np.maximum(seen, np.nan_to_num(np.abs(triangles.cumulative)).max(axis=2))
     starts = np.asarray(triangles.periods.origin_starts) / 12
     apart = np.abs(starts[:, None] - starts)
-    others, everyone = NEARNESS**apart * (apart > 0) + 0.05 / len(starts), NEARNESS_WITHOUT_PREMIUM**apart
+    others = CONSTANTS.loss_ratio_decay**apart * (apart > 0) + 0.05 / len(starts)
+    everyone = CONSTANTS.volume_decay**apart
 
     def nearby(values: Amounts) -> Amounts:
         return np.where(funded, values @ others, values @ everyone)

@@ -5,14 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from slr_jax.models.auto.book import Book, ratio
+from slr_jax.models.paid_reported.constants import CONSTANTS
 from slr_jax.triangles.container import Amounts
 
 ROUNDS = 4
 """Of weighing the cells by their errors, and finding the errors from the weighted cells."""
-POOL_SD = 0.3
-"""Of a pool's departure from its plain averages."""
-POOL_PERSISTENCE, PATTERN_PERSISTENCE, DRIFT_PERSISTENCE = 0.88, 0.75, 0.85
-"""Correlations over a year."""
 NOISE_POWER, FREEDOM, LEAST_NOISE = 0.75, 4.0, 1e-3
 """Errors are Student's t, with a scale that grows as this power of a cell's size."""
 DRIFT_PER_NOISE = 2.0
@@ -39,7 +36,7 @@ def departures(book: Book, surprise: Amounts, expected: Amounts, size: Amounts, 
     ahead = -((triangles.valuation[0] - periods.cell_ends[:, 1:]) // periods.development_months)
     age = np.maximum(-ahead, 0)
     in_period = (age.reshape(-1, 1) == np.arange(age.max() + 1)).astype(float)
-    fading = DRIFT_PERSISTENCE ** (book.years * np.maximum(ahead, 0))
+    fading = CONSTANTS.drift_persistence ** (book.years * np.maximum(ahead, 0))
 
     def by_age(cells: Amounts) -> Amounts:
         return cells.reshape(len(cells), -1) @ in_period
@@ -55,7 +52,10 @@ def departures(book: Book, surprise: Amounts, expected: Amounts, size: Amounts, 
         pattern = _by_development(book, pull.sum(axis=1), information.sum(axis=1), spread.pattern)[:, None]
         if spread.drift:
             pull, sd = weight * (target - expected * pattern), np.minimum(spread.drift, DRIFT_PER_NOISE * noise[:, 0])
-            drift = _smoothed(by_age(pull), by_age(information), sd, DRIFT_PERSISTENCE**book.years)[:, age] * fading
+            drift = (
+                _smoothed(by_age(pull), by_age(information), sd, CONSTANTS.drift_persistence**book.years)[:, age]
+                * fading
+            )
     return pattern + drift
 
 
@@ -63,9 +63,12 @@ def _by_development(book: Book, pull: Amounts, information: Amounts, sd: float) 
     """The pool's departure and then the triangle's own, which limits what any one triangle can say of its pool."""
     share = 1 / (1 + information * sd**2)
     shared = _smoothed(
-        book.pooled(share * pull), book.pooled(share * information), POOL_SD, POOL_PERSISTENCE**book.years
+        book.pooled(share * pull),
+        book.pooled(share * information),
+        CONSTANTS.level_sd,
+        CONSTANTS.slope_persistence**book.years,
     )
-    return shared + _smoothed(pull - information * shared, information, sd, PATTERN_PERSISTENCE**book.years)
+    return shared + _smoothed(pull - information * shared, information, sd, CONSTANTS.pattern_persistence**book.years)
 
 
 def _smoothed(pull: Amounts, information: Amounts, sd: Amounts | float, persistence: float) -> Amounts:

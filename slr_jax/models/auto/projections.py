@@ -11,12 +11,9 @@ from slr_jax.modelling.premium import usable_premium
 from slr_jax.models.auto.book import Book, ratio
 from slr_jax.models.auto.cape_cod import expected_losses
 from slr_jax.models.auto.credibility import Spread, departures
+from slr_jax.models.paid_reported.constants import CONSTANTS
+from slr_jax.models.paid_reported.design import LARGEST_MULTIPLE
 from slr_jax.triangles.container import Amounts
-
-MEMORY = 0.3
-"""What a payment still counts for in recent payments a year later."""
-LARGEST_MULTIPLE = 5.0
-"""Cap on a pool's ratio of the next amount to past payments."""
 
 
 class Method(NamedTuple):
@@ -30,11 +27,13 @@ class Method(NamedTuple):
     skew: float = 0.0
 
 
-PAID_TO_DATE, WITH_EXPOSURE, WITH_RECENT = Method(1, 0, 0), Method(0.5, 0, 0.5), Method(0.3, 0.4, 0.3)
-WITH_CASE = Method(0.5, 0.25, 0.25)
+PAID_TO_DATE, WITH_EXPOSURE = Method(1, 0, 0), Method(0.5, 0, 0.5)
+WITH_RECENT, WITH_CASE = (Method._make((*own.mix[:3], False, 0.0)) for own in (CONSTANTS.paid_alone, CONSTANTS.paid))
 SKEW = 0.15
 """Chosen to match the model's means on the 1997 valuation."""
-PAID_ALONE, PAID, REPORTED = Spread(0.3, 0.35), Spread(0.2, 0.35), Spread(0.5, 0.7)
+PAID_ALONE, PAID, REPORTED = (
+    Spread(own.pattern_sd, own.drift_limit) for own in (CONSTANTS.paid_alone, CONSTANTS.paid, CONSTANTS.reported)
+)
 
 
 class Past(NamedTuple):
@@ -84,7 +83,7 @@ def _past(book: Book, premium: Amounts, reported: bool) -> Past:
         else:
             guess = stock[..., dev - 1] + filled[..., dev]
         stock[..., dev] = np.where(np.isnan(stock[..., dev]), guess, stock[..., dev])
-        recent[..., dev] += MEMORY**book.years * recent[..., dev - 1] if dev else 0
+        recent[..., dev] += CONSTANTS.memory**book.years * recent[..., dev - 1] if dev else 0
     return Past(unit, exposure, paid, change, stock, recent)
 
 
@@ -98,7 +97,7 @@ def _reserve(book: Book, past: Past, method: Method) -> Amounts:
         paid = (to_paid[..., dev - 1] * (stock + change, recent, past.exposure)).sum(axis=0)
         moved = paid if to_change is None else change - paid
         stock = np.where(future[..., dev], stock + moved, past.stock[..., dev])
-        recent = np.where(future[..., dev], MEMORY**book.years * recent + paid, past.recent[..., dev])
+        recent = np.where(future[..., dev], CONSTANTS.memory**book.years * recent + paid, past.recent[..., dev])
         reserve += np.where(future[..., dev], paid, 0.0)
     return reserve * past.unit
 

@@ -15,8 +15,6 @@ class Equation(NamedTuple):
     """Of the line's calendar effect."""
     drift_per_noise: float
     drift_limit: float
-    drift_persistence: float = 0.85
-    calendar_persistence: float = 0.8
 
 
 class Adequacy(NamedTuple):
@@ -35,8 +33,6 @@ class Adequacy(NamedTuple):
 class Tail(NamedTuple):
     case_share: tuple[float, float] = (6.0, 1.0)
     """The beta law of the weight on case reserves, against the decay of payments."""
-    persistence: float = 1.0
-    """All later development of case reserves, over that of the last year."""
     decay_credibility: float = 0.5
     """The weight of the line's own yearly decay, against `pattern_decay`."""
     decay_sd: float = 0.4
@@ -56,8 +52,10 @@ class Constants(NamedTuple):
     """Of the line's weight on each predictor, about the pilot's."""
     slope_persistence: float = 0.88
     pattern_persistence: float = 0.75
+    drift_persistence: float = 0.85
+    calendar_persistence: float = 0.8
     volatility_sd: tuple[float, float, float] = (0.25, 0.25, 0.7)
-    """Of the logarithms of a pool's own multiples of the sds of patterns, drifts and the calendar effect."""
+    """Of the logarithms of the multiples of the sds of a company's pattern and drift, and a line's calendar effect."""
     concentration: float = 100.0
     """How many cells the prior of the noise's shape is worth."""
     load_persistence: float = 0.3

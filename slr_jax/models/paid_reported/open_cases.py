@@ -7,6 +7,7 @@ import numpy as np
 from slr_jax.results.case_reserves import has_case_reserves
 from slr_jax.results.forecast import Forecast, described
 from slr_jax.results.notes import amount_text, joined
+from slr_jax.results.reserves import total
 from slr_jax.triangles.container import Triangles, spans
 
 NOTABLE, LARGE = 0.01, 0.1
@@ -18,7 +19,7 @@ def with_open_cases_noted(triangles: Triangles, forecast: Forecast) -> Forecast:
     rows, last = np.arange(len(triangles)), spans(triangles)[:, 2] - 1
     paid = triangles.cumulative[rows, :, last]
     case = triangles.reported[rows, :, last] - paid
-    reserves = np.array([own.sum(axis=-1, dtype=float).mean() for own in forecast.future])
+    reserves = np.array([total(forecast, row).mean() for row in range(len(triangles))])
     still_open, reached = np.nansum(case, axis=1), np.where(np.isnan(case), 0.0, np.abs(paid)).sum(axis=1)
     in_the_end = (
         still_open * (np.abs(triangles.latest).sum(axis=1) + reserves) / np.maximum(reached, still_open + 1e-300)

@@ -38,8 +38,8 @@ def common_priors(equations: list[Equation], grid: Grid, years: float, constants
     dynamics = (
         constants.memory**years,
         [[equation.calendar_sd] for equation in equations],
-        [[equation.calendar_persistence**years] for equation in equations],
-        [[equation.drift_persistence**years] for equation in equations],
+        constants.calendar_persistence**years,
+        constants.drift_persistence**years,
         _correlation(constants.load_persistence**years, grid.developments),
         1 / years,
     )
@@ -54,10 +54,10 @@ def _priors(equation: Equation, grid: Grid, years: float, constants: Constants) 
     mix, smooth = np.array(equation.mix), correlation(constants.slope_persistence, grid.developments)
     level = constants.level_sd**2 * np.kron((smooth + np.eye(grid.developments)) / 2, np.outer(mix, mix))
     slopes = level + constants.slope_sd**2 * np.kron(smooth, np.eye(len(mix)))
-    calendar = equation.calendar_sd**2 * correlation(equation.calendar_persistence, grid.periods)
+    calendar = equation.calendar_sd**2 * correlation(constants.calendar_persistence, grid.periods)
     precision = np.linalg.inv(block_diag(slopes, calendar))
     pattern = np.linalg.inv(equation.pattern_sd**2 * correlation(constants.pattern_persistence, grid.developments))
-    drift = np.linalg.inv(correlation(equation.drift_persistence, grid.periods))
+    drift = np.linalg.inv(correlation(constants.drift_persistence, grid.periods))
     precisions = pattern, drift, np.linalg.inv(calendar)
     series = (Tridiagonal._make((np.diag(own), np.append(0.0, np.diag(own, -1)))) for own in precisions)
     directions = block_diag(np.kron(np.eye(grid.developments), mix[:, None]), np.eye(grid.periods))

@@ -66,7 +66,7 @@ def tail_draws(
         tail = last_year * decay / (1 - decay)
         if closing is not None:
             share = stream.beta(*rule.case_share, draws)
-            tail = share * closing[row] * (1 + rule.persistence * runoff.development) + (1 - share) * tail
+            tail = share * closing[row] * (1 + runoff.development) + (1 - share) * tail
         shocks = rule.common_sd * stream.standard_normal(draws) + rule.origin_sd * stream.standard_normal(tail.shape)
         tails[row] = present[row] * tail * np.exp(shocks - (rule.common_sd**2 + rule.origin_sd**2) / 2)
     return tails
