@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import slr_jax as slr
+from benchmarks.common.claims import Book, simulate
 from slr_jax.models.paid_reported.adequacy import restated
 from slr_jax.models.paid_reported.constants import CONSTANTS
 from slr_jax.models.paid_reported.forecasting import prepared
@@ -304,3 +305,19 @@ def test_padding_a_small_triangle_to_a_larger_ones_shape_leaves_its_forecast_alo
     assert min(alone["ess"], padded["ess"]) > 4000
     for name in ("mean", "q50", "q75", "q95"):
         assert abs(alone[name] - padded[name]) < 0.2 * alone["sd"]
+
+
+def test_a_case_reserve_changes_slowly_by_month_where_the_line_has_run_off():
+    book = simulate([Book(months=1, origins=60, years_to_settle=0.25)], seed=0)
+    assert not np.nan_to_num(book.reported - book.cumulative)[..., 40:].round(6).any()
+    of_stock = arrays(without_outcomes(book))[0].pool.ratios[50:, 0]
+    assert of_stock.max() < 0.1
+
+
+@pytest.mark.validate
+def test_a_long_monthly_book_that_runs_off_keeps_its_paths_in_bounds():
+    books = simulate([Book(months=1, origins=120, claims=1_000)] * 8, seed=0)
+    summary = slr.fit(books, slr.PaidReported(pool="none"), chains=1, draws=100, warmup=100).summary(outcomes=True)
+    # The outcomes themselves vary by about a tenth.
+    assert (summary["mean"] / summary.actual).between(0.5, 1.5).all()
+    assert (summary.sd < summary.actual).all()

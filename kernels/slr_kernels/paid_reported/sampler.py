@@ -1,5 +1,6 @@
 """One sweep over a portfolio of pools. Nothing is tuned, so warm-up only forgets the start."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -11,7 +12,7 @@ from jaxtyping import Array, Float
 from slr_kernels.mcmc.loop import RECORD, START, SWEEP, Chunk, Draw, Phase
 from slr_kernels.mcmc.portfolio import Levels, by_lane, for_block
 from slr_kernels.numerics.keys import Key, LaneKeys, split
-from slr_kernels.numerics.platform import stored
+from slr_kernels.numerics.platform import Tree, branched, stored
 from slr_kernels.numerics.variates import normal, uniform
 from slr_kernels.paid_reported import balance, noise, paths, scales, volatility
 from slr_kernels.paid_reported.company import shift_within, update_effects
@@ -29,6 +30,10 @@ from slr_kernels.paid_reported.regression import (
     line_fit,
 )
 from slr_kernels.paid_reported.scales import LINE_CENTRE, ScaleSums
+
+SHORT_GRID = 30
+"""Up to this many developments, the line's effects are drawn in every sweep."""
+LONGEST_INTERVAL = 4
 
 
 class Triangle(NamedTuple):
@@ -93,12 +98,17 @@ class PaidReportedSampler:
             uniforms = stored(uniform(LaneKeys(noise_stream, lanes), left.shape))
             scale = stored(noise.scale_given(uniforms, residual, company.weights))
             skew, precision = _given_components(scale, sharpness)
-            terms = LineSums.of(company, stored(left - skew), precision, data, prior)
-            return scale, jax.tree.map(lambda part: portfolio.within_block(part, slot), terms)
+
+            def sums() -> LineSums:
+                terms = LineSums.of(company, stored(left - skew), precision, data, prior)
+                return jax.tree.map(lambda part: portfolio.within_block(part, slot), terms)
+
+            return scale, self._if_line_is_due(number, sums, lambda: _zeros_like_result(sums))
 
         scale, sums = portfolio.each(components, (keys.members.lanes, portfolio.slot, company, data))
         line = volatility.update_line(volatility_key, line, prior, grid)
-        line, shift = self._line_effects(line_key, line, portfolio.over_blocks(sums), chunk)
+        effects = partial(self._line_effects, line_key, line, portfolio.over_blocks(sums), chunk)
+        line, shift = self._if_line_is_due(number, effects, lambda: (line, _zeros_like_result(effects)[1]))
         trade = scales.proposed_trade(trade_key, line, pool.companies, grid)
 
         def own_moves(block: tuple[Array, Array, Company, Regression, Cells]) -> tuple[Company, ScaleSums]:
@@ -154,6 +164,11 @@ class PaidReportedSampler:
         of_line = {"slopes": line.slopes, "calendar": line.calendar[:, PAID], "log_scale": line.log_scale[:, PAID]}
         return Levels(jax.tree.map(by_lane, draw), {name: jnp.moveaxis(own, -1, 0) for name, own in of_line.items()})
 
+    def _if_line_is_due(self, number: Array, work: Callable[[], Tree], otherwise: Callable[[], Tree]) -> Tree:
+        """The line's effects cost the cube of their count, so on a long grid they are drawn only every few sweeps."""
+        interval = min(-(-self.grid.developments // SHORT_GRID), LONGEST_INTERVAL)
+        return work() if interval == 1 else branched(number % interval == 0, work, otherwise())
+
     def _line_effects(self, key: Key, line: Line, sums: LineSums, chunk: Chunk[Data]) -> tuple[Line, Array]:
         """New θ and λ, and what each company's a and b give up to them. a is drawn afresh next, so need not."""
         mean, shifts = chunk.data.pools.mean, self.grid.developments + self.grid.periods
@@ -174,6 +189,10 @@ class PaidReportedSampler:
     def _apart(self, effects: Array) -> tuple[Array, Array]:
         slopes, calendar = jnp.split(effects, [self.grid.developments * PREDICTORS])
         return slopes.reshape(-1, PREDICTORS, *slopes.shape[1:]), calendar
+
+
+def _zeros_like_result(work: Callable[[], Tree]) -> Tree:
+    return jax.tree.map(jnp.zeros_like, jax.eval_shape(work))
 
 
 def _given_components(scale: Cells, sharpness: Cells) -> tuple[Cells, Cells]:

@@ -59,7 +59,7 @@ class Constants(NamedTuple):
     concentration: float = 100.0
     """How many cells the prior of the noise's shape is worth."""
     load_persistence: float = 0.3
-    """The weight of a development a year away in the load for large claims."""
+    """The weight of the next development in the load for large claims, where developments are years."""
     adequacy: Adequacy = Adequacy()
     lumpiness: float = 4.0
     """The variance of a path's factor, over that which the counts of claims alone would give."""

@@ -95,7 +95,8 @@ def _pilot(
         return pattern(cells, past.exposure, past.influence, constants.pattern_decay**years)
 
     known = np.where(np.isnan(past.paid), np.nan, 1.0)
-    target = average(np.abs(response))[1:] + TINY
+    # Where the line has run off, the ratios come to one a year. One a month would compound a path's noise without end.
+    target = average(np.abs(response))[1:] + TINY * years
     stock, recent = (average(np.abs(state) * known)[:-1] + TINY for state in (past.stock, past.recent))
     if equation.mix[3]:
         stock = np.maximum(stock + average(past.change)[1:], TINY)

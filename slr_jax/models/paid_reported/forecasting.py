@@ -1,10 +1,12 @@
 """Sampling the pools."""
 
 from collections.abc import Iterator
+from contextlib import nullcontext
 from operator import itemgetter
 
 import jax
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from slr_jax.engine.batches import Batch, compile_ahead
 from slr_jax.engine.lanes import stacked
@@ -25,7 +27,7 @@ from slr_jax.results.notes import joined
 from slr_jax.triangles.container import Triangles, future_cells
 from slr_kernels.mcmc.portfolio import Levels
 from slr_kernels.paid_reported.regression import Grid
-from slr_kernels.paid_reported.sampler import PaidReportedSampler
+from slr_kernels.paid_reported.sampler import SHORT_GRID, PaidReportedSampler
 
 PLAN = Plan(warmup=300, quorum=0.99, longest_thin=8, width=32)
 BRIEF = 500_000
@@ -82,7 +84,9 @@ def batch_of(group: list[Prepared], grid: Grid, run: Run, constants: Constants) 
 
 def _sampled(group: list[Prepared], grid: Grid, batch: Batch, run: Run, constants: Constants) -> Iterator[Part]:
     wanted = np.concatenate([np.arange(len(own.members.triangles)) < own.members.wanted for own in group])
-    (draws, convergence), lines = sample_pools(batch, run, PLAN, wanted)
+    # On a long grid BLAS would start threads for the line's effects, which then spin for the rest of each sweep.
+    with threadpool_limits(1, "blas") if grid.developments > SHORT_GRID else nullcontext():
+        (draws, convergence), lines = sample_pools(batch, run, PLAN, wanted)
     for pool, (ready, rows) in enumerate(zip(group, batch.layout.pools, strict=True)):
         own = slice(rows[0], rows[0] + ready.members.wanted)
         of_pool = Levels(jax.tree.map(itemgetter(own), draws), jax.tree.map(itemgetter(pool), lines))

@@ -40,7 +40,8 @@ def common_priors(equations: list[Equation], grid: Grid, years: float, constants
         [[equation.calendar_sd] for equation in equations],
         constants.calendar_persistence**years,
         constants.drift_persistence**years,
-        _correlation(constants.load_persistence**years, grid.developments),
+        # Finer cells are noisier, so the load takes in more of them, but over a shorter time.
+        _correlation(constants.load_persistence ** np.sqrt(years), grid.developments),
         1 / years,
     )
     company = jax.tree.map(lambda *each: np.stack(each, axis=-1)[..., None], *companies)

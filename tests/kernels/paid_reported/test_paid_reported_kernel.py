@@ -183,6 +183,13 @@ def test_a_gpus_form_of_the_sweep_keeps_the_joint_distribution(joint_draws):
 
 
 @pytest.mark.validate
+def test_a_long_grids_form_of_the_sweep_keeps_the_joint_distribution(joint_draws, monkeypatch):
+    before, y = joint_draws
+    monkeypatch.setattr("slr_kernels.paid_reported.sampler.SHORT_GRID", 1)
+    assert largest_z(before, compiled_sweeps()(before, y), y) < LIMIT
+
+
+@pytest.mark.validate
 @pytest.mark.sampler
 def test_the_check_catches_a_wrong_prior(joint_draws, sweeps):
     before, y = joint_draws
