@@ -1,10 +1,11 @@
-"""A published table with SLR's figures beside it."""
+"""A published table or picture with SLR's figures beside it."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 DRAWS = ("chain", "draw")
@@ -14,6 +15,13 @@ class Table(NamedTuple):
     title: str
     figures: pd.DataFrame
     decimals: int
+
+
+class Picture(NamedTuple):
+    title: str
+    name: str
+    """The stem of its file."""
+    figure: Figure
 
 
 def beside(

@@ -1,7 +1,7 @@
 """The base class of every model."""
 
 from abc import abstractmethod
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
@@ -9,6 +9,9 @@ from slr_jax.engine.run import Run
 from slr_jax.errors import InputError
 from slr_jax.results.forecast import Forecast
 from slr_jax.triangles.container import Triangles
+
+if TYPE_CHECKING:
+    from slr_jax.modelling.law import Law
 
 
 class Model(BaseModel):
@@ -39,6 +42,13 @@ class Model(BaseModel):
     @abstractmethod
     def forecast(self, triangles: Triangles, run: Run) -> Forecast:
         """Fit triangles that have losses and have passed `screen`."""
+
+    def law(self, triangles: Triangles) -> "Law":
+        """The joint law of a batch such as `forecast` takes. Only a model that samples a posterior has one."""
+        raise InputError(
+            f"{self.name} has no joint density of its parameters and cells. Choose a model that has: csr, "
+            "dependent-gamma, dirichlet, lognormal, paid-reported, tweedie or a NumPyroModel."
+        )
 
 
 def _explained(model: type[Model], error: ValidationError) -> str:

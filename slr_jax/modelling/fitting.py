@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -58,11 +58,7 @@ def fit(
     make the same call share it.
     `precision="float32"` is for GPUs, and is refused unless the model gives the same posterior in it.
     """
-    model = build_model(model or DEFAULT_MODEL) if model is None or isinstance(model, str) else model
-    if not isinstance(triangles, Triangles):
-        raise InputError(f"Cannot fit a {type(triangles).__name__}. Make Triangles with slr.read or slr.datasets.")
-    if not isinstance(model, Model):
-        raise InputError(f"{model!r} is not a model. Pass one such as slr.Mack(), with the brackets.")
+    model = checked_model(triangles, model)
     kept = DEFAULT_DRAWS if draws is None else draws
     run = Run(seed, chains, kept, warmup, draws is None, log_likelihood, Progress(model.name, progress), precision)
     check_precision(model, precision)
@@ -78,14 +74,35 @@ def fit(
     return result
 
 
-def fit_with(triangles: Triangles, model: Model, run: Run) -> Fit:
-    known = without_outcomes(triangles)
+def checked_model(triangles: Triangles, model: Model | str | None) -> Model:
+    """The model that a caller means, once both arguments are known to be of the right kind."""
+    model = build_model(model or DEFAULT_MODEL) if model is None or isinstance(model, str) else model
+    if not isinstance(triangles, Triangles):
+        raise InputError(f"Cannot fit a {type(triangles).__name__}. Make Triangles with slr.read or slr.datasets.")
+    if not isinstance(model, Model):
+        raise InputError(f"{model!r} is not a model. Pass one such as slr.Mack(), with the brackets.")
+    return model
+
+
+class Screened(NamedTuple):
+    batches: list[Triangles]
+    """The triangles that the model can take, as `Model.forecast` is given them."""
+    paying: NDArray[np.bool_]
+    refusals: NDArray[np.object_]
+
+
+def screened(known: Triangles, model: Model) -> Screened:
     model.check(known)
     paying = np.count_nonzero((np.abs(known.cumulative) > 0) | (np.abs(known.incremental) > 0), axis=(1, 2)) > 0
     refusals = np.full(len(known), "", dtype=object)
     if paying.any():
         refusals[paying] = list(model.screen(take(known, np.flatnonzero(paying))))
-    batches = _batches(known, np.flatnonzero(paying & (refusals == "")), model.pooled)
+    return Screened(_batches(known, np.flatnonzero(paying & (refusals == "")), model.pooled), paying, refusals)
+
+
+def fit_with(triangles: Triangles, model: Model, run: Run) -> Fit:
+    known = without_outcomes(triangles)
+    batches, paying, refusals = screened(known, model)
     forecast = merged(known, [Part(batch, model.forecast(batch, run)) for batch in batches], run.chains, run.draws)
     verdicts = [_verdict(known, forecast, index, paying[index], refusals[index]) for index in range(len(known))]
     # A model sees only the gaps that a diagonal off the cycle leaves, and would blame those.
@@ -100,7 +117,7 @@ def fit_with(triangles: Triangles, model: Model, run: Run) -> Fit:
         for (own, cause), altered, read in zip(verdicts, forecast.notes, triangles.notes, strict=True)
     )
     causes = tuple(cause if own == "unsupported" else "" for own, cause in verdicts)
-    return Fit(triangles, status, _settings(model, run), replace(forecast, notes=notes, unsupported=causes))
+    return Fit(triangles, status, _settings(model, run), replace(forecast, notes=notes, unsupported=causes), model)
 
 
 def _batches(triangles: Triangles, rows: NDArray[np.intp], pooled: bool) -> list[Triangles]:

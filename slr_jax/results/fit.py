@@ -31,6 +31,8 @@ class Fit:
     settings: Mapping[str, Any]
     """The model, its options, the seed, the size of the run and the versions that made it."""
     _forecast: Forecast
+    _model: object = None
+    """The model itself, which a saved file does not keep."""
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{count} {status}" for status, count in Counter(self.status).items())
@@ -72,6 +74,18 @@ class Fit:
     def tables(self) -> Mapping[str, pd.DataFrame]:
         """The model's own tables, by name."""
         return self._forecast.tables
+
+    def to_arviz(self) -> xr.DataTree:
+        """The fit in ArviZ's layout. ArviZ 1 takes it as it is, and 0.23 through `arviz.from_datatree`.
+
+        Returns:
+            The groups `posterior`, `sample_stats`, `observed_data` and `predictions`; `posterior_predictive` from a
+            model that `slr.simulate` takes; and `log_likelihood` if the fit kept it. The known increments are the
+            variable `paid`, along one axis `cell` that runs over all the triangles.
+        """
+        from slr_jax.research.arviz import to_arviz
+
+        return to_arviz(self)
 
     def save(self, path: str | Path) -> None:
         """Write a netCDF file that `slr.load` and ArviZ open. An old file stays until the new one is complete."""

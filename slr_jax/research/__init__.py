@@ -1,0 +1,1 @@
+"""What research code is given: a model's density, its simulations and the checks made from them."""

@@ -1,0 +1,1 @@
+"""A fit in ArviZ's layout."""

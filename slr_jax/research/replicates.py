@@ -1,0 +1,142 @@
+"""Whole squares drawn from a model's law, batch by batch, on the grid of the triangles that they replicate."""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import jax
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from slr_jax.engine.devices import double_precision
+from slr_jax.errors import InputError
+from slr_jax.modelling.base import Model
+from slr_jax.modelling.fitting import screened
+from slr_jax.modelling.law import Law, Named
+from slr_jax.modelling.registry import model_class, model_names
+from slr_jax.results.fit import Fit
+from slr_jax.results.forecast import grid_coordinates
+from slr_jax.results.remarks import FITTED
+from slr_jax.triangles.container import Amounts, Mask, Triangles, without_outcomes
+
+CELLS_AT_ONCE = 2_000_000
+Draws = Mapping[str, NDArray[np.floating]]
+"""Parameters, with the replicates on the first axis."""
+
+
+class Replicates(NamedTuple):
+    like: Triangles
+    made: Mask
+    """For each triangle, whether it has replicates."""
+    incremental: Amounts
+    """By (replicate, triangle, origin, development); NaN where the model has no cell."""
+    reported: Amounts | None
+    parameters: list[tuple[Law, Draws]]
+    """Those that each batch was drawn from."""
+
+
+def from_prior(model: Model, like: Triangles, count: int, seed: int) -> Replicates:
+    def drawn(law: Law, key: jax.Array) -> Draws:
+        return jax.device_get(jax.jit(jax.vmap(law.prior))(jax.random.split(key, count)))
+
+    return _replicated(model, like, count, seed, drawn)
+
+
+def from_parameters(
+    model: Model, like: Triangles, parameters: Mapping[str, ArrayLike] | xr.Dataset, count: int, seed: int
+) -> Replicates:
+    def given(law: Law, _: jax.Array) -> Draws:
+        missing = [name for name in law.dimensions if name not in parameters]
+        if missing:
+            needed = "; ".join(f"{name} by ({', '.join(dims)})" for name, dims in law.dimensions.items())
+            raise InputError(f"`parameters` lacks {missing[0]!r}. {model.name} needs {needed}.")
+        whole = xr.Dataset({name: _labelled(name, parameters[name], law, like) for name in law.dimensions})
+        return _of_batch(whole.expand_dims(replicate=count), law)
+
+    drawn = _replicated(model, like, count, seed, given)
+    if np.isnan(drawn.incremental[:, drawn.made]).all(axis=(0, 2, 3)).any():
+        raise InputError(f"These parameters lie outside the range that {model.name} allows. Check their signs.")
+    return drawn
+
+
+def from_fit(fit: Fit, count: int | None, seed: int) -> Replicates:
+    """From `count` of the fit's draws, picked at random, or with none from every draw, chain after chain."""
+    chains, draws = fit._forecast.future.shape[1:3]
+    every = np.arange(chains * draws)
+    picks = every if count is None else np.resize(np.random.default_rng(seed).permutation(every), count)
+    chain, draw = (xr.DataArray(own, dims="replicate") for own in np.divmod(picks, draws))
+
+    def picked(law: Law, _: jax.Array) -> Draws:
+        posterior = law.posterior(fit.posterior, fit.settings)
+        for name in law.dimensions.keys() - posterior.keys():
+            raise InputError(f"This fit holds no draws of {name!r}, which simulation needs. Fit it again.")
+        return _of_batch(posterior[list(law.dimensions)].isel(chain=chain, draw=draw), law)
+
+    drawn = _replicated(model_of(fit), fit.triangles, len(picks), seed, picked)
+    return drawn._replace(made=drawn.made & np.isin(fit.status, FITTED))
+
+
+def model_of(fit: Fit) -> Model:
+    if isinstance(fit._model, Model):
+        return fit._model
+    if fit.settings["model"] not in model_names():
+        raise InputError("A saved fit does not keep its model's function. Fit the model again, and use that fit.")
+    return model_class(fit.settings["model"])(**fit.settings["options"])
+
+
+def _replicated(
+    model: Model, like: Triangles, count: int, seed: int, parameters_of: Callable[[Law, jax.Array], Draws]
+) -> Replicates:
+    batches, _, refusals = screened(without_outcomes(like), model)
+    if not batches:
+        cause = next(filter(None, refusals), "nothing was ever paid")
+        raise InputError(f"{model.name} can take none of these triangles: {cause}.")
+    incremental, reported = np.full((count, *like.incremental.shape), np.nan), None
+    made, parameters = np.zeros(len(like), bool), []
+    row_of = {label: row for row, label in enumerate(like.labels)}
+    with double_precision():
+        for number, batch in enumerate(batches):
+            law = model.law(batch)
+            parameter_key, cell_key = jax.random.split(jax.random.fold_in(jax.random.key(seed), number))
+            draws = parameters_of(law, parameter_key)
+            squares = _squares(law, jax.random.split(cell_key, count), {name: draws[name] for name in law.dimensions})
+            rows = [row_of[label] for label in batch.labels]
+            origins = np.searchsorted(like.periods.origin_starts, batch.periods.origin_starts)
+            place = (slice(None), *np.ix_(rows, origins, np.arange(batch.periods.developments)))
+            made[rows], incremental[place] = True, squares[0]
+            if squares[1] is not None:
+                reported = np.full_like(incremental, np.nan) if reported is None else reported
+                reported[place] = squares[1]
+            parameters.append((law, draws))
+    return Replicates(like, made, incremental, reported, parameters)
+
+
+def _squares(law: Law, keys: jax.Array, draws: Draws) -> tuple[Amounts, Amounts | None]:
+    def one(own: tuple[jax.Array, Named]) -> tuple[jax.Array, jax.Array | None]:
+        return law.replicate(*own)
+
+    at_once = min(max(CELLS_AT_ONCE // law.triangles.incremental.size, 1), len(keys))
+    return jax.device_get(jax.jit(lambda *every: jax.lax.map(one, every, batch_size=at_once))(keys, draws))
+
+
+def _of_batch(draws: xr.Dataset, law: Law) -> Draws:
+    """A batch's own part of labelled draws. A triangle that has none gets NaN."""
+    labels = {**grid_coordinates(law.triangles), **law.coordinates}
+    own = draws.reindex({dim: list(values) for dim, values in labels.items() if dim in draws.indexes})
+    return {name: own[name].transpose("replicate", *dims).values.astype(float) for name, dims in law.dimensions.items()}
+
+
+def _labelled(name: str, values: ArrayLike, law: Law, like: Triangles) -> xr.DataArray:
+    dims, labels = law.dimensions[name], {**grid_coordinates(like), **law.coordinates}
+    shape = tuple(len(labels[dim]) for dim in dims)
+    try:
+        if isinstance(values, xr.DataArray):
+            values = values.sel({dim: list(labels[dim]) for dim in dims if dim in values.indexes})
+            values = values.expand_dims([dim for dim in dims if dim not in values.dims]).transpose(*dims)
+        whole = np.broadcast_to(np.asarray(values, float), shape)
+    except (KeyError, TypeError, ValueError):
+        raise InputError(
+            f"The parameter {name!r} must be numbers by ({', '.join(dims)}), of a shape that broadcasts to {shape}, "
+            "with any labels those of `like`."
+        ) from None
+    return xr.DataArray(whole, {dim: list(labels[dim]) for dim in dims}, dims)

@@ -1,0 +1,105 @@
+"""Triangles drawn from a prior, from given parameters or from a fit."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from slr_jax.engine.run import Run
+from slr_jax.errors import InputError
+from slr_jax.modelling.base import Model
+from slr_jax.modelling.fitting import checked_model
+from slr_jax.research.replicates import Replicates, from_fit, from_parameters, from_prior
+from slr_jax.results.fit import Fit
+from slr_jax.triangles.container import Triangles, held_cells, take
+
+
+class LeftOutWarning(UserWarning):
+    """Some triangles have no replicates, as the model cannot take them."""
+
+
+def simulate(
+    source: Fit | Model | str,
+    *,
+    like: Triangles | None = None,
+    parameters: Mapping[str, ArrayLike] | xr.Dataset | None = None,
+    replicates: int = 1,
+    seed: int = 0,
+) -> Triangles:
+    """Draw new triangles, with their outcomes, from a fit's posterior, a model's prior or given parameters.
+
+    Args:
+        source: A fit of a model that samples a posterior, or such a model or its name.
+        like: With a model, the triangles whose shapes, gaps, premiums and pools are copied. A model that scales
+            itself to its data takes its scales from them.
+        parameters: With a model, values to use in place of the prior's, named and scaled as in `fit.posterior`.
+            Each is broadcast over its axes, so one row serves every triangle.
+        replicates: How many to draw for each triangle. Each replicate has its own draw of the parameters.
+        seed: The same seed gives the same triangles.
+
+    Returns:
+        The first replicate of every triangle, then the second, and so on. Labels, lines and companies end in
+        " #1", " #2"..., so that a refit pools each replicate apart. A triangle that the model cannot take is
+        left out, with a warning.
+    """
+    check_size(replicates, seed)
+    if isinstance(source, Fit):
+        if like is not None or parameters is not None:
+            raise InputError("A fit has its own triangles and parameters. Leave out `like` and `parameters`.")
+        return as_triangles(from_fit(source, replicates, seed))
+    if not isinstance(like, Triangles):
+        raise InputError("Give a fit, or a model with like=triangles, whose shapes and premiums are copied.")
+    model = checked_model(like, source)
+    if parameters is None:
+        return as_triangles(from_prior(model, like, replicates, seed))
+    return as_triangles(from_parameters(model, like, parameters, replicates, seed))
+
+
+def check_size(replicates: int, seed: int) -> None:
+    Run(seed)
+    if isinstance(replicates, bool) or not isinstance(replicates, int | np.integer) or replicates < 1:
+        raise InputError(f"replicates must be a whole number of at least 1, not {replicates!r}.")
+
+
+def as_triangles(drawn: Replicates) -> Triangles:
+    """With the known cells, gaps and future of the triangles that they replicate."""
+    rows = np.flatnonzero(drawn.made)
+    if len(rows) < len(drawn.like):
+        missing = [label for label, made in zip(drawn.like.labels, drawn.made, strict=True) if not made]
+        message = f"The model cannot take {len(missing)} of the triangles, such as {missing[0]}, so they are left out."
+        warnings.warn(message, LeftOutWarning, stacklevel=3)
+    like, count = take(drawn.like, rows), len(drawn.incremental)
+    incremental = drawn.incremental[:, rows]
+    # A cell that the model leaves out, such as one of a dormant origin, pays nothing.
+    incremental = np.where(np.isnan(incremental), 0, incremental)
+    if not np.isfinite(incremental).all():
+        raise InputError("Some simulated amounts are too large to hold. Choose narrower priors, or other parameters.")
+
+    def masked(values: ArrayLike, cells: ArrayLike) -> np.ndarray:
+        return np.where(cells, np.broadcast_to(values, incremental.shape), np.nan).reshape(-1, *incremental.shape[2:])
+
+    def numbered(texts: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(f"{text} #{number}".strip() for number in range(1, count + 1) for text in texts)
+
+    reported = np.nan if drawn.reported is None else drawn.reported[:, rows]
+    blank = ("",) * (count * len(like))
+    return replace(
+        like,
+        labels=numbered(like.labels),
+        lines=numbered(like.lines),
+        companies=numbered(like.companies),
+        names=like.names * count,
+        bases=like.bases * count,
+        notes=blank,
+        inferences=blank,
+        summands=blank,
+        valuation=np.tile(like.valuation, count),
+        premium=np.tile(like.premium, (count, 1)),
+        incremental=masked(incremental, like.known_incremental),
+        cumulative=masked(incremental.cumsum(axis=-1), like.known_cumulative),
+        reported=masked(reported, ~np.isnan(like.reported) & held_cells(like)),
+        outcomes=masked(incremental, like.future),
+    )

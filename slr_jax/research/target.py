@@ -1,0 +1,144 @@
+"""A model's posterior as pure functions of named arrays."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, PRNGKeyArray
+
+from slr_jax.errors import InputError
+from slr_jax.modelling.base import Model
+from slr_jax.modelling.fitting import checked_model, screened
+from slr_jax.modelling.law import Cells, Conditional, Law, Named, Scalar
+from slr_jax.triangles.container import Triangles, cropped, without_outcomes
+
+
+class Target:
+    """The posterior of one model for some triangles. Make one with `slr.target`.
+
+    Every method works under `jax.jit`, `jax.grad` and `jax.vmap`. A state is a dict of arrays, one for each site.
+    Continuous sites are unconstrained, and each model's page lists them.
+    """
+
+    def __init__(self, law: Law, name: str) -> None:
+        self._law, self._name = law, name
+        self._sites = jax.eval_shape(law.initial, jax.random.key(0))
+
+    def __repr__(self) -> str:
+        sites = ", ".join(f"{name} {own.shape}" for name, own in self._sites.items())
+        return f"<Target: {self._name}, {sites}>"
+
+    @property
+    def discrete(self) -> tuple[str, ...]:
+        """The names of the integer sites."""
+        return self._law.discrete
+
+    @property
+    def conditionals(self) -> Mapping[str, Conditional]:
+        """Full conditionals by site: `conditionals[site](state)(value)` is a log density, up to a constant.
+
+        It is one scalar for the whole site, and leaves out the terms that do not depend on it. A model whose sampler
+        uses no conditional has none.
+        """
+        return {name: partial(self._conditional, name) for name in self._law.conditionals}
+
+    def initial(self, key: PRNGKeyArray) -> dict[str, Array]:
+        """A random state to start a chain from.
+
+        Args:
+            key: A JAX random key.
+
+        Returns:
+            A state with a finite density. It is not a draw from the prior.
+        """
+        _require_float64()
+        return dict(self._law.initial(key))
+
+    def log_density(self, state: Named) -> Scalar:
+        """The log density of a state and the known cells, up to a constant.
+
+        Args:
+            state: An array for each site.
+
+        Returns:
+            A scalar, which includes the Jacobian of the continuous sites.
+        """
+        return self._law.log_density(self._checked(state))
+
+    def parameters(self, state: Named) -> dict[str, Array]:
+        """The parameters at a state.
+
+        Args:
+            state: An array for each site.
+
+        Returns:
+            Arrays named and scaled as one draw of `fit.posterior`.
+        """
+        return dict(self._law.parameters(self._checked(state)))
+
+    def predict(self, key: PRNGKeyArray, state: Named) -> Cells:
+        """One draw of the future, given a state and the known cells.
+
+        Args:
+            key: A JAX random key.
+            state: An array for each site.
+
+        Returns:
+            Increments by (triangle, origin, development) in the data's currency. Cells that are not future are zero,
+            so its sum is a draw of the reserve.
+        """
+        return jnp.where(self._law.triangles.future, self._law.predict(key, self._checked(state)), 0)
+
+    def _conditional(self, name: str, state: Named) -> Callable[[Array], Scalar]:
+        log_density = self._law.conditionals[name](self._checked(state))
+        return lambda value: log_density(self._checked({**state, name: value})[name])
+
+    def _checked(self, state: Named) -> Named:
+        _require_float64()
+        if not isinstance(state, Mapping) or set(state) != set(self._sites):
+            given = ", ".join(state) if isinstance(state, Mapping) else f"a {type(state).__name__}"
+            raise InputError(f"A state of {self._name} is a dict of the sites {', '.join(self._sites)}, not {given}.")
+        for name, own in self._sites.items():
+            if jnp.shape(state[name]) != own.shape:
+                raise InputError(
+                    f"The site {name!r} has shape {own.shape}, not {jnp.shape(state[name])}. "
+                    "For several states at once, use jax.vmap."
+                )
+        return {name: jnp.asarray(state[name]) for name in self._sites}
+
+
+def target(triangles: Triangles, model: Model | str) -> Target:
+    """A sampled model's log density, full conditionals and prediction, for samplers of your own.
+
+    Args:
+        triangles: Triangles that the model can fit. If it fits each apart, they must have one shape.
+        model: A model that samples a posterior, or its name.
+
+    Returns:
+        The joint posterior of all the triangles.
+
+    Raises:
+        InputError: If JAX's float64 is off, or the model has no density or cannot take one of the triangles.
+    """
+    _require_float64()
+    model = checked_model(triangles, model)
+    batches, paying, refusals = screened(without_outcomes(triangles), model)
+    for row in np.flatnonzero(~paying | (refusals != "")):
+        cause = refusals[row] or "nothing was ever paid"
+        raise InputError(f"{model.name} cannot take {triangles.labels[row]}: {cause}. Leave it out with `select`.")
+    law = model.law(batches[0])
+    if len(batches) > 1:
+        raise InputError(
+            f"{model.name} fits each shape of triangle apart, and {batches[0].labels[0]} and {batches[1].labels[0]} "
+            "differ. Make a target for each shape, with `select`."
+        )
+    if cropped(triangles).periods != triangles.periods:
+        raise InputError("No triangle reaches the edge of this grid. Crop it with triangles.select(triangles.labels).")
+    return Target(law, model.name)
+
+
+def _require_float64() -> None:
+    if jnp.result_type(float) != jnp.float64:
+        raise InputError('A target needs float64. First call jax.config.update("jax_enable_x64", True).')
