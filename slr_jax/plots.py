@@ -1,7 +1,4 @@
-"""Plots of a fit or a backtest. Each returns a Matplotlib figure, which a notebook shows and `savefig` writes.
-
-`triangle` is a label. Left out, it is the fitted triangle with the largest reserve.
-"""
+"""Plots of a fit or a backtest. Each returns a Matplotlib figure, which a notebook shows and `savefig` writes."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -33,14 +30,30 @@ Labels = str | Sequence[str] | None
 
 
 def fan(fit: Fit, triangle: str | None = None) -> Figure:
-    """Cumulative paid for all origins, then for each the range of its forecast and what was later paid."""
+    """Cumulative paid for all origins, then for each the range of its forecast and what was later paid.
+
+    Args:
+        fit: A fit, from `slr.fit` or `slr.load`.
+        triangle: A label. By default, the fitted triangle with the largest reserve.
+
+    Returns:
+        A figure with a panel for all origins and one for each.
+    """
     index = _position(fit, triangle)
     charts = reserve.fan(payments_of(fit, None)[index])
     return drawing.figure(charts, _title(fit, index, "cumulative paid by origin"), columns=5, panel=(2.5, 2.2))
 
 
 def distribution(fit: Fit, triangle: str | None = None) -> Figure:
-    """The distribution of a triangle's reserve or, if none is named, of the total's."""
+    """The distribution of a triangle's reserve, or of the total's.
+
+    Args:
+        fit: A fit, from `slr.fit` or `slr.load`.
+        triangle: A label. By default, the total of the fitted triangles.
+
+    Returns:
+        A figure that marks the mean and any outcome.
+    """
     if triangle is None:
         included, left_out = _members(fit), double_counting_note(fit.triangles)
         row, name = fit.summary("total", outcomes=True).iloc[0], f"Total of {len(included)} fitted triangles"
@@ -55,7 +68,15 @@ def distribution(fit: Fit, triangle: str | None = None) -> Figure:
 
 
 def residuals(fit: Fit, triangle: str | None = None) -> Figure:
-    """Pearson residuals by origin, development and calendar period, and their QQ plot."""
+    """Pearson residuals by origin, development and calendar period, and their QQ plot.
+
+    Args:
+        fit: A fit of a model that gives fitted values.
+        triangle: A label. By default, the fitted triangle with the largest reserve.
+
+    Returns:
+        A figure of four panels.
+    """
     index = _position(fit, triangle)
     charts = diagnostics.residuals(fit, index)
     if not charts:
@@ -64,7 +85,16 @@ def residuals(fit: Fit, triangle: str | None = None) -> Figure:
 
 
 def intervals(result: "Fit | Backtest", triangles: Labels = None, *, model: str | None = None) -> Figure:
-    """Each triangle's 90 % range and later payments, by default for the largest 25. `model` picks a backtest's."""
+    """Each triangle's 90 % range and later payments.
+
+    Args:
+        result: A fit or a backtest.
+        triangles: Labels. By default, the 25 fitted triangles with the largest reserves.
+        model: Which of a backtest's models to show. By default, the first.
+
+    Returns:
+        A figure with a row for each triangle.
+    """
     if isinstance(result, Fit):
         table, model = result.summary(outcomes=True), result.settings["model"]
         table["actual"] = table["actual"].where(np.full(len(table), comparable_outcomes(result, None)))
@@ -83,7 +113,15 @@ def intervals(result: "Fit | Backtest", triangles: Labels = None, *, model: str 
 
 
 def parameters(fit: Fit, triangles: Labels = None) -> Figure:
-    """The dependent gamma model's α*, π* and ρ: posterior medians, by default for the largest ten triangles."""
+    """The posterior medians of the dependent gamma model's α*, π* and ρ.
+
+    Args:
+        fit: A fit of `slr.DependentGamma`.
+        triangles: Labels. By default, the ten fitted triangles with the largest reserves.
+
+    Returns:
+        A figure with a panel for each parameter and a line for each triangle.
+    """
     labels = _largest(fit, triangles, MOST_LINES)
     if "alpha_star" not in fit.posterior:
         raise InputError(f"A {fit.settings['model']} fit has no α*, π* or ρ. Fit slr.DependentGamma().")
@@ -96,7 +134,15 @@ def parameters(fit: Fit, triangles: Labels = None) -> Figure:
 
 
 def correlations(fit: Fit, triangles: Labels = None) -> Figure:
-    """The dependent gamma model's posterior densities of ρ, by default for the largest ten triangles."""
+    """The dependent gamma model's posterior densities of ρ.
+
+    Args:
+        fit: A fit of `slr.DependentGamma` with an order of 1 or more.
+        triangles: Labels. By default, the ten fitted triangles with the largest reserves.
+
+    Returns:
+        A figure of the densities, with a line for each triangle.
+    """
     labels = _largest(fit, triangles, MOST_LINES)
     if "alpha_star" not in fit.posterior or "rho" not in fit.posterior or not fit.posterior["rho"].size:
         raise InputError("This fit has no ρ between periods. Fit slr.DependentGamma() with an order of 1 or more.")
@@ -105,7 +151,16 @@ def correlations(fit: Fit, triangles: Labels = None) -> Figure:
 
 
 def traces(fit: Fit, triangle: str | None = None, *, names: Labels = None) -> Figure:
-    """Each chain's draws of the reserve and of the first parameters. `names` gives every element of those named."""
+    """Each chain's draws of the reserve and of some parameters.
+
+    Args:
+        fit: A fit, from `slr.fit` or `slr.load`.
+        triangle: A label. By default, the fitted triangle with the largest reserve.
+        names: Variables of `fit.posterior`, each shown whole. By default, the first element of the first four.
+
+    Returns:
+        A figure with the chains and their densities for each quantity.
+    """
     index = _position(fit, triangle)
     posterior = fit.posterior
     if "triangle" in posterior.dims:
@@ -121,7 +176,14 @@ def traces(fit: Fit, triangle: str | None = None, *, names: Labels = None) -> Fi
 
 
 def pp(backtest: "Backtest") -> Figure:
-    """For each model, the percentiles of the outcomes against the uniform ones of a calibrated forecast."""
+    """The percentiles of the outcomes against the uniform ones of a calibrated forecast.
+
+    Args:
+        backtest: A backtest, from `slr.backtest` or `slr.load`.
+
+    Returns:
+        A figure with a panel for each model.
+    """
     charts = scores.pp(_scores(backtest, "triangle"))
     if not charts:
         raise InputError("No triangle was fitted and scored, so there is nothing to plot. See summary(by='triangle').")
@@ -129,7 +191,14 @@ def pp(backtest: "Backtest") -> Figure:
 
 
 def leaderboard(backtest: "Backtest") -> Figure:
-    """Each model's CRPS, and how often its 90 % range held the outcome."""
+    """Each model's CRPS, and how often its 90 % range held the outcome.
+
+    Args:
+        backtest: A backtest, from `slr.backtest` or `slr.load`.
+
+    Returns:
+        A figure of two panels, with a row for each model.
+    """
     standings = _scores(backtest, "model")
     title = f"Models compared on {standings.triangles.max():,} triangles"
     return drawing.figure(scores.leaderboard(standings), title, columns=2, panel=(4.8, 0.6 + 0.3 * len(standings)))
