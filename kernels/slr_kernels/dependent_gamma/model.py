@@ -185,12 +185,16 @@ def count_log_prior(z: Cells, logs: Parameters, observed: Observed, grid: Grid) 
     return stored(jnp.where(observed.past, log_mass, 0))
 
 
-def cell_log_density(state: State, observed: Observed, grid: Grid) -> Cells:
-    """Of each cell's count and increment, given the parameters."""
+def increment_log_density(state: State, observed: Observed, grid: Grid) -> Cells:
+    """Of each known increment, given the parameters and the counts."""
     alpha, beta, gamma = state.logs.exp()
     scaled = log_scaled(column_rate(beta, gamma, grid.lags), observed, grid)
-    cells = cell_log_likelihood(cell_shape(alpha, state.z, grid), scaled, state.depth, observed)
-    return cells + count_log_prior(state.z, state.logs, observed, grid)
+    return cell_log_likelihood(cell_shape(alpha, state.z, grid), scaled, state.depth, observed)
+
+
+def cell_log_density(state: State, observed: Observed, grid: Grid) -> Cells:
+    """Of each cell's count and increment, given the parameters."""
+    return increment_log_density(state, observed, grid) + count_log_prior(state.z, state.logs, observed, grid)
 
 
 def gamma_log_density(log_value: Array, shape: Array, rate: Array) -> Array:

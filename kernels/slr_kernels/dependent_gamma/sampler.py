@@ -137,12 +137,9 @@ class DependentGammaSampler:
             exposure = future.development_sums(outlook.future * future.of_origins(alpha))
             ahead = replace(self.grid, cells=future)
             draw = {
-                **parameters._asdict(),
+                **prediction.reported(parameters, means, lags),
                 "future": prediction.predict(LaneKeys(stream, lanes), parameters, state.z, outlook, self.grid, ahead),
                 "monitored": jnp.where(exposure > 0, exposure * jnp.stack([means, variances]), 0).sum(axis=1),
-                "alpha_star": alpha * means.sum(axis=0),
-                "pi_star": means / means.sum(axis=0),
-                "rho": prediction.correlations(gamma, lags),
             }
             draw |= {"shape": self._shape(state)} if self.keeps_shapes else {}
             return {name: values.astype(jnp.float32) for name, values in draw.items()}

@@ -1,6 +1,6 @@
 """The options of the dependent gamma model, and the way from triangles to its kernel."""
 
-from typing import Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,11 +11,14 @@ from slr_jax.engine.sampling import Samples
 from slr_jax.errors import InputError
 from slr_jax.modelling.base import Model
 from slr_jax.models.dependent_gamma import outputs, pooling
-from slr_jax.models.dependent_gamma.preparation import prepare
+from slr_jax.models.dependent_gamma.preparation import Prepared, prepare
 from slr_jax.models.dependent_gamma.simulation import simulated_triangles
 from slr_jax.results.forecast import Forecast
 from slr_jax.triangles.container import Triangles, spans
 from slr_kernels.dependent_gamma.model import Lags
+
+if TYPE_CHECKING:
+    from slr_jax.modelling.law import Law
 
 GammaPrior = tuple[PositiveFloat, PositiveFloat]
 
@@ -50,12 +53,25 @@ class DependentGamma(Model):
     beta_shape: PositiveFloat | None = Field(
         5.0, description="With unit=none, holds the shape of β across a pool here; none learns it."
     )
+    beta_centre: PositiveFloat = Field(
+        50.0, description="With unit=none, the prior centres each β on this over the root of its column's mean."
+    )
+    hpd_level: float = Field(
+        0.95, gt=0, lt=1, description="The probability that each HPD interval of the tables holds."
+    )
 
     def simulate(self, alpha: ArrayLike, beta: ArrayLike, gamma: ArrayLike, *, seed: int = 0) -> Triangles:
-        """Triangles drawn with α by (triangle, origin), and β and γ by (triangle, development) or by development.
+        """Triangles drawn from given parameters. To copy the shapes and scales of real ones, use `slr.simulate`.
 
-        Each is valued at the end of its last origin, and its later cells are outcomes. Amounts are `unit` (or 1)
-        times the model's draws to the power 1 / `power`.
+        Args:
+            alpha: α by (triangle, origin).
+            beta: β by (triangle, development), or by development for every triangle.
+            gamma: γ, in the same way.
+            seed: The same seed gives the same triangles.
+
+        Returns:
+            Triangles valued at the end of their last origin, whose later cells are outcomes. Amounts are `unit` (or 1)
+            times the model's draws to the power 1 / `power`.
         """
         lags = Lags(self.order, self.season)
         return simulated_triangles(alpha, beta, gamma, lags, self.power, self.unit or 1.0, seed)
@@ -75,11 +91,21 @@ class DependentGamma(Model):
         ]
 
     def forecast(self, triangles: Triangles, run: Run) -> Forecast:
-        lags = Lags(self.order, self.season)
+        prepared, packed = self._prepared(triangles)
+        (draws, convergence), pools = pooling.sampled(triangles, prepared, packed, run)
+        samples = Samples(draws | pools, convergence)
+        return outputs.forecast_from(samples, triangles, prepared, packed.grid.lags, self.hpd_level)
+
+    def law(self, triangles: Triangles) -> "Law":
+        from slr_jax.models.dependent_gamma.law import DependentGammaLaw
+
+        return DependentGammaLaw(triangles, *self._prepared(triangles), floored=self.floor is not None)
+
+    def _prepared(self, triangles: Triangles) -> tuple[Prepared, pooling.Packed]:
         prepared = prepare(triangles, self.power, self.unit, self.floor, self.pool)
         hyperprior = np.array([self.alpha_prior, self.beta_prior, self.gamma_prior])
-        (draws, convergence), pools = pooling.sampled(triangles, prepared, lags, hyperprior, self.beta_shape, run)
-        return outputs.forecast_from(Samples(draws | pools, convergence), triangles, prepared, lags)
+        priors = pooling.Priors(hyperprior, self.beta_shape, self.beta_centre)
+        return prepared, pooling.packed(triangles, prepared, Lags(self.order, self.season), priors)
 
     def _too_short(self, developments: int) -> str:
         season = f" with season={self.season}" if self.season > 1 else ""

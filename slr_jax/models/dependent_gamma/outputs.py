@@ -15,15 +15,19 @@ from slr_jax.models.dependent_gamma.preparation import Prepared
 from slr_jax.results.forecast import Floats, Forecast, known_cells, labelled_posterior
 from slr_jax.results.intervals import highest_density
 from slr_jax.results.notes import joined
-from slr_jax.triangles.container import Triangles, held_cells, past_cells
+from slr_jax.triangles.container import Mask, Triangles, held_cells, past_cells
 from slr_kernels.dependent_gamma.model import Lags
 from slr_kernels.mcmc.diagnostics import diagnose
 
-HPD_LEVEL = 0.95
 DRAWS_FOR_FITTED_MOMENTS = 200
+AXES = {
+    **dict.fromkeys(["alpha", "alpha_star"], ("origin",)),
+    **dict.fromkeys(["beta", "gamma", "pi_star"], ("development",)),
+    "rho": ("development", "lag"),
+}
 
 
-def forecast_from(samples: Samples, triangles: Triangles, prepared: Prepared, lags: Lags) -> Forecast:
+def forecast_from(samples: Samples, triangles: Triangles, prepared: Prepared, lags: Lags, level: float) -> Forecast:
     draws, future = samples.draws, samples.draws["future"]
     groups = np.empty(len(triangles), object)
     for name, rows in prepared.pools.items():
@@ -31,7 +35,9 @@ def forecast_from(samples: Samples, triangles: Triangles, prepared: Prepared, la
     slots: dict[str, Any] = _fitted_moments(draws, prepared, lags)
     slots |= _likelihood(draws, triangles, prepared, lags) if "shape" in draws else {}
     posterior = _posterior(draws, triangles, prepared, lags)
-    tables = {name: _intervals(posterior[name]) for name in ("alpha_star", "pi_star", "rho") if name in posterior}
+    tables = {
+        name: _intervals(posterior[name], level) for name in ("alpha_star", "pi_star", "rho") if name in posterior
+    }
     units = posterior["alpha_star"][0, 0].copy(data=prepared.unit).to_series().rename("unit")
     tables["alpha_star"] = tables["alpha_star"].join(units, on=["triangle", "origin"])
     return Forecast(
@@ -45,34 +51,34 @@ def forecast_from(samples: Samples, triangles: Triangles, prepared: Prepared, la
     )
 
 
+def own_entries(prepared: Prepared, lags: Lags) -> dict[str, Mask]:
+    """For each of a triangle's parameters, the origins, developments or lags that the triangle has."""
+    origins, developments = prepared.extent.any(axis=2), prepared.extent.any(axis=1)
+    later = np.arange(developments.shape[1])[:, None] + np.array(lags.distances, int)
+    own = {"origin": origins, "development": developments, "lag": later < developments.sum(axis=1)[:, None, None]}
+    return {name: own[axes[-1]] for name, axes in AXES.items() if own[axes[-1]].size}
+
+
 def _posterior(draws: Draws, triangles: Triangles, prepared: Prepared, lags: Lags) -> xr.Dataset:
     """Parameters of origins and developments that a triangle does not have are NaN."""
-    origins, developments = prepared.extent.any(axis=2), prepared.extent.any(axis=1)
-    distances = lags.season * np.arange(1, lags.order + 1)
-    reached = np.arange(developments.shape[1])[:, None] + distances < developments.sum(axis=1)[:, None, None]
-    layouts: dict[str, tuple[Any, ...]] = {
-        **dict.fromkeys(["alpha", "alpha_star"], (origins, "origin")),
-        **dict.fromkeys(["beta", "gamma", "pi_star"], (developments, "development")),
-        **({"rho": (reached, "development", "lag")} if lags.order else {}),
-    }
-    parameters = {}
-    for name, (own, *dims) in layouts.items():
+    parameters, (_, origins, developments) = {}, prepared.past.shape
+    for name, own in own_entries(prepared, lags).items():
         np.copyto(draws[name], np.nan, where=~own[:, None, None])
-        parameters[name] = (draws[name], *dims)
-    families = np.split(draws["hyper"], [origins.shape[1], origins.shape[1] + developments.shape[1]], axis=-1)
+        parameters[name] = (draws[name], *AXES[name])
+    families = np.split(draws["hyper"], [origins, origins + developments], axis=-1)
     for name, hyper in zip(("alpha", "beta", "gamma"), families, strict=True):
-        dims = ["pool", "chain", "draw", layouts[name][1]]
+        dims = ["pool", "chain", "draw", *AXES[name]]
         parameters |= {f"{name}_shape": (hyper[..., 0, :], *dims), f"{name}_rate": (hyper[..., 1, :], *dims)}
-    return labelled_posterior(triangles, parameters, {"pool": list(prepared.pools), "lag": distances})
+    return labelled_posterior(triangles, parameters, {"pool": list(prepared.pools), "lag": np.array(lags.distances)})
 
 
-def _intervals(parameter: xr.DataArray) -> pd.DataFrame:
+def _intervals(parameter: xr.DataArray, level: float) -> pd.DataFrame:
     """A row for each value: its mean, median, HPD interval and diagnostics."""
 
     def statistics(draws: Floats) -> Floats:
         draws = np.ascontiguousarray(draws)
         flat = draws.reshape(*draws.shape[:-2], -1)
-        return np.stack([flat.mean(-1), np.median(flat, -1), *highest_density(flat, HPD_LEVEL), *diagnose(draws)], -1)
+        return np.stack([flat.mean(-1), np.median(flat, -1), *highest_density(flat, level), *diagnose(draws)], -1)
 
     draws = parameter.transpose("triangle", ..., "chain", "draw")
     values = np.stack(list(in_parallel(statistics, list(draws.values), on_host=True))).astype(float)

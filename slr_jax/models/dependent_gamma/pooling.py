@@ -1,6 +1,7 @@
 """Sampling pools of triangles."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import PyTree
@@ -23,10 +24,28 @@ PLAN = Plan(warmup=500, thin=1, longest_thin=16, rhat=1.02, quorum=0.97, width=4
 FIRM = 2000
 
 
-def kernel_data(
-    prepared: Prepared, past: Packing, future: Packing, hyperprior: Amounts, beta_shape: float | None
+class Priors(NamedTuple):
+    hyperprior: Amounts
+    """A shape and a rate for each of α, β and γ."""
+    beta_shape: float | None
+    beta_centre: float
+
+
+class Packed(NamedTuple):
+    grid: Grid
+    future: Grid
+    data: Data
+    """The kernel's arrays, by triangle and by pool."""
+
+
+def _kernel_data(
+    prepared: Prepared,
+    past: Packing,
+    future: Packing,
+    hyperprior: Amounts,
+    beta_shape: float | None,
+    beta_centre: float,
 ) -> Data:
-    """The kernel's arrays, by triangle and by pool. `hyperprior` has a row for each of α, β and γ."""
     active = [prepared.extent.any(axis=axis) for axis in (2, 1, 1)]
     cells: PyTree = [getattr(prepared, name)[:, past.origin, past.development] for name in Observed._fields[:-2]]
     cells.append(np.concatenate(active, axis=1))
@@ -39,7 +58,7 @@ def kernel_data(
     by_row = np.repeat(hyperprior, [part.shape[1] for part in active], axis=0).T
     priors: PyTree = np.tile(by_row, (2, len(prepared.pools), 1, 1))
     of_beta = slice(past.origins, past.origins + past.developments)
-    priors[1, :, 1, of_beta] *= [prepared.typical_beta(rows) for rows in prepared.pools.values()]
+    priors[1, :, 1, of_beta] *= [prepared.typical_beta(rows, beta_centre) for rows in prepared.pools.values()]
     if prepared.follows_size and beta_shape is not None:
         # Where a triangle has no data, a column's mean goes as 1/β. A pool left to itself learns a shape of 1 or 2,
         # because its triangles differ in precision, and the mean of 1/β is then twice the pool's or more.
@@ -49,16 +68,17 @@ def kernel_data(
     return Levels(Triangle(Observed(*cells), Outlook(*ahead)), Hyperprior(*priors))
 
 
-def sampled(
-    triangles: Triangles, prepared: Prepared, lags: Lags, hyperprior: Amounts, beta_shape: float | None, run: Run
-) -> tuple[Samples, Draws]:
-    """The triangles' samples, and the draws of the pools' hyperparameters."""
+def packed(triangles: Triangles, prepared: Prepared, lags: Lags, priors: Priors) -> Packed:
     past, wanted = Packing.of(past_cells(triangles).max(axis=0)), triangles.future.max(axis=0)
     # The kernel needs a cell to predict, even if no triangle has one.
     future = Packing.of(wanted) if wanted.any() else replace(past, cells=past.cells[:1])
-    sampler = DependentGammaSampler(Grid(past, lags), future, bool(prepared.censored.any()), run.log_likelihood)
-    data = kernel_data(prepared, past, future, hyperprior, beta_shape)
-    batch = Batch.of_pools(sampler, data, triangles.labels, prepared.pools, run.chains, PLAN.width)
+    return Packed(Grid(past, lags), Grid(future, lags), _kernel_data(prepared, past, future, *priors))
+
+
+def sampled(triangles: Triangles, prepared: Prepared, packed: Packed, run: Run) -> tuple[Samples, Draws]:
+    """The triangles' samples, and the draws of the pools' hyperparameters."""
+    sampler = DependentGammaSampler(packed.grid, packed.future.cells, bool(prepared.censored.any()), run.log_likelihood)
+    batch = Batch.of_pools(sampler, packed.data, triangles.labels, prepared.pools, run.chains, PLAN.width)
     samples, pools = sample_pools(batch, run, PLAN)
-    samples.draws["future"] = samples.draws["future"][..., : wanted.sum()]
+    samples.draws["future"] = samples.draws["future"][..., : triangles.future.max(axis=0).sum()]
     return samples, pools

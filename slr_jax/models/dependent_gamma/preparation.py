@@ -16,7 +16,6 @@ from slr_jax.triangles.container import Amounts, Mask, Triangles, past_cells, up
 HIGHEST_THRESHOLD = 0.001
 # Small increments leave β far above γ, so that β sets each column's mean and γ its precision. Chosen by backtest.
 UNIT_IN_ULTIMATES = 30
-BETA_OF_A_WHOLE_UNIT = 50
 SPARSE_BELOW = 1 / 3
 """A triangle with a smaller share of positive increments is pooled only with others like it."""
 
@@ -32,6 +31,8 @@ class Prepared(NamedTuple):
     """By (triangle, origin): the multiple of its pool's α that the prior expects."""
     power: float
     follows_size: bool
+    sparse: Mask
+    """By triangle."""
     censored: Mask
     past: Mask
     future: Mask
@@ -50,7 +51,7 @@ class Prepared(NamedTuple):
     def log_x(self) -> Amounts:
         return np.where(self.known, self.power * np.log(self.amounts / self.unit[:, :, None]), 0)
 
-    def typical_beta(self, rows: Rows) -> Amounts:
+    def typical_beta(self, rows: Rows, centre: float) -> Amounts:
         """Where a pool's prior on each β is centred: at 1, as in the paper, unless the unit follows size.
 
         Then β grows about as the inverse root of its column's mean. A column with no data takes the least so far.
@@ -62,7 +63,7 @@ class Prepared(NamedTuple):
         x = np.exp(self.log_x[rows]) / self.weight[rows, :, None]
         means = np.where(known, x, 0).sum(axis=(0, 1)) / np.maximum(cells, 1)
         least = np.minimum.accumulate(np.where(cells > 0, means, means.max()))
-        return BETA_OF_A_WHOLE_UNIT / np.sqrt(np.where(cells > 0, means, least))
+        return centre / np.sqrt(np.where(cells > 0, means, least))
 
 
 def prepare(triangles: Triangles, power: float, unit: float | None, floor: float | None, pool: str) -> Prepared:
@@ -99,6 +100,7 @@ def prepare(triangles: Triangles, power: float, unit: float | None, floor: float
         weight=np.where(live[:, :, 0] & (unit is None), (ultimates / average) ** power, 1.0),
         power=power,
         follows_size=unit is None,
+        sparse=sparse,
         censored=censored,
         past=past_cells(triangles) & live & reached[:, None, :],
         future=future,

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PRNGKeyArray
 from numpy.typing import ArrayLike
@@ -9,11 +10,17 @@ from numpy.typing import ArrayLike
 from slr_jax.engine.batching import each
 from slr_jax.engine.run import Run
 from slr_jax.errors import InputError
-from slr_jax.triangles.container import Triangles, from_cells
+from slr_jax.triangles.container import Mask, Triangles, from_cells
 from slr_jax.triangles.periods import Periods
 from slr_kernels.dependent_gamma.model import Grid, Lags, Parameters
 from slr_kernels.dependent_gamma.prediction import simulate
 from slr_kernels.numerics.packing import Packing
+
+
+def drawn_squares(key: PRNGKeyArray, parameters: Parameters, lags: Lags, cells: Mask) -> Array:
+    """X by (triangle, origin, development), for parameters with the triangles last. Only these cells have counts."""
+    grid = Grid(Packing.of(np.ones(cells.shape[1:], bool)), lags)
+    return simulate(key, parameters, grid, wanted=jnp.asarray(cells.reshape(len(cells), -1).T)).T.reshape(cells.shape)
 
 
 @dataclass(frozen=True)
@@ -21,9 +28,9 @@ class _OneSquare:
     lags: Lags
 
     def __call__(self, key: PRNGKeyArray, parameters: Parameters) -> Array:
-        square = np.ones((len(parameters.alpha), len(parameters.beta)), bool)
+        square = np.ones((1, len(parameters.alpha), len(parameters.beta)), bool)
         lane = Parameters(*(values[:, None] for values in parameters))
-        return simulate(key, lane, Grid(Packing.of(square), self.lags)).reshape(square.shape)
+        return drawn_squares(key, lane, self.lags, square)[0]
 
 
 def simulated_triangles(

@@ -1,0 +1,166 @@
+from dataclasses import replace
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import stats
+
+import slr_jax as slr
+from slr_jax.models.dependent_gamma.preparation import prepare
+from slr_jax.triangles.container import from_cells
+from slr_jax.triangles.periods import Periods
+
+FAMILIES = ("alpha", "beta", "gamma")
+LONG = pytest.mark.validate
+SETTINGS = [
+    pytest.param(slr.DependentGamma(beta_centre=20), id="default"),
+    pytest.param(slr.DependentGamma(preset="paper", order=0, pool="all"), id="paper", marks=LONG),
+    pytest.param(
+        slr.DependentGamma(order=2, season=2, beta_shape=None, power=0.5, pool="none"), id="seasons", marks=LONG
+    ),
+]
+
+
+@pytest.fixture(autouse=True)
+def float64():
+    with jax.enable_x64(True):
+        yield
+
+
+@pytest.fixture(scope="module")
+def awkward():
+    """Two lines, with a zero, a recovery, a gap, and a young company whose own line never reaches development 5."""
+    paid = np.random.default_rng(0).gamma(20, 100 * 0.5 ** np.arange(5), (3, 5, 5))
+    premium = np.tile([5e3, 6e3, 7e3, 8e3, 9e3], (3, 1))
+    paid[0, 0, 3], paid[2, 1, 2], paid[0, 1, 1], paid[1, 0], premium[1, 0] = 0, -5, np.nan, 0, 0
+    periods = Periods.annual(2000, 5, 5)
+    return from_cells(
+        list("abc"), periods, paid, cumulative=False, valuation=12 * 2005, premium=premium, lines=list("xyx")
+    )
+
+
+def plain_density(model, triangles, state):
+    """The model as its page states it, cell by cell. A censored X is c exp(−depth / s), with that map's Jacobian."""
+    prepared = prepare(triangles, model.power, model.unit, model.floor, model.pool)
+    z, values = np.asarray(state["z"]), {name: np.exp(own) for name, own in state.items() if name != "z"}
+    total = sum(np.log(own).sum() for own in values.values()) + stats.poisson.logpmf(z[~prepared.past], 1).sum()
+    for pool, rows in enumerate(prepared.pools.values()):
+        for name in FAMILIES:
+            (a0, b0), a, b = (
+                getattr(model, f"{name}_prior"),
+                values[f"{name}_shape"][pool],
+                values[f"{name}_rate"][pool],
+            )
+            of_a = of_b = stats.gamma(a0, scale=1 / b0)
+            if name == "beta" and model.unit is None:
+                centre = prepared.typical_beta(rows, 1) * model.beta_centre
+                of_b = stats.gamma(a0, scale=1 / b0 / centre)
+                if model.beta_shape:
+                    of_a = stats.gamma(2000, scale=model.beta_shape / 2000)
+                    of_b = stats.gamma(a0, scale=model.beta_shape / a0 / centre)
+            own = prepared.extent[rows].any(axis=2 if name == "alpha" else 1)
+            weight = prepared.weight[rows] if name == "alpha" else 1
+            total += of_a.logpdf(a).sum() + of_b.logpdf(b).sum()
+            total += stats.gamma.logpdf(values[name][rows], np.where(own, a, 4), 0, weight / np.where(own, b, 4)).sum()
+    depths = iter(values.get("depth", ()))
+    for k, i, j in np.argwhere(prepared.past):
+        alpha, beta, gamma = (values[name][k] for name in FAMILIES)
+        total += stats.poisson.logpmf(z[k, i, j], alpha[i] * gamma[j])
+        reached = np.arange(j, -1, -model.season)[: model.order + 1]
+        shape, rate = alpha[i] + z[k, i, reached].sum(), beta[j] + gamma[reached].sum()
+        x = (prepared.amounts[k, i, j] / prepared.unit[k, i]) ** model.power
+        if prepared.censored[k, i, j]:
+            x *= np.exp(-next(depths) / shape)
+            total += np.log(x / shape)
+        total += stats.gamma.logpdf(x, shape, scale=1 / rate) if prepared.known[k, i, j] else 0
+    return total
+
+
+def two_states(target):
+    first, second = map(jax.jit(target.initial), jax.random.split(jax.random.key(0)))
+    return first, second | {"z": np.asarray(second["z"]) + np.random.default_rng(0).poisson(1, second["z"].shape)}
+
+
+@pytest.mark.parametrize("model", SETTINGS)
+def test_the_density_and_every_conditional_follow_a_plain_statement_of_the_model(awkward, model):
+    target = slr.target(awkward, model)
+    first, second = two_states(target)
+    assert target.discrete == ("z",)
+    assert set(target.conditionals) == set(first)
+    assert ("depth" in first) == (model.floor is None)
+
+    @jax.jit
+    def densities(state, values):
+        each = {name: conditional(state)(values[name]) for name, conditional in target.conditionals.items()}
+        return each | {"joint": target.log_density(values)}
+
+    before, after, plain = densities(first, first), densities(first, second), plain_density(model, awkward, first)
+    for name in before:
+        moved = second if name == "joint" else first | {name: second[name]}
+        assert after[name] - before[name] == pytest.approx(plain_density(model, awkward, moved) - plain, abs=1e-7)
+    negative = densities(first, first | {"z": np.asarray(first["z"]) - 1})
+    assert negative["z"] == negative["joint"] == -np.inf
+
+
+@pytest.mark.validate
+def test_prediction_shares_the_last_counts_and_has_finite_gradients(awkward):
+    model = slr.DependentGamma(unit=10, power=0.5)
+    target = slr.target(awkward, model)
+    state, keys = two_states(target)[1], jax.random.split(jax.random.key(1), 2000)
+    z = state.pop("z")
+
+    def outputs(state):
+        whole = state | {"z": z}
+        drawn = jax.vmap(target.predict, (0, None))(keys, whole)
+        return target.log_density(whole) + drawn.mean() + jnp.nansum(target.parameters(whole)["rho"]), drawn
+
+    gradients, drawn = jax.device_get(jax.jit(jax.grad(outputs, has_aux=True))(state))
+    assert all(np.isfinite(own).all() for own in gradients.values())
+    alpha, beta, gamma = (np.exp(state[name]) for name in FAMILIES)
+    future = prepare(awkward, 0.5, 10, None, "line").future
+    counts = np.where(future, alpha[:, :, None] * gamma[:, None], z)
+    shape = alpha[:, :, None] + counts + np.pad(counts, ((0, 0), (0, 0), (1, 0)))[..., :-1]
+    mean = shape / (beta + gamma + np.pad(gamma, ((0, 0), (1, 0)))[:, :-1])[:, None]
+    x = np.sqrt(drawn / 10)
+    assert (np.abs(x.mean(axis=0) - mean) < 4.5 * stats.sem(x))[future].all()
+    assert not drawn[:, ~future].any()
+
+
+def test_replicates_have_the_models_moments_in_the_users_currency(awkward):
+    model, gamma = slr.DependentGamma(unit=10, power=0.5, season=2), np.array([1, 4, 6, 2, 3])
+    drawn = slr.simulate(model, like=awkward, parameters={"alpha": 2, "beta": 3, "gamma": gamma}, replicates=3000)
+    squares = np.fmax(drawn.incremental, drawn.outcomes)
+    rows, total = np.sqrt(squares[2::3].reshape(-1, 5) / 10), np.array([1, 4, 7, 6, 9])
+    np.testing.assert_allclose(rows.mean(axis=0), 2 * (1 + total) / (3 + total), rtol=0.03)
+    np.testing.assert_allclose(rows.var(axis=0), 2 * (1 + 2 * total) / (3 + total) ** 2, rtol=0.08)
+    rho = gamma[:3] / np.sqrt((1 + 2 * total[:3]) * (1 + 2 * total[2:]))
+    np.testing.assert_allclose(np.diag(np.corrcoef(rows.T), 2), rho, atol=0.035)
+    np.testing.assert_allclose(np.diag(np.corrcoef(rows.T), 1), 0, atol=0.035)
+    assert not squares[1::3, 0].any()
+
+
+def test_the_law_says_what_it_takes_from_the_losses(awkward):
+    assert "unit" in slr.DependentGamma().law(awkward).held_fixed
+    assert "floor" in slr.DependentGamma(preset="paper").law(awkward).held_fixed
+    assert not slr.DependentGamma(unit=1).law(awkward).held_fixed
+    sparse = replace(awkward, incremental=awkward.incremental * (np.arange(5) == 1))
+    assert "mostly zeros" in slr.DependentGamma(unit=1).law(sparse).held_fixed
+
+
+@pytest.mark.validate
+def test_a_negative_parameter_is_refused_though_the_rates_are_positive(awkward):
+    with pytest.raises(slr.InputError, match="outside the range"):
+        slr.simulate(slr.DependentGamma(), like=awkward, parameters={"alpha": 1, "beta": -1, "gamma": 5})
+
+
+@pytest.mark.validate
+def test_the_parameters_are_those_of_a_fit(awkward):
+    fit, target = slr.fit(awkward, slr.DependentGamma(), chains=2, draws=100), slr.target(awkward, "dependent-gamma")
+    draw, start = fit.posterior.isel(chain=1, draw=7), target.initial(jax.random.key(0))
+    state = start | {name: np.log(draw[name].fillna(1).values.astype(float)) for name in start if name in draw}
+    parameters = target.parameters(state)
+    assert set(parameters) == set(draw)
+    for name, values in parameters.items():
+        np.testing.assert_allclose(values, draw[name], rtol=1e-5)
+    assert np.isfinite(slr.simulate(fit, replicates=3).outcomes[np.tile(awkward.future, (3, 1, 1))]).all()
