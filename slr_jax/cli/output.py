@@ -1,6 +1,5 @@
 """Printing a table as text, CSV or JSON."""
 
-import math
 from typing import TYPE_CHECKING
 
 import click
@@ -11,7 +10,6 @@ if TYPE_CHECKING:
 format_option = click.option(
     "--format", "style", type=click.Choice(["table", "csv", "json"]), default="table", help="How to print the result."
 )
-FIXED_DECIMALS = {"rhat": 3, "ess": 0}
 
 
 def print_table(table: "pd.DataFrame", style: str) -> None:
@@ -39,18 +37,13 @@ def _attention_apart(table: "pd.DataFrame") -> "pd.DataFrame":
 
 def as_text(table: "pd.DataFrame") -> str:
     """Aligned columns: text to the left, numbers to the right, and nothing where a number is missing."""
+    from slr_jax.triangles.tables import number_texts
+
     columns = []
     for name, values in table.items():
         numeric = values.dtype.kind == "f"
-        cells = _numbers(values.tolist(), FIXED_DECIMALS.get(str(name))) if numeric else [str(v) for v in values]
+        cells = number_texts(values.tolist(), str(name)) if numeric else [str(v) for v in values]
         width = max(len(cell) for cell in [str(name), *cells])
         align = str.rjust if values.dtype.kind in "fiu" else str.ljust
         columns.append([align(cell, width) for cell in [str(name), *cells]])
     return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
-
-
-def _numbers(values: list[float], decimals: int | None) -> list[str]:
-    if decimals is None:
-        largest = max((abs(value) for value in values if math.isfinite(value)), default=0.0)
-        decimals = min(max(3 - math.floor(math.log10(largest)), 0), 8) if largest else 0
-    return ["" if math.isnan(value) else f"{value:z,.{decimals}f}" for value in values]

@@ -16,6 +16,7 @@ from slr_jax.results.reserves import by_origin
 from slr_jax.results.summary import summarise
 from slr_jax.results.total import Total
 from slr_jax.triangles.container import Triangles, future_cells
+from slr_jax.triangles.display import as_html
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,6 +38,9 @@ class Fit:
     def __repr__(self) -> str:
         counts = ", ".join(f"{count} {status}" for status, count in Counter(self.status).items())
         return f"<Fit: {self.settings['model']}, {counts}>"
+
+    def _repr_html_(self) -> str:
+        return as_html(self.summary().drop(columns="note"), repr(self)[1:-1])
 
     def summary(
         self, by: Literal["triangle", "origin", "calendar", "total"] = "triangle", *, outcomes: bool = False

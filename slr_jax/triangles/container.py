@@ -79,6 +79,11 @@ class Triangles:
             f"{self.periods.developments} developments, valued {valued}>"
         )
 
+    def _repr_html_(self) -> str:
+        from slr_jax.triangles.display import triangles_html
+
+        return triangles_html(self)
+
     @cached_property
     def known_cumulative(self) -> Mask:
         return ~np.isnan(self.cumulative)
