@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, Unpack
+from typing import TYPE_CHECKING, Unpack
 
 import click
 
@@ -16,10 +16,15 @@ from slr_jax.cli.sources import reads_triangles
 from slr_jax.files import replacing, writable_folder
 
 if TYPE_CHECKING:
-    from slr_jax.evaluation.backtesting import Backtest
+    from slr_jax.evaluation.backtesting import Backtest, By
     from slr_jax.triangles import Triangles
 
-TABLE_FILES = {"model": "summary.csv", "triangle": "triangles.csv", "origin": "origins.csv"}
+TABLE_FILES: "dict[By, str]" = {
+    "model": "summary.csv",
+    "valuation": "valuations.csv",
+    "triangle": "triangles.csv",
+    "origin": "origins.csv",
+}
 
 
 def contest_options(*, model_required: bool) -> Callable[[Command], Command]:
@@ -45,8 +50,11 @@ def contest_options(*, model_required: bool) -> Callable[[Command], Command]:
 
 @click.command()
 @contest_options(model_required=True)
+@click.option(
+    "--valuations", metavar="DATE,DATE...", multiple=True, help="Fit and score at each of these, as in 1994,1995,1996."
+)
 @run_options
-@click.option("--by", type=click.Choice(["model", "line", "triangle", "origin", "total"]), default="model")
+@click.option("--by", type=click.Choice(["model", "line", "valuation", "triangle", "origin", "total"]), default="model")
 @format_option
 @click.option("--out", metavar="DIR", type=Path, help="Write the scores, backtest.nc and report.html here.")
 @reads_triangles
@@ -54,7 +62,8 @@ def backtest(
     triangles: "Triangles",
     specifications: tuple[str, ...],
     settings: tuple[str, ...],
-    by: Literal["model", "line", "triangle", "origin", "total"],
+    valuations: tuple[str, ...],
+    by: "By",
     style: str,
     out: Path | None,
     coordinator: str | None,
@@ -64,23 +73,25 @@ def backtest(
 ) -> int:
     """Fit models on the known cells, and score them against what was later paid.
 
-    SOURCE is naic:LINE[/CODE,CODE...][@YEAR], or a file with --holdout or --valuation.
+    SOURCE is naic:LINE[/CODE,CODE...][@YEAR], or a file with --holdout, --valuation or --valuations.
     """
     keep_compiled_programs()
     from slr_jax.evaluation.contest import specified
 
     models = specified(specifications, settings)
     folder = None if out is None else writable_folder(out)
+    dates = [date.strip() for text in valuations for date in text.split(",")] or None
     with in_cluster(coordinator, processes, process_id):
-        result = slr.backtest(triangles, models, progress=True, **run)
+        result = slr.backtest(triangles, models, valuations=dates, progress=True, **run)
     if folder is not None:
         _write_run(result, folder)
     print_table(result.summary(by), style)
     standings = result.summary()
-    compared = standings.triangles.max()
+    counted = "forecasts" if dates else "triangles"
+    compared = standings[counted].max()
     unfitted = [f" {row.model} could not fit {row.unfitted}." for row in standings.itertuples() if row.unfitted]
     why = " --by triangle says why the others are left out." if compared < len(result.triangles) else ""
-    click.echo(f"Compared on {compared} of {len(result.triangles)} triangles.{''.join(unfitted)}{why}", err=True)
+    click.echo(f"Compared on {compared} of {len(result.triangles)} {counted}.{''.join(unfitted)}{why}", err=True)
     if folder is not None:
         click.echo(f"Saved the backtest in {folder}. The report is {folder / 'report.html'}", err=True)
     return 0 if compared else NOT_FITTED
@@ -93,7 +104,7 @@ def _write_run(result: "Backtest", folder: Path) -> None:
 
     with ExitStack() as files:
         for by, name in TABLE_FILES.items():
-            table = to_csv(result.summary(by))  # type: ignore[arg-type]
+            table = to_csv(result.summary(by))
             files.enter_context(replacing(folder / name)).write_text(table, encoding="utf-8")
         result.save(files.enter_context(replacing(folder / "backtest.nc")))
     write_report(result, folder / "report.html")

@@ -1,7 +1,8 @@
 """Fitting on the known cells, and scoring against later ones."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+import time
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -9,10 +10,15 @@ import pandas as pd
 
 from slr_jax.engine.run import DEFAULT_CHAINS, Precision
 from slr_jax.errors import InputError
-from slr_jax.evaluation.contest import Models, fit_each, held_out, labelled, later_cells
-from slr_jax.evaluation.scoring import STATISTICS, line_totals, scored
-from slr_jax.evaluation.standings import standings, standings_by_line, with_compared
-from slr_jax.triangles.container import Triangles
+from slr_jax.evaluation.contest import Models, check_fit, held_out, in_turn, labelled, later_cells
+from slr_jax.evaluation.rolling import Share, Valuation, plain, rolled, shares, with_valuations
+from slr_jax.evaluation.scoring import STATISTICS, TOTAL_KEYS, Scored, joined_scores, line_totals, scored
+from slr_jax.evaluation.standings import standings, standings_by, with_compared
+from slr_jax.modelling.fitting import fit, options_of
+from slr_jax.triangles.container import Triangles, take
+from slr_jax.triangles.display import as_html
+
+By = Literal["model", "line", "valuation", "triangle", "origin", "total"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -20,7 +26,10 @@ class Backtest:
     """The scores of some models against later payments. It holds no draws. Make one with `slr.backtest`."""
 
     triangles: Triangles
-    """As the models saw them, with the outcomes that they were scored against."""
+    """As the models saw them, with the outcomes that they were scored against.
+
+    With `valuations`, each triangle is here once for each, labelled as in `motor@1994`.
+    """
     settings: Mapping[str, Mapping[str, Any]]
     """Each model's name and options, by its label."""
     _run: Mapping[str, Any]
@@ -29,27 +38,56 @@ class Backtest:
     _scores: Mapping[str, pd.DataFrame]
 
     def __repr__(self) -> str:
-        return f"<Backtest: {', '.join(self.settings)} on {len(self.triangles)} triangles>"
+        scores = self._scores["triangle"]
+        valuations = f" at {scores.valuation.nunique()} valuations" if "valuation" in scores else ""
+        return f"<Backtest: {', '.join(self.settings)} on {scores.triangle.nunique()} triangles{valuations}>"
 
-    def summary(self, by: Literal["model", "line", "triangle", "origin", "total"] = "model") -> pd.DataFrame:
-        """Scores by model, or by model and line, triangle or origin; "total" scores the sum of each line."""
+    def _repr_html_(self) -> str:
+        return as_html(self.summary(), repr(self)[1:-1])
+
+    def summary(self, by: By = "model") -> pd.DataFrame:
+        """The scores as a table.
+
+        Args:
+            by: `"model"` for a row a model. `"line"`, `"valuation"`, `"triangle"` and `"origin"` divide each model's
+                scores, and `"total"` scores the sum of each line.
+
+        Returns:
+            The columns that [Backtests](backtest.md#what-is-scored) lists.
+        """
+        scores = self._scores["triangle"]
         if by == "model":
-            return standings(self._scores["triangle"], self._seconds)
-        if by == "line":
-            return standings_by_line(self._scores["triangle"])
+            return standings(scores, self._seconds)
+        if by == "valuation" and "valuation" not in scores:
+            scores = with_valuations(scores, self.triangles)
+        if by in ("line", "valuation"):
+            return standings_by(scores, by)
         if by not in self._scores:
-            raise InputError(f"Cannot summarise a backtest by {by!r}. Choose model, line, triangle, origin or total.")
+            raise InputError(
+                f"Cannot summarise a backtest by {by!r}. Choose model, line, valuation, triangle, origin or total."
+            )
         return self._scores[by].copy()
 
     def save(self, path: str | Path) -> None:
-        """Write a netCDF file that `Backtest.load` and `slr report` open."""
+        """Write a netCDF file that `Backtest.load` and `slr report` open.
+
+        Args:
+            path: The file. An old one stays until the new one is complete.
+        """
         from slr_jax.evaluation.storage import save_backtest
 
         save_backtest(self, path)
 
     @staticmethod
     def load(path: str | Path) -> "Backtest":
-        """Open a file that `save` or `slr backtest --out` wrote."""
+        """Open a saved backtest.
+
+        Args:
+            path: A file that `save` or `slr backtest --out` wrote.
+
+        Returns:
+            The backtest, with every table that it had.
+        """
         from slr_jax.evaluation.storage import load_backtest
 
         return load_backtest(path)
@@ -60,6 +98,7 @@ def backtest(
     models: Models,
     *,
     holdout: int | None = None,
+    valuations: Iterable[Valuation] | None = None,
     seed: int = 0,
     chains: int = DEFAULT_CHAINS,
     draws: int | None = None,
@@ -70,10 +109,27 @@ def backtest(
 ) -> Backtest:
     """Fit each model as `slr.fit` would, and score it against the payments after the valuation.
 
-    `models` is a model, a list of them, or a mapping from labels to models; differences are from the first.
-    `holdout` hides that many of the last diagonals and scores against them alone.
+    Args:
+        triangles: The data. Without `holdout` or `valuations`, they are scored against their own `outcomes`.
+        models: A model or its name, a list of them, or a mapping from labels to them. Differences are from the first.
+        holdout: Hide this many of the last diagonals, and score against them alone.
+        valuations: Fit and score at each of these, such as `[1994, 1995, 1996]` or `["2021Q2"]`, in one batch. No
+            pool sees past its own valuation.
+        seed: As in `slr.fit`.
+        chains: As in `slr.fit`.
+        draws: As in `slr.fit`.
+        warmup: As in `slr.fit`.
+        progress: As in `slr.fit`.
+        checkpoint: As in `slr.fit`.
+        precision: As in `slr.fit`.
+
+    Returns:
+        The scores, and no draws.
     """
-    triangles, entries = held_out(triangles, holdout), labelled(models)
+    if holdout is not None and valuations is not None:
+        raise InputError("holdout and valuations both say where the known cells end. Give one of them.")
+    triangles, entries, is_rolled = held_out(triangles, holdout), labelled(models), valuations is not None
+    triangles = triangles if valuations is None else rolled(triangles, valuations)
     if not later_cells(triangles).any():
         remedy = (
             "Hold out fewer diagonals, so that some lie within the developments that are left."
@@ -81,27 +137,55 @@ def backtest(
             else "Hold out the last diagonals with --holdout K (holdout=K), or give an earlier --valuation."
         )
         raise InputError(f"There is no later cell to score against. {remedy}")
+    fits = {label: shares(triangles, model, is_rolled) for label, model in entries.items()}
+    for share in (share for own in fits.values() for share in own):
+        check_fit(share.triangles, share.model, precision)
     run = {"seed": seed, "chains": chains, "draws": draws, "warmup": warmup, "precision": precision}
-    kept, seconds = fit_each(triangles, entries, scored, progress=progress, checkpoint=checkpoint, **run)
-
-    by_triangle = with_compared(_stacked({label: own.by_triangle for label, own in kept.items()}))
-    by_origin = _stacked({label: own.by_origin for label, own in kept.items()})
-    by_origin = by_origin.merge(by_triangle[["model", "triangle", "compared"]])
-    totals = [
-        row
-        for label, own in by_triangle.groupby("model", sort=False)
-        for row in line_totals(triangles, own, kept[label].totals)
-    ]
-    scores = {
-        "triangle": _note_last(by_triangle),
-        "origin": _note_last(by_origin),
-        "total": pd.DataFrame(totals, columns=["model", "line", "triangles", *STATISTICS, "note"]),
-    }
-    settings = {label: {"model": own.settings["model"], **own.settings["options"]} for label, own in kept.items()}
+    kept, seconds = {}, {}
+    for label, folder in in_turn(list(entries), progress, checkpoint):
+        kept[label], seconds[label] = _fitted_and_scored(triangles, fits[label], folder, run | {"progress": progress})
+    settings = {label: {"model": model.name, **options_of(model)} for label, model in entries.items()}
     shared = {
         key: value for key, value in next(iter(kept.values())).settings.items() if key not in ("model", "options")
     }
-    return Backtest(triangles, settings, shared, seconds, scores)
+    return Backtest(triangles, settings, shared, seconds, _tables(triangles, kept, is_rolled))
+
+
+def _fitted_and_scored(
+    batch: Triangles, fits: list[Share], checkpoint: Path | None, run: Mapping[str, Any]
+) -> tuple[Scored, float]:
+    """One model's scores, and the seconds of its fits. Only one fit is in memory at a time."""
+    parts, seconds = [], 0.0
+    for number, (rows, shown, model) in enumerate(fits, 1):
+        folder = checkpoint / f"valuation-{number}" if checkpoint and len(fits) > 1 else checkpoint
+        start = time.perf_counter()
+        result = fit(shown, model, checkpoint=folder, **run)
+        seconds += time.perf_counter() - start
+        own = take(batch, rows)
+        parts.append(scored(replace(result, triangles=replace(shown, labels=own.labels, lines=own.lines))))
+        del result
+    return joined_scores(parts, batch.labels), seconds
+
+
+def _tables(batch: Triangles, kept: Mapping[str, Scored], is_rolled: bool) -> dict[str, pd.DataFrame]:
+    by_triangle = with_compared(_stacked({label: own.by_triangle for label, own in kept.items()}))
+    by_origin = _stacked({label: own.by_origin for label, own in kept.items()})
+    by_origin = by_origin.merge(by_triangle[["model", "triangle", "compared"]])
+    if is_rolled:
+        by_triangle, by_origin = (
+            with_valuations(own, batch).assign(triangle=own.triangle.map(plain)) for own in (by_triangle, by_origin)
+        )
+    totals = [
+        row
+        for label, own in by_triangle.groupby("model", sort=False)
+        for row in line_totals(batch, own, kept[str(label)].totals)
+    ]
+    keys = [name for name in TOTAL_KEYS if name in by_triangle]
+    return {
+        "triangle": _note_last(by_triangle),
+        "origin": _note_last(by_origin),
+        "total": pd.DataFrame(totals, columns=[*keys, "triangles", *STATISTICS, "note"]),
+    }
 
 
 def _stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:

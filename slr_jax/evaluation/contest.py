@@ -3,13 +3,15 @@
 import sys
 import time
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from numbers import Integral
+from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
+from slr_jax.engine.run import Precision
 from slr_jax.errors import InputError
 from slr_jax.modelling.base import Model
 from slr_jax.modelling.fitting import NoLikelihoodWarning, fit
@@ -86,23 +88,34 @@ def fit_each(
     **run: Any,
 ) -> tuple[dict[str, Kept], dict[str, float]]:
     """What `keep` takes from each model's fit, and the seconds of each. Only one fit is in memory at a time."""
-    # A model that rules out the data says so before the others have spent their time.
     for model in models.values():
-        model.check(without_outcomes(triangles))
-        check_precision(model, run.get("precision", "float64"))
+        check_fit(triangles, model, run.get("precision", "float64"))
     kept, seconds = {}, {}
-    for number, (label, model) in enumerate(models.items(), 1):
-        if progress:
-            print(f"Fitting {label} ({number} of {len(models)})", file=sys.stderr, flush=True)
+    for label, folder in in_turn(list(models), progress, checkpoint):
         start = time.perf_counter()
-        folder = checkpoint and Path(checkpoint) / f"model-{number}"
         # A comparison asks every model for its likelihood, and its table says which have none.
         with warnings.catch_warnings(action="ignore", category=NoLikelihoodWarning):
-            result = fit(triangles, model, progress=progress, checkpoint=folder, **run)
+            result = fit(triangles, models[label], progress=progress, checkpoint=folder, **run)
         seconds[label] = time.perf_counter() - start
         kept[label] = keep(result)
         del result
     return kept, seconds
+
+
+def check_fit(triangles: Triangles, model: Model, precision: Precision) -> None:
+    """A model that rules out the data says so before the others have spent their time."""
+    model.check(without_outcomes(triangles))
+    check_precision(model, precision)
+
+
+def in_turn(labels: Sequence[str], progress: bool, checkpoint: str | Path | None) -> Iterator[tuple[str, Path | None]]:
+    """Announce each model, and give it a folder of its own within the checkpoint."""
+    if not isinstance(checkpoint, str | PathLike | None) or checkpoint == "":
+        raise InputError(f"checkpoint must be the path of a folder, not {checkpoint!r}.")
+    for number, label in enumerate(labels, 1):
+        if progress:
+            print(f"Fitting {label} ({number} of {len(labels)})", file=sys.stderr, flush=True)
+        yield label, None if checkpoint is None else Path(checkpoint) / f"model-{number}"
 
 
 def fitted_by_all(statuses: Iterable[Any]) -> Mask:

@@ -16,6 +16,7 @@ from slr_jax.triangles.container import Amounts, Triangles, future_cells, past_c
 from slr_jax.triangles.totals import counted_in_total, double_counting_note, why_no_total
 
 STATISTICS = ["actual", "mean", "sd", "percentile", "crps", *QUANTILES, "scale"]
+TOTAL_KEYS = ("model", "line", "valuation")
 
 
 class Scored(NamedTuple):
@@ -66,11 +67,26 @@ def scored(fit: Fit) -> Scored:
     return Scored(table(np.arange(count), -1), by_origin, totals, dict(fit.settings))
 
 
+def joined_scores(parts: Sequence[Scored], labels: Sequence[str]) -> Scored:
+    """The scores of several fits as those of one, whose triangles have these labels."""
+    if len(parts) == 1:
+        return parts[0]
+    by_triangle = pd.concat([part.by_triangle for part in parts], ignore_index=True)
+    order = pd.Index(by_triangle.triangle).get_indexer(pd.Index(labels))
+    by_origin = pd.concat([part.by_origin for part in parts], ignore_index=True)
+    totals = np.concatenate([part.totals for part in parts])[order]
+    return Scored(by_triangle.iloc[order].reset_index(drop=True), by_origin, totals, parts[0].settings)
+
+
 def line_totals(triangles: Triangles, scores: pd.DataFrame, totals: Amounts) -> list[dict[str, Any]]:
-    """One model's score for the sum of each line's compared triangles, from its rows by triangle and their draws."""
-    rows = []
-    for line, compared in scores.reset_index(drop=True).query("compared").groupby("line", sort=False):
-        head, of_line = {"model": compared.model.iloc[0], "line": line}, take(triangles, compared.index)
+    """One model's score for the sum of each line's compared triangles, from its rows by triangle and their draws.
+
+    Rolled valuations of a line are summed apart.
+    """
+    rows, keys = [], [name for name in TOTAL_KEYS if name in scores]
+    for key, compared in scores.reset_index(drop=True).query("compared").groupby(keys, sort=False):
+        head: dict[str, Any] = dict(zip(keys, key, strict=True))
+        of_line = take(triangles, compared.index)
         if reason := why_no_total(of_line):
             rows.append(head | dict.fromkeys(STATISTICS, np.nan) | {"triangles": 0, "note": reason})
             continue

@@ -20,15 +20,17 @@ def with_compared(scores: pd.DataFrame) -> pd.DataFrame:
 def standings(scores: pd.DataFrame, seconds: Mapping[str, float]) -> pd.DataFrame:
     """Each model over its compared triangles, and its paired difference in CRPS from the first that has any."""
     counted = scores[scores.compared]
-    reference = counted.drop_duplicates("triangle").set_index("triangle").crps
+    keys = [name for name in ("triangle", "valuation") if name in scores]
+    reference = counted.drop_duplicates(keys).set_index(keys).crps
     rows = []
     for model, every in scores.groupby("model", sort=False):
-        own = every[every.compared].set_index("triangle")
+        own = every[every.compared].set_index(keys)
         difference = (own.crps - reference).dropna()
         rows.append(
             {
                 "model": model,
-                "triangles": len(own),
+                "triangles": own.index.get_level_values("triangle").nunique(),
+                **({"forecasts": len(own)} if "valuation" in keys else {}),
                 "crps": own.crps.mean(),
                 "rmse": np.sqrt((((own["mean"] - own.actual) / own.scale) ** 2).mean()),
                 "coverage90": own.actual.between(own["q5"], own["q95"]).mean(),
@@ -37,7 +39,7 @@ def standings(scores: pd.DataFrame, seconds: Mapping[str, float]) -> pd.DataFram
                 "ks": distance_from_uniform(own.percentile),
                 "seconds": seconds.get(str(model), np.nan),
                 "crps_difference": difference.mean(),
-                "crps_difference_se": difference.sem(),
+                "crps_difference_se": standard_error(difference),
                 "unfitted": (every.status == "unsupported").sum(),
                 "not_converged": (every.status == "not_converged").sum(),
             }
@@ -45,7 +47,19 @@ def standings(scores: pd.DataFrame, seconds: Mapping[str, float]) -> pd.DataFram
     return pd.DataFrame(rows)
 
 
-def standings_by_line(scores: pd.DataFrame) -> pd.DataFrame:
-    lines = [standings(own, {}).assign(line=line) for line, own in scores.groupby("line", sort=False)]
-    table = pd.concat(lines, ignore_index=True).drop(columns="seconds")
-    return table[["model", "line", *table.columns[1:-1]]]
+def standings_by(scores: pd.DataFrame, key: str) -> pd.DataFrame:
+    """The standings within each line or valuation."""
+    groups = scores.groupby(key, sort=key == "valuation")
+    parts = [standings(own.drop(columns=key), {}).assign(**{key: value}) for value, own in groups]
+    table = pd.concat(parts, ignore_index=True).drop(columns="seconds")
+    return table[["model", key, *table.columns[1:-1]]]
+
+
+def standard_error(values: pd.Series) -> float:
+    """Of the mean of values indexed by triangle, where those of one triangle may be correlated in any way.
+
+    It is the cluster-robust error, which with one value a triangle is the usual one.
+    """
+    sums = (values - values.mean()).groupby(level="triangle").sum()
+    count = len(sums)
+    return float(np.sqrt((sums**2).sum() * count / (count - 1)) / len(values)) if count > 1 else np.nan

@@ -160,10 +160,15 @@ def _blank_unsupported(forecast: Forecast, unsupported: NDArray[np.bool_]) -> No
             values[unsupported] = np.nan
 
 
+def options_of(model: Model) -> dict[str, Any]:
+    """As JSON can hold them."""
+    return model.model_dump(mode="json", fallback=lambda value: getattr(value, "__name__", str(value)))
+
+
 def _settings(model: Model, run: Run) -> dict[str, Any]:
     return {
         "model": model.name,
-        "options": model.model_dump(mode="json", fallback=lambda value: getattr(value, "__name__", str(value))),
+        "options": options_of(model),
         **{name: getattr(run, name) for name in ("seed", "chains", "draws", "warmup", "until_converged", "precision")},
         "versions": {package: _version(package) for package in RECORDED_VERSIONS},
     }

@@ -1,6 +1,7 @@
 """Every figure in the report of a backtest."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,7 @@ from slr_jax.report.charts.marks import Axis
 from slr_jax.report.parts import NOTHING, Finding, Record, Sheet, counted, whole_table
 from slr_jax.results.notes import without
 from slr_jax.results.summary import FITTED
+from slr_jax.triangles.container import take
 
 if TYPE_CHECKING:
     from slr_jax.evaluation.backtesting import Backtest
@@ -26,14 +28,28 @@ class BacktestReview:
     template = "backtest.html"
 
     def __init__(self, backtest: "Backtest") -> None:
+        from slr_jax.evaluation.rolling import by_batch_label
+
         self.backtest, self.triangles = backtest, backtest.triangles
-        self.standings, self.scores = backtest.summary("model"), backtest.summary("triangle")
+        self.standings, self.rows = backtest.summary("model"), backtest.summary("triangle")
+        self.is_rolled, self.scores = "valuation" in self.rows, by_batch_label(self.rows)
+        self.noun = "forecast" if self.is_rolled else "triangle"
+        self.valuations = backtest.summary("valuation")
         self.lines, self.totals = backtest.summary("line"), backtest.summary("total")
         self.leaders = (
             self.standings[self.standings.triangles > 0].sort_values("crps", kind="stable").to_dict("records")
         )
-        self.charts = {"leaderboard": scores.leaderboard(self.standings), "pp": scores.pp(self.scores)}
-        self._scores, self._origins = parts.by_triangle(self.scores), parts.by_triangle(backtest.summary("origin"))
+        self.charts = {"leaderboard": scores.leaderboard(self.standings), "pp": scores.pp(self.rows)}
+        self._scores = parts.by_triangle(self.scores)
+        self._origins = parts.by_triangle(by_batch_label(backtest.summary("origin")))
+
+    @property
+    def subject(self) -> str:
+        if not self.is_rolled:
+            return parts.subject(self.triangles)
+        once = self.rows.drop_duplicates(["triangle", "valuation"]).reset_index().drop_duplicates("triangle")
+        distinct = replace(take(self.triangles, once.index), labels=tuple(once.triangle))
+        return f"{parts.subject(distinct)} at {counted(self.rows.valuation.nunique(), 'valuation')}"
 
     @cached_property
     def ranked(self) -> list[Record]:
@@ -60,12 +76,16 @@ class BacktestReview:
     @property
     def lead(self) -> Record | None:
         """The best model's lead in CRPS over the next, paired by triangle, and whether it stands clear of its error."""
+        from slr_jax.evaluation.standings import standard_error
+
         if len(self.leaders) < 2:
             return None
-        crps = self.scores[self.scores.compared].pivot(index="triangle", columns="model", values="crps")
+        keys = ["triangle", "valuation"] if self.is_rolled else "triangle"
+        crps = self.rows[self.rows.compared].pivot(index=keys, columns="model", values="crps")
         gaps = crps[self.leaders[1]["model"]] - crps[self.leaders[0]["model"]]
-        decisive = gaps.mean() > STANDARD_ERRORS * gaps.sem()
-        return {"next": self.leaders[1]["model"], "gap": gaps.mean(), "error": gaps.sem(), "decisive": decisive}
+        error = standard_error(gaps)
+        decisive = gaps.mean() > STANDARD_ERRORS * error
+        return {"next": self.leaders[1]["model"], "gap": gaps.mean(), "error": error, "decisive": decisive}
 
     @cached_property
     def findings(self) -> list[Finding]:
@@ -112,15 +132,17 @@ class BacktestReview:
         return {
             **{f"Model: {label}": dict(own) for label, own in self.backtest.settings.items()},
             "Run": parts.run_settings(self.backtest._run),
-            "Data": parts.data_settings(self.triangles),
+            "Data": parts.data_settings(self.triangles) | {"triangles": self.rows.triangle.nunique()},
             "Versions": self.backtest._run["versions"],
         }
 
     def sheets(self) -> Iterator[Sheet]:
         yield Sheet("Models", f"Scores on the triangles that every model fitted. {SHARES}", whole_table(self.standings))
         yield Sheet("Lines", f"The same for each line. {SHARES}", whole_table(self.lines))
+        if self.is_rolled:
+            yield Sheet("Valuations", f"The same for each valuation. {SHARES}", whole_table(self.valuations))
         yield Sheet("Line totals", f"Scores of the sum of each line's triangles. {SHARES}", whole_table(self.totals))
-        yield Sheet("Triangles", SHARES, whole_table(self.scores))
+        yield Sheet("Triangles", SHARES, whole_table(self.rows))
         yield Sheet("Origins", SHARES, whole_table(self.backtest.summary("origin")))
         yield parts.findings_sheet({"Needs attention": self.findings or [NOTHING]}, self.triangles)
         yield parts.settings_sheet(self.settings)
@@ -128,7 +150,7 @@ class BacktestReview:
     def _finding(self, tone: str, title: str, text: str, rows: pd.DataFrame) -> Finding:
         labels = set(rows.triangle)
         positions = [record["position"] for record in self.ranked if record["triangle"] in labels]
-        return Finding(tone, f"{counted(len(positions))} {title}", text, positions)
+        return Finding(tone, f"{counted(len(positions), self.noun)} {title}", text, positions)
 
     def _calibration(self) -> Iterator[Finding]:
         count = self.leaders[0]["triangles"] if self.leaders else 0

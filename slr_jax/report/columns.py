@@ -15,7 +15,7 @@ class Column(NamedTuple):
 COLUMNS = {
     **{
         name: Column(name.capitalize(), "text")
-        for name in ("triangle", "name", "line", "model", "origin", "status", "note")
+        for name in ("triangle", "name", "line", "model", "valuation", "origin", "status", "note")
     },
     "attention": Column("Needs attention", "text"),
     "description": Column("Note", "text"),
@@ -51,6 +51,7 @@ COLUMNS = {
     "one_year_sd": Column("One-year SD"),
     "emerged": Column("Share of SD", "percent"),
     "triangles": Column("Triangles", "number"),
+    "forecasts": Column("Forecasts", "number"),
     "crps": Column("CRPS", "percent", 2),
     "crps_difference": Column("CRPS less first", "percent", 2),
     "crps_difference_se": Column("Its error", "percent", 2),

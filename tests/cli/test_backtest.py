@@ -39,6 +39,15 @@ def test_a_file_is_scored_on_its_last_diagonal(slr, cut):
     assert "Compared on 1 of 1" in messages
 
 
+def test_several_valuations_are_scored_and_saved(slr, tmp_path):
+    rolling = ("--valuations", "2004, 2002", "--valuations", "2003", "--by", "valuation", "--out", str(tmp_path))
+    code, table, messages = slr("backtest", "--model", "flat", *rolling)
+    assert (code, table.valuation.tolist()) == (0, [2002, 2003, 2004])
+    assert "Compared on 3 of 3 forecasts" in messages
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "valuations.csv"), table)
+    assert pd.read_csv(tmp_path / "triangles.csv").actual.tolist() == [10, 30, 30]
+
+
 def test_settings_reach_the_models_that_they_name_or_suit(slr, tmp_path):
     models = ["--model", "flat", "--model", "flat sd=3", "--model", "counting"]
     settings = ["--set", "sd=2", "--set", "flat.mean=10.5", "--set", "level=4"]

@@ -14,7 +14,8 @@ def pp(scores: pd.DataFrame) -> list[Chart]:
     charts = []
     for model, own in scores[scores.compared].groupby("model", sort=False):
         count = len(own)
-        grid, slack = np.linspace(0, 1, 51), KS_CRITICAL / np.sqrt(count)
+        # The valuations of one triangle share its later payments, so for the band they count as one.
+        grid, slack = np.linspace(0, 1, 51), KS_CRITICAL / np.sqrt(own.triangle.nunique())
         marks = [
             Mark("band", OUTER, grid, (grid - slack).clip(0), (grid + slack).clip(0, 1), "95% band if independent"),
             Mark("line", MUTED, [0, 1], [0, 1], label="Calibrated"),
