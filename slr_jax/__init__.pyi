@@ -22,6 +22,9 @@ from .models.odp_bootstrap import OdpBootstrap as OdpBootstrap
 from .models.paid_reported import PaidReported as PaidReported
 from .models.tweedie import Tweedie as Tweedie
 from .reading import read as read
+from .research.calibration import Calibration as Calibration
+from .research.calibration import calibrate as calibrate
+from .research.checks import predictive_check as predictive_check
 from .research.simulation import simulate as simulate
 from .research.target import Target as Target
 from .research.target import target as target

@@ -21,8 +21,20 @@ from slr_jax.triangles.totals import double_counting_note
 
 if TYPE_CHECKING:
     from slr_jax.evaluation.backtesting import Backtest
+    from slr_jax.research.calibration import Calibration
 
-__all__ = ["correlations", "distribution", "fan", "intervals", "leaderboard", "parameters", "pp", "residuals", "traces"]
+__all__ = [
+    "calibration",
+    "correlations",
+    "distribution",
+    "fan",
+    "intervals",
+    "leaderboard",
+    "parameters",
+    "pp",
+    "residuals",
+    "traces",
+]
 
 MOST_INTERVALS, MOST_LINES, MOST_TRACES = 25, 10, 4
 LOG_SCALE_FROM = 30
@@ -202,6 +214,24 @@ def leaderboard(backtest: "Backtest") -> Figure:
     standings = _scores(backtest, "model")
     title = f"Models compared on {standings.triangles.max():,} triangles"
     return drawing.figure(scores.leaderboard(standings), title, columns=2, panel=(4.8, 0.6 + 0.3 * len(standings)))
+
+
+def calibration(result: "Calibration") -> Figure:
+    """How far the percentiles of a simulation-based calibration lie from uniform.
+
+    Args:
+        result: From `slr.calibrate`.
+
+    Returns:
+        A figure with a panel for each parameter and a line for each of its elements. A hump means that fits are too
+        high, and a wave that rises first that they are too narrow.
+    """
+    from slr_jax.research.calibration import Calibration
+    from slr_jax.research.drawing import calibration_figure
+
+    if not isinstance(result, Calibration):
+        raise InputError(f"This plot needs the result of slr.calibrate, not a {type(result).__name__}.")
+    return calibration_figure(result)
 
 
 def _scores(backtest: "Backtest", by: str) -> pd.DataFrame:

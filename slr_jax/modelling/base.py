@@ -46,7 +46,7 @@ class Model(BaseModel):
     def law(self, triangles: Triangles) -> "Law":
         """The joint law of a batch such as `forecast` takes. Only a model that samples a posterior has one."""
         raise InputError(
-            f"{self.name} has no joint density of its parameters and cells. Choose a model that has: csr, "
+            f"{self.name} has no joint density of its parameters and cells. Choose a model that has: auto, csr, "
             "dependent-gamma, dirichlet, lognormal, paid-reported, tweedie or a NumPyroModel."
         )
 

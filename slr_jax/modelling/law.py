@@ -14,6 +14,7 @@ from numpyro import handlers
 from numpyro.distributions.transforms import biject_to
 from numpyro.primitives import Message
 
+from slr_jax.engine.run import Run
 from slr_jax.triangles.container import Triangles
 
 Named = Mapping[str, Array]
@@ -77,8 +78,8 @@ class Law(ABC):
     def replicate(self, key: PRNGKeyArray, parameters: Named) -> Squares:
         """New triangles given the parameters, with the latent variables of cells drawn afresh."""
 
-    def posterior(self, kept: xr.Dataset, settings: Mapping[str, object]) -> xr.Dataset:
-        """Draws of every parameter in `dimensions`, given those that a fit with these settings kept."""
+    def posterior(self, kept: xr.Dataset, run: Run) -> xr.Dataset:
+        """Draws of every parameter in `dimensions`, given those that this run of a fit kept."""
         return kept
 
 

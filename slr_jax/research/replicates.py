@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from slr_jax.engine.devices import double_precision
+from slr_jax.engine.run import Run
 from slr_jax.errors import InputError
 from slr_jax.modelling.base import Model
 from slr_jax.modelling.fitting import screened
@@ -54,25 +55,28 @@ def from_parameters(
         return _of_batch(whole.expand_dims(replicate=count), law)
 
     drawn = _replicated(model, like, count, seed, given)
-    if np.isnan(drawn.incremental[:, drawn.made]).all(axis=(0, 2, 3)).any():
+    taken = np.isin(like.labels, [label for law, _ in drawn.parameters for label in law.triangles.labels])
+    if (np.isnan(drawn.incremental[:, taken]) & (np.abs(like.incremental[taken]) > 0)).any():
         raise InputError(f"These parameters lie outside the range that {model.name} allows. Check their signs.")
     return drawn
 
 
 def from_fit(fit: Fit, count: int | None, seed: int) -> Replicates:
-    """From `count` of the fit's draws, picked at random, or with none from every draw, chain after chain."""
+    """From `count` of the fit's draws, picked at random, or with none from every draw in turn, in float32."""
     chains, draws = fit._forecast.future.shape[1:3]
     every = np.arange(chains * draws)
     picks = every if count is None else np.resize(np.random.default_rng(seed).permutation(every), count)
     chain, draw = (xr.DataArray(own, dims="replicate") for own in np.divmod(picks, draws))
 
+    run = Run(**{name: fit.settings[name] for name in ("seed", "chains", "draws", "warmup", "until_converged")})
+
     def picked(law: Law, _: jax.Array) -> Draws:
-        posterior = law.posterior(fit.posterior, fit.settings)
+        posterior = law.posterior(fit.posterior, run)
         for name in law.dimensions.keys() - posterior.keys():
             raise InputError(f"This fit holds no draws of {name!r}, which simulation needs. Fit it again.")
         return _of_batch(posterior[list(law.dimensions)].isel(chain=chain, draw=draw), law)
 
-    drawn = _replicated(model_of(fit), fit.triangles, len(picks), seed, picked)
+    drawn = _replicated(model_of(fit), fit.triangles, len(picks), seed, picked, float if count else np.float32)
     return drawn._replace(made=drawn.made & np.isin(fit.status, FITTED))
 
 
@@ -85,13 +89,18 @@ def model_of(fit: Fit) -> Model:
 
 
 def _replicated(
-    model: Model, like: Triangles, count: int, seed: int, parameters_of: Callable[[Law, jax.Array], Draws]
+    model: Model,
+    like: Triangles,
+    count: int,
+    seed: int,
+    parameters_of: Callable[[Law, jax.Array], Draws],
+    dtype: type = float,
 ) -> Replicates:
     batches, _, refusals = screened(without_outcomes(like), model)
     if not batches:
         cause = next(filter(None, refusals), "nothing was ever paid")
         raise InputError(f"{model.name} can take none of these triangles: {cause}.")
-    incremental, reported = np.full((count, *like.incremental.shape), np.nan), None
+    incremental, reported = np.full((count, *like.incremental.shape), np.nan, dtype), None
     made, parameters = np.zeros(len(like), bool), []
     row_of = {label: row for row, label in enumerate(like.labels)}
     with double_precision():
@@ -103,7 +112,7 @@ def _replicated(
             rows = [row_of[label] for label in batch.labels]
             origins = np.searchsorted(like.periods.origin_starts, batch.periods.origin_starts)
             place = (slice(None), *np.ix_(rows, origins, np.arange(batch.periods.developments)))
-            made[rows], incremental[place] = True, squares[0]
+            made[rows], incremental[place] = ~np.isnan(squares[0]).all(axis=(0, 2, 3)), squares[0]
             if squares[1] is not None:
                 reported = np.full_like(incremental, np.nan) if reported is None else reported
                 reported[place] = squares[1]

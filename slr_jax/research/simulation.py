@@ -64,6 +64,10 @@ def check_size(replicates: int, seed: int) -> None:
         raise InputError(f"replicates must be a whole number of at least 1, not {replicates!r}.")
 
 
+def numbered(text: str, replicate: int) -> str:
+    return f"{text} #{replicate + 1}".strip()
+
+
 def as_triangles(drawn: Replicates) -> Triangles:
     """With the known cells, gaps and future of the triangles that they replicate."""
     rows = np.flatnonzero(drawn.made)
@@ -81,16 +85,16 @@ def as_triangles(drawn: Replicates) -> Triangles:
     def masked(values: ArrayLike, cells: ArrayLike) -> np.ndarray:
         return np.where(cells, np.broadcast_to(values, incremental.shape), np.nan).reshape(-1, *incremental.shape[2:])
 
-    def numbered(texts: tuple[str, ...]) -> tuple[str, ...]:
-        return tuple(f"{text} #{number}".strip() for number in range(1, count + 1) for text in texts)
+    def each_numbered(texts: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(numbered(text, number) for number in range(count) for text in texts)
 
     reported = np.nan if drawn.reported is None else drawn.reported[:, rows]
     blank = ("",) * (count * len(like))
     return replace(
         like,
-        labels=numbered(like.labels),
-        lines=numbered(like.lines),
-        companies=numbered(like.companies),
+        labels=each_numbered(like.labels),
+        lines=each_numbered(like.lines),
+        companies=each_numbered(like.companies),
         names=like.names * count,
         bases=like.bases * count,
         notes=blank,

@@ -59,6 +59,13 @@ class Dynamics(NamedTuple):
     """In periods."""
 
 
+class Path(NamedTuple):
+    paid: Float[Array, "dev origin lane"]
+    stock: Float[Array, "dev origin lane"]
+    next_year: Float[Array, "origin lane"]
+    closing: Float[Array, "origin lane"]
+
+
 def continued(key: Key, series: Array, sd: Array, persistence: Array, grid: Grid) -> Float[Array, "ahead ..."]:
     """A stationary AR(1) series in each period after the valuation."""
     shocks = stored(normal(key, (int(grid.periods_ahead.max()), *series.shape[1:])))
@@ -81,23 +88,43 @@ def simulate(
     Those are `next_year`'s, and the `closing` ones at the last development. The noise is centred, as the load holds
     its mean.
     """
-    drift_key, uniform_key, normal_key = split(key, 3)
+    drift_key, *noise_keys = split(key, 3)
+    course = course._replace(calendar=stored(course.calendar + drift_ahead(drift_key, company, prior, dynamics, grid)))
+    lean = stored(noise.mean(company.weights))
+    path = developed(noise_keys, lean, company, line, course, outlook, prior, dynamics, grid)
+    case = {"next_year": path.next_year, "closing": path.closing} if len(company.log_scale) > 1 else {}
+    return {"future": path.paid[grid.future.development, grid.future.origin], **case}
+
+
+def drift_ahead(key: Key, company: Company, prior: Prior, dynamics: Dynamics, grid: Grid) -> Float[Array, "ahead ..."]:
+    """b in each period after the valuation."""
+    sd = drift_precision(company.log_scale, prior) ** -0.5
+    return continued(key, company.drift, sd, dynamics.drift_persistence, grid)
+
+
+def developed(
+    keys: list[Key],
+    lean: Array | float,
+    company: Company,
+    line: Line,
+    course: Course,
+    outlook: Outlook,
+    prior: Prior,
+    dynamics: Dynamics,
+    grid: Grid,
+) -> Path:
+    """Run the grid's future cells, with `lean` taken off their noise. Here `course.calendar` is λ + b."""
+    (uniform_key, normal_key), by_period = keys, course.calendar
     cells, equations, ahead = grid.future, len(company.log_scale), grid.periods_ahead.T
-    drift_sd = drift_precision(company.log_scale, prior) ** -0.5
-    drift = continued(drift_key, company.drift, drift_sd, dynamics.drift_persistence, grid)
-    by_period = stored(course.calendar + drift)
     shape = (len(cells.cells), *company.log_scale.shape)
     errors = noise.from_variates(
         stored(uniform(uniform_key, shape)), stored(normal(normal_key, shape)), company.weights
     )
-    errors = stored(
-        (stored(errors) - stored(noise.mean(company.weights)))
-        * cells.of_developments(jnp.exp(line.log_scale + company.log_scale))
-    )
+    errors = stored((stored(errors) - lean) * cells.of_developments(jnp.exp(line.log_scale + company.log_scale)))
     places = np.zeros(ahead.shape, np.int32)
     places[cells.development, cells.origin] = range(len(cells.cells))
 
-    def develop(state: States, column: tuple[Array, ...]) -> tuple[States, Array]:
+    def develop(state: States, column: tuple[Array, ...]) -> tuple[States, tuple[Array, Array]]:
         (stock, recent, next_year), (development, ahead, places, *rest) = state, column
         ratios, slopes, pattern = stored(rest)
         live = (ahead[:, None] > 0) & (outlook.exposure > 0) & (development < outlook.developments)
@@ -116,11 +143,10 @@ def simulate(
         paid = respond(PAID, change)
         stock += change - paid if equations > 1 else paid
         recent = jnp.where(live, dynamics.memory * recent + paid, recent)
-        return (stock, recent, jnp.where(ahead[:, None] <= dynamics.year, stock, next_year)), paid
+        return (stock, recent, jnp.where(ahead[:, None] <= dynamics.year, stock, next_year)), (paid, stock)
 
     positions = map(jnp.asarray, (np.arange(grid.developments), ahead, places))
     slopes = line.slopes.at[:, EXPOSURE].add(course.load.of_exposure)
     columns = *positions, course.ratios, slopes, company.pattern + course.load.of_pilot
-    (closing, _, next_year), paid = scanned(develop, (outlook.stock, outlook.recent, outlook.stock), columns)
-    case = {"next_year": next_year, "closing": closing} if equations > 1 else {}
-    return {"future": paid[cells.development, cells.origin], **case}
+    (closing, _, next_year), (paid, stock) = scanned(develop, (outlook.stock, outlook.recent, outlook.stock), columns)
+    return Path(paid, stock, next_year, closing)

@@ -1,7 +1,7 @@
 """One sweep over a portfolio of pools. Nothing is tuned, so warm-up only forgets the start."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
@@ -29,7 +29,7 @@ from slr_kernels.paid_reported.regression import (
     inverse_sd,
     line_fit,
 )
-from slr_kernels.paid_reported.scales import LINE_CENTRE, ScaleSums
+from slr_kernels.paid_reported.scales import ScalePrior, ScaleSums
 
 SHORT_GRID = 30
 """Up to this many developments, the line's effects are drawn in every sweep."""
@@ -62,6 +62,7 @@ State = Levels[Company, Line]
 @dataclass(frozen=True)
 class PaidReportedSampler:
     grid: Grid
+    shapes: ScalePrior = field(default_factory=ScalePrior)
 
     def start(self, chunk: Chunk[Data]) -> State:
         """The prior mean of the effects, and noise scales that differ from chain to chain."""
@@ -69,7 +70,7 @@ class PaidReportedSampler:
         equations = pool.mean.shape[1]
 
         def of_block(lanes: Array) -> Company:
-            log_scale = LINE_CENTRE + 2 * uniform(LaneKeys(stream, lanes), (equations, len(lanes))) - 0.5
+            log_scale = self.shapes.centre + 2 * uniform(LaneKeys(stream, lanes), (equations, len(lanes))) - 0.5
             pattern, drift, log_volatility = (
                 jnp.zeros((length, *log_scale.shape)) for length in (grid.developments, grid.periods, 2)
             )
@@ -109,7 +110,7 @@ class PaidReportedSampler:
         line = volatility.update_line(volatility_key, line, prior, grid)
         effects = partial(self._line_effects, line_key, line, portfolio.over_blocks(sums), chunk)
         line, shift = self._if_line_is_due(number, effects, lambda: (line, _zeros_like_result(effects)[1]))
-        trade = scales.proposed_trade(trade_key, line, pool.companies, grid)
+        trade = scales.proposed_trade(trade_key, line, pool.companies, self.shapes, grid)
 
         def own_moves(block: tuple[Array, Array, Company, Regression, Cells]) -> tuple[Company, ScaleSums]:
             lanes, slot, company, data, scale = block
@@ -129,11 +130,15 @@ class PaidReportedSampler:
             company = volatility.update_company(LaneKeys(volatility_stream, lanes), company, prior, grid)
             own_prior, (error, offset) = volatility.scaled(prior, company), stored((error, offset))
             key = LaneKeys(scale_stream, lanes)
-            company, terms = scales.update_company(key, company, own, own_trade, error, offset, own_prior, grid)
+            company, terms = scales.update_company(
+                key, company, own, own_trade, error, offset, own_prior, self.shapes, grid
+            )
             return company, jax.tree.map(lambda part: portfolio.within_block(part, slot), terms)
 
         company, of_scales = portfolio.each(own_moves, (keys.members.lanes, portfolio.slot, company, data, scale))
-        line, traded = scales.update_line(scales_key, line, portfolio.over_blocks(of_scales), trade, pool.companies)
+        line, traded = scales.update_line(
+            scales_key, line, portfolio.over_blocks(of_scales), trade, pool.companies, self.shapes
+        )
         return Levels(company._replace(log_scale=company.log_scale + portfolio.spread(traded)), line)
 
     def retune(self, chunk: Chunk[Data], state: State) -> State:
@@ -189,6 +194,17 @@ class PaidReportedSampler:
     def _apart(self, effects: Array) -> tuple[Array, Array]:
         slopes, calendar = jnp.split(effects, [self.grid.developments * PREDICTORS])
         return slopes.reshape(-1, PREDICTORS, *slopes.shape[1:]), calendar
+
+
+@dataclass(frozen=True)
+class WholeStateSampler(PaidReportedSampler):
+    """The same chains, keeping every parameter. That takes as much memory again as the forecast, so a fit does not."""
+
+    def record(self, chunk: Chunk[Data], state: State, number: Array) -> Levels[Draw, Draw]:
+        company, line = jax.tree.map(lambda own: own.astype(jnp.float32), state)
+        future = super().record(chunk, state, number).members["future"]
+        of_companies = jax.tree.map(by_lane, company)._asdict() | {"future": future}
+        return Levels(of_companies, jax.tree.map(jnp.transpose, line)._asdict())
 
 
 def _zeros_like_result(work: Callable[[], Tree]) -> Tree:

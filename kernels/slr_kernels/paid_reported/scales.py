@@ -1,11 +1,12 @@
 """Metropolis updates of the noise scales, given each cell's noise component.
 
-Every precision is gamma about its centre: 1/σ_c² about the line's, the line's about 1/0.1², and 1/g_j² about 1.
+Every precision is gamma about its centre: 1/σ_c² about the line's, the line's about a given one, and 1/g_j² about 1.
 That tail keeps a run of exact zeros from driving a scale to nothing.
 """
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import jax
@@ -19,12 +20,24 @@ from slr_kernels.numerics.special import log
 from slr_kernels.numerics.variates import uniform
 from slr_kernels.paid_reported.regression import Cells, Company, Grid, Line, Prior, drift_precision
 
-LINE_CENTRE = math.log(0.1)
-LINE_SHAPE, COMPANY_SHAPE, DEVELOPMENT_SHAPE = 0.5, 1.5, 4.0
 STRIDE = 4.0
 """Half the width of a random walk's uniform proposal, in posterior standard deviations."""
 REACH = 0.9
 """The scale of an independent proposal, in posterior standard deviations."""
+
+
+@dataclass(frozen=True)
+class ScalePrior:
+    """The σ that a line's is centred on, and the shapes of the precisions' gamma laws."""
+
+    typical: float = 0.1
+    line: float = 0.5
+    company: float = 1.5
+    development: float = 4.0
+
+    @property
+    def centre(self) -> float:
+        return math.log(self.typical)
 
 
 class ScaleSums(NamedTuple):
@@ -36,13 +49,21 @@ class ScaleSums(NamedTuple):
     """1/σ², and what the proposed trade would add to the log density of b."""
 
 
-def proposed_trade(key: Key, line: Line, companies: Array, grid: Grid) -> Float[Array, "..."]:
+def proposed_trade(key: Key, line: Line, companies: Array, shapes: ScalePrior, grid: Grid) -> Float[Array, "..."]:
     """A shift of level from every g_j to every σ_c, which leaves the likelihood as it is."""
-    return random_stride(key, line.centre, 4 * grid.developments * DEVELOPMENT_SHAPE + companies * grid.periods)
+    return random_stride(key, line.centre, 4 * grid.developments * shapes.development + companies * grid.periods)
 
 
 def update_company(
-    key: Key, company: Company, line: Line, trade: Array, error: Cells, offset: Cells, prior: Prior, grid: Grid
+    key: Key,
+    company: Company,
+    line: Line,
+    trade: Array,
+    error: Cells,
+    offset: Cells,
+    prior: Prior,
+    shapes: ScalePrior,
+    grid: Grid,
 ) -> tuple[Company, ScaleSums]:
     """σ_c. An observed cell has error / (σ_c g_j) ~ N(offset, 1), and any other has an offset of zero."""
     seen = (offset != 0).astype(float)
@@ -54,28 +75,30 @@ def update_company(
         return 0.5 * (grid.periods * log(precision) - roughness * precision)
 
     sums = summed(cells * _powers(line.log_scale, axis=1), 0)
-    own = _rescaled(key, company.log_scale, sums, COMPANY_SHAPE, line.centre, of_drift)
+    own = _rescaled(key, company.log_scale, sums, shapes.company, line.centre, of_drift)
     before, after = of_drift(stored(jnp.stack([own, own + trade])))
     powers = _powers(own, axis=0)
     return company._replace(log_scale=own), ScaleSums(cells * powers, jnp.stack([powers[1], after - before]))
 
 
-def update_line(key: Key, line: Line, sums: ScaleSums, trade: Array, companies: Array) -> tuple[Line, Array]:
+def update_line(
+    key: Key, line: Line, sums: ScaleSums, trade: Array, companies: Array, shapes: ScalePrior
+) -> tuple[Line, Array]:
     """All g_j, the centre, and then the trade. Returns what each company's ln σ gains by that."""
     development_key, stride_key, centre_key, trade_key = split(key, 4)
     cells = sums.cells.swapaxes(0, 1)
-    log_scale = _rescaled(development_key, line.log_scale, cells, DEVELOPMENT_SHAPE, 0.0, jnp.zeros_like)
+    log_scale = _rescaled(development_key, line.log_scale, cells, shapes.development, 0.0, jnp.zeros_like)
 
     def of_centre(centre: Array) -> Array:
-        of_companies = COMPANY_SHAPE * (2 * companies * centre - jnp.exp(2 * centre) * sums.companies[0])
-        return of_companies + _log_prior(centre - LINE_CENTRE, LINE_SHAPE)
+        of_companies = shapes.company * (2 * companies * centre - jnp.exp(2 * centre) * sums.companies[0])
+        return of_companies + _log_prior(centre - shapes.centre, shapes.line)
 
-    stride = random_stride(stride_key, line.centre, 4 * (companies * COMPANY_SHAPE + LINE_SHAPE))
+    stride = random_stride(stride_key, line.centre, 4 * (companies * shapes.company + shapes.line))
     centre = judged(centre_key, line.centre, line.centre + stride, of_centre)
 
     def of_trade(shift: Array) -> Array:
-        priors = _log_prior(log_scale - shift, DEVELOPMENT_SHAPE).sum(axis=0)
-        return priors + _log_prior(centre + shift - LINE_CENTRE, LINE_SHAPE) + (shift != 0) * sums.companies[1]
+        priors = _log_prior(log_scale - shift, shapes.development).sum(axis=0)
+        return priors + _log_prior(centre + shift - shapes.centre, shapes.line) + (shift != 0) * sums.companies[1]
 
     shift = judged(trade_key, jnp.zeros_like(trade), trade, of_trade)
     return line._replace(centre=centre + shift, log_scale=log_scale - shift), shift

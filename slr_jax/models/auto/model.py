@@ -6,7 +6,7 @@ its best member. So each triangle gets one model, and its draws are that model's
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,9 @@ from slr_jax.models.paid_reported.pools import Members, pools
 from slr_jax.results.forecast import Forecast, described
 from slr_jax.results.notes import joined
 from slr_jax.triangles.container import Triangles
+
+if TYPE_CHECKING:
+    from slr_jax.modelling.law import Law
 
 APART = "fitted apart and so less sharp, since no line is named: if all are of one line, set pool=all"
 
@@ -49,6 +52,9 @@ class Auto(Model):
         notes = zip(gap_notes(triangles, walk), self._apart_notes(triangles), reasons, strict=True)
         tables = {"choice": choices, "walk": walk, **forecast.tables}
         return replace(described(forecast, [joined(*own) for own in notes]), tables=tables)
+
+    def law(self, triangles: Triangles) -> "Law":
+        return self._chosen().law(triangles)
 
     def _chosen(self) -> PaidReported:
         return PaidReported(pool=self.pool, borrow=self.borrow, tail=self.tail)

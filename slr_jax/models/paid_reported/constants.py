@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from slr_kernels.paid_reported.scales import ScalePrior
+
 
 class Equation(NamedTuple):
     """Standard deviations are shares of a cell's pilot estimate."""
@@ -56,6 +58,7 @@ class Constants(NamedTuple):
     calendar_persistence: float = 0.8
     volatility_sd: tuple[float, float, float] = (0.25, 0.25, 0.7)
     """Of the logarithms of the multiples of the sds of a company's pattern and drift, and a line's calendar effect."""
+    scales: ScalePrior = ScalePrior()
     concentration: float = 100.0
     """How many cells the prior of the noise's shape is worth."""
     load_persistence: float = 0.3

@@ -24,7 +24,7 @@ from slr_jax.models.paid_reported.priors import common_priors, equations_for
 from slr_jax.models.paid_reported.tail import runoff_of
 from slr_jax.results.forecast import Forecast
 from slr_jax.results.notes import joined
-from slr_jax.triangles.container import Triangles, future_cells
+from slr_jax.triangles.container import Mask, Triangles, future_cells
 from slr_kernels.mcmc.portfolio import Levels
 from slr_kernels.paid_reported.regression import Grid
 from slr_kernels.paid_reported.sampler import SHORT_GRID, PaidReportedSampler
@@ -36,18 +36,22 @@ UNDEVELOPED = "no origin with losses is known at two successive valuations: supp
 
 
 def forecast_pools(pools: list[Members], run: Run, constants: Constants, tail: bool = False) -> Iterator[Part]:
-    """Pools with the same equations share a program."""
-    alike: dict[bool, list[Members]] = {}
-    for members in pools:
-        if not _has_developed(members.triangles):
-            yield _refusal(members.own, run)
-        elif tail or members.own.future.any():
-            alike.setdefault(members.reported, []).append(members)
-    groups = [prepared(group, constants, tail) for group in alike.values()]
+    yield from (_refusal(members.own, run) for members in pools if not _has_developed(members.triangles))
+    open_pools = [members for members in pools if tail or members.own.future.any()]
+    groups = [prepared(group, constants, tail) for group in alike(open_pools)]
     batches = [batch_of(*group, run, constants) for group in groups]
     compile_ahead(batches, run)
     for group, batch in zip(groups, batches, strict=True):
         yield from _sampled(*group, batch, run, constants)
+
+
+def alike(pools: list[Members]) -> list[list[Members]]:
+    """The pools that can be fitted. Those with the same equations share a program."""
+    groups: dict[bool, list[Members]] = {}
+    for members in pools:
+        if _has_developed(members.triangles):
+            groups.setdefault(members.reported, []).append(members)
+    return list(groups.values())
 
 
 def prepared(pools: list[Members], constants: Constants, tail: bool = False) -> tuple[list[Prepared], Grid]:
@@ -63,7 +67,7 @@ def prepared(pools: list[Members], constants: Constants, tail: bool = False) -> 
         past = past_of(triangles, usable.premium, members.reported, constants)
         own = design(triangles, past, members.reported, constants, grid, own_rows)
         runoff = runoff_of(past, triangles.periods, constants) if tail else None
-        batch.append(Prepared(members, own, past.size, notes, falls, runoff))
+        batch.append(Prepared(members, own, past, notes, falls, runoff))
     return batch, grid
 
 
@@ -76,17 +80,23 @@ def batch_of(group: list[Prepared], grid: Grid, run: Run, constants: Constants) 
     data = Levels(companies, stacked([ready.design.pool for ready in group]))
     named = {members.name: own for members, own in zip(pools, rows, strict=True)}
     equations = equations_for(periods, pools[0].reported, constants)
-    return Batch.of_pools(PaidReportedSampler(grid), data, labels, named, run.chains, PLAN.width)._replace(
+    return Batch.of_pools(
+        PaidReportedSampler(grid, constants.scales), data, labels, named, run.chains, PLAN.width
+    )._replace(
         hasty=len(labels) * len(grid.past.cells) * run.chains * run.draws <= BRIEF,
         common=common_priors(equations, grid, periods.development_months / 12, constants),
     )
 
 
+def wanted_of(group: list[Prepared]) -> Mask:
+    """For each company, whether it is forecast."""
+    return np.concatenate([np.arange(len(own.members.triangles)) < own.members.wanted for own in group])
+
+
 def _sampled(group: list[Prepared], grid: Grid, batch: Batch, run: Run, constants: Constants) -> Iterator[Part]:
-    wanted = np.concatenate([np.arange(len(own.members.triangles)) < own.members.wanted for own in group])
     # On a long grid BLAS would start threads for the line's effects, which then spin for the rest of each sweep.
     with threadpool_limits(1, "blas") if grid.developments > SHORT_GRID else nullcontext():
-        (draws, convergence), lines = sample_pools(batch, run, PLAN, wanted)
+        (draws, convergence), lines = sample_pools(batch, run, PLAN, wanted_of(group))
     for pool, (ready, rows) in enumerate(zip(group, batch.layout.pools, strict=True)):
         own = slice(rows[0], rows[0] + ready.members.wanted)
         of_pool = Levels(jax.tree.map(itemgetter(own), draws), jax.tree.map(itemgetter(pool), lines))

@@ -12,9 +12,16 @@ import numpy as np
 
 from slr_jax.models.paid_reported.constants import Constants
 from slr_jax.triangles.container import Amounts
+from slr_kernels.paid_reported.regression import Amounts as Values
 
 LARGEST_VARIANCE = 3.0
 """A wider log-normal's mean would rest on draws too rare to be made."""
+
+
+def factor_variance(squares: Values, past: Values, reserve: Values, constants: Constants) -> Values:
+    """From Σ r², Σ |payments| and the absolute reserve."""
+    counted = squares / past * (1 / past + 1 / reserve)
+    return (constants.lumpiness * counted / (1 + (constants.many_claims / counted) ** 2)).clip(max=LARGEST_VARIANCE)
 
 
 def surprises(
@@ -22,9 +29,8 @@ def surprises(
 ) -> Amounts:
     """The factors by (triangle, chain, draw), as `reserves` are."""
     past = np.where(np.isnan(fitted), 0.0, np.abs(paid)).sum(axis=(1, 2))
+    squares = np.nansum((paid - fitted) ** 2, axis=(1, 2))
     with np.errstate(divide="ignore", invalid="ignore"):
-        claim = np.nansum((paid - fitted) ** 2, axis=(1, 2)) / past
-        counted = claim * (1 / past + 1 / np.abs(reserves).mean(axis=(1, 2)))
-        variance = constants.lumpiness * counted / (1 + (constants.many_claims / counted) ** 2)
-    sd = np.sqrt(np.log1p(np.minimum(np.nan_to_num(variance), LARGEST_VARIANCE)))[:, None, None]
+        variance = factor_variance(squares, past, np.abs(reserves).mean(axis=(1, 2)), constants)
+    sd = np.sqrt(np.log1p(np.nan_to_num(variance)))[:, None, None]
     return np.exp(sd * np.stack([stream.standard_normal(reserves.shape[1:]) for stream in streams]) - sd**2 / 2)

@@ -1,17 +1,17 @@
 """The options of the paid-reported model, and what it can take."""
 
-from dataclasses import replace
-from typing import ClassVar, Literal
+from dataclasses import astuple, replace
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, PositiveFloat
 
 from slr_jax.datasets.schedule_p import NaicLine, has_naic_grain
 from slr_jax.engine.run import Run
 from slr_jax.errors import InputError
 from slr_jax.modelling.base import Model
 from slr_jax.modelling.merging import merged
-from slr_jax.models.paid_reported.constants import CONSTANTS
+from slr_jax.models.paid_reported.constants import CONSTANTS, Constants
 from slr_jax.models.paid_reported.forecasting import UNDEVELOPED, forecast_pools
 from slr_jax.models.paid_reported.open_cases import with_open_cases_noted
 from slr_jax.models.paid_reported.pools import EARLIEST_LOAN, pools
@@ -19,11 +19,25 @@ from slr_jax.results.case_reserves import why_reported_is_unusable
 from slr_jax.results.forecast import Forecast
 from slr_jax.results.notes import cell_notes, joined
 from slr_jax.triangles.container import Triangles, past_cells
+from slr_kernels.paid_reported.scales import ScalePrior
+
+if TYPE_CHECKING:
+    from slr_jax.modelling.law import Law
 
 Pooling = Literal["line", "all", "none"]
 POOL = "Which triangles learn from one another: those that name the same line, all of them, or none."
 BORROW = "A NAIC line whose companies join the pool, as known at the valuation."
 TAIL = "Run open case reserves and the decay of payments on past the last development."
+EQUATIONS = ("paid", "reported", "paid_alone")
+PERSISTENCES = ("slope_persistence", "calendar_persistence", "pattern_persistence", "drift_persistence")
+OF_EQUATIONS = ("pattern_sd", "calendar_sd", "drift_per_noise", "drift_limit")
+
+Three = tuple[PositiveFloat, PositiveFloat, PositiveFloat]
+Correlation = Annotated[float, Field(ge=0, le=0.999)]
+
+
+def _by_equation(name: str) -> tuple[float, ...]:
+    return tuple(getattr(getattr(CONSTANTS, equation), name) for equation in EQUATIONS)
 
 
 class PaidReported(Model):
@@ -36,6 +50,32 @@ class PaidReported(Model):
     pool: Pooling = Field("line", description=POOL)
     borrow: NaicLine | None = Field(None, description=BORROW)
     tail: bool = Field(False, description=TAIL)
+    level_sd: PositiveFloat = Field(CONSTANTS.level_sd, description="Prior sd of the line's level at a development.")
+    slope_sd: PositiveFloat = Field(CONSTANTS.slope_sd, description="Prior sd of the line's weight on a predictor.")
+    pattern_sd: Three = Field(
+        _by_equation("pattern_sd"),
+        description="Prior sd of a company's pattern a: for payments, for reported losses, and for payments alone.",
+    )
+    calendar_sd: Three = Field(_by_equation("calendar_sd"), description="The same for the line's calendar effect λ.")
+    drift_per_noise: Three = Field(
+        _by_equation("drift_per_noise"), description="The same for a quiet company's drift b, over its noise σ."
+    )
+    drift_limit: Three = Field(_by_equation("drift_limit"), description="The sd at which that of b levels off.")
+    persistence: tuple[Correlation, Correlation, Correlation, Correlation] = Field(
+        tuple(getattr(CONSTANTS, name) for name in PERSISTENCES),
+        description="Prior correlations over a year of θ, λ, a and b.",
+    )
+    volatility_sd: Three = Field(
+        CONSTANTS.volatility_sd, description="Prior sds of the log multiples of the sds of a, b and λ."
+    )
+    typical_noise: PositiveFloat = Field(CONSTANTS.scales.typical, description="The centre of a line's prior on σ.")
+    noise_shapes: Three = Field(
+        astuple(CONSTANTS.scales)[1:],
+        description="Gamma shapes of the noise's precision for a line, a company and a development.",
+    )
+    concentration: float = Field(
+        CONSTANTS.concentration, ge=10, description="How many cells the prior of the noise's shape is worth."
+    )
 
     def check(self, triangles: Triangles) -> None:
         if self.borrow and not has_naic_grain(triangles.periods):
@@ -53,12 +93,27 @@ class PaidReported(Model):
 
     def forecast(self, triangles: Triangles, run: Run) -> Forecast:
         found = pools(triangles, self.pool, self.reported, self.borrow)
-        forecast = merged(triangles, list(forecast_pools(found, run, CONSTANTS, self.tail)), run.chains, run.draws)
+        parts = list(forecast_pools(found, run, self._constants(), self.tail))
+        forecast = merged(triangles, parts, run.chains, run.draws)
         unused = why_reported_is_unusable(triangles) if self.reported else [""] * len(triangles)
         gaps = cell_notes("payments unknown", past_cells(triangles) & ~triangles.known_incremental, triangles.periods)
         notes = zip(unused, forecast.notes, gaps, strict=True)
         forecast = replace(forecast, notes=[joined(*own) for own in notes])
         return forecast if self.tail else with_open_cases_noted(triangles, forecast)
+
+    def law(self, triangles: Triangles) -> "Law":
+        from slr_jax.models.paid_reported.law import PaidReportedLaw
+
+        return PaidReportedLaw(triangles, pools(triangles, self.pool, self.reported, self.borrow), self._constants())
+
+    def _constants(self) -> Constants:
+        equations = {
+            equation: getattr(CONSTANTS, equation)._replace(**{own: getattr(self, own)[place] for own in OF_EQUATIONS})
+            for place, equation in enumerate(EQUATIONS)
+        }
+        shared = {name: getattr(self, name) for name in ("level_sd", "slope_sd", "volatility_sd", "concentration")}
+        shared |= dict(zip(PERSISTENCES, self.persistence, strict=True))
+        return CONSTANTS._replace(**equations, **shared, scales=ScalePrior(self.typical_noise, *self.noise_shapes))
 
 
 _TOO_EARLY = (

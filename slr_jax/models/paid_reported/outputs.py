@@ -10,12 +10,13 @@ from slr_jax.engine.chains import Draws
 from slr_jax.modelling.merging import Part
 from slr_jax.models.paid_reported.constants import Constants
 from slr_jax.models.paid_reported.design import PREDICTORS, Design
+from slr_jax.models.paid_reported.history import History
 from slr_jax.models.paid_reported.lumpiness import surprises
 from slr_jax.models.paid_reported.pools import Members
 from slr_jax.models.paid_reported.residuals import fitted_cells
 from slr_jax.models.paid_reported.tail import Runoff, tail_draws
 from slr_jax.results.forecast import Convergence, Floats, Forecast, described, labelled_posterior
-from slr_jax.triangles.container import Amounts, future_cells
+from slr_jax.triangles.container import future_cells
 from slr_kernels.mcmc.portfolio import Levels
 from slr_kernels.paid_reported.regression import Grid
 
@@ -25,7 +26,7 @@ EQUATIONS = ("paid", "reported")
 class Prepared(NamedTuple):
     members: Members
     design: Design
-    size: Amounts
+    past: History
     notes: tuple[str, ...]
     descriptions: list[str]
     runoff: Runoff | None
@@ -37,14 +38,14 @@ def part_from(
 ) -> Part:
     """The draws are those of the wanted companies, and of their line."""
     members, own = ready.members, draws.members
-    triangles, wanted, size = members.own, members.wanted, ready.size[: members.wanted, None, None]
+    triangles, wanted, size = members.own, members.wanted, ready.past.size[: members.wanted, None, None]
     rows = ready.design.rows[np.isin(members.triangles.periods.origin_starts, triangles.periods.origin_starts)]
     (origins, developments), future = future_cells(triangles), own["future"]
     if len(origins) < future.shape[-1]:
         places = np.cumsum(grid.periods_ahead > 0).reshape(grid.periods_ahead.shape) - 1
         future = future[..., places[rows[origins], developments - 1]]
     # Where others only lent their past, a copy lets their draws be freed.
-    future = future.copy() if wanted < len(ready.size) else future
+    future = future.copy() if wanted < len(ready.past.size) else future
 
     cells = fitted_cells(ready.design.companies.regression, grid, draws)[:, :, rows, : triangles.periods.developments]
     mean, variance = size * cells[0], size**2 * cells[1]

@@ -1,0 +1,157 @@
+"""Simulation-based calibration (Talts, Betancourt, Simpson, Vehtari and Gelman, 2018).
+
+Parameters drawn from the prior are a draw from the posterior of the triangle that they make. So their percentiles in a
+correct fit are uniform, and so is that of the reserve.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import stats
+
+from slr_jax.errors import InputError
+from slr_jax.modelling.base import Model
+from slr_jax.modelling.fitting import checked_model, fit
+from slr_jax.modelling.law import Law
+from slr_jax.research.replicates import Draws, from_prior
+from slr_jax.research.simulation import as_triangles, check_size, numbered
+from slr_jax.results.fit import Fit
+from slr_jax.results.forecast import grid_coordinates
+from slr_jax.results.notes import joined
+from slr_jax.results.remarks import FITTED
+from slr_jax.triangles.container import Triangles
+
+SAMPLE = ("chain", "draw")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Calibration:
+    """Where the truth fell in each replicate's posterior. Make one with `slr.calibrate`."""
+
+    percentiles: pd.DataFrame
+    """A row for each replicate, and a column for each (parameter, element). NaN where a replicate was not fitted."""
+    note: str
+    """What limits the test, such as replicates that did not converge, or ""."""
+
+    def __repr__(self) -> str:
+        worst = self.summary().sort_values("p_value").iloc[0]
+        size = f"{len(self.percentiles)} replicates, {self.percentiles.shape[1]} quantities"
+        return f"<Calibration: {joined(f'{size}, least p-value {worst.p_value:.2g} ({worst.parameter})', self.note)}>"
+
+    def summary(self) -> pd.DataFrame:
+        """Tests that the percentiles are uniform.
+
+        Returns:
+            A row for each parameter: its number of `elements`, how often their 90 % intervals held the truth, the
+            largest Kolmogorov-Smirnov distance `ks` and that `worst` element, and its `p_value`. That allows for
+            every element of every parameter, so a correct fit has one below 0.01 at most once in a hundred.
+        """
+        rows = []
+        for name in self.percentiles.columns.unique(0):
+            own = self.percentiles[name]
+            tests = {element: stats.kstest(values.dropna(), "uniform") for element, values in own.items()}
+            worst = min(tests, key=lambda element: tests[element].pvalue)
+            coverage = ((own - 0.5).abs() < 0.45).sum().sum() / own.count().sum()
+            p_value = min(tests[worst].pvalue * self.percentiles.shape[1], 1.0)
+            rows.append((name, own.shape[1], coverage, tests[worst].statistic, worst, p_value))
+        return pd.DataFrame(rows, columns=["parameter", "elements", "coverage90", "ks", "worst", "p_value"])
+
+
+def calibrate(
+    model: Model | str,
+    *,
+    like: Triangles,
+    replicates: int = 200,
+    fitted: Model | str | None = None,
+    seed: int = 0,
+    chains: int = 2,
+    draws: int | None = None,
+    warmup: int | None = None,
+    progress: bool = False,
+) -> Calibration:
+    """Draw triangles from a model's prior, fit them all in one batch, and find the truth's percentiles.
+
+    Args:
+        model: A model with a proper prior, or its name.
+        like: Triangles whose shapes, premiums and pools each replicate copies. One small triangle is quickest.
+        replicates: How many to draw. 200 show a distribution that is out by about a seventh.
+        fitted: Another model to fit in its place, to see what wrong assumptions do.
+        seed: Of the simulation and of the fit.
+        chains: As for `slr.fit`.
+        draws: As for `slr.fit`.
+        warmup: As for `slr.fit`.
+        progress: As for `slr.fit`.
+
+    Returns:
+        The percentiles of the reserve and of each parameter. A model that takes its scales from the data takes them
+        anew from each replicate, so it has only the reserve's, and the note says that they need not be uniform.
+    """
+    check_size(replicates, seed)
+    model = checked_model(like, model)
+    fitted = model if fitted is None else checked_model(like, fitted)
+    drawn = from_prior(model, like, replicates, seed)
+    simulated = as_triangles(drawn)
+    if getattr(fitted, "pool", None) == "all":
+        lines = tuple(numbered("all", number) for number in range(replicates) for _ in range(drawn.made.sum()))
+        simulated, fitted = replace(simulated, lines=lines), fitted.model_copy(update={"pool": "line"})
+    refit = fit(simulated, fitted, seed=seed, chains=chains, draws=draws, warmup=warmup, progress=progress)
+
+    rng, labels = np.random.default_rng(seed), np.array(like.labels)[drawn.made]
+    outcomes = np.nansum(simulated.outcomes, axis=(1, 2))
+    reserve = _percentiles(refit.future.sum("cell", skipna=False, dtype=float).values, outcomes, rng)
+    reserve = np.where(np.isin(refit.status, FITTED), reserve, np.nan).reshape(replicates, -1)
+    columns = {("reserve", str(label)): own for label, own in zip(labels, reserve.T, strict=True)}
+    held_fixed = next(filter(None, (law.held_fixed for law, _ in drawn.parameters)), "")
+    if not held_fixed and type(fitted) is type(model):
+        for law, truth in drawn.parameters:
+            columns |= dict(_of_parameters(law, truth, refit, rng))
+    percentiles = pd.DataFrame(columns).dropna(axis=1, how="all").rename_axis(columns=["parameter", "element"])
+    if percentiles.empty:
+        cause = next(filter(None, refit.summary().note), "there is nothing to forecast")
+        raise InputError(f"No replicate could be scored: {cause}.")
+    return Calibration(percentiles, _note(refit, held_fixed))
+
+
+def _of_parameters(
+    law: Law, truth: Draws, refit: Fit, rng: np.random.Generator
+) -> Iterator[tuple[tuple[str, str], np.ndarray]]:
+    """A parameter's first axis is a triangle or pool, which each replicate has under its own number."""
+    labels = {**grid_coordinates(law.triangles), **law.coordinates}
+    for name in [own for own in truth if own in refit.posterior]:
+        posterior: xr.DataArray = refit.posterior[name].transpose(*SAMPLE, ...)
+        unit, *others = dims = list(map(str, posterior.dims[2:]))
+        axes = [list(labels[dim] if dim in labels else posterior[dim].values) for dim in dims]
+        if truth[name].shape[1:] != tuple(map(len, axes)):
+            continue
+        units = [numbered(str(label), number) for number in range(len(truth[name])) for label in axes[0]]
+        wanted = {
+            unit: units,
+            **{dim: own for dim, own in zip(others, axes[1:], strict=True) if dim in posterior.indexes},
+        }
+        draws = posterior.reindex(wanted).values.reshape(*posterior.shape[:2], *truth[name].shape)
+        found = _percentiles(draws, truth[name].astype(draws.dtype), rng)
+        for place in np.ndindex(found.shape[1:]):
+            element = ", ".join(str(own[index]) for own, index in zip(axes, place, strict=True))
+            yield (name, element), found[:, *place]
+
+
+def _percentiles(draws: np.ndarray, truth: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Ties are broken at random, which makes a rank exactly uniform. NaN for what is missing or always the same."""
+    below, tied = (draws < truth).sum(axis=(0, 1)), (draws == truth).sum(axis=(0, 1))
+    count = draws.shape[0] * draws.shape[1]
+    percentile = (below + rng.random(truth.shape) * (tied + 1)) / (count + 1)
+    return np.where(np.isnan(draws[0, 0] + truth) | (tied == count).all(axis=0), np.nan, percentile)
+
+
+def _note(refit: Fit, held_fixed: str) -> str:
+    counts = Counter(refit.status)
+    left_out = len(refit.status) - sum(counts[status] for status in FITTED)
+    return joined(
+        f"{counts['not_converged']} of {len(refit.status)} fits did not converge" if counts["not_converged"] else "",
+        f"{left_out} could not be fitted, and are left out" if left_out else "",
+        held_fixed and f"each fit works out {held_fixed} anew, so even a correct sampler need not be calibrated",
+    )

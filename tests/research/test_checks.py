@@ -1,0 +1,52 @@
+"""Predictive checks and calibration pass a correct model, and fail a wrong one."""
+
+import numpy as np
+import pytest
+
+import slr_jax as slr
+from slr_jax.triangles.container import from_cells
+from tests.research.conjugate import Level, LevelLaw, levels
+
+LIKE = levels([6, 5])
+
+
+def percentiles(triangles, *statistics):
+    table = slr.predictive_check(slr.fit(triangles, Level()), *statistics)
+    return table.set_index(["triangle", "statistic"]).percentile
+
+
+def test_a_predictive_check_finds_a_calendar_effect_only_where_there_is_one():
+    newest = LIKE.periods.cell_ends == LIKE.valuation[0]
+    paid = LIKE.incremental + 5 * newest
+    found = percentiles(from_cells(["a"], LIKE.periods, paid[:1], cumulative=False))
+    assert found["a", "latest_diagonal"] > 0.99
+    assert percentiles(LIKE).between(0.005, 0.995).all()
+
+
+def test_a_statistic_sees_no_outcome_and_ties_are_halved():
+    assert (percentiles(LIKE, {"later": lambda own: np.nansum(own.outcomes, axis=(1, 2))}) == 0.5).all()
+
+
+def test_a_statistic_of_the_wrong_shape_is_named():
+    with pytest.raises(slr.InputError, match=r"'paid' gave shape \(2, 6\)"):
+        percentiles(LIKE, {"paid": lambda own: own.latest})
+
+
+def test_calibration_passes_the_exact_posterior_and_fails_a_narrow_one():
+    sound, narrow = (
+        slr.calibrate(Level(), like=LIKE, fitted=Level(narrowing=own), replicates=400, draws=100) for own in (1, 0.5)
+    )
+    assert list(sound.percentiles) == [(name, label) for name in ("reserve", "level") for label in "ab"]
+    assert sound.summary().p_value.min() > 0.001
+    assert sound.note == ""
+    worst = narrow.summary().set_index("parameter").loc["level"]
+    assert worst.p_value < 0.001
+    assert worst.coverage90 == pytest.approx(0.59, abs=0.06)  # 2Φ(1.645 / 2) − 1, within 3.5 standard errors
+    assert [panel.get_title().split()[0] for panel in slr.plots.calibration(narrow).axes] == ["reserve", "level"]
+
+
+def test_a_model_scaled_to_its_data_says_so_and_ranks_only_the_reserve(monkeypatch):
+    monkeypatch.setattr(LevelLaw, "held_fixed", "the unit")
+    result = slr.calibrate(Level(), like=LIKE, replicates=5, draws=10)
+    assert list(result.summary().parameter) == ["reserve"]
+    assert "works out the unit anew" in repr(result)
