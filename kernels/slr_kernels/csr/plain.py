@@ -4,17 +4,17 @@ import jax.numpy as jnp
 import numpyro
 from numpyro import distributions
 
-from slr_kernels.csr.sampler import Data
+from slr_kernels.csr.model import MEYERS, Data, Priors
 
 
-def model(data: Data) -> None:
+def model(data: Data, priors: Priors = MEYERS) -> None:
     """For a triangle with no dormant origin."""
     origins, developments = data.y.shape
-    logelr = numpyro.sample("logelr", distributions.Normal(-0.4, 10**0.5))
-    alpha = numpyro.sample("alpha", distributions.Normal(0, 10**0.5).expand([origins - 1]))
-    beta = numpyro.sample("beta", distributions.Normal(0, 10**0.5).expand([developments - 1]))
-    gamma = numpyro.sample("gamma", distributions.Normal(0, 0.05))
-    a = numpyro.sample("a", distributions.Uniform(1e-5, 1).expand([developments]))
+    logelr = numpyro.sample("logelr", distributions.Normal(*priors.logelr))
+    alpha = numpyro.sample("alpha", distributions.Normal(*priors.alpha).expand([origins - 1]))
+    beta = numpyro.sample("beta", distributions.Normal(*priors.beta).expand([developments - 1]))
+    gamma = numpyro.sample("gamma", distributions.Normal(*priors.gamma))
+    a = numpyro.sample("a", distributions.Uniform(*priors.steps).expand([developments]))
     numpyro.factor("tilt", -data.tilt * jnp.log(a.sum()))
 
     sigma = jnp.sqrt(jnp.cumsum(a[::-1])[::-1])

@@ -3,28 +3,20 @@
     y_ij ~ N(μ + α_i + β_j, σ²)        μ ~ N(0, σ_μ²)        α_i ~ N(0, σ_α²)        β_j ~ N(0, σ_β²)
 
 Given the levels r_i = μ + α_i the β_j are independent, so they are eliminated first. That leaves one
-origin-by-origin matrix to factorise, the Schur complement.
+origin-by-origin matrix to factorise, the Schur complement. This is `numerics.two_way` for one σ, arranged for a
+fast sweep: only its first derivatives are right.
 """
 
 from typing import NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
-from jax.lax import rsqrt, stop_gradient
+from jax.lax import stop_gradient
 from jaxtyping import Array, Float
 
+from slr_kernels.numerics.elimination import inverse_cholesky
 from slr_kernels.numerics.platform import product, stored, summed
 from slr_kernels.numerics.special import log
-
-
-class Design(NamedTuple):
-    """Which cells and effects there are, as ones and zeros."""
-
-    known: Float[Array, "origin dev"]
-    first: Float[Array, " origin"]
-    """The origin whose α is zero."""
-    free: Float[Array, " dev"]
-    """The developments whose β is not zero."""
+from slr_kernels.numerics.two_way import Design, Effects
 
 
 class Variances(NamedTuple):
@@ -32,16 +24,6 @@ class Variances(NamedTuple):
     mu: Float[Array, ""]
     alpha: Float[Array, ""]
     beta: Float[Array, ""]
-
-
-class Effects(NamedTuple):
-    mu: Float[Array, ""]
-    alpha: Float[Array, " origin"]
-    beta: Float[Array, " dev"]
-
-    @property
-    def mean(self) -> Float[Array, "origin dev"]:
-        return self.mu + self.alpha[:, None] + self.beta[None, :]
 
 
 class _System(NamedTuple):
@@ -89,7 +71,7 @@ def _system(design: Design, variances: Variances) -> _System:
     prior = of_alpha * differences + of_mu * jnp.outer(first, first)
     shrink = design.free / (known.sum(axis=0) + of_beta)
     schur = identity * known.sum(axis=1)[:, None] + prior - product(known * shrink[None, :], known.T)
-    return _System(_inverse_cholesky(schur), shrink)
+    return _System(inverse_cholesky(schur, unrolled=True), shrink)
 
 
 def _traces(system: _System, design: Design) -> Float[Array, "3"]:
@@ -100,18 +82,6 @@ def _traces(system: _System, design: Design) -> Float[Array, "3"]:
     return jnp.stack(
         [jnp.sum(of_first**2), jnp.sum((unit - of_first[:, None]) ** 2), jnp.sum(shrink + (of_levels**2).sum(axis=0))]
     )
-
-
-def _inverse_cholesky(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
-    """The inverse of the Cholesky factor. Batched LAPACK is no faster, and keeps to one core.
-
-    Gaussian elimination, which writes the inverse where it clears the matrix. Each step is one elementwise operation.
-    """
-    index = np.arange(len(matrix))
-    for k in index[:-1]:
-        factor = stored(jnp.where(index > k, matrix[:, k] / matrix[k, k], 0))
-        matrix = stored(matrix - factor[:, None] * (matrix[k] + (index == k))[None, :])
-    return (jnp.tril(matrix, -1) + jnp.eye(len(matrix))) * stored(rsqrt(jnp.diag(matrix)))[:, None]
 
 
 def _solve(system: _System, y: Array, design: Design, origin_noise: Array, development_noise: Array) -> Effects:

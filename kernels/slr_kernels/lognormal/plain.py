@@ -7,14 +7,14 @@ from numpyro import distributions
 from slr_kernels.lognormal.posterior import Data
 
 
-def model(data: Data) -> None:
+def model(data: Data, lambda_shape: int = 2) -> None:
     """For a triangle that knows an increment of its first origin and of every development."""
     origins, developments = data.increments.shape
     priors = data.priors
     a = numpyro.sample("a", distributions.Gamma(*priors.pareto))
     delta = numpyro.sample("delta", distributions.Pareto(data.least_shift, a))
     nu = numpyro.sample("nu", distributions.Gamma(*priors.nu))
-    rate = numpyro.sample("lambda", distributions.Gamma(2.0, priors.lambda_rate))
+    rate = numpyro.sample("lambda", distributions.Gamma(lambda_shape, priors.lambda_rate))
     precision = numpyro.sample("precision", distributions.Gamma(nu, rate))
 
     mu_precision = numpyro.sample("mu_precision", distributions.Gamma(*priors.mu_precision))

@@ -14,11 +14,12 @@ import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from slr_kernels.lognormal import marginal
-from slr_kernels.lognormal.marginal import Design, Variances
+from slr_kernels.lognormal.marginal import Variances
 from slr_kernels.mcmc.hmc import Hmc, HmcState
 from slr_kernels.mcmc.loop import Draw
 from slr_kernels.numerics.platform import stored
 from slr_kernels.numerics.special import log, log1p, softplus
+from slr_kernels.numerics.two_way import Design
 from slr_kernels.numerics.variates import normal
 
 LEAST_VARIANCE = 1e-8
@@ -35,7 +36,7 @@ class Priors(NamedTuple):
     """The Pareto index a."""
     nu: Gamma
     lambda_rate: Float[Array, ""] | float
-    """λ ~ Ga(2, this)."""
+    """λ ~ Ga(m, this), where m is a whole number that the program is compiled for."""
     mu_precision: Gamma
     effect_precision: Gamma
     """The precision of the α, and that of the β."""
@@ -58,16 +59,23 @@ def log_shift_prior(u: Array, index: Gamma) -> Array:
     return u - t - (index.shape + 1) * log(index.rate + t)
 
 
-def log_noise_prior(variance: Array, nu: Gamma, lambda_rate: Array | float) -> Array:
+def log_noise_prior(variance: Array, nu: Gamma, lambda_rate: Array | float, m: int = 2) -> Array:
     """The density of ln σ².
 
-    With λ ~ Ga(2, r) it is ∝ σ⁴ ν (ν + 1) e^−(ν + 2)L, where L = ln(1 + r σ²), and over ν ~ Ga(k, b)
+    With λ ~ Ga(m, r) it is ∝ σ^2m ν (ν + 1) ... (ν + m − 1) e^−(ν + m)L, where L = ln(1 + r σ²). If that product is
+    Σ c_j ν^j, then over ν ~ Ga(k, b) it is
 
-        σ⁴ e^−2L (b + L)^−(k + 2) (b + L + k + 1)
+        σ^2m e^−mL (b + L)^−(k + m) Σ c_j (k + 1) ... (k + j − 1) (b + L)^(m − j)
     """
     spread = log1p(lambda_rate * variance)
     rate = nu.rate + spread
-    return 2 * (log(variance) - spread) - (nu.shape + 2) * log(rate) + log(rate + nu.shape + 1)
+    coefficients = np.polynomial.polynomial.polyfromroots(-np.arange(m)).tolist()
+    total = coefficients[1]
+    rising: Array | float = 1.0
+    for j in range(2, m + 1):
+        rising = rising * (nu.shape + (j - 1))
+        total = total * rate + coefficients[j] * rising
+    return m * (log(variance) - spread) - (nu.shape + m) * log(rate) + log(total)
 
 
 def log_variance_prior(log_variance: Array, precision: Gamma) -> Array:
@@ -88,22 +96,25 @@ def parameters(position: Float[Array, "5"], data: Data) -> tuple[Array, Float[Ar
 class Posterior:
     cells: tuple[int, ...]
     """The flat positions of the future cells."""
+    lambda_shape: int = 2
 
     def initial(self, key: PRNGKeyArray, data: Data) -> Float[Array, "5"]:
         return jnp.array([0.0, 0.0, 2.0, -1.0, 0.0]) + 0.5 * normal(key, (5,))
 
     def log_density(self, position: Float[Array, "5"], data: Data) -> Float[Array, ""]:
         _, y, variances = parameters(position, data)
-        priors = data.priors
-        prior = (
+        jacobian = -jnp.sum(data.design.known * y)
+        prior = self.log_prior(position, variances, data.priors)
+        return prior + jacobian + marginal.log_marginal(y, data.design, variances)
+
+    def log_prior(self, position: Float[Array, "5"], variances: Variances, priors: Priors) -> Float[Array, ""]:
+        return (
             log_shift_prior(position[0], priors.pareto)
-            + log_noise_prior(variances.noise, priors.nu, priors.lambda_rate)
+            + log_noise_prior(variances.noise, priors.nu, priors.lambda_rate, self.lambda_shape)
             + (position[1] - log(variances.noise))
             + log_variance_prior(position[2], priors.mu_precision)
             + jnp.sum(log_variance_prior(position[3:], priors.effect_precision))
         )
-        jacobian = -jnp.sum(data.design.known * y)
-        return prior + jacobian + marginal.log_marginal(y, data.design, variances)
 
     def record(self, key: PRNGKeyArray, position: Float[Array, "5"], data: Data) -> Draw:
         origin_key, development_key, cell_key = jax.random.split(key, 3)

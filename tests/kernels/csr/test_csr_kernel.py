@@ -8,9 +8,10 @@ from scipy import stats
 
 from slr_jax.engine.run import Run
 from slr_jax.engine.sampling import Plan, sample
-from slr_kernels.csr import contrasts, paths, plain, sampler
+from slr_kernels.csr import contrasts, plain, prediction, sampler
 from slr_kernels.csr.contrasts import Effects
-from slr_kernels.csr.sampler import CsrSampler, Data, Parameters
+from slr_kernels.csr.model import Data, Parameters, levels
+from slr_kernels.csr.sampler import CsrSampler
 from slr_kernels.numerics.platform import tracing_for
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -63,7 +64,7 @@ def test_the_three_factors_of_a_sweep_make_up_the_plain_statement():
 
     @jax.jit
     def both(position, effects):
-        at, (logelr, alpha) = Parameters.at(position, data), sampler.levels(effects, data)
+        at, (logelr, alpha) = Parameters.at(position, data), levels(effects, data)
         values = {"logelr": logelr, "alpha": alpha[1:], "beta": effects[1][:-1], "gamma": at.gamma, "a": at.steps}
         own = sampler.log_density(position, data.y, data) + sampler.log_effect_prior(effects, data)
         return at, own, plain_log_density(plain.model, (data,), {}, values)[0]
@@ -80,7 +81,7 @@ def test_the_three_factors_of_a_sweep_make_up_the_plain_statement():
 def test_a_path_runs_from_the_known_residual_to_an_independent_last_one():
     steps, latest = np.array([0.4, 0.3, 0.2, 0.1, 0.05]), np.tile(np.eye(5)[1], (6, 1))
     # The first row has no noise and each other a unit of one step's, so their differences are the loadings.
-    residuals = np.asarray(jax.jit(paths.bridge)(np.eye(6, 5, -1), np.full((6, 5), 0.6), latest, steps))
+    residuals = np.asarray(jax.jit(prediction.bridge)(np.eye(6, 5, -1), np.full((6, 5), 0.6), latest, steps))
     mean, loadings = residuals[0, 1:], residuals[1:, 1:] - residuals[0, 1:]
     np.testing.assert_allclose(mean, [0.6, 0.3, 0.1, 0.0], atol=1e-12)
     # A Brownian bridge over variances 0.3, 0.2 and 0.1, plus the last residual's share of σ_n² = 0.05.

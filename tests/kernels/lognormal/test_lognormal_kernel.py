@@ -10,9 +10,9 @@ from scipy import integrate, special, stats
 from slr_jax.engine.run import Run
 from slr_jax.engine.sampling import Plan, sample
 from slr_kernels.lognormal import marginal, plain, posterior
-from slr_kernels.lognormal.marginal import Design
 from slr_kernels.lognormal.posterior import Data, Gamma, LogNormalSampler, Posterior, Priors
 from slr_kernels.numerics.platform import tracing_for
+from slr_kernels.numerics.two_way import Design
 
 pytestmark = pytest.mark.usefixtures("x64", "hurried")
 
@@ -75,16 +75,17 @@ def test_a_gpus_program_gives_the_same_density_and_draws():
         np.testing.assert_allclose(own, expected, atol=1e-10)
 
 
-def test_the_papers_prior_of_the_variance_matches_quadrature():
+@pytest.mark.parametrize("shape", [1, 2, 5])
+def test_the_papers_prior_of_the_variance_matches_quadrature(shape):
     variances = np.array([0.003, 0.02, 0.5])
 
     def density(nu, variance):
         # A gamma whose rate is gamma is a scaled beta prime.
-        return stats.betaprime.pdf(1 / variance, nu, 2, scale=0.1) / variance * stats.gamma.pdf(nu, 2.5, scale=1000)
+        return stats.betaprime.pdf(1 / variance, nu, shape, scale=0.1) / variance * stats.gamma.pdf(nu, 2.5, scale=1000)
 
     nu = np.geomspace(1e-2, 1e5, 2000)[:, None]
     expected = integrate.simpson(density(nu, variances), x=nu, axis=0)
-    own = jax.jit(posterior.log_noise_prior)(variances, Gamma(2.5, 0.001), 0.1)
+    own = jax.jit(posterior.log_noise_prior, static_argnums=3)(variances, Gamma(2.5, 0.001), 0.1, shape)
     assert np.ptp(own - np.log(expected)) < 1e-6
 
 

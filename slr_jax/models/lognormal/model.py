@@ -1,10 +1,10 @@
 """De Alba's three-parameter log-normal model."""
 
-from typing import Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple
 
 import jax
 import numpy as np
-from pydantic import Field
+from pydantic import Field, PositiveFloat
 
 from slr_jax.engine.chains import Draws
 from slr_jax.engine.run import Run
@@ -18,9 +18,12 @@ from slr_jax.results.divergences import between_draws
 from slr_jax.results.forecast import Forecast, described, labelled_posterior
 from slr_jax.results.notes import joined
 from slr_jax.triangles.container import Amounts, Mask, Triangles, own_origins
-from slr_kernels.lognormal.marginal import Design
 from slr_kernels.lognormal.posterior import Data, Gamma, LogNormalSampler, Posterior, Priors
 from slr_kernels.mcmc.hmc import DIVERGENCES
+from slr_kernels.numerics.two_way import Design
+
+if TYPE_CHECKING:
+    from slr_jax.modelling.law import Law
 
 PLAN = Plan(warmup=200, width=48)
 DEFAULT_MARGIN = 0.01
@@ -30,6 +33,19 @@ PRIORS = {
     "scaled": Priors(Gamma(2.0, 2.0), Gamma(2.0, 2.0), 20.0, Gamma(2.0, 2.0), VAGUE),
 }
 DIMENSIONS = {"delta": (), "mu": (), "alpha": ("origin",), "beta": ("development",), "sigma": ()}
+GammaPrior = tuple[PositiveFloat, PositiveFloat]
+
+
+class Prepared(NamedTuple):
+    data: Data
+    unit: Amounts
+    """That of the data, in the user's currency."""
+    pareto_bound: Amounts
+    """c, in that unit. The data's least shift is larger where a cell rules c out."""
+    modelled: Mask
+    """The past cells of origins that are not dormant, and the future cells that have a reserve."""
+    margin_notes: list[str]
+    reach_notes: list[str]
 
 
 class LogNormal(Model):
@@ -48,6 +64,23 @@ class LogNormal(Model):
     priors: Literal["scaled", "paper"] = Field(
         "scaled", description="scaled: in units of the mean absolute cell. paper: de Alba's, in the data's currency."
     )
+    unit: PositiveFloat | None = Field(
+        None, description="The amount of currency on whose logarithm μ's prior is centred; none follows `priors`."
+    )
+    least_shift: PositiveFloat | None = Field(
+        None, description="Lower bound c of the shift's Pareto prior, in currency; none works it out from `margin`."
+    )
+    index_prior: GammaPrior | None = Field(
+        None, description="Shape and rate of the gamma prior on the Pareto index a; none follows `priors`."
+    )
+    nu_prior: GammaPrior | None = Field(None, description="The same for ν, the shape of the prior on 1/σ².")
+    lambda_prior: tuple[Annotated[int, Field(ge=1, le=20)], PositiveFloat] | None = Field(
+        None, description="The same for λ, the rate of the prior on 1/σ². The shape is a whole number up to 20."
+    )
+    mu_precision_prior: GammaPrior | None = Field(None, description="The same for the precision of μ.")
+    effect_precision_prior: GammaPrior | None = Field(
+        None, description="The same for the precision of the α, and for that of the β."
+    )
 
     def screen(self, triangles: Triangles) -> list[str]:
         dormant = _dormant(triangles)
@@ -62,8 +95,8 @@ class LogNormal(Model):
         ]
 
     def forecast(self, triangles: Triangles, run: Run) -> Forecast:
-        data, unit, margins, altered = self._prepared(triangles)
-        sampler = LogNormalSampler(Posterior(tuple(np.flatnonzero(triangles.future[0]).tolist())))
+        data, unit, _, _, margins, altered = self._prepared(triangles)
+        sampler = LogNormalSampler(self._posterior(triangles))
         draws, convergence = sample(sampler, data, triangles.labels, run, PLAN)
         draws["delta"] *= unit[:, None, None]
         draws["mu"] += np.log(unit)[:, None, None]
@@ -82,34 +115,65 @@ class LogNormal(Model):
         )
         return described(forecast, margins)
 
-    def _prepared(self, triangles: Triangles) -> tuple[Data, Amounts, list[str], list[str]]:
-        """The kernel's data, the unit that they are in, and notes on the margin and on the reserve's reach."""
+    def law(self, triangles: Triangles) -> "Law":
+        from slr_jax.models.lognormal.law import Inputs, LogNormalLaw
+
+        held = {"the unit": self.unit is None and self.priors == "scaled", "the least shift": self.least_shift is None}
+        data, unit, pareto_bound, modelled, *_ = self._prepared(triangles)
+        inputs, held_fixed = Inputs(data, unit, pareto_bound, modelled), " and ".join(filter(held.get, held))
+        return LogNormalLaw(triangles, DIMENSIONS, inputs, held_fixed, self._posterior(triangles), self._priors())
+
+    def _posterior(self, triangles: Triangles) -> Posterior:
+        cells = tuple(np.flatnonzero(triangles.future[0]).tolist())
+        return Posterior(cells, self.lambda_prior[0]) if self.lambda_prior else Posterior(cells)
+
+    def _priors(self) -> Priors:
+        named = PRIORS[self.priors]
+        return Priors(
+            Gamma(*self.index_prior or named.pareto),
+            Gamma(*self.nu_prior or named.nu),
+            self.lambda_prior[1] if self.lambda_prior else named.lambda_rate,
+            Gamma(*self.mu_precision_prior or named.mu_precision),
+            Gamma(*self.effect_precision_prior or named.effect_precision),
+        )
+
+    def _prepared(self, triangles: Triangles) -> Prepared:
         dormant = _dormant(triangles)
         known = triangles.known_incremental & ~dormant[:, :, None]
         reached = reach(triangles, known, dormant, "increment")
         increments = np.where(known, triangles.incremental, 0.0)
         size = np.abs(increments).sum(axis=(1, 2)) / known.sum(axis=(1, 2))
-        unit = size if self.priors == "scaled" else np.ones_like(size)
+        unit = size if self.unit is None and self.priors == "scaled" else np.full_like(size, self.unit or 1)
         least_shift, shift_notes = self._least_shift(increments, size)
+        bound = least_shift if self.least_shift is None else np.full_like(size, self.least_shift)
+        priors = jax.tree.map(lambda value: np.full(len(triangles), value), self._priors())
+        # Where a cell rules out the smallest shifts, what is left of their prior is of the same family.
+        index = priors.pareto._replace(rate=priors.pareto.rate + np.log(least_shift / bound))
         data = Data(
             increments / unit[:, None, None],
             _design(known),
             least_shift / unit,
             unit[:, None] * reached.cells[:, triangles.future[0]],
-            jax.tree.map(lambda value: np.full(len(triangles), value), PRIORS[self.priors]),
+            priors._replace(pareto=index),
         )
-        return data, unit, shift_notes, reached.notes
+        modelled = np.where(triangles.future, reached.cells, ~dormant[:, :, None])
+        return Prepared(data, unit, bound / unit, modelled, shift_notes, reached.notes)
 
     def _least_shift(self, increments: Amounts, size: Amounts) -> tuple[Amounts, list[str]]:
-        """c, and a note where it needs a margin that was not asked for.
+        """The least δ, and a note where it needs a margin that was not asked for.
 
         With none, c is not positive unless a cell is negative, and δ has no proper posterior if two tie for the least.
         """
         least = np.minimum(increments.min(axis=(1, 2)), 0)
         tied = np.isclose(increments, least[:, None, None], rtol=1e-9, atol=0).sum(axis=(1, 2)) > 1
-        forced = (self.margin == 0) & (tied | (least == 0))
+        if self.least_shift is None:
+            forced = (self.margin == 0) & (tied | (least == 0))
+            shift = self.margin * size - least
+        else:
+            forced = tied & (self.least_shift <= -least)
+            shift = np.maximum(self.least_shift, -least)
         note = f"no single cell is the most negative, so margin={DEFAULT_MARGIN} was used"
-        return np.where(forced, DEFAULT_MARGIN, self.margin) * size - least, [note if own else "" for own in forced]
+        return np.where(forced, DEFAULT_MARGIN * size - least, shift), [note if own else "" for own in forced]
 
 
 def _dormant(triangles: Triangles) -> Mask:

@@ -1,9 +1,9 @@
 """Meyers' changing settlement rate model."""
 
-from typing import Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, PositiveFloat, model_validator
 
 from slr_jax.engine.chains import Draws
 from slr_jax.engine.run import Run
@@ -12,18 +12,26 @@ from slr_jax.modelling.base import Model
 from slr_jax.modelling.effects import freedom, reach
 from slr_jax.modelling.heavy_tails import heavy_tail_notes
 from slr_jax.modelling.lognormal_cells import LogNormalCells, fit_slots
-from slr_jax.modelling.premium import require_premium, usable_premium
+from slr_jax.modelling.premium import JUMP, UsablePremium, require_premium, usable_premium
 from slr_jax.results.divergences import between_draws
 from slr_jax.results.forecast import Forecast, labelled_posterior
 from slr_jax.results.notes import cell_notes, joined
 from slr_jax.triangles.container import Amounts, Mask, Triangles, up_to_last
-from slr_kernels.csr.sampler import CsrSampler, Data
-from slr_kernels.mcmc.hmc import DIVERGENCES
+from slr_kernels.csr.conjugate import Posterior
+from slr_kernels.csr.model import MEYERS, Data, Normal, Priors
+from slr_kernels.csr.sampler import LEAPFROG_STEPS, CsrSampler
+from slr_kernels.mcmc.hmc import DIVERGENCES, Hmc
+
+if TYPE_CHECKING:
+    from slr_jax.modelling.law import Law
 
 PLAN = Plan(warmup=200, width=48)
 STEPS_PER_FREEDOM = 10 / 36
 """In Meyers' 10 × 10 triangles, ten uniform priors on the a_j meet 36 degrees of freedom."""
 DIMENSIONS = {"logelr": (), "alpha": ("origin",), "beta": ("development",), "gamma": (), "sigma": ("development",)}
+GAMMA_SDS = 5
+"""How many sds γ's prior must lie below 1, beyond which (1 − γ)^t has no meaning."""
+NormalPrior = tuple[float, PositiveFloat]
 
 
 class Csr(Model):
@@ -35,7 +43,9 @@ class Csr(Model):
     }
 
     preset: Literal["paper"] | None = Field(None, description="paper: Meyers' own floor and priors.")
-    floor: float = Field(0.03, gt=0, description="Smaller cumulatives are raised to this before the fit.")
+    floor: float = Field(
+        0.03, ge=0, description="Smaller cumulatives are raised to this before the fit. With 0, all must be positive."
+    )
     floor_unit: Literal["typical", "currency"] = Field(
         "typical",
         description="typical: the floor is a share of the origin's premium times the triangle's paid loss ratio. "
@@ -46,6 +56,26 @@ class Csr(Model):
         description="uniform: Meyers' prior, which swamps a small triangle. balanced: the same at 10 × 10 or more, "
         "and weaker where there are fewer cells.",
     )
+    logelr_prior: NormalPrior = Field(
+        (*MEYERS.logelr,), description="Mean and sd of the normal prior on the first origin's log loss ratio."
+    )
+    alpha_prior: NormalPrior = Field((*MEYERS.alpha,), description="The same for each later origin's effect α.")
+    beta_prior: NormalPrior = Field((*MEYERS.beta,), description="The same for each development's effect β.")
+    gamma_prior: NormalPrior = Field((*MEYERS.gamma,), description="The same for the yearly change in speed γ.")
+    step_prior: tuple[PositiveFloat, PositiveFloat] = Field(
+        MEYERS.steps, description="The range of the uniform prior on each step a by which the variance falls."
+    )
+
+    @model_validator(mode="after")
+    def _check_priors(self) -> Self:
+        if self.step_prior[0] >= self.step_prior[1]:
+            raise ValueError(f"step_prior={self.step_prior} is not a range. Give the lower end, then a higher one")
+        if self.gamma_prior[0] + GAMMA_SDS * self.gamma_prior[1] > 1:
+            raise ValueError(
+                f"gamma_prior={self.gamma_prior} gives weight to γ above 1, where the model has no meaning. "
+                f"Keep its mean at least {GAMMA_SDS} sds below 1"
+            )
+        return self
 
     def check(self, triangles: Triangles) -> None:
         require_premium(triangles, self.name)
@@ -55,23 +85,29 @@ class Csr(Model):
         known = triangles.known_cumulative & ~usable.dormant[:, :, None]
         blind = reach(triangles, known, usable.dormant, "cumulative").reasons
         positive = np.count_nonzero(triangles.cumulative > 0, axis=(1, 2))
+        low = known & (triangles.cumulative <= 0) & (self.floor == 0)
+        unfloored = cell_notes("the cumulative is not positive", low, triangles.periods)
         return [
             usable.reasons[row]
             or blind[row]
             or (
                 "" if positive[row] else "no cumulative is positive: choose a model that takes recoveries, such as mack"
             )
+            or (unfloored[row] and f"{unfloored[row]}: set a floor above 0")
             or ("" if spare > 0 else "too few cumulatives to estimate a variance: add origins, or choose another model")
             for row, spare in enumerate(freedom(known))
         ]
 
     def forecast(self, triangles: Triangles, run: Run) -> Forecast:
         usable = usable_premium(triangles)
-        known = triangles.known_cumulative & ~usable.dormant[:, :, None]
-        floor = self.floor * (_typical(triangles, usable.premium) if self.floor_unit == "typical" else 1.0)
-        raised = known & (triangles.cumulative < floor)
-        data = self._data(triangles, np.where(raised, floor, triangles.cumulative), known, usable.premium)
-        sampler = CsrSampler(tuple(np.flatnonzero(triangles.future[0]).tolist()), gaps=bool(data.gap.any()))
+        data, known, raised = self._prepared(triangles, usable)
+        cells, priors = tuple(np.flatnonzero(triangles.future[0]).tolist()), self._priors()
+        # Effects proposed under a flat prior would seldom be accepted under a tight one.
+        sampler: CsrSampler | Hmc[Data] = (
+            CsrSampler(cells, gaps=bool(data.gap.any()))
+            if priors == MEYERS
+            else Hmc(Posterior(cells, priors), LEAPFROG_STEPS)
+        )
         draws, convergence = sample(sampler, data, triangles.labels, run, PLAN)
         notes = map(
             joined,
@@ -88,6 +124,29 @@ class Csr(Model):
             posterior=labelled_posterior(triangles, {name: (draws[name], *dims) for name, dims in DIMENSIONS.items()}),
             **fit_slots(triangles, known & ~raised, run, lambda row, kept: _cells(triangles, data, draws, row, kept)),
         )
+
+    def law(self, triangles: Triangles) -> "Law":
+        from slr_jax.models.csr.law import CsrLaw
+
+        usable = usable_premium(triangles)
+        held = {
+            "which cumulatives to raise to the floor": self.floor > 0,
+            "which premiums to replace": any(usable.notes) or _may_jump(usable),
+        }
+        data, *_ = self._prepared(triangles, usable)
+        return CsrLaw(triangles, DIMENSIONS, data, self._priors(), " and ".join(filter(held.get, held)))
+
+    def _priors(self) -> Priors:
+        logelr, alpha, beta = Normal(*self.logelr_prior), Normal(*self.alpha_prior), Normal(*self.beta_prior)
+        return Priors(logelr, alpha, beta, Normal(*self.gamma_prior), self.step_prior)
+
+    def _prepared(self, triangles: Triangles, usable: UsablePremium) -> tuple[Data, Mask, Mask]:
+        """The kernel's data, the cumulatives that it holds, and those of them that were raised to the floor."""
+        known = triangles.known_cumulative & ~usable.dormant[:, :, None]
+        floor = self.floor * (_typical(triangles, usable.premium) if self.floor_unit == "typical" else 1.0)
+        raised = known & (triangles.cumulative < floor)
+        data = self._data(triangles, np.where(raised, floor, triangles.cumulative), known, usable.premium)
+        return data, known, raised
 
     def _data(self, triangles: Triangles, cumulative: Amounts, known: Mask, premium: Amounts) -> Data:
         reached = up_to_last(known)
@@ -107,6 +166,13 @@ class Csr(Model):
             "tilt": tilt * (self.variance_prior == "balanced"),
         }
         return Data._make(arrays[name] for name in Data._fields)
+
+
+def _may_jump(usable: UsablePremium) -> bool:
+    """Whether other losses could have a premium replaced."""
+    before, after = usable.premium[:, :-1], usable.premium[:, 1:]
+    opened = np.cumsum(before, axis=1) > 0
+    return bool(np.any(opened & (np.maximum(before, after) > JUMP * np.minimum(before, after))))
 
 
 def _typical(triangles: Triangles, premium: Amounts) -> Amounts:
