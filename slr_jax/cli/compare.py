@@ -1,6 +1,6 @@
 """`slr compare`."""
 
-from typing import TYPE_CHECKING, Unpack
+from typing import TYPE_CHECKING, Literal, Unpack
 
 import click
 
@@ -18,6 +18,13 @@ if TYPE_CHECKING:
 
 @click.command()
 @contest_options(model_required=False)
+@click.option(
+    "--scale",
+    type=click.Choice(["currency", "model"]),
+    default="currency",
+    show_default=True,
+    help="Of the L-measure. With model, dependent-gamma's own: (increment / unit) ** power.",
+)
 @run_options
 @format_option
 @reads_triangles
@@ -25,6 +32,7 @@ def compare(
     triangles: "Triangles",
     specifications: tuple[str, ...],
     settings: tuple[str, ...],
+    scale: Literal["currency", "model"],
     style: str,
     coordinator: str | None,
     processes: int | None,
@@ -43,7 +51,7 @@ def compare(
 
     models = specified(specifications, settings) if specifications else paper_grid(settings)
     with in_cluster(coordinator, processes, process_id):
-        table = slr.compare(triangles, models, progress=True, **run)
+        table = slr.compare(triangles, models, scale=scale, progress=True, **run)
     print_table(table, style)
     if not table.triangles.any():
         click.echo("No triangle was fitted by every model. `slr fit` gives each one's reasons.", err=True)

@@ -1,6 +1,7 @@
 """Comparing models by DIC, leave-one-out and the L-measure."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,18 +10,17 @@ import numpy as np
 import pandas as pd
 
 from slr_jax.engine.run import DEFAULT_CHAINS, Precision
-from slr_jax.evaluation.contest import Models, fit_each, fitted_by_all, held_out, labelled, later_cells, specified
+from slr_jax.evaluation.contest import Models, fit_each, fitted_by_all, held_out, labelled, specified
 from slr_jax.evaluation.criteria import UNRELIABLE_SHAPE, deviance_criterion, leave_one_out
+from slr_jax.evaluation.l_measure import Scale, check_scale, l_measures, terms_of
 from slr_jax.modelling.base import Model
 from slr_jax.results.fit import Fit
 from slr_jax.results.forecast import Floats
 from slr_jax.results.notes import joined
 from slr_jax.results.summary import FITTED
-from slr_jax.triangles.container import Amounts, Mask, Triangles, future_cells, take
+from slr_jax.triangles.container import Amounts, Mask, Triangles, take
 from slr_jax.triangles.totals import counted_in_total, double_counting_note, why_no_total
 
-BIAS_WEIGHT = 0.5
-"""ν in the L-measure."""
 COLUMNS = [
     *("model", "triangles", "cells", "dic", "p_dic", "elpd_loo", "elpd_difference", "elpd_difference_se"),
     *("unreliable_cells", "l_in", "l_out", "seconds", "unfitted", "not_converged", "note"),
@@ -54,6 +54,7 @@ def compare(
     models: Models | None = None,
     *,
     holdout: int | None = None,
+    scale: Scale = "currency",
     seed: int = 0,
     chains: int = DEFAULT_CHAINS,
     draws: int | None = None,
@@ -64,10 +65,28 @@ def compare(
 ) -> pd.DataFrame:
     """DIC, leave-one-out and the L-measure, one row a model, over the triangles that every model fitted.
 
-    Without `models`, compare the dependent gamma paper's 24 settings. The other arguments are `slr.backtest`'s.
+    Args:
+        triangles: The triangles to fit. Their outcomes, if they have any, give `l_out`.
+        models: A model or its name, a list of them, or a mapping from labels to them. Differences are from the first.
+            By default, the 24 settings of the dependent gamma paper.
+        holdout: Hide this many of the last diagonals, and take `l_out` on them alone.
+        scale: Of the L-measure. In "currency" the largest triangles dominate it. With "model" it is taken on
+            (increment / unit) ** power, for dependent gamma models that share that scale.
+        seed: As for `slr.fit`.
+        chains: As for `slr.fit`.
+        draws: As for `slr.fit`.
+        warmup: As for `slr.fit`.
+        progress: As for `slr.fit`.
+        checkpoint: As for `slr.fit`, with a folder inside it for each model.
+        precision: As for `slr.fit`.
+
+    Returns:
+        A row for each model. Lower is better for `dic` and for the L-measures `l_in` and `l_out`, and higher for
+        `elpd_loo`. A measure that a model cannot give is NaN, and `note` says what limits a row.
     """
     triangles = held_out(triangles, holdout)
     entries = labelled(paper_grid() if models is None else models)
+    check_scale(scale, entries)
     run = {
         "seed": seed,
         "chains": chains,
@@ -76,7 +95,9 @@ def compare(
         "precision": precision,
         "log_likelihood": True,
     }
-    measured, seconds = fit_each(triangles, entries, _measured, progress=progress, checkpoint=checkpoint, **run)
+    measured, seconds = fit_each(
+        triangles, entries, partial(_measured, scale=scale), progress=progress, checkpoint=checkpoint, **run
+    )
 
     common = fitted_by_all(own.status for own in measured.values())
     shared = take(triangles, np.flatnonzero(common))
@@ -86,8 +107,8 @@ def compare(
     ranked = {label: own for label, own in measured.items() if np.isin(own.status, FITTED).any() and common.any()}
     # The L-measure pools amounts. The likelihoods' differences have no unit, so they stand.
     pooled = {} if unlike else ranked
-    l_in = _l_measures({label: own.in_sample[common] for label, own in pooled.items()})
-    l_out = _l_measures({label: own.out_of_sample[common] for label, own in pooled.items()})
+    l_in = l_measures({label: own.in_sample[common] for label, own in pooled.items()})
+    l_out = l_measures({label: own.out_of_sample[common] for label, own in pooled.items()})
     criteria = _criteria(ranked, common)
     rows = [
         {
@@ -118,19 +139,11 @@ def paper_grid(settings: Sequence[str] = ()) -> dict[str, Model]:
     return specified(specifications, ["preset=paper", *settings])
 
 
-def _measured(fit: Fit) -> _Measured:
-    triangles, forecast = fit.triangles, fit._forecast
-    origins, developments = future_cells(triangles)
-    outcomes = np.where(later_cells(triangles), triangles.outcomes, np.nan)[:, origins, developments]
-    mean = forecast.future.mean(axis=(1, 2), dtype=float)
-    variance = np.array([own.var(axis=(0, 1), dtype=float) for own in forecast.future])
-    in_sample = np.full(triangles.incremental.shape, np.nan)
-    if forecast.fitted_mean is not None and forecast.fitted_variance is not None:
-        in_sample = forecast.fitted_variance + BIAS_WEIGHT * (forecast.fitted_mean - triangles.incremental) ** 2
-    out_of_sample = variance + BIAS_WEIGHT * (mean - outcomes) ** 2
+def _measured(fit: Fit, scale: Scale) -> _Measured:
+    forecast = fit._forecast
     likelihood = None if forecast.log_likelihood is None else _pointwise(forecast.log_likelihood)
     alterations = [joined(*(part for part in note.split("; ") if "R-hat" not in part)) for note in forecast.notes]
-    return _Measured(fit.status, alterations, in_sample, out_of_sample, likelihood, forecast.deviance_at_mean)
+    return _Measured(fit.status, alterations, *terms_of(fit, scale), likelihood, forecast.deviance_at_mean)
 
 
 def _pointwise(log_likelihood: Floats) -> _Likelihood:
@@ -142,13 +155,6 @@ def _pointwise(log_likelihood: Floats) -> _Likelihood:
         if terms.any():
             values[:, index, terms] = *deviance_criterion(by_cell[terms]), *leave_one_out(by_cell[terms])
     return _Likelihood(*values)
-
-
-def _l_measures(terms: Mapping[str, Amounts]) -> dict[str, float]:
-    """L = mean of Var(X) + ν (E X - x)², over the cells for which every model that has such terms has one."""
-    given = {label: own for label, own in terms.items() if not np.isnan(own).all()}
-    shared = ~np.isnan(list(given.values())).any(axis=0)
-    return {label: own[shared].mean() for label, own in given.items() if shared.any()}
 
 
 def _criteria(measured: Mapping[str, _Measured], common: Mask) -> dict[str, dict[str, Any]]:

@@ -79,3 +79,17 @@ def test_the_default_is_the_papers_grid_in_its_order():
     assert len(set(models)) == 24
     assert models[1] == slr.DependentGamma(preset="paper")
     assert models[11] == slr.DependentGamma(preset="paper", order=5, alpha_prior=(10, 10), beta_prior=(1, 1))
+
+
+@pytest.mark.parametrize(
+    ("models", "scale", "cause"),
+    [
+        (["dependent-gamma", "mack"], "model", "Leave out mack"),
+        ([slr.DependentGamma(), slr.DependentGamma(power=0.5)], "model", "differ in power"),
+        ([slr.DependentGamma(), slr.DependentGamma(pool="none")], "model", "differ in pool"),
+        ("mack", "log", "not 'log'"),
+    ],
+)
+def test_the_l_measure_is_refused_on_scales_that_cannot_be_ranked(models, scale, cause):
+    with pytest.raises(slr.InputError, match=cause):
+        slr.compare(squares(PAID), models, scale=scale)

@@ -5,6 +5,7 @@ import pytest
 
 import slr_jax as slr
 from benchmarks.papers.dependent_gamma import JAGS_RESERVES, STUDY, STUDY_MODEL, STUDY_TRUTH
+from slr_jax.evaluation.l_measure import terms_of
 from slr_jax.models.dependent_gamma.preparation import UNIT_IN_ULTIMATES, prepare
 from slr_jax.triangles.container import from_cells
 from slr_jax.triangles.periods import Periods
@@ -55,6 +56,22 @@ def test_fitted_moments_and_likelihood_are_in_the_users_currency(paper_fit):
     sd = np.sqrt(forecast.fitted_variance[:, paper_fit.triangles.known_incremental[0]])
     assert -2 < np.mean(forecast.log_likelihood.mean(axis=(1, 2)) + np.log(sd)) < -0.5
     assert (forecast.deviance_at_mean < -2 * forecast.log_likelihood.sum(axis=3).mean(axis=(1, 2))).all()
+
+
+@pytest.mark.validate
+def test_the_l_measure_on_the_models_scale_matches_that_of_transformed_replicates(paper_fit):
+    """A mean of 2,000 squares has a relative error of about 3 %, and a triangle's cells average some of it away."""
+    triangles, terms = paper_fit.triangles, terms_of(paper_fit, "model")
+    replicates = slr.simulate(paper_fit, replicates=2000).incremental.reshape(2000, *triangles.incremental.shape)
+    future = paper_fit.future.stack(sample=("chain", "draw")).transpose("sample", ...).values.astype(float)
+
+    def by_hand(draws, paid):
+        x, seen = np.sqrt(draws / 1000), np.sqrt(np.maximum(paid, 1) / 1000)
+        return x.var(axis=0) + (x.mean(axis=0) - seen) ** 2 / 2
+
+    in_sample = by_hand(replicates, triangles.incremental)
+    np.testing.assert_allclose(np.nansum(terms.in_sample, axis=(1, 2)), np.nansum(in_sample, axis=(1, 2)), rtol=0.05)
+    np.testing.assert_allclose(terms.out_of_sample, by_hand(future, triangles.outcomes[:, triangles.future[0]]), 1e-4)
 
 
 def test_simulation_has_the_models_moments():

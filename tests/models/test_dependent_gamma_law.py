@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import slr_jax as slr
+from slr_jax.evaluation.l_measure import terms_of
 from slr_jax.models.dependent_gamma.preparation import prepare
 from slr_jax.triangles.container import from_cells
 from slr_jax.triangles.periods import Periods
@@ -38,6 +39,11 @@ def awkward():
     return from_cells(
         list("abc"), periods, paid, cumulative=False, valuation=12 * 2005, premium=premium, lines=list("xyx")
     )
+
+
+@pytest.fixture(scope="module")
+def awkward_fit(awkward):
+    return slr.fit(awkward, slr.DependentGamma(hpd_level=0.5), chains=2, draws=100)
 
 
 def plain_density(model, triangles, state):
@@ -155,8 +161,8 @@ def test_a_negative_parameter_is_refused_though_the_rates_are_positive(awkward):
 
 
 @pytest.mark.validate
-def test_the_parameters_are_those_of_a_fit(awkward):
-    fit, target = slr.fit(awkward, slr.DependentGamma(), chains=2, draws=100), slr.target(awkward, "dependent-gamma")
+def test_the_parameters_are_those_of_a_fit(awkward, awkward_fit):
+    fit, target = awkward_fit, slr.target(awkward, "dependent-gamma")
     draw, start = fit.posterior.isel(chain=1, draw=7), target.initial(jax.random.key(0))
     state = start | {name: np.log(draw[name].fillna(1).values.astype(float)) for name in start if name in draw}
     parameters = target.parameters(state)
@@ -164,3 +170,32 @@ def test_the_parameters_are_those_of_a_fit(awkward):
     for name, values in parameters.items():
         np.testing.assert_allclose(values, draw[name], rtol=1e-5)
     assert np.isfinite(slr.simulate(fit, replicates=3).outcomes[np.tile(awkward.future, (3, 1, 1))]).all()
+
+
+@pytest.mark.validate
+def test_hpd_intervals_hold_the_level_asked_for(awkward_fit):
+    first, draws = awkward_fit.tables["pi_star"].iloc[0], awkward_fit.posterior["pi_star"][:, :, 0, 0]
+    assert float(((first.hpd_low <= draws) & (draws <= first.hpd_high)).mean()) == pytest.approx(0.5, abs=0.011)
+
+
+@pytest.mark.validate
+def test_at_power_one_the_l_measure_on_the_models_scale_is_that_in_currency_over_the_unit_squared(awkward, awkward_fit):
+    unit, own = prepare(awkward, 1, None, None, "line").unit, terms_of(awkward_fit, "model")
+    expected = terms_of(awkward_fit, "currency")
+    positive = awkward.incremental > 0
+    np.testing.assert_allclose(own.in_sample[positive], (expected.in_sample / unit[:, :, None] ** 2)[positive], 1e-4)
+    np.testing.assert_allclose(own.out_of_sample, expected.out_of_sample / unit[:, :1] ** 2, 1e-4)
+
+
+@pytest.mark.validate
+@pytest.mark.sampler
+def test_the_fit_is_calibrated_and_a_prior_planted_wrong_is_caught():
+    """The planted fault gives γ the hyperprior of α."""
+    model = slr.DependentGamma(unit=1, alpha_prior=(8, 2), beta_prior=(8, 4), gamma_prior=(8, 4))
+    like = model.simulate(np.ones((2, 4)), 1, np.ones(4))
+    run = {"like": like, "replicates": 150, "chains": 2, "draws": 300, "warmup": 200}
+    table = slr.calibrate(model, **run).summary().set_index("parameter")
+    assert {"reserve", "alpha", "rho", "gamma_rate"} <= set(table.index)
+    assert table.p_value.min() > 0.001
+    planted = model.model_copy(update={"gamma_prior": model.alpha_prior})
+    assert slr.calibrate(model, fitted=planted, **run).summary().p_value.min() < 0.001

@@ -89,9 +89,10 @@ def _intervals(parameter: xr.DataArray, level: float) -> pd.DataFrame:
     return table.dropna(subset="mean").reset_index()
 
 
-def _summed_gamma(gamma: Floats, lags: Lags) -> Floats:
+def summed_gamma(gamma: Floats, lags: Lags) -> Floats:
     distance = np.arange(gamma.shape[-1]) - np.arange(gamma.shape[-1])[:, None]
-    return gamma.astype(float) @ np.isin(distance, lags.season * np.arange(lags.order + 1))
+    # The NaN of a development that a triangle does not have would spread to all its others.
+    return np.nan_to_num(gamma.astype(float)) @ np.isin(distance, lags.season * np.arange(lags.order + 1))
 
 
 def _fitted_moments(draws: Draws, prepared: Prepared, lags: Lags) -> dict[str, Floats]:
@@ -101,7 +102,7 @@ def _fitted_moments(draws: Draws, prepared: Prepared, lags: Lags) -> dict[str, F
     for row, known in enumerate(prepared.known):
         origins, developments = np.nonzero(known)
         alpha, beta, gamma = (draws[name][row][:, ::every].astype(float) for name in ("alpha", "beta", "gamma"))
-        total = _summed_gamma(gamma, lags)
+        total = summed_gamma(gamma, lags)
         shape = alpha[..., origins] * ((1 + total) ** 2 / (1 + 2 * total))[..., developments]
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
             scale = ((1 + 2 * total) / (1 + total) / (beta + total))[..., developments]
@@ -128,7 +129,7 @@ def _likelihood(draws: Draws, triangles: Triangles, prepared: Prepared, lags: La
 
     for row in range(len(triangles)):
         shape = draws["shape"][row][..., among_past].astype(float)
-        rate = (draws["beta"][row] + _summed_gamma(draws["gamma"][row], lags))[..., cells[1]]
+        rate = (draws["beta"][row] + summed_gamma(draws["gamma"][row], lags))[..., cells[1]]
         pointwise[row] = log_likelihood(row, shape, rate)
         deviance[row] = -2 * np.nansum(log_likelihood(row, shape.mean(axis=(0, 1)), rate.mean(axis=(0, 1))))
     return {"log_likelihood": pointwise, "deviance_at_mean": deviance}

@@ -1,0 +1,65 @@
+"""The L-measure of Ibrahim and Laud: the mean over cells of Var X + ν (E X − x)², for a predictive X."""
+
+from collections.abc import Mapping
+from typing import Literal, NamedTuple, get_args
+
+import numpy as np
+
+from slr_jax.errors import InputError
+from slr_jax.evaluation.contest import later_cells
+from slr_jax.modelling.base import Model
+from slr_jax.models.dependent_gamma import DependentGamma
+from slr_jax.models.dependent_gamma.own_scale import on_own_scale, scale_of
+from slr_jax.results.fit import Fit
+from slr_jax.triangles.container import Amounts, future_cells
+
+BIAS_WEIGHT = 0.5
+"""ν."""
+Scale = Literal["currency", "model"]
+
+
+class Terms(NamedTuple):
+    """Each triangle's term for each cell, or NaN."""
+
+    in_sample: Amounts
+    out_of_sample: Amounts
+
+
+def check_scale(scale: Scale, models: Mapping[str, Model]) -> None:
+    """Measures on different scales would look as if they could be ranked."""
+    if scale not in get_args(Scale):
+        raise InputError(f'scale must be "currency" or "model", not {scale!r}.')
+    if scale == "currency":
+        return
+    scales = {}
+    for label, model in models.items():
+        if not isinstance(model, DependentGamma):
+            raise InputError(
+                f"Only dependent-gamma has the L-measure on its own scale. Leave out {label}, or compare in currency."
+            )
+        scales[label] = scale_of(model)
+        first, reference = next(iter(scales.items()))
+        for option in (option for option, value in reference.items() if scales[label][option] != value):
+            raise InputError(
+                f"{first} and {label} differ in {option}, so their own scales differ. "
+                f"Give them one {option}, or compare in currency."
+            )
+
+
+def terms_of(fit: Fit, scale: Scale) -> Terms:
+    triangles, forecast = on_own_scale(fit) if scale == "model" else (fit.triangles, fit._forecast)
+    origins, developments = future_cells(fit.triangles)
+    outcomes = np.where(later_cells(fit.triangles), triangles.outcomes, np.nan)[:, origins, developments]
+    mean = forecast.future.mean(axis=(1, 2), dtype=float)
+    variance = np.array([own.var(axis=(0, 1), dtype=float) for own in forecast.future])
+    in_sample = np.full(triangles.incremental.shape, np.nan)
+    if forecast.fitted_mean is not None and forecast.fitted_variance is not None:
+        in_sample = forecast.fitted_variance + BIAS_WEIGHT * (forecast.fitted_mean - triangles.incremental) ** 2
+    return Terms(in_sample, variance + BIAS_WEIGHT * (mean - outcomes) ** 2)
+
+
+def l_measures(terms: Mapping[str, Amounts]) -> dict[str, float]:
+    """By model, over the cells for which every model that has such terms has one."""
+    given = {label: own for label, own in terms.items() if not np.isnan(own).all()}
+    shared = ~np.isnan(list(given.values())).any(axis=0)
+    return {label: own[shared].mean() for label, own in given.items() if shared.any()}
