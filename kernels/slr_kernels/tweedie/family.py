@@ -9,6 +9,8 @@ from slr_kernels.numerics.special import log
 
 Family = Literal["normal", "poisson", "compound", "gamma", "stable"]
 """The powers 0, 1, between 1 and 2, 2, and above 2. The family is static, so a power may be traced within it."""
+LARGEST_POWER = 10
+"""The density is not accurate above this."""
 
 
 def family_of(power: ArrayLike) -> Family:
