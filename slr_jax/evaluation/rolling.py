@@ -1,6 +1,7 @@
 """Several valuations of the same triangles as one batch, in which no pool holds two of them."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from typing import NamedTuple
@@ -59,6 +60,8 @@ def valuation_names(instants: NDArray[np.int64]) -> list[int] | list[str]:
 def shares(batch: Triangles, model: Model, is_rolled: bool) -> list[Share]:
     """The fits in which no pool mixes valuations: one of the whole batch, where the model is known to allow it."""
     rows, instants = np.arange(len(batch)), np.unique(batch.valuation)
+    if is_rolled and model.name == "mack":
+        model = _excluding_at_each_valuation(model, batch)
     # A lender is told from the borrower by its label, so a model that borrows must see the labels as they were.
     if not dict(model).get("borrow"):
         # A model that is not pooled gets one shape of triangle at a time, and so one valuation.
@@ -117,6 +120,20 @@ def _relabelled(view: Triangles, name: int | str) -> Triangles:
 
     summands = tuple("\n".join(dated(text.splitlines())) for text in view.summands)
     return replace(view, labels=dated(view.labels), summands=summands)
+
+
+def _excluding_at_each_valuation(mack: Model, batch: Triangles) -> Model:
+    """A link ratio that names its triangle is left out at every valuation that has it."""
+    links = []
+    for link in dict(mack)["exclude"]:
+        *named, origin, development = link.rsplit(":", 2)
+        dated = []
+        for own in (f"{label}:{origin}:{development}" for label in batch.labels if [plain(label)] == named):
+            with suppress(InputError):
+                mack.model_copy(update={"exclude": (own,)}).check(batch)
+                dated.append(own)
+        links += dated or [link]
+    return mack.model_copy(update={"exclude": tuple(links)})
 
 
 def _dated(texts: Iterable[str], batch: Triangles) -> tuple[str, ...]:

@@ -163,6 +163,24 @@ def test_a_borrower_keeps_its_label_and_so_is_not_lent_its_own_triangle():
     assert [share.triangles.labels for share in found] == [triangles.labels] * 2
 
 
+def test_a_link_ratio_of_a_named_triangle_is_excluded_at_each_valuation_that_has_it():
+    (share,) = shares(rolled(squares(), YEARS), slr.Mack(exclude=["b:2002:1", "2001:1"]), True)
+    assert share.model.exclude == ("b@2003:2002:1", "b@2004:2002:1", "2001:1")
+    with pytest.raises(slr.InputError, match="Cannot exclude b:2004:1"):
+        slr.backtest(squares(), slr.Mack(exclude="b:2004:1"), valuations=YEARS)
+
+
+def test_a_numpyro_pool_is_given_one_valuation_at_a_time():
+    found = shares(rolled(squares(), YEARS), slr.NumPyroModel(lambda incremental: incremental, pool="all"), True)
+    assert [set(share.triangles.valuation) for share in found] == [{12 * (year + 1)} for year in YEARS]
+
+
+def test_a_checkpoint_has_a_folder_for_each_fit(tmp_path):
+    slr.backtest(squares(), [Flat(), PeekingPool(sd=2)], valuations=YEARS[:2], checkpoint=tmp_path, **FEW)
+    folders = sorted(str(path.parent.relative_to(tmp_path)) for path in tmp_path.rglob("checkpoint.json"))
+    assert folders == ["model-1", "model-2/valuation-1", "model-2/valuation-2"]
+
+
 def test_triangles_that_come_with_different_valuations_are_not_pooled_either():
     whole = squares()
     mixed = combined([whole.select("a"), whole.select("b").at(2003), whole.select("c")])
