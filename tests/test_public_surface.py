@@ -2,26 +2,22 @@
 
 import inspect
 import re
-import typing
+from functools import cache
 from pathlib import Path
+from types import ModuleType
 
 import click
+from pydantic import Field
 
 import slr_jax as slr
+from docs.make_api import PAGE, Page, choices
 from slr_jax.cli.main import slr as command_line
 from slr_jax.modelling.base import Model
 from slr_jax.modelling.registry import model_names
 from slr_jax.results.summary import COLUMNS
 
 PERIODS = ("ages", "development_labels", "grain", "origin_labels")
-
-
-def choices(annotation):
-    """The values of each Literal within an annotation."""
-    parts = typing.get_args(annotation)
-    return (
-        parts if typing.get_origin(annotation) is typing.Literal else [own for part in parts for own in choices(part)]
-    )
+api_page = cache(Page)
 
 
 def arguments(name, function):
@@ -68,6 +64,61 @@ def test_the_public_surface_is_the_pinned_one():
 
 
 def test_the_manual_lists_every_public_name():
-    page = (Path(__file__).parent.parent / "docs/api.md").read_text(encoding="utf-8")
+    page = PAGE.read_text(encoding="utf-8")
     names = {name.rpartition(".")[2] for name in current_surface() if re.fullmatch(r"slr\.[\w.]+", name)}
     assert {name for name in names if not re.search(rf"[`.]{name}\b", page)} == set()
+
+
+def test_the_api_page_is_up_to_date():
+    assert PAGE.read_text(encoding="utf-8") == api_page().text, "Run python docs/make_api.py"
+
+
+def test_every_public_argument_and_result_is_documented():
+    assert api_page().gaps == []
+
+
+def careless(first, *, second=2) -> int:
+    """A function.
+
+    Args:
+        first: Told, over
+            two lines: like this.
+        third: Gone.
+    """
+
+
+class Careless:
+    """A class."""
+
+    told: int
+    """Its α* | π*."""
+    untold: int
+
+    def __init__(self, size):
+        pass
+
+    def method(self, argument) -> None:
+        """A method."""
+
+
+class CarelessModel(slr.Mack):
+    """A model."""
+
+    option: int = Field(1)
+
+
+def test_each_kind_of_gap_is_found():
+    package = ModuleType("package")
+    vars(package).update(__all__=["f", "C", "M"], f=careless, C=Careless, M=CarelessModel)
+    page = Page(package)
+    assert [gap.removesuffix(" is not documented") for gap in page.gaps] == [
+        "slr.f(second)",
+        "slr.f documents third, which it does not take",
+        "the result of slr.f",
+        "slr.C(size)",
+        "slr.C.untold",
+        "slr.C.method(argument)",
+        "slr.M(option)",
+    ]
+    assert "- `first`: Told, over two lines: like this." in page.text
+    assert r"| `told` | Its α\* \| π\*. |" in page.text

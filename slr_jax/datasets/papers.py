@@ -24,7 +24,14 @@ FILES = {
 
 
 def paper(name: str) -> Triangles:
-    """A paper's triangles: negative_increments_9x9, penn, tweedie_sim1, tweedie_sim2 or workers_comp_18x10."""
+    """The triangles printed in one of the models' papers.
+
+    Args:
+        name: `penn`, `tweedie_sim1`, `tweedie_sim2`, `workers_comp_18x10` or `negative_increments_9x9`.
+
+    Returns:
+        Its triangles, with premium where the paper gives it.
+    """
     if name not in FILES:
         raise InputError(f"Unknown data set {name!r}. Choose one of {', '.join(FILES)}.")
     folder = files("slr_jax.datasets") / "data"

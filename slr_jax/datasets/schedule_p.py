@@ -41,11 +41,17 @@ class _Database(NamedTuple):
 def naic(
     line: str = "all", companies: Sequence[int | str] | None = None, *, valuation: int = 1997, origins: int = 10
 ) -> Triangles:
-    """The triangles of a line as known at the end of `valuation`, in thousands of dollars, with later outcomes.
+    """NAIC Schedule P triangles, in thousands of dollars.
 
-    `line` is ppauto, comauto, wkcomp, othliab, prodliab, medmal, all, or panel (the triangles whose every premium
-    is at least 1,000 and whose every known cumulative is positive). Only companies that report each of the last
-    `origins` accident years, back to 1988 at most, are given.
+    Args:
+        line: `ppauto`, `comauto`, `wkcomp`, `othliab`, `prodliab`, `medmal`, `all`, or `panel`: the triangles whose
+            every premium is at least 1,000 and whose every known cumulative is positive.
+        companies: NAIC group codes. By default, every company that reports each of the origins.
+        valuation: The year at whose end the triangles are known, from 1988 to 2007.
+        origins: How many accident years to take, up to the valuation and back to 1988 at most.
+
+    Returns:
+        Triangles labelled as in `ppauto/1767`, with premium, reported losses and later outcomes.
     """
     if line not in (*LINES, "all", "panel"):
         raise InputError(f"Unknown NAIC line {line!r}. Choose one of {', '.join(LINES)}, all or panel.")

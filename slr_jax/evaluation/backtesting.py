@@ -53,7 +53,8 @@ class Backtest:
                 scores, and `"total"` scores the sum of each line.
 
         Returns:
-            The columns that [Backtests](backtest.md#what-is-scored) lists.
+            For a model, line or valuation, the CRPS, RMSE, coverage and paired differences. For the others, each
+            outcome with its forecast's statistics.
         """
         scores = self._scores["triangle"]
         if by == "model":
@@ -80,7 +81,7 @@ class Backtest:
 
     @staticmethod
     def load(path: str | Path) -> "Backtest":
-        """Open a saved backtest.
+        """Open a saved backtest, as `slr.Backtest.load(path)`.
 
         Args:
             path: A file that `save` or `slr backtest --out` wrote.

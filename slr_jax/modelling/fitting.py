@@ -49,14 +49,25 @@ def fit(
     checkpoint: str | Path | None = None,
     precision: Precision = "float64",
 ) -> Fit:
-    """Fit a model, by default `Auto()`, to every triangle.
+    """Fit a model to every triangle.
 
-    Each chain keeps `draws` draws after `warmup` sweeps of tuning. Unless `draws` is given it keeps 1,000, and runs
-    on until R-hat and ESS are met or the model's cap is reached. `log_likelihood` keeps the pointwise
-    log-likelihood too, or warns if the model has none, and `progress` shows a bar on standard error. Work is saved in
-    the folder `checkpoint`, and the same call takes it up again. After `jax.distributed.initialize`, processes that
-    make the same call share it.
-    `precision="float32"` is for GPUs, and is refused unless the model gives the same posterior in it.
+    After `jax.distributed.initialize`, processes that make the same call share it.
+
+    Args:
+        triangles: The data, from `slr.read` or `slr.datasets`. No model sees their `outcomes`.
+        model: A model or its name. By default, `slr.Auto()`.
+        seed: The same seed gives the same draws.
+        chains: Chains for each triangle.
+        draws: Draws kept from each chain. By default it keeps 1,000, and runs on until R-hat and ESS are met or the
+            model's cap is reached.
+        warmup: Sweeps of tuning. By default the model chooses.
+        log_likelihood: Keep the pointwise log-likelihood too, or warn if the model has none.
+        progress: Show a bar, on standard error or in the notebook.
+        checkpoint: A folder in which work is saved, and from which the same call takes it up again.
+        precision: `"float32"` is for GPUs, and is refused unless the model gives the same posterior in it.
+
+    Returns:
+        Joint draws of the future payments, with a status for each triangle.
     """
     model = checked_model(triangles, model)
     kept = DEFAULT_DRAWS if draws is None else draws

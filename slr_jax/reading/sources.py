@@ -65,13 +65,14 @@ def read(
     ranges: str | Sequence[str] = (),
     year_end: int | str | None = None,
 ) -> Triangles:
-    """Triangles from a source, or from a list of sources.
+    """Read triangles from files, tables or the NAIC data.
 
-    A source is a path (CSV, TSV, a workbook or Parquet), "-" for standard input, an open file, a `naic:` name, a
-    DataFrame, a NumPy array or a `chainladder.Triangle`. An argument beats the file's own words, which beat
-    inference. What is inferred is logged to the "slr_jax" logger, and what could be read two ways raises `InputError`.
+    An argument beats the file's own words, which beat inference. What is inferred is logged to the "slr_jax" logger,
+    and what could be read two ways raises `InputError`.
 
     Args:
+        source: A path (CSV, TSV, a workbook or Parquet), "-" for standard input, an open file, a `naic:` name, a
+            DataFrame, a NumPy array or a `chainladder.Triangle`; or a list of them.
         cumulative: Whether the amounts are cumulative.
         valuation: Cut back to this year, quarter, month or date. Later cells become outcomes.
         grain: "year", "half", "quarter" or "month"; or origin and development apart, as in "year/quarter".
@@ -89,6 +90,9 @@ def read(
         where: Keep the rows with these values, as in `{"type": ["Payment", "Recovery"]}`; `*` matches anything.
         ranges: The cells to read, such as "B2:G7" or "Motor!B2:G7".
         year_end: The last month of a fiscal year, such as 6 or "June".
+
+    Returns:
+        One batch, on a grid that holds them all.
     """
     options = Options(
         cumulative=cumulative,

@@ -20,9 +20,16 @@ FORMATS = (".html", ".htm", ".xlsx")
 
 
 def write_report(result: "Fit | Backtest", path: str | Path, *, basis: Basis | None = None) -> Path:
-    """Write one self-contained page if `path` ends in .html, or a workbook if it ends in .xlsx.
+    """Write the report of a fit or a backtest.
 
-    An old file stays until the new one is complete. `basis` discounts, inflates or extends a fit's payments.
+    Args:
+        result: A `Fit` or a `Backtest`.
+        path: A name ending in `.html` for one self-contained page, or in `.xlsx` for a workbook. An old file stays
+            until the new one is complete.
+        basis: Discounts, inflates or extends a fit's payments.
+
+    Returns:
+        The path.
     """
     write_reports(result, [Path(path)], basis)
     return Path(path)

@@ -27,6 +27,7 @@ class Fit:
     """
 
     triangles: Triangles
+    """The data, with their outcomes."""
     status: tuple[str, ...]
     """For each triangle: ok, not_converged, no_losses or unsupported."""
     settings: Mapping[str, Any]
@@ -45,9 +46,15 @@ class Fit:
     def summary(
         self, by: Literal["triangle", "origin", "calendar", "total"] = "triangle", *, outcomes: bool = False
     ) -> pd.DataFrame:
-        """The reserve's statistics. `outcomes` adds `q5`, and `actual`: what was later paid, where that is known.
+        """The reserve's statistics.
 
-        `note` holds every remark on a row, and `attention` those that call for action.
+        Args:
+            by: A row for each `"triangle"`, `"origin"` or `"calendar"` period, or one for the `"total"`.
+            outcomes: Add `q5`, and `actual`: what was later paid, where that is known.
+
+        Returns:
+            A table of the status, paid to date, mean, sd, quantiles, R-hat and ESS. `note` holds every remark on a row,
+            and `attention` those that call for action.
         """
         return summarise(self.triangles, self.status, self._forecast, by, outcomes)
 
@@ -92,7 +99,11 @@ class Fit:
         return to_arviz(self)
 
     def save(self, path: str | Path) -> None:
-        """Write a netCDF file that `slr.load` and ArviZ open. An old file stays until the new one is complete."""
+        """Write a netCDF file that `slr.load` and ArviZ open.
+
+        Args:
+            path: The file. An old one stays until the new one is complete.
+        """
         from slr_jax.results.storage import save
 
         save(self, path)

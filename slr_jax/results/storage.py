@@ -52,7 +52,14 @@ def save(fit: Fit, path: str | Path) -> None:
 
 
 def load(path: str | Path) -> Fit:
-    """Open a fit that `Fit.save` or `slr fit --out` wrote."""
+    """Open a saved fit.
+
+    Args:
+        path: A file that `Fit.save` or `slr fit --out` wrote.
+
+    Returns:
+        The fit, with all its draws.
+    """
     if not Path(path).is_file():
         raise InputError(f"There is no file {path}. Give the fit.nc that `slr fit --out` or `Fit.save` wrote.")
     try:

@@ -20,8 +20,16 @@ def ultimates(
 ) -> pd.DataFrame:
     """Mean ultimates and loss ratios, and the reserve split into case reserves and IBNR. They are never discounted.
 
-    `sd`, `q5` and `q95` are of the ultimate. A figure that needs a missing premium or reported loss is missing too,
-    and so is one that needs reported losses that are unusable.
+    A figure is missing if it needs a premium or reported losses that are missing or unusable.
+
+    Args:
+        fit: A fit of any model.
+        by: A row for each `"triangle"` or `"origin"`, or only the `"total"`.
+        basis: Discount, inflation and tail. By default, payments are as the model drew them.
+
+    Returns:
+        A table of `latest`, `case_reserve`, `ibnr`, `reserve`, `ultimate` with its `sd`, `q5` and `q95`, `premium` and
+        `loss_ratio`.
     """
     each = payments_of(fit, basis)
     cautions = _unusable_notes(fit)
@@ -41,7 +49,16 @@ def ultimates(
 
 
 def cash_flows(fit: Fit, *, by: Literal["triangle", "total"] = "triangle", basis: Basis | None = None) -> pd.DataFrame:
-    """Payments in each future calendar period, with any inflation and tail, and the `present_value` of their mean."""
+    """Payments in each future calendar period, with any inflation and tail.
+
+    Args:
+        fit: A fit of any model.
+        by: Rows for each `"triangle"`, or only for the `"total"`.
+        basis: Discount, inflation and tail. By default, payments are as the model drew them.
+
+    Returns:
+        A table of each period's `mean`, `sd`, `q5` and `q95`, and the `present_value` of its mean.
+    """
 
     def record(row: Row) -> dict[str, Any]:
         amounts = {name: row.figures[name] for name in ("mean", "present_value")}

@@ -14,11 +14,13 @@ from slr_jax.triangles.container import Amounts
 
 @dataclass(frozen=True, init=False, eq=False)
 class Basis:
-    """How payments are valued. The default takes them as the model drew them.
+    """How payments are valued. The default takes them as the model drew them. Each argument is an attribute too.
 
-    `discount` is a yearly rate, or a curve: a file with the columns `term` (years) and `rate` (spot), or a Series of
-    rates by term. `inflation` is a yearly rate on top of whatever past inflation the model carries forward. `tail`
-    is a factor on the cumulative at the last development period, or "fitted" for each triangle's own.
+    Args:
+        discount: A yearly rate, or a curve: a file with the columns `term` (years) and `rate` (spot), or a Series of
+            rates by term.
+        inflation: A yearly rate on top of whatever past inflation the model carries forward.
+        tail: A factor on the cumulative at the last development period, or `"fitted"` for each triangle's own.
     """
 
     discount: float | Curve

@@ -31,23 +31,47 @@ def margins(
     by: Literal["triangle", "origin", "calendar", "total"] = "triangle",
     basis: Basis | None = None,
 ) -> pd.DataFrame:
-    """Value at risk and expected shortfall of the reserve, each with its simulation error, and two risk margins.
+    """Value at risk and expected shortfall of the reserve, and two risk margins.
 
-    `margin` is `var` less the mean. `apra_margin` is the greater of the margin at 75 % and half the sd.
+    Args:
+        fit: A fit of any model.
+        levels: One or more probabilities, such as 0.995.
+        by: Rows for each `"triangle"`, `"origin"` or `"calendar"` period, or only for the `"total"`.
+        basis: Discount, inflation and tail. By default, payments are as the model drew them.
+
+    Returns:
+        A table of `var` and `es` at each level, with their simulation errors. `margin` is `var` less the mean, and
+        `apra_margin` is the greater of the margin at 75 % and half the sd.
     """
     checked_by(by, ("triangle", "origin", "calendar", "total"))
     return margins_of(rows(payments_of(fit, basis), by, reserve_figures), checked_levels(levels), by)
 
 
 def diversification(fit: Fit, levels: Levels = LEVELS, *, basis: Basis | None = None) -> pd.DataFrame:
-    """The `benefit`: the share of the triangles' summed margins that their total saves."""
+    """The share of the triangles' summed margins that their total saves.
+
+    Args:
+        fit: A fit of any model.
+        levels: One or more probabilities, such as 0.995.
+        basis: Discount, inflation and tail. By default, payments are as the model drew them.
+
+    Returns:
+        A table of `summed_margins`, `total_margin` and that share, the `benefit`, at each level.
+    """
     return diversification_of(rows(payments_of(fit, basis), "triangle", reserve_figures), checked_levels(levels))
 
 
 def allocation(fit: Fit, levels: Levels = ALLOCATION_LEVEL, *, basis: Basis | None = None) -> pd.DataFrame:
     """Each triangle's part of the total's expected shortfall: its mean over the total's worst draws (Euler's rule).
 
-    `es` is the triangle's expected shortfall on its own, and the `allocated` amounts add up to the total's.
+    Args:
+        fit: A fit of any model.
+        levels: One or more probabilities, such as 0.995.
+        basis: Discount, inflation and tail. By default, payments are as the model drew them.
+
+    Returns:
+        A table in which `es` is a triangle's expected shortfall on its own, and the `allocated` amounts add up to the
+        total's.
     """
     return allocation_of(rows(payments_of(fit, basis), "triangle", reserve_figures), checked_levels(levels))
 

@@ -32,8 +32,17 @@ def one_year(
 ) -> pd.DataFrame:
     """How far the expected ultimate may move in the next twelve months.
 
-    The claims development result is today's expected ultimate less next year's. `one_year_sd` is its sd, and
-    `emerged` is that over the `sd` of the whole run-off. `var` and `es` are of the loss: the rise in the ultimate.
+    The claims development result is today's expected ultimate less next year's.
+
+    Args:
+        fit: A fit of any model.
+        levels: One or more probabilities, such as 0.995.
+        by: Rows for each `"triangle"` or `"origin"`, or only for the `"total"`.
+        basis: Discount, inflation and tail. By default, payments are as the model drew them.
+
+    Returns:
+        A table in which `one_year_sd` is that result's sd, and `emerged` is that over the `sd` of the whole run-off.
+        `var` and `es` are of the loss: the rise in the ultimate.
     """
     chosen = checked_levels(levels)
     each = payments_of(fit, basis)

@@ -34,15 +34,19 @@ class Triangles:
     """
 
     labels: tuple[str, ...]
+    """A unique text for each triangle."""
     periods: Periods
+    """The grid: its `origin_labels`, `development_labels`, `ages` in months, and `grain`."""
     valuation: NDArray[np.int64]
-    """The instant at which each triangle is valued, in the months of `Periods`."""
+    """When each triangle is valued, in months since the year 0: the end of 1997 is 12 × 1998."""
     cumulative: Amounts
+    """Paid up to the end of each cell."""
     incremental: Amounts
+    """Paid within each cell."""
     reported: Amounts
     """Cumulative paid plus case reserves."""
     premium: Amounts
-    """By (triangle, origin)."""
+    """Premium by (triangle, origin)."""
     outcomes: Amounts
     """Increments after the valuation."""
     lines: tuple[str, ...]
@@ -86,15 +90,17 @@ class Triangles:
 
     @cached_property
     def known_cumulative(self) -> Mask:
+        """A mask of the cells whose cumulative is known."""
         return ~np.isnan(self.cumulative)
 
     @cached_property
     def known_incremental(self) -> Mask:
+        """A mask of the cells whose increment is known."""
         return ~np.isnan(self.incremental)
 
     @cached_property
     def future(self) -> Mask:
-        """The cells to reserve for. A gap in the past is not one."""
+        """A mask of the cells to reserve for. A gap in the past is not one."""
         return self._extent & (self.periods.cell_ends > self.valuation[:, None, None])
 
     @cached_property
@@ -111,7 +117,14 @@ class Triangles:
         return own_origins(self)[:, :, None] & up_to_last(held_cells(self).max(axis=1))[:, None, :]
 
     def select(self, labels: str | Sequence[str]) -> "Triangles":
-        """The triangles with these labels, in this order."""
+        """Some of the triangles.
+
+        Args:
+            labels: One label, or several.
+
+        Returns:
+            Those triangles, in that order.
+        """
         position = {label: index for index, label in enumerate(self.labels)}
         wanted = [labels] if isinstance(labels, str) else list(labels)
         missing = [label for label in wanted if label not in position]
@@ -121,31 +134,60 @@ class Triangles:
         return cropped(take(self, [position[label] for label in wanted]))
 
     def at(self, valuation: int | str | date) -> "Triangles":
-        """As known at an earlier valuation, such as 2021, "2021Q2" or a date. Later cells become outcomes."""
+        """The triangles as known at an earlier valuation.
+
+        Args:
+            valuation: A year, quarter, month or date, such as 2021 or `"2021Q2"`.
+
+        Returns:
+            Triangles whose later cells are outcomes, without the origins and developments not yet reached.
+        """
         from slr_jax.triangles.reshaping import valued_at
 
         return valued_at(self, parse_valuation(valuation))
 
     def coarsen(self, grain: str) -> "Triangles":
-        """In longer periods: "year", "half", "quarter", or origin and development apart as in "year/quarter"."""
+        """The triangles in longer periods.
+
+        Args:
+            grain: `"year"`, `"half"` or `"quarter"`; or origin and development apart, as in `"year/quarter"`.
+
+        Returns:
+            Triangles whose development periods end at the valuation, so that the last diagonal is kept.
+        """
         from slr_jax.triangles.summing import coarsened
 
         return coarsened(self, *parse_grain(grain))
 
     def total(self, label: str = "total") -> "Triangles":
-        """One triangle, the sum of these. A cell that is unknown in any of them is unknown in the sum."""
+        """The sum of the triangles.
+
+        Args:
+            label: The label of the sum.
+
+        Returns:
+            One triangle. A cell that is unknown in any of them is unknown in it.
+        """
         from slr_jax.triangles.summing import summed
 
         return summed(self, label)
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row a known cell: triangle, origin, development (counted from 1), incremental and cumulative."""
+        """The known cells as a long table.
+
+        Returns:
+            A row a cell: `triangle`, `origin`, `development` (counted from 1), `incremental` and `cumulative`.
+        """
         from slr_jax.triangles.exports import to_frame
 
         return to_frame(self)
 
     def to_chainladder(self) -> Any:
-        """A cumulative `chainladder.Triangle` of paid, and of reported and premium where they are known."""
+        """The triangles for the `chainladder` package.
+
+        Returns:
+            A cumulative `chainladder.Triangle` of paid, and of reported and premium where they are known.
+        """
         from slr_jax.triangles.exports import to_chainladder
 
         return to_chainladder(self)
