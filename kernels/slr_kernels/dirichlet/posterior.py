@@ -4,14 +4,14 @@
     b = 1 + a0 r, or 1 + a0 (1 + r) when constrained        ln r ~ N(0, 1.5²)
     cap · a0/T ~ Exponential        φ_i ~ U(0, cap)
 
-An origin with a band has instead its expected unpaid loss ratio, (φ_i − s_i) F_i/(T − A_i), uniform on that band,
-where F_i is the sum of the shapes of its future cells.
+The numbers are the defaults of `Hyperparameters`. An origin with a band has instead its expected unpaid loss ratio,
+(φ_i − s_i) F_i/(T − A_i), uniform on that band, where F_i is the sum of the shapes of its future cells.
 
 The likelihood ties φ_i to s_i T/A_i, more tightly as a0 grows, and the prior puts walls round it. So the sampler moves
 a standard score for each φ_i, which is bent smoothly to stay inside the walls.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -32,6 +32,19 @@ LARGEST_TOTAL = 1e12
 """Beyond this T the log-gamma terms cancel to rounding error, whose false peaks would trap a chain."""
 _CAP_SHARPNESS = 10
 _ENDLESS = 100.0
+
+
+@dataclass(frozen=True)
+class Hyperparameters:
+    """The constants of the priors on a and b. They are compiled in, so that a sweep need not read them."""
+
+    first_mean: float = FIRST_SHAPE_MEAN
+    first_sd: float = FIRST_SHAPE_SD
+    decay: float = DECAY
+    step_sd: float = STEP_SD
+    flat_mean: float = FLAT_MEAN
+    slack_mean: float = 0.0
+    slack_sd: float = SLACK_SD
 
 
 class Prior(NamedTuple):
@@ -72,12 +85,13 @@ class Posterior:
     cells: Cells
     banded: bool
     """Whether any origin may have a band."""
+    hyper: Hyperparameters = field(default_factory=Hyperparameters)
 
     def initial(self, key: PRNGKeyArray, data: Data) -> Float[Array, " dim"]:
         a = jnp.clip(data.start, 0.05, 1e5)
         expected = data.book.paid * a.sum() / jnp.maximum(total(data.blocks.known, a), 1)
         log_cap = jnp.log(1.2 * jnp.maximum(expected.max(), data.book.paid.max()))
-        centre = jnp.concatenate([jnp.log(a), jnp.array([0, log_cap]), jnp.zeros_like(expected)])
+        centre = jnp.concatenate([jnp.log(a), jnp.array([self.hyper.slack_mean, log_cap]), jnp.zeros_like(expected)])
         spread = jnp.concatenate([0.5 * (1 + a) ** -0.5, jnp.array([1, 0.1]), jnp.full_like(expected, 0.5)])
         return centre + spread * normal(key, centre.shape)
 
@@ -87,12 +101,11 @@ class Posterior:
         return jnp.where(jnp.exp(log_a).sum() + b < LARGEST_TOTAL, density, -jnp.inf)
 
     def record(self, key: PRNGKeyArray, position: Float[Array, " dim"], data: Data) -> Draw:
-        log_a, b, cap, room, _ = self.unpack(position, data)
-        parameters = Parameters(jnp.exp(log_a), b, data.book.paid + room)
-        parameters = with_borrowed_scales(parameters, _sampled(data), data.book)
+        unpacked = self.unpack(position, data)
+        parameters = parameters_of(unpacked, data)
         return {
             "future": draw_future(key, parameters, data.blocks.known, data.book, self.cells),
-            "monitored": jnp.concatenate([log_a, jnp.array([jnp.log(b), jnp.log(cap)])]),
+            "monitored": jnp.concatenate([unpacked.log_a, jnp.array([jnp.log(unpacked.b), jnp.log(unpacked.cap)])]),
             "phi": parameters.phi,
         }
 
@@ -103,8 +116,10 @@ class Posterior:
         b = 1 + a.sum() * (data.prior.constrained + jnp.exp(log_slack))
         cap, of_cap = _cap(level, 1 + b / a.sum(), data)
         room, of_rooms = self._rooms(scores, a, b, cap, data)
-        of_shapes = jnp.where(data.prior.flat, jnp.sum(log_a - a / FLAT_MEAN), _random_walk(log_a))
-        return Unpacked(log_a, b, cap, room, of_shapes - (log_slack / SLACK_SD) ** 2 / 2 + of_cap + of_rooms)
+        hyper = self.hyper
+        of_shapes = jnp.where(data.prior.flat, jnp.sum(log_a - a / hyper.flat_mean), _random_walk(log_a, hyper))
+        of_slack = -(((log_slack - hyper.slack_mean) / hyper.slack_sd) ** 2) / 2
+        return Unpacked(log_a, b, cap, room, of_shapes + of_slack + of_cap + of_rooms)
 
     def _rooms(self, scores: Array, a: Array, b: Array, cap: Array, data: Data) -> tuple[Array, Array]:
         """φ_i − s_i from the scores, and the scores' log prior density."""
@@ -117,7 +132,7 @@ class Posterior:
         most, length, extent = cap - _capped_paid(data), cap, None
         if self.banded:
             band, width = data.prior.unpaid > 0, data.prior.width
-            middle = data.prior.unpaid * unseen / jnp.where(band, total(data.book.future, a), 1)
+            middle = band_middle(a, unseen, data)
             most, length = jnp.where(band, (1 + width) * middle, most), jnp.where(band, 2 * width * middle, length)
             extent = precision * jnp.where(band, jnp.log((1 + width) / (1 - width)), _ENDLESS)
 
@@ -129,9 +144,19 @@ class Posterior:
         return room, summed(jnp.where(_sampled(data), density, -(scores**2) / 2), 0)
 
 
-def _random_walk(log_a: Float[Array, " dev"]) -> Float[Array, ""]:
-    steps = (jnp.diff(log_a) + DECAY / len(log_a)) / STEP_SD
-    return -(((log_a[0] - FIRST_SHAPE_MEAN) / FIRST_SHAPE_SD) ** 2 + jnp.sum(steps**2)) / 2
+def parameters_of(unpacked: Unpacked, data: Data) -> Parameters:
+    own = Parameters(jnp.exp(unpacked.log_a), unpacked.b, data.book.paid + unpacked.room)
+    return with_borrowed_scales(own, _sampled(data), data.book)
+
+
+def band_middle(a: Float[Array, " dev"], unseen: Float[Array, " origin"], data: Data) -> Float[Array, " origin"]:
+    """The φ_i − s_i at which an origin expects the middle of its band to be unpaid. `unseen` is T − A_i."""
+    return data.prior.unpaid * unseen / jnp.where(data.prior.unpaid > 0, total(data.book.future, a), 1)
+
+
+def _random_walk(log_a: Float[Array, " dev"], hyper: Hyperparameters) -> Float[Array, ""]:
+    steps = (jnp.diff(log_a) + hyper.decay / len(log_a)) / hyper.step_sd
+    return -(((log_a[0] - hyper.first_mean) / hyper.first_sd) ** 2 + jnp.sum(steps**2)) / 2
 
 
 def _sampled(data: Data) -> Bool[Array, " origin"]:

@@ -63,16 +63,8 @@ def prepared(triangles: Triangles, premium: Amounts, run: Run) -> Prepared:
     return Prepared(triangles.labels, (origins, developments), blocks, evidence, book, start, spare, notes)
 
 
-def posterior_data(batch: Prepared, constrained: bool, flat: bool, unpaid: Amounts, width: float) -> posterior.Data:
-    """`unpaid` is the middle of each origin's band as a loss ratio, or 0."""
-    count, largest_paid = len(unpaid), batch.book.paid.max(axis=1)
-    prior = (np.full(count, constrained), np.full(count, flat), largest_paid, unpaid, np.full(count, width))
-    return posterior.Data(batch.blocks, batch.evidence, batch.book, posterior.Prior._make(prior), batch.start)
-
-
-def by_sampling(batch: Prepared, data: posterior.Data, banded: bool, run: Run) -> Inference:
-    sampler = Hmc(posterior.Posterior(batch.cells, banded), LEAPFROG_STEPS)
-    draws, convergence = sample(sampler, data, batch.labels, run, PLAN)
+def by_sampling(target: posterior.Posterior, data: posterior.Data, labels: Sequence[str], run: Run) -> Inference:
+    draws, convergence = sample(Hmc(target, LEAPFROG_STEPS), data, labels, run, PLAN)
     positive = np.exp(draws["monitored"], out=draws["monitored"])
     parameters = Parameters._make((positive[..., :-2], positive[..., -2], draws["phi"]))
     divergences = between_draws(draws[DIVERGENCES])

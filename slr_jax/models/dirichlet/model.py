@@ -1,7 +1,7 @@
 """The Dirichlet model's options, and the way from them to a forecast."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -19,10 +19,16 @@ from slr_jax.models.dirichlet.cells import RESIDUE, listed
 from slr_jax.results.forecast import Forecast, labelled_posterior
 from slr_jax.results.notes import joined
 from slr_jax.triangles.container import Amounts, Mask, Triangles
+from slr_kernels.dirichlet import posterior
 
+if TYPE_CHECKING:
+    from slr_jax.modelling.law import Law
+
+Normal = tuple[float, PositiveFloat]
 Listed = BeforeValidator(lambda value: value if value is None or np.ndim(value) else (value,))
 _NOTHING_POSITIVE = "no origin has a positive paid to date: use lognormal, which takes negative payments"
 _PRIOR_OF_OPTION = {"loss_ratio": "loss-ratio", "factors": "industry", "line": "industry"}
+_SHAPES_OF_OPTION = {"first_shape_prior": "smooth", "decay_prior": "smooth", "shape_mean": "flat"}
 
 
 class Dirichlet(Model):
@@ -52,6 +58,22 @@ class Dirichlet(Model):
     line: NaicLine | None = Field(
         None, description="The NAIC line to pool for factors, if not the triangle's own. Implies prior=industry."
     )
+    first_shape_prior: Normal = Field(
+        (posterior.FIRST_SHAPE_MEAN, posterior.FIRST_SHAPE_SD), description="Mean and sd of ln a_1, with shapes=smooth."
+    )
+    decay_prior: Normal = Field(
+        (posterior.DECAY, posterior.STEP_SD),
+        description="The mean fall of ln a over all n developments, and the sd of each step, with shapes=smooth.",
+    )
+    shape_mean: PositiveFloat = Field(
+        posterior.FLAT_MEAN, description="The mean of each shape's exponential prior, with shapes=flat."
+    )
+    slack_prior: Normal = Field(
+        (0.0, posterior.SLACK_SD), description="Mean and sd of ln r, where a0 r is how far b lies above its bound."
+    )
+    cap_mean: PositiveFloat | None = Field(
+        None, description="Prior mean of the cap on expected ultimate loss ratios; none takes the largest paid one."
+    )
 
     @field_validator("loss_ratio", mode="before")
     @classmethod
@@ -75,9 +97,17 @@ class Dirichlet(Model):
             raise ValueError("prior=loss-ratio needs the ratio. Set loss_ratio, as in loss_ratio=0.7")
         if self.prior != "hierarchical" and self.method == "mle":
             raise ValueError(f"maximum likelihood takes no prior. Use method=bayes with prior={self.prior}")
-        if self.prior == "hierarchical" and self.width != type(self).model_fields["width"].default:
+        if self.prior == "hierarchical" and self._changed("width"):
             raise ValueError("width is that of an informative prior. Set prior, loss_ratio, factors or line too")
+        for option in filter(self._changed, (*_SHAPES_OF_OPTION, "slack_prior", "cap_mean")):
+            if self.method == "mle":
+                raise ValueError(f"maximum likelihood takes no prior. Use method=bayes with {option}")
+            if (shapes := _SHAPES_OF_OPTION.get(option, self.shapes)) != self.shapes:
+                raise ValueError(f"{option} belongs to shapes={shapes}, not shapes={self.shapes}. Keep one of them")
         return self
+
+    def _changed(self, option: str) -> bool:
+        return getattr(self, option) != type(self).model_fields[option].default
 
     def check(self, triangles: Triangles) -> None:
         require_premium(triangles, self.name)
@@ -96,8 +126,7 @@ class Dirichlet(Model):
         if self.method == "mle":
             result = inference.by_likelihood(batch, self.constrained, run)
         else:
-            data = inference.posterior_data(batch, self.constrained, self.shapes == "flat", unpaid, self.width)
-            result = inference.by_sampling(batch, data, self.prior != "hierarchical", run)
+            result = inference.by_sampling(*self._posterior(batch, unpaid), batch.labels, run)
         a, b, phi = result.draws
         named = {"a": (a, "development"), "b": (b,), "phi": (phi, "origin")}
         return Forecast(
@@ -109,6 +138,29 @@ class Dirichlet(Model):
             posterior=labelled_posterior(triangles, named if result.cap is None else named | {"cap": (result.cap,)}),
             **tables.described(triangles, batch, result),
         )
+
+    def law(self, triangles: Triangles) -> "Law":
+        from slr_jax.models.dirichlet.law import DirichletLaw
+
+        if self.method == "mle":
+            raise InputError("dirichlet with method=mle has no prior and samples no posterior. Use method=bayes.")
+        premium, run = usable_premium(triangles).premium, Run()
+        batch = inference.prepared(triangles, premium, run)
+        unpaid, _ = self._bands(triangles, premium, np.asarray(batch.blocks.known), run)
+        return DirichletLaw(triangles, *self._posterior(batch, unpaid), cap_from_losses=self.cap_mean is None)
+
+    def _posterior(self, batch: inference.Prepared, unpaid: Amounts) -> tuple[posterior.Posterior, posterior.Data]:
+        """`unpaid` is the middle of each origin's band as a loss ratio, or 0."""
+        hyper = posterior.Hyperparameters(
+            *self.first_shape_prior, *self.decay_prior, self.shape_mean, *self.slack_prior
+        )
+        constrained, flat, width = (
+            np.full(len(unpaid), value) for value in (self.constrained, self.shapes == "flat", self.width)
+        )
+        cap_mean = batch.book.paid.max(axis=1) if self.cap_mean is None else np.full(len(unpaid), self.cap_mean)
+        prior = posterior.Prior._make((constrained, flat, cap_mean, unpaid, width))
+        data = posterior.Data(batch.blocks, batch.evidence, batch.book, prior, batch.start)
+        return posterior.Posterior(batch.cells, self.prior != "hierarchical", hyper), data
 
     def _without_prior(self, triangles: Triangles) -> list[str]:
         """Why the informative prior cannot be had for each triangle, or ""."""
