@@ -1,6 +1,6 @@
 """Several valuations of the same triangles as one batch, in which no pool holds two of them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date
@@ -32,8 +32,7 @@ class Share(NamedTuple):
 
 def rolled(triangles: Triangles, valuations: Valuation | Iterable[Valuation]) -> Triangles:
     """Each triangle as known at each valuation that it has reached, earliest first, labelled as in "motor@1994"."""
-    several = isinstance(valuations, Iterable) and not isinstance(valuations, str)
-    given = list(valuations) if several else [valuations]  # type: ignore[arg-type, list-item]
+    given = [valuations] if isinstance(valuations, str) or not isinstance(valuations, Iterable) else list(valuations)
     if not given:
         raise InputError("No valuation was given. Give at least one, as in valuations=[1994, 1995], or leave it out.")
     views: dict[int, Triangles] = {}
@@ -50,7 +49,7 @@ def rolled(triangles: Triangles, valuations: Valuation | Iterable[Valuation]) ->
     return combined([_relabelled(views[instant], name) for instant, name in zip(instants, names, strict=True)])
 
 
-def valuation_names(instants: NDArray[np.int64]) -> list[int] | list[str]:
+def valuation_names(instants: NDArray[np.int64]) -> Sequence[int | str]:
     """Years if all are year ends, and otherwise months such as 1997-06."""
     if (instants % 12 == 0).all():
         return [int(instant) // 12 - 1 for instant in instants]

@@ -120,7 +120,9 @@ def test_a_grid_shared_with_later_valuations_leaves_the_forecast_as_it_is(model)
     gaps = (together.q50 - alone.q50) / (alone.q95 - alone.q5)
     assert gaps.abs().max(skipna=False) < 0.11
     np.testing.assert_allclose(together.q95 - together.q5, alone.q95 - alone.q5, rtol=0.25)
-    assert together.note.tolist() == alone.note.tolist()
+    # The IBNR that a note quotes is simulated too.
+    notes = [own.note.str.replace(r"IBNR, -[\d,]+", "IBNR", regex=True).tolist() for own in (together, alone)]
+    assert notes[0] == notes[1]
 
 
 def test_cells_that_are_neither_known_nor_scored_leave_every_score_as_it_was():
