@@ -4,7 +4,7 @@ python -m benchmarks.tweedie [--widths]
 
 All sample the paper's posterior: the product of the margins, with the bounds of `preset=paper`. Warm-up is counted for
 SLR and NUTS, but the random walk is given its start and its steps. `--widths` shows instead how
-the paper's reserves move with the bounds.
+the paper's reserves move with the bounds, whose width in the preset was picked to match the paper's sds.
 """
 
 import sys
@@ -24,7 +24,7 @@ from benchmarks.papers.tweedie import PENN
 from slr_jax.engine.programs import Program
 from slr_jax.engine.run import Run
 from slr_jax.engine.sampling import sample
-from slr_jax.models.tweedie.model import PLAN
+from slr_jax.models.tweedie.cohorts import PLAN
 from slr_kernels.tweedie.model import indices
 from slr_kernels.tweedie.standard import StandardLaw
 

@@ -74,7 +74,7 @@ def move_lines(
             kind == SHIFTS, lambda: columns.following_shift(layout, old, new, data, lines.column_shares), new
         )
         _, cells, new_prior = posterior.at(new)
-        new_terms = held.log_density(cells, posterior.law) if held else posterior.closed_form(cells)
+        new_terms = held.log_density(cells, posterior.law) if held else posterior.closed_form(cells, posterior.law)
         gain = own_block.totals(change(new_prior, prior)) + cell_block.totals(change(new_terms, terms))
         chance = stored(acceptance_rate(stored(jnp.where(tied, sum(gain), gain))))
         accepted = ((threshold < chance) | (kind == STILL)).astype(float)

@@ -47,9 +47,9 @@ class Posterior(NamedTuple):
         log_prior = data.own_prior.log_density(parameters.own) + columns.log_jacobian(position, parameters, data)
         return Point(parameters, cells, stored(log_prior))
 
-    def closed_form(self, cells: Observed) -> Float[Array, "line cell"]:
+    def closed_form(self, cells: Observed, law: StandardLaw) -> Float[Array, "line cell"]:
         """The log likelihood. A joint density is shared equally among the lines, which are tied in every block."""
         if not self.joint:
-            return likelihood.margins(cells, self.law)
-        joint = likelihood.normal_joint(cells) if self.family == "normal" else likelihood.lattice_joint(cells, self.law)
+            return likelihood.margins(cells, law)
+        joint = likelihood.normal_joint(cells) if self.family == "normal" else likelihood.lattice_joint(cells, law)
         return jnp.broadcast_to(joint / len(cells.x), cells.x.shape)

@@ -23,7 +23,6 @@ from slr_kernels.tweedie.shock_step import ShockWalks, move_shock
 from slr_kernels.tweedie.walk import Tuning, uniforms
 
 SPREAD_FREEDOM, SPREAD_SQUARES = 4, 0.1
-"""The prior of τ², the variance of a line's log origin effects: this sum of squares over a chi-square."""
 
 
 class State(NamedTuple):
@@ -46,6 +45,8 @@ class CommonShock:
     """Whether the developments' prior is on ln ν. The default is on the column's mean, because a wide prior on ν
     favours a large δ with no dependence to show for it: the more of a column is shock, the more values of ν fit."""
     pointwise: bool = False
+    spread: tuple[int, float] = SPREAD_FREEDOM, SPREAD_SQUARES
+    """The prior of τ², the variance of a line's log origin effects: a chi-square's freedom, and the sum over it."""
 
     def init(self, key: PRNGKeyArray, data: Insurer) -> State:
         scatter = self.layout.zeros(1)
@@ -57,7 +58,7 @@ class CommonShock:
             margin = 0.01 * (prior.high - prior.low)
             scattered = start + width * (2 * uniforms(part_key, start.shape) - 1)
             starts.append(jnp.clip(scattered, prior.low + margin, prior.high - margin))
-        z, posterior = jnp.full(len(self.layout.past), -jnp.inf), self._posterior(data)
+        z, posterior = jnp.full(len(self.layout.past), -jnp.inf), self.posterior(data)
         position = columns.to_means(self.layout, Parameters(*starts), data) if self.flat else Parameters(*starts)
         walks = LineWalks.starting(line_key, posterior), ShockWalks.starting(shock_key, posterior)
         return State(position, z, *walks, jnp.zeros(()))
@@ -66,7 +67,7 @@ class CommonShock:
         spread_key, shock_key, line_key = jax.random.split(key, 3)
         position, z, line_walks, shock_walks, sweeps = state
         posterior, tuning = (
-            self._posterior(self._with_spread(spread_key, position, data)),
+            self.posterior(self._with_spread(spread_key, position, data)),
             Tuning(phase.adapting, sweeps),
         )
         if len(data.known) > 1:
@@ -91,19 +92,20 @@ class CommonShock:
 
     def __call__(self, _: PRNGKeyArray | None, data: Insurer) -> Float[Array, "line cell"]:
         """As a kernel: the log density of each known ratio under its own margin, at the position `data.start`."""
-        posterior = self._posterior(data)
+        posterior = self.posterior(data)
         return likelihood.margins(posterior.at(data.start).cells, posterior.law)
 
-    def _posterior(self, data: Insurer) -> Posterior:
+    def posterior(self, data: Insurer) -> Posterior:
         return Posterior(self.layout, self.family, self.joint, self.flat, data)
 
     def _with_spread(self, key: PRNGKeyArray, parameters: Parameters, data: Insurer) -> Insurer:
         """The data with each line's 1/τ² drawn from its conditional, a chi-square over a sum of squares."""
-        counted = jnp.pad(data.pooled, ((0, 0), (0, SPREAD_FREEDOM)), constant_values=True)
+        freedom, prior_squares = self.spread
+        counted = jnp.pad(data.pooled, ((0, 0), (0, freedom)), constant_values=True)
         chi_square = jnp.sum(
             stored(normal(key, (counted.size,))).reshape(counted.shape) ** 2, axis=1, where=counted, keepdims=True
         )
         squares = jnp.sum(parameters.own[self.layout.origin] ** 2, axis=1, where=data.pooled, keepdims=True)
         pooled = jnp.pad(data.pooled, ((0, 0), (0, self.layout.developments + 2)))
-        precision = jnp.where(pooled, chi_square / (SPREAD_SQUARES + squares), data.own_prior.precision)
+        precision = jnp.where(pooled, chi_square / (prior_squares + squares), data.own_prior.precision)
         return data._replace(own_prior=data.own_prior._replace(precision=precision))

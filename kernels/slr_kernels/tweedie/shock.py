@@ -106,7 +106,7 @@ class Nodes(NamedTuple):
 
 
 def over_shock(
-    cells: Observed, near: Guide, offset: Float[Array, " cell"], law: StandardLaw
+    cells: Observed, near: Guide, offset: Float[Array, " cell"], law: StandardLaw, nodes: int = NODES
 ) -> tuple[Float[Array, " cell"], Nodes]:
     """The log joint density by a sum over z: at its two ends, and at evenly spaced quantiles of the guide.
 
@@ -114,10 +114,10 @@ def over_shock(
     A cell with a zero, or that no line knows, has only z = −∞.
     """
     least, ends = least_line(cells), ((1, 1), (0, 0))
-    level = jnp.clip((np.arange(NODES)[:, None] + offset) / NODES, 1e-15, 1 - 1e-15)
+    level = jnp.clip((np.arange(nodes)[:, None] + offset) / nodes, 1e-15, 1 - 1e-15)
     inner = stored(near.centre + near.scale * positive_log(level / (1 - level)))
     shock, left = stored(_divided(cells, inner))
-    width = stored(jnp.where(least > 0, near.scale / (NODES * level * (1 - level)) * shock * left / least, 1.0))
+    width = stored(jnp.where(least > 0, near.scale / (nodes * level * (1 - level)) * shock * left / least, 1.0))
     none, endless = jnp.zeros_like(least), jnp.full_like(least, jnp.inf)
     shock, left = (stored(jnp.vstack(stored(rows)))[:, None] for rows in ([none, shock, least], [least, left, none]))
     above = stored(jnp.vstack([stored(_above_least(cells)), none]))
@@ -126,7 +126,7 @@ def over_shock(
     terms = jnp.where(cells.known.any(axis=0), of_shock, 0.0)
     for line, known in enumerate(cells.known):
         terms += jnp.where(known, of_lines[:, line], 0.0)
-    possible = (least > 0) | (np.arange(NODES + 2) == 0)[:, None]
+    possible = (least > 0) | (np.arange(nodes + 2) == 0)[:, None]
     terms = stored(jnp.where(possible & ~jnp.isnan(terms), terms, -jnp.inf))
     top = stored(reduce(jnp.maximum, terms))
     weight = stored(exp(terms - top) * jnp.pad(width, ends, constant_values=1))

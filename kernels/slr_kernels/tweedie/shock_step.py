@@ -58,7 +58,7 @@ def move_shock(
 
     def evaluate(cells: Observed, offset: Array) -> tuple[Array, shock.Nodes | None, Array]:
         if not posterior.latent:
-            return jnp.ones(len(cells.x)) @ posterior.closed_form(cells), None, offset
+            return jnp.ones(len(cells.x)) @ posterior.closed_form(cells, law), None, offset
         # A guide that differs from sweep to sweep brings new nodes within reach.
         near = shock.guide(cells, law, 0.9 + 0.3 * widening)
         offset = stored(jnp.where(jnp.isnan(offset), near.offset_of(z), offset))

@@ -42,15 +42,15 @@ def layout_of(triangles: Triangles, shock: Shock) -> Layout:
 
 
 def insurer_data(
-    layout: Layout, lines: Lines, profiles: Profiles, rows: Rows, power: float, width: float | None
+    layout: Layout, lines: Lines, profiles: Profiles, rows: Rows, power: float, chosen: priors.Choices
 ) -> Insurer:
-    own = lines.at(rows)
+    own, width = lines.at(rows), chosen.prior_width
     shift = own.least_shift[:, None] * (power != 0)
     origin, development = map(np.stack, zip(*(profiles.effects(row, power) for row in rows), strict=True))
     start = priors.starting_point(layout, own, (origin, development), profiles.freedom[rows], power)
-    own_prior, shared_prior = weak = priors.weak_priors(layout, own, shift, power)
+    own_prior, shared_prior = weak = priors.weak_priors(layout, own, shift, power, chosen)
     if width is not None:
-        own_prior, shared_prior, start = priors.flat_priors(layout, weak, start, own, width)
+        own_prior, shared_prior, start = priors.flat_priors(layout, weak, start, own, width, chosen.shock_centre)
     unused = np.zeros(start.own.shape, bool)
     unused[EXCESS] = shift == 0
     past, future = indices(layout.past)[:2], indices(layout.future)[:2]

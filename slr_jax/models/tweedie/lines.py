@@ -1,7 +1,7 @@
 """Which triangles are one insurer's lines, and each line as loss ratios."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -47,14 +47,16 @@ class Lines(NamedTuple):
         return bool((self.known & (self.ratios == 0) & (self.lifted > 0)).any())
 
 
-def lines_of(triangles: Triangles) -> Lines:
+def lines_of(triangles: Triangles, pattern: Sequence[float] | None = None) -> Lines:
+    """A stated pattern of loss ratios gives the units, which then owe nothing to the losses."""
     usable = usable_premium(triangles)
     priced = np.array(usable.reasons) == ""
     premium = np.where(priced[:, None], usable.premium, 1.0)
     live = (premium > 0)[:, :, None]
     known = triangles.known_incremental & live
     ratios = np.where(known, triangles.incremental, 0.0) / np.where(live, premium[:, :, None], 1.0)
-    unit = np.abs(ratios).sum(axis=(1, 2)) / np.maximum(known.sum(axis=(1, 2)), 1)
+    sizes = np.abs(ratios) if pattern is None else known * np.array(pattern[: known.shape[2]])
+    unit = sizes.sum(axis=(1, 2)) / np.maximum(known.sum(axis=(1, 2)), 1)
     ratios /= np.where(unit > 0, unit, 1.0)[:, None, None]
     reserved, stops = stopped_at_data(triangles.future & live, known.max(axis=1))
     notes = list(map(joined, np.where(priced, usable.notes, NO_PREMIUM), stops))

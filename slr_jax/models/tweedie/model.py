@@ -1,22 +1,25 @@
 """The model's options, and the way from triangles to a forecast."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any, ClassVar, Literal, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, field_validator
+from pydantic import Field, PositiveFloat, field_validator, model_validator
 
-from slr_jax.engine.batches import Batch, compile_ahead
+from slr_jax.engine.batches import compile_ahead
 from slr_jax.engine.batching import each
 from slr_jax.engine.chains import Draws
 from slr_jax.engine.lanes import stacked
 from slr_jax.engine.run import Run
-from slr_jax.engine.sampling import Plan, Samples, sample
+from slr_jax.engine.sampling import Samples, sample
+from slr_jax.errors import InputError
 from slr_jax.modelling.base import Model
 from slr_jax.modelling.merging import Part
-from slr_jax.models.tweedie import outputs, tables
+from slr_jax.models.tweedie import outputs, priors, tables
+from slr_jax.models.tweedie.cohorts import PLAN, Book, Cohort, labels_of
 from slr_jax.models.tweedie.inputs import Shock, insurer_data, layout_of, padded, shock_groups
 from slr_jax.models.tweedie.lines import (
     NO_PREMIUM,
@@ -29,48 +32,25 @@ from slr_jax.models.tweedie.lines import (
     lines_of,
     refusals,
 )
-from slr_jax.models.tweedie.power import FALLBACK, SAFE_WITH_TIES, Estimate, Profiles, profile
+from slr_jax.models.tweedie.power import FALLBACK, SAFE_WITH_TIES, Estimate, profile
 from slr_jax.models.tweedie.predicting import future_cells, moments_at
 from slr_jax.results.forecast import Floats, Forecast
 from slr_jax.results.notes import cell_notes, joined
 from slr_jax.triangles.container import Amounts, Triangles, cropped, take
 from slr_kernels.numerics.platform import on_cpu
 from slr_kernels.tweedie.expansion import expandable
-from slr_kernels.tweedie.family import Family, family_of
-from slr_kernels.tweedie.model import Insurer, Layout, Parameters
-from slr_kernels.tweedie.sampler import CommonShock
+from slr_kernels.tweedie.family import LARGEST_POWER, Family, family_of
+from slr_kernels.tweedie.model import Insurer, Parameters
+from slr_kernels.tweedie.sampler import SPREAD_FREEDOM, SPREAD_SQUARES, CommonShock
 
-PLAN = Plan(warmup=300, thin=1, longest_thin=8, width=16)
-LARGEST_POWER = 10
+if TYPE_CHECKING:
+    from slr_jax.modelling.law import Law
+
+NormalPrior = tuple[float, PositiveFloat]
 PADDED_LINES = 8
 """On a GPU, insurers with up to this many lines are padded to the largest of them and sampled as one batch."""
 _LONE = "a lone line, so fitted without a shock"
 _POLES = f"with zeros shifted, the posterior may be improper: set a power of {SAFE_WITH_TIES[1]} or less"
-
-
-class Book(NamedTuple):
-    """Triangles of one extent, and what is known of their insurers before sampling."""
-
-    triangles: Triangles
-    lines: Lines
-    layout: Layout
-    insurers: list[Rows]
-    profiles: Profiles
-    powers: Amounts
-
-
-class Cohort(NamedTuple):
-    """Those of a book's insurers that one program can sample."""
-
-    book: Book
-    members: Rows
-    sampler: CommonShock
-    data: Insurer
-    own: list[Insurer]
-    """Each insurer's data with no padding."""
-
-    def batch(self, run: Run) -> Batch:
-        return Batch.of_lanes(self.sampler, self.data, _labels(self.book, self.members), run.chains, PLAN.width)
 
 
 class Tweedie(Model):
@@ -82,7 +62,9 @@ class Tweedie(Model):
         "paper": {"likelihood": "margins", "prior_width": 1.0, "two_stage": True}
     }
 
-    preset: Literal["paper"] | None = Field(None, description="The paper's likelihood, priors and profile.")
+    preset: Literal["paper"] | None = Field(
+        None, description="The paper's likelihood and profile, with priors tuned to its results for its own data."
+    )
     power: float | None = Field(None, description="p in Var = φ μ^p: 0, or from 1 to 10. By default it is estimated.")
     shock: Shock = Field("constant", description="The period by which the shock varies; none fits each line alone.")
     likelihood: Literal["joint", "margins"] = Field(
@@ -93,6 +75,30 @@ class Tweedie(Model):
     )
     two_stage: bool = Field(False, description="Predict with δ held at its posterior median, as the paper does.")
     alpha: float | None = Field(None, gt=0, description="A stated mean of the shock, for which β is reported.")
+    origin_prior: tuple[Annotated[int, Field(ge=1, le=1000)], PositiveFloat] = Field(
+        (SPREAD_FREEDOM, SPREAD_SQUARES),
+        description="n and s: the variance of a line's ln η is s over a χ² on n degrees of freedom.",
+    )
+    development_prior: NormalPrior = Field(
+        (-1.0, 2.0), description="Mean and sd of the log of a column's mean over the pattern."
+    )
+    dispersion_prior: NormalPrior = Field(
+        (-2.0, 3.0), description="Mean and sd of ln γ, for a line scaled so that its known cells average 1."
+    )
+    shift_prior: NormalPrior = Field(
+        (-0.5, 1.0), description="Mean and sd of ln e, where a line's shift is 1 + e times its most negative ratio."
+    )
+    shock_prior: NormalPrior = Field((math.log(0.5), 2.5), description="Mean and sd of ln δ.")
+    factor_sd: PositiveFloat = Field(1.0, description="The sd of the log of each period's factor on δ.")
+    pattern: tuple[PositiveFloat, ...] | None = Field(
+        None,
+        description="Incremental loss ratios by development, which centre the columns' priors and scale each line. "
+        "By default a line has the geometric pattern with its own total and mean delay.",
+    )
+    shock_centre: PositiveFloat = Field(
+        priors.PAPER_SHOCK,
+        description="With prior_width, the middle of δ's prior. The default is that of the paper's posterior.",
+    )
 
     @field_validator("power")
     @classmethod
@@ -104,20 +110,52 @@ class Tweedie(Model):
         cause = "no distribution has a power between 0 and 1" if power > 0 else "a negative power does not suit losses"
         raise ValueError(f"{cause}; use 0, or 1 or more, or leave it to be estimated")
 
+    @model_validator(mode="after")
+    def _priors_take_effect(self) -> Self:
+        normal = ("origin_prior", "development_prior", "dispersion_prior", "shock_prior", "pattern")
+        for name in ("shock_centre",) if self.prior_width is None else normal:
+            if getattr(self, name) != type(self).model_fields[name].default:
+                needed = "set prior_width" if self.prior_width is None else "set prior_width to none"
+                raise ValueError(f"{name} would have no effect: leave it out, or {needed}")
+        for name, (low, high) in priors.BOUNDS.items():
+            if not low < getattr(self, f"{name}_prior")[0] < high:
+                raise ValueError(f"the mean of {name}_prior is of a logarithm: set it between {low} and {high}")
+        if self.origin_prior[1] > 4 * self.origin_prior[0]:
+            raise ValueError("origin_prior gives ln η an sd above 2: set its s to at most 4 times its n")
+        return self
+
+    def check(self, triangles: Triangles) -> None:
+        if self.pattern is not None and len(self.pattern) < triangles.periods.developments:
+            raise InputError(
+                f"tweedie's pattern has {len(self.pattern)} loss ratios, and the triangles have "
+                f"{triangles.periods.developments} developments. Give one for each."
+            )
+
     def screen(self, triangles: Triangles) -> list[str]:
         return refusals(triangles, self.power, self.shock != "none")
 
     def forecast(self, triangles: Triangles, run: Run) -> Forecast:
-        cohorts = []
-        for rows in grouped(extents(triangles)):
-            book = self._book(cropped(take(triangles, rows)))
-            programs = map(_program, map(len, book.insurers), book.powers)
-            cohorts += [self._cohort(book, members, run) for members in grouped(programs)]
+        cohorts = self._cohorts(triangles, _program, run)
         compile_ahead([cohort.batch(run) for cohort in cohorts], run)
         return outputs.assembled(triangles, (part for cohort in cohorts for part in self._parts(cohort, run)), run)
 
+    def law(self, triangles: Triangles) -> "Law":
+        from slr_jax.models.tweedie.law import TweedieLaw
+
+        cohorts = self._cohorts(triangles, lambda lines, power: (lines, family_of(power), expandable(power)), Run())
+        return TweedieLaw(triangles, self, cohorts)
+
+    def _cohorts(self, triangles: Triangles, kind: Callable[[int, float], Hashable], run: Run) -> list[Cohort]:
+        """One for each extent, and each kind of insurer by its number of lines and its power."""
+        books = [self._book(cropped(take(triangles, rows))) for rows in grouped(extents(triangles))]
+        return [
+            self._cohort(book, members, run)
+            for book in books
+            for members in grouped(map(kind, map(len, book.insurers), book.powers))
+        ]
+
     def _book(self, triangles: Triangles) -> Book:
-        lines, insurers = lines_of(triangles), insurers_of(triangles, self.shock != "none")
+        lines, insurers = lines_of(triangles, self.pattern), insurers_of(triangles, self.shock != "none")
         profiles = profile(lines, insurers, self.preset == "paper")
         tied = [self._joint(len(rows)) and lines.at(rows).lifts_zeros for rows in insurers]
         estimates = np.array(list(map(Estimate.used, profiles.by_insurer, tied)))
@@ -129,20 +167,23 @@ class Tweedie(Model):
 
     def _cohort(self, book: Book, members: Rows, run: Run) -> Cohort:
         counts, powers = [len(book.insurers[member]) for member in members], book.powers[members]
+        chosen = priors.Choices._make(getattr(self, name) for name in priors.Choices._fields)
         own = [
-            insurer_data(book.layout, book.lines, book.profiles, book.insurers[member], power, self.prior_width)
+            insurer_data(book.layout, book.lines, book.profiles, book.insurers[member], power, chosen)
             for member, power in zip(members, powers, strict=True)
         ]
         data = stacked([padded(data, max(counts)) for data in own] if min(counts) < max(counts) else own)
         family, flat = _sampled_family(powers[0]), self.prior_width is not None
-        sampler = CommonShock(book.layout, family, self._joint(max(counts)), flat, run.log_likelihood)
+        sampler = CommonShock(
+            book.layout, family, self._joint(max(counts)), flat, run.log_likelihood, self.origin_prior
+        )
         return Cohort(book, members, sampler, data, own)
 
     def _parts(self, cohort: Cohort, run: Run) -> Iterator[Part]:
         """Sample a cohort, and predict for its insurers by their number of lines and their family."""
         book, members, sampler, data, own = cohort
         present = None if data.present is None else np.asarray(data.present)
-        draws, convergence = sample(sampler, data, _labels(book, members), run, PLAN, present)
+        draws, convergence = sample(sampler, data, labels_of(book, members), run, PLAN, present)
         kinds = [(len(data.known), family_of(data.power)) for data in own]
         for units in grouped(kinds):
             count, family = kinds[units[0]]
@@ -156,7 +197,7 @@ class Tweedie(Model):
 
     def _part(self, book: Book, members: Rows, sampler: CommonShock, data: Insurer, samples: Samples, run: Run) -> Part:
         insurers, count = [book.insurers[member] for member in members], data.known.shape[1]
-        labels, (draws, convergence) = _labels(book, members), samples
+        labels, (draws, convergence) = labels_of(book, members), samples
         parameters = Parameters(draws["own"], draws["shared"])  # type: ignore[arg-type]
         future, moments = self._predicted(sampler, data, draws, labels, run)
         rows = np.concatenate(insurers)
@@ -175,9 +216,10 @@ class Tweedie(Model):
             )
             deviance = -2 * np.nansum(at_mean, axis=(1, 2, 3))
         estimates = [book.profiles.by_insurer[member] for member in members]
+        bound = [priors.binding_note(delta, self.shock_centre, self.prior_width) for delta in own["delta"]]
         forecast = Forecast(
             future=future,
-            notes=self._notes(triangles, lines, estimates, powers),
+            notes=list(map(joined, self._notes(triangles, lines, estimates, powers), bound)),
             descriptions=self._descriptions(lines, estimates, powers),
             groups=[insurer_name(book.triangles, rows) * (count > 1) for rows in insurers for _ in rows],
             convergence=convergence.at(tuple(np.indices((len(members), count)).reshape(2, -1))),
@@ -233,10 +275,6 @@ def _program(lines: int, power: float) -> tuple[int, Family, bool]:
     return PADDED_LINES if pads else lines, _sampled_family(power), expandable(power)
 
 
-def _labels(book: Book, members: Rows) -> list[str]:
-    return ["+".join(book.triangles.labels[row] for row in book.insurers[member]) for member in members]
-
-
 def _power_note(estimate: Estimate, used: float) -> str:
     if np.isnan(estimate.power):
         return f"too few cells to estimate the power, so {FALLBACK} was used"
@@ -252,6 +290,7 @@ def _tables(book: Book, members: Rows, future: Floats, moments: Floats) -> dict[
         own = {
             "power": tables.power_rows(labels, by_line, profiles.by_insurer[member], book.powers[member]),
             "moments": tables.moment_rows(take(book.triangles, rows), moments[unit]),
+            "quantiles": tables.quantile_rows(take(book.triangles, rows), by_line_cells, moments[unit]),
             "dependence": tables.dependence_rows(labels, np.moveaxis(by_line_cells, 0, -2), book.lines, profiles, rows),
         }
         for name, new in own.items():

@@ -1,17 +1,35 @@
 """Priors and starting points, in the unit of each line."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from slr_jax.models.tweedie.lines import TYPICAL_SHIFT, Lines
+from slr_jax.results.forecast import Floats
 from slr_jax.triangles.container import Amounts, Mask
 from slr_kernels.tweedie.model import DISPERSION, EXCESS, Layout, Parameters, Prior
 
 PAPER_SHOCK = 0.4
 """The middle, on the log scale, of the interval for δ that the paper reports."""
+_END = 0.1
+"""The part of a flat prior that is an end. It binds if it holds over half as much of the posterior as of the prior."""
 _FAINTEST = 1e-4
 _LARGEST_LATTICE_SHOCK = 40
+BOUNDS = {"development": (-60, 12), "dispersion": (-18, 8), "shift": (-8, 4), "shock": (-12, 9)}
+"""Where the normal priors are cut, so that a cell's sizes stay within floating point."""
+
+
+class Choices(NamedTuple):
+    """The model's options of these names."""
+
+    development_prior: tuple[float, float]
+    dispersion_prior: tuple[float, float]
+    shift_prior: tuple[float, float]
+    shock_prior: tuple[float, float]
+    factor_sd: float
+    pattern: tuple[float, ...] | None
+    prior_width: float | None
+    shock_centre: float
 
 
 def starting_point(
@@ -35,17 +53,24 @@ def starting_point(
     return start
 
 
-def weak_priors(layout: Layout, lines: Lines, shift: Amounts, power: float) -> tuple[Prior, Prior]:
+def weak_priors(layout: Layout, lines: Lines, shift: Amounts, power: float, chosen: Choices) -> tuple[Prior, Prior]:
     """Normal on the log scale: for the lines' rows, and for δ and its factors."""
     own, shared = (np.zeros((4, *part.shape)) for part in layout.zeros(len(shift)))
-    largest_shock = np.log(_LARGEST_LATTICE_SHOCK) if power == 1 else 9
+    least_shock, largest_shock = BOUNDS["shock"]
+    stated, (offset, column_sd) = chosen.pattern, chosen.development_prior
+    pattern = _decay(lines) if stated is None else np.array(stated[: layout.developments]) / lines.unit[:, None]
     rows: list[tuple[Amounts, Any, float, float, float]] = [
         (own[layout.origin], 0, 1, -12, 12),
-        (own[layout.development], np.log(_decay(lines) + TYPICAL_SHIFT * shift) - 1, 2, -60, 12),
-        (own[DISPERSION], -2, 3, -18, 8),
-        (own[EXCESS], -0.5, 1, -8, 4),
-        (shared[:, :1], np.log(0.5), 2.5, -12, largest_shock),
-        (shared[:, 1:], 0, 1, -5, 5),
+        (own[layout.development], np.log(pattern + TYPICAL_SHIFT * shift) + offset, column_sd, *BOUNDS["development"]),
+        (own[DISPERSION], *chosen.dispersion_prior, *BOUNDS["dispersion"]),
+        (own[EXCESS], *chosen.shift_prior, *BOUNDS["shift"]),
+        (
+            shared[:, :1],
+            *chosen.shock_prior,
+            least_shock,
+            np.log(_LARGEST_LATTICE_SHOCK) if power == 1 else largest_shock,
+        ),
+        (shared[:, 1:], 0, chosen.factor_sd, -5, 5),
     ]
     for part, centre, sd, low, high in rows:
         part[0], part[1], part[2], part[3] = centre, sd**-2, low, high
@@ -53,10 +78,11 @@ def weak_priors(layout: Layout, lines: Lines, shift: Amounts, power: float) -> t
 
 
 def flat_priors(
-    layout: Layout, weak: tuple[Prior, Prior], start: Parameters, lines: Lines, width: float
+    layout: Layout, weak: tuple[Prior, Prior], start: Parameters, lines: Lines, width: float, shock_centre: float
 ) -> tuple[Prior, Prior, Parameters]:
     """The paper's: η₁ = 1, and the logarithms uniform within `width` of the GLM's. Also the start, with that η₁."""
-    own, paying = np.array(start.own), (lines.lifted > 0).any(axis=2)
+    (own, shared), paying = map(np.array, start), (lines.lifted > 0).any(axis=2)
+    shared[0] = np.log(shock_centre)
     first = np.arange(len(own)), paying.argmax(axis=1)
     level = own[first][:, None]
     own[layout.origin] += np.where(lines.known.any(axis=2) & ~paying, np.log(_FAINTEST), 0) - level
@@ -65,14 +91,31 @@ def flat_priors(
     own_flat[:, :-1] = shared_flat[0] = True
     widths = np.full(own.shape, width)
     widths[first] = 0
-    priors = flat_where(own_flat, own, widths, weak[0]), flat_where(shared_flat, start.shared, 2 * width, weak[1])
-    return *priors, start._replace(own=own)  # type: ignore[arg-type]
+    priors = flat_where(own_flat, own, widths, weak[0]), flat_where(shared_flat, shared, 2 * width, weak[1])
+    return *priors, Parameters._make((own, shared))
 
 
 def flat_where(chosen: Mask, centre: Any, width: Any, prior: Prior) -> Prior:
     """The prior with the chosen parameters uniform about a centre. A width of zero fixes them."""
     flat = centre, 0.0, centre - width, centre + width
     return Prior(*(np.where(chosen, new, old) for new, old in zip(flat, prior, strict=True)))  # type: ignore[arg-type]
+
+
+def binding_note(delta: Floats, centre: float, width: float | None) -> str:
+    """For a line's draws of δ under a flat prior, a warning if the posterior has not died away at an end of it."""
+    if width is None:
+        return ""
+    place = np.log(delta / centre) / (2 * width)
+    shares = {"lower": (place < 2 * _END - 1).mean(), "upper": (place > 1 - 2 * _END).mean()}
+    ends = [end for end, share in shares.items() if share > _END / 2]
+    if not ends:
+        return ""
+    low, high = centre * np.exp([-2 * width, 2 * width])
+    source = ", centred on the paper's own result," if centre == PAPER_SHOCK else ""
+    return (
+        f"delta's prior of {low:.2g} to {high:.3g}{source} binds at its {' and '.join(ends)} end, "
+        "so the sds depend on it: compare a larger prior_width, or the default priors"
+    )
 
 
 def column_means(ratios: Amounts, lines: Lines) -> Amounts:

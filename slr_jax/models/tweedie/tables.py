@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from slr_jax.models.tweedie.control_variates import quantiles
 from slr_jax.models.tweedie.lines import Lines, Rows
 from slr_jax.models.tweedie.power import Estimate, Profiles
 from slr_jax.results.forecast import Floats
@@ -13,9 +14,11 @@ from slr_jax.triangles.container import Amounts, Triangles
 from slr_jax.triangles.totals import counted_in_total, why_no_total
 
 TOGETHER = "all lines"
+LEVELS = (0.75, 0.95, 0.995)
 COLUMNS = {
     "power": ["insurer", "triangle", "estimate", "low", "high", "used"],
     "moments": ["insurer", "triangle", "mean", "sd", "note"],
+    "quantiles": ["insurer", "triangle", "level", "plain", "controlled"],
     "dependence": [
         *("insurer", "triangle", "other", "reserve_correlation", "cells"),
         *("pearson", "pearson_p", "spearman", "spearman_p", "kendall", "kendall_p"),
@@ -44,6 +47,18 @@ def moment_rows(triangles: Triangles, moments: Floats) -> Iterator[Row]:
     elif len(labels) > 1:
         total = mean.sum(axis=1)
         yield (TOGETHER, total.mean(), np.sqrt((total_sd[:, 0] ** 2).mean() + total.var()), "")
+
+
+def quantile_rows(triangles: Triangles, future: Floats, moments: Floats) -> Iterator[Row]:
+    """For each line, and for their total if they have one. `future` is by (line, chain, draw, cell)."""
+    count = len(triangles)
+    reserves = future.sum(axis=-1, dtype=float).reshape(count, -1)
+    mean, sd, total_sd = moments.reshape(-1, count, 3).astype(float).T
+    series = list(zip(triangles.labels, reserves, mean, sd, strict=True))
+    if count > 1 and not why_no_total(triangles) and counted_in_total(triangles).all():
+        series.append((TOGETHER, reserves.sum(axis=0), mean.sum(axis=0), total_sd[0]))
+    for label, *own in series:
+        yield from ((label, *row) for row in zip(LEVELS, *quantiles(*own, LEVELS), strict=True))
 
 
 def dependence_rows(

@@ -40,6 +40,8 @@ def expansion(power):
 def standard_draws(rng, size, power):
     if power == 0:
         return rng.normal(size, np.sqrt(size))
+    if power == 2:
+        return rng.gamma(size)
     if power == 3:
         return rng.wald(size, size**2)
     return rng.gamma(rng.poisson(size / (2 - power)) * (2 - power) / (power - 1)) * (power - 1)
@@ -139,7 +141,8 @@ def drift(program, power, groups=0, flat=False):
 
 @validate
 @pytest.mark.parametrize(
-    ("power", "groups", "flat"), [(1.3, 0, False), (1.7, 0, False), (1.3, 0, True), (3, 3, False), (0, 0, False)]
+    ("power", "groups", "flat"),
+    [(1.3, 0, False), (1.7, 0, False), (1.3, 0, True), (2, 0, False), (3, 3, False), (0, 0, False)],
 )
 @pytest.mark.sampler
 def test_sweeps_keep_the_joint_law(power, groups, flat):
