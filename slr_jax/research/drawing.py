@@ -13,7 +13,7 @@ def calibration_figure(result: Calibration) -> Figure:
     percentiles, summary = result.percentiles, result.summary()
     rows, columns = -(-len(summary) // COLUMNS), min(len(summary), COLUMNS)
     figure = Figure(figsize=(max(3.4 * columns, 6), 0.9 + 2.3 * rows), layout="constrained")
-    panels = figure.subplots(rows, columns, squeeze=False, sharex=True, sharey=True).ravel()
+    panels = figure.subplots(rows, columns, squeeze=False, sharex=True).ravel()
     for panel, row in zip(panels, summary.itertuples(), strict=False):
         own = percentiles[row.parameter]
         band = stats.kstwo.isf(LEVEL / percentiles.shape[1], own.count().max())

@@ -1,0 +1,38 @@
+"""The tutorials run, and what they say of their output holds."""
+
+import shutil
+
+import jax
+import numpy as np
+import pytest
+
+from docs.make_tutorials import FOLDER, run
+
+pytestmark = pytest.mark.validate
+
+
+@pytest.fixture
+def variables_of(tmp_path, monkeypatch):
+    def ran(page):
+        run(FOLDER / page, names := {})
+        return names
+
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(FOLDER.parents[1] / "examples", "examples")
+    yield ran
+    jax.config.update("jax_enable_x64", False)
+
+
+def test_the_actuarys_book_is_fitted(variables_of):
+    assert set(variables_of("actuary.md")["fit"].status) == {"ok"}
+
+
+def test_blackjax_finds_slrs_posterior_and_calibration_finds_the_wrong_prior(variables_of):
+    names = variables_of("researcher.md")
+    fit = names["fit"]
+    for yours, ours in [(names["gamma"], fit.posterior["gamma"]), (names["reserve"], fit.reserve.sum("origin"))]:
+        levels = [0.1, 0.5, 0.9]
+        below = [(ours.values < point).mean() for point in np.quantile(yours, levels)]
+        # Four standard errors of the gap between two shares, each from an ESS of 1,500.
+        np.testing.assert_allclose(below, levels, atol=0.07)
+    assert names["sound"].summary().p_value.min() > 0.001 > names["wrong"].summary().p_value.min()
