@@ -43,7 +43,7 @@ def awkward():
 
 @pytest.fixture(scope="module")
 def awkward_fit(awkward):
-    return slr.fit(awkward, slr.DependentGamma(hpd_level=0.5), chains=2, draws=100)
+    return slr.fit(awkward, slr.DependentGamma(hpd_level=0.5), chains=2, draws=100, log_likelihood=True)
 
 
 def plain_density(model, triangles, state):
@@ -185,6 +185,8 @@ def test_at_power_one_the_l_measure_on_the_models_scale_is_that_in_currency_over
     positive = awkward.incremental > 0
     np.testing.assert_allclose(own.in_sample[positive], (expected.in_sample / unit[:, :, None] ** 2)[positive], 1e-4)
     np.testing.assert_allclose(own.out_of_sample, expected.out_of_sample / unit[:, :1] ** 2, 1e-4)
+    row = slr.compare(awkward, "dependent-gamma", scale="model", chains=2, draws=100).iloc[0]
+    assert [row.l_in, row.l_out] == pytest.approx([np.nanmean(terms) for terms in own])
 
 
 @pytest.mark.validate
