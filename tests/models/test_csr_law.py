@@ -66,6 +66,7 @@ def test_the_target_is_the_plain_statement_in_other_coordinates(hurried):
     assert np.ptp(differences) < 1e-7
 
 
+@pytest.mark.validate
 def test_dormant_origins_have_a_finite_gradient_and_no_cells(hurried):
     live = np.arange(5) > 0
     young = small(np.nan_to_num(GAPPY, nan=60) * np.where(np.tri(5)[::-1], live[:, None], np.nan), 100 * live)

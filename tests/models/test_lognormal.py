@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 import slr_jax as slr
+from benchmarks.papers import lognormal as slides
 from slr_jax.triangles.container import from_cells
 from slr_jax.triangles.periods import Periods
 
@@ -33,6 +34,18 @@ def test_the_slides_parameters(published):
     assert posterior.delta.mean() == pytest.approx(177, abs=8)
     assert posterior.mu.mean() == pytest.approx(10.533, abs=0.005)
     assert (posterior.sigma**2).mean() == pytest.approx(0.0177, rel=0.08)
+
+
+@pytest.mark.validate
+def test_priors_that_hold_the_shift_and_are_otherwise_flat_give_least_squares():
+    shift, effects = slides.likeliest_shift(SLIDES)
+    draws = slr.fit(SLIDES, slides.fixed_shift(shift, 0), draws=4000).posterior
+    origin, development = np.nonzero(SLIDES.known_incremental[0])
+    design = np.hstack([np.eye(9)[origin], np.eye(9)[development, 1:]])
+    solution, (squares,), *_ = np.linalg.lstsq(design, np.log(SLIDES.incremental[0, origin, development] + shift))
+    assert draws.delta.mean() == pytest.approx(shift, rel=0.005)
+    assert (draws.sigma**-2).mean() == pytest.approx((len(design) - effects) / squares, rel=0.03)
+    np.testing.assert_allclose(draws.beta.mean(("chain", "draw"))[0, 1:], solution[9:], atol=0.005)
 
 
 def test_no_chain_sticks_where_the_likelihood_is_unbounded(published):

@@ -22,7 +22,7 @@ def prior(key: PRNGKeyArray, design: Design, bound: ArrayLike, priors: Priors, l
         return present * jax.random.normal(next(keys), present.shape) / jnp.sqrt(precision)
 
     return {
-        "delta": bound * jax.random.pareto(next(keys), index),
+        "delta": jax.random.pareto(next(keys), index) * bound,
         "mu": effect(jnp.ones(()), of_mu),
         "alpha": effect(1 - design.first, of_alpha),
         "beta": effect(design.free, of_beta),
