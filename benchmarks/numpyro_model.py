@@ -27,11 +27,13 @@ Draws = dict[str, np.ndarray]
 """Each parameter and the reserve, by (triangle, chain, draw, ...)."""
 
 
-def documented_function() -> Callable[..., jax.Array]:
+def documented(name: str) -> Callable[..., jax.Array]:
+    """A function from docs/own-model.md, without running the page's fits."""
     page = (Path(__file__).parent.parent / "docs/own-model.md").read_text(encoding="utf-8")
     names: dict[str, Callable[..., jax.Array]] = {}
-    exec(re.findall(r"```python\n(.*?)\npanel = ", page, re.DOTALL)[0], names)
-    return names["loss_ratios"]
+    for definitions in re.findall(r"```python\n(.*?)\n(?:panel|model|fit) = ", page, re.DOTALL):
+        exec(definitions, names)
+    return names[name]
 
 
 def with_slr(function: Callable[..., jax.Array], triangles: slr.Triangles, draws: int, seed: int = 0) -> np.ndarray:
@@ -81,7 +83,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--triangles", type=int, default=16, help="how many, evenly spaced through the 1997 panel")
     count = parser.parse_args().triangles
-    panel, function = slr.datasets.naic("panel"), documented_function()
+    panel, function = slr.datasets.naic("panel"), documented("loss_ratios")
     triangles = panel.select([panel.labels[index * len(panel) // count] for index in range(count)])
 
     ours = timed_sampler(partial(with_slr, function, triangles), DRAWS)

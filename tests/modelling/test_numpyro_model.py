@@ -1,6 +1,4 @@
-import re
 from dataclasses import replace
-from pathlib import Path
 
 import jax
 import jax.numpy as jnp
@@ -12,14 +10,14 @@ from numpyro.infer.util import potential_energy
 from scipy import stats
 
 import slr_jax as slr
-from slr_kernels.numpyro_model.target import NumPyroTarget, layout
+from slr_jax.modelling.numpyro_model.cumulatives import cumulative_notes
+from slr_jax.triangles.container import future_cells
+from slr_kernels.numpyro_model.function import Function, layout
+from slr_kernels.numpyro_model.target import NumPyroTarget, Values
 from tests.evaluation.forecasters import squares
+from tests.test_manual import examples
 
 pytestmark = pytest.mark.usefixtures("hurried")
-
-EXAMPLE = re.search(r"```python\n(.*?)```", (Path(__file__).parents[2] / "docs/own-model.md").read_text("utf-8"), re.S)[
-    1
-]
 
 
 def exponential(incremental, known, premium):
@@ -36,7 +34,7 @@ def fit():
     """Triangle b has a negative cell, c a dormant origin, d a forecast of 1 / 0, and e no premium."""
     triangles = squares((10, -1, 20, 10, 10), [[100] * 4, [100] * 4, [100, 100, 100, 0], [77] * 4, [0] * 4])
     triangles.incremental[2, 3, 0] = triangles.cumulative[2, 3, 0] = 0
-    return slr.fit(triangles, slr.NumPyroModel(exponential))
+    return slr.fit(triangles, slr.NumPyroModel(exponential), log_likelihood=True)
 
 
 @pytest.mark.parametrize(("label", "cells", "paid", "future"), [("a", 10, 1.0, 6), ("c", 9, 1.8, 3)])
@@ -56,6 +54,41 @@ def test_a_triangle_that_the_function_cannot_take_says_why_and_spoils_no_other(f
     assert "log density of 'paid' is not finite" in summary.note["b"]
     assert "returned a future cell that is not finite" in summary.note["d"]
     assert "premium" in summary.note["e"]
+
+
+def test_the_log_likelihood_leaves_out_dormant_origins_and_failed_triangles(fit):
+    pointwise, scale = fit._forecast.log_likelihood, 100 / fit.posterior["future"].sel(triangle="c").values
+    np.testing.assert_allclose(pointwise[2, ..., 0], stats.expon.logpdf(20, scale=scale), rtol=1e-5)
+    assert np.isfinite(pointwise).all(axis=(1, 2)).sum(axis=1).tolist() == [10, 0, 9, 0, 0]
+
+
+def test_increments_that_look_like_cumulatives_get_a_warning():
+    triangles = slr.datasets.naic("ppauto", [1767, 2003, 7080])
+    outcomes = np.nan_to_num(triangles.incremental) + np.nan_to_num(triangles.outcomes)
+
+    def notes(squares):
+        return cumulative_notes(squares[:, None, None, *future_cells(triangles)], triangles, "The function f")
+
+    assert notes(outcomes) == notes(3 * outcomes) == [""] * 3
+    with pytest.warns(UserWarning, match="f seems to return cumulatives: in 3 of 3"):
+        assert all(notes(outcomes.cumsum(axis=2)))
+
+
+@pytest.mark.validate
+def test_a_fit_warns_of_cumulatives():
+    def summed(incremental, known, premium):
+        return exponential(incremental, known, premium).cumsum(axis=1)
+
+    with pytest.warns(UserWarning, match="summed seems to return cumulatives"):
+        fit = slr.fit(squares(), slr.NumPyroModel(summed))
+    assert "returns increments" in fit.summary().attention[0]
+
+
+@pytest.mark.validate
+@pytest.mark.sampler
+def test_nuts_gives_the_conjugate_posterior():
+    draws = slr.fit(squares((10,)), slr.NumPyroModel(exponential, sampler="nuts"), draws=4000).posterior["future"]
+    assert stats.kstest(draws.values.ravel(), stats.gamma(13, scale=1 / 2).cdf).statistic < 0.03
 
 
 def test_a_gradient_that_is_not_finite_is_named():
@@ -81,9 +114,10 @@ def test_the_density_is_numpyros_own(x64):
         return incremental
 
     arrays, position = {"incremental": np.ones((4, 4))}, np.linspace(-1, 1, 10)
-    found = layout(constrained, arrays, {"origin": 4, "development": 4})
+    found = layout(Function(constrained, ("incremental",)), arrays, {"origin": 4, "development": 4})
     assert found.dimensions == {"pattern": ["pattern_axis_0"], "size": ["origin"], "step": ["step_axis_0"]}
-    ours = jax.jit(NumPyroTarget(constrained, found.latent, (), ()).log_density)(position, (arrays, None))
+    target = NumPyroTarget(found.function, tuple((name, own.free_shape) for name, own in found.parameters.items()))
+    ours = jax.jit(target.density)(Values(position, np.zeros(0), {}), arrays)
     free = dict(zip(("pattern", "size", "step"), np.split(position, [3, 7]), strict=True))
     assert ours == pytest.approx(-jax.jit(lambda free: potential_energy(constrained, (), arrays, free))(free))
 
@@ -97,8 +131,8 @@ def test_a_changed_outside_value_is_not_served_by_the_old_program(x64):
 
     def target(**changes):
         prior.update(changes)
-        found = layout(function, {}, {})
-        return NumPyroTarget(function, found.latent, (0,), (0,), found.stock_keys).fingerprinted({})
+        found = layout(Function(function, ()), {}, {})
+        return NumPyroTarget(found.function, (("level", (2,)),)).fingerprinted(Values(np.zeros(2), np.zeros(0), {}), {})
 
     assert target() == target()
     assert len({target(), target(mean=1e-9), target(sd=np.array([1.0, 2.0]))}) == 3
@@ -120,6 +154,7 @@ def observing(ending):
         (observing(dist.Normal), "returned a Normal"),
         (observing(lambda cells: cells[cells > 0]), "jnp.where"),
         (observing(np.log), "jax.numpy"),
+        (observing(lambda cells: cells + cells[:3]), "joins arrays whose shapes do not fit"),
         (observing(lambda cells: cells * numpyro.sample("count", dist.Bernoulli(0.5))), "discrete parameter 'count'"),
         (observing(lambda cells: cells * numpyro.param("weight", 1.0)), "'weight' with `numpyro.param`"),
         (lambda incremental: incremental, "no parameter"),
@@ -140,8 +175,17 @@ def test_a_function_that_cannot_be_sampled_is_explained(function, message):
 def test_the_example_in_the_docs_runs(monkeypatch, every):
     panel, names = slr.datasets.naic("panel"), {}
     monkeypatch.setattr(slr.datasets, "naic", lambda _: panel.select(panel.labels[::every]))
-    exec(EXAMPLE, names)
+    exec(examples("docs/own-model.md")[0], names)
     table = names["result"].summary().set_index("model")
     assert table.triangles.tolist() == [len(panel) // every] * 2
     assert table.not_converged["numpyro"] <= 0.05 * table.triangles["numpyro"]
     assert table.crps["numpyro"] < 0.06
+
+
+@pytest.mark.validate
+def test_the_other_examples_in_the_docs_run_and_converge():
+    names = {"jnp": jnp, "numpyro": numpyro, "dist": dist, "slr": slr}
+    for example in examples("docs/own-model.md")[1:]:
+        exec(example, names)
+        status = names["fit"].status
+        assert status.count("not_converged") <= 0.03 * len(status) < status.count("ok")

@@ -49,6 +49,14 @@ class HmcState(NamedTuple):
         point, window = Point(zeros, jnp.array(-jnp.inf), zeros), Window.empty(len(position))
         return cls(point, position, jnp.diag(scale + zeros), DualAveraging.starting_at(0.05), window, jnp.zeros(()))
 
+    @classmethod
+    def scaled_at(cls, position: Float[Array, " dim"], log_density: LogDensity) -> "HmcState":
+        """With each coordinate's scale guessed from the gradient there."""
+        value, gradient = jax.value_and_grad(log_density)(position)
+        scale = jnp.clip(jnp.abs(gradient), 1, 1e8) ** -0.5
+        state = cls.starting_at(position, scale)
+        return state._replace(point=Point(state.point.offset, value, gradient * scale))
+
     @property
     def position(self) -> Float[Array, " dim"]:
         return self.position_at(self.point.offset)
@@ -69,12 +77,20 @@ class HmcState(NamedTuple):
 
 
 def transition(
-    key: PRNGKeyArray, state: HmcState, log_density: LogDensity, phase: Phase, steps: int = 8, acceptance: float = 0.85
+    key: PRNGKeyArray,
+    state: HmcState,
+    log_density: LogDensity,
+    phase: Phase,
+    steps: int | None = 8,
+    acceptance: float = 0.85,
 ) -> HmcState:
-    """One trajectory of so many leapfrog `steps`. In warm-up their size is tuned to the `acceptance` rate."""
+    """One trajectory of so many leapfrog `steps`, or with None of as many as NUTS chooses.
+
+    In warm-up their size is tuned to the `acceptance` rate.
+    """
     # Importing BlackJAX makes arrays, which starts a back end. So it waits until now, and stays out of the trace.
     with jax.ensure_compile_time_eval():
-        from blackjax.mcmc import hmc, metrics
+        from blackjax.mcmc import hmc, metrics, nuts
 
         stock = metrics.default_metric(jnp.ones(1))
 
@@ -88,9 +104,13 @@ def transition(
         kinetic_energy=lambda momentum, position=None: 0.5 * jnp.sum(momentum**2),  # type: ignore[arg-type]
     )
     jitter_key, move_key = jax.random.split(key)
-    # A random length avoids resonance, and the short ones get a chain out of tight corners.
-    size = jnp.minimum(state.step.size(phase.adapting), _LARGEST_STEP) * (0.2 + 0.8 * uniform(jitter_key))
-    moved, info = hmc.build_kernel()(move_key, hmc.HMCState._make(state.point), whitened, size, unit_mass, steps)
+    start, size = hmc.HMCState._make(state.point), jnp.minimum(state.step.size(phase.adapting), _LARGEST_STEP)
+    if steps is None:
+        moved, info = nuts.build_kernel()(move_key, start, whitened, size, unit_mass)
+    else:
+        # A random length avoids resonance, and the short ones get a chain out of tight corners.
+        size *= 0.2 + 0.8 * uniform(jitter_key)
+        moved, info = hmc.build_kernel()(move_key, start, whitened, size, unit_mass, steps)
     point = Point(*moved)
 
     def learned() -> tuple[DualAveraging, Window]:
@@ -117,15 +137,11 @@ class Hmc(Generic[Data]):
     """The `Sampler` for a target that is continuous throughout."""
 
     target: Target[Data]
-    steps: int = 8
+    steps: int | None = 8
     acceptance: float = 0.85
 
     def init(self, key: PRNGKeyArray, data: Data) -> HmcState:
-        position = self.target.initial(key, data)
-        value, gradient = jax.value_and_grad(self.target.log_density)(position, data)
-        scale = jnp.clip(jnp.abs(gradient), 1, 1e8) ** -0.5
-        state = HmcState.starting_at(position, scale)
-        return state._replace(point=Point(state.point.offset, value, gradient * scale))
+        return HmcState.scaled_at(self.target.initial(key, data), lambda own: self.target.log_density(own, data))
 
     def step(self, key: PRNGKeyArray, state: HmcState, data: Data, phase: Phase) -> HmcState:
         def log_density(position: Array) -> Array:

@@ -1,111 +1,68 @@
-"""A NumPyro function as a target for HMC: its parameters on one flat, unconstrained vector."""
+"""A NumPyro function as a target: the parameters that HMC moves on flat, unconstrained vectors."""
 
 import hashlib
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, PRNGKeyArray
-from numpyro import handlers
-from numpyro.distributions import biject_to
-from numpyro.infer.util import compute_log_probs
+from jaxtyping import Array, Bool, Float, PRNGKeyArray, PyTree
 
 from slr_kernels.mcmc.loop import Draw
 from slr_kernels.numerics import keys
 from slr_kernels.numerics.variates import uniform
+from slr_kernels.numpyro_model.function import PARAMETER, Arrays, Evaluation, Function, Shape
+from slr_kernels.numpyro_model.updates import Total, Update
 
-Arrays = dict[str, Array]
-Shapes = tuple[tuple[str, tuple[int, ...]], ...]
-PARAMETER = "site/"
-"""Put before a site's name, which could otherwise clash with the names that the engine reads."""
-GRADIENT = "gradient"
-STARTS_TRIED = 16
-
-
-class Layout(NamedTuple):
-    """What one trace of a function shows."""
-
-    latent: Shapes
-    """The unconstrained shape of each continuous parameter."""
-    discrete: list[str]
-    optimised: list[str]
-    observed: list[str]
-    dimensions: dict[str, list[str]]
-    """Names for the axes of each parameter and deterministic site: its plate's, or else a number."""
-    returned: tuple[int, ...] | str
-    """The shape of the array returned, or what was returned in its place."""
-    stock_keys: bool
-    """Whether it needs JAX's default keys, as `jax.random.poisson` does. They are slower than ours."""
+Shapes = tuple[tuple[str, Shape], ...]
+Scalar = Float[Array, ""]
+POINTWISE = "pointwise"
 
 
-def layout(function: Callable[..., Any], arrays: dict[str, Any], reserved: dict[str, int]) -> Layout:
-    """A plate with a `reserved` name lends it to an axis only if it has the size given there."""
-    found, shapes, discrete = [], {}, []
+class Values(NamedTuple):
+    """Every parameter that one triangle's density depends on."""
 
-    def at_zero(site: dict[str, Any]) -> Array | None:
-        if not _is_latent(site):
-            return None
-        if site["fn"].support.is_discrete:
-            discrete.append(site["name"])
-            return None
-        transform = biject_to(site["fn"].support)
-        shapes[site["name"]] = tuple(transform.inverse_shape(site["fn"].shape(site["kwargs"]["sample_shape"])))
-        return transform(jnp.zeros(shapes[site["name"]]))
-
-    def inspect(arrays: Arrays, stock_keys: bool) -> None:
-        with handlers.trace() as sites, handlers.seed(rng_seed=_key_for(keys.key(0), stock_keys)):
-            result = handlers.substitute(function, substitute_fn=at_zero)(**arrays)
-        optimised = [name for name, site in sites.items() if site["type"] == "param"]
-        observed = [name for name, site in sites.items() if site.get("is_observed")]
-        dimensions = {name: _axis_names(site, reserved) for name, site in sites.items() if _is_kept(site)}
-        returned = result.shape if isinstance(result, jax.Array) else f"a {type(result).__name__}"
-        returned = "nothing" if result is None else returned
-        found.append(Layout(tuple(shapes.items()), discrete, optimised, observed, dimensions, returned, stock_keys))
-
-    try:
-        jax.eval_shape(partial(inspect, stock_keys=False), arrays)
-    except NotImplementedError:
-        jax.eval_shape(partial(inspect, stock_keys=True), arrays)
-    return found[0]
+    own: Float[Array, " own"]
+    shared: Float[Array, " shared"]
+    gibbs: Arrays
+    """On their own scales."""
 
 
-class Evaluation(NamedTuple):
-    terms: Arrays
-    """Each site's log density, with the Jacobian of a parameter's constraint."""
-    sites: dict[str, Any]
-    increments: Float[Array, "origin dev"]
+class Triangle(NamedTuple):
+    arrays: Arrays
+    start: Values
+    """The density is finite here."""
 
 
 @dataclass(frozen=True)
 class NumPyroTarget:
-    """ln p(u) = Σ_sites ln p(site | earlier sites) + Σ_parameters ln |dθ/du|, where θ = constrain(u).
+    """With neither a pool nor an update, it is a target for `mcmc.hmc.Hmc`."""
 
-    Its data are the function's arguments, and a position at which the density is finite.
-    """
-
-    function: Callable[..., Any]
-    latent: Shapes
-    future_origins: tuple[int, ...]
-    future_developments: tuple[int, ...]
-    stock_keys: bool = False
+    function: Function
+    own: Shapes
+    shared: Shapes = ()
+    updates: tuple[Update, ...] = ()
+    of_pool: tuple[str, ...] = ()
+    """The sites, of any kind, that are the same for all the triangles of a pool."""
+    future: tuple[tuple[int, ...], tuple[int, ...]] = ((), ())
+    """The origin and development of each cell to keep."""
+    pointwise: tuple[str, ...] = ()
+    """The observed sites whose log densities are kept."""
     fingerprint: bytes = b""
 
-    def fingerprinted(self, arrays: dict[str, Any]) -> "NumPyroTarget":
-        """A target that equals no earlier one if a value that the function reads from outside has since changed.
+    def fingerprinted(self, values: Values, arrays: Arrays) -> "NumPyroTarget":
+        """A target that equals no earlier one if a value that the user's code reads from outside has since changed.
 
         Compiled programs are found by their target, and would otherwise keep the old value.
         """
 
-        def outputs(position: Array, arrays: Arrays) -> Any:
-            data = arrays, position
-            return self.log_density(position, data), self.record(keys.key(0), position, data)
+        def outputs(values: Values, arrays: Arrays) -> PyTree:
+            key = keys.key(0)
+            return self.draw(key, values, arrays), [self.updated(own, key, values, arrays) for own in self.updates]
 
-        traced = jax.make_jaxpr(outputs)(jax.ShapeDtypeStruct((self.dimension,), float), arrays)
+        traced = jax.make_jaxpr(outputs)(values, arrays)
         digest = hashlib.sha256(str(traced).encode())
         for constant in traced.consts:
             is_key = jnp.issubdtype(constant.dtype, jax.dtypes.prng_key)
@@ -113,84 +70,68 @@ class NumPyroTarget:
         return replace(self, fingerprint=digest.digest())
 
     @property
-    def dimension(self) -> int:
-        return sum(math.prod(shape) for _, shape in self.latent)
+    def gibbs_sites(self) -> tuple[str, ...]:
+        return tuple(name for update in self.updates for name in update.sites)
 
-    def initial(self, key: PRNGKeyArray, data: tuple[Arrays, Array]) -> Float[Array, " dim"]:
+    def free(self, values: Values) -> Arrays:
+        return _unpacked(values.own, self.own) | _unpacked(values.shared, self.shared)
+
+    def evaluate(self, values: Values, arrays: Arrays, key: PRNGKeyArray | None = None) -> Evaluation:
+        return self.function.evaluate(self.free(values), values.gibbs, arrays, key)
+
+    def density(self, values: Values, arrays: Arrays, share: Scalar | None = None) -> Scalar:
+        """The log density of the triangle's own sites, plus a `share` of that of its pool's."""
+        terms = self.evaluate(values, arrays).terms
+        own = sum((term for name, term in terms.items() if name not in self.of_pool), jnp.zeros(()))
+        return own if share is None else own + share * sum(terms[name] for name in self.of_pool if name in terms)
+
+    def updated(
+        self, update: Update, key: PRNGKeyArray, values: Values, arrays: Arrays, total: Total = jnp.asarray
+    ) -> tuple[Arrays, Bool[Array, " site"]]:
+        """The update's sites after it, and whether each left its support. If one did, they stay as they were."""
+        new = update(key, self.evaluate(values, arrays).values, self.gibbs_sites, arrays, total)
+        typed = {name: jnp.asarray(new[name]).astype(values.gibbs[name].dtype) for name in update.sites}
+        sites = self.evaluate(values._replace(gibbs=values.gibbs | typed), arrays).sites
+        # A fraction would be hidden by the change to an integer type.
+        sound = {name: jnp.all(jnp.isfinite(own) & (own == new[name])) for name, own in typed.items()}
+        inside = jnp.stack([sound[name] & jnp.all(sites[name]["fn"].support(own)) for name, own in typed.items()])
+        return {name: jnp.where(inside.all(), own, values.gibbs[name]) for name, own in typed.items()}, ~inside
+
+    def draw(self, key: PRNGKeyArray, values: Values, arrays: Arrays) -> Draw:
+        found = self.evaluate(values, arrays, key)
+        watched = [values.own, values.shared, *(own.ravel() for own in values.gibbs.values())]
+        draw = {
+            "future": found.increments[tuple(jnp.array(own, int) for own in self.future)],
+            "monitored": jnp.concatenate(watched),
+            **{PARAMETER + name: value for name, value in found.values.items()},
+        }
+        observed = [found.sites[name] for name in self.pointwise]
+        terms = [site["fn"].log_prob(site["value"]).ravel() for site in observed]
+        return draw | ({POINTWISE: jnp.concatenate(terms)} if terms else {})
+
+    def initial(self, key: PRNGKeyArray, data: Triangle) -> Float[Array, " own"]:
         """Scatter the chains, so that R-hat can tell when they have not met."""
-        scattered = data[1] + 2 * uniform(key, (self.dimension,)) - 1
-        return jnp.where(jnp.isfinite(self.log_density(scattered, data)), scattered, data[1])
+        moved = scattered(key, data.start.own)
+        return jnp.where(jnp.isfinite(self.log_density(moved, data)), moved, data.start.own)
 
-    def log_density(self, position: Float[Array, " dim"], data: tuple[Arrays, Array]) -> Float[Array, ""]:
-        # The simulation that the function returns is not used here, so the compiler drops it.
-        return sum(self.evaluate(keys.key(0), position, data[0]).terms.values(), jnp.zeros(()))
+    def log_density(self, position: Float[Array, " own"], data: Triangle) -> Scalar:
+        return self.density(data.start._replace(own=position), data.arrays)
 
-    def record(self, key: PRNGKeyArray, position: Float[Array, " dim"], data: tuple[Arrays, Array]) -> Draw:
-        _, sites, increments = self.evaluate(key, position, data[0])
-        cells = jnp.array(self.future_origins, int), jnp.array(self.future_developments, int)
-        kept = {PARAMETER + name: jnp.asarray(site["value"]) for name, site in sites.items() if _is_kept(site)}
-        return {"future": increments[cells], "monitored": position, **kept}
-
-    def evaluate(self, key: PRNGKeyArray, position: Float[Array, " dim"], arrays: Arrays) -> Evaluation:
-        free, jacobians, results, first = {}, {}, [], 0
-        for name, shape in self.latent:
-            free[name] = position[first : first + math.prod(shape)].reshape(shape)
-            first += math.prod(shape)
-
-        def constrained(site: dict[str, Any]) -> Array | None:
-            if not _is_latent(site):
-                return None
-            name, transform = site["name"], biject_to(site["fn"].support)
-            value = transform(free[name])
-            jacobians[name] = jnp.sum(transform.log_abs_det_jacobian(free[name], value))
-            return value
-
-        def model() -> None:
-            seeded = handlers.seed(self.function, _key_for(key, self.stock_keys))
-            results.append(handlers.substitute(seeded, substitute_fn=constrained)(**arrays))
-
-        densities, sites = compute_log_probs(model, (), {}, {})
-        return Evaluation({name: term + jacobians.get(name, 0) for name, term in densities.items()}, sites, results[0])
+    def record(self, key: PRNGKeyArray, position: Float[Array, " own"], data: Triangle) -> Draw:
+        return self.draw(key, data.start._replace(own=position), data.arrays)
 
 
-@dataclass(frozen=True)
-class FiniteStart:
-    """Search outwards from zero for a position with a finite density and gradient, and say what was finite there."""
-
-    target: NumPyroTarget
-
-    def __call__(self, key: PRNGKeyArray, arrays: Arrays) -> tuple[Float[Array, " dim"], dict[str, Bool[Array, ""]]]:
-        def density(position: Array) -> tuple[Array, Arrays]:
-            terms = self.target.evaluate(key, position, arrays).terms
-            return sum(terms.values(), jnp.zeros(())), terms
-
-        def finite(position: Array) -> Arrays:
-            gradient, terms = jax.grad(density, has_aux=True)(position)
-            sites = {PARAMETER + name: jnp.isfinite(term) for name, term in terms.items()}
-            return sites | {GRADIENT: jnp.isfinite(gradient).all()}
-
-        radii = jnp.linspace(0.1, 4, STARTS_TRIED)[:, None]
-        positions = radii * (2 * uniform(key, (STARTS_TRIED, self.target.dimension)) - 1)
-        flags = jax.lax.map(finite, positions)
-        best = jnp.argmax(jnp.stack(list(flags.values())).sum(axis=0))
-        return positions[best], {name: values[best] for name, values in flags.items()}
+def scattered(key: PRNGKeyArray, position: Array) -> Array:
+    return position + 2 * uniform(key, position.shape) - 1
 
 
-def _key_for(key: PRNGKeyArray, stock: bool) -> PRNGKeyArray:
-    return jax.random.wrap_key_data(jax.random.bits(key, (2,), jnp.uint32), impl="threefry2x32") if stock else key
+def size(shapes: Shapes) -> int:
+    return sum(math.prod(shape) for _, shape in shapes)
 
 
-def _is_latent(site: dict[str, Any]) -> bool:
-    return site["type"] == "sample" and not site["is_observed"]
-
-
-def _is_kept(site: dict[str, Any]) -> bool:
-    return _is_latent(site) or site["type"] == "deterministic"
-
-
-def _axis_names(site: dict[str, Any], reserved: dict[str, int]) -> list[str]:
-    shape = jnp.shape(site["value"])
-    batch_axes = len(shape) - (site["fn"].event_dim if site["type"] == "sample" else 0)
-    frames = [frame for frame in site.get("cond_indep_stack", []) if reserved.get(frame.name, frame.size) == frame.size]
-    plates = {(batch_axes + frame.dim, frame.size): frame.name for frame in frames}
-    return [plates.get((axis, size), f"{site['name']}_axis_{axis}") for axis, size in enumerate(shape)]
+def _unpacked(position: Array, shapes: Shapes) -> Arrays:
+    free, first = {}, 0
+    for name, shape in shapes:
+        free[name] = position[first : first + math.prod(shape)].reshape(shape)
+        first += math.prod(shape)
+    return free

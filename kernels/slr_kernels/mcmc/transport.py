@@ -1,0 +1,93 @@
+"""How a triangle's own parameters θ follow its pool's φ, so that a move of φ is not held back by them.
+
+    θ = m + s v        m = centre + B (φ − anchor)        ln s ≈ S (φ − anchor)
+
+φ moves with v held. That is exact for any B and S, and mixes best when v says least about φ. The triangle's part of the
+gradient in φ is then ∇φ + Bᵀ ∇θ + Sᵀ (1 + (θ − m) ∇θ), whose variance is the precision that v adds to φ. So the warm-up
+takes B and S from the regression of −∇φ on ∇θ and (θ − m) ∇θ. A normal posterior leaves v independent of φ, and a prior
+that swamps the data gives its non-centred form.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import lax
+from jax.scipy.linalg import cho_factor, cho_solve
+from jaxtyping import Array, Float
+
+_WIDEST_LOG_STRETCH = 3.0
+_RIDGE = 1e-6
+_SPARE_SWEEPS = 10
+
+
+class Transport(NamedTuple):
+    anchor: Float[Array, " shared"]
+    centre: Float[Array, " own"]
+    slopes: Float[Array, "2*own shared"]
+    """B above S."""
+
+    @classmethod
+    def identity(cls, own: int, shared: int) -> "Transport":
+        return cls(jnp.zeros(shared), jnp.zeros(own), jnp.zeros((2 * own, shared)))
+
+    def at(self, shared: Float[Array, " shared"]) -> tuple[Float[Array, " own"], Float[Array, " own"]]:
+        """m and ln s. The latter is bounded, since a line fitted near the anchor says little far from it."""
+        shift, stretch = jnp.split(self.slopes @ (shared - self.anchor), 2)
+        return self.centre + shift, stretch * lax.rsqrt(1 + (stretch / _WIDEST_LOG_STRETCH) ** 2)
+
+
+class Visit(NamedTuple):
+    """What one sweep shows."""
+
+    own: Float[Array, " own"]
+    shared: Float[Array, " shared"]
+    offset: Float[Array, " own"]
+    """θ − m."""
+    gradients: Float[Array, " 2*own+shared"]
+    """∇θ, (θ − m) ∇θ and ∇φ."""
+
+    @classmethod
+    def of(cls, own: Array, shared: Array, offset: Array, own_gradient: Array, shared_gradient: Array) -> "Visit":
+        return cls(own, shared, offset, jnp.concatenate([own_gradient, 1 + offset * own_gradient, shared_gradient]))
+
+
+class Regression(NamedTuple):
+    """Sums over a warm-up window."""
+
+    count: Float[Array, ""]
+    sums: Visit
+    squares: Float[Array, " 2*own+shared"]
+    products: Float[Array, "2*own 2*own+shared"]
+
+    @classmethod
+    def empty(cls, own: int, shared: int) -> "Regression":
+        every = 2 * own + shared
+        sums = Visit(*(jnp.zeros(length) for length in (own, shared, own, every)))
+        return cls(jnp.zeros(()), sums, jnp.zeros(every), jnp.zeros((2 * own, every)))
+
+    def learn(self, visit: Visit) -> "Regression":
+        """For all lanes at once: arrays are (block, ..., lane)."""
+        gradients, regressors = visit.gradients, self.products.shape[1]
+        sums = Visit(*(total + part for total, part in zip(self.sums, visit, strict=True)))
+        products = self.products + gradients[:, :regressors, None] * gradients[:, None]
+        return Regression(self.count + 1, sums, self.squares + gradients**2, products)
+
+    def transport(self) -> Transport:
+        """A short window fits B alone, or nothing. The slopes are shrunk by the share of their fit that is chance."""
+        mean, regressors = Visit(*(total / self.count for total in self.sums)), len(self.products)
+        covariance = self.products / self.count - jnp.outer(mean.gradients[:regressors], mean.gradients)
+        variance = self.squares / self.count - mean.gradients**2
+        wanted = jnp.repeat(jnp.array([1, 2]) * regressors + _SPARE_SWEEPS <= self.count, regressors // 2)
+        scale = jnp.where(wanted & (variance[:regressors] > 0), lax.rsqrt(variance[:regressors]), 0)
+        correlation = covariance[:, :regressors] * jnp.outer(scale, scale) + _RIDGE * jnp.eye(regressors)
+        crossed = scale[:, None] * covariance[:, regressors:]
+        fitted = cho_solve(cho_factor(correlation), crossed)
+        outputs, used = variance[regressors:], wanted.sum()
+        varying = outputs > 0
+        explained = jnp.mean((fitted * crossed).sum(axis=0) / outputs, where=varying)
+        by_chance = (1 - explained) * used / (self.count - used - 1)
+        # One factor for all columns, or a direction of φ that the triangle says nothing of would come to move it.
+        slopes = -scale[:, None] * fitted * jnp.clip(1 - by_chance / explained, 0, 1)
+        shift, stretch = jnp.split(jnp.where(jnp.isfinite(slopes).all(), slopes, 0), 2)
+        # The stretch was fitted about the old m, and will act about the new centre.
+        return Transport(mean.shared, mean.own, jnp.concatenate([shift + stretch * mean.offset[:, None], stretch]))

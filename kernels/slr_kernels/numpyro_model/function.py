@@ -1,0 +1,202 @@
+"""A user's NumPyro function of one triangle: its density at given values, and what one trace shows of its sites."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, PRNGKeyArray, PyTree
+from numpyro import handlers
+from numpyro.distributions import Distribution, ExpandedDistribution, Independent, MaskedDistribution, Unit, biject_to
+from numpyro.infer.util import compute_log_probs
+from numpyro.ops.provenance import eval_provenance
+from numpyro.primitives import Message
+
+from slr_kernels.numerics import keys
+
+Arrays = dict[str, Array]
+Shape = tuple[int, ...]
+PARAMETER = "site/"
+"""Put before a site's name, which could otherwise clash with the names of arrays or those that the engine reads."""
+
+
+class Evaluation(NamedTuple):
+    terms: Arrays
+    """Each site's log density, with the Jacobian of a parameter's constraint."""
+    sites: dict[str, Message]
+    increments: Float[Array, "origin dev"]
+
+    @property
+    def values(self) -> Arrays:
+        """Of each parameter and deterministic site."""
+        return {name: jnp.asarray(site["value"]) for name, site in self.sites.items() if _is_kept(site)}
+
+
+@dataclass(frozen=True)
+class Function:
+    """ln p(u) = Σ_sites ln p(site | earlier sites) + Σ_parameters ln |dθ/du|, where θ = constrain(u)."""
+
+    function: Callable[..., Array]
+    arguments: tuple[str, ...]
+    stock_keys: bool = False
+    """Whether it needs JAX's default keys, as `jax.random.poisson` does. They are slower than ours."""
+
+    def evaluate(
+        self, free: Mapping[str, Array], given: Mapping[str, Array], arrays: Arrays, key: PRNGKeyArray | None = None
+    ) -> Evaluation:
+        """At `free` values, which are unconstrained, and `given` ones. The key is that of the simulated increments."""
+        jacobians = {}
+
+        def value(site: Message) -> Array:
+            name = site["name"]
+            if name in given:
+                return given[name]
+            transform = biject_to(site["fn"].support)
+            constrained = transform(free[name])
+            jacobians[name] = jnp.sum(transform.log_abs_det_jacobian(free[name], constrained))
+            return constrained
+
+        terms, sites, increments = self.substituted(value, arrays, key)
+        return Evaluation({name: term + jacobians.get(name, 0) for name, term in terms.items()}, sites, increments)
+
+    def substituted(
+        self, value: Callable[[Message], Array], arrays: Arrays, key: PRNGKeyArray | None = None
+    ) -> Evaluation:
+        """With each parameter set to the `value` of its site. The compiler drops whatever is not then used."""
+        results = []
+
+        def model() -> None:
+            seeded = handlers.seed(self.function, key_for(keys.key(0) if key is None else key, self.stock_keys))
+            fixed = handlers.substitute(seeded, substitute_fn=lambda site: value(site) if is_latent(site) else None)
+            results.append(fixed(**{name: arrays[name] for name in self.arguments}))
+
+        terms, sites = compute_log_probs(model, (), {}, {})
+        return Evaluation(terms, sites, results[0])
+
+
+class Parameter(NamedTuple):
+    shape: Shape
+    free_shape: Shape | None
+    """Unconstrained, or None if it is discrete."""
+    shared: bool
+
+    @property
+    def discrete(self) -> bool:
+        return self.free_shape is None
+
+
+class Layout(NamedTuple):
+    """What one trace of a function shows."""
+
+    function: Function
+    parameters: dict[str, Parameter]
+    optimised: list[str]
+    observed: list[str]
+    factors: list[str]
+    """The observed sites that hold a log density and no value."""
+    without_density: dict[str, str]
+    """The kind of each observed site whose terms are not densities of single numbers."""
+    dimensions: dict[str, list[str]]
+    """Names for the axes of each parameter and deterministic site: its plate's, or else a number."""
+    returned: Shape | str
+    """The shape of the array returned, or what was returned in its place."""
+
+    def zeros(self) -> Arrays:
+        """A value for each parameter: unconstrained if it is continuous."""
+        return {
+            name: jnp.zeros(own.shape, int) if own.free_shape is None else jnp.zeros(own.free_shape)
+            for name, own in self.parameters.items()
+        }
+
+    def evaluate(self, state: Mapping[str, Array], arrays: Arrays, key: PRNGKeyArray | None = None) -> Evaluation:
+        """At a state such as `zeros`."""
+        discrete = {name: state[name] for name, own in self.parameters.items() if own.discrete}
+        return self.function.evaluate(state, discrete, arrays, key)
+
+    def sources(self, outputs: Callable[[Evaluation, Arrays], PyTree], arrays: Arrays) -> PyTree:
+        """For each output, the set of arrays and parameters (with `PARAMETER` before) that it is computed from."""
+
+        def traced(**inputs: Array) -> PyTree:
+            own = {name: inputs[name] for name in arrays}
+            return outputs(self.evaluate({name: inputs[PARAMETER + name] for name in self.parameters}, own), own)
+
+        state = {PARAMETER + name: own for name, own in jax.eval_shape(self.zeros).items()}
+        return eval_provenance(traced, **state, **arrays)
+
+
+def layout(function: Function, arrays: Arrays, reserved: dict[str, int]) -> Layout:
+    """A plate with a `reserved` name lends it to an axis only if it has the size given there."""
+    found, parameters = [], {}
+
+    def at_zero(site: Message) -> Array:
+        support, shape = site["fn"].support, site_shape(site)
+        free_shape = None if support.is_discrete else tuple(biject_to(support).inverse_shape(shape))
+        parameters[site["name"]] = Parameter(shape, free_shape, bool(site["infer"].get("shared")))
+        return jnp.zeros(shape, int) if free_shape is None else biject_to(support)(jnp.zeros(free_shape))
+
+    def inspect(function: Function) -> None:
+        def traced(arrays: Arrays) -> None:
+            _, sites, result = function.substituted(at_zero, arrays)
+            optimised = [name for name, site in sites.items() if site["type"] == "param"]
+            observed = [name for name, site in sites.items() if site.get("is_observed")]
+            factors = [name for name in observed if isinstance(_base_distribution(sites[name]), Unit)]
+            kinds = {name: kind for name in observed if name not in factors and (kind := _kind(sites[name]))}
+            dimensions = {name: _axis_names(site, reserved) for name, site in sites.items() if _is_kept(site)}
+            returned = result.shape if isinstance(result, jax.Array) else f"a {type(result).__name__}"
+            returned = "nothing" if result is None else returned
+            found.append(Layout(function, parameters, optimised, observed, factors, kinds, dimensions, returned))
+
+        jax.eval_shape(traced, arrays)
+
+    try:
+        inspect(function)
+    except NotImplementedError:
+        inspect(replace(function, stock_keys=True))
+    return found[0]
+
+
+def key_for(key: PRNGKeyArray, stock: bool) -> PRNGKeyArray:
+    return jax.random.wrap_key_data(jax.random.bits(key, (2,), jnp.uint32), impl="threefry2x32") if stock else key
+
+
+def is_latent(site: Message) -> bool:
+    return site["type"] == "sample" and not site["is_observed"]
+
+
+def site_shape(site: Message) -> Shape:
+    return tuple(site["fn"].shape(site["kwargs"]["sample_shape"]))
+
+
+def drawn(site: Message, key: PRNGKeyArray) -> Array:
+    """From a parameter's prior, given the earlier sites."""
+    value = site["fn"].sample(key_for(key, stock=True), site["kwargs"]["sample_shape"])
+    return value.astype(int if site["fn"].support.is_discrete else float)
+
+
+def _base_distribution(site: Message) -> Distribution:
+    """Under any masks, plates and `to_event`."""
+    law = site["fn"]
+    while isinstance(law, MaskedDistribution | ExpandedDistribution | Independent):
+        law = law.base_dist
+    return law
+
+
+def _kind(site: Message) -> str:
+    if site["fn"].support.is_discrete:
+        return "discrete"
+    if "Censored" in type(_base_distribution(site)).__name__:
+        return "censored"
+    return "multivariate" if site["fn"].event_dim else ""
+
+
+def _is_kept(site: Message) -> bool:
+    return is_latent(site) or site["type"] == "deterministic"
+
+
+def _axis_names(site: Message, reserved: dict[str, int]) -> list[str]:
+    shape = jnp.shape(site["value"])
+    batch_axes = len(shape) - (site["fn"].event_dim if site["type"] == "sample" else 0)
+    frames = [frame for frame in site.get("cond_indep_stack", []) if reserved.get(frame.name, frame.size) == frame.size]
+    plates = {(batch_axes + frame.dim, frame.size): frame.name for frame in frames}
+    return [plates.get((axis, size), f"{site['name']}_axis_{axis}") for axis, size in enumerate(shape)]
