@@ -21,6 +21,7 @@ from .models.mack import Mack as Mack
 from .models.odp_bootstrap import OdpBootstrap as OdpBootstrap
 from .models.paid_reported import PaidReported as PaidReported
 from .models.tweedie import Tweedie as Tweedie
+from .models.tweedie.distribution import TweedieDistribution as TweedieDistribution
 from .reading import read as read
 from .research.calibration import Calibration as Calibration
 from .research.calibration import calibrate as calibrate

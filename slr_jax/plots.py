@@ -111,7 +111,9 @@ def intervals(result: "Fit | Backtest", triangles: Labels = None, *, model: str 
         table, model = result.summary(outcomes=True), result.settings["model"]
         table["actual"] = table["actual"].where(np.full(len(table), comparable_outcomes(result, None)))
     else:
-        table = _scores(result, "triangle")
+        from slr_jax.evaluation.rolling import by_batch_label
+
+        table = by_batch_label(_scores(result, "triangle"))
         model = table.model.iloc[0] if model is None else model
         if model not in result.settings:
             raise InputError(f"This backtest has no model {model}. It has {', '.join(result.settings)}.")
@@ -191,7 +193,7 @@ def pp(backtest: "Backtest") -> Figure:
     """The percentiles of the outcomes against the uniform ones of a calibrated forecast.
 
     Args:
-        backtest: A backtest, from `slr.backtest` or `slr.load`.
+        backtest: A backtest, from `slr.backtest` or `slr.Backtest.load`.
 
     Returns:
         A figure with a panel for each model.
@@ -206,7 +208,7 @@ def leaderboard(backtest: "Backtest") -> Figure:
     """Each model's CRPS, and how often its 90 % range held the outcome.
 
     Args:
-        backtest: A backtest, from `slr.backtest` or `slr.load`.
+        backtest: A backtest, from `slr.backtest` or `slr.Backtest.load`.
 
     Returns:
         A figure of two panels, with a row for each model.

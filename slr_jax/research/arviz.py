@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from slr_jax.errors import InputError
 from slr_jax.modelling.base import Model
-from slr_jax.research.replicates import from_fit, model_of
+from slr_jax.modelling.saved import model_of
+from slr_jax.research.replicates import from_fit
 from slr_jax.results.fit import Fit
 from slr_jax.results.forecast import Floats, known_cells
 from slr_jax.results.remarks import FITTED

@@ -9,12 +9,11 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from slr_jax.engine.devices import double_precision
-from slr_jax.engine.run import Run
 from slr_jax.errors import InputError
 from slr_jax.modelling.base import Model
 from slr_jax.modelling.fitting import screened
 from slr_jax.modelling.law import Law, Named
-from slr_jax.modelling.registry import model_class, model_names
+from slr_jax.modelling.saved import model_of, run_of
 from slr_jax.results.fit import Fit
 from slr_jax.results.forecast import grid_coordinates
 from slr_jax.results.remarks import FITTED
@@ -68,24 +67,15 @@ def from_fit(fit: Fit, count: int | None, seed: int) -> Replicates:
     picks = every if count is None else np.resize(np.random.default_rng(seed).permutation(every), count)
     chain, draw = (xr.DataArray(own, dims="replicate") for own in np.divmod(picks, draws))
 
-    run = Run(**{name: fit.settings[name] for name in ("seed", "chains", "draws", "warmup", "until_converged")})
 
     def picked(law: Law, _: jax.Array) -> Draws:
-        posterior = law.posterior(fit.posterior, run)
+        posterior = law.posterior(fit.posterior, run_of(fit))
         for name in law.dimensions.keys() - posterior.keys():
             raise InputError(f"This fit holds no draws of {name!r}, which simulation needs. Fit it again.")
         return _of_batch(posterior[list(law.dimensions)].isel(chain=chain, draw=draw), law)
 
     drawn = _replicated(model_of(fit), fit.triangles, len(picks), seed, picked, float if count else np.float32)
     return drawn._replace(made=drawn.made & np.isin(fit.status, FITTED))
-
-
-def model_of(fit: Fit) -> Model:
-    if isinstance(fit._model, Model):
-        return fit._model
-    if fit.settings["model"] not in model_names():
-        raise InputError("A saved fit does not keep its model's function. Fit the model again, and use that fit.")
-    return model_class(fit.settings["model"])(**fit.settings["options"])
 
 
 def _replicated(
