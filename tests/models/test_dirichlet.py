@@ -11,6 +11,7 @@ from benchmarks.papers.dirichlet import (
     FACTOR_ERRORS,
     FREE_MLE,
     SLIDES,
+    exact_intervals,
     intervals,
     last_origins,
 )
@@ -100,10 +101,18 @@ def test_bootstrap_gives_the_slides_standard_errors(mle):
 
 
 @pytest.mark.validate
-def test_constrained_posterior_gives_the_slides_end_points(bayes):
+def test_each_constrained_interval_is_the_exact_one_and_ends_where_the_slides_does(bayes):
     assert bayes.status == ("ok",)
     assert (bayes.posterior.b >= bayes.posterior.a.sum("development")).all()
-    np.testing.assert_allclose(intervals(bayes), np.array(CONSTRAINED_BAYES) / 1000, atol=0.02)
+    found, exact, published = intervals(bayes), exact_intervals(), np.array(CONSTRAINED_BAYES) / 1000
+    # An end point from 16,000 draws has a standard error of under 1 % of the length.
+    assert (np.abs(found - exact) < 0.04 * np.diff(exact, axis=0)).all()
+
+    length = published[1] - published[0]
+    assert (np.abs(found[1] - published[1]) < 0.0005 + 0.09 * length).all(), "as for the bootstrap's"
+    # The slides' lower ends are not the posterior's. This holds the gap to what the model's page says of it.
+    gap = published[0] - found[0]
+    assert ((gap > 0.05 * length) & (gap < np.minimum(0.25 * length, 0.02))).all()
 
 
 @pytest.mark.parametrize(

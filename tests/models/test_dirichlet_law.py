@@ -94,7 +94,7 @@ def test_replicates_are_scaled_betas():
 
 
 @pytest.mark.validate
-def test_awkward_triangle_has_finite_gradients_and_the_fits_parameters_and_reserve():
+def test_awkward_triangle_has_finite_gradients_and_the_right_predictions():
     paid = np.array([[[30, 20, -3, 0], [40, 15, 6, nan], [0, 0, nan, nan], [0, nan, nan, nan]]])
     paid = np.concatenate([[[[35, 18, 7, 2]]], paid], axis=1)
     triangle, model = made(paid, [[100, 100, 110, 0, 120]]), slr.Dirichlet(**NARROW)
@@ -110,7 +110,9 @@ def test_awkward_triangle_has_finite_gradients_and_the_fits_parameters_and_reser
     }
     a, b, phi = own["a"][0], own["b"][0], own["phi"][0]
     ahead, premium = triangle.future[0] * a, triangle.premium[0]
-    expected = ahead * ((premium * phi - triangle.latest[0]) / (ahead.sum(axis=1) + b))[:, None]
+    # An origin that has paid nothing is left out of the likelihood, so all its cells are unseen.
+    unseen = np.where(triangle.latest[0] > 0, ahead.sum(axis=1), a.sum()) + b
+    expected = ahead * ((premium * phi - triangle.latest[0]) / unseen)[:, None]
     drawn = jax.jit(jax.vmap(target.predict, (0, None)))(keys, state)[:, 0]
     assert (expected > 0).sum() == 4
     assert (np.abs(drawn.mean(axis=0) - expected) <= 4 * drawn.std(axis=0) / len(keys) ** 0.5).all()
