@@ -3,12 +3,16 @@ from functools import cache
 
 import numpy as np
 import pytest
+from scipy import optimize, stats
 
 import slr_jax as slr
-from benchmarks.papers.tweedie import CORRELATIONS, GAMMA, NU, PENN, TOTALS
+from benchmarks.papers import tweedie_power
+from benchmarks.papers.tweedie import CORRELATIONS, PENN, TOTALS, published
 from slr_jax.models.tweedie import model, tables
+from slr_jax.models.tweedie.control_variates import quantiles
 from slr_jax.models.tweedie.lines import insurers_of, lines_of
 from slr_jax.models.tweedie.power import Estimate, profile
+from slr_jax.models.tweedie.priors import binding_note
 from slr_jax.results.notes import without
 from slr_jax.triangles.container import from_cells
 from slr_jax.triangles.reshaping import combined, hold_out
@@ -17,18 +21,17 @@ from tests.toy import triangle
 
 validate = pytest.mark.validate
 DRAWS = ("chain", "draw")
-TRUE_ETA = [
-    [1, 1.0362, 0.9446, 1.0263, 1.0580, 1.1140, 1.0215, 1.0198, 1.2193, 1.1992],
-    [1, 1.1957, 1.1738, 0.9506, 1.0549, 1.1873, 1.4094, 1.4505, 1.5616, 1.6646],
-]
-TRUE_NU = [
-    [0.2343, 0.2376, 0.1349, 0.0788, 0.0412, 0.0190, 0.0072, 0.0051, 0.0034, 0.0009],
-    [0.1295, 0.1651, 0.1133, 0.0910, 0.0589, 0.0234, 0.0195, 0.0052, 0.0032, 0.0001],
-]
+
+
+def of_paper(data, column):
+    """Each line's η, ν and γ."""
+    own = published(data)[column].drop(0, level="line").values.reshape(2, -1)
+    return {"eta": np.insert(own[:, :9], 0, 1, axis=1), "nu": own[:, 9:19], "gamma": own[:, 19]}
 
 
 @cache
 def paper_fit():
+    """The preset's prior on δ is tuned to the paper, so its sds, margins and correlation only guard against change."""
     return slr.fit(PENN, slr.Tweedie(preset="paper", power=1.32, alpha=0.0041), draws=2500)
 
 
@@ -62,8 +65,9 @@ def test_the_papers_risk_margins():
 
 def test_the_papers_parameters():
     medians = paper_fit().posterior.median(DRAWS).sel(triangle=list(PENN.labels))
-    np.testing.assert_allclose(medians.gamma, GAMMA, rtol=0.1)
-    np.testing.assert_allclose(medians.nu[:, :3], np.array(NU)[:, :3], rtol=0.03)
+    theirs = of_paper("penn", "median")
+    np.testing.assert_allclose(medians.gamma, theirs["gamma"], rtol=0.1)
+    np.testing.assert_allclose(medians.nu[:, :3], theirs["nu"][:, :3], rtol=0.03)
     np.testing.assert_allclose(medians.beta * medians.delta, 0.0041**0.68, rtol=1e-3)
 
 
@@ -75,13 +79,48 @@ def test_the_draws_have_the_exact_moments():
     np.testing.assert_allclose(draws.std(axis=0), exact["sd"], rtol=0.02)
 
 
-def test_the_profile_of_the_power():
+def test_the_fit_reports_the_profile_of_the_power():
     found = paper_fit().tables["power"].set_index("triangle").loc[[*PENN.labels, "all lines"]]
-    np.testing.assert_allclose(found.estimate, [1.15, 1.37, 1.31], atol=0.011)
-    np.testing.assert_allclose(found[["low", "high"]][1:], [[1.24, 1.63], [1.21, 1.47]], atol=0.011)
-    for name, expected in {"tweedie_sim1": 1.41, "tweedie_sim2": 1.23}.items():
-        profiles = profile(lines_of(slr.datasets.paper(name)), [np.arange(2)], True)
-        assert profiles.by_insurer[0].power == pytest.approx(expected, abs=0.011)
+    expected = [tweedie_power.ours(tweedie_power.CASES[name]) for name in ("personal", "commercial", "both")]
+    np.testing.assert_allclose(found[["estimate", "low", "high"]], expected)
+
+
+@pytest.mark.parametrize("name", tweedie_power.CASES)
+def test_the_power_is_a_profile_and_the_papers_holds_the_means(name):
+    case = tweedie_power.CASES[name]
+    np.testing.assert_allclose(tweedie_power.ours(case), tweedie_power.recomputed(case))
+    # One step of the grid, to which both are rounded.
+    np.testing.assert_allclose(tweedie_power.recomputed(case, case.held), case.published, atol=0.011)
+
+
+def test_the_note_says_when_the_flat_prior_of_delta_binds():
+    assert paper_fit().summary().attention.str.contains("centred on the paper's own result, binds at its").all()
+    spread = np.random.default_rng(0).normal(0, 0.5, 4000)
+    assert binding_note(0.4 * np.exp(spread), 0.4, 1.0) == ""
+    assert "0.054 to 2.96, centred" in binding_note(2.9 * np.exp(-abs(spread)), 0.4, 1.0)
+    assert "7.39 binds at its lower end" in binding_note(0.14 * np.exp(abs(spread)), 1.0, 1.0)
+    assert binding_note(np.full(9, np.nan), 0.4, 1.0) == binding_note(np.exp(9 * spread), 0.4, None) == ""
+
+
+def test_control_variates_keep_a_skewed_quantile_and_cut_its_error():
+    rng, levels, shape = np.random.default_rng(0), (0.75, 0.95), 10
+    scales = np.linspace(0.9, 1.1, 21)
+    exact = [optimize.brentq(lambda q, p: stats.gamma.cdf(q / scales, shape).mean() - p, 0, 50, (p,)) for p in levels]
+    drawn = rng.choice(scales, (400, 1000))
+    found = [quantiles(own * rng.gamma(shape, size=1000), own * shape, own * shape**0.5, levels) for own in drawn]
+    plain, controlled = np.swapaxes(found, 0, 1) - exact
+    assert (np.abs(controlled.mean(axis=0)) < 4 * controlled.std(axis=0) / 20).all()
+    # For a normal law with known moments, the controls leave 0.34 and 0.47 of the variance.
+    assert ((controlled**2).mean(axis=0) < 0.7 * (plain**2).mean(axis=0)).all()
+
+
+def test_the_controlled_quantiles_are_near_the_plain_ones():
+    table = paper_fit().tables["quantiles"].set_index(["triangle", "level"])
+    total = paper_fit().reserve.sum(("triangle", "origin"), dtype=float)
+    np.testing.assert_allclose(table.plain["all lines"], np.quantile(total, tables.LEVELS), rtol=1e-6)
+    # Four standard errors of the furthest, from 10,000 draws with an sd of a tenth of their mean.
+    np.testing.assert_allclose(table.controlled, table.plain, rtol=0.017)
+    assert len(table) == 9 and (table.controlled != table.plain).all()
 
 
 def test_residual_correlations_at_the_papers_powers():
@@ -159,13 +198,11 @@ def test_naic_triangles_group_by_company():
 
 
 @validate
-@pytest.mark.parametrize(
-    ("name", "gamma", "delta"), [("tweedie_sim1", [0.0049, 0.0062], 0.464), ("tweedie_sim2", [0.02, 0.012], 1.043)]
-)
-def test_the_simulated_sets_recover_their_parameters(name, gamma, delta):
+@pytest.mark.parametrize(("name", "delta"), [("tweedie_sim1", 0.464), ("tweedie_sim2", 1.043)])
+def test_the_simulated_sets_recover_their_parameters(name, delta):
     triangles = slr.datasets.paper(name)
     posterior = slr.fit(triangles, slr.Tweedie(power=1.32)).posterior.sel(triangle=list(triangles.labels))
-    truth = {"eta": TRUE_ETA, "nu": TRUE_NU, "gamma": gamma, "delta": delta}
+    truth = of_paper(name, "true") | {"delta": delta}
     below = {key: (posterior[key] < np.float32(value)).mean(DRAWS).values for key, value in truth.items()}
     ranks = np.concatenate([below["eta"][:, 1:].ravel(), below["nu"].ravel(), below["gamma"], below["delta"][:1]])
     assert (np.abs(ranks - 0.5) < 0.475).mean() > 0.85

@@ -85,7 +85,7 @@ def test_the_density_is_the_models_definition(power):
     moved = jax.jit(jax.vmap(lambda state, offset: target.log_density(state | {"offset": offset}), (None, 0)))
     found = []
     for state in states:
-        values = np.reshape(moved(state, offsets.reshape(-1, 1, 8)), (8, 41))
+        values = np.asarray(moved(state, offsets.reshape(-1, 1, 8))).reshape(8, 41)
         gains = values - values[0, 20] - stats.logistic.logpdf(offsets.sum(axis=(2, 3))) + stats.logistic.logpdf(0)
         found.append(values[0, 20] + np.log(np.exp(gains).mean(axis=1)).sum() - by_definition(state, paid, power))
     # The bounds bend the sites by e⁻⁸, where the density's slope is about 10.
