@@ -194,7 +194,7 @@ def test_at_power_one_the_l_measure_on_the_models_scale_is_that_in_currency_over
 def test_the_fit_is_calibrated_and_a_prior_planted_wrong_is_caught():
     """The planted fault gives γ the hyperprior of α."""
     model = slr.DependentGamma(unit=1, alpha_prior=(8, 2), beta_prior=(8, 4), gamma_prior=(8, 4))
-    like = model.simulate(np.ones((2, 4)), 1, np.ones(4))
+    like = replace(model.simulate(np.ones((2, 4)), 1, np.ones(4)), lines=("x", "x"))
     run = {"like": like, "replicates": 150, "chains": 2, "draws": 300, "warmup": 200}
     table = slr.calibrate(model, **run).summary().set_index("parameter")
     assert {"reserve", "alpha", "rho", "gamma_rate"} <= set(table.index)

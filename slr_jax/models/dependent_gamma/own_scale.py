@@ -7,8 +7,8 @@ import numpy as np
 from slr_jax.models.dependent_gamma.model import DependentGamma
 from slr_jax.models.dependent_gamma.outputs import summed_gamma
 from slr_jax.results.fit import Fit
-from slr_jax.results.forecast import Floats, Forecast, grid_coordinates
-from slr_jax.triangles.container import Triangles, future_cells
+from slr_jax.results.forecast import Forecast, grid_coordinates
+from slr_jax.triangles.container import Amounts, Triangles, future_cells
 from slr_kernels.dependent_gamma.model import Lags, Parameters
 
 
@@ -34,7 +34,7 @@ def on_own_scale(fit: Fit) -> tuple[Triangles, Forecast]:
         mean[row] = alpha.T @ share / len(alpha)
         variance[row] = (alpha.T @ spread + (alpha**2).T @ share**2) / len(alpha) - mean[row] ** 2
 
-    def scaled(amounts: Floats) -> Floats:
+    def scaled(amounts: Amounts) -> Amounts:
         return (np.maximum(amounts, model.floor or 0) / unit[:, :, None]) ** model.power
 
     future = (
