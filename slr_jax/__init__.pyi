@@ -2,6 +2,7 @@ from . import datasets as datasets
 from . import plots as plots
 from . import report as report
 from . import risk as risk
+from .blending.model import Blend as Blend
 from .errors import InputError as InputError
 from .evaluation.backtesting import Backtest as Backtest
 from .evaluation.backtesting import backtest as backtest

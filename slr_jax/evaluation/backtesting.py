@@ -14,7 +14,8 @@ from slr_jax.evaluation.contest import Models, check_fit, held_out, in_turn, lab
 from slr_jax.evaluation.rolling import Share, Valuation, plain, rolled, shares, with_valuations
 from slr_jax.evaluation.scoring import STATISTICS, TOTAL_KEYS, Scored, joined_scores, line_totals, scored
 from slr_jax.evaluation.standings import standings, standings_by, with_compared
-from slr_jax.modelling.fitting import fit, options_of
+from slr_jax.modelling.fitting import fit
+from slr_jax.modelling.saved import options_of
 from slr_jax.triangles.container import Triangles, take
 from slr_jax.triangles.display import as_html
 

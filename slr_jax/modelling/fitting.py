@@ -18,6 +18,7 @@ from slr_jax.modelling.base import Model
 from slr_jax.modelling.merging import Part, merged
 from slr_jax.modelling.precision import check_precision
 from slr_jax.modelling.registry import DEFAULT_MODEL, build_model
+from slr_jax.modelling.saved import options_of
 from slr_jax.results import reserves
 from slr_jax.results.divergences import FAILING_SHARE, divergence_note, divergent_share
 from slr_jax.results.fit import Fit
@@ -102,8 +103,9 @@ class Screened(NamedTuple):
     refusals: NDArray[np.object_]
 
 
-def screened(known: Triangles, model: Model) -> Screened:
-    model.check(known)
+def screened(known: Triangles, model: Model, check: bool = True) -> Screened:
+    if check:
+        model.check(known)
     paying = np.count_nonzero((np.abs(known.cumulative) > 0) | (np.abs(known.incremental) > 0), axis=(1, 2)) > 0
     refusals = np.full(len(known), "", dtype=object)
     if paying.any():
@@ -111,9 +113,10 @@ def screened(known: Triangles, model: Model) -> Screened:
     return Screened(_batches(known, np.flatnonzero(paying & (refusals == "")), model.pooled), paying, refusals)
 
 
-def fit_with(triangles: Triangles, model: Model, run: Run) -> Fit:
+def fit_with(triangles: Triangles, model: Model, run: Run, *, check: bool = True) -> Fit:
+    """Without `check`, the triangles are part of those that the model was checked on, and may lack what it names."""
     known = without_outcomes(triangles)
-    batches, paying, refusals = screened(known, model)
+    batches, paying, refusals = screened(known, model, check)
     forecast = merged(known, [Part(batch, model.forecast(batch, run)) for batch in batches], run.chains, run.draws)
     verdicts = [_verdict(known, forecast, index, paying[index], refusals[index]) for index in range(len(known))]
     # A model sees only the gaps that a diagonal off the cycle leaves, and would blame those.
@@ -169,11 +172,6 @@ def _blank_unsupported(forecast: Forecast, unsupported: NDArray[np.bool_]) -> No
     for values in [*slots, forecast.deviance_at_mean, forecast.divergences, *(forecast.moments or ())]:
         if values is not None:
             values[unsupported] = np.nan
-
-
-def options_of(model: Model) -> dict[str, Any]:
-    """As JSON can hold them."""
-    return model.model_dump(mode="json", fallback=lambda value: getattr(value, "__name__", str(value)))
 
 
 def _settings(model: Model, run: Run) -> dict[str, Any]:

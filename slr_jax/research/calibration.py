@@ -127,7 +127,9 @@ def _of_parameters(
         axes = [list(labels[dim] if dim in labels else posterior[dim].values) for dim in dims]
         if truth[name].shape[1:] != tuple(map(len, axes)):
             continue
-        units = [numbered(str(label), number) for number in range(len(truth[name])) for label in axes[0]]
+        # Triangles that name no line make the pool "all", and their replicates' lines are bare numbers.
+        stems = ["" if own == "all" and numbered(own, 0) not in posterior.indexes[unit] else own for own in axes[0]]
+        units = [numbered(str(stem), number) for number in range(len(truth[name])) for stem in stems]
         wanted = {
             unit: units,
             **{dim: own for dim, own in zip(others, axes[1:], strict=True) if dim in posterior.indexes},

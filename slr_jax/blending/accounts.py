@@ -1,0 +1,70 @@
+"""What a blend says of its methods: their notes, their tables, and their figures side by side."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from slr_jax.results import reserves
+from slr_jax.results.fit import Fit
+from slr_jax.results.forecast import Forecast
+from slr_jax.results.notes import clauses, joined
+from slr_jax.triangles.container import Amounts, own_origins
+
+SELECTED = "selected"
+
+
+def method_notes(fits: Mapping[str, Fit], weights: Amounts) -> tuple[list[str], list[str]]:
+    """Each triangle's note, and the part that only describes it, from the methods that have weight there."""
+    notes, descriptions = [], []
+    for row, used in enumerate(weights.any(axis=1)):
+        said: dict[tuple[str, bool], list[str]] = {}
+        own = {name: fit._forecast for (name, fit), counts in zip(fits.items(), used, strict=True) if counts}
+        for name, forecast in own.items():
+            for clause in clauses(forecast.notes[row]):
+                said.setdefault((clause, clause in clauses(forecast.descriptions[row])), []).append(name)
+        named = [(f"{', '.join(names)}: {clause}", describes) for (clause, describes), names in said.items()]
+        named += [(_mixed_tails(own, row), False)]
+        notes.append(joined(*(text for text, _ in named)))
+        descriptions.append(joined(*(text for text, describes in named if describes)))
+    return notes, descriptions
+
+
+def tables(fits: Mapping[str, Fit], weights: Amounts, blend: Forecast) -> dict[str, pd.DataFrame]:
+    found: dict[str, list[pd.DataFrame]] = {}
+    for method, fit in fits.items():
+        for name, table in fit.tables.items():
+            labelled = table.rename(columns={"method": "inner_method"})
+            labelled.insert(int("triangle" in table), "method", method)
+            found.setdefault(f"{name}_by_method", []).append(labelled)
+    joined_tables = {name: pd.concat(parts, ignore_index=True) for name, parts in found.items()}
+    return {"methods": _side_by_side(fits, weights, blend), **joined_tables}
+
+
+def _side_by_side(fits: Mapping[str, Fit], weights: Amounts, blend: Forecast) -> pd.DataFrame:
+    triangles = next(iter(fits.values())).triangles
+    means = np.stack([reserves.mean_by_origin(triangles, fit._forecast) for fit in fits.values()], axis=-1)
+    means[np.array([fit.status for fit in fits.values()]).T[:, None].repeat(means.shape[1], 1) == "unsupported"] = (
+        np.nan
+    )
+    selected = np.where(weights.any(axis=(1, 2))[:, None], reserves.mean_by_origin(triangles, blend), np.nan)
+    reserve = np.dstack([means, selected])
+    index = pd.MultiIndex.from_product(
+        [triangles.labels, triangles.periods.origin_labels, [*fits, SELECTED]], names=["triangle", "origin", "method"]
+    )
+    latest = np.broadcast_to(triangles.latest[..., None], reserve.shape)
+    columns = {
+        "weight": np.dstack([weights, weights.sum(axis=2)]),
+        "latest": latest,
+        "reserve": reserve,
+        "ultimate": latest + reserve,
+    }
+    table = pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index)
+    return table[own_origins(triangles).ravel().repeat(reserve.shape[2])].reset_index()
+
+
+def _mixed_tails(forecasts: Mapping[str, Forecast], row: int) -> str:
+    short = [name for name, own in forecasts.items() if own.tail is None or not own.tail[row].any()]
+    if not 0 < len(short) < len(forecasts):
+        return ""
+    return f"the blend has only part of a tail, as there is none in {', '.join(short)}: give each method one"

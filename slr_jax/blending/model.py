@@ -1,0 +1,140 @@
+"""The options of a blend, and the way from its methods' fits to one forecast."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+from pydantic import Field, field_serializer, model_validator
+
+from slr_jax.blending import accounts
+from slr_jax.blending.learning import learned
+from slr_jax.blending.paths import blended
+from slr_jax.blending.weights import Weights, check_origins, check_sums, normalised, on_origins
+from slr_jax.engine.run import Run
+from slr_jax.errors import InputError
+from slr_jax.modelling.base import Model
+from slr_jax.modelling.fitting import fit_with
+from slr_jax.modelling.registry import model_class
+from slr_jax.modelling.saved import options_of
+from slr_jax.results.fit import Fit
+from slr_jax.results.forecast import Forecast
+from slr_jax.results.notes import joined
+from slr_jax.results.remarks import FITTED
+from slr_jax.triangles.container import Amounts, Triangles, own_origins
+
+UNLEARNED = "too few diagonals to learn weights from, so the methods count equally"
+
+
+class Blend(Model):
+    """A weighted sum of models by origin. Their whole paths are added in order of size, so no spread is lost."""
+
+    name: ClassVar[str] = "blend"
+    pooled: ClassVar[bool] = True
+
+    models: dict[str, Model] = Field(description="The methods, each under a name of your own.")
+    weights: Weights = Field(
+        description='By method, as in `{"paid": 0.5, "bf": 0.5}`; by origin or range of origins too, as in '
+        '`{"..1995": {"paid": 1}, "1996..": {"bf": 1}}` or a DataFrame; or `"learned"` from held-out diagonals. '
+        "Without any, the methods count equally."
+    )
+    by_triangle: dict[str, Weights] = Field({}, description="Other weights for the triangles with these labels.")
+
+    def __init__(self, models: Mapping[str, Model | str], weights: object = None, **options: object) -> None:
+        super().__init__(models=models, weights=weights, **options)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _normalised(cls, options: dict[str, object]) -> dict[str, object]:
+        models, others = options["models"], options.get("by_triangle", {})
+        if not isinstance(models, Mapping) or not models or not all(isinstance(name, str) for name in models):
+            raise ValueError('give the models by name, as in {"paid": slr.Mack(), "bf": slr.BornhuetterFerguson()}')
+        if accounts.SELECTED in models:
+            raise ValueError(f"the name {accounts.SELECTED!r} is kept for the blend itself: choose another")
+        if not isinstance(others, Mapping):
+            raise ValueError("by_triangle must give weights under each triangle's label")
+        return options | {
+            "models": {name: _as_model(model) for name, model in models.items()},
+            "weights": normalised(options["weights"], list(models)),
+            "by_triangle": {label: normalised(own, list(models)) for label, own in others.items()},
+        }
+
+    @field_serializer("models")
+    def _named_options(self, models: dict[str, Model]) -> dict[str, dict[str, object]]:
+        return {name: {"model": model.name, **options_of(model)} for name, model in models.items()}
+
+    def check(self, triangles: Triangles) -> None:
+        for name, model in self.models.items():
+            try:
+                model.check(triangles)
+            except InputError as error:
+                raise InputError(f"In the method {name}: {error}") from None
+        if self.by_triangle:
+            triangles.select(list(self.by_triangle))
+        for weights in (self.weights, *self.by_triangle.values()):
+            if weights != "learned":
+                check_origins(weights, triangles.periods)
+        for label, table, own in zip(triangles.labels, self._given(triangles), own_origins(triangles), strict=True):
+            if not np.isnan(table).any():
+                check_sums(table, own, triangles.periods, label)
+
+    def forecast(self, triangles: Triangles, run: Run) -> Forecast:
+        # The reader's notes are added once, by the blend's own fit.
+        triangles, run = replace(triangles, notes=("",) * len(triangles)), replace(run, log_likelihood=False)
+        fits = {name: fit_with(triangles, model, run, check=False) for name, model in self.models.items()}
+        fitted = np.array([np.isin(fit.status, FITTED) for fit in fits.values()]).T
+        weights, remarks = self._weights(triangles, fitted, run)
+        lacking = (weights.any(axis=1) | ~weights.any(axis=(1, 2))[:, None]) & ~fitted
+        weights[lacking.any(axis=1)] = 0
+        forecast = blended(list(fits.values()), weights)
+        notes, descriptions = accounts.method_notes(fits, weights)
+        return replace(
+            forecast,
+            notes=list(map(joined, remarks, notes)),
+            descriptions=descriptions,
+            unsupported=[_refusal(fits, row, own) for row, own in enumerate(lacking)],
+            tables=accounts.tables(fits, weights, forecast),
+        )
+
+    def _given(self, triangles: Triangles) -> Amounts:
+        """By (triangle, origin, method), and NaN where they are to be learned."""
+        methods, periods = list(self.models), triangles.periods
+
+        def table(weights: Weights) -> Amounts:
+            if weights == "learned":
+                return np.full((len(periods.origin_starts), len(methods)), np.nan)
+            return on_origins(weights, methods, periods)
+
+        usual, others = table(self.weights), {label: table(own) for label, own in self.by_triangle.items()}
+        return np.stack([others.get(label, usual) for label in triangles.labels])
+
+    def _weights(self, triangles: Triangles, fitted: np.ndarray, run: Run) -> tuple[Amounts, list[str]]:
+        """Adding to 1 at each of a triangle's own origins, and a note for each triangle."""
+        weights, notes = self._given(triangles), [""] * len(triangles)
+        rows = np.flatnonzero(np.isnan(weights).any(axis=(1, 2)))
+        merits = learned(triangles, self.models, run) * fitted[:, None, :] if len(rows) else weights
+        for row in rows:
+            scored = merits[row].any(axis=0)
+            weights[row] = merits[row] if scored.any() else fitted[row]
+            left_out = [name for name, counts in zip(self.models, weights[row].any(axis=0), strict=True) if not counts]
+            notes[row] = joined(
+                "" if scored.any() else UNLEARNED,
+                f"no weight for {', '.join(left_out)}, which could not be fitted or tested" if left_out else "",
+            )
+        totals = weights.sum(axis=2, keepdims=True)
+        return weights / np.where(totals > 0, totals, 1) * own_origins(triangles)[..., None], notes
+
+
+def _as_model(given: object) -> Model:
+    """A model, its name, or its name and options as a saved fit keeps them."""
+    if isinstance(given, Model):
+        return given
+    options = {"model": given} if isinstance(given, str) else dict(given) if isinstance(given, Mapping) else {}
+    if not isinstance(name := options.pop("model", None), str):
+        raise ValueError(f"{given!r} is not a model. Pass one such as slr.Mack(), with the brackets")
+    return (Blend if name == Blend.name else model_class(name))(**options)
+
+
+def _refusal(fits: Mapping[str, Fit], row: int, lacking: np.ndarray) -> str:
+    names = [name for name, own in zip(fits, lacking, strict=True) if own]
+    return f"{names[0]} has weight, but cannot take it: {fits[names[0]]._forecast.unsupported[row]}" if names else ""
