@@ -7,6 +7,7 @@ from jax.flatten_util import ravel_pytree
 from scipy import stats
 
 import slr_jax as slr
+from slr_jax.modelling.premium import usable_premium
 from slr_jax.modelling.registry import build_model
 from slr_jax.models.dirichlet import inference
 from slr_jax.triangles.container import from_cells
@@ -109,7 +110,7 @@ def test_awkward_triangle_has_finite_gradients_and_the_right_predictions():
         name: values.shape[2:] for name, values in fit.posterior.items()
     }
     a, b, phi = own["a"][0], own["b"][0], own["phi"][0]
-    ahead, premium = triangle.future[0] * a, triangle.premium[0]
+    ahead, premium = triangle.future[0] * a, usable_premium(triangle).premium[0]
     # An origin that has paid nothing is left out of the likelihood, so all its cells are unseen.
     unseen = np.where(triangle.latest[0] > 0, ahead.sum(axis=1), a.sum()) + b
     expected = ahead * ((premium * phi - triangle.latest[0]) / unseen)[:, None]
