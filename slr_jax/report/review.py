@@ -36,7 +36,8 @@ def comparable_outcomes(fit: Fit, basis: Basis | None) -> bool:
 class FitReview:
     template = "fit.html"
 
-    def __init__(self, fit: Fit, basis: Basis | None) -> None:
+    def __init__(self, fit: Fit, basis: Basis | None, previous: Fit | None, margin: float | str) -> None:
+        self.previous, self.margin = previous, margin
         self.fit, self.triangles, self.payments = fit, fit.triangles, payments_of(fit, basis)
         self.basis = self.payments[0].basis
         self.basis_note = basis_note(self.payments)

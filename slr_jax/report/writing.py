@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from slr_jax.errors import InputError
 from slr_jax.files import replacing
 from slr_jax.report.backtest_review import BacktestReview
+from slr_jax.report.margin import check_margin
 from slr_jax.report.page import page
 from slr_jax.report.review import FitReview
 from slr_jax.report.workbook import write_workbook
@@ -19,28 +20,43 @@ if TYPE_CHECKING:
 FORMATS = (".html", ".htm", ".xlsx")
 
 
-def write_report(result: "Fit | Backtest", path: str | Path, *, basis: Basis | None = None) -> Path:
+def write_report(
+    result: "Fit | Backtest",
+    path: str | Path,
+    *,
+    basis: Basis | None = None,
+    previous: Fit | None = None,
+    margin: float | str | None = None,
+) -> Path:
     """Write the report of a fit or a backtest.
 
     Args:
         result: A `Fit` or a `Backtest`.
         path: A name ending in `.html` for one self-contained page, or in `.xlsx` for a workbook. An old file stays
             until the new one is complete.
-        basis: Discounts, inflates or extends a fit's payments.
+        basis: Discounts, inflates or extends a fit's payments, and correlates its triangles.
+        previous: An earlier fit, to show the movement since.
+        margin: The headline risk margin: a level such as 0.75, `"cost-of-capital"`, or by default `"apra"`.
 
     Returns:
         The path.
     """
-    write_reports(result, [Path(path)], basis)
+    write_reports(result, [Path(path)], basis, previous, margin)
     return Path(path)
 
 
-def write_reports(result: "Fit | Backtest", paths: Sequence[Path], basis: Basis | None) -> None:
+def write_reports(
+    result: "Fit | Backtest",
+    paths: Sequence[Path],
+    basis: Basis | None,
+    previous: Fit | None = None,
+    margin: float | str | None = None,
+) -> None:
     """Several files from one set of figures."""
     for path in paths:
         if path.suffix.lower() not in FORMATS:
             raise InputError(f"Cannot tell what to write to {path}. End its name in .html or .xlsx.")
-    review = _review(result, basis)
+    review = _review(result, basis, previous, margin)
     for path in paths:
         with replacing(path) as scratch:
             if path.suffix.lower() == ".xlsx":
@@ -49,13 +65,19 @@ def write_reports(result: "Fit | Backtest", paths: Sequence[Path], basis: Basis 
                 scratch.write_text(page(review), encoding="utf-8", newline="\n")
 
 
-def _review(result: "Fit | Backtest", basis: Basis | None) -> FitReview | BacktestReview:
+def _review(
+    result: "Fit | Backtest", basis: Basis | None, previous: Fit | None, margin: float | str | None
+) -> FitReview | BacktestReview:
+    if previous is not None and not isinstance(previous, Fit):
+        raise InputError(f"The previous run is a {type(previous).__name__}. Pass what slr.fit or slr.load returned.")
     if isinstance(result, Fit):
-        return FitReview(result, basis)
+        return FitReview(result, basis, previous, check_margin(margin))
     from slr_jax.evaluation.backtesting import Backtest
 
     if not isinstance(result, Backtest):
         raise InputError(f"Cannot report on a {type(result).__name__}. Pass what slr.fit or slr.backtest returned.")
     if basis is not None:
         raise InputError("A backtest scores payments as they were made. Drop the discount, inflation and tail.")
+    if previous is not None or margin is not None:
+        raise InputError("A backtest has no movement and no risk margin. Drop the previous run and the margin.")
     return BacktestReview(result)
