@@ -57,8 +57,9 @@ class Grid:
         if rows.shape[1] > 1:
             parts.append((shared, data.shared_prior, data.start.shared))
         for (index, prior, start), whole, starts in zip(parts, self.priors, self.starts, strict=False):
-            for target, values in zip((*whole, starts), (*prior, start), strict=True):
-                target[index] = values
+            starts[index] = start
+            for target, values in zip(whole, prior, strict=True):
+                np.asarray(target)[index] = values
         self.factors[shared] = rows.shape[1] > 1
         self.power[rows], self.least_shift[rows] = data.power[:, None], data.least_shift[..., 0]
         self.unit[rows], self.first_origin[rows] = lines.unit, origins[0]

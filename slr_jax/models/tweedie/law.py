@@ -147,8 +147,8 @@ class TweedieLaw(Law):
 
     def _named(self, position: Parameters) -> Named:
         grid, logs = self._grid, jnp.full_like(position.own, jnp.nan)
-        for cohort, _, own, shared in grid.placed:
-            part = Parameters(position.own[own], position.shared[shared])
+        for cohort, _, own, common in grid.placed:
+            part = Parameters(position.own[own], position.shared[common])
             logs = logs.at[own].set(jax.vmap(partial(_effects, cohort.sampler))(cohort.data, part).own)
         level = logs[np.arange(len(logs)), grid.first_origin][:, None]
         shared = jnp.where(grid.factors, jnp.exp(position.shared), jnp.nan)[grid.insurer]
@@ -162,7 +162,7 @@ class TweedieLaw(Law):
         if grid.layout.groups:
             named[self._shock] = shared[:, :1] * shared[:, 1:]
         if self._model.alpha is not None:
-            named["beta"] = self._model.alpha ** (2 - grid.power) / shared[:, 0]
+            named["beta"] = jnp.power(self._model.alpha, 2 - grid.power) / shared[:, 0]
         return named
 
 

@@ -57,8 +57,8 @@ def quantile_rows(triangles: Triangles, future: Floats, moments: Floats) -> Iter
     series = list(zip(triangles.labels, reserves, mean, sd, strict=True))
     if count > 1 and not why_no_total(triangles) and counted_in_total(triangles).all():
         series.append((TOGETHER, reserves.sum(axis=0), mean.sum(axis=0), total_sd[0]))
-    for label, *own in series:
-        yield from ((label, *row) for row in zip(LEVELS, *quantiles(*own, LEVELS), strict=True))
+    for label, draws, means, sds in series:
+        yield from ((label, *row) for row in zip(LEVELS, *quantiles(draws, means, sds, LEVELS), strict=True))
 
 
 def dependence_rows(
