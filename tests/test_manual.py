@@ -69,5 +69,6 @@ def test_the_commands_run(page, users_files):
 
 @pytest.mark.parametrize("page", PAGES)
 def test_links_lead_to_files(page):
-    links = re.findall(r"\]\((?!http|#)([^)#]+)", (ROOT / page).read_text(encoding="utf-8"))
+    prose = re.sub(r"```.*?```|`[^`]*`", "", (ROOT / page).read_text(encoding="utf-8"), flags=re.DOTALL)
+    links = re.findall(r"\]\((?!http|#)([^)#]+)", prose)
     assert [link for link in links if not (ROOT / page).parent.joinpath(link).exists()] == []

@@ -70,8 +70,7 @@ def _replicated(fit: Fit, known: Mask) -> Floats | None:
     except InputError as error:
         warnings.warn(f"There is no posterior_predictive group. {error}", NoPredictiveWarning, stacklevel=4)
         return None
-    cells = drawn.incremental[:, known]
-    return np.where(np.isnan(cells), 0, cells).reshape(*fit._forecast.future.shape[1:3], -1)
+    return drawn.payments()[:, known].reshape(*fit._forecast.future.shape[1:3], -1)
 
 
 def _by_cell(values: Floats, cells: Mask, triangles: Triangles) -> xr.Dataset:

@@ -34,6 +34,10 @@ class Replicates(NamedTuple):
     parameters: list[tuple[Law, Draws]]
     """Those that each batch was drawn from."""
 
+    def payments(self) -> Amounts:
+        """A cell that the model always leaves out, as in a dormant origin, pays nothing. Any other NaN stays."""
+        return np.where(np.isnan(self.incremental).all(axis=0), 0, self.incremental)
+
 
 def from_prior(model: Model, like: Triangles, count: int, seed: int) -> Replicates:
     def drawn(law: Law, key: jax.Array) -> Draws:

@@ -76,9 +76,7 @@ def as_triangles(drawn: Replicates) -> Triangles:
         message = f"The model cannot take {len(missing)} of the triangles, such as {missing[0]}, so they are left out."
         warnings.warn(message, LeftOutWarning, stacklevel=3)
     like, count = take(drawn.like, rows), len(drawn.incremental)
-    incremental = drawn.incremental[:, rows]
-    # A cell that the model leaves out, such as one of a dormant origin, pays nothing.
-    incremental = np.where(np.isnan(incremental), 0, incremental)
+    incremental = drawn.payments()[:, rows]
     if not np.isfinite(incremental).all():
         raise InputError("Some simulated amounts are too large to hold. Choose narrower priors, or other parameters.")
 
