@@ -26,7 +26,7 @@ AIM = 10
 
 
 def moments_alone(key: jax.Array, runoff: Runoff) -> recursion.Moments:
-    return recursion.moments(recursion.project(runoff, estimation.estimate(runoff, 1, "mack").links, 1))
+    return recursion.moments(recursion.project(runoff, estimation.estimate(runoff).links, 1))
 
 
 def peer_moments(triangle: "chainladder.Triangle") -> pd.DataFrame:

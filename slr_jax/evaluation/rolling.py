@@ -1,7 +1,6 @@
 """Several valuations of the same triangles as one batch, in which no pool holds two of them."""
 
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from typing import NamedTuple
@@ -13,6 +12,7 @@ from numpy.typing import NDArray
 from slr_jax.errors import InputError
 from slr_jax.evaluation.contest import later_cells
 from slr_jax.modelling.base import Model
+from slr_jax.modelling.chain_ladder.selections import SelectionModel
 from slr_jax.triangles.container import Triangles, cropped, held_cells, take
 from slr_jax.triangles.periods import valuation_label
 from slr_jax.triangles.reshaping import combined, valued_at
@@ -59,13 +59,15 @@ def valuation_names(instants: NDArray[np.int64]) -> Sequence[int | str]:
 def shares(batch: Triangles, model: Model, is_rolled: bool) -> list[Share]:
     """The fits in which no pool mixes valuations: one of the whole batch, where the model is known to allow it."""
     rows, instants = np.arange(len(batch)), np.unique(batch.valuation)
-    if is_rolled and model.name == "mack":
-        model = _excluding_at_each_valuation(model, batch)
+    copies: dict[str, list[str]] = {}
+    for label in batch.labels:
+        copies.setdefault(plain(label) if is_rolled else label, []).append(label)
     # A lender is told from the borrower by its label, so a model that borrows must see the labels as they were.
-    if not dict(model).get("borrow"):
+    # So must a blend, which may hold such a model.
+    if not dict(model).get("borrow") and not (is_rolled and model.name == "blend"):
         # A model that is not pooled gets one shape of triangle at a time, and so one valuation.
         if len(instants) == 1 or not model.pooled or model.name in ("auto", "paid-reported"):
-            return [Share(rows, batch, model)]
+            return [Share(rows, batch, _as_of(model, batch, copies))]
         if model.name == "tweedie":
             return [Share(rows, replace(batch, companies=_dated(batch.companies, batch)), model)]
         if model.name == "dependent-gamma":
@@ -76,7 +78,9 @@ def shares(batch: Triangles, model: Model, is_rolled: bool) -> list[Share]:
     found = []
     for own in (rows[batch.valuation == instant] for instant in instants):
         view = cropped(take(batch, own))
-        found.append(Share(own, replace(view, labels=tuple(map(plain, view.labels))) if is_rolled else view, model))
+        view = replace(view, labels=tuple(map(plain, view.labels))) if is_rolled else view
+        present = {label: [label] if label in view.labels else [] for label in copies}
+        found.append(Share(own, view, _as_of(model, view, present)))
     return found
 
 
@@ -121,18 +125,12 @@ def _relabelled(view: Triangles, name: int | str) -> Triangles:
     return replace(view, labels=dated(view.labels), summands=summands)
 
 
-def _excluding_at_each_valuation(mack: Model, batch: Triangles) -> Model:
-    """A link ratio that names its triangle is left out at every valuation that has it."""
-    links = []
-    for link in dict(mack)["exclude"]:
-        *named, origin, development = link.rsplit(":", 2)
-        dated = []
-        for own in (f"{label}:{origin}:{development}" for label in batch.labels if [plain(label)] == named):
-            with suppress(InputError):
-                mack.model_copy(update={"exclude": (own,)}).check(batch)
-                dated.append(own)
-        links += dated or [link]
-    return mack.model_copy(update={"exclude": tuple(links)})
+def _as_of(model: Model, shown: Triangles, copies: Mapping[str, Sequence[str]]) -> Model:
+    """Selections hold at every valuation that has their cells. `copies` has each triangle's labels in `shown`."""
+    if model.name == "blend":
+        methods = {name: _as_of(own, shown, copies) for name, own in dict(model)["models"].items()}
+        return model.model_copy(update={"models": methods})
+    return model.as_of(shown, copies) if isinstance(model, SelectionModel) else model
 
 
 def _dated(texts: Iterable[str], batch: Triangles) -> tuple[str, ...]:

@@ -10,7 +10,7 @@ from slr_jax.engine.lanes import store
 from slr_jax.engine.run import Run
 from slr_jax.modelling.base import Model
 from slr_jax.modelling.chain_ladder import notes
-from slr_jax.modelling.chain_ladder.links import exact_moments, link_forecast
+from slr_jax.modelling.chain_ladder.links import exact_moments, link_forecast, simulate_links
 from slr_jax.modelling.chain_ladder.resampled import dispersion_table
 from slr_jax.modelling.chain_ladder.runoff import by_chain, cells_of, runoff_of, simulate
 from slr_jax.modelling.heavy_tails import skew_origin_notes
@@ -51,14 +51,14 @@ class Glm(Model):
     def forecast(self, triangles: Triangles, run: Run) -> Forecast:
         runoff = runoff_of(triangles)
         if self.family == "normal":
-            return link_forecast(NormalKernel, triangles, runoff, run)
+            return link_forecast(triangles, runoff, simulate_links(NormalKernel, triangles, runoff, run), run)
         if self.family == "negative-binomial":
             return _negative_binomial(triangles, runoff, run)
         return _log_linear(triangles, runoff, run, POWERS[self.family] if self.power is None else self.power)
 
 
 def _negative_binomial(triangles: Triangles, runoff: Runoff, run: Run) -> Forecast:
-    forecast = link_forecast(NegativeBinomialKernel, triangles, runoff, run)
+    forecast = link_forecast(triangles, runoff, simulate_links(NegativeBinomialKernel, triangles, runoff, run), run)
     falling = (np.asarray(runoff.linked * runoff.incremental).sum(axis=1) < 0) & triangles.future.any(axis=1)
     text = "the total of development {} is negative, so its variance follows its size"
     mirrored = notes.listed(text, falling, triangles.periods.development_labels)

@@ -1,51 +1,32 @@
 """Mack's chain ladder."""
 
-import re
-from typing import Any, ClassVar, Literal, Self
+from dataclasses import replace
+from typing import ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+import pandas as pd
+from pydantic import Field, model_validator
 
 from slr_jax.engine.run import Run
-from slr_jax.errors import InputError
-from slr_jax.modelling.base import Model
-from slr_jax.modelling.chain_ladder.links import link_forecast
-from slr_jax.modelling.chain_ladder.runoff import runoff_of
-from slr_jax.results.forecast import Forecast, described
-from slr_jax.results.notes import cell_notes
-from slr_jax.triangles.container import Mask, Triangles
-from slr_kernels.mack.estimation import Tail
+from slr_jax.modelling.chain_ladder.links import link_forecast, simulate_links
+from slr_jax.modelling.chain_ladder.selecting import Selected, finished, option, select
+from slr_jax.modelling.chain_ladder.selections import SelectionModel
+from slr_jax.results.forecast import Forecast
+from slr_jax.triangles.container import Mask, Triangles, own_origins
+from slr_kernels.mack.estimation import Assumptions
 from slr_kernels.mack.kernel import MackKernel
-
-EXPONENTS = {"volume": 1, "simple": 2}
-LINK = re.compile(r"(?:(?P<triangle>.+):)?(?P<origin>[^:]+):(?P<development>[1-9][0-9]*)")
+from slr_kernels.mack.recursion import Errors
 
 
-class Mack(Model):
+class Mack(SelectionModel):
     """Mack's distribution-free chain ladder, with its exact mean and standard error."""
 
     name: ClassVar[str] = "mack"
 
     average: Literal["volume", "simple"] = Field("volume", description="How each column's link ratios are averaged.")
-    last: int | None = Field(None, ge=2, description="Average only the last so many link ratios of each column.")
-    exclude: tuple[str, ...] = Field(
-        (), description="Link ratios to leave out, as [TRIANGLE:]ORIGIN:DEVELOPMENT; 2019:1 is that from 1 to 2."
-    )
     sigma: Literal["mack", "log-linear"] = Field("mack", description="How σ is found where a column has one ratio.")
-    tail: float = Field(1.0, gt=0, description="Factor from the last development period to ultimate.")
     tail_se: float | None = Field(None, ge=0, description="The tail factor's standard error; extrapolated if none.")
     tail_sigma: float | None = Field(None, ge=0, description="The tail's σ; extrapolated if none.")
-
-    @field_validator("exclude", mode="before")
-    @classmethod
-    def _as_texts(cls, links: Any) -> Any:
-        if not isinstance(links, str | list | tuple | set):
-            return links
-        given = [links] if isinstance(links, str) else links
-        texts = [":".join(map(str, link)) if isinstance(link, list | tuple) else str(link).strip() for link in given]
-        if not all(map(LINK.fullmatch, texts)):
-            raise ValueError("write each link ratio as ORIGIN:DEVELOPMENT, counting developments from 1, as in 2019:1")
-        return tuple(texts)
 
     @model_validator(mode="after")
     def _errors_need_a_tail(self) -> Self:
@@ -53,35 +34,33 @@ class Mack(Model):
             raise ValueError("tail_se and tail_sigma need a tail factor other than 1; set tail too")
         return self
 
-    def check(self, triangles: Triangles) -> None:
-        for link in self.exclude:
-            if not (_named(link, triangles) & triangles.known_incremental).any():
-                origins = triangles.periods.origin_labels
-                raise InputError(
-                    f"Cannot exclude {link}: no triangle has that link ratio. Origins run from {origins[0]} to "
-                    f"{origins[-1]}, and {origins[0]}:1 is the ratio from development 1 to 2."
-                )
-
     def forecast(self, triangles: Triangles, run: Run) -> Forecast:
-        runoff = runoff_of(triangles)
-        linked = np.asarray(runoff.linked)
-        if self.last is not None:
-            linked = linked & (np.cumsum(linked[:, ::-1], axis=1)[:, ::-1] <= self.last)
-        excluded = linked & np.any([_named(link, triangles) for link in self.exclude], axis=0)
-        runoff = runoff._replace(linked=linked & ~excluded)
-        options: dict[str, Any] = {"exponent": EXPONENTS[self.average], "rule": self.sigma}
-        forecast = link_forecast(MackKernel, triangles, runoff, run, self._tail(len(triangles)), **options)
-        left_out = cell_notes("link ratio excluded", np.roll(excluded, -1, axis=2), triangles.periods)
-        return described(forecast, left_out)
+        selected = select(self, triangles)
+        chain = simulate_links(MackKernel, triangles, selected.runoff, run, self.assumptions(selected))
+        forecast = link_forecast(selected.triangles, selected.runoff, chain, run, selected.emptied)
+        errors = _error_table(triangles, chain.errors, np.array(forecast.unsupported) == "")
+        forecast = replace(forecast, tables={**forecast.tables, "errors": errors})
+        certain = np.asarray(chain.links.factor_variance)[:, :-1] == 0
+        return finished(self, triangles, selected, forecast, np.array(chain.moments.mean), certain)
 
-    def _tail(self, count: int) -> Tail | None:
-        values: Any = np.array([[self.tail], [self.tail_se], [self.tail_sigma]], dtype=float).repeat(count, axis=1)
-        return None if self.tail == 1 else Tail(*values)
+    def assumptions(self, selected: Selected) -> Assumptions:
+        each = self.for_each(selected.triangles)
+        exponent, log_linear = 1 + (option(each, "average") == "simple"), option(each, "sigma") == "log-linear"
+        errors = (option(each, name, float) for name in ("tail_se", "tail_sigma"))
+        return Assumptions(selected.given, exponent, log_linear, *errors)  # type: ignore[arg-type]
 
 
-def _named(link: str, triangles: Triangles) -> Mask:
-    """The cell that a link ratio leads into, as a (triangle, origin, development) mask."""
-    *label, origin, development = link.rsplit(":", 2)
-    chosen = np.array([label in ([], [own]) for own in triangles.labels])
-    row = np.array([str(own) == origin for own in triangles.periods.origin_labels])
-    return chosen[:, None, None] & row[:, None] & (np.arange(triangles.periods.developments) == int(development))
+def _error_table(triangles: Triangles, errors: Errors, fitted: Mask) -> pd.DataFrame:
+    """Standard errors for each origin and then the total."""
+    process = np.column_stack([errors.process, errors.process.sum(axis=1)])
+    parameter = np.column_stack([errors.parameter, errors.total_parameter])
+    shown = np.column_stack([own_origins(triangles), fitted]) & fitted[:, None]
+    rows, places = np.nonzero(shown)
+    variances = {"process": process, "parameter": parameter, "sd": process + parameter}
+    return pd.DataFrame(
+        {
+            "triangle": np.array(triangles.labels, dtype=object)[rows],
+            "origin": np.array([*triangles.periods.origin_labels, "total"], dtype=object)[places],
+            **{name: np.sqrt(values[shown]) for name, values in variances.items()},
+        }
+    )

@@ -3,7 +3,7 @@
 The pattern has one more development than the triangle, whose share is the tail's: 1 - 1 / tail.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -12,8 +12,8 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from slr_kernels.bornhuetter_ferguson.loss_ratios import Basis, expected_loss_ratios, scatter
 from slr_kernels.chain_ladder import noise
-from slr_kernels.chain_ladder.cells import for_keeping, positions
-from slr_kernels.chain_ladder.development import Runoff, pattern, ratio
+from slr_kernels.chain_ladder.cells import for_keeping
+from slr_kernels.chain_ladder.development import Given, Runoff, pattern, ratio
 from slr_kernels.odp_bootstrap.kernel import Bootstrap, BootstrapKernel
 from slr_kernels.odp_bootstrap.resampling import fit, resample
 
@@ -32,51 +32,38 @@ class ExpectedLosses(NamedTuple):
     bootstrap: Bootstrap
     estimate: Estimate
     cv: Float[Array, ""]
-    mean: Float[Array, "origin dev+1"]
-    tail: Float[Array, "draw origin"]
-    """Empty without a tail."""
     loss_ratios: Float[Array, "draw origin"]
 
 
 @dataclass(frozen=True)
 class ExpectedLossKernel:
     bootstrap: BootstrapKernel
-    tailed: bool = False
 
-    def __call__(self, key: PRNGKeyArray, data: tuple[Runoff, Basis]) -> ExpectedLosses:
-        runoff, basis = data
+    def __call__(self, key: PRNGKeyArray, data: tuple[Runoff, Given, Basis]) -> ExpectedLosses:
+        runoff, given, basis = data
         resample_key, level_key, process_key = random.split(key, 3)
         fitted, draws = fit(runoff), self.bootstrap.draws
-        central = _estimate(runoff, basis, fitted.factor[:, None], runoff.latest[:, None])
+        central = _estimate(runoff, basis, given.tail, given.over(fitted.factor)[:, None], runoff.latest[:, None])
         mean = _ultimate(basis, central) * central.shares.T
 
-        factor, latest, held, faint = resample(
-            resample_key, runoff, fitted, self.bootstrap.past, draws, self.bootstrap.steep
-        )
-        drawn = _estimate(runoff, basis, factor, latest, central)
+        resamples = resample(resample_key, runoff, fitted, given, self.bootstrap.past, draws)
+        drawn = _estimate(runoff, basis, given.tail, resamples.factor, resamples.latest, central)
         expected = basis.premium * central.loss_ratio[:, 0]
         cv = scatter(expected, central.chain_ladder[:, 0], central.paid_share[:, 0])
         cv = jnp.where(jnp.isnan(basis.cv), cv, basis.cv)
         drawn = drawn._replace(loss_ratio=drawn.loss_ratio * noise.lognormal(level_key, jnp.ones(draws), cv**2))
-        origins, developments = runoff.future.shape
-        beyond = tuple((origin, developments) for origin in range(origins)) if self.tailed else ()
-        onward = replace(self.bootstrap, future=self.bootstrap.future + beyond)
-        future = onward.payments(process_key, _ultimate(basis, drawn), drawn.shares, fitted.dispersion)
-
-        # Resampling biases a ratio, and the method's own figure is the one that an actuary books.
-        if draws > 1:
-            future += mean[*positions(onward.future), None] - future.mean(axis=1, keepdims=True)
-        future, tail = jnp.split(future, [len(self.bootstrap.future)])
-        factor = jnp.concatenate([factor, jnp.full((1, draws), basis.tail)])
-        bootstrap = Bootstrap(fitted, held, faint, for_keeping(factor), for_keeping(future))
-        return ExpectedLosses(bootstrap, central, cv, mean, for_keeping(tail), for_keeping(drawn.loss_ratio))
+        parts = _ultimate(basis, drawn), drawn.shares
+        bootstrap = self.bootstrap.paid_out(process_key, fitted, resamples, given, mean, parts, centred=True)
+        return ExpectedLosses(bootstrap, central, cv, for_keeping(drawn.loss_ratio))
 
 
-def _estimate(runoff: Runoff, basis: Basis, factor: Array, latest: Array, central: Estimate | None = None) -> Estimate:
+def _estimate(
+    runoff: Runoff, basis: Basis, tail: Array, factor: Array, latest: Array, central: Estimate | None = None
+) -> Estimate:
     """A resample keeps the choice of mature origins that was made on the `central` estimate."""
     paid_pattern = pattern(factor)
-    within = paid_pattern / (paid_pattern.sum(axis=0) * basis.tail)
-    shares = jnp.concatenate([within, jnp.full_like(within[:1], 1 - 1 / basis.tail)])
+    within = paid_pattern / (paid_pattern.sum(axis=0) * tail)
+    shares = jnp.concatenate([within, jnp.full_like(within[:1], 1 - 1 / tail)])
     paid_share = runoff.counted.astype(float) @ within
     chain_ladder = ratio(latest, paid_share)
     reached = (basis.premium[:, None] > 0) * (paid_share if central is None else central.paid_share)

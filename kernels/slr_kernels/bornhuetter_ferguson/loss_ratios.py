@@ -23,8 +23,6 @@ class Basis(NamedTuple):
     maturity: Float[Array, ""]
     """The share paid from which an origin counts in the loss ratio, or NaN to weight each by its share (Cape Cod)."""
     benktander: Bool[Array, ""]
-    tail: Float[Array, ""]
-    """The factor from the last development to ultimate."""
 
 
 def expected_loss_ratios(

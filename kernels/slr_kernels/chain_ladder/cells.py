@@ -20,6 +20,11 @@ def positions(cells: Cells) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
     return origins, developments
 
 
+def tail_cells(origins: int, developments: int) -> Cells:
+    """The tail is one more development."""
+    return tuple((origin, developments) for origin in range(origins))
+
+
 def cell_key(key: PRNGKeyArray, origin: Array, development: Array) -> PRNGKeyArray:
     return jax.random.fold_in(key, (origin * _ROW + development).astype(jnp.uint32))
 

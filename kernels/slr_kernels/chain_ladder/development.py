@@ -25,11 +25,25 @@ class Runoff(NamedTuple):
     """The known increments."""
     linked: Bool[Array, "origin dev"]
     """The cells whose link ratios count in the factors."""
+    left_out: Bool[Array, "origin dev"]
+    """The cells that would be linked, but for a selection."""
     counted: Bool[Array, "origin dev"]
     """The cells whose payments are in `latest`."""
     ahead: Bool[Array, "origin dev"]
     """The cells after an origin's last known one: its future, and any gap before that."""
     future: Bool[Array, "origin dev"]
+
+
+class Given(NamedTuple):
+    """The factors that a user gives outright. They are data, so that changing one compiles nothing."""
+
+    factor: Float[Array, " dev"]
+    """NaN where the link ratios are to give it."""
+    tail: Float[Array, ""]
+    """From the last development to ultimate."""
+
+    def over(self, estimated: Float[Array, " dev"]) -> Float[Array, " dev"]:
+        return jnp.where(jnp.isnan(self.factor), estimated, self.factor)
 
 
 def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Array:

@@ -1,23 +1,23 @@
 """Mack's estimates of the factors, their errors and the variances, and the same for a tail."""
 
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from slr_kernels.chain_ladder.development import Runoff, factors, ratio
-from slr_kernels.mack.recursion import Links
-
-SigmaRule = Literal["mack", "log-linear"]
+from slr_kernels.chain_ladder.development import Given, Runoff, factors, ratio
+from slr_kernels.mack.recursion import Links, to_power
 
 
-class Tail(NamedTuple):
-    """A tail factor. Its standard error and σ are extrapolated where they are NaN."""
-
-    factor: Float[Array, ""]
-    standard_error: Float[Array, ""]
-    sigma: Float[Array, ""]
+class Assumptions(NamedTuple):
+    given: Given
+    exponent: Int[Array, ""]
+    log_linear: Bool[Array, ""]
+    """Whether a σ with no estimate follows the others' log-linear trend, rather than Mack's rule."""
+    tail_se: Float[Array, ""]
+    """This and the tail's σ are extrapolated where they are NaN."""
+    tail_sigma: Float[Array, ""]
 
 
 class Estimates(NamedTuple):
@@ -28,7 +28,7 @@ class Estimates(NamedTuple):
     """The link ratios beyond the first of each development, which are what the variances rest on."""
 
 
-def estimate(runoff: Runoff, exponent: int, rule: SigmaRule) -> Estimates:
+def estimate(runoff: Runoff, exponent: ArrayLike = 1, log_linear: ArrayLike = False) -> Estimates:
     """The factors are volume averages for the exponent δ = 1, and simple averages for δ = 2.
 
         σ_j² = Σ_i (C_ij - f_j C_i,j-1)² / v_ij / (n_j - 1)        v_ij = C_i,j-1^δ
@@ -36,16 +36,16 @@ def estimate(runoff: Runoff, exponent: int, rule: SigmaRule) -> Estimates:
     A payment that follows a zero has no ratio. It counts in a volume average, with its column's mean v.
     """
     started = runoff.linked & (runoff.opening != 0)
-    used = started | (runoff.linked & (runoff.incremental != 0)) if exponent == 1 else started
-    weights = used * (1.0 if exponent == 1 else ratio(1.0, runoff.opening))
+    used = started | (runoff.linked & (runoff.incremental != 0) & (exponent == 1))
+    weights = used * jnp.where(exponent == 1, 1.0, ratio(1.0, runoff.opening))
     factor, defined = factors(runoff, weights)
 
-    size = started * runoff.opening**exponent
+    size = started * to_power(runoff.opening, exponent)
     size = used * jnp.where(started, size, ratio(size.sum(axis=0), started.sum(axis=0)))
     count = (size > 0).sum(axis=0)
     squares = ratio((runoff.incremental - (factor - 1) * runoff.opening) ** 2, size).sum(axis=0)
-    fill = _by_macks_rule if rule == "mack" else _log_linearly
-    sigma_squared = fill(ratio(squares, count - 1), count > 1).at[0].set(0.0)
+    filled = (fill(ratio(squares, count - 1), count > 1) for fill in (_log_linearly, _by_macks_rule))
+    sigma_squared = jnp.where(log_linear, *filled).at[0].set(0.0)
     links = Links(factor, defined * sigma_squared * averaging(runoff, weights, size), sigma_squared)
     return Estimates(links, defined, jnp.maximum(count - 1, 0).sum())
 
@@ -57,18 +57,26 @@ def averaging(
     return ratio((weights**2 * size).sum(axis=0), (weights * runoff.opening).sum(axis=0) ** 2)
 
 
-def with_tail(links: Links, tail: Tail) -> Links:
-    """One more link. Its errors are read off the others' log-linear decay, where that of f - 1 reaches the tail."""
+def selected(runoff: Runoff, assumptions: Assumptions) -> Estimates:
+    """With the tail as one more link. A given factor moves the mean, and keeps the errors of its link ratios."""
+    links, defined, freedom = estimate(runoff, assumptions.exponent, assumptions.log_linear)
+    links = links._replace(factor=assumptions.given.over(links.factor))
+    return Estimates(_with_tail(links, assumptions), defined | ~jnp.isnan(assumptions.given.factor), freedom)
+
+
+def _with_tail(links: Links, assumptions: Assumptions) -> Links:
+    """Its errors are read off the others' log-linear decay, where that of f - 1 reaches it. A tail of 1 has none."""
+    tail = assumptions.given.tail
     intercept, slope = _log_line(links.factor - 1)
-    place = jnp.where(slope < 0, ratio(jnp.log(jnp.abs(tail.factor - 1)) - intercept, slope), len(links.factor) - 1)
+    place = jnp.where(slope < 0, ratio(jnp.log(jnp.abs(tail - 1)) - intercept, slope), len(links.factor) - 1)
 
     def given_or_extrapolated(given: Array, variances: Float[Array, " dev"]) -> Array:
-        return jnp.where(jnp.isnan(given), _on_log_line(variances, place), given**2)
+        return jnp.where(tail == 1, 0.0, jnp.where(jnp.isnan(given), _on_log_line(variances, place), given**2))
 
     return Links(
-        jnp.append(links.factor, tail.factor),
-        jnp.append(links.factor_variance, given_or_extrapolated(tail.standard_error, links.factor_variance)),
-        jnp.append(links.sigma_squared, given_or_extrapolated(tail.sigma, links.sigma_squared)),
+        jnp.append(links.factor, tail),
+        jnp.append(links.factor_variance, given_or_extrapolated(assumptions.tail_se, links.factor_variance)),
+        jnp.append(links.sigma_squared, given_or_extrapolated(assumptions.tail_sigma, links.sigma_squared)),
     )
 
 

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, ArrayLike, Bool, Float
 
 from slr_kernels.chain_ladder.development import Runoff, levels, pattern
 
@@ -30,17 +30,36 @@ class Moments(NamedTuple):
     total_variance: Float[Array, ""]
 
 
-def project(runoff: Runoff, links: Links, exponent: int) -> Projection:
+class Errors(NamedTuple):
+    """The parts of the variance. The origins' process errors are independent, and their parameter errors are not."""
+
+    process: Float[Array, " origin"]
+    parameter: Float[Array, " origin"]
+    total_parameter: Float[Array, ""]
+
+
+def to_power(amount: Array, exponent: ArrayLike) -> Array:
+    """For an exponent of 1 or 2 that is data. A general power would cost a logarithm."""
+    return jnp.where(exponent == 1, amount, amount * amount)
+
+
+def project(runoff: Runoff, links: Links, exponent: ArrayLike) -> Projection:
     """The expected paths. Links past the triangle's last development are its tail, which lies ahead of every origin."""
     developments = runoff.future.shape[1]
     level = levels(runoff, runoff.latest, pattern(links.factor[:developments]))
     opening = level[:, None] * jnp.cumprod(links.factor) / links.factor
     beyond = ((0, 0), (0, len(links.factor) - developments))
     ahead, future = (jnp.pad(mask, beyond, constant_values=True) for mask in (runoff.ahead, runoff.future))
-    return Projection(links, opening, ahead * links.sigma_squared * jnp.abs(opening) ** exponent, ahead, future)
+    return Projection(links, opening, ahead * links.sigma_squared * to_power(jnp.abs(opening), exponent), ahead, future)
 
 
 def moments(projection: Projection) -> Moments:
+    process, parameter, total_parameter = errors(projection)
+    mean = projection.future * projection.opening * (projection.links.factor - 1)
+    return Moments(mean, process + parameter, process.sum() + total_parameter)
+
+
+def errors(projection: Projection) -> Errors:
     """Mack's mean squared errors. With g_ij the change in origin i's reserve for a unit more in cell j,
 
     Var R_i = Σ_j g_ij² (σ_j² |C_i,j-1|^δ + C_i,j-1² Var f_j)
@@ -51,10 +70,9 @@ def moments(projection: Projection) -> Moments:
     reached = jnp.cumprod(links.factor)
     to_come = (future * pattern(links.factor)).sum(axis=1, keepdims=True)
     sensitivity = ahead * jnp.where(future, reached[-1], to_come) / reached
-    process = (sensitivity**2 * process_variance).sum(axis=1)
     exposure = sensitivity * opening
-    return Moments(
-        mean=future * opening * (links.factor - 1),
-        variance=process + (exposure**2 * links.factor_variance).sum(axis=1),
-        total_variance=process.sum() + (exposure.sum(axis=0) ** 2 * links.factor_variance).sum(),
+    return Errors(
+        process=(sensitivity**2 * process_variance).sum(axis=1),
+        parameter=(exposure**2 * links.factor_variance).sum(axis=1),
+        total_parameter=(exposure.sum(axis=0) ** 2 * links.factor_variance).sum(),
     )

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import random
+from jax import lax, random
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from slr_kernels.chain_ladder import noise
 from slr_kernels.chain_ladder.cells import Cells, each_cell, positions
-from slr_kernels.chain_ladder.development import Runoff, factors, levels, pattern, ratio
+from slr_kernels.chain_ladder.development import Given, Runoff, factors, levels, pattern, ratio
 from slr_kernels.numerics import variates
 
 LEAST_TOTAL = 0.1
@@ -26,10 +26,11 @@ class OdpFit(NamedTuple):
     """E X_ij = m_ij and Var X_ij = φ |m_ij|."""
 
     factor: Float[Array, " dev"]
+    """The average of the selected link ratios, whatever factor is given."""
     defined: Bool[Array, " dev"]
     mean: Float[Array, "origin dev"]
     informative: Bool[Array, "origin dev"]
-    """The known cells with a mean other than zero, which alone have a residual."""
+    """The known cells with a mean other than zero that no selection leaves out. They alone have a residual."""
     residual: Float[Array, "origin dev"]
     dispersion: Float[Array, ""]
     freedom: Int[Array, ""]
@@ -48,10 +49,31 @@ def fit(runoff: Runoff) -> OdpFit:
     factor, defined = factors(runoff, runoff.linked.astype(float))
     paid_pattern = pattern(factor)
     mean = levels(runoff, runoff.latest, paid_pattern)[:, None] * paid_pattern
-    informative = runoff.observed & (mean != 0)
-    residual = informative * ratio(runoff.incremental - mean, jnp.sqrt(jnp.abs(mean)))
-    freedom = degrees_of_freedom(informative)
+    cut = runoff.left_out
+    amount, expected = runoff.incremental + cut * runoff.opening, _by_stretch(runoff, factor, mean)
+    starts, goes_on = cut.at[:, 0].set(True), jnp.roll(runoff.linked, -1, axis=1)
+    alone = starts & ~goes_on & cut.any(axis=1, keepdims=True)
+    informative = runoff.observed & (expected != 0) & ~alone
+    residual = informative * ratio(amount - expected, jnp.sqrt(jnp.abs(expected)))
+
+    uncut = cut.cumsum(axis=1) == 0
+    stretches = (informative & uncut).any(axis=1).sum() + (informative & cut).sum()
+    freedom = jnp.maximum(informative.sum() - stretches - (informative & ~cut).any(axis=0).sum() + informative.any(), 0)
     return OdpFit(factor, defined, mean, informative, residual, ratio((residual**2).sum(), freedom), freedom)
+
+
+def _by_stretch(runoff: Runoff, factor: Float[Array, " dev"], mean: Float[Array, "origin dev"]) -> Array:
+    """The means in the model whose estimates are the selected factors.
+
+    A ratio that is left out cuts its origin in two. Each stretch has a level of its own, and its first cell is the
+    cumulative so far. So what was left out adds nothing to the residuals on either side of it.
+    """
+    developments, reached = len(factor), jnp.cumprod(factor)
+    places = jnp.where(runoff.left_out, jnp.arange(developments), developments)
+    next_cut = lax.cummin(jnp.roll(places, -1, axis=1), axis=1, reverse=True)
+    closing = jnp.take_along_axis(runoff.opening * factor / reached, next_cut, axis=1, mode="clip")
+    increment = jnp.where(next_cut < developments, closing * pattern(factor), mean)
+    return jnp.where(runoff.left_out, jnp.where(next_cut < developments, closing, mean[:, :1]) * reached, increment)
 
 
 def degrees_of_freedom(cells: Bool[Array, "origin dev"]) -> Int[Array, ""]:
@@ -59,12 +81,12 @@ def degrees_of_freedom(cells: Bool[Array, "origin dev"]) -> Int[Array, ""]:
     return jnp.maximum(cells.sum() - cells.any(axis=1).sum() - cells.any(axis=0).sum() + cells.any(), 0)
 
 
-def resample(key: PRNGKeyArray, runoff: Runoff, fitted: OdpFit, past: Cells, draws: int, steep: bool) -> Resamples:
+def resample(key: PRNGKeyArray, runoff: Runoff, fitted: OdpFit, given: Given, past: Cells, draws: int) -> Resamples:
     """The chain ladder of pseudo-triangles X*_ij = m_ij + r* √|m_ij|, with r* any residual times √(N / (N - p)).
 
     Before a faint link the residuals swamp the payments, and a ratio of two such amounts could have any size or sign.
     So its opening total is held, and an origin that has yet to cross it gets a log-normal paid to date with the same
-    variance. Only a `steep` batch can have such a link, and others are spared the cost.
+    variance. A given factor varies in proportion to the average of its link ratios.
     """
     origin, development = positions(past)
     informative = fitted.informative[origin, development]
@@ -88,15 +110,14 @@ def resample(key: PRNGKeyArray, runoff: Runoff, fitted: OdpFit, past: Cells, dra
 
     moves = (fitted.factor[:, None] != 1) & (usual_opening != 0)
     start = opening * ratio(1.0, usual_opening)
-    faint = steep & moves & (fitted.factor[:, None] > STEEP_FACTOR) & (fitted.dispersion > FAINT_CV**2 * usual_opening)
-    if steep:
-        start = jnp.where(faint, 1.0, start)
-        usual_latest = jnp.broadcast_to(usual_latest, latest.shape)
-        skewed = noise.lognormal(random.fold_in(key, _FAINT_STREAM), usual_latest, fitted.dispersion)
-        latest = jnp.where((runoff.ahead & faint.T).any(axis=1, keepdims=True), skewed, latest)
+    faint = moves & (fitted.factor[:, None] > STEEP_FACTOR) & (fitted.dispersion > FAINT_CV**2 * usual_opening)
+    start = jnp.where(faint, 1.0, start)
+    usual_latest = jnp.broadcast_to(usual_latest, latest.shape)
+    skewed = noise.lognormal(random.fold_in(key, _FAINT_STREAM), usual_latest, fitted.dispersion)
+    latest = jnp.where((runoff.ahead & faint.T).any(axis=1, keepdims=True), skewed, latest)
     end = (opening + movement) * ratio(1.0, usual_opening + usual_movement)
     # A link closes where the next one opens, so the two must be held together.
     end = jnp.where(jnp.roll(faint, -1, axis=0), 1.0, end)
-    factor = fitted.factor[:, None] * jnp.where(moves, end.clip(LEAST_TOTAL) / start.clip(LEAST_TOTAL), 1.0)
+    factor = given.over(fitted.factor)[:, None] * jnp.where(moves, end.clip(LEAST_TOTAL) / start.clip(LEAST_TOTAL), 1.0)
     held = (moves & (jnp.minimum(start, end) < LEAST_TOTAL)).any(axis=0).mean()
     return Resamples(factor, latest, held, faint[:, 0])

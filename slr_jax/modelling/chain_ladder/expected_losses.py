@@ -8,10 +8,15 @@ import pandas as pd
 from pydantic import Field
 
 from slr_jax.engine.run import Run
-from slr_jax.modelling.base import Model
 from slr_jax.modelling.chain_ladder import notes
-from slr_jax.modelling.chain_ladder.resampled import bootstrap_forecast, bootstrap_kernel
-from slr_jax.modelling.chain_ladder.runoff import by_chain, runoff_of, simulate
+from slr_jax.modelling.chain_ladder.resampled import (
+    bootstrap_forecast,
+    bootstrap_kernel,
+    certain_factors,
+)
+from slr_jax.modelling.chain_ladder.runoff import by_chain, simulate
+from slr_jax.modelling.chain_ladder.selecting import finished, select
+from slr_jax.modelling.chain_ladder.selections import SelectionModel
 from slr_jax.modelling.premium import require_premium, usable_premium
 from slr_jax.results.forecast import Forecast
 from slr_jax.triangles.container import Amounts, Triangles
@@ -21,47 +26,51 @@ from slr_kernels.bornhuetter_ferguson.loss_ratios import Basis
 NO_LOSS_RATIO = "the data give no positive expected loss ratio: use bornhuetter-ferguson with loss_ratio set"
 
 
-class ExpectedLossModel(Model):
+class ExpectedLossModel(SelectionModel):
     _maturity: ClassVar[float | None] = None
 
     loss_ratio_cv: float | None = Field(
         None, ge=0, description="Coefficient of variation of the expected loss ratio; from the data if none."
     )
     benktander: bool = Field(False, description="Apply the method again to its own ultimates.")
-    tail: float = Field(
-        1.0, gt=0, description="Factor from the last development period to ultimate. It is part of the pattern."
-    )
 
     def check(self, triangles: Triangles) -> None:
         require_premium(triangles, self.name)
+        super().check(triangles)
 
     def screen(self, triangles: Triangles) -> list[str]:
-        return list(usable_premium(triangles).reasons)
+        causes = zip(usable_premium(triangles).reasons, super().screen(triangles), strict=True)
+        return [premium or measure for premium, measure in causes]
 
     def forecast(self, triangles: Triangles, run: Run) -> Forecast:
-        runoff, usable = runoff_of(triangles), usable_premium(triangles)
-        tailed = self.tail != 1
-        kernel = ExpectedLossKernel(bootstrap_kernel(triangles, runoff, run, "gamma"), tailed)
-        result = simulate(kernel, (runoff, self._basis(triangles, usable.premium)), triangles, run)
+        selected, usable = select(self, triangles), usable_premium(triangles)
+        data = (selected.runoff, selected.given, self._basis(triangles, usable.premium))
+        result = simulate(ExpectedLossKernel(bootstrap_kernel(triangles, run, "gamma")), data, triangles, run)
 
-        loss_ratios = (by_chain(result.loss_ratios, run), "origin")
-        forecast = bootstrap_forecast(triangles, runoff, result.bootstrap, run, loss_ratio=loss_ratios)
-        needed = (triangles.future.any(axis=2) | (tailed & (usable.premium > 0))) & ~usable.dormant
-        blind = notes.where(tailed & (result.bootstrap.fitted.freedom == 0), notes.NO_FREEDOM)
+        bootstrap = result.bootstrap
+        forecast = bootstrap_forecast(
+            selected, bootstrap, run, loss_ratio=(by_chain(result.loss_ratios, run), "origin")
+        )
+        needed = (triangles.future.any(axis=2) | (selected.tailed[:, None] & (usable.premium > 0))) & ~usable.dormant
         lacking = notes.where((needed & (result.estimate.loss_ratio[..., 0] <= 0)).any(axis=1), NO_LOSS_RATIO)
-        return replace(
+        forecast = replace(
             forecast,
-            tail=by_chain(result.tail, run) if tailed else None,
             notes=notes.together(usable.notes, forecast.notes),
-            unsupported=[next(filter(None, own), "") for own in zip(forecast.unsupported, blind, lacking, strict=True)],
+            unsupported=[blind or own for blind, own in zip(forecast.unsupported, lacking, strict=True)],
             tables={**forecast.tables, "loss_ratios": _table(triangles, usable.premium, result)},
         )
+        return finished(self, triangles, selected, forecast, bootstrap.mean, certain_factors(bootstrap))
 
     def _basis(self, triangles: Triangles, premium: Amounts) -> Basis:
-        cv, maturity = np.array([self.loss_ratio_cv, self._maturity], dtype=float)
-        shared = (self._given(triangles), cv, *self._weighting(triangles), maturity, self.benktander, self.tail)
-        parts: list[Any] = [premium, *(np.broadcast_to(part, (len(triangles), *np.shape(part))) for part in shared)]
+        shared = self._assumed(triangles)
+        each = [shared if own is self else own._assumed(triangles) for own in self.for_each(triangles)]
+        parts: list[Any] = [premium, *map(np.array, zip(*each, strict=True))]
         return Basis(*parts)
+
+    def _assumed(self, triangles: Triangles) -> tuple[object, ...]:
+        """The fields of a `Basis` after its premium."""
+        cv, maturity = np.array([self.loss_ratio_cv, self._maturity], dtype=float)
+        return self._given(triangles), cv, *self._weighting(triangles), maturity, self.benktander
 
     def _given(self, triangles: Triangles) -> Amounts:
         """Each origin's expected loss ratio, or NaN to take it from the data."""

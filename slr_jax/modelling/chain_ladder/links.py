@@ -11,38 +11,46 @@ from slr_jax.modelling.chain_ladder.runoff import by_chain, cells_of, simulate
 from slr_jax.modelling.heavy_tails import skew_origin_notes
 from slr_jax.results.forecast import Forecast, Moments, labelled_posterior
 from slr_jax.results.notes import cell_notes
-from slr_jax.triangles.container import Triangles
+from slr_jax.triangles.container import Mask, Triangles
 from slr_kernels.chain_ladder.development import Runoff
 from slr_kernels.mack import recursion
-from slr_kernels.mack.estimation import Tail
-from slr_kernels.mack.kernel import MackKernel
+from slr_kernels.mack.estimation import Assumptions
+from slr_kernels.mack.kernel import Chain, MackKernel
+
+
+def simulate_links(
+    kind: type[MackKernel], triangles: Triangles, runoff: Runoff, run: Run, assumptions: Assumptions | None = None
+) -> Chain:
+    kernel = kind(cells_of(runoff.future), cells_of(runoff.ahead & ~runoff.future), run.chains * run.draws)
+    chain: Chain = simulate(kernel, (runoff, assumptions), triangles, run)
+    return chain
 
 
 def link_forecast(
-    kind: type[MackKernel], triangles: Triangles, runoff: Runoff, run: Run, tail: Tail | None = None, **options: Any
+    triangles: Triangles, runoff: Runoff, chain: Any, run: Run, explained: Mask | bool = False
 ) -> Forecast:
-    kernel = kind(cells_of(runoff.future), cells_of(runoff.ahead & ~runoff.future), run.chains * run.draws, **options)
-    chain = simulate(kernel, (runoff, tail), triangles, run)
+    """From the stacked results of a chain. `explained` marks the missing factors that have a note of their own."""
     from_zero = np.asarray(runoff.linked & (runoff.opening == 0) & (runoff.incremental != 0))
     # Without a variance a reserve would show an sd of zero. One that is itself zero is explained by its notes.
     blind = (chain.freedom == 0) & (chain.moments.mean.any(axis=(1, 2)) | ~chain.defined.any(axis=1))
     developments = triangles.periods.developments
     moments = exact_moments(chain.moments, developments)
+    tailed = (chain.links.factor[:, developments:] != 1).any(axis=1)
     return Forecast(
         future=by_chain(chain.future, run),
-        tail=None if tail is None else by_chain(chain.tail, run),
+        tail=by_chain(chain.tail, run) if chain.tail.size else None,
         moments=moments,
         fitted_mean=chain.fitted_mean,
         fitted_variance=chain.fitted_variance,
         notes=notes.together(
-            notes.factor_notes(triangles, runoff, chain.defined),
+            notes.factor_notes(triangles, runoff, chain.defined | explained),
             notes.unpaid_origin_notes(triangles, runoff),
             cell_notes("no link ratio, since the payment follows a zero,", from_zero, triangles.periods),
             skew_origin_notes(triangles, moments),
         ),
-        unsupported=notes.where(blind & (runoff.future.any(axis=(1, 2)) | (tail is not None)), notes.NO_FREEDOM),
+        unsupported=notes.where(blind & (runoff.future.any(axis=(1, 2)) | tailed), notes.NO_FREEDOM),
         posterior=labelled_posterior(triangles, {"factor": factor_draws(chain.factors, developments, run)}),
-        tables={"factors": _factor_table(triangles, chain.links)},
+        tables={"factors": _factor_table(triangles, chain.links, tailed)},
     )
 
 
@@ -59,9 +67,9 @@ def factor_draws(factors: Any, developments: int, run: Run) -> tuple[Any, str]:
     return by_chain(onward, run), "development"
 
 
-def _factor_table(triangles: Triangles, links: recursion.Links) -> pd.DataFrame:
+def _factor_table(triangles: Triangles, links: recursion.Links, tailed: Mask) -> pd.DataFrame:
     factor, factor_variance, sigma_squared = (np.asarray(values)[:, 1:] for values in links)
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "triangle": np.repeat(np.array(triangles.labels, dtype=object), factor.shape[1]),
             "development": np.tile(np.arange(factor.shape[1]) + 1, len(triangles)),
@@ -70,3 +78,5 @@ def _factor_table(triangles: Triangles, links: recursion.Links) -> pd.DataFrame:
             "sigma": np.sqrt(sigma_squared).ravel(),
         }
     )
+    within = table["development"] < triangles.periods.developments
+    return table[within | tailed.repeat(factor.shape[1])].reset_index(drop=True)

@@ -11,6 +11,8 @@ from slr_jax.triangles.container import Triangles, held_cells, past_cells
 from slr_kernels.chain_ladder.development import Runoff
 
 NO_FREEDOM = "too few payments to estimate a variance: add origins, or use a model that pools triangles, such as auto"
+EMPTIED = "the selections leave no link ratio from development {}, so its factor is 1: give one in factors"
+CERTAIN = "the factor given from development {} is taken as certain, since its link ratios give it no error"
 
 
 def together(*notes: Sequence[str]) -> list[str]:

@@ -9,12 +9,11 @@ from slr_jax.engine.run import Run
 from slr_jax.modelling.chain_ladder import notes
 from slr_jax.modelling.chain_ladder.links import factor_draws
 from slr_jax.modelling.chain_ladder.runoff import by_chain, cells_of
+from slr_jax.modelling.chain_ladder.selecting import Selected
 from slr_jax.results.forecast import Forecast, labelled_posterior
 from slr_jax.results.notes import cell_notes
-from slr_jax.triangles.container import Triangles, past_cells
-from slr_kernels.chain_ladder.development import Runoff
+from slr_jax.triangles.container import Mask, Triangles, past_cells
 from slr_kernels.odp_bootstrap.kernel import BootstrapKernel, Process
-from slr_kernels.odp_bootstrap.resampling import STEEP_FACTOR
 
 UNSTABLE = 0.01
 """The share of resamples with a column total near zero from which a row's note says so."""
@@ -22,34 +21,38 @@ UNSTABLE_NOTE = "unstable: a column total fell near zero in {:.0%} of resamples,
 FAINT_NOTE = "unstable: too little is paid by development {} to resample, so its total is held, narrowing the range"
 
 
-def bootstrap_kernel(triangles: Triangles, runoff: Runoff, run: Run, process: Process) -> BootstrapKernel:
-    opening, movement = ((runoff.linked * part).sum(axis=1) for part in (runoff.opening, runoff.incremental))
-    steep = bool(((opening > 0) & (opening + movement >= STEEP_FACTOR * opening)).any())
-    past, future = cells_of(past_cells(triangles)), cells_of(triangles.future)
-    return BootstrapKernel(past, future, run.chains * run.draws, process, steep)
+def bootstrap_kernel(triangles: Triangles, run: Run, process: Process) -> BootstrapKernel:
+    return BootstrapKernel(cells_of(past_cells(triangles)), cells_of(triangles.future), run.chains * run.draws, process)
 
 
-def bootstrap_forecast(
-    triangles: Triangles, runoff: Runoff, bootstrap: Any, run: Run, **parameters: tuple[Any, ...]
-) -> Forecast:
+def certain_factors(bootstrap: Any) -> Mask:
+    """By (triangle, development): the factors that resampling leaves as they are."""
+    return np.asarray((bootstrap.fitted.factor == 1) | (bootstrap.fitted.dispersion == 0)[:, None])
+
+
+def bootstrap_forecast(selected: Selected, bootstrap: Any, run: Run, **parameters: tuple[Any, ...]) -> Forecast:
     """The forecast from the stacked results of a bootstrap, with any further parameter draws."""
+    triangles, runoff = selected.triangles, selected.runoff
     fitted = bootstrap.fitted
-    unexplained = runoff.observed & ~fitted.informative & (runoff.incremental != 0)
-    negative = (triangles.future & (fitted.mean < 0)).any(axis=1)
+    unexplained = runoff.observed & ~runoff.left_out & (fitted.mean == 0) & (runoff.incremental != 0)
+    negative = (runoff.future & (bootstrap.mean[..., :-1] < 0)).any(axis=1)
     developments = triangles.periods.development_labels
+    shown = runoff.observed & ~runoff.left_out
+    unsettled = runoff.future.any(axis=(1, 2)) | selected.tailed
     factors = factor_draws(bootstrap.factors, len(developments), run)
     return Forecast(
         future=by_chain(bootstrap.future, run),
-        fitted_mean=np.where(runoff.observed, fitted.mean, np.nan),
-        fitted_variance=np.where(runoff.observed, fitted.dispersion[:, None, None] * np.abs(fitted.mean), np.nan),
+        tail=by_chain(bootstrap.tail, run),
+        fitted_mean=np.where(shown, fitted.mean, np.nan),
+        fitted_variance=np.where(shown, fitted.dispersion[:, None, None] * np.abs(fitted.mean), np.nan),
         notes=notes.together(
-            notes.factor_notes(triangles, runoff, fitted.defined),
+            notes.factor_notes(triangles, runoff, fitted.defined | selected.is_given | selected.emptied),
             notes.listed("negative payments are projected in development {}", negative, developments),
             cell_notes("no residual, since the fitted payment is zero,", unexplained, triangles.periods),
             notes.listed(FAINT_NOTE, bootstrap.faint[:, 1:], developments[:-1]),
             [UNSTABLE_NOTE.format(held) if held >= UNSTABLE else "" for held in bootstrap.held.tolist()],
         ),
-        unsupported=notes.where((fitted.freedom == 0) & triangles.future.any(axis=(1, 2)), notes.NO_FREEDOM),
+        unsupported=notes.where((fitted.freedom == 0) & unsettled, notes.NO_FREEDOM),
         posterior=labelled_posterior(triangles, {"factor": factors, **parameters}),
         tables={"dispersion": dispersion_table(triangles, fitted)},
     )

@@ -29,6 +29,7 @@ def runoff_of(triangles: Triangles) -> Runoff:
         "latest": np.where(np.abs(triangles.latest) > rounding, triangles.latest, 0.0),
         "observed": observed,
         "linked": linked,
+        "left_out": np.zeros_like(linked),
         "counted": observed | up_to_last(triangles.known_cumulative),
         "ahead": ~up_to_last(held_cells(triangles)) & (past_cells(triangles) | triangles.future),
         "future": triangles.future,

@@ -28,7 +28,9 @@ SAMPLES = ["raa", "genins", "abc", "ukmotor"] + [
 @cache
 def program(rule):
     return jax.jit(
-        lambda runoff: recursion.moments(recursion.project(runoff, estimation.estimate(runoff, 1, rule)[0], 1))
+        lambda runoff: recursion.moments(
+            recursion.project(runoff, estimation.estimate(runoff, 1, rule == "log-linear")[0], 1)
+        )
     )
 
 
