@@ -22,7 +22,12 @@ OPTIONS_OF_TABLE = {
     "ultimates": ("by",),
     "cash-flows": ("by",),
     "one-year": ("levels", "by"),
+    "cost-of-capital": ("levels", "by", "rate"),
+    "confidence": ("margin", "booked"),
+    "correlations": (),
+    "movement": ("previous", "by"),
 }
+AMOUNT = "[TRIANGLE=]AMOUNT"
 
 
 def takes_run(command: Callable[..., int]) -> Callable[..., int]:
@@ -34,10 +39,11 @@ def takes_run(command: Callable[..., int]) -> Callable[..., int]:
     )
     @click.option("--inflation", metavar="RATE", help="Yearly inflation on top of what the model carries forward.")
     @click.option("--tail", metavar="FACTOR|fitted", help="A factor such as 1.05 beyond the last development period.")
+    @click.option("--correlation", metavar="FILE", help="A table of rank correlations between the lines' totals.")
     @wraps(command)
-    def with_basis(run: Path, discount: str | None, inflation: str | None, tail: str | None, **options: object) -> int:
-        flags = {"discount": discount, "inflation": inflation, "tail": tail}
-        given = {name: value for name, value in flags.items() if value is not None}
+    def with_basis(run: Path, **options: object) -> int:
+        flags = {name: options.pop(name) for name in ("discount", "inflation", "tail", "correlation")}
+        given = {name: str(value) for name, value in flags.items() if value is not None}
         if run.is_dir():
             saved = [path for path in (run / "fit.nc", run / "backtest.nc") if path.exists()]
             if len(saved) > 1:
@@ -51,18 +57,67 @@ def takes_run(command: Callable[..., int]) -> Callable[..., int]:
 @click.command()
 @click.option("--table", type=click.Choice(list(OPTIONS_OF_TABLE)), default="margins", show_default=True)
 @click.option("--level", "levels", type=float, multiple=True, help="A level such as 0.995. Repeat it for several.")
-@click.option("--by", type=click.Choice(["triangle", "origin", "calendar", "total"]), help="By default, triangle.")
+@click.option(
+    "--by",
+    type=click.Choice(["triangle", "origin", "calendar", "total"]),
+    help="By default, triangle; for a movement, origin.",
+)
+@click.option("--rate", metavar="RATE", help="The yearly cost of capital. By default, 0.06.")
+@click.option(
+    "--margin", metavar=AMOUNT, multiple=True, help="A margin to find the confidence of. Repeat it by triangle."
+)
+@click.option("--booked", metavar=AMOUNT, multiple=True, help="A booked reserve to find the confidence of, likewise.")
+@click.option("--previous", metavar="RUN", type=Path, help="The earlier run of a movement.")
 @format_option
 @takes_run
 def risk(run: Path, basis: "Basis | None", table: str, style: str, **options: object) -> int:
-    """Risk margins, ultimates, cash flows and the one-year view of a saved fit.
+    """Risk margins, ultimates, cash flows, the one-year view and the movement of a saved fit.
 
     RUN is the fit.nc that `slr fit --out` wrote, or its folder.
     """
     given = {name: value for name, value in options.items() if value}
     for name in given.keys() - OPTIONS_OF_TABLE[table]:
-        raise InputError(f"The {table} table does not take --{name.removesuffix('s')}. Leave it out.")
+        tables = " or ".join(own for own, names in OPTIONS_OF_TABLE.items() if name in names)
+        raise InputError(
+            f"The {table} table does not take --{name.replace('levels', 'level')}. Leave it out, or choose --table {tables}."
+        )
     fit = slr.load(run)
-    figures = getattr(slr.risk, table.replace("-", "_"))(fit, basis=basis, **given)
+    arguments = _movement_arguments(fit, basis, given) if table == "movement" else _arguments(fit, basis, table, given)
+    figures = getattr(slr.risk, table.replace("-", "_"))(**arguments)
     print_table(figures, style)
     return 0 if {"ok", "not_converged"} & set(fit.status) else NOT_FITTED
+
+
+def _movement_arguments(fit: "slr.Fit", basis: "Basis | None", given: dict[str, object]) -> dict[str, object]:
+    if basis is not None:
+        raise InputError(
+            "A movement is of the amounts as drawn. Leave out the discount, inflation, tail and correlation."
+        )
+    if "previous" not in given:
+        raise InputError("A movement needs the earlier run. Give it with --previous.")
+    return {"before": given["previous"], "after": fit, "by": given.get("by", "origin")}
+
+
+def _arguments(fit: "slr.Fit", basis: "Basis | None", table: str, given: dict[str, object]) -> dict[str, object]:
+    from slr_jax.risk.rows import total_label
+
+    arguments = {"fit": fit, "basis": basis, **given}
+    for name in ("margin", "booked"):
+        if isinstance(texts := given.get(name), tuple):
+            arguments[name] = _amounts(name, texts, total_label(fit))
+    if table == "cost-of-capital" and "levels" in given:
+        arguments["level"] = arguments.pop("levels")
+    return arguments
+
+
+def _amounts(flag: str, texts: tuple[str, ...], total: str) -> dict[str, float]:
+    amounts = {}
+    for text in texts:
+        label, _, amount = text.rpartition("=")
+        if (label := label or total) in amounts:
+            raise InputError(f"--{flag} has two amounts for {label}. Keep one.")
+        try:
+            amounts[label] = float(amount)
+        except ValueError:
+            raise InputError(f"Cannot read --{flag} {text}. Write 12500 for the total, or motor=12500.") from None
+    return amounts

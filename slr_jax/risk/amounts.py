@@ -25,7 +25,7 @@ def ultimates(
     Args:
         fit: A fit of any model.
         by: A row for each `"triangle"` or `"origin"`, or only the `"total"`.
-        basis: Discount, inflation and tail. By default, payments are as the model drew them.
+        basis: Discount, inflation, tail and correlation. By default, payments are as the model drew them.
 
     Returns:
         A table of `latest`, `case_reserve`, `ibnr`, `reserve`, `ultimate` with its `sd`, `q5` and `q95`, `premium` and
@@ -33,7 +33,7 @@ def ultimates(
     """
     each = payments_of(fit, basis)
     cautions = _unusable_notes(fit)
-    undiscounted = "undiscounted" if each[0].basis.discount else ""
+    undiscounted = "undiscounted" if any(own.terms.discount for own in each) else ""
 
     def record(row: Row) -> dict[str, Any]:
         latest, reserve, premium, case = (row.figures[name] for name in ("latest", "mean", "premium", "case_reserve"))
@@ -54,7 +54,7 @@ def cash_flows(fit: Fit, *, by: Literal["triangle", "total"] = "triangle", basis
     Args:
         fit: A fit of any model.
         by: Rows for each `"triangle"`, or only for the `"total"`.
-        basis: Discount, inflation and tail. By default, payments are as the model drew them.
+        basis: Discount, inflation, tail and correlation. By default, payments are as the model drew them.
 
     Returns:
         A table of each period's `mean`, `sd`, `q5` and `q95`, and the `present_value` of its mean.
@@ -76,7 +76,7 @@ def _spread(row: Row, shift: float = 0.0) -> dict[str, float]:
 
 def _cash_figures(payments: Payments, by: str) -> Figures:
     figures = reserve_figures(payments, by, discounted=False)
-    return figures | {"present_value": figures["mean"] * discount_factors(payments.basis, payments.years)}
+    return figures | {"present_value": figures["mean"] * discount_factors(payments.terms, payments.years)}
 
 
 def _ultimate_figures(case_reserves: Amounts, payments: Payments, by: str) -> Figures:

@@ -56,6 +56,15 @@ def expected_shortfall(draws: Amounts, level: float, centred: bool = False) -> E
     return Estimate(float(shortfall_weights(draws, level) @ draws), error)
 
 
+def level_of(draws: Amounts, amount: float) -> Estimate:
+    """The share of the draws that an amount covers."""
+    if np.isnan(draws + amount).any():
+        return Estimate(np.nan, np.nan)
+    level = float(np.mean(draws <= amount))
+    error = max(error_of_mean(draws <= amount), np.sqrt(level * (1 - level) / len(draws)))
+    return Estimate(level, error if _reaches(len(draws), level) else np.nan)
+
+
 def tail_measures(draws: Amounts, level: float, centred: bool = False) -> dict[str, float]:
     """Value at risk and expected shortfall with their errors, under the names of their columns."""
     var, es = value_at_risk(draws, level, centred), expected_shortfall(draws, level, centred)

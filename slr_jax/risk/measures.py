@@ -6,6 +6,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from slr_jax.errors import InputError
 from slr_jax.results.fit import Fit
 from slr_jax.results.notes import joined
 from slr_jax.risk.basis import Basis
@@ -37,7 +38,7 @@ def margins(
         fit: A fit of any model.
         levels: One or more probabilities, such as 0.995.
         by: Rows for each `"triangle"`, `"origin"` or `"calendar"` period, or only for the `"total"`.
-        basis: Discount, inflation and tail. By default, payments are as the model drew them.
+        basis: Discount, inflation, tail and correlation. By default, payments are as the model drew them.
 
     Returns:
         A table of `var` and `es` at each level, with their simulation errors. `margin` is `var` less the mean, and
@@ -53,7 +54,7 @@ def diversification(fit: Fit, levels: Levels = LEVELS, *, basis: Basis | None = 
     Args:
         fit: A fit of any model.
         levels: One or more probabilities, such as 0.995.
-        basis: Discount, inflation and tail. By default, payments are as the model drew them.
+        basis: Discount, inflation, tail and correlation. By default, payments are as the model drew them.
 
     Returns:
         A table of `summed_margins`, `total_margin` and that share, the `benefit`, at each level.
@@ -67,13 +68,29 @@ def allocation(fit: Fit, levels: Levels = ALLOCATION_LEVEL, *, basis: Basis | No
     Args:
         fit: A fit of any model.
         levels: One or more probabilities, such as 0.995.
-        basis: Discount, inflation and tail. By default, payments are as the model drew them.
+        basis: Discount, inflation, tail and correlation. By default, payments are as the model drew them.
 
     Returns:
         A table in which `es` is a triangle's expected shortfall on its own, and the `allocated` amounts add up to the
         total's.
     """
     return allocation_of(rows(payments_of(fit, basis), "triangle", reserve_figures), checked_levels(levels))
+
+
+def correlations(fit: Fit, *, basis: Basis) -> pd.DataFrame:
+    """The rank correlations between lines' totals that reordering their paths achieves.
+
+    Args:
+        fit: A fit of any model.
+        basis: One with a correlation. The totals are valued on it.
+
+    Returns:
+        A table with a row for each `line` and `other`, and the correlation `asked` for and `achieved`.
+    """
+    reordering = payments_of(fit, basis)[0].reordering
+    if reordering is None:
+        raise InputError("The basis has no correlation to achieve. Give Basis(correlation=...), or --correlation.")
+    return reordering.pairs
 
 
 def margins_of(reserves: Iterable[Row], levels: Sequence[float], by: str) -> pd.DataFrame:
@@ -106,7 +123,7 @@ def allocation_of(reserves: Iterable[Row], levels: Sequence[float]) -> pd.DataFr
 
     def record(row: Row, level: float) -> dict[str, Any]:
         draws = row.figures["draws"]
-        allocated = worst[level] @ draws if row.in_total else np.nan
+        allocated = worst[level] @ draws[row.order] if row.in_total else np.nan
         return row.head | {
             "level": level,
             "mean": row.figures["mean"],

@@ -38,7 +38,7 @@ def one_year(
         fit: A fit of any model.
         levels: One or more probabilities, such as 0.995.
         by: Rows for each `"triangle"` or `"origin"`, or only for the `"total"`.
-        basis: Discount, inflation and tail. By default, payments are as the model drew them.
+        basis: Discount, inflation, tail and correlation. By default, payments are as the model drew them.
 
     Returns:
         A table in which `one_year_sd` is that result's sd, and `emerged` is that over the `sd` of the whole run-off.
@@ -46,7 +46,7 @@ def one_year(
     """
     chosen = checked_levels(levels)
     each = payments_of(fit, basis)
-    parts = rows(each, checked_by(by), partial(_figures, News(each)))
+    parts = rows(each, checked_by(by), partial(one_year_figures, News(each)))
     columns = ["level", "mean", "sd", "one_year_sd", "emerged", "var", "var_error", "es", "es_error"]
     return table((record for row in parts for record in _records(row, chosen)), by, columns)
 
@@ -71,7 +71,7 @@ def revisions(reserves: Amounts, news: Amounts) -> Amounts:
     return fitted * np.sqrt(np.maximum(explained - by_chance, 0) / np.where(explained > 0, explained, 1))
 
 
-def _figures(news: News, payments: Payments, by: str) -> Figures:
+def one_year_figures(news: News, payments: Payments, by: str) -> Figures:
     figures = reserve_figures(payments, by)
     return figures | {"loss": revisions(figures["draws"], news.of(payments))}
 

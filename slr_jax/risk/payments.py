@@ -4,7 +4,8 @@ A source is a future cell or an origin's tail. Every figure that is reported is 
 discounting, inflation and grouping are each a matrix of weights.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,8 +15,9 @@ from slr_jax.errors import InputError
 from slr_jax.results.fit import Fit
 from slr_jax.results.forecast import Floats
 from slr_jax.results.summary import FITTED
-from slr_jax.risk.basis import Basis, as_drawn, discount_factors
+from slr_jax.risk.basis import Basis, as_drawn, discount_factors, general_terms, some_of
 from slr_jax.risk.rates import Curve
+from slr_jax.risk.reordering import Order, Reordering, reordering_of
 from slr_jax.risk.tail import Decay, fitted_decay, tail_pattern
 from slr_jax.triangles.container import Amounts, future_cells, past_cells
 
@@ -27,9 +29,34 @@ class Payments:
     fit: Fit
     index: int
     basis: Basis
+    """That of the whole fit."""
     origins: Positions
     """The triangle's own origins."""
     last_development: int
+    reordering: Reordering | None = None
+    """That of the whole fit, if the basis has a correlation."""
+
+    @property
+    def label(self) -> str:
+        return self.fit.triangles.labels[self.index]
+
+    @cached_property
+    def terms(self) -> Basis:
+        """The discount, inflation and tail of this triangle."""
+        return self.basis.by_triangle.get(self.label) or general_terms(self.basis)
+
+    @property
+    def order(self) -> Order | slice:
+        """Which of its draws falls in each draw of the total."""
+        return self.reordering.orders.get(self.index, slice(None)) if self.reordering else slice(None)
+
+    @cached_property
+    def has_model_tail(self) -> bool:
+        """A model may give a tail to only some of its triangles."""
+        tail = self.fit._forecast.tail
+        if tail is None:
+            return False
+        return bool(tail[self.index].any() if self.fit.status[self.index] in FITTED else not self.terms.tail)
 
     @cached_property
     def cells(self) -> tuple[NDArray[np.intp], ...]:
@@ -38,13 +65,13 @@ class Payments:
     @cached_property
     def tail_factor(self) -> float | None:
         """The factor that the basis adds, if it adds one to this triangle."""
-        if isinstance(self.basis.tail, str):
+        if isinstance(self.terms.tail, str):
             return self._decay.factor if self._decay else None
-        return self.basis.tail
+        return self.terms.tail
 
     @property
     def has_tail(self) -> bool:
-        return self.tail_factor is not None or self.fit._forecast.tail is not None
+        return self.tail_factor is not None or self.has_model_tail
 
     @cached_property
     def source_origins(self) -> Positions:
@@ -84,9 +111,9 @@ class Payments:
 
     def weights(self, by: str, discounted: bool = True) -> Amounts:
         """(row, source): the value in each row of one unit of each source."""
-        value = (1 + self.basis.inflation) ** self.years
+        value = (1 + self.terms.inflation) ** self.years
         by_period = (
-            self.timing[1].T * (value * discount_factors(self.basis, self.years) if discounted else value)[:, None]
+            self.timing[1].T * (value * discount_factors(self.terms, self.years) if discounted else value)[:, None]
         )
         if by == "calendar":
             return by_period
@@ -97,14 +124,15 @@ class Payments:
         forecast = self.fit._forecast
         own = self.fit.triangles.future[self.index][future_cells(self.fit.triangles)]
         cells = _by_last_axis(forecast.future[self.index] if own.all() else forecast.future[self.index][..., own])
-        return self._with_tail(cells, None if forecast.tail is None else _by_last_axis(forecast.tail[self.index]))
+        tail = forecast.tail if self.has_model_tail else None
+        return self._with_tail(cells, None if tail is None else _by_last_axis(tail[self.index]))
 
     def exact_means(self) -> Amounts | None:
         """By source, where the model has them."""
         moments = self.fit._forecast.moments
         if moments is None or np.isnan(moments.total_sd[self.index]):
             return None
-        tail = None if self.fit._forecast.tail is None else moments.tail_mean[self.index][:, None]
+        tail = moments.tail_mean[self.index][:, None] if self.has_model_tail else None
         return self._with_tail(moments.cell_mean[self.index][self.cells][:, None], tail)[:, 0]
 
     def exact_variances(self, by: str) -> Floats:
@@ -112,7 +140,7 @@ class Payments:
         moments, rows = self.fit._forecast.moments, len(self.keys(by))
         if self.fit.status[self.index] == "no_losses":
             return np.zeros(rows)
-        if moments is None or by == "calendar" or not as_drawn(self.basis):
+        if moments is None or by == "calendar" or not as_drawn(self.terms):
             return np.full(rows, np.nan)
         return (moments.origin_sd[self.index, self.origins] if by == "origin" else moments.total_sd[[self.index]]) ** 2
 
@@ -137,30 +165,49 @@ def payments_of(fit: Fit, basis: Basis | None) -> list[Payments]:
     if not isinstance(basis, Basis | None):
         raise InputError(f"{basis!r} is not a basis. Pass one such as slr.risk.Basis(discount=0.03).")
     basis = basis or Basis()
-    if basis.tail and fit._forecast.tail is not None:
-        raise InputError(
-            f"This {fit.settings['model']} fit already has a tail, and another would count it twice. Drop one."
-        )
+    check_labels(fit, basis.by_triangle, "The basis")
     each = [
         Payments(fit, index, basis, np.flatnonzero(past.any(axis=1)), int(np.nonzero(past)[1].max(initial=0)))
         for index, past in enumerate(past_cells(fit.triangles))
     ]
     fitted = [own for own in each if fit.status[own.index] in FITTED]
-    if basis.tail and fitted and not any(own.has_tail for own in fitted):
+    _check_tails([own for own in fitted if own.terms.tail])
+    # The longest first, so that the term that is asked for is enough for all.
+    curved = [own for own in fitted if isinstance(own.terms.discount, Curve)]
+    for own in sorted(curved, key=lambda own: -own.years.max(initial=0)):
+        check_reach(own.terms, own.years.max(initial=0), "the last payments fall")
+    if basis.correlation is None:
+        return each
+    reordering = reordering_of(fit, basis.correlation, lambda at: each[at].weights("triangle")[0] @ each[at].draws())
+    return [replace(own, reordering=reordering) for own in each]
+
+
+def check_labels(fit: Fit, labels: Iterable[str], place: str) -> None:
+    if unknown := [label for label in labels if label not in fit.triangles.labels]:
+        raise InputError(
+            f"{place} names {unknown[0]!r}, which is no triangle of this fit. "
+            f"Its triangles are {some_of(fit.triangles.labels)}."
+        )
+
+
+def check_reach(basis: Basis, years: float, event: str) -> None:
+    if isinstance(curve := basis.discount, Curve) and curve.terms[-1] < years:
+        raise InputError(
+            f"{curve.name} ends at {curve.terms[-1]:g} years, but {event} {years:.4g} years after the "
+            f"valuation. Extend it to a term of {np.ceil(years):g}, or discount at a flat rate."
+        )
+
+
+def _check_tails(extended: list[Payments]) -> None:
+    if twice := [own for own in extended if own.has_model_tail]:
+        raise InputError(
+            f"This {twice[0].fit.settings['model']} fit already has a tail for {twice[0].label}, and another would "
+            "count it twice. Drop one."
+        )
+    if extended and not any(own.has_tail for own in extended):
         raise InputError(
             "No tail can be fitted: that takes three development factors above 1 that fall towards it. "
             "Give a factor instead, such as 1.05."
-        )
-    if isinstance(basis.discount, Curve):
-        _check_reach(basis.discount, max((own.years.max(initial=0) for own in fitted), default=0))
-    return each
-
-
-def _check_reach(curve: Curve, years: float) -> None:
-    if curve.terms[-1] < years:
-        raise InputError(
-            f"{curve.name} ends at {curve.terms[-1]:g} years, but the last payments fall {years:.4g} years after the "
-            f"valuation. Extend it to a term of {np.ceil(years):g}, or discount at a flat rate."
         )
 
 

@@ -63,20 +63,26 @@ def read_curve(source: "str | Path | pd.Series") -> Curve:
     return Curve(name, np.array(terms), np.array([points[term] for term in terms]))
 
 
+def cells_in(path: Path, layout: str) -> list[list[str]]:
+    """The rows of a CSV or Excel file as text, headings first. `layout` says what the file should hold."""
+    try:
+        # Headings are read as a row, so that a row with more fields (a decimal comma) fails rather than shifts.
+        if path.suffix.lower() in (".xlsx", ".xlsm"):
+            cells = pd.read_excel(path, header=None, dtype=str, engine="calamine")
+        else:
+            text = io.StringIO(path.read_text(encoding="utf-8-sig", errors="replace"))
+            cells = pd.read_csv(text, header=None, dtype=str, sep=None, engine="python")
+        first, *rows = cells.dropna(how="all").fillna("").to_numpy().tolist()
+    except Exception as error:  # The readers of the two formats share no narrower type.
+        raise InputError(f"Cannot read {path} as a table. {layout}") from error
+    return [first, *rows]
+
+
 def _rates_in(source: str | Path) -> pd.Series:
     path = Path(source)
     if not path.is_file():
         raise InputError(f"The discount {str(source)!r} is neither a rate nor a file. Give 0.03, 3% or a curve's path.")
-    try:
-        # Headings are read as a row, so that a row with more fields (a decimal comma) fails rather than shifts.
-        if path.suffix.lower() in (".xlsx", ".xlsm"):
-            cells = pd.read_excel(path, header=None, dtype=str, engine="openpyxl")
-        else:
-            text = io.StringIO(path.read_text(encoding="utf-8-sig", errors="replace"))
-            cells = pd.read_csv(text, header=None, dtype=str, sep=None, engine="python")
-        first, *rows = cells.dropna(how="all").fillna("").to_numpy()
-    except Exception as error:  # The readers of the two formats share no narrower type.
-        raise InputError(f"Cannot read {path} as a table. {LAYOUT}") from error
+    first, *rows = cells_in(path, LAYOUT)
     headings = [heading.strip().lower() for heading in first]
     terms, rates = (
         [headings.index(name) for name in names if name in headings] for names in (TERM_HEADINGS, RATE_HEADINGS)

@@ -5,70 +5,118 @@ from collections.abc import Sequence
 import numpy as np
 
 from slr_jax.results import reserves
-from slr_jax.results.notes import joined
+from slr_jax.results.notes import joined, without
 from slr_jax.results.remarks import FITTED, Remarks, triangle_remarks
 from slr_jax.results.summary import NO_TAIL
 from slr_jax.results.total import Total
-from slr_jax.risk.basis import rates_note
+from slr_jax.risk.basis import by_label, rates_note, some_of
 from slr_jax.risk.payments import Payments
 from slr_jax.triangles.container import Amounts
 
 EXPECTED_LOSS_MODELS = ("bornhuetter-ferguson", "cape-cod")
+LARGE_MISS = 0.01
+"""A rank correlation further than this from the one asked for needs attention."""
+MOST_PAIRS_NAMED = 3
 
 
-def remarks_on_basis(each: Sequence[Payments]) -> list[Remarks]:
+def remarks_on_basis(each: Sequence[Payments], discounted: bool = True) -> list[Remarks]:
     """As in the summary, but a tail or inflation can lift a negative IBNR, and a tail has remarks of its own."""
-    fit, caution = each[0].fit, tail_caution(each)
+    fit = each[0].fit
     remarks = triangle_remarks(fit.triangles, fit.status, fit._forecast, _undiscounted_means(each))
     for index, payments in enumerate(each):
         if fit.status[index] not in FITTED:
             continue
-        if payments.basis.tail == "fitted" and payments.has_tail:
+        if payments.basis.by_triangle:
+            remarks[index] = remarks[index].describing(basis_note([payments], discounted))
+        if payments.terms.tail == "fitted" and payments.has_tail:
             remarks[index] = remarks[index].describing(f"tail factor {payments.tail_factor:.4f}")
-        elif payments.basis.tail == "fitted":
+        elif payments.terms.tail == "fitted":
             remarks[index] = remarks[index].flagging(f"its factors do not decay, so {NO_TAIL}")
         if payments.has_tail:
-            remarks[index] = remarks[index].flagging(caution)
+            remarks[index] = remarks[index].flagging(tail_caution([payments]))
     return remarks
 
 
 def total_remarks(each: Sequence[Payments], total: Total, remarks: Sequence[Remarks], discounted: bool) -> Remarks:
     own = total.remarks(remarks)
-    return own if total.refusal else own.describing(basis_note(each, discounted)).flagging(tail_caution(each))
+    if total.refusal:
+        return own
+    own = own._replace(note=without(own.note, total.dependence)).describing(dependence_note(each))
+    return own.describing(basis_note(each, discounted)).flagging(tail_caution(each), correlation_caution(each))
+
+
+def dependence_note(each: Sequence[Payments]) -> str:
+    """How the total's triangles move together: as the model drew them, or with the correlations achieved."""
+    reordering, drawn = each[0].reordering, each[0].fit._total.dependence
+    if reordering is None or not reordering.orders:
+        return drawn
+    pairs = reordering.pairs.dropna()
+    achieved = ", ".join(f"{value:z.3f} for {line} and {other}" for line, other, _, value in pairs.to_numpy())
+    if len(pairs) > MOST_PAIRS_NAMED:
+        miss = (pairs["achieved"] - pairs["asked"]).abs().max()
+        achieved = f"{pairs['achieved'].min():z.3f} to {pairs['achieved'].max():z.3f}, within {miss:.1g} of those given"
+    rest = f", with {some_of(reordering.unnamed)} independent of those lines" if reordering.unnamed else ""
+    return f"paths are reordered to rank correlations of {achieved}{rest}"
+
+
+def correlation_caution(each: Sequence[Payments]) -> str:
+    """Where the correlations asked for were not achieved, or ""."""
+    if (reordering := each[0].reordering) is None:
+        return ""
+    pairs, certain = reordering.pairs, reordering.certain
+    missed = pairs[(pairs["achieved"] - pairs["asked"]).abs() > LARGE_MISS].to_numpy()
+    named = [f"{line} and {other} ({achieved:.3f} for {asked:g})" for line, other, asked, achieved in missed]
+    return joined(
+        f"the draws cannot reach the correlation of {some_of(named)}" if named else "",
+        f"no correlation applies to {some_of(certain)}, with no reserve that varies" if certain else "",
+    )
 
 
 def basis_note(each: Sequence[Payments], discounted: bool = True) -> str:
     """The rates and the tail that the figures rest on."""
-    return joined(rates_note(each[0].basis, discounted), tail_note(each))
+    rates = _shared_or_by_label({own.label: rates_note(own.terms, discounted) for own in _with_reserves(each)})
+    return joined(rates, tail_note(each))
 
 
 def tail_note(each: Sequence[Payments]) -> str:
-    fit, tail = each[0].fit, each[0].basis.tail
-    if tail is None:
-        return NO_TAIL if fit._forecast.tail is None else "with the model's own tail"
-    if tail != "fitted":
-        return f"with a tail factor of {tail:g}, taken as certain"
-    fitted = [own for own in each if fit.status[own.index] in FITTED]
-    without = sum(not own.has_tail for own in fitted)
-    exception = f", except {without} where none can be fitted and the reserve stops at the last development period"
-    return "with a tail factor fitted to each triangle, taken as certain" + (exception if without else "")
+    each = _with_reserves(each)
+    lacking = sum(own.terms.tail == "fitted" and not own.has_tail for own in each)
+    exception = f", except {lacking} where none can be fitted and the reserve stops at the last development period"
+
+    def note(payments: Payments) -> str:
+        if (tail := payments.terms.tail) is None:
+            return "with the model's own tail" if payments.has_model_tail else NO_TAIL
+        if tail != "fitted":
+            return f"with a tail factor of {tail:g}, taken as certain"
+        return "with a tail factor fitted to each triangle, taken as certain" + (exception if lacking else "")
+
+    return _shared_or_by_label({own.label: note(own) for own in each})
 
 
 def tail_caution(each: Sequence[Payments]) -> str:
     """What a basis tail does to a model whose loss ratio is already meant to be ultimate, or ""."""
-    model, tail = each[0].fit.settings["model"], each[0].basis.tail
-    if tail is None or model not in EXPECTED_LOSS_MODELS:
+    model, tails = each[0].fit.settings["model"], {own.terms.tail for own in each if own.terms.tail}
+    if not tails or model not in EXPECTED_LOSS_MODELS:
         return ""
-    factor = "FACTOR" if isinstance(tail, str) else f"{tail:g}"
+    tail = tails.pop()
+    factor = "FACTOR" if tails or isinstance(tail, str) else f"{tail:g}"
     return (
         "the basis tail multiplies the ultimates, so it raises the expected loss ratio: to put the tail in the "
         f"pattern instead, refit with {model}'s own tail option (--set tail={factor})"
     )
 
 
+def _with_reserves(each: Sequence[Payments]) -> Sequence[Payments]:
+    return [own for own in each if own.fit.status[own.index] in FITTED] or each
+
+
+def _shared_or_by_label(notes: dict[str, str]) -> str:
+    return by_label(notes) if len(set(notes.values())) > 1 else next(iter(notes.values()))
+
+
 def _undiscounted_means(each: Sequence[Payments]) -> Amounts:
-    fit, basis = each[0].fit, each[0].basis
-    if not (basis.tail or basis.inflation):
+    fit = each[0].fit
+    if not any(own.terms.tail or own.terms.inflation for own in each):
         return reserves.mean_by_origin(fit.triangles, fit._forecast)
     means = np.zeros(fit.triangles.premium.shape)
     for own in each:

@@ -11,6 +11,7 @@ from slr_jax.results.fit import Fit
 from slr_jax.results.notes import without
 from slr_jax.risk.payments import Payments
 from slr_jax.risk.remarks import EXPECTED_LOSS_MODELS, remarks_on_basis, total_remarks
+from slr_jax.risk.reordering import Order
 from slr_jax.triangles.periods import period_labels
 
 Figures = dict[str, Any]
@@ -26,6 +27,8 @@ class Row(NamedTuple):
     """Whether the total adds this row."""
     centred: bool = False
     """Whether its draws were shifted to have the method's own mean."""
+    order: Order | slice = slice(None)
+    """Which of its draws falls in each draw of the total."""
 
     @property
     def sd(self) -> float:
@@ -55,7 +58,7 @@ def rows(
     total_only: bool = False,
 ) -> Iterator[Row]:
     """Rows by triangle, origin or calendar period, followed by the total's; `by="total"` gives its one row."""
-    fit, total, remarks = each[0].fit, each[0].fit._total, remarks_on_basis(each)
+    fit, total, remarks = each[0].fit, each[0].fit._total, remarks_on_basis(each, discounted)
     members, centred = set(total.members), fit.settings["model"] in EXPECTED_LOSS_MODELS
     # A total with no member still has its rows, which are blank.
     added = members or set(total.counted)
@@ -67,14 +70,16 @@ def rows(
         for place, key in enumerate(payments.keys(by).tolist()):
             own = {name: values[place] for name, values in figures.items()}
             if by != "total" and not total_only:
-                yield Row(_head(fit, label, by, key, status), own, note, index in members, centred)
+                yield Row(_head(fit, label, by, key, status), own, note, index in members, centred, payments.order)
             if index in added:
                 so_far = totals.get(key, {})
                 start = np.nan if total.refusal else 0.0
-                totals[key] = {name: so_far.get(name, start) + value for name, value in own.items()}
+                paired = {name: value[payments.order] if np.ndim(value) else value for name, value in own.items()}
+                totals[key] = {name: so_far.get(name, start) + value for name, value in paired.items()}
     note = total_remarks(each, total, remarks, discounted).note
-    # Variances add up only across triangles that were drawn apart.
-    overrides = {"exact_variance": np.nan} if len(each) > 1 and any(fit._forecast.groups) else {}
+    # Variances add up only across triangles that were drawn apart, and left so.
+    reordered = each[0].reordering is not None and each[0].reordering.orders
+    overrides = {"exact_variance": np.nan} if len(each) > 1 and (any(fit._forecast.groups) or reordered) else {}
     for key in sorted(totals):
         yield Row(_head(fit, total_label(fit), by, key, total.status), totals[key] | overrides, note, centred=centred)
 

@@ -9,7 +9,6 @@ import xarray as xr
 
 import slr_jax as slr
 from slr_jax.cli.main import main
-from slr_jax.cli.risk import OPTIONS_OF_TABLE
 from tests.report.examples import portfolio
 from tests.risk.handmade import certain_fit
 from tests.toy import Counting
@@ -29,7 +28,9 @@ def refusal(capsys, *arguments):
     return printed.err
 
 
-@pytest.mark.parametrize("table", OPTIONS_OF_TABLE)
+@pytest.mark.parametrize(
+    "table", ["margins", "diversification", "allocation", "ultimates", "cash-flows", "one-year", "cost-of-capital"]
+)
 def test_each_table_is_the_one_that_python_gives(run, capsys, table):
     basis = ["--discount", "3%", "--inflation", "0.01", "--tail", "1.05"]
     assert main(["risk", str(run.parent), "--table", table, *basis, "--format", "csv"]) == 0
