@@ -1,4 +1,5 @@
 from . import datasets as datasets
+from . import diagnostics as diagnostics
 from . import plots as plots
 from . import report as report
 from . import risk as risk

@@ -1,8 +1,8 @@
 """The options of a blend, and the way from its methods' fits to one forecast."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 from pydantic import Field, field_serializer, model_validator
@@ -10,7 +10,7 @@ from pydantic import Field, field_serializer, model_validator
 from slr_jax.blending import accounts
 from slr_jax.blending.learning import learned
 from slr_jax.blending.paths import blended
-from slr_jax.blending.weights import Weights, check_origins, check_sums, normalised, on_origins
+from slr_jax.blending.weights import Weights, check_origins, check_sums, normalised, on_origins, reached
 from slr_jax.engine.run import Run
 from slr_jax.errors import InputError
 from slr_jax.modelling.base import Model
@@ -69,6 +69,9 @@ class Blend(Model):
                 model.check(triangles)
             except InputError as error:
                 raise InputError(f"In the method {name}: {error}") from None
+        self.check_weights(triangles)
+
+    def check_weights(self, triangles: Triangles) -> None:
         if self.by_triangle:
             triangles.select(list(self.by_triangle))
         for weights in (self.weights, *self.by_triangle.values()):
@@ -77,6 +80,16 @@ class Blend(Model):
         for label, table, own in zip(triangles.labels, self._given(triangles), own_origins(triangles), strict=True):
             if not np.isnan(table).any():
                 check_sums(table, own, triangles.periods, label)
+
+    def as_of(self, triangles: Triangles, copies: Mapping[str, Sequence[str]]) -> Self:
+        periods = triangles.periods
+        others = {own: weights for label, weights in self.by_triangle.items() for own in copies.get(label, [label])}
+        earlier = {
+            "models": {name: model.as_of(triangles, copies) for name, model in self.models.items()},
+            "weights": reached(self.weights, periods),
+            "by_triangle": {label: reached(weights, periods) for label, weights in others.items()},
+        }
+        return self.model_copy(update=earlier)
 
     def forecast(self, triangles: Triangles, run: Run) -> Forecast:
         # The reader's notes are added once, by the blend's own fit.
@@ -106,7 +119,7 @@ class Blend(Model):
             return on_origins(weights, methods, periods)
 
         usual, others = table(self.weights), {label: table(own) for label, own in self.by_triangle.items()}
-        return np.stack([others.get(label, usual) for label in triangles.labels])
+        return np.array([others.get(label, usual) for label in triangles.labels])
 
     def _weights(self, triangles: Triangles, fitted: np.ndarray, run: Run) -> tuple[Amounts, list[str]]:
         """Adding to 1 at each of a triangle's own origins, and a note for each triangle."""

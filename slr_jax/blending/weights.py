@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from slr_jax.errors import InputError
+from slr_jax.modelling.chain_ladder.naming import extended
 from slr_jax.triangles.container import Amounts, Mask
 from slr_jax.triangles.periods import Periods
 
@@ -56,6 +57,20 @@ def on_origins(weights: ByOrigin, methods: Sequence[str], periods: Periods) -> A
         within = [(not first or _sortable(first) <= own) and (not last or own <= _sortable(last)) for own in labels]
         table[within] += [shares.get(method, 0) for method in methods]
     return table
+
+
+def reached(weights: Weights, periods: Periods) -> Weights:
+    """For an earlier valuation: a range stops at the last origin, and one that starts after it is dropped."""
+    if isinstance(weights, str):
+        return weights
+    awaited = set(map(str, extended(periods).origin_labels[len(periods.origin_starts) :]))
+    kept: ByOrigin = {}
+    for origins, shares in weights.items():
+        first, last = _ends(origins)
+        if first not in awaited:
+            own = kept.setdefault(f"{first}{TO}" if last in awaited else origins, {})
+            own |= {method: own.get(method, 0) + share for method, share in shares.items()}
+    return kept
 
 
 def check_origins(weights: ByOrigin, periods: Periods) -> None:

@@ -1,6 +1,6 @@
 """Several valuations of the same triangles as one batch, in which no pool holds two of them."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import date
 from typing import NamedTuple
@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from slr_jax.errors import InputError
 from slr_jax.evaluation.contest import later_cells
 from slr_jax.modelling.base import Model
-from slr_jax.modelling.chain_ladder.selections import SelectionModel
 from slr_jax.triangles.container import Triangles, cropped, held_cells, take
 from slr_jax.triangles.periods import valuation_label
 from slr_jax.triangles.reshaping import combined, valued_at
@@ -67,7 +66,7 @@ def shares(batch: Triangles, model: Model, is_rolled: bool) -> list[Share]:
     if not dict(model).get("borrow") and not (is_rolled and model.name == "blend"):
         # A model that is not pooled gets one shape of triangle at a time, and so one valuation.
         if len(instants) == 1 or not model.pooled or model.name in ("auto", "paid-reported"):
-            return [Share(rows, batch, _as_of(model, batch, copies))]
+            return [Share(rows, batch, model.as_of(batch, copies))]
         if model.name == "tweedie":
             return [Share(rows, replace(batch, companies=_dated(batch.companies, batch)), model)]
         if model.name == "dependent-gamma":
@@ -80,7 +79,7 @@ def shares(batch: Triangles, model: Model, is_rolled: bool) -> list[Share]:
         view = cropped(take(batch, own))
         view = replace(view, labels=tuple(map(plain, view.labels))) if is_rolled else view
         present = {label: [label] if label in view.labels else [] for label in copies}
-        found.append(Share(own, view, _as_of(model, view, present)))
+        found.append(Share(own, view, model.as_of(view, present)))
     return found
 
 
@@ -123,14 +122,6 @@ def _relabelled(view: Triangles, name: int | str) -> Triangles:
 
     summands = tuple("\n".join(dated(text.splitlines())) for text in view.summands)
     return replace(view, labels=dated(view.labels), summands=summands)
-
-
-def _as_of(model: Model, shown: Triangles, copies: Mapping[str, Sequence[str]]) -> Model:
-    """Selections hold at every valuation that has their cells. `copies` has each triangle's labels in `shown`."""
-    if model.name == "blend":
-        methods = {name: _as_of(own, shown, copies) for name, own in dict(model)["models"].items()}
-        return model.model_copy(update={"models": methods})
-    return model.as_of(shown, copies) if isinstance(model, SelectionModel) else model
 
 
 def _dated(texts: Iterable[str], batch: Triangles) -> tuple[str, ...]:

@@ -1,7 +1,8 @@
 """The base class of every model."""
 
 from abc import abstractmethod
-from typing import TYPE_CHECKING, Any, ClassVar
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
@@ -38,6 +39,14 @@ class Model(BaseModel):
     def screen(self, triangles: Triangles) -> list[str]:
         """For each triangle, the cause and remedy if this model cannot take it, or ""."""
         return [""] * len(triangles)
+
+    def as_of(self, triangles: Triangles, copies: Mapping[str, Sequence[str]]) -> Self:
+        """For a backtest: without the names in its options that these earlier triangles have yet to reach.
+
+        `copies` gives the labels that each original triangle has among them. A name that is simply wrong is kept, for
+        `check` to refuse.
+        """
+        return self
 
     @abstractmethod
     def forecast(self, triangles: Triangles, run: Run) -> Forecast:

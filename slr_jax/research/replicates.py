@@ -71,7 +71,6 @@ def from_fit(fit: Fit, count: int | None, seed: int) -> Replicates:
     picks = every if count is None else np.resize(np.random.default_rng(seed).permutation(every), count)
     chain, draw = (xr.DataArray(own, dims="replicate") for own in np.divmod(picks, draws))
 
-
     def picked(law: Law, _: jax.Array) -> Draws:
         posterior = law.posterior(fit.posterior, run_of(fit))
         for name in law.dimensions.keys() - posterior.keys():

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from slr_jax.modelling.chain_ladder import naming, notes
 from slr_jax.modelling.chain_ladder.reported import on_reported, paid_out, reworded
@@ -60,7 +60,7 @@ def select(model: SelectionModel, triangles: Triangles) -> Selected:
             factors[row] = _given(own, periods.developments)
 
     last = np.array([own.last or available.shape[1] for own in each])[:, None, None]
-    recent = available & (available[:, ::-1].cumsum(axis=1, dtype=np.int16)[:, ::-1] <= last)
+    recent = latest_links(available, last)
     kept = recent & ~named & ~dated
     high, low = _extremes(runoff, recent, kept, option(each, "drop_high"), option(each, "drop_low"))
     kept &= ~high & ~low
@@ -75,6 +75,11 @@ def select(model: SelectionModel, triangles: Triangles) -> Selected:
     }
     given = Given(factors, option(each, "tail"))  # type: ignore[arg-type]
     return Selected(projected, runoff._replace(linked=kept, left_out=available & ~kept), reasons, given, reported)  # type: ignore[arg-type]
+
+
+def latest_links(available: Mask, count: ArrayLike) -> Mask:
+    """The last so many of each column."""
+    return available & (available[:, ::-1].cumsum(axis=1, dtype=np.int16)[:, ::-1] <= np.asarray(count))
 
 
 def option(each: Sequence[SelectionModel], name: str, kind: type | None = None) -> NDArray[np.generic]:

@@ -82,11 +82,6 @@ class SelectionModel(Model):
         return [cause if needed else "" for cause, needed in zip(causes, reported, strict=True)]
 
     def as_of(self, triangles: Triangles, copies: Mapping[str, Sequence[str]]) -> Self:
-        """For a backtest: without the names that these earlier triangles have yet to reach.
-
-        `copies` gives the labels that each original triangle has among them. A name that is simply wrong is kept, for
-        `check` to refuse.
-        """
         links: list[str] = []
         for link in self.exclude:
             label, origin, development = naming.link_parts(link)
