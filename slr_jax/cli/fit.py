@@ -66,7 +66,7 @@ def fit(
     if folder is not None:
         _write_run(result, summary, folder)
     print_table(summary, style)
-    click.echo(_closing_line(result), err=True)
+    click.echo(closing_line(result), err=True)
     if folder is not None:
         click.echo(f"Saved the run in {folder}. The report is {folder / 'report.html'}", err=True)
     counts = Counter(result.status)
@@ -91,7 +91,7 @@ def _write_run(result: "Fit", summary: "pd.DataFrame", folder: Path) -> None:
         write_report(result, page)
 
 
-def _closing_line(result: "Fit") -> str:
+def closing_line(result: "Fit") -> str:
     counts = ", ".join(f"{count} {status}" for status, count in Counter(result.status).most_common())
     line, convergence = f"{result.settings['model']}: {counts}.", result._forecast.convergence
     if convergence is not None and result.settings["until_converged"]:

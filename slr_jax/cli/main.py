@@ -16,6 +16,7 @@ from slr_jax.cli.devices import devices
 from slr_jax.cli.fit import fit
 from slr_jax.cli.models import models
 from slr_jax.cli.report import report
+from slr_jax.cli.review import review
 from slr_jax.cli.risk import risk
 from slr_jax.engine.interrupts import interruptible
 from slr_jax.errors import InputError
@@ -36,6 +37,7 @@ slr.add_command(backtest)
 slr.add_command(compare)
 slr.add_command(risk)
 slr.add_command(report)
+slr.add_command(review)
 slr.add_command(models)
 slr.add_command(devices)
 

@@ -16,20 +16,23 @@ if TYPE_CHECKING:
 
 @click.command()
 @click.option("--out", metavar="DIR", type=Path, help="Write the files here, rather than beside the run.")
+@click.option("--previous", metavar="RUN", type=Path, help="An earlier run, or its folder: adds the movement since.")
+@click.option("--margin", metavar="LEVEL|apra|cost-of-capital", help="The headline risk margin. By default, apra.")
 @takes_run
-def report(run: Path, basis: "Basis | None", out: Path | None) -> int:
+def report(run: Path, basis: "Basis | None", out: Path | None, previous: Path | None, margin: str | None) -> int:
     """Write report.html and report.xlsx for a saved fit or backtest.
 
     RUN is the fit.nc or backtest.nc that --out wrote, or its folder.
     """
     from slr_jax.evaluation.storage import is_backtest
     from slr_jax.report.writing import FORMATS, write_reports
+    from slr_jax.risk.movements.runs import opened
 
     if out is not None and out.suffix.lower() in FORMATS:
         raise InputError(f"--out {out} names a file. Give the folder to write report.html and report.xlsx in.")
     result = slr.Backtest.load(run) if is_backtest(run) else slr.load(run)
     folder = writable_folder(out or run.parent)
     paths = [folder / "report.html", folder / "report.xlsx"]
-    write_reports(result, paths, basis)
+    write_reports(result, paths, basis, None if previous is None else opened(previous), margin)
     click.echo("\n".join(map(str, paths)))
     return 0

@@ -7,9 +7,21 @@ from typing import Any, Literal, NamedTuple
 
 class Column(NamedTuple):
     heading: str
-    kind: Literal["text", "amount", "percent", "level", "number"] = "amount"
+    kind: Literal["text", "prose", "amount", "percent", "level", "number"] = "amount"
     decimals: int = 0
     """Those of an amount follow its size instead."""
+
+    @property
+    def is_text(self) -> bool:
+        """Prose is text that wraps."""
+        return self.kind in ("text", "prose")
+
+
+class Marked(NamedTuple):
+    """A cell's value, and its styles: any of strong, selected, quiet, faint, excluded and flagged."""
+
+    value: object
+    styles: str
 
 
 COLUMNS = {
@@ -17,10 +29,13 @@ COLUMNS = {
         name: Column(name.capitalize(), "text")
         for name in ("triangle", "name", "line", "model", "valuation", "origin", "status", "note")
     },
+    **{name: Column(name.capitalize(), "text") for name in ("measure", "methods", "test")},
     "attention": Column("Needs attention", "text"),
     "description": Column("Note", "text"),
     "calendar": Column("Period", "text"),
     "latest": Column("Paid to date"),
+    "reported": Column("Reported to date"),
+    "selected": Column("Selected ultimate"),
     "case_reserve": Column("Case reserves"),
     "ibnr": Column("IBNR"),
     "reserve": Column("Reserve"),
@@ -65,6 +80,25 @@ COLUMNS = {
     "not_converged": Column("Not converged", "number"),
     "scale": Column("Premium or paid"),
     "compared": Column("Compared", "text"),
+    "rate": Column("Rate", "level", 1),
+    "capital": Column("Capital"),
+    "duration": Column("Duration", "number", 2),
+    "margin_error": Column("Margin error"),
+    "risk_margin": Column("Risk margin"),
+    "booked": Column("Reserve and margin"),
+    "confidence": Column("Confidence", "percent", 1),
+    "other_line": Column("Other line", "text"),
+    "asked": Column("Asked for", "number", 3),
+    "achieved": Column("Achieved", "number", 3),
+    "paid_since": Column("Actual"),
+    "ultimate_before": Column("Earlier ultimate"),
+    "ultimate_after": Column("Ultimate"),
+    "model_change": Column("Methods and selections"),
+    "statistic": Column("Statistic", "number", 3),
+    "null_mean": Column("Expected", "number", 3),
+    "null_sd": Column("SD", "number", 3),
+    "p_value": Column("p-value", "number", 3),
+    "relative": Column("Against average", "percent", 1),
     **{
         name: Column(name.replace("_", " ").capitalize())
         for name in (
@@ -77,13 +111,26 @@ COLUMNS = {
             "large_claims",
             "tail",
             "other",
+            "expected",
+            "difference",
+            "other_paid",
+            "restated",
+            "experience",
+            "new_developments",
+            "unsplit",
+            "new_origins",
+            "added_or_removed",
         )
     },
 }
 
 
+def unmarked(value: Any) -> Any:
+    return value.value if isinstance(value, Marked) else value
+
+
 def is_missing(value: Any) -> bool:
-    return value is None or value == "" or (isinstance(value, float) and math.isnan(value))
+    return math.isnan(value) if isinstance(value, float) else value is None or value == ""
 
 
 def amount_decimals(values: Iterable[Any]) -> int:
@@ -96,7 +143,7 @@ def as_text(value: Any, column: Column) -> str:
     if is_missing(value):
         return ""
     match column.kind:
-        case "text":
+        case "text" | "prose":
             return str(value)
         case "level":
             return f"{100 * value:g}%"
@@ -108,4 +155,4 @@ def as_text(value: Any, column: Column) -> str:
 
 def excel_format(column: Column) -> str:
     digits = "#,##0" + ("." + "0" * column.decimals if column.decimals else "")
-    return {"text": "General", "percent": f"{digits}%", "level": f"{digits}%"}.get(column.kind, digits)
+    return "General" if column.is_text else f"{digits}%" if column.kind in ("percent", "level") else digits

@@ -8,7 +8,7 @@ from slr_jax.results.fit import Fit
 from slr_jax.results.notes import clauses, without
 from slr_jax.results.remarks import FITTED, NEGATIVE_IBNR, fitting_attention
 from slr_jax.risk.payments import Payments
-from slr_jax.risk.remarks import tail_caution
+from slr_jax.risk.remarks import correlation_caution, dependence_note, tail_caution
 from slr_jax.triangles.totals import double_counting_note
 
 STOP = "The reserve stops at the last development period, and holds nothing for payments after it."
@@ -54,6 +54,8 @@ def findings(ranked: Sequence[Record], total: Record, payments: Sequence[Payment
     )
     if caution := tail_caution(payments):
         yield Finding("warn", "The tail raises the loss ratio", f"{caution}.")
+    if caution := correlation_caution(payments):
+        yield Finding("warn", "A correlation is not as asked", f"{caution}.")
     yield from concerning(
         lambda record: record["status"] == "ok" and fitting_note(record), "warn", "to check", "", fitting_note
     )
@@ -96,7 +98,9 @@ def assumptions(payments: Sequence[Payments]) -> Iterator[Finding]:
         yield Finding("info", "No tail", STOP)
     # A pool of one has a name too.
     pools = [name for index in fit._total.fitted if (name := fit._forecast.groups[index])]
-    if len(fit._total.fitted) > 1 and len(set(pools)) == len(pools):
+    if (reordering := payments[0].reordering) and reordering.orders:
+        yield Finding("info", "Lines are correlated", f"{dependence_note(payments)}.")
+    elif len(fit._total.fitted) > 1 and len(set(pools)) == len(pools):
         text = "If they move together, the total's range is too narrow."
         yield Finding("info", "Triangles taken as independent", text)
 

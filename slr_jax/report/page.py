@@ -11,7 +11,7 @@ from importlib.resources import files
 import jinja2
 from markupsafe import Markup
 
-from slr_jax.report import parts
+from slr_jax.report import development, html_tables, parts
 from slr_jax.report.backtest_review import BacktestReview
 from slr_jax.report.charts.marks import Chart, legend
 from slr_jax.report.columns import COLUMNS, amount_decimals, as_text
@@ -46,7 +46,7 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals |= {"parts": parts, "legend": legend}
+    environment.globals |= {"parts": parts, "html": html_tables, "development": development, "legend": legend}
     environment.filters |= {"cell": as_text, "shown": _shown, "chart_data": _chart_data, "packed": _packed}
     environment.tests["known"] = math.isfinite
     return environment

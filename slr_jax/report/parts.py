@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from slr_jax.report.columns import COLUMNS, Column, amount_decimals, is_missing
+from slr_jax.report.columns import COLUMNS, Column, Marked, amount_decimals, is_missing, unmarked
+from slr_jax.results.fit import Fit
 from slr_jax.triangles.container import Triangles
 from slr_jax.triangles.periods import valuation_label
 
@@ -41,27 +42,64 @@ NAMED_IN_A_CELL = 20
 
 
 def table(records: Sequence[Record], names: str | Iterable[str], **headings: str) -> Table:
-    """The named columns that hold something. All its amounts get the same decimals."""
     wanted = names.split() if isinstance(names, str) else names
-    filled = [name for name in wanted if not all(is_missing(record.get(name)) for record in records)]
-    amounts = [name for name in filled if COLUMNS[name].kind == "amount"]
-    decimals = amount_decimals(record.get(name) for record in records for name in amounts)
-    columns = {name: COLUMNS[name]._replace(heading=headings.get(name, COLUMNS[name].heading)) for name in filled}
-    return Table(records, columns | {name: columns[name]._replace(decimals=decimals) for name in amounts})
+    columns = {name: COLUMNS[name] for name in wanted}
+    return laid_out(
+        records,
+        columns | {name: COLUMNS[name]._replace(heading=headings[name]) for name in headings if name in columns},
+    )
+
+
+def laid_out(records: Sequence[Record], columns: Mapping[str, Column]) -> Table:
+    """The columns that hold something. All its amounts get the same decimals."""
+    filled = {
+        name: column
+        for name, column in columns.items()
+        if not all(is_missing(unmarked(record.get(name))) for record in records)
+    }
+    amounts = [name for name, column in filled.items() if column.kind == "amount"]
+    decimals = amount_decimals(unmarked(record.get(name)) for record in records for name in amounts)
+    return Table(records, filled | {name: filled[name]._replace(decimals=decimals) for name in amounts})
+
+
+def strong(record: Record) -> Record:
+    """As a row of totals."""
+    return {
+        name: Marked(unmarked(value), f"{value.styles} strong" if isinstance(value, Marked) else "strong")
+        for name, value in record.items()
+    }
+
+
+def own_table(fit: Fit, name: str, columns: str) -> pd.DataFrame | None:
+    """One of SLR's tables, if the fit has it. A user's model may have another by the same name."""
+    frame = fit.tables.get(name)
+    return frame if frame is not None and list(frame.columns) == columns.split() else None
+
+
+def records_of(frame: pd.DataFrame) -> list[Record]:
+    """As `to_dict("records")`, which takes several times as long."""
+    names = list(frame.columns)
+    return [dict(zip(names, row, strict=True)) for row in zip(*(own.tolist() for _, own in frame.items()), strict=True)]
 
 
 def whole_table(frame: pd.DataFrame, **headings: str) -> Table:
-    return table(frame.to_dict("records"), [name for name in frame.columns if name in COLUMNS], **headings)
+    return table(records_of(frame), [name for name in frame.columns if name in COLUMNS], **headings)
 
 
-def plain_table(frame: pd.DataFrame) -> Table:
+def plain_table(frame: pd.DataFrame, prose: Sequence[str] = ()) -> Table:
     """A table whose columns have no format of their own."""
-    return Table(frame.to_dict("records"), {name: Column(str(name), "text") for name in frame.columns})
+    columns = {
+        name: Column(str(name), "number", amount_decimals(own.tolist()))
+        if own.dtype.kind == "f"
+        else Column(str(name), "prose" if name in prose else "text")
+        for name, own in frame.items()
+    }
+    return Table(records_of(frame), columns)
 
 
 def by_triangle(frame: pd.DataFrame) -> Mapping[str, list[Record]]:
     groups = defaultdict(list)
-    for record in frame.to_dict("records"):
+    for record in records_of(frame):
         groups[record["triangle"]].append(record)
     return groups
 
@@ -109,10 +147,14 @@ def findings_sheet(kinds: Mapping[str, Sequence[Finding]], triangles: Triangles)
 
     rows = [(kind, own.title, own.text, named(own.positions)) for kind, found in kinds.items() for own in found]
     frame = pd.DataFrame(rows, columns=["Kind", "Subject", "Detail", "Triangles"])
-    return Sheet("Attention", "What needs attention, and then what only describes the figures.", plain_table(frame))
+    return Sheet(
+        "Attention",
+        "What needs attention, and then what only describes the figures.",
+        plain_table(frame, ["Detail", "Triangles"]),
+    )
 
 
 def settings_sheet(groups: Mapping[str, Mapping[str, Any]]) -> Sheet:
     rows = [(group, name, setting_text(value)) for group, own in groups.items() for name, value in own.items()]
     frame = pd.DataFrame(rows, columns=["Group", "Setting", "Value"])
-    return Sheet("Settings", "What made these figures.", plain_table(frame))
+    return Sheet("Settings", "What made these figures.", plain_table(frame, ["Value"]))

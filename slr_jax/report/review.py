@@ -8,20 +8,24 @@ import numpy as np
 import pandas as pd
 
 from slr_jax import risk
-from slr_jax.report import parts, walk
+from slr_jax.report import judgements, methods, parts, walk
 from slr_jax.report.charts import diagnostics, reserve
+from slr_jax.report.development import Development
 from slr_jax.report.findings import assumptions, descriptions, findings
+from slr_jax.report.inputs import Inputs
+from slr_jax.report.margin import Margin
+from slr_jax.report.movement import Movement
 from slr_jax.report.parts import NOTHING, Record, Sheet, by_triangle, plain_table, whole_table
 from slr_jax.results.case_reserves import why_no_case_reserves
 from slr_jax.results.fit import Fit
-from slr_jax.results.notes import joined
+from slr_jax.results.notes import joined, without
 from slr_jax.results.summary import FITTED, QUANTILES
-from slr_jax.risk.basis import Basis, as_drawn, rates_note
+from slr_jax.risk.basis import Basis, as_drawn, discounts, rates_note
 from slr_jax.risk.estimators import quantiles, thin_tail_note
-from slr_jax.risk.measures import ALLOCATION_LEVEL, LEVELS, allocation_of, diversification_of, margins_of
+from slr_jax.risk.measures import ALLOCATION_LEVEL, LEVELS, allocation_of, diversification_of
 from slr_jax.risk.next_year import TOO_FEW_DRAWS
 from slr_jax.risk.payments import payments_of
-from slr_jax.risk.remarks import basis_note, remarks_on_basis, tail_note, total_remarks
+from slr_jax.risk.remarks import basis_note, dependence_note, remarks_on_basis, tail_note, total_remarks
 from slr_jax.risk.rows import Row, ratio, reserve_figures, rows
 from slr_jax.triangles.totals import double_counting_note
 
@@ -37,15 +41,15 @@ class FitReview:
     template = "fit.html"
 
     def __init__(self, fit: Fit, basis: Basis | None, previous: Fit | None, margin: float | str) -> None:
-        self.previous, self.margin = previous, margin
         self.fit, self.triangles, self.payments = fit, fit.triangles, payments_of(fit, basis)
         self.basis = self.payments[0].basis
         self.basis_note = basis_note(self.payments)
         self.total, self.double_counting = fit._total, double_counting_note(fit.triangles)
-        self.dependence = self.total.dependence
+        self.dependence, self.discounts = dependence_note(self.payments), discounts(self.basis)
         self._unusable = why_no_case_reserves(fit.triangles)
         self._reserves = list(rows(self.payments, "triangle", reserve_figures))
-        self.margins = margins_of(self._reserves, LEVELS, "triangle")
+        self.margin = Margin(fit, basis, self._reserves, margin)
+        self.margins = self.margin.table
         self.diversification = diversification_of(self._reserves, LEVELS)
         self.allocation = allocation_of(self._reserves, [ALLOCATION_LEVEL])
         self.one_year = risk.one_year(fit, LEVELS, basis=basis)
@@ -54,6 +58,10 @@ class FitReview:
         self.cash_flows = risk.cash_flows(fit, basis=basis)
         self.walk = walk.Walk(fit)
         self.walk_basis = "" if as_drawn(self.basis) else walk.BASIS
+        self.inputs, self.development = Inputs(fit.triangles), Development(fit)
+        self.methods, self.judgements = methods.Methods.of(fit), judgements.Judgements(fit)
+        self.movement = None if previous is None else Movement(previous, fit)
+        self._lacks_its_basis = basis is None and self.judgements.has_basis
 
     @cached_property
     def records(self) -> list[Record]:
@@ -68,8 +76,8 @@ class FitReview:
         each = remarks_on_basis(self.payments)
         remarks = [*each, total_remarks(self.payments, self.total, each, discounted=True)]
         return [
-            record | _statistics(row, record["actual"]) | own._asdict() | {"description": own.description}
-            for record, row, own in zip(known, self._reserves, remarks, strict=True)
+            record | _statistics(row, record["actual"]) | own._asdict() | {"description": own.description} | margin
+            for record, row, own, margin in zip(known, self._reserves, remarks, self.margin.records, strict=True)
         ]
 
     @cached_property
@@ -79,7 +87,8 @@ class FitReview:
 
     @cached_property
     def findings(self) -> list[parts.Finding]:
-        return list(findings(self.ranked, self.records[-1], self.payments))
+        lacking = [judgements.NO_BASIS] if self._lacks_its_basis else []
+        return [*lacking, *findings(self.ranked, self.records[-1], self.payments)]
 
     @cached_property
     def assumptions(self) -> list[parts.Finding]:
@@ -105,6 +114,12 @@ class FitReview:
     def largest_shortfalls(self) -> list[Record]:
         return self.allocation.iloc[self.total.members].nlargest(SHORTFALL_CONTRIBUTORS, "allocated").to_dict("records")
 
+    @property
+    def correlations(self) -> parts.Table | None:
+        if (reordering := self.payments[0].reordering) is None:
+            return None
+        return whole_table(reordering.pairs.rename(columns={"other": "other_line"}))
+
     def view(self, position: int) -> dict[str, Any]:
         """The figures and charts of one triangle, or of the total at position -1."""
         record = self.records[position]
@@ -114,7 +129,10 @@ class FitReview:
         draws = self._reserves[position].figures["draws"]
         starved = TOO_FEW_DRAWS if np.isnan(view["one_year"][0]["one_year_sd"]) else ""
         thin = thin_tail_note(draws, LEVELS[-1])
-        view["caution"] = joined(thin and f"At {LEVELS[-1]:.1%}, {thin}", starved)
+        of_margin = without(self.margin.cautions[position], starved)
+        view["caution"] = joined(
+            thin and f"At {LEVELS[-1]:.1%}, {thin}", starved, of_margin and f"For the margin, {of_margin}"
+        )
         behind = self.total.members if position < 0 else [position]
         view["without_case"] = [(self.triangles.labels[at], self._unusable[at]) for at in behind if self._unusable[at]]
         view["walk"] = self.walk.view([self.triangles.labels[at] for at in behind])
@@ -132,8 +150,11 @@ class FitReview:
     @property
     def settings(self) -> dict[str, dict[str, Any]]:
         settings, basis = self.fit.settings, {"rates": rates_note(self.basis), "tail": tail_note(self.payments)}
+        options = dict(settings["options"])
+        blended = options.pop("models") if settings["model"] == "blend" else {}
         return {
-            "Model": {"model": settings["model"], **settings["options"]},
+            "Model": {"model": settings["model"], **options},
+            **{f"Method {name}": own for name, own in blended.items()},
             "Run": parts.run_settings(settings),
             "Data and basis": parts.data_settings(self.triangles) | basis,
             "Versions": settings["versions"],
@@ -150,6 +171,8 @@ class FitReview:
             "sd",
             "cv",
             *QUANTILES,
+            "risk_margin",
+            "confidence",
             "actual",
             "percentile",
             "rhat",
@@ -157,14 +180,15 @@ class FitReview:
             "note",
             "attention",
         ]
-        yield Sheet("Reserves", f"The distribution of each reserve. {basis}", parts.table(self.records, names))
+        caption = f"The distribution of each reserve. {basis} Risk margin: {self.margin.rule}."
+        yield Sheet("Reserves", caption, parts.table(self.records, names))
         caption = f"The SD and percentiles are of the ultimate. {nominal}"
-        if self.basis.discount:
+        if self.discounts:
             caption = f"Ultimates and reserves are undiscounted here, unlike on the Reserves sheet. {caption}"
         yield Sheet("Ultimates", caption, whole_table(self.ultimates))
         yield Sheet("Origins", caption, whole_table(self.origins))
         yield Sheet("Cash flows", f"Only the present value is ever discounted. {basis}", whole_table(self.cash_flows))
-        yield Sheet("Risk margins", f"Errors are standard errors of the simulation. {basis}", whole_table(self.margins))
+        yield from self.margin.sheets(basis)
         yield Sheet(
             "One year", f"VaR and ES of the ultimate's rise in twelve months. {basis}", whole_table(self.one_year)
         )
@@ -173,14 +197,30 @@ class FitReview:
             yield Sheet("Diversification", saved, whole_table(self.diversification))
             allocated = f"Each triangle's part of the total's expected shortfall. {basis}"
             yield Sheet("Allocation", allocated, whole_table(self.allocation))
-        for name, frame in self.fit.tables.items():
-            if name == walk.NAME and self.walk.present:
-                yield self.walk.sheet()
-            else:
-                yield Sheet(f"Model {name}", f"From the {self.fit.settings['model']} model.", plain_table(frame))
+        if self.correlations:
+            yield Sheet("Correlations", f"Rank correlations between the lines' totals. {basis}", self.correlations)
+        yield from self._judging_sheets()
         listed = {"Needs attention": self.findings or [NOTHING], "Assumption": self.assumptions}
         yield parts.findings_sheet(listed | {"Description": self.descriptions}, self.triangles)
         yield parts.settings_sheet(self.settings)
+
+    def _judging_sheets(self) -> Iterator[Sheet]:
+        tables = dict(self.fit.tables)
+        if self.methods:
+            del tables[methods.NAME]
+            yield from self.methods.sheets()
+        if self.judgements.present:
+            del tables[judgements.NAME]
+            yield self.judgements.sheet()
+        if self.movement:
+            yield from self.movement.sheets()
+        if self.walk.present:
+            del tables[walk.NAME]
+            yield self.walk.sheet()
+        yield from self.inputs.sheets()
+        yield from self.development.sheets()
+        for name, frame in tables.items():
+            yield Sheet(f"Model {name}", f"From the {self.fit.settings['model']} model.", plain_table(frame))
 
     @cached_property
     def _by_triangle(self) -> dict[str, Any]:

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import accumulate
 from typing import NamedTuple
 
 import pandas as pd
 
 from slr_jax.report.columns import COLUMNS
-from slr_jax.report.parts import Record, Sheet, Table, by_triangle, table, whole_table
+from slr_jax.report.parts import Record, Sheet, Table, by_triangle, own_table, table, whole_table
+from slr_jax.report.waterfall import Bar, Step, waterfall
 from slr_jax.results.fit import Fit
 
 NAME = "walk"
@@ -28,18 +28,6 @@ START, *STEPS, END = MEANINGS
 BASIS = "Undiscounted, and before any inflation or tail that the basis adds."
 
 
-class Bar(NamedTuple):
-    """One line of a waterfall. `left` and `width` are shares of the whole width."""
-
-    heading: str
-    meaning: str
-    amount: float
-    kind: str
-    """level, up or down."""
-    left: float
-    width: float
-
-
 class WalkView(NamedTuple):
     bars: list[Bar]
     origins: Table
@@ -47,10 +35,9 @@ class WalkView(NamedTuple):
 
 class Walk:
     def __init__(self, fit: Fit) -> None:
-        frame = fit.tables.get(NAME)
-        # A user's model may have a table of its own by this name.
-        self.present = frame is not None and list(frame.columns) == ["triangle", "origin", *MEANINGS]
-        self._frame = frame if self.present else pd.DataFrame()
+        frame = own_table(fit, NAME, f"triangle origin {' '.join(MEANINGS)}")
+        self.present = frame is not None
+        self._frame = pd.DataFrame() if frame is None else frame
         self._origins = fit.triangles.periods.origin_labels
 
     def view(self, labels: Sequence[str]) -> WalkView | None:
@@ -64,7 +51,8 @@ class Walk:
             return None
         names = [START, *(name for name in STEPS if any(row[name] for row in rows)), END]
         total = {name: sum(row[name] for row in rows) for name in names}
-        return WalkView(_bars(total), table([*rows, {"origin": "Total", **total}], ["origin", *names], mean="Reserve"))
+        bars = waterfall([_step(*own) for own in total.items()], from_level=True)
+        return WalkView(bars, table([*rows, {"origin": "Total", **total}], ["origin", *names], mean="Reserve"))
 
     def sheet(self) -> Sheet:
         caption = f"The chain ladder's reserve and the steps add up to the model's. {BASIS}"
@@ -75,17 +63,5 @@ class Walk:
         return dict(by_triangle(self._frame))
 
 
-def _bars(total: dict[str, float]) -> list[Bar]:
-    levels = [0.0, *accumulate(total.values())][:-1]
-    low, span = min(levels), max(levels) - min(levels) or 1.0
-    return [
-        Bar(
-            "Reserve" if name == END else COLUMNS[name].heading,
-            MEANINGS[name],
-            amount,
-            "level" if name in (START, END) else "up" if amount > 0 else "down",
-            (min(start, start + amount) - low) / span,
-            abs(amount) / span,
-        )
-        for (name, amount), start in zip(total.items(), [*levels[:-1], 0.0], strict=True)
-    ]
+def _step(name: str, amount: float) -> Step:
+    return "Reserve" if name == END else COLUMNS[name].heading, MEANINGS[name], amount

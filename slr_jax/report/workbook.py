@@ -2,21 +2,31 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from functools import cache
 from numbers import Real
 from pathlib import Path
-from typing import Any
 
 import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
+from xlsxwriter.format import Format
+from xlsxwriter.worksheet import Worksheet
 
-from slr_jax.report.charts.marks import MAIN, MUTED
-from slr_jax.report.columns import as_text, excel_format, is_missing
+from slr_jax.report.charts.marks import MAIN, MUTED, OUTCOME
+from slr_jax.report.columns import Column, Marked, as_text, excel_format, is_missing, unmarked
 from slr_jax.report.parts import Sheet
 
 HEADING_ROW = 2
 MOST_ROWS = 1_048_576 - HEADING_ROW - 1
 LONGEST_NAME, WIDEST_COLUMN = 31, 60
+STYLES: dict[str, dict[str, object]] = {
+    "strong": {"bold": True},
+    "selected": {"bold": True, "bg_color": "#edf3f9"},
+    "quiet": {"font_color": MUTED},
+    "faint": {"font_color": "#8c97a1", "italic": True},
+    "excluded": {"font_color": OUTCOME, "font_strikeout": True},
+    "flagged": {"bold": True, "font_color": "#8a5a00"},
+}
 
 
 def write_workbook(sheets: Iterable[Sheet], path: Path) -> None:
@@ -37,17 +47,24 @@ def _write_sheet(book: xlsxwriter.Workbook, sheet: Sheet) -> None:
     page = book.add_worksheet(_free_name(book, sheet.name))
     page.write_string(0, 0, sheet.name, book.add_format({"bold": True, "font_size": 14}))
     page.write_string(1, 0, sheet.caption, book.add_format({"font_color": MUTED}))
-    formats = []
+    layouts = [{"align": "left" if own.is_text else "right", "valign": "top"} for own in columns.values()]
     for place, (name, column) in enumerate(columns.items()):
-        align = {"align": "left" if column.kind == "text" else "right"}
-        heading = book.add_format(align | {"bold": True, "font_color": "white", "bg_color": MAIN})
-        page.write_string(HEADING_ROW, place, column.heading, heading)
-        widest = max(len(as_text(record.get(name), column)) for record in records)
-        page.set_column(place, place, min(max(widest, len(column.heading) + 2) + 2, WIDEST_COLUMN))
-        formats.append(book.add_format(align | {"num_format": excel_format(column)}))
+        heading = book.add_format(layouts[place] | {"bold": True, "font_color": "white", "bg_color": MAIN})
+        _write_cell(page, HEADING_ROW, place, column.heading, heading)
+        page.set_column(place, place, _width([unmarked(record.get(name)) for record in records], column))
+        layouts[place] |= {"num_format": excel_format(column), "text_wrap": column.kind == "prose"}
+
+    @cache
+    def format_of(place: int, styles: str) -> Format:
+        return book.add_format(
+            layouts[place] | {key: own for name in styles.split() for key, own in STYLES[name].items()}
+        )
+
     for row, record in enumerate(records, HEADING_ROW + 1):
         for place, name in enumerate(columns):
-            _write_cell(page, row, place, record.get(name), formats[place])
+            if (value := record.get(name)) is not None:
+                value, styles = value if isinstance(value, Marked) else (value, "")
+                _write_cell(page, row, place, value, format_of(place, styles))
     page.freeze_panes(HEADING_ROW + 1, 1)
     page.autofilter(HEADING_ROW, 0, HEADING_ROW + len(records), len(columns) - 1)
     page.set_landscape()
@@ -55,14 +72,23 @@ def _write_sheet(book: xlsxwriter.Workbook, sheet: Sheet) -> None:
     page.repeat_rows(HEADING_ROW)
 
 
-def _write_cell(page: Any, row: int, column: int, value: Any, style: Any) -> None:
+def _width(values: Sequence[object], column: Column) -> int:
+    """In characters, with room for the heading's filter button."""
+    numbers = [] if column.is_text else [own for own in values if isinstance(own, int | float) and math.isfinite(own)]
+    longest = [min(numbers), max(numbers)] if numbers else values
+    widest = max(len(as_text(value, column)) for value in longest)
+    return min(max(widest, len(column.heading) + 2) + 2, WIDEST_COLUMN)
+
+
+def _write_cell(page: Worksheet, row: int, column: int, value: object, style: Format) -> None:
     if isinstance(value, bool):
         page.write_boolean(row, column, value, style)
-    elif isinstance(value, Real) and math.isfinite(value):
+    elif isinstance(value, (float, Real)) and math.isfinite(value):
         page.write_number(row, column, value, style)
     elif not is_missing(value):
+        text = str(value)
         # XlsxWriter passes text of the form <r>...</r> through as markup.
-        page.write_string(row, column, re.sub(r"^(?=<r>.*</r>$)", " ", str(value), flags=re.DOTALL), style)
+        page.write_string(row, column, " " * (text.startswith("<r>") and text.endswith("</r>")) + text, style)
 
 
 def _free_name(book: xlsxwriter.Workbook, wanted: str) -> str:

@@ -77,7 +77,9 @@ def _review(
     if not isinstance(result, Backtest):
         raise InputError(f"Cannot report on a {type(result).__name__}. Pass what slr.fit or slr.backtest returned.")
     if basis is not None:
-        raise InputError("A backtest scores payments as they were made. Drop the discount, inflation and tail.")
+        raise InputError(
+            "A backtest scores payments as they were made. Drop the discount, inflation, tail and correlation."
+        )
     if previous is not None or margin is not None:
         raise InputError("A backtest has no movement and no risk margin. Drop the previous run and the margin.")
     return BacktestReview(result)

@@ -1,0 +1,46 @@
+"""What was chosen in a review, and why, in its author's words."""
+
+from slr_jax.report.columns import Column
+from slr_jax.report.parts import Finding, Record, Sheet, Table, laid_out, own_table
+from slr_jax.results.fit import Fit
+
+NAME = "judgements"
+COLUMNS = {
+    "triangle": Column("Applies to", "text"),
+    "subject": Column("Subject", "text"),
+    "setting": Column("Setting", "prose"),
+    "comment": Column("Comment", "prose"),
+}
+NO_BASIS = Finding(
+    "warn",
+    "The review's basis is not applied",
+    "A saved run holds no basis. For these figures on the one among its judgements, run slr review again.",
+)
+
+
+class Judgements:
+    def __init__(self, fit: Fit) -> None:
+        frame = own_table(fit, NAME, " ".join(COLUMNS))
+        self.present = frame is not None
+        self._positions = {label: position for position, label in enumerate(fit.triangles.labels)}
+        self._records: list[Record] = [] if frame is None else frame.fillna("").to_dict("records")
+
+    @property
+    def table(self) -> Table:
+        records = [
+            own | {"triangle": own["triangle"] or "All", "position": self._positions.get(own["triangle"])}
+            for own in self._records
+        ]
+        return laid_out(records, COLUMNS)
+
+    @property
+    def has_basis(self) -> bool:
+        return any(own["subject"] == "basis" for own in self._records)
+
+    def view(self, label: str) -> Table:
+        """Those on one triangle alone."""
+        records = [own for own in self._records if own["triangle"] == label]
+        return laid_out(records, {name: column for name, column in COLUMNS.items() if name != "triangle"})
+
+    def sheet(self) -> Sheet:
+        return Sheet("Judgements", "What was chosen, and why.", self.table)

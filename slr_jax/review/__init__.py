@@ -1,0 +1,1 @@
+"""A reserve review, from one file of sources, methods and judgements."""

@@ -1,0 +1,122 @@
+"""From a review file to a blend and a basis. Every part is checked against the data before anything is fitted."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+from slr_jax.blending.model import Blend
+from slr_jax.engine.run import Run
+from slr_jax.modelling.base import Model
+from slr_jax.modelling.fitting import fit
+from slr_jax.modelling.registry import model_class
+from slr_jax.results.fit import Fit
+from slr_jax.review.basis import basis_of
+from slr_jax.review.sources import source_tables, triangles_of
+from slr_jax.review.tables import COMMENT, Table, suggestion
+from slr_jax.risk import Basis
+from slr_jax.triangles.container import Triangles, take, without_outcomes
+
+RUN = ("seed", "chains", "draws", "warmup")
+OF_A_LINE = ("methods", "weights", "basis")
+OVERRIDES = "by_triangle"
+
+
+class Review(NamedTuple):
+    triangles: Triangles
+    model: Blend
+    run: Mapping[str, object]
+    basis: Basis
+    margin: float | str
+    judgements: pd.DataFrame
+
+    def fitted(self, progress: bool) -> Fit:
+        result = fit(self.triangles, self.model, progress=progress, **self.run)  # type: ignore[arg-type]
+        tables = {**result.tables, "judgements": self.judgements}
+        return replace(result, _forecast=replace(result._forecast, tables=tables))
+
+
+def read_review(file: Path) -> Review:
+    top = Table.of_file(file)
+    top.allow(["sources", *RUN, *OF_A_LINE, "lines"])
+    run = top.only(*RUN).settings
+    with top.blamed():
+        Run(**run)  # type: ignore[arg-type]
+    triangles, lines = triangles_of(top), top.table("lines").tables()
+    known, methods = without_outcomes(triangles), top.table("methods").tables()
+    if not methods:
+        raise top.error('There is no method. Add a table such as [methods.paid], with model = "mack".')
+    for label, line in lines.items():
+        if label not in triangles.labels:
+            raise line.error(f"No triangle is labelled {label}. {suggestion(label, triangles.labels)}")
+        line.allow(OF_A_LINE)
+        for name in line.table("methods").content.keys() - methods.keys():
+            raise line.table("methods").error(f"There is no method {name!r}. {suggestion(name, methods)}")
+    models = {name: _method(name, table, lines, known) for name, table in methods.items()}
+    basis, margin = basis_of(top, lines, triangles)
+    return Review(triangles, _blend(models, top, lines, known), run, basis, margin, _judgements(top, lines))
+
+
+def _method(name: str, table: Table, lines: Mapping[str, Table], triangles: Triangles) -> Model:
+    options = table.settings
+    if not isinstance(model_name := options.pop("model", None), str):
+        raise table.error('It names no model. Add one, such as model = "mack"; `slr models` lists them.')
+    with table.blamed():
+        kind = model_class(model_name)
+    table.allow(["model", *(option for option in kind.model_fields if option != OVERRIDES)])
+    with table.blamed():
+        kind(**options).check(triangles)
+    overrides = {}
+    for label, line in lines.items():
+        own = line.table("methods").table(name)
+        if not own.settings:
+            continue
+        if OVERRIDES not in kind.model_fields:
+            raise own.error(f"{model_name}'s options cannot differ by line. Add another method, and weigh that here.")
+        overrides[label] = own.settings
+        with own.blamed():
+            kind(**options, by_triangle={label: own.settings}).check(triangles)
+    return kind(**options, **({OVERRIDES: overrides} if overrides else {}))
+
+
+def _blend(models: Mapping[str, Model], top: Table, lines: Mapping[str, Table], triangles: Triangles) -> Blend:
+    places = {label: _weights(line) for label, line in lines.items() if "weights" in line.content}
+    usual, others = _weights(top), [row for row, label in enumerate(triangles.labels) if label not in places]
+    if others and "weights" not in top.content and len(models) > 1:
+        raise top.error(
+            f"{triangles.labels[others[0]]} has no weights. Add a [weights] table, such as "
+            f"{next(iter(models))} = 1, or learned = true."
+        )
+    for table, rows in [(usual, others), *((own, [triangles.labels.index(label)]) for label, own in places.items())]:
+        with table.blamed():
+            Blend(models, _given(table)).check_weights(take(triangles, rows))
+    return Blend(models, _given(usual), by_triangle={label: _given(own) for label, own in places.items()})
+
+
+def _weights(parent: Table) -> Table:
+    if parent.content.get("weights") == "learned":
+        return Table(parent.file, (*parent.keys, "weights"), {"learned": True})
+    table = parent.table("weights")
+    if "weights" in parent.content and not table.settings:
+        raise table.error("It gives no weight. Weigh the methods here, or set learned = true.")
+    return table
+
+
+def _given(weights: Table) -> object:
+    return (
+        "learned"
+        if weights.settings.keys() == {"learned"} and weights.content["learned"] is True
+        else weights.settings or None
+    )
+
+
+def _judgements(top: Table, lines: Mapping[str, Table]) -> pd.DataFrame:
+    subjects = [("", "data", table) for table in source_tables(top) if COMMENT in table.content]
+    for label, parent in {"": top, **lines}.items():
+        subjects += [(label, "line" if label else "review", parent.only(COMMENT))]
+        subjects += [(label, f"method {name}", table) for name, table in parent.table("methods").tables().items()]
+        subjects += [(label, "weights", _weights(parent)), (label, "basis", parent.table("basis"))]
+    rows = [(label, subject, *own) for label, subject, table in subjects for own in table.comments()]
+    return pd.DataFrame(rows, columns=["triangle", "subject", "setting", "comment"])
