@@ -24,7 +24,9 @@ def variables_of(tmp_path, monkeypatch):
 
 
 def test_the_actuarys_book_is_fitted(variables_of):
-    assert set(variables_of("actuary.md")["fit"].status) == {"ok"}
+    names = variables_of("actuary.md")
+    assert {*names["review"].status, *names["fit"].status} == {"ok"}
+    assert not names["moved"]["unsplit"].any()
 
 
 def test_blackjax_finds_slrs_posterior_and_calibration_finds_the_wrong_prior(variables_of):

@@ -12,12 +12,14 @@ from slr_jax.results.notes import clauses, joined
 from slr_jax.triangles.container import Amounts, own_origins
 
 SELECTED = "selected"
+SLIGHT = 0.001
+"""A tail below this share of its reserve, such as a last case reserve or two, is not worth matching."""
 
 
 def method_notes(fits: Mapping[str, Fit], weights: Amounts) -> tuple[list[str], list[str]]:
     """Each triangle's note, and the part that only describes it, from the methods that have weight there."""
     notes, descriptions = [], []
-    for row, used in enumerate(weights.any(axis=1)):
+    for row, used in enumerate(np.asarray(weights.any(axis=1))):
         said: dict[tuple[str, bool], list[str]] = {}
         own = {name: fit._forecast for (name, fit), counts in zip(fits.items(), used, strict=True) if counts}
         for name, forecast in own.items():
@@ -44,10 +46,8 @@ def tables(fits: Mapping[str, Fit], weights: Amounts, blend: Forecast) -> dict[s
 def _side_by_side(fits: Mapping[str, Fit], weights: Amounts, blend: Forecast) -> pd.DataFrame:
     triangles = next(iter(fits.values())).triangles
     means = np.stack([reserves.mean_by_origin(triangles, fit._forecast) for fit in fits.values()], axis=-1)
-    means[np.array([fit.status for fit in fits.values()]).T[:, None].repeat(means.shape[1], 1) == "unsupported"] = (
-        np.nan
-    )
-    selected = np.where(weights.any(axis=(1, 2))[:, None], reserves.mean_by_origin(triangles, blend), np.nan)
+    means = np.where(np.array([fit.status for fit in fits.values()]).T[:, None] == "unsupported", np.nan, means)
+    selected = np.where(weights.sum(axis=(1, 2))[:, None] > 0, reserves.mean_by_origin(triangles, blend), np.nan)
     reserve = np.dstack([means, selected])
     index = pd.MultiIndex.from_product(
         [triangles.labels, triangles.periods.origin_labels, [*fits, SELECTED]], names=["triangle", "origin", "method"]
@@ -64,7 +64,9 @@ def _side_by_side(fits: Mapping[str, Fit], weights: Amounts, blend: Forecast) ->
 
 
 def _mixed_tails(forecasts: Mapping[str, Forecast], row: int) -> str:
-    short = [name for name, own in forecasts.items() if own.tail is None or not own.tail[row].any()]
-    if not 0 < len(short) < len(forecasts):
+    tails = {name: own.tail[row] for name, own in forecasts.items() if own.tail is not None and own.tail[row].any()}
+    short = [name for name in forecasts if name not in tails]
+    wholes = {name: reserves.total(forecasts[name], row).mean() for name in tails}
+    if not short or all(abs(tails[name].sum(axis=-1).mean()) < SLIGHT * abs(wholes[name]) for name in tails):
         return ""
     return f"the blend has only part of a tail, as there is none in {', '.join(short)}: give each method one"

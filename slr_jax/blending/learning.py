@@ -53,9 +53,9 @@ def _scores(fit: Fit) -> Amounts:
     triangles, cells = fit.triangles, future_cells(fit.triangles)
     scores, later = np.full(triangles.premium.shape, np.nan), later_cells(triangles)
     for row in np.flatnonzero(np.isin(fit.status, FITTED)):
-        draws = reserves.sums(fit._forecast.future[row] * later[row][cells], cells[0], scores.shape[1])
+        draws = reserves.sums(fit._forecast.future[row] * later[row][cells], cells[0], later.shape[1])
         actual = np.where(later[row], triangles.outcomes[row], 0).sum(axis=1)
-        scores[row] = score(draws.reshape(-1, len(actual)).T, actual)["crps"]
+        scores[row] = score(draws.reshape(-1, len(actual)).T.astype(float), actual)["crps"]
     return scores
 
 

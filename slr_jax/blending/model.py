@@ -97,7 +97,7 @@ class Blend(Model):
         fits = {name: fit_with(triangles, model, run, check=False) for name, model in self.models.items()}
         fitted = np.array([np.isin(fit.status, FITTED) for fit in fits.values()]).T
         weights, remarks = self._weights(triangles, fitted, run)
-        lacking = (weights.any(axis=1) | ~weights.any(axis=(1, 2))[:, None]) & ~fitted
+        lacking = ((weights.sum(axis=1) > 0) | (weights.sum(axis=(1, 2))[:, None] == 0)) & ~fitted
         weights[lacking.any(axis=1)] = 0
         forecast = blended(list(fits.values()), weights)
         notes, descriptions = accounts.method_notes(fits, weights)

@@ -17,12 +17,12 @@ from slr_jax.triangles.container import Amounts, future_cells
 def blended(fits: Sequence[Fit], weights: Amounts) -> Forecast:
     """`weights` are by (triangle, origin, method), and zero for a method that did not fit the triangle."""
     triangles, forecasts = fits[0].triangles, [fit._forecast for fit in fits]
-    origins, used = future_cells(triangles)[0], weights.any(axis=1)
+    origins, used = future_cells(triangles)[0], weights.sum(axis=1) > 0
     future, groups = np.zeros_like(forecasts[0].future), [""] * len(triangles)
     tailed = any(own.tail is not None and used[:, method].any() for method, own in enumerate(forecasts))
     tail = np.zeros((*future.shape[:3], weights.shape[1]), future.dtype) if tailed else None
-    for row in np.flatnonzero(used.any(axis=1)):
-        methods = np.flatnonzero(used[row])
+    for row in np.flatnonzero(used.any(axis=1)).tolist():
+        methods = np.flatnonzero(used[row]).tolist()
         # A method that drew triangles jointly sets the order, which keeps that dependence.
         lead = next((method for method in methods if forecasts[method].groups[row]), methods[0])
         groups[row] = forecasts[lead].groups[row] and f"{lead} {forecasts[lead].groups[row]}"
@@ -56,7 +56,7 @@ def _moments(fits: Sequence[Fit], weights: Amounts, drawn: Forecast) -> Moments:
         tail_mean += np.nan_to_num(tails) * weights[:, :, method]
     origin_sd, total_sd = np.zeros(tail_mean.shape), np.zeros(len(triangles))
     for row in range(len(triangles)):
-        draws = reserves.by_origin(triangles, drawn, row).reshape(-1, tail_mean.shape[1])
+        draws = reserves.by_origin(triangles, drawn, row).reshape(-1, weights.shape[1])
         freedom = min(1, len(draws) - 1)
         origin_sd[row], total_sd[row] = draws.std(axis=0, ddof=freedom), draws.sum(axis=1).std(ddof=freedom)
     return Moments(cell_mean, tail_mean, origin_sd, total_sd)
@@ -65,7 +65,8 @@ def _moments(fits: Sequence[Fit], weights: Amounts, drawn: Forecast) -> Moments:
 def _means(fit: Fit) -> tuple[Amounts, Amounts]:
     """Of each future cell, and of each origin's tail."""
     forecast, cells = fit._forecast, np.zeros(fit.triangles.future.shape)
-    cells[:, *future_cells(fit.triangles)] = forecast.future.mean(axis=(1, 2), dtype=float)
+    origins, developments = future_cells(fit.triangles)
+    cells[:, origins, developments] = forecast.future.mean(axis=(1, 2), dtype=float)
     tails = np.zeros(cells.shape[:2]) if forecast.tail is None else forecast.tail.mean(axis=(1, 2), dtype=float)
     if forecast.moments is not None:
         exact = ~np.isnan(forecast.moments.total_sd)

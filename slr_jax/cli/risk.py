@@ -49,7 +49,7 @@ def takes_run(command: Callable[..., int]) -> Callable[..., int]:
             if len(saved) > 1:
                 raise InputError(f"{run} holds both fit.nc and backtest.nc. Name the one that you mean.")
             run = saved[0] if saved else run / "fit.nc"
-        return command(run=run, basis=slr.risk.Basis(**given) if given else None, **options)
+        return command(run=run, basis=slr.risk.Basis(**given) if given else None, **options)  # type: ignore[arg-type]
 
     return with_basis
 
@@ -78,9 +78,8 @@ def risk(run: Path, basis: "Basis | None", table: str, style: str, **options: ob
     given = {name: value for name, value in options.items() if value}
     for name in given.keys() - OPTIONS_OF_TABLE[table]:
         tables = " or ".join(own for own, names in OPTIONS_OF_TABLE.items() if name in names)
-        raise InputError(
-            f"The {table} table does not take --{name.replace('levels', 'level')}. Leave it out, or choose --table {tables}."
-        )
+        flag = name.replace("levels", "level")
+        raise InputError(f"The {table} table does not take --{flag}. Leave it out, or choose --table {tables}.")
     fit = slr.load(run)
     arguments = _movement_arguments(fit, basis, given) if table == "movement" else _arguments(fit, basis, table, given)
     figures = getattr(slr.risk, table.replace("-", "_"))(**arguments)

@@ -17,9 +17,9 @@ def paid_to_reported(triangles: Triangles) -> pd.DataFrame:
         triangles: One or more, with reported losses.
 
     Returns:
-        A table with a row for each triangle and `calendar` period, and a column of ratios for each development: `1`, `2`
-        and so on. `relative` is the diagonal's paid over what its reported losses give at each development's average
-        ratio, so diagonals of different ages can be compared.
+        A table with a row for each triangle and `calendar` period, and a column of ratios for each development: `1`,
+        `2` and so on. `relative` is the diagonal's paid over what its reported losses give at each development's
+        average ratio, so diagonals of different ages can be compared.
     """
     checked(triangles, Mack(measure="reported"))
     periods = triangles.periods

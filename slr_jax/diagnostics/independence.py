@@ -1,4 +1,4 @@
-"""Mack's two tests of the chain ladder's assumptions (Measuring the variability of chain ladder reserve estimates, 1994).
+"""Mack's two tests of the chain ladder's assumptions (1994).
 
 Calendar effects: Z = Σ_k min(S_k, L_k), where diagonal k has S_k ratios below their columns' medians and L_k above.
 Correlated factors: T = Σ_j (n_j − 1) T_j / Σ_j (n_j − 1), where T_j is Spearman's correlation of n_j pairs of
@@ -38,8 +38,8 @@ def mack_tests(triangles: Triangles, model: SelectionModel | None = None) -> pd.
         model: As for `link_ratios`. The ratios that it leaves out are not tested.
 
     Returns:
-        A table with a row for each triangle and `test`, `"calendar"` or `"correlation"`: the `statistic`, its `expected`
-        value and `sd` if the chain ladder's assumptions hold, and a two-sided `p_value` from the normal law.
+        A table with a row for each triangle and `test`, `"calendar"` or `"correlation"`: the `statistic`, its
+        `expected` value and `sd` if the chain ladder's assumptions hold, and a two-sided `p_value` from the normal law.
     """
     return tests_of(triangles, link_ratios_of(triangles, checked(triangles, model)))
 

@@ -39,9 +39,9 @@ def link_ratios(triangles: Triangles, model: SelectionModel | None = None) -> pd
             paid losses with nothing left out.
 
     Returns:
-        A table with the columns `1-2`, `2-3` and so on, and `tail`. Each triangle has a row for each origin, whose `note`
-        names the ratios left out and why. Then come the averages of all ratios (`volume`, `simple`, `volume, last 5` and
-        `volume, last 3`), the `selected` factors, and their products `to ultimate`.
+        A table with the columns `1-2`, `2-3` and so on, and `tail`. Each triangle has a row for each origin, whose
+        `note` names the ratios left out and why. Then come the averages of all ratios (`volume`, `simple`,
+        `volume, last 5` and `volume, last 3`), the `selected` factors, and their products `to ultimate`.
     """
     links, names = link_ratios_of(triangles, checked(triangles, model)), link_names(triangles)
     origins, rows = triangles.periods.origin_labels, []
@@ -66,10 +66,14 @@ def link_ratios_of(triangles: Triangles, model: SelectionModel) -> LinkRatios:
     available = np.asarray(runoff.linked | runoff.left_out)
     ratios = np.where(available, 1 + quotient(runoff.incremental, runoff.opening), np.nan)
     reasons = [own & np.asarray(runoff.left_out) for own in selected.reasons.values()]
+
+    def average(linked: Mask, simple: bool = False) -> Amounts:
+        return average_factors(runoff._replace(linked=linked), simple)  # type: ignore[arg-type]
+
     averages = {
-        "volume": average_factors(runoff._replace(linked=available)),
-        "simple": average_factors(runoff._replace(linked=available), simple=True),
-        **{f"volume, last {n}": average_factors(runoff._replace(linked=latest_links(available, n))) for n in RECENT},
+        "volume": average(available),
+        "simple": average(available, simple=True),
+        **{f"volume, last {n}": average(latest_links(available, n)) for n in RECENT},
     }
     simple = [getattr(own, "average", "") == "simple" for own in model.for_each(triangles)]
     factors = np.where(selected.is_given, selected.given.factor, np.nan_to_num(average_factors(runoff, simple), nan=1))

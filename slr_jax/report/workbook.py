@@ -47,7 +47,9 @@ def _write_sheet(book: xlsxwriter.Workbook, sheet: Sheet) -> None:
     page = book.add_worksheet(_free_name(book, sheet.name))
     page.write_string(0, 0, sheet.name, book.add_format({"bold": True, "font_size": 14}))
     page.write_string(1, 0, sheet.caption, book.add_format({"font_color": MUTED}))
-    layouts = [{"align": "left" if own.is_text else "right", "valign": "top"} for own in columns.values()]
+    layouts: list[dict[str, object]] = [
+        {"align": "left" if own.is_text else "right", "valign": "top"} for own in columns.values()
+    ]
     for place, (name, column) in enumerate(columns.items()):
         heading = book.add_format(layouts[place] | {"bold": True, "font_color": "white", "bg_color": MAIN})
         _write_cell(page, HEADING_ROW, place, column.heading, heading)

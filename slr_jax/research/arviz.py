@@ -39,7 +39,8 @@ def to_arviz(fit: Fit) -> xr.DataTree:
         groups["posterior_predictive"] = _by_cell(replicated, known, triangles)
     if forecast.log_likelihood is not None:
         has_term, scored = np.isfinite(forecast.log_likelihood[:, 0, 0]), np.zeros(known.shape, bool)
-        scored[:, *known_cells(triangles)] = has_term
+        origins, developments = known_cells(triangles)
+        scored[:, origins, developments] = has_term
         terms = np.moveaxis(forecast.log_likelihood, 0, 2)[:, :, has_term]
         groups["log_likelihood"] = _by_cell(terms.astype(float), scored, triangles)
     counted = {dim: reserve[dim].values for dim in SAMPLE}

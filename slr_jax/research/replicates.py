@@ -93,7 +93,8 @@ def _replicated(
     if not batches:
         cause = next(filter(None, refusals), "nothing was ever paid")
         raise InputError(f"{model.name} can take none of these triangles: {cause}.")
-    incremental, reported = np.full((count, *like.incremental.shape), np.nan, dtype), None
+    incremental: np.ndarray = np.full((count, *like.incremental.shape), np.nan, dtype)
+    reported = None
     made, parameters = np.zeros(len(like), bool), []
     row_of = {label: row for row, label in enumerate(like.labels)}
     with double_precision():
@@ -102,9 +103,9 @@ def _replicated(
             parameter_key, cell_key = jax.random.split(jax.random.fold_in(jax.random.key(seed), number))
             draws = parameters_of(law, parameter_key)
             squares = _squares(law, jax.random.split(cell_key, count), {name: draws[name] for name in law.dimensions})
-            rows = [row_of[label] for label in batch.labels]
+            rows = np.array([row_of[label] for label in batch.labels])
             origins = np.searchsorted(like.periods.origin_starts, batch.periods.origin_starts)
-            place = (slice(None), *np.ix_(rows, origins, np.arange(batch.periods.developments)))
+            place = np.s_[:, rows[:, None], origins, : batch.periods.developments]
             made[rows], incremental[place] = ~np.isnan(squares[0]).all(axis=(0, 2, 3)), squares[0]
             if squares[1] is not None:
                 reported = np.full_like(incremental, np.nan) if reported is None else reported

@@ -4,11 +4,13 @@ import inspect
 
 from pydantic import ValidationError, validate_call
 
+from slr_jax.errors import InputError
 from slr_jax.reading import read
 from slr_jax.review.tables import Table
 from slr_jax.triangles.container import Triangles
 
 FORM = 'Give sources = ["paid.xlsx"], or a [[sources]] table for each, with source = "paid.xlsx" and how to read it.'
+FLAGS = "Here, a flag is a key of a [[sources]] table, with the name that it has in slr.read."
 
 
 def source_tables(top: Table) -> list[Table]:
@@ -37,8 +39,9 @@ def _read(table: Table) -> Triangles:
         raise table.error(f"A source is a path or a naic: name. {FORM}")
     sources = [name if name.startswith("naic:") else table.path(name) for name in map(str, names)]
     try:
-        with table.blamed():
-            return validate_call(read)(**table.settings | {"source": sources})
+        return validate_call(read)(**table.settings | {"source": sources})  # type: ignore[arg-type]
+    except InputError as error:
+        raise table.error(f"{error} {FLAGS}" if " --" in str(error) else str(error)) from None
     except ValidationError as error:
         problem = error.errors()[0]
         raise table.error(f"{problem['loc'][0]} cannot be {problem['input']!r}. {problem['msg']}.") from None

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from itertools import combinations
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ import pandas as pd
 from slr_jax.errors import InputError
 from slr_jax.risk.rates import cells_in, number
 
-Table = pd.DataFrame | Mapping[str, Mapping[str, float]] | str | Path
+Table: TypeAlias = pd.DataFrame | Mapping[str, Mapping[str, float]] | str | Path
 ROUNDING = 1e-9
 LAYOUT = "A table of correlations names the lines in its first row and its first column."
 

@@ -44,8 +44,8 @@ def estimate(runoff: Runoff, exponent: ArrayLike = 1, log_linear: ArrayLike = Fa
     size = used * jnp.where(started, size, ratio(size.sum(axis=0), started.sum(axis=0)))
     count = (size > 0).sum(axis=0)
     squares = ratio((runoff.incremental - (factor - 1) * runoff.opening) ** 2, size).sum(axis=0)
-    filled = (fill(ratio(squares, count - 1), count > 1) for fill in (_log_linearly, _by_macks_rule))
-    sigma_squared = jnp.where(log_linear, *filled).at[0].set(0.0)
+    by_line, by_rule = (fill(ratio(squares, count - 1), count > 1) for fill in (_log_linearly, _by_macks_rule))
+    sigma_squared = jnp.where(log_linear, by_line, by_rule).at[0].set(0.0)
     links = Links(factor, defined * sigma_squared * averaging(runoff, weights, size), sigma_squared)
     return Estimates(links, defined, jnp.maximum(count - 1, 0).sum())
 

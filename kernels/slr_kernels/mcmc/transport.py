@@ -54,7 +54,7 @@ class Visit(NamedTuple):
 class Regression(NamedTuple):
     """Sums over a warm-up window."""
 
-    count: Float[Array, ""]
+    sweeps: Float[Array, ""]
     sums: Visit
     squares: Float[Array, " 2*own+shared"]
     products: Float[Array, "2*own 2*own+shared"]
@@ -70,14 +70,14 @@ class Regression(NamedTuple):
         gradients, regressors = visit.gradients, self.products.shape[1]
         sums = Visit(*(total + part for total, part in zip(self.sums, visit, strict=True)))
         products = self.products + gradients[:, :regressors, None] * gradients[:, None]
-        return Regression(self.count + 1, sums, self.squares + gradients**2, products)
+        return Regression(self.sweeps + 1, sums, self.squares + gradients**2, products)
 
     def transport(self) -> Transport:
         """A short window fits B alone, or nothing. The slopes are shrunk by the share of their fit that is chance."""
-        mean, regressors = Visit(*(total / self.count for total in self.sums)), len(self.products)
-        covariance = self.products / self.count - jnp.outer(mean.gradients[:regressors], mean.gradients)
-        variance = self.squares / self.count - mean.gradients**2
-        wanted = jnp.repeat(jnp.array([1, 2]) * regressors + _SPARE_SWEEPS <= self.count, regressors // 2)
+        mean, regressors = Visit(*(total / self.sweeps for total in self.sums)), len(self.products)
+        covariance = self.products / self.sweeps - jnp.outer(mean.gradients[:regressors], mean.gradients)
+        variance = self.squares / self.sweeps - mean.gradients**2
+        wanted = jnp.repeat(jnp.array([1, 2]) * regressors + _SPARE_SWEEPS <= self.sweeps, regressors // 2)
         scale = jnp.where(wanted & (variance[:regressors] > 0), lax.rsqrt(variance[:regressors]), 0)
         correlation = covariance[:, :regressors] * jnp.outer(scale, scale) + _RIDGE * jnp.eye(regressors)
         crossed = scale[:, None] * covariance[:, regressors:]
@@ -85,7 +85,7 @@ class Regression(NamedTuple):
         outputs, used = variance[regressors:], wanted.sum()
         varying = outputs > 0
         explained = jnp.mean((fitted * crossed).sum(axis=0) / outputs, where=varying)
-        by_chance = (1 - explained) * used / (self.count - used - 1)
+        by_chance = (1 - explained) * used / (self.sweeps - used - 1)
         # One factor for all columns, or a direction of φ that the triangle says nothing of would come to move it.
         slopes = -scale[:, None] * fitted * jnp.clip(1 - by_chance / explained, 0, 1)
         shift, stretch = jnp.split(jnp.where(jnp.isfinite(slopes).all(), slopes, 0), 2)

@@ -58,6 +58,7 @@ class Probe:
             _, derivative, inside = jax.linearize(observed, jnp.full(known.shape, side * nudge), has_aux=True)
             weights = np.stack([np.ones(origins), origin_weights(origins)])
             changes = weights[:, None, :, None] * jnp.eye(developments)[:, None, :]
-            return Responses(*jax.vmap(jax.vmap(derivative))(changes), inside)
+            values, laws = jax.vmap(jax.vmap(derivative))(changes)
+            return Responses(values, laws, inside)
 
         return jax.vmap(at)(jnp.array([-1.0, 1.0]))

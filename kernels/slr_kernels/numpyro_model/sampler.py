@@ -75,8 +75,9 @@ class PoolSampler:
             hmc, log_density = None, partial(target.log_density, data=data)
             if own:
                 hmc = HmcState.scaled_at(target.initial(_key(words, START), data), log_density)
-            carried = (Transport.identity(own, shared), Regression.empty(own, shared)) if own * shared else (None, None)
-            return Lane(hmc, *carried, data.start.gibbs, jnp.zeros(len(target.gibbs_sites) + 1, bool))
+            transport = Transport.identity(own, shared) if own * shared else None
+            regression = Regression.empty(own, shared) if own * shared else None
+            return Lane(hmc, transport, regression, data.start.gibbs, jnp.zeros(len(target.gibbs_sites) + 1, bool))
 
         position, pools = chunk.data.pools, None
         if shared:
@@ -91,8 +92,8 @@ class PoolSampler:
 
     def sweep(self, chunk: Chunk[Data], state: State, number: Array, phase: Phase) -> State:
         lanes, shared = state.members, _position(chunk, state.pools)
-        own = _own(chunk, lanes, shared) if self.target.updates else None
-        gibbs, faults = lanes.gibbs, []
+        own, gibbs = _own(chunk, lanes, shared), lanes.gibbs
+        faults: list[Array] = []
         for place, update in enumerate(self.target.updates):
             new, outside = self._updated(chunk, update, (SWEEP, number, 1 + place), shared, own, gibbs)
             gibbs, faults = gibbs | new, [*faults, outside]
@@ -104,7 +105,7 @@ class PoolSampler:
         if faults:
             found = jnp.concatenate([*faults, ~possible[:, None]], axis=1)
             lanes = lanes._replace(faults=jnp.where(phase.adapting, False, lanes.faults | found))
-        if (regression := lanes.regression) is not None:
+        if (regression := lanes.regression) is not None and visit is not None:
             lanes = lanes._replace(regression=if_adapting(phase.adapting, lambda: regression.learn(visit), regression))
         return Levels(lanes, state.pools and self._shared_move(chunk, lanes, state.pools, number, phase))
 
@@ -270,7 +271,7 @@ def _free(chunk: Chunk[Data], lanes: Lane) -> Float[Array, "block own lane"]:
 
 
 def _own(chunk: Chunk[Data], lanes: Lane, shared: Array) -> Float[Array, "block own lane"]:
-    return _each(chunk, lambda at, *own: _carried(*own, at)[0], shared, _free(chunk, lanes), lanes.transport)
+    return _each(chunk, lambda at, free, by: _carried(free, by, at)[0], shared, _free(chunk, lanes), lanes.transport)
 
 
 def _slots(chunk: Chunk[Data]) -> Array:

@@ -47,7 +47,8 @@ class Starts:
         self, own_key: PRNGKeyArray, common_key: PRNGKeyArray, radius: Scalar, values: Values, arrays: Arrays
     ) -> Values:
         """Integers come from their priors. The data may rule those out, so a triangle's own updates then run once."""
-        target, free, gibbs = self.target, self.target.free(values), {}
+        target, free = self.target, self.target.free(values)
+        gibbs: dict[str, Array] = {}
 
         def value(site: Message) -> Array:
             name, support = site["name"], site["fn"].support

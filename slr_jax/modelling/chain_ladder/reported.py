@@ -15,6 +15,7 @@ from slr_jax.modelling.chain_ladder.averages import average_factors, quotient
 from slr_jax.modelling.chain_ladder.runoff import runoff_of
 from slr_jax.results import case_reserves
 from slr_jax.results.forecast import Floats, Forecast, described
+from slr_jax.results.notes import clauses, joined, without
 from slr_jax.triangles.container import Amounts, Mask, Triangles, future_cells, held_cells, past_cells, up_to_last
 
 ABSENT = "there are no reported losses to project: add them to the data, or use measure=paid"
@@ -29,11 +30,13 @@ CAUSES = {
 SETTLED = "no reported losses at the last development, so no case reserve, for origin {}"
 NO_PATTERN = "the paid pattern has no more payments, so the reserve falls in the tail, for origin {}"
 FALLING_PATTERN = "the paid pattern falls in development {}, so nothing is paid out there"
+FIXED_PATTERN = "projected from reported losses and paid on a fixed pattern, so one period's range is too narrow"
+FALLING = "falling reported losses"
 WORDS = {
     "nothing paid to date, so no reserve,": "nothing reported to date, so no IBNR,",
     "paid to date": "reported to date",
     "too little is paid": "too little is reported",
-    "negative payments": "falling reported losses",
+    "negative payments": FALLING,
     "the payment": "the reported loss",
     "fitted payment": "fitted change in reported losses",
 }
@@ -96,11 +99,14 @@ def paid_out(
     settled = (_last_cells(triangles) & np.isnan(triangles.reported)).any(axis=2)
     forecast = replace(forecast, notes=notes.together(forecast.notes, notes.listed(SETTLED, rows & settled, origins)))
     timing = notes.together(
-        notes.where(reported, "projected from reported losses"),
+        notes.where(reported, FIXED_PATTERN),
         notes.listed(FALLING_PATTERN, rows & falling & triangles.future.any(axis=1), developments),
         notes.listed(NO_PATTERN, rows & unpaced, origins),
     )
-    return described(_with_residuals(forecast, projected, reported), timing)
+    # Case reserves are often released, so a fall calls for no action.
+    falls = [joined(*(own for own in clauses(note) if own.startswith(FALLING))) for note in forecast.notes]
+    forecast = replace(forecast, notes=list(map(without, forecast.notes, falls)))
+    return described(_with_residuals(forecast, projected, reported), notes.together(timing, falls))
 
 
 def _last_cells(triangles: Triangles) -> Mask:

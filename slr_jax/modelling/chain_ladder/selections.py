@@ -45,7 +45,7 @@ class SelectionModel(Model):
     @model_validator(mode="after")
     def _each_triangles_options_are_valid(self) -> Self:
         """They are kept as validated, so that they compare and save as the model's own do."""
-        shared = dict(self) | {"by_triangle": {}}
+        shared: Options = dict(self) | {"by_triangle": {}}
         for label, options in self.by_triangle.items():
             for option in options.keys() & self._same_for_all:
                 raise ValueError(f"by_triangle cannot set {option} for {label}, since it is the same for all")
@@ -85,7 +85,7 @@ class SelectionModel(Model):
         links: list[str] = []
         for link in self.exclude:
             label, origin, development = naming.link_parts(link)
-            links += [f"{own}:{origin}:{development}" for own in copies[label]] if label in copies else [link]
+            links += [f"{own}:{origin}:{development}" for own in copies.get(label or "", ())] or [link]
         by_triangle = {label: options for label, options in self.by_triangle.items() if label not in copies}
         for label in self.by_triangle.keys() & copies.keys():
             for own in copies[label]:

@@ -57,7 +57,7 @@ def inspected(function: Callable[..., Array], given: Inputs, grid: tuple[int, ..
     with tracing(function):
         found = layout(Function(function, arguments(function, ARRAYS)), given.first, reserved)
         _check_layout(found, grid, title(function))
-        sources = found.sources(
+        of_terms, of_values, of_result = found.sources(
             lambda own, _: (
                 own.terms,
                 own.values | {name: own.sites[name]["value"] for name in found.observed},
@@ -65,7 +65,7 @@ def inspected(function: Callable[..., Array], given: Inputs, grid: tuple[int, ..
             ),
             given.first,
         )
-    structure = Structure(found, *sources, ())
+    structure = Structure(found, of_terms, of_values, of_result, ())
     return structure._replace(of_pool=_of_pool(structure, pool))
 
 

@@ -109,7 +109,7 @@ class FunctionLaw(Law):
             key = jax.random.key(0)
             parameters = self.parameters(self._drawn(key, jnp.ones(())))
             squares = jax.vmap(self._simulated, (0, None))(jax.random.split(key, STARTS_TRIED), parameters)
-            return (self.triangles.known_incremental & (jnp.ptp(squares, axis=0) > 0)).any()
+            return jnp.any(self.triangles.known_incremental & (jnp.ptp(squares, axis=0) > 0))
 
         # This may be asked for within a trace, and needs a value now.
         return "" if jax.jit(varies).lower().compile()() else "what it returns has no noise in the known cells"

@@ -104,7 +104,7 @@ class NumPyroModel(Model):
         origins, developments = future_cells(triangles)
         wanted = (triangles.future & ~given.dormant[:, :, None])[rows][:, origins, developments]
         np.copyto(draws["future"], 0, where=~wanted[:, None, None])
-        own_cells = fitted.future.any(axis=0)[origins, developments]
+        own_cells = fitted.future[:, origins, developments].any(axis=0)
         future = draws["future"] if own_cells.all() else draws["future"][..., own_cells]
         for row in rows[~np.isfinite(future).all(axis=(1, 2, 3))]:
             reasons[row] = NOT_FINITE

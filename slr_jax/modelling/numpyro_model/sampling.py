@@ -71,7 +71,7 @@ def sampled(
     batch = Batch.of_pools(PoolSampler(target, steps, rate), levels, triangles.labels, pools, run.chains, _width(pools))
     samples, of_pools = sample_pools(batch, run, plan)
     if target.updates:
-        _check_updates(target, samples.draws[FAULTS].any(axis=(1, 2)), triangles)
+        _check_updates(target, np.asarray(samples.draws[FAULTS].any(axis=(1, 2))), triangles)
     return samples, of_pools
 
 

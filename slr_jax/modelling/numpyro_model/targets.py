@@ -35,9 +35,9 @@ def sampler_target(
     origins, developments = future_cells(triangles)
     future = tuple(origins.tolist()), tuple(developments.tolist())
     target = NumPyroTarget(structure.layout.function, own, shared, updates, structure.of_pool, future, pointwise)
-    held = {name: np.zeros(parameters[name].shape, int if parameters[name].discrete else float) for name in gibbs}
     with double_precision():
-        return target.fingerprinted(Values(*jax.tree.map(np.zeros, (size(own), size(shared))), held), given.first)
+        held = {name: jnp.zeros(parameters[name].shape, int if parameters[name].discrete else float) for name in gibbs}
+        return target.fingerprinted(Values(jnp.zeros(size(own)), jnp.zeros(size(shared)), held), given.first)
 
 
 def _check_sites(structure: Structure, gibbs: Mapping[str, UpdateFunction]) -> None:

@@ -29,8 +29,8 @@ from slr_kernels.paid_reported.regression import Company, Grid, Line
 from slr_kernels.paid_reported.sampler import State, WholeStateSampler
 
 AXES = {
-    "company": Company(("step",), ("period",), (), ("series",), ("component",)),
-    "line": Line(("predictor", "step"), ("period",), (), ("step",), ()),
+    "company": dict(zip(Company._fields, [("step",), ("period",), (), ("series",), ("component",)], strict=True)),
+    "line": dict(zip(Line._fields, [("predictor", "step"), ("period",), (), ("step",), ()], strict=True)),
 }
 """Of each parameter, after its company or line and its equation. A step is a development after the first."""
 
@@ -68,7 +68,7 @@ class PaidReportedLaw(NumPyroLaw):
             f"{level}_{name}{suffix}": tuple(axis + suffix for axis in (level, "equation", *axes))
             for suffix in suffixes
             for level, of_level in AXES.items()
-            for name, axes in of_level._asdict().items()
+            for name, axes in of_level.items()
         }
         shapes = jax.eval_shape(self.prior, jax.random.key(0))
         self.coordinates = {
@@ -136,18 +136,15 @@ class PaidReportedLaw(NumPyroLaw):
             )
             (companies, _), lines = sample_pools(batch, run, PLAN, wanted_of(group.prepared))
             for level, draws in zip(AXES, (companies, lines), strict=True):
-                for field in AXES[level]._fields:
+                for field in AXES[level]:
                     first, *others = self.dimensions[name := f"{level}_{field}{group.suffix}"]
                     variables[name] = ((first, "chain", "draw", *others), draws[field])
         return xr.Dataset(variables)
 
     def _states(self, parameters: Named) -> Iterator[tuple[Group, State]]:
         for group in self._groups:
-            levels = (
-                type(axes)(*(parameters[f"{level}_{name}{group.suffix}"].T for name in axes._fields))
-                for level, axes in AXES.items()
-            )
-            yield group, State(*levels)
+            company, line = ([parameters[f"{level}_{name}{group.suffix}"].T for name in AXES[level]] for level in AXES)
+            yield group, State(Company(*company), Line(*line))
 
     def _group(self, suffix: str, ready: list[Prepared], grid: Grid) -> Group:
         batch: Batch = batch_of(ready, grid, Run(), self._constants)
@@ -180,8 +177,8 @@ class PaidReportedLaw(NumPyroLaw):
 
 
 def _named(state: State, suffix: str) -> Mapping[str, Array]:
-    levels = zip(AXES, state, strict=True)
-    return {f"{level}_{name}{suffix}": values.T for level, own in levels for name, values in own._asdict().items()}
+    levels = {"company": state.members._asdict(), "line": state.pools._asdict()}
+    return {f"{level}_{name}{suffix}": values.T for level, own in levels.items() for name, values in own.items()}
 
 
 def _placed(whole: Cells, cells: Array, group: Group) -> Cells:

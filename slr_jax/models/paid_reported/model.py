@@ -36,8 +36,9 @@ Three = tuple[PositiveFloat, PositiveFloat, PositiveFloat]
 Correlation = Annotated[float, Field(ge=0, le=0.999)]
 
 
-def _by_equation(name: str) -> tuple[float, ...]:
-    return tuple(getattr(getattr(CONSTANTS, equation), name) for equation in EQUATIONS)
+def _by_equation(name: str) -> Three:
+    paid, reported, alone = (getattr(getattr(CONSTANTS, equation), name) for equation in EQUATIONS)
+    return paid, reported, alone
 
 
 class PaidReported(Model):

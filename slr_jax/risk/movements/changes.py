@@ -72,10 +72,9 @@ def _restatement_note(runs: Runs, index: int) -> str:
         return differs(getattr(old, name)[index], getattr(restated, name)[index])
 
     def places(cells: Mask) -> str:
-        few = cells.sum() <= MOST_CELLS_NAMED
-        return (
-            cell_names(cells, old.periods) if few else f"{cells.sum():,} cells of {_origin_names(runs, cells.any(1))}"
-        )
+        if cells.sum() <= MOST_CELLS_NAMED:
+            return cell_names(cells, old.periods)
+        return f"{cells.sum():,} cells of {_origin_names(runs, cells.sum(axis=1) > 0)}"
 
     paid = np.where(restated.known_cumulative[index], changed("cumulative"), changed("incremental"))
     moved = amount_text(float((restated.latest[index] - old.latest[index]).sum()))

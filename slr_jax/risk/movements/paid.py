@@ -4,9 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from slr_jax.modelling.chain_ladder.reported import FIXED_PATTERN
+from slr_jax.results.notes import joined
 from slr_jax.risk.movements.runs import Runs
 from slr_jax.risk.payments import Payments
 from slr_jax.triangles.container import Amounts, Mask, held_cells, own_origins, take
+
+TOO_EXTREME = "percentiles are too extreme, as the earlier run paid reported losses on a fixed pattern"
 
 
 class Paid(NamedTuple):
@@ -37,6 +41,8 @@ def paid_since(runs: Runs, payments: Payments) -> Paid:
     expected = draws.mean(axis=1) if exact is None else weights @ exact[: len(origins)]
     unknown = [str(label) for label, own in zip(old.periods.origin_labels, actual, strict=True) if np.isnan(own)]
     note = f"actual and expected leave out origin {', '.join(unknown)}, whose payments are unknown" if unknown else ""
+    if any(FIXED_PATTERN in own for own in runs.before._forecast.descriptions[payments.index : payments.index + 1]):
+        note = joined(note, TOO_EXTREME)
     return Paid(compared, draws, expected, np.where(compared, actual, 0.0), beyond, note)
 
 
