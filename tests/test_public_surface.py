@@ -17,6 +17,7 @@ from slr_jax.modelling.registry import model_names
 from slr_jax.results.summary import COLUMNS
 
 PERIODS = ("ages", "development_labels", "grain", "origin_labels")
+NUMPYROS_OWN = ("pytree_", "validate_args")
 api_page = cache(Page)
 
 
@@ -39,7 +40,7 @@ def surface(name, member):
             yield from (f"{name}({option}={value})" for value in choices(field.annotation))
     elif inspect.isclass(member):
         for own in {**vars(member), **inspect.get_annotations(member)}:
-            if not own.startswith("_"):
+            if not own.startswith(("_", *NUMPYROS_OWN)):
                 yield from surface(f"{name}.{own}", vars(member).get(own))
     elif inspect.isfunction(member):
         yield from arguments(name, member)
