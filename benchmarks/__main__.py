@@ -31,6 +31,8 @@ SUITE = {
     "tweedie": [],
     "dependent_gamma": [],
     "numpyro_model": ["--triangles", "6"],
+    "numpyro_pool": [],
+    "review": [],
     "reading": [],
     "report": [],
     "cores": [],

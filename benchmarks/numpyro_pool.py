@@ -30,7 +30,7 @@ from slr_jax.engine.hardware import cores
 from slr_jax.modelling.fitting import screened
 from slr_jax.modelling.numpyro_model.inputs import inputs
 
-DRAWS, REFERENCE_DRAWS, AIM = 400, 2500, 5
+DRAWS, REFERENCE_DRAWS, AIM = 1000, 5000, 5
 SHARED = ("line_level", "line_noise", "spread", "line_pattern")
 OWN = ("level", "log_noise", "log_ratio", "tilt", "reserve")
 

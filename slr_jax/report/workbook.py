@@ -2,6 +2,7 @@
 
 import math
 import re
+import textwrap
 from collections.abc import Iterable, Sequence
 from functools import cache
 from numbers import Real
@@ -19,6 +20,7 @@ from slr_jax.report.parts import Sheet
 HEADING_ROW = 2
 MOST_ROWS = 1_048_576 - HEADING_ROW - 1
 LONGEST_NAME, WIDEST_COLUMN = 31, 60
+LINE_HEIGHT, TALLEST_ROW = 15, 409
 STYLES: dict[str, dict[str, object]] = {
     "strong": {"bold": True},
     "selected": {"bold": True, "bg_color": "#edf3f9"},
@@ -62,7 +64,11 @@ def _write_sheet(book: xlsxwriter.Workbook, sheet: Sheet) -> None:
             layouts[place] | {key: own for name in styles.split() for key, own in STYLES[name].items()}
         )
 
+    prose = [name for name, column in columns.items() if column.kind == "prose"]
     for row, record in enumerate(records, HEADING_ROW + 1):
+        # LibreOffice does not grow a row to hold its wrapped text.
+        if (lines := max((_lines(record.get(name)) for name in prose), default=1)) > 1:
+            page.set_row(row, min(lines * LINE_HEIGHT, TALLEST_ROW))
         for place, name in enumerate(columns):
             if (value := record.get(name)) is not None:
                 value, styles = value if isinstance(value, Marked) else (value, "")
@@ -80,6 +86,10 @@ def _width(values: Sequence[object], column: Column) -> int:
     longest = [min(numbers), max(numbers)] if numbers else values
     widest = max(len(as_text(value, column)) for value in longest)
     return min(max(widest, len(column.heading) + 2) + 2, WIDEST_COLUMN)
+
+
+def _lines(value: object) -> int:
+    return sum(len(textwrap.wrap(line, WIDEST_COLUMN - 2)) or 1 for line in str(unmarked(value)).splitlines())
 
 
 def _write_cell(page: Worksheet, row: int, column: int, value: object, style: Format) -> None:

@@ -59,6 +59,13 @@ def test_process_and_parameter_errors_are_chainladders(ours, theirs):
     assert errors["sd"].iloc[-1] == pytest.approx(fit.summary()["sd"].item())
 
 
+@pytest.mark.parametrize(("ours", "theirs"), SELECTIONS[2:6])
+def test_without_the_extremes_the_sigmas_are_chainladders_and_the_last_is_not_lost(ours, theirs):
+    sigma = slr.fit(published("genins"), slr.Mack(**ours)).tables["factors"]["sigma"].to_numpy()
+    np.testing.assert_allclose(sigma[:6], developed("genins", **theirs).sigma_.values.ravel()[:6], rtol=1e-6)
+    assert (sigma > 0).all()
+
+
 @pytest.mark.parametrize(("ours", "theirs"), SELECTIONS)
 def test_the_expected_loss_methods_take_them_too(ours, theirs):
     triangles, premium = published("genins", premium=GENINS_PREMIUM), peer("genins").latest_diagonal

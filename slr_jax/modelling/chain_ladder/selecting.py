@@ -84,6 +84,8 @@ def latest_links(available: Mask, count: ArrayLike) -> Mask:
 
 def option(each: Sequence[SelectionModel], name: str, kind: type | None = None) -> NDArray[np.generic]:
     """One option of each triangle's model. As floats, None is NaN."""
+    if each.count(each[0]) == len(each):
+        return np.array([getattr(each[0], name)], kind).repeat(len(each))
     return np.array([getattr(own, name) for own in each], kind)
 
 
@@ -136,11 +138,21 @@ def _extremes(
     opening, step = np.asarray(runoff.opening), np.asarray(runoff.incremental)
     with np.errstate(divide="ignore", invalid="ignore"):
         growth = np.where(ranked, step / opening, np.nan)
-    ranked = ~np.isnan(growth)
-    rank = np.empty(growth.shape, np.int16)
-    places = np.arange(growth.shape[1], dtype=np.int16)[:, None]
-    np.put_along_axis(rank, np.lexsort((opening, growth), axis=1), places, axis=1)
-    high = ranked & (rank >= ranked.sum(axis=1, keepdims=True) - highest.astype(int)[:, None, None])
-    low = ranked & (rank < lowest.astype(int)[:, None, None])
+    low = _lowest(growth, opening, lowest)
+    high = _lowest(-growth[:, ::-1], -opening[:, ::-1], highest)[:, ::-1]
     survives = (kept & (opening > 0) & ~high & ~low).any(axis=1, keepdims=True)
     return high & survives, low & survives
+
+
+def _lowest(growth: Amounts, opening: Amounts, count: NDArray[np.generic]) -> Mask:
+    """So many of each column, one at a time, which is quicker than sorting thousands of short columns."""
+    # With origins first, each reduction runs over whole rows of memory.
+    growth, opening = (np.moveaxis(values, 1, 0).copy() for values in (growth, opening))
+    taken, origins = np.zeros(growth.shape, bool), np.arange(len(growth))[:, None, None]
+    for turn in range(min(int(count.max()), len(growth))):
+        tied = growth == np.fmin.reduce(growth)
+        taken |= (
+            tied & (origins == np.where(tied, opening, np.inf).argmin(axis=0)) & (turn < count.astype(int))[:, None]
+        )
+        growth[taken] = np.nan
+    return np.moveaxis(taken, 0, 1)
