@@ -14,7 +14,7 @@ import slr_jax as slr
 from benchmarks.common.measuring import peak_gigabytes, timed
 from benchmarks.common.pages import LEADERBOARD, fixed, markdown, rewrite
 from slr_jax.evaluation.scores import distance_from_uniform
-from slr_jax.evaluation.standings import standings, standings_by_line, with_compared
+from slr_jax.evaluation.standings import standings, standings_by, with_compared
 from slr_jax.files import replacing
 from slr_jax.modelling.base import Model
 from slr_jax.modelling.registry import build_model, model_names
@@ -84,7 +84,7 @@ def tables(scores: pd.DataFrame) -> str:
         "CPU seconds": fixed(ranked.seconds, 0),
     }
     by_line = {"model": overall["model"]}
-    for line, own in standings_by_line(scores).groupby("line", sort=False):
+    for line, own in standings_by(scores, "line").groupby("line", sort=False):
         cells = fixed(100 * own.crps, 2) + " (" + fixed(own.coverage90, 2) + ")"
         by_line[f"{line}, {own.triangles.max()}"] = ranked.model.map(dict(zip(own.model, cells, strict=True)))
     return (

@@ -16,9 +16,9 @@ from benchmarks.common.figures import Figure
 from benchmarks.common.measuring import Timed, timed
 from slr_jax.engine.batching import each
 from slr_jax.engine.run import Run
-from slr_jax.modelling.chain_ladder.runoff import MOST_TRIANGLES_A_CALL
 from slr_jax.modelling.chain_ladder.selecting import select
-from slr_kernels.chain_ladder.development import Runoff
+from slr_jax.modelling.chain_ladder.simulating import MOST_TRIANGLES_A_CALL
+from slr_kernels.chain_ladder.inputs import Runoff
 from slr_kernels.mack import estimation, recursion
 
 if TYPE_CHECKING:

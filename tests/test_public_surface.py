@@ -17,7 +17,7 @@ from slr_jax.modelling.registry import model_names
 from slr_jax.results.summary import COLUMNS
 
 PERIODS = ("ages", "development_labels", "grain", "origin_labels")
-NUMPYROS_OWN = ("pytree_", "validate_args")
+NUMPYROS_OWN = ("pytree_", "validate_args", "arg_constraints")
 api_page = cache(Page)
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from slr_jax.diagnostics.links import checked
 from slr_jax.modelling.chain_ladder.averages import quotient
-from slr_jax.models.mack import Mack
+from slr_jax.modelling.chain_ladder.selections import Selections
 from slr_jax.triangles.container import Triangles, past_cells
 from slr_jax.triangles.periods import period_labels
 
@@ -21,7 +21,7 @@ def paid_to_reported(triangles: Triangles) -> pd.DataFrame:
         `2` and so on. `relative` is the diagonal's paid over what its reported losses give at each development's
         average ratio, so diagonals of different ages can be compared.
     """
-    checked(triangles, Mack(measure="reported"))
+    checked(triangles, Selections(measure="reported"))
     periods = triangles.periods
     known = past_cells(triangles) & triangles.known_cumulative & (triangles.reported > 0)
     paid, reported = (np.where(known, own, 0.0) for own in (triangles.cumulative, triangles.reported))

@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 from slr_jax.errors import InputError
 from slr_jax.modelling.chain_ladder.averages import average_factors, quotient
 from slr_jax.modelling.chain_ladder.selecting import latest_links, select
-from slr_jax.modelling.chain_ladder.selections import SelectionModel
-from slr_jax.models.mack import Mack
+from slr_jax.modelling.chain_ladder.selections import SelectionModel, Selections
 from slr_jax.triangles.container import Amounts, Mask, Triangles, own_origins, spans
 
 SELECTED, TO_ULTIMATE = "selected", "to ultimate"
@@ -60,7 +59,7 @@ def link_names(triangles: Triangles) -> list[str]:
     return [*(f"{start}-{start + 1}" for start in range(1, triangles.periods.developments)), "tail"]
 
 
-def link_ratios_of(triangles: Triangles, model: SelectionModel) -> LinkRatios:
+def link_ratios_of(triangles: Triangles, model: Selections) -> LinkRatios:
     selected = select(model, triangles)
     runoff = selected.runoff
     available = np.asarray(runoff.linked | runoff.left_out)
@@ -89,16 +88,17 @@ def link_ratios_of(triangles: Triangles, model: SelectionModel) -> LinkRatios:
     )
 
 
-def checked(triangles: Triangles, model: SelectionModel | None) -> SelectionModel:
+def checked(triangles: Triangles, model: Selections | None) -> Selections:
     """The model, once it is known to suit the triangles."""
     if not isinstance(triangles, Triangles):
         raise InputError(f"This needs Triangles, not a {type(triangles).__name__}. Use slr.read, or a fit's triangles.")
-    if not isinstance(model := Mack() if model is None else model, SelectionModel):
+    if not isinstance(model := Selections() if model is None else model, Selections):
         raise InputError(
             f"{getattr(model, 'name', repr(model))} has no selections. Pass slr.Mack(), slr.OdpBootstrap(), "
             "slr.BornhuetterFerguson() or slr.CapeCod(), with any options."
         )
-    model.check(triangles)
+    if isinstance(model, SelectionModel):
+        model.check(triangles)
     if model.measure == "reported" and np.isnan(triangles.reported).all():
         raise InputError("These triangles have no reported losses. Add them to the data, or look at paid losses.")
     return model

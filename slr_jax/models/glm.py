@@ -12,12 +12,13 @@ from slr_jax.modelling.base import Model
 from slr_jax.modelling.chain_ladder import notes
 from slr_jax.modelling.chain_ladder.links import exact_moments, link_forecast, simulate_links
 from slr_jax.modelling.chain_ladder.resampled import dispersion_table
-from slr_jax.modelling.chain_ladder.runoff import by_chain, cells_of, runoff_of, simulate
+from slr_jax.modelling.chain_ladder.runoff import runoff_of
+from slr_jax.modelling.chain_ladder.simulating import by_chain, cells_of, simulate
 from slr_jax.modelling.heavy_tails import skew_origin_notes
 from slr_jax.results.forecast import Forecast, labelled_posterior
 from slr_jax.results.notes import cell_notes
 from slr_jax.triangles.container import Mask, Triangles, take
-from slr_kernels.chain_ladder.development import Runoff
+from slr_kernels.chain_ladder.inputs import Runoff
 from slr_kernels.glm.kernel import LogLinearKernel
 from slr_kernels.glm.recursive import NegativeBinomialKernel, NormalKernel
 

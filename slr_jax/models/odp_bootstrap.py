@@ -13,9 +13,9 @@ from slr_jax.modelling.chain_ladder.resampled import (
     bootstrap_kernel,
     certain_factors,
 )
-from slr_jax.modelling.chain_ladder.runoff import simulate
 from slr_jax.modelling.chain_ladder.selecting import finished, select
 from slr_jax.modelling.chain_ladder.selections import SelectionModel
+from slr_jax.modelling.chain_ladder.simulating import simulate
 from slr_jax.results.forecast import Forecast
 from slr_jax.triangles.container import Triangles
 from slr_kernels.odp_bootstrap.kernel import Process

@@ -1,24 +1,20 @@
 """What to judge by: each method's link ratios, Mack's tests, and paid over reported losses."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
-from slr_jax.blending.model import Blend
 from slr_jax.diagnostics import paid_to_reported
 from slr_jax.diagnostics.independence import tests_of
 from slr_jax.diagnostics.links import SELECTED, TO_ULTIMATE, LinkRatios, link_names, link_ratios_of
-from slr_jax.errors import InputError
-from slr_jax.modelling.chain_ladder.selections import SelectionModel
-from slr_jax.modelling.saved import model_of
-from slr_jax.models.mack import Mack
+from slr_jax.modelling.chain_ladder.selections import Selections
 from slr_jax.report.columns import COLUMNS, Column, Marked
 from slr_jax.report.parts import Record, Sheet, Table, by_triangle, laid_out, table
 from slr_jax.results.fit import Fit
 from slr_jax.triangles.container import own_origins
 
+SELECTING = ("mack", "odp-bootstrap", "bornhuetter-ferguson", "cape-cod")
 SIGNIFICANT = 0.05
 TESTS = ("test", "statistic", "null_mean", "null_sd", "p_value", "note")
 NAMES_OF_TESTS = {"calendar": "Calendar effects", "correlation": "Correlated factors"}
@@ -41,7 +37,7 @@ class Development:
         self._own, self._names = own_origins(triangles), link_names(triangles)
         self._ratio_columns = {name: Column(name.capitalize(), "number", 3) for name in self._names}
         reported = not np.isnan(triangles.reported).all()
-        plain = [("", Mack()), *([("", Mack(measure="reported"))] if reported else [])]
+        plain = [("", Selections()), *([("", Selections(measure="reported"))] if reported else [])]
         chosen = _selecting_methods(fit)
         # A model without selections uses no link ratio as such, so the plain ones are shown, with none as selected.
         self._selects = bool(chosen)
@@ -110,13 +106,10 @@ class Development:
         return laid_out(records, {key: COLUMNS[key] for key in keys} | shares | {"relative": COLUMNS["relative"]})
 
 
-def _selecting_methods(fit: Fit) -> list[tuple[str, SelectionModel]]:
-    """A user's own model cannot be rebuilt from a saved fit, and has no selections."""
-    methods = {}
-    with suppress(InputError):
-        model = model_of(fit)
-        methods = model.models if isinstance(model, Blend) else {"": model}
-    return [(name, own) for name, own in methods.items() if isinstance(own, SelectionModel)]
+def _selecting_methods(fit: Fit) -> list[tuple[str, Selections]]:
+    model, options = fit.settings["model"], fit.settings["options"]
+    methods = options["models"] if model == "blend" else {"": {**options, "model": model}}
+    return [(name, Selections(**own)) for name, own in methods.items() if own["model"] in SELECTING]
 
 
 def _test(record: Record) -> Record:

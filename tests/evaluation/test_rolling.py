@@ -168,8 +168,8 @@ def test_a_borrower_keeps_its_label_and_so_is_not_lent_its_own_triangle():
 def test_a_link_ratio_of_a_named_triangle_is_excluded_at_each_valuation_that_has_it():
     (share,) = shares(rolled(squares(), YEARS), slr.Mack(exclude=["b:2002:1", "2001:1"]), True)
     assert share.model.exclude == ("b@2003:2002:1", "b@2004:2002:1", "2001:1")
-    with pytest.raises(slr.InputError, match="Cannot exclude b:2004:1"):
-        slr.backtest(squares(), slr.Mack(exclude="b:2004:1"), valuations=YEARS)
+    with pytest.raises(slr.InputError, match="Cannot exclude b:1990:1"):
+        slr.backtest(squares(), slr.Mack(exclude="b:1990:1"), valuations=YEARS)
 
 
 def test_a_numpyro_pool_is_given_one_valuation_at_a_time():

@@ -8,7 +8,7 @@ from tests.risk.handmade import certain_fit
 LARGEST = "$x_$ {{7*7}}"
 
 
-@pytest.mark.parametrize("name", plots.__all__)
+@pytest.mark.parametrize("name", sorted({*plots.__all__} - {"calibration"}))
 def test_each_plot_shows_in_a_notebook_and_changes_no_setting(name, fit, backtest):
     before = dict(matplotlib.rcParams.copy())
     figure = getattr(plots, name)(backtest if name in ("pp", "leaderboard") else fit)

@@ -42,7 +42,9 @@ def test_calibration_passes_the_exact_posterior_and_fails_a_narrow_one():
     worst = narrow.summary().set_index("parameter").loc["level"]
     assert worst.p_value < 0.001
     assert worst.coverage90 == pytest.approx(0.59, abs=0.06)  # 2Φ(1.645 / 2) − 1, within 3.5 standard errors
-    assert [panel.get_title().split()[0] for panel in slr.plots.calibration(narrow).axes] == ["reserve", "level"]
+    figure = slr.plots.calibration(narrow)
+    assert [panel.get_title().split()[0] for panel in figure.axes] == ["reserve", "level"]
+    assert figure._repr_png_().startswith(b"\x89PNG")
 
 
 def test_a_model_scaled_to_its_data_says_so_and_ranks_only_the_reserve(monkeypatch):

@@ -36,7 +36,7 @@ def test_the_total_has_the_rank_correlations_asked_for():
     np.testing.assert_array_equal(np.sort(totals), np.sort(paired_totals(fit, None)))
     total = risk.margins(fit, 0.95, by="total", basis=basis).iloc[0]
     assert total["var"] == pytest.approx(np.quantile(totals.sum(axis=0), 0.95))
-    assert "0.500 for a and b, -0.250 for a and c" in total.note
+    assert f"{achieved[0]:.3f} for a and b, {achieved[1]:.3f} for a and c" in total.note
     assert "independent" not in total.note
 
 

@@ -13,7 +13,8 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from slr_kernels.bornhuetter_ferguson.loss_ratios import Basis, expected_loss_ratios, scatter
 from slr_kernels.chain_ladder import noise
 from slr_kernels.chain_ladder.cells import for_keeping
-from slr_kernels.chain_ladder.development import Given, Runoff, pattern, ratio
+from slr_kernels.chain_ladder.development import overridden, pattern, ratio
+from slr_kernels.chain_ladder.inputs import Given, Runoff
 from slr_kernels.odp_bootstrap.kernel import Bootstrap, BootstrapKernel
 from slr_kernels.odp_bootstrap.resampling import fit, resample
 
@@ -43,7 +44,9 @@ class ExpectedLossKernel:
         runoff, given, basis = data
         resample_key, level_key, process_key = random.split(key, 3)
         fitted, draws = fit(runoff), self.bootstrap.draws
-        central = _estimate(runoff, basis, given.tail, given.over(fitted.factor)[:, None], runoff.latest[:, None])
+        central = _estimate(
+            runoff, basis, given.tail, overridden(fitted.factor, given)[:, None], runoff.latest[:, None]
+        )
         mean = _ultimate(basis, central) * central.shares.T
 
         resamples = resample(resample_key, runoff, fitted, given, self.bootstrap.past, draws)

@@ -4,46 +4,11 @@ Arrays by development are indexed by the period that a link leads into: factor j
 at j, and factor 0 is 1. In `pattern` and `levels` any axes after the first are draws.
 """
 
-from typing import NamedTuple
-
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Float
 
-CANCELLATION = 1e-11
-"""A sum this small beside its terms is rounding error."""
-
-
-class Runoff(NamedTuple):
-    """One triangle, with zeros in place of unknown amounts."""
-
-    incremental: Float[Array, "origin dev"]
-    opening: Float[Array, "origin dev"]
-    """The cumulative before each linked cell, which is never negative."""
-    latest: Float[Array, " origin"]
-    observed: Bool[Array, "origin dev"]
-    """The known increments."""
-    linked: Bool[Array, "origin dev"]
-    """The cells whose link ratios count in the factors."""
-    left_out: Bool[Array, "origin dev"]
-    """The cells that would be linked, but for a selection."""
-    counted: Bool[Array, "origin dev"]
-    """The cells whose payments are in `latest`."""
-    ahead: Bool[Array, "origin dev"]
-    """The cells after an origin's last known one: its future, and any gap before that."""
-    future: Bool[Array, "origin dev"]
-
-
-class Given(NamedTuple):
-    """The factors that a user gives outright. They are data, so that changing one compiles nothing."""
-
-    factor: Float[Array, " dev"]
-    """NaN where the link ratios are to give it."""
-    tail: Float[Array, ""]
-    """From the last development to ultimate."""
-
-    def over(self, estimated: Float[Array, " dev"]) -> Float[Array, " dev"]:
-        return jnp.where(jnp.isnan(self.factor), estimated, self.factor)
+from slr_kernels.chain_ladder.inputs import CANCELLATION, Given, Runoff
 
 
 def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Array:
@@ -76,3 +41,7 @@ def levels(
 ) -> Float[Array, "origin ..."]:
     """The a_i that make E X_ij = a_i p_j add up to each origin's paid to date."""
     return ratio(latest, runoff.counted.astype(float) @ paid_pattern)
+
+
+def overridden(estimated: Float[Array, " dev"], given: Given) -> Float[Array, " dev"]:
+    return jnp.where(jnp.isnan(given.factor), estimated, given.factor)

@@ -8,7 +8,8 @@ from jax import random
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from slr_kernels.chain_ladder.cells import Cells, each_cell, for_keeping
-from slr_kernels.chain_ladder.development import Runoff, ratio
+from slr_kernels.chain_ladder.development import ratio
+from slr_kernels.chain_ladder.inputs import Runoff
 from slr_kernels.chain_ladder.noise import CERTAIN
 from slr_kernels.glm import log_linear
 from slr_kernels.glm.log_linear import GlmFit

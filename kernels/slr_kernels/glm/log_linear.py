@@ -7,7 +7,8 @@ from jax import lax
 from jax.custom_batching import sequential_vmap
 from jaxtyping import Array, Bool, Float, Int
 
-from slr_kernels.chain_ladder.development import Runoff, net_sum, ratio
+from slr_kernels.chain_ladder.development import net_sum, ratio
+from slr_kernels.chain_ladder.inputs import Runoff
 from slr_kernels.mack.recursion import Moments
 from slr_kernels.odp_bootstrap.resampling import degrees_of_freedom
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import jax.numpy as jnp
 
 from slr_kernels.chain_ladder import noise
-from slr_kernels.chain_ladder.development import Runoff, factors, ratio
+from slr_kernels.chain_ladder.development import factors, ratio
+from slr_kernels.chain_ladder.inputs import Runoff
 from slr_kernels.mack.estimation import Estimates, averaging
 from slr_kernels.mack.kernel import MackKernel
 from slr_kernels.mack.paths import Law

@@ -6,7 +6,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from slr_kernels.chain_ladder.development import Given, Runoff, factors, ratio
+from slr_kernels.chain_ladder.development import factors, overridden, ratio
+from slr_kernels.chain_ladder.inputs import Given, Runoff
 from slr_kernels.mack.recursion import Links, to_power
 
 
@@ -60,7 +61,7 @@ def averaging(
 def selected(runoff: Runoff, assumptions: Assumptions) -> Estimates:
     """With the tail as one more link. A given factor moves the mean, and keeps the errors of its link ratios."""
     links, defined, freedom = estimate(runoff, assumptions.exponent, assumptions.log_linear)
-    links = links._replace(factor=assumptions.given.over(links.factor))
+    links = links._replace(factor=overridden(links.factor, assumptions.given))
     return Estimates(_with_tail(links, assumptions), defined | ~jnp.isnan(assumptions.given.factor), freedom)
 
 

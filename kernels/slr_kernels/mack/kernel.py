@@ -9,7 +9,7 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from slr_kernels.chain_ladder import noise
 from slr_kernels.chain_ladder.cells import Cells, for_keeping, tail_cells
-from slr_kernels.chain_ladder.development import Runoff
+from slr_kernels.chain_ladder.inputs import Runoff
 from slr_kernels.mack import estimation, paths, recursion
 from slr_kernels.mack.estimation import Assumptions
 from slr_kernels.mack.recursion import Errors, Links, Moments

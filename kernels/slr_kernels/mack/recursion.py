@@ -5,7 +5,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float
 
-from slr_kernels.chain_ladder.development import Runoff, levels, pattern
+from slr_kernels.chain_ladder.development import levels, pattern
+from slr_kernels.chain_ladder.inputs import Runoff
 
 
 class Links(NamedTuple):

@@ -9,7 +9,8 @@ from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from slr_kernels.chain_ladder import noise
 from slr_kernels.chain_ladder.cells import Cells, for_keeping, positions, tail_cells
-from slr_kernels.chain_ladder.development import Given, Runoff, levels, pattern
+from slr_kernels.chain_ladder.development import levels, overridden, pattern
+from slr_kernels.chain_ladder.inputs import Given, Runoff
 from slr_kernels.odp_bootstrap import process
 from slr_kernels.odp_bootstrap.resampling import OdpFit, Resamples, fit, resample
 
@@ -48,7 +49,7 @@ class BootstrapKernel:
             beyond = within.sum(axis=0, keepdims=True) * (given.tail - 1)
             return levels(runoff, latest, within), jnp.concatenate([within, beyond])
 
-        size, share = projected(given.over(fitted.factor)[:, None], runoff.latest[:, None])
+        size, share = projected(overridden(fitted.factor, given)[:, None], runoff.latest[:, None])
         drawn = projected(resamples.factor, resamples.latest)
         return self.paid_out(process_key, fitted, resamples, given, size * share.T, drawn, centred)
 

@@ -9,7 +9,8 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from slr_kernels.chain_ladder import noise
 from slr_kernels.chain_ladder.cells import Cells, each_cell, positions
-from slr_kernels.chain_ladder.development import Given, Runoff, factors, levels, pattern, ratio
+from slr_kernels.chain_ladder.development import factors, levels, overridden, pattern, ratio
+from slr_kernels.chain_ladder.inputs import Given, Runoff
 from slr_kernels.numerics import variates
 
 LEAST_TOTAL = 0.1
@@ -118,6 +119,8 @@ def resample(key: PRNGKeyArray, runoff: Runoff, fitted: OdpFit, given: Given, pa
     end = (opening + movement) * ratio(1.0, usual_opening + usual_movement)
     # A link closes where the next one opens, so the two must be held together.
     end = jnp.where(jnp.roll(faint, -1, axis=0), 1.0, end)
-    factor = given.over(fitted.factor)[:, None] * jnp.where(moves, end.clip(LEAST_TOTAL) / start.clip(LEAST_TOTAL), 1.0)
+    factor = overridden(fitted.factor, given)[:, None] * jnp.where(
+        moves, end.clip(LEAST_TOTAL) / start.clip(LEAST_TOTAL), 1.0
+    )
     held = (moves & (jnp.minimum(start, end) < LEAST_TOTAL)).any(axis=0).mean()
     return Resamples(factor, latest, held, faint[:, 0])

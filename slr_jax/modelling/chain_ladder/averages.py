@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from slr_jax.triangles.container import Amounts
-from slr_kernels.chain_ladder.development import CANCELLATION, Runoff
+from slr_kernels.chain_ladder.inputs import CANCELLATION, Runoff
 
 
 def quotient(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = np.nan) -> Amounts:

@@ -14,9 +14,9 @@ from slr_jax.modelling.chain_ladder.resampled import (
     bootstrap_kernel,
     certain_factors,
 )
-from slr_jax.modelling.chain_ladder.runoff import by_chain, simulate
 from slr_jax.modelling.chain_ladder.selecting import finished, select
 from slr_jax.modelling.chain_ladder.selections import SelectionModel
+from slr_jax.modelling.chain_ladder.simulating import by_chain, simulate
 from slr_jax.modelling.premium import require_premium, usable_premium
 from slr_jax.results.forecast import Forecast
 from slr_jax.triangles.container import Amounts, Triangles

@@ -7,12 +7,12 @@ import pandas as pd
 
 from slr_jax.engine.run import Run
 from slr_jax.modelling.chain_ladder import notes
-from slr_jax.modelling.chain_ladder.runoff import by_chain, cells_of, simulate
+from slr_jax.modelling.chain_ladder.simulating import by_chain, cells_of, simulate
 from slr_jax.modelling.heavy_tails import skew_origin_notes
 from slr_jax.results.forecast import Forecast, Moments, labelled_posterior
 from slr_jax.results.notes import cell_notes
 from slr_jax.triangles.container import Mask, Triangles
-from slr_kernels.chain_ladder.development import Runoff
+from slr_kernels.chain_ladder.inputs import Runoff
 from slr_kernels.mack import recursion
 from slr_kernels.mack.estimation import Assumptions
 from slr_kernels.mack.kernel import Chain, MackKernel

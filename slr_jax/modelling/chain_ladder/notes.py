@@ -8,7 +8,7 @@ import numpy as np
 
 from slr_jax.results.notes import cell_notes, joined
 from slr_jax.triangles.container import Triangles, held_cells, past_cells
-from slr_kernels.chain_ladder.development import Runoff
+from slr_kernels.chain_ladder.inputs import Runoff
 
 NO_FREEDOM = "too few payments to estimate a variance: add origins, or use a model that pools triangles, such as auto"
 EMPTIED = "the selections leave no link ratio from development {}, so its factor is 1: give one in factors"

@@ -8,8 +8,8 @@ import pandas as pd
 from slr_jax.engine.run import Run
 from slr_jax.modelling.chain_ladder import notes
 from slr_jax.modelling.chain_ladder.links import factor_draws
-from slr_jax.modelling.chain_ladder.runoff import by_chain, cells_of
 from slr_jax.modelling.chain_ladder.selecting import Selected
+from slr_jax.modelling.chain_ladder.simulating import by_chain, cells_of
 from slr_jax.results.forecast import Forecast, labelled_posterior
 from slr_jax.results.notes import cell_notes
 from slr_jax.triangles.container import Mask, Triangles, past_cells

@@ -3,16 +3,9 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from slr_jax.engine.batching import Kernel, each
-from slr_jax.engine.run import Run
 from slr_jax.triangles.container import Amounts, Triangles, held_cells, past_cells, up_to_last
-from slr_kernels.chain_ladder.cells import Cells
-from slr_kernels.chain_ladder.development import CANCELLATION, Runoff
-
-DRAWS_A_CALL = 4_000
-MOST_TRIANGLES_A_CALL = 200
+from slr_kernels.chain_ladder.inputs import CANCELLATION, Runoff
 
 
 def runoff_of(triangles: Triangles) -> Runoff:
@@ -35,22 +28,6 @@ def runoff_of(triangles: Triangles) -> Runoff:
         "future": triangles.future,
     }
     return Runoff(**arrays)
-
-
-def cells_of(mask: Any) -> Cells:
-    """The cells that a (triangle, origin, development) mask holds for any triangle."""
-    return tuple((origin, development) for origin, development in np.argwhere(mask.any(axis=0)).tolist())
-
-
-def simulate(kernel: Kernel, data: Any, triangles: Triangles, run: Run) -> Any:
-    """Run a kernel on each triangle. The fewer the draws, the more triangles share a call."""
-    width = min(max(DRAWS_A_CALL // (run.chains * run.draws), 1), MOST_TRIANGLES_A_CALL)
-    return each(kernel, data, triangles.labels, run, width=width)
-
-
-def by_chain(draws: NDArray[Any], run: Run) -> NDArray[Any]:
-    """Independent (triangle, draw, ...) draws dealt into chains."""
-    return draws.reshape(len(draws), run.chains, run.draws, *draws.shape[2:])
 
 
 def _openings(triangles: Triangles) -> Amounts:

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike, NDArray
 from slr_jax.modelling.chain_ladder import naming, notes
 from slr_jax.modelling.chain_ladder.reported import on_reported, paid_out, reworded
 from slr_jax.modelling.chain_ladder.runoff import runoff_of
-from slr_jax.modelling.chain_ladder.selections import SelectionModel
+from slr_jax.modelling.chain_ladder.selections import SelectionModel, Selections
 from slr_jax.results.forecast import Forecast, described
 from slr_jax.results.notes import cell_notes
 from slr_jax.triangles.container import Amounts, Mask, Triangles
-from slr_kernels.chain_ladder.development import Given, Runoff
+from slr_kernels.chain_ladder.inputs import Given, Runoff
 
 
 class Selected(NamedTuple):
@@ -43,7 +43,7 @@ class Selected(NamedTuple):
         return np.asarray(self.runoff.left_out.any(axis=1) & ~self.runoff.linked.any(axis=1))
 
 
-def select(model: SelectionModel, triangles: Triangles) -> Selected:
+def select(model: Selections, triangles: Triangles) -> Selected:
     each, periods = model.for_each(triangles), triangles.periods
     reported = option(each, "measure") == "reported"
     projected = on_reported(triangles, reported) if reported.any() else triangles
@@ -82,7 +82,7 @@ def latest_links(available: Mask, count: ArrayLike) -> Mask:
     return available & (available[:, ::-1].cumsum(axis=1, dtype=np.int16)[:, ::-1] <= np.asarray(count))
 
 
-def option(each: Sequence[SelectionModel], name: str, kind: type | None = None) -> NDArray[np.generic]:
+def option(each: Sequence[Selections], name: str, kind: type | None = None) -> NDArray[np.generic]:
     """One option of each triangle's model. As floats, None is NaN."""
     if each.count(each[0]) == len(each):
         return np.array([getattr(each[0], name)], kind).repeat(len(each))
@@ -121,7 +121,7 @@ def finished(
     return described(forecast if has_tail else replace(forecast, tail=None), descriptions)
 
 
-def _given(model: SelectionModel, developments: int) -> list[float]:
+def _given(model: Selections, developments: int) -> list[float]:
     factors = dict(model.factors)
     return [factors.get(development, np.nan) for development in range(developments)]
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from slr_jax.errors import InputError
 from slr_jax.modelling.base import Model
@@ -16,8 +16,10 @@ from slr_jax.triangles.periods import period_labels
 Options = dict[str, object]
 
 
-class SelectionModel(Model):
-    _same_for_all: ClassVar[tuple[str, ...]] = ("by_triangle",)
+class Selections(BaseModel):
+    """Apart from any model, so that a saved fit's can be read without loading JAX. Its other options ride along."""
+
+    model_config = ConfigDict(frozen=True, extra="allow", defer_build=True)
 
     measure: Literal["paid", "reported"] = Field(
         "paid", description="The losses to project: paid, or reported. The reserve is always ultimate less paid."
@@ -39,6 +41,15 @@ class SelectionModel(Model):
         {}, description='Options that replace these for one triangle, as in `{"motor": {"last": 5}}`.'
     )
 
+    def for_each(self, triangles: Triangles) -> list[Self]:
+        """With each triangle's own options."""
+        options = self.by_triangle
+        return [self.model_copy(update=options[label]) if label in options else self for label in triangles.labels]
+
+
+class SelectionModel(Selections, Model):
+    _same_for_all: ClassVar[tuple[str, ...]] = ("by_triangle",)
+
     def __hash__(self) -> int:
         return hash((type(self), frozenset(self.by_triangle)))
 
@@ -57,11 +68,6 @@ class SelectionModel(Model):
                 raise ValueError(f"in by_triangle for {label}, write exclude as ORIGIN:DEVELOPMENT, with no triangle")
             self.by_triangle[label] = {option: getattr(own, option) for option in options}
         return self
-
-    def for_each(self, triangles: Triangles) -> list[Self]:
-        """The model with each triangle's own options."""
-        options = self.by_triangle
-        return [self.model_copy(update=options[label]) if label in options else self for label in triangles.labels]
 
     def check(self, triangles: Triangles) -> None:
         self._check_names(triangles)

@@ -5,7 +5,7 @@ import numpy as np
 from slr_jax.modelling.chain_ladder.runoff import runoff_of
 from slr_jax.models.auto.book import ratio
 from slr_jax.triangles.container import Amounts, Triangles
-from slr_kernels.chain_ladder.development import CANCELLATION
+from slr_kernels.chain_ladder.inputs import CANCELLATION
 
 
 def chain_ladder_reserves(triangles: Triangles) -> Amounts:

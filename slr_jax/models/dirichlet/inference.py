@@ -11,7 +11,7 @@ from jaxtyping import Array, PRNGKeyArray
 from slr_jax.engine.batching import each
 from slr_jax.engine.run import Run
 from slr_jax.engine.sampling import Plan, sample
-from slr_jax.modelling.chain_ladder.runoff import by_chain
+from slr_jax.modelling.chain_ladder.simulating import by_chain
 from slr_jax.models.dirichlet.bias import bias_corrected
 from slr_jax.models.dirichlet.cells import grouped
 from slr_jax.results.divergences import between_draws
