@@ -228,8 +228,8 @@ def calibration(result: "Calibration") -> Figure:
         A figure with a panel for each parameter and a line for each of its elements. A hump means that fits are too
         high, and a wave that rises first that they are too narrow.
     """
+    from slr_jax.report.calibration import calibration_figure
     from slr_jax.research.calibration import Calibration
-    from slr_jax.research.drawing import calibration_figure
 
     if not isinstance(result, Calibration):
         raise InputError(f"This plot needs the result of slr.calibrate, not a {type(result).__name__}.")

@@ -1,7 +1,8 @@
 """Simulation-based calibration (Talts, Betancourt, Simpson, Vehtari and Gelman, 2018).
 
 Parameters drawn from the prior are a draw from the posterior of the triangle that they make. So their percentiles in a
-correct fit are uniform, and so is that of the reserve.
+correct fit are uniform, and so is that of the reserve. That holds whatever the triangle, so they are also unrelated to
+its cells. Only this catches a sampler that ignores the data, since the prior's own percentiles are uniform.
 """
 
 from collections import Counter
@@ -36,19 +37,23 @@ class Calibration:
     """A row for each replicate, and a column for each (parameter, element). NaN where a replicate was not fitted."""
     note: str
     """What limits the test, such as replicates that did not converge, or ""."""
+    _cells: np.ndarray
+    """The known increments of each replicate."""
 
     def __repr__(self) -> str:
-        worst = self.summary().sort_values("p_value").iloc[0]
+        least = self.summary().set_index("parameter")[["p_value", "p_data"]].min(axis=1)
         size = f"{len(self.percentiles)} replicates, {self.percentiles.shape[1]} quantities"
-        return f"<Calibration: {joined(f'{size}, least p-value {worst.p_value:.2g} ({worst.parameter})', self.note)}>"
+        return f"<Calibration: {joined(f'{size}, least p-value {least.min():.2g} ({least.idxmin()})', self.note)}>"
 
     def summary(self) -> pd.DataFrame:
-        """Tests that the percentiles are uniform.
+        """Tests that the percentiles are uniform, and unrelated to the data.
 
         Returns:
             A row for each parameter: its number of `elements`, how often their 90 % intervals held the truth, the
             largest Kolmogorov-Smirnov distance `ks` and that `worst` element, and its `p_value`. That allows for
             every element of every parameter, so a correct fit has one below 0.01 at most once in a hundred.
+            `p_data` is the same for their rank correlations with the known cells. It is small when a fit learns too
+            little from the data, or too much. The `note` says what limits both tests.
         """
         rows = []
         for name in self.percentiles.columns.unique(0):
@@ -57,8 +62,10 @@ class Calibration:
             worst = min(tests, key=lambda element: tests[element].pvalue)
             coverage = ((own - 0.5).abs() < 0.45).sum().sum() / own.count().sum()
             p_value = min(tests[worst].pvalue * self.percentiles.shape[1], 1.0)
-            rows.append((name, own.shape[1], coverage, tests[worst].statistic, worst, p_value))
-        return pd.DataFrame(rows, columns=["parameter", "elements", "coverage90", "ks", "worst", "p_value"])
+            p_data = min(_unrelated(own, self._cells) * self.percentiles.shape[1], 1.0)
+            rows.append((name, own.shape[1], coverage, tests[worst].statistic, worst, p_value, p_data, self.note))
+        columns = ["parameter", "elements", "coverage90", "ks", "worst", "p_value", "p_data", "note"]
+        return pd.DataFrame(rows, columns=columns)
 
 
 def calibrate(
@@ -66,7 +73,7 @@ def calibrate(
     *,
     like: Triangles,
     replicates: int = 200,
-    fitted: Model | str | None = None,
+    fit_with: Model | str | None = None,
     seed: int = 0,
     chains: int = 2,
     draws: int | None = None,
@@ -79,10 +86,10 @@ def calibrate(
         model: A model with a proper prior, or its name.
         like: Triangles whose shapes, premiums and pools each replicate copies. One small triangle is quickest.
         replicates: How many to draw. 200 show a distribution that is out by about a seventh.
-        fitted: Another model to fit in its place, to see what wrong assumptions do.
+        fit_with: Another model to fit in its place, to see what wrong assumptions do.
         seed: Of the simulation and of the fit.
         chains: As for `slr.fit`.
-        draws: As for `slr.fit`.
+        draws: As for `slr.fit`. A few hundred are enough for the ranks, though the fits then count as unconverged.
         warmup: As for `slr.fit`.
         progress: As for `slr.fit`.
 
@@ -92,7 +99,7 @@ def calibrate(
     """
     check_size(replicates, seed)
     model = checked_model(like, model)
-    fitted = model if fitted is None else checked_model(like, fitted)
+    fitted = model if fit_with is None else checked_model(like, fit_with)
     drawn = from_prior(model, like, replicates, seed)
     simulated = as_triangles(drawn)
     if getattr(fitted, "pool", None) == "all":
@@ -113,7 +120,8 @@ def calibrate(
     if percentiles.empty:
         cause = next(filter(None, refit.summary().note), "there is nothing to forecast")
         raise InputError(f"No replicate could be scored: {cause}.")
-    return Calibration(percentiles, _note(refit, held_fixed))
+    cells = simulated.incremental[simulated.known_incremental].reshape(replicates, -1)
+    return Calibration(percentiles, _note(refit, held_fixed), cells)
 
 
 def _of_parameters(
@@ -147,6 +155,14 @@ def _percentiles(draws: np.ndarray, truth: np.ndarray, rng: np.random.Generator)
     count = draws.shape[0] * draws.shape[1]
     percentile = (below + rng.random(truth.shape) * (tied + 1)) / (count + 1)
     return np.where(np.isnan(draws[0, 0] + truth) | (tied == count).all(axis=0), np.nan, percentile)
+
+
+def _unrelated(percentiles: pd.DataFrame, cells: np.ndarray) -> float:
+    """The p-value of the largest rank correlation with a cell, allowing for the number of cells."""
+    ranks = (pd.DataFrame(own).rank() for own in (percentiles, cells))
+    ours, theirs = (((own - own.mean()) / own.std()).fillna(0).to_numpy() for own in ranks)
+    scores = ours.T @ theirs / np.sqrt(np.maximum(percentiles.count().to_numpy()[:, None] - 1, 1))
+    return float(2 * stats.norm.sf(np.abs(scores).max()) * cells.shape[1])
 
 
 def _note(refit: Fit, held_fixed: str) -> str:

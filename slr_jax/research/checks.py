@@ -92,6 +92,8 @@ def _values(name: str, statistic: Statistic, triangles: Triangles) -> Amounts:
             f"The statistic {name!r} gave shape {values.shape} for {len(triangles)} triangles. Return one number for "
             "each, as by summing over axis=(1, 2)."
         )
+    if np.isnan(values).all():
+        raise InputError(f"The statistic {name!r} gave only NaN. Unknown cells are NaN, so use np.nansum or its kin.")
     return values
 
 

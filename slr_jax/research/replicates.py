@@ -1,5 +1,6 @@
 """Whole squares drawn from a model's law, batch by batch, on the grid of the triangles that they replicate."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
@@ -22,6 +23,10 @@ from slr_jax.triangles.container import Amounts, Mask, Triangles, without_outcom
 CELLS_AT_ONCE = 2_000_000
 Draws = Mapping[str, NDArray[np.floating]]
 """Parameters, with the replicates on the first axis."""
+
+
+class UnusedParameterWarning(UserWarning):
+    """A value was given that the simulation does not read."""
 
 
 class Replicates(NamedTuple):
@@ -53,14 +58,22 @@ def from_parameters(
         missing = [name for name in law.dimensions if name not in parameters]
         if missing:
             needed = "; ".join(f"{name} by ({', '.join(dims)})" for name, dims in law.dimensions.items())
-            raise InputError(f"`parameters` lacks {missing[0]!r}. {model.name} needs {needed}.")
+            raise InputError(f"`parameters` lacks {', '.join(map(repr, missing))}. {model.name} needs {needed}.")
         whole = xr.Dataset({name: _labelled(name, parameters[name], law, like) for name in law.dimensions})
         return _of_batch(whole.expand_dims(replicate=count), law)
 
     drawn = _replicated(model, like, count, seed, given)
     taken = np.isin(like.labels, [label for law, _ in drawn.parameters for label in law.triangles.labels])
     if (np.isnan(drawn.incremental[:, taken]) & (np.abs(like.incremental[taken]) > 0)).any():
-        raise InputError(f"These parameters lie outside the range that {model.name} allows. Check their signs.")
+        raise InputError(
+            f"These parameters lie outside the range that {model.name} allows. Check that they are finite, and have "
+            "the signs and any order that its page in the manual gives."
+        )
+    # A whole draw of a posterior also holds what is derived from the parameters.
+    used = {name for law, _ in drawn.parameters for name in law.dimensions}
+    if not isinstance(parameters, xr.Dataset) and (unused := [name for name in parameters if name not in used]):
+        message = f"{model.name} simulates from {', '.join(sorted(used))}, so it ignores {', '.join(unused)}."
+        warnings.warn(message, UnusedParameterWarning, stacklevel=3)
     return drawn
 
 

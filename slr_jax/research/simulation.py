@@ -35,8 +35,8 @@ def simulate(
         source: A fit of a model that samples a posterior, or such a model or its name.
         like: With a model, the triangles whose shapes, gaps, premiums and pools are copied. A model that scales
             itself to its data takes its scales from them.
-        parameters: With a model, values to use in place of the prior's, named and scaled as in `fit.posterior`.
-            Each is broadcast over its axes, so one row serves every triangle.
+        parameters: With a model, a value for every parameter in place of the prior's, named and scaled as in
+            `fit.posterior`. Each is broadcast over its axes, so one row serves every triangle.
         replicates: How many to draw for each triangle. Each replicate has its own draw of the parameters.
         seed: The same seed gives the same triangles.
 

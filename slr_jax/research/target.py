@@ -19,7 +19,8 @@ class Target:
     """The posterior of one model for some triangles. Make one with `slr.target`.
 
     Every method works under `jax.jit`, `jax.grad` and `jax.vmap`. A state is a dict of arrays, one for each site.
-    Continuous sites are unconstrained, and each model's page lists them.
+    Continuous sites are unconstrained, and each model's page lists them. With integer sites, give `jax.grad` its
+    `allow_int=True`.
     """
 
     def __init__(self, law: Law, name: str) -> None:
@@ -97,16 +98,21 @@ class Target:
 
     def _checked(self, state: Named) -> Named:
         _require_float64()
-        if not isinstance(state, Mapping) or set(state) != set(self._sites):
-            given = ", ".join(state) if isinstance(state, Mapping) else f"a {type(state).__name__}"
-            raise InputError(f"A state of {self._name} is a dict of the sites {', '.join(self._sites)}, not {given}.")
+        if fault := self._fault(state):
+            raise InputError(f"This {fault}. A state of {self._name} is a dict of the sites {', '.join(self._sites)}.")
         for name, own in self._sites.items():
-            if jnp.shape(state[name]) != own.shape:
-                raise InputError(
-                    f"The site {name!r} has shape {own.shape}, not {jnp.shape(state[name])}. "
-                    "For several states at once, use jax.vmap."
-                )
+            if (shape := jnp.shape(state[name])) != own.shape:
+                hint = " For several states at once, use jax.vmap." if shape[1:] == own.shape else ""
+                raise InputError(f"The site {name!r} must have shape {own.shape}, and was given {shape}.{hint}")
         return {name: jnp.asarray(state[name]) for name in self._sites}
+
+    def _fault(self, state: object) -> str:
+        if not isinstance(state, Mapping):
+            return f"is a {type(state).__name__}"
+        if unknown := [name for name in state if name not in self._sites]:
+            return f"state has the unknown site {unknown[0]!r}"
+        missing = [name for name in self._sites if name not in state]
+        return f"state lacks {', '.join(missing)}" if missing else ""
 
 
 def target(triangles: Triangles, model: Model | str) -> Target:

@@ -10,7 +10,7 @@ from numpyro.infer.util import potential_energy
 from scipy import stats
 
 import slr_jax as slr
-from slr_jax.modelling.numpyro_model.cumulatives import cumulative_notes
+from slr_jax.modelling.numpyro_model.plausibility import scale_notes, structure_note
 from slr_jax.triangles.container import future_cells
 from slr_kernels.numpyro_model.function import Function, layout
 from slr_kernels.numpyro_model.target import NumPyroTarget, Values
@@ -62,16 +62,47 @@ def test_the_log_likelihood_leaves_out_dormant_origins_and_failed_triangles(fit)
     assert np.isfinite(pointwise).all(axis=(1, 2)).sum(axis=1).tolist() == [10, 0, 9, 0, 0]
 
 
-def test_increments_that_look_like_cumulatives_get_a_warning():
+def test_increments_that_look_like_cumulatives_or_loss_ratios_get_a_warning():
     triangles = slr.datasets.naic("ppauto", [1767, 2003, 7080])
     outcomes = np.nan_to_num(triangles.incremental) + np.nan_to_num(triangles.outcomes)
 
     def notes(squares):
-        return cumulative_notes(squares[:, None, None, *future_cells(triangles)], triangles, "The function f")
+        return scale_notes(squares[:, None, None, *future_cells(triangles)], triangles, "The function f")
 
     assert notes(outcomes) == notes(3 * outcomes) == [""] * 3
     with pytest.warns(UserWarning, match="f seems to return cumulatives: in 3 of 3"):
         assert all(notes(outcomes.cumsum(axis=2)))
+    assert notes(outcomes / 10) == [""] * 3
+    with pytest.warns(UserWarning, match="f seems to return loss ratios: in 3 of 3"):
+        assert all(notes(outcomes / triangles.premium[:, :, None]))
+
+
+def normal(observed, noisy=True):
+    def function(incremental, known):
+        cells = dist.Normal(numpyro.sample("level", dist.Normal(10, 5)), jnp.ones(incremental.shape))
+        numpyro.sample("paid", observed(cells, known), obs=incremental)
+        return cells.sample(numpyro.prng_key()) if noisy else cells.mean
+
+    return slr.NumPyroModel(function)
+
+
+def test_a_forgotten_mask_and_a_forecast_without_noise_need_attention():
+    with pytest.warns(UserWarning, match="observes every cell at 'paid'"):
+        fit = slr.fit(squares((10,)), normal(lambda cells, known: cells, noisy=False), draws=10, warmup=20)
+    assert "unknown cells too" in fit.summary().attention[0]
+    assert "only its parameters' uncertainty" in fit.summary().attention[0]
+
+
+@pytest.mark.parametrize(
+    "observed",
+    [
+        lambda cells, known: cells.mask(known),
+        lambda cells, known: cells.mask(np.tri(4, dtype=bool)[::-1]).to_event(),
+        lambda cells, known: dist.Normal(jnp.where(known, cells.mean, 0)),
+    ],
+)
+def test_any_way_of_masking_is_taken(observed):
+    assert structure_note(normal(observed)._inspected(squares())[1], squares()) == ""
 
 
 @pytest.mark.validate
@@ -139,8 +170,8 @@ def test_a_changed_outside_value_is_not_served_by_the_old_program(x64):
 
 
 def observing(ending):
-    def function(incremental):
-        numpyro.sample("paid", dist.Normal(numpyro.sample("level", dist.Normal())), obs=incremental)
+    def function(incremental, known):
+        numpyro.sample("paid", dist.Normal(numpyro.sample("level", dist.Normal())).mask(known), obs=incremental)
         return ending(incremental)
 
     return function

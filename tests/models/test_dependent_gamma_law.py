@@ -49,7 +49,8 @@ def awkward_fit(awkward):
 def plain_density(model, triangles, state):
     """The model as its page states it, cell by cell. A censored X is c exp(−depth / s), with that map's Jacobian."""
     prepared = prepare(triangles, model.power, model.unit, model.floor, model.pool)
-    z, values = np.asarray(state["z"]), {name: np.exp(own) for name, own in state.items() if name != "z"}
+    z = np.asarray(state["z"])
+    values = {name.removeprefix("log_"): np.exp(own) for name, own in state.items() if name != "z"}
     total = sum(np.log(own).sum() for own in values.values()) + stats.poisson.logpmf(z[~prepared.past], 1).sum()
     for pool, rows in enumerate(prepared.pools.values()):
         for name in FAMILIES:
@@ -94,7 +95,7 @@ def test_the_density_and_every_conditional_follow_a_plain_statement_of_the_model
     first, second = two_states(target)
     assert target.discrete == ("z",)
     assert set(target.conditionals) == set(first)
-    assert ("depth" in first) == (model.floor is None)
+    assert ("log_depth" in first) == (model.floor is None)
 
     @jax.jit
     def densities(state, values):
@@ -123,7 +124,7 @@ def test_prediction_shares_the_last_counts_and_has_finite_gradients(awkward):
 
     gradients, drawn = jax.device_get(jax.jit(jax.grad(outputs, has_aux=True))(state))
     assert all(np.isfinite(own).all() for own in gradients.values())
-    alpha, beta, gamma = (np.exp(state[name]) for name in FAMILIES)
+    alpha, beta, gamma = (np.exp(state[f"log_{name}"]) for name in FAMILIES)
     future = prepare(awkward, 0.5, 10, None, "line").future
     counts = np.where(future, alpha[:, :, None] * gamma[:, None], z)
     shape = alpha[:, :, None] + counts + np.pad(counts, ((0, 0), (0, 0), (1, 0)))[..., :-1]
@@ -164,7 +165,8 @@ def test_a_negative_parameter_is_refused_though_the_rates_are_positive(awkward):
 def test_the_parameters_are_those_of_a_fit(awkward, awkward_fit):
     fit, target = awkward_fit, slr.target(awkward, "dependent-gamma")
     draw, start = fit.posterior.isel(chain=1, draw=7), target.initial(jax.random.key(0))
-    state = start | {name: np.log(draw[name].fillna(1).values.astype(float)) for name in start if name in draw}
+    logs = {f"log_{name}": np.log(own.fillna(1).values.astype(float)) for name, own in draw.items()}
+    state = start | {name: own for name, own in logs.items() if name in start}
     parameters = target.parameters(state)
     assert set(parameters) == set(draw)
     for name, values in parameters.items():
@@ -200,4 +202,4 @@ def test_the_fit_is_calibrated_and_a_prior_planted_wrong_is_caught():
     assert {"reserve", "alpha", "rho", "gamma_rate"} <= set(table.index)
     assert table.p_value.min() > 0.001
     planted = model.model_copy(update={"gamma_prior": model.alpha_prior})
-    assert slr.calibrate(model, fitted=planted, **run).summary().p_value.min() < 0.001
+    assert slr.calibrate(model, fit_with=planted, **run).summary().p_value.min() < 0.001

@@ -56,6 +56,8 @@ class Level(Model):
 
     narrowing: float = 1.0
     """A planted bug, unless it is 1."""
+    deaf: bool = False
+    """Another: it draws from the prior."""
 
     def screen(self, triangles):
         return ["refused by name" if label == "refused" else "" for label in triangles.labels]
@@ -65,6 +67,7 @@ class Level(Model):
 
     def forecast(self, triangles, run):
         rng, (mean, sd) = np.random.default_rng(run.seed), exact_posterior(triangles)
+        mean, sd = (10, 2) if self.deaf else (mean, sd)
         level = rng.normal(mean, self.narrowing * sd, (run.chains, run.draws, len(triangles))).transpose(2, 0, 1)
         errors = triangles.incremental[:, None, None, *known_cells(triangles)] - level[..., None]
         return Forecast(

@@ -32,12 +32,17 @@ def test_a_statistic_of_the_wrong_shape_is_named():
         percentiles(LIKE, {"paid": lambda own: own.latest})
 
 
+def test_a_statistic_that_reads_the_unknown_cells_is_explained():
+    with pytest.raises(slr.InputError, match="'largest' gave only NaN"):
+        percentiles(LIKE, {"largest": lambda own: own.incremental.max(axis=(1, 2))})
+
+
 def test_calibration_passes_the_exact_posterior_and_fails_a_narrow_one():
     sound, narrow = (
-        slr.calibrate(Level(), like=LIKE, fitted=Level(narrowing=own), replicates=400, draws=100) for own in (1, 0.5)
+        slr.calibrate(Level(), like=LIKE, fit_with=Level(narrowing=own), replicates=400, draws=100) for own in (1, 0.5)
     )
     assert list(sound.percentiles) == [(name, label) for name in ("reserve", "level") for label in "ab"]
-    assert sound.summary().p_value.min() > 0.001
+    assert sound.summary()[["p_value", "p_data"]].min(axis=None) > 0.001
     assert sound.note == ""
     worst = narrow.summary().set_index("parameter").loc["level"]
     assert worst.p_value < 0.001
@@ -45,6 +50,12 @@ def test_calibration_passes_the_exact_posterior_and_fails_a_narrow_one():
     figure = slr.plots.calibration(narrow)
     assert [panel.get_title().split()[0] for panel in figure.axes] == ["reserve", "level"]
     assert figure._repr_png_().startswith(b"\x89PNG")
+
+
+def test_calibration_fails_a_fit_that_ignores_the_data_though_its_ranks_are_uniform():
+    table = slr.calibrate(Level(), like=LIKE, fit_with=Level(deaf=True), replicates=100, draws=100).summary()
+    assert table.p_value.min() > 0.001
+    assert table.p_data.max() < 0.001
 
 
 def test_a_model_scaled_to_its_data_says_so_and_ranks_only_the_reserve(monkeypatch):

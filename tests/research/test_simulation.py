@@ -77,3 +77,8 @@ def test_a_triangle_that_was_not_fitted_is_left_out_with_a_warning():
 def test_bad_arguments_are_explained(arguments, message):
     with pytest.raises(slr.InputError, match=message):
         slr.simulate(**{"source": Level(), "like": LIKE} | arguments)
+
+
+def test_a_parameter_that_is_not_read_gets_a_warning():
+    with pytest.warns(UserWarning, match="simulates from level, so it ignores levle"):
+        slr.simulate(Level(), like=levels([3]), parameters={"level": 1, "levle": 2})

@@ -52,9 +52,9 @@ def test_it_names_the_float64_setting_when_made_and_when_used():
 
 def test_a_wrong_state_is_named(target):
     state = target.initial(jax.random.key(0))
-    with pytest.raises(slr.InputError, match="the sites count, level, rate, not level"):
+    with pytest.raises(slr.InputError, match=r"lacks count, rate\. .* the sites count, level, rate"):
         target.log_density({"level": state["level"]})
-    with pytest.raises(slr.InputError, match=r"'level' has shape \(2,\), not \(3,\)"):
+    with pytest.raises(slr.InputError, match=r"'level' must have shape \(2,\), and was given \(3,\)\.$"):
         target.conditionals["level"](state)(np.zeros(3))
 
 

@@ -97,6 +97,8 @@ class Layout(NamedTuple):
     """The observed sites that hold a log density and no value."""
     without_density: dict[str, str]
     """The kind of each observed site whose terms are not densities of single numbers."""
+    unmasked: dict[str, Shape]
+    """The shape of each observed site at which every value counts."""
     dimensions: dict[str, list[str]]
     """Names for the axes of each parameter and deterministic site: its plate's, or else a number."""
     returned: Shape | str
@@ -124,6 +126,14 @@ class Layout(NamedTuple):
         state = {PARAMETER + name: own for name, own in jax.eval_shape(self.zeros).items()}
         return eval_provenance(traced, **state, **arrays)
 
+    def is_noisy(self, arrays: Arrays) -> bool:
+        """Whether the simulated increments are computed from their key."""
+
+        def increments(words: Array) -> Array:
+            return self.evaluate(self.zeros(), jax.tree.map(jnp.asarray, arrays), keys.wrap(words)).increments
+
+        return bool(eval_provenance(increments, words=jax.ShapeDtypeStruct((4,), jnp.uint32)))
+
 
 def layout(function: Function, arrays: Arrays, reserved: dict[str, int]) -> Layout:
     """A plate with a `reserved` name lends it to an axis only if it has the size given there."""
@@ -142,10 +152,12 @@ def layout(function: Function, arrays: Arrays, reserved: dict[str, int]) -> Layo
             observed = [name for name, site in sites.items() if site.get("is_observed")]
             factors = [name for name in observed if isinstance(_base_distribution(sites[name]), Unit)]
             kinds = {name: kind for name in observed if name not in factors and (kind := _kind(sites[name]))}
+            unmasked = {name: jnp.shape(sites[name]["value"]) for name in observed if not _is_masked(sites[name])}
             dimensions = {name: _axis_names(site, reserved) for name, site in sites.items() if _is_kept(site)}
             returned = result.shape if isinstance(result, jax.Array) else f"a {type(result).__name__}"
             returned = "nothing" if result is None else returned
-            found.append(Layout(function, parameters, optimised, observed, factors, kinds, dimensions, returned))
+            described = optimised, observed, factors, kinds, unmasked, dimensions, returned
+            found.append(Layout(function, parameters, *described))
 
         jax.eval_shape(traced, arrays)
 
@@ -180,6 +192,14 @@ def _base_distribution(site: Message) -> Distribution:
     while isinstance(law, MaskedDistribution | ExpandedDistribution | Independent):
         law = law.base_dist
     return law
+
+
+def _is_masked(site: Message) -> bool:
+    """Or weighed, or a factor, in which the function may have left cells out itself."""
+    law = site["fn"]
+    while isinstance(law, ExpandedDistribution | Independent):
+        law = law.base_dist
+    return isinstance(law, MaskedDistribution | Unit) or site["scale"] is not None
 
 
 def _kind(site: Message) -> str:

@@ -17,6 +17,7 @@ ARRAYS = (
 OF_AN_UPDATE = ("rng_key", "gibbs_sites", "hmc_sites", "total", *ARRAYS)
 PAID = frozenset({"incremental", "cumulative", "latest"})
 LOSSES = PAID | {"reported"}
+MASKS = frozenset({"known", "known_cumulative", "known_reported", "future"})
 
 
 class Inputs(NamedTuple):

@@ -24,6 +24,8 @@ class Structure(NamedTuple):
     of_values: dict[str, Sources]
     """The same for its value, be it a parameter, deterministic or observed."""
     of_result: Sources
+    is_noisy: bool
+    """Whether the result is drawn with a key."""
     of_pool: tuple[str, ...]
     """The shared parameters, and the other sites that depend on nothing else."""
 
@@ -65,7 +67,8 @@ def inspected(function: Callable[..., Array], given: Inputs, grid: tuple[int, ..
             ),
             given.first,
         )
-    structure = Structure(found, of_terms, of_values, of_result, ())
+        is_noisy = found.is_noisy(given.first)
+    structure = Structure(found, of_terms, of_values, of_result, is_noisy, ())
     return structure._replace(of_pool=_of_pool(structure, pool))
 
 

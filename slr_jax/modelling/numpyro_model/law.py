@@ -86,7 +86,7 @@ class FunctionLaw(Law):
         if cause := self._why_no_replicates:
             raise InputError(
                 f"{self._structure.title} cannot simulate whole triangles, since {cause}. Return a draw of every "
-                "cell from the distribution that observes it, as in `return cells.sample(numpyro.prng_key())`."
+                "cell from the distribution that observes it, built from parameters and premiums and not from losses."
             )
         return Squares(self._simulated(key, parameters))
 

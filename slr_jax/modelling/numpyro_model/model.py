@@ -13,9 +13,9 @@ from slr_jax.errors import InputError
 from slr_jax.modelling.base import Model
 from slr_jax.modelling.merging import Part, merged
 from slr_jax.modelling.numpyro_model import likelihood
-from slr_jax.modelling.numpyro_model.cumulatives import cumulative_notes
 from slr_jax.modelling.numpyro_model.inputs import ARRAYS, OF_AN_UPDATE, Inputs, arguments, inputs, title
 from slr_jax.modelling.numpyro_model.inspection import Structure, inspected
+from slr_jax.modelling.numpyro_model.plausibility import scale_notes, structure_note
 from slr_jax.modelling.numpyro_model.sampling import pools_of, sampled, started
 from slr_jax.modelling.numpyro_model.targets import sampler_target
 from slr_jax.modelling.premium import require_premium, usable_premium
@@ -45,7 +45,7 @@ class NumPyroModel(Model):
 
     function: Callable[..., Array] = Field(description="The NumPyro function.")
     pool: Literal["line", "all", "none"] = Field(
-        "none", description='Which triangles have in common the sites that are marked `infer={"shared": True}`.'
+        "none", description='Which triangles share the sites marked `infer={"shared": True}`. With any such, give it.'
     )
     gibbs: dict[str, UpdateFunction] = Field(
         {}, description="By site, a function that updates it in place of HMC. Each integer site needs one."
@@ -93,6 +93,7 @@ class NumPyroModel(Model):
 
     def forecast(self, triangles: Triangles, run: Run) -> Forecast:
         given, structure = self._inspected(triangles)
+        faults = structure_note(structure, triangles)
         pointwise = likelihood.sites_of_payments(structure) if run.log_likelihood else ()
         target = sampler_target(structure, self.gibbs, given, triangles, pointwise)
         data, rows, reasons = started(target, given.arrays, triangles, self.pool, run)
@@ -118,11 +119,11 @@ class NumPyroModel(Model):
             else (draws[PARAMETER + name], *dims)
             for name, dims in structure.layout.dimensions.items()
         }
-        suspicions = cumulative_notes(future, fitted, structure.title)
+        suspicions = scale_notes(future, fitted, structure.title)
         terms = likelihood.in_currency(draws[POINTWISE], structure, target, data, fitted, run) if pointwise else None
         forecast = Forecast(
             future,
-            notes=[joined(own, given.notes[row]) for own, row in zip(suspicions, rows, strict=True)],
+            notes=[joined(faults, own, given.notes[row]) for own, row in zip(suspicions, rows, strict=True)],
             groups=groups.tolist(),
             convergence=convergence,
             log_likelihood=terms,

@@ -90,7 +90,7 @@ def _check_updates(target: NumPyroTarget, faults: np.ndarray, triangles: Triangl
         if place < len(functions):
             raise InputError(
                 f"{title(functions[place])} gave {target.gibbs_sites[place]!r} a value outside its support, or not "
-                f"finite, {where}. Refuse such proposals, in masked cells too."
+                f"finite, {where}. Return a draw that its prior allows, and not a probability, in masked cells too."
             )
         raise InputError(
             f"The Gibbs updates of {', '.join(map(repr, target.gibbs_sites))} left the posterior's support {where}: "

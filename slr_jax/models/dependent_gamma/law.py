@@ -22,6 +22,7 @@ from slr_kernels.numerics.special import lgamma
 
 PARAMETERS = Parameters._fields
 HYPERPARAMETERS = tuple(f"{name}_{part}" for name in PARAMETERS for part in ("shape", "rate"))
+HYPER_SITES = tuple(f"log_{name}" for name in HYPERPARAMETERS)
 START_JITTER = 0.1
 LEAST_VARIATE = 1e-200
 
@@ -52,12 +53,12 @@ class DependentGammaLaw(Law):
     def conditionals(self) -> Mapping[str, Conditional]:
         increments, counts, depths = self._of_increments, self._of_counts, self._of_depths
         blankets = {
-            "alpha": (self._of_parameters, counts, increments),
-            "beta": (self._of_parameters, increments),
-            "gamma": (self._of_parameters, counts, increments),
-            **dict.fromkeys(HYPERPARAMETERS, (self._of_hyperparameters, self._of_parameters)),
+            "log_alpha": (self._of_parameters, counts, increments),
+            "log_beta": (self._of_parameters, increments),
+            "log_gamma": (self._of_parameters, counts, increments),
+            **dict.fromkeys(HYPER_SITES, (self._of_hyperparameters, self._of_parameters)),
             "z": (counts, increments),
-            **({"depth": (depths, increments)} if self._prepared.censored.any() else {}),
+            **({"log_depth": (depths, increments)} if self._prepared.censored.any() else {}),
         }
         return {name: partial(_conditional, name, terms) for name, terms in blankets.items()}
 
@@ -69,10 +70,10 @@ class DependentGammaLaw(Law):
         logs = start.logs.stacked() - observed.log_weight
         terms = (jnp.where(observed.active, term, 0).T for term in (jnp.ones_like(logs), jnp.exp(logs), logs))
         sums = PoolSums(*(jax.ops.segment_sum(term, self._pool, len(self._prepared.pools)).T for term in terms))
-        sites = {name: values.T for name, values in start.logs._asdict().items()}
+        sites = _sites(start.logs)
         sites |= self._named(jnp.log(starting.hyperparameters(sums, hyperprior)))
         if self._prepared.censored.any():
-            sites["depth"] = jnp.zeros(self._prepared.censored.sum())
+            sites["log_depth"] = jnp.zeros(self._prepared.censored.sum())
         for own, name in zip(jax.random.split(jitter_key, len(sites)), sites, strict=True):
             sites[name] += START_JITTER * jax.random.normal(own, sites[name].shape)
         return sites | {"z": self._square(start.z, self._grid).astype(int)}
@@ -87,7 +88,7 @@ class DependentGammaLaw(Law):
         means = jnp.where(own["beta"].T, prediction.column_means(values, lags), 0)
         reported = prediction.reported(values, means, lags)
         of_triangles = {name: jnp.where(entries, reported[name].T, jnp.nan) for name, entries in own.items()}
-        return of_triangles | {name: jnp.exp(state[name]) for name in HYPERPARAMETERS}
+        return of_triangles | {name: jnp.exp(state[f"log_{name}"]) for name in HYPERPARAMETERS}
 
     def predict(self, key: PRNGKeyArray, state: Named) -> Cells:
         logs, z, _ = self._packed(state)
@@ -100,7 +101,7 @@ class DependentGammaLaw(Law):
         log_hyper = variates.log_gamma(hyper_key, shapes) - np.log(rates)
         shape, rate = self._given(log_hyper)
         logs = self._split(variates.log_gamma(own_key, shape) - jnp.log(rate))
-        return self.parameters({name: values.T for name, values in logs._asdict().items()} | self._named(log_hyper))
+        return self.parameters(_sites(logs) | self._named(log_hyper))
 
     def replicate(self, key: PRNGKeyArray, parameters: Named) -> Squares:
         prepared, given = self._prepared, Parameters(*(parameters[name].T for name in PARAMETERS))
@@ -124,7 +125,7 @@ class DependentGammaLaw(Law):
 
     def _of_depths(self, state: Named) -> Scalar:
         """Only their Jacobian: the rest is in `_of_increments`."""
-        return jnp.sum(state.get("depth", 0.0))
+        return jnp.sum(state.get("log_depth", 0.0))
 
     def _of_increments(self, state: Named) -> Scalar:
         return model.increment_log_density(self._packed(state), self._observed, self._grid).sum()
@@ -136,8 +137,8 @@ class DependentGammaLaw(Law):
         cells, observed = self._grid.cells, self._observed
         z = jnp.maximum(state["z"][:, cells.origin, cells.development].T, 0).astype(float)
         depth = jnp.zeros(observed.censored.T.shape)
-        if "depth" in state:
-            depth = depth.at[np.nonzero(observed.censored.T)].set(jnp.exp(state["depth"]))
+        if "log_depth" in state:
+            depth = depth.at[np.nonzero(observed.censored.T)].set(jnp.exp(state["log_depth"]))
         return State(_logs(state), jnp.where(observed.past, z, 0), depth.T)
 
     def _square(self, packed: Array, grid: Grid) -> Cells:
@@ -147,16 +148,20 @@ class DependentGammaLaw(Law):
         return Parameters.of(stacked, self._grid.cells.developments)
 
     def _named(self, hyper: Hyper) -> dict[str, Array]:
-        return dict(zip(HYPERPARAMETERS, (part.T for both in self._split(hyper) for part in both), strict=True))
+        return dict(zip(HYPER_SITES, (part.T for both in self._split(hyper) for part in both), strict=True))
 
 
 def _logs(state: Named) -> Parameters:
-    return Parameters(*(state[name].T for name in PARAMETERS))
+    return Parameters(*(state[f"log_{name}"].T for name in PARAMETERS))
+
+
+def _sites(logs: Parameters) -> dict[str, Array]:
+    return {f"log_{name}": values.T for name, values in logs._asdict().items()}
 
 
 def _log_hyper(state: Named) -> Hyper:
     return Parameters(
-        *(jnp.stack([state[f"{name}_shape"].T, state[f"{name}_rate"].T]) for name in PARAMETERS)
+        *(jnp.stack([state[f"log_{name}_shape"].T, state[f"log_{name}_rate"].T]) for name in PARAMETERS)
     ).stacked()
 
 

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy import stats
 
+from slr_jax.report.drawing import NotebookFigure
 from slr_jax.research.calibration import Calibration
 
 COLUMNS, LEVEL = 3, 0.05
@@ -12,7 +13,7 @@ COLUMNS, LEVEL = 3, 0.05
 def calibration_figure(result: Calibration) -> Figure:
     percentiles, summary = result.percentiles, result.summary()
     rows, columns = -(-len(summary) // COLUMNS), min(len(summary), COLUMNS)
-    figure = Figure(figsize=(max(3.4 * columns, 6), 0.9 + 2.3 * rows), layout="constrained")
+    figure = NotebookFigure(figsize=(max(3.4 * columns, 6), 0.9 + 2.3 * rows), layout="constrained")
     panels = figure.subplots(rows, columns, squeeze=False, sharex=True).ravel()
     for panel, row in zip(panels, summary.itertuples(), strict=False):
         own = percentiles[row.parameter]
@@ -33,5 +34,5 @@ def calibration_figure(result: Calibration) -> Figure:
     figure.supxlabel(
         "\n".join(filter(None, ["Percentile of the truth", *result.note.split("; ")])), fontsize=9, wrap=True
     )
-    figure.supylabel("Excess share below", fontsize=9)
+    figure.supylabel("Share of replicates below it, less that expected", fontsize=9)
     return figure
