@@ -1,5 +1,6 @@
 """What holds for the target and simulations of every model that samples a posterior."""
 
+from dataclasses import replace
 from functools import cache
 
 import jax
@@ -15,6 +16,8 @@ from tests.every_model.test_every_model import BATCH, SHORT, invented
 
 SAMPLED = [name for name in model_names() if model_class(name).law is not Model.law]
 QUARTERS = Periods(tuple(range(12 * 2011, 12 * 2013, 3)), 8, 3, 3, 3)
+# The Tweedie model refuses one insurer's lines if their shapes differ.
+YOUNG = replace(invented(["young"], 5, 5), companies=("another",))
 pytestmark = [pytest.mark.parametrize("name", SAMPLED), pytest.mark.validate, pytest.mark.usefixtures("x64")]
 
 
@@ -59,7 +62,7 @@ def test_each_conditional_moves_as_the_joint_density_does(name):
 
 @pytest.mark.parametrize(
     "triangles",
-    [combined([BATCH, invented(["young"], 5, 5)]), invented(["lone"], periods=QUARTERS)],
+    [combined([BATCH, YOUNG]), invented(["lone"], periods=QUARTERS)],
     ids=["of two shapes", "lone and quarterly"],
 )
 def test_replicates_of_a_saved_fit_are_the_size_of_its_data(name, triangles, tmp_path):
