@@ -7,7 +7,7 @@ from typing import ClassVar, Self
 import numpy as np
 from pydantic import Field, field_serializer, model_validator
 
-from slr_jax.blending import accounts
+from slr_jax.blending import accounts, emergence
 from slr_jax.blending.learning import learned
 from slr_jax.blending.paths import blended
 from slr_jax.blending.weights import Weights, check_origins, check_sums, normalised, on_origins, reached
@@ -106,7 +106,7 @@ class Blend(Model):
             notes=list(map(joined, remarks, notes)),
             descriptions=descriptions,
             unsupported=[_refusal(fits, row, own) for row, own in enumerate(lacking)],
-            tables=accounts.tables(fits, weights, forecast),
+            tables=accounts.tables(fits, weights, forecast) | emergence.tables(list(fits.values()), weights),
         )
 
     def _given(self, triangles: Triangles) -> Amounts:

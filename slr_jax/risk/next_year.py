@@ -1,12 +1,15 @@
 """The one-year claims development result, from the draws of any model."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from slr_jax.blending import emergence
+from slr_jax.blending.revisions import LEAST_DRAWS_A_CELL, revisions
 from slr_jax.results.fit import Fit
 from slr_jax.results.notes import joined
 from slr_jax.risk.basis import Basis
@@ -17,7 +20,6 @@ from slr_jax.risk.payments import Payments, payments_of
 from slr_jax.risk.rows import Figures, Row, checked_by, ratio, reserve_figures, rows, table
 from slr_jax.triangles.container import Amounts
 
-LEAST_DRAWS_A_CELL = 10
 TOO_FEW_DRAWS = (
     f"the one-year view needs {LEAST_DRAWS_A_CELL} draws for each figure that the next year brings: fit with more"
 )
@@ -51,29 +53,18 @@ def one_year(
     return table((record for row in parts for record in _records(row, chosen)), by, columns)
 
 
-def revisions(reserves: Amounts, news: Amounts) -> Amounts:
-    """E(reserve | news) - E(reserve) by least squares, for (row, draw) reserves and (cell, draw) news.
-
-    Each regressor explains one draw's worth of residual variance by chance, so that much is taken back out.
-    """
-    count = reserves.shape[1]
-    news = news[np.ptp(news, axis=1) > 0]
-    if not np.isfinite(reserves).all() or count < LEAST_DRAWS_A_CELL * len(news):
-        return np.full_like(reserves, np.nan)
-    if not len(news):
-        return np.zeros_like(reserves)
-    centred = reserves - reserves.mean(axis=1, keepdims=True)
-    standard = (news - news.mean(axis=1, keepdims=True)) / news.std(axis=1, keepdims=True)
-    slopes, _, rank, _ = np.linalg.lstsq(standard @ standard.T, standard @ centred.T, rcond=1e-10)
-    fitted = slopes.T @ standard
-    explained = (fitted**2).sum(axis=1, keepdims=True)
-    by_chance = rank * ((centred - fitted) ** 2).sum(axis=1, keepdims=True) / (count - rank - 1)
-    return fitted * np.sqrt(np.maximum(explained - by_chance, 0) / np.where(explained > 0, explained, 1))
-
-
 def one_year_figures(news: News, payments: Payments, by: str) -> Figures:
-    figures = reserve_figures(payments, by)
-    return figures | {"loss": revisions(figures["draws"], news.of(payments))}
+    figures, seen = reserve_figures(payments, by), news.of(payments)
+    return figures | {"loss": revisions(figures["draws"], seen) * _to_methods_share(payments, by, seen)}
+
+
+def _to_methods_share(payments: Payments, by: str, seen: Amounts) -> Amounts | float:
+    """By row, the scale at which as much of a blend emerges as of its methods. That is known on no basis."""
+    if (shares := emergence.shares_of(payments.fit, payments.label, by == "origin")) is None:
+        return 1.0
+    draws = reserve_figures(replace(payments, basis=Basis()), by)["draws"]
+    own = revisions(draws, seen).std(axis=1)
+    return np.divide(shares * draws.std(axis=1), own, out=np.ones(len(own)), where=own > 0)[:, None]
 
 
 def _records(row: Row, levels: list[float]) -> Iterator[dict[str, Any]]:

@@ -171,3 +171,14 @@ def test_a_saved_blend_of_exact_methods_keeps_their_mean_and_its_settings(tmp_pa
 def test_bad_options_are_explained(options, message):
     with pytest.raises(slr.InputError, match=message):
         fit(slr.Blend(**{"models": {"low": LOW, "high": HIGH}} | options))
+
+
+@pytest.mark.parametrize("by", ["triangle", "origin"])
+def test_no_more_emerges_in_a_year_than_in_the_methods(by, tmp_path):
+    book, basis = slr.datasets.naic("comauto", [715]), slr.risk.Basis(discount=0.03)
+    methods = {"paid": slr.Mack(), "reported": slr.Mack(measure="reported")}
+    fit(slr.Blend(methods, {"paid": 0.25, "reported": 0.75}), book).save(tmp_path / "fit.nc")
+    fits = [slr.load(tmp_path / "fit.nc"), *(fit(own, book) for own in methods.values())]
+    blend, paid, reported = (slr.risk.one_year(own, by=by, basis=basis).tail(4) for own in fits)
+    one_year, whole = (0.25 * paid[name] + 0.75 * reported[name] for name in ("one_year_sd", "sd"))
+    np.testing.assert_allclose(blend.emerged, one_year / whole, rtol=0.02)
