@@ -82,6 +82,9 @@ def check_origins(weights: ByOrigin, periods: Periods) -> None:
                     f"The weights name origin {end}, which no triangle has. Name origins from {labels[0]} to "
                     f"{labels[-1]}, or a range such as {labels[0]}..{labels[-1]}."
                 )
+        first, last = _ends(origins)
+        if first and last and labels.index(first) > labels.index(last):
+            raise InputError(f"The weights' range {origins} runs backwards. Write it as {last}{TO}{first}.")
 
 
 def check_sums(table: Amounts, wanted: Mask, periods: Periods, label: str) -> None:

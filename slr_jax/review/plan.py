@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 import pandas as pd
 
@@ -17,6 +17,7 @@ from slr_jax.review.basis import basis_of
 from slr_jax.review.sources import source_tables, triangles_of
 from slr_jax.review.tables import COMMENT, Table, suggestion
 from slr_jax.risk import Basis
+from slr_jax.risk.payments import payments_of
 from slr_jax.triangles.container import Triangles, take, without_outcomes
 
 RUN = ("seed", "chains", "draws", "warmup")
@@ -31,9 +32,13 @@ class Review(NamedTuple):
     basis: Basis
     margin: float | str
     judgements: pd.DataFrame
+    basis_table: Table
 
     def fitted(self, progress: bool) -> Fit:
         result = fit(self.triangles, self.model, progress=progress, **self.run)  # type: ignore[arg-type]
+        # Only the fit shows a second tail, a curve that is too short, or lines that were drawn jointly.
+        with self.basis_table.blamed():
+            payments_of(result, self.basis)
         tables = {**result.tables, "judgements": self.judgements}
         return replace(result, _forecast=replace(result._forecast, tables=tables))
 
@@ -56,7 +61,8 @@ def read_review(file: Path) -> Review:
             raise line.table("methods").error(f"There is no method {name!r}. {suggestion(name, methods)}")
     models = {name: _method(name, table, lines, known) for name, table in methods.items()}
     basis, margin = basis_of(top, lines, triangles)
-    return Review(triangles, _blend(models, top, lines, known), run, basis, margin, _judgements(top, lines))
+    blend = _blend(models, top, lines, known)
+    return Review(triangles, blend, run, basis, margin, _judgements(top, lines), top.table("basis"))
 
 
 def _method(name: str, table: Table, lines: Mapping[str, Table], triangles: Triangles) -> Model:
@@ -65,7 +71,9 @@ def _method(name: str, table: Table, lines: Mapping[str, Table], triangles: Tria
         raise table.error('It names no model. Add one, such as model = "mack"; `slr models` lists them.')
     with table.blamed():
         kind = model_class(model_name)
-    table.allow(["model", *(option for option in kind.model_fields if option != OVERRIDES)])
+    known = [option for option in kind.model_fields if option != OVERRIDES]
+    table.allow(["model", *known])
+    _check_switches(table, kind)
     with table.blamed():
         kind(**options).check(triangles)
     overrides = {}
@@ -73,12 +81,25 @@ def _method(name: str, table: Table, lines: Mapping[str, Table], triangles: Tria
         own = line.table("methods").table(name)
         if not own.settings:
             continue
-        if OVERRIDES not in kind.model_fields:
-            raise own.error(f"{model_name}'s options cannot differ by line. Add another method, and weigh that here.")
+        if "model" in own.settings or OVERRIDES not in kind.model_fields:
+            fixed = "A method's model" if "model" in own.settings else f"{model_name}'s options"
+            raise own.error(f"{fixed} cannot differ by line. Add another method, and weigh that here.")
+        own.allow(known)
+        _check_switches(own, kind)
         overrides[label] = own.settings
         with own.blamed():
             kind(**options, by_triangle={label: own.settings}).check(triangles)
     return kind(**options, **({OVERRIDES: overrides} if overrides else {}))
+
+
+def _check_switches(table: Table, kind: type[Model]) -> None:
+    """As a number, true is 1: `tail = true` would give no tail, and `loss_ratio = true` a ratio of 100 %."""
+    for key, value in table.settings.items():
+        if isinstance(value, bool):
+            annotation = kind.model_fields[key].annotation
+            types = {annotation, *get_args(annotation)}
+            if float in types and bool not in types:
+                raise table.error(f"{key} is a number for {kind.name}, not true or false. Give the number.")
 
 
 def _blend(models: Mapping[str, Model], top: Table, lines: Mapping[str, Table], triangles: Triangles) -> Blend:

@@ -44,6 +44,10 @@ class Table:
         return Table(self.file, (*self.keys, key), content)
 
     def tables(self) -> dict[str, "Table"]:
+        if isinstance(self.content.get(COMMENT), str):
+            raise self.error(
+                "A comment cannot stand here. Put it in one of this table's own, or at the top of the file."
+            )
         return {key: self.table(key) for key in self.content}
 
     def allow(self, known: Iterable[str]) -> None:

@@ -47,7 +47,7 @@ def _entries(source: Table, place: str) -> tuple[list[str], dict[tuple[str, str]
             raise InputError(f"{place} names {repeated[0]} twice. Give each line one row and one column.")
     entries = {}
     for (i, j), written in np.ndenumerate(frame.to_numpy(dtype=object)):
-        if pd.isna(written) or not str(written).strip():
+        if pd.isna(written) is True or not str(written).strip():
             continue
         if not abs(value := number(written)) <= 1 + ROUNDING:
             raise InputError(

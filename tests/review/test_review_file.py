@@ -47,6 +47,13 @@ def file(tmp_path, monkeypatch):
         (SOUND + "[basis]\ncorrelation.raa.motor = 0.5", "[basis]: The correlation names motor"),
         (SOUND + "[basis]\nmargin = 75", "[basis]: "),
         (SOUND + '[basis]\ncomment.tail = "Why."', "[basis]: There is a comment on 'tail', which is not set here"),
+        (SOURCES + '[methods.a]\nmodel = "mack"\ntail = true', "[methods.a]: tail is a number for mack"),
+        (SOUND + "[lines.raa.methods.bf]\nloss_ratio = true", "[lines.raa.methods.bf]: loss_ratio is a number"),
+        (SOUND + "[lines.raa.methods.paid]\nlats = 3", "[lines.raa.methods.paid]: There is no key 'lats'. Did you"),
+        (SOUND + '[lines.raa.methods.paid]\nmodel = "glm"', "A method's model cannot differ by line"),
+        (SOUND + '"2009..2005" = { paid = 1 }', "[weights]: The weights' range 2009..2005 runs backwards"),
+        (SOUND + "[basis]\ncorrelation.raa.genins = [0.1, 0.2]", "[basis]: The correlation has [0.1, 0.2]"),
+        (SOUND + '[lines]\ncomment = "Why."', "[lines]: A comment cannot stand here"),
         (SOUND + "[basis", "is not valid TOML"),
     ],
 )
@@ -69,3 +76,8 @@ def test_a_lines_options_replace_the_general_ones_key_by_key(file):
         "genins": (5, 1.1),
     }
     assert review.judgements.iloc[-1].tolist() == ["raa", "method paid", "last = 3", "Faster."]
+
+
+def test_an_option_that_is_a_switch_takes_true(file):
+    file.write_text(SOURCES + '[methods.bf]\nmodel = "bornhuetter-ferguson"\nbenktander = true')
+    assert read_review(file).model.models["bf"].benktander
