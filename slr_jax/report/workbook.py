@@ -5,6 +5,7 @@ import re
 import textwrap
 from collections.abc import Iterable, Sequence
 from functools import cache
+from itertools import pairwise
 from numbers import Real
 from pathlib import Path
 
@@ -28,6 +29,7 @@ STYLES: dict[str, dict[str, object]] = {
     "faint": {"font_color": "#8c97a1", "italic": True},
     "excluded": {"font_color": OUTCOME, "font_strikeout": True},
     "flagged": {"bold": True, "font_color": "#8a5a00"},
+    "wrapped": {"text_wrap": True},
 }
 
 
@@ -52,10 +54,14 @@ def _write_sheet(book: xlsxwriter.Workbook, sheet: Sheet) -> None:
     layouts: list[dict[str, object]] = [
         {"align": "left" if own.is_text else "right", "valign": "top"} for own in columns.values()
     ]
+    overlong = []
     for place, (name, column) in enumerate(columns.items()):
         heading = book.add_format(layouts[place] | {"bold": True, "font_color": "white", "bg_color": MAIN})
         _write_cell(page, HEADING_ROW, place, column.heading, heading)
-        page.set_column(place, place, _width([unmarked(record.get(name)) for record in records], column))
+        width = _width([unmarked(record.get(name)) for record in records], column)
+        page.set_column(place, place, width)
+        if width == WIDEST_COLUMN and column.kind == "text":
+            overlong.append(name)
         layouts[place] |= {"num_format": excel_format(column), "text_wrap": column.kind == "prose"}
 
     @cache
@@ -65,18 +71,23 @@ def _write_sheet(book: xlsxwriter.Workbook, sheet: Sheet) -> None:
         )
 
     prose = [name for name, column in columns.items() if column.kind == "prose"]
-    for row, record in enumerate(records, HEADING_ROW + 1):
+    for row, (above, record) in enumerate(pairwise([{}, *records]), HEADING_ROW + 1):
+        # A note repeats on each of its triangle's rows, and is shown whole on the first.
+        wrapped = [name for name in overlong if record.get(name) != above.get(name)]
         # LibreOffice does not grow a row to hold its wrapped text.
-        if (lines := max((_lines(record.get(name)) for name in prose), default=1)) > 1:
+        if (lines := max((_lines(record.get(name)) for name in (*prose, *wrapped)), default=1)) > 1:
             page.set_row(row, min(lines * LINE_HEIGHT, TALLEST_ROW))
         for place, name in enumerate(columns):
             if (value := record.get(name)) is not None:
                 value, styles = value if isinstance(value, Marked) else (value, "")
-                _write_cell(page, row, place, value, format_of(place, styles))
+                _write_cell(page, row, place, value, format_of(place, styles + " wrapped" * (name in wrapped)))
     page.freeze_panes(HEADING_ROW + 1, 1)
     page.autofilter(HEADING_ROW, 0, HEADING_ROW + len(records), len(columns) - 1)
     page.set_landscape()
     page.fit_to_pages(1, 0)
+    if overlong:
+        # Text that runs past the last column would shrink the printed figures until none could be read.
+        page.print_area(0, 0, HEADING_ROW + len(records), len(columns) - 1)
     page.repeat_rows(HEADING_ROW)
 
 

@@ -93,3 +93,16 @@ def test_the_headline_margin_can_be_chosen(runs, tmp_path, margin):
     expected = {"0.9": margins["margin"], "apra": margins["apra_margin"], "cost-of-capital": capital}[margin]
     shown = values(openpyxl.load_workbook(tmp_path / "report.xlsx"), "Reserves")["Risk margin"]
     np.testing.assert_allclose(shown, expected)
+
+
+def test_a_basis_that_the_fit_refuses_is_named(tmp_path, capsys):
+    text = (EXAMPLE / "1997.toml").read_text(encoding="utf-8")
+    (tmp_path / "twice.toml").write_text(text.replace("[basis]", "[basis]\ntail = 1.05"), encoding="utf-8")
+    assert main(["review", str(tmp_path / "twice.toml")]) == 2
+    assert "[basis]: This blend fit already has a tail" in " ".join(capsys.readouterr().err.split())
+
+
+def test_long_notes_are_wrapped_once_and_do_not_widen_the_printed_page(book):
+    notes = [row["Note"] for row in sheet_rows(book, "Cash flows") if row["Triangle"].value == "total"]
+    assert [bool(cell.alignment.wrap_text) for cell in notes[:3]] == [True, False, False]
+    assert book["Cash flows"].print_area.endswith(f"${notes[-1].column_letter}${notes[-1].row}")
