@@ -91,5 +91,5 @@ def _developments_note(old: int, new: int, tailed: bool) -> str:
         return ""
     added = f"development {new}" if new == old + 1 else f"developments {old + 1} to {new}"
     if tailed:
-        return f"the earlier tail covered {added}, which a tail factor that is kept as it was counts twice"
+        return f"the earlier tail covered {added}, which counts twice if a tail factor was kept as it was"
     return f"the earlier run had no tail, and held nothing for {added}"
