@@ -28,11 +28,13 @@ def to_arviz(fit: Fit) -> xr.DataTree:
         raise InputError("No triangle was fitted, so there are no draws. The summary's notes say why.")
     rows, known = np.flatnonzero(fitted), triangles.known_incremental & fitted[:, None, None]
     reserve = fit.reserve.isel(triangle=rows)
+    # The tree's `cell` is a known one, and beside the reserve `origin` is an axis.
+    future = fit.future.isel(triangle=rows).rename({own: f"future_{own}" for own in ("cell", "origin", "development")})
     groups = {
         "posterior": xr.Dataset({"reserve": reserve.sum("origin", skipna=False)}).assign(fit.posterior.data_vars),
         "sample_stats": _sample_stats(fit, rows),
         "observed_data": _by_cell(triangles.incremental[known], known, triangles),
-        "predictions": xr.Dataset({"reserve": reserve, "future": fit.future.isel(triangle=rows)}),
+        "predictions": xr.Dataset({"reserve": reserve, "future": future}),
     }
     replicated = _replicated(fit, known)
     if replicated is not None:

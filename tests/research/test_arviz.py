@@ -46,6 +46,17 @@ def test_each_predictive_draw_comes_from_that_draw_of_the_posterior(data):
     assert data.observed_data["paid"].sel(cell="b 2008 2") == TRIANGLES.incremental[1, 2, 1]
 
 
+def test_each_future_cell_keeps_its_place(data):
+    future, reserve = data.predictions["future"], data.predictions["reserve"]
+    np.testing.assert_allclose(future.groupby("future_origin").sum().sel(future_origin=2010), reserve[..., -1], 1e-5)
+    assert future["future_development"].values[-4:].tolist() == [2, 3, 4, 5]
+
+
+def test_known_cells_are_selected_in_every_group_at_once(data):
+    some = data.sel(cell=["a 2006 1", "b 2008 2"])
+    assert some.log_likelihood["paid"].shape == some.posterior_predictive["paid"].shape == (4, 1000, 2)
+
+
 def test_its_plots_are_drawn(data):
     matplotlib.use("agg")
     az.plot_trace(data)
