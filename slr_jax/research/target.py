@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
+from typing import NoReturn
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +14,12 @@ from slr_jax.modelling.base import Model
 from slr_jax.modelling.fitting import checked_model, screened
 from slr_jax.modelling.law import Cells, Conditional, Law, Named, Scalar
 from slr_jax.triangles.container import Triangles, cropped, without_outcomes
+
+
+class _Conditionals(dict[str, Conditional]):
+    def __missing__(self, site: str) -> NoReturn:
+        known = f"There are those of {', '.join(self)}" if self else "This model has none, so use log_density"
+        raise KeyError(f"There is no conditional of the site {site!r}. {known}.")
 
 
 class Target:
@@ -43,7 +50,7 @@ class Target:
         It is one scalar for the whole site, and leaves out the terms that do not depend on it. A model whose sampler
         uses no conditional has none.
         """
-        return {name: partial(self._conditional, name) for name in self._law.conditionals}
+        return _Conditionals({name: partial(self._conditional, name) for name in self._law.conditionals})
 
     def initial(self, key: PRNGKeyArray) -> dict[str, Array]:
         """A random state to start a chain from.
@@ -104,7 +111,7 @@ class Target:
             if (shape := jnp.shape(state[name])) != own.shape:
                 hint = " For several states at once, use jax.vmap." if shape[1:] == own.shape else ""
                 raise InputError(f"The site {name!r} must have shape {own.shape}, and was given {shape}.{hint}")
-        return {name: jnp.asarray(state[name]) for name in self._sites}
+        return {name: jnp.asarray(state[name], None if name in self.discrete else float) for name in self._sites}
 
     def _fault(self, state: object) -> str:
         if not isinstance(state, Mapping):

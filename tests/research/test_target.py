@@ -58,6 +58,16 @@ def test_a_wrong_state_is_named(target):
         target.conditionals["level"](state)(np.zeros(3))
 
 
+def test_an_unknown_conditional_is_named(target):
+    with pytest.raises(KeyError, match=r"'levle'\. There are those of level, count, rate"):
+        target.conditionals["levle"]
+
+
+def test_a_continuous_site_is_taken_in_float64_whatever_it_is_given_in(target):
+    state = target.initial(jax.random.key(0)) | {"level": np.ones(2, int)}
+    assert target.parameters(state)["level"].dtype == np.float64
+
+
 @pytest.mark.parametrize(
     ("triangles", "model", "message"),
     [
