@@ -18,8 +18,9 @@ from slr_jax.errors import InputError
 from slr_jax.modelling.base import Model
 from slr_jax.modelling.fitting import checked_model, fit
 from slr_jax.modelling.law import Law
+from slr_jax.modelling.numbering import numbered
 from slr_jax.research.replicates import Draws, from_prior
-from slr_jax.research.simulation import as_triangles, check_size, numbered
+from slr_jax.research.simulation import as_triangles, check_size
 from slr_jax.results.fit import Fit
 from slr_jax.results.forecast import grid_coordinates
 from slr_jax.results.notes import joined

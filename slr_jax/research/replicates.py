@@ -41,7 +41,9 @@ class Replicates(NamedTuple):
 
     def payments(self) -> Amounts:
         """A cell that the model always leaves out, as in a dormant origin, pays nothing. Any other NaN stays."""
-        return np.where(np.isnan(self.incremental).all(axis=0), 0, self.incremental)
+        # With few replicates a cell may fail in all of them, but no model leaves out one that really paid.
+        left_out = np.isnan(self.incremental).all(axis=0) & ~(np.abs(self.like.incremental) > 0)
+        return np.where(left_out, 0, self.incremental)
 
 
 def from_prior(model: Model, like: Triangles, count: int, seed: int) -> Replicates:
@@ -54,6 +56,14 @@ def from_prior(model: Model, like: Triangles, count: int, seed: int) -> Replicat
 def from_parameters(
     model: Model, like: Triangles, parameters: Mapping[str, ArrayLike] | xr.Dataset, count: int, seed: int
 ) -> Replicates:
+    if not isinstance(parameters, Mapping):
+        raise InputError(f"`parameters` must be a dict of values by name, not a {type(parameters).__name__}.")
+    if isinstance(parameters, xr.Dataset) and {"chain", "draw"} & set(parameters.dims):
+        raise InputError(
+            "`parameters` holds many draws. Pick one, as with fit.posterior.isel(chain=0, draw=0), or use them all "
+            "with slr.simulate(fit)."
+        )
+
     def given(law: Law, _: jax.Array) -> Draws:
         missing = [name for name in law.dimensions if name not in parameters]
         if missing:

@@ -12,6 +12,7 @@ from slr_jax.engine.run import Run
 from slr_jax.errors import InputError
 from slr_jax.modelling.base import Model
 from slr_jax.modelling.fitting import checked_model
+from slr_jax.modelling.numbering import numbered
 from slr_jax.research.replicates import Replicates, from_fit, from_parameters, from_prior
 from slr_jax.results.fit import Fit
 from slr_jax.triangles.container import Triangles, held_cells, take
@@ -42,8 +43,8 @@ def simulate(
 
     Returns:
         The first replicate of every triangle, then the second, and so on. Labels, lines and companies end in
-        " #1", " #2"..., so that a refit pools each replicate apart. A triangle that the model cannot take is
-        left out, with a warning.
+        " #1", " #2"..., so that a refit with `pool="line"` pools each replicate apart. Those that name no line
+        get the line "#1", "#2"... A triangle that the model cannot take is left out, with a warning.
     """
     check_size(replicates, seed)
     if isinstance(source, Fit):
@@ -64,10 +65,6 @@ def check_size(replicates: int, seed: int) -> None:
         raise InputError(f"replicates must be a whole number of at least 1, not {replicates!r}.")
 
 
-def numbered(text: str, replicate: int) -> str:
-    return f"{text} #{replicate + 1}".strip()
-
-
 def as_triangles(drawn: Replicates) -> Triangles:
     """With the known cells, gaps and future of the triangles that they replicate."""
     rows = np.flatnonzero(drawn.made)
@@ -78,7 +75,10 @@ def as_triangles(drawn: Replicates) -> Triangles:
     like, count = take(drawn.like, rows), len(drawn.incremental)
     incremental = drawn.payments()[:, rows]
     if not np.isfinite(incremental).all():
-        raise InputError("Some simulated amounts are too large to hold. Choose narrower priors, or other parameters.")
+        raise InputError(
+            "Some simulated amounts are too large to hold, or are not numbers. Choose narrower priors, or other "
+            "parameters."
+        )
 
     def masked(values: ArrayLike, cells: ArrayLike) -> np.ndarray:
         return np.where(cells, np.broadcast_to(values, incremental.shape), np.nan).reshape(-1, *incremental.shape[2:])

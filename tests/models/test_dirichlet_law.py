@@ -1,5 +1,7 @@
 """The Dirichlet model's law against SciPy's densities and distributions, and against its own fit."""
 
+from dataclasses import replace
+
 import jax
 import numpy as np
 import pytest
@@ -7,9 +9,11 @@ from jax.flatten_util import ravel_pytree
 from scipy import stats
 
 import slr_jax as slr
+from slr_jax.modelling.numbering import numbered
 from slr_jax.modelling.premium import usable_premium
 from slr_jax.modelling.registry import build_model
 from slr_jax.models.dirichlet import inference
+from slr_jax.models.dirichlet.expectations import industry_factors, without_industry_factors
 from slr_jax.triangles.container import from_cells
 from slr_jax.triangles.periods import Periods
 
@@ -173,3 +177,10 @@ def test_fit_is_calibrated_until_a_bug_is_planted(monkeypatch):
 
     monkeypatch.setattr(inference, "prepared", with_shares_too_small)
     assert tested().p_value.min() < 1e-6
+
+
+def test_a_replicate_takes_the_industry_factors_of_its_line():
+    real = slr.datasets.naic("wkcomp", [337], origins=4)
+    replicate = replace(real, lines=(numbered(real.lines[0], 11),))
+    assert without_industry_factors(replicate, None) == [""]
+    np.testing.assert_array_equal(industry_factors(replicate, None), industry_factors(real, None))

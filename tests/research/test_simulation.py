@@ -6,7 +6,8 @@ import xarray as xr
 from scipy import stats
 
 import slr_jax as slr
-from tests.research.conjugate import Level, exact_posterior, levels
+from slr_jax.modelling.law import Squares
+from tests.research.conjugate import Level, LevelLaw, exact_posterior, levels
 
 LIKE, COUNT = levels([4, 3]), 2000
 LIMIT = 1e-4
@@ -70,6 +71,8 @@ def test_a_triangle_that_was_not_fitted_is_left_out_with_a_warning():
         ({"parameters": {"level": [1, 2, 3]}}, r"broadcasts to \(2,\)"),
         ({"parameters": {"level": [1, -2]}}, "outside the range"),
         ({"parameters": {"level": np.inf}}, "too large"),
+        ({"parameters": 3}, "must be a dict"),
+        ({"parameters": slr.fit(LIKE, Level(), draws=5).posterior}, "holds many draws"),
         ({"source": "mack"}, "no joint density"),
         ({"source": slr.fit(LIKE, Level(), draws=5)}, "has its own triangles"),
     ],
@@ -77,6 +80,13 @@ def test_a_triangle_that_was_not_fitted_is_left_out_with_a_warning():
 def test_bad_arguments_are_explained(arguments, message):
     with pytest.raises(slr.InputError, match=message):
         slr.simulate(**{"source": Level(), "like": LIKE} | arguments)
+
+
+def test_a_cell_that_fails_in_the_only_replicate_does_not_pass_as_zero(monkeypatch):
+    sound = LevelLaw.replicate
+    monkeypatch.setattr(LevelLaw, "replicate", lambda *own: Squares(sound(*own).incremental.at[0, 0, 1].set(np.nan)))
+    with pytest.raises(slr.InputError, match="not numbers"):
+        slr.simulate(Level(), like=LIKE)
 
 
 def test_a_parameter_that_is_not_read_gets_a_warning():

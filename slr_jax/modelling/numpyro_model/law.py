@@ -95,7 +95,9 @@ class FunctionLaw(Law):
             given = {name: value.astype(int if name in self.discrete else float) for name, value in own.items()}
             found = self._layout.function.evaluate({}, given, arrays, key)
             unsound = [jnp.isnan(own[name]).any() | _beyond_bounds(found.sites[name]) for name in own]
-            return jnp.where(jnp.stack(unsound).any(), jnp.nan, found.increments)
+            # A NaN would be read as a cell that the model leaves out, which pays nothing.
+            cells = jnp.where(jnp.isnan(found.increments), jnp.inf, found.increments)
+            return jnp.where(jnp.stack(unsound).any(), jnp.nan, cells)
 
         cells = self._each(square, {name: jnp.asarray(parameters[name]) for name in self.dimensions}, key)
         return jnp.where(self._given.dormant[:, :, None], jnp.nan, cells)

@@ -8,6 +8,7 @@ from slr_jax.datasets import schedule_p
 from slr_jax.engine.run import Run
 from slr_jax.modelling.chain_ladder.by_origin import ByOrigin, on_origins
 from slr_jax.modelling.fitting import fit_with
+from slr_jax.modelling.numbering import unnumbered
 from slr_jax.models.clark import Clark
 from slr_jax.triangles.container import Amounts, Mask, Triangles, past_cells, spans
 
@@ -43,7 +44,8 @@ def industry_factors(triangles: Triangles, line: str | None) -> Amounts:
     """For each triangle, the chain ladder of its pooled NAIC line as known at its valuation."""
     years = np.minimum(triangles.valuation // 12 - 1, schedule_p.LAST_YEAR).tolist()
     links = triangles.periods.developments - 1
-    return np.array([_pooled(line or own, year)[:links] for own, year in zip(triangles.lines, years, strict=True)])
+    lines = [line or unnumbered(own) for own in triangles.lines]
+    return np.array([_pooled(own, year)[:links] for own, year in zip(lines, years, strict=True)])
 
 
 def without_industry_factors(triangles: Triangles, line: str | None) -> list[str]:
@@ -54,7 +56,7 @@ def without_industry_factors(triangles: Triangles, line: str | None) -> list[str
     reached = np.clip(triangles.valuation // 12 - schedule_p.FIRST_YEAR, 0, schedule_p.DEVELOPMENTS)
     reasons = []
     for own, available, needed in zip(triangles.lines, reached, spans(triangles)[:, 2], strict=True):
-        if (line or own) not in schedule_p.LINES:
+        if (line or unnumbered(own)) not in schedule_p.LINES:
             reasons.append(
                 f"its line of business is unknown: set line to one of {', '.join(schedule_p.LINES)}, or {remedy}"
             )
