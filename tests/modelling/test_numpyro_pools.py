@@ -11,6 +11,8 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 import pytest
+from numpyro.contrib.control_flow import scan
+from numpyro.infer.reparam import LocScaleReparam
 from numpyro.infer.util import potential_energy
 from scipy import special, stats
 
@@ -265,6 +267,36 @@ def test_a_wrong_pool_or_update_is_explained(options, message):
     options = {"function": hierarchy, "pool": "line", "gibbs": {"high": update_high}} | options
     with pytest.raises(slr.InputError, match=message):
         slr.fit(TRIANGLES, slr.NumPyroModel(**{name: own for name, own in options.items() if own is not None}))
+
+
+def walking(incremental, known, premium):
+    scan(lambda last, _: (numpyro.sample("step", dist.Normal(last)), None), 0.0, None, length=4)
+    return hierarchy(incremental, known, premium)
+
+
+def test_a_parameter_within_a_scan_is_refused():
+    with pytest.raises(slr.InputError, match="samples 'step' within NumPyro's `scan`"):
+        slr.fit(TRIANGLES, slr.NumPyroModel(walking, pool="line", gibbs={"high": update_high}))
+
+
+def test_a_reparam_handler_may_not_unshare_a_site(x64):
+    def target(site):
+        decentred = numpyro.handlers.reparam(hierarchy, {site: LocScaleReparam(0)})
+        return slr.target(TRIANGLES, slr.NumPyroModel(decentred, pool="line"))
+
+    assert "level_decentered (8,), mean (2,)" in repr(target("level"))
+    with pytest.raises(slr.InputError, match="shares 'mean', but its reparam handler draws 'mean_decentered'"):
+        target("mean")
+
+
+def test_a_simulated_cell_that_is_not_a_number_does_not_pass_as_zero():
+    def function(incremental, known, future):
+        cells = dist.Normal(numpyro.sample("level", dist.Normal()), jnp.ones(incremental.shape))
+        numpyro.sample("paid", cells.mask(known), obs=incremental)
+        return jnp.where(future, jnp.nan, cells.sample(numpyro.prng_key()))
+
+    with pytest.raises(slr.InputError, match="not numbers"):
+        slr.simulate(slr.NumPyroModel(function), like=squares((10,)), parameters={"level": 1})
 
 
 def counted(incremental):

@@ -92,6 +92,8 @@ class Layout(NamedTuple):
     function: Function
     parameters: dict[str, Parameter]
     optimised: list[str]
+    nested: list[str]
+    """The parameters within NumPyro's `scan` or `cond`, whose values cannot be set from outside."""
     observed: list[str]
     factors: list[str]
     """The observed sites that hold a log density and no value."""
@@ -149,6 +151,7 @@ def layout(function: Function, arrays: Arrays, reserved: dict[str, int]) -> Layo
         def traced(arrays: Arrays) -> None:
             _, sites, result = function.substituted(at_zero, arrays)
             optimised = [name for name, site in sites.items() if site["type"] == "param"]
+            nested = [name for name in parameters if sites.get(name, {}).get("_control_flow_done")]
             observed = [name for name, site in sites.items() if site.get("is_observed")]
             factors = [name for name in observed if isinstance(_base_distribution(sites[name]), Unit)]
             kinds = {name: kind for name in observed if name not in factors and (kind := _kind(sites[name]))}
@@ -156,7 +159,7 @@ def layout(function: Function, arrays: Arrays, reserved: dict[str, int]) -> Layo
             dimensions = {name: _axis_names(site, reserved) for name, site in sites.items() if _is_kept(site)}
             returned = result.shape if isinstance(result, jax.Array) else f"a {type(result).__name__}"
             returned = "nothing" if result is None else returned
-            described = optimised, observed, factors, kinds, unmasked, dimensions, returned
+            described = optimised, nested, observed, factors, kinds, unmasked, dimensions, returned
             found.append(Layout(function, parameters, *described))
 
         jax.eval_shape(traced, arrays)

@@ -2,10 +2,13 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import NamedTuple
 
 import jax
 from jaxtyping import Array
+from numpyro import handlers
+from numpyro.primitives import Messenger
 
 from slr_jax.engine.devices import double_precision
 from slr_jax.errors import InputError
@@ -68,7 +71,10 @@ def inspected(function: Callable[..., Array], given: Inputs, grid: tuple[int, ..
             given.first,
         )
         is_noisy = found.is_noisy(given.first)
+        marked = _shared_before_reparam(found, given, reserved)
     structure = Structure(found, of_terms, of_values, of_result, is_noisy, ())
+    if pool != "none":
+        _check_still_shared(structure, marked)
     return structure._replace(of_pool=_of_pool(structure, pool))
 
 
@@ -84,10 +90,36 @@ def _check_layout(found: Layout, grid: tuple[int, ...], name: str) -> None:
             f"{name} makes {found.optimised[0]!r} with `numpyro.param`, which sampling would leave at its "
             "first value. Give it a prior with `numpyro.sample`."
         )
+    if found.nested:
+        raise InputError(
+            f"{name} samples {found.nested[0]!r} within NumPyro's `scan` or `cond`, where SLR cannot set it. Sample "
+            "all its steps at once with `.expand`, and join them with `jnp.cumsum` or `jax.lax.scan`."
+        )
     if not found.parameters:
         raise InputError(f"{name} has no parameter. Give it at least one `numpyro.sample` without `obs`.")
     if not found.observed:
         raise InputError(f"{name} observes nothing. Give the known cells to `numpyro.sample` as `obs`.")
+
+
+def _shared_before_reparam(found: Layout, given: Inputs, reserved: dict[str, int]) -> list[str]:
+    """A reparam handler drops a site's mark, so only the function that it wraps shows it."""
+    function, is_reparametrised = found.function.function, False
+    while isinstance(function, Messenger):
+        function, is_reparametrised = function.fn, is_reparametrised or isinstance(function, handlers.reparam)
+    if not is_reparametrised:
+        return []
+    bare = layout(replace(found.function, function=function), given.first, reserved)
+    return [name for name, own in bare.parameters.items() if own.shared and name in found.dimensions]
+
+
+def _check_still_shared(structure: Structure, marked: list[str]) -> None:
+    common = {PARAMETER + name for name, own in structure.layout.parameters.items() if own.shared}
+    for name in marked:
+        if unmarked := structure.of_values[name] - common:
+            raise InputError(
+                f"{structure.title} shares {name!r}, but its reparam handler draws {named(unmarked)} for each "
+                "triangle. Sample a shared standard score yourself, and scale it."
+            )
 
 
 def _of_pool(structure: Structure, pool: str | None) -> tuple[str, ...]:
