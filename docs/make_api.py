@@ -39,8 +39,9 @@ SECTIONS = {
     "Fitting": ("modelling results", "[Results](results.md) describes the tables and the saved file."),
     "Backtests": ("evaluation", "[Backtests](backtest.md) defines the scores and the criteria."),
     "Risk": ("risk", "[Risk](risk.md) defines each column."),
+    "Diagnostics": ("diagnostics", "[A reserve review](review.md) uses them to make its selections."),
     "Plots and reports": ("plots report", "[Reports](report.md) shows them. A plot is a Matplotlib figure."),
-    "Research": ("", ""),
+    "Research": ("", "[The researcher's tutorial](tutorials/researcher.md) shows them at work."),
 }
 MODEL_METHODS = {"DependentGamma": ["simulate"]}
 MADE_FOR_YOU = "Make one with"
@@ -124,11 +125,10 @@ class Page:
         for option, field in model.model_fields.items():
             text = _one_line(field.description or "")
             self._require(text, f"{name}({option})")
-            values = choices(field.annotation)
+            values = [] if typing.get_origin(field.annotation) is dict else choices(field.annotation)
             if not all(re.search(rf"\b{re.escape(str(value))}\b", text) for value in values):
                 text += f" Choices: {', '.join(f'`{value}`' for value in values)}."
-            default = "required" if field.is_required() else f"`{field.get_default(call_default_factory=True)!r}`"
-            rows.append((f"`{option}`", default.replace("'", '"'), text))
+            rows.append((f"`{option}`", _default(model, option), text))
         methods = [
             block
             for own in MODEL_METHODS.get(model.__name__, [])
@@ -147,6 +147,18 @@ def choices(annotation: object) -> list[object]:
     if typing.get_origin(annotation) is typing.Literal:
         return list(parts)
     return [own for part in parts for own in choices(part)]
+
+
+def _default(model: type[Model], option: str) -> str:
+    """A model's own constructor may give a default that its field lacks. Long fractions are rounded."""
+    field, own = model.model_fields[option], inspect.signature(model.__init__).parameters.get(option)
+    if not field.is_required():
+        default = field.get_default(call_default_factory=True)
+    elif own and own.default is not own.empty:
+        default = own.default
+    else:
+        return "required"
+    return re.sub(r"\d+\.\d{9,}", lambda found: f"{float(found[0]):.4g}", f"`{default!r}`".replace("'", '"'))
 
 
 def _public(name: str, member: typing.Any) -> Iterator[tuple[str, typing.Any]]:
