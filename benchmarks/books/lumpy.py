@@ -11,10 +11,10 @@ from benchmarks.common.claims import Book, simulate
 from benchmarks.common.pages import fixed, markdown
 
 GRAINS = {
-    "quarterly": (Book(months=3, origins=24), 40),
-    "monthly": (Book(months=1, origins=36, years_to_report=0.15, years_to_settle=0.75), 20),
+    "quarterly": (Book(months=3, origins=24), 200),
+    "monthly": (Book(months=1, origins=36, years_to_report=0.15, years_to_settle=0.75), 100),
 }
-"""A book, and how many of it there are for each number of claims."""
+"""A book, and how many of it there are for each number of claims. A bias of 5 % needs hundreds to show."""
 CLAIMS = (40, 160, 640)
 
 

@@ -8,6 +8,8 @@ import pandas as pd
 from slr_jax.models.auto.book import books
 from slr_jax.models.auto.chain_ladder import chain_ladder_reserves
 from slr_jax.models.auto.projections import projections
+from slr_jax.models.paid_reported.constants import CONSTANTS
+from slr_jax.models.paid_reported.lumpiness import fitted_factor
 from slr_jax.models.paid_reported.pools import Members
 from slr_jax.results.forecast import Forecast
 from slr_jax.results.reserves import mean_by_origin
@@ -31,8 +33,12 @@ FAR, MATERIAL = 0.2, 0.005
 def walk_table(triangles: Triangles, pools: Sequence[Members], forecast: Forecast) -> pd.DataFrame:
     """A row for each origin of each fitted triangle, in which `chain_ladder` and the steps add up to `mean`."""
     start, mean = chain_ladder_reserves(triangles), mean_by_origin(triangles, forecast)
-    columns, reached = {"chain_ladder": start}, start
-    for name, reserve in _projected(triangles, pools).items():
+    columns, reached, reserves = {"chain_ladder": start}, start, _projected(triangles, pools)
+    if forecast.fitted_mean is not None:
+        total = np.abs(reserves["large_claims"].sum(axis=1))
+        for_few_claims, _ = fitted_factor(triangles.incremental, forecast.fitted_mean, total, CONSTANTS)
+        reserves["large_claims"] *= for_few_claims[:, None]
+    for name, reserve in reserves.items():
         columns[name], reached = reserve - reached, reserve
     tail = np.zeros_like(mean) if forecast.tail is None else forecast.tail.mean(axis=(1, 2), dtype=float)
     columns |= {"tail": tail, "other": mean - tail - reached, "mean": mean}

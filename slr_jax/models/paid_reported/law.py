@@ -19,7 +19,7 @@ from slr_jax.errors import InputError
 from slr_jax.modelling.law import Cells, Named, NumPyroLaw, Squares
 from slr_jax.models.paid_reported.constants import Constants
 from slr_jax.models.paid_reported.forecasting import PLAN, UNDEVELOPED, alike, batch_of, prepared, wanted_of
-from slr_jax.models.paid_reported.lumpiness import factor_variance
+from slr_jax.models.paid_reported.lumpiness import factor_moments
 from slr_jax.models.paid_reported.outputs import Prepared
 from slr_jax.models.paid_reported.pools import Members
 from slr_jax.triangles.container import Triangles
@@ -104,12 +104,13 @@ class PaidReportedLaw(NumPyroLaw):
             path_key, factor_key = jax.random.split(jax.random.fold_in(key, number))
             pools, data = group.pools, group.pools.data.members.regression
             future = pools.future(path_key, own)
-            past = jnp.sum(jnp.abs(data.response) * (data.inverse_spread > 0), axis=0)[PAID]
-            squares = jnp.sum(pools.residuals(own)[:, PAID] ** 2, axis=0)
-            tiny = jnp.finfo(future.dtype).eps
-            variance = factor_variance(squares + tiny, past + tiny, jnp.abs(future.sum(axis=0)) + tiny, self._constants)
+            seen, tiny = data.inverse_spread[:, PAID] > 0, jnp.finfo(future.dtype).eps
+            past = jnp.sum(jnp.abs(data.response[:, PAID]) * seen, axis=0) + tiny
+            squares = jnp.sum(pools.residuals(own)[:, PAID] ** 2, axis=0) + tiny
+            reserve = jnp.abs(future.sum(axis=0)) + tiny
+            mean, variance = factor_moments(squares, past, reserve, jnp.sum(seen, axis=0), self._constants)
             sd = jnp.sqrt(jnp.log1p(variance))
-            future *= jnp.exp(sd * jax.random.normal(factor_key, sd.shape) - sd**2 / 2)
+            future *= mean * jnp.exp(sd * jax.random.normal(factor_key, sd.shape) - sd**2 / 2)
             cells = jnp.zeros((pools.grid.developments + 1, len(pools.grid.ahead), len(sd)))
             cells = cells.at[pools.grid.future.development + 1, pools.grid.future.origin].set(future)
             paid = _placed(paid, cells, group)
