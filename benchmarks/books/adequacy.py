@@ -8,12 +8,14 @@ import pandas as pd
 
 import slr_jax as slr
 from benchmarks.books.bench import Bench
+from benchmarks.common.claims import Book, simulate
 from benchmarks.common.pages import fixed, markdown
 from slr_jax.results.case_reserves import has_case_reserves
 
 WARNING = "case reserves have risen"
 ONE_IN = 10
 """How many of a pool there are to each company that changes."""
+STEADY = [Book(months=12, origins=10, claims=2_000)] * 60
 
 
 class Change(NamedTuple):
@@ -33,16 +35,18 @@ CHANGES = {
 def section(bench: Bench) -> str:
     panel = slr.datasets.naic("panel")
     reserved = has_case_reserves(panel)
+    steady = simulate(STEADY, bench.seed, premium=True)
     settings = {
-        "alone": (slr.Auto(pool="none"), reserved),
-        "in a pool": (slr.Auto(), reserved & (np.arange(len(panel)) % ONE_IN == 0)),
+        "the panel, alone": (panel, slr.Auto(pool="none"), reserved),
+        "the panel, pooled": (panel, slr.Auto(), reserved & (np.arange(len(panel)) % ONE_IN == 0)),
+        "steady books, alone": (steady, slr.Auto(pool="none"), has_case_reserves(steady)),
     }
     records = []
-    for fitted, (model, chosen) in settings.items():
-        before, macks_before = (bench.fit(panel, own).summary() for own in (model, slr.Mack()))
+    for fitted, (books, model, chosen) in settings.items():
+        before, macks_before = (bench.fit(books, own).summary() for own in (model, slr.Mack()))
         counted = chosen & (before["mean"] > 0) & (macks_before["mean"] > 0)
         for name, change in CHANGES.items():
-            after, macks = (bench.fit(raised(panel, change, chosen), own).summary() for own in (model, slr.Mack()))
+            after, macks = (bench.fit(raised(books, change, chosen), own).summary() for own in (model, slr.Mack()))
             records.append(
                 {
                     "fitted": fitted,

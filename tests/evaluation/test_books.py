@@ -124,7 +124,7 @@ def test_only_a_warning_that_the_change_brought_is_new(run, monkeypatch):
         return replace(by_the_columns(model, triangles, run), notes=[adequacy.WARNING] * len(triangles))
 
     monkeypatch.setattr(slr.Auto, "forecast", warning)
-    assert run("adequacy")[1]["adequacy"].count("| 0.00 | 1.00 |") == 2 * len(adequacy.CHANGES)
+    assert run("adequacy")[1]["adequacy"].count("| 0.00 | 1.00 |") == 3 * len(adequacy.CHANGES)
 
 
 def test_the_squares_hold_the_panel_and_its_outcomes():

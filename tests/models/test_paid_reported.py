@@ -11,6 +11,7 @@ from benchmarks.common.claims import Book, simulate
 from slr_jax.models.paid_reported.adequacy import restated
 from slr_jax.models.paid_reported.constants import CONSTANTS
 from slr_jax.models.paid_reported.forecasting import prepared
+from slr_jax.models.paid_reported.lumpiness import surprises
 from slr_jax.models.paid_reported.pools import has_case_reserves, pools
 from slr_jax.report.charts import diagnostics
 from slr_jax.results.case_reserves import latest_case_reserves
@@ -123,12 +124,32 @@ def steady_book(case_factor, paid_factor):
     return alone(paid, reported=(paid.cumsum(axis=1) + case)[None])
 
 
-@pytest.mark.parametrize(("case_factor", "kept", "warned"), [(1.0, 1.0, False), (1.4, 1.4**0.15, True)])
+@pytest.mark.parametrize(("case_factor", "kept", "warned"), [(1.0, 1.0, False), (1.4, 1.4**0.05, True)])
 def test_a_rise_in_case_reserves_alone_is_mostly_taken_out(case_factor, kept, warned):
     book, plain = steady_book(case_factor, 1), steady_book(1, 1)
     after, warnings, _ = restated(book, np.zeros((1, 10)), CONSTANTS.adequacy)
     np.testing.assert_allclose(latest_case_reserves(after), kept * latest_case_reserves(plain))
     assert warnings[0].startswith("case reserves have risen 40 %") == warned
+
+
+def test_a_rise_that_is_taken_out_is_named_even_where_the_level_was_erratic():
+    book = steady_book(1.2, 1)
+    diagonal = np.add.outer(np.arange(10), np.arange(10))
+    swings = np.where(diagonal < 7, 1 + 0.4 * (-1) ** diagonal, 1)
+    book = replace(book, reported=book.cumulative + swings * (book.reported - book.cumulative))
+    after, warnings, _ = restated(book, np.zeros((1, 10)), CONSTANTS.adequacy)
+    assert latest_case_reserves(after).sum() < 0.95 * latest_case_reserves(book).sum()
+    assert warnings[0].startswith("case reserves have risen")
+
+
+@pytest.mark.parametrize(("cells", "centre"), [(15, np.median), (45, np.median), (7000, np.mean)])
+def test_the_factor_for_few_claims_keeps_a_small_triangles_median_and_a_large_ones_mean(cells, centre):
+    """A tenth of the cells hold all the payments. Either centre of 200,000 factors has a standard error under 0.004."""
+    paid = np.where(np.arange(cells) % 10 == 0, 10.0, 0.0)[None, None]
+    reserves = np.full((1, 1, 200_000), 50.0)
+    factors = surprises([np.random.default_rng(0)], paid, np.ones_like(paid), reserves, CONSTANTS)
+    assert factors.mean() > 1.2 * np.median(factors)
+    assert centre(factors) == pytest.approx(1, abs=0.015)
 
 
 def test_one_large_claim_is_no_change_in_adequacy():

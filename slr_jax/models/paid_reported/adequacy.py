@@ -18,7 +18,7 @@ WINDOW_MONTHS = 36
 USUAL_MONTHS = 48
 """The diagonals before the window, which show how far the level moves by chance."""
 NOTABLE = 0.1
-"""The least shift that needs attention, if it is also more than the level's usual sd."""
+"""The least shift that is named. Even one that may be chance changes the reserve, as part of it is taken out."""
 RATIO_RANGE = (0.01, 100.0)
 
 
@@ -43,7 +43,7 @@ def restated(triangles: Triangles, premium: Amounts, rule: Adequacy) -> Restated
     share *= rule.largest / np.maximum(np.abs(shift).max(axis=1), rule.largest)
     adequacy = np.exp(share[:, None] * np.pad(shift, ((0, 0), (0, 1))))
     kept = case / adequacy[np.arange(len(case))[:, None, None], age.clip(0, window)]
-    notable = np.abs(shift[:, 0]) > np.maximum(NOTABLE, chance)
+    notable = (np.abs(shift[:, 0]) > NOTABLE) & (share > 0)
     texts = np.array([_note(*own) for own in zip(np.exp(shift[:, 0]), adequacy[:, 0], strict=True)])
     notes = (np.where(notable & side, texts, "").tolist() for side in (shift[:, 0] > 0, shift[:, 0] < 0))
     return Restated(replace(triangles, reported=triangles.cumulative + kept), *notes)

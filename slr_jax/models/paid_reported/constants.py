@@ -22,13 +22,13 @@ class Equation(NamedTuple):
 class Adequacy(NamedTuple):
     """Shifts in the level of case reserves are logarithms."""
 
-    shares: tuple[float, float] = (0.85, 0.4)
+    shares: tuple[float, float] = (0.95, 0.3)
     """Of a rise, and of a fall, that are taken for a change in practice."""
     leeway: float = 0.1
     """How far a shift against payments may pass that against premium."""
-    erratic: float = 0.4
+    erratic: float = 0.8
     """The usual sd of the level at which the shares are halved."""
-    largest: float = 0.35
+    largest: float = 0.5
     """Beyond this, a shift is taken to be real."""
 
 
@@ -67,7 +67,7 @@ class Constants(NamedTuple):
     lumpiness: float = 4.0
     """The variance of a path's factor, over that which the counts of claims alone would give."""
     many_claims: float = 0.04
-    """The variance from those counts at which the regression's own noise covers half of it."""
+    """The variance from those counts at which the regression's own noise covers half of it, in a small triangle."""
     tail: Tail = Tail()
     memory: float = 0.3
     """What a payment still counts for in recent payments."""
