@@ -218,3 +218,9 @@ def test_a_backtest_leaves_out_the_selections_that_lie_after_its_valuation(when)
     *same, known, plain = slr.backtest(batch(genins=cumulative("genins")), models, **when).summary()["rmse"]
     assert same == pytest.approx([known] * 3, rel=1e-5)
     assert plain != pytest.approx(known, rel=1e-5)
+
+
+def test_a_tail_of_true_is_warned_of_as_it_is_no_tail():
+    with pytest.warns(UserWarning, match="which is no tail") as caught:
+        assert slr.Mack(tail=True).tail == 1
+    assert caught[0].filename == __file__

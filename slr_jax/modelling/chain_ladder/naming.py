@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
@@ -49,6 +50,16 @@ def read_factors(given: object) -> Factors:
             raise ValueError(f"development {development} is named twice")
         factors[development] = float(pair[1])
     return tuple(sorted(factors.items()))
+
+
+def read_tail(given: object) -> object:
+    if given is True:
+        message = (
+            "tail=True is read as a factor of 1, which is no tail. Give the factor, as in tail=1.05, "
+            'or ask slr.risk.Basis(tail="fitted") for one.'
+        )
+        warnings.warn(message, UserWarning, stacklevel=4)
+    return given
 
 
 def link_parts(link: str) -> tuple[str | None, str, int]:

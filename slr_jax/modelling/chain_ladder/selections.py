@@ -36,7 +36,9 @@ class Selections(BaseModel):
     factors: Annotated[naming.Factors, BeforeValidator(naming.read_factors)] = Field(
         (), description="Factors given outright: `{1: 1.85}` or 1:1.85 is that from development 1 to 2."
     )
-    tail: float = Field(1.0, gt=0, description="Factor from the last development period to ultimate.")
+    tail: Annotated[float, BeforeValidator(naming.read_tail)] = Field(
+        1.0, gt=0, description="Factor from the last development period to ultimate."
+    )
     by_triangle: dict[str, Options] = Field(
         {}, description='Options that replace these for one triangle, as in `{"motor": {"last": 5}}`.'
     )
@@ -89,9 +91,12 @@ class SelectionModel(Selections, Model):
 
     def as_of(self, triangles: Triangles, copies: Mapping[str, Sequence[str]]) -> Self:
         links: list[str] = []
+        origins = set(map(str, naming.extended(triangles.periods).origin_labels))
         for link in self.exclude:
             label, origin, development = naming.link_parts(link)
-            links += [f"{own}:{origin}:{development}" for own in copies.get(label or "", ())] or [link]
+            # One that no valuation can have stays as written, so that the refusal is in the user's words.
+            labels = copies.get(label or "", ()) if origin in origins else ()
+            links += [f"{own}:{origin}:{development}" for own in labels] or [link]
         by_triangle = {label: options for label, options in self.by_triangle.items() if label not in copies}
         for label in self.by_triangle.keys() & copies.keys():
             for own in copies[label]:
