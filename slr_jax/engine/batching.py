@@ -1,7 +1,7 @@
 """Running a kernel that needs no Markov chain over every unit of a batch."""
 
 from collections.abc import Callable, Sequence
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 
 import jax
 import numpy as np
@@ -26,6 +26,7 @@ def each(kernel: Kernel, data: PyTree, labels: Sequence[str], run: Run, *, width
     words = lanes.key_words(run.seed, labels, 1, f"each/{stream}")[:, 0]
     program = _program(kernel)
 
+    @cache
     def build(width: int) -> Build:
         return on_first_device([partial(program.build, *lanes.outlined((words, data), width))], run.precision)[0]
 

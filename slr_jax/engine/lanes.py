@@ -60,7 +60,8 @@ def stacked(units: Sequence[PyTree]) -> PyTree:
 
 def padded(tree: PyTree, rows: Rows, width: int) -> PyTree:
     """These rows of each array, repeated until there are `width` of them."""
-    return jax.tree.map(lambda array: np.asarray(array)[np.resize(rows, width)], tree)
+    places = np.resize(rows, width)
+    return jax.tree.map(lambda array: np.asarray(array).take(places, axis=0), tree)
 
 
 def outlined(tree: PyTree, width: int) -> PyTree:
