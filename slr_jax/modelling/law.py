@@ -45,6 +45,8 @@ class Law(ABC):
     """The labels of any axis other than triangle, origin and development."""
     held_fixed: str = ""
     """What the priors or scales take from these triangles' losses, such as "the unit of each triangle", or ""."""
+    unnamed_stand_alone: bool = False
+    """Whether triangles that name no line are fitted apart, so that their replicates must name none either."""
 
     @property
     def discrete(self) -> tuple[str, ...]:

@@ -44,7 +44,8 @@ def simulate(
     Returns:
         The first replicate of every triangle, then the second, and so on. Labels, lines and companies end in
         " #1", " #2"..., so that a refit with `pool="line"` pools each replicate apart. Those that name no line
-        get the line "#1", "#2"... A triangle that the model cannot take is left out, with a warning.
+        get the line "#1", "#2"... unless the model fits them apart. A triangle that the model cannot take is left
+        out, with a warning.
     """
     check_size(replicates, seed)
     if isinstance(source, Fit):
@@ -88,10 +89,13 @@ def as_triangles(drawn: Replicates) -> Triangles:
 
     reported = np.nan if drawn.reported is None else drawn.reported[:, rows]
     blank = ("",) * (count * len(like))
+    lines = each_numbered(like.lines)
+    if any(law.unnamed_stand_alone for law, _ in drawn.parameters):
+        lines = tuple(own if named else "" for own, named in zip(lines, like.lines * count, strict=True))
     return replace(
         like,
         labels=each_numbered(like.labels),
-        lines=each_numbered(like.lines),
+        lines=lines,
         companies=each_numbered(like.companies),
         names=like.names * count,
         bases=like.bases * count,

@@ -9,6 +9,8 @@ from numpyro import infer
 
 import slr_jax as slr
 from slr_jax.models.paid_reported.constants import CONSTANTS
+from slr_jax.research.replicates import Replicates
+from slr_jax.research.simulation import as_triangles
 from slr_jax.triangles.container import without_outcomes
 from tests.every_model.test_every_model import invented
 
@@ -27,6 +29,16 @@ def test_the_default_options_are_the_constants_and_each_moves_them():
     assert slr.PaidReported()._constants() == CONSTANTS
     for name, value in slr.PaidReported().model_dump(exclude={"reported", "pool", "borrow", "tail"}).items():
         assert slr.PaidReported(**{name: (np.array(value) / 2).tolist()})._constants() != CONSTANTS
+
+
+@pytest.mark.parametrize(("pool", "lines"), [("line", ("", "")), ("all", ("#1", "#1"))])
+def test_replicates_that_name_no_line_are_pooled_only_if_their_triangles_were(pool, lines):
+    like = replace(without_outcomes(invented(["a", "b"], 4, 4)), lines=("", ""))
+    law = slr.PaidReported(reported=False, pool=pool).law(like)
+    drawn = Replicates(
+        like=like, made=np.ones(2, bool), incremental=np.ones((1, 2, 4, 4)), reported=None, parameters=[(law, {})]
+    )
+    assert as_triangles(drawn).lines == lines
 
 
 def test_a_replicates_second_development_follows_the_regression():

@@ -60,6 +60,7 @@ class PaidReportedLaw(NumPyroLaw):
         if not found:
             raise InputError(f"paid-reported cannot take {triangles.labels[0]}: {UNDEVELOPED}.")
         suffixes = ["_alone" * (len(found) > 1 and not own[0].reported) for own in found]
+        self.unnamed_stand_alone = all(len(own.triangles) == 1 for own in pools if "" in own.own.lines)
         self._groups = [
             self._group(suffix, *prepared(own, constants)) for suffix, own in zip(suffixes, found, strict=True)
         ]
