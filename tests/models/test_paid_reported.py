@@ -342,3 +342,11 @@ def test_a_long_monthly_book_that_runs_off_keeps_its_paths_in_bounds():
     # The outcomes themselves vary by about a tenth.
     assert (summary["mean"] / summary.actual).between(0.5, 1.5).all()
     assert (summary.sd < summary.actual).all()
+
+
+@pytest.mark.validate
+def test_a_huge_recent_claim_does_not_compound_as_a_calendar_effect():
+    """In these books λ + b takes up one claim. A steady book's sd is well under its whole reserve."""
+    books = simulate([Book(claims=claims) for claims in (40, 160, 640) * 191], seed=0)
+    summary = slr.fit(take(books, [410, 290, 572]), slr.Auto(pool="none"), **SHORT).summary(outcomes=True)
+    assert (summary.sd < summary.actual).all()

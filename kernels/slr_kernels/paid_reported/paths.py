@@ -57,6 +57,8 @@ class Dynamics(NamedTuple):
     """K of `balance`."""
     year: Float[Array, ""]
     """In periods."""
+    largest_drift: Float[Array, "equation 1"]
+    """Bound on λ + b in a forecast. A huge claim can pass for a calendar effect, which would compound along a path."""
 
 
 class Path(NamedTuple):
@@ -89,7 +91,8 @@ def simulate(
     its mean.
     """
     drift_key, *noise_keys = split(key, 3)
-    course = course._replace(calendar=stored(course.calendar + drift_ahead(drift_key, company, prior, dynamics, grid)))
+    drift = course.calendar + drift_ahead(drift_key, company, prior, dynamics, grid)
+    course = course._replace(calendar=stored(drift.clip(-dynamics.largest_drift, dynamics.largest_drift)))
     lean = stored(noise.mean(company.weights))
     path = developed(noise_keys, lean, company, line, course, outlook, prior, dynamics, grid)
     case = {"next_year": path.next_year, "closing": path.closing} if len(company.log_scale) > 1 else {}

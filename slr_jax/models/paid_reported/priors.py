@@ -43,6 +43,7 @@ def common_priors(equations: list[Equation], grid: Grid, years: float, constants
         # Finer cells are noisier, so the load takes in more of them, but over a shorter time.
         _correlation(constants.load_persistence ** np.sqrt(years), grid.developments),
         1 / years,
+        [[constants.largest_drift * np.hypot(own.calendar_sd, own.drift_limit)] for own in equations],
     )
     company = jax.tree.map(lambda *each: np.stack(each, axis=-1)[..., None], *companies)
     return Common(company, stacked(lines), Dynamics._make(map(np.array, dynamics)))

@@ -273,7 +273,8 @@ def test_the_priors_noise_has_mean_zero_and_a_long_right_tail():
     assert np.median(draws) < 0
 
 
-def test_paths_without_noise_follow_the_recursion():
+@pytest.mark.parametrize("largest_drift", [np.inf, 0.2])
+def test_paths_without_noise_follow_the_recursion(largest_drift):
     rng = np.random.default_rng(1)
     slopes, ratios = rng.random((2, 2, 2, 4)) / 2
     calendar, pattern, drift = rng.random((2, 2)), rng.random((2, 2, 1)), rng.random((2, 2, 1))
@@ -281,7 +282,7 @@ def test_paths_without_noise_follow_the_recursion():
     grid, equations = Grid(ahead=(-1, 0, 1), developments=2), [CONSTANTS.paid, CONSTANTS.reported]
     prior, dynamics = (
         common_priors(equations, grid, 1, CONSTANTS).company,
-        Dynamics(0.3, np.zeros((2, 1)), 0.8, 0.6, None, 1),
+        Dynamics(0.3, np.zeros((2, 1)), 0.8, 0.6, None, 1, largest_drift),
     )
     company = Company(
         pattern.swapaxes(0, 1),
@@ -303,9 +304,8 @@ def test_paths_without_noise_follow_the_recursion():
     drawn = path(keys.key(0), company, line, np.moveaxis(ratios, 0, -1)[..., None], outlook, prior)
 
     def expected(equation, dev, steps, amounts):
-        departure = (
-            pattern[equation, dev, 0] + 0.8**steps * calendar[equation, -1] + 0.6**steps * drift[equation, -1, 0]
-        )
+        by_period = 0.8**steps * calendar[equation, -1] + 0.6**steps * drift[equation, -1, 0]
+        departure = pattern[equation, dev, 0] + min(by_period, largest_drift)
         return (slopes[equation, dev] + departure * np.array(equations[equation].mix)) @ (
             ratios[equation, dev] * amounts
         )
