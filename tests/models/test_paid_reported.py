@@ -11,7 +11,7 @@ from benchmarks.common.claims import Book, simulate
 from slr_jax.models.paid_reported.adequacy import restated
 from slr_jax.models.paid_reported.constants import CONSTANTS
 from slr_jax.models.paid_reported.forecasting import prepared
-from slr_jax.models.paid_reported.lumpiness import surprises
+from slr_jax.models.paid_reported.lumpiness import factor_note, fitted_factor, surprises
 from slr_jax.models.paid_reported.pools import has_case_reserves, pools
 from slr_jax.report.charts import diagnostics
 from slr_jax.results.case_reserves import latest_case_reserves
@@ -146,8 +146,9 @@ def test_a_rise_that_is_taken_out_is_named_even_where_the_level_was_erratic():
 def test_the_factor_for_few_claims_keeps_a_small_triangles_median_and_a_large_ones_mean(cells, centre):
     """A tenth of the cells hold all the payments. Either centre of 200,000 factors has a standard error under 0.004."""
     paid = np.where(np.arange(cells) % 10 == 0, 10.0, 0.0)[None, None]
-    reserves = np.full((1, 1, 200_000), 50.0)
-    factors = surprises([np.random.default_rng(0)], paid, np.ones_like(paid), reserves, CONSTANTS)
+    mean, variance = fitted_factor(paid, np.ones_like(paid), np.array([50.0]), CONSTANTS)
+    factors = surprises([np.random.default_rng(0)], mean, variance, (200_000,))
+    assert ("the mean is raised" in factor_note(mean[0])) == (centre is np.median)
     assert factors.mean() > 1.2 * np.median(factors)
     assert centre(factors) == pytest.approx(1, abs=0.015)
 

@@ -21,6 +21,8 @@ LARGEST_VARIANCE = 3.0
 """Relative to the squared mean. A wider log-normal's mean would rest on draws too rare to be made."""
 SMALL_TRIANGLE = 45
 """Cells after the first development, in a 10 × 10 triangle."""
+NOTABLE = 1.1
+"""The least mean of the factor that a note names."""
 
 
 def factor_moments(
@@ -43,10 +45,13 @@ def fitted_factor(paid: Amounts, fitted: Amounts, reserve: Amounts, constants: C
 
 
 def surprises(
-    streams: Sequence[np.random.Generator], paid: Amounts, fitted: Amounts, reserves: Amounts, constants: Constants
+    streams: Sequence[np.random.Generator], mean: Amounts, variance: Amounts, shape: tuple[int, ...]
 ) -> Amounts:
-    """The factors by (triangle, chain, draw), as `reserves` are."""
-    mean, variance = fitted_factor(paid, fitted, np.abs(reserves).mean(axis=(1, 2)), constants)
-    normals = np.stack([stream.standard_normal(reserves.shape[1:]) for stream in streams])
-    sd = np.sqrt(np.log1p(variance))[:, None, None]
-    return mean[:, None, None] * np.exp(sd * normals - sd**2 / 2)
+    """The factors by triangle, and then `shape`."""
+    sds = np.sqrt(np.log1p(variance))
+    spreads = [np.exp(sd * stream.standard_normal(shape) - sd**2 / 2) for stream, sd in zip(streams, sds, strict=True)]
+    return np.stack([own * spread for own, spread in zip(mean, spreads, strict=True)])
+
+
+def factor_note(mean: float) -> str:
+    return f"the mean is raised {100 * (mean - 1):.0f} % as claims are few and large" if mean > NOTABLE else ""

@@ -11,11 +11,12 @@ from slr_jax.modelling.merging import Part
 from slr_jax.models.paid_reported.constants import Constants
 from slr_jax.models.paid_reported.design import PREDICTORS, Design
 from slr_jax.models.paid_reported.history import History
-from slr_jax.models.paid_reported.lumpiness import surprises
+from slr_jax.models.paid_reported.lumpiness import factor_note, fitted_factor, surprises
 from slr_jax.models.paid_reported.pools import Members
 from slr_jax.models.paid_reported.residuals import fitted_cells
 from slr_jax.models.paid_reported.tail import Runoff, tail_draws
 from slr_jax.results.forecast import Convergence, Floats, Forecast, described, labelled_posterior
+from slr_jax.results.notes import joined
 from slr_jax.triangles.container import future_cells
 from slr_kernels.mcmc.portfolio import Levels
 from slr_kernels.paid_reported.regression import Grid
@@ -50,8 +51,9 @@ def part_from(
     cells = fitted_cells(ready.design.companies.regression, grid, draws)[:, :, rows, : triangles.periods.developments]
     mean, variance = size * cells[0], size**2 * cells[1]
     streams = [np.random.default_rng([seed, zlib.crc32(label.encode())]) for label in triangles.labels]
-    reserves = size * future.sum(axis=-1, dtype=float)
-    factor = (size * surprises(streams, triangles.incremental, mean, reserves, constants))[..., None].astype(np.float32)
+    reserve = np.abs(size * future.sum(axis=-1, dtype=float)).mean(axis=(1, 2))
+    lift, spread = fitted_factor(triangles.incremental, mean, reserve, constants)
+    factor = (size * surprises(streams, lift, spread, future.shape[1:3]))[..., None].astype(np.float32)
     future *= factor
     next_case, closing = (
         factor * own[name][..., rows] if members.reported else None for name in ("next_year", "closing")
@@ -72,7 +74,7 @@ def part_from(
         posterior=labelled_posterior(triangles, parameters, {"equation": list(EQUATIONS[: 1 + members.reported])}),
         tables={"coefficients": _coefficients(members, np.moveaxis(slopes, -1, 2))},
     )
-    return Part(triangles, described(forecast, ready.descriptions[:wanted]))
+    return Part(triangles, described(forecast, list(map(joined, ready.descriptions[:wanted], map(factor_note, lift)))))
 
 
 def _coefficients(members: Members, slopes: Floats) -> pd.DataFrame:
