@@ -14,6 +14,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from slr_jax.models.paid_reported.constants import Constants
+from slr_jax.results.forecast import Floats
 from slr_jax.triangles.container import Amounts
 from slr_kernels.paid_reported.regression import Amounts as Values
 
@@ -35,7 +36,7 @@ def factor_moments(
     return (1 + variance) ** (smallness / 2), variance
 
 
-def fitted_factor(paid: Amounts, fitted: Amounts, reserve: Amounts, constants: Constants) -> tuple[Amounts, Amounts]:
+def fitted_factor(paid: Amounts, fitted: Floats, reserve: Amounts, constants: Constants) -> tuple[Amounts, Amounts]:
     """`factor_moments` for each triangle, from its known and fitted payments. One with no residual has no factor."""
     seen = ~np.isnan(fitted)
     past, squares = np.where(seen, np.abs(paid), 0.0).sum(axis=(1, 2)), np.nansum((paid - fitted) ** 2, axis=(1, 2))
