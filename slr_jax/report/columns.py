@@ -107,6 +107,7 @@ COLUMNS = {
             "expected_losses",
             "recent_payments",
             "case_reserves",
+            "case_adequacy",
             "drift",
             "large_claims",
             "tail",

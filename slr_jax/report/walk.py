@@ -18,6 +18,7 @@ MEANINGS = {
     "expected_losses": "Part of the weight moves from paid to date to each origin's expected losses.",
     "recent_payments": "An origin's latest payments count for more than its early ones.",
     "case_reserves": "Case reserves, developed as in the past, take the place of paid to date.",
+    "case_adequacy": "Case reserves have shifted against payments, and part of that is put down to practice.",
     "drift": "Recent calendar periods ran high or low, in payments or in case reserves, and that fades slowly.",
     "large_claims": "An allowance for outliers, which the steps above damp. It grows with the noise of the past.",
     "tail": "Payments after the last development period.",

@@ -140,6 +140,15 @@ def test_a_change_in_the_last_origin_shows_in_its_own_step(walked, field, factor
     assert sign * row[step] > 20
 
 
+def test_stronger_case_reserves_are_mostly_taken_back_in_a_step_of_their_own(walked):
+    book = steady()
+    recent = np.add.outer(np.arange(7), np.arange(7)) > 3
+    stronger = replace(book, reported=book.reported + 0.4 * recent * (book.reported - book.cumulative))
+    totals = walked(stronger).tables["walk"].sum(numeric_only=True)
+    assert totals.case_adequacy < -0.05 * totals.chain_ladder
+    assert abs(totals.case_reserves + totals.case_adequacy) < 0.03 * totals.chain_ladder
+
+
 def test_peers_that_pay_for_longer_show_in_the_pattern(walked):
     erratic = changed(changed(steady(line="x"), "cumulative", (0, 1), 0.7), "cumulative", (2, 2), 0.85)
     batch = combined([erratic, *(steady(label, line="x", decay=0.9) for label in "bcd")])

@@ -3,6 +3,7 @@
 They have the shape of `paid-reported`, with fixed weights on its predictors and credibility in place of sampling.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from slr_jax.modelling.premium import usable_premium
 from slr_jax.models.auto.book import Book, ratio
 from slr_jax.models.auto.cape_cod import expected_losses
 from slr_jax.models.auto.credibility import Spread, departures
+from slr_jax.models.paid_reported.adequacy import restated
 from slr_jax.models.paid_reported.constants import CONSTANTS
 from slr_jax.models.paid_reported.design import LARGEST_MULTIPLE
 from slr_jax.triangles.container import Amounts
@@ -54,8 +56,13 @@ def projections(book: Book) -> dict[str, Amounts]:
     past = _past(book, premium, reported=False)
     steps = {"pattern": PAID_TO_DATE, "expected_losses": WITH_EXPOSURE, "recent_payments": WITH_RECENT}
     reserves = {name: _reserve(book, past, method) for name, method in steps.items()}
-    past, method = (_past(book, premium, reported=True), WITH_CASE) if book.reported else (past, WITH_RECENT)
-    reserves["case_reserves"] = _reserve(book, past, method) if book.reported else reserves["recent_payments"]
+    reserves["case_reserves"] = reserves["case_adequacy"] = reserves["recent_payments"]
+    method = WITH_CASE if book.reported else WITH_RECENT
+    if book.reported:
+        reserves["case_reserves"] = _reserve(book, _past(book, premium, reported=True), method)
+        book = replace(book, triangles=restated(book.triangles, premium, CONSTANTS.adequacy).triangles)
+        past = _past(book, premium, reported=True)
+        reserves["case_adequacy"] = _reserve(book, past, method)
     reserves["drift"] = _reserve(book, past, method._replace(drifting=True))
     reserves["large_claims"] = _reserve(book, past, method._replace(drifting=True, skew=SKEW))
     return reserves

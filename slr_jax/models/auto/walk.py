@@ -20,6 +20,7 @@ STEPS = {
     "expected_losses": "expected losses",
     "recent_payments": "recent payments",
     "case_reserves": "case reserves",
+    "case_adequacy": "a change in the adequacy of case reserves",
     "drift": "drift by calendar period",
     "large_claims": "the allowance for large claims",
     "tail": "the tail",
