@@ -38,8 +38,8 @@ def main(
     os.environ.update(JAX_PLATFORMS="cpu", JAX_SKIP_CUDA_CONSTRAINTS_CHECK="1")
     import slr_jax as slr
     from benchmarks.gpu_programs.compiling import BANDWIDTH, batches_of, compiled
-    from slr_jax.engine.chains import warmup_windows
     from slr_jax.engine.run import DEFAULT_DRAWS
+    from slr_jax.engine.schedules import warmup_windows
     from slr_jax.modelling.registry import build_model
 
     planned = batches_of(slr.read(source), build_model(name, settings), chains)

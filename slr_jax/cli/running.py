@@ -22,7 +22,8 @@ class FitOptions(TypedDict):
     chains: int
     draws: int | None
     warmup: int | None
-    precision: Literal["float64", "float32"]
+    precision: Literal["float64", "float32"] | None
+    device: Literal["cpu", "gpu"] | None
     checkpoint: Path | None
 
 
@@ -34,8 +35,11 @@ def run_options(command: Command) -> Command:
         click.option("--draws", type=int, help="Draws a chain. By default 1,000, thinned from a run that converges."),
         click.option("--warmup", type=int, help="Sweeps of tuning. By default the model chooses."),
         click.option(
-            "--precision", type=click.Choice(["float64", "float32"]), default="float64", help="Float32 is for GPUs."
+            "--precision",
+            type=click.Choice(["float64", "float32"]),
+            help="Of the sampler. By default the model chooses.",
         ),
+        click.option("--device", type=click.Choice(["cpu", "gpu"]), help="By default a GPU, if JAX sees one."),
         click.option("--checkpoint", metavar="DIR", type=Path, help="Save work here, and take it up if it is there."),
         click.option("--coordinator", metavar="HOST:PORT", help="Where process 0 of a cluster listens."),
         click.option("--processes", metavar="N", type=click.IntRange(1), help="How many processes share the run."),

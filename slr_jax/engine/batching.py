@@ -1,7 +1,7 @@
 """Running a kernel that needs no Markov chain over every unit of a batch."""
 
 from collections.abc import Callable, Sequence
-from functools import cache, lru_cache, partial
+from functools import lru_cache, partial
 
 import jax
 import numpy as np
@@ -9,36 +9,40 @@ from jaxtyping import PRNGKeyArray, PyTree
 
 from slr_jax.engine import lanes
 from slr_jax.engine.devices import on_first_device
-from slr_jax.engine.programs import Build, Program
+from slr_jax.engine.memory import check_room, narrowing
+from slr_jax.engine.programs import Program
 from slr_jax.engine.run import Run
 from slr_jax.engine.stages import fill
 from slr_kernels.numerics import keys
 
 Kernel = Callable[[PRNGKeyArray, PyTree], PyTree]
+GPU_CALL_IN_CPU_CALLS = 64
+"""A CPU's call holds a few thousand draws. This many times that fill a GPU, and more would only take its memory."""
 
 
 def each(kernel: Kernel, data: PyTree, labels: Sequence[str], run: Run, *, width: int = 8, stream: str = "") -> PyTree:
     """Call `kernel(key, one unit's data)` on each unit, and stack what it returns as NumPy arrays.
 
     The kernel is a module-level function or a frozen dataclass, since its compiled program is found by its hash.
-    `width` units run in one call. Two kernels of one fit take different `stream` names to get independent keys.
+    `width` units run in a CPU's call. Two kernels of one fit take different `stream` names to get independent keys.
     """
     words = lanes.key_words(run.seed, labels, 1, f"each/{stream}")[:, 0]
     program = _program(kernel)
 
-    @cache
-    def build(width: int) -> Build:
-        return on_first_device([partial(program.build, *lanes.outlined((words, data), width))], run.precision)[0]
+    def attempt(width: int) -> PyTree:
+        def work(rows: lanes.Rows) -> PyTree:
+            return lanes.unpadded(program(*lanes.padded((words, data), rows, width)), len(rows))
 
-    def work(rows: lanes.Rows) -> PyTree:
-        return lanes.unpadded(program(*lanes.padded((words, data), rows, width)), len(rows))
+        with run.progress.stage("compiling", 1):
+            [build] = on_first_device([partial(program.build, *lanes.outlined((words, data), width))], run.precision)
+        check_room(width, build.memory)
+        results = lanes.allocate(build.source.outline, len(labels))
+        with run.progress.stage("simulating", len(labels)) as report:
+            fill(results, work, lanes.chunks(np.arange(len(labels)), width), run, build.source.digest, report)
+        return results
 
-    with run.progress.stage("simulating", len(labels)) as report:
-        width = lanes.narrowed(lanes.chunk_width(len(labels), width, narrowest=1), lambda width: build(width).memory)
-        built = build(width).source
-        results = lanes.allocate(built.outline, len(labels))
-        fill(results, work, lanes.chunks(np.arange(len(labels)), width), run, built.digest, report)
-    return results
+    widest = lanes.chunk_width(len(labels), width, narrowest=1)
+    return narrowing(attempt, min(widest, GPU_CALL_IN_CPU_CALLS * width), run)
 
 
 @lru_cache(maxsize=64)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import cast
 
 import jax
 import numpy as np
@@ -10,55 +9,37 @@ from jaxtyping import PyTree
 from numpy.typing import NDArray
 
 from slr_jax.engine import lanes
-from slr_jax.engine.advancing import DRAWS_PER_CALL, Call
 from slr_jax.engine.batches import Batch
 from slr_jax.engine.checkpoints import Snapshot
-from slr_jax.engine.crews import Crew, crews_for
 from slr_jax.engine.devices import on_first_device
 from slr_jax.engine.lanes import Rows
-from slr_jax.engine.programs import Build
 from slr_jax.engine.progress import Advance
 from slr_jax.engine.run import Run
+from slr_jax.engine.schedules import Call, evenly, sampling_calls, warmup_calls
 from slr_jax.engine.stages import run_stage
 from slr_jax.garbage import return_freed_memory
 from slr_kernels.mcmc.portfolio import Levels
 
 Draws = dict[str, NDArray[np.float32]]
-SWEEPS_PER_CALL = 200
-"""A compiled call cannot be interrupted or report progress, so each is kept short."""
-
-
-def warmup_windows(sweeps: int) -> list[int]:
-    """Windows that double in length, each but the last ending in a retuning; the last settles the step sizes."""
-    last, windows, length = sweeps // 5, list[int](), 15
-    while sweeps - last - sum(windows) >= 3 * length:
-        windows.append(length)
-        length = length * 2 if len(windows) > 1 else length
-    return [*windows, sweeps - last - sum(windows), last] if windows else [sweeps]
 
 
 class Chains:
     """Every lane's and slot's state and kept draws."""
 
     def __init__(self, batch: Batch, run: Run) -> None:
-        def at_width(width: int) -> Batch:
-            return batch._replace(layout=batch.layout.at_width(width))
-
-        def builds(batch: Batch) -> list[Build]:
-            return cast(list[Build], on_first_device(batch.programs.compilations(batch.outline()), run.precision))
-
+        programs, chunk = batch.programs, batch.outline()
         with run.progress.stage("compiling", 1):
-            width = lanes.narrowed(batch.layout.width, lambda width: max(own.memory for own in builds(at_width(width))))
-            self.batch = batch = at_width(width)
-            self._digest = "".join(build.source.digest for build in builds(batch))
-            outlines = [
-                partial(own, batch.outline()) for own in (batch.programs.start.outline, batch.programs.draw_outline)
-            ]
+            builds = on_first_device(programs.compilations(chunk), run.precision)
+            outlines = [partial(own, chunk) for own in (programs.start.outline, programs.draw_outline)]
             state, draw = on_first_device(outlines, run.precision)
-            self._teams, self._crews = crews_for(batch, run)
         return_freed_memory()
-        self.run, self.layout, self.words = run, batch.layout, batch.words(run.seed)
-        self.sweeps = 0
+        self.memory = max(build.memory for build in builds)
+        """The bytes that one chunk needs on its device."""
+        self._digest = "".join(build.source.digest for build in builds)
+        self.batch, self.run, self.layout, self.words = batch, run, batch.layout, batch.words(run.seed)
+        self._warmup, self._drawn = 0, 0
+        self.stops = np.zeros(0, np.int64)
+        """For the pools that were sampled last, the sweeps since the warm-up at each kept draw."""
         by_lane = self.layout.unpacked(jax.tree.map(lambda own: np.empty(own.shape, own.dtype), state))
         self.states = Levels(*map(lanes.allocate, by_lane, map(len, self.words)))
         self.draws: Levels[Draws, Draws] = Levels(
@@ -69,31 +50,24 @@ class Chains:
         )
 
     def warm_up(self, sweeps: int) -> None:
-        calls, done = [], 0
-        for window in warmup_windows(sweeps):
-            for first in range(0, max(window, 1), SWEEPS_PER_CALL):
-                length = min(SWEEPS_PER_CALL, window - first)
-                calls.append(Call(done + first, 1, length, retunes_first=bool(done and not first)))
-            done += window
-        self._run_calls(calls, np.arange(len(self.layout.pools)), "warming up")
+        self._run_calls(warmup_calls(sweeps), np.arange(len(self.layout.pools)), "warming up")
+        self._warmup = sweeps
 
-    def sample(self, pools: Rows, first_draw: int, thin: int, description: str) -> None:
-        """Fill these pools' draws from `first_draw` on, one for each `thin` sweeps."""
-        per_call = min(max(SWEEPS_PER_CALL // thin, 1), DRAWS_PER_CALL)
-        calls = [
-            Call(self.sweeps + (first - first_draw) * thin, min(per_call, self.run.draws - first), thin, first)
-            for first in range(first_draw, self.run.draws, per_call)
-        ]
-        self._run_calls(calls, pools, description)
+    def sample(self, pools: Rows, sweeps: int, description: str) -> None:
+        """Take these pools on to so many sweeps after the warm-up, with their draws spread evenly over all of them.
 
-    def thin_by_two(self, pools: Rows) -> int:
-        """Move every second draw, the newest among them, to the front, and return how many there are."""
-        count = self.run.draws // 2
+        Some earlier draws make room for the new ones, so memory does not grow with the run.
+        """
+        made = int(self.stops[-1]) if len(self.stops) else 0
+        kept = evenly(self.run.draws * made // sweeps, len(self.stops)) - 1
         for draws, rows in zip(self.draws, self.layout.rows(self._slots_of(pools)), strict=True):
             for values in draws.values():
-                for row in rows:
-                    values[row, :count] = values[row, 1 + self.run.draws % 2 :: 2]
-        return count
+                for row in rows if len(kept) else ():
+                    values[row, : len(kept)] = values[row, kept]
+        new = made + evenly(self.run.draws - len(kept), sweeps - made)
+        calls = sampling_calls(self._warmup + made, self._warmup + new, len(kept), self._drawn)
+        self._run_calls(calls, pools, description)
+        self.stops, self._drawn = np.append(self.stops[kept], new), self._drawn + len(new)
 
     def by_chain(self) -> Levels[Draws, Draws]:
         """The draws as (triangle or pool, chain, draw, ...)."""
@@ -105,20 +79,12 @@ class Chains:
 
     def _run_calls(self, calls: list[Call], pools: Rows, description: str) -> None:
         sweeps, slots = sum(call.sweeps for call in calls), self._slots_of(pools)
-        chunks, alone = self.layout.chunks(slots), Crew(self.batch, self.batch.programs)
-        in_teams = self._teams.size > 1 and len(chunks) <= len(self._crews)
-        crews = {own[0]: crew for own, crew in zip(chunks, self._crews, strict=False) if in_teams and crew}
         with self.run.progress.stage(description, len(self.layout.rows(slots).members) * sweeps) as report:
-
-            def work(slots: Rows, saved: Snapshot | None) -> Iterator[Callable[[], Snapshot]]:
-                return self._on_chunk(calls, report, crews.get(slots[0], alone), slots, saved)
-
             recipe = f"{self._digest} {calls[0]} {calls[-1]}"
-            run_stage(work, chunks, self.run, recipe, span=self._teams.span if in_teams else 1)
-        self.sweeps += sweeps
+            run_stage(partial(self._on_chunk, calls, report), self.layout.chunks(slots), self.run, recipe)
 
     def _on_chunk(
-        self, calls: list[Call], report: Advance, crew: Crew, slots: Rows, saved: Snapshot | None
+        self, calls: list[Call], report: Advance, slots: Rows, saved: Snapshot | None
     ) -> Iterator[Callable[[], Snapshot]]:
         made, rows = 0, self.layout.rows(slots)
         if saved is not None:
@@ -128,13 +94,12 @@ class Chains:
             report(len(rows.members) * sum(call.sweeps for call in calls[:made]))
         if made == len(calls):
             return
-        batch, programs = crew
-        chunk = programs.placed(batch.chunk(slots, self.words))
-        fresh = not made and calls[0].first_draw is None
-        state = programs.start(chunk) if fresh else programs.placed(batch.layout.packed(self.states, rows))
+        programs, chunk = self.batch.programs, jax.device_put(self.batch.chunk(slots, self.words))
+        fresh = not made and calls[0].warms_up
+        state = programs.start(chunk) if fresh else jax.device_put(self.layout.packed(self.states, rows))
 
         def store_state() -> None:
-            for kept, own, values in zip(self.states, rows, batch.layout.unpacked(whole), strict=True):
+            for kept, own, values in zip(self.states, rows, self.layout.unpacked(state), strict=True):
                 lanes.store(kept, own, lanes.unpadded(values, len(own)))
 
         def snapshot() -> Snapshot:
@@ -144,9 +109,8 @@ class Chains:
         for call in calls[made:]:
             state = programs.retune(chunk, state) if call.retunes_first else state
             state, draws = programs.run(chunk, state, call)
-            whole = programs.whole(state)
             if call.first_draw is not None:
-                self._store_draws(draws, rows, slice(call.first_draw, call.first_draw + call.draws))
+                self._store_draws(draws, rows, slice(call.first_draw, call.first_draw + len(call.stops)))
             made += 1
             report(len(rows.members) * call.sweeps)
             yield snapshot
@@ -162,6 +126,6 @@ class Chains:
     ) -> list[tuple[NDArray[np.generic], Rows]]:
         """A view of each array that the first so many calls write to, with the chunk's rows of it."""
         first = calls[0].first_draw
-        kept = slice(0) if first is None else slice(first, first + sum(call.draws for call in calls[:made]))
+        kept = slice(0) if first is None else slice(first, first + sum(len(call.stops) for call in calls[:made]))
         levels = zip(self.states, jax.tree.map(lambda values: values[:, kept], self.draws), rows, strict=True)
         return [(array, own) for *trees, own in levels for array in jax.tree.leaves(trees)]

@@ -1,8 +1,8 @@
 """Several processes sharing one fit.
 
-Each makes the same call, works on its share of the chunks and ends with the whole result. Outside a team's
-programs they talk in one way only: an all-gather over a mesh with a device from each process. Every process makes the
-same gathers in the same order, and one that has failed says so in the next, which is the last for all.
+Each makes the same call, works on its share of the chunks and ends with the whole result. They talk in
+one way only: an all-gather over a mesh with a device from each process. Every process makes the same gathers in the
+same order, and one that has failed says so in the next, which is the last for all.
 """
 
 import io
@@ -39,10 +39,6 @@ class ClusterError(RuntimeError):
 class LostProcessError(ClusterError):
     """Another process has died or been interrupted, so the cluster cannot be shut down in order."""
 
-    @classmethod
-    def shown_by(cls, error: Exception) -> "LostProcessError":
-        return cls(f"Another process has died or cannot be reached. JAX says: {error}")
-
 
 class Cluster:
     """This process's part in one fit."""
@@ -66,11 +62,8 @@ class Cluster:
     def still_working(self) -> None:
         """Answer a roll call if one is due. They bring news of a failure, and keep waits within gloo's time limit."""
         if time.monotonic() > self._roll_call_due:
-            self.answer_roll_call()
-
-    def answer_roll_call(self) -> None:
-        self._exchanged(b"working")
-        self._roll_call_due = time.monotonic() + ROLL_CALL_SECONDS
+            self._exchanged(b"working")
+            self._roll_call_due = time.monotonic() + ROLL_CALL_SECONDS
 
     def wait_for_all(self) -> None:
         """Answer roll calls until no process is still working."""
@@ -122,7 +115,7 @@ class Cluster:
                 for first in range(0, longest, size)
             ]
         except (RuntimeError, ValueError) as error:
-            raise LostProcessError.shown_by(error) from error
+            raise LostProcessError(f"Another process has died or cannot be reached. JAX says: {error}") from error
         messages = [b"".join(piece[row].data for piece in pieces)[:length] for row, length in enumerate(lengths)]
         if states.max() != RUNNING:
             kind = LostProcessError if states.max() == INTERRUPTED else ClusterError

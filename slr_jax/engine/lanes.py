@@ -1,7 +1,7 @@
 """Cutting a batch into chunks of one width, and giving each lane its own key."""
 
 import hashlib
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import jax
 import numpy as np
@@ -9,9 +9,11 @@ from jaxtyping import PyTree
 from numpy.typing import NDArray
 
 from slr_jax.engine.checkpoints import Snapshot
-from slr_jax.engine.devices import local_devices, memory_for_a_chunk, on_cpu
+from slr_jax.engine.devices import local_devices, on_cpu
 
 Rows = NDArray[np.intp]
+FILLS_A_GPU = 1024
+"""Lanes. With fewer, a sweep's time goes to its launches."""
 
 
 def key_words(seed: int, labels: Sequence[str], chains: int, stream: str = "") -> NDArray[np.uint32]:
@@ -31,16 +33,13 @@ def chunk_width(lanes: int, widest: int, narrowest: int) -> int:
     An accelerator takes all its share at once, since a launch costs about the same however little it does.
     """
     if not on_cpu():
-        return bucket(-(-lanes // device_count()))
+        return gpu_width(-(-lanes // device_count()))
     return min(narrowest, widest) if lanes <= widest // 2 else widest
 
 
-def narrowed(width: int, memory_at: Callable[[int], int]) -> int:
-    """The width, or the power of two below it at which the compiled program fits in a device's memory."""
-    while width > 1 and (needed := memory_at(width)) > memory_for_a_chunk():
-        fitting = max(int(width * memory_for_a_chunk() / needed), 1)
-        width = 1 << (fitting.bit_length() - 1)
-    return width
+def gpu_width(count: int) -> int:
+    """A power of four while a GPU has threads to spare for the padding, so that a few programs serve all batches."""
+    return 4 ** (((count - 1).bit_length() + 1) // 2) if count <= FILLS_A_GPU else bucket(count)
 
 
 def bucket(count: int) -> int:

@@ -18,8 +18,10 @@ from slr_kernels.mcmc.portfolio import Levels, Portfolio
 
 NARROWEST = 4
 """Lanes in a CPU's block."""
-WORTH_A_GPU = 2048
-"""Lanes. A GPU with fewer spends its time on launches, which splitting a pool would not spare it."""
+STANDARD_LANES, STANDARD_SLOTS = 256, 4
+"""A CPU's chunk has room for a pool this large, and for this many slots. Unused blocks cost next to nothing, so all
+batches of a grid share one program, unless they are small or are made of many small pools."""
+FEW_POOLS = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,19 +48,24 @@ class Layout:
         largest, total = max(sizes), chains * sum(sizes)
         if not on_cpu():
             devices = lanes.device_count()
-            parts = min(devices // (chains * len(pools)), largest // WORTH_A_GPU)
-            share = -(-largest // parts) if parts > 1 else -(-total // devices) + (largest if devices > 1 else 0)
-            return cls(pools, chains, total).at_width(lanes.bucket(share))
+            share = -(-total // devices) + (largest if devices > 1 else 0)
+            return cls(pools, chains, total).at_width(lanes.gpu_width(share))
         # A small job is cut in two, so that it has work for two cores.
         width = min(max(lanes.bucket(max(largest, total // 2)), NARROWEST), widest)
-        return cls(pools, chains, width).at_width(width)
+        fitted = cls(pools, chains, width).at_width(width)
+        if total < 2 * widest or sum(size * STANDARD_SLOTS < widest for size in sizes) > FEW_POOLS or largest == 1:
+            return fitted
+        return replace(fitted, blocks=max(fitted.blocks, -(-STANDARD_LANES // widest)), slots=STANDARD_SLOTS)
 
     def at_width(self, width: int) -> "Layout":
         """With as many blocks as the largest pool needs."""
         sizes = np.array([len(rows) for rows in self.pools])
-        slots = max(width // int(sizes.min()), 1)
-        slots = slots if sizes.max() == 1 else lanes.bucket(min(len(sizes) * self.chains, slots))
-        blocks = -(-int(sizes.max()) // width)
+        if sizes.max() == 1:
+            return replace(self, width=width, blocks=1, slots=width)
+        blocks, wanted = -(-int(sizes.max()) // width), min(len(sizes) * self.chains, max(width // int(sizes.min()), 1))
+        slots = lanes.bucket(wanted) if on_cpu() else lanes.gpu_width(max(wanted, FEW_POOLS))
+        # As many slots as lanes would tell the `Portfolio` that every pool is lone.
+        slots = min(slots, max(width - 1, 1))
         return replace(self, width=width, blocks=lanes.bucket(blocks) if on_cpu() else blocks, slots=slots)
 
     @property

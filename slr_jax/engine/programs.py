@@ -2,23 +2,21 @@
 
 import gc
 import hashlib
-import pickle
 import re
 import secrets
 import threading
 import weakref
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext, suppress
-from functools import cache
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import jax
 import numpy as np
-from jax.experimental import serialize_executable
-from jax.stages import Compiled, Wrapped
+from jax.stages import Compiled, Lowered, Wrapped
 from jaxtyping import PyTree
 
-from slr_jax.engine import program_cache
+from slr_jax.engine import executables, program_cache
 from slr_jax.engine.devices import current_device
 from slr_jax.engine.fingerprints import fingerprint
 from slr_jax.engine.hardware import cores, share_of_mappings_used
@@ -41,8 +39,12 @@ CPU_OPTIONS: CompilerOptions = {
 # These halve compilation, and make a run up to twice as long. The second is known only to the older XLA.
 HASTY_OPTIONS: CompilerOptions = {"xla_backend_optimization_level": 1}
 HASTY_OPTIONS |= {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
-# Processes compile at their own pace, so none may wait for the others' share of the tuning.
-GPU_OPTIONS: CompilerOptions = {"xla_gpu_shard_autotuning": False}
+# Processes compile at their own pace, so none may wait for the others' share of the tuning. The fusion autotuner would
+# time nearly every fusion on real buffers, which can take minutes and all the memory, and picks differently each time.
+GPU_OPTIONS: CompilerOptions = {
+    "xla_gpu_shard_autotuning": False,
+    "xla_gpu_experimental_enable_fusion_autotuner": False,
+}
 
 # A batched LAPACK call hands its matrices to XLA's pool and waits. If every thread of the pool is waiting in one,
 # none returns, so such programs leave a core free.
@@ -55,6 +57,9 @@ _tracing = threading.RLock()
 
 CROWDED, FEW_BUILDS = 0.6, 12
 _programs: "weakref.WeakSet[Program]" = weakref.WeakSet()
+# Two programs may trace to the same text, as a sampler's warm-up and its sweep do if it tunes nothing.
+_by_text: "weakref.WeakValueDictionary[Case, Build]" = weakref.WeakValueDictionary()
+_compiling: dict[str | None, threading.Lock] = {}
 
 
 class Source(NamedTuple):
@@ -69,14 +74,17 @@ class Source(NamedTuple):
     """What tells it from every other program, or None if nothing does and so it cannot be kept."""
 
 
-class Build(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Build:
     source: Source
     executable: Compiled
     memory: int
+    serialised: bytes | None = None
+    """For other devices to load, if there are any."""
 
 
 class Program:
-    """A function that is compiled once for each device and shape, and kept for later processes.
+    """A function that is compiled once for each kind of device and shape, and kept for later processes.
 
     `origin` is all that the function was made from. With it, a later process need not trace SLR's own code to find
     the compiled program. Any other function is always traced, and found by its text. `donate` numbers the arguments
@@ -93,20 +101,20 @@ class Program:
     ) -> None:
         self._function, self._origin, self._donate, self._hasty = function, origin, donate, hasty
         self._jitted: dict[bool, Wrapped] = {}
-        self._builds: dict[Case, Build] = {}
+        self._builds: dict[tuple[Case, jax.Device], Build] = {}
         self._locks: dict[Case, threading.Lock] = {}
         with _tracing:
             _programs.add(self)
 
     def __call__(self, *arguments: PyTree) -> PyTree:
-        source, executable, _ = self.build(*arguments)
-        with _lapack_turns if source.takes_turns else nullcontext():
-            return jax.block_until_ready(executable(*arguments))
+        build = self.build(*arguments)
+        with _lapack_turns if build.source.takes_turns else nullcontext():
+            return jax.block_until_ready(build.executable(*arguments))
 
     def enqueue(self, *arguments: PyTree) -> PyTree:
         """Start the program without waiting for its results, unless it must take turns on the cores."""
-        source, executable, _ = self.build(*arguments)
-        return self(*arguments) if source.takes_turns else executable(*arguments)
+        build = self.build(*arguments)
+        return self(*arguments) if build.source.takes_turns else build.executable(*arguments)
 
     @property
     def jitted(self) -> Wrapped:
@@ -124,8 +132,9 @@ class Program:
 
     def outline(self, *arguments: PyTree) -> PyTree:
         """The shapes and types of the results, without compiling."""
-        if (build := self._builds.get(_case(arguments))) is not None:
+        if (build := self._builds.get((_case(arguments), current_device()))) is not None:
             return build.source.outline
+        arguments = _outlined(arguments)
         if (source := _kept_source(self._source_key(arguments))) is not None:
             return source.outline
         with _turn_to_trace():
@@ -133,34 +142,40 @@ class Program:
 
     def build(self, *arguments: PyTree) -> Build:
         """Compile for this thread's device and precision, once. Outlines may stand in for the arguments."""
-        case = _case(arguments)
+        case, device = _case(arguments), current_device()
         with self._locks.setdefault(case, threading.Lock()):
-            build = self._builds.get(case)
+            build = self._builds.get((case, device))
             if build is None:
                 with _tracing:
                     _make_room()
-                build = self._builds[case] = self._loaded_or_compiled(arguments)
+                arguments = _outlined(arguments)
+                build = self._from_another_device(case, arguments) or self._loaded_or_compiled(case, arguments)
+                self._builds[case, device] = build
         return build
 
-    def _loaded_or_compiled(self, arguments: Arguments) -> Build:
+    def _from_another_device(self, case: Case, arguments: Arguments) -> Build | None:
+        alike = (build for (own, _), build in list(self._builds.items()) if own == case and build.serialised)
+        return next((_loaded(build.source, (build.serialised, build.memory), arguments) for build in alike), None)
+
+    def _loaded_or_compiled(self, case: Case, arguments: Arguments) -> Build:
         source_key = self._source_key(arguments)
-        if (source := _kept_source(source_key)) is not None and (build := _loaded(source, arguments)) is not None:
+        if (source := _kept_source(source_key)) is not None and (build := _kept(source, arguments)) is not None:
             return build
         with _turn_to_trace():
             lowered, outline = self.jitted.lower(*arguments), self._traced_outline(arguments)
-        text = lowered.as_text()
+        # The first line holds the program's name.
+        text = lowered.as_text().partition("\n")[2]
         digest = hashlib.sha256(text.encode()).hexdigest()
         identity = None if _CALLBACK.search(text) else source_key if _HOISTED_CONSTANT in text else digest
         identity = identity and f"{identity} {compiler_options(self._hasty)}"
         source = Source(outline, digest, bool(_BATCHED_LAPACK.search(text)), "@lapack_" in text, identity)
-        may_keep = program_cache.folder() is not None and identity is not None
-        build = _loaded(source, arguments) if may_keep else None
-        if build is None:
-            executable = lowered.compile(_past_jaxs_cache() if may_keep else None)
-            build = Build(source, executable, _bytes_needed(executable))
-            if may_keep:
-                _keep(build, arguments)
-        if may_keep and source_key is not None:
+        if identity is None:
+            return _compiled(source, lowered, arguments)
+        same = _executable_key(source, arguments), case, jax.tree.structure(outline), current_device()
+        with _compiling.setdefault(identity, threading.Lock()):
+            build = _by_text.get(same) or _kept(source, arguments) or _compiled(source, lowered, arguments)
+            _by_text[same] = build
+        if source_key is not None:
             program_cache.write(source_key, source)
         return build
 
@@ -193,7 +208,7 @@ def _kept_source(key: str | None) -> Source | None:
 
 def _executable_key(source: Source, arguments: Arguments) -> str:
     types = _types(arguments), _types(source.outline)
-    return program_cache.key("executable", source.identity, types, current_device().id)
+    return program_cache.key("executable", source.identity, types)
 
 
 def _past_jaxs_cache() -> dict[str, str | bool] | None:
@@ -204,31 +219,32 @@ def _past_jaxs_cache() -> dict[str, str | bool] | None:
     return {"xla_disable_hlo_passes": f"{disabled},none-{secrets.token_hex(8)}".lstrip(",")}
 
 
-def _keep(build: Build, arguments: Arguments) -> None:
-    with suppress(ValueError, RuntimeError, TypeError, pickle.PicklingError):
-        content, *_ = serialize_executable.serialize(build.executable)
-        program_cache.write(_executable_key(build.source, arguments), (content, build.memory))
+def _compiled(source: Source, lowered: Lowered, arguments: Arguments) -> Build:
+    may_keep = source.identity is not None and program_cache.folder() is not None
+    wanted = may_keep or (source.identity is not None and _has_other_devices())
+    executable = lowered.compile(_past_jaxs_cache() if wanted else None)
+    memory, serialised = _bytes_needed(executable), executables.serialised(executable) if wanted else None
+    if may_keep and serialised:
+        program_cache.write(_executable_key(source, arguments), (serialised, memory))
+    return Build(source, executable, memory, serialised if _has_other_devices() else None)
 
 
-def _loaded(source: Source, arguments: Arguments) -> Build | None:
-    """None if the program was not kept, or if this JAX cannot load it for any reason."""
-    kept, device = program_cache.read(_executable_key(source, arguments)), current_device()
-    if isinstance(kept, tuple):
-        with suppress(Exception):
-            content, memory = kept
-            if source.calls_lapack:
-                _link_lapack()
-            trees = jax.tree.structure((arguments, {})), jax.tree.structure(source.outline)
-            return Build(
-                source, serialize_executable.deserialize_and_load(content, *trees, device.client, [device]), memory
-            )
+def _kept(source: Source, arguments: Arguments) -> Build | None:
+    return _loaded(source, program_cache.read(_executable_key(source, arguments)), arguments)
+
+
+def _loaded(source: Source, kept: object, arguments: Arguments) -> Build | None:
+    """From a serialised program and its memory. None if that is not what was kept, or if this JAX cannot load it."""
+    match kept:
+        case (bytes(serialised), int(memory)):
+            executable = executables.loaded(serialised, arguments, source.outline, source.calls_lapack)
+            if executable is not None:
+                return Build(source, executable, memory, serialised if _has_other_devices() else None)
     return None
 
 
-@cache
-def _link_lapack() -> None:
-    """JAX finds LAPACK's routines as it first lowers a call of one. A loaded program would crash without them."""
-    jax.jit(jax.lax.linalg.cholesky).lower(np.eye(2, dtype=np.float32))
+def _has_other_devices() -> bool:
+    return jax.local_device_count(current_device().platform) > 1
 
 
 def _make_room() -> None:
@@ -250,8 +266,23 @@ def compiler_options(hasty: bool = False) -> CompilerOptions:
 
 def _case(arguments: Arguments) -> Case:
     leaves, structure = jax.tree.flatten(arguments)
-    types = tuple((np.shape(leaf), getattr(leaf, "dtype", type(leaf))) for leaf in leaves)
-    return structure, types, jax.config.jax_enable_x64, on_cpu(), current_device()  # type: ignore[attr-defined]
+    types, device = tuple((np.shape(leaf), _type_of(leaf)) for leaf in leaves), current_device()
+    return structure, types, jax.config.jax_enable_x64, on_cpu(), device.device_kind  # type: ignore[attr-defined]
+
+
+def _type_of(leaf: object) -> object:
+    """As a program of this thread's precision takes it: the host's data are float64 in a float32 fit too."""
+    dtype = getattr(leaf, "dtype", None)
+    return type(leaf) if dtype is None else jax.dtypes.canonicalize_dtype(dtype, allow_extended_dtype=True)
+
+
+def _outlined(arguments: Arguments) -> Arguments:
+    def outline(leaf: PyTree) -> PyTree:
+        if not hasattr(leaf, "dtype"):
+            return leaf
+        return jax.ShapeDtypeStruct(leaf.shape, _type_of(leaf), weak_type=getattr(leaf, "weak_type", False))
+
+    return jax.tree.map(outline, arguments)
 
 
 def _types(tree: PyTree) -> list[tuple[tuple[int, ...], str, bool]]:

@@ -9,6 +9,7 @@ from slr_jax.engine.progress import Progress
 from slr_jax.errors import InputError
 
 Precision = Literal["float64", "float32"]
+Device = Literal["cpu", "gpu"]
 
 DEFAULT_CHAINS, DEFAULT_DRAWS = 4, 1000
 LIMITS = {"seed": (0, 2**63 - 1), "chains": (1, 4096), "draws": (1, 10**7), "warmup": (0, 10**8)}
@@ -29,6 +30,8 @@ class Run:
     progress: Progress = field(default_factory=Progress, compare=False)
     precision: Precision = "float64"
     ledger: Ledger = field(default_factory=Ledger, compare=False)
+    model_chooses_precision: bool = False
+    """Whether the caller named no precision, so that each model takes its own default in place of `precision`."""
 
     def __post_init__(self) -> None:
         if self.precision not in get_args(Precision):

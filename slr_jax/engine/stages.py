@@ -1,7 +1,6 @@
 """One pass over a batch's chunks: shared between devices and processes, saved as it goes, and dropped on Ctrl-C."""
 
 import hashlib
-import re
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -10,7 +9,6 @@ from jaxtyping import PyTree
 
 from slr_jax.engine import lanes
 from slr_jax.engine.checkpoints import Snapshot
-from slr_jax.engine.cluster import Cluster, ClusterError, LostProcessError
 from slr_jax.engine.devices import in_parallel
 from slr_jax.engine.progress import Advance
 from slr_jax.engine.run import Run
@@ -22,32 +20,23 @@ to take a new snapshot. Given the snapshot of a finished chunk, it only stores t
 SECONDS_BETWEEN_SAVES = 5.0
 WORK_PER_SAVE = 20
 """On a slow disk saves are rarer, so that they take about a twentieth of the time at most."""
-LONGEST_STEP_SECONDS = 10
-"""How long an interrupted process lets its team finish a step, so that it can then tell the others in good order."""
-_OF_A_COLLECTIVE = re.compile("gloo|nccl", re.IGNORECASE)
 
 
-def run_stage(
-    work: Work, chunks: list[lanes.Rows], run: Run, recipe: str, *, on_host: bool = False, span: int = 1
-) -> None:
+def run_stage(work: Work, chunks: list[lanes.Rows], run: Run, recipe: str, *, on_host: bool = False) -> None:
     """Finish every chunk. `recipe` tells this work from any other that the same fit could have led to.
 
-    Work `on_host` is done by NumPy, and so takes all the cores even if the device is a GPU. With a `span` above 1, so
-    many processes work on each chunk in step, and there are enough of them for all the chunks at once.
+    Work `on_host` is done by NumPy, and so takes all the cores even if the device is a GPU.
     """
     stage, cluster = _Stage(work, chunks, run, recipe, on_host), run.ledger.cluster
     if cluster is None:
-        stage.finish_apart(range(len(chunks)))
+        stage.finish(range(len(chunks)))
         return
     cluster.agree({"step": stage.name, "program": stage.digest[:12]})
-    if span == 1:
-        stage.finish_apart(range(cluster.process, len(chunks), cluster.processes), cluster.still_working)
-    else:
-        stage.finish_in_step(cluster, span)
+    stage.finish(range(cluster.process, len(chunks), cluster.processes), cluster.still_working)
     cluster.wait_for_all()
     for first in range(0, len(chunks), cluster.processes):
-        for process, theirs in cluster.share(stage.finished.pop(first + cluster.process // span, None)).items():
-            list(work(chunks[first + process // span], theirs))
+        for process, theirs in cluster.share(stage.finished.pop(first + cluster.process, None)).items():
+            list(work(chunks[first + process], theirs))
 
 
 class _Stage:
@@ -57,11 +46,11 @@ class _Stage:
         self.digest = hashlib.sha256(b" ".join([recipe.encode(), *(rows.tobytes() for rows in chunks)])).hexdigest()
         self.abandoned, self.finished = threading.Event(), dict[int, Snapshot]()
 
-    def finish_apart(self, numbers: range, meanwhile: Callable[[], object] = lambda: None) -> None:
+    def finish(self, numbers: range, meanwhile: Callable[[], object] = lambda: None) -> None:
         def attempt(number: int) -> None:
             try:
                 if not self.abandoned.is_set():
-                    self._finish(number, self._saved(number))
+                    self._finish_chunk(number)
             except BaseException:
                 self.abandoned.set()
                 raise
@@ -72,36 +61,9 @@ class _Stage:
         finally:
             self.abandoned.set()
 
-    def finish_in_step(self, cluster: Cluster, span: int) -> None:
-        """A team's first process loads and saves for it. Roll calls come between steps, never among its collectives."""
-        number, place = divmod(cluster.process, span)
-        saved = self._saved(number) if number < len(self.chunks) and not place else None
-        saved, ended = cluster.share(saved).get(number * span, saved), threading.Event()
-
-        def attempt(number: int) -> None:
-            try:
-                self._finish(number, saved, not place, cluster.answer_roll_call)
-            except (RuntimeError, ValueError) as error:
-                if isinstance(error, ClusterError) or not _OF_A_COLLECTIVE.search(str(error)):
-                    raise
-                raise LostProcessError.shown_by(error) from error
-            finally:
-                ended.set()
-
-        if number < len(self.chunks):
-            try:
-                list(in_parallel(attempt, [number], self.run.precision))
-            finally:
-                self.abandoned.set()
-                ended.wait(LONGEST_STEP_SECONDS)
-
-    def _saved(self, number: int) -> Snapshot | None:
-        return None if self.checkpoint is None else self.checkpoint.load(f"{self.name}-{number}", self.digest)
-
-    def _finish(
-        self, number: int, saved: Snapshot | None, leading: bool = True, after_step: Callable[[], object] = lambda: None
-    ) -> None:
-        checkpoint, name, snapshot = self.checkpoint if leading else None, f"{self.name}-{number}", None
+    def _finish_chunk(self, number: int) -> None:
+        checkpoint, name, snapshot = self.checkpoint, f"{self.name}-{number}", None
+        saved = None if checkpoint is None else checkpoint.load(name, self.digest)
         due = time.monotonic() + SECONDS_BETWEEN_SAVES
         for snapshot in self.work(self.chunks[number], saved):
             if self.abandoned.is_set():
@@ -109,10 +71,9 @@ class _Stage:
             if checkpoint is not None and (began := time.monotonic()) >= due:
                 checkpoint.save(name, self.digest, snapshot())
                 due = began + max(SECONDS_BETWEEN_SAVES, WORK_PER_SAVE * (time.monotonic() - began))
-            after_step()
         if checkpoint is not None and snapshot is not None:
             checkpoint.save(name, self.digest, snapshot())
-        if self.run.ledger.cluster is not None and leading:
+        if self.run.ledger.cluster is not None:
             self.finished[number] = snapshot() if snapshot is not None else saved or []
 
 

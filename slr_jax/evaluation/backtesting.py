@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from slr_jax.engine.run import DEFAULT_CHAINS, Precision
+from slr_jax.engine.run import DEFAULT_CHAINS, Device, Precision
 from slr_jax.errors import InputError
 from slr_jax.evaluation.contest import Models, check_fit, held_out, in_turn, labelled, later_cells
 from slr_jax.evaluation.rolling import Share, Valuation, plain, rolled, shares, with_valuations
@@ -107,7 +107,8 @@ def backtest(
     warmup: int | None = None,
     progress: bool = False,
     checkpoint: str | Path | None = None,
-    precision: Precision = "float64",
+    precision: Precision | None = None,
+    device: Device | None = None,
 ) -> Backtest:
     """Fit each model as `slr.fit` would, and score it against the payments after the valuation.
 
@@ -124,6 +125,7 @@ def backtest(
         progress: As in `slr.fit`.
         checkpoint: As in `slr.fit`.
         precision: As in `slr.fit`.
+        device: As in `slr.fit`.
 
     Returns:
         The scores, and no draws.
@@ -142,15 +144,23 @@ def backtest(
     fits = {label: shares(triangles, model, is_rolled) for label, model in entries.items()}
     for share in (share for own in fits.values() for share in own):
         check_fit(share.triangles, share.model, precision)
-    run = {"seed": seed, "chains": chains, "draws": draws, "warmup": warmup, "precision": precision}
+    run = {"seed": seed, "chains": chains, "draws": draws, "warmup": warmup, "precision": precision, "device": device}
     kept, seconds = {}, {}
     for label, folder in in_turn(list(entries), progress, checkpoint):
         kept[label], seconds[label] = _fitted_and_scored(triangles, fits[label], folder, run | {"progress": progress})
     settings = {label: {"model": model.name, **options_of(model)} for label, model in entries.items()}
-    shared = {
-        key: value for key, value in next(iter(kept.values())).settings.items() if key not in ("model", "options")
-    }
-    return Backtest(triangles, settings, shared, seconds, _tables(triangles, kept, is_rolled))
+    return Backtest(triangles, settings, _run_settings(kept), seconds, _tables(triangles, kept, is_rolled))
+
+
+def _run_settings(kept: Mapping[str, Scored]) -> dict[str, Any]:
+    """Models may differ in their precision or device, and then each one's is given."""
+    shared = {}
+    for key, first in next(iter(kept.values())).settings.items():
+        each = {label: own.settings[key] for label, own in kept.items()}
+        if key not in ("model", "options"):
+            alike = all(value == first for value in each.values())
+            shared[key] = first if alike else ", ".join(f"{value} for {label}" for label, value in each.items())
+    return shared
 
 
 def _fitted_and_scored(

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from slr_jax.engine.run import DEFAULT_CHAINS, Precision
+from slr_jax.engine.run import DEFAULT_CHAINS, Device, Precision
 from slr_jax.evaluation.contest import Models, fit_each, fitted_by_all, held_out, labelled, specified
 from slr_jax.evaluation.criteria import UNRELIABLE_SHAPE, deviance_criterion, leave_one_out
 from slr_jax.evaluation.l_measure import Scale, check_scale, l_measures, terms_of
@@ -61,7 +61,8 @@ def compare(
     warmup: int | None = None,
     progress: bool = False,
     checkpoint: str | Path | None = None,
-    precision: Precision = "float64",
+    precision: Precision | None = None,
+    device: Device | None = None,
 ) -> pd.DataFrame:
     """DIC, leave-one-out and the L-measure, one row a model, over the triangles that every model fitted.
 
@@ -79,6 +80,7 @@ def compare(
         progress: As for `slr.fit`.
         checkpoint: As for `slr.fit`, with a folder inside it for each model.
         precision: As for `slr.fit`.
+        device: As for `slr.fit`.
 
     Returns:
         A row for each model. Lower is better for `dic` and for the L-measures `l_in` and `l_out`, and higher for
@@ -93,6 +95,7 @@ def compare(
         "draws": draws,
         "warmup": warmup,
         "precision": precision,
+        "device": device,
         "log_likelihood": True,
     }
     measured, seconds = fit_each(

@@ -15,7 +15,6 @@ from slr_jax.engine.run import Precision
 from slr_jax.errors import InputError
 from slr_jax.modelling.base import Model
 from slr_jax.modelling.fitting import NoLikelihoodWarning, fit
-from slr_jax.modelling.precision import check_precision
 from slr_jax.modelling.registry import build_model, model_class
 from slr_jax.results.fit import Fit
 from slr_jax.results.summary import FITTED
@@ -89,7 +88,7 @@ def fit_each(
 ) -> tuple[dict[str, Kept], dict[str, float]]:
     """What `keep` takes from each model's fit, and the seconds of each. Only one fit is in memory at a time."""
     for model in models.values():
-        check_fit(triangles, model, run.get("precision", "float64"))
+        check_fit(triangles, model, run.get("precision"))
     kept, seconds = {}, {}
     for label, folder in in_turn(list(models), progress, checkpoint):
         start = time.perf_counter()
@@ -102,10 +101,10 @@ def fit_each(
     return kept, seconds
 
 
-def check_fit(triangles: Triangles, model: Model, precision: Precision) -> None:
+def check_fit(triangles: Triangles, model: Model, precision: Precision | None) -> None:
     """A model that rules out the data says so before the others have spent their time."""
     model.check(without_outcomes(triangles))
-    check_precision(model, precision)
+    model.check_precision(precision)
 
 
 def in_turn(labels: Sequence[str], progress: bool, checkpoint: str | Path | None) -> Iterator[tuple[str, Path | None]]:

@@ -10,13 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from slr_jax.engine import ledger
+from slr_jax.engine import ledger, placement
 from slr_jax.engine.progress import Progress
-from slr_jax.engine.run import DEFAULT_CHAINS, DEFAULT_DRAWS, Precision, Run
+from slr_jax.engine.run import DEFAULT_CHAINS, DEFAULT_DRAWS, Device, Precision, Run
 from slr_jax.errors import InputError
 from slr_jax.modelling.base import Model
 from slr_jax.modelling.merging import Part, merged
-from slr_jax.modelling.precision import check_precision
 from slr_jax.modelling.registry import DEFAULT_MODEL, build_model
 from slr_jax.modelling.saved import options_of
 from slr_jax.results import reserves
@@ -48,7 +47,8 @@ def fit(
     log_likelihood: bool = False,
     progress: bool = False,
     checkpoint: str | Path | None = None,
-    precision: Precision = "float64",
+    precision: Precision | None = None,
+    device: Device | None = None,
 ) -> Fit:
     """Fit a model to every triangle.
 
@@ -65,18 +65,23 @@ def fit(
         log_likelihood: Keep the pointwise log-likelihood too, or warn if the model has none.
         progress: Show a bar, on standard error or in the notebook.
         checkpoint: A folder in which work is saved, and from which the same call takes it up again.
-        precision: `"float32"` is for GPUs, and is refused unless the model gives the same posterior in it.
+        precision: That of the sampler. `"float32"` is quicker, and is refused unless the model gives the same posterior
+            in it. By default the model chooses, and `settings` records its choice.
+        device: `"cpu"` or `"gpu"`. A GPU that is asked for and absent is an error. By default it is JAX's own choice,
+            which is a GPU if it sees one.
 
     Returns:
         Joint draws of the future payments, with a status for each triangle.
     """
     model = checked_model(triangles, model)
     kept = DEFAULT_DRAWS if draws is None else draws
-    run = Run(seed, chains, kept, warmup, draws is None, log_likelihood, Progress(model.name, progress), precision)
-    check_precision(model, precision)
-    described = _settings(model, run) | {"log_likelihood": bool(log_likelihood)}
-    with ledger.opened(triangles, described, checkpoint) as opened:
-        result = fit_with(triangles, model, replace(run, ledger=opened))
+    run = Run(seed, chains, kept, warmup, draws is None, log_likelihood, Progress(model.name, progress))
+    run = replace(run, model_chooses_precision=True) if precision is None else replace(run, precision=precision)
+    model.check_precision(precision)
+    with placement.placed_on(device, model.name, model.on_host):
+        described = _settings(model, _in_precision(run, model, triangles)) | {"log_likelihood": bool(log_likelihood)}
+        with ledger.opened(triangles, described, checkpoint) as opened:
+            result = fit_with(triangles, model, replace(run, ledger=opened))
     if log_likelihood and result._forecast.log_likelihood is None and set(result.status) & set(FITTED):
         message = (
             f"{model.name} has no pointwise log-likelihood, so log_likelihood=True keeps none. "
@@ -115,7 +120,7 @@ def screened(known: Triangles, model: Model, check: bool = True) -> Screened:
 
 def fit_with(triangles: Triangles, model: Model, run: Run, *, check: bool = True) -> Fit:
     """Without `check`, the triangles are part of those that the model was checked on, and may lack what it names."""
-    known = without_outcomes(triangles)
+    known, run = without_outcomes(triangles), _in_precision(run, model, triangles)
     batches, paying, refusals = screened(known, model, check)
     forecast = merged(known, [Part(batch, model.forecast(batch, run)) for batch in batches], run.chains, run.draws)
     verdicts = [_verdict(known, forecast, index, paying[index], refusals[index]) for index in range(len(known))]
@@ -131,7 +136,14 @@ def fit_with(triangles: Triangles, model: Model, run: Run, *, check: bool = True
         for (own, cause), altered, read in zip(verdicts, forecast.notes, triangles.notes, strict=True)
     )
     causes = tuple(cause if own == "unsupported" else "" for own, cause in verdicts)
-    return Fit(triangles, status, _settings(model, run), replace(forecast, notes=notes, unsupported=causes), model)
+    settings = _settings(model, run) | {"hardware": placement.hardware_name(model.on_host)}
+    return Fit(triangles, status, settings, replace(forecast, notes=notes, unsupported=causes), model)
+
+
+def _in_precision(run: Run, model: Model, triangles: Triangles) -> Run:
+    if not run.model_chooses_precision:
+        return run
+    return replace(run, precision=model.default_precision(without_outcomes(triangles)))
 
 
 def _batches(triangles: Triangles, rows: NDArray[np.intp], pooled: bool) -> list[Triangles]:
@@ -179,5 +191,6 @@ def _settings(model: Model, run: Run) -> dict[str, Any]:
         "model": model.name,
         "options": options_of(model),
         **{name: getattr(run, name) for name in ("seed", "chains", "draws", "warmup", "until_converged", "precision")},
+        "device": placement.device_name(model.on_host),
         "versions": {package: _version(package) for package in RECORDED_VERSIONS},
     }

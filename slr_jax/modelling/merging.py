@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from slr_jax.results.forecast import ARRAY_SLOTS, TEXT_SLOTS, Forecast, arrays_of, from_arrays, known_cells
+from slr_jax.results.tables import stacked
 from slr_jax.triangles.container import Triangles, future_cells
 
 
@@ -39,10 +40,7 @@ def merged(triangles: Triangles, parts: Sequence[Part], chains: int, draws: int)
         arrays,
         **{name: tuple(map(str, values)) for name, values in texts.items()},
         posterior=_posterior(triangles, [forecast.posterior for forecast in forecasts if forecast.posterior]),
-        tables={
-            name: pd.concat([each.tables[name] for each in forecasts if name in each.tables], ignore_index=True)
-            for name in dict.fromkeys(name for forecast in forecasts for name in forecast.tables)
-        },
+        tables=stacked([forecast.tables for forecast in forecasts]),
     )
 
 

@@ -25,6 +25,7 @@ class Clark(Model):
     """Clark's growth curve, fitted by over-dispersed Poisson maximum likelihood in its LDF or Cape Cod form."""
 
     name: ClassVar[str] = "clark"
+    needs_float64: ClassVar[str] = "it is fitted to a tolerance finer than float32 can hold"
     presets: ClassVar[dict[str, dict[str, Any]]] = {"paper": {"curve": "loglogistic", "truncation": 20}}
 
     preset: Literal["paper"] | None = Field(None, description="paper: the log-logistic curve, cut off at 20 years.")

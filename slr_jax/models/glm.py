@@ -30,6 +30,7 @@ class Glm(Model):
     """Over-dispersed Poisson, gamma, Tweedie and negative binomial GLMs, with exact prediction errors."""
 
     name: ClassVar[str] = "glm"
+    needs_float64: ClassVar[str] = "it is fitted to a tolerance finer than float32 can hold"
 
     family: Literal["poisson", "gamma", "tweedie", "negative-binomial", "normal"] = Field(
         "poisson", description="Each is over-dispersed; normal is the negative binomial's normal approximation."

@@ -83,7 +83,7 @@ class Fit:
 
     @property
     def tables(self) -> Mapping[str, pd.DataFrame]:
-        """The model's own tables, by name."""
+        """The model's own tables, by name. Each is worked out when it is first read."""
         return self._forecast.tables
 
     def to_arviz(self) -> xr.DataTree:

@@ -72,6 +72,7 @@ class Forecast:
     posterior: xr.Dataset = field(default_factory=xr.Dataset)
     """Made by `labelled_posterior`."""
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    """Any that take long to work out go in a `results.tables.Tables`, which waits until they are read."""
     descriptions: Sequence[str] = ()
     """For each triangle, the clauses of its note that only describe the fit, or "". `described` adds them."""
     divergences: Floats | None = None

@@ -6,12 +6,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from slr_jax.modelling.precision import SAME_IN_FLOAT32
 
 import slr_jax as slr
 from slr_jax.engine import programs
 from slr_jax.engine.batching import each
 from slr_jax.engine.run import Run
-from slr_jax.modelling.precision import SAME_IN_FLOAT32
 from slr_jax.modelling.registry import build_model, model_names
 
 # Factorisations by cuSOLVER, cuBLAS and JAX's own CUDA kernels, and hints to the compiler.

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
+from slr_jax.modelling.precision import REASONS, SAME_IN_FLOAT32, UNTESTED
 
 import slr_jax as slr
 from slr_jax.cli.main import main
 from slr_jax.engine.batching import each
 from slr_jax.engine.run import Run
 from slr_jax.errors import InputError
-from slr_jax.modelling.precision import REASONS, SAME_IN_FLOAT32, UNTESTED
 from slr_jax.modelling.registry import model_names
 from slr_jax.triangles.container import take
 from slr_kernels.numerics.variates import normal

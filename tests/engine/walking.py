@@ -16,18 +16,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from slr_jax.engine import batches, crews, stages
+from slr_jax.engine import stages
 from slr_jax.engine.advancing import programs
-from slr_jax.engine.batches import Batch
 from slr_jax.engine.batching import each
 from slr_jax.engine.programs import Program
-from slr_jax.engine.sampling import Plan, sample, sample_pools
-from slr_jax.engine.teams import TeamProgram
+from slr_jax.engine.sampling import Plan, sample
 from slr_jax.modelling.base import Model
 from slr_jax.results.forecast import Forecast
-from slr_kernels.mcmc.loop import SWEEP, Lanewise
-from slr_kernels.mcmc.portfolio import Levels, by_lane
-from slr_kernels.numerics.keys import LaneKeys
+from slr_kernels.mcmc.loop import Lanewise
 from slr_kernels.numerics.variates import uniform
 
 ROOT = Path(__file__).parents[2]
@@ -76,44 +72,6 @@ class Walking(Model):
         future = draws["future"][..., 0] * size[:, None, None, None]
         print("draws", hashlib.sha256(future.tobytes()).hexdigest(), file=sys.stderr)
         return Forecast(future, convergence=convergence.at((slice(None), 0)))
-
-
-@dataclass(frozen=True)
-class Herd:
-    """Each triangle follows its pool's sum, whose last digits show the order in which it was added up."""
-
-    def start(self, chunk):
-        return Levels(chunk.data.members, chunk.portfolio.total(chunk.data.members))
-
-    def sweep(self, chunk, state, number, phase):
-        stream, lanes = chunk.keys(SWEEP, number).members
-
-        def step(block):
-            lanes, total = block
-            return (1e9 * total) % 1 + uniform(LaneKeys(stream, lanes), lanes.shape)
-
-        moved = chunk.portfolio.each(step, (lanes, chunk.portfolio.spread(state.pools)))
-        return Levels(moved, chunk.portfolio.total(moved))
-
-    def retune(self, chunk, state):
-        return state
-
-    def record(self, chunk, state, number):
-        return Levels({"future": by_lane(jnp.stack([state.members] * 3, axis=1))}, {"total": state.pools})
-
-
-class Herding(Model):
-    """All the 3 × 3 triangles are one pool, in blocks of four."""
-
-    name: ClassVar[str] = "herding"
-    pooled: ClassVar[bool] = True
-
-    def forecast(self, triangles, run):
-        data, pools = Levels(triangles.latest.sum(axis=1), None), {"all": np.arange(len(triangles))}
-        batch = Batch.of_pools(Herd(), data, triangles.labels, pools, run.chains, 4)
-        (draws, convergence), _ = sample_pools(batch, run, PLAN)
-        print("draws", hashlib.sha256(draws["future"].tobytes()).hexdigest(), file=sys.stderr)
-        return Forecast(draws["future"], convergence=convergence)
 
 
 def write_book(path, count=5, first=100):
@@ -187,27 +145,13 @@ def _main():
         if number == int(os.environ.get("DIE_AT_CALL", 0)):
             os.kill(os.getpid(), signal.SIGKILL)
 
-    teams, in_team = [], TeamProgram.enqueue
-
-    def counted(program, *arguments):
-        as_told(len(teams) + 1)
-        # Only GPUs are given a queue. A CPU's devices share threads, and would deadlock on queued collectives.
-        results = jax.block_until_ready(in_team(program, *arguments))
-        teams.append(len(jax.tree.leaves(results)[0].sharding.device_set))
-        return results
-
-    TeamProgram.enqueue = counted
-    if "QUEUED" in os.environ:
-        batches.on_cpu = crews.on_cpu = lambda: False
-    if "REAL_MODELS" not in os.environ:
-        registry.model_class = lambda name: Herding if name == "herding" else Walking
+    registry.model_class = lambda name: Walking
     stages.SECONDS_BETWEEN_SAVES = stages.WORK_PER_SAVE = 0
     # A busy machine can hold up a heartbeat, so only a test of dying listens for one.
     cluster.SILENCE_SECONDS = 10 if "DIE_AT_CALL" in os.environ else PATIENCE
     with watching(as_told) as devices:
         code = main(sys.argv[1:])
     print("devices", *devices, file=sys.stderr)
-    print("teams", len(teams), *set(teams), file=sys.stderr)
     return code
 
 

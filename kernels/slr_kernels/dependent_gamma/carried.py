@@ -2,7 +2,7 @@
 
 Counts in the hundreds pin αγ, so updates that hold them crawl. Here each carried count is replaced by its normal
 score, which is held while the parameters move. The trajectory follows a float32 stand-in for the density, and its end
-is accepted on the exact density in float64. Leapfrog steps are reversible and keep volume whatever force they follow,
+is accepted on the exact density. Leapfrog steps are reversible and keep volume whatever force they follow,
 so the stand-in affects only the acceptance rate.
 """
 
@@ -17,6 +17,7 @@ from slr_kernels.dependent_gamma import coordinates, scores, stand_in
 from slr_kernels.dependent_gamma.gibbs import accepts
 from slr_kernels.dependent_gamma.model import (
     CellMask,
+    Cells,
     Columns,
     Grid,
     Observed,
@@ -24,12 +25,17 @@ from slr_kernels.dependent_gamma.model import (
     Prior,
     Stacked,
     State,
-    cell_log_density,
+    cell_log_likelihood,
+    cell_shape,
+    column_rate,
+    count_log_prior,
+    log_scaled,
 )
 from slr_kernels.mcmc.adaptation import Adapting, if_adapting
 from slr_kernels.mcmc.metropolis import acceptance_rate, chosen
 from slr_kernels.numerics.keys import Key, split
 from slr_kernels.numerics.platform import Tree, mapped, repeated, stored, summed
+from slr_kernels.numerics.special import log
 from slr_kernels.numerics.variates import normal, uniform
 
 Whitener = Float[Array, "parameter parameter lane"]
@@ -51,6 +57,15 @@ class Trajectory(NamedTuple):
     accuracy: PerTriangle
 
 
+class _End(NamedTuple):
+    """One end of a trajectory."""
+
+    bounds: scores.Bounds
+    tilt: Cells
+    log_density: PerTriangle
+    """With a carried count's Po(z)/Q(z), but not yet its score's q(v)."""
+
+
 def move(
     key: Key,
     state: State,
@@ -64,11 +79,24 @@ def move(
 ) -> tuple[State, Trajectory]:
     score_key, momentum_key, jitter_key, accept_key = split(key, 4)
     carried, width, whitener = geometry
+
+    def end_at(point: coordinates.Point, root: Cells, z: Cells) -> _End:
+        (alpha, beta, gamma), bounds = point.parameters, scores.Bounds.of(z, root)
+        shape, scaled = cell_shape(alpha, z, grid), log_scaled(column_rate(beta, gamma, grid.lags), observed, grid)
+        cells = cell_log_likelihood(shape, scaled, state.depth, observed)
+        cells += count_log_prior(z, point.logs, observed, grid) - jnp.where(carried, scores.log_mass(bounds), 0)
+        priors = prior.shape * point.logs.stacked() - prior.rate * point.parameters.stacked()
+        # ψ(s + 1) ≈ ln(s + ½), and a cell that is not censored has ψ(s).
+        slope = scaled - log(shape + 0.5) + jnp.where(observed.censored, 0, 1 / jnp.maximum(shape, 0.5))
+        tilt = scores.tilt(grid.leading_sum(jnp.where(observed.known, slope, 0)), z)
+        return _End(bounds, tilt, summed(cells, 0) + summed(priors, 0) + summed(point.log_jacobian, 0))
+
     start = coordinates.from_logs(state.logs, width, grid.lags)
     first = stored(coordinates.Point.at(start, width, grid.lags))
     root = scores.root_of_mean(first.logs, grid)
-    bounds = scores.Bounds.of(state.z, root)
-    score = stored(jnp.where(carried, scores.draw_score(score_key, bounds), 0))
+    before = end_at(first, root, state.z)
+    drawn = stored(scores.draw_score(score_key, before.bounds, before.tilt))
+    score = stored(jnp.where(carried, drawn.value, 0))
     # A count so far in its tail that its score underflows is left to the Gibbs update.
     recovered = summed(jnp.where(carried & (scores.count(score, root) != state.z), 1.0, 0.0), 0) == 0
     held = stored(_single(stand_in.Held.of(state, score, carried, prior, observed, width)))
@@ -76,12 +104,8 @@ def move(
     def smooth(position: Stacked) -> tuple[PerTriangle, Stacked]:
         return stand_in.with_gradient(_single(position), held, grid)
 
-    def exact(point: coordinates.Point, z: Array, bounds: scores.Bounds) -> PerTriangle:
-        """Given the scores, a carried count contributes Po(z)/Q(z)."""
-        cells = cell_log_density(State(point.logs, z, state.depth), observed, grid)
-        priors = prior.shape * point.logs.stacked() - prior.rate * point.parameters.stacked()
-        rounding = jnp.where(carried, scores.log_mass(bounds), 0)
-        return summed(cells - rounding, 0) + summed(priors, 0) + summed(point.log_jacobian, 0)
+    def exact(end: _End) -> PerTriangle:
+        return end.log_density + summed(jnp.where(carried, scores.log_tilted(drawn.place(end.bounds), end.tilt), 0), 0)
 
     size = stored(step_size * (0.1 + 0.9 * uniform(jitter_key, step_size.shape)))
     momentum = stored(normal(momentum_key, start.shape))
@@ -90,8 +114,7 @@ def move(
     last = stored(coordinates.Point.at(end, width, grid.lags))
     root = scores.root_of_mean(last.logs, grid)
     z = stored(jnp.where(carried, scores.count(score, root), state.z))
-    gain = exact(last, z, scores.Bounds.of(z, root)) - exact(first, state.z, bounds)
-    accepted = recovered & accepts(accept_key, gain - kinetic_gain)
+    accepted = recovered & accepts(accept_key, exact(end_at(last, root, z)) - exact(before) - kinetic_gain)
     logs, z = stored(chosen(accepted, (last.logs, z), (state.logs, state.z)))
 
     def watched() -> Trajectory:

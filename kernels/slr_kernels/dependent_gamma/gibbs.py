@@ -140,7 +140,7 @@ def _count_proposal(without: State, observed: Observed, grid: Grid) -> tuple[Cel
 
 def _rounded_logistic_mass(z: Cells, centre: Cells, scale: Cells) -> Cells:
     """P(max(round(L), 0) = z) for a logistic L, written so that neither tail cancels or overflows."""
-    half_step, distance = stored((jnp.exp(0.5 / scale), jnp.exp(-jnp.minimum(jnp.abs(z - centre) / scale, 600))))
+    half_step, distance = stored((jnp.exp(0.5 / scale), jnp.exp(-jnp.minimum(jnp.abs(z - centre) / scale, 80))))
     inner, outer = distance * half_step, half_step + distance
     between = distance * (half_step**2 - 1) / ((1 + inner) * outer)
     return jnp.where(z > 0, between, jnp.where(centre > 0, inner / (1 + inner), half_step / outer))

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from slr_kernels.numerics.packing import Packing
 from slr_kernels.numerics.platform import stored, summed
-from slr_kernels.numerics.special import lgamma, log
+from slr_kernels.numerics.special import gamma_terms, lgamma, log
 
 Cells = Float[Array, "cell lane"]
 CellMask = Bool[Array, "cell lane"]
@@ -31,6 +31,8 @@ PerTriangle = Float[Array, " lane"]
 
 # Parameters that belong to no triangle follow this shape and rate, apart from everything else.
 _IDLE_PRIOR = 4.0
+# In a pool of zeros an α can underflow float32. The likelihood has long since levelled off, or fallen away.
+_LEAST_SHAPE = 1e-30
 
 
 @dataclass(frozen=True)
@@ -173,16 +175,15 @@ def cell_log_likelihood(shape: Cells, scaled: Cells, depth: Cells, observed: Obs
 
     The depth e of a censored one has density (rc)^s exp(−e − rX) / Γ(s + 1).
     """
-    censored = observed.censored
-    kernel = shape * scaled - jnp.exp(scaled - jnp.where(censored, depth / shape, 0))
-    density = kernel - lgamma(jnp.where(censored, shape + 1, shape)) - jnp.where(censored, depth, observed.log_x)
-    return stored(jnp.where(observed.known, density, 0))
+    censored, shape = observed.censored, jnp.maximum(shape, _LEAST_SHAPE)
+    # With ln(rX) = scaled − e/s, the two densities differ only in their Γ and their Jacobian.
+    terms = gamma_terms(shape, scaled - jnp.where(censored, depth / shape, 0), jnp.where(censored, 1.0, 0.0))
+    return stored(jnp.where(observed.known, terms - jnp.where(censored, 0, observed.log_x), 0))
 
 
 def count_log_prior(z: Cells, logs: Parameters, observed: Observed, grid: Grid) -> Cells:
     """ln Po(Z | αγ)."""
-    log_mass = z * log_count_mean(logs, grid) - count_mean(logs.exp(), grid) - lgamma(z + 1)
-    return stored(jnp.where(observed.past, log_mass, 0))
+    return stored(jnp.where(observed.past, gamma_terms(z, log_count_mean(logs, grid), 1.0), 0))
 
 
 def increment_log_density(state: State, observed: Observed, grid: Grid) -> Cells:

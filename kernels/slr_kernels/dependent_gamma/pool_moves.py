@@ -13,9 +13,16 @@ from jaxtyping import Array, Float
 from slr_kernels.dependent_gamma.conditionals import Conditional
 from slr_kernels.dependent_gamma.gibbs import random_step
 from slr_kernels.dependent_gamma.model import Hyper, Hyperprior, hyper_log_prior
+from slr_kernels.mcmc.adaptation import Adapting, StepSize
 from slr_kernels.numerics.keys import Key
 from slr_kernels.numerics.platform import stored
 from slr_kernels.numerics.special import digamma, lgamma, log
+
+FIRST_SIZE, ACCEPTANCE = 0.2, 0.35
+LENGTHS = 0.25, 2.0
+"""The range of a step, in sizes."""
+LOOSE_SHAPE = 4.0
+"""A hyperprior of this shape or less is too wide to hold back a step."""
 
 
 class Shift(NamedTuple):
@@ -52,8 +59,13 @@ class Proposal(NamedTuple):
     shift: Shift
 
 
-def propose(key: Key, hyper: Hyper, hyperprior: Hyperprior) -> Proposal:
-    shape_step, mean_step = random_step(key, hyper.shape, 0.02, 1.0)
+def propose(key: Key, hyper: Hyper, hyperprior: Hyperprior, size: Float[Array, "parameter slot"]) -> Proposal:
+    """Steps in ln a and in ln(a/b), of about the `size` that the warm-up has found for the row.
+
+    A hyperprior that holds a firmly would refuse nearly every step of that size, and the mean would move with none.
+    """
+    shape_step, mean_step = size * random_step(key, hyper.shape, *LENGTHS)
+    shape_step *= jnp.minimum(jnp.sqrt(LOOSE_SHAPE / hyperprior.of_shape[0]), 1)
     old = stored(log(hyper))
     logs = stored(jnp.stack([old, old + jnp.stack([shape_step, shape_step - mean_step])], axis=1))
     shape, rate = values = stored(jnp.exp(logs))
@@ -69,3 +81,9 @@ def propose(key: Key, hyper: Hyper, hyperprior: Hyperprior) -> Proposal:
     )
     gain = hyper_log_prior(logs[:, 1], hyperprior) - hyper_log_prior(old, hyperprior)
     return stored(Proposal(values[:, 1], gain, shift))
+
+
+def learned(step: StepSize, accepted: Array, adapting: Adapting) -> StepSize:
+    """A row that the data say nothing of accepts any step, so the size is capped."""
+    step = step.learn(accepted.astype(float), ACCEPTANCE, adapting)
+    return step._replace(log_size=jnp.minimum(step.log_size, 0))

@@ -1,5 +1,6 @@
 """One sweep over a portfolio of pools."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -25,7 +26,7 @@ from slr_kernels.dependent_gamma.model import (
 from slr_kernels.dependent_gamma.pool_moves import Proposal, Shift
 from slr_kernels.dependent_gamma.prediction import Outlook
 from slr_kernels.dependent_gamma.tuning import Tuning
-from slr_kernels.mcmc.adaptation import if_adapting
+from slr_kernels.mcmc.adaptation import StepSize, if_adapting
 from slr_kernels.mcmc.loop import RECORD, START, SWEEP, Chunk, Draw, Phase
 from slr_kernels.mcmc.portfolio import Levels, Portfolio, by_lane
 from slr_kernels.numerics.keys import Key, LaneKeys, fold_in, split
@@ -45,8 +46,14 @@ class Chain(NamedTuple):
     tuning: Tuning
 
 
+class Pool(NamedTuple):
+    hyper: Hyper
+    step: StepSize
+    """Of each row's `pool_moves`."""
+
+
 Data = Levels[Triangle, Hyperprior]
-Chains = Levels[Chain, Hyper]
+Chains = Levels[Chain, Pool]
 
 
 @dataclass(frozen=True)
@@ -69,14 +76,16 @@ class DependentGammaSampler:
 
         prior_mean = portfolio.spread(hyperprior.of_rate[1] / hyperprior.of_shape[1])
         chain = portfolio.each(of_block, (lanes, observed, prior_mean))
-        return Levels(chain, starting.hyperparameters(_pool_sums(chain.state.logs, observed, portfolio), hyperprior))
+        hyper = starting.hyperparameters(_pool_sums(chain.state.logs, observed, portfolio), hyperprior)
+        step = StepSize(jnp.full_like(hyper[0], math.log(pool_moves.FIRST_SIZE)), jnp.zeros(hyper.shape[-1]))
+        return Levels(chain, Pool(hyper, step))
 
     def sweep(self, chunk: Chunk[Data], chains: Chains, number: Array, phase: Phase) -> Chains:
-        ((state, tuning), hyper), portfolio, hyperprior = chains, chunk.portfolio, chunk.data.pools
+        ((state, tuning), (hyper, step)), portfolio, hyperprior = chains, chunk.portfolio, chunk.data.pools
         keys, observed = chunk.keys(SWEEP, number), chunk.data.members.observed
         proposal_key, alpha_key, column_key, hyper_key = split(fold_in(keys.pools, 0), 4)
         own_stream, column_stream = jax.random.split(jax.random.fold_in(keys.members.stream, 1))
-        proposal, origins = pool_moves.propose(proposal_key, hyper, hyperprior), self.grid.cells.origins
+        proposal, origins = pool_moves.propose(proposal_key, hyper, hyperprior, step.size), self.grid.cells.origins
         shift = portfolio.spread(proposal.shift)
         prior = jax.vmap(Prior.of)(portfolio.spread(hyper), observed)
 
@@ -112,11 +121,12 @@ class DependentGammaSampler:
         logs, columns_accepted = self._shift_columns(
             column_key, logs, sums, prior, observed, proposal, shift, portfolio
         )
-        hyper = jnp.where(jnp.concatenate([accepted, columns_accepted]), proposal.hyper, hyper)
+        accepted = jnp.concatenate([accepted, columns_accepted])
+        hyper = jnp.where(accepted, proposal.hyper, hyper)
         hyper = gibbs.update_hyperparameters(hyper_key, hyper, _pool_sums(logs, observed, portfolio), hyperprior)
         state = state._replace(logs=logs)
         tuning = if_adapting(phase.adapting, lambda: self._learned(tuning, state, trajectory), tuning)
-        return Levels(Chain(state, tuning), hyper)
+        return Levels(Chain(state, tuning), Pool(hyper, pool_moves.learned(step, accepted, phase.adapting)))
 
     def retune(self, chunk: Chunk[Data], chains: Chains) -> Chains:
         blocks = chains.members.tuning, chunk.data.members.observed
@@ -145,7 +155,7 @@ class DependentGammaSampler:
             return {name: values.astype(jnp.float32) for name, values in draw.items()}
 
         draw = chunk.portfolio.each(of_block, (lanes, chains.members.state, chunk.data.members))
-        return Levels(jax.tree.map(by_lane, draw), {"hyper": jnp.moveaxis(chains.pools, -1, 0)})
+        return Levels(jax.tree.map(by_lane, draw), {"hyper": jnp.moveaxis(chains.pools.hyper, -1, 0)})
 
     def _shift_columns(
         self,

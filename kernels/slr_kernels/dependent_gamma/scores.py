@@ -3,6 +3,10 @@
 A count with mean λ is z = round(y), where y^⅔ = λ^⅔ + ⅔ λ^⅙ (u − 1/(6 √λ + 0.6)) and the score u is standard
 normal. The mass Q(z) that this gives is close to Poisson's, and the sampler corrects for the difference exactly.
 Functions take λ^⅙, which splits into a row and a column factor and so costs no logarithm a cell.
+
+Given its count, a score lies at a share v of the way through that count's mass. Were v uniform, the density of the
+score would jump at every whole number by the likelihood's slope g, and many trajectories would be refused for those
+jumps alone. So v has the density q(v) ∝ e^(g v), which joins the pieces up.
 """
 
 import math
@@ -16,8 +20,10 @@ from jaxtyping import Array
 from slr_kernels.dependent_gamma.model import Cells, Grid, Parameters
 from slr_kernels.numerics.keys import Key
 from slr_kernels.numerics.platform import stored
-from slr_kernels.numerics.special import log
+from slr_kernels.numerics.special import log, log1p
 from slr_kernels.numerics.variates import uniform
+
+_LEAST_TILT, _STEEPEST_TILT = 0.01, 3.0
 
 
 def root_of_mean(logs: Parameters, grid: Grid) -> Cells:
@@ -63,7 +69,35 @@ def log_mass(bounds: Bounds) -> Array:
     return log(jnp.abs(bounds.first - bounds.second))
 
 
-def draw_score(key: Key, bounds: Bounds) -> Array:
-    """A standard normal score, given that it maps to its count."""
+class Score(NamedTuple):
+    value: Array
+    area: Array
+    """The normal's tail area beyond it, on `side`."""
+    side: Array
+
+    def place(self, bounds: Bounds) -> Array:
+        """v, for the count that these bounds are of."""
+        area = jnp.where(bounds.side == self.side, self.area, 1 - self.area)
+        return jnp.clip((area - bounds.first) / (bounds.second - bounds.first), 0, 1)
+
+
+def draw_score(key: Key, bounds: Bounds, tilt: Array) -> Score:
+    """A score that maps to its count, with v drawn by inversion."""
     first, second, side = bounds
-    return -side * ndtri(stored(first + (second - first) * uniform(key, side.shape)))
+    place = stored(log1p(uniform(key, side.shape) * jnp.expm1(tilt)) / tilt)
+    area = stored(first + (second - first) * place)
+    return Score(-side * ndtri(area), area, side)
+
+
+def log_tilted(place: Array, tilt: Array) -> Array:
+    """ln q(v)."""
+    return tilt * place + log(tilt / jnp.expm1(tilt))
+
+
+def tilt(slope: Array, z: Array) -> Array:
+    """g, from a rough slope. Any function of the state is exact, so it keeps clear of 0/0 and of overflow.
+
+    A count of zero has a neighbour on one side only, and takes half the slope.
+    """
+    size = jnp.clip(jnp.abs(slope) * jnp.where(z > 0, 1, 0.5), _LEAST_TILT, _STEEPEST_TILT)
+    return stored(jnp.where(slope < 0, -size, size))

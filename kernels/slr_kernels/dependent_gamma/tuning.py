@@ -11,8 +11,8 @@ from slr_kernels.dependent_gamma.model import Cells, Grid, Observed, PerTriangle
 from slr_kernels.mcmc.adaptation import StepSize, Window
 from slr_kernels.numerics.platform import mapped
 
-# Carrying a count adds rounding noise of about 1/(3s) to the variance of the log ratio; holding it pins αγ.
-CARRY_ABOVE_SHAPE = 6.0
+# Carrying a count adds rounding noise to the log ratio, the more the smaller its cell's shape; holding it pins αγ.
+CARRY_ABOVE_SHAPE = 4.0
 # Only the short early windows change the coordinates, so that the long ones learn a metric that stays valid.
 LONGEST_RESHAPING_WINDOW = 100
 FIRST_STEP, ACCURACY = 0.02, 0.85

@@ -44,7 +44,7 @@ class Chunk(NamedTuple, Generic[Data]):
     """Arrays that are the same for every pool."""
 
     def keys(self, purpose: int, number: Array | int = 0) -> Levels[LaneKeys, LaneKeys]:
-        """Each key comes from a sweep's number, so a chain does not depend on how its run is cut into calls."""
+        """Each key comes from a sweep's or draw's number, so a chain does not depend on how its run is cut up."""
         stream = jax.random.fold_in(jax.random.fold_in(keys.key(0), purpose), number)
         words = self.starting_words if purpose == START else self.words
         return Levels(*(keys.for_lanes(stream, own) for own in words))
@@ -64,7 +64,7 @@ class ChunkSampler(Protocol[Data, State]):
         """Take up what the warm-up window that has just ended has learned."""
 
     def record(self, chunk: Chunk[Data], state: State, number: Array) -> Levels[Draw, Draw]:
-        """What is kept of a state, with the lanes or slots first.
+        """What is kept of a state, with the lanes or slots first. `number` is the draw's: a state may give several.
 
         Convergence is judged on the sum of the members' "future" over its last axis, and on each entry of their
         "monitored" along its last axis.
@@ -129,9 +129,11 @@ def _key(words: UInt32[Array, "4"], purpose: int, number: Array | int) -> PRNGKe
 class Leg(NamedTuple):
     """A stretch of a run. These are traced, so warm-up, sampling and every thinning share one compiled program."""
 
-    first_sweep: Int[Array, ""]
+    bounds: Int[Array, " capacity+1"]
+    """Draw i follows the sweeps numbered from bound i up to bound i + 1, which may be none."""
     draws: Int[Array, ""]
-    sweeps_per_draw: Int[Array, ""]
+    first_number: Int[Array, ""]
+    """The number of its first draw."""
     adapting: Bool[Array, ""]
 
 
@@ -145,22 +147,21 @@ def record(sampler: ChunkSampler[Data, State], chunk: Chunk[Data], state: State,
 
 
 def advance(
-    sampler: ChunkSampler[Data, State], capacity: int, chunk: Chunk[Data], state: State, leg: Leg
+    sampler: ChunkSampler[Data, State], chunk: Chunk[Data], state: State, leg: Leg
 ) -> tuple[State, Levels[Draw, Draw]]:
-    """Run a leg, and return the state with `capacity` draws, of which the first `leg.draws` are filled."""
+    """Run a leg, and return the state with as many draws as it has room for. The first `leg.draws` are filled."""
     recorded = jax.jit(lambda state, number: record(sampler, chunk, state, number))
 
     def sweep(number: Array, state: State) -> State:
         return sampler.sweep(chunk, state, number, Phase(leg.adapting))
 
     def keep(index: Array, carry: tuple[State, Levels[Draw, Draw]]) -> tuple[State, Levels[Draw, Draw]]:
-        first = leg.first_sweep + index * leg.sweeps_per_draw
-        state = lax.fori_loop(first, first + leg.sweeps_per_draw, sweep, carry[0])
-        draw = recorded(state, first)
+        state = lax.fori_loop(leg.bounds[index], leg.bounds[index + 1], sweep, carry[0])
+        draw = recorded(state, leg.first_number + index)
         return state, jax.tree.map(
             lambda kept, own: lax.dynamic_update_index_in_dim(kept, own, index, 0), carry[1], draw
         )
 
-    shapes = recorded.eval_shape(state, leg.first_sweep)
-    empty = jax.tree.map(lambda own: jnp.zeros((capacity, *own.shape), own.dtype), shapes)
+    shapes = recorded.eval_shape(state, leg.first_number)
+    empty = jax.tree.map(lambda own: jnp.zeros((len(leg.bounds) - 1, *own.shape), own.dtype), shapes)
     return lax.fori_loop(0, leg.draws, keep, (state, empty))

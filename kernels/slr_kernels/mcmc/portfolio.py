@@ -3,8 +3,6 @@
 A lane is one chain of one triangle. Lanes are the last axis of every array and are cut into blocks, which are its
 first: (block, ..., lane). A CPU works on one block at a time, so that it stays in the cache, and on a GPU the block is
 everything. A slot is one chain of one pool, and a pool's arrays are (..., slot).
-
-A team of devices may share the blocks, and then each holds all the pools' arrays. Only sums pass between them.
 """
 
 from collections.abc import Callable
@@ -15,12 +13,13 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from slr_kernels.numerics.platform import Result, Tree, on_cpu, product, scanned, stored
+from slr_kernels.numerics.platform import Result, Tree, on_cpu, stored
 
 Members = TypeVar("Members")
 Pools = TypeVar("Pools")
-TEAM = "team"
-"""The name of the mesh axis over which the blocks are sharded."""
+_NOT_FINITE = 2.0**100
+"""Stands in a sum for a value that is not finite. No sound sum comes near it, and float32 holds millions of them."""
+_FEW_SLOTS = 8
 
 
 class Levels(NamedTuple, Generic[Members, Pools]):
@@ -32,7 +31,7 @@ class Levels(NamedTuple, Generic[Members, Pools]):
 
 class Portfolio(NamedTuple):
     slot: Int[Array, "block lane"]
-    """Each lane's pool. Padding has one past the last."""
+    """Each lane's pool. Padding has one past the last. There are as many slots as lanes only if all pools are lone."""
     filled: Bool[Array, " slot"]
     blocks: Int[Array, ""]
     """How many are in use. The others are never worked on."""
@@ -57,8 +56,7 @@ class Portfolio(NamedTuple):
         if into is None:
             shapes = traced.eval_shape(block(0))
             into = jax.tree.map(lambda part: jnp.zeros((len(self.slot), *part.shape), part.dtype), shapes)
-        earlier = lax.axis_index(TEAM) * len(self.slot) if _in_team() else 0
-        return lax.fori_loop(0, jnp.minimum(self.blocks - earlier, len(self.slot)), work, into)
+        return lax.fori_loop(0, self.blocks, work, into)
 
     def each_pool(self, function: Callable[[Tree], Result], pools: Tree, into: Result) -> Result:
         """The function of each pool's own arrays. A CPU takes them in turn, and leaves `into` in an empty slot."""
@@ -80,22 +78,28 @@ class Portfolio(NamedTuple):
         return self.over_blocks(self.each(lambda block: self.within_block(*block), (values, self.slot)))
 
     def within_block(self, values: Float[Array, "... lane"], slot: Int[Array, " lane"]) -> Float[Array, "... slot"]:
-        """One block's part of each pool's sums. A value that is not finite spoils no other pool's."""
-        if len(self.filled) == 1:
-            return stored(product(stored(values), stored((slot == 0).astype(values.dtype))))[..., None]
-        sums = jax.ops.segment_sum(stored(jnp.moveaxis(values, -1, 0)), slot, len(self.filled), indices_are_sorted=True)
-        return stored(jnp.moveaxis(sums, 0, -1))
+        """One block's part of each pool's sums. One that is not finite is NaN, and spoils no other pool's.
+
+        It is a product with a matrix of members. A GPU would scatter in an order that varies, so no seed would repeat.
+        """
+        slots = len(self.filled)
+        if self.slot.shape == (1, slots):
+            return values
+        finite = stored(jnp.where(jnp.abs(values) < _NOT_FINITE, values, _NOT_FINITE))
+
+        def add_slot(number: Array, sums: Array) -> Array:
+            return lax.dynamic_update_index_in_dim(sums, finite @ stored(1.0 * (slot == number)), number, -1)
+
+        if on_cpu() and slots <= _FEW_SLOTS:
+            # Most blocks hold one slot, and a CPU multiplies by a vector many times as fast as by a thin matrix.
+            empty = jnp.zeros((*values.shape[:-1], slots), values.dtype)
+            sums = lax.fori_loop(slot[0], jnp.where(slot < slots, slot, 0).max() + 1, add_slot, empty)
+        else:
+            sums = finite @ stored(1.0 * (slot[:, None] == jnp.arange(slots)))
+        return stored(jnp.where(sums < _NOT_FINITE / 2, sums, jnp.nan))
 
     def over_blocks(self, parts: Tree) -> Tree:
-        """The blocks' parts added in their order, so that a sum does not depend on how many devices hold them."""
-
-        def added(own: Array) -> Array:
-            own = lax.all_gather(own, TEAM, tiled=True) if _in_team() else own
-            if len(own) == 1:
-                return own[0]
-            return scanned(lambda total, part: (total + part, None), jnp.zeros_like(own[0]), own)[0]
-
-        return stored(jax.tree.map(added, parts))
+        return stored(jax.tree.map(lambda own: own.sum(axis=0), parts))
 
     def spread(self, values: Tree) -> Tree:
         """Each pool's (..., slot) values for its lanes."""
@@ -107,10 +111,6 @@ class Portfolio(NamedTuple):
 def for_block(values: Tree, slot: Int[Array, " lane"]) -> Tree:
     """As `Portfolio.spread`, for one block."""
     return stored(jax.tree.map(lambda own: own.take(slot, -1, mode="clip"), stored(values)))
-
-
-def _in_team() -> bool:
-    return TEAM in jax.sharding.get_abstract_mesh().manual_axes
 
 
 def by_lane(values: Float[Array, "block ... lane"]) -> Float[Array, "lane ..."]:

@@ -1,7 +1,7 @@
 """Special functions written as plain arithmetic, which a CPU vectorises.
 
 In float64, XLA calls the scalar C library for `log` and spends several such calls on `lgamma`. These agree with
-SciPy to about 1e-14 and cost a fifth to a tenth as much.
+SciPy to about 1e-14 and cost a fifth to a tenth as much. In float32 their series are cut short to suit it.
 """
 
 import math
@@ -18,6 +18,9 @@ ONE_BITS, _SQRT_HALF_BITS, _TWO_TO_52_BITS = 0x3FF0000000000000, 0x3FE6A09E667F3
 _ATANH_SERIES = [2 / power for power in range(1, 22, 2)]
 _BERNOULLI = [1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730, 7 / 6]
 _STIRLING_FROM = 8
+_EXCESS_SERIES = [1 / math.factorial(power) for power in range(2, 14)]
+_NEAR_ZERO = 0.25
+_HALF_LOG_2PI = 0.5 * math.log(2 * math.pi)
 
 
 def polynomial(coefficients: Sequence[float], x: Array) -> Array:
@@ -26,6 +29,11 @@ def polynomial(coefficients: Sequence[float], x: Array) -> Array:
     for coefficient in reversed(coefficients[:-1]):
         total = total * x + coefficient
     return total
+
+
+def to_precision(coefficients: Sequence[float], x: Array) -> Sequence[float]:
+    """As much of a quickly converging series as the type of x needs."""
+    return coefficients if x.dtype == jnp.float64 else coefficients[: (len(coefficients) + 1) // 2]
 
 
 def _floating(x: ArrayLike) -> Array:
@@ -54,7 +62,17 @@ def log1p(x: ArrayLike) -> Array:
     """ln(1 + x), accurate for small x."""
     x = _floating(x)
     s = x / (2 + x)
-    return jnp.where(jnp.abs(x) < 0.25, s * polynomial(_ATANH_SERIES, s * s), log(1 + x))
+    return jnp.where(jnp.abs(x) < _NEAR_ZERO, s * polynomial(to_precision(_ATANH_SERIES, x), s * s), log(1 + x))
+
+
+def exp_excess(x: Array) -> Array:
+    """eˣ − 1 − x, accurate for small x."""
+    near = jnp.abs(x) < _NEAR_ZERO
+    return jnp.where(near, _excess_near_zero(jnp.where(near, x, 0)), jnp.exp(x) - 1 - x)
+
+
+def _excess_near_zero(x: Array) -> Array:
+    return x * x * polynomial(to_precision(_EXCESS_SERIES, x), x)
 
 
 @jax.custom_jvp
@@ -79,9 +97,29 @@ def _shifted(x: Array) -> tuple[Array, Array, Array]:
 def lgamma(x: ArrayLike) -> Array:
     """ln Γ(x) for x ≥ 0."""
     y, ratio, _ = _shifted(_floating(x))
-    inverse = 1 / y
-    series = polynomial([b / (2 * k * (2 * k - 1)) for k, b in enumerate(_BERNOULLI, 1)], inverse * inverse)
-    return (y - 0.5) * log(y) - y + 0.5 * math.log(2 * math.pi) + series * inverse - log(ratio)
+    return (y - 0.5) * log(y) - y + _HALF_LOG_2PI + _stirling_series(y) - log(ratio)
+
+
+def _stirling_series(y: Array) -> Array:
+    inverse, coefficients = 1 / y, [b / (2 * k * (2 * k - 1)) for k, b in enumerate(_BERNOULLI, 1)]
+    return inverse * polynomial(to_precision(coefficients, y), inverse * inverse)
+
+
+@jax.custom_jvp
+@jax.jit
+def gamma_terms(power: Array, log_x: Array, extra: Array | float) -> Array:
+    """power ln x − x − ln Γ(power + extra), where `extra` is 0 or 1: the Poisson's log mass, and most of the gamma's.
+
+    Near the mode the three terms are large and all but cancel, and float32 would lose the rest. There they are taken
+    together. With y = power + extra and u = ln(x/y), they are Stirling's −y (eᵘ − 1 − u) + ½ ln y − extra ln x.
+    """
+    y, ratio, _ = _shifted(power + extra)
+    log_y = log(y)
+    u = log_x - log_y
+    plain = power * log_x - jnp.exp(log_x) + y * (1 - log_y)
+    near = (power + extra >= _STIRLING_FROM) & (jnp.abs(u) < _NEAR_ZERO)
+    large = jnp.where(near, -y * _excess_near_zero(u) - extra * log_x, plain)
+    return large + 0.5 * log_y - _HALF_LOG_2PI - _stirling_series(y) + log(ratio)
 
 
 @jax.jit
@@ -89,7 +127,7 @@ def digamma(x: ArrayLike) -> Array:
     """The derivative of ln Γ(x) for x > 0."""
     y, ratio, slope = _shifted(_floating(x))
     inverse = 1 / y
-    series = polynomial([b / (2 * k) for k, b in enumerate(_BERNOULLI, 1)], inverse * inverse)
+    series = polynomial(to_precision([b / (2 * k) for k, b in enumerate(_BERNOULLI, 1)], y), inverse * inverse)
     return log(y) - inverse * (0.5 + series * inverse) - slope / ratio
 
 
@@ -97,3 +135,8 @@ log.defjvps(lambda tangent, _, x: tangent / x)
 log1p.defjvps(lambda tangent, _, x: tangent / (1 + x))
 softplus.defjvps(lambda tangent, _, x: tangent * jax.nn.sigmoid(x))
 lgamma.defjvps(lambda tangent, _, x: tangent * digamma(x))
+gamma_terms.defjvps(
+    lambda tangent, _, power, log_x, extra: tangent * (log_x - digamma(power + extra)),
+    lambda tangent, _, power, log_x, extra: tangent * (power - jnp.exp(log_x)),
+    None,
+)

@@ -45,7 +45,9 @@ def load(key: Key, company: Company, line: Line, data: Regression, smoother: Arr
     expected = jnp.where(seen, stored(noise.mean(company.weights)) / inverse_sd(line, company, data, grid), 0.0)
     excess = stored(seen * (data.response - company_fit(company, data, grid) - line_fit(line, data, grid)) - expected)
     terms = jnp.stack([weight * own for own in (expected, excess, jnp.abs(data.pilot), data.predictors[EXPOSURE])], 1)
-    sums = stored(jnp.einsum("jk,ks...->sj...", smoother, grid.past.development_sums(stored(terms))))
+    by_development = grid.past.development_sums(stored(terms))
+    # As a matrix product this would be a call to a library, which costs a CPU more than the rest of the load.
+    sums = stored((smoother.T[:, None, :, None, None] * by_development[:, :, None]).sum(axis=0))
     t_squared = summed(excess, 0) ** 2 / (summed(excess**2, 0) + 1e-30)
     credibility = 1 - 1 / (1 + (t_squared * (summed(seen * 1.0, 0) / EVEN_ODDS) ** 2) ** 3)
     amount, (pilot, exposure) = sums[0] + credibility * sums[1], jnp.where(sums[2:] > 0, sums[2:], 1.0)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from slr_kernels.numerics.keys import Key, split
 from slr_kernels.numerics.platform import scanned, stored
@@ -59,6 +59,8 @@ class Dynamics(NamedTuple):
     """In periods."""
     largest_drift: Float[Array, "equation 1"]
     """Bound on λ + b in a forecast. A huge claim can pass for a calendar effect, which would compound along a path."""
+    has_cases: Bool[Array, ""] | bool = True
+    """False if the second equation is idle: payments alone may carry one, to share the program of those with two."""
 
 
 class Path(NamedTuple):
@@ -142,9 +144,9 @@ def developed(
             size = weighted(mix, [jnp.abs(predictor) for predictor in predictors]) + outlook.floor
             return stored(stored(mean + spread(size) * error[:, equation]) * live)
 
-        change = respond(REPORTED, 0.0) if equations > 1 else 0.0
+        change = jnp.where(dynamics.has_cases, respond(REPORTED, 0.0), 0.0) if equations > 1 else 0.0
         paid = respond(PAID, change)
-        stock += change - paid if equations > 1 else paid
+        stock += jnp.where(dynamics.has_cases, change - paid, paid) if equations > 1 else paid
         recent = jnp.where(live, dynamics.memory * recent + paid, recent)
         return (stock, recent, jnp.where(ahead[:, None] <= dynamics.year, stock, next_year)), (paid, stock)
 

@@ -55,9 +55,9 @@ def _counts_by_rejection(key: PRNGKeyArray, rate: Array) -> Array:
         k = stored(jnp.floor((2 * a / margin + b) * (u - 0.5) + rate + 0.43))
         height = v * (1.1239 + 1.1328 / (b - 3.4)) / (a / margin**2 + b) * jnp.sqrt(2 * math.pi * k)
         log_mass = (k - rate) - k * stored(log1p((k - rate) / rate)) - (30 * k * k - 1) / (360 * k**3)
-        return jnp.where(small, 0.0, k), small | ((k > 0) & (positive_log(stored(height)) <= log_mass))
+        return k, (k > 0) & (positive_log(stored(height)) <= log_mass)
 
-    return first_accepted(key, propose, rate.shape)
+    return first_accepted(key, propose, ~small)
 
 
 def _gamma(key: PRNGKeyArray, shape: Array) -> Array:
@@ -72,10 +72,10 @@ def _gamma(key: PRNGKeyArray, shape: Array) -> Array:
         x = stored(jnp.sqrt(-2 * logs[0]) * angle * paired_polynomial(_SINE, angle * angle))
         t = c * x
         log_ratio = x * x / 2 + d * (3 * stored(log1p(t)) - t * (3 + t * (3 + t)))
-        return jnp.where(some, d * (1 + t) ** 3, 0.0), ~some | ((t > -1) & (logs[1] < log_ratio))
+        return d * (1 + t) ** 3, (t > -1) & (logs[1] < log_ratio)
 
     def shrunk() -> Array:
         return jnp.where(small, boosted * exp(positive_log(uniform(shrink_key, shape.shape)) / shape), boosted)
 
-    boosted, small = first_accepted(draw_key, propose, shape.shape), some & (shape < 1)
+    boosted, small = first_accepted(draw_key, propose, some), some & (shape < 1)
     return branched(small.any(), shrunk, boosted)

@@ -71,7 +71,7 @@ def _tilted_stable(key: PRNGKeyArray, tilt: Array, alpha: Array) -> Array:
         log_ratio = jnp.where(plain, -tilt * alpha * value, log_ratio)
         return value, (u < math.pi) & (w > 0) & (log(variates.uniform(accept_key, tilt.shape)) < log_ratio)
 
-    return jnp.where(valid, variates.first_accepted(key, propose, tilt.shape), jnp.nan)
+    return jnp.where(valid, variates.first_accepted(key, propose, valid), jnp.nan)
 
 
 def _cover_radius(key: PRNGKeyArray, tilt: Array, alpha: Array) -> tuple[Array, Array]:

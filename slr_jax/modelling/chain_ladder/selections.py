@@ -50,6 +50,7 @@ class Selections(BaseModel):
 
 
 class SelectionModel(Selections, Model):
+    needs_float64: ClassVar[str] = "its sums of amounts are exact figures that need more than seven digits"
     _same_for_all: ClassVar[tuple[str, ...]] = ("by_triangle",)
 
     def __hash__(self) -> int:

@@ -20,6 +20,7 @@ from slr_jax.models.paid_reported.model import BORROW, POOL, TAIL, PaidReported,
 from slr_jax.models.paid_reported.pools import Members, pools
 from slr_jax.results.forecast import Forecast, described
 from slr_jax.results.notes import joined
+from slr_jax.results.tables import Tables
 from slr_jax.triangles.container import Triangles
 
 if TYPE_CHECKING:
@@ -32,6 +33,7 @@ class Auto(Model):
     """The sharpest calibrated model for what the data offer: premium, reported losses, other companies."""
 
     name: ClassVar[str] = "auto"
+    needs_float64: ClassVar[str] = ""
     pooled: ClassVar[bool] = True
 
     pool: Pooling = Field("line", description=POOL)
@@ -50,7 +52,7 @@ class Auto(Model):
         choices, walk = _choices(triangles, found), walk_table(triangles, found, forecast)
         reasons = [_reason(*row) for row in choices[["case_reserves", "premium", "peers"]].to_numpy()]
         notes = zip(gap_notes(triangles, walk), self._apart_notes(triangles), reasons, strict=True)
-        tables = {"choice": choices, "walk": walk, **forecast.tables}
+        tables = Tables({"choice": choices, "walk": walk}, forecast.tables)
         return replace(described(forecast, [joined(*own) for own in notes]), tables=tables)
 
     def law(self, triangles: Triangles) -> "Law":

@@ -38,6 +38,7 @@ class Csr(Model):
     """Meyers' changing settlement rate: log-normal cumulatives whose development speeds up or slows down by origin."""
 
     name: ClassVar[str] = "csr"
+    needs_float64: ClassVar[str] = ""
     presets: ClassVar[dict[str, dict[str, Any]]] = {
         "paper": {"floor": 1.0, "floor_unit": "currency", "variance_prior": "uniform"}
     }

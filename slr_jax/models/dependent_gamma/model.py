@@ -27,6 +27,7 @@ class DependentGamma(Model):
     """Gamma increments tied across developments by latent counts, pooled over a line (Nieto-Barajas and Targino)."""
 
     name: ClassVar[str] = "dependent-gamma"
+    needs_float64: ClassVar[str] = ""
     pooled: ClassVar[bool] = True
     presets: ClassVar[dict[str, dict[str, Any]]] = {
         "paper": {

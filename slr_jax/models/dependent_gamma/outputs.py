@@ -1,5 +1,6 @@
 """From the sampler's draws to a forecast with its posterior and tables."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from slr_jax.models.dependent_gamma.preparation import Prepared
 from slr_jax.results.forecast import Floats, Forecast, known_cells, labelled_posterior
 from slr_jax.results.intervals import highest_density
 from slr_jax.results.notes import joined
+from slr_jax.results.tables import Tables
 from slr_jax.triangles.container import Mask, Triangles, held_cells, past_cells
 from slr_kernels.dependent_gamma.model import Lags
 from slr_kernels.mcmc.diagnostics import diagnose
@@ -35,18 +37,14 @@ def forecast_from(samples: Samples, triangles: Triangles, prepared: Prepared, la
     slots: dict[str, Any] = _fitted_moments(draws, prepared, lags)
     slots |= _likelihood(draws, triangles, prepared, lags) if "shape" in draws else {}
     posterior = _posterior(draws, triangles, prepared, lags)
-    tables = {
-        name: _intervals(posterior[name], level) for name in ("alpha_star", "pi_star", "rho") if name in posterior
-    }
-    units = posterior["alpha_star"][0, 0].copy(data=prepared.unit).to_series().rename("unit")
-    tables["alpha_star"] = tables["alpha_star"].join(units, on=["triangle", "origin"])
+    tables = {name: partial(_intervals, posterior[name], level) for name in ("pi_star", "rho") if name in posterior}
     return Forecast(
         future,
         notes=[joined(*both) for both in zip(heavy_tail_notes(future), prepared.notes, strict=True)],
         groups=groups.tolist(),
         convergence=samples.convergence,
         posterior=posterior,
-        tables=tables,
+        tables=Tables({"alpha_star": partial(_ultimates, posterior["alpha_star"], prepared.unit, level)}, tables),
         **slots,
     )
 
@@ -70,6 +68,11 @@ def _posterior(draws: Draws, triangles: Triangles, prepared: Prepared, lags: Lag
         dims = ["pool", "chain", "draw", *AXES[name]]
         parameters |= {f"{name}_shape": (hyper[..., 0, :], *dims), f"{name}_rate": (hyper[..., 1, :], *dims)}
     return labelled_posterior(triangles, parameters, {"pool": list(prepared.pools), "lag": np.array(lags.distances)})
+
+
+def _ultimates(alpha_star: xr.DataArray, unit: Floats, level: float) -> pd.DataFrame:
+    units = alpha_star[0, 0].copy(data=unit).to_series().rename("unit")
+    return _intervals(alpha_star, level).join(units, on=["triangle", "origin"])
 
 
 def _intervals(parameter: xr.DataArray, level: float) -> pd.DataFrame:

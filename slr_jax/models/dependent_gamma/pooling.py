@@ -19,7 +19,9 @@ from slr_kernels.mcmc.portfolio import Levels
 from slr_kernels.numerics.packing import Packing
 
 # One slow triangle should not keep a pool of a hundred running.
-PLAN = Plan(warmup=500, thin=1, longest_thin=16, rhat=1.02, quorum=0.97, width=48)
+PLAN = Plan(warmup=250, thin=1 / 3, longest_thin=16, rhat=1.02, quorum=0.97, quorum_from=4, width=48)
+# With a unit that follows size the posterior is nearly normal. With a fixed one it is curved, and its counts are large.
+STEPS, STEPS_WITH_A_UNIT, PLAN_WITH_A_UNIT = 8, 14, replace(PLAN, warmup=500, thin=1)
 # The shape of a gamma prior so narrow that it holds its variable in place.
 FIRM = 2000
 
@@ -77,8 +79,10 @@ def packed(triangles: Triangles, prepared: Prepared, lags: Lags, priors: Priors)
 
 def sampled(triangles: Triangles, prepared: Prepared, packed: Packed, run: Run) -> tuple[Samples, Draws]:
     """The triangles' samples, and the draws of the pools' hyperparameters."""
-    sampler = DependentGammaSampler(packed.grid, packed.future.cells, bool(prepared.censored.any()), run.log_likelihood)
-    batch = Batch.of_pools(sampler, packed.data, triangles.labels, prepared.pools, run.chains, PLAN.width)
-    samples, pools = sample_pools(batch, run, PLAN)
+    steps, plan = (STEPS, PLAN) if prepared.follows_size else (STEPS_WITH_A_UNIT, PLAN_WITH_A_UNIT)
+    censoring = bool(prepared.censored.any())
+    sampler = DependentGammaSampler(packed.grid, packed.future.cells, censoring, run.log_likelihood, steps)
+    batch = Batch.of_pools(sampler, packed.data, triangles.labels, prepared.pools, run.chains, plan.width)
+    samples, pools = sample_pools(batch, run, plan)
     samples.draws["future"] = samples.draws["future"][..., : triangles.future.max(axis=0).sum()]
     return samples, pools

@@ -35,6 +35,7 @@ class Dirichlet(Model):
     """Scaled Dirichlet loss ratios, whose reserve blends the chain ladder with the expected loss (Sriram and Shi)."""
 
     name: ClassVar[str] = "dirichlet"
+    needs_float64: ClassVar[str] = ""
     presets: ClassVar[dict[str, dict[str, Any]]] = {"paper": {"constrained": True, "shapes": "flat"}}
 
     preset: Literal["paper"] | None = Field(None, description="paper: constrained, with a flat prior on the shapes.")

@@ -52,6 +52,7 @@ class LogNormal(Model):
     """De Alba's three-parameter log-normal: increments plus a shift are log-normal, so negative cells are data."""
 
     name: ClassVar[str] = "lognormal"
+    needs_float64: ClassVar[str] = ""
     presets: ClassVar[dict[str, dict[str, Any]]] = {"paper": {"margin": 0.0, "priors": "paper"}}
 
     preset: Literal["paper"] | None = Field(None, description="paper: de Alba's own priors and least shift.")

@@ -24,12 +24,13 @@ from slr_jax.models.paid_reported.priors import common_priors, equations_for
 from slr_jax.models.paid_reported.tail import runoff_of
 from slr_jax.results.forecast import Forecast
 from slr_jax.results.notes import joined
-from slr_jax.triangles.container import Mask, Triangles, future_cells
+from slr_jax.triangles.container import Amounts, Mask, Triangles, future_cells
 from slr_kernels.mcmc.portfolio import Levels
+from slr_kernels.paid_reported.paths import REPORTED
 from slr_kernels.paid_reported.regression import Grid
 from slr_kernels.paid_reported.sampler import SHORT_GRID, PaidReportedSampler
 
-PLAN = Plan(warmup=300, quorum=0.99, longest_thin=8, width=32)
+PLAN = Plan(warmup=200, thin=1 / 2, quorum=0.99, quorum_from=4, longest_thin=8, width=32)
 BRIEF = 500_000
 """Draws of a cell that take about a second: one 15 × 15 triangle at the defaults."""
 UNDEVELOPED = "no origin with losses is known at two successive valuations: supply more of the triangle"
@@ -38,8 +39,9 @@ UNDEVELOPED = "no origin with losses is known at two successive valuations: supp
 def forecast_pools(pools: list[Members], run: Run, constants: Constants, tail: bool = False) -> Iterator[Part]:
     yield from (_refusal(members.own, run) for members in pools if not _has_developed(members.triangles))
     open_pools = [members for members in pools if tail or members.own.future.any()]
-    groups = [prepared(group, constants, tail) for group in alike(open_pools)]
-    batches = [batch_of(*group, run, constants) for group in groups]
+    kinds = [alike([own for own in open_pools if own.beside_cases == beside]) for beside in (False, True)]
+    groups = [prepared(group, constants, tail) for kind in kinds for group in kind]
+    batches = [batch_of(*group, run, constants, idle=group[0][0].members.beside_cases) for group in groups]
     compile_ahead(batches, run)
     for group, batch in zip(groups, batches, strict=True):
         yield from _sampled(*group, batch, run, constants)
@@ -71,7 +73,8 @@ def prepared(pools: list[Members], constants: Constants, tail: bool = False) -> 
     return batch, grid
 
 
-def batch_of(group: list[Prepared], grid: Grid, run: Run, constants: Constants) -> Batch:
+def batch_of(group: list[Prepared], grid: Grid, run: Run, constants: Constants, idle: bool = False) -> Batch:
+    """With `idle`, payments alone get a second equation that observes nothing, and so need no program of their own."""
     pools, periods = [ready.members for ready in group], group[0].members.triangles.periods
     # A triangle may lend its past to several pools.
     labels = [f"{members.name}/{label}" for members in pools for label in members.triangles.labels]
@@ -80,6 +83,10 @@ def batch_of(group: list[Prepared], grid: Grid, run: Run, constants: Constants) 
     data = Levels(companies, stacked([ready.design.pool for ready in group]))
     named = {members.name: own for members, own in zip(pools, rows, strict=True)}
     equations = equations_for(periods, pools[0].reported, constants)
+    if idle:
+        equations.append(equations_for(periods, True, constants)[REPORTED])
+        regression, mean, ratios = jax.tree.map(_with_zeros, (companies.regression, *data.pools[:2]))
+        data = Levels(companies._replace(regression=regression), data.pools._replace(mean=mean, ratios=ratios))
     return Batch.of_pools(
         PaidReportedSampler(grid, constants.scales), data, labels, named, run.chains, PLAN.width
     )._replace(
@@ -101,6 +108,10 @@ def _sampled(group: list[Prepared], grid: Grid, batch: Batch, run: Run, constant
         own = slice(rows[0], rows[0] + ready.members.wanted)
         of_pool = Levels(jax.tree.map(itemgetter(own), draws), jax.tree.map(itemgetter(pool), lines))
         yield part_from(ready, grid, of_pool, convergence.at(own), run.seed, constants)
+
+
+def _with_zeros(values: Amounts) -> Amounts:
+    return np.concatenate([values, np.zeros_like(values)], axis=-1)
 
 
 def _has_developed(triangles: Triangles) -> bool:

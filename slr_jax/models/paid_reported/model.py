@@ -45,6 +45,7 @@ class PaidReported(Model):
     """Payments and case reserves developed together, pooled over the companies of a line."""
 
     name: ClassVar[str] = "paid-reported"
+    needs_float64: ClassVar[str] = ""
     pooled: ClassVar[bool] = True
 
     reported: bool = Field(True, description="Use reported losses where a triangle has them.")

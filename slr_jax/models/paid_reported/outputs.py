@@ -59,8 +59,11 @@ def part_from(
         factor * own[name][..., rows] if members.reported else None for name in ("next_year", "closing")
     )
 
-    parameters = {"noise": (np.exp(own["log_scale"]), "equation"), "drift": (own["drift"].copy(), "equation")}
-    slopes = (draws.pools["slopes"] * ready.design.pool.ratios)[:, :, : members.triangles.periods.developments - 1]
+    used = np.s_[..., : 1 + members.reported]
+    noise, drift = np.exp(own["log_scale"][used]), own["drift"][used].copy()
+    parameters = {"noise": (noise, "equation"), "drift": (drift, "equation")}
+    slopes = draws.pools["slopes"][used] * ready.design.pool.ratios
+    slopes = slopes[:, :, : members.triangles.periods.developments - 1]
     forecast = Forecast(
         future=future,
         notes=ready.notes[:wanted],

@@ -23,6 +23,8 @@ class Members(NamedTuple):
     """Those to forecast, and then those that only lend their past."""
     wanted: int
     reported: bool
+    beside_cases: bool = False
+    """Whether these have payments alone, in a line whose other triangles are fitted with their case reserves."""
 
     @property
     def own(self) -> Triangles:
@@ -47,7 +49,8 @@ def pools(triangles: Triangles, pool: str, use_reported: bool, borrow: str | Non
             if len(wanted):
                 members = cropped(take(triangles, np.append(wanted, lenders)))
                 members = _with_naic(members, borrow, reported) if borrow else members
-                found.append(Members(name if reported else f"{name}, payments alone", members, len(wanted), reported))
+                title, beside = name if reported else f"{name}, payments alone", not reported and len(with_case) > 0
+                found.append(Members(title, members, len(wanted), reported, beside))
     return found
 
 

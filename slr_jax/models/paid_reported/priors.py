@@ -10,9 +10,12 @@ from slr_jax.models.paid_reported.constants import Constants, Equation
 from slr_jax.triangles.container import Amounts
 from slr_jax.triangles.periods import Periods
 from slr_kernels.paid_reported.line import LinePrior
-from slr_kernels.paid_reported.paths import Dynamics
+from slr_kernels.paid_reported.paths import PAID, Dynamics
 from slr_kernels.paid_reported.regression import Grid, Prior, Tridiagonal
 from slr_kernels.paid_reported.sampler import Common
+
+CHANGE = 3
+"""The place of the change in reported losses among the predictors. Payments alone give it no weight."""
 
 
 def equations_for(periods: Periods, reported: bool, constants: Constants) -> list[Equation]:
@@ -44,6 +47,7 @@ def common_priors(equations: list[Equation], grid: Grid, years: float, constants
         _correlation(constants.load_persistence ** np.sqrt(years), grid.developments),
         1 / years,
         [[constants.largest_drift * np.hypot(own.calendar_sd, own.drift_limit)] for own in equations],
+        bool(equations[PAID].mix[CHANGE]),
     )
     company = jax.tree.map(lambda *each: np.stack(each, axis=-1)[..., None], *companies)
     return Common(company, stacked(lines), Dynamics._make(map(np.array, dynamics)))

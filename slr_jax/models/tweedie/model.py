@@ -57,6 +57,7 @@ class Tweedie(Model):
     """Multivariate Tweedie: an insurer's lines share a shock in each cell (Avanzi, Taylor, Vu and Wong, 2016)."""
 
     name: ClassVar[str] = "tweedie"
+    needs_float64: ClassVar[str] = ""
     pooled: ClassVar[bool] = True
     presets: ClassVar[dict[str, dict[str, Any]]] = {
         "paper": {"likelihood": "margins", "prior_width": 1.0, "two_stage": True}
