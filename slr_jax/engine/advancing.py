@@ -20,8 +20,10 @@ _A_NUMBER, _A_CALL = np.int64(0), Call(0, (0,))
 class Programs:
     """On a CPU one program loops over a call's sweeps and draws, however many there are."""
 
-    def __init__(self, sampler: ChunkSampler[PyTree, PyTree], hasty: bool = False) -> None:
-        self.sampler, self.hasty = sampler, hasty
+    hasty = False
+
+    def __init__(self, sampler: ChunkSampler[PyTree, PyTree]) -> None:
+        self.sampler = sampler
         self.start = self._program(partial(loop.start, sampler), "start")
         self.retune = self._program(sampler.retune, "retune")
         self.advance = self._program(partial(loop.advance, sampler), "advance")
@@ -36,8 +38,7 @@ class Programs:
 
     def draw_outline(self, chunk: Chunk[PyTree]) -> PyTree:
         """The shapes of one draw."""
-        draws = self.advance.outline(chunk, self.start.outline(chunk), _leg(_A_CALL))[1]
-        return jax.tree.map(lambda own: jax.ShapeDtypeStruct(own.shape[1:], own.dtype), draws)
+        return _one_of(self.advance.outline(chunk, self.start.outline(chunk), _leg(_A_CALL))[1])
 
     def run(self, chunk: Chunk[PyTree], state: PyTree, call: Call) -> tuple[PyTree, PyTree]:
         """The state after a call, and at least its draws, along a first axis."""
@@ -49,6 +50,33 @@ class Programs:
 
         named.__name__ = name
         return Program(named, (self.sampler, name), donate=donate, hasty=self.hasty or name in SELDOM_RUN)
+
+
+class HastyPrograms(Programs):
+    """A brief run waits chiefly for its compilation, so its sweeps and its draws are compiled apart, side by side."""
+
+    hasty = True
+
+    def __init__(self, sampler: ChunkSampler[PyTree, PyTree]) -> None:
+        super().__init__(sampler)
+        self.advance = self._program(partial(loop.visit, sampler), "advance")
+        self.record = self._program(partial(loop.record_each, sampler), "record")
+
+    def compilations(self, chunk: Chunk[PyTree]) -> list[Callable[[], Build]]:
+        # Tracing takes turns, and the sweeps must have the first.
+        advance, start, retune = super().compilations(chunk)
+        return [advance, start, lambda: self.record.build(*self._recording(chunk)), retune]
+
+    def draw_outline(self, chunk: Chunk[PyTree]) -> PyTree:
+        return _one_of(self.record.outline(*self._recording(chunk)))
+
+    def run(self, chunk: Chunk[PyTree], state: PyTree, call: Call) -> tuple[PyTree, PyTree]:
+        state, visited = super().run(chunk, state, call)
+        return state, None if call.warms_up else self.record(chunk, visited, _leg(call))
+
+    def _recording(self, chunk: Chunk[PyTree]) -> tuple[PyTree, ...]:
+        leg = _leg(_A_CALL)
+        return chunk, self.advance.outline(chunk, self.start.outline(chunk), leg)[1], leg
 
 
 class QueuedPrograms(Programs):
@@ -92,7 +120,11 @@ class QueuedPrograms(Programs):
 
 @lru_cache(maxsize=64)
 def programs(sampler: ChunkSampler[PyTree, PyTree], queued: bool, hasty: bool) -> Programs:
-    return QueuedPrograms(sampler) if queued else Programs(sampler, hasty)
+    return (QueuedPrograms if queued else HastyPrograms if hasty else Programs)(sampler)
+
+
+def _one_of(draws: PyTree) -> PyTree:
+    return jax.tree.map(lambda own: jax.ShapeDtypeStruct(own.shape[1:], own.dtype), draws)
 
 
 def _leg(call: Call) -> loop.Leg:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from itertools import zip_longest
 from typing import NamedTuple
 
 import jax
@@ -19,8 +20,9 @@ from slr_kernels.mcmc.diagnostics import superchains
 from slr_kernels.mcmc.loop import Chunk, ChunkSampler, Lanewise, Sampler
 from slr_kernels.mcmc.portfolio import Levels
 
-LITTLE_DATA = 6000
-"""Numbers in all the lanes' data, as in four chains on a few 10 × 10 triangles. Sampling them takes under a second."""
+BRIEF = 3_000_000
+"""Numbers in the triangles' data times their draws, as for one or two of 10 × 10 at the defaults. Even a hasty program
+samples them in about a second."""
 
 
 class Batch(NamedTuple):
@@ -40,8 +42,7 @@ class Batch(NamedTuple):
     ) -> "Batch":
         """For a sampler of one chain, on units that share nothing."""
         layout = Layout.of_lanes(len(labels), chains, width)
-        hasty = chains * sum(np.size(own) for own in jax.tree.leaves(data)) <= LITTLE_DATA
-        return cls(Lanewise(sampler), Levels(data, None), Levels(labels, labels), layout, hasty)
+        return cls(Lanewise(sampler), Levels(data, None), Levels(labels, labels), layout)
 
     @classmethod
     def of_pools(
@@ -55,6 +56,15 @@ class Batch(NamedTuple):
     ) -> "Batch":
         """For pools of any sizes, each given by its name and its triangles' positions."""
         return cls(sampler, data, Levels(labels, list(pools)), Layout.of_pools(list(pools.values()), chains, width))
+
+    def hurried_if_brief(self, run: Run) -> "Batch":
+        """For a sampler whose sweep costs about as much as its data are large, which a user's own need not."""
+        numbers = sum(np.size(own) for own in jax.tree.leaves(self.data.members))
+        if numbers * run.chains * run.draws > BRIEF or not on_cpu():
+            return self
+        # A hasty program uses no vectors, so even four lanes are best shared between two cores.
+        half = lanes.bucket(max(len(self.labels.members) * run.chains // 2, *map(len, self.layout.pools)))
+        return self._replace(hasty=True, layout=self.layout.at_width(min(half, self.layout.width)))
 
     @property
     def programs(self) -> Programs:
@@ -82,7 +92,7 @@ class Batch(NamedTuple):
 def compile_ahead(batches: Sequence[Batch], run: Run) -> None:
     """Compile for several batches side by side, the longest jobs first. In turn they would leave cores idle."""
     by_batch = [batch.programs.compilations(batch.outline()) for batch in batches]
-    jobs = [job for alike in zip(*by_batch, strict=True) for job in alike]
+    jobs = [job for alike in zip_longest(*by_batch) for job in alike if job]
 
     def finish(job: Callable[[], object]) -> None:
         """Returns no build, since a list of them all would stop any being dropped to make room."""

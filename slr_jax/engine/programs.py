@@ -36,8 +36,8 @@ CPU_OPTIONS: CompilerOptions = {
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_cpu_multi_thread_eigen": False,
 }
-# These halve compilation, and make a run up to twice as long. The second is known only to the older XLA.
-HASTY_OPTIONS: CompilerOptions = {"xla_backend_optimization_level": 1}
+# These take two thirds off compilation, and make a run three or four times as long. Only the older XLA has the second.
+HASTY_OPTIONS: CompilerOptions = {"xla_backend_optimization_level": 0}
 HASTY_OPTIONS |= {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
 # Processes compile at their own pace, so none may wait for the others' share of the tuning. The fusion autotuner would
 # time nearly every fusion on real buffers, which can take minutes and all the memory, and picks differently each time.
@@ -170,14 +170,25 @@ class Program:
         identity = identity and f"{identity} {compiler_options(self._hasty)}"
         source = Source(outline, digest, bool(_BATCHED_LAPACK.search(text)), "@lapack_" in text, identity)
         if identity is None:
-            return _compiled(source, lowered, arguments)
+            return self._compiled(source, lowered, arguments)
         same = _executable_key(source, arguments), case, jax.tree.structure(outline), current_device()
         with _compiling.setdefault(identity, threading.Lock()):
-            build = _by_text.get(same) or _kept(source, arguments) or _compiled(source, lowered, arguments)
+            build = _by_text.get(same) or _kept(source, arguments) or self._compiled(source, lowered, arguments)
             _by_text[same] = build
         if source_key is not None:
             program_cache.write(source_key, source)
         return build
+
+    def _compiled(self, source: Source, lowered: Lowered, arguments: Arguments) -> Build:
+        may_keep = source.identity is not None and program_cache.folder() is not None
+        wanted = may_keep or (source.identity is not None and _has_other_devices())
+        executable = lowered.compile(_past_jaxs_cache() if wanted else None)
+        serialised = executables.serialised(executable) if wanted else None
+        # XLA's account takes a tenth as long as a hasty compilation, and no such program is a fit's largest.
+        memory = 0 if self._hasty and on_cpu() else _bytes_needed(executable)
+        if may_keep and serialised:
+            program_cache.write(_executable_key(source, arguments), (serialised, memory))
+        return Build(source, executable, memory, serialised if _has_other_devices() else None)
 
     def _traced_outline(self, arguments: Arguments) -> PyTree:
         """With no device in it, so that it can be kept."""
@@ -217,16 +228,6 @@ def _past_jaxs_cache() -> dict[str, str | bool] | None:
         return None
     disabled = str(compiler_options().get("xla_disable_hlo_passes", ""))
     return {"xla_disable_hlo_passes": f"{disabled},none-{secrets.token_hex(8)}".lstrip(",")}
-
-
-def _compiled(source: Source, lowered: Lowered, arguments: Arguments) -> Build:
-    may_keep = source.identity is not None and program_cache.folder() is not None
-    wanted = may_keep or (source.identity is not None and _has_other_devices())
-    executable = lowered.compile(_past_jaxs_cache() if wanted else None)
-    memory, serialised = _bytes_needed(executable), executables.serialised(executable) if wanted else None
-    if may_keep and serialised:
-        program_cache.write(_executable_key(source, arguments), (serialised, memory))
-    return Build(source, executable, memory, serialised if _has_other_devices() else None)
 
 
 def _kept(source: Source, arguments: Arguments) -> Build | None:

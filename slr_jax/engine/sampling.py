@@ -43,6 +43,8 @@ class Plan:
     """The thinning from which a quorum will do. Until then a pool runs on for its last triangle."""
     width: int = 32
     """Lanes in a CPU's block, at most."""
+    may_hurry: bool = True
+    """Whether `sample` may compile a brief run hastily."""
 
     def lengths(self, run: Run) -> list[int]:
         """The sweeps after the warm-up at which convergence is judged. They double, but for the first few."""
@@ -74,6 +76,7 @@ def sample(
     Where a unit holds several triangles, `present` marks by (unit, triangle) those that are not padding.
     """
     batch = Batch.of_lanes(sampler, data, labels, run.chains, plan.width)
+    batch = batch.hurried_if_brief(run) if plan.may_hurry else batch
     draws, convergence = _converged(batch, run, plan, present)
     return Samples(draws.members, convergence)
 

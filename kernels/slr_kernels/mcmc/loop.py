@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import jax
@@ -150,18 +151,46 @@ def advance(
     sampler: ChunkSampler[Data, State], chunk: Chunk[Data], state: State, leg: Leg
 ) -> tuple[State, Levels[Draw, Draw]]:
     """Run a leg, and return the state with as many draws as it has room for. The first `leg.draws` are filled."""
-    recorded = jax.jit(lambda state, number: record(sampler, chunk, state, number))
+    return _keeping(jax.jit(partial(record, sampler, chunk)), sampler, chunk, state, leg)
 
+
+def visit(sampler: ChunkSampler[Data, State], chunk: Chunk[Data], state: State, leg: Leg) -> tuple[State, State]:
+    """The first half of `advance`: in place of each draw, the state that it is to be made from."""
+    return _keeping(jax.jit(lambda state, _: state), sampler, chunk, state, leg)
+
+
+def record_each(sampler: ChunkSampler[Data, State], chunk: Chunk[Data], states: State, leg: Leg) -> Levels[Draw, Draw]:
+    """The second half."""
+    recorded = jax.jit(partial(record, sampler, chunk))
+
+    def draw(index: Array | int) -> Levels[Draw, Draw]:
+        return recorded(jax.tree.map(lambda own: own[index], states), leg.first_number + index)
+
+    empty = _room_for(len(leg.bounds) - 1, jax.eval_shape(draw, leg.draws))
+    return lax.fori_loop(0, leg.draws, lambda index, kept: _with(kept, index, draw(index)), empty)
+
+
+def _keeping(
+    kept_of: Callable[[State, Array], PyTree],
+    sampler: ChunkSampler[Data, State],
+    chunk: Chunk[Data],
+    state: State,
+    leg: Leg,
+) -> tuple[State, PyTree]:
     def sweep(number: Array, state: State) -> State:
         return sampler.sweep(chunk, state, number, Phase(leg.adapting))
 
-    def keep(index: Array, carry: tuple[State, Levels[Draw, Draw]]) -> tuple[State, Levels[Draw, Draw]]:
+    def keep(index: Array, carry: tuple[State, PyTree]) -> tuple[State, PyTree]:
         state = lax.fori_loop(leg.bounds[index], leg.bounds[index + 1], sweep, carry[0])
-        draw = recorded(state, leg.first_number + index)
-        return state, jax.tree.map(
-            lambda kept, own: lax.dynamic_update_index_in_dim(kept, own, index, 0), carry[1], draw
-        )
+        return state, _with(carry[1], index, kept_of(state, leg.first_number + index))
 
-    shapes = recorded.eval_shape(state, leg.first_number)
-    empty = jax.tree.map(lambda own: jnp.zeros((len(leg.bounds) - 1, *own.shape), own.dtype), shapes)
+    empty = _room_for(len(leg.bounds) - 1, jax.eval_shape(kept_of, state, leg.first_number))
     return lax.fori_loop(0, leg.draws, keep, (state, empty))
+
+
+def _room_for(count: int, shapes: PyTree) -> PyTree:
+    return jax.tree.map(lambda own: jnp.zeros((count, *own.shape), own.dtype), shapes)
+
+
+def _with(kept: Result, index: Array, one: Result) -> Result:
+    return jax.tree.map(lambda whole, own: lax.dynamic_update_index_in_dim(whole, own, index, 0), kept, one)

@@ -25,7 +25,7 @@ from slr_kernels.numpyro_model.sampler import FAULTS, Member, PoolSampler
 from slr_kernels.numpyro_model.starting import GRADIENT, Starts
 from slr_kernels.numpyro_model.target import NumPyroTarget, Triangle
 
-PLAN = Plan(warmup=500, longest_thin=32)
+PLAN = Plan(warmup=500, longest_thin=32, may_hurry=False)
 # 400 sweeps hold two windows long enough to learn a transport. One slow triangle should not keep a pool running.
 POOLED_PLAN = replace(PLAN, warmup=400, quorum=0.97)
 WIDEST_BLOCK, VECTOR = 192, 8

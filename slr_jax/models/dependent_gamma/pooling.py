@@ -83,6 +83,6 @@ def sampled(triangles: Triangles, prepared: Prepared, packed: Packed, run: Run) 
     censoring = bool(prepared.censored.any())
     sampler = DependentGammaSampler(packed.grid, packed.future.cells, censoring, run.log_likelihood, steps)
     batch = Batch.of_pools(sampler, packed.data, triangles.labels, prepared.pools, run.chains, plan.width)
-    samples, pools = sample_pools(batch, run, plan)
+    samples, pools = sample_pools(batch.hurried_if_brief(run), run, plan)
     samples.draws["future"] = samples.draws["future"][..., : triangles.future.max(axis=0).sum()]
     return samples, pools

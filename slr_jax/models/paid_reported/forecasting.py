@@ -31,8 +31,6 @@ from slr_kernels.paid_reported.regression import Grid
 from slr_kernels.paid_reported.sampler import SHORT_GRID, PaidReportedSampler
 
 PLAN = Plan(warmup=200, thin=1 / 2, quorum=0.99, quorum_from=4, longest_thin=8, width=32)
-BRIEF = 500_000
-"""Draws of a cell that take about a second: one 15 × 15 triangle at the defaults."""
 UNDEVELOPED = "no origin with losses is known at two successive valuations: supply more of the triangle"
 
 
@@ -87,12 +85,9 @@ def batch_of(group: list[Prepared], grid: Grid, run: Run, constants: Constants, 
         equations.append(equations_for(periods, True, constants)[REPORTED])
         regression, mean, ratios = jax.tree.map(_with_zeros, (companies.regression, *data.pools[:2]))
         data = Levels(companies._replace(regression=regression), data.pools._replace(mean=mean, ratios=ratios))
-    return Batch.of_pools(
-        PaidReportedSampler(grid, constants.scales), data, labels, named, run.chains, PLAN.width
-    )._replace(
-        hasty=len(labels) * len(grid.past.cells) * run.chains * run.draws <= BRIEF,
-        common=common_priors(equations, grid, periods.development_months / 12, constants),
-    )
+    batch = Batch.of_pools(PaidReportedSampler(grid, constants.scales), data, labels, named, run.chains, PLAN.width)
+    common = common_priors(equations, grid, periods.development_months / 12, constants)
+    return batch._replace(common=common).hurried_if_brief(run)
 
 
 def wanted_of(group: list[Prepared]) -> Mask:
