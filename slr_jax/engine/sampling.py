@@ -41,8 +41,8 @@ class Plan:
     """The share of a pool's triangles that must have converged for it to stop."""
     quorum_from: float = 1
     """The thinning from which a quorum will do. Until then a pool runs on for its last triangle."""
-    width: int = 32
-    """Lanes in a CPU's block, at most."""
+    width: int = 48
+    """Lanes in a CPU's block, at most. LLVM unrolls a row of 16 or 32 whole, which then compiles and runs slowly."""
     may_hurry: bool = True
     """Whether `sample` may compile a brief run hastily."""
 

@@ -12,12 +12,12 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, PRNGKeyArray
 
 from slr_kernels.numerics.platform import branched, stored
-from slr_kernels.numerics.special import log1p
+from slr_kernels.numerics.special import log1p, to_precision
 from slr_kernels.numerics.variates import first_accepted, uniform
 from slr_kernels.tweedie.elementary import exp, paired_polynomial, positive_log
 
 _SINE = [(-1) ** k / math.factorial(2 * k + 1) for k in range(11)]
-_INVERT_BELOW, _TERMS_A_TURN, _MOST_TERMS = 200, 8, 400
+_INVERT_BELOW, _TERMS_A_TURN, _MOST_TERMS = 80, 8, 240
 
 
 def standard_compound(key: PRNGKeyArray, size: Array, power: ArrayLike) -> Array:
@@ -39,8 +39,9 @@ def _counts_by_inversion(key: PRNGKeyArray, rate: Array) -> Array:
             count += jnp.where(left > 0, 1.0, 0.0)
         return first + _TERMS_A_TURN, left, term, count
 
-    # The cap is 14 sds out, and ends a search that rounding has left short of its uniform.
-    start = jnp.ones(()), uniform(key, rate.shape), exp(-rate), jnp.zeros_like(rate)
+    # Rounding could leave the sum of all the terms short of a uniform near 1, so that is held just below it.
+    place = uniform(key, rate.shape) * (1 - jnp.finfo(rate.dtype).eps * (8 + 2 * rate))
+    start = jnp.ones(()), place, exp(-rate), jnp.zeros_like(rate)
     return lax.while_loop(lambda carry: (carry[0] < _MOST_TERMS) & (carry[1] > 0).any(), add_terms, start)[3]
 
 
@@ -69,7 +70,7 @@ def _gamma(key: PRNGKeyArray, shape: Array) -> Array:
     def propose(key: PRNGKeyArray) -> tuple[Array, Array]:
         u = stored(uniform(key, (3, *shape.shape)))
         logs, angle = positive_log(u[:2]), math.pi * (u[2] - 0.5)
-        x = stored(jnp.sqrt(-2 * logs[0]) * angle * paired_polynomial(_SINE, angle * angle))
+        x = stored(jnp.sqrt(-2 * logs[0]) * angle * paired_polynomial(to_precision(_SINE, angle), angle * angle))
         t = c * x
         log_ratio = x * x / 2 + d * (3 * stored(log1p(t)) - t * (3 + t * (3 + t)))
         return d * (1 + t) ** 3, (t > -1) & (logs[1] < log_ratio)

@@ -21,6 +21,8 @@ from slr_kernels.tweedie.family import Family, family_of, half_deviance
 HALF_LOG_2PI = 0.5 * math.log(2 * math.pi)
 _TERMS = 64
 _ASYMPTOTIC_FROM = 2e4
+_GAMMA_IN_FLOAT32_FROM = 16.0
+"""From here the asymptote is within 1e-6, and the log-gamma terms would lose more than that."""
 # A sum of smooth terms of this width, in strides, equals their integral to 1e-12, and _TERMS strides cover its tails.
 _WIDEST = 3.7
 _NEGLIGIBLE_EXPONENT = 50.0
@@ -48,7 +50,8 @@ def remainder(log_index: Array, power: ArrayLike, family: Family) -> Array:
     """c_p(ln j), which for a large index is p (p − 3) / 24 j."""
     p = jnp.asarray(power, float)
     # Just above p = 1 the density keeps the ripples of the Poisson lattice until j (p − 1) is large.
-    limit = log(jnp.maximum(_ASYMPTOTIC_FROM, 2 / (p - 1)) if family == "compound" else _ASYMPTOTIC_FROM)
+    least = _GAMMA_IN_FLOAT32_FROM if family == "gamma" and log_index.dtype == jnp.float32 else _ASYMPTOTIC_FROM
+    limit = log(jnp.maximum(least, 2 / (p - 1)) if family == "compound" else least)
     near, far = jnp.minimum(log_index, limit), jnp.maximum(log_index, limit)
     peak = {"compound": _compound_peak, "stable": _stable_peak}.get(family, _stirling_peak)
     return jnp.where(log_index < limit, peak(near, p) - 0.5 * near + HALF_LOG_2PI, p * (p - 3) / 24 * jnp.exp(-far))

@@ -61,13 +61,14 @@ class Predict:
         return mapped(block, (jax.random.split(key, len(line.draws.shared)), line.draws))
 
     def _variates(self, key: PRNGKeyArray, log_size: Float[Array, " draw"], power: Array) -> Float[Array, " draw"]:
-        def drawn() -> Array:
-            if self.family == "compound":
-                return standard_compound(key, exp(log_size), power)
-            return standard_tweedie(key, exp(log_size), power, self.family)
-
         # A lone line has no shock.
-        return branched(log_size[0] != -jnp.inf, drawn, jnp.zeros_like(log_size))
+        size, wanted, none = exp(log_size), log_size[0] != -jnp.inf, jnp.zeros_like(log_size)
+        if self.family not in ("compound", "stable"):
+            return branched(wanted, lambda: standard_tweedie(key, size, power, self.family), none)
+        # One program serves both sides of 2. A GPU works out both, and a size that is NaN takes it no time.
+        below, above = (jnp.where(own, size, jnp.nan) for own in (power < 2, power > 2))
+        drawn = branched(wanted & (power < 2), lambda: standard_compound(key, below, power), none)
+        return branched(wanted & (power > 2), lambda: standard_tweedie(key, above, power, "stable"), drawn)
 
 
 @dataclass(frozen=True)

@@ -23,8 +23,8 @@ from slr_kernels.tweedie.standard import StandardLaw
 
 NODES = 2
 _TIGHT = 0.02
-_FAINT = 1e-9
-"""A smaller S is always held, since it would be lost in the rounding of x − T."""
+_FAINT = 1000
+"""An S under so many roundings of T is always held, since it would be lost in x − T."""
 
 
 class Held(NamedTuple):
@@ -43,15 +43,15 @@ class Held(NamedTuple):
     @classmethod
     def at(cls, cells: Observed, z: Float[Array, " cell"]) -> "Held":
         shock, left = _divided(cells, z)
-        owned, lowest = (shock > _FAINT) & (left < _TIGHT), cells.known & (_above_least(cells) == 0)
+        owned, lowest = left < _owning_bound(shock), cells.known & (_above_least(cells) == 0)
         return cls(shock, left, owned & lowest & (jnp.cumsum(lowest, axis=0) == 1), owned)
 
     def log_density(self, cells: Observed, law: StandardLaw) -> Float[Array, "line cell"]:
         """The terms that can change. A move may not change who owns a cell, or it could not be undone."""
         shock = self._following(cells)
         own = jnp.where(self.owner, self.left, cells.x - shock)
-        least_own = jnp.where(self.owned, self.left, jnp.where(self.shock > _FAINT, _TIGHT, 0.0))
-        room = jnp.where(self.owner, shock > _FAINT, own >= least_own)
+        least_own = jnp.where(self.owned, self.left, _owning_bound(self.shock))
+        room = jnp.where(self.owner, self.left < _owning_bound(shock), own >= least_own)
         of_lines, of_shock = _log_densities(jnp.vstack([stored(own), shock]), cells, law)
         terms = of_lines + cells.log_jacobian + jnp.where(self.owner, of_shock, 0.0)
         return stored(jnp.where(cells.known, jnp.where(room, terms, -jnp.inf), 0.0))
@@ -114,7 +114,7 @@ def over_shock(
     A cell with a zero, or that no line knows, has only z = −∞.
     """
     least, ends = least_line(cells), ((1, 1), (0, 0))
-    level = jnp.clip((np.arange(nodes)[:, None] + offset) / nodes, 1e-15, 1 - 1e-15)
+    level = jnp.clip((np.arange(nodes)[:, None] + offset) / nodes, _rounding(least), 1 - _rounding(least))
     inner = stored(near.centre + near.scale * positive_log(level / (1 - level)))
     shock, left = stored(_divided(cells, inner))
     width = stored(jnp.where(least > 0, near.scale / (nodes * level * (1 - level)) * shock * left / least, 1.0))
@@ -143,6 +143,15 @@ def _log_densities(
     return terms[..., :-1, :], terms[..., -1, :]
 
 
+def _owning_bound(shock: Array) -> Array:
+    """The T below which the least line owns its cell."""
+    return jnp.minimum(_TIGHT, shock / (_FAINT * _rounding(shock)))
+
+
+def _rounding(values: Array) -> float:
+    return float(jnp.finfo(values.dtype).eps)
+
+
 def _divided(cells: Observed, z: Array) -> tuple[Array, Array]:
     """S and m − S, the second without the rounding of a difference."""
     least, odds = least_line(cells), exp(z)
@@ -152,4 +161,4 @@ def _divided(cells: Observed, z: Array) -> tuple[Array, Array]:
 def _above_least(cells: Observed) -> Float[Array, "line cell"]:
     """Exactly zero for the least line, even where the compiler has rounded its x in two ways."""
     gap = cells.x - least_line(cells)
-    return jnp.where(gap > 1e-12 * cells.x, gap, 0.0)
+    return jnp.where(gap > 4 * _rounding(gap) * cells.x, gap, 0.0)

@@ -13,9 +13,10 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from slr_kernels.numerics.platform import stored
+from slr_kernels.numerics.special import polynomial
 from slr_kernels.tweedie.density import HALF_LOG_2PI, log_density
 from slr_kernels.tweedie.elementary import exp, paired_polynomial, positive_log
-from slr_kernels.tweedie.expansion import FIT_REACH, Expansion
+from slr_kernels.tweedie.expansion import FIT_REACH, NEAR_MEAN, Expansion
 from slr_kernels.tweedie.family import Family
 
 
@@ -30,14 +31,21 @@ class StandardLaw:
         p = self.power
         if self.expansion is None:
             return log_density(x, size, jnp.exp((1 - p) * log_size), p, self.family)
-        switch, log_scale, series, fit, jump_rate, scale_rate = self.expansion
+        switch, log_scale, series, fit, deviance, jump_rate, scale_rate = self.expansion
         log_x = positive_log(x)
         beyond = (2 - p) * log_x + ((p - 1) * log_size - switch)
         early = beyond < 0
         log_w = beyond * jnp.where(early, scale_rate, -1 / FIT_REACH)
         w = exp(log_w)
-        summed = log_scale + log_w + positive_log(stored(paired_polynomial(list(series), w)))
-        saddle = stored(jnp.exp(switch) * jump_rate * scale_rate) / w**FIT_REACH + 0.5 * (beyond + switch)
-        fitted = saddle - HALF_LOG_2PI + paired_polynomial(list(fit), 2 * w - 1)
-        positive = jnp.where(early, summed, fitted) - log_x - x * scale_rate
-        return jnp.where(x > 0, positive, jnp.where(p < 2, 0.0, -jnp.inf)) - size * jump_rate
+        # Near p = 1 the series spans more than float32's range, and a high power of w would underflow by itself.
+        evaluated = paired_polynomial if x.dtype == jnp.float64 else polynomial
+        summed = log_scale + log_w + positive_log(stored(evaluated(list(series), w)))
+        saddle = stored(jnp.exp(switch) * jump_rate * scale_rate) / w**FIT_REACH
+        fitted = 0.5 * (beyond + switch) - HALF_LOG_2PI + paired_polynomial(list(fit), 2 * w - 1)
+        positive = jnp.where(early, summed, fitted + saddle) - x * scale_rate - size * jump_rate
+        if x.dtype == jnp.float32:
+            # Near the mean those last three terms are large and all but cancel, so they are taken together.
+            log_ratio = log_x - log_size
+            near = ~early & (jnp.abs(log_ratio) < NEAR_MEAN / jnp.maximum(jnp.abs(2 - p), 1))
+            positive = jnp.where(near, fitted - size * log_ratio**2 * polynomial(list(deviance), log_ratio), positive)
+        return jnp.where(x > 0, positive - log_x, jnp.where(p < 2, -size * jump_rate, -jnp.inf))

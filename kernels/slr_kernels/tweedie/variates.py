@@ -83,7 +83,7 @@ def _cover_radius(key: PRNGKeyArray, tilt: Array, alpha: Array) -> tuple[Array, 
 
     def tangent(w: Array) -> tuple[Array, Array]:
         """Where the tangent at w meets the top, and the length over which it falls by 1."""
-        steep = jnp.minimum(raised(w, -1 / alpha), 1e100)
+        steep = jnp.minimum(raised(w, -1 / alpha), 1e30)
         length = 1 / (tilt * (1 - alpha) * (1 - steep))
         return w - tilt * ((1 - alpha) * w + alpha * w * steep - 1) * length, jnp.abs(length)
 

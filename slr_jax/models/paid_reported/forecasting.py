@@ -30,7 +30,7 @@ from slr_kernels.paid_reported.paths import REPORTED
 from slr_kernels.paid_reported.regression import Grid
 from slr_kernels.paid_reported.sampler import SHORT_GRID, PaidReportedSampler
 
-PLAN = Plan(warmup=200, thin=1 / 2, quorum=0.99, quorum_from=4, longest_thin=8, width=32)
+PLAN = Plan(warmup=200, thin=1 / 2, quorum=0.99, quorum_from=4, longest_thin=8, width=48)
 UNDEVELOPED = "no origin with losses is known at two successive valuations: supply more of the triangle"
 
 

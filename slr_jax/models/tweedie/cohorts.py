@@ -11,7 +11,7 @@ from slr_jax.triangles.container import Amounts, Triangles
 from slr_kernels.tweedie.model import Insurer, Layout
 from slr_kernels.tweedie.sampler import CommonShock
 
-PLAN = Plan(warmup=300, thin=1, longest_thin=8, width=16)
+PLAN = Plan(warmup=300, thin=1, longest_thin=8, width=48)
 
 
 class Book(NamedTuple):

@@ -42,7 +42,7 @@ def layout_of(triangles: Triangles, shock: Shock) -> Layout:
 
 
 def insurer_data(
-    layout: Layout, lines: Lines, profiles: Profiles, rows: Rows, power: float, chosen: priors.Choices
+    layout: Layout, lines: Lines, profiles: Profiles, rows: Rows, power: float, chosen: priors.Choices, precision: str
 ) -> Insurer:
     own, width = lines.at(rows), chosen.prior_width
     shift = own.least_shift[:, None] * (power != 0)
@@ -64,7 +64,7 @@ def insurer_data(
         "exposure": own.exposure[:, future[0]] * own.reserved[:, *future],
         "least_shift": shift,
         "power": np.float64(power),
-        "expansion": expansion_at(power) if expandable(power) else None,
+        "expansion": expansion_at(power, precision) if expandable(power) else None,
         "own_prior": priors.flat_where(unused, start.own, 0, own_prior),
         "shared_prior": shared_prior,
         "pooled": (own.known | own.reserved).any(axis=2) & (width is None),

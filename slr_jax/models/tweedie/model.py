@@ -1,7 +1,7 @@
 """The model's options, and the way from triangles to a forecast."""
 
 import math
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
@@ -47,8 +47,9 @@ if TYPE_CHECKING:
     from slr_jax.modelling.law import Law
 
 NormalPrior = tuple[float, PositiveFloat]
-PADDED_LINES = 8
-"""On a GPU, insurers with up to this many lines are padded to the largest of them and sampled as one batch."""
+ROOMS = (1, 3, 5, 8)
+"""A CPU pads an insurer to the next of these numbers of lines, since each is a program that takes long to compile.
+A GPU pads all that have no more than the last to the largest of them, and samples them as one batch."""
 _LONE = "a lone line, so fitted without a shock"
 _POLES = f"with zeros shifted, the posterior may be improper: set a power of {SAFE_WITH_TIES[1]} or less"
 
@@ -136,21 +137,28 @@ class Tweedie(Model):
         return refusals(triangles, self.power, self.shock != "none")
 
     def forecast(self, triangles: Triangles, run: Run) -> Forecast:
-        cohorts = self._cohorts(triangles, _program, run)
+        cohorts = self._cohorts(triangles, run, sampled=True)
         compile_ahead([cohort.batch(run) for cohort in cohorts], run)
         return outputs.assembled(triangles, (part for cohort in cohorts for part in self._parts(cohort, run)), run)
 
     def law(self, triangles: Triangles) -> "Law":
         from slr_jax.models.tweedie.law import TweedieLaw
 
-        cohorts = self._cohorts(triangles, lambda lines, power: (lines, family_of(power), expandable(power)), Run())
-        return TweedieLaw(triangles, self, cohorts)
+        return TweedieLaw(triangles, self, self._cohorts(triangles, Run(), sampled=False))
 
-    def _cohorts(self, triangles: Triangles, kind: Callable[[int, float], Hashable], run: Run) -> list[Cohort]:
-        """One for each extent, and each kind of insurer by its number of lines and its power."""
+    def _cohorts(self, triangles: Triangles, run: Run, sampled: bool) -> list[Cohort]:
+        """One for each extent, and each kind of insurer by its lines and its power. Only the `sampled` are padded."""
+
+        def pads(lines: int, power: float) -> bool:
+            return sampled and expandable(power) and lines <= ROOMS[-1] and (self._joint(lines) or not on_cpu())
+
+        def kind(lines: int, power: float) -> tuple[int, Family, bool]:
+            room = (_room_for(lines) if on_cpu() else ROOMS[-1]) if pads(lines, power) else lines
+            return room, _sampled_family(power) if sampled else family_of(power), expandable(power)
+
         books = [self._book(cropped(take(triangles, rows))) for rows in grouped(extents(triangles))]
         return [
-            self._cohort(book, members, run)
+            self._cohort(book, members, pads(len(book.insurers[members[0]]), book.powers[members[0]]), run)
             for book in books
             for members in grouped(map(kind, map(len, book.insurers), book.powers))
         ]
@@ -166,14 +174,15 @@ class Tweedie(Model):
     def _joint(self, lines: int) -> bool:
         return self.likelihood == "joint" and lines > 1
 
-    def _cohort(self, book: Book, members: Rows, run: Run) -> Cohort:
+    def _cohort(self, book: Book, members: Rows, pads: bool, run: Run) -> Cohort:
         counts, powers = [len(book.insurers[member]) for member in members], book.powers[members]
         chosen = priors.Choices._make(getattr(self, name) for name in priors.Choices._fields)
         own = [
-            insurer_data(book.layout, book.lines, book.profiles, book.insurers[member], power, chosen)
+            insurer_data(book.layout, book.lines, book.profiles, book.insurers[member], power, chosen, run.precision)
             for member, power in zip(members, powers, strict=True)
         ]
-        data = stacked([padded(data, max(counts)) for data in own] if min(counts) < max(counts) else own)
+        room = _room_for(max(counts)) if pads and on_cpu() else max(counts)
+        data = stacked([padded(data, room) for data in own] if pads and room > 1 else own)
         family, flat = _sampled_family(powers[0]), self.prior_width is not None
         sampler = CommonShock(
             book.layout, family, self._joint(max(counts)), flat, run.log_likelihood, self.origin_prior
@@ -181,11 +190,11 @@ class Tweedie(Model):
         return Cohort(book, members, sampler, data, own)
 
     def _parts(self, cohort: Cohort, run: Run) -> Iterator[Part]:
-        """Sample a cohort, and predict for its insurers by their number of lines and their family."""
+        """Sample a cohort, and predict for its insurers by their number of lines and their kind of power."""
         book, members, sampler, data, own = cohort
         present = None if data.present is None else np.asarray(data.present)
         draws, convergence = sample(sampler, data, labels_of(book, members), run, PLAN, present)
-        kinds = [(len(data.known), family_of(data.power)) for data in own]
+        kinds = [(len(data.known), _sampled_family(float(data.power))) for data in own]
         for units in grouped(kinds):
             count, family = kinds[units[0]]
             kept = slice(None) if len(units) == len(own) else units
@@ -270,10 +279,8 @@ def _sampled_family(power: float) -> Family:
     return "compound" if expandable(power) else family_of(power)
 
 
-def _program(lines: int, power: float) -> tuple[int, Family, bool]:
-    """What insurers must share to be sampled as one batch."""
-    pads = not on_cpu() and expandable(power) and lines <= PADDED_LINES
-    return PADDED_LINES if pads else lines, _sampled_family(power), expandable(power)
+def _room_for(lines: int) -> int:
+    return next(room for room in ROOMS if room >= lines)
 
 
 def _power_note(estimate: Estimate, used: float) -> str:
