@@ -12,9 +12,9 @@ from jax.experimental import topologies
 import slr_jax as slr
 from slr_jax.engine import batches, sampling
 from slr_jax.engine.batches import Batch
+from slr_jax.engine.convergence import Plan
 from slr_jax.engine.programs import Program
 from slr_jax.engine.run import Run
-from slr_jax.engine.sampling import Plan
 from slr_jax.modelling.base import Model
 from slr_kernels.numerics.platform import tracing_for
 

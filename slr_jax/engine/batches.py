@@ -16,6 +16,7 @@ from slr_jax.engine.devices import on_cpu, on_first_device
 from slr_jax.engine.lanes import Rows
 from slr_jax.engine.layouts import Layout
 from slr_jax.engine.run import Run
+from slr_jax.garbage import return_freed_memory
 from slr_kernels.mcmc.diagnostics import superchains
 from slr_kernels.mcmc.loop import Chunk, ChunkSampler, Lanewise, Sampler
 from slr_kernels.mcmc.portfolio import Levels
@@ -64,7 +65,10 @@ class Batch(NamedTuple):
             return self
         # A hasty program uses no vectors, so even four lanes are best shared between two cores.
         half = lanes.bucket(max(len(self.labels.members) * run.chains // 2, *map(len, self.layout.pools)))
-        return self._replace(hasty=True, layout=self.layout.at_width(min(half, self.layout.width)))
+        return self._replace(hasty=True).no_wider_than(half)
+
+    def no_wider_than(self, width: int) -> "Batch":
+        return self if self.layout.width <= width else self._replace(layout=self.layout.at_width(width))
 
     @property
     def programs(self) -> Programs:
@@ -89,8 +93,8 @@ class Batch(NamedTuple):
         return jax.tree.map(lambda own: jax.ShapeDtypeStruct(np.shape(own), own.dtype), chunk)
 
 
-def compile_ahead(batches: Sequence[Batch], run: Run) -> None:
-    """Compile for several batches side by side, the longest jobs first. In turn they would leave cores idle."""
+def compile_together(batches: Sequence[Batch], run: Run) -> None:
+    """Side by side, with the longest jobs first. In turn they would leave cores idle."""
     by_batch = [batch.programs.compilations(batch.outline()) for batch in batches]
     jobs = [job for alike in zip_longest(*by_batch) for job in alike if job]
 
@@ -101,3 +105,4 @@ def compile_ahead(batches: Sequence[Batch], run: Run) -> None:
 
     with run.progress.stage("compiling", len(jobs)) as report:
         on_first_device([partial(finish, job) for job in jobs], run.precision)
+    return_freed_memory()

@@ -1,7 +1,8 @@
 """The Markov chains of a batch, advanced in chunks on all cores or devices."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -17,10 +18,25 @@ from slr_jax.engine.progress import Advance
 from slr_jax.engine.run import Run
 from slr_jax.engine.schedules import Call, evenly, sampling_calls, warmup_calls
 from slr_jax.engine.stages import run_stage
-from slr_jax.garbage import return_freed_memory
 from slr_kernels.mcmc.portfolio import Levels
 
 Draws = dict[str, NDArray[np.float32]]
+
+
+class Task(NamedTuple):
+    """What one chunk has to do in a stage."""
+
+    work: Callable[[Advance, Snapshot | None], Iterator[Callable[[], Snapshot]]]
+    lane_sweeps: int
+    recipe: str
+    """Tells it from any other work that the same fit could have led to."""
+
+
+def run_tasks(tasks: Sequence[Task], run: Run, description: str) -> None:
+    """As one stage, so that the chunks of several batches keep all the cores busy."""
+    with run.progress.stage(description, sum(task.lane_sweeps for task in tasks)) as report:
+        numbers, recipe = list(np.arange(len(tasks))[:, None]), " ".join(task.recipe for task in tasks)
+        run_stage(lambda number, saved: tasks[number[0]].work(report, saved), numbers, run, recipe)
 
 
 class Chains:
@@ -28,11 +44,9 @@ class Chains:
 
     def __init__(self, batch: Batch, run: Run) -> None:
         programs, chunk = batch.programs, batch.outline()
-        with run.progress.stage("compiling", 1):
-            builds = on_first_device(programs.compilations(chunk), run.precision)
-            outlines = [partial(own, chunk) for own in (programs.start.outline, programs.draw_outline)]
-            state, draw = on_first_device(outlines, run.precision)
-        return_freed_memory()
+        builds = on_first_device(programs.compilations(chunk), run.precision)
+        outlines = [partial(own, chunk) for own in (programs.start.outline, programs.draw_outline)]
+        state, draw = on_first_device(outlines, run.precision)
         self.memory = max(build.memory for build in builds)
         """The bytes that one chunk needs on its device."""
         self._digest = "".join(build.source.digest for build in builds)
@@ -49,14 +63,14 @@ class Chains:
             )
         )
 
-    def warm_up(self, sweeps: int) -> None:
-        self._run_calls(warmup_calls(sweeps), np.arange(len(self.layout.pools)), "warming up")
+    def warming_up(self, sweeps: int) -> list[Task]:
         self._warmup = sweeps
+        return self._tasks(warmup_calls(sweeps), np.arange(len(self.layout.pools)))
 
-    def sample(self, pools: Rows, sweeps: int, description: str) -> None:
-        """Take these pools on to so many sweeps after the warm-up, with their draws spread evenly over all of them.
+    def sampling(self, pools: Rows, sweeps: int) -> list[Task]:
+        """What takes these pools on to so many sweeps after the warm-up, with their draws spread evenly over them all.
 
-        Some earlier draws make room for the new ones, so memory does not grow with the run.
+        Some earlier draws are dropped at once to make room for the new ones, so memory does not grow with the run.
         """
         made = int(self.stops[-1]) if len(self.stops) else 0
         kept = evenly(self.run.draws * made // sweeps, len(self.stops)) - 1
@@ -66,8 +80,8 @@ class Chains:
                     values[row, : len(kept)] = values[row, kept]
         new = made + evenly(self.run.draws - len(kept), sweeps - made)
         calls = sampling_calls(self._warmup + made, self._warmup + new, len(kept), self._drawn)
-        self._run_calls(calls, pools, description)
         self.stops, self._drawn = np.append(self.stops[kept], new), self._drawn + len(new)
+        return self._tasks(calls, pools)
 
     def by_chain(self) -> Levels[Draws, Draws]:
         """The draws as (triangle or pool, chain, draw, ...)."""
@@ -77,14 +91,19 @@ class Chains:
     def _slots_of(self, pools: Rows) -> Rows:
         return (pools[:, None] * self.run.chains + np.arange(self.run.chains)).ravel()
 
-    def _run_calls(self, calls: list[Call], pools: Rows, description: str) -> None:
-        sweeps, slots = sum(call.sweeps for call in calls), self._slots_of(pools)
-        with self.run.progress.stage(description, len(self.layout.rows(slots).members) * sweeps) as report:
-            recipe = f"{self._digest} {calls[0]} {calls[-1]}"
-            run_stage(partial(self._on_chunk, calls, report), self.layout.chunks(slots), self.run, recipe)
+    def _tasks(self, calls: list[Call], pools: Rows) -> list[Task]:
+        sweeps, recipe = sum(call.sweeps for call in calls), f"{self._digest} {calls[0]} {calls[-1]}"
+        return [
+            Task(
+                partial(self._on_chunk, calls, own),
+                len(self.layout.rows(own).members) * sweeps,
+                f"{recipe} {own.tolist()}",
+            )
+            for own in self.layout.chunks(self._slots_of(pools))
+        ]
 
     def _on_chunk(
-        self, calls: list[Call], report: Advance, slots: Rows, saved: Snapshot | None
+        self, calls: list[Call], slots: Rows, report: Advance, saved: Snapshot | None
     ) -> Iterator[Callable[[], Snapshot]]:
         made, rows = 0, self.layout.rows(slots)
         if saved is not None:

@@ -9,10 +9,11 @@ import pytest
 
 from slr_jax.engine import layouts
 from slr_jax.engine.batches import Batch
+from slr_jax.engine.convergence import Plan
 from slr_jax.engine.layouts import Layout
 from slr_jax.engine.pools import grouped
 from slr_jax.engine.run import Run
-from slr_jax.engine.sampling import Plan, sample_pools
+from slr_jax.engine.sampling import sample_pools
 from slr_kernels.mcmc.loop import START, SWEEP
 from slr_kernels.mcmc.portfolio import Levels, by_lane
 from slr_kernels.numerics import keys

@@ -19,8 +19,9 @@ import numpy as np
 from slr_jax.engine import stages
 from slr_jax.engine.advancing import programs
 from slr_jax.engine.batching import each
+from slr_jax.engine.convergence import Plan
 from slr_jax.engine.programs import Program
-from slr_jax.engine.sampling import Plan, sample
+from slr_jax.engine.sampling import sample
 from slr_jax.modelling.base import Model
 from slr_jax.results.forecast import Forecast
 from slr_kernels.mcmc.loop import Lanewise

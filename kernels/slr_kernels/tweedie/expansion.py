@@ -22,15 +22,21 @@ FIT_REACH = 4
 """The fit is in j^(−1/4)."""
 NEAR_MEAN = 0.25
 """The |ln(x/t)| within which the deviance has a series of its own."""
-_SERIES_TERMS, _FIT_TERMS, _DEVIANCE_TERMS, _SERIES_ERROR = 22, 14, 6, 1e-7
-_ROUNDING = {"float64": 1e-14, "float32": 1e-9}
-"""Over `_SERIES_ERROR`, the inverse of how far the series' terms may cancel: float32 can spare only two digits."""
-_HEADROOM = 80.0
-"""The log of the series' largest coefficient, which leaves nearly all of float32's range for the smallest."""
+_DEVIANCE_TERMS = 5
 _SWITCHES = np.arange(-16, 3, 0.1)
-_FIT_NODES = np.polynomial.chebyshev.chebpts1(_FIT_TERMS)
 _ASYMPTOTIC_FROM = np.log(2e4)
 _TERMS = 128
+
+
+class _Accuracy(NamedTuple):
+    series_terms: int
+    fit_terms: int
+    error: float
+    """Of the series, relative to its sum."""
+    rounding: float
+
+
+_ACCURACIES = {"float64": _Accuracy(22, 14, 1e-7, 1e-14), "float32": _Accuracy(10, 8, 1e-4, 1e-6)}
 
 
 class Expansion(NamedTuple, Generic[Values]):
@@ -54,18 +60,20 @@ def expandable(power: float) -> bool:
 
 @lru_cache(maxsize=256)
 def expansion_at(p: float, precision: str = "float64") -> Expansion[Floats]:
-    log_sizes, signs = _series(p, 2 * _SERIES_TERMS)
+    wanted = _ACCURACIES[precision]
+    nodes = np.polynomial.chebyshev.chebpts1(wanted.fit_terms)
+    log_sizes, signs = _series(p, 2 * wanted.series_terms)
     log_terms = log_sizes + np.arange(1, len(signs) + 1) * _SWITCHES[:, None] / (p - 1)
     terms = signs * np.exp(log_terms - log_terms.max(axis=1, keepdims=True))
     kept, dropped = np.split(terms, 2, axis=1)
     # What is dropped, and what rounding costs where the signs alternate.
-    error = np.abs(dropped.sum(axis=1)) + _ROUNDING[precision] * np.abs(kept).sum(axis=1)
-    last = np.argmin(np.append(error < _SERIES_ERROR * kept.sum(axis=1), False)) - 1
-    values = _remainder(_SWITCHES[last] - FIT_REACH * np.log((1 + _FIT_NODES) / 2), p)
-    fit = np.linalg.solve(np.vander(_FIT_NODES, increasing=True), values)
+    error = np.abs(dropped.sum(axis=1)) + wanted.rounding * np.abs(kept).sum(axis=1)
+    last = np.argmin(np.append(error < wanted.error * kept.sum(axis=1), False)) - 1
+    values = _remainder(_SWITCHES[last] - FIT_REACH * np.log((1 + nodes) / 2), p)
+    fit = np.linalg.solve(np.vander(nodes, increasing=True), values)
     orders = np.arange(_DEVIANCE_TERMS)
     deviance = np.cumsum((2 - p) ** orders) / scipy.special.factorial(orders + 2)
-    parts = _SWITCHES[last], log_terms[last].max() - _HEADROOM, kept[last] * np.exp(_HEADROOM), fit, deviance, 1 / (2 - p), 1 / (p - 1)
+    parts = _SWITCHES[last], log_terms[last].max(), kept[last], fit, deviance, 1 / (2 - p), 1 / (p - 1)
     return Expansion(*map(np.asarray, parts))
 
 

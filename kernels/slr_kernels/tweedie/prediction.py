@@ -14,7 +14,7 @@ from slr_kernels.tweedie.family import Family
 from slr_kernels.tweedie.model import Cells, Insurer, Layout, Parameters, Scales, cells_at
 from slr_kernels.tweedie.variates import standard_tweedie
 
-BLOCK = 400
+BLOCK = 2000
 """Draws that are simulated together."""
 
 

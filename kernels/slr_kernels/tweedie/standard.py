@@ -37,9 +37,7 @@ class StandardLaw:
         early = beyond < 0
         log_w = beyond * jnp.where(early, scale_rate, -1 / FIT_REACH)
         w = exp(log_w)
-        # Near p = 1 the series spans more than float32's range, and a high power of w would underflow by itself.
-        evaluated = paired_polynomial if x.dtype == jnp.float64 else polynomial
-        summed = log_scale + log_w + positive_log(stored(evaluated(list(series), w)))
+        summed = log_scale + log_w + positive_log(stored(paired_polynomial(list(series), w)))
         saddle = stored(jnp.exp(switch) * jump_rate * scale_rate) / w**FIT_REACH
         fitted = 0.5 * (beyond + switch) - HALF_LOG_2PI + paired_polynomial(list(fit), 2 * w - 1)
         positive = jnp.where(early, summed, fitted + saddle) - x * scale_rate - size * jump_rate

@@ -11,10 +11,11 @@ from jaxtyping import PyTree
 from slr_jax.engine.batches import Batch
 from slr_jax.engine.batching import each
 from slr_jax.engine.chains import Draws
+from slr_jax.engine.convergence import Plan
 from slr_jax.engine.lanes import Rows
 from slr_jax.engine.pools import grouped
 from slr_jax.engine.run import Run
-from slr_jax.engine.sampling import Plan, Samples, sample, sample_pools
+from slr_jax.engine.sampling import Samples, sample, sample_pools
 from slr_jax.errors import InputError
 from slr_jax.modelling.numpyro_model.inputs import title
 from slr_jax.triangles.container import Triangles

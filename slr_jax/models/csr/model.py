@@ -6,8 +6,9 @@ import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
 
 from slr_jax.engine.chains import Draws
+from slr_jax.engine.convergence import Plan
 from slr_jax.engine.run import Run
-from slr_jax.engine.sampling import Plan, sample
+from slr_jax.engine.sampling import sample
 from slr_jax.modelling.base import Model
 from slr_jax.modelling.effects import freedom, reach
 from slr_jax.modelling.heavy_tails import heavy_tail_notes
@@ -25,7 +26,7 @@ from slr_kernels.mcmc.hmc import DIVERGENCES, Hmc
 if TYPE_CHECKING:
     from slr_jax.modelling.law import Law
 
-PLAN = Plan(warmup=200, width=48)
+PLAN = Plan(warmup=200)
 STEPS_PER_FREEDOM = 10 / 36
 """In Meyers' 10 × 10 triangles, ten uniform priors on the a_j meet 36 degrees of freedom."""
 DIMENSIONS = {"logelr": (), "alpha": ("origin",), "beta": ("development",), "gamma": (), "sigma": ("development",)}

@@ -8,8 +8,9 @@ from jaxtyping import PyTree
 
 from slr_jax.engine.batches import Batch
 from slr_jax.engine.chains import Draws
+from slr_jax.engine.convergence import Plan
 from slr_jax.engine.run import Run
-from slr_jax.engine.sampling import Plan, Samples, sample_pools
+from slr_jax.engine.sampling import Samples, sample_pools
 from slr_jax.models.dependent_gamma.preparation import Prepared
 from slr_jax.triangles.container import Amounts, Triangles, past_cells
 from slr_kernels.dependent_gamma.model import Grid, Hyperprior, Lags, Observed
@@ -19,7 +20,7 @@ from slr_kernels.mcmc.portfolio import Levels
 from slr_kernels.numerics.packing import Packing
 
 # One slow triangle should not keep a pool of a hundred running.
-PLAN = Plan(warmup=250, thin=1 / 3, longest_thin=16, rhat=1.02, quorum=0.97, quorum_from=4, width=48)
+PLAN = Plan(warmup=250, thin=1 / 3, longest_thin=16, rhat=1.02, quorum=0.97, quorum_from=4)
 # With a unit that follows size the posterior is nearly normal. With a fixed one it is curved, and its counts are large.
 STEPS, STEPS_WITH_A_UNIT, PLAN_WITH_A_UNIT = 8, 14, replace(PLAN, warmup=500, thin=1)
 # The shape of a gamma prior so narrow that it holds its variable in place.

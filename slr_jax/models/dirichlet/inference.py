@@ -9,8 +9,9 @@ import numpy as np
 from jaxtyping import Array, PRNGKeyArray
 
 from slr_jax.engine.batching import each
+from slr_jax.engine.convergence import Plan
 from slr_jax.engine.run import Run
-from slr_jax.engine.sampling import Plan, sample
+from slr_jax.engine.sampling import sample
 from slr_jax.modelling.chain_ladder.simulating import by_chain
 from slr_jax.models.dirichlet.bias import bias_corrected
 from slr_jax.models.dirichlet.cells import grouped
@@ -22,7 +23,7 @@ from slr_kernels.dirichlet.likelihood import Blocks, Evidence, freedom, rough_sh
 from slr_kernels.dirichlet.prediction import Book, Cells, Parameters
 from slr_kernels.mcmc.hmc import DIVERGENCES, Hmc
 
-PLAN = Plan(warmup=300, width=48)
+PLAN = Plan(warmup=300)
 LEAPFROG_STEPS = 6
 REFITS_A_CALL, LEAST_FIRST_ROUND = 500, 1000
 MOST_UNSETTLED = 0.02

@@ -7,8 +7,9 @@ import numpy as np
 from pydantic import Field, PositiveFloat
 
 from slr_jax.engine.chains import Draws
+from slr_jax.engine.convergence import Plan
 from slr_jax.engine.run import Run
-from slr_jax.engine.sampling import Plan, sample
+from slr_jax.engine.sampling import sample
 from slr_jax.modelling.base import Model
 from slr_jax.modelling.effects import freedom, reach
 from slr_jax.modelling.heavy_tails import heavy_tail_notes
@@ -25,7 +26,7 @@ from slr_kernels.numerics.two_way import Design
 if TYPE_CHECKING:
     from slr_jax.modelling.law import Law
 
-PLAN = Plan(warmup=200, width=48)
+PLAN = Plan(warmup=200)
 DEFAULT_MARGIN = 0.01
 VAGUE = Gamma(0.001, 0.001)
 PRIORS = {

@@ -8,10 +8,12 @@ import jax
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from slr_jax.engine.batches import Batch, compile_ahead
+from slr_jax.engine.batches import Batch
+from slr_jax.engine.chains import Draws
+from slr_jax.engine.convergence import Plan
 from slr_jax.engine.lanes import stacked
 from slr_jax.engine.run import Run
-from slr_jax.engine.sampling import Plan, sample_pools
+from slr_jax.engine.sampling import Job, Samples, sample_all
 from slr_jax.modelling.merging import Part
 from slr_jax.modelling.premium import usable_premium
 from slr_jax.models.paid_reported.adequacy import restated
@@ -30,7 +32,7 @@ from slr_kernels.paid_reported.paths import REPORTED
 from slr_kernels.paid_reported.regression import Grid
 from slr_kernels.paid_reported.sampler import SHORT_GRID, PaidReportedSampler
 
-PLAN = Plan(warmup=200, thin=1 / 2, quorum=0.99, quorum_from=4, longest_thin=8, width=48)
+PLAN = Plan(warmup=200, thin=1 / 2, quorum=0.99, quorum_from=4, longest_thin=8)
 UNDEVELOPED = "no origin with losses is known at two successive valuations: supply more of the triangle"
 
 
@@ -39,10 +41,15 @@ def forecast_pools(pools: list[Members], run: Run, constants: Constants, tail: b
     open_pools = [members for members in pools if tail or members.own.future.any()]
     kinds = [alike([own for own in open_pools if own.beside_cases == beside]) for beside in (False, True)]
     groups = [prepared(group, constants, tail) for kind in kinds for group in kind]
-    batches = [batch_of(*group, run, constants, idle=group[0][0].members.beside_cases) for group in groups]
-    compile_ahead(batches, run)
-    for group, batch in zip(groups, batches, strict=True):
-        yield from _sampled(*group, batch, run, constants)
+    jobs = [
+        Job(batch_of(group, grid, run, constants, idle=group[0].members.beside_cases), PLAN, wanted_of(group))
+        for group, grid in groups
+    ]
+    # On a long grid BLAS would start threads for the line's effects, which then spin for the rest of each sweep.
+    with threadpool_limits(1, "blas") if any(grid.developments > SHORT_GRID for _, grid in groups) else nullcontext():
+        results = sample_all(jobs, run)
+    for (group, grid), job in zip(groups, jobs, strict=True):
+        yield from _parts(group, grid, job.batch, *results.pop(0), run.seed, constants)
 
 
 def alike(pools: list[Members]) -> list[list[Members]]:
@@ -95,14 +102,14 @@ def wanted_of(group: list[Prepared]) -> Mask:
     return np.concatenate([np.arange(len(own.members.triangles)) < own.members.wanted for own in group])
 
 
-def _sampled(group: list[Prepared], grid: Grid, batch: Batch, run: Run, constants: Constants) -> Iterator[Part]:
-    # On a long grid BLAS would start threads for the line's effects, which then spin for the rest of each sweep.
-    with threadpool_limits(1, "blas") if grid.developments > SHORT_GRID else nullcontext():
-        (draws, convergence), lines = sample_pools(batch, run, PLAN, wanted_of(group))
+def _parts(
+    group: list[Prepared], grid: Grid, batch: Batch, samples: Samples, lines: Draws, seed: int, constants: Constants
+) -> Iterator[Part]:
+    draws, convergence = samples
     for pool, (ready, rows) in enumerate(zip(group, batch.layout.pools, strict=True)):
         own = slice(rows[0], rows[0] + ready.members.wanted)
         of_pool = Levels(jax.tree.map(itemgetter(own), draws), jax.tree.map(itemgetter(pool), lines))
-        yield part_from(ready, grid, of_pool, convergence.at(own), run.seed, constants)
+        yield part_from(ready, grid, of_pool, convergence.at(own), seed, constants)
 
 
 def _with_zeros(values: Amounts) -> Amounts:

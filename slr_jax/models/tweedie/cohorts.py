@@ -1,17 +1,23 @@
 """The groups of triangles that are prepared together, and of insurers that are sampled together."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from slr_jax.engine.batches import Batch
+from slr_jax.engine.convergence import Plan
 from slr_jax.engine.run import Run
-from slr_jax.engine.sampling import Plan
+from slr_jax.engine.sampling import Job
 from slr_jax.models.tweedie.lines import Lines, Rows
 from slr_jax.models.tweedie.power import Profiles
 from slr_jax.triangles.container import Amounts, Triangles
 from slr_kernels.tweedie.model import Insurer, Layout
 from slr_kernels.tweedie.sampler import CommonShock
 
-PLAN = Plan(warmup=300, thin=1, longest_thin=8, width=48)
+# A joint posterior can have a second mode, which a short run would neither find nor be faulted for missing.
+PLAN = Plan(warmup=200, longest_thin=8, half_steps=True)
+LONE_PLAN = replace(PLAN, thin=1 / 2)
 
 
 class Book(NamedTuple):
@@ -35,8 +41,10 @@ class Cohort(NamedTuple):
     own: list[Insurer]
     """Each insurer's data with no padding."""
 
-    def batch(self, run: Run) -> Batch:
-        return Batch.of_lanes(self.sampler, self.data, labels_of(self.book, self.members), run.chains, PLAN.width)
+    def job(self, run: Run) -> Job:
+        labels, plan = labels_of(self.book, self.members), LONE_PLAN if self.data.known.shape[1] == 1 else PLAN
+        batch = Batch.of_lanes(self.sampler, self.data, labels, run.chains, plan.width).hurried_if_brief(run)
+        return Job(batch, plan, None if self.data.present is None else np.asarray(self.data.present))
 
 
 def labels_of(book: Book, members: Rows) -> list[str]:

@@ -6,20 +6,18 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-import pandas as pd
 from pydantic import Field, PositiveFloat, field_validator, model_validator
 
-from slr_jax.engine.batches import compile_ahead
 from slr_jax.engine.batching import each
 from slr_jax.engine.chains import Draws
 from slr_jax.engine.lanes import stacked
 from slr_jax.engine.run import Run
-from slr_jax.engine.sampling import Samples, sample
+from slr_jax.engine.sampling import Samples, sample_all
 from slr_jax.errors import InputError
 from slr_jax.modelling.base import Model
 from slr_jax.modelling.merging import Part
 from slr_jax.models.tweedie import outputs, priors, tables
-from slr_jax.models.tweedie.cohorts import PLAN, Book, Cohort, labels_of
+from slr_jax.models.tweedie.cohorts import Book, Cohort, labels_of
 from slr_jax.models.tweedie.inputs import Shock, insurer_data, layout_of, padded, shock_groups
 from slr_jax.models.tweedie.lines import (
     NO_PREMIUM,
@@ -137,9 +135,11 @@ class Tweedie(Model):
         return refusals(triangles, self.power, self.shock != "none")
 
     def forecast(self, triangles: Triangles, run: Run) -> Forecast:
-        cohorts = self._cohorts(triangles, run, sampled=True)
-        compile_ahead([cohort.batch(run) for cohort in cohorts], run)
-        return outputs.assembled(triangles, (part for cohort in cohorts for part in self._parts(cohort, run)), run)
+        cohorts = sorted(self._cohorts(triangles, run, sampled=True), key=lambda own: -own.data.known.shape[1])
+        samples = [own for own, _ in sample_all([cohort.job(run) for cohort in cohorts], run)]
+        # Each cohort's draws are let go once it has been predicted.
+        parts = (part for cohort in cohorts for part in self._parts(cohort, samples.pop(0), run))
+        return outputs.assembled(triangles, parts, run)
 
     def law(self, triangles: Triangles) -> "Law":
         from slr_jax.models.tweedie.law import TweedieLaw
@@ -189,11 +189,9 @@ class Tweedie(Model):
         )
         return Cohort(book, members, sampler, data, own)
 
-    def _parts(self, cohort: Cohort, run: Run) -> Iterator[Part]:
-        """Sample a cohort, and predict for its insurers by their number of lines and their kind of power."""
-        book, members, sampler, data, own = cohort
-        present = None if data.present is None else np.asarray(data.present)
-        draws, convergence = sample(sampler, data, labels_of(book, members), run, PLAN, present)
+    def _parts(self, cohort: Cohort, sampled: Samples, run: Run) -> Iterator[Part]:
+        """Predict for a cohort's insurers, by their number of lines and their kind of power."""
+        (book, members, sampler, _, own), (draws, convergence) = cohort, sampled
         kinds = [(len(data.known), _sampled_family(float(data.power))) for data in own]
         for units in grouped(kinds):
             count, family = kinds[units[0]]
@@ -238,7 +236,7 @@ class Tweedie(Model):
             log_likelihood=pointwise,
             deviance_at_mean=deviance,
             posterior=outputs.posterior_of(triangles, own, lines, powers, self.shock, self.alpha),
-            tables=_tables(book, members, future, moments),
+            tables=tables.of_insurers(book, members, future.sum(axis=-1, dtype=float), moments),
         )
         return Part(triangles, forecast)
 
@@ -288,19 +286,3 @@ def _power_note(estimate: Estimate, used: float) -> str:
         return f"too few cells to estimate the power, so {FALLBACK} was used"
     held = f", fitted at {used:.2f}" * bool(used != estimate.power)
     return f"power {estimate.power:.2f} ({estimate.low:.2f} to {estimate.high:.2f}){held}"
-
-
-def _tables(book: Book, members: Rows, future: Floats, moments: Floats) -> dict[str, pd.DataFrame]:
-    found: dict[str, list[tables.Row]] = {name: [] for name in tables.COLUMNS}
-    for unit, (member, by_line_cells) in enumerate(zip(members, np.split(future, len(members)), strict=True)):
-        rows, profiles = book.insurers[member], book.profiles
-        labels, by_line = [book.triangles.labels[row] for row in rows], [profiles.by_line[row] for row in rows]
-        own = {
-            "power": tables.power_rows(labels, by_line, profiles.by_insurer[member], book.powers[member]),
-            "moments": tables.moment_rows(take(book.triangles, rows), moments[unit]),
-            "quantiles": tables.quantile_rows(take(book.triangles, rows), by_line_cells, moments[unit]),
-            "dependence": tables.dependence_rows(labels, np.moveaxis(by_line_cells, 0, -2), book.lines, profiles, rows),
-        }
-        for name, new in own.items():
-            found[name] += [(book.triangles.companies[rows[0]], *row) for row in new]
-    return {name: pd.DataFrame(rows, columns=tables.COLUMNS[name]) for name, rows in found.items() if rows}

@@ -1,16 +1,20 @@
-"""The rows of the model's own tables, for one insurer at a time."""
+"""The model's own tables."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import combinations
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from slr_jax.models.tweedie.cohorts import Book
 from slr_jax.models.tweedie.control_variates import quantiles
 from slr_jax.models.tweedie.lines import Lines, Rows
 from slr_jax.models.tweedie.power import Estimate, Profiles
 from slr_jax.results.forecast import Floats
-from slr_jax.triangles.container import Amounts, Triangles
+from slr_jax.results.tables import Tables
+from slr_jax.triangles.container import Amounts, Triangles, take
 from slr_jax.triangles.totals import counted_in_total, why_no_total
 
 TOGETHER = "all lines"
@@ -25,6 +29,31 @@ COLUMNS = {
     ],
 }
 Row = tuple[Any, ...]
+
+
+def of_insurers(book: Book, members: Rows, reserves: Amounts, moments: Floats) -> Tables:
+    """For insurers with equally many lines. `reserves` is by (triangle, chain, draw), and `moments` by insurer."""
+    by_insurer, profiles = np.split(reserves, len(members)), book.profiles
+
+    def rows_of(name: str, unit: int) -> Iterator[Row]:
+        member, rows = members[unit], book.insurers[members[unit]]
+        labels = [book.triangles.labels[row] for row in rows]
+        if name == "power":
+            by_line = [profiles.by_line[row] for row in rows]
+            return power_rows(labels, by_line, profiles.by_insurer[member], book.powers[member])
+        if name == "moments":
+            return moment_rows(take(book.triangles, rows), moments[unit])
+        if name == "quantiles":
+            return quantile_rows(take(book.triangles, rows), by_insurer[unit], moments[unit])
+        return dependence_rows(labels, by_insurer[unit], book.lines, profiles, rows)
+
+    def table(name: str) -> pd.DataFrame:
+        insurers = (book.triangles.companies[book.insurers[member][0]] for member in members)
+        rows = [(insurer, *row) for unit, insurer in enumerate(insurers) for row in rows_of(name, unit)]
+        return pd.DataFrame(rows, columns=COLUMNS[name])
+
+    has_pairs = len(reserves) > len(members)
+    return Tables({name: partial(table, name) for name in COLUMNS if has_pairs or name != "dependence"})
 
 
 def power_rows(labels: Sequence[str], own: Sequence[Estimate], together: Estimate, used: float) -> Iterator[Row]:
@@ -49,10 +78,10 @@ def moment_rows(triangles: Triangles, moments: Floats) -> Iterator[Row]:
         yield (TOGETHER, total.mean(), np.sqrt((total_sd[:, 0] ** 2).mean() + total.var()), "")
 
 
-def quantile_rows(triangles: Triangles, future: Floats, moments: Floats) -> Iterator[Row]:
-    """For each line, and for their total if they have one. `future` is by (line, chain, draw, cell)."""
+def quantile_rows(triangles: Triangles, reserves: Amounts, moments: Floats) -> Iterator[Row]:
+    """For each line, and for their total if they have one. `reserves` is by (line, chain, draw)."""
     count = len(triangles)
-    reserves = future.sum(axis=-1, dtype=float).reshape(count, -1)
+    reserves = reserves.reshape(count, -1)
     mean, sd, total_sd = moments.reshape(-1, count, 3).astype(float).T
     series = list(zip(triangles.labels, reserves, mean, sd, strict=True))
     if count > 1 and not why_no_total(triangles) and counted_in_total(triangles).all():
@@ -62,15 +91,13 @@ def quantile_rows(triangles: Triangles, future: Floats, moments: Floats) -> Iter
 
 
 def dependence_rows(
-    labels: Sequence[str], future: Floats, lines: Lines, profiles: Profiles, rows: Rows
+    labels: Sequence[str], reserves: Amounts, lines: Lines, profiles: Profiles, rows: Rows
 ) -> Iterator[Row]:
     """For each pair of lines: the correlation of their reserves, and three of their own GLMs' residuals."""
-    if len(labels) < 2:
-        return
     from scipy import stats
 
     with np.errstate(divide="ignore", invalid="ignore"):
-        correlation = np.corrcoef(future.sum(axis=-1, dtype=float).reshape(-1, len(labels)).T)
+        correlation = np.corrcoef(reserves.reshape(len(labels), -1))
     residuals = np.array([_pearson_residuals(lines.at(row), profiles, row) for row in rows])
     for pair in combinations(range(len(labels)), 2):
         shared = residuals[list(pair)][:, ~np.isnan(residuals[list(pair)]).any(axis=0)]

@@ -6,8 +6,9 @@ import pytest
 from numpyro.infer.util import log_density as plain_log_density
 from scipy import stats
 
+from slr_jax.engine.convergence import Plan
 from slr_jax.engine.run import Run
-from slr_jax.engine.sampling import Plan, sample
+from slr_jax.engine.sampling import sample
 from slr_kernels.csr import contrasts, plain, prediction, sampler
 from slr_kernels.csr.contrasts import Effects
 from slr_kernels.csr.model import Data, Parameters, levels

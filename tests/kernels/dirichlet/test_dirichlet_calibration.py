@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from slr_jax.engine.convergence import Plan
 from slr_jax.engine.run import Run
-from slr_jax.engine.sampling import Plan, sample
+from slr_jax.engine.sampling import sample
 from slr_kernels.dirichlet import posterior
 from slr_kernels.dirichlet.likelihood import Blocks, summarise
 from slr_kernels.dirichlet.prediction import Book

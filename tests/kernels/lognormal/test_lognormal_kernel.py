@@ -7,8 +7,9 @@ import pytest
 from numpyro.infer.util import log_density as plain_log_density
 from scipy import integrate, special, stats
 
+from slr_jax.engine.convergence import Plan
 from slr_jax.engine.run import Run
-from slr_jax.engine.sampling import Plan, sample
+from slr_jax.engine.sampling import sample
 from slr_kernels.lognormal import marginal, plain, posterior
 from slr_kernels.lognormal.posterior import Data, Gamma, LogNormalSampler, Posterior, Priors
 from slr_kernels.numerics.platform import tracing_for
