@@ -20,14 +20,24 @@ GPU_CALL_IN_CPU_CALLS = 64
 """A CPU's call holds a few thousand draws. This many times that fill a GPU, and more would only take its memory."""
 
 
-def each(kernel: Kernel, data: PyTree, labels: Sequence[str], run: Run, *, width: int = 8, stream: str = "") -> PyTree:
+def each(
+    kernel: Kernel,
+    data: PyTree,
+    labels: Sequence[str],
+    run: Run,
+    *,
+    width: int = 8,
+    stream: str = "",
+    hasty: bool = False,
+) -> PyTree:
     """Call `kernel(key, one unit's data)` on each unit, and stack what it returns as NumPy arrays.
 
     The kernel is a module-level function or a frozen dataclass, since its compiled program is found by its hash.
     `width` units run in a CPU's call. Two kernels of one fit take different `stream` names to get independent keys.
+    A kernel that makes no draws is best `hasty`: it runs for less time than it would take to compile well.
     """
     words = lanes.key_words(run.seed, labels, 1, f"each/{stream}")[:, 0]
-    program = _program(kernel)
+    program = _program(kernel, hasty)
 
     def attempt(width: int) -> PyTree:
         def work(rows: lanes.Rows) -> PyTree:
@@ -46,5 +56,5 @@ def each(kernel: Kernel, data: PyTree, labels: Sequence[str], run: Run, *, width
 
 
 @lru_cache(maxsize=64)
-def _program(kernel: Kernel) -> Program:
-    return Program(jax.vmap(lambda words, data: kernel(keys.wrap(words), data)), kernel)
+def _program(kernel: Kernel, hasty: bool) -> Program:
+    return Program(jax.vmap(lambda words, data: kernel(keys.wrap(words), data)), kernel, hasty=hasty)

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from slr_jax.engine.host import on_every_core
 from slr_jax.results.forecast import ARRAY_SLOTS, TEXT_SLOTS, Forecast, arrays_of, from_arrays, known_cells
 from slr_jax.results.tables import stacked
 from slr_jax.triangles.container import Triangles, future_cells
@@ -72,14 +73,16 @@ def _place(
     axes = [places.get(dim, np.arange(size)) for dim, size in zip(ARRAY_SLOTS[name], whole.shape, strict=True)]
     if part.shape != tuple(map(len, axes)):
         raise ValueError(f"{name} has shape {part.shape}, but {ARRAY_SLOTS[name]} are {tuple(map(len, axes))}.")
-    with np.errstate(over="ignore"):
-        if part.shape[1:] == whole.shape[1:]:
-            whole[axes[0]] = part
-        elif "draw" in ARRAY_SLOTS[name]:
-            for row, values in zip(axes[0], part, strict=True):
-                whole[row][..., axes[-1]] = values
-        else:
-            whole[np.ix_(*axes)] = part
+    cells = slice(None) if part.shape[1:] == whole.shape[1:] else axes[-1]
+
+    @np.errstate(over="ignore")
+    def place_draws(row: int) -> None:
+        whole[axes[0][row]][..., cells] = part[row]
+
+    if "draw" in ARRAY_SLOTS[name]:
+        on_every_core(place_draws, range(len(part)))
+    else:
+        whole[np.ix_(*axes)] = part
 
 
 def _clear_foreign_cells(triangles: Triangles, arrays: dict[str, NDArray[np.generic]]) -> None:

@@ -35,8 +35,13 @@ def mean_by_origin(triangles: Triangles, forecast: Forecast) -> Amounts:
 
 def total(forecast: Forecast, index: int) -> Floats:
     """(chain, draw), with any tail."""
-    reserve = forecast.future[index].sum(axis=-1, dtype=float)
-    return reserve if forecast.tail is None else reserve + forecast.tail[index].sum(axis=-1, dtype=float)
+    reserve = over_cells(forecast.future[index])
+    return reserve if forecast.tail is None else reserve + over_cells(forecast.tail[index])
+
+
+def over_cells(values: Floats) -> Amounts:
+    """The sum over the last axis. NumPy's own takes three times as long over so short a one."""
+    return np.einsum("...c->...", values, dtype=float)
 
 
 def calendar_periods(triangles: Triangles) -> tuple[NDArray[np.int64], NDArray[np.intp]]:

@@ -2,6 +2,9 @@
 
 A sweep moves (a, γ) by HMC on their posterior with logelr, α and β integrated out under a flat prior, and draws those
 afresh. Accepting the whole move by the ratio of their real, weak priors makes it exact.
+
+In a very noisy triangle those priors are no longer weak, and nearly every move would be refused. So the normal scores
+behind the effects are drawn about a centre, which the warm-up sets to their mode under the real priors.
 """
 
 from dataclasses import dataclass
@@ -20,6 +23,7 @@ from slr_kernels.mcmc.metropolis import accepts, chosen
 from slr_kernels.numerics.variates import normal
 
 LEAPFROG_STEPS = 5
+_CLIMBS, _CLIMB = 30, 0.15
 
 
 def log_density(position: Float[Array, " dev+1"], y: Array, data: Data) -> Float[Array, ""]:
@@ -35,11 +39,16 @@ def log_effect_prior(effects: Effects, data: Data) -> Float[Array, ""]:
     return -squares / (2 * MEYERS.logelr.sd**2)
 
 
+def _effects(scores: Float[Array, " origin+dev"], at: Parameters, y: Array, data: Data) -> Effects:
+    return contrasts.effects(Effects(*jnp.split(scores, [len(y)])), y, data.reached, at.speed, at.variance)
+
+
 class State(NamedTuple):
     hmc: HmcState
     effects: Effects
-    log_prior: Float[Array, ""]
-    """Of the effects."""
+    log_weight: Float[Array, ""]
+    """Of the effects: their prior, times the standard normal density of their scores over that of the proposal."""
+    centre: Float[Array, " origin+dev"]
 
 
 @dataclass(frozen=True)
@@ -52,8 +61,13 @@ class CsrSampler:
     def init(self, key: PRNGKeyArray, data: Data) -> State:
         origins, developments = data.y.shape
         effects = Effects(jnp.zeros(origins), jnp.zeros(developments))
-        # A prior density of zero makes the first sweep accept.
-        return State(HmcState.starting_at(initial_position(key, data), 0.5), effects, jnp.array(-jnp.inf))
+        # A weight of zero makes the first sweep accept.
+        return State(
+            HmcState.starting_at(initial_position(key, data), 0.5),
+            effects,
+            jnp.array(-jnp.inf),
+            jnp.zeros(origins + developments),
+        )
 
     def step(self, key: PRNGKeyArray, state: State, data: Data, phase: Phase) -> State:
         gap_key, move_key, effects_key, accept_key = jax.random.split(key, 4)
@@ -65,20 +79,28 @@ class CsrSampler:
         if self.gaps:
             at = Parameters.at(hmc.position, data)
             error = jnp.sqrt(at.variance)[None, :] * normal(gap_key, y.shape)
-            y = jnp.where(data.gap & (state.log_prior > -jnp.inf), at.mean(state.effects) + error, y)
+            y = jnp.where(data.gap & (state.log_weight > -jnp.inf), at.mean(state.effects) + error, y)
             hmc = hmc.evaluated(target)
 
         moved = transition(move_key, hmc, target, phase, LEAPFROG_STEPS)
-        at = Parameters.at(moved.position, data)
-        noise = Effects(*jnp.split(normal(effects_key, (sum(y.shape),)), [len(y)]))
-        effects = contrasts.effects(noise, y, data.reached, at.speed, at.variance)
-        log_prior = log_effect_prior(effects, data)
-        new, old = (moved.point, effects, log_prior), (hmc.point, state.effects, state.log_prior)
-        point, effects, log_prior = chosen(accepts(accept_key, log_prior - state.log_prior), new, old)
-        return State(moved._replace(point=point), effects, log_prior)
+        shocks = normal(effects_key, state.centre.shape)
+        effects = _effects(state.centre + shocks, Parameters.at(moved.position, data), y, data)
+        log_weight = log_effect_prior(effects, data) - jnp.sum(state.centre * shocks)
+        new, old = (moved.point, effects, log_weight), (hmc.point, state.effects, state.log_weight)
+        point, effects, log_weight = chosen(accepts(accept_key, log_weight - state.log_weight), new, old)
+        return State(moved._replace(point=point), effects, log_weight, state.centre)
 
     def retune(self, state: State, data: Data) -> State:
-        return state._replace(hmc=state.hmc.retuned())
+        state, at = state._replace(hmc=state.hmc.retuned()), Parameters.at(state.hmc.position, data)
+        if self.gaps:
+            # Filling a gap changes the scores behind the same effects, and so would change their weight.
+            return state
+        slope = jax.grad(
+            lambda scores: log_effect_prior(_effects(scores, at, data.y, data), data) - scores @ scores / 2
+        )
+        centre = jax.lax.fori_loop(0, _CLIMBS, lambda _, own: own + _CLIMB * slope(own), jnp.zeros_like(state.centre))
+        sound = slope(centre) @ slope(centre) < slope(0 * centre) @ slope(0 * centre)
+        return state._replace(centre=jnp.where(sound, centre, 0), log_weight=jnp.full_like(state.log_weight, -jnp.inf))
 
     def record(self, key: PRNGKeyArray, state: State, data: Data) -> Draw:
         at = Parameters.at(state.hmc.position, data)

@@ -13,7 +13,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from slr_kernels.numerics.platform import stored, summed
-from slr_kernels.numerics.special import lgamma, log
+from slr_kernels.numerics.special import exp_excess, lgamma_remainder, log
 
 
 class Blocks(NamedTuple):
@@ -36,7 +36,9 @@ class Evidence(NamedTuple):
     paid: Float[Array, " origin"]
     """s_i, or 1 for an origin with no known cell."""
     log_shares: Float[Array, " dev"]
-    """Σ_i ln(y/s_i), where y is the amount of the block that holds cell (i, j)."""
+    """Σ_i ln(y/s_i) − ln(q/Q_i), where y is the amount of the block that holds cell (i, j)."""
+    log_pattern: Float[Array, " dev+block+origin"]
+    """A rough pattern, from which the shapes are measured: ln q of each development and merged block, then ln Q_i."""
     alone: Float[Array, " dev"]
     nil: Float[Array, " dev"]
     constant: Float[Array, ""]
@@ -49,8 +51,11 @@ def total(cells: Bool[Array, "row dev"], a: Float[Array, " dev"]) -> Float[Array
     return cells.astype(float) @ a
 
 
-def summarise(blocks: Blocks, ratios: Float[Array, "origin dev"]) -> Evidence:
-    """The evidence of these loss ratios. How a block's amount is spread over its cells does not matter."""
+def summarise(blocks: Blocks, ratios: Float[Array, "origin dev"], pattern: Array | None = None) -> Evidence:
+    """The evidence of these loss ratios. How a block's amount is spread over its cells does not matter.
+
+    Any positive `pattern` gives the same likelihood. In float32 it must be near the true one to give it accurately.
+    """
     ratios = jnp.where(blocks.known, ratios, 0)
     paid = jnp.where(blocks.known.any(axis=1), ratios.sum(axis=1), 1)
     shares = ratios / paid[:, None]
@@ -63,9 +68,15 @@ def summarise(blocks: Blocks, ratios: Float[Array, "origin dev"]) -> Evidence:
     merged_shares = jnp.where(blocks.merged, shares[blocks.merged_origin], 0).sum(axis=1)
     log_merged = jnp.where(present, jnp.log(jnp.maximum(merged_shares, blocks.threshold)), 0)
     log_paid = jnp.log(paid)
+    pattern = jnp.ones(ratios.shape[1]) if pattern is None else pattern
+    of_cells, of_merged, of_origins = map(jnp.log, (pattern, *_block_sums(pattern, blocks)))
+    expected = (
+        blocks.alone.sum(axis=0) * of_cells + total(blocks.merged.T, of_merged) - total(blocks.known.T, of_origins)
+    )
     return Evidence(
         paid=paid,
-        log_shares=log_alone.sum(axis=0) + total(blocks.merged.T, log_merged),
+        log_shares=log_alone.sum(axis=0) + total(blocks.merged.T, log_merged) - expected,
+        log_pattern=jnp.concatenate([of_cells, of_merged, of_origins]),
         alone=blocks.alone.sum(axis=0, dtype=float),
         nil=nil.sum(axis=0, dtype=float),
         constant=-jnp.where(blocks.alone & ~nil, log_alone + log_paid[:, None], 0).sum()
@@ -86,18 +97,40 @@ def log_likelihood(
             + Σ_i [ln Γ(T) − ln Γ(c_i) + A_i ln(s_i/φ_i) + (c_i − 1) ln(1 − s_i/φ_i)]
 
     A nil cell is censored: ∫ y^(α−1) dy up to its threshold δ is δ^α/α, which takes the place of y^(α−1).
+
+    These terms grow with the shapes and all but cancel. So each ln Γ(x) is split into x ln x − x and a small remainder,
+    and the large parts are gathered into deviances D(x, m) = x ln(x/m) + m − x, which vanish where the model fits:
+
+        Σ_i [D(A_i, k Q_i) − D(A_i, T s_i/φ_i) − D(c_i, T − T s_i/φ_i)] − Σ_blocks D(α, k q)        for any k
     """
-    a = stored(jnp.exp(log_a))
+    a, origins = stored(jnp.exp(log_a)), len(odds)
+    merged, seen = _block_sums(a, blocks)
     whole, unseen = summed(a, 0) + b, total(~blocks.known, a) + b
-    merged = total(blocks.merged, a) + ~blocks.merged.any(axis=1)
-    paying = blocks.known.any(axis=1).astype(float)
-    # One call, since each call of lgamma takes long to compile.
-    log_gammas = stored(lgamma(stored(jnp.concatenate([a, merged, unseen, whole[None]]))))
-    powers = jnp.concatenate([-evidence.alone, -jnp.ones_like(merged), -paying, paying.sum(keepdims=True)])
+    paying, present = blocks.known.any(axis=1).astype(float), blocks.merged.any(axis=1).astype(float)
+    # Each function is called once on all its arguments, since every call takes long to compile.
+    sums = stored(jnp.concatenate([merged, seen, unseen, whole[None]]))
+    sizes, logs = stored((jnp.concatenate([a, sums]), jnp.concatenate([log_a, stored(log(sums))])))
+    counts = jnp.concatenate([evidence.alone, present, 0 * paying, paying, -paying.sum(keepdims=True)])
+    remainders = summed(counts * stored(lgamma_remainder(sizes, logs)), 0)
+
+    log_odds, log_scale = stored(log(stored(jnp.stack([odds, 1 + odds]))))
+    of_seen = slice(-2 * origins - 1, -origins - 1)
+    # With this k no deviance is much above the shapes' total, however wrong the pattern.
+    log_k = lax.stop_gradient(
+        log((paying @ seen + 1e-30) / (paying @ jnp.exp(evidence.log_pattern[-origins:]) + 1e-30))
+    )
+    log_means = jnp.concatenate([evidence.log_pattern + log_k, logs[-1] + log_odds - log_scale, logs[-1] - log_scale])
+    log_ratios = stored(log_means - jnp.concatenate([logs[:-1], logs[of_seen]]))
+    signs = jnp.concatenate([evidence.alone, present, -paying, paying, paying])
+    deviances = summed(signs * jnp.concatenate([sizes[:-1], seen]) * stored(exp_excess(log_ratios)), 0)
+
     cells = a * evidence.log_shares - evidence.nil * log_a
-    log_odds, log_whole = stored(log(stored(jnp.stack([odds, 1 + odds]))))
-    origins = paying * ((unseen - 1) * log_odds - (whole - 1) * log_whole)
-    return evidence.constant + summed(powers * log_gammas, 0) + summed(cells, 0) + summed(origins, 0)
+    return evidence.constant + summed(cells, 0) + summed(paying * (log_scale - log_odds), 0) - remainders - deviances
+
+
+def _block_sums(a: Float[Array, " dev"], blocks: Blocks) -> tuple[Float[Array, " block"], Float[Array, " origin"]]:
+    """Over each merged block and over each origin's known cells, or 1 where there are none."""
+    return total(blocks.merged, a) + ~blocks.merged.any(axis=1), total(blocks.known, a) + ~blocks.known.any(axis=1)
 
 
 def freedom(blocks: Blocks, evidence: Evidence) -> Float[Array, ""]:

@@ -129,7 +129,7 @@ class Posterior:
         shape = seen**2 / (seen + 1.5) + 0.01
         precision = stored(jnp.sqrt((shape + 1) * unseen / (shape + 1 + unseen)))
 
-        most, length, extent = cap - _capped_paid(data), cap, None
+        most, length, extent = cap - capped_paid(data), cap, None
         if self.banded:
             band, width = data.prior.unpaid > 0, data.prior.width
             middle = band_middle(a, unseen, data)
@@ -164,13 +164,13 @@ def _sampled(data: Data) -> Bool[Array, " origin"]:
     return (data.book.paid > 0) | (data.prior.unpaid > 0)
 
 
-def _capped_paid(data: Data) -> Float[Array, " origin"]:
+def capped_paid(data: Data) -> Float[Array, " origin"]:
     return jnp.where(data.prior.unpaid > 0, 0, data.book.paid)
 
 
 def _cap(level: Array, headroom: Array, data: Data) -> tuple[Array, Array]:
     """The cap, which is e^level · T/a0 unless that nears a paid loss ratio, and the level's log prior density."""
-    floor = jnp.maximum(_capped_paid(data).max(), 1e-9 * data.prior.cap_mean)
+    floor = jnp.maximum(capped_paid(data).max(), 1e-9 * data.prior.cap_mean)
     offset = jnp.log(headroom / floor)
     height, log_slope = _bend(_CAP_SHARPNESS * (level + offset), None)
     log_expected = height / _CAP_SHARPNESS - offset

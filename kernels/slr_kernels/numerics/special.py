@@ -65,10 +65,11 @@ def log1p(x: ArrayLike) -> Array:
     return jnp.where(jnp.abs(x) < _NEAR_ZERO, s * polynomial(to_precision(_ATANH_SERIES, x), s * s), log(1 + x))
 
 
+@jax.custom_jvp
+@jax.jit
 def exp_excess(x: Array) -> Array:
     """eˣ − 1 − x, accurate for small x."""
-    near = jnp.abs(x) < _NEAR_ZERO
-    return jnp.where(near, _excess_near_zero(jnp.where(near, x, 0)), jnp.exp(x) - 1 - x)
+    return jnp.where(jnp.abs(x) < _NEAR_ZERO, _excess_near_zero(x), jnp.exp(x) - 1 - x)
 
 
 def _excess_near_zero(x: Array) -> Array:
@@ -100,6 +101,16 @@ def lgamma(x: ArrayLike) -> Array:
     return (y - 0.5) * log(y) - y + _HALF_LOG_2PI + _stirling_series(y) - log(ratio)
 
 
+@jax.custom_jvp
+@jax.jit
+def lgamma_remainder(x: Array, log_x: Array) -> Array:
+    """ln Γ(x) − (x ln x − x), which stays small, so that a sum can cancel the large parts by algebra."""
+    y, ratio, _ = _shifted(x)
+    log_y = log(y)
+    shift = jnp.where(x < _STIRLING_FROM, y * log_y - x * log_x - _STIRLING_FROM - log(ratio), 0)
+    return shift - 0.5 * log_y + _HALF_LOG_2PI + _stirling_series(y)
+
+
 def _stirling_series(y: Array) -> Array:
     inverse, coefficients = 1 / y, [b / (2 * k * (2 * k - 1)) for k, b in enumerate(_BERNOULLI, 1)]
     return inverse * polynomial(to_precision(coefficients, y), inverse * inverse)
@@ -125,16 +136,28 @@ def gamma_terms(power: Array, log_x: Array, extra: Array | float) -> Array:
 @jax.jit
 def digamma(x: ArrayLike) -> Array:
     """The derivative of ln Γ(x) for x > 0."""
-    y, ratio, slope = _shifted(_floating(x))
+    return _digamma_less(_floating(x), 0.0)
+
+
+def _digamma_less(x: Array, log_x: Array | float) -> Array:
+    y, ratio, slope = _shifted(x)
     inverse = 1 / y
     series = polynomial(to_precision([b / (2 * k) for k, b in enumerate(_BERNOULLI, 1)], y), inverse * inverse)
-    return log(y) - inverse * (0.5 + series * inverse) - slope / ratio
+    return (log(y) - log_x) - inverse * (0.5 + series * inverse) - slope / ratio
+
+
+@jax.jit
+def _remainder_slope(x: Array, log_x: Array) -> Array:
+    """ψ(x) − ln x."""
+    return _digamma_less(x, jnp.where(x < _STIRLING_FROM, log_x, log(_shifted(x)[0])))
 
 
 log.defjvps(lambda tangent, _, x: tangent / x)
 log1p.defjvps(lambda tangent, _, x: tangent / (1 + x))
 softplus.defjvps(lambda tangent, _, x: tangent * jax.nn.sigmoid(x))
 lgamma.defjvps(lambda tangent, _, x: tangent * digamma(x))
+exp_excess.defjvps(lambda tangent, value, x: tangent * (value + x))
+lgamma_remainder.defjvps(lambda tangent, _, x, log_x: tangent * _remainder_slope(x, log_x), None)
 gamma_terms.defjvps(
     lambda tangent, _, power, log_x, extra: tangent * (log_x - digamma(power + extra)),
     lambda tangent, _, power, log_x, extra: tangent * (power - jnp.exp(log_x)),

@@ -26,7 +26,7 @@ from slr_kernels.mcmc.hmc import DIVERGENCES, Hmc
 if TYPE_CHECKING:
     from slr_jax.modelling.law import Law
 
-PLAN = Plan(warmup=200)
+PLAN = Plan(warmup=200, thin=1 / 2)
 STEPS_PER_FREEDOM = 10 / 36
 """In Meyers' 10 × 10 triangles, ten uniform priors on the a_j meet 36 degrees of freedom."""
 DIMENSIONS = {"logelr": (), "alpha": ("origin",), "beta": ("development",), "gamma": (), "sigma": ("development",)}

@@ -9,7 +9,7 @@ import xarray as xr
 from scipy import special
 
 from slr_jax.engine.chains import Draws
-from slr_jax.engine.devices import in_parallel
+from slr_jax.engine.host import on_every_core
 from slr_jax.engine.sampling import Samples
 from slr_jax.modelling.heavy_tails import heavy_tail_notes
 from slr_jax.models.dependent_gamma.preparation import Prepared
@@ -84,7 +84,7 @@ def _intervals(parameter: xr.DataArray, level: float) -> pd.DataFrame:
         return np.stack([flat.mean(-1), np.median(flat, -1), *highest_density(flat, level), *diagnose(draws)], -1)
 
     draws = parameter.transpose("triangle", ..., "chain", "draw")
-    values = np.stack(list(in_parallel(statistics, list(draws.values), on_host=True))).astype(float)
+    values = np.stack(on_every_core(statistics, list(draws.values))).astype(float)
     index = pd.MultiIndex.from_product([draws.indexes[dim] for dim in draws.dims[:-2]])
     table = pd.DataFrame(
         values.reshape(len(index), -1), index, ["mean", "median", "hpd_low", "hpd_high", "rhat", "ess"]

@@ -1,6 +1,7 @@
 """The two ways to fit the model: sampling its posterior, and maximum likelihood with a bootstrap."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -20,11 +21,13 @@ from slr_jax.results.forecast import Convergence, Floats
 from slr_jax.triangles.container import Amounts, Triangles, future_cells
 from slr_kernels.dirichlet import bootstrap, posterior
 from slr_kernels.dirichlet.likelihood import Blocks, Evidence, freedom, rough_shapes, summarise
+from slr_kernels.dirichlet.noncentred import DirichletSampler, NonCentred
 from slr_kernels.dirichlet.prediction import Book, Cells, Parameters
-from slr_kernels.mcmc.hmc import DIVERGENCES, Hmc
+from slr_kernels.mcmc.hmc import DIVERGENCES
 
-PLAN = Plan(warmup=300)
-LEAPFROG_STEPS = 6
+PLAN = Plan(warmup=300, thin=1 / 2)
+FEW_PARAMETERS, SHORT_WARMUP = 30, 150
+"""So few origins and developments need no more sweeps to learn their metric."""
 REFITS_A_CALL, LEAST_FIRST_ROUND = 500, 1000
 MOST_UNSETTLED = 0.02
 
@@ -58,14 +61,15 @@ class Inference(NamedTuple):
 def prepared(triangles: Triangles, premium: Amounts, run: Run) -> Prepared:
     blocks, amounts, notes = grouped(triangles)
     ratios = amounts / np.where(premium > 0, premium, 1)[:, :, None]
-    evidence, start, spare = each(_summarised, (blocks, ratios), triangles.labels, Run(run.seed), width=16)
+    evidence, start, spare = each(_summarised, (blocks, ratios), triangles.labels, Run(run.seed), width=16, hasty=True)
     book = Book(premium, ratios.sum(axis=2), triangles.future)  # type: ignore[arg-type]
     origins, developments = (tuple(positions.tolist()) for positions in future_cells(triangles))
     return Prepared(triangles.labels, (origins, developments), blocks, evidence, book, start, spare, notes)
 
 
 def by_sampling(target: posterior.Posterior, data: posterior.Data, labels: Sequence[str], run: Run) -> Inference:
-    draws, convergence = sample(Hmc(target, LEAPFROG_STEPS), data, labels, run, PLAN)
+    plan = replace(PLAN, warmup=SHORT_WARMUP) if sum(data.blocks.known.shape[1:]) <= FEW_PARAMETERS else PLAN
+    draws, convergence = sample(DirichletSampler(NonCentred(target)), data, labels, run, plan)
     positive = np.exp(draws["monitored"], out=draws["monitored"])
     parameters = Parameters._make((positive[..., :-2], positive[..., -2], draws["phi"]))
     divergences = between_draws(draws[DIVERGENCES])
@@ -102,8 +106,9 @@ def by_likelihood(batch: Prepared, constrained: bool, run: Run) -> Inference:
 
 
 def _summarised(_: PRNGKeyArray, data: tuple[Blocks, Array]) -> tuple[Evidence, Array, Array]:
-    evidence = summarise(*data)
-    return evidence, rough_shapes(*data), freedom(data[0], evidence)
+    start = rough_shapes(*data)
+    evidence = summarise(*data, start)
+    return evidence, start, freedom(data[0], evidence)
 
 
 def _failure(sound: bool, unsettled: float, spare: float) -> str:

@@ -1,50 +1,60 @@
 """What the parameters say: development factors, and the blend that gives each reserve."""
 
+from collections.abc import Callable
+from functools import cache, partial
 from typing import Any
 
 import jax
 import numpy as np
 import pandas as pd
 
-from slr_jax.engine.devices import in_parallel
+from slr_jax.engine.host import on_every_core
 from slr_jax.models.dirichlet.inference import Inference, Prepared
+from slr_jax.results.tables import Tables
 from slr_jax.triangles.container import Amounts, Mask, Triangles, past_cells
 from slr_kernels.dirichlet.prediction import Book, Parameters
 
 Columns = dict[str, Any]
+DRAWS_FOR_FITTED_MOMENTS = 400
 
 
 def described(triangles: Triangles, batch: Prepared, result: Inference) -> dict[str, Any]:
     """The tables and the fitted moments, as slots of a `Forecast`."""
     mean, variance = np.full((2, *triangles.cumulative.shape), np.nan)
+    rows = [row for row in range(len(triangles)) if not (result.unsupported and result.unsupported[row])]
+    every = max(result.estimates.b[0].size // DRAWS_FOR_FITTED_MOMENTS, 1)
+    some = jax.tree.map(lambda values: values[:, :, ::every], result.estimates)
+    for row in rows:
+        mean[row], variance[row] = fitted_moments(_flat(some, row), np.asarray(batch.book.premium[row]))
+    # The tables must not keep the future cells, of which the fit has a copy.
+    tables = _tables(triangles, batch, result._replace(future=np.empty(0)), rows) if rows else {}
+    return {"fitted_mean": mean, "fitted_variance": variance, "tables": tables}
+
+
+def _tables(triangles: Triangles, batch: Prepared, result: Inference, rows: list[int]) -> Tables:
     past, origins = past_cells(triangles), np.array(triangles.periods.origin_labels)
 
-    def of_triangle(row: int) -> dict[str, Columns]:
-        estimates, book = _flat(result.estimates, row), Book(*(values[row] for values in batch.book))
-        mean[row], variance[row] = fitted_moments(estimates, np.asarray(book.premium))
-        spread = estimates if result.draws is result.estimates else _flat(result.draws, row)
-        by_development = development_columns(estimates.a, spread.a)
-        reached = (~triangles.future[row]).sum(axis=1) - 1
-        by_origin = {name: values[reached] for name, values in by_development.items()}
-        by_origin |= credibility_columns(estimates, np.asarray(batch.blocks.known[row]), book)
-        by_origin = {"origin": origins, **by_origin}
-        present = past[row].any(axis=1)
-        own = {
-            "credibility": {name: values[present] for name, values in by_origin.items()},
-            "development": by_development,
-        }
-        if result.log_likelihood is not None:
-            own["estimates"] = {
-                "a0": estimates.a.sum(axis=1),
-                "b": estimates.b,
-                "log_likelihood": result.log_likelihood[row : row + 1],
-            }
-        return own
+    @cache
+    def development(row: int) -> Columns:
+        return development_columns(
+            *(np.concatenate(own.a[row], dtype=float) for own in (result.estimates, result.draws))
+        )
 
-    rows = [row for row in range(len(triangles)) if not (result.unsupported and result.unsupported[row])]
-    parts, labels = list(in_parallel(of_triangle, rows, on_host=True)), [triangles.labels[row] for row in rows]
-    frames = {name: _frame(labels, [part[name] for part in parts]) for name in (parts[0] if parts else ())}
-    return {"fitted_mean": mean, "fitted_variance": variance, "tables": frames}
+    def credibility(row: int) -> Columns:
+        reached, book = (~triangles.future[row]).sum(axis=1) - 1, Book(*(values[row] for values in batch.book))
+        by_origin = {"origin": origins} | {name: values[reached] for name, values in development(row).items()}
+        by_origin |= credibility_columns(_flat(result.estimates, row), np.asarray(batch.blocks.known[row]), book)
+        return {name: values[past[row].any(axis=1)] for name, values in by_origin.items()}
+
+    def estimates(row: int) -> Columns:
+        (a, b, _), maximum = _flat(result.estimates, row), np.asarray(result.log_likelihood)[row : row + 1]
+        return {"a0": a.sum(axis=1), "b": b, "log_likelihood": maximum}
+
+    def table(columns_of: Callable[[int], Columns]) -> pd.DataFrame:
+        return _frame([triangles.labels[row] for row in rows], on_every_core(columns_of, rows))
+
+    recipes = {"credibility": partial(table, credibility), "development": partial(table, development)}
+    return Tables(recipes, {} if result.log_likelihood is None else {"estimates": partial(table, estimates)})
 
 
 def _frame(labels: list[str], parts: list[Columns]) -> pd.DataFrame:

@@ -26,7 +26,7 @@ from slr_kernels.numerics.two_way import Design
 if TYPE_CHECKING:
     from slr_jax.modelling.law import Law
 
-PLAN = Plan(warmup=200)
+PLAN = Plan(warmup=200, thin=1 / 2)
 DEFAULT_MARGIN = 0.01
 VAGUE = Gamma(0.001, 0.001)
 PRIORS = {

@@ -97,7 +97,7 @@ def dependence_rows(
     from scipy import stats
 
     with np.errstate(divide="ignore", invalid="ignore"):
-        correlation = np.corrcoef(reserves.reshape(len(labels), -1))
+        correlation = np.atleast_2d(np.corrcoef(reserves.reshape(len(labels), -1)))
     residuals = np.array([_pearson_residuals(lines.at(row), profiles, row) for row in rows])
     for pair in combinations(range(len(labels)), 2):
         shared = residuals[list(pair)][:, ~np.isnan(residuals[list(pair)]).any(axis=0)]
