@@ -12,7 +12,8 @@ import pandas as pd
 import xarray as xr
 
 from slr_jax.results.forecast import DRAWS, Forecast, grid_coordinates
-from slr_jax.results.reserves import by_origin
+from slr_jax.results.remarks import Remarks, triangle_remarks
+from slr_jax.results.reserves import by_origin, mean_by_origin
 from slr_jax.results.summary import summarise
 from slr_jax.results.total import Total
 from slr_jax.triangles.container import Triangles, future_cells
@@ -56,7 +57,7 @@ class Fit:
             A table of the status, paid to date, mean, sd, quantiles, R-hat and ESS. `note` holds every remark on a row,
             and `attention` those that call for action.
         """
-        return summarise(self.triangles, self.status, self._forecast, by, outcomes)
+        return summarise(self.triangles, self.status, self._forecast, self._remarks, by, outcomes)
 
     @cached_property
     def reserve(self) -> xr.DataArray:
@@ -111,6 +112,12 @@ class Fit:
     @cached_property
     def _total(self) -> Total:
         return Total(self.triangles, self.status, self._forecast)
+
+    @cached_property
+    def _remarks(self) -> tuple[Remarks, ...]:
+        """Each triangle's, on the payments as drawn."""
+        means = mean_by_origin(self.triangles, self._forecast)
+        return tuple(triangle_remarks(self.triangles, self.status, self._forecast, means))
 
     def _labelled(self, name: str, values: Any, last: str, **coordinates: Any) -> xr.DataArray:
         counted = {"chain": np.arange(values.shape[1]), "draw": np.arange(values.shape[2])}

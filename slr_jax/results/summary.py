@@ -8,8 +8,8 @@ import pandas as pd
 
 from slr_jax.errors import InputError
 from slr_jax.results import reserves
-from slr_jax.results.forecast import Floats, Forecast
-from slr_jax.results.remarks import FITTED, Remarks, triangle_remarks
+from slr_jax.results.forecast import Floats, Forecast, Moments
+from slr_jax.results.remarks import FITTED, Remarks
 from slr_jax.results.total import Total
 from slr_jax.triangles.container import Triangles, future_cells
 from slr_jax.triangles.periods import period_labels
@@ -45,8 +45,9 @@ class _Batch(NamedTuple):
         return self.forecast.moments is not None and not np.isnan(self.forecast.moments.total_sd[index])
 
 
-def summarise(triangles: Triangles, status: Sequence[str], forecast: Forecast, by: str, outcomes: bool) -> pd.DataFrame:
-    remarks = triangle_remarks(triangles, status, forecast, reserves.mean_by_origin(triangles, forecast))
+def summarise(
+    triangles: Triangles, status: Sequence[str], forecast: Forecast, remarks: Sequence[Remarks], by: str, outcomes: bool
+) -> pd.DataFrame:
     batch = _Batch(triangles, status, forecast, remarks)
     builders = {"origin": _origin_rows, "calendar": _calendar_rows}
     if by == "total":
@@ -62,6 +63,21 @@ def summarise(triangles: Triangles, status: Sequence[str], forecast: Forecast, b
     return table[keys + [name for name in COLUMNS if outcomes or name not in OUTCOME_COLUMNS]].infer_objects()
 
 
+def triangle_facts(triangles: Triangles, status: Sequence[str], forecast: Forecast) -> dict[str, Any]:
+    """The columns of the triangles' rows that need no pass over the draws."""
+    chains, length = forecast.future.shape[1:3]
+    rhat, ess = (np.nan, float(chains * length)) if forecast.convergence is None else forecast.convergence[:2]
+    fitted = np.isin(status, FITTED)
+    return {
+        "triangle": triangles.labels,
+        "status": status,
+        "latest": triangles.latest.sum(axis=1),
+        "actual": np.where(triangles.future, triangles.outcomes, 0).sum(axis=(1, 2)),
+        "rhat": np.where(fitted, rhat, np.nan),
+        "ess": np.where(fitted, ess, np.nan),
+    }
+
+
 def _statistics(draws: Floats, diagnosed: bool) -> dict[str, Any]:
     chains, length, rows = draws.shape
     by_row = np.ascontiguousarray(np.moveaxis(draws, 2, 0))
@@ -75,22 +91,15 @@ def _statistics(draws: Floats, diagnosed: bool) -> dict[str, Any]:
 def _triangle_rows(batch: _Batch) -> dict[str, Any]:
     triangles, status, forecast, remarks = batch
     totals = np.stack([reserves.total(forecast, index) for index in range(len(triangles))])
-    table = _statistics(np.moveaxis(totals, 0, 2), diagnosed=False)
-    if forecast.convergence is not None:
-        table |= {"rhat": forecast.convergence.rhat, "ess": forecast.convergence.ess}
+    table = _statistics(np.moveaxis(totals, 0, 2), diagnosed=False) | triangle_facts(triangles, status, forecast)
     if forecast.moments is not None:
-        cell_mean, tail_mean, _, sd = forecast.moments
-        mean = np.where(triangles.future, cell_mean, 0).sum(axis=(1, 2)) + tail_mean.sum(axis=1)
+        mean, sd = _exact_means(triangles, forecast.moments), forecast.moments.total_sd
         table |= {"mean": np.where(np.isnan(sd), table["mean"], mean), "sd": np.where(np.isnan(sd), table["sd"], sd)}
-    table |= {name: np.where(np.isin(status, FITTED), table[name], np.nan) for name in ("rhat", "ess")}
-    return table | {
-        "triangle": triangles.labels,
-        "status": status,
-        "latest": triangles.latest.sum(axis=1),
-        "actual": np.where(triangles.future, triangles.outcomes, 0).sum(axis=(1, 2)),
-        "note": [own.note for own in remarks],
-        "attention": [own.attention for own in remarks],
-    }
+    return table | {"note": [own.note for own in remarks], "attention": [own.attention for own in remarks]}
+
+
+def _exact_means(triangles: Triangles, moments: Moments) -> Floats:
+    return np.where(triangles.future, moments.cell_mean, 0).sum(axis=(1, 2)) + moments.tail_mean.sum(axis=1)
 
 
 def _origin_rows(batch: _Batch, index: int) -> dict[str, Any]:
@@ -143,9 +152,12 @@ def _total(batch: _Batch) -> pd.DataFrame:
     for index in total.fitted:
         draws += reserves.total(forecast, index)
     row = _statistics(draws[..., None], diagnosed=forecast.convergence is not None)
-    if total.fitted and all(batch.exact(index) and not forecast.groups[index] for index in total.fitted):
-        parts = _triangle_rows(batch)
-        row |= {"mean": [parts["mean"][total.fitted].sum()], "sd": np.linalg.norm(parts["sd"][total.fitted])}
+    moments, fitted = forecast.moments, total.fitted
+    if moments is not None and fitted and all(batch.exact(index) and not forecast.groups[index] for index in fitted):
+        row |= {
+            "mean": [_exact_means(triangles, moments)[fitted].sum()],
+            "sd": np.linalg.norm(moments.total_sd[fitted]),
+        }
     paid = {
         "latest": triangles.latest[total.members].sum(),
         "actual": np.where(triangles.future, triangles.outcomes, 0)[total.members].sum(),

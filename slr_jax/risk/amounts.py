@@ -1,6 +1,7 @@
 """Ultimates, loss ratios, IBNR and cash flows."""
 
-from functools import partial
+from collections.abc import Sequence
+from functools import cache, partial
 from typing import Any, Literal
 
 import pandas as pd
@@ -31,16 +32,23 @@ def ultimates(
         A table of `latest`, `case_reserve`, `ibnr`, `reserve`, `ultimate` with its `sd`, `q5` and `q95`, `premium` and
         `loss_ratio`.
     """
-    each = payments_of(fit, basis)
+    return ultimates_of(payments_of(fit, basis), by)
+
+
+def ultimates_of(each: Sequence[Payments], by: str) -> pd.DataFrame:
+    fit = each[0].fit
     cautions = _unusable_notes(fit)
     undiscounted = "undiscounted" if any(own.terms.discount for own in each) else ""
+
+    @cache
+    def note(label: str, own: str) -> str:
+        return joined(without(joined(cautions[label], undiscounted), own), own)
 
     def record(row: Row) -> dict[str, Any]:
         latest, reserve, premium, case = (row.figures[name] for name in ("latest", "mean", "premium", "case_reserve"))
         amounts = {"latest": latest, "case_reserve": case, "ibnr": reserve - case, "reserve": reserve}
         ultimate = {"ultimate": latest + reserve, "premium": premium, "loss_ratio": ratio(latest + reserve, premium)}
-        note = joined(without(joined(cautions[row.head["triangle"]], undiscounted), row.note), row.note)
-        return row.head | amounts | ultimate | _spread(row, latest) | {"note": note}
+        return row.head | amounts | ultimate | _spread(row, latest) | {"note": note(row.head["triangle"], row.note)}
 
     figures = partial(_ultimate_figures, latest_case_reserves(fit.triangles))
     parts = rows(each, checked_by(by), figures, discounted=False)
@@ -59,13 +67,16 @@ def cash_flows(fit: Fit, *, by: Literal["triangle", "total"] = "triangle", basis
     Returns:
         A table of each period's `mean`, `sd`, `q5` and `q95`, and the `present_value` of its mean.
     """
+    checked_by(by, ("triangle", "total"))
+    return cash_flows_of(payments_of(fit, basis), by)
 
+
+def cash_flows_of(each: Sequence[Payments], by: str) -> pd.DataFrame:
     def record(row: Row) -> dict[str, Any]:
         amounts = {name: row.figures[name] for name in ("mean", "present_value")}
         return row.head | amounts | _spread(row) | {"note": row.note}
 
-    checked_by(by, ("triangle", "total"))
-    parts = rows(payments_of(fit, basis), "calendar", _cash_figures, total_only=by == "total")
+    parts = rows(each, "calendar", _cash_figures, total_only=by == "total")
     return table(map(record, parts), "calendar", ["mean", "sd", "q5", "q95", "present_value"])
 
 

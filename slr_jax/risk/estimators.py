@@ -2,9 +2,12 @@
 
 Draws come chain after chain, in the order drawn, so that the errors can allow for autocorrelation. Draws are
 `centred` if they were shifted to have a given mean, which takes the error of their mean out of every measure.
+
+A measure takes one level, or an array of levels and then gives an array.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -18,8 +21,8 @@ FEW_DRAWS_BEYOND = 10
 
 
 class Estimate(NamedTuple):
-    value: float
-    error: float
+    value: Any
+    error: Any
 
 
 def checked_levels(levels: float | Iterable[float]) -> list[float]:
@@ -39,21 +42,31 @@ def quantiles(draws: Amounts, levels: Any) -> Any:
     return _between_ranks(np.sort(draws), levels)
 
 
-def value_at_risk(draws: Amounts, level: float, centred: bool = False) -> Estimate:
+def sd_of(draws: Amounts) -> float:
+    """As `draws.std(ddof=1)`, in a third of the time."""
+    if len(draws) < 2:
+        return np.nan
+    centred = draws - draws.sum() / len(draws)
+    return np.sqrt(centred @ centred / (len(draws) - 1))
+
+
+def value_at_risk(draws: Amounts, level: float | Amounts, centred: bool = False) -> Estimate:
     """The quantile. Its error is that of the share of draws below it, carried back through the quantile function."""
     ordered = np.sort(draws)
     value = _between_ranks(ordered, level)
-    spread = max(error_of_mean(draws <= value), np.sqrt(level * (1 - level) / len(draws)))
+    spread = np.maximum(error_of_mean(draws <= value[..., None]), np.sqrt(level * (1 - level) / len(draws)))
     below, above = _between_ranks(ordered, [level - spread, level + spread])
-    error = (above - below) / 2 if _reaches(len(draws), level) else np.nan
-    return Estimate(value, error * _after_centring((draws > value) * error / spread, draws) if centred else error)
+    error = _if_reached((above - below) / 2, len(draws), level)
+    if centred:
+        error = error * _after_centring((draws > value[..., None]) * (error / spread)[..., None], draws)
+    return Estimate(value, error)
 
 
-def expected_shortfall(draws: Amounts, level: float, centred: bool = False) -> Estimate:
+def expected_shortfall(draws: Amounts, level: float | Amounts, centred: bool = False) -> Estimate:
     """The mean of the worst 1 - level of the draws: ES = VaR + E(X - VaR)+ / (1 - level)."""
-    excess = np.maximum(draws - quantiles(draws, level), 0) / (1 - level)
-    error = error_of_mean(excess - draws if centred else excess) if _reaches(len(draws), level) else np.nan
-    return Estimate(float(shortfall_weights(draws, level) @ draws), error)
+    excess = np.maximum(draws - quantiles(draws, level)[..., None], 0) / np.subtract(1, level)[..., None]
+    error = _if_reached(error_of_mean(excess - draws if centred else excess), len(draws), level)
+    return Estimate(shortfall_weights(draws, level) @ draws, error)
 
 
 def level_of(draws: Amounts, amount: float) -> Estimate:
@@ -62,33 +75,35 @@ def level_of(draws: Amounts, amount: float) -> Estimate:
         return Estimate(np.nan, np.nan)
     level = float(np.mean(draws <= amount))
     error = max(error_of_mean(draws <= amount), np.sqrt(level * (1 - level) / len(draws)))
-    return Estimate(level, error if _reaches(len(draws), level) else np.nan)
+    return Estimate(level, _if_reached(error, len(draws), level))
 
 
-def tail_measures(draws: Amounts, level: float, centred: bool = False) -> dict[str, float]:
-    """Value at risk and expected shortfall with their errors, under the names of their columns."""
-    var, es = value_at_risk(draws, level, centred), expected_shortfall(draws, level, centred)
-    return {"var": var.value, "var_error": var.error, "es": es.value, "es_error": es.error}
+def tail_measures(draws: Amounts, levels: Sequence[float], centred: bool = False) -> list[dict[str, float]]:
+    """At each level, value at risk and expected shortfall with their errors, under the names of their columns."""
+    at = np.array(levels)
+    measures = np.transpose([*value_at_risk(draws, at, centred), *expected_shortfall(draws, at, centred)])
+    return [dict(zip(("var", "var_error", "es", "es_error"), own, strict=True)) for own in measures]
 
 
-def shortfall_weights(draws: Amounts, level: float) -> Amounts:
+def shortfall_weights(draws: Amounts, level: float | Amounts) -> Amounts:
     """Weights that average over the worst 1 - level of the draws. Draws tied at the edge share what is left."""
     if np.isnan(draws).any():
-        return np.full_like(draws, np.nan)
-    size = (1 - level) * len(draws)
-    rank = len(draws) - max(int(np.ceil(size)), 1)
-    edge = np.partition(draws, rank)[rank]
-    beyond, tied = draws > edge, draws == edge
-    return (beyond + tied * (size - beyond.sum()) / tied.sum()) / size
+        return np.full((*np.shape(level), len(draws)), np.nan)
+    size = np.subtract(1, level)[..., None] * len(draws)
+    ordered = np.sort(draws)
+    edge = ordered[len(draws) - np.maximum(np.ceil(size).astype(int), 1)]
+    first, end = ordered.searchsorted(edge), ordered.searchsorted(edge, "right")
+    return ((draws > edge) + (draws == edge) * ((size - (len(draws) - end)) / (end - first))) / size
 
 
-def error_of_mean(values: np.ndarray) -> float:
-    """The standard error of the mean, from the means of consecutive batches."""
-    batches = min(BATCHES, len(values))
+def error_of_mean(values: np.ndarray) -> Any:
+    """The standard error of the mean along the last axis, from the means of consecutive batches."""
+    *others, count = values.shape
+    batches = min(BATCHES, count)
     if batches < 2:
-        return np.nan
-    means = values[: len(values) // batches * batches].reshape(batches, -1).mean(axis=1)
-    return float(means.std(ddof=1) / np.sqrt(batches))
+        return np.full(others, np.nan)[()]
+    means = values[..., : count // batches * batches].reshape(*others, batches, -1).mean(axis=-1)
+    return means.std(axis=-1, ddof=1) / np.sqrt(batches)
 
 
 def thin_tail_note(draws: Amounts, level: float) -> str:
@@ -100,17 +115,25 @@ def thin_tail_note(draws: Amounts, level: float) -> str:
     return f"only {int(beyond)} of {len(draws):,} draws lie beyond this level: fit with at least {needed:,} in all"
 
 
-def _after_centring(influence: Amounts, draws: Amounts) -> float:
+def _after_centring(influence: Amounts, draws: Amounts) -> Amounts:
     """What centring multiplies a measure's error by, given each draw's influence on the measure."""
-    return float((influence - draws).std() / influence.std()) if influence.std() > 0 else 1.0
+    before, after = influence.std(axis=-1), (influence - draws).std(axis=-1)
+    return np.divide(after, before, out=np.ones_like(before), where=before > 0)
 
 
 def _between_ranks(ordered: Amounts, levels: Any) -> Any:
-    return np.interp(np.multiply(levels, len(ordered) - 1), np.arange(len(ordered), dtype=float), ordered)
+    return np.interp(np.multiply(levels, len(ordered) - 1), _ranks(len(ordered)), ordered)
 
 
-def _reaches(draws: int, level: float) -> bool:
-    return _draws_beyond(draws, level) >= 2
+@lru_cache(1)
+def _ranks(count: int) -> Amounts:
+    return np.arange(count, dtype=float)
+
+
+def _if_reached(error: float | Amounts, draws: int, level: float | Amounts) -> Any:
+    """An error needs two draws beyond its level."""
+    reached = [_draws_beyond(draws, own) >= 2 for own in np.ravel(level).tolist()]
+    return np.where(np.reshape(reached, np.shape(level)), error, np.nan)[()]
 
 
 def _draws_beyond(draws: int, level: float) -> float:

@@ -140,8 +140,7 @@ def allocation_of(reserves: Iterable[Row], levels: Sequence[float]) -> pd.DataFr
 def _margins(row: Row, levels: Sequence[float]) -> Iterator[dict[str, Any]]:
     draws, mean, sd = row.figures["draws"], row.figures["mean"], row.sd
     apra_margin = np.maximum(quantiles(draws, APRA_LEVEL) - mean, sd / 2)
-    for level in levels:
-        measures = tail_measures(draws, level, row.centred)
+    for level, measures in zip(levels, tail_measures(draws, levels, row.centred), strict=True):
         yield row.head | {
             "level": level,
             "mean": mean,

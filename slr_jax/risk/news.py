@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.stats import rankdata
 
 from slr_jax.results.summary import FITTED
 from slr_jax.risk.payments import Payments
@@ -31,7 +30,7 @@ def _group(payments: Payments) -> str:
 def _own(payments: Payments) -> tuple[Amounts, Amounts]:
     """The next year's payments by (cell, draw), and the case reserves at its end by (origin, draw)."""
     next_year = payments.fit.triangles.periods.cell_ends[payments.cells] <= payments.valuation + 12
-    paid, drawn = payments.draws()[np.flatnonzero(next_year)], payments.fit._forecast.next_case
+    paid, drawn = np.ascontiguousarray(payments.cell_draws(next_year)), payments.fit._forecast.next_case
     if drawn is None or np.isnan(drawn[payments.index]).any():
         return paid, paid[:0]
     return paid, drawn[payments.index].reshape(paid.shape[1], -1).T.astype(float)
@@ -39,4 +38,6 @@ def _own(payments: Payments) -> tuple[Amounts, Amounts]:
 
 def _standing(paid: Amounts, case: Amounts) -> Amounts:
     """Where each draw ranks in payments and in reported losses. Ranks keep one wild company from speaking for all."""
+    from scipy.stats import rankdata
+
     return rankdata([paid.sum(axis=0), paid.sum(axis=0) + case.sum(axis=0)], axis=1)

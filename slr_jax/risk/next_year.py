@@ -1,6 +1,6 @@
 """The one-year claims development result, from the draws of any model."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
@@ -47,10 +47,13 @@ def one_year(
         `var` and `es` are of the loss: the rise in the ultimate.
     """
     chosen = checked_levels(levels)
-    each = payments_of(fit, basis)
+    return one_year_of(payments_of(fit, basis), chosen, by)
+
+
+def one_year_of(each: Sequence[Payments], levels: Sequence[float], by: str) -> pd.DataFrame:
     parts = rows(each, checked_by(by), partial(one_year_figures, News(each)))
     columns = ["level", "mean", "sd", "one_year_sd", "emerged", "var", "var_error", "es", "es_error"]
-    return table((record for row in parts for record in _records(row, chosen)), by, columns)
+    return table((record for row in parts for record in _records(row, levels)), by, columns)
 
 
 def one_year_figures(news: News, payments: Payments, by: str) -> Figures:
@@ -67,19 +70,19 @@ def _to_methods_share(payments: Payments, by: str, seen: Amounts) -> Amounts | f
     return np.divide(shares * draws.std(axis=1), own, out=np.ones(len(own)), where=own > 0)[:, None]
 
 
-def _records(row: Row, levels: list[float]) -> Iterator[dict[str, Any]]:
+def _records(row: Row, levels: Sequence[float]) -> Iterator[dict[str, Any]]:
     loss, sd = row.figures["loss"], row.sd
     # Both sds are of the same draws, so most of their simulation error cancels, and the ratio cannot pass 1.
     emerged = ratio(loss.std(), row.figures["draws"].std())
     one_year_sd = emerged * sd if np.isfinite(emerged) else loss.std()
     starved = TOO_FEW_DRAWS if np.isnan(one_year_sd) and row.head["status"] != "unsupported" else ""
-    for level in levels:
+    for level, measures in zip(levels, tail_measures(loss, levels, centred=True), strict=True):
         yield row.head | {
             "level": level,
             "mean": row.figures["mean"],
             "sd": sd,
             "one_year_sd": one_year_sd,
             "emerged": emerged,
-            **tail_measures(loss, level, centred=True),
+            **measures,
             "note": joined(starved or thin_tail_note(loss, level), row.note),
         }

@@ -5,7 +5,7 @@ discounting, inflation and grouping are each a matrix of weights.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,7 +19,7 @@ from slr_jax.risk.basis import Basis, as_drawn, discount_factors, general_terms,
 from slr_jax.risk.rates import Curve
 from slr_jax.risk.reordering import Order, Reordering, reordering_of
 from slr_jax.risk.tail import Decay, fitted_decay, tail_pattern
-from slr_jax.triangles.container import Amounts, future_cells, past_cells
+from slr_jax.triangles.container import Amounts, Mask, future_cells, past_cells
 
 Positions = NDArray[np.int64]
 
@@ -33,8 +33,11 @@ class Payments:
     origins: Positions
     """The triangle's own origins."""
     last_development: int
+    stored: Positions
+    """Where its future cells are among those of the fit's draws."""
     reordering: Reordering | None = None
     """That of the whole fit, if the basis has a correlation."""
+    _whole: dict[bool, Amounts] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def label(self) -> str:
@@ -107,7 +110,7 @@ class Payments:
 
     def keys(self, by: str) -> Positions:
         """What the rows of `weights` stand for: origin positions, period ends, or 0 for the whole triangle."""
-        return {"origin": self.origins, "calendar": self.timing[0]}.get(by, np.zeros(1, int))
+        return self.origins if by == "origin" else self.timing[0] if by == "calendar" else np.zeros(1, int)
 
     def weights(self, by: str, discounted: bool = True) -> Amounts:
         """(row, source): the value in each row of one unit of each source."""
@@ -121,11 +124,22 @@ class Payments:
 
     def draws(self) -> Amounts:
         """(source, draw), chain after chain."""
-        forecast = self.fit._forecast
-        own = self.fit.triangles.future[self.index][future_cells(self.fit.triangles)]
-        cells = _by_last_axis(forecast.future[self.index] if own.all() else forecast.future[self.index][..., own])
-        tail = forecast.tail if self.has_model_tail else None
-        return self._with_tail(cells, None if tail is None else _by_last_axis(tail[self.index]))
+        tail = self.fit._forecast.tail if self.has_model_tail else None
+        return self._with_tail(self.cell_draws(), None if tail is None else _by_last_axis(tail[self.index]))
+
+    def cell_draws(self, chosen: Mask | slice = slice(None)) -> Amounts:
+        """(cell, draw) for some or all of its future cells."""
+        future, stored = self.fit._forecast.future[self.index], self.stored[chosen]
+        return _by_last_axis(future if len(stored) == future.shape[-1] else future[..., stored])
+
+    def sums(self, by: str, discounted: bool = True) -> Amounts:
+        """(row, draw). Most tables need those of the whole triangle, which are small enough to keep."""
+        if by in ("origin", "calendar"):
+            return self.weights(by, discounted) @ self.draws()
+        discounted = discounted and bool(self.terms.discount)
+        if discounted not in self._whole:
+            self._whole[discounted] = self.weights(by, discounted) @ self.draws()
+        return self._whole[discounted]
 
     def exact_means(self) -> Amounts | None:
         """By source, where the model has them."""
@@ -166,9 +180,11 @@ def payments_of(fit: Fit, basis: Basis | None) -> list[Payments]:
         raise InputError(f"{basis!r} is not a basis. Pass one such as slr.risk.Basis(discount=0.03).")
     basis = basis or Basis()
     check_labels(fit, basis.by_triangle, "The basis")
+    past, stored = past_cells(fit.triangles), fit.triangles.future[:, *future_cells(fit.triangles)]
+    last = np.where(past, np.arange(past.shape[2]), 0).max(axis=(1, 2)).tolist()
     each = [
-        Payments(fit, index, basis, np.flatnonzero(past.any(axis=1)), int(np.nonzero(past)[1].max(initial=0)))
-        for index, past in enumerate(past_cells(fit.triangles))
+        Payments(fit, index, basis, np.flatnonzero(origins), last[index], np.flatnonzero(stored[index]))
+        for index, origins in enumerate(past.any(axis=2))
     ]
     fitted = [own for own in each if fit.status[own.index] in FITTED]
     _check_tails([own for own in fitted if own.terms.tail])
@@ -178,7 +194,7 @@ def payments_of(fit: Fit, basis: Basis | None) -> list[Payments]:
         check_reach(own.terms, own.years.max(initial=0), "the last payments fall")
     if basis.correlation is None:
         return each
-    reordering = reordering_of(fit, basis.correlation, lambda at: each[at].weights("triangle")[0] @ each[at].draws())
+    reordering = reordering_of(fit, basis.correlation, lambda at: each[at].sums("triangle")[0])
     return [replace(own, reordering=reordering) for own in each]
 
 

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from slr_jax.results import reserves
 from slr_jax.results.notes import joined, without
 from slr_jax.results.remarks import FITTED, Remarks, triangle_remarks
 from slr_jax.results.summary import NO_TAIL
@@ -22,7 +21,10 @@ MOST_PAIRS_NAMED = 3
 def remarks_on_basis(each: Sequence[Payments], discounted: bool = True) -> list[Remarks]:
     """As in the summary, but a tail or inflation can lift a negative IBNR, and a tail has remarks of its own."""
     fit = each[0].fit
-    remarks = triangle_remarks(fit.triangles, fit.status, fit._forecast, _undiscounted_means(each))
+    if any(own.terms.tail or own.terms.inflation for own in each):
+        remarks = triangle_remarks(fit.triangles, fit.status, fit._forecast, _undiscounted_means(each))
+    else:
+        remarks = list(fit._remarks)
     for index, payments in enumerate(each):
         if fit.status[index] not in FITTED:
             continue
@@ -115,10 +117,7 @@ def _shared_or_by_label(notes: dict[str, str]) -> str:
 
 
 def _undiscounted_means(each: Sequence[Payments]) -> Amounts:
-    fit = each[0].fit
-    if not any(own.terms.tail or own.terms.inflation for own in each):
-        return reserves.mean_by_origin(fit.triangles, fit._forecast)
-    means = np.zeros(fit.triangles.premium.shape)
+    means = np.zeros(each[0].fit.triangles.premium.shape)
     for own in each:
         exact = own.exact_means()
         sources = own.draws().mean(axis=1) if exact is None else exact

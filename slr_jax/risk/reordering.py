@@ -11,7 +11,6 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.stats import rankdata
 
 from slr_jax.errors import InputError
 from slr_jax.results.fit import Fit
@@ -37,6 +36,8 @@ class Reordering:
 
 def reordering_of(fit: Fit, asked: pd.DataFrame, reserve_of: Callable[[int], Amounts]) -> Reordering:
     """`reserve_of` gives the draws of the triangle at a position."""
+    from scipy.stats import rankdata
+
     lines, groups = _lines(fit, list(asked.index)), fit._forecast.groups
     _check_drawn_apart(fit, lines)
     totals = {name: np.sum(list(map(reserve_of, lines[name])), axis=0) for name in sorted(lines) if lines[name]}
@@ -63,6 +64,8 @@ def reordering_of(fit: Fit, asked: pd.DataFrame, reserve_of: Callable[[int], Amo
 
 def paired_by_rank(draws: Amounts, target: Amounts, seed: int) -> Order:
     """An order for each row of (line, draw) that gives the rows these rank correlations, or the nearest found."""
+    from scipy.stats import rankdata
+
     ascending = np.argsort(draws, axis=1, kind="stable")
     ranks = np.sort(rankdata(draws, axis=1), axis=1)
     ranks = (ranks - ranks.mean(axis=1, keepdims=True)) / ranks.std(axis=1, keepdims=True)

@@ -1,6 +1,9 @@
 """The frame of every risk table: rows for each triangle, then rows for their total."""
 
+import math
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,10 +12,11 @@ import pandas as pd
 from slr_jax.errors import InputError
 from slr_jax.results.fit import Fit
 from slr_jax.results.notes import without
+from slr_jax.risk.estimators import sd_of
 from slr_jax.risk.payments import Payments
 from slr_jax.risk.remarks import EXPECTED_LOSS_MODELS, remarks_on_basis, total_remarks
 from slr_jax.risk.reordering import Order
-from slr_jax.triangles.periods import period_labels
+from slr_jax.triangles.periods import Periods, period_labels
 
 Figures = dict[str, Any]
 """Amounts that add up across triangles. For a triangle each has a leading axis of rows."""
@@ -33,18 +37,17 @@ class Row(NamedTuple):
     @property
     def sd(self) -> float:
         draws, exact = self.figures["draws"], self.figures["exact_variance"]
-        return np.sqrt(exact) if np.isfinite(exact) else draws.std(ddof=1) if len(draws) > 1 else np.nan
+        return np.sqrt(exact) if math.isfinite(exact) else sd_of(draws)
 
 
 def reserve_figures(payments: Payments, by: str, discounted: bool = True) -> Figures:
     """The draws of each row, with the model's exact moments where it has them, so as to agree with the summary."""
-    weights, means = payments.weights(by, discounted), payments.exact_means()
-    draws = weights @ payments.draws()
+    draws, means = payments.sums(by, discounted), payments.exact_means()
     # A triangle with no future cell sums to zero even when it was not fitted.
     unknown = np.nan if payments.fit.status[payments.index] == "unsupported" else 0.0
     return {
         "draws": draws + unknown,
-        "mean": (draws.mean(axis=1) if means is None else weights @ means) + unknown,
+        "mean": (draws.mean(axis=1) if means is None else payments.weights(by, discounted) @ means) + unknown,
         "exact_variance": payments.exact_variances(by) + unknown,
     }
 
@@ -62,26 +65,29 @@ def rows(
     members, centred = set(total.members), fit.settings["model"] in EXPECTED_LOSS_MODELS
     # A total with no member still has its rows, which are blank.
     added = members or set(total.counted)
-    totals: dict[int, Figures] = {}
+    totals: dict[int, Figures] = defaultdict(dict)
+    period = cache(partial(_period, fit.triangles.periods, by))
+    start = np.nan if total.refusal else 0.0
     for index, payments in enumerate(each):
         figures, label, status = figures_of(payments, by), fit.triangles.labels[index], fit.status[index]
         # How the model went about it is left to the summary.
         note = without(remarks[index].note, fit._forecast.descriptions[index] if fit._forecast.descriptions else "")
-        for place, key in enumerate(payments.keys(by).tolist()):
-            own = {name: values[place] for name, values in figures.items()}
-            if by != "total" and not total_only:
-                yield Row(_head(fit, label, by, key, status), own, note, index in members, centred, payments.order)
-            if index in added:
-                so_far = totals.get(key, {})
-                start = np.nan if total.refusal else 0.0
-                paired = {name: value[payments.order] if np.ndim(value) else value for name, value in own.items()}
-                totals[key] = {name: so_far.get(name, start) + value for name, value in paired.items()}
+        keys, head = payments.keys(by).tolist(), {"triangle": label, "status": status}
+        if by != "total" and not total_only:
+            for place, key in enumerate(keys):
+                own = {name: values[place] for name, values in figures.items()}
+                yield Row(head | period(key), own, note, index in members, centred, payments.order)
+        if index in added:
+            for name, values in figures.items():
+                for key, value in zip(keys, values[:, payments.order] if values.ndim > 1 else values, strict=True):
+                    totals[key][name] = totals[key].get(name, start) + value
     note = total_remarks(each, total, remarks, discounted).note
     # Variances add up only across triangles that were drawn apart, and left so.
     reordered = each[0].reordering is not None and each[0].reordering.orders
     overrides = {"exact_variance": np.nan} if len(each) > 1 and (any(fit._forecast.groups) or reordered) else {}
+    head = {"triangle": total_label(fit), "status": total.status}
     for key in sorted(totals):
-        yield Row(_head(fit, total_label(fit), by, key, total.status), totals[key] | overrides, note, centred=centred)
+        yield Row(head | period(key), totals[key] | overrides, note, centred=centred)
 
 
 def table(records: Iterable[dict[str, Any]], by: str, columns: Sequence[str]) -> pd.DataFrame:
@@ -106,11 +112,10 @@ def total_label(fit: Fit) -> str:
     return label
 
 
-def _head(fit: Fit, label: str, by: str, key: int, status: str) -> dict[str, Any]:
-    periods = fit.triangles.periods
-    head: dict[str, Any] = {"triangle": label, "status": status}
+def _period(periods: Periods, by: str, key: int) -> dict[str, int | str]:
+    """The label of a row's origin or calendar period, if it has one."""
     if by == "origin":
-        head[by] = periods.origin_labels[key]
-    elif by == "calendar":
-        head[by] = period_labels([key - periods.development_months], periods.development_months)[0]
-    return head
+        return {by: periods.origin_labels[key]}
+    if by == "calendar":
+        return {by: period_labels([key - periods.development_months], periods.development_months)[0]}
+    return {}

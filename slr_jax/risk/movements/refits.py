@@ -11,7 +11,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from slr_jax.errors import InputError
-from slr_jax.modelling.fitting import fit_with
 from slr_jax.modelling.saved import model_of, run_of
 from slr_jax.results.fit import Fit
 from slr_jax.results.notes import joined
@@ -89,6 +88,8 @@ def _old_settings_on(runs: Runs, data: Triangles) -> Fit:
     before, after = runs.before, runs.after
     if same_data(data, before.triangles):
         return before
+    from slr_jax.modelling.fitting import fit_with
+
     model = model_of(before)
     with suppress(InputError):
         later = model_of(after)
