@@ -24,13 +24,13 @@ def report(run: Path, basis: "Basis | None", out: Path | None, previous: Path | 
 
     RUN is the fit.nc or backtest.nc that --out wrote, or its folder.
     """
-    from slr_jax.evaluation.storage import is_backtest
     from slr_jax.report.writing import FORMATS, write_reports
+    from slr_jax.results.storage import is_backtest, load_mapped
     from slr_jax.risk.movements.runs import opened
 
     if out is not None and out.suffix.lower() in FORMATS:
         raise InputError(f"--out {out} names a file. Give the folder to write report.html and report.xlsx in.")
-    result = slr.Backtest.load(run) if is_backtest(run) else slr.load(run)
+    result = slr.Backtest.load(run) if is_backtest(run) else load_mapped(run)
     folder = writable_folder(out or run.parent)
     paths = [folder / "report.html", folder / "report.xlsx"]
     write_reports(result, paths, basis, None if previous is None else opened(previous), margin)

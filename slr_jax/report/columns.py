@@ -1,7 +1,8 @@
 """The heading and the number format of each column, shared by the page and the workbook."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import lru_cache
 from typing import Any, Literal, NamedTuple
 
 
@@ -126,6 +127,11 @@ COLUMNS = {
 }
 
 
+def marked(value: object, style: str) -> Marked:
+    """With one more style."""
+    return Marked(value.value, f"{value.styles} {style}") if isinstance(value, Marked) else Marked(value, style)
+
+
 def unmarked(value: Any) -> Any:
     return value.value if isinstance(value, Marked) else value
 
@@ -136,22 +142,23 @@ def is_missing(value: Any) -> bool:
 
 def amount_decimals(values: Iterable[Any]) -> int:
     """Enough to give the largest amount four figures."""
-    largest = max((abs(value) for value in values if not is_missing(value) and math.isfinite(value)), default=0)
+    largest = max((abs(value) for value in values if value and math.isfinite(value)), default=0)
     return min(max(3 - math.floor(math.log10(largest)), 0), 8) if largest else 0
 
 
 def as_text(value: Any, column: Column) -> str:
-    if is_missing(value):
-        return ""
-    match column.kind:
-        case "text" | "prose":
-            return str(value)
-        case "level":
-            return f"{100 * value:g}%"
-        case "percent":
-            return f"{value:z,.{column.decimals}%}".replace("-", "−")
-        case _:
-            return f"{value:z,.{column.decimals}f}".replace("-", "−")
+    return formatter(column)(value)
+
+
+@lru_cache(1024)
+def formatter(column: Column) -> Callable[[Any], str]:
+    """What turns a column's values into text, and a missing one into ""."""
+    if column.is_text:
+        return lambda value: "" if is_missing(value) else str(value)
+    if column.kind == "level":
+        return lambda value: "" if is_missing(value) else f"{100 * value:g}%"
+    digits = f"z,.{column.decimals}{'%' if column.kind == 'percent' else 'f'}"
+    return lambda value: "" if is_missing(value) else format(value, digits).replace("-", "−")
 
 
 def excel_format(column: Column) -> str:

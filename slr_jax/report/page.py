@@ -5,7 +5,9 @@ import gzip
 import hashlib
 import json
 import math
-from functools import cache
+import re
+from collections.abc import Callable
+from functools import cache, lru_cache
 from importlib.resources import files
 
 import jinja2
@@ -13,13 +15,15 @@ from markupsafe import Markup
 
 from slr_jax.report import development, html_tables, parts
 from slr_jax.report.backtest_review import BacktestReview
-from slr_jax.report.charts.marks import Chart, legend
+from slr_jax.report.charts.marks import Axis, Chart, legend
 from slr_jax.report.columns import COLUMNS, amount_decimals, as_text
+from slr_jax.report.forks import in_forks
 from slr_jax.report.review import FitReview
 from slr_jax.triangles.container import Amounts
 
 MOST_UNPACKED = 12
 """Up to this many triangles, every view is plain HTML and is printed. Beyond it each is compressed until opened."""
+NOT_FINITE = re.compile("-?(?:nan|inf)")
 
 
 def page(review: FitReview | BacktestReview) -> str:
@@ -28,9 +32,16 @@ def page(review: FitReview | BacktestReview) -> str:
     )
     script = "\n".join(scripts)
     template = _environment().get_template(review.template)
+    packs_views, positions = len(review.triangles) > MOST_UNPACKED, [own["position"] for own in review.ranked]
+
+    def views_by(macro: Callable[[int], Markup]) -> dict[int, str]:
+        views = in_forks(lambda at: _packed(macro(at)) if packs_views else macro(at), positions, len(positions))
+        return dict(zip(positions, views, strict=True))
+
     return template.render(
         review=review,
-        packs_views=len(review.triangles) > MOST_UNPACKED,
+        packs_views=packs_views,
+        views_by=views_by,
         style=Markup(style),
         script=Markup(script),
         script_hash=_base64(hashlib.sha256(script.encode()).digest()),
@@ -47,7 +58,7 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.globals |= {"parts": parts, "html": html_tables, "development": development, "legend": legend}
-    environment.filters |= {"cell": as_text, "shown": _shown, "chart_data": _chart_data, "packed": _packed}
+    environment.filters |= {"cell": as_text, "shown": _shown, "chart_data": _chart_data}
     environment.tests["known"] = math.isfinite
     return environment
 
@@ -61,13 +72,20 @@ def _shown(value: float, name: str = "mean", like: float | None = None) -> str:
 
 
 def _chart_data(chart: Chart) -> str:
-    marks = [[mark.kind, mark.colour, *map(_rounded, mark.arrays)] for mark in chart.marks]
-    return json.dumps({"marks": marks, "x": vars(chart.x), "y": vars(chart.y)}, separators=(",", ":"), default=float)
+    """As JSON. The marks are formatted here, since `json` can neither round numbers nor leave out a NaN."""
+    marks = [f'["{mark.kind}","{mark.colour}",{",".join(map(_numbers, mark.arrays))}]' for mark in chart.marks]
+    return f'{{"marks":[{",".join(marks)}],"x":{_axis_data(chart.x)},"y":{_axis_data(chart.y)}}}'
 
 
-def _rounded(values: Amounts) -> list[float | None]:
-    """To the seven digits that draws are stored with. JSON has no NaN."""
-    return [float(f"{value:.7g}") if math.isfinite(value) else None for value in values.tolist()]
+def _numbers(values: Amounts) -> str:
+    """To the seven digits that draws are stored with."""
+    text = ("%.7g," * len(values) % tuple(values.tolist()))[:-1]
+    return f"[{NOT_FINITE.sub('null', text) if 'n' in text else text}]"
+
+
+@lru_cache(256)
+def _axis_data(axis: Axis) -> str:
+    return json.dumps(vars(axis), separators=(",", ":"), default=float)
 
 
 def _packed(html: str) -> str:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from slr_jax.report.columns import COLUMNS, Column, Marked, amount_decimals, is_missing, unmarked
+from slr_jax.report.columns import COLUMNS, Column, Marked, amount_decimals, is_missing, marked, unmarked
 from slr_jax.results.fit import Fit
 from slr_jax.triangles.container import Triangles
 from slr_jax.triangles.periods import valuation_label
@@ -52,22 +52,20 @@ def table(records: Sequence[Record], names: str | Iterable[str], **headings: str
 
 def laid_out(records: Sequence[Record], columns: Mapping[str, Column]) -> Table:
     """The columns that hold something. All its amounts get the same decimals."""
-    filled = {
-        name: column
-        for name, column in columns.items()
-        if not all(is_missing(unmarked(record.get(name))) for record in records)
-    }
+    filled = {name: column for name, column in columns.items() if _holds_something(records, name)}
     amounts = [name for name, column in filled.items() if column.kind == "amount"]
-    decimals = amount_decimals(unmarked(record.get(name)) for record in records for name in amounts)
-    return Table(records, filled | {name: filled[name]._replace(decimals=decimals) for name in amounts})
+    values = [record.get(name) for name in amounts for record in records]
+    decimals = amount_decimals([own.value if isinstance(own, Marked) else own for own in values])
+    return Table(records, filled | {name: Column(filled[name].heading, "amount", decimals) for name in amounts})
+
+
+def _holds_something(records: Sequence[Record], name: str) -> bool:
+    return any(not is_missing(unmarked(record.get(name))) for record in records)
 
 
 def strong(record: Record) -> Record:
     """As a row of totals."""
-    return {
-        name: Marked(unmarked(value), f"{value.styles} strong" if isinstance(value, Marked) else "strong")
-        for name, value in record.items()
-    }
+    return {name: marked(value, "strong") for name, value in record.items()}
 
 
 def own_table(fit: Fit, name: str, columns: str) -> pd.DataFrame | None:

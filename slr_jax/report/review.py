@@ -1,17 +1,18 @@
 """Every figure in the report of a fit."""
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
+from operator import call
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from slr_jax import risk
 from slr_jax.report import judgements, methods, parts, walk
 from slr_jax.report.charts import diagnostics, reserve
 from slr_jax.report.development import Development
 from slr_jax.report.findings import assumptions, descriptions, findings
+from slr_jax.report.forks import in_forks
 from slr_jax.report.inputs import Inputs
 from slr_jax.report.margin import Margin
 from slr_jax.report.movement import Movement
@@ -19,11 +20,12 @@ from slr_jax.report.parts import NOTHING, Record, Sheet, by_triangle, plain_tabl
 from slr_jax.results.case_reserves import why_no_case_reserves
 from slr_jax.results.fit import Fit
 from slr_jax.results.notes import joined, without
-from slr_jax.results.summary import FITTED, QUANTILES
+from slr_jax.results.summary import FITTED, QUANTILES, triangle_facts
+from slr_jax.risk.amounts import cash_flows_of, ultimates_of
 from slr_jax.risk.basis import Basis, as_drawn, discounts, rates_note
 from slr_jax.risk.estimators import quantiles, thin_tail_note
 from slr_jax.risk.measures import ALLOCATION_LEVEL, LEVELS, allocation_of, diversification_of
-from slr_jax.risk.next_year import TOO_FEW_DRAWS
+from slr_jax.risk.next_year import TOO_FEW_DRAWS, one_year_of
 from slr_jax.risk.payments import payments_of
 from slr_jax.risk.remarks import basis_note, dependence_note, remarks_on_basis, tail_note, total_remarks
 from slr_jax.risk.rows import Row, ratio, reserve_figures, rows
@@ -52,21 +54,25 @@ class FitReview:
         self.margins = self.margin.table
         self.diversification = diversification_of(self._reserves, LEVELS)
         self.allocation = allocation_of(self._reserves, [ALLOCATION_LEVEL])
-        self.one_year = risk.one_year(fit, LEVELS, basis=basis)
-        self.ultimates = risk.ultimates(fit, basis=basis)
-        self.origins = risk.ultimates(fit, by="origin", basis=basis)
-        self.cash_flows = risk.cash_flows(fit, basis=basis)
+        tables = [
+            partial(one_year_of, self.payments, LEVELS, "triangle"),
+            partial(ultimates_of, self.payments, "origin"),
+            partial(ultimates_of, self.payments, "triangle"),
+            partial(cash_flows_of, self.payments, "triangle"),
+        ]
+        self.one_year, self.origins, self.ultimates, self.cash_flows = in_forks(call, tables, len(fit.triangles))
         self.walk = walk.Walk(fit)
         self.walk_basis = "" if as_drawn(self.basis) else walk.BASIS
         self.inputs, self.development = Inputs(fit.triangles), Development(fit)
         self.methods, self.judgements = methods.Methods.of(fit), judgements.Judgements(fit)
         self.movement = None if previous is None else Movement(previous, fit)
         self._lacks_its_basis = basis is None and self.judgements.has_basis
+        self.records = self._records()
 
-    @cached_property
-    def records(self) -> list[Record]:
+    def _records(self) -> list[Record]:
         """A row for each triangle, in the order given, and then the total's."""
-        summary = pd.concat([self.fit.summary(by, outcomes=True) for by in ("triangle", "total")])
+        facts = pd.DataFrame(triangle_facts(self.triangles, self.fit.status, self.fit._forecast))
+        summary = pd.concat([facts, self.fit.summary("total", outcomes=True)[facts.columns]])
         if not comparable_outcomes(self.fit, self.basis):
             summary["actual"] = np.nan
         if self.fit._forecast.convergence is None:

@@ -1,12 +1,17 @@
 """From a result to a file."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from threadpoolctl import threadpool_limits
+
 from slr_jax.errors import InputError
 from slr_jax.files import replacing
+from slr_jax.garbage import not_collecting
 from slr_jax.report.backtest_review import BacktestReview
+from slr_jax.report.forks import in_forks
 from slr_jax.report.margin import check_margin
 from slr_jax.report.page import page
 from slr_jax.report.review import FitReview
@@ -56,13 +61,18 @@ def write_reports(
     for path in paths:
         if path.suffix.lower() not in FORMATS:
             raise InputError(f"Cannot tell what to write to {path}. End its name in .html or .xlsx.")
-    review = _review(result, basis, previous, margin)
-    for path in paths:
-        with replacing(path) as scratch:
-            if path.suffix.lower() == ".xlsx":
-                write_workbook(review.sheets(), scratch)
-            else:
-                scratch.write_text(page(review), encoding="utf-8", newline="\n")
+    # One triangle's products are so small that BLAS's threads would spend their time waiting for each other.
+    with threadpool_limits(1, "blas"), not_collecting():
+        review = _review(result, basis, previous, margin)
+        in_forks(partial(_write, review), paths, len(review.triangles))
+
+
+def _write(review: FitReview | BacktestReview, path: Path) -> None:
+    with replacing(path) as scratch:
+        if path.suffix.lower() == ".xlsx":
+            write_workbook(review.sheets(), scratch)
+        else:
+            scratch.write_text(page(review), encoding="utf-8", newline="\n")
 
 
 def _review(

@@ -6,6 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Final
 
+import h5py
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -22,6 +23,7 @@ from slr_jax.triangles.periods import Periods
 FORMAT, FORMAT_VERSION = "slr-fit", 2
 BACKTEST_FORMAT = "slr-backtest"
 ENGINE: Final = "h5netcdf"
+UNREADABLE = (OSError, KeyError, ValueError, TypeError, RuntimeError)
 # ArviZ looks for these names.
 GROUP_OF_SLOT = {
     "future": "predictions",
@@ -60,17 +62,52 @@ def load(path: str | Path) -> Fit:
     Returns:
         The fit, with all its draws.
     """
+    return _opened(path, mapped=False)
+
+
+def load_mapped(path: str | Path) -> Fit:
+    """As `load`, but the draws stay in the file until they are read. It is for a command that ends soon.
+
+    The file must not be written over in the meantime. SLR never does that: it puts a new file in the old one's place.
+    """
+    return _opened(path, mapped=True)
+
+
+def is_backtest(path: str | Path) -> bool:
+    """Whether a file says that it is a saved backtest. Any other fault in it is left to whatever opens it."""
+    try:
+        with h5py.File(path) as file:
+            return str(file.attrs.get("format")) == BACKTEST_FORMAT
+    except UNREADABLE:
+        return False
+
+
+def _opened(path: str | Path, mapped: bool) -> Fit:
     if not Path(path).is_file():
         raise InputError(f"There is no file {path}. Give the fit.nc that `slr fit --out` or `Fit.save` wrote.")
     try:
         with xr.open_datatree(path, engine=ENGINE, decode_times=False, decode_timedelta=False) as tree:
             _check_kind(tree.attrs, path)
             check_version(tree.attrs, path, FORMAT_VERSION)
+            if mapped:
+                _map_draws(tree, path)
             return _fit_from(tree.load())
     except InputError:
         raise
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+    except UNREADABLE as error:
         raise InputError(f"Cannot open {path}: it is not a saved fit, or it is cut short or damaged.") from error
+
+
+def _map_draws(tree: xr.DataTree, path: str | Path) -> None:
+    """Those that lie in one piece and need no decoding, as `save` leaves them."""
+    with h5py.File(path) as file:
+        for group in tree.children.values():
+            for name, draws in group.data_vars.items():
+                stored = file[f"{group.path}/{name}"]
+                coded = {"scale_factor", "add_offset", "missing_value"} & draws.encoding.keys()
+                plain = stored.dtype.kind == "f" and not coded and np.isnan(draws.encoding.get("_FillValue", np.nan))
+                if plain and "draw" in draws.dims and (offset := stored.id.get_offset()) is not None:
+                    draws.variable.data = np.asarray(np.memmap(path, stored.dtype, "r", offset, stored.shape))
 
 
 def _check_kind(header: Mapping[Hashable, object], path: str | Path) -> None:

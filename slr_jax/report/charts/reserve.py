@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from slr_jax.report.charts.marks import INK, INNER, MAIN, OUTCOME, OUTER, Axis, Chart, Mark, named
 from slr_jax.risk.estimators import quantiles
@@ -23,8 +24,8 @@ def fan(payments: Payments) -> list[Chart]:
     An origin's own chart starts at its paid to date. On the scale of its whole history the bands would be too thin.
     """
     triangles, index = payments.fit.triangles, payments.index
-    draws, labels, last = payments.draws(), triangles.periods.origin_labels, payments.last_development + 1
-    ranks = np.round(np.multiply(FAN_QUANTILES, draws.shape[1] - 1)).astype(int)
+    labels, last = triangles.periods.origin_labels, payments.last_development + 1
+    to_come = _fan_quantiles(payments)
     overview, charts = [], []
     for origin in payments.origins:
         known = np.flatnonzero(triangles.known_cumulative[index, origin])
@@ -35,8 +36,7 @@ def fan(payments: Payments) -> list[Chart]:
         if not len(own):
             continue
         latest, ahead = triangles.latest[index, origin], payments.cells[1][own]
-        paths = np.sort(np.tri(len(own)) @ draws[own])[:, ranks]
-        low, lower, median, upper, high = latest + np.vstack([np.zeros(len(ranks)), paths]).T
+        low, lower, median, upper, high = latest + np.vstack([np.zeros(len(FAN_QUANTILES)), to_come[own]]).T
         x, later = np.append(ahead[0], ahead + 1), latest + triangles.outcomes[index, origin, ahead].cumsum()
         marks = [
             Mark("band", OUTER, x, low, high, "90% range"),
@@ -48,6 +48,25 @@ def fan(payments: Payments) -> list[Chart]:
         overview.append(Mark("line", INNER, x, median))
         charts.append(Chart(marks, Axis("Development", "whole"), title=str(labels[origin])))
     return [Chart(overview, Axis("Development", "whole", limits=(1, last)), title="All origins"), *charts]
+
+
+def _fan_quantiles(payments: Payments) -> Amounts:
+    """(future cell, quantile): what the cell's origin pays from now until the end of that cell."""
+    paths, origins = payments.cell_draws().copy(order="C"), payments.cells[0]
+    for cell in np.flatnonzero(origins[1:] == origins[:-1]).tolist():
+        paths[cell + 1] += paths[cell]
+    ranks = np.round(np.multiply(FAN_QUANTILES, paths.shape[1] - 1)).astype(int)
+    _partition(paths, ranks)
+    return paths[:, ranks]
+
+
+def _partition(rows: Amounts, ranks: NDArray[np.int64]) -> None:
+    """In place. NumPy is quicker to partition than to sort only when it is given one rank at a time."""
+    if len(ranks):
+        middle = ranks[len(ranks) // 2]
+        rows.partition(middle)
+        _partition(rows[:, :middle], ranks[ranks < middle])
+        _partition(rows[:, middle + 1 :], ranks[ranks > middle] - middle - 1)
 
 
 def distribution(draws: Amounts, mean: float, actual: float) -> Chart:
