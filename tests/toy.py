@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
+from slr_jax.engine.convergence import Plan
 from slr_jax.engine.sampling import sample
 from slr_jax.modelling.base import Model
 from slr_jax.results.forecast import Forecast, Moments, known_cells, labelled_posterior
@@ -38,9 +39,9 @@ class Gaussian:
         return {"future": position, "monitored": position[:1] * jnp.ones(1)}
 
 
-def sample_gaussians(means, precision, labels, run, **plan):
+def sample_gaussians(means, precision, labels, run):
     data = {"mean": np.asarray(means, float), "precision": np.tile(precision, (len(means), 1, 1))}
-    return sample(Hmc(Gaussian()), data, labels, run, **plan)
+    return sample(Hmc(Gaussian()), data, labels, run, Plan())
 
 
 class Counting(Model):

@@ -15,6 +15,7 @@ from slr_jax.engine.advancing import Programs, programs
 from slr_jax.engine.devices import on_cpu, on_first_device
 from slr_jax.engine.lanes import Rows
 from slr_jax.engine.layouts import Layout
+from slr_jax.engine.progress import COMPILING
 from slr_jax.engine.run import Run
 from slr_jax.garbage import return_freed_memory
 from slr_kernels.mcmc.diagnostics import superchains
@@ -103,6 +104,6 @@ def compile_together(batches: Sequence[Batch], run: Run) -> None:
         job()
         report(1)
 
-    with run.progress.stage("compiling", len(jobs)) as report:
+    with run.progress.stage(COMPILING, len(jobs)) as report:
         on_first_device([partial(finish, job) for job in jobs], run.precision)
     return_freed_memory()

@@ -5,12 +5,13 @@ from functools import lru_cache, partial
 
 import jax
 import numpy as np
-from jaxtyping import PRNGKeyArray, PyTree
+from jaxtyping import Array, PRNGKeyArray, PyTree
 
 from slr_jax.engine import lanes
 from slr_jax.engine.devices import on_first_device
 from slr_jax.engine.memory import check_room, narrowing
 from slr_jax.engine.programs import Program
+from slr_jax.engine.progress import COMPILING
 from slr_jax.engine.run import Run
 from slr_jax.engine.stages import fill
 from slr_kernels.numerics import keys
@@ -43,7 +44,7 @@ def each(
         def work(rows: lanes.Rows) -> PyTree:
             return lanes.unpadded(program(*lanes.padded((words, data), rows, width)), len(rows))
 
-        with run.progress.stage("compiling", 1):
+        with run.progress.stage(COMPILING, 1):
             [build] = on_first_device([partial(program.build, *lanes.outlined((words, data), width))], run.precision)
         check_room(width, build.memory)
         results = lanes.allocate(build.source.outline, len(labels))
@@ -57,4 +58,7 @@ def each(
 
 @lru_cache(maxsize=64)
 def _program(kernel: Kernel, hasty: bool) -> Program:
-    return Program(jax.vmap(lambda words, data: kernel(keys.wrap(words), data)), kernel, hasty=hasty)
+    def simulate(words: Array, data: PyTree) -> PyTree:
+        return kernel(keys.wrap(words), data)
+
+    return Program(jax.vmap(simulate), kernel, hasty=hasty)

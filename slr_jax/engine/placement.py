@@ -1,4 +1,4 @@
-"""Putting a fit on the device that its caller asks for. A model that runs on the host need not load JAX for this."""
+"""Putting a fit on the device that its caller asks for."""
 
 import logging
 from collections.abc import Iterator
@@ -6,7 +6,10 @@ from contextlib import contextmanager
 from functools import cache
 from typing import get_args
 
+import jax
+
 from slr_jax.engine import hardware
+from slr_jax.engine.devices import current_device
 from slr_jax.engine.run import Device
 from slr_jax.errors import InputError
 
@@ -14,21 +17,14 @@ NO_GPU = "This machine shows no NVIDIA GPU, and JAX sees no other kind."
 
 
 @contextmanager
-def placed_on(device: Device | None, model: str, on_host: bool) -> Iterator[None]:
+def placed_on(device: Device | None) -> Iterator[None]:
     """Within this, the calling thread's fits run on that kind of device. With None, JAX's default stands."""
     if device is not None:
         check_device(device)
-    if on_host:
-        if device == "gpu":
-            logging.getLogger(__name__).warning("%s runs on the CPU, which is quicker than compiling it.", model)
-        yield
-        return
-    import jax
-
-    if device is None and jax.default_backend() == "cpu":
+    elif jax.default_backend() == "cpu":
         _say_why_gpu_is_unused()
     # A caller's own `jax.default_device` may have picked one GPU of several.
-    if device in (None, device_name(on_host)):
+    if device in (None, device_name()):
         yield
     else:
         with jax.default_device(device):
@@ -45,7 +41,6 @@ def check_device(device: Device) -> None:
 
 def visible_devices() -> list[Device]:
     """The kinds that JAX can run on, the CPU first."""
-    import jax
 
     def is_visible(kind: Device) -> bool:
         try:
@@ -56,20 +51,12 @@ def visible_devices() -> list[Device]:
     return list(filter(is_visible, get_args(Device)))
 
 
-def device_name(on_host: bool) -> str:
+def device_name() -> str:
     """The kind that this thread's fits run on."""
-    if on_host:
-        return "cpu"
-    from slr_jax.engine.devices import current_device
-
     return current_device().platform
 
 
-def hardware_name(on_host: bool) -> str:
-    if on_host:
-        return hardware.processor_name()
-    from slr_jax.engine.devices import current_device
-
+def hardware_name() -> str:
     return hardware.name_of(current_device())
 
 

@@ -9,6 +9,7 @@ import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import jax
@@ -59,7 +60,6 @@ CROWDED, FEW_BUILDS = 0.6, 12
 _programs: "weakref.WeakSet[Program]" = weakref.WeakSet()
 # Two programs may trace to the same text, as a sampler's warm-up and its sweep do if it tunes nothing.
 _by_text: "weakref.WeakValueDictionary[Case, Build]" = weakref.WeakValueDictionary()
-_compiling: dict[str | None, threading.Lock] = {}
 
 
 class Source(NamedTuple):
@@ -172,7 +172,7 @@ class Program:
         if identity is None:
             return self._compiled(source, lowered, arguments)
         same = _executable_key(source, arguments), case, jax.tree.structure(outline), current_device()
-        with _compiling.setdefault(identity, threading.Lock()):
+        with _turn_to_compile(identity):
             build = _by_text.get(same) or _kept(source, arguments) or self._compiled(source, lowered, arguments)
             _by_text[same] = build
         if source_key is not None:
@@ -204,6 +204,12 @@ class Program:
             self._function, (self._origin, self._donate, self._hasty, jax.tree.structure(arguments))
         )
         return made_from and program_cache.key("source", made_from, _types(arguments), compiler_options(self._hasty))
+
+
+@cache
+def _turn_to_compile(identity: str) -> threading.Lock:
+    """A dict of these would be part of every fingerprint, which would then depend on what the process had compiled."""
+    return threading.Lock()
 
 
 @contextmanager

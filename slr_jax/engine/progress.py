@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from IPython.display import DisplayHandle
 
 Advance = Callable[[float], None]
+COMPILING = "compiling"
+"""The stage in which all of a fit's programs are traced and compiled."""
 QUIET_SECONDS = 10
 REDRAW_SECONDS = 0.2
 

@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from slr_jax.engine.run import Precision, Run
 from slr_jax.errors import InputError
+from slr_jax.modelling.precision import suits_float32
 from slr_jax.results.forecast import Forecast
 from slr_jax.triangles.container import Triangles
 
@@ -25,10 +26,10 @@ class Model(BaseModel):
     """Named sets of options. A model that has any declares a `preset` field; options given outright win."""
     pooled: ClassVar[bool] = False
     """Whether `forecast` takes all triangles together, rather than those of one extent at a time."""
-    on_host: ClassVar[bool] = False
-    """Whether it runs in NumPy, and so on the CPU whatever the device."""
     needs_float64: ClassVar[str] = "no test shows that it gives the same posterior"
     """Why it cannot run in float32, or "" if tests hold its float32 posterior to its float64 one."""
+    prefers_float32: ClassVar[bool] = False
+    """Whether its sampler takes float32 unasked, on data that suit it."""
 
     def __init__(self, **options: Any) -> None:
         preset = options.get("preset")
@@ -41,12 +42,16 @@ class Model(BaseModel):
         """Raise `InputError` if the options or the file rule out every triangle."""
 
     def check_precision(self, precision: Precision | None) -> None:
-        if precision == "float32" and self.needs_float64:
-            raise InputError(f"{self.name} cannot run in float32: {self.needs_float64}. Leave out the precision.")
+        if precision == "float32" and (reason := self.why_float64()):
+            raise InputError(f"{self.name} cannot run in float32: {reason}. Leave out the precision.")
+
+    def why_float64(self) -> str:
+        """`needs_float64`, or else what rules out float32 with these options."""
+        return self.needs_float64
 
     def default_precision(self, triangles: Triangles) -> Precision:
         """For a caller who names none."""
-        return "float64"
+        return "float32" if self.prefers_float32 and not self.why_float64() and suits_float32(triangles) else "float64"
 
     def screen(self, triangles: Triangles) -> list[str]:
         """For each triangle, the cause and remedy if this model cannot take it, or ""."""

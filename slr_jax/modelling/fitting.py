@@ -1,5 +1,6 @@
 """From triangles and a model to a `Fit`, with a true status for each triangle."""
 
+import logging
 import warnings
 from dataclasses import replace
 from functools import cache
@@ -16,6 +17,7 @@ from slr_jax.engine.run import DEFAULT_CHAINS, DEFAULT_DRAWS, Device, Precision,
 from slr_jax.errors import InputError
 from slr_jax.modelling.base import Model
 from slr_jax.modelling.merging import Part, merged
+from slr_jax.modelling.precision import RISKY_FLOAT32, suits_float32
 from slr_jax.modelling.registry import DEFAULT_MODEL, build_model
 from slr_jax.modelling.saved import options_of
 from slr_jax.results import reserves
@@ -78,7 +80,9 @@ def fit(
     run = Run(seed, chains, kept, warmup, draws is None, log_likelihood, Progress(model.name, progress))
     run = replace(run, model_chooses_precision=True) if precision is None else replace(run, precision=precision)
     model.check_precision(precision)
-    with placement.placed_on(device, model.name, model.on_host):
+    if precision == "float32" and not suits_float32(triangles):
+        logging.getLogger(__name__).warning(RISKY_FLOAT32)
+    with placement.placed_on(device):
         described = _settings(model, _in_precision(run, model, triangles)) | {"log_likelihood": bool(log_likelihood)}
         with ledger.opened(triangles, described, checkpoint) as opened:
             result = fit_with(triangles, model, replace(run, ledger=opened))
@@ -136,7 +140,7 @@ def fit_with(triangles: Triangles, model: Model, run: Run, *, check: bool = True
         for (own, cause), altered, read in zip(verdicts, forecast.notes, triangles.notes, strict=True)
     )
     causes = tuple(cause if own == "unsupported" else "" for own, cause in verdicts)
-    settings = _settings(model, run) | {"hardware": placement.hardware_name(model.on_host)}
+    settings = _settings(model, run) | {"hardware": placement.hardware_name()}
     return Fit(triangles, status, settings, replace(forecast, notes=notes, unsupported=causes), model)
 
 
@@ -191,6 +195,6 @@ def _settings(model: Model, run: Run) -> dict[str, Any]:
         "model": model.name,
         "options": options_of(model),
         **{name: getattr(run, name) for name in ("seed", "chains", "draws", "warmup", "until_converged", "precision")},
-        "device": placement.device_name(model.on_host),
+        "device": placement.device_name(),
         "versions": {package: _version(package) for package in RECORDED_VERSIONS},
     }

@@ -8,7 +8,7 @@ import pytest
 
 import slr_jax as slr
 from slr_jax.cli.main import main
-from slr_jax.engine import devices
+from slr_jax.engine import programs
 from slr_jax.modelling import registry
 from slr_jax.results.fit import Fit
 from tests.toy import Counting
@@ -70,7 +70,7 @@ def test_a_new_run_never_destroys_an_old_one_until_it_is_complete(source, tmp_pa
     ],
 )
 def test_bad_input_gets_one_message_before_any_sampling(arguments, message, capsys, monkeypatch):
-    monkeypatch.setattr(devices.jax, "local_devices", lambda: pytest.fail("sampling began"))
+    monkeypatch.setattr(programs.Program, "build", lambda *_: pytest.fail("sampling began"))
     assert main(["fit", "--model", "dependent-gamma", *arguments]) == 2
     printed = capsys.readouterr()
     assert message in printed.err

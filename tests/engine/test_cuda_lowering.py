@@ -6,7 +6,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from slr_jax.modelling.precision import SAME_IN_FLOAT32
 
 import slr_jax as slr
 from slr_jax.engine import programs
@@ -61,11 +60,13 @@ def test_a_model_lowers_for_cuda_with_no_host_callback(lowered, name):
 @pytest.mark.validate
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.filterwarnings("error:Explicitly requested dtype")
-@pytest.mark.parametrize("name", SAME_IN_FLOAT32)
+@pytest.mark.parametrize("name", sorted(SAMPLED))
 def test_a_float32_program_holds_no_float64(lowered, name):
     slr.fit(slr.datasets.naic("ppauto", [1767]), build_model(name), draws=8, warmup=0, precision="float32")
     assert "advance" in dict(lowered)
-    assert not [text for _, text in lowered if re.search(r"[<x]f64>", text) or host_calls(text)]
+    # The Dirichlet sums up its data once, in float64, before it samples.
+    sampling = [text for own, text in lowered if (name, own) != ("dirichlet", "simulate")]
+    assert not [text for text in sampling if re.search(r"[<x]f64>", text) or host_calls(text)]
 
 
 def calls_back(key, data):

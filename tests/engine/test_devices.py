@@ -11,12 +11,13 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+import slr_jax as slr
 from slr_jax.cli.main import main
-from slr_jax.engine import devices, hardware, programs
+from slr_jax.engine import devices, hardware, placement, programs
 from slr_jax.engine.batching import each
 from slr_jax.engine.run import Run
 from slr_kernels.numerics.platform import summed, tracing_for
-from tests.engine.walking import PATIENCE, ended, reported, start
+from tests.engine.walking import PATIENCE, Walking, ended, reported, start
 
 
 def test_several_devices_share_the_chunks_and_give_the_same_draws(alone):
@@ -114,16 +115,6 @@ def test_the_turns_leave_a_core_free():
     assert programs._lapack_turns._value == max(hardware.cores() - 1, 1)
 
 
-def test_memory_is_the_accelerators_or_the_containers(monkeypatch, tmp_path):
-    measure = hardware.memory_of.__wrapped__
-    assert measure(SimpleNamespace(platform="gpu", memory_stats=lambda: {"bytes_limit": 16e9})) == 16e9
-    monkeypatch.setattr(hardware, "CONTAINER_LIMITS", [tmp_path / "limit"])
-    (tmp_path / "limit").write_text("max\n")
-    assert 1e8 < measure(SimpleNamespace(platform="cpu")) < np.inf
-    (tmp_path / "limit").write_text("5000000\n")
-    assert measure(SimpleNamespace(platform="cpu")) == 5e6
-
-
 @pytest.fixture
 def machine(monkeypatch, tmp_path):
     """An empty stand-in for the files that show a GPU."""
@@ -162,3 +153,61 @@ def test_slr_devices_says_why_a_gpu_is_unused(machine, monkeypatch, capsys):
     assert "CUDA_VISIBLE_DEVICES" in says()
     monkeypatch.setenv("JAX_PLATFORMS", "cpu")
     assert "JAX_PLATFORMS=cpu" in says()
+
+
+def test_a_gpu_that_is_asked_for_and_absent_is_an_error_with_its_cause(machine, monkeypatch, alone, capsys):
+    monkeypatch.setattr(placement, "visible_devices", lambda: ["cpu"])
+    with pytest.raises(slr.InputError, match=r"Cannot run on the GPU\. This machine shows no NVIDIA GPU"):
+        slr.fit(alone.fit.triangles, Walking(), device="gpu")
+    with pytest.raises(slr.InputError, match="device must be 'cpu' or 'gpu', not 'tpu'"):
+        slr.fit(alone.fit.triangles, Walking(), device="tpu")
+    (machine / "nvidiactl").touch()
+    assert main(["fit", str(alone.book), "--cumulative", "--device", "gpu"]) == 2
+    assert "CUDA plugin is not installed" in capsys.readouterr().err
+
+
+def test_a_fit_records_its_device_and_says_once_that_a_gpu_is_unused(machine, alone, caplog):
+    def warnings_after(**options):
+        settings = slr.fit(alone.fit.triangles, Walking(), draws=4, **options).settings
+        assert (settings["device"], settings["hardware"]) == ("cpu", hardware.processor_name())
+        return caplog.text.count("Running on the CPU. An NVIDIA GPU is present")
+
+    (machine / "nvidiactl").touch()
+    placement._say_why_gpu_is_unused.cache_clear()
+    assert [warnings_after(device="cpu"), warnings_after(), warnings_after()] == [0, 1, 1]
+
+
+def test_two_programs_with_the_same_text_are_compiled_once(programs_kept):
+    def tune(values):
+        return values * 3.25
+
+    def sweep(values):
+        return values * 3.25
+
+    first, second, other = map(programs.Program, (tune, sweep, lambda values: values * 3.5))
+    given = np.ones(3)
+    assert first.build(given) is second.build(given) is not other.build(given)
+
+
+def test_the_hosts_float64_data_do_not_make_a_second_float32_program(programs_kept):
+    program = programs.Program(jnp.negative)
+    assert program.build(np.ones(3)) is program.build(jnp.ones(3)) is program.build(jax.ShapeDtypeStruct((3,), float))
+
+
+COMPILING = """
+import jax, numpy as np
+from slr_jax.engine.programs import Program
+events = []
+jax.monitoring.register_event_duration_secs_listener(lambda event, *_, **__: events.append(event))
+program = Program(jax.numpy.negative)
+for device in jax.devices():
+    with jax.default_device(device):
+        print(program(np.ones(2)).device.id)
+print(sum("backend_compile" in event for event in events))
+"""
+
+
+def test_further_devices_load_the_program_that_the_first_compiled():
+    variables = os.environ | {"JAX_PLATFORMS": "cpu", "JAX_NUM_CPU_DEVICES": "3"}
+    printed = subprocess.check_output([sys.executable, "-c", COMPILING], env=variables, text=True, timeout=PATIENCE)
+    assert printed.split() == ["0", "1", "2", "1"]

@@ -23,17 +23,15 @@ def test_a_cpu_has_two_widths():
     assert {lanes.chunk_width(count, 32, narrowest=4) for count in range(1, 500)} == {4, 32}
 
 
-@pytest.mark.parametrize(("devices", "count", "width"), [(1, 600, 768), (8, 600, 96), (1, 10**5, 2**17), (8, 4, 1)])
+@pytest.mark.parametrize(("devices", "count", "width"), [(1, 600, 1024), (8, 600, 256), (1, 10**5, 2**17), (8, 4, 1)])
 def test_every_accelerator_gets_a_wide_chunk(monkeypatch, devices, count, width):
     monkeypatch.setattr(lanes, "on_cpu", lambda: False)
     monkeypatch.setattr(lanes, "device_count", lambda: devices)
     assert lanes.chunk_width(count, 32, narrowest=4) == width
 
 
-@pytest.mark.parametrize(("memory", "width"), [(np.inf, 768), (7730, 768), (7729, 512), (700, 64), (680, 32), (1, 1)])
-def test_a_chunk_narrows_until_it_fits(monkeypatch, memory, width):
-    monkeypatch.setattr(lanes, "memory_for_a_chunk", lambda: memory)
-    assert lanes.narrowed(768, lambda width: 50 + 10 * width) == width
+def test_a_few_widths_serve_a_gpu():
+    assert {lanes.gpu_width(count) for count in range(1, 3200)} == {1, 4, 16, 64, 256, 1024, 1536, 2048, 3072, 4096}
 
 
 def test_each_gives_a_unit_the_same_result_in_any_batch():

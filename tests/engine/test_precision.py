@@ -1,18 +1,22 @@
+from typing import ClassVar
+
 import numpy as np
 import pytest
-from slr_jax.modelling.precision import REASONS, SAME_IN_FLOAT32, UNTESTED
 
 import slr_jax as slr
 from slr_jax.cli.main import main
 from slr_jax.engine.batching import each
 from slr_jax.engine.run import Run
 from slr_jax.errors import InputError
-from slr_jax.modelling.registry import model_names
-from slr_jax.triangles.container import take
+from slr_jax.modelling.registry import build_model, model_names
+from slr_jax.triangles.container import from_cells, take
+from slr_jax.triangles.periods import Periods
 from slr_kernels.numerics.variates import normal
 from tests.engine.walking import Walking
 
 LEVELS, BATCHES = (0.05, 0.5, 0.95), 40
+SAME_IN_FLOAT32 = ("auto", "csr", "dependent-gamma", "dirichlet", "lognormal", "paid-reported", "tweedie")
+UNTESTED = "no test shows that it gives the same posterior"
 
 
 def normals(key, data):
@@ -29,7 +33,7 @@ def test_float32_reaches_the_kernel():
 @pytest.mark.parametrize("name", sorted(set(model_names()) - set(SAME_IN_FLOAT32)))
 def test_the_other_models_refuse_float32_with_a_reason(alone, capsys, name):
     assert main(["fit", str(alone.book), "--cumulative", "--model", name, "--precision", "float32"]) == 2
-    assert f"{name} cannot run in float32: {REASONS.get(name, UNTESTED)}" in capsys.readouterr().err
+    assert f"{name} cannot run in float32: {build_model(name).needs_float64}" in capsys.readouterr().err
 
 
 def test_an_unknown_model_or_precision_is_refused(alone):
@@ -37,6 +41,41 @@ def test_an_unknown_model_or_precision_is_refused(alone):
         slr.compare(alone.fit.triangles, [Walking(), "csr"], precision="float32")
     with pytest.raises(InputError, match="'float64' or 'float32'"):
         slr.fit(alone.fit.triangles, Walking(), precision="float16")
+
+
+@pytest.mark.parametrize("model", [slr.Dirichlet(method="mle"), slr.Tweedie(power=1.02), slr.Tweedie(power=8)], ids=str)
+def test_options_that_need_float64_take_it_and_refuse_float32(model):
+    triangles = slr.datasets.naic("ppauto", [1767])
+    assert model.default_precision(triangles) == "float64"
+    with pytest.raises(InputError, match="cannot run in float32"):
+        slr.fit(triangles, model, precision="float32")
+
+
+def noisy(noise, size=10):
+    """A triangle whose increments are a product of origin and development, to within this share."""
+    rng, pattern = np.random.default_rng(0), np.exp(-3 * np.arange(size) / size)
+    increments = 1e4 * rng.uniform(1, 2, (size, 1)) * pattern * rng.lognormal(0, noise, (1, size, size))
+    periods = Periods(tuple(12 * (1980 + origin) for origin in range(size)), size, 12, 12, 12)
+    known = {"valuation": periods.origin_starts[-1] + 12, "premium": np.full((1, size), 1e4 * size)}
+    return from_cells(["a"], periods, increments, cumulative=False, **known)
+
+
+@pytest.mark.parametrize("name", ["auto", "dependent-gamma", "dirichlet", "tweedie"])
+def test_float32_is_the_default_except_for_long_or_nearly_exact_triangles(name):
+    batches = slr.datasets.naic("all"), noisy(0.05), noisy(0.001), noisy(0), noisy(0.05, size=40)
+    assert list(map(build_model(name).default_precision, batches)) == 2 * ["float32"] + 3 * ["float64"]
+
+
+def test_float32_that_is_asked_for_on_such_triangles_gets_a_warning(caplog):
+    class Tested(Walking):
+        needs_float64: ClassVar[str] = ""
+
+        def screen(self, triangles):
+            return ["it is not needed"]
+
+    for noise in (0.05, 0):
+        slr.fit(noisy(noise), Tested(), precision="float32")
+        assert ("Float32 may be too coarse" in caplog.text) == (noise == 0)
 
 
 def discrepancies(first, second):
@@ -52,18 +91,29 @@ def agree(errors):
     return np.abs(errors).max() < 5 and np.sqrt(np.mean(errors**2)) < 1.5
 
 
-@pytest.mark.validate
-@pytest.mark.parametrize("name", SAME_IN_FLOAT32)
-def test_float32_gives_the_same_posterior(name):
+def of_every_size():
     """The largest insurers, whose noise is least, and small ones with zeros and negative increments."""
     line = slr.datasets.naic("ppauto")
-    by_size = np.argsort(-line.latest.sum(axis=1))
-    triangles = take(line, np.sort(by_size[[0, 1, 10, 30, 60, 90, 110, 120]]))
+    return take(line, np.sort(np.argsort(-line.latest.sum(axis=1))[[0, 1, 10, 30, 60, 90, 110, 120]]))
+
+
+def sparse_pool():
+    """Triangles of which only a fifth to a third of the increments are positive."""
+    line = slr.datasets.naic("othliab")
+    paying = (line.incremental > 0).sum(axis=(1, 2))
+    return take(line, np.flatnonzero((paying >= 11) & (paying <= 18) & (line.premium > 0).all(axis=1))[:8])
+
+
+@pytest.mark.validate
+@pytest.mark.parametrize("batch", [of_every_size, sparse_pool])
+@pytest.mark.parametrize("name", SAME_IN_FLOAT32)
+def test_float32_gives_the_same_posterior(name, batch):
+    triangles = batch()
     single, double = (slr.fit(triangles, name, draws=2000, precision=own) for own in ("float32", "float64"))
     assert single.settings["precision"] == "float32"
     fitted = np.array(double.status) != "unsupported"
     assert (fitted == (np.array(single.status) != "unsupported")).all()
-    assert fitted.sum() >= 7
+    assert fitted.sum() >= len(triangles) / 2 >= 3
     assert single.summary().ess.median() > 0.7 * double.summary().ess.median()
     pairs = {own: (single.posterior[own], double.posterior[own]) for own in double.posterior}
     pairs |= {"by origin": (single.reserve, double.reserve)}

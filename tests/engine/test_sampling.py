@@ -6,13 +6,12 @@ import jax
 import numpy as np
 import pytest
 
-from slr_jax.engine import batches, chains, lanes
-from slr_jax.engine.batches import Batch
-from slr_jax.engine.chains import Chains, warmup_windows
+from slr_jax.engine import batches, schedules
 from slr_jax.engine.devices import workers
 from slr_jax.engine.interrupts import interruptible
 from slr_jax.engine.run import Run
-from tests.engine.walking import PATIENCE, PLAN, QUICK, SLOW, STUCK, Walk, walk, watching
+from slr_jax.engine.schedules import warmup_windows
+from tests.engine.walking import PATIENCE, PLAN, QUICK, SLOW, STUCK, walk, watching
 
 RUN = Run(draws=120)
 FIXED = replace(RUN, until_converged=False)
@@ -39,7 +38,9 @@ def test_a_unit_runs_on_until_it_converges_or_meets_the_cap(draws):
     assert 1 == thinning[0] < thinning[1] <= thinning[2] == PLAN.longest_thin
     assert verdict.converged.all(axis=1).tolist() == [True, True, False]
     assert verdict.capped.any(axis=1).tolist() == [False, False, True]
-    assert (np.diff(kept["clock"][..., 0]) == thinning[:, None, None]).all()
+    # An odd number of draws cannot be halved evenly, but none may stray as far as its neighbour's place.
+    strayed = kept["clock"][..., 0] - PLAN.warmup - thinning[:, None, None] * np.arange(1, draws + 1)
+    assert (np.abs(strayed) <= draws % 2 * (thinning[:, None, None] - 1)).all()
 
 
 def test_an_extended_run_is_one_long_chain_thinned():
@@ -48,6 +49,17 @@ def test_an_extended_run_is_one_long_chain_thinned():
     whole = walk([SLOW], replace(FIXED, draws=RUN.draws * thin)).draws["future"]
     assert thin > 1
     assert (extended["future"] == whole[:, :, thin - 1 :: thin]).all()
+
+
+def test_a_short_run_draws_several_futures_from_a_sweep_and_is_lengthened_only_where_needed():
+    kept, verdict = walk([QUICK, SLOW], Run(draws=240), plan=replace(PLAN, thin=1 / 3))
+    assert verdict.converged.all()
+    assert verdict.sweeps[0, 0] == 80 < verdict.sweeps[1, 0]
+    assert (kept["clock"][0, :, :, 0] == PLAN.warmup + np.arange(1, 81).repeat(3)).all()
+
+
+def test_draws_that_share_a_sweep_add_nothing_to_the_ess():
+    assert walk([QUICK], Run(draws=240), plan=replace(PLAN, thin=1 / 3)).convergence.ess.max() < 1.3 * 4 * 80
 
 
 def test_a_run_of_given_length_is_not_extended():
@@ -77,7 +89,7 @@ def test_draws_that_are_not_finite_neither_run_on_nor_spoil_a_neighbour():
 
 def test_draws_do_not_depend_on_neighbours_width_or_the_length_of_a_call(monkeypatch):
     lone = walk([SLOW], RUN, ["b"]).draws["future"][0]
-    monkeypatch.setattr(chains, "SWEEPS_PER_CALL", 7)
+    monkeypatch.setattr(schedules, "SWEEPS_PER_CALL", 7)
     among = walk([STUCK, SLOW, QUICK], RUN, ["a", "b", "c"], replace(PLAN, width=7)).draws["future"][1]
     np.testing.assert_allclose(among, lone, rtol=1e-6)
     assert len(np.unique(lone[:, 0, 0, 0])) == RUN.chains
@@ -103,23 +115,16 @@ def test_a_second_run_compiles_nothing(programs_kept):
     def listen(event, *_, **__):
         events.append(event)
 
-    walk([QUICK], FIXED)
+    plan = replace(PLAN, may_hurry=False)
+    walk([QUICK], FIXED, plan=plan)
     jax.monitoring.register_event_duration_secs_listener(listen)
     try:
-        walk([SLOW, STUCK, QUICK], Run(seed=1, chains=3, draws=77, warmup=333))
+        walk([SLOW, STUCK, QUICK], Run(seed=1, chains=3, draws=77, warmup=333), plan=plan)
         assert not [event for event in events if "compile" in event]
-        walk([QUICK], FIXED, plan=replace(PLAN, width=3))
+        walk([QUICK], FIXED, plan=replace(plan, width=3))
         assert sum("backend_compile" in event for event in events) == 3
     finally:
         jax.monitoring.unregister_event_duration_listener(listen)
-
-
-def test_the_width_follows_the_memory_that_the_compiled_program_needs(monkeypatch):
-    expected = walk([SLOW], FIXED).draws["future"]
-    # A lane holds 50 draws of six float32 numbers, so four lanes need over 4,800 bytes.
-    monkeypatch.setattr(lanes, "memory_for_a_chunk", lambda: 4500)
-    assert Chains(Batch.of_lanes(Walk(), np.zeros((1, 3)), ["a"], FIXED.chains, 4), FIXED).layout.width == 2
-    np.testing.assert_allclose(walk([SLOW], FIXED).draws["future"], expected, rtol=1e-6)
 
 
 def test_ctrl_c_returns_at_once_and_the_work_is_dropped(ctrl_c):

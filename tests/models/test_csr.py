@@ -18,7 +18,7 @@ def insurer():
 
 @pytest.fixture(scope="module")
 def published(insurer):
-    return slr.fit(insurer, slr.Csr(preset="paper"), log_likelihood=True)
+    return slr.fit(insurer, slr.Csr(preset="paper"), draws=1000, log_likelihood=True)
 
 
 def rebuilt(triangles, cumulative, premium=None):

@@ -5,9 +5,10 @@ from collections.abc import Callable
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray
 from numpy.typing import NDArray
+
+from slr_kernels.numerics.platform import mapped
 
 Cells = tuple[tuple[int, int], ...]
 """(origin, development) positions, row by row."""
@@ -32,8 +33,8 @@ def cell_key(key: PRNGKeyArray, origin: Array, development: Array) -> PRNGKeyArr
 def each_cell(
     draw: Callable[[PRNGKeyArray, Array, Array], Float[Array, " draw"]], key: PRNGKeyArray, cells: Cells
 ) -> Float[Array, "cell draw"]:
-    """`draw(key, origin, development)` for one cell after another, which keeps the working arrays in the cache."""
-    return lax.map(lambda cell: draw(cell_key(key, *cell), *cell), positions(cells))
+    """`draw(key, origin, development)` for each cell. A CPU takes them in turn, and so stays in its cache."""
+    return mapped(lambda cell: draw(cell_key(key, *cell), *cell), jnp.array(positions(cells)).T)
 
 
 def for_keeping(draws: Float[Array, "cell draw"]) -> Float[Array, "draw cell"]:

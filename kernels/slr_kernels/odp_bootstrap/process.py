@@ -1,7 +1,8 @@
 """Gamma process error for a whole table of cells and draws, which is most of a bootstrap's work.
 
 Rejection in lock step redraws every element until the last is accepted, three or four times over. Here each draw works
-down its own cells and repeats only the one that was rejected, which takes about 1.2 proposals an element.
+down its own cells and repeats only the one that was rejected, which takes about 1.2 proposals an element. That
+suits a CPU. A GPU would wait for the host at every step down, so it keeps to lock step.
 """
 
 import jax
@@ -9,8 +10,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from slr_kernels.chain_ladder.noise import in_units_of_dispersion
-from slr_kernels.numerics.platform import stored
+from slr_kernels.chain_ladder import noise
+from slr_kernels.numerics.platform import on_cpu, stored
 from slr_kernels.numerics.special import log
 from slr_kernels.numerics.variates import normal, uniform
 
@@ -20,7 +21,9 @@ ALWAYS_ACCEPTED = 1e10
 
 def gamma(key: PRNGKeyArray, mean: Float[Array, "cell draw"], dispersion: Array) -> Float[Array, "cell draw"]:
     """φ Gamma(|μ| / φ), with the sign of μ."""
-    return in_units_of_dispersion(queued_gamma, key, mean, dispersion) if mean.size else mean
+    if on_cpu() and mean.size:
+        return noise.in_units_of_dispersion(queued_gamma, key, mean, dispersion)
+    return noise.gamma(key, mean, dispersion)
 
 
 # Batched, the loop would copy its whole table at every step.

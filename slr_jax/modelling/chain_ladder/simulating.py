@@ -13,12 +13,15 @@ from slr_kernels.chain_ladder.cells import Cells
 
 DRAWS_A_CALL = 4_000
 MOST_TRIANGLES_A_CALL = 200
+BRIEF = 2_000_000
+"""Cells times draws, as for five triangles of 10 × 10. Even a hasty program simulates them in well under a second."""
 
 
 def simulate(kernel: Kernel, data: PyTree, triangles: Triangles, run: Run) -> PyTree:
     """Run a kernel on each triangle. The fewer the draws, the more triangles share a call."""
     width = min(max(DRAWS_A_CALL // (run.chains * run.draws), 1), MOST_TRIANGLES_A_CALL)
-    return each(kernel, data, triangles.labels, run, width=width)
+    brief = triangles.cumulative.size * run.chains * run.draws <= BRIEF
+    return each(kernel, data, triangles.labels, run, width=width, hasty=brief)
 
 
 def by_chain(draws: NDArray[Any], run: Run) -> NDArray[Any]:

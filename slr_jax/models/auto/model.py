@@ -34,6 +34,7 @@ class Auto(Model):
 
     name: ClassVar[str] = "auto"
     needs_float64: ClassVar[str] = ""
+    prefers_float32: ClassVar[bool] = True
     pooled: ClassVar[bool] = True
 
     pool: Pooling = Field("line", description=POOL)

@@ -28,6 +28,7 @@ class DependentGamma(Model):
 
     name: ClassVar[str] = "dependent-gamma"
     needs_float64: ClassVar[str] = ""
+    prefers_float32: ClassVar[bool] = True
     pooled: ClassVar[bool] = True
     presets: ClassVar[dict[str, dict[str, Any]]] = {
         "paper": {

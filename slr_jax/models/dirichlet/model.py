@@ -36,6 +36,7 @@ class Dirichlet(Model):
 
     name: ClassVar[str] = "dirichlet"
     needs_float64: ClassVar[str] = ""
+    prefers_float32: ClassVar[bool] = True
     presets: ClassVar[dict[str, dict[str, Any]]] = {"paper": {"constrained": True, "shapes": "flat"}}
 
     preset: Literal["paper"] | None = Field(None, description="paper: constrained, with a flat prior on the shapes.")
@@ -114,6 +115,9 @@ class Dirichlet(Model):
         require_premium(triangles, self.name)
         if all(reasons := self._without_prior(triangles)):
             raise InputError(f"dirichlet cannot give {triangles.labels[0]} its prior, since {reasons[0]}.")
+
+    def why_float64(self) -> str:
+        return "method=mle is fitted to a tolerance finer than float32 can hold" if self.method == "mle" else ""
 
     def screen(self, triangles: Triangles) -> list[str]:
         unpaid = ["" if (latest > 0).any() else _NOTHING_POSITIVE for latest in triangles.latest]

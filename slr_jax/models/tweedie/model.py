@@ -48,6 +48,7 @@ NormalPrior = tuple[float, PositiveFloat]
 ROOMS = (1, 3, 5, 8)
 """A CPU pads an insurer to the next of these numbers of lines, since each is a program that takes long to compile.
 A GPU pads all that have no more than the last to the largest of them, and samples them as one batch."""
+FLOAT32_POWERS = ((0, 0), (1.1, 1.95), (2, 2), (2.05, 5))
 _LONE = "a lone line, so fitted without a shock"
 _POLES = f"with zeros shifted, the posterior may be improper: set a power of {SAFE_WITH_TIES[1]} or less"
 
@@ -57,6 +58,7 @@ class Tweedie(Model):
 
     name: ClassVar[str] = "tweedie"
     needs_float64: ClassVar[str] = ""
+    prefers_float32: ClassVar[bool] = True
     pooled: ClassVar[bool] = True
     presets: ClassVar[dict[str, dict[str, Any]]] = {
         "paper": {"likelihood": "margins", "prior_width": 1.0, "two_stage": True}
@@ -130,6 +132,11 @@ class Tweedie(Model):
                 f"tweedie's pattern has {len(self.pattern)} loss ratios, and the triangles have "
                 f"{triangles.periods.developments} developments. Give one for each."
             )
+
+    def why_float64(self) -> str:
+        if self.power is None or any(low <= self.power <= high for low, high in FLOAT32_POWERS):
+            return ""
+        return f"at power={self.power:g} its density is a sum of terms that cancel beyond seven digits"
 
     def screen(self, triangles: Triangles) -> list[str]:
         return refusals(triangles, self.power, self.shock != "none")

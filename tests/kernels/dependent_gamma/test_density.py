@@ -136,7 +136,8 @@ def test_scores_partition_the_normal_nearly_as_poisson_does(mean):
     mass = np.exp(jax.jit(lambda: scores.log_mass(scores.Bounds.of(z, root)))())
     assert mass.sum() == pytest.approx(1, abs=1e-12)
     assert np.abs(mass - stats.poisson.pmf(z, mean)).sum() < 0.04
-    recovered = jax.jit(lambda: scores.count(scores.draw_score(keys.key(0), scores.Bounds.of(z, root)), root))()
+    bounds, tilt = scores.Bounds.of(z, root), np.resize([-3, 0.01, 3], len(z))
+    recovered = jax.jit(lambda: scores.count(scores.draw_score(keys.key(0), bounds, tilt).value, root))()
     np.testing.assert_array_equal(np.asarray(recovered)[mass > 1e-200], z[mass > 1e-200])
 
 

@@ -15,7 +15,7 @@ from slr_jax.engine.programs import Program
 from slr_kernels.dependent_gamma import conditionals, scores
 from slr_kernels.dependent_gamma.model import Grid, Lags
 from slr_kernels.dependent_gamma.prediction import Outlook
-from slr_kernels.dependent_gamma.sampler import Chain, DependentGammaSampler, Triangle
+from slr_kernels.dependent_gamma.sampler import Chain, DependentGammaSampler, Pool, Triangle
 from slr_kernels.mcmc.loop import Phase
 from slr_kernels.mcmc.portfolio import Levels
 from slr_kernels.numerics.platform import tracing_for
@@ -56,19 +56,19 @@ def swept(worlds, lags):
 
     def sweep(chunk, start):
         # The tuning is fixed and blind to the state. It carries every other origin, however small its counts.
-        tuning = sampler.start(chunk).members.tuning
+        (_, tuning), (_, step) = sampler.start(chunk)
         carried = chunk.data.members.observed.past & (grid.cells.origin % 2 == 0)[:, None]
         tuning = tuning._replace(
             geometry=tuning.geometry._replace(carried=carried, width=jnp.full_like(tuning.geometry.width, 0.3)),
             log_step=jnp.full_like(tuning.log_step, np.log(0.15)),
         )
-        chains = Levels(Chain(start.members, tuning), start.pools)
+        chains = Levels(Chain(start.members, tuning), Pool(start.pools, step))
         chains = jax.lax.fori_loop(0, SWEEPS, lambda n, own: sampler.sweep(chunk, own, n, Phase(False)), chains)
-        return Levels(chains.members.state, chains.pools)
+        return Levels(chains.members.state, chains.pools.hyper)
 
     start = layout.packed(Levels(state, worlds.hyper), layout.rows(slots))
     state, hyper = layout.unpacked(Program(sweep)(batch.chunk(slots, batch.words(1)), start))
-    state = jax.tree.map(lambda part: part[: count * TRIANGLES], state)
+    state, hyper = jax.tree.map(lambda part: part[: count * TRIANGLES].astype(float), (state, hyper))
     logs, *cells = jax.tree.map(lambda part: np.moveaxis(part.reshape(count, TRIANGLES, -1), 1, -1), state)
     squares = np.zeros((2, *worlds.state.z.shape))
     squares[:, :, grid.cells.development, grid.cells.origin] = cells
@@ -94,9 +94,12 @@ def test_sweeps_keep_the_joint_distribution(lags):
     assert remembered < 0.8, "a sampler that stood still would pass too"
 
 
-def test_so_do_the_sweeps_that_a_gpu_is_given():
-    with tracing_for("gpu"):
-        assert drift(Lags(1), 1000)[0] < LIMIT
+@pytest.mark.parametrize("platform", ["cpu", "gpu"])
+def test_so_do_the_float32_sweeps_of_each_kind_of_device(platform):
+    with tracing_for(platform), jax.enable_x64(False):
+        score, remembered = drift(Lags(1), 3000 if platform == "cpu" else 1000)
+    assert score < LIMIT
+    assert remembered < 0.8
 
 
 def test_it_fails_when_a_conditional_forgets_the_later_cells(monkeypatch):

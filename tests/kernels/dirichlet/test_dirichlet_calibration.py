@@ -10,8 +10,8 @@ from slr_jax.engine.run import Run
 from slr_jax.engine.sampling import sample
 from slr_kernels.dirichlet import posterior
 from slr_kernels.dirichlet.likelihood import Blocks, summarise
+from slr_kernels.dirichlet.noncentred import DirichletSampler, NonCentred
 from slr_kernels.dirichlet.prediction import Book
-from slr_kernels.mcmc.hmc import Hmc
 
 SIZE, COUNT = 5, 640
 KNOWN = np.add.outer(range(SIZE), range(SIZE)) < SIZE
@@ -33,11 +33,12 @@ def from_the_prior(rng):
             return ratios, [*np.log([*a, b, cap]), phi[0], phi[-1], ratios[-1, 1:].sum(), ratios[~KNOWN].sum()]
 
 
-def least_p_value(data, truth):
+def least_p_value(data, truth, precision):
     cells = tuple(tuple(places.tolist()) for places in np.nonzero(~KNOWN))
-    run = Run(chains=1, draws=99, until_converged=False)
+    run = Run(chains=1, draws=99, until_converged=False, precision=precision)
     labels = list(map(str, range(COUNT)))
-    draws, _ = sample(Hmc(posterior.Posterior(cells, False), 6), data, labels, run, Plan(300, thin=5, width=64))
+    sampler = DirichletSampler(NonCentred(posterior.Posterior(cells, False)))
+    draws, _ = sample(sampler, data, labels, run, Plan(300, thin=5, width=64))
     reserves = [draws["future"][..., first:].sum(axis=-1, keepdims=True) for first in (1 - SIZE, 0)]
     found = np.concatenate([draws["monitored"], draws["phi"][..., [0, -1]], *reserves], axis=-1)[:, 0]
     ranks = (found < truth[:, None]).sum(axis=1)
@@ -46,7 +47,8 @@ def least_p_value(data, truth):
 
 @pytest.mark.validate
 @pytest.mark.sampler
-def test_ranks_are_uniform_until_a_bug_is_planted(x64):
+@pytest.mark.parametrize("precision", ["float64", "float32"])
+def test_ranks_are_uniform_until_a_bug_is_planted(x64, precision):
     rng = np.random.default_rng(0)
     ratios, truth = map(np.array, zip(*(from_the_prior(rng) for _ in range(COUNT)), strict=True))
     evidence = jax.jit(jax.vmap(lambda own: summarise(BLOCKS, own)))(ratios)
@@ -62,6 +64,6 @@ def test_ranks_are_uniform_until_a_bug_is_planted(x64):
     data = posterior.Data(blocks, evidence, book._replace(paid=evidence.paid), prior, start)
 
     assert evidence.nil.sum() > COUNT / 2
-    assert least_p_value(data, truth) > 0.001
+    assert least_p_value(data, truth, precision) > 0.001
     uncensored = evidence._replace(nil=0 * evidence.nil)
-    assert least_p_value(data._replace(evidence=uncensored), truth) < 1e-6
+    assert least_p_value(data._replace(evidence=uncensored), truth, precision) < 1e-6

@@ -90,7 +90,7 @@ def test_the_papers_prior_of_the_variance_matches_quadrature(shape):
     assert np.ptp(own - np.log(expected)) < 1e-6
 
 
-def calibration(target, count=640):
+def calibration(target, precision="float64", count=640):
     """p-values that true values drawn from the prior have uniform ranks among the posterior draws."""
     rng = np.random.default_rng(3)
 
@@ -110,7 +110,7 @@ def calibration(target, count=640):
     shared = jax.tree.map(lambda part: np.broadcast_to(part, (count, *np.shape(part))), DATA._replace(unit=np.ones(3)))
     index = shared.priors.pareto._replace(rate=PRIORS.pareto.rate + np.log(least / 0.5))
     data = shared._replace(increments=paid * KNOWN, least_shift=least, priors=shared.priors._replace(pareto=index))
-    run = Run(chains=1, draws=49, until_converged=False)
+    run = Run(chains=1, draws=49, until_converged=False, precision=precision)
     draws = sample(LogNormalSampler(target), data, list(map(str, range(count))), run, Plan(warmup=200, thin=6)).draws
     truths = {"delta": delta, "sigma": sigma, "mu": mu, "alpha": alpha, "beta": beta}
     truths["future"] = paid[:, -1, 1:]
@@ -124,8 +124,9 @@ LEVEL = 1e-3
 
 @pytest.mark.validate
 @pytest.mark.sampler
-def test_the_sampler_is_calibrated():
-    assert calibration(Posterior(NEWEST_ORIGIN)).min() > LEVEL
+@pytest.mark.parametrize("precision", ["float64", "float32"])
+def test_the_sampler_is_calibrated(precision):
+    assert calibration(Posterior(NEWEST_ORIGIN), precision).min() > LEVEL
 
 
 @pytest.mark.validate

@@ -55,6 +55,6 @@ def test_an_element_that_is_never_accepted_gives_nan_and_spares_its_neighbours()
         value = variates.uniform(key, (3,))
         return value, value < np.array([0.05, 0, np.nan])
 
-    rare, *never = variates.first_accepted(keys.key(7), propose, (3,))
+    rare, *never = variates.first_accepted(keys.key(7), propose, np.ones(3, bool))
     assert 0 < rare < 0.05
     assert np.isnan(never).all()

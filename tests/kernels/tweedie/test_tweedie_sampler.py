@@ -34,7 +34,7 @@ LEAST_SHIFT = np.array([[0.0], [0.1], [0.0]])
 
 
 def expansion(power):
-    return expansion_at(power) if expandable(power) else None
+    return expansion_at(power, jax.numpy.result_type(float).name) if expandable(power) else None
 
 
 def standard_draws(rng, size, power):
@@ -136,7 +136,7 @@ def drift(program, power, groups=0, flat=False):
     after, new_z = program(seeds, truth, z, ratios, known, float(power), expansion(power))
     change = statistics(after, new_z, ratios, known) - statistics(truth, z, ratios, known)
     scores = change.mean(axis=0) / (change.std(axis=0) + 1e-12) * np.sqrt(REPLICATES)
-    return np.abs(scores).max(), (after.shared[:, 0] != truth.shared[:, 0]).mean()
+    return np.abs(scores).max(), (np.abs(after.shared[:, 0] - truth.shared[:, 0]) > 1e-5).mean()
 
 
 @validate
@@ -157,6 +157,16 @@ def test_sweeps_keep_the_joint_law(power, groups, flat):
 def test_a_gpus_padded_sweeps_keep_the_joint_law_on_both_sides_of_two(power):
     with tracing_for("gpu"):
         largest, moved = drift(compiled_chains("compound", 0, False, 2), power)
+    assert largest < 4
+    assert moved > 0.9
+
+
+@validate
+@pytest.mark.sampler
+@pytest.mark.parametrize("power", [1.3, 1.7, 3])
+def test_float32_sweeps_keep_the_joint_law(power):
+    with jax.enable_x64(False):
+        largest, moved = drift(compiled_chains("compound", 0, False), power)
     assert largest < 4
     assert moved > 0.9
 
