@@ -10,6 +10,7 @@ import sys
 import click
 
 from slr_jax.cli.backtest import backtest
+from slr_jax.cli.bench import bench
 from slr_jax.cli.check import check
 from slr_jax.cli.compare import compare
 from slr_jax.cli.devices import devices
@@ -40,6 +41,7 @@ slr.add_command(report)
 slr.add_command(review)
 slr.add_command(models)
 slr.add_command(devices)
+slr.add_command(bench)
 
 
 def main(arguments: list[str] | None = None) -> int:

@@ -69,15 +69,16 @@ READING_OPTIONS: dict[str, tuple[str, dict[str, object]]] = {
 }
 
 
-def reads_triangles(command: Callable[..., int]) -> Callable[..., int]:
+def reads_triangles(command: Callable[..., int], default: str | None = None) -> Callable[..., int]:
     """Give a command SOURCE... and the reading options, and call it with `triangles` in their place."""
 
     @wraps(command)
     def with_triangles(sources: tuple[str, ...], **options: object) -> int:
         reading = {name: options.pop(name) for name in READING_OPTIONS}
-        return command(triangles=slr.read(list(sources), **reading), **options)  # type: ignore[arg-type]
+        return command(triangles=slr.read(list(sources) or default, **reading), **options)  # type: ignore[arg-type]
 
     decorated: Callable[..., int] = with_triangles
     for name, (flag, settings) in reversed(READING_OPTIONS.items()):
         decorated = click.option(flag, name, **settings)(decorated)  # type: ignore[arg-type]
-    return click.argument("sources", metavar="SOURCE...", nargs=-1, required=True)(decorated)
+    metavar = "[SOURCE]..." if default else "SOURCE..."
+    return click.argument("sources", metavar=metavar, nargs=-1, required=not default)(decorated)

@@ -1,0 +1,80 @@
+"""Running every case in turn, and judging each against the CPU."""
+
+from collections.abc import Iterator, Sequence
+from concurrent.futures import BrokenExecutor
+from typing import NamedTuple
+
+from slr_jax.benchmarking.agreement import Agreement, Reserves, agreement
+from slr_jax.benchmarking.measuring import in_new_process
+from slr_jax.benchmarking.timing import Case, Timing, timed_fit
+from slr_jax.benchmarking.workloads import workload
+from slr_jax.engine.hardware import host_memory
+from slr_jax.engine.run import Device, Precision
+from slr_jax.errors import InputError
+from slr_jax.modelling.base import Model
+from slr_jax.triangles.container import Triangles
+
+USABLE_MEMORY = 0.8
+
+
+class Measured(NamedTuple):
+    case: Case
+    timing: Timing
+    agreement: Agreement | None
+    """None for the reference itself, or where it fitted nothing."""
+
+    @property
+    def differs(self) -> bool:
+        return self.agreement is not None and not self.agreement.agrees
+
+
+class Missed(NamedTuple):
+    case: Case
+    cause: str
+    failed: bool
+    """Whether it was tried. A case that the data or the memory rule out is no fault of the device."""
+
+
+def cases(model: Model, devices: Sequence[Device], sizes: Sequence[int], source_size: int) -> list[Case]:
+    """The references come first. The CPU makes them even if it was not asked for, though not for copies."""
+    precisions: list[Precision] = ["float64"] if model.why_float64() else ["float64", "float32"]
+    asked = [Case(model.name, device, own, size) for device in devices for own in precisions for size in sizes]
+    references = [case.reference for case in asked if case.triangles <= source_size or case == case.reference]
+    return list(dict.fromkeys(references + asked))
+
+
+def run_model(model: Model, source: Triangles, planned: Sequence[Case]) -> Iterator[Measured | Missed]:
+    """Each case has a process of its own, so each pays for its compilation and shows its own peak of memory."""
+    references, measured = dict[int, Reserves](), list[Measured]()
+    for case in planned:
+        try:
+            _check_memory(case, measured)
+            model.check(triangles := workload(source, case.triangles))
+        except InputError as error:
+            yield Missed(case, str(error), failed=False)
+            continue
+        try:
+            timing, reserves = in_new_process(timed_fit, case, triangles, set(source.labels))
+        except BrokenExecutor:
+            yield Missed(case, "Its process was killed, as happens when memory runs out.", failed=True)
+        except (InputError, RuntimeError) as error:
+            yield Missed(case, str(error).partition("\n")[0], failed=True)
+        else:
+            # Among copies, the source's own triangles have the posterior that they have alone.
+            size = min(case.triangles, len(source))
+            if case == case.reference:
+                references.setdefault(size, reserves)
+            judged = None if case == case.reference else agreement(reserves, references.get(size, {}))
+            measured.append(Measured(case, timing, judged))
+            yield measured[-1]
+
+
+def _check_memory(case: Case, measured: Sequence[Measured]) -> None:
+    """The draws end on the host whatever the device, so its memory is extrapolated from the last two sizes."""
+    alike = [own for own in measured if own.case._replace(triangles=case.triangles) == case]
+    if len(alike) < 2:
+        return
+    (fewer, less), (more, most) = ((own.case.triangles, own.timing.peak_gb) for own in alike[-2:])
+    needed, held = most + (case.triangles - more) * (most - less) / (more - fewer), host_memory() / 1e9
+    if needed > USABLE_MEMORY * held:
+        raise InputError(f"It would need about {needed:.0f} GB of the host's {held:.0f}.")
