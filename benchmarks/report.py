@@ -12,7 +12,7 @@ from pathlib import Path
 
 import slr_jax as slr
 from benchmarks.common.figures import Figure
-from benchmarks.common.measuring import peak_gigabytes, timed
+from benchmarks.common.measuring import peak_gigabytes, run_slr, timed
 
 # Each is timed inside the page, up to and including the layout that it causes.
 ACTIONS = {
@@ -35,6 +35,7 @@ def main() -> None:
         folder.mkdir(parents=True, exist_ok=True)
         for name in ("report.html", "report.xlsx"):
             time_writing(fit, folder / name)
+        time_command(fit, Path(scratch) / "command")
         print(f"peak memory, with the fit: {peak_gigabytes():.1f} GB")
         time_browsing(folder / "report.html")
 
@@ -43,6 +44,15 @@ def time_writing(fit: slr.Fit, path: Path) -> None:
     written = timed(lambda: slr.report.write_report(fit, path))
     print(f"{path.name}: {path.stat().st_size / 1e6:.1f} MB, {written.cpu:.1f} CPU s, {written.wall:.1f} s")
     Figure(f"writing {path.name}", written.wall, "s", better="lower").record()
+
+
+def time_command(fit: slr.Fit, folder: Path) -> None:
+    """From process start to exit. Unlike this process it has not loaded JAX, so it can use every core."""
+    folder.mkdir()
+    fit.save(folder / "fit.nc")
+    run = run_slr(["report", str(folder)], cache="")
+    print(f"slr report, for both: {run.cpu:.1f} CPU s, {run.wall:.1f} s")
+    Figure("slr report", run.wall, "s", better="lower").record()
 
 
 def time_browsing(path: Path) -> None:

@@ -59,7 +59,7 @@ def _text_cells(records: Sequence[Record], name: str, column: Column, linked: bo
     for record in records:
         value, classes = record.get(name), usual
         if isinstance(value, Marked):
-            value, classes = value.value, f"{value.styles} {usual}".strip()
+            classes, value = f"{value.styles} {usual}".strip(), value.value
         if name == "status":
             found.append(f'<td class="text">{status_badge(value)}</td>')
         elif name == "triangle" and linked and record.get("position") is not None:

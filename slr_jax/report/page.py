@@ -89,7 +89,7 @@ def _axis_data(axis: Axis) -> str:
 
 
 def _packed(html: str) -> str:
-    return _base64(gzip.compress(html.encode(), 6, mtime=0))
+    return _base64(gzip.compress(html.encode(), 5, mtime=0))
 
 
 def _base64(data: bytes) -> str:

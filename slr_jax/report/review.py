@@ -1,6 +1,6 @@
 """Every figure in the report of a fit."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 from operator import call
 from typing import Any
@@ -41,6 +41,11 @@ def comparable_outcomes(fit: Fit, basis: Basis | None) -> bool:
 
 class FitReview:
     template = "fit.html"
+    margin: Margin
+    origins: pd.DataFrame
+    one_year: pd.DataFrame
+    cash_flows: pd.DataFrame
+    ultimates: pd.DataFrame
 
     def __init__(self, fit: Fit, basis: Basis | None, previous: Fit | None, margin: float | str) -> None:
         self.fit, self.triangles, self.payments = fit, fit.triangles, payments_of(fit, basis)
@@ -50,17 +55,18 @@ class FitReview:
         self.dependence, self.discounts = dependence_note(self.payments), discounts(self.basis)
         self._unusable = why_no_case_reserves(fit.triangles)
         self._reserves = list(rows(self.payments, "triangle", reserve_figures))
-        self.margin = Margin(fit, basis, self._reserves, margin)
-        self.margins = self.margin.table
         self.diversification = diversification_of(self._reserves, LEVELS)
         self.allocation = allocation_of(self._reserves, [ALLOCATION_LEVEL])
-        tables = [
-            partial(one_year_of, self.payments, LEVELS, "triangle"),
+        slowest: list[Callable[[], Any]] = [
+            partial(Margin, fit, basis, self._reserves, margin),
             partial(ultimates_of, self.payments, "origin"),
-            partial(ultimates_of, self.payments, "triangle"),
+            partial(one_year_of, self.payments, LEVELS, "triangle"),
             partial(cash_flows_of, self.payments, "triangle"),
+            partial(ultimates_of, self.payments, "triangle"),
         ]
-        self.one_year, self.origins, self.ultimates, self.cash_flows = in_forks(call, tables, len(fit.triangles))
+        found = in_forks(call, slowest, len(fit.triangles))
+        self.margin, self.origins, self.one_year, self.cash_flows, self.ultimates = found
+        self.margins = self.margin.table
         self.walk = walk.Walk(fit)
         self.walk_basis = "" if as_drawn(self.basis) else walk.BASIS
         self.inputs, self.development = Inputs(fit.triangles), Development(fit)

@@ -36,7 +36,7 @@ def cells(values: Sequence[object], place: int, rows: Sequence[str], style_of: C
     for row, value in zip(rows, values, strict=True):
         style = plain
         if isinstance(value, Marked):
-            value, style = value.value, style_of(value.styles)
+            style, value = style_of(value.styles), value.value
         if isinstance(value, float) and math.isfinite(value):
             found.append(f'{start}{row}" s="{style}"><v>{value:.16G}</v></c>')
         elif is_missing(value):

@@ -153,9 +153,14 @@ def labelled_posterior(
     posterior = xr.Dataset(variables)
     counted = {dim: np.arange(posterior.sizes.get(dim, 0)) for dim in DRAWS[1:]}
     labels = {**grid_coordinates(triangles), **counted, **(coordinates or {})}
+    return indexed(posterior, labels).transpose("chain", "draw", ..., missing_dims="ignore")
+
+
+def indexed(posterior: xr.Dataset, labels: Mapping[Any, Any]) -> xr.Dataset:
+    """With an index on each of its axes that has labels."""
     for dim, values in labels.items():
         if dim in posterior.dims:
             # Given a plain array, xarray would import `sparse` and Numba where they are installed: half a second.
             index = xr.indexes.PandasIndex(pd.Index(values), dim, np.asarray(values).dtype)
             posterior = posterior.assign_coords(xr.Coordinates(index.create_variables(), {dim: index}))
-    return posterior.transpose("chain", "draw", ..., missing_dims="ignore")
+    return posterior

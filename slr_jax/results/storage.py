@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
+from xarray.backends import H5netcdfBackendEntrypoint
 
 from slr_jax.errors import InputError
 from slr_jax.files import replacing
 from slr_jax.results.fit import Fit
-from slr_jax.results.forecast import ARRAY_SLOTS, GRID, TEXT_SLOTS, arrays_of, from_arrays, grid_coordinates
+from slr_jax.results.forecast import ARRAY_SLOTS, GRID, TEXT_SLOTS, arrays_of, from_arrays, grid_coordinates, indexed
 from slr_jax.results.remarks import format_1_description
 from slr_jax.triangles.container import CELL_FIELDS, OPTIONAL_TEXT_FIELDS, TEXT_FIELDS, Triangles
 from slr_jax.triangles.periods import Periods
@@ -86,7 +87,8 @@ def _opened(path: str | Path, mapped: bool) -> Fit:
     if not Path(path).is_file():
         raise InputError(f"There is no file {path}. Give the fit.nc that `slr fit --out` or `Fit.save` wrote.")
     try:
-        with xr.open_datatree(path, engine=ENGINE, decode_times=False, decode_timedelta=False) as tree:
+        # `xr.open_datatree` would index every axis of every group, and only the posterior needs that.
+        with H5netcdfBackendEntrypoint().open_datatree(path, decode_times=False, decode_timedelta=False) as tree:
             _check_kind(tree.attrs, path)
             check_version(tree.attrs, path, FORMAT_VERSION)
             if mapped:
@@ -143,12 +145,13 @@ def _fit_from(tree: xr.DataTree) -> Fit:
     homes = {name: GROUP_OF_SLOT.get(name, "results") for name in ARRAY_SLOTS}
     filled = {name: home for name, home in homes.items() if home in tree.children and name in tree[home]}
     texts = {name: _strings(results[name]) for name in TEXT_SLOTS if name != "descriptions"}
+    posterior = tree.children["posterior"].to_dataset()
     marked = int(tree.attrs["format_version"]) > 1
     forecast = from_arrays(
         {name: np.asarray(tree[home][name]) for name, home in filled.items()},
         **texts,
         descriptions=_strings(results["descriptions"]) if marked else tuple(map(format_1_description, texts["notes"])),
-        posterior=tree.children["posterior"].to_dataset(),
+        posterior=indexed(posterior, {name: own.values for name, own in posterior.coords.variables.items()}),
         tables={name: pd.DataFrame(columns) for name, columns in json.loads(tree.attrs["tables"]).items()},
     )
     return Fit(triangles, _strings(results["status"]), json.loads(tree.attrs["settings"]), forecast)

@@ -30,7 +30,7 @@ def _group(payments: Payments) -> str:
 def _own(payments: Payments) -> tuple[Amounts, Amounts]:
     """The next year's payments by (cell, draw), and the case reserves at its end by (origin, draw)."""
     next_year = payments.fit.triangles.periods.cell_ends[payments.cells] <= payments.valuation + 12
-    paid, drawn = np.ascontiguousarray(payments.cell_draws(next_year)), payments.fit._forecast.next_case
+    paid, drawn = payments.cell_draws(next_year).astype(float, order="C"), payments.fit._forecast.next_case
     if drawn is None or np.isnan(drawn[payments.index]).any():
         return paid, paid[:0]
     return paid, drawn[payments.index].reshape(paid.shape[1], -1).T.astype(float)

@@ -125,10 +125,11 @@ class Payments:
     def draws(self) -> Amounts:
         """(source, draw), chain after chain."""
         tail = self.fit._forecast.tail if self.has_model_tail else None
-        return self._with_tail(self.cell_draws(), None if tail is None else _by_last_axis(tail[self.index]))
+        cells = self.cell_draws().astype(float)
+        return self._with_tail(cells, None if tail is None else _by_last_axis(tail[self.index]).astype(float))
 
-    def cell_draws(self, chosen: Mask | slice = slice(None)) -> Amounts:
-        """(cell, draw) for some or all of its future cells."""
+    def cell_draws(self, chosen: Mask | slice = slice(None)) -> Floats:
+        """(cell, draw) for some or all of its future cells, in the precision that the fit keeps them in."""
         future, stored = self.fit._forecast.future[self.index], self.stored[chosen]
         return _by_last_axis(future if len(stored) == future.shape[-1] else future[..., stored])
 
@@ -180,11 +181,12 @@ def payments_of(fit: Fit, basis: Basis | None) -> list[Payments]:
         raise InputError(f"{basis!r} is not a basis. Pass one such as slr.risk.Basis(discount=0.03).")
     basis = basis or Basis()
     check_labels(fit, basis.by_triangle, "The basis")
-    past, stored = past_cells(fit.triangles), fit.triangles.future[:, *future_cells(fit.triangles)]
+    past, (origins, developments) = past_cells(fit.triangles), future_cells(fit.triangles)
+    stored = fit.triangles.future[:, origins, developments]
     last = np.where(past, np.arange(past.shape[2]), 0).max(axis=(1, 2)).tolist()
     each = [
-        Payments(fit, index, basis, np.flatnonzero(origins), last[index], np.flatnonzero(stored[index]))
-        for index, origins in enumerate(past.any(axis=2))
+        Payments(fit, index, basis, np.flatnonzero(own.any(axis=1)), last[index], np.flatnonzero(stored[index]))
+        for index, own in enumerate(past)
     ]
     fitted = [own for own in each if fit.status[own.index] in FITTED]
     _check_tails([own for own in fitted if own.terms.tail])
@@ -227,6 +229,6 @@ def _check_tails(extended: list[Payments]) -> None:
         )
 
 
-def _by_last_axis(draws: np.ndarray) -> Amounts:
+def _by_last_axis(draws: Floats) -> Floats:
     chains, length, width = draws.shape
-    return draws.reshape(chains * length, width).astype(float).T
+    return draws.reshape(chains * length, width).T

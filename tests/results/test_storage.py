@@ -10,7 +10,7 @@ import xarray as xr
 
 import slr_jax as slr
 from slr_jax.results.forecast import arrays_of, described
-from slr_jax.results.storage import FORMAT_VERSION
+from slr_jax.results.storage import FORMAT_VERSION, is_backtest, load_mapped
 from slr_jax.triangles.reshaping import combined
 from tests.toy import Counting, triangle
 
@@ -48,6 +48,28 @@ def assert_same(loaded, fit):
 def test_a_saved_fit_opens_whole(fit, saved):
     assert_same(slr.load(saved), fit)
     assert slr.load(saved).settings == fit.settings
+
+
+def test_a_mapped_fit_is_whole_and_outlives_a_new_save(fit, saved):
+    mapped = load_mapped(saved)
+    assert not mapped._forecast.future.flags.writeable
+    replace(fit, _forecast=replace(fit._forecast, future=fit._forecast.future + 1)).save(saved)
+    assert_same(mapped, fit)
+
+
+@pytest.mark.parametrize("encoding", [{"compression": "gzip"}, {"scale_factor": 2.0}, {"_FillValue": -1.0}])
+def test_draws_that_another_program_encoded_are_decoded_rather_than_mapped(fit, saved, encoding):
+    with xr.open_datatree(saved, engine="h5netcdf") as tree:
+        tree.load()["predictions"]["future"].variable.encoding = encoding
+        tree.to_netcdf(saved.with_name("encoded.nc"), engine="h5netcdf")
+    assert_same(load_mapped(saved.with_name("encoded.nc")), fit)
+
+
+def test_a_file_that_is_cut_short_is_not_mapped(saved):
+    saved.write_bytes(saved.read_bytes()[:-100])
+    assert not is_backtest(saved)
+    with pytest.raises(slr.InputError, match="cut short"):
+        load_mapped(saved)
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))

@@ -45,6 +45,14 @@ def test_errors_of_centred_draws_match_their_smaller_spread(measure, level):
     assert errors.mean() == pytest.approx(values.std(), rel=0.15)
 
 
+@pytest.mark.parametrize("centred", [False, True])
+@pytest.mark.parametrize("measure", [value_at_risk, expected_shortfall])
+def test_several_levels_give_what_each_gives_alone(measure, centred):
+    draws, levels = np.random.default_rng(3).poisson(20, 300).astype(float), [0.1, 0.75, 0.999]
+    alone = [measure(draws, level, centred) for level in levels]
+    np.testing.assert_allclose(np.transpose(measure(draws, np.array(levels), centred)), alone, rtol=1e-12)
+
+
 def test_a_level_beyond_the_draws_has_no_error_and_says_so():
     draws = np.arange(100.0)
     assert np.isnan([value_at_risk(draws, 0.995).error, expected_shortfall(draws, 0.995).error]).all()

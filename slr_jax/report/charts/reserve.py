@@ -52,7 +52,7 @@ def fan(payments: Payments) -> list[Chart]:
 
 def _fan_quantiles(payments: Payments) -> Amounts:
     """(future cell, quantile): what the cell's origin pays from now until the end of that cell."""
-    paths, origins = payments.cell_draws().copy(order="C"), payments.cells[0]
+    paths, origins = payments.cell_draws().astype(float, order="C"), payments.cells[0]
     for cell in np.flatnonzero(origins[1:] == origins[:-1]).tolist():
         paths[cell + 1] += paths[cell]
     ranks = np.round(np.multiply(FAN_QUANTILES, paths.shape[1] - 1)).astype(int)
