@@ -51,9 +51,9 @@ class Layout:
             share = -(-total // devices) + (largest if devices > 1 else 0)
             return cls(pools, chains, total).at_width(lanes.gpu_width(share))
         # A small job is cut in two, so that it has work for two cores.
-        width = min(max(lanes.bucket(max(largest, total // 2)), NARROWEST), widest)
+        width = widest if total > widest else min(max(lanes.bucket(max(largest, total // 2)), NARROWEST), widest)
         fitted = cls(pools, chains, width).at_width(width)
-        if total < 2 * widest or sum(size * STANDARD_SLOTS < widest for size in sizes) > FEW_POOLS or largest == 1:
+        if total <= widest or sum(size * STANDARD_SLOTS < widest for size in sizes) > FEW_POOLS or largest == 1:
             return fitted
         return replace(fitted, blocks=max(fitted.blocks, -(-STANDARD_LANES // widest)), slots=STANDARD_SLOTS)
 
