@@ -7,7 +7,7 @@ import json
 import math
 import re
 from collections.abc import Callable
-from functools import cache, lru_cache
+from functools import cache
 from importlib.resources import files
 
 import jinja2
@@ -15,7 +15,7 @@ from markupsafe import Markup
 
 from slr_jax.report import development, html_tables, parts
 from slr_jax.report.backtest_review import BacktestReview
-from slr_jax.report.charts.marks import Axis, Chart, legend
+from slr_jax.report.charts.marks import Chart, legend
 from slr_jax.report.columns import COLUMNS, amount_decimals, as_text
 from slr_jax.report.forks import in_forks
 from slr_jax.report.review import FitReview
@@ -24,6 +24,7 @@ from slr_jax.triangles.container import Amounts
 MOST_UNPACKED = 12
 """Up to this many triangles, every view is plain HTML and is printed. Beyond it each is compressed until opened."""
 NOT_FINITE = re.compile("-?(?:nan|inf)")
+AS_JSON = json.JSONEncoder(separators=(",", ":"), default=float).encode
 
 
 def page(review: FitReview | BacktestReview) -> str:
@@ -74,18 +75,13 @@ def _shown(value: float, name: str = "mean", like: float | None = None) -> str:
 def _chart_data(chart: Chart) -> str:
     """As JSON. The marks are formatted here, since `json` can neither round numbers nor leave out a NaN."""
     marks = [f'["{mark.kind}","{mark.colour}",{",".join(map(_numbers, mark.arrays))}]' for mark in chart.marks]
-    return f'{{"marks":[{",".join(marks)}],"x":{_axis_data(chart.x)},"y":{_axis_data(chart.y)}}}'
+    return f'{{"marks":[{",".join(marks)}],"x":{AS_JSON(vars(chart.x))},"y":{AS_JSON(vars(chart.y))}}}'
 
 
 def _numbers(values: Amounts) -> str:
     """To the seven digits that draws are stored with."""
     text = ("%.7g," * len(values) % tuple(values.tolist()))[:-1]
     return f"[{NOT_FINITE.sub('null', text) if 'n' in text else text}]"
-
-
-@lru_cache(256)
-def _axis_data(axis: Axis) -> str:
-    return json.dumps(vars(axis), separators=(",", ":"), default=float)
 
 
 def _packed(html: str) -> str:

@@ -55,7 +55,8 @@ def _add_sheet(book: xlsxwriter.Workbook, sheet: Sheet) -> sheet_rows.Body:
     for place, (name, column) in enumerate(columns.items()):
         heading = book.add_format(_layout(column) | {"bold": True, "font_color": "white", "bg_color": MAIN})
         # XlsxWriter passes text of the form <r>...</r> through as markup.
-        page.write_string(HEADING_ROW, place, " " * column.heading.startswith("<r>") + column.heading, heading)
+        is_markup = column.heading.startswith("<r>") and column.heading.endswith("</r>")
+        page.write_string(HEADING_ROW, place, " " * is_markup + column.heading, heading)
         values = [record.get(name) for record in records]
         width = _width(values, column)
         page.set_column(place, place, width)

@@ -62,9 +62,10 @@ def write_reports(
         if path.suffix.lower() not in FORMATS:
             raise InputError(f"Cannot tell what to write to {path}. End its name in .html or .xlsx.")
     # One triangle's products are so small that BLAS's threads would spend their time waiting for each other.
-    with threadpool_limits(1, "blas"), not_collecting():
+    with threadpool_limits(1, "blas"):
         review = _review(result, basis, previous, margin)
-        in_forks(partial(_write, review), paths, len(review.triangles))
+        with not_collecting():
+            in_forks(partial(_write, review), paths, len(review.triangles))
 
 
 def _write(review: FitReview | BacktestReview, path: Path) -> None:

@@ -45,7 +45,7 @@ class Mark:
 class Axis:
     title: str = ""
     kind: Literal["amount", "whole", "percent", "log", "hidden"] = "amount"
-    names: tuple[str, ...] = ()
+    names: Sequence[str] = ()
     """Names for the positions 0, 1, 2 and so on. On the y axis they run downwards."""
     limits: tuple[float, float] | None = None
 
@@ -68,4 +68,4 @@ def legend(charts: Sequence[Chart]) -> list[Mark]:
 
 
 def named(title: str, labels: Sequence[object]) -> Axis:
-    return Axis(title, names=tuple(map(str, labels)))
+    return Axis(title, names=[str(label) for label in labels])

@@ -73,7 +73,7 @@ def distribution(draws: Amounts, mean: float, actual: float) -> Chart:
     """The histogram of a reserve, with its central 90 % picked out."""
     first, low, high, last = quantiles(draws, [SHOWN_QUANTILES[0], 0.05, 0.95, SHOWN_QUANTILES[1]])
     margin = 0.0 if last - first > 1e-9 * abs(last) else max(abs(last), 1) / 100
-    counts, edges = np.histogram(draws, BINS, (first - margin, last + margin))
+    counts, edges = np.histogram(draws, np.linspace(first - margin, last + margin, BINS + 1))
     inside = (edges[1:] >= low) & (edges[:-1] <= high)
     marks = [
         Mark("bars", OUTER, edges[:-1][~inside], counts[~inside], edges[1:][~inside]),
