@@ -11,7 +11,9 @@ from functools import cache
 from importlib.resources import files
 
 import jinja2
+import numpy as np
 from markupsafe import Markup
+from numpy.typing import ArrayLike
 
 from slr_jax.report import development, html_tables, parts
 from slr_jax.report.backtest_review import BacktestReview
@@ -19,7 +21,6 @@ from slr_jax.report.charts.marks import Chart, legend
 from slr_jax.report.columns import COLUMNS, amount_decimals, as_text
 from slr_jax.report.forks import in_forks
 from slr_jax.report.review import FitReview
-from slr_jax.triangles.container import Amounts
 
 MOST_UNPACKED = 12
 """Up to this many triangles, every view is plain HTML and is printed. Beyond it each is compressed until opened."""
@@ -74,13 +75,16 @@ def _shown(value: float, name: str = "mean", like: float | None = None) -> str:
 
 def _chart_data(chart: Chart) -> str:
     """As JSON. The marks are formatted here, since `json` can neither round numbers nor leave out a NaN."""
-    marks = [f'["{mark.kind}","{mark.colour}",{",".join(map(_numbers, mark.arrays))}]' for mark in chart.marks]
+    marks = [
+        f'["{own.kind}","{own.colour}",{_numbers(own.x)},{_numbers(own.y)},{_numbers(own.end)}]' for own in chart.marks
+    ]
     return f'{{"marks":[{",".join(marks)}],"x":{AS_JSON(vars(chart.x))},"y":{AS_JSON(vars(chart.y))}}}'
 
 
-def _numbers(values: Amounts) -> str:
+def _numbers(values: ArrayLike) -> str:
     """To the seven digits that draws are stored with."""
-    text = ("%.7g," * len(values) % tuple(values.tolist()))[:-1]
+    numbers = tuple(np.asarray(values, float).ravel().tolist())
+    text = ("%.7g," * len(numbers) % numbers)[:-1]
     return f"[{NOT_FINITE.sub('null', text) if 'n' in text else text}]"
 
 

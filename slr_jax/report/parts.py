@@ -52,7 +52,13 @@ def table(records: Sequence[Record], names: str | Iterable[str], **headings: str
 
 def laid_out(records: Sequence[Record], columns: Mapping[str, Column]) -> Table:
     """The columns that hold something. All its amounts get the same decimals."""
-    filled = {name: column for name, column in columns.items() if _holds_something(records, name)}
+    # The first row settles it for most columns.
+    first = records[0] if records else {}
+    filled = {
+        name: column
+        for name, column in columns.items()
+        if not is_missing(unmarked(first.get(name))) or _holds_something(records, name)
+    }
     amounts = [name for name, column in filled.items() if column.kind == "amount"]
     values = [record.get(name) for name in amounts for record in records]
     decimals = amount_decimals([own.value if isinstance(own, Marked) else own for own in values])

@@ -3,7 +3,8 @@
 Draws come chain after chain, in the order drawn, so that the errors can allow for autocorrelation. Draws are
 `centred` if they were shifted to have a given mean, which takes the error of their mean out of every measure.
 
-A measure takes one level, or an array of levels and then gives an array.
+A measure takes one level, or an array of levels and then gives an array. `ordered` is the draws sorted, if they have
+been already.
 """
 
 from collections.abc import Iterable, Sequence
@@ -50,9 +51,11 @@ def sd_of(draws: Amounts) -> float:
     return np.sqrt(centred @ centred / (len(draws) - 1))
 
 
-def value_at_risk(draws: Amounts, level: float | Amounts, centred: bool = False) -> Estimate:
+def value_at_risk(
+    draws: Amounts, level: float | Amounts, centred: bool = False, ordered: Amounts | None = None
+) -> Estimate:
     """The quantile. Its error is that of the share of draws below it, carried back through the quantile function."""
-    ordered = np.sort(draws)
+    ordered = np.sort(draws) if ordered is None else ordered
     value = _between_ranks(ordered, level)
     spread = np.maximum(error_of_mean(draws <= value[..., None]), np.sqrt(level * (1 - level) / len(draws)))
     below, above = _between_ranks(ordered, [level - spread, level + spread])
@@ -62,11 +65,14 @@ def value_at_risk(draws: Amounts, level: float | Amounts, centred: bool = False)
     return Estimate(value, error)
 
 
-def expected_shortfall(draws: Amounts, level: float | Amounts, centred: bool = False) -> Estimate:
+def expected_shortfall(
+    draws: Amounts, level: float | Amounts, centred: bool = False, ordered: Amounts | None = None
+) -> Estimate:
     """The mean of the worst 1 - level of the draws: ES = VaR + E(X - VaR)+ / (1 - level)."""
-    excess = np.maximum(draws - quantiles(draws, level)[..., None], 0) / np.subtract(1, level)[..., None]
+    ordered = np.sort(draws) if ordered is None else ordered
+    excess = np.maximum(draws - _between_ranks(ordered, level)[..., None], 0) / np.subtract(1, level)[..., None]
     error = _if_reached(error_of_mean(excess - draws if centred else excess), len(draws), level)
-    return Estimate(shortfall_weights(draws, level) @ draws, error)
+    return Estimate(shortfall_weights(draws, level, ordered) @ draws, error)
 
 
 def level_of(draws: Amounts, amount: float) -> Estimate:
@@ -80,17 +86,19 @@ def level_of(draws: Amounts, amount: float) -> Estimate:
 
 def tail_measures(draws: Amounts, levels: Sequence[float], centred: bool = False) -> list[dict[str, float]]:
     """At each level, value at risk and expected shortfall with their errors, under the names of their columns."""
-    at = np.array(levels)
-    measures = np.transpose([*value_at_risk(draws, at, centred), *expected_shortfall(draws, at, centred)])
+    at, ordered = np.array(levels), np.sort(draws)
+    measures = np.transpose(
+        [*value_at_risk(draws, at, centred, ordered), *expected_shortfall(draws, at, centred, ordered)]
+    )
     return [dict(zip(("var", "var_error", "es", "es_error"), own, strict=True)) for own in measures]
 
 
-def shortfall_weights(draws: Amounts, level: float | Amounts) -> Amounts:
+def shortfall_weights(draws: Amounts, level: float | Amounts, ordered: Amounts | None = None) -> Amounts:
     """Weights that average over the worst 1 - level of the draws. Draws tied at the edge share what is left."""
     if np.isnan(draws).any():
         return np.full((*np.shape(level), len(draws)), np.nan)
     size = np.subtract(1, level)[..., None] * len(draws)
-    ordered = np.sort(draws)
+    ordered = np.sort(draws) if ordered is None else ordered
     edge = ordered[len(draws) - np.maximum(np.ceil(size).astype(int), 1)]
     first, end = ordered.searchsorted(edge), ordered.searchsorted(edge, "right")
     return ((draws > edge) + (draws == edge) * ((size - (len(draws) - end)) / (end - first))) / size

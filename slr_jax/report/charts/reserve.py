@@ -25,19 +25,19 @@ def fan(payments: Payments) -> list[Chart]:
     """
     triangles, index = payments.fit.triangles, payments.index
     labels, last = triangles.periods.origin_labels, payments.last_development + 1
-    to_come = _fan_quantiles(payments)
+    to_come, cumulative = _fan_quantiles(payments), triangles.cumulative[index]
     overview, charts = [], []
-    for origin in payments.origins:
-        known = np.flatnonzero(triangles.known_cumulative[index, origin])
-        overview.append(
-            Mark("line" if len(known) > 1 else "dots", INK, known + 1, triangles.cumulative[index, origin, known])
-        )
-        own = np.flatnonzero(payments.cells[0] == origin)
+    for origin in payments.origins.tolist():
+        (known,) = triangles.known_cumulative[index, origin].nonzero()
+        overview.append(Mark("line" if len(known) > 1 else "dots", INK, known + 1, cumulative[origin, known]))
+        (own,) = (payments.cells[0] == origin).nonzero()
         if not len(own):
             continue
         latest, ahead = triangles.latest[index, origin], payments.cells[1][own]
-        low, lower, median, upper, high = latest + np.vstack([np.zeros(len(FAN_QUANTILES)), to_come[own]]).T
-        x, later = np.append(ahead[0], ahead + 1), latest + triangles.outcomes[index, origin, ahead].cumsum()
+        paths = np.full((len(own) + 1, len(FAN_QUANTILES)), latest)
+        paths[1:] += to_come[own]
+        low, lower, median, upper, high = paths.T
+        x, later = np.concatenate([ahead[:1], ahead + 1]), latest + triangles.outcomes[index, origin, ahead].cumsum()
         marks = [
             Mark("band", OUTER, x, low, high, "90% range"),
             Mark("band", INNER, x, lower, upper, "50% range"),
