@@ -25,7 +25,8 @@ validate: .venv/installed-test
 
 # Compiles for an A100, so it needs the cuda12 extra (6 GB) but no GPU.
 gpu-budgets: .venv/installed-cuda12
-	@failed=0; for model in dependent-gamma auto 'auto --set pool=none' tweedie dirichlet lognormal csr; do \
+	@failed=0; for model in dependent-gamma auto 'auto --set pool=none' tweedie dirichlet lognormal csr \
+		mack odp-bootstrap glm bornhuetter-ferguson cape-cod clark; do \
 		$(BIN)/python -m benchmarks.gpu_programs naic:all --check --model $$model || failed=1; \
 	done; exit $$failed
 

@@ -18,7 +18,8 @@ import click
 
 from benchmarks.common.chart import draw
 from benchmarks.common.figures import SINK, Figure
-from benchmarks.common.measuring import hardware_name, in_new_process
+from slr_jax.benchmarking.machine import this_machine
+from slr_jax.benchmarking.measuring import in_new_process
 from slr_jax.files import replacing
 
 ROOT = Path(__file__).parent.parent
@@ -36,12 +37,9 @@ SUITE = {
     "reading": [],
     "report": [],
     "cores": [],
-    "scaling": [],
     "memory": [],
     "startup": [],
 }
-SHARE_A_CACHE = ("cores", "scaling")
-"""These report nothing of compilation, and use the same programs."""
 
 
 class Result(TypedDict):
@@ -62,8 +60,7 @@ def run(name: str, scratch: Path) -> Result:
     """One benchmark in a process of its own. One that fails, as for want of its peer, is recorded as failed."""
     sink, arguments = scratch / f"{name}.jsonl", arguments_of(name)
     sink.touch()
-    cache = os.environ.get("SLR_CACHE_DIR", str(scratch / "cache")) if name in SHARE_A_CACHE else ""
-    environment = os.environ | {SINK: str(sink), "SLR_CACHE_DIR": cache, "JAX_COMPILATION_CACHE_DIR": ""}
+    environment = os.environ | {SINK: str(sink), "SLR_CACHE_DIR": "", "JAX_COMPILATION_CACHE_DIR": ""}
     began, printed = time.perf_counter(), []
     with subprocess.Popen(
         [sys.executable, "-u", *arguments], cwd=ROOT, env=environment, stdout=subprocess.PIPE, text=True
@@ -96,7 +93,7 @@ def save(results: dict[str, Result], machine: str, folder: Path) -> None:
 @click.option("--out", type=Path, default="runs/benchmarks", show_default=True, help="The folder for both files.")
 def main(names: tuple[str, ...], out: Path) -> None:
     # Asked in another process, since JAX would hold most of a GPU's memory for as long as this one lives.
-    machine, earlier = in_new_process(hardware_name), out / "benchmarks.json"
+    machine, earlier = in_new_process(this_machine).name, out / "benchmarks.json"
     kept = json.loads(earlier.read_text()) if earlier.exists() else {"hardware": machine, "benchmarks": {}}
     if kept["hardware"] != machine:
         raise click.UsageError(f"{earlier} is from {kept['hardware']}. Give another folder with --out.")

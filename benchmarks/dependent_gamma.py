@@ -1,4 +1,4 @@
-"""The dependent gamma model beside JAGS, on the paper's model and ten companies: the time to accurate reserves.
+"""The dependent gamma model beside JAGS, on the paper's model and ten companies, in their reserves.
 
 The reference is a long run of SLR with another seed, which is checked against a recorded long run of JAGS. Each
 sampler has four chains, and its warm-up is counted.
@@ -16,7 +16,7 @@ from benchmarks.common.measuring import Timed, timed_sampler
 from benchmarks.papers.dependent_gamma import JAGS_RESERVES
 
 MODEL = slr.DependentGamma(preset="paper")
-JAGS_WARMUP = 1000
+JAGS_WARMUP = 10_000
 # Future cells have no observed descendant, so JAGS simulates them forward, as SLR does. Z[i, 1, k] stands for j = 0.
 JAGS_MODEL = """
 model {
@@ -54,7 +54,7 @@ model {
 
 def with_jags(triangles: slr.Triangles, iterations: int) -> Timed[np.ndarray]:
     x = np.sqrt(np.maximum(triangles.incremental, 1) / 1000).transpose(1, 2, 0)
-    data, thin = {"X": x, "n": len(x), "K": len(triangles)}, max(iterations // 2000, 1)
+    data, thin = {"X": x, "n": len(x), "K": len(triangles)}, max(iterations // 4000, 1)
     run = run_jags(JAGS_MODEL, data, ["reserve"], warmup=JAGS_WARMUP, iterations=iterations, thin=thin)
     return run._replace(result=run.result["reserve"])
 
@@ -65,7 +65,7 @@ def reserves(triangles: slr.Triangles, draws: int, seed: int = 0, warmup: int | 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--jags-iterations", type=int, default=20_000, help="for each chain, after the warm-up")
+    parser.add_argument("--jags-iterations", type=int, default=40_000, help="for each chain, after the warm-up")
     parser.add_argument("--draws", type=int, default=4000, help="of SLR, for each chain")
     parser.add_argument("--reference-draws", type=int, default=25_000, help="for each chain")
     options = parser.parse_args()

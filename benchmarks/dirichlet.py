@@ -16,14 +16,15 @@ from numpyro.infer import MCMC, NUTS, init_to_value
 import slr_jax as slr
 from benchmarks.common.accuracy import compare, scaled, side_by_side
 from benchmarks.common.jags import run_jags
-from benchmarks.common.measuring import Timed, timed, timed_sampler
+from benchmarks.common.measuring import Timed, timed_on_device, timed_sampler
 from slr_jax.engine.programs import CPU_OPTIONS
 from slr_jax.modelling.premium import usable_premium
 from slr_kernels.dirichlet import plain, posterior
 
 PARAMETERS = ("a", "b", "cap", "phi")
 AIMS = {"JAGS": 30, "NUTS": 5}
-EVERY, NUTS_WARMUP, NUTS_DRAWS = 4, 200, 500
+EVERY, NUTS_WARMUP, NUTS_DRAWS = 4, 1000, 1000
+JAGS_RUN = {"warmup": 2000, "iterations": 8000}
 # Like the plain statement, this samples steps of ln a and expected loss ratios, which mix far better than a and φ.
 JAGS_MODEL = """model {
   step[1] ~ dnorm(first_mean, pow(first_sd, -2))
@@ -77,7 +78,7 @@ def jags(ratios: np.ndarray) -> Timed[np.ndarray]:
     for own in ratios:
         paid = np.nansum(own, axis=1)
         data = {"n": len(own), "paid": paid, "shares": own / paid[:, None], "zero": np.zeros(len(own)), **priors}
-        runs.append(run_jags(JAGS_MODEL, data, PARAMETERS, warmup=200, iterations=800, initial=starting_values(own)))
+        runs.append(run_jags(JAGS_MODEL, data, PARAMETERS, **JAGS_RUN, initial=starting_values(own)))
     return Timed(side_by_side([stacked(run.result) for run in runs]), *np.sum([run[1:] for run in runs], axis=0))
 
 
@@ -100,8 +101,10 @@ def nuts(ratios: np.ndarray) -> Timed[np.ndarray]:
         return jax.lax.map(lambda key: chain(key, own, start), jax.random.split(jax.random.key(0), 4))
 
     with jax.enable_x64(True):
-        program = timed(lambda: jax.jit(chains).lower(ratios[0], starting_values(ratios[0])).compile(CPU_OPTIONS))
-        run = timed(lambda: [stacked(program.result(own, starting_values(own))) for own in ratios])
+        program = timed_on_device(
+            lambda: jax.jit(chains).lower(ratios[0], starting_values(ratios[0])).compile(CPU_OPTIONS)
+        )
+        run = timed_on_device(lambda: [stacked(program.result(own, starting_values(own))) for own in ratios])
     warmup = run.cpu * NUTS_WARMUP / (NUTS_WARMUP + NUTS_DRAWS)
     return Timed(side_by_side(run.result), run.cpu, run.wall, program.cpu, warmup)
 

@@ -16,7 +16,7 @@ from slr_jax.triangles.container import take
 from slr_kernels.lognormal import plain
 from slr_kernels.lognormal.posterior import Data
 
-CHAINS, NUTS_WARMUP, NUTS_DRAWS = 4, 400, 1000
+CHAINS, NUTS_WARMUP, NUTS_DRAWS = 4, 1000, 1000
 AIMS = {"JAGS": 100, "NUTS": 5}
 NODES = ("delta", "precision", "mu", "alpha", "beta")
 # Observing a zero residual keeps the effects conjugate, so that JAGS's glm module can draw them as one block.
@@ -59,7 +59,7 @@ def jags_draws(triangles: list[Data]) -> Timed[np.ndarray]:
         values |= {"index_prior": priors.pareto, "nu_prior": priors.nu}
         values |= {"mu_prior": priors.mu_precision, "effect_prior": priors.effect_precision}
         initial = {"delta": 1.5 * data.least_shift, "alpha_precision": 1, "beta_precision": 1}
-        runs.append(run_jags(JAGS_MODEL, values, NODES, warmup=500, iterations=2500, initial=initial, modules=["glm"]))
+        runs.append(run_jags(JAGS_MODEL, values, NODES, warmup=1000, iterations=4000, initial=initial, modules=["glm"]))
     draws = [np.concatenate([run.result[node][..., node in NODES[3:] :] for node in NODES], axis=-1) for run in runs]
     return Timed(side_by_side(draws), *np.sum([run[1:] for run in runs], axis=0))
 

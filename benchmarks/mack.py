@@ -13,7 +13,7 @@ import pandas as pd
 
 import slr_jax as slr
 from benchmarks.common.figures import Figure
-from benchmarks.common.measuring import Timed, timed
+from benchmarks.common.measuring import Timed, timed_on_device
 from slr_jax.engine.batching import each
 from slr_jax.engine.run import Run
 from slr_jax.modelling.chain_ladder.selecting import select
@@ -59,7 +59,7 @@ def peer_moments(triangle: "chainladder.Triangle", selections: dict[str, int]) -
 
 def typical(works: dict[str, Callable[[], object]]) -> dict[str, Timed]:
     """Each one's median run, and what its first costs beyond that. They take turns, as a machine's speed wanders."""
-    first, *rounds = ({name: timed(work) for name, work in works.items()} for _ in range(1 + REPEATS))
+    first, *rounds = ({name: timed_on_device(work) for name, work in works.items()} for _ in range(1 + REPEATS))
     medians = {name: sorted((runs[name] for runs in rounds), key=lambda run: run.cpu)[REPEATS // 2] for name in works}
     return {name: median._replace(compilation=first[name].cpu - median.cpu) for name, median in medians.items()}
 

@@ -8,8 +8,9 @@ import psutil
 
 import slr_jax as slr
 from benchmarks.common.figures import Figure
-from benchmarks.common.measuring import in_new_process, peak_gigabytes, timed
+from benchmarks.common.measuring import peak_gigabytes, timed
 from benchmarks.common.workloads import quarterly
+from slr_jax.benchmarking.measuring import in_new_process
 
 SETTLING_FITS, FITS = 10, 100
 

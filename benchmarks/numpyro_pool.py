@@ -24,7 +24,7 @@ from numpyro.infer import NUTS, init_to_median
 
 import slr_jax as slr
 from benchmarks.common.accuracy import compare
-from benchmarks.common.measuring import Timed, timed, timed_sampler
+from benchmarks.common.measuring import Timed, timed_on_device, timed_sampler
 from benchmarks.numpyro_model import CHAINS, documented
 from slr_jax.engine.hardware import cores
 from slr_jax.modelling.fitting import screened
@@ -92,10 +92,10 @@ def timed_nuts(triangles: slr.Triangles, warmup: int, draws: int, chains: int = 
             kept.append(flattened({name: np.asarray(value)[None, None] for name, value in draw.items()}))
         return state, np.concatenate(kept, axis=1)
 
-    cold, warm = (timed(lambda: run(2, 0)) for _ in range(2))
+    cold, warm = (timed_on_device(lambda: run(2, 0)) for _ in range(2))
     with ThreadPoolExecutor(cores()) as threads:
-        tuned = timed(lambda: [state for state, _ in threads.map(partial(run, warmup), range(chains))])
-        sampled = timed(lambda: list(threads.map(partial(run, draws), tuned.result)))
+        tuned = timed_on_device(lambda: [state for state, _ in threads.map(partial(run, warmup), range(chains))])
+        sampled = timed_on_device(lambda: list(threads.map(partial(run, draws), tuned.result)))
     print("NUTS' last trajectories have", *(int(state.num_steps) for state, _ in sampled.result), "steps")
     result = np.concatenate([kept for _, kept in sampled.result])
     return Timed(result, tuned.cpu + sampled.cpu, tuned.wall + sampled.wall, cold.cpu - warm.cpu, tuned.cpu)

@@ -15,7 +15,8 @@ import pyarrow as pa
 import pyarrow.csv
 
 from benchmarks.common.figures import Figure
-from benchmarks.common.measuring import in_new_process, peak_gigabytes, run_slr
+from benchmarks.common.measuring import peak_gigabytes, run_slr
+from slr_jax.benchmarking.measuring import in_new_process
 from slr_jax.reading import read
 
 SIZES = (100_000, 1_000_000, 5_000_000)

@@ -1,13 +1,14 @@
 """This checkout beside an earlier release, from process start to printed table with an empty cache.
 
 \b
-ppauto   slr fit naic:ppauto --model dependent-gamma
-all      slr fit naic:all with each sampled model, which takes most of an hour
+all      slr fit naic:all with each sampled model, which takes a quarter of an hour
 script   a Python script that fits one triangle, and the same script run again
+report   slr report of Mack on naic:all, as a page and a workbook
 
 The release is installed from this repository's history, and shares this environment's libraries.
 """
 
+import csv
 import io
 import os
 import site
@@ -21,18 +22,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 import click
-import pandas as pd
-
-from benchmarks.common.figures import Figure
 
 ROOT = Path(__file__).parent.parent
-RELEASE = "e011901"
+RELEASE = "5c3f36b"
 SAMPLED = ("auto", "dependent-gamma", "tweedie", "dirichlet", "lognormal", "csr")
 COMMAND = "import sys; from slr_jax.cli.main import console; sys.exit(console())"
 SCRIPT = """import sys
 import slr_jax as slr
 print(slr.fit(slr.datasets.naic("ppauto", [1767]), sys.argv[1]).summary().to_csv())
 """
+SAVING = "import slr_jax as slr; slr.fit(slr.datasets.naic('all'), 'mack').save('fit.nc')"
 CACHE_VARIABLES = ("SLR_CACHE_DIR", "JAX_COMPILATION_CACHE_DIR", "JAX_ENABLE_COMPILATION_CACHE")
 
 
@@ -45,16 +44,16 @@ class Version(NamedTuple):
 class Case(NamedTuple):
     names: tuple[str, ...]
     """One for each run. Only the first has an empty cache."""
-    aims: tuple[float, ...]
     arguments: list[str]
+    preparation: list[str] | None = None
+    """What to run first, untimed."""
 
 
 class Measured(NamedTuple):
     seconds: float
     cpu_seconds: float
     gigabytes: float
-    converged: float
-    """The share of the fitted triangles whose status is ok."""
+    not_converged: int
 
 
 def installed(revision: str, scratch: Path) -> Version:
@@ -79,15 +78,12 @@ def ready(path: Path) -> Version:
 
 
 def cases(kinds: tuple[str, ...], models: tuple[str, ...]) -> Iterator[Case]:
-    def fit(source: str, model: str, aim: float) -> Case:
-        return Case((f"{source}, {model}",), (aim,), [COMMAND, "fit", source, "--model", model, "--format", "csv"])
-
-    if "ppauto" in kinds:
-        yield fit("naic:ppauto", "dependent-gamma", 5)
     for model in models if "script" in kinds else ():
-        yield Case((f"script, {model}", f"script again, {model}"), (3, 6), [SCRIPT, model])
+        yield Case((f"script, {model}", f"script again, {model}"), [SCRIPT, model])
     for model in models if "all" in kinds else ():
-        yield fit("naic:all", model, 4)
+        yield Case((f"naic:all, {model}",), [COMMAND, "fit", "naic:all", "--model", model, "--format", "csv"])
+    if "report" in kinds:
+        yield Case(("report",), [COMMAND, "report", "fit.nc"], preparation=[SAVING])
 
 
 def measured(version: Version, arguments: list[str], home: Path) -> Measured:
@@ -103,32 +99,32 @@ def measured(version: Version, arguments: list[str], home: Path) -> Measured:
     seconds = time.perf_counter() - began
     if status:
         raise click.ClickException(f"{' '.join(arguments[1:])} failed under {version.source or version.python}.")
-    statuses = pd.read_csv(io.StringIO(printed))["status"]
-    converged = (statuses[statuses.isin(["ok", "not_converged"])] == "ok").mean()
-    return Measured(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e9, converged)
+    unsettled = sum(row.get("status") == "not_converged" for row in csv.DictReader(io.StringIO(printed)))
+    return Measured(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e9, unsettled)
 
 
 def runs(version: Version, case: Case) -> list[Measured]:
     with tempfile.TemporaryDirectory() as home:
+        if case.preparation is not None:
+            measured(version, case.preparation, Path(home))
         return [measured(version, case.arguments, Path(home)) for _ in case.names]
 
 
 @click.command(help=__doc__)
-@click.argument("kinds", metavar="[CASE]...", nargs=-1, type=click.Choice(["ppauto", "script", "all"]))
+@click.argument("kinds", metavar="[CASE]...", nargs=-1, type=click.Choice(["script", "all", "report"]))
 @click.option("--model", "models", metavar="NAME", multiple=True, default=SAMPLED, help="For script and all.")
 @click.option("--revision", default=RELEASE, show_default=True, help="The commit to install.")
 @click.option("--release", type=Path, help="A virtual environment or source tree that already holds the release.")
 def main(kinds: tuple[str, ...], models: tuple[str, ...], revision: str, release: Path | None) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         versions = installed(revision, Path(scratch)) if release is None else ready(release), ready(ROOT)
-        headings = "seconds", "CPU seconds", "GB", "% converged"
+        headings = "seconds", "CPU seconds", "GB", "not converged"
         print(f"{'the release, then this checkout':32}{'faster':>7}", *(f"{heading:>15}" for heading in headings))
-        for case in cases(kinds or ("ppauto", "script"), models):
-            for name, aim, old, new in zip(case.names, case.aims, *(runs(own, case) for own in versions), strict=True):
-                pairs = zip(old, new, (1, 1, 1, 100), (1, 1, 2, 1), strict=True)
-                columns = (f"{scale * was:8.{digits}f}{scale * now:7.{digits}f}" for was, now, scale, digits in pairs)
-                print(f"{name:32}{old.seconds / new.seconds:6.1f}×", *columns, flush=True)
-                Figure(name, old.seconds / new.seconds, "× the release", aim).record()
+        for case in cases(kinds or ("script",), models):
+            for name, old, new in zip(case.names, *(runs(own, case) for own in versions), strict=True):
+                pairs = zip(old, new, (1, 1, 2, 0), strict=True)
+                columns = (f"{was:8.{digits}f}{now:7.{digits}f}" for was, now, digits in pairs)
+                print(f"{name:32}{old.seconds / new.seconds:6.2f}×", *columns, flush=True)
 
 
 if __name__ == "__main__":

@@ -18,27 +18,27 @@ from scipy import special
 
 import slr_jax as slr
 from benchmarks.common.accuracy import compare
-from benchmarks.common.measuring import Timed, timed, timed_sampler
+from benchmarks.common.measuring import Timed, timed, timed_on_device, timed_sampler
 from benchmarks.papers.tweedie import MODEL as PAPER
 from benchmarks.papers.tweedie import PENN
 from slr_jax.engine.programs import Program
 from slr_jax.engine.run import Run
-from slr_jax.engine.sampling import sample
-from slr_jax.models.tweedie.cohorts import PLAN
+from slr_jax.engine.sampling import sample_all
 from slr_kernels.tweedie.model import indices
 from slr_kernels.tweedie.standard import StandardLaw
 
 POWER = PAPER.power
 ITERATIONS = 300_000
-NUTS_WARMUP, NUTS_DRAWS = 500, 1000
+NUTS_WARMUP, NUTS_DRAWS = 1000, 1000
 
 
 class Margins:
     """The 41 free log parameters: η₂…η₁₀, ν and γ for each line, then δ."""
 
     def __init__(self) -> None:
-        _, _, sampler, batch, _ = PAPER._cohort(PAPER._book(PENN), np.arange(1), Run())
-        self.data = data = jax.tree.map(lambda array: array[0], batch)
+        [cohort] = PAPER._cohorts(PENN, Run(), sampled=False)
+        sampler = cohort.sampler
+        self.data = data = jax.tree.map(lambda array: array[0], cohort.data)
         known = data.known[0]
         self.y, (self.origin, self.development, _) = data.ratios[:, known], indices(sampler.layout.past)[:, known]
         self.low, self.high = (
@@ -99,8 +99,9 @@ def tuned_steps(margins: Margins, pilot: np.ndarray) -> np.ndarray:
 
 def sampling_alone(draws: int, seed: int = 0) -> np.ndarray:
     """The paper's posterior with its warm-up, but like the peers' without the profile or the predictions."""
-    _, _, sampler, data, _ = PAPER._cohort(PAPER._book(PENN), np.arange(1), Run())
-    drawn = sample(sampler, data, ["penn"], Run(seed, draws=draws, until_converged=False), PLAN).draws
+    run = Run(seed, draws=draws, until_converged=False, precision=PAPER.default_precision(PENN))
+    [cohort] = PAPER._cohorts(PENN, run, sampled=True)
+    [((drawn, _), _)] = sample_all([cohort.job(run)], run)
     own = drawn["own"][0, ..., 1:-1]
     return np.concatenate([own.reshape(*own.shape[:2], -1), drawn["shared"][0]], axis=-1).astype(float)
 
@@ -124,9 +125,9 @@ def with_nuts(margins: Margins) -> Timed[np.ndarray]:
         states = [kernel.init(jax.random.key(chain), NUTS_WARMUP, None, (), {}) for chain in range(4)]
         states = jax.tree.map(lambda array: jnp.asarray(array, jnp.result_type(array)), states)
         advance = Program(lambda state: jax.lax.scan(one, state, length=NUTS_WARMUP))
-        compiling = timed(lambda: advance.build(states[0]))
-        warming = timed(lambda: run(states, 1)[0])
-        drawing = timed(lambda: run(warming.result, NUTS_DRAWS // NUTS_WARMUP)[1])
+        compiling = timed_on_device(lambda: advance.build(states[0]))
+        warming = timed_on_device(lambda: run(states, 1)[0])
+        drawing = timed_on_device(lambda: run(warming.result, NUTS_DRAWS // NUTS_WARMUP)[1])
     draws = margins.low + (margins.high - margins.low) * special.expit(drawing.result)
     return Timed(draws, warming.cpu + drawing.cpu, warming.wall + drawing.wall, compiling.cpu, warming.cpu)
 

@@ -12,8 +12,9 @@ import click
 import slr_jax as slr
 from benchmarks.books import adequacy, lumpy, naic, one_year, real, speed, tail
 from benchmarks.books.bench import Bench
-from benchmarks.common.measuring import hardware_name, peak_gigabytes, timed
+from benchmarks.common.measuring import peak_gigabytes, timed
 from benchmarks.common.pages import LEADERBOARD, rewrite
+from slr_jax.benchmarking.machine import this_machine
 
 PARTS: dict[str, Callable[[Bench], str]] = {
     "panel": naic.panel,
@@ -48,7 +49,7 @@ def main(
         print(f"\n# {name}\n", flush=True)
         try:
             run = timed(partial(PARTS[name], bench))
-            size = f"The default run size, seed {seed}, on {hardware_name()}" if name == "speed" else bench
+            size = f"The default run size, seed {seed}, on {this_machine().name}" if name == "speed" else bench
             text = f"{run.result}\n\n{size}."
             print(f"{text}\n{run.wall:.0f} s, {run.cpu:.0f} CPU s, {peak_gigabytes():.1f} GB so far", flush=True)
             rewrite(page, name, text)

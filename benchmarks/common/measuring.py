@@ -1,20 +1,21 @@
 """Time, memory and effective sample size, measured the same way for SLR and its peers."""
 
-import multiprocessing
 import os
 import resource
 import subprocess
 import sys
 import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Generic, NamedTuple, TypeVar
 from unittest.mock import patch
 
+import jax
 import numpy as np
 
-from slr_jax.engine import hardware
+from slr_jax.benchmarking import measuring
+from slr_jax.engine import batches
+from slr_jax.engine.devices import on_cpu
 from slr_kernels.mcmc.diagnostics import bulk_ess, diagnose
 
 Result = TypeVar("Result")
@@ -23,7 +24,7 @@ Result = TypeVar("Result")
 class Timed(NamedTuple, Generic[Result]):
     result: Result
     cpu: float
-    """Seconds, over all threads and finished child processes."""
+    """Seconds, over all threads and finished child processes. For work on an accelerator, those on the wall clock."""
     wall: float
     compilation: float = 0.0
     """CPU seconds, which `cpu` leaves out."""
@@ -37,9 +38,16 @@ def _cpu_seconds() -> float:
 
 
 def timed(work: Callable[[], Result]) -> Timed[Result]:
+    """For work on the host."""
     cpu, wall = _cpu_seconds(), time.perf_counter()
     result = work()
     return Timed(result, _cpu_seconds() - cpu, time.perf_counter() - wall)
+
+
+def timed_on_device(work: Callable[[], Result]) -> Timed[Result]:
+    """For work that JAX does. The host's CPU seconds would not count the time that it waits for an accelerator."""
+    run = timed(lambda: jax.block_until_ready(work()))
+    return run if on_cpu() else run._replace(cpu=run.wall)
 
 
 def timed_after_compiling(work: Callable[[], Result], rehearsal: Callable[[], object]) -> Timed[Result]:
@@ -48,13 +56,16 @@ def timed_after_compiling(work: Callable[[], Result], rehearsal: Callable[[], ob
     Compilation is what the first rehearsal costs more than a second, with no help from SLR's cache.
     """
     with patch.dict(os.environ, SLR_CACHE_DIR=""):
-        cold, warm = timed(rehearsal), timed(rehearsal)
-    return timed(work)._replace(compilation=cold.cpu - warm.cpu)
+        cold, warm = timed_on_device(rehearsal), timed_on_device(rehearsal)
+    return timed_on_device(work)._replace(compilation=cold.cpu - warm.cpu)
 
 
 def timed_sampler(sample: Callable[[int], Result], draws: int) -> Timed[Result]:
     """`timed_after_compiling` for a function of the number of draws. Its warm-up is the time to make four."""
-    return timed_after_compiling(lambda: sample(draws), lambda: sample(4))._replace(warmup=timed(lambda: sample(4)).cpu)
+    # A run of four draws would otherwise be compiled hastily, and so rehearse other programs.
+    with patch.object(batches, "BRIEF", 0):
+        run = timed_after_compiling(lambda: sample(draws), lambda: sample(4))
+        return run._replace(warmup=timed_on_device(lambda: sample(4)).cpu)
 
 
 def worst(draws: np.ndarray) -> tuple[float, float]:
@@ -66,14 +77,8 @@ def worst(draws: np.ndarray) -> tuple[float, float]:
 
 def peak_gigabytes() -> float:
     """The most memory that this process, or any finished child, has held."""
-    peak = max(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
-    return peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
-
-
-def in_new_process(work: Callable[..., Result], *arguments: object) -> Result:
-    """Peak memory never falls, so each measurement of it needs a process of its own."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(work, *arguments).result()
+    children = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+    return max(measuring.peak_gigabytes(), children / (1e9 if sys.platform == "darwin" else 1e9 / 1024))
 
 
 def run_slr(arguments: list[str], cache: str) -> Timed[str]:
@@ -81,11 +86,3 @@ def run_slr(arguments: list[str], cache: str) -> Timed[str]:
     command = [str(Path(sys.executable).with_name("slr")), *arguments]
     environment = os.environ | {"SLR_CACHE_DIR": cache, "JAX_COMPILATION_CACHE_DIR": ""}
     return timed(lambda: subprocess.run(command, env=environment, stdout=subprocess.PIPE, text=True, check=True).stdout)
-
-
-def hardware_name() -> str:
-    import jax
-
-    devices = jax.local_devices()
-    host = f"{hardware.cores()} cores of {hardware.name_of(jax.local_devices(backend='cpu')[0])}"
-    return host if devices[0].platform == "cpu" else f"{len(devices)} × {hardware.name_of(devices[0])}, with {host}"

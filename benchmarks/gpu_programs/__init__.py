@@ -1,1 +1,1 @@
-"""What a sweep would ask of a GPU, counted in the programs that XLA compiles for one."""
+"""What a fit would ask of a GPU, counted in the programs that XLA compiles for one."""

@@ -1,20 +1,21 @@
-"""Compiling a fit's samplers for an A100, on a machine that need not have one."""
+"""Compiling a fit's programs for an A100, on a machine that need not have one."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import time
+import warnings
+from collections import Counter
 from functools import cache
+from typing import NamedTuple
 from unittest.mock import patch
 
 import jax
 import numpy as np
 from jax.experimental import topologies
+from jaxtyping import PyTree
 
 import slr_jax as slr
-from slr_jax.engine import batches, sampling
-from slr_jax.engine.batches import Batch
-from slr_jax.engine.convergence import Plan
-from slr_jax.engine.programs import Program
-from slr_jax.engine.run import Run
+from slr_jax.engine import programs
+from slr_jax.engine.programs import Build, Program, Source
+from slr_jax.engine.run import DEFAULT_DRAWS
 from slr_jax.modelling.base import Model
 from slr_kernels.numerics.platform import tracing_for
 
@@ -48,46 +49,50 @@ gpu_device_info {{
 """
 
 
-def batches_of(triangles: slr.Triangles, model: Model, chain_count: int) -> list[tuple[Batch, Plan]]:
-    """What a fit on one GPU would sample. The fit is followed to its end on draws of ones."""
-    found: list[tuple[Batch, Plan]] = []
-
-    def listed(batch: Batch, run: Run, plan: Plan, *_: object) -> tuple[object, sampling.Convergence]:
-        found.append((batch, plan))
-        with jax.enable_x64(True):
-            outline = batch.programs.draw_outline(batch.outline())
-        draws = type(outline)(
-            *(
-                {
-                    name: np.ones((len(labels), run.chains, run.draws, *own.shape[1:]), np.float32)
-                    for name, own in level.items()
-                }
-                for level, labels in zip(outline, batch.labels, strict=True)
-            )
-        )
-        ones = np.ones((len(batch.labels.members), *draws.members["future"].shape[3:-1]))
-        return draws, sampling.Convergence(ones, ones, ones > 0, ones.astype(int), ones < 0)
-
-    with _as_on_a_gpu(), patch.object(sampling, "_converged", listed), np.errstate(all="ignore"):
-        slr.fit(triangles, model, chains=chain_count, draws=1)
-    return found
+class Compiled(NamedTuple):
+    name: str
+    text: str
+    """After XLA's optimisations."""
+    seconds: float
+    """CPU seconds to trace and compile it, and none if it is the same as one before it."""
+    memory: int
+    calls: int = 0
 
 
-def compiled(batch: Batch, name: str) -> str:
-    """The optimised text of one of a batch's programs: "sweep", "tune", "record" or "retune"."""
-    with tracing_for("gpu"), jax.enable_x64(True):
-        program: Program = getattr(batch.programs, name)
-        chunk = batch.outline()
-        arguments = chunk, batch.programs.start.outline(chunk), jax.ShapeDtypeStruct((), np.int64)
-        placed = jax.tree.map(lambda own: jax.ShapeDtypeStruct(own.shape, own.dtype, sharding=_on_a100()), arguments)
-        return program.jitted.lower(*placed[: 2 if name == "retune" else 3]).compile().as_text() or ""
+def programs_of(triangles: slr.Triangles, model: Model, chains: int, precision: str | None) -> list[Compiled]:
+    """What a fit on one GPU would compile and call, for a run of fixed length. Each call returns ones."""
+    found, calls, by_source = dict[Build, Compiled](), Counter[Build](), dict[str, Compiled]()
+    builds: dict[tuple[Program, object], Build] = {}
+
+    def build(program: Program, *arguments: PyTree) -> Build:
+        with programs._tracing:
+            if (key := (program, programs._case(arguments))) not in builds:
+                builds[key] = Build(Source(program.outline(*arguments), "", False), None, 0)
+                found[builds[key]] = _compiled(program, arguments, by_source)
+            return builds[key]
+
+    def call(program: Program, *arguments: PyTree) -> PyTree:
+        calls[own := build(program, *arguments)] += 1
+        return jax.tree.map(lambda result: np.broadcast_to(np.ones((), result.dtype), result.shape), own.source.outline)
+
+    stand_ins = patch.multiple(Program, build=build, __call__=call, enqueue=call)
+    with tracing_for("gpu"), stand_ins, warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        slr.fit(triangles, model, chains=chains, draws=DEFAULT_DRAWS, precision=precision)
+    return [own._replace(calls=calls[key]) for key, own in found.items()]
 
 
-@contextmanager
-def _as_on_a_gpu() -> Iterator[None]:
-    """Batches are made as for a GPU. What the fit runs besides them stays on the CPU, and nothing is compiled ahead."""
-    with tracing_for("gpu"), patch.object(batches, "on_first_device", lambda *_: []):
-        yield
+def _compiled(program: Program, arguments: tuple[PyTree, ...], by_source: dict[str, Compiled]) -> Compiled:
+    began, name = time.process_time(), program.jitted.__name__
+    placed = jax.tree.map(
+        lambda own: jax.ShapeDtypeStruct(own.shape, own.dtype, sharding=_on_a100()), programs._outlined(arguments)
+    )
+    lowered = program.jitted.lower(*placed)
+    if (source := lowered.as_text().partition("\n")[2]) in by_source:
+        return by_source[source]._replace(name=name, seconds=0)
+    executable = lowered.compile()
+    seconds = time.process_time() - began
+    by_source[source] = Compiled(name, executable.as_text() or "", seconds, programs._bytes_needed(executable))
+    return by_source[source]
 
 
 @cache

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from slr_jax.engine.batching import each
 from slr_jax.engine.run import Run
 from slr_jax.errors import InputError
 from slr_jax.modelling.base import Model
+from slr_jax.modelling.chain_ladder.simulating import simulate
 from slr_jax.modelling.premium import require_premium, usable_premium
 from slr_jax.results.forecast import Forecast, Moments
 from slr_jax.results.notes import joined
@@ -72,7 +72,7 @@ class Clark(Model):
         tailed = bool(data.ages[0, -1] > 1)
         reserved = np.column_stack([triangles.future[0], np.ones(data.amount.shape[1], bool)])
         predictor = Predictor(run.chains * run.draws, tuple(np.flatnonzero(reserved).tolist()))
-        fit = each(predictor, data._replace(amount=data.amount / unit[:, None, None]), triangles.labels, run)
+        fit = simulate(predictor, data._replace(amount=data.amount / unit[:, None, None]), triangles, run)
 
         draws = fit.draws.reshape(len(triangles), run.chains, run.draws, -1)
         draws *= unit[:, None, None, None]
