@@ -23,9 +23,9 @@ def examples(page, language="python"):
 
 
 def commands(page):
-    """Those that join a cluster name other machines, so the engine's tests stand in for them."""
+    """Those that join a cluster name other machines, and a benchmark is long, so their own tests stand in for them."""
     lines = [line for block in examples(page, "sh") for line in block.splitlines()]
-    return [shlex.split(line, comments=True)[1:] for line in lines if re.match(r"slr (?!.*--coordinator)", line)]
+    return [shlex.split(line, comments=True)[1:] for line in lines if re.match(r"slr (?!bench|.*--coordinator)", line)]
 
 
 @pytest.mark.parametrize(

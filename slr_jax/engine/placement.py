@@ -1,4 +1,4 @@
-"""Putting a fit on the device that its caller asks for."""
+"""Putting a fit on the device that its caller asks for. JAX is loaded only then, since a report needs none."""
 
 import logging
 from collections.abc import Iterator
@@ -6,10 +6,7 @@ from contextlib import contextmanager
 from functools import cache
 from typing import get_args
 
-import jax
-
 from slr_jax.engine import hardware
-from slr_jax.engine.devices import current_device
 from slr_jax.engine.run import Device
 from slr_jax.errors import InputError
 
@@ -19,6 +16,8 @@ NO_GPU = "This machine shows no NVIDIA GPU, and JAX sees no other kind."
 @contextmanager
 def placed_on(device: Device | None) -> Iterator[None]:
     """Within this, the calling thread's fits run on that kind of device. With None, JAX's default stands."""
+    import jax
+
     if device is not None:
         check_device(device)
     elif jax.default_backend() == "cpu":
@@ -41,6 +40,7 @@ def check_device(device: Device) -> None:
 
 def visible_devices() -> list[Device]:
     """The kinds that JAX can run on, the CPU first."""
+    import jax
 
     def is_visible(kind: Device) -> bool:
         try:
@@ -53,10 +53,14 @@ def visible_devices() -> list[Device]:
 
 def device_name() -> str:
     """The kind that this thread's fits run on."""
+    from slr_jax.engine.devices import current_device
+
     return current_device().platform
 
 
 def hardware_name() -> str:
+    from slr_jax.engine.devices import current_device
+
     return hardware.name_of(current_device())
 
 

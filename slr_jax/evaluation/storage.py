@@ -14,6 +14,7 @@ from slr_jax.results.remarks import format_1_description
 from slr_jax.results.storage import (
     BACKTEST_FORMAT,
     ENGINE,
+    UNREADABLE,
     check_version,
     plain_columns,
     triangles_from,
@@ -21,7 +22,6 @@ from slr_jax.results.storage import (
 )
 
 FORMAT_VERSION = 2
-UNREADABLE = (OSError, KeyError, ValueError, TypeError, RuntimeError)
 
 
 def save_backtest(backtest: Backtest, path: str | Path) -> None:
@@ -34,14 +34,6 @@ def save_backtest(backtest: Backtest, path: str | Path) -> None:
     groups = {"/": xr.Dataset(attrs=header), "observed_data": triangles_group(backtest.triangles)}
     with replacing(path) as scratch:
         xr.DataTree.from_dict(groups).to_netcdf(scratch, engine=ENGINE)
-
-
-def is_backtest(path: str | Path) -> bool:
-    try:
-        with xr.open_dataset(path, engine=ENGINE) as root:
-            return str(root.attrs.get("format")) == BACKTEST_FORMAT
-    except UNREADABLE:
-        return False
 
 
 def load_backtest(path: str | Path) -> Backtest:

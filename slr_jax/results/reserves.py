@@ -40,7 +40,7 @@ def total(forecast: Forecast, index: int) -> Floats:
 
 
 def over_cells(values: Floats) -> Amounts:
-    """The sum over the last axis. NumPy's own takes three times as long over so short a one."""
+    """The sum over the last axis. NumPy's own `sum` is slow over so short a one."""
     return np.einsum("...c->...", values, dtype=float)
 
 
