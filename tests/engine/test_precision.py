@@ -119,9 +119,12 @@ def test_float32_gives_the_same_posterior(name, batch):
     pairs |= {"by origin": (single.reserve, double.reserve)}
     pairs |= {"reserve": (single.reserve.sum("origin"), double.reserve.sum("origin"))}
     labels = np.array(triangles.labels)[fitted]
-    pairs = {own: [draws.sel(triangle=labels).values for draws in pair] for own, pair in pairs.items()}
+    pairs = {
+        own: [(draws.sel(triangle=labels) if "triangle" in draws.dims else draws).values for draws in pair]
+        for own, pair in pairs.items()
+    }
     for quantity, pair in pairs.items():
-        assert agree(discrepancies(*pair)), quantity
+        assert np.array_equal(*pair, equal_nan=True) or agree(discrepancies(*pair)), quantity
     ours, theirs = pairs["reserve"]
     middle = np.median(ours, axis=(0, 1))
     assert not agree(discrepancies(middle + 1.1 * (ours - middle), theirs))
