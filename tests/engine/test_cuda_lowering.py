@@ -12,6 +12,7 @@ from slr_jax.engine import programs
 from slr_jax.engine.batching import each
 from slr_jax.engine.run import Run
 from slr_jax.modelling.registry import build_model, model_names
+from slr_kernels.numerics.platform import tracing_for
 
 # Factorisations by cuSOLVER, cuBLAS and JAX's own CUDA kernels, and hints to the compiler.
 ON_DEVICE = re.compile(r"cusolver_\w+|cublas_\w+|cu_\w+|Sharding|mhlo\.\w+")
@@ -31,10 +32,10 @@ def lowered(monkeypatch):
 
     def build(program, *arguments):
         with programs._tracing:
-            if program not in builds:
+            if (program, jnp.result_type(float)) not in builds:
                 exported = jax.export.export(program.jitted, platforms=["cuda"])(*arguments)
                 texts.append((program.jitted.__name__, exported.mlir_module()))
-                builds.add(program)
+                builds.add((program, jnp.result_type(float)))
             return programs.Build(programs.Source(program.outline(*arguments), "", False), None, 0)
 
     def call(program, *arguments):
@@ -45,6 +46,7 @@ def lowered(monkeypatch):
     builds = set()
     monkeypatch.setattr(programs.Program, "build", build)
     monkeypatch.setattr(programs.Program, "__call__", call)
+    monkeypatch.setattr(programs.Program, "enqueue", call)
     return texts
 
 
@@ -61,9 +63,14 @@ def test_a_model_lowers_for_cuda_with_no_host_callback(lowered, name):
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.filterwarnings("error:Explicitly requested dtype")
 @pytest.mark.parametrize("name", sorted(SAMPLED))
-def test_a_float32_program_holds_no_float64(lowered, name):
-    slr.fit(slr.datasets.naic("ppauto", [1767]), build_model(name), draws=8, warmup=0, precision="float32")
-    assert "advance" in dict(lowered)
+@pytest.mark.parametrize(("platform", "sweeping"), [("cpu", "advance"), ("gpu", "tune")])
+def test_a_float32_program_holds_no_float64(lowered, name, platform, sweeping):
+    """Even after a float64 one. JAX 0.10 remembers the precision in which it first met a NumPy constant."""
+    for precision in ("float64", "float32"):
+        lowered.clear()
+        with tracing_for(platform):
+            slr.fit(slr.datasets.naic("ppauto", [1767, 2003]), name, draws=8, warmup=1, precision=precision)
+    assert sweeping in dict(lowered)
     # The Dirichlet sums up its data once, in float64, before it samples.
     sampling = [text for own, text in lowered if (name, own) != ("dirichlet", "simulate")]
     assert not [text for text in sampling if re.search(r"[<x]f64>", text) or host_calls(text)]

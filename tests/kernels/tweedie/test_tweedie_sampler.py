@@ -89,7 +89,9 @@ def chains(family, groups, flat, padding=0):
         pooled, by_mean = np.ones((LINES, 3), bool), np.full((LINES, 3), family != "normal")
         typical_size = jax.numpy.exp((2 - power) * CENTRE[4] - CENTRE[6]) * np.ones((LINES, 1))
         steering = pooled, by_mean, np.broadcast_to(np.exp(CENTRE[3:6]), (LINES, 3)), typical_size
-        data = Insurer(ratios, known, np.ones((LINES, 0)), LEAST_SHIFT, power, expansion, *priors, *steering, truth)
+        # JAX 0.10 would keep the precision in which it first met this very array.
+        least = LEAST_SHIFT.copy()
+        data = Insurer(ratios, known, np.ones((LINES, 0)), least, power, expansion, *priors, *steering, truth)
         data = with_padding(data, padding) if padding else data
         state = sampler.init(key, data)._replace(position=columns.to_means(sampler.layout, data.start, data), z=z)
 
