@@ -173,7 +173,8 @@ def test_fit_is_calibrated_until_a_bug_is_planted(monkeypatch):
 
     def with_shares_too_small(*arguments, prepared=inference.prepared):
         batch = prepared(*arguments)
-        return batch._replace(evidence=batch.evidence._replace(log_shares=1.01 * batch.evidence.log_shares))
+        evidence = batch.evidence
+        return batch._replace(evidence=evidence._replace(log_shares=evidence.log_shares - 0.01 * evidence.alone))
 
     monkeypatch.setattr(inference, "prepared", with_shares_too_small)
     assert tested().p_value.min() < 1e-6
