@@ -1,10 +1,12 @@
 """The power by profile likelihood, for each line and for each insurer's lines together."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from slr_jax.engine.host import Result, on_every_core
+from slr_jax.engine.lanes import chunks
 from slr_jax.models.tweedie.lines import Lines, Rows
 from slr_jax.triangles.container import Amounts
 from slr_kernels.tweedie.profile import Glm, fitted_glm, log_likelihood
@@ -14,6 +16,7 @@ FALLBACK = 1.5
 _SAFE, SAFE_WITH_TIES = (1.1, 1.9), (1.2, 1.5)
 LEAST_FREEDOM, LEAST_DISPERSION = 3, 1e-8
 _HALF_CHI_SQUARE_95 = 1.9207
+LINES_AT_ONCE = 128
 
 
 class Estimate(NamedTuple):
@@ -83,11 +86,20 @@ def _curves(
     lines: Lines, freedom: Amounts, insurers: Sequence[Rows], powers: Amounts, common_dispersion: bool
 ) -> tuple[Glm, Amounts, Amounts]:
     """The GLMs, each line's own profile, and its share of its insurer's. An empty origin gives 0/0."""
-    cells = lines.lifted, lines.known, powers
-    glm = fitted_glm(*cells)
+    lifted, shares = lines.lifted, chunks(np.arange(len(freedom)), LINES_AT_ONCE)
+
+    def on_shares(work: Callable[[Rows], Result]) -> list[Result]:
+        return on_every_core(np.errstate(all="ignore")(work), shares)
+
+    glms = on_shares(lambda rows: fitted_glm(lifted[rows], lines.known[rows], powers))
+    glm = Glm._make(map(np.concatenate, zip(*glms, strict=True)))
 
     def curves_at(dispersions: Amounts) -> Amounts:
-        return log_likelihood(*cells, glm, np.maximum(dispersions, LEAST_DISPERSION))
+        def of_share(rows: Rows) -> Amounts:
+            own, held = Glm._make(part[rows] for part in glm), np.maximum(dispersions[rows], LEAST_DISPERSION)
+            return log_likelihood(lifted[rows], lines.known[rows], powers, own, held)
+
+        return np.concatenate(on_shares(of_share))
 
     own = curves_at(glm.deviance / np.maximum(freedom, 1)[:, None])
     if not common_dispersion:
