@@ -62,13 +62,15 @@ def _rates(axes: Axes, runs: Sequence[Measured], models: Sequence[str]) -> None:
     for row, model in enumerate(models):
         own = [run for run in runs if run.case.model == model]
         size = min(max(run.case.triangles for run in own if _style(run) == style) for style in set(map(_style, own)))
-        labels.append(f"{model} ({size:,})")
+        labels.append(f"{model}, {size:,} {'triangle' if size == 1 else 'triangles'}")
         for run in own:
             if run.case.triangles == size and run.timing.ess_per_second:
                 axes.plot(run.timing.ess_per_second, row, color=_style(run)[0], marker=_style(run)[1], markersize=5)
     axes.set_yticks(range(len(models)), labels)
     axes.set(xscale="log", ylim=(len(models) - 0.5, -0.5))
-    axes.set_xlabel("effective draws a second without compilation, summed over the (triangles)", fontsize=9)
+    low, high = axes.get_xlim()
+    axes.set_xlim(10 ** math.floor(math.log10(low)), 10 ** math.ceil(math.log10(high)))
+    axes.set_xlabel("effective draws a second of running, summed over the triangles", fontsize=9)
     _dress(axes, axes.xaxis)
 
 
