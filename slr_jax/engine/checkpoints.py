@@ -2,6 +2,7 @@
 
 import json
 import logging
+import threading
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -18,6 +19,8 @@ Snapshot = list[NDArray[np.generic]]
 
 MANIFEST = "checkpoint.json"
 AFRESH = "give another folder to start afresh."
+# NumPy parses each array's header with `ast`, which Python 3.11 cannot safely run in two threads at once.
+_reading = threading.Lock()
 
 
 class Checkpoint:
@@ -67,7 +70,7 @@ def write_snapshot(file: IO[bytes], snapshot: Snapshot) -> None:
 
 
 def read_snapshot(file: IO[bytes]) -> Snapshot:
-    with np.lib.npyio.NpzFile(file, allow_pickle=False) as arrays:
+    with _reading, np.lib.npyio.NpzFile(file, allow_pickle=False) as arrays:
         return [arrays[f"arr_{number}"] for number in range(len(arrays))]
 
 
