@@ -10,7 +10,6 @@ from slr_jax.triangles.container import from_cells, take
 from slr_jax.triangles.periods import Periods
 
 SAMPLERS = ("csr", "lognormal", "dirichlet", "paid-reported", "dependent-gamma", "tweedie")
-POOL_SIZE = 96
 
 
 def batch_for(model: str) -> slr.Triangles:
@@ -26,15 +25,6 @@ def batch_for(model: str) -> slr.Triangles:
     return take(panel, range(64))
 
 
-def repeated_panel(count: int) -> slr.Triangles:
-    """The panel's private auto triangles over and over, in lines of one size so that pools share a program."""
-    panel = slr.datasets.naic("panel")
-    rows = np.resize(np.flatnonzero(np.array(panel.lines) == "ppauto"), count)
-    known = {name: getattr(panel, name)[rows] for name in ("reported", "premium")}
-    lines = [f"line {row // POOL_SIZE}" for row in range(count)]
-    return from_cells(_labels(count), panel.periods, panel.cumulative[rows], cumulative=True, lines=lines, **known)
-
-
 def quarterly(count: int, size: int = 40) -> slr.Triangles:
     """Simulated triangles of one line, with premium and case reserves."""
     rng, pattern = np.random.default_rng(0), np.arange(1, size + 1) * np.exp(-np.arange(size) / 5)
@@ -45,9 +35,6 @@ def quarterly(count: int, size: int = 40) -> slr.Triangles:
     reported = paid + (paid[:, :, -1:] - paid) * rng.uniform(0.6, 0.8, paid.shape)
     periods = Periods(tuple(12 * 2010 + 3 * quarter for quarter in range(size)), size, 3, 3, 3)
     known = {"valuation": periods.origin_starts[-1] + 3, "reported": reported, "premium": premium}
-    triangles = from_cells(_labels(count), periods, paid, cumulative=True, lines=["motor"] * count, **known)
+    labels = [f"triangle {row}" for row in range(count)]
+    triangles = from_cells(labels, periods, paid, cumulative=True, lines=["motor"] * count, **known)
     return replace(triangles, companies=triangles.labels)
-
-
-def _labels(count: int) -> list[str]:
-    return [f"triangle {row}" for row in range(count)]
