@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 from typing import Literal, NamedTuple
 
@@ -76,7 +77,8 @@ def naic_source(source: str) -> Triangles:
     if parts is None:
         raise InputError(f"Cannot read {source!r}. Write naic:LINE[/CODE,CODE...][@YEAR], as in naic:ppauto/1767@2007.")
     line, codes, year = parts.groups()
-    return naic(line, codes.split(",") if codes else None, valuation=int(year or 1997))
+    triangles = naic(line, codes.split(",") if codes else None, valuation=int(year or 1997))
+    return replace(triangles, sources=(source,) * len(triangles))
 
 
 def has_naic_grain(periods: Periods) -> bool:

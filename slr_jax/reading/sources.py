@@ -29,6 +29,7 @@ from slr_jax.reading.values.unstated import with_rival_bases, with_unit_doubts
 from slr_jax.triangles.container import Triangles, with_inferences
 from slr_jax.triangles.cycles import diagonal_spacing
 from slr_jax.triangles.periods import valuation_label
+from slr_jax.triangles.provenance import source_line
 from slr_jax.triangles.reshaping import combined, valued_at
 from slr_jax.triangles.spellings import parse_grain, parse_valuation, parse_year_end
 from slr_jax.triangles.summing import coarsened
@@ -137,16 +138,20 @@ def _load(source: Any, number: int, options: Options) -> list[_Batch]:
     if _is_chainladder(source):
         return [_Batch(read_chainladder(source, UNNAMED, options), unnamed)]
     path: tuple[str, ...] = unnamed
+    line = ""
     if isinstance(source, pd.DataFrame | pd.Series):
         sheets = [read_frame(pd.DataFrame(source), "DataFrame")]
     elif isinstance(source, np.ndarray):
         sheets = [read_array(source, "Array")]
     elif isinstance(source, str) and source == "-":
-        sheets, path = _sheets(_standard_input(), "Standard input", options), ("stdin",)
+        content = _standard_input()
+        sheets, path, line = _sheets(content, "Standard input", options), ("stdin",), source_line("-", content)
     elif isinstance(source, str | os.PathLike):
         # Path.expanduser would raise on a name such as ~$book.xlsx.
         file = Path(os.path.expanduser(source)).absolute()  # noqa: PTH111
-        sheets, path = _sheets(_content(file, str(source)), str(source), options), (*file.parent.parts[1:], file.stem)
+        content = _content(file, str(source))
+        sheets, path = _sheets(content, str(source), options), (*file.parent.parts[1:], file.stem)
+        line = source_line(file.name, content)
     elif hasattr(source, "read"):
         content = source.read()
         options = replace(options, encoding="utf-8") if isinstance(content, str) else options
@@ -156,7 +161,8 @@ def _load(source: Any, number: int, options: Options) -> list[_Batch]:
             f"Cannot read a {type(source).__name__}. Give a path, a DataFrame, a NumPy array or a chainladder.Triangle."
         )
     label = tidied(path[-1].encode(errors="replace").decode())
-    return [_Batch(triangles, (*path[:-1], label)) for triangles in read_sheets(sheets, label, options)]
+    found = read_sheets(sheets, label, options)
+    return [_Batch(replace(own, sources=(line,) * len(own)), (*path[:-1], label)) for own in found]
 
 
 def _is_naic(source: object) -> bool:

@@ -21,7 +21,7 @@ Amounts = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
 CELL_FIELDS = ("cumulative", "incremental", "reported", "outcomes")
-OPTIONAL_TEXT_FIELDS = ("inferences", "bases", "summands")
+OPTIONAL_TEXT_FIELDS = ("inferences", "bases", "summands", "sources")
 TEXT_FIELDS = ("labels", "lines", "companies", "names", "notes", *OPTIONAL_TEXT_FIELDS)
 
 
@@ -63,8 +63,12 @@ class Triangles:
     """What the amounts are, such as "net, EUR", or "". No total adds triangles whose bases conflict."""
     summands: tuple[str, ...] = ()
     """For a triangle that is the sum of others, their labels, one to a line; otherwise ""."""
+    sources: tuple[str, ...] = ()
+    """The files that each was read from, one to a line as `sha256sum` prints them; a `naic:` name; or ""."""
 
     def __post_init__(self) -> None:
+        if len(self.sources) != len(self.labels):  # Other triangles in the image of these were read from no file.
+            object.__setattr__(self, "sources", ())
         for name in OPTIONAL_TEXT_FIELDS:
             if not any(getattr(self, name)):
                 object.__setattr__(self, name, ("",) * len(self.labels))

@@ -20,6 +20,7 @@ from slr_jax.triangles.container import (
     with_inferences,
 )
 from slr_jax.triangles.periods import GRAIN_NAMES, Periods, period_labels, valuation_label
+from slr_jax.triangles.provenance import merged_sources
 from slr_jax.triangles.reshaping import unknown_until
 from slr_jax.triangles.totals import counted_in_total, double_counting_note, shared_basis, why_no_total
 
@@ -44,6 +45,7 @@ def summed(triangles: Triangles, label: str) -> Triangles:
     texts: dict[str, Any] = {name: (values.pop() if len(values) == 1 else "",) for name, values in shared.items()}
     texts |= {name: (_shared_remarks(getattr(triangles, name)),) for name in ("notes", "inferences")}
     texts |= {"labels": (label,), "bases": (shared_basis(triangles.bases),), "summands": ("",)}
+    texts["sources"] = (merged_sources(triangles.sources),)
     frame = with_inferences(replace(triangles, valuation=triangles.valuation[:1], **texts), [left_out])
     total = _with_cells(frame, triangles.periods, cells, premium)
     gaps = past_cells(total) & ~total.known_cumulative
