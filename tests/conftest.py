@@ -27,3 +27,10 @@ def hurried(request):
 def programs_kept(monkeypatch):
     """For counting compilations. Whether the engine drops its programs depends on what the process ran before."""
     monkeypatch.setattr("slr_jax.engine.programs.CROWDED", math.inf)
+
+
+@pytest.fixture
+def without_sense(monkeypatch):
+    """For tests of other remarks, whose made-up draws and identical triangles would fail the check of sense."""
+    monkeypatch.setattr("slr_jax.results.commentary.sense_remarks", lambda triangles, *_: [()] * len(triangles))
+    monkeypatch.setattr("slr_jax.results.total.total_sense", lambda *_: ())

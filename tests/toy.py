@@ -11,6 +11,7 @@ from slr_jax.engine.convergence import Plan
 from slr_jax.engine.sampling import sample
 from slr_jax.modelling.base import Model
 from slr_jax.results.forecast import Forecast, Moments, known_cells, labelled_posterior
+from slr_jax.results.remarks import from_text
 from slr_jax.triangles.container import from_cells, future_cells
 from slr_jax.triangles.periods import Periods
 from slr_kernels.mcmc.hmc import Hmc
@@ -67,7 +68,7 @@ class Counting(Model):
         grid = np.ones(triangles.incremental.shape)
         return Forecast(
             future=unit * np.ones(len(future_cells(triangles)[0])),
-            notes=["counted"] * count,
+            remarks=[from_text("counted", "counted")] * count,
             tail=unit * np.ones(origins) if self.tail else None,
             moments=Moments(7 * grid, grid[:, :, 0] * self.tail, 2 * grid[:, :, 0], 3 * grid[:, 0, 0])
             if self.exact

@@ -1,6 +1,7 @@
-"""What a blend says of its methods: their notes, their tables, and their figures side by side."""
+"""What a blend says of its methods: their remarks, their tables, and their figures side by side."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,28 +9,30 @@ import pandas as pd
 from slr_jax.results import reserves
 from slr_jax.results.fit import Fit
 from slr_jax.results.forecast import Forecast
-from slr_jax.results.notes import clauses, joined
+from slr_jax.results.remarks import Remark, Remarks
 from slr_jax.triangles.container import Amounts, own_origins
 
 SELECTED = "selected"
 SLIGHT = 0.001
 """A tail below this share of its reserve, such as a last case reserve or two, is not worth matching."""
+MIXED_TAILS = Remark(
+    "mixed_tails", "the blend has only part of a tail, as there is none in {short}: give each method one"
+)
 
 
-def method_notes(fits: Mapping[str, Fit], weights: Amounts) -> tuple[list[str], list[str]]:
-    """Each triangle's note, and the part that only describes it, from the methods that have weight there."""
-    notes, descriptions = [], []
+def method_remarks(fits: Mapping[str, Fit], weights: Amounts) -> list[Remarks]:
+    """Those of the methods that have weight in each triangle, once each, with the names of all that made it."""
+    each = []
     for row, used in enumerate(np.asarray(weights.any(axis=1))):
-        said: dict[tuple[str, bool], list[str]] = {}
+        said: dict[tuple[str, str], Remark] = {}
         own = {name: fit._forecast for (name, fit), counts in zip(fits.items(), used, strict=True) if counts}
         for name, forecast in own.items():
-            for clause in clauses(forecast.notes[row]):
-                said.setdefault((clause, clause in clauses(forecast.descriptions[row])), []).append(name)
-        named = [(f"{', '.join(names)}: {clause}", describes) for (clause, describes), names in said.items()]
-        named += [(_mixed_tails(own, row), False)]
-        notes.append(joined(*(text for text, _ in named)))
-        descriptions.append(joined(*(text for text, describes in named if describes)))
-    return notes, descriptions
+            for remark in forecast.remarks[row]:
+                key = remark.text, remark.severity
+                inner = [f"{name}/{method}" for method in remark.methods] or [name]
+                said[key] = replace(remark, methods=(*(said[key].methods if key in said else ()), *inner))
+        each.append((*said.values(), *_mixed_tails(own, row)))
+    return each
 
 
 def tables(fits: Mapping[str, Fit], weights: Amounts, blend: Forecast) -> dict[str, pd.DataFrame]:
@@ -63,10 +66,10 @@ def _side_by_side(fits: Mapping[str, Fit], weights: Amounts, blend: Forecast) ->
     return table[own_origins(triangles).ravel().repeat(reserve.shape[2])].reset_index()
 
 
-def _mixed_tails(forecasts: Mapping[str, Forecast], row: int) -> str:
+def _mixed_tails(forecasts: Mapping[str, Forecast], row: int) -> Remarks:
     tails = {name: own.tail[row] for name, own in forecasts.items() if own.tail is not None and own.tail[row].any()}
     short = [name for name in forecasts if name not in tails]
     wholes = {name: reserves.total(forecasts[name], row).mean() for name in tails}
     if not short or all(abs(tails[name].sum(axis=-1).mean()) < SLIGHT * abs(wholes[name]) for name in tails):
-        return ""
-    return f"the blend has only part of a tail, as there is none in {', '.join(short)}: give each method one"
+        return ()
+    return (MIXED_TAILS.with_figures(short=", ".join(short)),)

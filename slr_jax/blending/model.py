@@ -19,11 +19,11 @@ from slr_jax.modelling.registry import model_class
 from slr_jax.modelling.saved import options_of
 from slr_jax.results.fit import Fit
 from slr_jax.results.forecast import Forecast
-from slr_jax.results.notes import joined
-from slr_jax.results.remarks import FITTED
+from slr_jax.results.remarks import FITTED, Remark, Remarks, none_for, together
 from slr_jax.triangles.container import Amounts, Triangles, own_origins
 
-UNLEARNED = "too few diagonals to learn weights from, so the methods count equally"
+UNLEARNED = Remark("unlearned", "too few diagonals to learn weights from, so the methods count equally")
+UNWEIGHTED = Remark("unweighted", "no weight for {names}, which could not be fitted or tested")
 
 
 class Blend(Model):
@@ -92,19 +92,16 @@ class Blend(Model):
         return self.model_copy(update=earlier)
 
     def forecast(self, triangles: Triangles, run: Run) -> Forecast:
-        # The reader's notes are added once, by the blend's own fit.
-        triangles, run = replace(triangles, notes=("",) * len(triangles)), replace(run, log_likelihood=False)
+        run = replace(run, log_likelihood=False)
         fits = {name: fit_with(triangles, model, run, check=False) for name, model in self.models.items()}
         fitted = np.array([np.isin(fit.status, FITTED) for fit in fits.values()]).T
         weights, remarks = self._weights(triangles, fitted, run)
         lacking = ((weights.sum(axis=1) > 0) | (weights.sum(axis=(1, 2))[:, None] == 0)) & ~fitted
         weights[lacking.any(axis=1)] = 0
         forecast = blended(list(fits.values()), weights)
-        notes, descriptions = accounts.method_notes(fits, weights)
         return replace(
             forecast,
-            notes=list(map(joined, remarks, notes)),
-            descriptions=descriptions,
+            remarks=together(remarks, accounts.method_remarks(fits, weights)),
             unsupported=[_refusal(fits, row, own) for row, own in enumerate(lacking)],
             tables=accounts.tables(fits, weights, forecast) | emergence.tables(list(fits.values()), weights),
         )
@@ -121,21 +118,19 @@ class Blend(Model):
         usual, others = table(self.weights), {label: table(own) for label, own in self.by_triangle.items()}
         return np.array([others.get(label, usual) for label in triangles.labels])
 
-    def _weights(self, triangles: Triangles, fitted: np.ndarray, run: Run) -> tuple[Amounts, list[str]]:
-        """Adding to 1 at each of a triangle's own origins, and a note for each triangle."""
-        weights, notes = self._given(triangles), [""] * len(triangles)
+    def _weights(self, triangles: Triangles, fitted: np.ndarray, run: Run) -> tuple[Amounts, list[Remarks]]:
+        """Adding to 1 at each of a triangle's own origins, and remarks on how they were learned."""
+        weights, remarks = self._given(triangles), none_for(len(triangles))
         rows = np.flatnonzero(np.isnan(weights).any(axis=(1, 2)))
         merits = learned(triangles, self.models, run) * fitted[:, None, :] if len(rows) else weights
         for row in rows:
             scored = merits[row].any(axis=0)
             weights[row] = merits[row] if scored.any() else fitted[row]
             left_out = [name for name, counts in zip(self.models, weights[row].any(axis=0), strict=True) if not counts]
-            notes[row] = joined(
-                "" if scored.any() else UNLEARNED,
-                f"no weight for {', '.join(left_out)}, which could not be fitted or tested" if left_out else "",
-            )
+            remarks[row] = () if scored.any() else (UNLEARNED,)
+            remarks[row] += (UNWEIGHTED.with_figures(names=", ".join(left_out)),) if left_out else ()
         totals = weights.sum(axis=2, keepdims=True)
-        return weights / np.where(totals > 0, totals, 1) * own_origins(triangles)[..., None], notes
+        return weights / np.where(totals > 0, totals, 1) * own_origins(triangles)[..., None], remarks
 
 
 def _as_model(given: object) -> Model:

@@ -45,7 +45,10 @@ def normalised(given: object, methods: Sequence[str]) -> Weights:
                 raise ValueError(f"the weights name no method {named}. The methods are {', '.join(methods)}")
             if isinstance(weight, bool) or not isinstance(weight, Real) or not 0 <= float(weight) <= 1:
                 raise ValueError(f"a weight is a number from 0 to 1, but {method} has {weight!r}: {FORMS}")
-            weights.setdefault(str(origins).replace(" ", ""), {})[method] = float(weight)
+            shares = weights.setdefault(str(origins).replace(" ", ""), {})
+            if method in shares:
+                raise ValueError(f"{method} has two weights for the origins {origins}. Keep one")
+            shares[method] = float(weight)
     return weights
 
 

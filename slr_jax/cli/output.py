@@ -20,7 +20,8 @@ def print_table(table: "pd.DataFrame", style: str) -> None:
     elif style == "json":
         click.echo(table.to_json(orient="records", double_precision=15, indent=1, force_ascii=False))
     else:
-        click.echo(as_text(_attention_apart(table)))
+        rows, on_all = _said_once(_attention_apart(table))
+        click.echo("\n".join([as_text(rows), *on_all]))
 
 
 def _attention_apart(table: "pd.DataFrame") -> "pd.DataFrame":
@@ -33,6 +34,27 @@ def _attention_apart(table: "pd.DataFrame") -> "pd.DataFrame":
     if any(table["attention"]):
         shown["attention"] = table["attention"]
     return shown.assign(note=list(map(without, table["note"], table["attention"])))
+
+
+def _said_once(table: "pd.DataFrame") -> tuple["pd.DataFrame", list[str]]:
+    """What all the rows say goes below them, and what a triangle's rows repeat stands on the first that has it."""
+    from slr_jax.results.notes import clauses, joined
+
+    on_all = []
+    for name, lead in (("attention", "Needs attention in every row"), ("note", "In every row")):
+        if name not in table or len(table) < 2:
+            continue
+        said = [clauses(text) for text in table[name]]
+        shared = [clause for clause in said[0] if all(clause in own for own in said)]
+        on_all += [f"{lead}: {clause}." for clause in shared]
+        seen: dict[object, set[str]] = {}
+        texts = []
+        for label, own in zip(table.get("triangle", table.index), said, strict=True):
+            known = seen.setdefault(label, set(shared))
+            texts.append(joined(*(clause for clause in own if clause not in known)))
+            known.update(own)
+        table = table.assign(**{name: texts}) if any(texts) or not shared else table.drop(columns=name)
+    return table, on_all
 
 
 def as_text(table: "pd.DataFrame") -> str:

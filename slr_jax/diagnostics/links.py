@@ -61,7 +61,7 @@ def link_names(triangles: Triangles) -> list[str]:
 
 def link_ratios_of(triangles: Triangles, model: Selections) -> LinkRatios:
     selected = select(model, triangles)
-    runoff = selected.runoff
+    runoff = selected.chosen
     available = np.asarray(runoff.linked | runoff.left_out)
     ratios = np.where(available, 1 + quotient(runoff.incremental, runoff.opening), np.nan)
     reasons = [own & np.asarray(runoff.left_out) for own in selected.reasons.values()]

@@ -14,9 +14,11 @@ from slr_jax.evaluation.contest import Models, fit_each, fitted_by_all, held_out
 from slr_jax.evaluation.criteria import UNRELIABLE_SHAPE, deviance_criterion, leave_one_out
 from slr_jax.evaluation.l_measure import Scale, check_scale, l_measures, terms_of
 from slr_jax.modelling.base import Model
+from slr_jax.modelling.fitting import NOT_CONVERGED
 from slr_jax.results.fit import Fit
 from slr_jax.results.forecast import Floats
 from slr_jax.results.notes import joined
+from slr_jax.results.remarks import note_of
 from slr_jax.results.summary import FITTED
 from slr_jax.triangles.container import Amounts, Mask, Triangles, take
 from slr_jax.triangles.totals import counted_in_total, double_counting_note, why_no_total
@@ -145,7 +147,7 @@ def paper_grid(settings: Sequence[str] = ()) -> dict[str, Model]:
 def _measured(fit: Fit, scale: Scale) -> _Measured:
     forecast = fit._forecast
     likelihood = None if forecast.log_likelihood is None else _pointwise(forecast.log_likelihood)
-    alterations = [joined(*(part for part in note.split("; ") if "R-hat" not in part)) for note in forecast.notes]
+    alterations = [note_of(remark for remark in own if remark.kind != NOT_CONVERGED.kind) for own in forecast.remarks]
     return _Measured(fit.status, alterations, *terms_of(fit, scale), likelihood, forecast.deviance_at_mean)
 
 

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from slr_jax.evaluation.contest import later_cells
 from slr_jax.evaluation.scores import QUANTILES, score
 from slr_jax.results import reserves
+from slr_jax.results.commentary import said_once
 from slr_jax.results.fit import Fit
-from slr_jax.results.remarks import Remarks, triangle_remarks
+from slr_jax.results.remarks import attention_of, from_text, note_of
 from slr_jax.triangles.container import Amounts, Triangles, future_cells, past_cells, take
 from slr_jax.triangles.totals import counted_in_total, double_counting_note, why_no_total
 
@@ -55,13 +56,13 @@ def scored(fit: Fit) -> Scored:
 
         head = {"triangle": np.asarray(triangles.labels)[rows], **keys, "status": text(fit.status)}
         statistics = {name: columns[name][rows, places] for name in STATISTICS}
-        texts = {"note": text([own.note for own in remarks]), "attention": text([own.attention for own in remarks])}
+        texts = {"note": text(list(map(note_of, remarks))), "attention": text(list(map(attention_of, remarks)))}
         return pd.DataFrame({**head, **statistics, "line": text(triangles.lines), **texts})
 
-    remarks = triangle_remarks(triangles, fit.status, forecast, reserves.mean_by_origin(triangles, forecast))
+    remarks = said_once(triangles, fit._remarks)
     for index, own in enumerate(remarks):
         cause = _why_unscored(has_outcome[index, -1], scale[index, -1]) if fit.status[index] != "no_losses" else ""
-        remarks[index] = Remarks().flagging(cause).describing(own.note).flagging(own.attention)
+        remarks[index] = from_text("unscored", cause) + own
     rows, places = np.nonzero(has_outcome[:, :-1])
     by_origin = table(rows, places, origin=np.asarray(triangles.periods.origin_labels)[places])
     return Scored(table(np.arange(count), -1), by_origin, totals, dict(fit.settings))

@@ -10,7 +10,7 @@ from slr_jax.errors import InputError
 from slr_jax.evaluation.backtesting import Backtest
 from slr_jax.files import replacing
 from slr_jax.results.notes import without
-from slr_jax.results.remarks import format_1_description
+from slr_jax.results.saved_remarks import format_1_description
 from slr_jax.results.storage import (
     BACKTEST_FORMAT,
     ENGINE,

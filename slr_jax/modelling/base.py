@@ -10,6 +10,7 @@ from slr_jax.engine.run import Precision, Run
 from slr_jax.errors import InputError
 from slr_jax.modelling.precision import suits_float32
 from slr_jax.results.forecast import Forecast
+from slr_jax.results.sense.slips import GivenFigures
 from slr_jax.triangles.container import Triangles
 
 if TYPE_CHECKING:
@@ -56,6 +57,10 @@ class Model(BaseModel):
     def screen(self, triangles: Triangles) -> list[str]:
         """For each triangle, the cause and remedy if this model cannot take it, or ""."""
         return [""] * len(triangles)
+
+    def given_figures(self, triangles: Triangles) -> GivenFigures:
+        """The tails, factors and loss ratios that the options give outright, to be checked for slips of scale."""
+        return GivenFigures()
 
     def as_of(self, triangles: Triangles, copies: Mapping[str, Sequence[str]]) -> Self:
         """For a backtest: without the names in its options that these earlier triangles have yet to reach.

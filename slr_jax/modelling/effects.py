@@ -4,14 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slr_jax.results.notes import cell_notes
+from slr_jax.results.notes import cell_causes
+from slr_jax.results.remarks import Remark, Remarks
 from slr_jax.triangles.container import Mask, Triangles, past_cells, up_to_last
+
+STOPS = Remark("stops_at_data", "the reserve stops at development {last}, the last with data")
 
 
 class Reach(NamedTuple):
     cells: Mask
     """The future cells of origins that are not dormant, in developments that one of those has reached."""
-    notes: list[str]
+    remarks: list[Remarks]
     reasons: list[str]
     """Why a triangle cannot be forecast, or ""."""
 
@@ -20,26 +23,26 @@ def reach(triangles: Triangles, known: Mask, dormant: Mask, kind: str) -> Reach:
     """`known` marks the cells that the model is fitted to, and `kind` is what they are, such as "increment"."""
     live = ~dormant[:, :, None]
     known = known & live
-    cells, notes = stopped_at_data(triangles.future & live, (past_cells(triangles) & live).max(axis=1))
+    cells, remarks = stopped_at_data(triangles.future & live, (past_cells(triangles) & live).max(axis=1))
     blind = cells & ~(known.any(axis=1, keepdims=True) & known.any(axis=2, keepdims=True))
-    reasons = cell_notes(
+    reasons = cell_causes(
         f"no {kind} of the same origin or development is known for the cells", blind, triangles.periods
     )
 
     remedy = ": fill the gap, or choose another model"
-    return Reach(cells, notes, [reason and reason + remedy for reason in reasons])
+    return Reach(cells, remarks, [reason and reason + remedy for reason in reasons])
 
 
-def stopped_at_data(future: Mask, seen: Mask) -> tuple[Mask, list[str]]:
-    """The `future` cells up to the last development that is `seen`, and a note for each triangle that this cuts short.
+def stopped_at_data(future: Mask, seen: Mask) -> tuple[Mask, list[Remarks]]:
+    """The `future` cells up to the last development that is `seen`, and a remark where this cuts one short.
 
     `seen` is by (triangle, development). Beyond it, a reserve would come from the prior alone.
     """
     reached = up_to_last(seen)
     cells = future & reached[:, None, :]
     short = (future & ~cells).max(axis=(1, 2))
-    note = "the reserve stops at development {}, the last with data"
-    return cells, [note.format(last) if cut else "" for last, cut in zip(reached.sum(axis=1), short, strict=True)]
+    lasts = reached.sum(axis=1)
+    return cells, [(STOPS.with_figures(last=last),) if cut else () for last, cut in zip(lasts, short, strict=True)]
 
 
 def freedom(known: Mask) -> np.ndarray:

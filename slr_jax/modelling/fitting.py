@@ -21,17 +21,22 @@ from slr_jax.modelling.precision import RISKY_FLOAT32, suits_float32
 from slr_jax.modelling.registry import DEFAULT_MODEL, build_model
 from slr_jax.modelling.saved import options_of
 from slr_jax.results import reserves
-from slr_jax.results.divergences import FAILING_SHARE, divergence_note, divergent_share
+from slr_jax.results.divergences import FAILING_SHARE, divergence_remarks, divergent_share
 from slr_jax.results.fit import Fit
 from slr_jax.results.forecast import Convergence, Forecast
-from slr_jax.results.notes import joined, without
-from slr_jax.results.remarks import FITTED
+from slr_jax.results.remarks import FITTED, Remark, Remarks
+from slr_jax.results.sense.slips import slips
 from slr_jax.triangles.container import Triangles, cropped, spans, take, without_outcomes
 from slr_jax.triangles.cycles import off_cycle_notes
 
 RECORDED_VERSIONS = ("slr-jax", "jax", "blackjax", "numpyro", "numpy")
 _version = cache(version)
 NOT_FINITE = "the model gave draws that are not finite: try another model"
+NO_LOSSES = Remark("no_losses", "nothing was ever paid{though}", "failure")
+NOT_CONVERGED = Remark(
+    "not_converged", "R-hat {rhat:.3f} and ESS {ess:.0f} {stop} {sweeps:,} sweeps a chain", "failure"
+)
+NO_RHAT = Remark("not_converged", "R-hat cannot be worked out: keep more draws", "failure")
 
 
 class NoLikelihoodWarning(UserWarning):
@@ -127,21 +132,20 @@ def fit_with(triangles: Triangles, model: Model, run: Run, *, check: bool = True
     known, run = without_outcomes(triangles), _in_precision(run, model, triangles)
     batches, paying, refusals = screened(known, model, check)
     forecast = merged(known, [Part(batch, model.forecast(batch, run)) for batch in batches], run.chains, run.draws)
-    verdicts = [_verdict(known, forecast, index, paying[index], refusals[index]) for index in range(len(known))]
     # A model sees only the gaps that a diagonal off the cycle leaves, and would blame those.
     cycles = off_cycle_notes(known)
-    verdicts = [
-        (own, (own == "unsupported" and cycle) or cause) for (own, cause), cycle in zip(verdicts, cycles, strict=True)
+    causes = [
+        _why_unsupported(forecast, index, refusals[index]) if paying[index] else "" for index in range(len(known))
     ]
-    status = tuple(own for own, _ in verdicts)
-    _blank_unsupported(forecast, np.array(status) == "unsupported")
-    notes = tuple(
-        joined(cause, "" if own == "unsupported" else altered, without(read, cause))
-        for (own, cause), altered, read in zip(verdicts, forecast.notes, triangles.notes, strict=True)
-    )
-    causes = tuple(cause if own == "unsupported" else "" for own, cause in verdicts)
+    causes = [cause and (cycle or cause) for cause, cycle in zip(causes, cycles, strict=True)]
+    _blank_unsupported(forecast, np.array(causes) != "")
+    slipped, status, remarks = slips(known, model.given_figures(known)), [], []
+    for index, cause in enumerate(causes):
+        own, why = _verdict(known, forecast, index, paying[index], cause)
+        status.append(own)
+        remarks.append(why + (slipped[index] + forecast.remarks[index] if own in FITTED else ()))
     settings = _settings(model, run) | {"hardware": placement.hardware_name()}
-    return Fit(triangles, status, settings, replace(forecast, notes=notes, unsupported=causes), model)
+    return Fit(triangles, tuple(status), settings, replace(forecast, remarks=remarks, unsupported=causes), model)
 
 
 def _in_precision(run: Run, model: Model, triangles: Triangles) -> Run:
@@ -160,26 +164,29 @@ def _batches(triangles: Triangles, rows: NDArray[np.intp], pooled: bool) -> list
     return [cropped(take(triangles, group)) for group in groups.values()]
 
 
-def _verdict(triangles: Triangles, forecast: Forecast, index: int, paying: bool, refusal: str) -> tuple[str, str]:
-    """A triangle's status and its cause."""
+def _why_unsupported(forecast: Forecast, index: int, refusal: str) -> str:
+    cause = refusal or forecast.unsupported[index]
+    return cause or ("" if np.isfinite(reserves.total(forecast, index)).all() else NOT_FINITE)
+
+
+def _verdict(triangles: Triangles, forecast: Forecast, index: int, paying: bool, cause: str) -> tuple[str, Remarks]:
+    """A triangle's status, and the remarks that explain it. `cause` is why it is unsupported, if it is."""
     if not paying:
         reported = np.nan_to_num(triangles.reported[index]).any()
-        return "no_losses", "nothing was ever paid" + (", though losses were reported" if reported else "")
-    if refusal or forecast.unsupported[index]:
-        return "unsupported", refusal or forecast.unsupported[index]
-    if not np.isfinite(reserves.total(forecast, index)).all():
-        return "unsupported", NOT_FINITE
+        return "no_losses", (NO_LOSSES.with_figures(though=", though losses were reported" if reported else ""),)
+    if cause:
+        return "unsupported", (Remark.verbatim("unsupported", cause, "failure"),)
     share = divergent_share(forecast, index)
     if forecast.convergence is not None and not forecast.convergence.converged[index]:
-        return "not_converged", joined(_shortfall(forecast.convergence.at(index)), divergence_note(share))
-    return "not_converged" if share > FAILING_SHARE else "ok", divergence_note(share)
+        return "not_converged", (_shortfall(forecast.convergence.at(index)), *divergence_remarks(share))
+    return "not_converged" if share > FAILING_SHARE else "ok", divergence_remarks(share)
 
 
-def _shortfall(own: Convergence) -> str:
+def _shortfall(own: Convergence) -> Remark:
     if np.isnan(own.rhat):
-        return "R-hat cannot be worked out: keep more draws"
+        return NO_RHAT
     stop = "at the cap of" if own.capped else "after"
-    return f"R-hat {own.rhat:.3f} and ESS {own.ess:.0f} {stop} {own.sweeps:,} sweeps a chain"
+    return NOT_CONVERGED.with_figures(rhat=float(own.rhat), ess=float(own.ess), stop=stop, sweeps=int(own.sweeps))
 
 
 def _blank_unsupported(forecast: Forecast, unsupported: NDArray[np.bool_]) -> None:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from slr_jax.engine.host import on_every_core
 from slr_jax.results.forecast import ARRAY_SLOTS, TEXT_SLOTS, Forecast, arrays_of, from_arrays, known_cells
+from slr_jax.results.remarks import none_for
 from slr_jax.results.tables import stacked
 from slr_jax.triangles.container import Triangles, future_cells
 
@@ -27,6 +28,7 @@ def merged(triangles: Triangles, parts: Sequence[Part], chains: int, draws: int)
     sizes |= {"chain": chains, "draw": draws}
     arrays = {"future": _blank("future", np.dtype(float), sizes)}
     texts = {name: np.full(len(triangles), "", dtype=object) for name in TEXT_SLOTS}
+    remarks = none_for(len(triangles))
     for part in parts:
         places = _places(part.triangles, triangles)
         for name, values in arrays_of(part.forecast).items():
@@ -35,11 +37,14 @@ def merged(triangles: Triangles, parts: Sequence[Part], chains: int, draws: int)
             _place(name, arrays[name], values, places)
         for name in TEXT_SLOTS:
             texts[name][places["triangle"]] = list(getattr(part.forecast, name)) or ""
+        for row, own in zip(places["triangle"].tolist(), part.forecast.remarks, strict=False):
+            remarks[row] = own
     _clear_foreign_cells(triangles, arrays)
     forecasts = [part.forecast for part in parts]
     return from_arrays(
         arrays,
         **{name: tuple(map(str, values)) for name, values in texts.items()},
+        remarks=remarks,
         posterior=_posterior(triangles, [forecast.posterior for forecast in forecasts if forecast.posterior]),
         tables=stacked([forecast.tables for forecast in forecasts]),
     )

@@ -2,9 +2,12 @@
 
 An origin with no premium and no losses is dormant, and has no reserve. A premium is replaced when it is missing or
 not positive on an origin with losses, or when it jumps away from its neighbours and the losses do not follow.
-Growth and run-off move the losses too, so they stand. Only ratios within one triangle are used.
+Growth and run-off move the losses too, so they stand. Only ratios within one triangle are used. A user can turn the
+rule off, and an origin period that is not yet over is judged by the premium of the whole of it.
 """
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +15,9 @@ from numpy.typing import NDArray
 
 from slr_jax.errors import InputError
 from slr_jax.results.notes import amount_text
+from slr_jax.results.remarks import Origin, Remark, Remarks, none_for
 from slr_jax.triangles.container import Amounts, Mask, Triangles, past_cells
+from slr_jax.triangles.exposure import AS_GIVEN, EARNED, WHOLE, WholePeriods, premium_is, whole_period_premium
 
 JUMP = 2.0
 """A premium this many times above, or below, both of its neighbours is suspect."""
@@ -23,6 +28,28 @@ LEAP = 10.0
 MARGIN = 2.0
 """How many times a loss ratio must differ from the other origins' to contradict a premium."""
 LEAST_PEERS = 3
+CLEAR_BASIS = 1.2
+"""A guess at what an open period's premium is needs attention unless it then lies this near the previous origin's."""
+
+REPLACED = Remark("premium_replaced", "premium replaced for origin {changes}: pass --keep-premium to use it as given")
+FILLED = Remark("premium_replaced", "premium replaced for origin {changes}")
+BLANK = Remark("premium_blank", "no premium and no losses, so no reserve, for origin {origins}")
+UNPRICED = Remark(
+    "premium_unused",
+    "origin {origins} has losses but no positive premium, so premium cannot be used: supply it, or leave out "
+    "--keep-premium to have it filled in",
+)
+TAKEN_AS_EARNED = Remark(
+    "premium_earned",
+    "the premium of origin {origins}, {given:amount}, is taken as earned to date, which makes {whole:amount} for its "
+    "whole period",
+    "description",
+)
+TAKEN_AS_WHOLE = Remark(
+    "premium_whole",
+    "the premium of origin {origins}, {given:amount}, is taken as that of its whole period",
+    "description",
+)
 
 
 class UsablePremium(NamedTuple):
@@ -30,8 +57,8 @@ class UsablePremium(NamedTuple):
     """By (triangle, origin): zero where the origin is dormant or the triangle has a reason, and otherwise positive."""
     dormant: Mask
     """By (triangle, origin): no premium and no losses, so no reserve. An origin that holds no cell is dormant."""
-    notes: tuple[str, ...]
-    """What was replaced in each triangle, or ""."""
+    remarks: list[Remarks]
+    """What was replaced or assumed in each triangle."""
     reasons: tuple[str, ...]
     """Why a triangle has no usable premium, or ""."""
 
@@ -53,19 +80,27 @@ def usable_premium(triangles: Triangles) -> UsablePremium:
     funded = present & np.isfinite(triangles.premium) & (triangles.premium > 0)
     dormant = ~present | ~(funded | has_losses)
     starts = np.asarray(triangles.periods.origin_starts)
-    origins = np.asarray(triangles.periods.origin_labels)
+    origins: Sequence[Origin] = triangles.periods.origin_labels
+    whole, kept = whole_period_premium(triangles), premium_is(triangles, AS_GIVEN)
+    said = premium_is(triangles, EARNED) | premium_is(triangles, WHOLE)
 
     premium = np.zeros_like(triangles.premium)
-    notes, reasons = [""] * len(triangles), [""] * len(triangles)
+    remarks, reasons = none_for(len(triangles)), [""] * len(triangles)
     for row, losses in enumerate(_loss_measure(triangles)):
+        own, given = present[row], whole.premium[row]
         if not funded[row].any():
             reasons[row] = "no origin has a positive premium: supply one, or choose a model that needs none"
-            continue
-        own = present[row]
-        given = triangles.premium[row, own]
-        premium[row, own] = _repaired(given, losses[own], starts[own], funded[row, own], dormant[row, own])
-        notes[row] = _note(origins[own], given, premium[row, own])
-    return UsablePremium(premium, dormant, tuple(notes), tuple(reasons))
+        elif kept[row] and (unpriced := ~funded[row] & ~dormant[row]).any():
+            remarks[row] = UNPRICED.at_origins(unpriced[None], triangles.periods)[0]
+            reasons[row] = remarks[row][0].text
+        else:
+            premium[row] = np.where(funded[row], given, 0.0)
+            if not kept[row]:
+                premium[row, own] = _repaired(given[own], losses[own], starts[own], funded[row, own], dormant[row, own])
+            remarks[row] = _changes(origins, own, given, premium[row])
+            for origin in np.flatnonzero((whole.elapsed[row] < 1) & funded[row]).tolist():
+                remarks[row] += (_basis(whole, (row, origin), said[row]).about(origins[origin]),)
+    return UsablePremium(premium, dormant, remarks, tuple(reasons))
 
 
 def _loss_measure(triangles: Triangles) -> Amounts:
@@ -143,13 +178,27 @@ def _against_peers(origin: int, premium: Amounts, losses: Amounts, peers: Mask) 
     return float(losses[origin, development]), np.maximum(losses[seen, development], 0.0) / premium[seen]
 
 
-def _note(origins: NDArray, given: Amounts, used: Amounts) -> str:
-    replaced = [
-        f"{origin} ({'missing' if np.isnan(old) else amount_text(old)} to {amount_text(new)})"
-        for origin, old, new in zip(origins, given, used, strict=True)
-        if new > 0 and new != old
-    ]
+def _changes(origins: Sequence[Origin], present: Mask, given: Amounts, used: Amounts) -> Remarks:
+    remarks: Remarks = ()
+    if replaced := np.flatnonzero((used > 0) & (used != given)).tolist():
+        changes = ", ".join(
+            f"{origins[at]} ({'missing' if np.isnan(given[at]) else amount_text(given[at])} to {amount_text(used[at])})"
+            for at in replaced
+        )
+        remark = REPLACED if (given[replaced] > 0).all() else FILLED
+        remarks += (remark.with_figures(changes=changes).about(*(origins[at] for at in replaced)),)
     # A zero says that nothing was written, but a blank may be an oversight.
-    blank = [str(origin) for origin in origins[np.isnan(given) & (used == 0)]]
-    parts = {"premium replaced for origin ": replaced, "no premium and no losses, so no reserve, for origin ": blank}
-    return "; ".join(lead + ", ".join(items) for lead, items in parts.items() if items)
+    if blank := np.flatnonzero(present & np.isnan(given) & (used == 0)).tolist():
+        remarks += (BLANK.about(*(origins[at] for at in blank)),)
+    return remarks
+
+
+def _basis(whole: WholePeriods, at: tuple[int, int], said: bool) -> Remark:
+    """What the premium of an origin period that is not yet over was taken to be."""
+    premium, earned = whole.premium[at], whole.earned[at]
+    remark = TAKEN_AS_EARNED if earned else TAKEN_AS_WHOLE
+    if not said:
+        clear = 1 / CLEAR_BASIS < premium / whole.previous[at] < CLEAR_BASIS
+        wording = f"{remark.wording}: if it is not, pass --premium {WHOLE if earned else EARNED}"
+        remark = replace(remark, wording=wording, severity="default" if clear else "attention")
+    return remark.with_figures(given=premium * whole.elapsed[at] if earned else premium, whole=premium)

@@ -1,5 +1,8 @@
 """The Bornhuetter-Ferguson method."""
 
+from collections.abc import Sequence
+from itertools import compress, groupby
+from operator import itemgetter
 from typing import ClassVar
 
 import numpy as np
@@ -9,7 +12,20 @@ from slr_jax.modelling.chain_ladder.by_origin import ByOrigin, check_origins, on
 from slr_jax.modelling.chain_ladder.expected_losses import ExpectedLossModel
 from slr_jax.modelling.chain_ladder.naming import extended
 from slr_jax.modelling.chain_ladder.selections import Options
-from slr_jax.triangles.container import Amounts, Triangles
+from slr_jax.results.remarks import Origin, Remark, Remarks
+from slr_jax.results.sense.slips import GivenFigures
+from slr_jax.triangles.container import Amounts, Mask, Triangles
+from slr_jax.triangles.periods import Periods
+
+FROM_THE_DATA = Remark(
+    "loss_ratio_default", "the expected loss ratio, {ratio:.3g}, is from the data, as no loss_ratio is given", "default"
+)
+BESIDE_CHOSEN = Remark(
+    "loss_ratio_mixed",
+    "the expected loss ratio of origin {origins}, {ratio:.3g}, is from the data, though others were chosen: give each "
+    "origin one",
+)
+BY_ORIGIN = Remark("loss_ratios", "expected loss ratios of {ratios}", "description")
 
 
 class BornhuetterFerguson(ExpectedLossModel):
@@ -41,7 +57,45 @@ class BornhuetterFerguson(ExpectedLossModel):
         ratios = tuple(pair for pair in self.loss_ratio if (place_of(pair[0], later) or 0) < origins)
         return super()._reached(triangles) | {"loss_ratio": ratios}
 
+    def given_figures(self, triangles: Triangles) -> GivenFigures:
+        return super().given_figures(triangles)._replace(loss_ratios=self._given(triangles))
+
     def _given(self, triangles: Triangles) -> Amounts:
+        """An origin that a triangle's own ratios do not name keeps the model's."""
+        shared = self._stated(triangles.periods)
+        given = np.tile(shared, (len(triangles), 1))
+        for row, own in enumerate(self.for_each(triangles)):
+            if own is not self:
+                ratios = own._stated(triangles.periods)
+                given[row] = np.where(np.isnan(ratios) & (own.loss_ratio is not None), shared, ratios)
+        return given
+
+    def _stated(self, periods: Periods) -> Amounts:
         if isinstance(self.loss_ratio, tuple):
-            return on_origins(self.loss_ratio, triangles.periods)
-        return np.array([self.loss_ratio] * len(triangles.periods.origin_starts), dtype=float)
+            return on_origins(self.loss_ratio, periods)
+        return np.array([self.loss_ratio] * len(periods.origin_starts), dtype=float)
+
+    def _ratio_remarks(self, triangles: Triangles, loss_ratios: Amounts, needed: Mask) -> list[Remarks]:
+        each: list[Remarks] = []
+        labels: Sequence[Origin] = triangles.periods.origin_labels
+        for given, used, wanted in zip(self._given(triangles), loss_ratios, needed, strict=True):
+            chosen, left = wanted & ~np.isnan(given), wanted & np.isnan(given)
+            remarks: Remarks = ()
+            if left.any():
+                remark = BESIDE_CHOSEN.about(*compress(labels, left)) if not np.isnan(given).all() else FROM_THE_DATA
+                remarks += (remark.with_figures(ratio=used[left][0]),)
+            if chosen.any() and (left.any() or np.ptp(given[chosen]) > 0):
+                remarks += (BY_ORIGIN.with_figures(ratios=_in_runs(labels, np.where(chosen, given, np.nan))),)
+            each.append(remarks)
+        return each
+
+
+def _in_runs(labels: Sequence[Origin], ratios: Amounts) -> str:
+    """Such as "0.55 for 2015 to 2020, 0.61 for 2021"."""
+    runs = [
+        (ratio, [label for label, _ in run])
+        for ratio, run in groupby(zip(labels, ratios.tolist(), strict=True), itemgetter(1))
+    ]
+    return ", ".join(
+        f"{ratio:g} for {run[0]}" + f" to {run[-1]}" * (len(run) > 1) for ratio, run in runs if not np.isnan(ratio)
+    )

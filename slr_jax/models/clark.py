@@ -12,13 +12,17 @@ from slr_jax.modelling.base import Model
 from slr_jax.modelling.chain_ladder.simulating import simulate
 from slr_jax.modelling.premium import require_premium, usable_premium
 from slr_jax.results.forecast import Forecast, Moments
-from slr_jax.results.notes import joined
+from slr_jax.results.remarks import Remark, Remarks, together
 from slr_jax.triangles.container import Amounts, Mask, Triangles, spans
 from slr_kernels.clark.estimation import Data
 from slr_kernels.clark.prediction import Prediction, Predictor
 
 LARGEST_RESERVE = 1_000
 """Times all that was paid. Beyond it, a curve that expects nothing yet is being scaled up to a stray payment."""
+UNPAID = Remark("unpaid", "paid to date is not positive, so no reserve, for origin {origins}")
+BOUNDED = Remark(
+    "bounded", "the likelihood has no maximum, so the curve is held at a bound and the sd leaves out some of its error"
+)
 
 
 class Clark(Model):
@@ -83,7 +87,7 @@ class Clark(Model):
         return Forecast(
             draws[..., ~in_tail],
             tail=draws[..., in_tail] if tailed else None,
-            notes=self._notes(triangles, data, fit),
+            remarks=self._remarks(triangles, data, fit),
             unsupported=_failures(fit, reserved, tailed),
             moments=Moments(mean[:, :, :-1], mean[:, :, -1], origin_sd, total_sd),
             fitted_mean=fitted,
@@ -122,18 +126,13 @@ class Clark(Model):
     def _too_short(self, last_age: float) -> str:
         return f"truncation={self.truncation:g} is before the last age, {last_age:g} years: raise it, or leave it out"
 
-    def _notes(self, triangles: Triangles, data: Data, fit: Prediction) -> list[str]:
+    def _remarks(self, triangles: Triangles, data: Data, fit: Prediction) -> list[Remarks]:
         if self.form == "cape-cod":
-            altered = list(usable_premium(triangles).notes)
+            altered = usable_premium(triangles).remarks
         else:
-            origins = np.array(triangles.periods.origin_labels, dtype=str)
             open_origins = triangles.future.any(axis=2) | (triangles.latest != 0)
-            left_out: Mask = open_origins & ~data.group.any(axis=2)
-            text = "paid to date is not positive, so no reserve, for origin "
-            altered = [text + ", ".join(origins[own]) if own.any() else "" for own in left_out]
-        held = "the likelihood has no maximum, so the curve is held at a bound and the sd leaves out some of its error"
-        bounded = fit.estimate.bounded.any(axis=1)
-        return [joined(held if own else "", note) for own, note in zip(bounded, altered, strict=True)]
+            altered = UNPAID.at_origins(open_origins & ~np.asarray(data.group).any(axis=2), triangles.periods)
+        return together(BOUNDED.where(fit.estimate.bounded.any(axis=1)), altered)
 
     def _table(self, triangles: Triangles, data: Data, fit: Prediction, unit: Amounts) -> pd.DataFrame:
         omega = np.exp(fit.estimate.position[:, 0])

@@ -1,6 +1,5 @@
 """Generalised linear models of the increments."""
 
-from dataclasses import replace
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -9,14 +8,14 @@ from pydantic import Field, model_validator
 from slr_jax.engine.lanes import store
 from slr_jax.engine.run import Run
 from slr_jax.modelling.base import Model
-from slr_jax.modelling.chain_ladder import notes
 from slr_jax.modelling.chain_ladder.links import exact_moments, link_forecast, simulate_links
+from slr_jax.modelling.chain_ladder.remarks import NO_FREEDOM
 from slr_jax.modelling.chain_ladder.resampled import dispersion_table
 from slr_jax.modelling.chain_ladder.runoff import runoff_of
 from slr_jax.modelling.chain_ladder.simulating import by_chain, cells_of, simulate
-from slr_jax.modelling.heavy_tails import skew_origin_notes
-from slr_jax.results.forecast import Forecast, labelled_posterior
-from slr_jax.results.notes import cell_notes
+from slr_jax.modelling.heavy_tails import skew_origin_remarks
+from slr_jax.results.forecast import Forecast, labelled_posterior, remarked
+from slr_jax.results.remarks import Remark, together
 from slr_jax.triangles.container import Mask, Triangles, take
 from slr_kernels.chain_ladder.inputs import Runoff
 from slr_kernels.glm.kernel import LogLinearKernel
@@ -24,6 +23,11 @@ from slr_kernels.glm.recursive import NegativeBinomialKernel, NormalKernel
 
 POWERS = {"poisson": 1.0, "gamma": 2.0, "tweedie": 1.5}
 NO_SOLUTION = "the GLM has no finite solution, because of zero, negative or missing cells: use mack or odp-bootstrap"
+MIRRORED = Remark("mirrored", "the total of development {developments} is negative, so its variance follows its size")
+GIVEN_UP = Remark("given_up", "cells not above zero left out to find a solution, raising the reserve, at {cells}")
+EMPTY_ORIGIN = Remark("empty_origin", "no positive total, so no reserve, for origin {origins}")
+EMPTY_DEVELOPMENT = Remark("empty_development", "no positive total, so no reserve, in development {developments}")
+LEFT_OUT = Remark("left_out", "payments left out of the fit at {cells}")
 
 
 class Glm(Model):
@@ -62,20 +66,17 @@ class Glm(Model):
 def _negative_binomial(triangles: Triangles, runoff: Runoff, run: Run) -> Forecast:
     forecast = link_forecast(triangles, runoff, simulate_links(NegativeBinomialKernel, triangles, runoff, run), run)
     falling = (np.asarray(runoff.linked * runoff.incremental).sum(axis=1) < 0) & triangles.future.any(axis=1)
-    text = "the total of development {} is negative, so its variance follows its size"
-    mirrored = notes.listed(text, falling, triangles.periods.development_labels)
-    return replace(forecast, notes=notes.together(forecast.notes, mirrored))
+    return remarked(forecast, MIRRORED.at_developments(falling))
 
 
 def _log_linear(triangles: Triangles, runoff: Runoff, run: Run, power: float) -> Forecast:
     result, given_up = _solved(triangles, runoff, run, power)
     fitted, periods = result.fitted, triangles.periods
-    origins, developments = periods.origin_labels, periods.development_labels
     mean = fitted.origin_effect[:, :, None] * fitted.development_effect[:, None, :]
     no_origin = (fitted.origin_effect == 0) & triangles.future.any(axis=2)
     no_development = (fitted.development_effect == 0) & triangles.future.any(axis=1)
     left_out = np.asarray(runoff.observed & (mean == 0) & (runoff.incremental != 0))
-    origin_draws, development_draws = np.split(by_chain(result.effects, run), [len(origins)], axis=-1)
+    origin_draws, development_draws = np.split(by_chain(result.effects, run), [len(periods.origin_starts)], axis=-1)
     effects = {"origin_effect": (origin_draws, "origin"), "development_effect": (development_draws, "development")}
     moments = exact_moments(result.moments, periods.developments)
     return Forecast(
@@ -83,12 +84,12 @@ def _log_linear(triangles: Triangles, runoff: Runoff, run: Run, power: float) ->
         moments=moments,
         fitted_mean=np.where(runoff.observed, mean, np.nan),
         fitted_variance=np.where(runoff.observed, result.variance, np.nan),
-        notes=notes.together(
-            cell_notes("cells not above zero left out to find a solution, raising the reserve,", given_up, periods),
-            notes.listed("no positive total, so no reserve, for origin {}", no_origin, origins),
-            notes.listed("no positive total, so no reserve, in development {}", no_development, developments),
-            cell_notes("payments left out of the fit", left_out & ~given_up, periods),
-            skew_origin_notes(triangles, moments),
+        remarks=together(
+            GIVEN_UP.at_cells(given_up, periods),
+            EMPTY_ORIGIN.at_origins(no_origin, periods),
+            EMPTY_DEVELOPMENT.at_developments(no_development),
+            LEFT_OUT.at_cells(left_out & ~given_up, periods),
+            skew_origin_remarks(triangles, moments),
         ),
         unsupported=_failures(runoff, fitted),
         posterior=labelled_posterior(triangles, effects),
@@ -113,5 +114,5 @@ def _failures(runoff: Runoff, fitted: Any) -> list[str]:
     # An origin that is known only in developments with no effect has payments, and yet no level.
     comparable = (runoff.observed & (fitted.development_effect > 0)[:, None]).any(axis=2)
     unplaced = (runoff.future.any(axis=2) & (runoff.latest > 0) & ~comparable).any(axis=1)
-    failure = np.select([~fitted.solved | unplaced, fitted.freedom == 0], [NO_SOLUTION, notes.NO_FREEDOM], "")
+    failure = np.select([~fitted.solved | unplaced, fitted.freedom == 0], [NO_SOLUTION, NO_FREEDOM], "")
     return np.where(runoff.future.any(axis=(1, 2)), failure, "").tolist()

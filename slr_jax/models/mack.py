@@ -8,14 +8,20 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from slr_jax.engine.run import Run
+from slr_jax.modelling.chain_ladder.finishing import finished
 from slr_jax.modelling.chain_ladder.links import link_forecast, simulate_links
-from slr_jax.modelling.chain_ladder.selecting import Selected, finished, option, select
+from slr_jax.modelling.chain_ladder.selecting import Selected, option, select
 from slr_jax.modelling.chain_ladder.selections import SelectionModel
-from slr_jax.results.forecast import Forecast
+from slr_jax.results.forecast import Forecast, remarked
+from slr_jax.results.remarks import Remark
 from slr_jax.triangles.container import Mask, Triangles, own_origins
 from slr_kernels.mack.estimation import Assumptions
 from slr_kernels.mack.kernel import MackKernel
 from slr_kernels.mack.recursion import Errors
+
+TAIL_ERRORS = Remark(
+    "tail_errors", "the tail's errors are extrapolated, where tail_se and tail_sigma are not given", "default"
+)
 
 
 class Mack(SelectionModel):
@@ -40,6 +46,10 @@ class Mack(SelectionModel):
         forecast = link_forecast(selected.triangles, selected.runoff, chain, run, selected.emptied)
         errors = _error_table(triangles, chain.errors, np.array(forecast.unsupported) == "")
         forecast = replace(forecast, tables={**forecast.tables, "errors": errors})
+        each = self.for_each(triangles)
+        forecast = remarked(
+            forecast, TAIL_ERRORS.where([own.tail != 1 and None in (own.tail_se, own.tail_sigma) for own in each])
+        )
         certain = np.asarray(chain.links.factor_variance)[:, :-1] == 0
         return finished(self, triangles, selected, forecast, np.array(chain.moments.mean), certain)
 

@@ -1,26 +1,30 @@
 """The over-dispersed Poisson bootstrap."""
 
-from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
 
 from slr_jax.engine.run import Run
-from slr_jax.modelling.chain_ladder.notes import together, unpaid_origin_notes, where
+from slr_jax.modelling.chain_ladder.finishing import finished
+from slr_jax.modelling.chain_ladder.remarks import unpaid_origin_remarks
 from slr_jax.modelling.chain_ladder.resampled import (
     bootstrap_forecast,
     bootstrap_kernel,
     certain_factors,
 )
-from slr_jax.modelling.chain_ladder.selecting import finished, select
+from slr_jax.modelling.chain_ladder.selecting import select
 from slr_jax.modelling.chain_ladder.selections import SelectionModel
 from slr_jax.modelling.chain_ladder.simulating import simulate
-from slr_jax.results.forecast import Forecast
+from slr_jax.results.forecast import Forecast, remarked
+from slr_jax.results.remarks import Remark
 from slr_jax.triangles.container import Triangles
 from slr_kernels.odp_bootstrap.kernel import Process
 
-SKEW_NOTE = "heavy tail: an origin is projected from almost nothing, so the mean, sd and far quantiles are unreliable"
+SKEW = Remark(
+    "skew_origin",
+    "heavy tail: an origin is projected from almost nothing, so the mean, sd and far quantiles are unreliable",
+)
 
 
 class OdpBootstrap(SelectionModel):
@@ -35,11 +39,11 @@ class OdpBootstrap(SelectionModel):
         selected = select(self, triangles)
         runoff = selected.runoff
         # With nothing selected it is the published bootstrap, whose mean lies a little above the chain ladder's.
-        trimmed = runoff.left_out.any(axis=(1, 2))
+        trimmed = selected.chosen.left_out.any(axis=(1, 2))
         centred = trimmed | selected.is_given.any(axis=1) | selected.tailed | selected.reported
         data = (runoff, selected.given, centred)
         bootstrap = simulate(bootstrap_kernel(triangles, run, self.process), data, triangles, run)
         forecast = bootstrap_forecast(selected, bootstrap, run)
-        skew = where((np.asarray(runoff.ahead) & bootstrap.faint[:, None]).any(axis=(1, 2)), SKEW_NOTE)
-        forecast = replace(forecast, notes=together(forecast.notes, unpaid_origin_notes(triangles, runoff), skew))
+        skew = SKEW.where((np.asarray(runoff.ahead) & bootstrap.faint[:, None]).any(axis=(1, 2)))
+        forecast = remarked(forecast, unpaid_origin_remarks(triangles, runoff), skew)
         return finished(self, triangles, selected, forecast, bootstrap.mean, certain_factors(bootstrap))

@@ -36,7 +36,7 @@ class Margin:
     """`reserves` are the rows of each triangle, and then of the total."""
 
     def __init__(self, fit: Fit, basis: Basis | None, reserves: Sequence[Row], choice: float | str) -> None:
-        level = APRA_LEVEL if isinstance(choice, str) else choice
+        self.level = level = APRA_LEVEL if isinstance(choice, str) else choice
         self.table = margins_of(reserves, sorted({*LEVELS, level}), "triangle")
         self._capital = cost_of_capital(fit, basis=basis) if choice == COST_OF_CAPITAL else None
         chosen = records_of(self.table[self.table["level"] == level] if self._capital is None else self._capital)

@@ -18,8 +18,10 @@ from slr_jax.report.margin import Margin
 from slr_jax.report.movement import Movement
 from slr_jax.report.parts import NOTHING, Record, Sheet, by_triangle, plain_table, whole_table
 from slr_jax.results.case_reserves import why_no_case_reserves
+from slr_jax.results.commentary import said_once
 from slr_jax.results.fit import Fit
 from slr_jax.results.notes import joined, without
+from slr_jax.results.remarks import Remarks, columns_of, note_of
 from slr_jax.results.summary import FITTED, QUANTILES, triangle_facts
 from slr_jax.risk.amounts import cash_flows_of, ultimates_of
 from slr_jax.risk.basis import Basis, as_drawn, discounts, rates_note
@@ -73,6 +75,7 @@ class FitReview:
         self.methods, self.judgements = methods.Methods.of(fit), judgements.Judgements(fit)
         self.movement = None if previous is None else Movement(previous, fit)
         self._lacks_its_basis = basis is None and self.judgements.has_basis
+        self.remarks = remarks_on_basis(self.payments)
         self.records = self._records()
 
     def _records(self) -> list[Record]:
@@ -85,10 +88,10 @@ class FitReview:
             summary["ess"] = np.nan
         extras = {"name": [*self.triangles.names, ""], "share": self.allocation["share"].to_numpy()}
         known = summary.assign(**extras, position=np.arange(len(summary))).to_dict("records")
-        each = remarks_on_basis(self.payments)
-        remarks = [*each, total_remarks(self.payments, self.total, each, discounted=True)]
+        on_total = total_remarks(self.payments, self.total, self.remarks, discounted=True)
+        remarks = [*said_once(self.triangles, self.remarks), on_total]
         return [
-            record | _statistics(row, record["actual"]) | own._asdict() | {"description": own.description} | margin
+            record | _statistics(row, record["actual"]) | _texts(own) | margin
             for record, row, own, margin in zip(known, self._reserves, remarks, self.margin.records, strict=True)
         ]
 
@@ -100,11 +103,11 @@ class FitReview:
     @cached_property
     def findings(self) -> list[parts.Finding]:
         lacking = [judgements.NO_BASIS] if self._lacks_its_basis else []
-        return [*lacking, *findings(self.ranked, self.records[-1], self.payments)]
+        return [*lacking, *findings(self.ranked, self.records[-1], self.payments, self.remarks, self.margin.level)]
 
     @cached_property
     def assumptions(self) -> list[parts.Finding]:
-        return list(assumptions(self.payments))
+        return list(assumptions(self.payments, self.ranked))
 
     @cached_property
     def descriptions(self) -> list[parts.Finding]:
@@ -238,6 +241,10 @@ class FitReview:
     def _by_triangle(self) -> dict[str, Any]:
         names = ("margins", "one_year", "ultimates", "origins", "cash_flows")
         return {name: by_triangle(getattr(self, name)) for name in names}
+
+
+def _texts(remarks: Remarks) -> Record:
+    return columns_of(remarks) | {"description": note_of(own for own in remarks if not own.needs_attention)}
 
 
 def _statistics(row: Row, actual: float) -> Record:

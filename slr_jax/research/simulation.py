@@ -102,6 +102,8 @@ def as_triangles(drawn: Replicates) -> Triangles:
         notes=blank,
         inferences=blank,
         summands=blank,
+        sources=blank,
+        premium_terms=like.premium_terms * count,
         valuation=np.tile(like.valuation, count),
         premium=np.tile(like.premium, (count, 1)),
         incremental=masked(incremental, like.known_incremental),

@@ -5,14 +5,22 @@ fits. But each marks a region that is too sharply curved for the chains to enter
 is a rough measure of how much of the posterior borders on such a region, so it is set against the tails that are shown.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from slr_jax.results.forecast import Floats, Forecast
+from slr_jax.results.remarks import Remark, Remarks
 
 NOTED_SHARE = 0.01
 """Beyond this the outer 1 % of the reserve, and so `q99.5`, is in doubt."""
 FAILING_SHARE = 0.05
 """Beyond this so is `q95`, and the triangle has not converged."""
+DIVERGENCES = Remark(
+    "divergences",
+    "{percent:.1f} % of the sampler's trajectories diverged, so the draws may miss {missed}: compare a longer warm-up, "
+    "or another model",
+)
 
 
 def between_draws(running_counts: Floats) -> Floats:
@@ -28,11 +36,9 @@ def divergent_share(forecast: Forecast, index: int) -> float:
     return float(np.nansum(own, dtype=float) / (len(own) * forecast.convergence.sweeps[index]))
 
 
-def divergence_note(share: float) -> str:
+def divergence_remarks(share: float) -> Remarks:
     if share <= NOTED_SHARE:
-        return ""
-    missed = "part of the posterior" if share > FAILING_SHARE else "the far tail"
-    return (
-        f"{100 * share:.1f} % of the sampler's trajectories diverged, so the draws may miss {missed}: "
-        "compare a longer warm-up, or another model"
-    )
+        return ()
+    if share <= FAILING_SHARE:
+        return (DIVERGENCES.with_figures(percent=100 * share, missed="the far tail"),)
+    return (replace(DIVERGENCES, severity="failure").with_figures(percent=100 * share, missed="part of the posterior"),)

@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from slr_jax.results.commentary import remarks_table, triangle_remarks
 from slr_jax.results.forecast import DRAWS, Forecast, grid_coordinates
-from slr_jax.results.remarks import Remarks, triangle_remarks
-from slr_jax.results.reserves import by_origin, mean_by_origin
+from slr_jax.results.remarks import Remarks
+from slr_jax.results.reserves import by_origin, mean_reserves
 from slr_jax.results.summary import summarise
 from slr_jax.results.total import Total
 from slr_jax.triangles.container import Triangles, future_cells
@@ -78,6 +79,11 @@ class Fit:
         )
 
     @property
+    def remarks(self) -> pd.DataFrame:
+        """A row for each remark, with its `kind`, `severity`, place and `text`, sorted by the money `at_stake`."""
+        return remarks_table(self.triangles, self._remarks, self._total.sense)
+
+    @property
     def posterior(self) -> xr.Dataset:
         """Draws of the named parameters, for the triangles that were fitted."""
         return self._forecast.posterior
@@ -116,7 +122,7 @@ class Fit:
     @cached_property
     def _remarks(self) -> tuple[Remarks, ...]:
         """Each triangle's, on the payments as drawn."""
-        means = mean_by_origin(self.triangles, self._forecast)
+        means = mean_reserves(self.triangles, self._forecast)
         return tuple(triangle_remarks(self.triangles, self.status, self._forecast, means))
 
     def _labelled(self, name: str, values: Any, last: str, **coordinates: Any) -> xr.DataArray:

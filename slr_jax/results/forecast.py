@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from slr_jax.results.notes import joined
+from slr_jax.results.remarks import Remarks, none_for, together
 from slr_jax.triangles.container import Triangles, held_cells
 
 Floats = NDArray[np.floating]
@@ -48,8 +48,8 @@ class Forecast:
 
     future: Floats
     """(triangle, chain, draw, cell) on `future_cells(triangles)`. A cell that is not a triangle's own is ignored."""
-    notes: Sequence[str] = ()
-    """For each triangle, what was altered or assumed, or "". It needs attention unless it is among `descriptions`."""
+    remarks: Sequence[Remarks] = ()
+    """For each triangle, what was altered or assumed."""
     unsupported: Sequence[str] = ()
     """For each triangle, why fitting it failed, or ""."""
     groups: Sequence[str] = ()
@@ -73,8 +73,6 @@ class Forecast:
     """Made by `labelled_posterior`."""
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     """Any that take long to work out go in a `results.tables.Tables`, which waits until they are read."""
-    descriptions: Sequence[str] = ()
-    """For each triangle, the clauses of its note that only describe the fit, or "". `described` adds them."""
     divergences: Floats | None = None
     """(triangle, chain, draw): the HMC trajectories that diverged since the draw before."""
     next_case: Floats | None = None
@@ -98,18 +96,13 @@ ARRAY_SLOTS: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(Convergence._fields, GRID[:1]),
     **dict(zip(Moments._fields, (GRID, GRID[:2], GRID[:2], GRID[:1]), strict=True)),
 }
-TEXT_SLOTS = ("notes", "unsupported", "groups", "descriptions")
+TEXT_SLOTS = ("unsupported", "groups")
 _NESTED: dict[str, Any] = {"convergence": Convergence, "moments": Moments}
 
 
-def described(forecast: Forecast, descriptions: Sequence[str]) -> Forecast:
-    """With a text, or "", at the head of each triangle's note that describes the fit and calls for no action."""
-    blank = [""] * len(descriptions)
-    return replace(
-        forecast,
-        notes=[joined(*own) for own in zip(descriptions, forecast.notes or blank, strict=True)],
-        descriptions=[joined(*own) for own in zip(descriptions, forecast.descriptions or blank, strict=True)],
-    )
+def remarked(forecast: Forecast, *batches: Sequence[Remarks]) -> Forecast:
+    """With more remarks on each triangle."""
+    return replace(forecast, remarks=together(forecast.remarks or none_for(len(forecast.future)), *batches))
 
 
 def arrays_of(forecast: Forecast) -> dict[str, NDArray[Any]]:

@@ -1,12 +1,14 @@
-"""Wording the notes of a summary's rows."""
+"""The text of notes: their clauses, amounts and cells."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import groupby
 
 import numpy as np
 
 from slr_jax.triangles.container import Mask
 from slr_jax.triangles.periods import Periods
+
+MOST_ORIGINS_NAMED = 12
 
 
 def joined(*notes: str) -> str:
@@ -29,12 +31,19 @@ def amount_text(value: float) -> str:
 
 
 def cell_names(cells: Mask, periods: Periods) -> str:
-    """An (origin, development) mask as origin:developments, such as "1988:5,8-10 1990:7"."""
+    """`named_cells` for an (origin, development) mask."""
     origins = periods.origin_labels
-    return " ".join(f"{origins[row]}:{_runs(np.flatnonzero(cells[row]) + 1)}" for row in np.flatnonzero(cells.any(1)))
+    return named_cells([(origins[origin], step + 1) for origin, step in np.argwhere(cells).tolist()])
 
 
-def cell_notes(text: str, cells: Mask, periods: Periods) -> list[str]:
+def named_cells(cells: Sequence[tuple[int | str, int]]) -> str:
+    """As origin:developments, such as "1988:5,8-10 1990:7"."""
+    names = [f"{origin}:{_runs(step for _, step in own)}" for origin, own in groupby(cells, lambda cell: cell[0])]
+    more = len(names) - MOST_ORIGINS_NAMED
+    return " ".join(names[:MOST_ORIGINS_NAMED]) + (f" and in {more} more origins" if more > 0 else "")
+
+
+def cell_causes(text: str, cells: Mask, periods: Periods) -> list[str]:
     """For each triangle of a (triangle, origin, development) mask, `text` and its cells, or "" if it has none."""
     return [f"{text} at {cell_names(own, periods)}" if own.any() else "" for own in cells]
 

@@ -1,81 +1,124 @@
-"""What a triangle's row says, with what a reader must act on kept apart from what only describes the fit."""
+"""A remark on a fit: its kind, its severity, the places that it concerns and its figures. Text is made last.
 
-import re
-from collections.abc import Sequence
-from typing import NamedTuple
+A module declares each kind of remark that it makes as a constant, and fills in a copy for each triangle:
+
+    NO_FACTOR = Remark("no_factor", "no usable factor from development {developments}, so it is 1")
+    NO_FACTOR.at_developments(lacking)
+"""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import compress
+from string import Formatter
+from typing import Literal, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from slr_jax.results.case_reserves import latest_case_reserves
-from slr_jax.results.forecast import Forecast
-from slr_jax.results.notes import amount_text, clauses, joined, without
-from slr_jax.triangles.container import Amounts, Triangles
-from slr_jax.triangles.totals import counted_in_total
+from slr_jax.results.notes import amount_text, clauses, joined, named_cells
+from slr_jax.triangles.container import Mask
+from slr_jax.triangles.periods import Periods
 
 FITTED = ("ok", "not_converged")
-NEGATIVE_RESERVE = "the reserve is negative"
-NEGATIVE_IBNR = "large negative IBNR"
-NOT_IN_TOTAL = "not in the total, which would count it twice"
-LARGE_SHORTFALL = 0.1
-"""A triangle's IBNR is large and negative when it is below minus this share of its case reserves."""
-LARGE_ORIGIN_SHORTFALL = 0.25
-"""The same for one origin's, against the triangle's case reserves or its reserve, whichever is greater."""
-FORMAT_1_DESCRIPTION = re.compile(
-    r"paid-reported on payments|power \d|a lone line, so|no premium, so fitted to|no single cell is the most negative"
-)
+
+Severity = Literal["failure", "attention", "default", "description"]
+"""Why the status is not ok; what calls for action; what stands in for a user's judgement; what only describes."""
+Origin = int | str
+Remarks = tuple["Remark", ...]
+"""Those on one triangle."""
 
 
-class Remarks(NamedTuple):
-    note: str = ""
-    """Everything."""
-    attention: str = ""
-    """The clauses of the note that call for action."""
+@dataclass(frozen=True)
+class Remark:
+    kind: str
+    wording: str
+    """A format string of `origins`, `developments`, `cells` and the figures. The format `amount` is for money."""
+    severity: Severity = "attention"
+    origins: tuple[Origin, ...] = ()
+    developments: tuple[int, ...] = ()
+    cells: tuple[tuple[Origin, int], ...] = ()
+    figures: Mapping[str, float | str] = field(default_factory=dict, hash=False)
+    methods: tuple[str, ...] = ()
+    """The methods of a blend that made it."""
+    stake: float = field(default=math.nan, compare=False)
+    """The money that it puts in doubt, where it can tell."""
+
+    @classmethod
+    def verbatim(cls, kind: str, text: str, severity: Severity = "attention") -> Self:
+        """For a text that is already made, such as the reader's. It is never taken for a format."""
+        return cls(kind, "{text}", severity, figures={"text": text})
 
     @property
-    def description(self) -> str:
-        return without(self.note, self.attention)
+    def needs_attention(self) -> bool:
+        return self.severity in ("failure", "attention")
 
-    def describing(self, *texts: str) -> "Remarks":
-        return self._replace(note=joined(self.note, without(joined(*texts), self.note)))
+    @cached_property
+    def clause(self) -> str:
+        """The text without the methods' names."""
+        places = {name: ", ".join(map(str, getattr(self, name))) for name in ("origins", "developments")}
+        return _Wording().format(self.wording, **places, cells=named_cells(self.cells), **self.figures)
 
-    def flagging(self, *texts: str) -> "Remarks":
-        return Remarks(self.describing(*texts).note, joined(self.attention, without(joined(*texts), self.attention)))
+    @property
+    def text(self) -> str:
+        return f"{', '.join(self.methods)}: {self.clause}" if self.methods else self.clause
+
+    def with_figures(self, **figures: float | str) -> Self:
+        plain = {name: own.item() if isinstance(own, np.generic) else own for name, own in figures.items()}
+        return replace(self, figures={**self.figures, **plain})
+
+    def about(self, *origins: Origin, stake: float = math.nan) -> Self:
+        return replace(self, origins=origins, stake=abs(float(stake)))
+
+    def where(self, holds: ArrayLike) -> list[Remarks]:
+        """This and the next three take a mask whose first axis is the triangle, and give each triangle's remarks."""
+        return [(self,) if own else () for own in np.asarray(holds).tolist()]
+
+    def at_origins(self, chosen: Mask, periods: Periods) -> list[Remarks]:
+        labels: Sequence[Origin] = periods.origin_labels
+        return [(self.about(*compress(labels, own)),) if any(own) else () for own in chosen.tolist()]
+
+    def at_developments(self, chosen: Mask) -> list[Remarks]:
+        labels = range(1, chosen.shape[1] + 1)
+        return [
+            (replace(self, developments=tuple(compress(labels, own))),) if any(own) else () for own in chosen.tolist()
+        ]
+
+    def at_cells(self, chosen: Mask, periods: Periods) -> list[Remarks]:
+        labels, each = periods.origin_labels, none_for(len(chosen))
+        for row in np.flatnonzero(np.any(chosen, axis=(1, 2))).tolist():
+            cells = tuple((labels[origin], step + 1) for origin, step in np.argwhere(chosen[row]).tolist())
+            each[row] = (replace(self, cells=cells),)
+        return each
 
 
-def triangle_remarks(triangles: Triangles, status: Sequence[str], forecast: Forecast, means: Amounts) -> list[Remarks]:
-    """Each triangle's remarks. `means` is its undiscounted mean reserve by (triangle, origin)."""
-    case, counted = latest_case_reserves(triangles), counted_in_total(triangles)
-    origins, remarks = triangles.periods.origin_labels, []
-    for index, note in enumerate(forecast.notes):
-        own = Remarks(note, fitting_attention(forecast, index))
-        if status[index] in FITTED:
-            own = own.flagging(
-                NEGATIVE_RESERVE if means[index].sum() < 0 else "", _ibnr_note(means[index], case[index], origins)
-            )
-        remarks.append(own.describing(triangles.inferences[index], "" if counted[index] else NOT_IN_TOTAL))
-    return remarks
+class _Wording(Formatter):
+    def format_field(self, value: float | str, format_spec: str) -> str:
+        return amount_text(float(value)) if format_spec == "amount" else format(value, format_spec)
 
 
-def fitting_attention(forecast: Forecast, index: int) -> str:
-    """What reading and fitting a triangle gave its reader to act on."""
-    return without(forecast.notes[index], forecast.descriptions[index] if forecast.descriptions else "")
+def none_for(count: int) -> list[Remarks]:
+    return [()] * count
 
 
-def format_1_description(note: str) -> str:
-    """Files of format 1 do not mark what only describes a fit, so it is known by its wording."""
-    return joined(*filter(FORMAT_1_DESCRIPTION.match, clauses(note)))
+def together(*batches: Iterable[Remarks]) -> list[Remarks]:
+    """Each triangle's remarks from all the batches, in order."""
+    return [sum(own, ()) for own in zip(*batches, strict=True)]
 
 
-def _ibnr_note(reserve: Amounts, case: Amounts, origins: Sequence[int | str]) -> str:
-    ibnr, known = reserve - case, np.nansum(case)
-    worst = int(np.nan_to_num(ibnr).argmin())
-    if known > 0 and ibnr.sum() < -LARGE_SHORTFALL * known:
-        place, short, held = "", ibnr.sum(), known
-    elif case[worst] > 0 and ibnr[worst] < -LARGE_ORIGIN_SHORTFALL * max(known, reserve.sum()):
-        place, short, held = f" for origin {origins[worst]}", ibnr[worst], case[worst]
-    else:
-        return ""
-    return (
-        f"{NEGATIVE_IBNR}{place}, {amount_text(short)} against case reserves of {amount_text(held)}: "
-        "check them, and whether a tail is needed"
-    )
+def from_text(kind: str, note: str, severity: Severity = "attention") -> Remarks:
+    """A remark for each clause of a note."""
+    return tuple(Remark.verbatim(kind, clause, severity) for clause in clauses(note))
+
+
+def note_of(remarks: Iterable[Remark]) -> str:
+    return joined(*dict.fromkeys(remark.text for remark in remarks))
+
+
+def attention_of(remarks: Iterable[Remark]) -> str:
+    return note_of(remark for remark in remarks if remark.needs_attention)
+
+
+def columns_of(remarks: Remarks) -> dict[str, str]:
+    return {"note": note_of(remarks), "attention": attention_of(remarks)}

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from slr_jax.results.forecast import Floats, Forecast
+from slr_jax.results.sense import Reserves
 from slr_jax.triangles.container import Amounts, Triangles, future_cells
 
 
@@ -31,6 +32,15 @@ def mean_by_origin(triangles: Triangles, forecast: Forecast) -> Amounts:
         if forecast.tail is not None:
             means[index] += forecast.tail[index].mean(axis=(0, 1), dtype=float)
     return means
+
+
+def mean_reserves(triangles: Triangles, forecast: Forecast) -> Reserves:
+    tail = np.zeros(triangles.premium.shape)
+    if forecast.tail is not None:
+        tail = forecast.tail.mean(axis=(1, 2), dtype=float)
+        if (moments := forecast.moments) is not None:
+            tail = np.where(np.isnan(moments.total_sd)[:, None], tail, moments.tail_mean)
+    return Reserves(mean_by_origin(triangles, forecast), tail)
 
 
 def total(forecast: Forecast, index: int) -> Floats:

@@ -17,7 +17,7 @@ from slr_jax.errors import InputError
 from slr_jax.files import replacing
 from slr_jax.results.fit import Fit
 from slr_jax.results.forecast import ARRAY_SLOTS, GRID, TEXT_SLOTS, arrays_of, from_arrays, grid_coordinates, indexed
-from slr_jax.results.remarks import format_1_description
+from slr_jax.results.saved_remarks import format_1_description, from_json, from_note, to_json
 from slr_jax.triangles.container import CELL_FIELDS, OPTIONAL_TEXT_FIELDS, TEXT_FIELDS, Triangles
 from slr_jax.triangles.periods import Periods
 
@@ -39,6 +39,7 @@ def save(fit: Fit, path: str | Path) -> None:
     forecast, coordinates = fit._forecast, grid_coordinates(fit.triangles)
     blank = [""] * len(fit.triangles)
     texts = {"status": fit.status} | {name: getattr(forecast, name) or blank for name in TEXT_SLOTS}
+    texts["remarks"] = [to_json(own) for own in forecast.remarks] or ["[]"] * len(blank)
     variables: dict[str, dict[str, Any]] = {"results": {name: _text(values) for name, values in texts.items()}}
     for name, values in arrays_of(forecast).items():
         variables.setdefault(GROUP_OF_SLOT.get(name, "results"), {})[name] = (ARRAY_SLOTS[name], values)
@@ -144,13 +145,23 @@ def _fit_from(tree: xr.DataTree) -> Fit:
     triangles, results = triangles_from(tree["observed_data"]), tree["results"]
     homes = {name: GROUP_OF_SLOT.get(name, "results") for name in ARRAY_SLOTS}
     filled = {name: home for name, home in homes.items() if home in tree.children and name in tree[home]}
-    texts = {name: _strings(results[name]) for name in TEXT_SLOTS if name != "descriptions"}
+    texts = {name: _strings(results[name]) for name in TEXT_SLOTS}
     posterior = tree.children["posterior"].to_dataset()
     marked = int(tree.attrs["format_version"]) > 1
     forecast = from_arrays(
         {name: np.asarray(tree[home][name]) for name, home in filled.items()},
         **texts,
-        descriptions=_strings(results["descriptions"]) if marked else tuple(map(format_1_description, texts["notes"])),
+        remarks=list(map(from_json, _strings(results["remarks"])))
+        if "remarks" in results
+        else list(
+            map(
+                from_note,
+                _strings(results["status"]),
+                _strings(results["notes"]),
+                _strings(results["descriptions"]) if marked else map(format_1_description, _strings(results["notes"])),
+                triangles.notes,
+            )
+        ),
         posterior=indexed(posterior, {name: own.values for name, own in posterior.coords.variables.items()}),
         tables={name: pd.DataFrame(columns) for name, columns in json.loads(tree.attrs["tables"]).items()},
     )

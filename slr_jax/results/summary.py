@@ -5,11 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from slr_jax.errors import InputError
 from slr_jax.results import reserves
+from slr_jax.results.commentary import on_row, said_once
 from slr_jax.results.forecast import Floats, Forecast, Moments
-from slr_jax.results.remarks import FITTED, Remarks
+from slr_jax.results.remarks import FITTED, Origin, Remark, Remarks, columns_of
 from slr_jax.results.total import Total
 from slr_jax.triangles.container import Triangles, future_cells
 from slr_jax.triangles.periods import period_labels
@@ -19,6 +21,7 @@ QUANTILES = {"q5": 0.05, "q50": 0.5, "q75": 0.75, "q95": 0.95, "q99.5": 0.995}
 COLUMNS = ["status", "latest", "mean", "sd", *QUANTILES, "actual", "rhat", "ess", "note", "attention"]
 OUTCOME_COLUMNS = ("q5", "actual")
 NO_TAIL = "no tail: the reserve stops at the last development period"
+STOPS = Remark("no_tail", NO_TAIL, "default")
 
 
 class _Batch(NamedTuple):
@@ -38,8 +41,12 @@ class _Batch(NamedTuple):
         if self.status[index] not in FITTED:
             table |= {"rhat": np.nan, "ess": np.nan}
         text = {"triangle": self.triangles.labels[index], "status": self.status[index]}
-        table |= text | self.remarks[index]._asdict()
-        return {name: np.broadcast_to(np.asarray(values), draws.shape[2]) for name, values in table.items()}
+        return {name: np.broadcast_to(np.asarray(values), draws.shape[2]) for name, values in (table | text).items()}
+
+    def texts(self, index: int, origins: Sequence[Origin | None]) -> dict[str, NDArray[np.object_]]:
+        """The remarks of one triangle's rows, each of which may be that of an origin."""
+        rows = [columns_of(on_row(self.remarks[index], not row, origin)) for row, origin in enumerate(origins)]
+        return {name: np.array([row[name] for row in rows], dtype=object) for name in ("note", "attention")}
 
     def exact(self, index: int) -> bool:
         return self.forecast.moments is not None and not np.isnan(self.forecast.moments.total_sd[index])
@@ -48,7 +55,7 @@ class _Batch(NamedTuple):
 def summarise(
     triangles: Triangles, status: Sequence[str], forecast: Forecast, remarks: Sequence[Remarks], by: str, outcomes: bool
 ) -> pd.DataFrame:
-    batch = _Batch(triangles, status, forecast, remarks)
+    batch = _Batch(triangles, status, forecast, remarks if by == "total" else said_once(triangles, remarks))
     builders = {"origin": _origin_rows, "calendar": _calendar_rows}
     if by == "total":
         table = _total(batch)
@@ -95,7 +102,8 @@ def _triangle_rows(batch: _Batch) -> dict[str, Any]:
     if forecast.moments is not None:
         mean, sd = _exact_means(triangles, forecast.moments), forecast.moments.total_sd
         table |= {"mean": np.where(np.isnan(sd), table["mean"], mean), "sd": np.where(np.isnan(sd), table["sd"], sd)}
-    return table | {"note": [own.note for own in remarks], "attention": [own.attention for own in remarks]}
+    texts = [columns_of(own) for own in remarks]
+    return table | {name: [own[name] for own in texts] for name in ("note", "attention")}
 
 
 def _exact_means(triangles: Triangles, moments: Moments) -> Floats:
@@ -114,7 +122,7 @@ def _origin_rows(batch: _Batch, index: int) -> dict[str, Any]:
         columns |= {"mean": mean, "sd": forecast.moments.origin_sd[index]}
     own = (triangles.known_cumulative[index] | triangles.known_incremental[index]).any(axis=1)
     rows = batch.rows(index, reserves.by_origin(triangles, forecast, index), **columns)
-    return {name: values[own] for name, values in rows.items()}
+    return {name: values[own] for name, values in rows.items()} | batch.texts(index, rows["origin"][own].tolist())
 
 
 def _calendar_rows(batch: _Batch, index: int) -> dict[str, Any]:
@@ -138,14 +146,14 @@ def _calendar_rows(batch: _Batch, index: int) -> dict[str, Any]:
         tail_mean = np.nan if forecast.moments is None else forecast.moments.tail_mean[index].sum()
         last = {"calendar": np.array(["tail"], dtype=object), "actual": np.nan, "mean": tail_mean}
         columns = {name: np.append(values, last[name]) for name, values in columns.items()}
-    return batch.rows(index, draws, latest=np.nan, **columns)
+    return batch.rows(index, draws, latest=np.nan, **columns) | batch.texts(index, [None] * draws.shape[2])
 
 
 def _total(batch: _Batch) -> pd.DataFrame:
     triangles, status, forecast, each = batch
     total = Total(triangles, status, forecast)
-    remarks = total.remarks(each).describing(NO_TAIL if forecast.tail is None and not total.refusal else "")
-    texts = {"triangle": "total", "status": total.status, **remarks._asdict()}
+    remarks = total.remarks(each) + (STOPS,) * (forecast.tail is None and not total.refusal)
+    texts = {"triangle": "total", "status": total.status, **columns_of(remarks)}
     if total.refusal:
         return pd.DataFrame([dict.fromkeys(COLUMNS, np.nan) | texts])
     draws = np.full(forecast.future.shape[1:3], 0.0 if total.members else np.nan)

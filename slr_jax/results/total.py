@@ -1,19 +1,27 @@
 """Which of a fit's triangles make up its total, and what the total's row says. Every total starts here."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from slr_jax.results.commentary import INFERENCE, ranked, stake_of
 from slr_jax.results.forecast import Forecast
-from slr_jax.results.notes import clauses, joined, without
-from slr_jax.results.remarks import FITTED, Remarks
+from slr_jax.results.remarks import FITTED, Remark, Remarks, from_text
+from slr_jax.results.reserves import mean_by_origin
+from slr_jax.results.sense.totals import total_sense
 from slr_jax.triangles.container import Triangles
 from slr_jax.triangles.totals import counted_in_total, double_counting_note, why_no_total
 
 NAMED = 3
+LEFT_OUT = Remark("unsupported", "leaves out {count} unsupported: {labels}", "failure")
+NOT_CONVERGED = Remark("not_converged", "{count} not converged: {labels}", "failure")
+FLAGGED = Remark("flagged", "{count} needing attention: {labels}")
+WITH_DEFAULTS = Remark("with_defaults", "{count} with defaults in the note: {labels}", "default")
+WITH_INFERENCES = Remark("with_inferences", "{count} with inferences in the note: {labels}", "description")
+DEPENDENCE = "dependence"
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,33 +65,48 @@ class Total:
         apart = f" within {joint} group{'s' * (joint > 1)}, and otherwise independent" if len(sizes) > 1 else ""
         return f"triangles are drawn jointly{apart}"
 
+    @cached_property
+    def sense(self) -> Remarks:
+        """What is wrong with adding these triangles, though it can be done."""
+        if len(self.fitted) < 2:
+            return ()
+        return total_sense(self.triangles, self.fitted, mean_by_origin(self.triangles, self.forecast).sum(axis=1))
+
     def remarks(self, each: Sequence[Remarks]) -> Remarks:
         """The total's, given its triangles'. What they all say is repeated, and the rest is counted."""
         if self.refusal:
-            return Remarks().flagging(self.refusal)
-        attention, flagged = self._shared([own.attention for own in each])
-        inferences, inferred = self._shared(self.triangles.inferences)
+            return (Remark.verbatim("no_total", self.refusal, "failure"),)
+        by_stake = sorted(self.counted, key=lambda index: -stake_of(each[index]))
+        attention, flagged = _shared(each, by_stake, lambda remark: remark.needs_attention)
+        defaults, defaulted = _shared(each, self.counted, lambda remark: remark.severity == "default")
+        inferences, inferred = _shared(each, self.counted, lambda remark: remark.kind == INFERENCE)
         flagged = [index for index in flagged if self.statuses[index] in ("ok", "no_losses")]
-        return (
-            Remarks()
-            .flagging(self._with_status("unsupported", "leaves out {} unsupported"))
-            .flagging(self._with_status("not_converged", "{} not converged"))
-            .flagging(attention, self._named(flagged, "{} needing attention"))
-            .describing(double_counting_note(self.triangles), inferences)
-            .describing(self._named(inferred, "{} with inferences in the note"), self.dependence)
+        stake = sum(stake_of(each[index]) for index in flagged)
+        return ranked(
+            self._naming(LEFT_OUT, [index for index in by_stake if self.statuses[index] == "unsupported"])
+            + self._naming(NOT_CONVERGED, [index for index in by_stake if self.statuses[index] == "not_converged"])
+            + self.sense
+            + attention
+            + self._naming(FLAGGED.about(stake=stake), flagged, NAMED)
+            + defaults
+            + self._naming(WITH_DEFAULTS, defaulted, NAMED)
+            + from_text("counted_once", double_counting_note(self.triangles), "description")
+            + inferences
+            + self._naming(WITH_INFERENCES, inferred, NAMED)
+            + from_text(DEPENDENCE, self.dependence, "description")
         )
 
-    def _shared(self, texts: Sequence[str]) -> tuple[str, list[int]]:
-        """The clauses that every counted triangle has, and the positions of those that have others."""
-        first, *others = (clauses(texts[index]) for index in self.counted)
-        shared = joined(*(clause for clause in first if all(clause in own for own in others)))
-        return shared, [index for index in self.counted if without(texts[index], shared)]
+    def _naming(self, remark: Remark, positions: Sequence[int], most: int | None = None) -> Remarks:
+        labels = [self.triangles.labels[index] for index in positions[:most]]
+        more = f" and {len(positions) - len(labels):,} more" if len(positions) > len(labels) else ""
+        return (remark.with_figures(count=len(positions), labels=", ".join(labels) + more),) if positions else ()
 
-    def _with_status(self, wanted: str, text: str) -> str:
-        labels = [self.triangles.labels[index] for index in self.counted if self.statuses[index] == wanted]
-        return f"{text.format(len(labels))}: {', '.join(labels)}" if labels else ""
 
-    def _named(self, positions: Sequence[int], text: str) -> str:
-        labels = ", ".join(self.triangles.labels[index] for index in positions[:NAMED])
-        more = f" and {len(positions) - NAMED:,} more" if len(positions) > NAMED else ""
-        return f"{text.format(len(positions))}: {labels}{more}" if positions else ""
+def _shared(
+    each: Sequence[Remarks], positions: Sequence[int], wanted: Callable[[Remark], bool]
+) -> tuple[Remarks, list[int]]:
+    """The wanted remarks that all these triangles have, with their stakes added, and the positions that have others."""
+    texts = [{remark.text: remark for remark in each[index] if wanted(remark)} for index in positions]
+    shared = [text for text in texts[0] if all(text in own for own in texts)]
+    remarks = tuple(replace(texts[0][text], stake=sum(own[text].stake for own in texts)) for text in shared)
+    return remarks, [index for index, own in zip(positions, texts, strict=True) if len(own) > len(shared)]

@@ -15,6 +15,9 @@ from slr_jax.risk.estimators import level_of, thin_tail_note
 from slr_jax.risk.payments import check_labels, payments_of
 from slr_jax.risk.rows import Row, reserve_figures, rows, table, total_label
 
+LARGE_BESIDE_A_SHARE = 100
+"""Beside a reserve of more than this, an amount below 1 was probably meant as a share of it."""
+
 
 def confidence(
     fit: Fit,
@@ -67,5 +70,7 @@ def _record(row: Row, amount: float, is_margin: bool) -> dict[str, object]:
         caution = thin_tail_note(draws, level.value)
     elif np.ptp(draws) > 0:
         caution = f"it is {'above' if level.value else 'below'} all {len(draws):,} draws: check its unit"
+    if 0 < amount < 1 and abs(mean) > LARGE_BESIDE_A_SHARE:
+        caution = joined(f"{amount:g} looks like a share, but is taken as an amount: give it in currency", caution)
     figures = {"mean": mean, "margin": margin, "booked": booked, "confidence": level.value}
     return row.head | figures | {"confidence_error": level.error, "note": joined(caution, row.note)}

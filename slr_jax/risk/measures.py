@@ -9,6 +9,8 @@ import pandas as pd
 from slr_jax.errors import InputError
 from slr_jax.results.fit import Fit
 from slr_jax.results.notes import joined
+from slr_jax.results.remarks import note_of
+from slr_jax.results.sense.slips import level_slip
 from slr_jax.risk.basis import Basis
 from slr_jax.risk.estimators import (
     checked_levels,
@@ -153,4 +155,4 @@ def _margins(row: Row, levels: Sequence[float]) -> Iterator[dict[str, Any]]:
 
 
 def _note(row: Row, level: float) -> str:
-    return joined(thin_tail_note(row.figures["draws"], level), row.note)
+    return joined(note_of(level_slip(level)), thin_tail_note(row.figures["draws"], level), row.note)

@@ -4,10 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from slr_jax.results.notes import joined, without
-from slr_jax.results.remarks import FITTED, Remarks, triangle_remarks
+from slr_jax.results.commentary import triangle_remarks
+from slr_jax.results.forecast import remarked
+from slr_jax.results.notes import joined
+from slr_jax.results.remarks import FITTED, Remark, Remarks, from_text
+from slr_jax.results.reserves import mean_reserves
+from slr_jax.results.sense import Reserves
+from slr_jax.results.sense.slips import GivenFigures, slips
 from slr_jax.results.summary import NO_TAIL
-from slr_jax.results.total import Total
+from slr_jax.results.total import DEPENDENCE, Total
 from slr_jax.risk.basis import by_label, rates_note, some_of
 from slr_jax.risk.payments import Payments
 from slr_jax.triangles.container import Amounts
@@ -16,35 +21,45 @@ EXPECTED_LOSS_MODELS = ("bornhuetter-ferguson", "cape-cod")
 LARGE_MISS = 0.01
 """A rank correlation further than this from the one asked for needs attention."""
 MOST_PAIRS_NAMED = 3
+BASIS, BASIS_TAIL, CORRELATION = "basis", "basis_tail", "correlation"
+FITTED_TAIL = Remark(BASIS, "tail factor {factor:.4f}", "description")
+NO_DECAY = Remark("no_decay", f"its factors do not decay, so {NO_TAIL}")
 
 
 def remarks_on_basis(each: Sequence[Payments], discounted: bool = True) -> list[Remarks]:
     """As in the summary, but a tail or inflation can lift a negative IBNR, and a tail has remarks of its own."""
-    fit = each[0].fit
-    if any(own.terms.tail or own.terms.inflation for own in each):
-        remarks = triangle_remarks(fit.triangles, fit.status, fit._forecast, _undiscounted_means(each))
-    else:
-        remarks = list(fit._remarks)
+    fit, forecast = each[0].fit, each[0].fit._forecast
+    if not any(own.terms.tail or own.terms.inflation or own.basis.by_triangle for own in each):
+        return list(fit._remarks)
+    tails = np.array([own.terms.tail if isinstance(own.terms.tail, float) else np.nan for own in each])
+    more = slips(fit.triangles, GivenFigures(tails))
     for index, payments in enumerate(each):
-        if fit.status[index] not in FITTED:
-            continue
         if payments.basis.by_triangle:
-            remarks[index] = remarks[index].describing(basis_note([payments], discounted))
-        if payments.terms.tail == "fitted" and payments.has_tail:
-            remarks[index] = remarks[index].describing(f"tail factor {payments.tail_factor:.4f}")
-        elif payments.terms.tail == "fitted":
-            remarks[index] = remarks[index].flagging(f"its factors do not decay, so {NO_TAIL}")
+            more[index] += from_text(BASIS, basis_note([payments], discounted), "description")
+        if payments.terms.tail == "fitted":
+            factor = payments.tail_factor
+            more[index] += (FITTED_TAIL.with_figures(factor=factor) if factor and payments.has_tail else NO_DECAY,)
         if payments.has_tail:
-            remarks[index] = remarks[index].flagging(tail_caution([payments]))
-    return remarks
+            more[index] += from_text(BASIS_TAIL, tail_caution([payments]))
+        if fit.status[index] not in FITTED:
+            more[index] = ()
+    # What the basis adds lies beyond the yardsticks of the check of sense, as a tail does.
+    whole = _undiscounted_means(each)
+    reserves = Reserves(whole, whole - mean_reserves(fit.triangles, forecast).within)
+    return triangle_remarks(fit.triangles, fit.status, remarked(forecast, more), reserves)
 
 
 def total_remarks(each: Sequence[Payments], total: Total, remarks: Sequence[Remarks], discounted: bool) -> Remarks:
     own = total.remarks(remarks)
     if total.refusal:
         return own
-    own = own._replace(note=without(own.note, total.dependence)).describing(dependence_note(each))
-    return own.describing(basis_note(each, discounted)).flagging(tail_caution(each), correlation_caution(each))
+    return (
+        *(remark for remark in own if remark.kind != DEPENDENCE),
+        *from_text(DEPENDENCE, dependence_note(each), "description"),
+        *from_text(BASIS, basis_note(each, discounted), "description"),
+        *from_text(BASIS_TAIL, tail_caution(each)),
+        *from_text(CORRELATION, correlation_caution(each)),
+    )
 
 
 def dependence_note(each: Sequence[Payments]) -> str:

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from slr_jax.errors import InputError
+from slr_jax.results.commentary import on_row, said_once
 from slr_jax.results.fit import Fit
-from slr_jax.results.notes import without
+from slr_jax.results.remarks import Remark, note_of
 from slr_jax.risk.estimators import sd_of
 from slr_jax.risk.payments import Payments
 from slr_jax.risk.remarks import EXPECTED_LOSS_MODELS, remarks_on_basis, total_remarks
@@ -67,21 +68,24 @@ def rows(
     added = members or set(total.counted)
     totals: dict[int, Figures] = defaultdict(dict)
     period = cache(partial(_period, fit.triangles.periods, by))
+    shown = said_once(fit.triangles, remarks)
     start = np.nan if total.refusal else 0.0
     for index, payments in enumerate(each):
         figures, label, status = figures_of(payments, by), fit.triangles.labels[index], fit.status[index]
         # How the model went about it is left to the summary.
-        note = without(remarks[index].note, fit._forecast.descriptions[index] if fit._forecast.descriptions else "")
+        by_model: Sequence[Remark] = fit._forecast.remarks[index] if fit._forecast.remarks else ()
+        said = tuple(own for own in shown[index] if own.severity != "description" or own not in by_model)
+        notes = note_of(said), note_of(on_row(said, first=False))
         keys, head = payments.keys(by).tolist(), {"triangle": label, "status": status}
         if by != "total" and not total_only:
             for place, key in enumerate(keys):
                 own = {name: values[place] for name, values in figures.items()}
-                yield Row(head | period(key), own, note, index in members, centred, payments.order)
+                yield Row(head | period(key), own, notes[place > 0], index in members, centred, payments.order)
         if index in added:
             for name, values in figures.items():
                 for key, value in zip(keys, values[:, payments.order] if values.ndim > 1 else values, strict=True):
                     totals[key][name] = totals[key].get(name, start) + value
-    note = total_remarks(each, total, remarks, discounted).note
+    note = note_of(total_remarks(each, total, remarks, discounted))
     # Variances add up only across triangles that were drawn apart, and left so.
     reordered = each[0].reordering is not None and each[0].reordering.orders
     overrides = {"exact_variance": np.nan} if len(each) > 1 and (any(fit._forecast.groups) or reordered) else {}

@@ -21,7 +21,7 @@ Amounts = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
 CELL_FIELDS = ("cumulative", "incremental", "reported", "outcomes")
-OPTIONAL_TEXT_FIELDS = ("inferences", "bases", "summands", "sources")
+OPTIONAL_TEXT_FIELDS = ("inferences", "bases", "summands", "sources", "premium_terms")
 TEXT_FIELDS = ("labels", "lines", "companies", "names", "notes", *OPTIONAL_TEXT_FIELDS)
 
 
@@ -65,10 +65,14 @@ class Triangles:
     """For a triangle that is the sum of others, their labels, one to a line; otherwise ""."""
     sources: tuple[str, ...] = ()
     """The files that each was read from, one to a line as `sha256sum` prints them; a `naic:` name; or ""."""
+    premium_terms: tuple[str, ...] = ()
+    """What the user said of the premium: "earned" or "whole" for an origin that is not yet over, and "as given"."""
 
     def __post_init__(self) -> None:
-        if len(self.sources) != len(self.labels):  # Other triangles in the image of these were read from no file.
-            object.__setattr__(self, "sources", ())
+        # A program that copies triangles with `replace` may know nothing of these two.
+        for name in ("sources", "premium_terms"):
+            if len(getattr(self, name)) != len(self.labels):
+                object.__setattr__(self, name, ())
         for name in OPTIONAL_TEXT_FIELDS:
             if not any(getattr(self, name)):
                 object.__setattr__(self, name, ("",) * len(self.labels))

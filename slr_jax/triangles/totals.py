@@ -1,7 +1,7 @@
 """Which triangles a total may add: none twice, and none whose amounts are of another kind."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -28,6 +28,15 @@ def counted_in_total(triangles: Triangles) -> Mask:
     for label in [label for label, summands in sums.items() if summands and counted[label]]:
         counted[label] = not any(counted[other] and sums[label] < summands for other, summands in sums.items())
     return np.array(list(counted.values()))
+
+
+def apart_from_parts(triangles: Triangles, pools: Sequence[str]) -> list[str]:
+    """The name of each triangle's pool, with one of its own for a sum that would have its own parts as peers."""
+    pool_of = dict(zip(triangles.labels, pools, strict=True))
+    return [
+        f"{label} (a sum)" if any(pool_of.get(part) == pool for part in summands.splitlines()) else pool
+        for label, pool, summands in zip(triangles.labels, pools, triangles.summands, strict=True)
+    ]
 
 
 def double_counting_note(triangles: Triangles) -> str:

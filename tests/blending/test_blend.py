@@ -10,6 +10,7 @@ import slr_jax as slr
 from slr_jax.modelling.base import Model
 from slr_jax.modelling.saved import model_of
 from slr_jax.results.forecast import Convergence, Forecast
+from slr_jax.results.remarks import from_text
 from slr_jax.triangles.container import future_cells
 from slr_jax.triangles.reshaping import combined
 from tests.toy import triangle
@@ -48,7 +49,7 @@ class Scaled(Model):
             tail=factor * self.tail * first[:, None, None] if self.tail else None,
             groups=["all" * self.joint] * count,
             convergence=None if self.converges is None else Convergence(*verdict),
-            notes=["scaled"] * count,
+            remarks=[from_text("scaled", "scaled")] * count,
         )
 
 

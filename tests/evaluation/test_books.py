@@ -16,6 +16,7 @@ from benchmarks.books.later import squares
 from benchmarks.common.claims import Book, simulate
 from benchmarks.common.pages import LEADERBOARD
 from slr_jax.results.forecast import Forecast
+from slr_jax.results.remarks import from_text
 from slr_jax.triangles.container import future_cells, take
 
 NAIC = slr.datasets.naic
@@ -121,7 +122,9 @@ def test_only_the_last_diagonals_of_the_chosen_are_raised(payments_too):
 
 def test_only_a_warning_that_the_change_brought_is_new(run, monkeypatch):
     def warning(model, triangles, run):
-        return replace(by_the_columns(model, triangles, run), notes=[adequacy.WARNING] * len(triangles))
+        return replace(
+            by_the_columns(model, triangles, run), remarks=[from_text("planted", adequacy.WARNING)] * len(triangles)
+        )
 
     monkeypatch.setattr(slr.Auto, "forecast", warning)
     assert run("adequacy")[1]["adequacy"].count("| 0.00 | 1.00 |") == 3 * len(adequacy.CHANGES)

@@ -7,6 +7,7 @@ from scipy import stats
 import slr_jax as slr
 from slr_jax.evaluation.comparing import paper_grid
 from slr_jax.results.forecast import Forecast
+from slr_jax.results.remarks import from_text
 from slr_jax.triangles.container import without_outcomes
 from tests.evaluation.forecasters import Flat, squares
 
@@ -66,7 +67,7 @@ def test_likelihoods_of_differently_altered_cells_are_not_ranked():
         note: str
 
         def forecast(self, triangles, run):
-            return replace(super().forecast(triangles, run), notes=[self.note] * len(triangles))
+            return replace(super().forecast(triangles, run), remarks=[from_text("planted", self.note)] * len(triangles))
 
     notes = ["floored at 2001:4", "R-hat 1.200 and ESS 9; floored at 2001:4", "censored at 2001:4"]
     table = slr.compare(squares(PAID), [Noting(note=note) for note in notes], **RUN)

@@ -7,6 +7,7 @@ from slr_jax.triangles.reshaping import combined
 from tests.toy import Counting, triangle
 
 
+@pytest.mark.usefixtures("without_sense")
 def test_each_triangle_gets_its_own_true_status():
     batch = combined([triangle(4, "a"), triangle(4, "nil", scale=0), triangle(4, "refused"), triangle(4, "overflow")])
     table = slr.fit(batch, Counting(), draws=5).summary()

@@ -10,7 +10,7 @@ from numpyro.infer.util import potential_energy
 from scipy import stats
 
 import slr_jax as slr
-from slr_jax.modelling.numpyro_model.plausibility import scale_notes, structure_note
+from slr_jax.modelling.numpyro_model.plausibility import scale_remarks, structure_remarks
 from slr_jax.triangles.container import future_cells
 from slr_kernels.numpyro_model.function import Function, layout
 from slr_kernels.numpyro_model.target import NumPyroTarget, Values
@@ -67,12 +67,12 @@ def test_increments_that_look_like_cumulatives_or_loss_ratios_get_a_warning():
     outcomes = np.nan_to_num(triangles.incremental) + np.nan_to_num(triangles.outcomes)
 
     def notes(squares):
-        return scale_notes(squares[:, None, None, *future_cells(triangles)], triangles, "The function f")
+        return scale_remarks(squares[:, None, None, *future_cells(triangles)], triangles, "The function f")
 
-    assert notes(outcomes) == notes(3 * outcomes) == [""] * 3
+    assert notes(outcomes) == notes(3 * outcomes) == [()] * 3
     with pytest.warns(UserWarning, match="f seems to return cumulatives: in 3 of 3"):
         assert all(notes(outcomes.cumsum(axis=2)))
-    assert notes(outcomes / 10) == [""] * 3
+    assert notes(outcomes / 10) == [()] * 3
     with pytest.warns(UserWarning, match="f seems to return loss ratios: in 3 of 3"):
         assert all(notes(outcomes / triangles.premium[:, :, None]))
 
@@ -102,7 +102,7 @@ def test_a_forgotten_mask_and_a_forecast_without_noise_need_attention():
     ],
 )
 def test_any_way_of_masking_is_taken(observed):
-    assert structure_note(normal(observed)._inspected(squares())[1], squares()) == ""
+    assert structure_remarks(normal(observed)._inspected(squares())[1], squares()) == ()
 
 
 @pytest.mark.validate

@@ -6,6 +6,7 @@ import pytest
 from slr_jax.datasets import naic
 from slr_jax.errors import InputError
 from slr_jax.modelling.premium import require_premium, usable_premium
+from slr_jax.results.remarks import note_of
 from slr_jax.triangles.container import from_cells
 from slr_jax.triangles.periods import Periods
 
@@ -26,7 +27,7 @@ def book(exposure, premium=None):
 def test_growth_and_run_off_stand(exposure):
     usable = usable_premium(book(exposure))
     np.testing.assert_array_equal(usable.premium[0], exposure)
-    assert usable.notes == usable.reasons == ("",)
+    assert (usable.remarks, usable.reasons) == ([()], ("",))
 
 
 @pytest.mark.parametrize("origin", range(6))
@@ -36,7 +37,7 @@ def test_a_premium_that_the_losses_contradict_is_replaced_and_named(origin, wron
     usable = usable_premium(book(STEADY, given))
     np.testing.assert_allclose(usable.premium[0], STEADY, rtol=0.1)
     np.testing.assert_array_equal(np.delete(usable.premium[0], origin), np.delete(STEADY, origin))
-    assert usable.notes[0].startswith(f"premium replaced for origin {2000 + origin} (")
+    assert note_of(usable.remarks[0]).startswith(f"premium replaced for origin {2000 + origin} (")
 
 
 def test_a_closing_book_is_not_given_its_old_premium():
@@ -49,7 +50,7 @@ def test_a_closing_book_is_not_given_its_old_premium():
 def test_a_blank_premium_with_no_losses_is_dormant_and_named():
     usable = usable_premium(book([*STEADY[:5], 0], [*STEADY[:5], np.nan]))
     assert usable.dormant[0, 5]
-    assert usable.notes == ("no premium and no losses, so no reserve, for origin 2005",)
+    assert note_of(usable.remarks[0]) == "no premium and no losses, so no reserve, for origin 2005"
 
 
 def test_no_premium_is_a_reason_and_for_a_whole_batch_an_error():

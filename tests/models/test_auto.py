@@ -9,8 +9,9 @@ import pytest
 import slr_jax as slr
 from slr_jax.models.auto.chain_ladder import chain_ladder_reserves
 from slr_jax.models.auto.model import APART
-from slr_jax.models.auto.walk import STEPS, gap_notes
+from slr_jax.models.auto.walk import STEPS, gap_remarks
 from slr_jax.results.forecast import Forecast
+from slr_jax.results.remarks import note_of
 from slr_jax.triangles.container import CELL_FIELDS, from_cells, future_cells, take
 from slr_jax.triangles.periods import Periods
 from slr_jax.triangles.reshaping import combined
@@ -217,7 +218,9 @@ def test_the_walk_survives_saving(walked, batch, tmp_path):
     ],
 )
 def test_a_large_gap_is_put_down_to_the_largest_step_in_its_direction(steps, note):
-    assert gap_notes(steady(), pd.DataFrame([{"triangle": "a"} | dict.fromkeys(STEPS, 0.0) | steps])) == [note]
+    assert (
+        note_of(*gap_remarks(steady(), pd.DataFrame([{"triangle": "a"} | dict.fromkeys(STEPS, 0.0) | steps]))) == note
+    )
 
 
 @pytest.mark.parametrize(

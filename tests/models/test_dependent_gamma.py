@@ -7,6 +7,7 @@ import slr_jax as slr
 from benchmarks.papers.dependent_gamma import JAGS_RESERVES, STUDY, STUDY_MODEL, STUDY_TRUTH
 from slr_jax.evaluation.l_measure import terms_of
 from slr_jax.models.dependent_gamma.preparation import UNIT_IN_ULTIMATES, prepare
+from slr_jax.results.remarks import note_of
 from slr_jax.triangles.container import from_cells
 from slr_jax.triangles.periods import Periods
 from slr_jax.triangles.reshaping import combined
@@ -110,7 +111,7 @@ def small(paid, label="a", premium=None):
 def test_cells_that_are_not_positive_are_censored_below_any_payment_and_named():
     prepared = prepare(small([[9000, 0, -40], [8000, 6, 0], [7000, 0, 0]]), 1, None, None, "line")
     assert prepared.amounts[prepared.censored].tolist() == [3, 3]
-    assert prepared.notes == ["not positive, so censored at 2020:2-3"]
+    assert note_of(*prepared.remarks) == "not positive, so censored at 2020:2-3"
 
 
 def test_an_origin_with_no_premium_and_no_losses_has_no_reserve():
@@ -123,7 +124,7 @@ def test_a_triangle_of_nearly_all_zeros_is_pooled_apart_and_says_so():
     batch = combined([small(np.ones((3, 3))), small([[0, 6, 0], [0, 0, 0], [0, 0, 0]], "b")])
     prepared = prepare(batch, 1, None, None, "line")
     assert {name: rows.tolist() for name, rows in prepared.pools.items()} == {"x": [0], "x (sparse)": [1]}
-    assert prepared.notes[1].startswith("mostly zeros")
+    assert note_of(prepared.remarks[1]).startswith("mostly zeros")
     assert (prepared.unit[1] / UNIT_IN_ULTIMATES).tolist() == [2, 2, 2]
 
 
@@ -140,7 +141,7 @@ def test_a_young_company_borrows_its_late_developments_or_stops_short():
     young = small([[0, 0, 0], [50, 30, 0], [50, 0, 0]], "young", premium=[0, 100, 100])
     alone = prepare(young, 1, None, None, "line")
     assert alone.future[0].sum(axis=0).tolist() == [0, 1, 0]
-    assert alone.notes == ["the reserve stops at development 2, the last with data"]
+    assert note_of(*alone.remarks) == "the reserve stops at development 2, the last with data"
     pooled = prepare(combined([young, small(np.tile([5, 3, 2], (3, 1)))]), 1, None, None, "line")
     assert pooled.future[0].sum(axis=0).tolist() == [0, 1, 2]
     np.testing.assert_allclose(pooled.unit[0, 1:], 100 * UNIT_IN_ULTIMATES, rtol=1e-4)

@@ -11,10 +11,11 @@ from benchmarks.common.claims import Book, simulate
 from slr_jax.models.paid_reported.adequacy import restated
 from slr_jax.models.paid_reported.constants import CONSTANTS
 from slr_jax.models.paid_reported.forecasting import prepared
-from slr_jax.models.paid_reported.lumpiness import factor_note, fitted_factor, surprises
+from slr_jax.models.paid_reported.lumpiness import factor_remarks, fitted_factor, surprises
 from slr_jax.models.paid_reported.pools import has_case_reserves, pools
 from slr_jax.report.charts import diagnostics
 from slr_jax.results.case_reserves import latest_case_reserves
+from slr_jax.results.remarks import attention_of, note_of
 from slr_jax.triangles.container import from_cells, take, without_outcomes
 from slr_jax.triangles.periods import Periods
 from slr_jax.triangles.reshaping import combined
@@ -127,9 +128,9 @@ def steady_book(case_factor, paid_factor):
 @pytest.mark.parametrize(("case_factor", "kept", "warned"), [(1.0, 1.0, False), (1.4, 1.4**0.05, True)])
 def test_a_rise_in_case_reserves_alone_is_mostly_taken_out(case_factor, kept, warned):
     book, plain = steady_book(case_factor, 1), steady_book(1, 1)
-    after, warnings, _ = restated(book, np.zeros((1, 10)), CONSTANTS.adequacy)
+    after, remarks = restated(book, np.zeros((1, 10)), CONSTANTS.adequacy)
     np.testing.assert_allclose(latest_case_reserves(after), kept * latest_case_reserves(plain))
-    assert warnings[0].startswith("case reserves have risen 40 %") == warned
+    assert attention_of(remarks[0]).startswith("case reserves have risen 40 %") == warned
 
 
 def test_a_rise_that_is_taken_out_is_named_even_where_the_level_was_erratic():
@@ -137,9 +138,9 @@ def test_a_rise_that_is_taken_out_is_named_even_where_the_level_was_erratic():
     diagonal = np.add.outer(np.arange(10), np.arange(10))
     swings = np.where(diagonal < 7, 1 + 0.4 * (-1) ** diagonal, 1)
     book = replace(book, reported=book.cumulative + swings * (book.reported - book.cumulative))
-    after, warnings, _ = restated(book, np.zeros((1, 10)), CONSTANTS.adequacy)
+    after, remarks = restated(book, np.zeros((1, 10)), CONSTANTS.adequacy)
     assert latest_case_reserves(after).sum() < 0.95 * latest_case_reserves(book).sum()
-    assert warnings[0].startswith("case reserves have risen")
+    assert attention_of(remarks[0]).startswith("case reserves have risen")
 
 
 @pytest.mark.parametrize(("cells", "centre"), [(15, np.median), (45, np.median), (7000, np.mean)])
@@ -148,7 +149,7 @@ def test_the_factor_for_few_claims_keeps_a_small_triangles_median_and_a_large_on
     paid = np.where(np.arange(cells) % 10 == 0, 10.0, 0.0)[None, None]
     mean, variance = fitted_factor(paid, np.ones_like(paid), np.array([50.0]), CONSTANTS)
     factors = surprises([np.random.default_rng(0)], mean, variance, (200_000,))
-    assert ("the mean is raised" in factor_note(mean[0])) == (centre is np.median)
+    assert ("the mean is raised" in note_of(factor_remarks(mean[0]))) == (centre is np.median)
     assert factors.mean() > 1.2 * np.median(factors)
     assert centre(factors) == pytest.approx(1, abs=0.015)
 
@@ -156,9 +157,9 @@ def test_the_factor_for_few_claims_keeps_a_small_triangles_median_and_a_large_on
 def test_one_large_claim_is_no_change_in_adequacy():
     book = steady_book(1, 1)
     book.reported[0, 7, 2] += 500
-    after, warnings, _ = restated(book, np.zeros((1, 10)), CONSTANTS.adequacy)
+    after, remarks = restated(book, np.zeros((1, 10)), CONSTANTS.adequacy)
     np.testing.assert_allclose(after.reported, book.reported)
-    assert warnings == [""]
+    assert not attention_of(remarks[0])
 
 
 @pytest.mark.validate

@@ -12,8 +12,8 @@ from slr_jax.models.tweedie import model, tables
 from slr_jax.models.tweedie.control_variates import quantiles
 from slr_jax.models.tweedie.lines import insurers_of, lines_of
 from slr_jax.models.tweedie.power import Estimate, profile
-from slr_jax.models.tweedie.priors import binding_note
-from slr_jax.results.notes import without
+from slr_jax.models.tweedie.priors import binding_remarks
+from slr_jax.results.remarks import attention_of, note_of
 from slr_jax.triangles.container import from_cells
 from slr_jax.triangles.reshaping import combined, hold_out
 from slr_kernels.tweedie.density import log_density
@@ -96,10 +96,14 @@ def test_the_power_is_a_profile_and_the_papers_holds_the_means(name):
 def test_the_note_says_when_the_flat_prior_of_delta_binds():
     assert paper_fit().summary().attention.str.contains("centred on the paper's own result, binds at its").all()
     spread = np.random.default_rng(0).normal(0, 0.5, 4000)
-    assert binding_note(0.4 * np.exp(spread), 0.4, 1.0) == ""
-    assert "0.054 to 2.96, centred" in binding_note(2.9 * np.exp(-abs(spread)), 0.4, 1.0)
-    assert "7.39 binds at its lower end" in binding_note(0.14 * np.exp(abs(spread)), 1.0, 1.0)
-    assert binding_note(np.full(9, np.nan), 0.4, 1.0) == binding_note(np.exp(9 * spread), 0.4, None) == ""
+
+    def binding(*arguments):
+        return note_of(binding_remarks(*arguments))
+
+    assert binding(0.4 * np.exp(spread), 0.4, 1.0) == ""
+    assert "0.054 to 2.96, centred" in binding(2.9 * np.exp(-abs(spread)), 0.4, 1.0)
+    assert "7.39 binds at its lower end" in binding(0.14 * np.exp(abs(spread)), 1.0, 1.0)
+    assert binding(np.full(9, np.nan), 0.4, 1.0) == binding(np.exp(9 * spread), 0.4, None) == ""
 
 
 def test_control_variates_keep_a_skewed_quantile_and_cut_its_error():
@@ -178,17 +182,18 @@ def test_shifted_zeros_hold_an_estimated_power_and_warn_of_a_stated_one():
     assert (lines_of(ragged).lifts_zeros, lines_of(PENN).lifts_zeros) == (True, False)
     assert (estimate.used(tied=True), estimate.used(tied=False)) == (1.5, 1.8)
     for power, warned in {1.8: True, 1.5: False}.items():
-        notes = slr.Tweedie(power=power)._notes(ragged, lines_of(ragged), [estimate], np.full(2, power))
-        assert ["may be improper" in note for note in notes] == [warned] * 2
+        each = slr.Tweedie(power=power)._remarks(ragged, lines_of(ragged), [estimate], np.full(2, power))
+        assert ["may be improper" in note_of(own) for own in each] == [warned] * 2
 
 
 @pytest.mark.parametrize(("power", "attention"), [(1.5, ""), (np.nan, "too few cells to estimate the power")])
 def test_an_estimated_power_and_a_lone_line_only_describe_the_fit(power, attention):
     lone, model = triangle(4), slr.Tweedie()
     facts = lines_of(lone), [Estimate(power, 1.2, 1.8)], np.array([1.5])
-    (note,), (description,) = model._notes(lone, *facts), model._descriptions(*facts)
+    (remarks,) = model._remarks(lone, *facts)
+    description = note_of(own for own in remarks if not own.needs_attention)
     assert "a lone line" in description and "no premium" in description
-    assert without(note, description).partition(",")[0] == attention
+    assert attention_of(remarks).partition(",")[0] == attention
 
 
 def test_naic_triangles_group_by_company():

@@ -29,6 +29,7 @@ def fit():
     return slr.fit(batch, Diverging(), chains=2, draws=5)
 
 
+@pytest.mark.usefixtures("without_sense")
 def test_a_few_pass_more_are_noted_and_many_fail(fit):
     assert fit.status == ("ok", "ok", "not_converged", "unsupported")
     few, more, many, _ = fit.summary().attention

@@ -11,7 +11,8 @@ import slr_jax as slr
 from slr_jax.cli.output import print_table
 from slr_jax.report import write_report
 from slr_jax.results.case_reserves import BELOW_PAID, INCOMPLETE, has_case_reserves, why_reported_is_unusable
-from slr_jax.results.forecast import described
+from slr_jax.results.forecast import remarked as with_remarks
+from slr_jax.results.remarks import Remark
 from slr_jax.risk import Basis
 from tests.evaluation.forecasters import Flat, squares
 from tests.report.test_writing import sheet_rows, words
@@ -20,13 +21,14 @@ from tests.toy import Counting
 
 PAID = np.cumsum(INCREMENTS, axis=1)
 INFERRED = "read as cumulative"
+BY_ROTE = Remark("rote", "by rote", "description")
 
 
 def remarked(*notes):
     count = len(notes)
     triangles = small_triangles("abc"[:count], inferences=[INFERRED] * count)
     fit = fit_of(triangles, np.tile(FUTURE, (count, 4, 1)), notes=notes)
-    return replace(fit, _forecast=described(fit._forecast, ["by rote"] * count))
+    return replace(fit, _forecast=with_remarks(fit._forecast, BY_ROTE.where([True] * count)))
 
 
 def with_case(*cases):
@@ -42,7 +44,7 @@ def workbook(fit, folder, **options):
 @pytest.mark.parametrize("by", ["triangle", "origin", "calendar"])
 def test_the_note_holds_everything_and_attention_what_calls_for_action(by):
     row = remarked("a cell was altered").summary(by).iloc[0]
-    assert (row.note, row.attention) == (f"by rote; a cell was altered; {INFERRED}", "a cell was altered")
+    assert (row.note, row.attention) == (f"a cell was altered; by rote; {INFERRED}", "a cell was altered")
 
 
 def test_what_the_reader_found_odd_needs_attention_and_its_inferences_do_not():
@@ -52,12 +54,13 @@ def test_what_the_reader_found_odd_needs_attention_and_its_inferences_do_not():
         slr.backtest(triangles, Flat(), draws=5).summary("triangle"),
     ):
         assert table.attention.tolist() == ["odd", "", ""]
-        assert table.note.tolist() == [f"odd; {INFERRED}", INFERRED, INFERRED]
+        assert table.note.tolist() == [f"odd; in all 3 triangles, {INFERRED}", "", ""]
 
 
 @pytest.mark.parametrize(
     ("notes", "attention"), [([""], ""), (["odd"], "odd"), (["odd", "", "worse"], "2 needing attention: a, c")]
 )
+@pytest.mark.usefixtures("without_sense")
 def test_a_total_carries_its_triangles_attention_and_inferences(notes, attention):
     total = remarked(*notes).summary("total").iloc[0]
     assert total.attention == attention
@@ -66,10 +69,35 @@ def test_a_total_carries_its_triangles_attention_and_inferences(notes, attention
 
 
 def test_the_printed_table_says_each_thing_once(capsys):
-    print_table(remarked("odd", "").summary(), "table")
-    headings, first, _ = capsys.readouterr().out.splitlines()
+    print_table(remarked("odd", "").summary("origin"), "table")
+    printed = capsys.readouterr().out
+    assert [printed.count(text) for text in ("odd", "by rote", INFERRED)] == [1, 1, 1]
+    headings, first, *_, last = printed.splitlines()
     assert first[headings.index("attention") : headings.index("note")].strip() == "odd"
-    assert first[headings.index("note") :] == f"by rote; {INFERRED}"
+    assert last == "In every row: by rote."
+
+
+@pytest.mark.parametrize("by", ["triangle", "origin", "calendar"])
+def test_a_remark_on_a_whole_file_is_made_once_for_each_file(by):
+    texts = {"sources": ["x.csv", "x.csv", "y.csv"], "notes": ["odd", "odd; worse", ""], "inferences": [INFERRED] * 3}
+    fit = fit_of(small_triangles("abc", **texts), np.tile(FUTURE, (3, 4, 1)))
+    table = fit.summary(by)
+    assert table.triangle[table.note.str.contains(INFERRED)].tolist() == ["a", "c"]
+    assert table.groupby("triangle").attention.first().tolist() == ["in all 2 triangles of this file, odd", "worse", ""]
+    assert slr.risk.ultimates(fit).note[:3].str.contains(INFERRED).tolist() == [True, False, True]
+
+
+def test_a_remark_keeps_its_places_and_figures_and_its_text_is_made_from_them():
+    remark = Remark("kind", "{paid:amount} at {cells} and in {origins}").with_figures(paid=np.float32(1234.5678))
+    ((found,),) = remark.about(2001, 2002).at_cells(
+        np.array([[[1, 1, 0], [0, 0, 0], [1, 0, 1]]], bool), small_triangles().periods
+    )
+    assert found.cells == ((2001, 1), (2001, 2), (2003, 1), (2003, 3))
+    assert found.text == "1,235 at 2001:1-2 2003:1,3 and in 2001, 2002"
+
+
+def test_a_users_text_is_never_taken_for_a_format():
+    assert remarked("{0.__class__} {x").summary().attention[0] == "{0.__class__} {x"
 
 
 def test_the_report_and_the_workbook_show_the_two_apart(tmp_path):
@@ -80,7 +108,9 @@ def test_the_report_and_the_workbook_show_the_two_apart(tmp_path):
     book = workbook(remarked("odd"), tmp_path)
     assert sheet_rows(book, "Reserves")[0]["Needs attention"].value == "odd"
     listed = [(row["Kind"].value, row["Detail"].value) for row in sheet_rows(book, "Attention")]
-    assert listed[0] == ("Needs attention", "Its note: odd.") and ("Description", f"{INFERRED}.") in listed
+    assert (
+        listed[0] == ("Needs attention", "At stake: 200. Its note: odd.") and ("Description", f"{INFERRED}.") in listed
+    )
 
 
 @pytest.mark.parametrize(
@@ -105,7 +135,7 @@ def test_a_tail_that_covers_the_case_reserves_lifts_the_flag(tmp_path):
 
 
 def test_a_negative_reserve_needs_attention():
-    assert fit_of(small_triangles(), [[-FUTURE]]).summary().attention[0] == "the reserve is negative"
+    assert "the reserve is negative" in fit_of(small_triangles(), [[-FUTURE]]).summary().attention[0]
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,8 @@ import pytest
 import xarray as xr
 
 import slr_jax as slr
-from slr_jax.results.forecast import arrays_of, described
+from slr_jax.results.forecast import arrays_of
+from slr_jax.results.remarks import from_text, together
 from slr_jax.results.storage import FORMAT_VERSION, is_backtest, load_mapped
 from slr_jax.triangles.reshaping import combined
 from tests.toy import Counting, triangle
@@ -31,7 +32,9 @@ def saved(fit, tmp_path):
 def annotated(fit):
     """With what format 2 added."""
     texts = {"inferences": ("read as incremental", "", ""), "bases": ("net",) * 3, "summands": ("", "refused", "")}
-    forecast = described(fit._forecast, ["by rote", "", ""])
+    forecast = replace(
+        fit._forecast, remarks=together([from_text("rote", "by rote", "description"), (), ()], fit._forecast.remarks)
+    )
     return replace(fit, triangles=replace(fit.triangles, **texts), _forecast=forecast)
 
 
@@ -77,12 +80,14 @@ def test_a_file_of_each_format_version_opens_whole(fit, version):
     assert_same(slr.load(Path(__file__).with_name(f"format_{version}.nc")), fit if version == 1 else annotated(fit))
 
 
+@pytest.mark.usefixtures("without_sense")
 def test_what_only_describes_a_fit_is_still_apart_once_saved(fit, tmp_path):
     annotated(fit).save(tmp_path / "fit.nc")
     row = slr.load(tmp_path / "fit.nc").summary().iloc[0]
-    assert (row.note, row.attention) == ("by rote; counted; read as incremental", "counted")
+    assert (row.note, row.attention) == ("counted; by rote; read as incremental", "counted")
 
 
+@pytest.mark.usefixtures("without_sense")
 def test_a_file_of_format_1_has_its_descriptions_known_by_their_wording(tmp_path):
     path = shutil.copy(Path(__file__).with_name("format_1.nc"), tmp_path)
     with h5py.File(path, "r+") as file:

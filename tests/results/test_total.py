@@ -74,6 +74,7 @@ def test_a_triangle_outside_the_total_keeps_its_row_and_is_allocated_nothing():
 
 
 @pytest.mark.parametrize("status", ["unsupported", "not_converged"])
+@pytest.mark.usefixtures("without_sense")
 def test_the_status_of_a_triangle_outside_the_total_is_not_the_totals(status):
     total = with_sum(["ok", status, "ok"]).summary("total").iloc[0]
     assert (total.status, total.attention) == ("ok", "")

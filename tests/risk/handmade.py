@@ -4,6 +4,7 @@ import numpy as np
 
 from slr_jax.results.fit import Fit
 from slr_jax.results.forecast import Forecast
+from slr_jax.results.remarks import from_text
 from slr_jax.triangles.container import from_cells
 from slr_jax.triangles.periods import Periods
 
@@ -18,14 +19,18 @@ def small_triangles(labels=("a",), **extras):
     return from_cells(labels, Periods.annual(2001, 3, 3), paid, cumulative=False, **extras)
 
 
-def fit_of(triangles, future, status=None, chains=1, **slots):
-    """`future` is by (triangle, draw, cell)."""
+def fit_of(triangles, future, status=None, chains=1, notes=None, **slots):
+    """`future` is by (triangle, draw, cell). A note is the cause of the status, unless that is ok."""
     count, (_, draws, cells) = len(triangles), np.shape(future)
     status = tuple(status or ["ok"] * count)
     future = np.array(future, dtype=float).reshape(count, chains, draws // chains, cells)
     future[np.array(status) == "unsupported"] = np.nan
     future[np.array(status) == "no_losses"] = 0
-    texts = dict.fromkeys(("notes", "unsupported", "groups"), ("",) * count)
+    texts = dict.fromkeys(("unsupported", "groups"), ("",) * count)
+    texts["remarks"] = [
+        from_text("handmade", note, "attention" if own == "ok" else "failure")
+        for note, own in zip(notes or [""] * count, status, strict=True)
+    ]
     run = {"seed": 7, "chains": chains, "draws": draws // chains, "warmup": None}
     settings = {"model": "handmade", "options": {"order": 1}, **run, "versions": {"slr-jax": "9.8.7"}}
     return Fit(triangles, status, settings, Forecast(future, **texts | slots))

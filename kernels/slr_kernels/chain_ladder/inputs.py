@@ -38,3 +38,5 @@ class Given(NamedTuple):
     """NaN where the link ratios are to give it."""
     tail: Float[Array, ""]
     """From the last development to ultimate."""
+    spread: Float[Array, " dev"]
+    """How many times a factor's standard error exceeds that of the average of its link ratios."""

@@ -61,7 +61,10 @@ def averaging(
 def selected(runoff: Runoff, assumptions: Assumptions) -> Estimates:
     """With the tail as one more link. A given factor moves the mean, and keeps the errors of its link ratios."""
     links, defined, freedom = estimate(runoff, assumptions.exponent, assumptions.log_linear)
-    links = links._replace(factor=overridden(links.factor, assumptions.given))
+    links = links._replace(
+        factor=overridden(links.factor, assumptions.given),
+        factor_variance=links.factor_variance * assumptions.given.spread**2,
+    )
     return Estimates(_with_tail(links, assumptions), defined | ~jnp.isnan(assumptions.given.factor), freedom)
 
 

@@ -119,8 +119,8 @@ def resample(key: PRNGKeyArray, runoff: Runoff, fitted: OdpFit, given: Given, pa
     end = (opening + movement) * ratio(1.0, usual_opening + usual_movement)
     # A link closes where the next one opens, so the two must be held together.
     end = jnp.where(jnp.roll(faint, -1, axis=0), 1.0, end)
-    factor = overridden(fitted.factor, given)[:, None] * jnp.where(
-        moves, end.clip(LEAST_TOTAL) / start.clip(LEAST_TOTAL), 1.0
-    )
+    change, spread = end.clip(LEAST_TOTAL) / start.clip(LEAST_TOTAL), given.spread[:, None]
+    change = jnp.where(spread == 1, change, (1 + spread * (change - 1)).clip(LEAST_TOTAL))
+    factor = overridden(fitted.factor, given)[:, None] * jnp.where(moves, change, 1.0)
     held = (moves & (jnp.minimum(start, end) < LEAST_TOTAL)).any(axis=0).mean()
     return Resamples(factor, latest, held, faint[:, 0])

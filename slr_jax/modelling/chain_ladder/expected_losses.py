@@ -8,18 +8,19 @@ import pandas as pd
 from pydantic import Field
 
 from slr_jax.engine.run import Run
-from slr_jax.modelling.chain_ladder import notes
+from slr_jax.modelling.chain_ladder.finishing import finished
 from slr_jax.modelling.chain_ladder.resampled import (
     bootstrap_forecast,
     bootstrap_kernel,
     certain_factors,
 )
-from slr_jax.modelling.chain_ladder.selecting import finished, select
+from slr_jax.modelling.chain_ladder.selecting import select
 from slr_jax.modelling.chain_ladder.selections import SelectionModel
 from slr_jax.modelling.chain_ladder.simulating import by_chain, simulate
 from slr_jax.modelling.premium import require_premium, usable_premium
 from slr_jax.results.forecast import Forecast
-from slr_jax.triangles.container import Amounts, Triangles
+from slr_jax.results.remarks import Remarks, none_for, together
+from slr_jax.triangles.container import Amounts, Mask, Triangles
 from slr_kernels.bornhuetter_ferguson.kernel import ExpectedLossKernel
 from slr_kernels.bornhuetter_ferguson.loss_ratios import Basis
 
@@ -52,10 +53,11 @@ class ExpectedLossModel(SelectionModel):
             selected, bootstrap, run, loss_ratio=(by_chain(result.loss_ratios, run), "origin")
         )
         needed = (triangles.future.any(axis=2) | (selected.tailed[:, None] & (usable.premium > 0))) & ~usable.dormant
-        lacking = notes.where((needed & (result.estimate.loss_ratio[..., 0] <= 0)).any(axis=1), NO_LOSS_RATIO)
+        loss_ratios = result.estimate.loss_ratio[..., 0]
+        lacking = np.where((needed & (loss_ratios <= 0)).any(axis=1), NO_LOSS_RATIO, "").tolist()
         forecast = replace(
             forecast,
-            notes=notes.together(usable.notes, forecast.notes),
+            remarks=together(usable.remarks, forecast.remarks, self._ratio_remarks(triangles, loss_ratios, needed)),
             unsupported=[blind or own for blind, own in zip(forecast.unsupported, lacking, strict=True)],
             tables={**forecast.tables, "loss_ratios": _table(triangles, usable.premium, result)},
         )
@@ -64,17 +66,21 @@ class ExpectedLossModel(SelectionModel):
     def _basis(self, triangles: Triangles, premium: Amounts) -> Basis:
         shared = self._assumed(triangles)
         each = [shared if own is self else own._assumed(triangles) for own in self.for_each(triangles)]
-        parts: list[Any] = [premium, *map(np.array, zip(*each, strict=True))]
+        parts: list[Any] = [premium, self._given(triangles), *map(np.array, zip(*each, strict=True))]
         return Basis(*parts)
 
     def _assumed(self, triangles: Triangles) -> tuple[object, ...]:
-        """The fields of a `Basis` after its premium."""
+        """The fields of a `Basis` after its premium and its given loss ratios."""
         cv, maturity = np.array([self.loss_ratio_cv, self._maturity], dtype=float)
-        return self._given(triangles), cv, *self._weighting(triangles), maturity, self.benktander
+        return cv, *self._weighting(triangles), maturity, self.benktander
 
     def _given(self, triangles: Triangles) -> Amounts:
-        """Each origin's expected loss ratio, or NaN to take it from the data."""
-        return np.full(len(triangles.periods.origin_starts), np.nan)
+        """The expected loss ratios by (triangle, origin), or NaN to take one from the data."""
+        return np.full(triangles.premium.shape, np.nan)
+
+    def _ratio_remarks(self, triangles: Triangles, loss_ratios: Amounts, needed: Mask) -> list[Remarks]:
+        """What there is to say of the loss ratios of the origins that need one."""
+        return none_for(len(triangles))
 
     def _weighting(self, triangles: Triangles) -> tuple[Amounts, Amounts]:
         """How much each origin counts in each other's loss ratio, and an index of their level."""

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from slr_jax.engine.run import Run
-from slr_jax.modelling.chain_ladder import notes
+from slr_jax.modelling.chain_ladder import remarks
 from slr_jax.modelling.chain_ladder.simulating import by_chain, cells_of, simulate
-from slr_jax.modelling.heavy_tails import skew_origin_notes
+from slr_jax.modelling.heavy_tails import skew_origin_remarks
 from slr_jax.results.forecast import Forecast, Moments, labelled_posterior
-from slr_jax.results.notes import cell_notes
+from slr_jax.results.remarks import together
 from slr_jax.triangles.container import Mask, Triangles
 from slr_kernels.chain_ladder.inputs import Runoff
 from slr_kernels.mack import recursion
@@ -29,9 +29,9 @@ def simulate_links(
 def link_forecast(
     triangles: Triangles, runoff: Runoff, chain: Any, run: Run, explained: Mask | bool = False
 ) -> Forecast:
-    """From the stacked results of a chain. `explained` marks the missing factors that have a note of their own."""
+    """From the stacked results of a chain. `explained` marks the missing factors that have a remark of their own."""
     from_zero = np.asarray(runoff.linked & (runoff.opening == 0) & (runoff.incremental != 0))
-    # Without a variance a reserve would show an sd of zero. One that is itself zero is explained by its notes.
+    # Without a variance a reserve would show an sd of zero. One that is itself zero is explained by its remarks.
     blind = (chain.freedom == 0) & (chain.moments.mean.any(axis=(1, 2)) | ~chain.defined.any(axis=1))
     developments = triangles.periods.developments
     moments = exact_moments(chain.moments, developments)
@@ -42,13 +42,13 @@ def link_forecast(
         moments=moments,
         fitted_mean=chain.fitted_mean,
         fitted_variance=chain.fitted_variance,
-        notes=notes.together(
-            notes.factor_notes(triangles, runoff, chain.defined | explained),
-            notes.unpaid_origin_notes(triangles, runoff),
-            cell_notes("no link ratio, since the payment follows a zero,", from_zero, triangles.periods),
-            skew_origin_notes(triangles, moments),
+        remarks=together(
+            remarks.factor_remarks(triangles, runoff, chain.defined | explained),
+            remarks.unpaid_origin_remarks(triangles, runoff),
+            remarks.FROM_ZERO.at_cells(from_zero, triangles.periods),
+            skew_origin_remarks(triangles, moments),
         ),
-        unsupported=notes.where(blind & (runoff.future.any(axis=(1, 2)) | tailed), notes.NO_FREEDOM),
+        unsupported=np.where(blind & (runoff.future.any(axis=(1, 2)) | tailed), remarks.NO_FREEDOM, "").tolist(),
         posterior=labelled_posterior(triangles, {"factor": factor_draws(chain.factors, developments, run)}),
         tables={"factors": _factor_table(triangles, chain.links, tailed)},
     )

@@ -5,17 +5,15 @@ reported losses. Each period pays the share of it that the paid pattern gives, a
 path's payments add up to its ultimate less paid, and no payment depends on what is reported later.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from slr_jax.modelling.chain_ladder import notes
 from slr_jax.modelling.chain_ladder.averages import average_factors, quotient
 from slr_jax.modelling.chain_ladder.runoff import runoff_of
 from slr_jax.results import case_reserves
-from slr_jax.results.forecast import Floats, Forecast, described
-from slr_jax.results.notes import clauses, joined, without
+from slr_jax.results.forecast import Floats, Forecast, remarked
+from slr_jax.results.remarks import Remark
 from slr_jax.triangles.container import Amounts, Mask, Triangles, future_cells, held_cells, past_cells, up_to_last
 
 ABSENT = "there are no reported losses to project: add them to the data, or use measure=paid"
@@ -27,19 +25,22 @@ CAUSES = {
     case_reserves.BELOW_PAID: "reported losses are below paid: check that they are paid plus case reserves",
     case_reserves.INCOMPLETE: "reported losses are missing from too many cells: give more, or use measure=paid",
 }
-SETTLED = "no reported losses at the last development, so no case reserve, for origin {}"
-NO_PATTERN = "the paid pattern has no more payments, so the reserve falls in the tail, for origin {}"
-FALLING_PATTERN = "the paid pattern falls in development {}, so nothing is paid out there"
-FIXED_PATTERN = "projected from reported losses and paid on a fixed pattern, so one period's range is too narrow"
-FALLING = "falling reported losses"
-WORDS = {
-    "nothing paid to date, so no reserve,": "nothing reported to date, so no IBNR,",
-    "paid to date": "reported to date",
-    "too little is paid": "too little is reported",
-    "negative payments": FALLING,
-    "the payment": "the reported loss",
-    "fitted payment": "fitted change in reported losses",
-}
+SETTLED = Remark("settled", "no reported losses at the last development, so no case reserve, for origin {origins}")
+NO_PATTERN = Remark(
+    "no_pattern",
+    "the paid pattern has no more payments, so the reserve falls in the tail, for origin {origins}",
+    "description",
+)
+FALLING_PATTERN = Remark(
+    "falling_pattern",
+    "the paid pattern falls in development {developments}, so nothing is paid out there",
+    "description",
+)
+FIXED_PATTERN = Remark(
+    "fixed_pattern",
+    "projected from reported losses and paid on a fixed pattern, so one period's range is too narrow",
+    "description",
+)
 
 
 def why_not_projected(triangles: Triangles) -> list[str]:
@@ -65,15 +66,6 @@ def on_reported(triangles: Triangles, chosen: Mask) -> Triangles:
     )
 
 
-def reworded(texts: Sequence[str], reported: Mask) -> list[str]:
-    """Notes on the chain ladder speak of payments."""
-    texts = list(texts)
-    for row in np.flatnonzero(reported):
-        for paid, own in WORDS.items():
-            texts[row] = texts[row].replace(paid, own)
-    return texts
-
-
 def paid_out(
     triangles: Triangles, projected: Triangles, reported: Mask, forecast: Forecast, mean: Amounts, tail: Amounts
 ) -> Forecast:
@@ -93,20 +85,16 @@ def paid_out(
             exact = _payments(reserve[row], np.zeros(len(cells[0])), rates[row], cells)
             forecast.moments.cell_mean[row][cells], forecast.moments.tail_mean[row] = exact
 
-    origins, developments = triangles.periods.origin_labels, triangles.periods.development_labels
     rows = reported[:, None]
     unpaced = triangles.future.any(axis=2) & ~rates.any(axis=2) & (reserve != 0)
     settled = (_last_cells(triangles) & np.isnan(triangles.reported)).any(axis=2)
-    forecast = replace(forecast, notes=notes.together(forecast.notes, notes.listed(SETTLED, rows & settled, origins)))
-    timing = notes.together(
-        notes.where(reported, FIXED_PATTERN),
-        notes.listed(FALLING_PATTERN, rows & falling & triangles.future.any(axis=1), developments),
-        notes.listed(NO_PATTERN, rows & unpaced, origins),
+    return remarked(
+        _with_residuals(forecast, projected, reported),
+        SETTLED.at_origins(rows & settled, triangles.periods),
+        FIXED_PATTERN.where(reported),
+        FALLING_PATTERN.at_developments(rows & falling & triangles.future.any(axis=1)),
+        NO_PATTERN.at_origins(rows & unpaced, triangles.periods),
     )
-    # Case reserves are often released, so a fall calls for no action.
-    falls = [joined(*(own for own in clauses(note) if own.startswith(FALLING))) for note in forecast.notes]
-    forecast = replace(forecast, notes=list(map(without, forecast.notes, falls)))
-    return described(_with_residuals(forecast, projected, reported), notes.together(timing, falls))
 
 
 def _last_cells(triangles: Triangles) -> Mask:

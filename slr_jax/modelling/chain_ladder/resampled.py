@@ -6,19 +6,20 @@ import numpy as np
 import pandas as pd
 
 from slr_jax.engine.run import Run
-from slr_jax.modelling.chain_ladder import notes
+from slr_jax.modelling.chain_ladder import remarks
 from slr_jax.modelling.chain_ladder.links import factor_draws
 from slr_jax.modelling.chain_ladder.selecting import Selected
 from slr_jax.modelling.chain_ladder.simulating import by_chain, cells_of
 from slr_jax.results.forecast import Forecast, labelled_posterior
-from slr_jax.results.notes import cell_notes
+from slr_jax.results.remarks import Remark, together
 from slr_jax.triangles.container import Mask, Triangles, past_cells
 from slr_kernels.odp_bootstrap.kernel import BootstrapKernel, Process
 
 UNSTABLE = 0.01
 """The share of resamples with a column total near zero from which a row's note says so."""
-UNSTABLE_NOTE = "unstable: a column total fell near zero in {:.0%} of resamples, so compare with mack"
-FAINT_NOTE = "unstable: too little is paid by development {} to resample, so its total is held, narrowing the range"
+NEAR_ZERO = Remark(
+    "unstable", "unstable: a column total fell near zero in {share:.0%} of resamples, so compare with mack"
+)
 
 
 def bootstrap_kernel(triangles: Triangles, run: Run, process: Process) -> BootstrapKernel:
@@ -45,14 +46,14 @@ def bootstrap_forecast(selected: Selected, bootstrap: Any, run: Run, **parameter
         tail=by_chain(bootstrap.tail, run),
         fitted_mean=np.where(shown, fitted.mean, np.nan),
         fitted_variance=np.where(shown, fitted.dispersion[:, None, None] * np.abs(fitted.mean), np.nan),
-        notes=notes.together(
-            notes.factor_notes(triangles, runoff, fitted.defined | selected.is_given | selected.emptied),
-            notes.listed("negative payments are projected in development {}", negative, developments),
-            cell_notes("no residual, since the fitted payment is zero,", unexplained, triangles.periods),
-            notes.listed(FAINT_NOTE, bootstrap.faint[:, 1:], developments[:-1]),
-            [UNSTABLE_NOTE.format(held) if held >= UNSTABLE else "" for held in bootstrap.held.tolist()],
+        remarks=together(
+            remarks.factor_remarks(triangles, runoff, fitted.defined | selected.is_given | selected.emptied),
+            remarks.FALLING.at_developments(negative),
+            remarks.NO_RESIDUAL.at_cells(unexplained, triangles.periods),
+            remarks.FAINT.at_developments(bootstrap.faint[:, 1:]),
+            [(NEAR_ZERO.with_figures(share=held),) if held >= UNSTABLE else () for held in bootstrap.held.tolist()],
         ),
-        unsupported=notes.where((fitted.freedom == 0) & unsettled, notes.NO_FREEDOM),
+        unsupported=np.where((fitted.freedom == 0) & unsettled, remarks.NO_FREEDOM, "").tolist(),
         posterior=labelled_posterior(triangles, {"factor": factors, **parameters}),
         tables={"dispersion": dispersion_table(triangles, fitted)},
     )

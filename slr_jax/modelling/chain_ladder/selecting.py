@@ -1,18 +1,16 @@
 """A model's selections, applied to a batch: which link ratios count, and which factors are given."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from slr_jax.modelling.chain_ladder import naming, notes
-from slr_jax.modelling.chain_ladder.reported import on_reported, paid_out, reworded
+from slr_jax.modelling.chain_ladder import naming
+from slr_jax.modelling.chain_ladder.averages import average_factors
+from slr_jax.modelling.chain_ladder.reported import on_reported
 from slr_jax.modelling.chain_ladder.runoff import runoff_of
-from slr_jax.modelling.chain_ladder.selections import SelectionModel, Selections
-from slr_jax.results.forecast import Forecast, described
-from slr_jax.results.notes import cell_notes
+from slr_jax.modelling.chain_ladder.selections import Selections
 from slr_jax.triangles.container import Amounts, Mask, Triangles
 from slr_kernels.chain_ladder.inputs import Given, Runoff
 
@@ -22,16 +20,16 @@ class Selected(NamedTuple):
 
     triangles: Triangles
     """With the projected losses in place of the paid."""
-    runoff: Runoff
+    chosen: Runoff
     """Only the selected ratios are linked."""
+    runoff: Runoff
+    """The ratios that the errors come from: those selected, and those that `last=1` passes over."""
     reasons: dict[str, Mask]
     """The ratios that each option would leave out."""
     given: Given
+    is_given: Mask
+    """By (triangle, development): the factors that the user gave."""
     reported: Mask
-
-    @property
-    def is_given(self) -> Mask:
-        return ~np.isnan(self.given.factor)
 
     @property
     def tailed(self) -> Mask:
@@ -40,7 +38,7 @@ class Selected(NamedTuple):
     @property
     def emptied(self) -> Mask:
         """By (triangle, development): the columns with nothing left to give a factor."""
-        return np.asarray(self.runoff.left_out.any(axis=1) & ~self.runoff.linked.any(axis=1))
+        return np.asarray(self.chosen.left_out.any(axis=1) & ~self.chosen.linked.any(axis=1))
 
 
 def select(model: Selections, triangles: Triangles) -> Selected:
@@ -73,8 +71,16 @@ def select(model: Selections, triangles: Triangles) -> Selected:
         "drop_high": high,
         "drop_low": low,
     }
-    given = Given(factors, option(each, "tail"))  # type: ignore[arg-type]
-    return Selected(projected, runoff._replace(linked=kept, left_out=available & ~kept), reasons, given, reported)  # type: ignore[arg-type]
+    chosen, is_given = _linking(runoff, kept), ~np.isnan(factors)
+    # One ratio has no variance of its own, so it is treated as a given factor, with an error that fits its size.
+    single = (last[:, 0] == 1) & ~is_given & (kept & (np.asarray(runoff.opening) > 0)).any(axis=1)
+    for_errors, spread = chosen, np.ones(factors.shape)
+    if single.any():
+        for_errors = _linking(runoff, np.where(single[:, None], available & ~named & ~dated, kept))
+        factors = np.where(single, average_factors(chosen), factors)
+        spread = np.where(single, _spread_of_one(chosen, for_errors, [getattr(own, "average", "") for own in each]), 1)
+    given = Given(factors, option(each, "tail"), spread)  # type: ignore[arg-type]
+    return Selected(projected, chosen, for_errors, reasons, given, is_given, reported)
 
 
 def latest_links(available: Mask, count: ArrayLike) -> Mask:
@@ -89,36 +95,16 @@ def option(each: Sequence[Selections], name: str, kind: type | None = None) -> N
     return np.array([getattr(own, name) for own in each], kind)
 
 
-def finished(
-    model: SelectionModel, triangles: Triangles, selected: Selected, forecast: Forecast, mean: Amounts, certain: Mask
-) -> Forecast:
-    """The forecast of payments, from that of the projected losses, with what there is to say of the selections.
+def _linking(runoff: Runoff, kept: Mask) -> Runoff:
+    return runoff._replace(linked=kept, left_out=np.asarray(runoff.linked) & ~kept)  # type: ignore[arg-type]
 
-    `mean` is by (triangle, origin, development and tail), and `certain` marks the factors that have no error.
-    """
-    periods, each = triangles.periods, model.for_each(triangles)
-    starts, needed = periods.development_labels[:-1], np.asarray(selected.runoff.ahead).any(axis=1)
-    reached = triangles.periods.developments
-    beyond = [any(development >= reached for development, _ in own.factors) for own in each]
-    warnings = notes.together(
-        notes.listed(notes.EMPTIED, (selected.emptied & needed)[:, 1:], starts),
-        notes.listed(notes.CERTAIN, (selected.is_given & certain & needed)[:, 1:], starts),
-        notes.where(beyond, f"the factors given from development {reached} on are not used, since it is the last"),
-        forecast.notes,
-    )
-    descriptions = notes.together(
-        cell_notes(
-            "link ratio excluded", np.roll(selected.reasons["exclude"] & selected.runoff.left_out, -1, axis=2), periods
-        ),
-        notes.listed("factor given from development {}", selected.is_given[:, 1:], starts),
-    )
-    forecast = replace(forecast, notes=reworded(warnings, selected.reported))
-    if "reported" in (model.measure, *(options.get("measure") for options in model.by_triangle.values())):
-        forecast = paid_out(
-            triangles, selected.triangles, selected.reported, forecast, mean, np.asarray(selected.given.tail)
-        )
-    has_tail = (selected.tailed | selected.reported).any()
-    return described(forecast if has_tail else replace(forecast, tail=None), descriptions)
+
+def _spread_of_one(one: Runoff, every: Runoff, averages: Sequence[str]) -> Amounts:
+    """How many times the standard error of each column's one ratio exceeds that of the average of all."""
+    simple = (np.array(averages) == "simple")[:, None, None]
+    sizes = np.where(simple, np.asarray(one.opening) > 0, one.opening)
+    own, whole = (np.sum(sizes * np.asarray(runoff.linked), axis=1) for runoff in (one, every))
+    return np.sqrt(np.divide(whole, own, out=np.ones_like(whole), where=own > 0))
 
 
 def _given(model: Selections, developments: int) -> list[float]:

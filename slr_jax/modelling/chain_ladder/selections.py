@@ -10,6 +10,7 @@ from slr_jax.errors import InputError
 from slr_jax.modelling.base import Model
 from slr_jax.modelling.chain_ladder import naming
 from slr_jax.modelling.chain_ladder.reported import why_not_projected
+from slr_jax.results.sense.slips import GivenFigures
 from slr_jax.triangles.container import Mask, Triangles, past_cells, take
 from slr_jax.triangles.periods import period_labels
 
@@ -24,7 +25,7 @@ class Selections(BaseModel):
     measure: Literal["paid", "reported"] = Field(
         "paid", description="The losses to project: paid, or reported. The reserve is always ultimate less paid."
     )
-    last: int | None = Field(None, ge=2, description="Average only the last so many link ratios of each column.")
+    last: int | None = Field(None, ge=1, description="Average only the last so many link ratios of each column.")
     exclude: Annotated[tuple[str, ...], BeforeValidator(naming.read_links)] = Field(
         (), description="Link ratios to leave out, as [TRIANGLE:]ORIGIN:DEVELOPMENT; 2019:1 is that from 1 to 2."
     )
@@ -89,6 +90,15 @@ class SelectionModel(Selections, Model):
         reported = [own.measure == "reported" for own in self.for_each(triangles)]
         causes = why_not_projected(triangles) if any(reported) else [""] * len(triangles)
         return [cause if needed else "" for cause, needed in zip(causes, reported, strict=True)]
+
+    def given_figures(self, triangles: Triangles) -> GivenFigures:
+        each, links = self.for_each(triangles), triangles.periods.developments - 1
+        factors = np.full((len(each), links), np.nan)
+        for row, own in enumerate(each):
+            for development, factor in own.factors:
+                factors[row, development - 1 : development] = factor
+        given = not np.isnan(factors).all()
+        return GivenFigures(np.array([own.tail for own in each]), factors if given else None)
 
     def as_of(self, triangles: Triangles, copies: Mapping[str, Sequence[str]]) -> Self:
         links: list[str] = []

@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import PyTree
 
 from slr_jax.modelling.premium import usable_premium
+from slr_jax.results.remarks import Remarks, none_for
 from slr_jax.triangles.container import Mask, Triangles
 
 ARRAYS = (
@@ -24,7 +25,7 @@ class Inputs(NamedTuple):
     arrays: dict[str, PyTree]
     """By triangle. Unknown amounts are zero, since a NaN would spoil the gradient even behind a mask."""
     dormant: Mask
-    notes: tuple[str, ...]
+    remarks: list[Remarks]
 
     @property
     def first(self) -> dict[str, PyTree]:
@@ -46,9 +47,9 @@ def title(function: Callable[..., object]) -> str:
 
 def inputs(triangles: Triangles, wanted: Collection[str]) -> Inputs:
     premium, dormant = triangles.premium, np.zeros(triangles.premium.shape, bool)
-    notes = ("",) * len(triangles)
+    remarks = none_for(len(triangles))
     if "premium" in wanted:
-        premium, dormant, notes, _ = usable_premium(triangles)
+        premium, dormant, remarks, _ = usable_premium(triangles)
         premium = np.where(dormant, premium.max(axis=1, keepdims=True), premium)
     live = ~dormant[:, :, None]
     arrays = {
@@ -60,4 +61,4 @@ def inputs(triangles: Triangles, wanted: Collection[str]) -> Inputs:
         "latest": triangles.latest,
         "premium": premium,
     }
-    return Inputs({name: own for name, own in arrays.items() if name in wanted}, dormant, notes)
+    return Inputs({name: own for name, own in arrays.items() if name in wanted}, dormant, remarks)

@@ -15,13 +15,12 @@ from slr_jax.modelling.merging import Part, merged
 from slr_jax.modelling.numpyro_model import likelihood
 from slr_jax.modelling.numpyro_model.inputs import ARRAYS, OF_AN_UPDATE, Inputs, arguments, inputs, title
 from slr_jax.modelling.numpyro_model.inspection import Structure, inspected
-from slr_jax.modelling.numpyro_model.plausibility import scale_notes, structure_note
+from slr_jax.modelling.numpyro_model.plausibility import scale_remarks, structure_remarks
 from slr_jax.modelling.numpyro_model.sampling import pools_of, sampled, started
 from slr_jax.modelling.numpyro_model.targets import sampler_target
 from slr_jax.modelling.premium import require_premium, usable_premium
 from slr_jax.results.divergences import between_draws
 from slr_jax.results.forecast import Forecast, labelled_posterior
-from slr_jax.results.notes import joined
 from slr_jax.triangles.container import Triangles, future_cells, take
 from slr_kernels.mcmc.hmc import DIVERGENCES
 from slr_kernels.numpyro_model.function import PARAMETER
@@ -93,7 +92,7 @@ class NumPyroModel(Model):
 
     def forecast(self, triangles: Triangles, run: Run) -> Forecast:
         given, structure = self._inspected(triangles)
-        faults = structure_note(structure, triangles)
+        faults = structure_remarks(structure, triangles)
         pointwise = likelihood.sites_of_payments(structure) if run.log_likelihood else ()
         target = sampler_target(structure, self.gibbs, given, triangles, pointwise)
         data, rows, reasons = started(target, given.arrays, triangles, self.pool, run)
@@ -119,11 +118,11 @@ class NumPyroModel(Model):
             else (draws[PARAMETER + name], *dims)
             for name, dims in structure.layout.dimensions.items()
         }
-        suspicions = scale_notes(future, fitted, structure.title)
+        suspicions = scale_remarks(future, fitted, structure.title)
         terms = likelihood.in_currency(draws[POINTWISE], structure, target, data, fitted, run) if pointwise else None
         forecast = Forecast(
             future,
-            notes=[joined(faults, own, given.notes[row]) for own, row in zip(suspicions, rows, strict=True)],
+            remarks=[faults + own + given.remarks[row] for own, row in zip(suspicions, rows, strict=True)],
             groups=groups.tolist(),
             convergence=convergence,
             log_likelihood=terms,

@@ -7,7 +7,7 @@ import numpy as np
 from slr_jax.modelling.numpyro_model.inputs import LOSSES, MASKS
 from slr_jax.modelling.numpyro_model.inspection import Structure
 from slr_jax.results.forecast import Floats
-from slr_jax.results.notes import joined
+from slr_jax.results.remarks import Remark, Remarks, none_for
 from slr_jax.triangles.container import Mask, Triangles, future_cells
 
 NEARLY_ALL = 0.8
@@ -17,17 +17,26 @@ MATURE = 0.5
 NEXT_TO_NOTHING = 0.002
 """Next payments of this share of the same origins' last ones look like another unit."""
 DRAWS_READ = 100
-TOO_HIGH = "the next payments are about as large as all paid to date: check that the function returns increments"
-TOO_LOW = "the next payments are next to nothing beside the last: check that the function returns the data's currency"
-UNMASKED = "the function observes the unknown cells too, as zeros: mask them"
-NO_NOISE = "the function draws nothing with `numpyro.prng_key()`, so the range holds only its parameters' uncertainty"
+TOO_HIGH = Remark(
+    "cumulatives",
+    "the next payments are about as large as all paid to date: check that the function returns increments",
+)
+TOO_LOW = Remark(
+    "loss_ratios_returned",
+    "the next payments are next to nothing beside the last: check that the function returns the data's currency",
+)
+UNMASKED = Remark("unmasked", "the function observes the unknown cells too, as zeros: mask them")
+NO_NOISE = Remark(
+    "no_noise",
+    "the function draws nothing with `numpyro.prng_key()`, so the range holds only its parameters' uncertainty",
+)
 
 
 class ImplausibleWarning(UserWarning):
     """A function's forecasts are probably wrong."""
 
 
-def structure_note(structure: Structure, triangles: Triangles) -> str:
+def structure_remarks(structure: Structure, triangles: Triangles) -> Remarks:
     """A site that reads a mask in any way is trusted to leave the unknown cells out."""
     unmasked = [
         name
@@ -41,11 +50,11 @@ def structure_note(structure: Structure, triangles: Triangles) -> str:
             "reserves are wrong. Take the argument `known`, and observe `distribution.mask(known)`."
         )
         warnings.warn(message, ImplausibleWarning, stacklevel=2)
-    return joined(UNMASKED if unmasked else "", "" if structure.is_noisy else NO_NOISE)
+    return (UNMASKED,) * bool(unmasked) + (NO_NOISE,) * (not structure.is_noisy)
 
 
-def scale_notes(future: Floats, triangles: Triangles, title: str) -> list[str]:
-    """A note for each triangle that looks so, and a warning, if most of them do. A few may really move that fast."""
+def scale_remarks(future: Floats, triangles: Triangles, title: str) -> list[Remarks]:
+    """A remark on each triangle that looks so, and a warning, if most do. A few may really move that fast."""
     origins, developments = future_cells(triangles)
     before = origins, np.maximum(developments - 1, 0)
     paid, last = triangles.latest[:, origins], np.abs(triangles.incremental[:, *before])
@@ -73,13 +82,13 @@ def scale_notes(future: Floats, triangles: Triangles, title: str) -> list[str]:
             f"{title} seems to return loss ratios: in {low.sum()} of {len(triangles)} triangles the next payments are "
             "next to nothing beside the last. Return the data's currency, as with `premium[:, None] * ratios`.",
         )
-    return [""] * len(triangles)
+    return none_for(len(triangles))
 
 
 def _most(suspect: Mask, judged: Mask) -> bool:
     return bool(2 * suspect.sum() > judged.any(axis=1).sum())
 
 
-def _warned(suspect: Mask, note: str, message: str) -> list[str]:
+def _warned(suspect: Mask, remark: Remark, message: str) -> list[Remarks]:
     warnings.warn(message, ImplausibleWarning, stacklevel=3)
-    return [note if own else "" for own in suspect]
+    return remark.where(suspect)

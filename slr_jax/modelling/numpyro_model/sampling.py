@@ -19,6 +19,7 @@ from slr_jax.engine.sampling import Samples, sample, sample_pools
 from slr_jax.errors import InputError
 from slr_jax.modelling.numpyro_model.inputs import title
 from slr_jax.triangles.container import Triangles
+from slr_jax.triangles.totals import apart_from_parts
 from slr_kernels.mcmc.hmc import Hmc
 from slr_kernels.mcmc.portfolio import Levels
 from slr_kernels.numpyro_model.function import PARAMETER
@@ -42,7 +43,7 @@ class Started(NamedTuple):
 
 def pools_of(triangles: Triangles, by: str) -> dict[str, Rows]:
     lines = [(line if by == "line" else "") or "all" for line in triangles.lines]
-    return grouped(triangles.labels, triangles.labels if by == "none" else lines)
+    return grouped(triangles.labels, triangles.labels if by == "none" else apart_from_parts(triangles, lines))
 
 
 def started(target: NumPyroTarget, arrays: PyTree, triangles: Triangles, pool: str, run: Run) -> Started:

@@ -15,18 +15,23 @@ from pydantic import Field
 from slr_jax.datasets.schedule_p import NaicLine
 from slr_jax.engine.run import Run
 from slr_jax.modelling.base import Model
-from slr_jax.models.auto.walk import gap_notes, walk_table
+from slr_jax.models.auto.walk import gap_remarks, walk_table
 from slr_jax.models.paid_reported.model import BORROW, POOL, TAIL, PaidReported, Pooling
 from slr_jax.models.paid_reported.pools import Members, pools
-from slr_jax.results.forecast import Forecast, described
-from slr_jax.results.notes import joined
+from slr_jax.results.forecast import Forecast, remarked
+from slr_jax.results.remarks import Remark, Remarks
 from slr_jax.results.tables import Tables
 from slr_jax.triangles.container import Triangles
 
 if TYPE_CHECKING:
     from slr_jax.modelling.law import Law
 
-APART = "fitted apart and so less sharp, since no line is named: if all are of one line, set pool=all"
+APART = Remark(
+    "unpooled",
+    "fitted apart and so less sharp, since no line is named: if all are of one line, set pool=all",
+    "description",
+)
+FORM = Remark("form", "{model} on {used}{lacking}", "description")
 
 
 class Auto(Model):
@@ -51,10 +56,10 @@ class Auto(Model):
         forecast = self._chosen().forecast(triangles, run)
         found = pools(triangles, self.pool, True, self.borrow)
         choices, walk = _choices(triangles, found), walk_table(triangles, found, forecast)
-        reasons = [_reason(*row) for row in choices[["case_reserves", "premium", "peers"]].to_numpy()]
-        notes = zip(gap_notes(triangles, walk), self._apart_notes(triangles), reasons, strict=True)
+        forms = [(_form(*row),) for row in choices[["case_reserves", "premium", "peers"]].to_numpy()]
+        forecast = remarked(forecast, gap_remarks(triangles, walk), self._apart_remarks(triangles), forms)
         tables = Tables({"choice": choices, "walk": walk}, forecast.tables)
-        return replace(described(forecast, [joined(*own) for own in notes]), tables=tables)
+        return replace(forecast, tables=tables)
 
     def law(self, triangles: Triangles) -> "Law":
         return self._chosen().law(triangles)
@@ -62,11 +67,11 @@ class Auto(Model):
     def _chosen(self) -> PaidReported:
         return PaidReported(pool=self.pool, borrow=self.borrow, tail=self.tail)
 
-    def _apart_notes(self, triangles: Triangles) -> list[str]:
+    def _apart_remarks(self, triangles: Triangles) -> list[Remarks]:
         """Only triangles of one valuation can be pooled, and borrowing pools those that name no line."""
         unnamed = (np.array(triangles.lines) == "") & (self.pool == "line" and not self.borrow)
         valuations, counts = np.unique(triangles.valuation[unnamed], return_counts=True)
-        return np.where(unnamed & np.isin(triangles.valuation, valuations[counts > 1]), APART, "").tolist()
+        return APART.where(unnamed & np.isin(triangles.valuation, valuations[counts > 1]))
 
 
 def _choices(triangles: Triangles, found: Sequence[Members]) -> pd.DataFrame:
@@ -83,7 +88,7 @@ def _choices(triangles: Triangles, found: Sequence[Members]) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _reason(case_reserves: bool, premium: bool, peers: int) -> str:
+def _form(case_reserves: bool, premium: bool, peers: int) -> Remark:
     offers = {
         "case reserves": case_reserves,
         "premium": premium,
@@ -91,7 +96,8 @@ def _reason(case_reserves: bool, premium: bool, peers: int) -> str:
     }
     used = ["payments", *(name for name, offered in offers.items() if offered)]
     lacking = [name for name, offered in offers.items() if not offered]
-    return f"{PaidReported.name} on {_listed(used, 'and')}" + (f" (no {_listed(lacking, 'or')})" if lacking else "")
+    without = f" (no {_listed(lacking, 'or')})" if lacking else ""
+    return FORM.with_figures(model=PaidReported.name, used=_listed(used, "and"), lacking=without)
 
 
 def _listed(items: list[str], conjunction: str) -> str:

@@ -12,6 +12,7 @@ from slr_jax.models.paid_reported.constants import CONSTANTS
 from slr_jax.models.paid_reported.lumpiness import fitted_factor
 from slr_jax.models.paid_reported.pools import Members
 from slr_jax.results.forecast import Forecast
+from slr_jax.results.remarks import Remark, Remarks
 from slr_jax.results.reserves import mean_by_origin
 from slr_jax.triangles.container import Amounts, Triangles, own_origins
 
@@ -29,6 +30,7 @@ STEPS = {
 """In order, each with its name in a note."""
 FAR, MATERIAL = 0.2, 0.005
 """A gap is large when it exceeds both these shares: of the chain ladder's reserve, and of paid to date."""
+GAP = Remark("walk", "well {side} the chain ladder, chiefly from {step}", "description")
 
 
 def walk_table(triangles: Triangles, pools: Sequence[Members], forecast: Forecast) -> pd.DataFrame:
@@ -51,15 +53,15 @@ def walk_table(triangles: Triangles, pools: Sequence[Members], forecast: Forecas
     return pd.DataFrame(keys | {name: values[rows, origins] for name, values in columns.items()})
 
 
-def gap_notes(triangles: Triangles, walk: pd.DataFrame) -> list[str]:
-    """For each triangle far from the chain ladder, the largest step in the gap's direction; otherwise ""."""
+def gap_remarks(triangles: Triangles, walk: pd.DataFrame) -> list[Remarks]:
+    """For each triangle far from the chain ladder, the largest step in the gap's direction."""
     totals = walk.groupby("triangle")[["chain_ladder", *STEPS]].sum().reindex(triangles.labels, fill_value=0.0)
     start, steps = totals["chain_ladder"].to_numpy(), totals[list(STEPS)].to_numpy()
     gaps, names = steps.sum(axis=1), list(STEPS.values())
     large = np.abs(gaps) > np.maximum(FAR * np.abs(start), MATERIAL * np.abs(triangles.latest).sum(axis=1))
     largest = (steps * np.sign(gaps)[:, None]).argmax(axis=1)
     return [
-        f"well {'above' if gap > 0 else 'below'} the chain ladder, chiefly from {names[step]}" if far else ""
+        (GAP.with_figures(side="above" if gap > 0 else "below", step=names[step]),) if far else ()
         for gap, step, far in zip(gaps, largest, large, strict=True)
     ]
 

@@ -11,12 +11,13 @@ from slr_jax.engine.run import Run
 from slr_jax.engine.sampling import sample
 from slr_jax.modelling.base import Model
 from slr_jax.modelling.effects import freedom, reach
-from slr_jax.modelling.heavy_tails import heavy_tail_notes
+from slr_jax.modelling.heavy_tails import heavy_tail_remarks
 from slr_jax.modelling.lognormal_cells import LogNormalCells, fit_slots
-from slr_jax.modelling.premium import JUMP, UsablePremium, require_premium, usable_premium
+from slr_jax.modelling.premium import JUMP, REPLACED, UsablePremium, require_premium, usable_premium
 from slr_jax.results.divergences import between_draws
 from slr_jax.results.forecast import Forecast, labelled_posterior
-from slr_jax.results.notes import cell_notes, joined
+from slr_jax.results.notes import cell_causes
+from slr_jax.results.remarks import Remark, together
 from slr_jax.triangles.container import Amounts, Mask, Triangles, up_to_last
 from slr_kernels.csr.conjugate import Posterior
 from slr_kernels.csr.model import MEYERS, Data, Normal, Priors
@@ -33,6 +34,7 @@ DIMENSIONS = {"logelr": (), "alpha": ("origin",), "beta": ("development",), "gam
 GAMMA_SDS = 5
 """How many sds γ's prior must lie below 1, beyond which (1 − γ)^t has no meaning."""
 NormalPrior = tuple[float, PositiveFloat]
+FLOORED = Remark("floored", "cumulative raised to the floor at {cells}")
 
 
 class Csr(Model):
@@ -88,7 +90,7 @@ class Csr(Model):
         blind = reach(triangles, known, usable.dormant, "cumulative").reasons
         positive = np.count_nonzero(triangles.cumulative > 0, axis=(1, 2))
         low = known & (triangles.cumulative <= 0) & (self.floor == 0)
-        unfloored = cell_notes("the cumulative is not positive", low, triangles.periods)
+        unfloored = cell_causes("the cumulative is not positive", low, triangles.periods)
         return [
             usable.reasons[row]
             or blind[row]
@@ -111,16 +113,15 @@ class Csr(Model):
             else Hmc(Posterior(cells, priors), LEAPFROG_STEPS)
         )
         draws, convergence = sample(sampler, data, triangles.labels, run, PLAN)
-        notes = map(
-            joined,
-            heavy_tail_notes(draws["future"]),
-            usable.notes,
-            reach(triangles, known, usable.dormant, "cumulative").notes,
-            cell_notes("cumulative raised to the floor", raised, triangles.periods),
+        remarks = together(
+            heavy_tail_remarks(draws["future"]),
+            usable.remarks,
+            reach(triangles, known, usable.dormant, "cumulative").remarks,
+            FLOORED.at_cells(raised, triangles.periods),
         )
         return Forecast(
             draws["future"],
-            notes=list(notes),
+            remarks=remarks,
             convergence=convergence,
             divergences=between_draws(draws[DIVERGENCES]),
             posterior=labelled_posterior(triangles, {name: (draws[name], *dims) for name, dims in DIMENSIONS.items()}),
@@ -133,7 +134,8 @@ class Csr(Model):
         usable = usable_premium(triangles)
         held = {
             "which cumulatives to raise to the floor": self.floor > 0,
-            "which premiums to replace": any(usable.notes) or _may_jump(usable),
+            "which premiums to replace": any(remark.kind == REPLACED.kind for own in usable.remarks for remark in own)
+            or _may_jump(usable),
         }
         data, *_ = self._prepared(triangles, usable)
         return CsrLaw(triangles, DIMENSIONS, data, self._priors(), " and ".join(filter(held.get, held)))

@@ -11,11 +11,11 @@ from scipy import special
 from slr_jax.engine.chains import Draws
 from slr_jax.engine.host import on_every_core
 from slr_jax.engine.sampling import Samples
-from slr_jax.modelling.heavy_tails import heavy_tail_notes
+from slr_jax.modelling.heavy_tails import heavy_tail_remarks
 from slr_jax.models.dependent_gamma.preparation import Prepared
 from slr_jax.results.forecast import Floats, Forecast, known_cells, labelled_posterior
 from slr_jax.results.intervals import highest_density
-from slr_jax.results.notes import joined
+from slr_jax.results.remarks import together
 from slr_jax.results.tables import Tables
 from slr_jax.triangles.container import Mask, Triangles, held_cells, past_cells
 from slr_kernels.dependent_gamma.model import Lags
@@ -40,7 +40,7 @@ def forecast_from(samples: Samples, triangles: Triangles, prepared: Prepared, la
     tables = {name: partial(_intervals, posterior[name], level) for name in ("pi_star", "rho") if name in posterior}
     return Forecast(
         future,
-        notes=[joined(*both) for both in zip(heavy_tail_notes(future), prepared.notes, strict=True)],
+        remarks=together(heavy_tail_remarks(future), prepared.remarks),
         groups=groups.tolist(),
         convergence=samples.convergence,
         posterior=posterior,

@@ -9,8 +9,9 @@ from slr_jax.engine.pools import grouped
 from slr_jax.modelling.effects import stopped_at_data
 from slr_jax.modelling.premium import usable_premium
 from slr_jax.models.dependent_gamma.scaling import expected_ultimates
-from slr_jax.results.notes import cell_notes, joined
+from slr_jax.results.remarks import Remark, Remarks, together
 from slr_jax.triangles.container import Amounts, Mask, Triangles, past_cells, up_to_last
+from slr_jax.triangles.totals import apart_from_parts
 
 # A zero counts as less than half the smallest payment, and never as more than this share of its origin's ultimate.
 HIGHEST_THRESHOLD = 0.001
@@ -18,6 +19,9 @@ HIGHEST_THRESHOLD = 0.001
 UNIT_IN_ULTIMATES = 30
 SPARSE_BELOW = 1 / 3
 """A triangle with a smaller share of positive increments is pooled only with others like it."""
+SPARSE = Remark("sparse", "mostly zeros{pooled}")
+CENSORED = Remark("censored", "not positive, so censored at {cells}")
+FLOORED = Remark("floored", "raised to the floor of {floor:g} at {cells}")
 
 
 class Prepared(NamedTuple):
@@ -37,7 +41,7 @@ class Prepared(NamedTuple):
     past: Mask
     future: Mask
     pools: dict[str, Rows]
-    notes: list[str]
+    remarks: list[Remarks]
 
     @property
     def extent(self) -> Mask:
@@ -76,21 +80,21 @@ def prepare(triangles: Triangles, power: float, unit: float | None, floor: float
     if floor is None:
         altered = censored = paid <= 0
         smallest = np.where(paid > 0, paid, np.inf).min(axis=(1, 2), keepdims=True)
-        bound, rule = np.minimum(smallest / 2, HIGHEST_THRESHOLD * ultimates[:, :, None]), "not positive, so censored"
+        bound, rule = np.minimum(smallest / 2, HIGHEST_THRESHOLD * ultimates[:, :, None]), CENSORED
     else:
         altered, censored = paid < floor, np.zeros(paid.shape, bool)
-        bound, rule = np.full(paid.shape, floor), f"raised to the floor of {floor:g}"
+        bound, rule = np.full(paid.shape, floor), FLOORED.with_figures(floor=floor)
 
     reached = np.empty((len(triangles), paid.shape[2]), bool)
     for rows in pools.values():
         reached[rows] = up_to_last(np.isfinite(paid[rows]).max(axis=(0, 1)))
     future, stops = stopped_at_data(triangles.future & live, reached)
-    remarks = [
+    remarks = together(
         stops,
-        np.where(sparse, "mostly zeros" + ("" if pool == "none" else ", so pooled only with others like it"), ""),
-        cell_notes(rule, altered, triangles.periods),
-        np.where(from_premium & (unit is None), premium.notes, ""),
-    ]
+        SPARSE.with_figures(pooled="" if pool == "none" else ", so pooled only with others like it").where(sparse),
+        rule.at_cells(altered, triangles.periods),
+        [own if used and unit is None else () for own, used in zip(premium.remarks, from_premium, strict=True)],
+    )
     # α sets an origin's precision as well as its mean. With the origin's size in α, and not in its unit, a small
     # origin is as noisy as it should be, and does not set the pattern for large ones.
     average = ultimates.mean(axis=1, keepdims=True, where=live[:, :, 0])
@@ -105,11 +109,11 @@ def prepare(triangles: Triangles, power: float, unit: float | None, floor: float
         past=past_cells(triangles) & live & reached[:, None, :],
         future=future,
         pools=pools,
-        notes=[joined(*own) for own in zip(*remarks, strict=True)],
+        remarks=remarks,
     )
 
 
 def _pools(triangles: Triangles, by: str, sparse: Mask) -> dict[str, Rows]:
     lines = [(line if by == "line" else "") or "all" for line in triangles.lines]
     names = [f"{line} (sparse)" if thin else line for line, thin in zip(lines, sparse, strict=True)]
-    return grouped(triangles.labels, triangles.labels if by == "none" else names)
+    return grouped(triangles.labels, triangles.labels if by == "none" else apart_from_parts(triangles, names))

@@ -11,13 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from slr_jax.results.remarks import Remark, Remarks, together
 from slr_jax.triangles.container import Amounts, Triangles
 from slr_kernels.dirichlet.likelihood import Blocks
 
 NIL_SHARE = 1e-4
 RESIDUE = 1e-11
 """A sum this small beside the origin's largest amount is the rounding error of a zero."""
-NAMED_IN_A_NOTE = 6
+MERGED = Remark("merged", "periods merged round a negative or missing increment at {cells}")
+NIL = Remark("nil", "zero increments taken as too small to see at {cells}")
+FROM_PREMIUM = Remark("from_premium", "no positive paid to date, so reserved from the premium, for origin {origins}")
 
 
 class Block(NamedTuple):
@@ -30,11 +33,11 @@ class Grouped(NamedTuple):
     """`Blocks` of NumPy arrays, by triangle."""
     amounts: Amounts
     """By (triangle, origin, development), with each block's amount spread evenly over its cells."""
-    notes: list[str]
+    remarks: list[Remarks]
 
 
 def grouped(triangles: Triangles) -> Grouped:
-    """Each triangle's blocks, and a note of what was merged, nil or left out."""
+    """Each triangle's blocks, and remarks on what was merged, nil or left out."""
     count, origins, developments = triangles.cumulative.shape
     amounts = np.zeros((count, origins, developments))
     known, alone = np.zeros(amounts.shape, bool), np.zeros(amounts.shape, bool)
@@ -57,11 +60,13 @@ def grouped(triangles: Triangles) -> Grouped:
         for number, (origin, cells) in enumerate(own):
             merged[row, number, cells], merged_origin[row, number] = True, origin
 
-    labels = triangles.periods.origin_labels
+    periods = triangles.periods
     nil = alone & (amounts == 0)
     unpaid = ~known.any(axis=2) & triangles.future.any(axis=2) & ((triangles.premium > 0) | (triangles.latest != 0))
-    notes = [_note(labels, *parts) for parts in zip(merges, nil, unpaid, strict=True)]
-    return Grouped(Blocks(known, alone, merged, merged_origin, threshold), amounts, notes)  # type: ignore[arg-type]
+    remarks = together(
+        MERGED.at_cells(known & ~alone, periods), NIL.at_cells(nil, periods), FROM_PREMIUM.at_origins(unpaid, periods)
+    )
+    return Grouped(Blocks(known, alone, merged, merged_origin, threshold), amounts, remarks)  # type: ignore[arg-type]
 
 
 def origin_blocks(cumulative: Amounts, incremental: Amounts) -> list[Block]:
@@ -91,25 +96,3 @@ def _as_seen(cumulative: Amounts, incremental: Amounts) -> Iterator[Block]:
     for development in range(first, len(incremental)):
         if not np.isnan(incremental[development]):
             yield Block([development], incremental[development])
-
-
-def _note(
-    labels: list[int] | list[str], merges: list[tuple[int, list[int]]], nil: np.ndarray, unpaid: np.ndarray
-) -> str:
-    parts = {
-        "periods merged round a negative or missing increment": [
-            f"{labels[origin]} developments {cells[0] + 1}-{cells[-1] + 1}" for origin, cells in merges
-        ],
-        "zero increments taken as too small to see": [
-            f"{labels[origin]} development {development + 1}" for origin, development in np.argwhere(nil)
-        ],
-        "no positive paid to date, so reserved from the premium": [
-            str(labels[origin]) for origin in np.flatnonzero(unpaid)
-        ],
-    }
-    return "; ".join(f"{rule}: {listed(places)}" for rule, places in parts.items() if places)
-
-
-def listed(places: list[str]) -> str:
-    more = len(places) - NAMED_IN_A_NOTE
-    return ", ".join(places[:NAMED_IN_A_NOTE]) + (f" and {more} more" if more > 0 else "")

@@ -21,6 +21,12 @@ def from_loss_ratios(triangles: Triangles, premium: Amounts, loss_ratios: LossRa
     return premium * (_in_order(loss_ratios) if named is None else np.nan_to_num(named)) - triangles.latest
 
 
+def given_loss_ratios(triangles: Triangles, loss_ratios: LossRatios) -> Amounts:
+    """By (triangle, origin or place in the list)."""
+    named = _named(triangles, loss_ratios)
+    return np.tile(_in_order(loss_ratios) if named is None else named, (len(triangles), 1))
+
+
 def from_factors(triangles: Triangles, known: Mask, factors: Amounts) -> Amounts:
     """The chain ladder's reserves on the `known` cells, with age-to-age factors by (triangle, link)."""
     reached = np.pad(factors[:, : triangles.periods.developments - 1], ((0, 0), (1, 0)), constant_values=1).cumprod(

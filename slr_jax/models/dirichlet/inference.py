@@ -18,6 +18,7 @@ from slr_jax.models.dirichlet.bias import bias_corrected
 from slr_jax.models.dirichlet.cells import grouped
 from slr_jax.results.divergences import between_draws
 from slr_jax.results.forecast import Convergence, Floats
+from slr_jax.results.remarks import Remarks
 from slr_jax.triangles.container import Amounts, Triangles, future_cells
 from slr_kernels.dirichlet import bootstrap, posterior
 from slr_kernels.dirichlet.likelihood import Blocks, Evidence, freedom, rough_shapes, summarise
@@ -42,7 +43,7 @@ class Prepared(NamedTuple):
     book: Book
     start: Array
     freedom: Floats
-    notes: list[str]
+    remarks: list[Remarks]
 
 
 class Inference(NamedTuple):
@@ -59,12 +60,12 @@ class Inference(NamedTuple):
 
 
 def prepared(triangles: Triangles, premium: Amounts, run: Run) -> Prepared:
-    blocks, amounts, notes = grouped(triangles)
+    blocks, amounts, remarks = grouped(triangles)
     ratios = amounts / np.where(premium > 0, premium, 1)[:, :, None]
     evidence, start, spare = each(_summarised, (blocks, ratios), triangles.labels, Run(run.seed), width=16, hasty=True)
     book = Book(premium, ratios.sum(axis=2), triangles.future)  # type: ignore[arg-type]
     origins, developments = (tuple(positions.tolist()) for positions in future_cells(triangles))
-    return Prepared(triangles.labels, (origins, developments), blocks, evidence, book, start, spare, notes)
+    return Prepared(triangles.labels, (origins, developments), blocks, evidence, book, start, spare, remarks)
 
 
 def by_sampling(target: posterior.Posterior, data: posterior.Data, labels: Sequence[str], run: Run) -> Inference:

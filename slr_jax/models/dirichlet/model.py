@@ -12,12 +12,13 @@ from slr_jax.engine.run import Run
 from slr_jax.errors import InputError
 from slr_jax.modelling.base import Model
 from slr_jax.modelling.chain_ladder.by_origin import ByOrigin, one_or_by_origin
-from slr_jax.modelling.heavy_tails import heavy_tail_notes
+from slr_jax.modelling.heavy_tails import heavy_tail_remarks
 from slr_jax.modelling.premium import require_premium, usable_premium
 from slr_jax.models.dirichlet import expectations, inference, tables
-from slr_jax.models.dirichlet.cells import RESIDUE, listed
+from slr_jax.models.dirichlet.cells import RESIDUE
 from slr_jax.results.forecast import Forecast, labelled_posterior
-from slr_jax.results.notes import joined
+from slr_jax.results.remarks import Remark, Remarks, none_for, together
+from slr_jax.results.sense.slips import GivenFigures
 from slr_jax.triangles.container import Amounts, Mask, Triangles
 from slr_kernels.dirichlet import posterior
 
@@ -29,6 +30,8 @@ Listed = BeforeValidator(lambda value: value if value is None or np.ndim(value) 
 _NOTHING_POSITIVE = "no origin has a positive paid to date: use lognormal, which takes negative payments"
 _PRIOR_OF_OPTION = {"loss_ratio": "loss-ratio", "factors": "industry", "line": "industry"}
 _SHAPES_OF_OPTION = {"first_shape_prior": "smooth", "decay_prior": "smooth", "shape_mean": "flat"}
+
+NO_BAND = Remark("no_band", "the prior expects nothing unpaid, so is left out, for origin {origins}")
 
 
 class Dirichlet(Model):
@@ -124,10 +127,18 @@ class Dirichlet(Model):
         causes = zip(usable_premium(triangles).reasons, unpaid, self._without_prior(triangles), strict=True)
         return [next(filter(None, own), "") for own in causes]
 
+    def given_figures(self, triangles: Triangles) -> GivenFigures:
+        if self.loss_ratio is not None:
+            return GivenFigures(loss_ratios=expectations.given_loss_ratios(triangles, self.loss_ratio))
+        factors = np.full((len(triangles), triangles.periods.developments - 1), np.nan)
+        given = (self.factors or ())[: factors.shape[1]]
+        factors[:, : len(given)] = given
+        return GivenFigures(factors=factors)
+
     def forecast(self, triangles: Triangles, run: Run) -> Forecast:
-        premium, _, premium_notes, _ = usable_premium(triangles)
+        premium, _, on_premium, _ = usable_premium(triangles)
         batch = inference.prepared(triangles, premium, run)
-        unpaid, prior_notes = self._bands(triangles, premium, np.asarray(batch.blocks.known), run)
+        unpaid, on_prior = self._bands(triangles, premium, np.asarray(batch.blocks.known), run)
         if self.method == "mle":
             result = inference.by_likelihood(batch, self.constrained, run)
         else:
@@ -136,7 +147,7 @@ class Dirichlet(Model):
         named = {"a": (a, "development"), "b": (b,), "phi": (phi, "origin")}
         return Forecast(
             result.future,
-            notes=list(map(joined, premium_notes, batch.notes, prior_notes, heavy_tail_notes(result.future))),
+            remarks=together(on_premium, batch.remarks, on_prior, heavy_tail_remarks(result.future)),
             unsupported=result.unsupported,
             convergence=result.convergence,
             divergences=result.divergences,
@@ -177,10 +188,10 @@ class Dirichlet(Model):
             return expectations.without_industry_factors(triangles, self.line)
         return [""] * len(triangles)
 
-    def _bands(self, triangles: Triangles, premium: Amounts, known: Mask, run: Run) -> tuple[Amounts, list[str]]:
-        """The unpaid loss ratio that each origin's band is about, or 0, and notes of the origins left without one."""
+    def _bands(self, triangles: Triangles, premium: Amounts, known: Mask, run: Run) -> tuple[Amounts, list[Remarks]]:
+        """The unpaid loss ratio that each origin's band is about, or 0, and remarks on the origins left without one."""
         if self.prior == "hierarchical":
-            return np.zeros_like(premium), [""] * len(triangles)
+            return np.zeros_like(premium), none_for(len(triangles))
         if self.loss_ratio is not None:
             unpaid = expectations.from_loss_ratios(triangles, premium, self.loss_ratio)
         elif self.factors is not None:
@@ -191,9 +202,5 @@ class Dirichlet(Model):
             unpaid = expectations.from_clark(triangles, run)
         open_origins = triangles.future.any(axis=2) & (premium > 0)
         banded = open_origins & (unpaid > RESIDUE * np.abs(triangles.latest))
-        labels = np.asarray(triangles.periods.origin_labels, str)
-        notes = [
-            f"the prior expects nothing unpaid, so is left out for: {listed(labels[own].tolist())}" if own.any() else ""
-            for own in open_origins & ~banded
-        ]
-        return np.divide(unpaid, premium, out=np.zeros_like(premium), where=banded), notes
+        remarks = NO_BAND.at_origins(open_origins & ~banded, triangles.periods)
+        return np.divide(unpaid, premium, out=np.zeros_like(premium), where=banded), remarks

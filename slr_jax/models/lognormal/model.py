@@ -12,12 +12,12 @@ from slr_jax.engine.run import Run
 from slr_jax.engine.sampling import sample
 from slr_jax.modelling.base import Model
 from slr_jax.modelling.effects import freedom, reach
-from slr_jax.modelling.heavy_tails import heavy_tail_notes
+from slr_jax.modelling.heavy_tails import heavy_tail_remarks
 from slr_jax.modelling.lognormal_cells import LogNormalCells, fit_slots
 from slr_jax.modelling.premium import usable_premium
 from slr_jax.results.divergences import between_draws
-from slr_jax.results.forecast import Forecast, described, labelled_posterior
-from slr_jax.results.notes import joined
+from slr_jax.results.forecast import Forecast, labelled_posterior
+from slr_jax.results.remarks import Remark, Remarks, together
 from slr_jax.triangles.container import Amounts, Mask, Triangles, own_origins
 from slr_kernels.lognormal.posterior import Data, Gamma, LogNormalSampler, Posterior, Priors
 from slr_kernels.mcmc.hmc import DIVERGENCES
@@ -35,6 +35,9 @@ PRIORS = {
 }
 DIMENSIONS = {"delta": (), "mu": (), "alpha": ("origin",), "beta": ("development",), "sigma": ()}
 GammaPrior = tuple[PositiveFloat, PositiveFloat]
+FORCED_MARGIN = Remark(
+    "margin", f"no single cell is the most negative, so margin={DEFAULT_MARGIN} was used", "description"
+)
 
 
 class Prepared(NamedTuple):
@@ -45,8 +48,7 @@ class Prepared(NamedTuple):
     """c, in that unit. The data's least shift is larger where a cell rules c out."""
     modelled: Mask
     """The past cells of origins that are not dormant, and the future cells that have a reserve."""
-    margin_notes: list[str]
-    reach_notes: list[str]
+    remarks: list[Remarks]
 
 
 class LogNormal(Model):
@@ -97,7 +99,7 @@ class LogNormal(Model):
         ]
 
     def forecast(self, triangles: Triangles, run: Run) -> Forecast:
-        data, unit, _, _, margins, altered = self._prepared(triangles)
+        data, unit, _, _, remarks = self._prepared(triangles)
         sampler = LogNormalSampler(self._posterior(triangles))
         draws, convergence = sample(sampler, data, triangles.labels, run, PLAN)
         draws["delta"] *= unit[:, None, None]
@@ -107,15 +109,14 @@ class LogNormal(Model):
             own = {name: values[row, :, kept] for name, values in draws.items()}
             return _cells(unit[row] * data.increments[row], unit[row] * data.least_shift[row], own)
 
-        forecast = Forecast(
+        return Forecast(
             draws["future"],
-            notes=list(map(joined, heavy_tail_notes(draws["future"]), altered)),
+            remarks=together(heavy_tail_remarks(draws["future"]), remarks),
             convergence=convergence,
             divergences=between_draws(draws[DIVERGENCES]),
             posterior=labelled_posterior(triangles, {name: (draws[name], *dims) for name, dims in DIMENSIONS.items()}),
             **fit_slots(triangles, np.asarray(data.design.known, bool), run, cells),
         )
-        return described(forecast, margins)
 
     def law(self, triangles: Triangles) -> "Law":
         from slr_jax.models.lognormal.law import Inputs, LogNormalLaw
@@ -146,7 +147,7 @@ class LogNormal(Model):
         increments = np.where(known, triangles.incremental, 0.0)
         size = np.abs(increments).sum(axis=(1, 2)) / known.sum(axis=(1, 2))
         unit = size if self.unit is None and self.priors == "scaled" else np.full_like(size, self.unit or 1)
-        least_shift, shift_notes = self._least_shift(increments, size)
+        least_shift, forced = self._least_shift(increments, size)
         bound = least_shift if self.least_shift is None else np.full_like(size, self.least_shift)
         priors = jax.tree.map(lambda value: np.full(len(triangles), value), self._priors())
         # Where a cell rules out the smallest shifts, what is left of their prior is of the same family.
@@ -159,10 +160,10 @@ class LogNormal(Model):
             priors._replace(pareto=index),
         )
         modelled = np.where(triangles.future, reached.cells, ~dormant[:, :, None])
-        return Prepared(data, unit, bound / unit, modelled, shift_notes, reached.notes)
+        return Prepared(data, unit, bound / unit, modelled, together(FORCED_MARGIN.where(forced), reached.remarks))
 
-    def _least_shift(self, increments: Amounts, size: Amounts) -> tuple[Amounts, list[str]]:
-        """The least δ, and a note where it needs a margin that was not asked for.
+    def _least_shift(self, increments: Amounts, size: Amounts) -> tuple[Amounts, Mask]:
+        """The least δ, and where it needs a margin that was not asked for.
 
         With none, c is not positive unless a cell is negative, and δ has no proper posterior if two tie for the least.
         """
@@ -174,8 +175,7 @@ class LogNormal(Model):
         else:
             forced = tied & (self.least_shift <= -least)
             shift = np.maximum(self.least_shift, -least)
-        note = f"no single cell is the most negative, so margin={DEFAULT_MARGIN} was used"
-        return np.where(forced, DEFAULT_MARGIN * size - least, shift), [note if own else "" for own in forced]
+        return np.where(forced, DEFAULT_MARGIN * size - least, shift), forced
 
 
 def _dormant(triangles: Triangles) -> Mask:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from slr_jax.models.paid_reported.constants import Adequacy
+from slr_jax.results.remarks import Remark, Remarks
 from slr_jax.triangles.container import Amounts, Triangles
 
 WINDOW_MONTHS = 36
@@ -20,12 +21,22 @@ USUAL_MONTHS = 48
 NOTABLE = 0.1
 """The least shift that is named. Even one that may be chance changes the reserve, as part of it is taken out."""
 RATIO_RANGE = (0.01, 100.0)
+RISEN = Remark(
+    "case_reserves_risen",
+    "case reserves have risen {shift:.0f} % against payments in three years, and the fit puts {adequacy:.0f} % down to "
+    "stronger reserving: check for worse losses or slower settlement",
+)
+FALLEN = Remark(
+    "case_reserves_fallen",
+    "case reserves have fallen {shift:.0f} % against payments in three years, and the fit puts {adequacy:.0f} % down "
+    "to weaker reserving",
+    "description",
+)
 
 
 class Restated(NamedTuple):
     triangles: Triangles
-    warnings: list[str]
-    descriptions: list[str]
+    remarks: list[Remarks]
 
 
 def restated(triangles: Triangles, premium: Amounts, rule: Adequacy) -> Restated:
@@ -44,9 +55,9 @@ def restated(triangles: Triangles, premium: Amounts, rule: Adequacy) -> Restated
     adequacy = np.exp(share[:, None] * np.pad(shift, ((0, 0), (0, 1))))
     kept = case / adequacy[np.arange(len(case))[:, None, None], age.clip(0, window)]
     notable = (np.abs(shift[:, 0]) > NOTABLE) & (share > 0)
-    texts = np.array([_note(*own) for own in zip(np.exp(shift[:, 0]), adequacy[:, 0], strict=True)])
-    notes = (np.where(notable & side, texts, "").tolist() for side in (shift[:, 0] > 0, shift[:, 0] < 0))
-    return Restated(replace(triangles, reported=triangles.cumulative + kept), *notes)
+    levels = zip(np.exp(shift[:, 0]), adequacy[:, 0], notable, strict=True)
+    remarks: list[Remarks] = [(_remark(level, own),) if named else () for level, own, named in levels]
+    return Restated(replace(triangles, reported=triangles.cumulative + kept), remarks)
 
 
 def _levels(case: Amounts, base: Amounts, age: NDArray[np.int64], window: int, count: int) -> Amounts:
@@ -74,10 +85,5 @@ def _medians(values: Amounts, weights: Amounts, groups: NDArray[np.int64], count
     return medians
 
 
-def _note(level: float, adequacy: float) -> str:
-    moved, practice = ("risen", "stronger") if level > 1 else ("fallen", "weaker")
-    doubt = ": check for worse losses or slower settlement" if level > 1 else ""
-    return (
-        f"case reserves have {moved} {100 * abs(level - 1):.0f} % against payments in three years, and the fit puts "
-        f"{100 * abs(adequacy - 1):.0f} % down to {practice} reserving{doubt}"
-    )
+def _remark(level: float, adequacy: float) -> Remark:
+    return (RISEN if level > 1 else FALLEN).with_figures(shift=100 * abs(level - 1), adequacy=100 * abs(adequacy - 1))

@@ -25,7 +25,7 @@ from slr_jax.models.paid_reported.pools import Members
 from slr_jax.models.paid_reported.priors import common_priors, equations_for
 from slr_jax.models.paid_reported.tail import runoff_of
 from slr_jax.results.forecast import Forecast
-from slr_jax.results.notes import joined
+from slr_jax.results.remarks import together
 from slr_jax.triangles.container import Amounts, Mask, Triangles, future_cells
 from slr_kernels.mcmc.portfolio import Levels
 from slr_kernels.paid_reported.paths import REPORTED
@@ -67,14 +67,14 @@ def prepared(pools: list[Members], constants: Constants, tail: bool = False) -> 
     batch = []
     for members, own_rows in zip(pools, rows, strict=True):
         usable = usable_premium(members.triangles)
-        triangles, notes, falls = members.triangles, usable.notes, [""] * len(members.triangles)
+        triangles, remarks = members.triangles, usable.remarks
         if members.reported:
-            triangles, rises, falls = restated(triangles, usable.premium, constants.adequacy)
-            notes = tuple(map(joined, notes, rises))
+            triangles, shifts = restated(triangles, usable.premium, constants.adequacy)
+            remarks = together(remarks, shifts)
         past = past_of(triangles, usable.premium, members.reported, constants)
         own = design(triangles, past, members.reported, constants, grid, own_rows)
         runoff = runoff_of(past, triangles.periods, constants) if tail else None
-        batch.append(Prepared(members, own, past, notes, falls, runoff))
+        batch.append(Prepared(members, own, past, remarks, runoff))
     return batch, grid
 
 

@@ -15,6 +15,7 @@ import numpy as np
 
 from slr_jax.models.paid_reported.constants import Constants
 from slr_jax.results.forecast import Floats
+from slr_jax.results.remarks import Remark, Remarks
 from slr_jax.triangles.container import Amounts
 from slr_kernels.paid_reported.regression import Amounts as Values
 
@@ -24,6 +25,7 @@ SMALL_TRIANGLE = 45
 """Cells after the first development, in a 10 × 10 triangle."""
 NOTABLE = 1.1
 """The least mean of the factor that a note names."""
+RAISED = Remark("few_claims", "the mean is raised {percent:.0f} % as claims are few and large", "description")
 
 
 def factor_moments(
@@ -54,5 +56,5 @@ def surprises(
     return np.stack([own * spread for own, spread in zip(mean, spreads, strict=True)])
 
 
-def factor_note(mean: float) -> str:
-    return f"the mean is raised {100 * (mean - 1):.0f} % as claims are few and large" if mean > NOTABLE else ""
+def factor_remarks(mean: float) -> Remarks:
+    return (RAISED.with_figures(percent=100 * (mean - 1)),) if mean > NOTABLE else ()

@@ -1,6 +1,6 @@
 """The options of the paid-reported model, and what it can take."""
 
-from dataclasses import astuple, replace
+from dataclasses import astuple
 from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
 
 import numpy as np
@@ -13,11 +13,11 @@ from slr_jax.modelling.base import Model
 from slr_jax.modelling.merging import merged
 from slr_jax.models.paid_reported.constants import CONSTANTS, Constants
 from slr_jax.models.paid_reported.forecasting import UNDEVELOPED, forecast_pools
-from slr_jax.models.paid_reported.open_cases import with_open_cases_noted
+from slr_jax.models.paid_reported.open_cases import open_case_remarks
 from slr_jax.models.paid_reported.pools import EARLIEST_LOAN, pools
 from slr_jax.results.case_reserves import why_reported_is_unusable
-from slr_jax.results.forecast import Forecast
-from slr_jax.results.notes import cell_notes, joined
+from slr_jax.results.forecast import Forecast, remarked
+from slr_jax.results.remarks import Remark, from_text
 from slr_jax.triangles.container import Triangles, past_cells
 from slr_kernels.paid_reported.scales import ScalePrior
 
@@ -31,6 +31,7 @@ TAIL = "Run open case reserves and the decay of payments on past the last develo
 EQUATIONS = ("paid", "reported", "paid_alone")
 PERSISTENCES = ("slope_persistence", "calendar_persistence", "pattern_persistence", "drift_persistence")
 OF_EQUATIONS = ("pattern_sd", "calendar_sd", "drift_per_noise", "drift_limit")
+UNKNOWN = Remark("unknown_payments", "payments unknown at {cells}")
 
 Three = tuple[PositiveFloat, PositiveFloat, PositiveFloat]
 Correlation = Annotated[float, Field(ge=0, le=0.999)]
@@ -98,10 +99,9 @@ class PaidReported(Model):
         parts = list(forecast_pools(found, run, self._constants(), self.tail))
         forecast = merged(triangles, parts, run.chains, run.draws)
         unused = why_reported_is_unusable(triangles) if self.reported else [""] * len(triangles)
-        gaps = cell_notes("payments unknown", past_cells(triangles) & ~triangles.known_incremental, triangles.periods)
-        notes = zip(unused, forecast.notes, gaps, strict=True)
-        forecast = replace(forecast, notes=[joined(*own) for own in notes])
-        return forecast if self.tail else with_open_cases_noted(triangles, forecast)
+        gaps = UNKNOWN.at_cells(past_cells(triangles) & ~triangles.known_incremental, triangles.periods)
+        forecast = remarked(forecast, [from_text("reported_unused", cause) for cause in unused], gaps)
+        return forecast if self.tail else remarked(forecast, open_case_remarks(triangles, forecast))
 
     def law(self, triangles: Triangles) -> "Law":
         from slr_jax.models.paid_reported.law import PaidReportedLaw

@@ -5,16 +5,21 @@ from dataclasses import replace
 import numpy as np
 
 from slr_jax.results.case_reserves import has_case_reserves
-from slr_jax.results.forecast import Forecast, described
-from slr_jax.results.notes import amount_text, joined
+from slr_jax.results.forecast import Forecast
+from slr_jax.results.remarks import Remark, Remarks
 from slr_jax.results.reserves import total
 from slr_jax.triangles.container import Triangles, spans
 
 NOTABLE, LARGE = 0.01, 0.1
 """Shares of the reserve from which what is left out is mentioned, and from which it needs attention."""
+OPEN_CASES = Remark(
+    "open_cases",
+    "the reserve leaves out case reserves still open at the last development, {amount:amount} today and more as later "
+    "origins reach it: set tail=true",
+)
 
 
-def with_open_cases_noted(triangles: Triangles, forecast: Forecast) -> Forecast:
+def open_case_remarks(triangles: Triangles, forecast: Forecast) -> list[Remarks]:
     """Origins that have reached the last development show what the others will leave open, for each unit paid."""
     rows, last = np.arange(len(triangles)), spans(triangles)[:, 2] - 1
     paid = triangles.cumulative[rows, :, last]
@@ -25,14 +30,11 @@ def with_open_cases_noted(triangles: Triangles, forecast: Forecast) -> Forecast:
         still_open * (np.abs(triangles.latest).sum(axis=1) + reserves) / np.maximum(reached, still_open + 1e-300)
     )
     left_out = np.where(has_case_reserves(triangles) & (still_open > 0), np.maximum(in_the_end, still_open), 0.0)
-    texts = np.array([_text(amount) for amount in still_open])
     large, notable = (left_out > share * np.abs(reserves) for share in (LARGE, NOTABLE))
-    flagged = replace(forecast, notes=list(map(joined, forecast.notes, np.where(large, texts, "").tolist())))
-    return described(flagged, np.where(notable & ~large, texts, "").tolist())
-
-
-def _text(amount: float) -> str:
-    return (
-        f"the reserve leaves out case reserves still open at the last development, {amount_text(amount)} today and "
-        "more as later origins reach it: set tail=true"
-    )
+    found = [
+        OPEN_CASES.with_figures(amount=now).about(stake=own) for now, own in zip(still_open, left_out, strict=True)
+    ]
+    return [
+        (remark if large[row] else replace(remark, severity="description"),) if notable[row] else ()
+        for row, remark in enumerate(found)
+    ]

@@ -11,12 +11,12 @@ from slr_jax.modelling.merging import Part
 from slr_jax.models.paid_reported.constants import Constants
 from slr_jax.models.paid_reported.design import PREDICTORS, Design
 from slr_jax.models.paid_reported.history import History
-from slr_jax.models.paid_reported.lumpiness import factor_note, fitted_factor, surprises
+from slr_jax.models.paid_reported.lumpiness import factor_remarks, fitted_factor, surprises
 from slr_jax.models.paid_reported.pools import Members
 from slr_jax.models.paid_reported.residuals import fitted_cells
 from slr_jax.models.paid_reported.tail import Runoff, tail_draws
-from slr_jax.results.forecast import Convergence, Floats, Forecast, described, labelled_posterior
-from slr_jax.results.notes import joined
+from slr_jax.results.forecast import Convergence, Floats, Forecast, labelled_posterior
+from slr_jax.results.remarks import Remarks, together
 from slr_jax.triangles.container import future_cells
 from slr_kernels.mcmc.portfolio import Levels
 from slr_kernels.paid_reported.regression import Grid
@@ -28,8 +28,7 @@ class Prepared(NamedTuple):
     members: Members
     design: Design
     past: History
-    notes: tuple[str, ...]
-    descriptions: list[str]
+    remarks: list[Remarks]
     runoff: Runoff | None
     """None without a tail."""
 
@@ -66,7 +65,7 @@ def part_from(
     slopes = slopes[:, :, : members.triangles.periods.developments - 1]
     forecast = Forecast(
         future=future,
-        notes=ready.notes[:wanted],
+        remarks=together(ready.remarks[:wanted], map(factor_remarks, lift)),
         groups=[members.name if wanted > 1 else ""] * wanted,
         convergence=convergence,
         tail=tail_draws(streams, triangles, future, closing, ready.runoff, constants) if ready.runoff else None,
@@ -77,7 +76,7 @@ def part_from(
         posterior=labelled_posterior(triangles, parameters, {"equation": list(EQUATIONS[: 1 + members.reported])}),
         tables={"coefficients": _coefficients(members, np.moveaxis(slopes, -1, 2))},
     )
-    return Part(triangles, described(forecast, list(map(joined, ready.descriptions[:wanted], map(factor_note, lift)))))
+    return Part(triangles, forecast)
 
 
 def _coefficients(members: Members, slopes: Floats) -> pd.DataFrame:

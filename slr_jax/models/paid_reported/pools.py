@@ -10,6 +10,7 @@ from slr_jax.results.case_reserves import has_case_reserves
 from slr_jax.triangles.container import Triangles, cropped, take, without_outcomes
 from slr_jax.triangles.periods import valuation_label
 from slr_jax.triangles.reshaping import combined
+from slr_jax.triangles.totals import apart_from_parts
 
 EARLIEST_LOAN = FIRST_YEAR + 2
 """The first valuation at which the NAIC data show enough development to lend."""
@@ -38,7 +39,9 @@ def pools(triangles: Triangles, pool: str, use_reported: bool, borrow: str | Non
     """
     lines = [{"line": line or borrow, "all": "all", "none": ""}[pool] for line in triangles.lines]
     names = [f"line {line}" if line else label for line, label in zip(lines, triangles.labels, strict=True)]
-    rows_of = grouped(triangles.labels, list(zip(names, triangles.valuation.tolist(), strict=True)))
+    rows_of = grouped(
+        triangles.labels, list(zip(apart_from_parts(triangles, names), triangles.valuation.tolist(), strict=True))
+    )
     found, joint = [], has_case_reserves(triangles) & use_reported
     payments = (np.abs(triangles.incremental) > 0).sum(axis=(1, 2))
     for (line, valuation), rows in rows_of.items():

@@ -9,14 +9,16 @@ from numpy.typing import NDArray
 
 from slr_jax.modelling.effects import stopped_at_data
 from slr_jax.modelling.premium import usable_premium
-from slr_jax.results.notes import cell_names, joined
+from slr_jax.results.notes import cell_names
+from slr_jax.results.remarks import Remark, Remarks, together
 from slr_jax.triangles.container import Amounts, Mask, Triangles, spans
+from slr_jax.triangles.totals import apart_from_parts
 
 Rows = NDArray[np.intp]
 MOST_LINES = 32
 TYPICAL_SHIFT = 1.5
 UNNAMED_INSURER = "all lines"
-NO_PREMIUM = "no premium, so fitted to amounts"
+NO_PREMIUM = Remark("no_premium", "no premium, so fitted to amounts", "description")
 
 
 class Lines(NamedTuple):
@@ -31,7 +33,7 @@ class Lines(NamedTuple):
     """The mean size of a line's loss ratios. Fitting in it frees the priors of currency and class of business."""
     least_shift: Amounts
     """What lifts a line's most negative ratio to zero."""
-    notes: NDArray[np.str_]
+    remarks: NDArray[np.object_]
 
     def at(self, rows: Rows | int) -> "Lines":
         return Lines(*(values[rows] for values in self))  # type: ignore[arg-type]
@@ -59,9 +61,9 @@ def lines_of(triangles: Triangles, pattern: Sequence[float] | None = None) -> Li
     unit = sizes.sum(axis=(1, 2)) / np.maximum(known.sum(axis=(1, 2)), 1)
     ratios /= np.where(unit > 0, unit, 1.0)[:, None, None]
     reserved, stops = stopped_at_data(triangles.future & live, known.max(axis=1))
-    notes = list(map(joined, np.where(priced, usable.notes, NO_PREMIUM), stops))
+    remarks: list[Remarks] = together(usable.remarks, NO_PREMIUM.where(~priced), stops)
     least_shift = np.maximum(-ratios.min(axis=(1, 2)), 0.0)
-    return Lines(ratios, known, reserved, premium * unit[:, None], unit, least_shift, np.array(notes))
+    return Lines(ratios, known, reserved, premium * unit[:, None], unit, least_shift, np.fromiter(remarks, object))
 
 
 def grouped(keys: Iterable[Hashable]) -> list[Rows]:
@@ -74,7 +76,7 @@ def grouped(keys: Iterable[Hashable]) -> list[Rows]:
 
 def insurers_of(triangles: Triangles, joint: bool) -> list[Rows]:
     """Each insurer's lines in the order of their labels, so that the order of the input changes nothing."""
-    groups = grouped(triangles.companies if joint else triangles.labels)
+    groups = grouped(apart_from_parts(triangles, triangles.companies) if joint else triangles.labels)
     return [np.array(sorted(rows, key=triangles.labels.__getitem__)) for rows in groups]
 
 

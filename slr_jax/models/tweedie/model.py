@@ -20,7 +20,6 @@ from slr_jax.models.tweedie import outputs, priors, tables
 from slr_jax.models.tweedie.cohorts import Book, Cohort, labels_of
 from slr_jax.models.tweedie.inputs import Shock, insurer_data, layout_of, padded, shock_groups
 from slr_jax.models.tweedie.lines import (
-    NO_PREMIUM,
     Lines,
     Rows,
     extents,
@@ -33,7 +32,7 @@ from slr_jax.models.tweedie.lines import (
 from slr_jax.models.tweedie.power import FALLBACK, SAFE_WITH_TIES, Estimate, profile
 from slr_jax.models.tweedie.predicting import future_cells, moments_at
 from slr_jax.results.forecast import Floats, Forecast
-from slr_jax.results.notes import cell_notes, joined
+from slr_jax.results.remarks import Remark, Remarks, together
 from slr_jax.triangles.container import Amounts, Triangles, cropped, take
 from slr_kernels.numerics.platform import on_cpu
 from slr_kernels.tweedie.expansion import expandable
@@ -49,8 +48,13 @@ ROOMS = (1, 3, 5, 8)
 """A CPU pads an insurer to the next of these numbers of lines, since each is a program that takes long to compile.
 A GPU pads all that have no more than the last to the largest of them, and samples them as one batch."""
 FLOAT32_POWERS = ((0, 0), (1.1, 1.95), (2, 2), (2.05, 5))
-_LONE = "a lone line, so fitted without a shock"
-_POLES = f"with zeros shifted, the posterior may be improper: set a power of {SAFE_WITH_TIES[1]} or less"
+_LONE = Remark("lone_line", "a lone line, so fitted without a shock", "description")
+_SHIFTED = Remark("shifted", "shifted for negative cells at {cells}")
+_POLES = Remark(
+    "poles", f"with zeros shifted, the posterior may be improper: set a power of {SAFE_WITH_TIES[1]} or less"
+)
+_POWER = Remark("power", "power {power:.2f} ({low:.2f} to {high:.2f}){held}", "description")
+_NO_POWER = Remark("no_power", f"too few cells to estimate the power, so {FALLBACK} was used")
 
 
 class Tweedie(Model):
@@ -231,11 +235,10 @@ class Tweedie(Model):
             )
             deviance = -2 * np.nansum(at_mean, axis=(1, 2, 3))
         estimates = [book.profiles.by_insurer[member] for member in members]
-        bound = [priors.binding_note(delta, self.shock_centre, self.prior_width) for delta in own["delta"]]
+        bound = [priors.binding_remarks(delta, self.shock_centre, self.prior_width) for delta in own["delta"]]
         forecast = Forecast(
             future=future,
-            notes=list(map(joined, self._notes(triangles, lines, estimates, powers), bound)),
-            descriptions=self._descriptions(lines, estimates, powers),
+            remarks=together(self._remarks(triangles, lines, estimates, powers), bound),
             groups=[insurer_name(book.triangles, rows) * (count > 1) for rows in insurers for _ in rows],
             convergence=convergence.at(tuple(np.indices((len(members), count)).reshape(2, -1))),
             fitted_mean=fitted_mean,
@@ -259,24 +262,18 @@ class Tweedie(Model):
             moments = moments_at(sampler.layout, data, parameters, labels, run)
         return future_cells(sampler.layout, sampler.family, data, parameters, labels, run), moments
 
-    def _notes(self, triangles: Triangles, lines: Lines, estimates: Sequence[Estimate], used: Amounts) -> list[str]:
+    def _remarks(
+        self, triangles: Triangles, lines: Lines, estimates: Sequence[Estimate], used: Amounts
+    ) -> list[Remarks]:
         count = len(triangles) // len(estimates)
-        lone = _LONE * (count == 1 and self.shock != "none")
-        shifts = cell_notes("shifted for negative cells", (lines.ratios < 0) & (self.power != 0), triangles.periods)
-        powers = [_power_note(estimates[row // count], power) * (self.power is None) for row, power in enumerate(used)]
         tied = [self._joint(count) and lines.at(rows).lifts_zeros for rows in np.arange(len(used)).reshape(-1, count)]
-        poles = np.where(np.repeat(tied, count) & (used > SAFE_WITH_TIES[1]), _POLES, "")
-        return [joined(power, lone, *others) for power, *others in zip(powers, shifts, poles, lines.notes, strict=True)]
-
-    def _descriptions(self, lines: Lines, estimates: Sequence[Estimate], used: Amounts) -> list[str]:
-        """The clauses of the notes that call for no action."""
-        count, described = len(used) // len(estimates), []
-        for row, power in enumerate(used):
-            estimate = estimates[row // count]
-            estimated = self.power is None and not np.isnan(estimate.power)
-            lone, unpriced = count == 1 and self.shock != "none", NO_PREMIUM in lines.notes[row]
-            described.append(joined(_power_note(estimate, power) * estimated, _LONE * lone, NO_PREMIUM * unpriced))
-        return described
+        return together(
+            [(_on_power(estimates[row // count], power),) * (self.power is None) for row, power in enumerate(used)],
+            _LONE.where([count == 1 and self.shock != "none"] * len(triangles)),
+            _SHIFTED.at_cells((lines.ratios < 0) & (self.power != 0), triangles.periods),
+            _POLES.where(np.repeat(tied, count) & (used > SAFE_WITH_TIES[1])),
+            lines.remarks,
+        )
 
 
 def _sampled_family(power: float) -> Family:
@@ -288,8 +285,8 @@ def _room_for(lines: int) -> int:
     return next(room for room in ROOMS if room >= lines)
 
 
-def _power_note(estimate: Estimate, used: float) -> str:
+def _on_power(estimate: Estimate, used: float) -> Remark:
     if np.isnan(estimate.power):
-        return f"too few cells to estimate the power, so {FALLBACK} was used"
+        return _NO_POWER
     held = f", fitted at {used:.2f}" * bool(used != estimate.power)
-    return f"power {estimate.power:.2f} ({estimate.low:.2f} to {estimate.high:.2f}){held}"
+    return _POWER.with_figures(power=estimate.power, low=estimate.low, high=estimate.high, held=held)

@@ -6,6 +6,7 @@ import numpy as np
 
 from slr_jax.models.tweedie.lines import TYPICAL_SHIFT, Lines
 from slr_jax.results.forecast import Floats
+from slr_jax.results.remarks import Remark, Remarks
 from slr_jax.triangles.container import Amounts, Mask
 from slr_kernels.tweedie.model import DISPERSION, EXCESS, Layout, Parameters, Prior
 
@@ -17,6 +18,11 @@ _FAINTEST = 1e-4
 _LARGEST_LATTICE_SHOCK = 40
 BOUNDS = {"development": (-60, 12), "dispersion": (-18, 8), "shift": (-8, 4), "shock": (-12, 9)}
 """Where the normal priors are cut, so that a cell's sizes stay within floating point."""
+BINDING = Remark(
+    "binding_prior",
+    "delta's prior of {low:.2g} to {high:.3g}{source} binds at its {ends} end, so the sds depend on it: compare a "
+    "larger prior_width, or the default priors",
+)
 
 
 class Choices(NamedTuple):
@@ -101,21 +107,18 @@ def flat_where(chosen: Mask, centre: Any, width: Any, prior: Prior) -> Prior:
     return Prior(*(np.where(chosen, new, old) for new, old in zip(flat, prior, strict=True)))  # type: ignore[arg-type]
 
 
-def binding_note(delta: Floats, centre: float, width: float | None) -> str:
+def binding_remarks(delta: Floats, centre: float, width: float | None) -> Remarks:
     """For a line's draws of δ under a flat prior, a warning if the posterior has not died away at an end of it."""
     if width is None:
-        return ""
+        return ()
     place = np.log(delta / centre) / (2 * width)
     shares = {"lower": (place < 2 * _END - 1).mean(), "upper": (place > 1 - 2 * _END).mean()}
     ends = [end for end, share in shares.items() if share > _END / 2]
     if not ends:
-        return ""
+        return ()
     low, high = centre * np.exp([-2 * width, 2 * width])
     source = ", centred on the paper's own result," if centre == PAPER_SHOCK else ""
-    return (
-        f"delta's prior of {low:.2g} to {high:.3g}{source} binds at its {' and '.join(ends)} end, "
-        "so the sds depend on it: compare a larger prior_width, or the default priors"
-    )
+    return (BINDING.with_figures(low=low, high=high, source=source, ends=" and ".join(ends)),)
 
 
 def column_means(ratios: Amounts, lines: Lines) -> Amounts:

@@ -41,7 +41,7 @@ def paid_since(runs: Runs, payments: Payments) -> Paid:
     expected = draws.mean(axis=1) if exact is None else weights @ exact[: len(origins)]
     unknown = [str(label) for label, own in zip(old.periods.origin_labels, actual, strict=True) if np.isnan(own)]
     note = f"actual and expected leave out origin {', '.join(unknown)}, whose payments are unknown" if unknown else ""
-    if any(FIXED_PATTERN in own for own in runs.before._forecast.descriptions[payments.index : payments.index + 1]):
+    if any(FIXED_PATTERN.text in own.text for own in runs.before._remarks[payments.index]):
         note = joined(note, TOO_EXTREME)
     return Paid(compared, draws, expected, np.where(compared, actual, 0.0), beyond, note)
 

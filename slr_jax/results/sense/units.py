@@ -1,0 +1,60 @@
+"""Premium or reported losses that seem to be in other units than the payments."""
+
+import numpy as np
+
+from slr_jax.results.remarks import Remark, Remarks, none_for, together
+from slr_jax.results.sense.yardsticks import Reserves, Yardsticks, median_of_known
+from slr_jax.triangles.container import Mask, Triangles, held_cells, last_true
+
+PLAUSIBLE_LOSS_RATIOS = (0.02, 10.0)
+"""For a whole book. Premium in cents puts any real loss ratio below these, and premium in thousands above."""
+REPORTED_APART, REPORTED_FAR_APART = 8.0, 60.0
+"""How many times reported losses may differ from paid in the oldest origins: once payments slow, and at any age."""
+SLOWED = 0.2
+"""Payments have slowed when the last development adds less than this share of the paid to date."""
+
+PREMIUM_UNITS = Remark(
+    "premium_units",
+    "losses are {ratio:.2g} times the premium, which is no plausible loss ratio: check that premium is in the same "
+    "units as the payments",
+)
+REPORTED_UNITS = Remark(
+    "reported_units",
+    "reported losses are {ratio:.3g} times the payments even in the oldest origins: check that both are in the same "
+    "units",
+)
+
+
+def mismatches(yardsticks: Yardsticks, reserves: Reserves) -> list[Remarks]:
+    return together(_premium(yardsticks), _reported(yardsticks.triangles))
+
+
+def implausible_premium(yardsticks: Yardsticks) -> tuple[Mask, np.ndarray]:
+    """Which triangles' own losses are out of all proportion to their premium, and the ratio of the two."""
+    priced = ~np.isnan(yardsticks.premium)
+    used = np.sum(yardsticks.premium * yardsticks.paid_share, axis=1, where=priced)
+    paid = yardsticks.triangles.latest
+    ratio = np.sum(paid, axis=1, where=priced) / used
+    # A book with few claims has a low loss ratio too, but it has origins with none.
+    typical = median_of_known(paid / yardsticks.paid_share / yardsticks.premium, axis=1)
+    low, high = PLAUSIBLE_LOSS_RATIOS
+    return ((ratio < low) & (ratio > 0) & (typical > 0)) | ((ratio > high) & (typical > high)), ratio
+
+
+def _premium(yardsticks: Yardsticks) -> list[Remarks]:
+    odd, ratios = implausible_premium(yardsticks)
+    return [(PREMIUM_UNITS.with_figures(ratio=ratio),) if own else () for own, ratio in zip(odd, ratios, strict=True)]
+
+
+def _reported(triangles: Triangles) -> list[Remarks]:
+    last = last_true(held_cells(triangles))[..., None]
+    reported, step = (np.take_along_axis(own, last, 2)[..., 0] for own in (triangles.reported, triangles.incremental))
+    known = (triangles.latest > 0) & (reported > 0)
+    oldest = known & (known.cumsum(axis=1) <= 3)
+    ratios = median_of_known(np.where(oldest, reported / triangles.latest, np.nan), axis=1)
+    slowed = np.nansum(np.abs(step) * oldest, axis=1) < SLOWED * (triangles.latest * oldest).sum(axis=1)
+    apart = np.maximum(ratios, 1 / ratios) > np.where(slowed, REPORTED_APART, REPORTED_FAR_APART)
+    each = none_for(len(triangles))
+    for row in np.flatnonzero(apart):
+        each[row] = (REPORTED_UNITS.with_figures(ratio=ratios[row]),)
+    return each
