@@ -2,11 +2,13 @@
 
 import math
 import os
+import re
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
 CGROUPS, OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+OWN_STATUS, OWN_LIMITS, MACHINE_MEMORY = Path("/proc/self/status"), Path("/proc/self/limits"), Path("/proc/meminfo")
 MEBIBYTE = 2**20
 
 
@@ -30,6 +32,17 @@ def memory_limit() -> float:
     return min(found, default=math.inf)
 
 
+def memory_left() -> float:
+    """The bytes that this process can still take, by the machine's account, its limit and `ulimit -v`, on Linux."""
+    own, machine = _sizes(OWN_STATUS), _sizes(MACHINE_MEMORY)
+    addresses = re.search(r"Max address space\s+(\d+)", text_of(OWN_LIMITS))
+    return min(
+        machine.get("MemAvailable", math.inf) + machine.get("SwapFree", 0),
+        memory_limit() - own.get("RssAnon", 0),
+        int(addresses[1]) - own.get("VmSize", 0) if addresses else math.inf,
+    )
+
+
 def text_of(path: Path) -> str:
     """A system file's text, or "" where this system has none."""
     try:
@@ -46,6 +59,10 @@ def _cgroups(controller: str) -> Iterator[Path]:
         if controller in controllers.split(","):
             own = Path(path.lstrip("/"))
             yield from (CGROUPS / controller / folder for folder in (own, *own.parents))
+
+
+def _sizes(path: Path) -> dict[str, int]:
+    return {name: 1024 * int(size) for name, size in re.findall(r"(\w+):\s+(\d+) kB", text_of(path))}
 
 
 def _slurm(name: str) -> int:

@@ -5,8 +5,10 @@ holds pickled values under keys that `programs` makes. Whatever goes wrong with 
 """
 
 import hashlib
+import logging
 import os
 import pickle
+import stat
 import zlib
 from contextlib import suppress
 from functools import cache
@@ -46,12 +48,12 @@ def key(*parts: object) -> str:
 
 
 def read(name: str) -> object:
-    """The value kept under a name, or None if it is missing, damaged or another user's, since it holds code."""
-    if (place := folder()) is None:
+    """The value kept under a name, or None if it is missing, damaged or open to other users, since it holds code."""
+    if (place := folder()) is None or not _is_private(place):
         return None
     with suppress(Exception), (place / name).open("rb") as file:
         checksum, content = file.read(_CHECKSUM_BYTES), file.read()
-        if _is_trusted(os.fstat(file.fileno()).st_uid) and _checksum(name, content) == checksum:
+        if _is_trusted(os.fstat(file.fileno())) and _checksum(name, content) == checksum:
             with suppress(OSError):
                 os.utime(place / name)
             return pickle.loads(zlib.decompress(content))
@@ -65,7 +67,9 @@ def write(name: str, value: object) -> None:
     with suppress(Exception):
         content = zlib.compress(pickle.dumps(value), 1)
         place.mkdir(mode=0o700, parents=True, exist_ok=True)
-        with replacing(place / name) as scratch:
+        if not _is_private(place):
+            return
+        with replacing(place / name, mode=0o600) as scratch:
             scratch.write_bytes(_checksum(name, content) + content)
         _trim(place)
 
@@ -88,8 +92,28 @@ def _checksum(name: str, content: bytes) -> bytes:
     return hashlib.sha256(name.encode() + content).digest()
 
 
-def _is_trusted(owner: int) -> bool:
-    return not hasattr(os, "geteuid") or owner in (0, os.geteuid())
+def _is_trusted(status: os.stat_result) -> bool:
+    """Whether only this user and root can write it."""
+    if not hasattr(os, "geteuid"):
+        return True
+    return status.st_uid in (0, os.geteuid()) and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+
+
+def _is_private(place: Path) -> bool:
+    with suppress(OSError):
+        if _is_trusted(place.stat()):
+            return True
+        _say_unused(place)
+    return False
+
+
+@cache
+def _say_unused(place: Path) -> None:
+    logging.getLogger(__name__).warning(
+        "Other users can write to %s, so SLR keeps no compiled programs there and fits start more slowly. "
+        "Make it yours alone (chmod 700), or set SLR_CACHE_DIR to another folder.",
+        place,
+    )
 
 
 @cache

@@ -40,6 +40,6 @@ class Run:
             value = getattr(self, name)
             if name == "warmup" and value is None:
                 continue
-            if not isinstance(value, Integral) or not least <= int(value) <= most:
+            if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
                 raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}.")
             object.__setattr__(self, name, int(value))

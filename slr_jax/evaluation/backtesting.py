@@ -8,7 +8,8 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from slr_jax.engine.run import DEFAULT_CHAINS, Device, Precision
+from slr_jax.engine.memory import check_memory
+from slr_jax.engine.run import DEFAULT_CHAINS, DEFAULT_DRAWS, Device, Precision, Run
 from slr_jax.errors import InputError
 from slr_jax.evaluation.contest import Models, check_fit, held_out, in_turn, labelled, later_cells
 from slr_jax.evaluation.rolling import Share, Valuation, plain, rolled, shares, with_valuations
@@ -142,8 +143,10 @@ def backtest(
         )
         raise InputError(f"There is no later cell to score against. {remedy}")
     fits = {label: shares(triangles, model, is_rolled) for label, model in entries.items()}
+    size = Run(seed, chains, DEFAULT_DRAWS if draws is None else draws, warmup)
     for share in (share for own in fits.values() for share in own):
         check_fit(share.triangles, share.model, precision)
+        check_memory(share.triangles, size, len(getattr(share.model, "models", ())))
     run = {"seed": seed, "chains": chains, "draws": draws, "warmup": warmup, "precision": precision, "device": device}
     kept, seconds = {}, {}
     for label, folder in in_turn(list(entries), progress, checkpoint):

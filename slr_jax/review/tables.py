@@ -10,6 +10,7 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from slr_jax.errors import InputError
+from slr_jax.review.syntax import advice
 
 COMMENT = "comment"
 
@@ -24,13 +25,14 @@ class Table:
     @classmethod
     def of_file(cls, file: Path) -> "Table":
         try:
-            return cls(file, (), tomllib.loads(file.read_text(encoding="utf-8-sig")))
+            text = file.read_text(encoding="utf-8-sig")
+            return cls(file, (), tomllib.loads(text))
         except OSError as error:
             raise InputError(f"Cannot open {file}: {error.strerror}. Give the path of a review file.") from error
         except UnicodeDecodeError as error:
             raise InputError(f"{file} is not UTF-8 text. Give a TOML file, saved as UTF-8.") from error
         except tomllib.TOMLDecodeError as error:
-            raise InputError(f'{file} is not valid TOML: {error}. Put quotes round a key such as "a/1".') from error
+            raise InputError(f"{file} is not valid TOML: {error}. {advice(error, text)}") from error
 
     @property
     def settings(self) -> dict[str, object]:

@@ -8,12 +8,14 @@ import jax
 import numpy as np
 import pytest
 
+import slr_jax as slr
 from slr_jax.engine import hardware, limits, memory
 from slr_jax.engine.batching import each
 from slr_jax.engine.programs import Program
 from slr_jax.engine.run import Run
 from slr_jax.errors import InputError
 from tests.engine.walking import PLAN, SLOW, shifted, walk
+from tests.toy import Counting, triangle
 
 RUN = Run(draws=120, until_converged=False)
 EXHAUSTED = jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory while trying to allocate 16 bytes.")
@@ -131,3 +133,41 @@ def test_a_container_or_slurm_caps_the_memory(confine, monkeypatch, files, slurm
 def test_an_accelerator_gives_its_own_memory():
     device = SimpleNamespace(platform="gpu", memory_stats=lambda: {"bytes_limit": 16e9})
     assert hardware.memory_of.__wrapped__(device) == 16e9
+
+
+@pytest.mark.parametrize(
+    ("files", "left"),
+    [
+        ({}, 9000),
+        ({"job/memory.max": 3000 * 1024}, 2900),
+        ({"limits": f"Max address space   {2500 * 1024}   unlimited   bytes"}, 2000),
+    ],
+)
+def test_the_memory_left_is_the_least_by_any_account(confine, monkeypatch, tmp_path, files, left):
+    for name, file in {"OWN_STATUS": "status", "OWN_LIMITS": "limits", "MACHINE_MEMORY": "meminfo"}.items():
+        monkeypatch.setattr(limits, name, tmp_path / file)
+    confine({"status": "VmSize:\t 500 kB\nRssAnon:\t 100 kB", "meminfo": "MemAvailable: 8000 kB\nSwapFree: 1000 kB"})
+    confine(files)
+    assert limits.memory_left() == left * 1024
+
+
+def test_a_job_too_large_is_told_how_many_draws_would_fit(monkeypatch):
+    monkeypatch.setattr(memory, "memory_left", lambda: 1e9)
+    triangles = triangle(10, "a")
+    memory.check_memory(triangles, Run(draws=100_000))
+    with pytest.raises(InputError, match=r"at least 1\.3 GB of memory, and 1\.0 GB is free.*--draws.* such as 20000,"):
+        memory.check_memory(triangles, Run(draws=100_000), methods=3)
+
+
+def test_a_backtest_too_large_fits_nothing(monkeypatch):
+    monkeypatch.setattr(memory, "memory_left", lambda: 1e6)
+    monkeypatch.setattr(Counting, "forecast", lambda *_: pytest.fail("fitted"))
+    with pytest.raises(InputError, match="--draws"):
+        slr.backtest(triangle(10, "a"), Counting(), holdout=1)
+
+
+def test_a_program_too_large_even_for_one_triangle_is_not_run(monkeypatch):
+    monkeypatch.setattr(memory, "memory_left", lambda: 1e9)
+    memory.check_room(1, 10**9)
+    with pytest.raises(InputError, match=r"needs 2\.0 GB.*--draws"):
+        memory.check_room(1, 2 * 10**9)

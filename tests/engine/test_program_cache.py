@@ -162,6 +162,24 @@ def test_another_users_entry_is_not_loaded(folder, monkeypatch):
     assert program_cache.read("entry") is None
 
 
+def test_an_entry_is_for_its_owner_alone_whatever_the_umask(folder):
+    before = os.umask(0)
+    try:
+        program_cache.write("entry", 1)
+    finally:
+        os.umask(before)
+    assert [path.stat().st_mode & 0o777 for path in (folder, folder / "entry")] == [0o700, 0o600]
+
+
+@pytest.mark.parametrize(("name", "mode"), [("entry", 0o620), ("entry", 0o602), (".", 0o770), (".", 0o707)])
+def test_what_others_can_write_is_not_loaded(folder, caplog, name, mode):
+    program_cache.write("entry", 1)
+    (folder / name).chmod(mode)
+    assert program_cache.read("entry") is None
+    program_cache.write("entry", 2)
+    assert (program_cache.read("entry"), caplog.text.count("chmod 700")) == ((None, 1) if name == "." else (2, 0))
+
+
 def test_an_unwritable_folder_does_no_harm(monkeypatch):
     monkeypatch.setenv("SLR_CACHE_DIR", f"{__file__}/cache")
     assert sums()[0] == [4, 6]

@@ -55,6 +55,23 @@ def file(tmp_path, monkeypatch):
         (SOUND + "[basis]\ncorrelation.raa.genins = [0.1, 0.2]", "[basis]: The correlation has [0.1, 0.2]"),
         (SOUND + '[lines]\ncomment = "Why."', "[lines]: A comment cannot stand here"),
         (SOUND + "[basis", "is not valid TOML"),
+        (SOUND + "[basis\n", "Close the table's name"),
+        (SOUND + "[weights]", "given twice"),
+        (SOUND + "[lines.a/1]", "Put quotes round a key"),
+        (SOUND + "2021.. = { paid = 1 }", "Put quotes round a key"),
+        (SOUND + '"2021.." = { paid = 1,\nbf = 0 }', "on one line"),
+        (SOUND + "[basis]\ndiscount = 3%", "as a decimal"),
+        (SOUND + "[basis]\ndiscount = 0,03", "decimal point and no comma"),
+        (SOUND + "[basis]\ndiscount = .03", "a digit on each side"),
+        (SOUND + "[basis]\ndiscount = curve.csv # = 3%", "quotes round a text"),
+        (SOUND + "[basis]\ndiscount: 0.03", "in place of the colon"),
+        (SOUND + "learned = True", "small letters"),
+        (SOUND + 'comment = "open\n', "Close the text"),
+        ('sources = ["C:\\data\\book.csv"]', "single quotes"),
+        *(
+            (f"{key} = true\n" + SOUND, f"{key} must be a whole number")
+            for key in ("draws", "seed", "chains", "warmup")
+        ),
     ],
 )
 def test_a_mistake_gives_one_message_that_names_its_place(file, capsys, text, message):
