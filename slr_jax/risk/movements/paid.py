@@ -10,7 +10,7 @@ from slr_jax.risk.movements.runs import Runs
 from slr_jax.risk.payments import Payments
 from slr_jax.triangles.container import Amounts, Mask, held_cells, own_origins, take
 
-TOO_EXTREME = "percentiles are too extreme, as the earlier run paid reported losses on a fixed pattern"
+NO_PERCENTILE = "no percentile is given, as the earlier run paid reported losses on a fixed pattern"
 
 
 class Paid(NamedTuple):
@@ -23,6 +23,8 @@ class Paid(NamedTuple):
     other: Amounts
     """Paid where the earlier run had no cell: in new origins and new developments."""
     note: str
+    has_range: bool
+    """Whether the draws vary as one period's payments do, so that the actual has a place among them."""
 
 
 def paid_since(runs: Runs, payments: Payments) -> Paid:
@@ -41,9 +43,9 @@ def paid_since(runs: Runs, payments: Payments) -> Paid:
     expected = draws.mean(axis=1) if exact is None else weights @ exact[: len(origins)]
     unknown = [str(label) for label, own in zip(old.periods.origin_labels, actual, strict=True) if np.isnan(own)]
     note = f"actual and expected leave out origin {', '.join(unknown)}, whose payments are unknown" if unknown else ""
-    if any(FIXED_PATTERN in own for own in runs.before._forecast.descriptions[payments.index : payments.index + 1]):
-        note = joined(note, TOO_EXTREME)
-    return Paid(compared, draws, expected, np.where(compared, actual, 0.0), beyond, note)
+    fixed = any(FIXED_PATTERN in own for own in runs.before._forecast.descriptions[payments.index : payments.index + 1])
+    note = joined(note, NO_PERCENTILE * fixed)
+    return Paid(compared, draws, expected, np.where(compared, actual, 0.0), beyond, note, not fixed)
 
 
 def _paid_in(cells: Mask, incremental: Amounts, cumulative: Amounts) -> Amounts:

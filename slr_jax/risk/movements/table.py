@@ -134,14 +134,12 @@ def _records(runs: Runs, lines: Sequence[_Line], origins: Mask, by: str) -> Iter
         record |= {name: sum(line.change.figures[name][rows].sum() for line in lines) for name in ULTIMATES}
         if paid:
             record["other_paid"] = sum(own.other[rows].sum() for own in paid)
-        if any(own.compared[rows].any() for own in paid):
+        if compared := [own for own in paid if own.compared[rows].any()]:
             actual = sum(own.actual[rows].sum() for own in paid)
-            draws = np.sum([own.draws[rows].sum(axis=0) for own in paid], axis=0)
-            record |= {
-                "expected": sum(own.expected[rows].sum() for own in paid),
-                "actual": actual,
-                "percentile": (1 + np.sign(actual - draws).mean()) / 2,
-            }
+            record |= {"expected": sum(own.expected[rows].sum() for own in paid), "actual": actual}
+            if all(own.has_range for own in compared):
+                draws = np.sum([own.draws[rows].sum(axis=0) for own in paid], axis=0)
+                record["percentile"] = (1 + np.sign(actual - draws).mean()) / 2
         yield record
 
 
@@ -161,12 +159,13 @@ def _total_note(runs: Runs, lines: Sequence[_Line], earlier: set[str], later: se
     )
     start, end = (valuation_label(int(own.valuation.max())) for own in (runs.old, runs.new))
     made_by, dependence = runs.before.settings["versions"]["slr-jax"], runs.before._total.dependence
+    ranged = all(line.paid.has_range for line in lines if line.paid and line.label in earlier & later)
     return joined(
         f"from {start} to {end}, undiscounted",
         *named,
         f"the earlier run is of SLR {made_by}, and any change to its model since then counts as a change in the data"
         * (made_by != version("slr-jax")),
-        dependence and f"for the percentile, {dependence}",
+        f"for the percentile, {dependence}" if dependence and ranged else "",
     )
 
 
