@@ -1,7 +1,6 @@
 """`slr backtest`."""
 
 from collections.abc import Callable
-from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Unpack
 
@@ -10,10 +9,10 @@ import click
 import slr_jax as slr
 from slr_jax.cli.cluster import in_cluster
 from slr_jax.cli.fit import NOT_FITTED
+from slr_jax.cli.folders import folder_for
 from slr_jax.cli.output import format_option, print_table
 from slr_jax.cli.running import Command, FitOptions, keep_compiled_programs, run_options
 from slr_jax.cli.sources import reads_triangles
-from slr_jax.files import replacing, writable_folder
 
 if TYPE_CHECKING:
     from slr_jax.evaluation.backtesting import Backtest, By
@@ -79,32 +78,31 @@ def backtest(
     from slr_jax.evaluation.contest import specified
 
     models = specified(specifications, settings)
-    folder = None if out is None else writable_folder(out)
+    folder = None if out is None else folder_for(triangles, out, [*TABLE_FILES.values(), "backtest.nc", "report.html"])
     dates = [date.strip() for text in valuations for date in text.split(",")] or None
     with in_cluster(coordinator, processes, process_id):
         result = slr.backtest(triangles, models, valuations=dates, progress=True, **run)
-    if folder is not None:
-        _write_run(result, folder)
-    print_table(result.summary(by), style)
+    try:
+        if folder is not None:
+            with folder.writing() as scratch:
+                _write_run(result, scratch)
+    finally:
+        print_table(result.summary(by), style)
     standings = result.summary()
     counted = "forecasts" if dates else "triangles"
     compared = standings[counted].max()
     unfitted = [f" {row.model} could not fit {row.unfitted}." for row in standings.itertuples() if row.unfitted]
     why = " --by triangle says why the others are left out." if compared < len(result.triangles) else ""
     click.echo(f"Compared on {compared} of {len(result.triangles)} {counted}.{''.join(unfitted)}{why}", err=True)
-    if folder is not None:
-        click.echo(f"Saved the backtest in {folder}. The report is {folder / 'report.html'}", err=True)
+    if out is not None:
+        click.echo(f"Saved the backtest in {out}. The report is {out / 'report.html'}", err=True)
     return 0 if compared else NOT_FITTED
 
 
 def _write_run(result: "Backtest", folder: Path) -> None:
-    """An old run's scores are replaced only once all the new ones are complete. The report can be made from them."""
-    from slr_jax.report import write_report
     from slr_jax.triangles.tables import to_csv
 
-    with ExitStack() as files:
-        for by, name in TABLE_FILES.items():
-            table = to_csv(result.summary(by))
-            files.enter_context(replacing(folder / name)).write_text(table, encoding="utf-8")
-        result.save(files.enter_context(replacing(folder / "backtest.nc")))
-    write_report(result, folder / "report.html")
+    for by, name in TABLE_FILES.items():
+        (folder / name).write_text(to_csv(result.summary(by)), encoding="utf-8")
+    result.save(folder / "backtest.nc")
+    slr.report.write_report(result, folder / "report.html")

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Literal
 
 import click
 
+from slr_jax.cli.folders import Folder, folder_for
 from slr_jax.cli.output import format_option, print_table
 from slr_jax.cli.sources import reads_triangles
 from slr_jax.errors import InputError
-from slr_jax.files import replacing, writable_folder
+from slr_jax.files import WriteError
 
 if TYPE_CHECKING:
     from slr_jax.benchmarking.machine import Machine
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 DEFAULT_SOURCE, QUICK_MODELS = "naic:all", ("auto", "mack")
 NOT_PROVEN = 1
+FILES = ("bench.json", "bench.png")
 
 
 @click.command()
@@ -49,12 +51,13 @@ def bench(
 
     models = list(map(build_model, dict.fromkeys(names or (QUICK_MODELS if quick else model_names()))))
     machine = measuring.in_new_process(this_machine, ("cpu", *devices))
-    folder, sizes = writable_folder(out), workloads.sizes(len(triangles), quick)
+    folder, sizes = folder_for(triangles, out, FILES, family=()), workloads.sizes(len(triangles), quick)
     source = " ".join(click.get_current_context().params["sources"]) or DEFAULT_SOURCE
     plans = [suite.cases(model, devices or machine.devices, sizes, len(triangles)) for model in models]
     click.echo(f"{sum(map(len, plans))} fits of {source} on {machine.name}. {machine.unused_gpu}".strip(), err=True)
     runs: list[Measured] = []
     missed: list[Missed] = []
+    unwritten: WriteError | None = None
     for model, planned in zip(models, plans, strict=True):
         for result in suite.run_model(model, triangles, planned):
             if isinstance(result, suite.Missed):
@@ -62,7 +65,7 @@ def bench(
             else:
                 runs.append(result)
             click.echo(f"{result.case}: {records.account(result)}", err=True)
-            _write(folder, machine, source, runs, missed)
+            unwritten = _write(folder, machine, source, runs, missed)
     if not runs and not any(own.failed for own in missed):
         raise InputError(f"No model could be timed on {source}. Choose another model or source.")
     if runs:
@@ -75,21 +78,24 @@ def bench(
         click.echo(f"Every fit that was compared with the CPU in float64 agrees with it ({compared}).", err=True)
     else:
         click.echo("There was no other device or precision to compare with the CPU in float64.", err=True)
-    click.echo(f"The results are in {folder}.", err=True)
+    if unwritten is not None:
+        raise unwritten
+    click.echo(f"The results are in {out}.", err=True)
     return NOT_PROVEN if faults else 0
 
 
 def _write(
-    folder: Path, machine: "Machine", source: str, runs: Sequence["Measured"], missed: Sequence["Missed"]
-) -> None:
-    """After every fit, so that a benchmark that is stopped keeps what it has measured."""
+    folder: Folder, machine: "Machine", source: str, runs: Sequence["Measured"], missed: Sequence["Missed"]
+) -> WriteError | None:
+    """After every fit, so that a benchmark that is stopped keeps what it has measured. A failure stops nothing."""
     from slr_jax.benchmarking.picture import picture
     from slr_jax.benchmarking.records import as_json
 
-    with replacing(folder / "bench.json") as path:
-        path.write_text(as_json(machine, source, runs, missed), encoding="utf-8")
-    if runs:
-        with replacing(folder / "bench.png") as path:
-            picture(runs, f"SLR on {machine.name}: {source}").savefig(path)
-    else:
-        (folder / "bench.png").unlink(missing_ok=True)
+    try:
+        with folder.writing() as scratch:
+            (scratch / "bench.json").write_text(as_json(machine, source, runs, missed), encoding="utf-8")
+            if runs:
+                picture(runs, f"SLR on {machine.name}: {source}").savefig(scratch / "bench.png")
+    except WriteError as error:
+        return error
+    return None

@@ -8,11 +8,11 @@ import click
 
 import slr_jax as slr
 from slr_jax.cli.cluster import in_cluster
+from slr_jax.cli.folders import folder_for
 from slr_jax.cli.output import format_option, print_table
 from slr_jax.cli.running import FitOptions, keep_compiled_programs, run_options, set_option
 from slr_jax.cli.sources import reads_triangles
 from slr_jax.errors import InputError
-from slr_jax.files import replacing, writable_folder
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from slr_jax.triangles import Triangles
 
 NOT_FITTED = 1
+FILES = ("fit.nc", "summary.csv", "report.html")
 
 
 @click.command()
@@ -58,17 +59,21 @@ def fit(
     if by == "total" and (reason := why_no_total(triangles)):
         raise InputError(f"{reason}.")
     model = build_model(model_name, settings)
-    folder = None if out is None else writable_folder(out)
+    folder = None if out is None else folder_for(triangles, out, FILES)
     with in_cluster(coordinator, processes, process_id):
         result = slr.fit(triangles, model, progress=True, **run)
     summary = result.summary(by, outcomes=outcomes)
-    # Saved before printing, so that a closed pipe cannot cost the run.
-    if folder is not None:
-        _write_run(result, summary, folder)
-    print_table(summary, style)
-    click.echo(closing_line(result), err=True)
-    if folder is not None:
-        click.echo(f"Saved the run in {folder}. The report is {folder / 'report.html'}", err=True)
+    # Saved before printing, so that a closed pipe cannot cost the run, and printed even if saving fails.
+    try:
+        if folder is not None:
+            with folder.writing() as scratch:
+                write_run(result, summary, scratch)
+                slr.report.write_report(result, scratch / "report.html")
+    finally:
+        print_table(summary, style)
+        click.echo(closing_line(result), err=True)
+    if out is not None:
+        click.echo(f"Saved the run in {out}. The report is {out / 'report.html'}", err=True)
     counts = Counter(result.status)
     failed = not (counts["ok"] or counts["not_converged"]) or (
         strict and counts["not_converged"] + counts["unsupported"]
@@ -76,19 +81,11 @@ def fit(
     return NOT_FITTED if failed else 0
 
 
-def _write_run(result: "Fit", summary: "pd.DataFrame", folder: Path) -> None:
-    """An old run's files are replaced only once all the new ones are complete."""
-    from slr_jax.report import write_report
+def write_run(result: "Fit", summary: "pd.DataFrame", folder: Path) -> None:
     from slr_jax.triangles.tables import to_csv
 
-    with (
-        replacing(folder / "report.html") as page,
-        replacing(folder / "summary.csv") as table,
-        replacing(folder / "fit.nc") as saved,
-    ):
-        table.write_text(to_csv(summary), encoding="utf-8")
-        result.save(saved)
-        write_report(result, page)
+    (folder / "summary.csv").write_text(to_csv(summary), encoding="utf-8")
+    result.save(folder / "fit.nc")
 
 
 def closing_line(result: "Fit") -> str:

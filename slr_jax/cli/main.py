@@ -6,6 +6,7 @@ import io
 import logging
 import os
 import sys
+from contextlib import suppress
 
 import click
 
@@ -21,6 +22,7 @@ from slr_jax.cli.review import review
 from slr_jax.cli.risk import risk
 from slr_jax.engine.interrupts import interruptible
 from slr_jax.errors import InputError
+from slr_jax.files import REMEDIES, WriteError
 
 BAD_INPUT, INTERRUPTED = 2, 130
 ALLOCATIONS_BETWEEN_COLLECTIONS = 200_000
@@ -58,6 +60,17 @@ def main(arguments: list[str] | None = None) -> int:
         return BAD_INPUT
     except InputError as error:
         click.echo(f"Error: {error}", err=True)
+        return BAD_INPUT
+    except MemoryError:
+        click.echo("Error: The memory ran out. Fit with fewer --draws, or fewer triangles.", err=True)
+        return BAD_INPUT
+    except OSError as error:
+        if error.errno not in REMEDIES:
+            raise
+        click.echo(f"Error: {WriteError('the output', error)}", err=True)
+        # Python would try the rest of it again as it exits, and fail with a second message.
+        with suppress(OSError):
+            sys.stdout.close()
         return BAD_INPUT
     except (click.Abort, KeyboardInterrupt):
         click.echo("Interrupted.", err=True)

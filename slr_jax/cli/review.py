@@ -1,18 +1,18 @@
 """`slr review`."""
 
-from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 import click
 
 import slr_jax as slr
-from slr_jax.cli.fit import NOT_FITTED, closing_line
+from slr_jax.cli.fit import NOT_FITTED, closing_line, write_run
+from slr_jax.cli.folders import REPORTS, Folder, same_file
 from slr_jax.cli.output import format_option, print_table
 from slr_jax.cli.running import keep_compiled_programs
 from slr_jax.errors import InputError
-from slr_jax.files import replacing, writable_folder
 
-FILES = ("fit.nc", "summary.csv", "report.html", "report.xlsx")
+FILES = ("fit.nc", "summary.csv", *REPORTS)
 
 
 @click.command()
@@ -27,28 +27,31 @@ def review(file: Path, out: Path | None, previous: Path | None, style: str) -> i
     reserve, or has not converged.
     """
     keep_compiled_programs()
+    from slr_jax.report.movement import compared
     from slr_jax.report.writing import write_reports
+    from slr_jax.results.reporting import sources_of
     from slr_jax.review.plan import read_review
     from slr_jax.risk.movements.runs import on_one_grid
-    from slr_jax.triangles.tables import to_csv
 
-    plan, folder = read_review(file), out or file.with_suffix("")
+    plan, out = read_review(file), out or file.with_suffix("")
     earlier = None if previous is None else previous / FILES[0] if previous.is_dir() else previous
-    if earlier is not None and earlier.resolve() == (folder / FILES[0]).resolve():
-        raise InputError(f"This review would overwrite the previous run in {folder}. Give another folder with --out.")
+    if earlier is not None and same_file(earlier, out / FILES[0]):
+        raise InputError(f"This review would overwrite the previous run in {out}. Give another folder with --out.")
     before = None if earlier is None else slr.load(earlier)
     if before is not None:
         on_one_grid(before.triangles, plan.triangles)
-    writable_folder(folder)
+    sources = [*sources_of(plan.triangles), *plan.sources]
+    folder = Folder(out, FILES, sources=sources, inputs=[earlier] if earlier else [])
     result = plan.fitted(progress=True)
     summary = result.summary()
-    # An old review's files are replaced only once all the new ones are complete.
-    with ExitStack() as stack:
-        saved, table, *reports = (stack.enter_context(replacing(folder / name)) for name in FILES)
-        result.save(saved)
-        table.write_text(to_csv(summary), encoding="utf-8")
-        write_reports(result, reports, plan.basis, previous=before, margin=plan.margin)
-    print_table(summary, style)
-    click.echo(f"{closing_line(result)} These reserves are before the basis.", err=True)
-    click.echo(f"Saved the review in {folder}. The report is {folder / 'report.html'}", err=True)
+    try:
+        comparison = None if before is None else compared(before, result)
+        result = replace(result, _reporting=result._reporting._replace(comparison=comparison))
+        with folder.writing() as scratch:
+            write_run(result, summary, scratch)
+            write_reports(result, [scratch / name for name in REPORTS], plan.basis, comparison, plan.margin)
+    finally:
+        print_table(summary, style)
+        click.echo(f"{closing_line(result)} These reserves are before the basis.", err=True)
+    click.echo(f"Saved the review in {out}. The report is {out / 'report.html'}", err=True)
     return NOT_FITTED if {"unsupported", "not_converged"} & set(result.status) else 0

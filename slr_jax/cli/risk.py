@@ -1,7 +1,5 @@
-"""`slr risk`, and the options that it shares with `slr report`."""
+"""`slr risk`."""
 
-from collections.abc import Callable
-from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -9,9 +7,12 @@ import click
 
 import slr_jax as slr
 from slr_jax.cli.output import format_option, print_table
+from slr_jax.cli.saved_runs import BasisFlags, takes_run
 from slr_jax.errors import InputError
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from slr_jax.risk import Basis
 
 NOT_FITTED = 1
@@ -30,30 +31,6 @@ OPTIONS_OF_TABLE = {
 AMOUNT = "[TRIANGLE=]AMOUNT"
 
 
-def takes_run(command: Callable[..., int]) -> Callable[..., int]:
-    """Give a command RUN and the options of a basis, and call it with the run's file and `basis` in their place."""
-
-    @click.argument("run", type=Path)
-    @click.option(
-        "--discount", metavar="RATE|FILE", help="A yearly rate such as 0.03, or a curve with columns term, rate."
-    )
-    @click.option("--inflation", metavar="RATE", help="Yearly inflation on top of what the model carries forward.")
-    @click.option("--tail", metavar="FACTOR|fitted", help="A factor such as 1.05 beyond the last development period.")
-    @click.option("--correlation", metavar="FILE", help="A table of rank correlations between the lines' totals.")
-    @wraps(command)
-    def with_basis(run: Path, **options: object) -> int:
-        flags = {name: options.pop(name) for name in ("discount", "inflation", "tail", "correlation")}
-        given = {name: str(value) for name, value in flags.items() if value is not None}
-        if run.is_dir():
-            saved = [path for path in (run / "fit.nc", run / "backtest.nc") if path.exists()]
-            if len(saved) > 1:
-                raise InputError(f"{run} holds both fit.nc and backtest.nc. Name the one that you mean.")
-            run = saved[0] if saved else run / "fit.nc"
-        return command(run=run, basis=slr.risk.Basis(**given) if given else None, **options)  # type: ignore[arg-type]
-
-    return with_basis
-
-
 @click.command()
 @click.option("--table", type=click.Choice(list(OPTIONS_OF_TABLE)), default="margins", show_default=True)
 @click.option("--level", "levels", type=float, multiple=True, help="A level such as 0.995. Repeat it for several.")
@@ -67,13 +44,14 @@ def takes_run(command: Callable[..., int]) -> Callable[..., int]:
     "--margin", metavar=AMOUNT, multiple=True, help="A margin to find the confidence of. Repeat it by triangle."
 )
 @click.option("--booked", metavar=AMOUNT, multiple=True, help="A booked reserve to find the confidence of, likewise.")
-@click.option("--previous", metavar="RUN", type=Path, help="The earlier run of a movement.")
+@click.option("--previous", metavar="RUN", type=Path, help="The earlier run of a movement. By default, a review's.")
 @format_option
 @takes_run
-def risk(run: Path, basis: "Basis | None", table: str, style: str, **options: object) -> int:
+def risk(run: Path, flags: BasisFlags, table: str, style: str, **options: object) -> int:
     """Risk margins, ultimates, cash flows, the one-year view and the movement of a saved fit.
 
-    RUN is the fit.nc that `slr fit --out` wrote, or its folder.
+    RUN is the fit.nc that `slr fit --out` wrote, or its folder. A review's run keeps its basis and its movement, and
+    they are used unless a flag says otherwise.
     """
     given = {name: value for name, value in options.items() if value}
     for name in given.keys() - OPTIONS_OF_TABLE[table]:
@@ -81,26 +59,39 @@ def risk(run: Path, basis: "Basis | None", table: str, style: str, **options: ob
         flag = name.replace("levels", "level")
         raise InputError(f"The {table} table does not take --{flag}. Leave it out, or choose --table {tables}.")
     fit = slr.load(run)
-    arguments = _movement_arguments(fit, basis, given) if table == "movement" else _arguments(fit, basis, table, given)
-    figures = getattr(slr.risk, table.replace("-", "_"))(**arguments)
+    if table == "movement":
+        figures = _movement(fit, flags, given)
+    else:
+        basis = flags.basis(fit._reporting)
+        figures = getattr(slr.risk, table.replace("-", "_"))(**_arguments(fit, basis, table, given))
+        flags.announce(fit._reporting, basis)
     print_table(figures, style)
     return 0 if {"ok", "not_converged"} & set(fit.status) else NOT_FITTED
 
 
-def _movement_arguments(fit: "slr.Fit", basis: "Basis | None", given: dict[str, object]) -> dict[str, object]:
-    if basis is not None:
+def _movement(fit: "slr.Fit", flags: BasisFlags, given: dict[str, object]) -> "pd.DataFrame":
+    from slr_jax.risk.rows import checked_by
+
+    if flags.terms:
         raise InputError(
             "A movement is of the amounts as drawn. Leave out the discount, inflation, tail and correlation."
         )
-    if "previous" not in given:
+    by, kept = checked_by(str(given.get("by", "origin"))), fit._reporting.comparison
+    if isinstance(previous := given.get("previous"), Path):
+        return slr.risk.movement(previous, fit, by)  # type: ignore[arg-type]
+    if kept is None:
         raise InputError("A movement needs the earlier run. Give it with --previous.")
-    return {"before": given["previous"], "after": fit, "by": given.get("by", "origin")}
+    click.echo(f"This is the movement since {kept.since} that the run has kept.", err=True)
+    return kept.tables[by]
 
 
 def _arguments(fit: "slr.Fit", basis: "Basis | None", table: str, given: dict[str, object]) -> dict[str, object]:
+    from slr_jax.risk.measures import LEVELS
     from slr_jax.risk.rows import total_label
 
     arguments = {"fit": fit, "basis": basis, **given}
+    if table == "margins" and isinstance(level := fit._reporting.margin, float):
+        arguments.setdefault("levels", sorted({*LEVELS, level}))
     for name in ("margin", "booked"):
         if isinstance(texts := given.get(name), tuple):
             arguments[name] = _amounts(name, texts, total_label(fit))

@@ -6,22 +6,14 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from slr_jax.errors import InputError
 from slr_jax.evaluation.backtesting import Backtest
-from slr_jax.files import replacing
+from slr_jax.results.netcdf import BACKTEST_FORMAT, opened_tree, write_tree
 from slr_jax.results.notes import without
 from slr_jax.results.remarks import format_1_description
-from slr_jax.results.storage import (
-    BACKTEST_FORMAT,
-    ENGINE,
-    UNREADABLE,
-    check_version,
-    plain_columns,
-    triangles_from,
-    triangles_group,
-)
+from slr_jax.results.reporting import sources_of
+from slr_jax.results.storage import plain_columns, triangles_from, triangles_group
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def save_backtest(backtest: Backtest, path: str | Path) -> None:
@@ -32,25 +24,15 @@ def save_backtest(backtest: Backtest, path: str | Path) -> None:
         "scores": json.dumps({by: plain_columns(table) for by, table in backtest._scores.items()}),
     }
     groups = {"/": xr.Dataset(attrs=header), "observed_data": triangles_group(backtest.triangles)}
-    with replacing(path) as scratch:
-        xr.DataTree.from_dict(groups).to_netcdf(scratch, engine=ENGINE)
+    write_tree(groups, path, sources_of(backtest.triangles))
 
 
 def load_backtest(path: str | Path) -> Backtest:
-    try:
-        with xr.open_datatree(path, engine=ENGINE, decode_times=False, decode_timedelta=False) as tree:
-            check_version(tree.attrs, path, FORMAT_VERSION)
-            scores = {by: pd.DataFrame(columns) for by, columns in json.loads(tree.attrs["scores"]).items()}
-            scores = scores if int(tree.attrs["format_version"]) > 1 else _from_format_1(scores)
-            settings, run, seconds = json.loads(tree.attrs["run"])
-            return Backtest(triangles_from(tree["observed_data"].to_dataset().load()), settings, run, seconds, scores)
-    except InputError:
-        raise
-    except UNREADABLE as error:
-        raise InputError(
-            f"Cannot open {path}: it is missing, damaged or not a saved backtest. "
-            "Give the backtest.nc that `slr backtest --out` wrote."
-        ) from error
+    with opened_tree(path, BACKTEST_FORMAT, FORMAT_VERSION) as (tree, _):
+        scores = {by: pd.DataFrame(columns) for by, columns in json.loads(tree.attrs["scores"]).items()}
+        scores = scores if int(tree.attrs["format_version"]) > 1 else _from_format_1(scores)
+        settings, run, seconds = json.loads(tree.attrs["run"])
+        return Backtest(triangles_from(tree["observed_data"].to_dataset().load()), settings, run, seconds, scores)
 
 
 def _from_format_1(scores: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:

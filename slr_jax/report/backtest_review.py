@@ -13,6 +13,7 @@ from slr_jax.report.charts import reserve, scores
 from slr_jax.report.charts.marks import Axis
 from slr_jax.report.parts import NOTHING, Finding, Record, Sheet, counted, whole_table
 from slr_jax.results.notes import without
+from slr_jax.results.reporting import sources_of
 from slr_jax.results.summary import FITTED
 from slr_jax.triangles.container import take
 
@@ -134,6 +135,7 @@ class BacktestReview:
             "Run": parts.run_settings(self.backtest._run),
             "Data": parts.data_settings(self.triangles) | {"triangles": self.rows.triangle.nunique()},
             "Versions": self.backtest._run["versions"],
+            **parts.source_settings(sources_of(self.triangles)),
         }
 
     def sheets(self) -> Iterator[Sheet]:

@@ -14,7 +14,8 @@ COLUMNS = {
 NO_BASIS = Finding(
     "warn",
     "The review's basis is not applied",
-    "A saved run holds no basis. For these figures on the one among its judgements, run slr review again.",
+    "This run was saved by a release that kept no basis. For these figures on the one among its judgements, run "
+    "slr review again.",
 )
 
 

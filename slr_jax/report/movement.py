@@ -9,6 +9,7 @@ from slr_jax.report.columns import COLUMNS, Column, Marked
 from slr_jax.report.parts import Record, Sheet, Table, records_of, strong, table, valuations
 from slr_jax.report.waterfall import Bar, waterfall
 from slr_jax.results.fit import Fit
+from slr_jax.results.reporting import Comparison
 from slr_jax.risk.movements.table import movements
 
 MEANINGS = {
@@ -20,6 +21,7 @@ MEANINGS = {
     "new_origins": "Origins that began after the earlier valuation.",
     "added_or_removed": "Triangles and older origins that only one of the runs has.",
 }
+GROUPINGS = ("origin", "triangle", "total")
 BEFORE, AFTER = "ultimate_before", "ultimate_after"
 PAYMENTS = ("expected", "paid_since", "difference", "percentile", "other_paid")
 UNUSUAL = 0.05
@@ -34,11 +36,16 @@ class MovementView(NamedTuple):
     notes: str
 
 
+def compared(before: Fit, after: Fit) -> Comparison:
+    tables = movements(before, after, GROUPINGS)
+    return Comparison(valuations(before.triangles), dict(zip(GROUPINGS, tables, strict=True)))
+
+
 class Movement:
-    def __init__(self, before: Fit, after: Fit) -> None:
-        tables = movements(before, after, ["origin", "triangle"])
-        self._origins, self._triangles = (list(map(_shown, records_of(own))) for own in tables)
-        self.since, self._until = valuations(before.triangles), valuations(after.triangles)
+    def __init__(self, before: Fit | Comparison, after: Fit) -> None:
+        self.since, tables = compared(before, after) if isinstance(before, Fit) else before
+        self._origins, self._triangles = (list(map(_shown, records_of(tables[by]))) for by in ("origin", "triangle"))
+        self._until = valuations(after.triangles)
         self._positions = {label: position for position, label in enumerate(after.triangles.labels)}
         self._by_label: dict[str, list[Record]] = {}
         for record in self._origins:

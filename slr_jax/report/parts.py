@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from slr_jax.files import Source
 from slr_jax.report.columns import COLUMNS, Column, Marked, amount_decimals, is_missing, marked, unmarked
 from slr_jax.results.fit import Fit
 from slr_jax.triangles.container import Triangles
@@ -133,6 +134,14 @@ def data_settings(triangles: Triangles) -> dict[str, Any]:
         "developments": f"{periods.developments}, each of {counted(periods.development_months, 'month')}",
         **({"amounts": bases} if bases else {}),
     }
+
+
+def source_settings(sources: Iterable[Source]) -> dict[str, dict[str, object]]:
+    """Two files may have one name, in different folders."""
+    digests = defaultdict(list)
+    for name, digest in dict.fromkeys(sources):
+        digests[name].append(digest or "comes with SLR")
+    return {"Sources (SHA-256)": {name: ", ".join(own) for name, own in digests.items()}} if digests else {}
 
 
 def run_settings(settings: Mapping[str, Any]) -> dict[str, Any]:

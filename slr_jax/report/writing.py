@@ -8,15 +8,17 @@ from typing import TYPE_CHECKING
 from threadpoolctl import threadpool_limits
 
 from slr_jax.errors import InputError
-from slr_jax.files import replacing
+from slr_jax.files import check_no_source, replacing
 from slr_jax.garbage import not_collecting
 from slr_jax.report.backtest_review import BacktestReview
 from slr_jax.report.forks import in_forks
 from slr_jax.report.margin import check_margin
 from slr_jax.report.page import page
 from slr_jax.report.review import FitReview
+from slr_jax.report.runs import RunReview, all_sources
 from slr_jax.report.workbook import write_workbook
 from slr_jax.results.fit import Fit
+from slr_jax.results.reporting import Comparison
 from slr_jax.risk import Basis
 
 if TYPE_CHECKING:
@@ -46,6 +48,8 @@ def write_report(
     Returns:
         The path.
     """
+    if previous is not None and not isinstance(previous, Fit):
+        raise InputError(f"The previous run is a {type(previous).__name__}. Pass what slr.fit or slr.load returned.")
     write_reports(result, [Path(path)], basis, previous, margin)
     return Path(path)
 
@@ -54,7 +58,7 @@ def write_reports(
     result: "Fit | Backtest",
     paths: Sequence[Path],
     basis: Basis | None,
-    previous: Fit | None = None,
+    previous: Fit | Comparison | None = None,
     margin: float | str | None = None,
 ) -> None:
     """Several files from one set of figures."""
@@ -64,6 +68,8 @@ def write_reports(
     # One triangle's products are so small that BLAS's threads would spend their time waiting for each other.
     with threadpool_limits(1, "blas"):
         review = _review(result, basis, previous, margin)
+        for path in paths:
+            check_no_source(path, all_sources(result, basis))
         with not_collecting():
             in_forks(partial(_write, review), paths, len(review.triangles))
 
@@ -77,12 +83,10 @@ def _write(review: FitReview | BacktestReview, path: Path) -> None:
 
 
 def _review(
-    result: "Fit | Backtest", basis: Basis | None, previous: Fit | None, margin: float | str | None
+    result: "Fit | Backtest", basis: Basis | None, previous: Fit | Comparison | None, margin: float | str | None
 ) -> FitReview | BacktestReview:
-    if previous is not None and not isinstance(previous, Fit):
-        raise InputError(f"The previous run is a {type(previous).__name__}. Pass what slr.fit or slr.load returned.")
     if isinstance(result, Fit):
-        return FitReview(result, basis, previous, check_margin(margin))
+        return RunReview(result, basis, previous, check_margin(margin))
     from slr_jax.evaluation.backtesting import Backtest
 
     if not isinstance(result, Backtest):

@@ -12,6 +12,7 @@ from slr_jax.modelling.saved import model_of
 from slr_jax.research.replicates import from_fit
 from slr_jax.results.fit import Fit
 from slr_jax.results.forecast import Floats, known_cells
+from slr_jax.results.netcdf import storable_names
 from slr_jax.results.remarks import FITTED
 from slr_jax.triangles.container import Mask, Triangles
 
@@ -30,8 +31,9 @@ def to_arviz(fit: Fit) -> xr.DataTree:
     reserve = fit.reserve.isel(triangle=rows)
     # The tree's `cell` is a known one, and beside the reserve `origin` is an axis.
     future = fit.future.isel(triangle=rows).rename({own: f"future_{own}" for own in ("cell", "origin", "development")})
+    parameters = fit.posterior.rename(storable_names(fit.posterior)).data_vars
     groups = {
-        "posterior": xr.Dataset({"reserve": reserve.sum("origin", skipna=False)}).assign(fit.posterior.data_vars),
+        "posterior": xr.Dataset({"reserve": reserve.sum("origin", skipna=False)}).assign(parameters),
         "sample_stats": _sample_stats(fit, rows),
         "observed_data": _by_cell(triangles.incremental[known], known, triangles),
         "predictions": xr.Dataset({"reserve": reserve, "future": future}),

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
@@ -13,6 +13,7 @@ import xarray as xr
 
 from slr_jax.results.forecast import DRAWS, Forecast, grid_coordinates
 from slr_jax.results.remarks import Remarks, triangle_remarks
+from slr_jax.results.reporting import Reporting
 from slr_jax.results.reserves import by_origin, mean_by_origin
 from slr_jax.results.summary import summarise
 from slr_jax.results.total import Total
@@ -36,6 +37,7 @@ class Fit:
     _forecast: Forecast
     _model: object = None
     """The model itself, which a saved file does not keep."""
+    _reporting: Reporting = field(default_factory=Reporting)
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{count} {status}" for status, count in Counter(self.status).items())
@@ -93,7 +95,8 @@ class Fit:
         Returns:
             The groups `posterior`, `sample_stats`, `observed_data` and `predictions`; `posterior_predictive` from a
             model that `slr.simulate` takes; and `log_likelihood` if the fit kept it. The known increments are the
-            variable `paid`, along one axis `cell` that runs over all the triangles.
+            variable `paid`, along one axis `cell` that runs over all the triangles. A parameter named `dev/level` is
+            `dev.level` here, since a tree takes a slash for a group.
         """
         from slr_jax.research.arviz import to_arviz
 

@@ -1,30 +1,29 @@
 """Saving a fit as a netCDF DataTree, and opening one. A file holds numbers, text and JSON, and never code."""
 
 import json
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any, Final
+from typing import Any, BinaryIO
 
 import h5py
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
-from xarray.backends import H5netcdfBackendEntrypoint
 
-from slr_jax.errors import InputError
-from slr_jax.files import replacing
+from slr_jax.files import Source
+from slr_jax.results.checksums import checksum_at, is_safe_to_parse
 from slr_jax.results.fit import Fit
 from slr_jax.results.forecast import ARRAY_SLOTS, GRID, TEXT_SLOTS, arrays_of, from_arrays, grid_coordinates, indexed
+from slr_jax.results.netcdf import BACKTEST_FORMAT, FIT_FORMAT, UNREADABLE, opened_tree, storable_names, write_tree
 from slr_jax.results.remarks import format_1_description
+from slr_jax.results.reporting import Comparison, Reporting, sources_of
 from slr_jax.triangles.container import CELL_FIELDS, OPTIONAL_TEXT_FIELDS, TEXT_FIELDS, Triangles
 from slr_jax.triangles.periods import Periods
 
-FORMAT, FORMAT_VERSION = "slr-fit", 2
-BACKTEST_FORMAT = "slr-backtest"
-ENGINE: Final = "h5netcdf"
-UNREADABLE = (OSError, KeyError, ValueError, TypeError, RuntimeError)
+FORMAT_VERSION = 3
 # ArviZ looks for these names.
 GROUP_OF_SLOT = {
     "future": "predictions",
@@ -43,15 +42,17 @@ def save(fit: Fit, path: str | Path) -> None:
     for name, values in arrays_of(forecast).items():
         variables.setdefault(GROUP_OF_SLOT.get(name, "results"), {})[name] = (ARRAY_SLOTS[name], values)
     groups = {name: xr.Dataset(group, coordinates) for name, group in variables.items()}
-    groups |= {"posterior": forecast.posterior, "observed_data": triangles_group(fit.triangles)}
+    renamed = storable_names(forecast.posterior)
+    groups |= {"posterior": forecast.posterior.rename(renamed), "observed_data": triangles_group(fit.triangles)}
     header = {
-        "format": FORMAT,
+        "format": FIT_FORMAT,
         "format_version": FORMAT_VERSION,
         "settings": json.dumps(dict(fit.settings)),
         "tables": json.dumps({name: plain_columns(table) for name, table in forecast.tables.items()}, default=str),
+        "renamed": json.dumps({stored: own for own, stored in renamed.items()}),
+        "reporting": _reporting_json(fit._reporting),
     }
-    with replacing(path) as scratch:
-        xr.DataTree.from_dict({"/": xr.Dataset(attrs=header), **groups}).to_netcdf(scratch, engine=ENGINE)
+    write_tree({"/": xr.Dataset(attrs=header), **groups}, path, [*sources_of(fit.triangles), *fit._reporting.sources])
 
 
 def load(path: str | Path) -> Fit:
@@ -76,54 +77,32 @@ def load_mapped(path: str | Path) -> Fit:
 
 def is_backtest(path: str | Path) -> bool:
     """Whether a file says that it is a saved backtest. Any other fault in it is left to whatever opens it."""
-    try:
-        with h5py.File(path) as file:
-            return str(file.attrs.get("format")) == BACKTEST_FORMAT
-    except UNREADABLE:
-        return False
+    if checksum := checksum_at(Path(path)):
+        return checksum.kind == BACKTEST_FORMAT
+    with suppress(*UNREADABLE):
+        if Path(path).is_file() and is_safe_to_parse(Path(path)):
+            with Path(path).open("rb") as file, h5py.File(file) as content:
+                return str(content.attrs.get("format")) == BACKTEST_FORMAT
+    return False
 
 
 def _opened(path: str | Path, mapped: bool) -> Fit:
-    if not Path(path).is_file():
-        raise InputError(f"There is no file {path}. Give the fit.nc that `slr fit --out` or `Fit.save` wrote.")
-    try:
-        # `xr.open_datatree` would index every axis of every group, and only the posterior needs that.
-        with H5netcdfBackendEntrypoint().open_datatree(path, decode_times=False, decode_timedelta=False) as tree:
-            _check_kind(tree.attrs, path)
-            check_version(tree.attrs, path, FORMAT_VERSION)
-            if mapped:
-                _map_draws(tree, path)
-            return _fit_from(tree.load())
-    except InputError:
-        raise
-    except UNREADABLE as error:
-        raise InputError(f"Cannot open {path}: it is not a saved fit, or it is cut short or damaged.") from error
+    with opened_tree(path, FIT_FORMAT, FORMAT_VERSION) as (tree, file):
+        if mapped:
+            _map_draws(tree, file)
+        return _fit_from(tree.load())
 
 
-def _map_draws(tree: xr.DataTree, path: str | Path) -> None:
+def _map_draws(tree: xr.DataTree, file: BinaryIO) -> None:
     """Those that lie in one piece and need no decoding, as `save` leaves them."""
-    with h5py.File(path) as file:
+    with h5py.File(file) as content:
         for group in tree.children.values():
             for name, draws in group.data_vars.items():
-                stored = file[f"{group.path}/{name}"]
+                stored = content[f"{group.path}/{name}"]
                 coded = {"scale_factor", "add_offset", "missing_value"} & draws.encoding.keys()
                 plain = stored.dtype.kind == "f" and not coded and np.isnan(draws.encoding.get("_FillValue", np.nan))
                 if plain and "draw" in draws.dims and (offset := stored.id.get_offset()) is not None:
-                    draws.variable.data = np.asarray(np.memmap(path, stored.dtype, "r", offset, stored.shape))
-
-
-def _check_kind(header: Mapping[Hashable, object], path: str | Path) -> None:
-    if str(header.get("format")) == BACKTEST_FORMAT:
-        raise InputError(f"{path} is a backtest, not a fit. Open it with slr.Backtest.load or `slr report`.")
-    if str(header.get("format")) != FORMAT:
-        raise InputError(f"{path} is not a fit saved by SLR. Give the fit.nc that `slr fit --out` wrote.")
-
-
-def check_version(header: dict[Any, Any], path: str | Path, newest: int) -> None:
-    if int(header["format_version"]) > newest:
-        raise InputError(
-            f"{path} has format {header['format_version']}, and this SLR reads up to {newest}. Upgrade slr-jax."
-        )
+                    draws.variable.data = np.asarray(np.memmap(file, stored.dtype, "r", offset, stored.shape))
 
 
 def triangles_group(triangles: Triangles) -> xr.Dataset:
@@ -145,7 +124,7 @@ def _fit_from(tree: xr.DataTree) -> Fit:
     homes = {name: GROUP_OF_SLOT.get(name, "results") for name in ARRAY_SLOTS}
     filled = {name: home for name, home in homes.items() if home in tree.children and name in tree[home]}
     texts = {name: _strings(results[name]) for name in TEXT_SLOTS if name != "descriptions"}
-    posterior = tree.children["posterior"].to_dataset()
+    posterior = tree.children["posterior"].to_dataset().rename(json.loads(tree.attrs.get("renamed", "{}")))
     marked = int(tree.attrs["format_version"]) > 1
     forecast = from_arrays(
         {name: np.asarray(tree[home][name]) for name, home in filled.items()},
@@ -154,7 +133,23 @@ def _fit_from(tree: xr.DataTree) -> Fit:
         posterior=indexed(posterior, {name: own.values for name, own in posterior.coords.variables.items()}),
         tables={name: pd.DataFrame(columns) for name, columns in json.loads(tree.attrs["tables"]).items()},
     )
-    return Fit(triangles, _strings(results["status"]), json.loads(tree.attrs["settings"]), forecast)
+    reporting = _reporting_from(tree.attrs["reporting"]) if "reporting" in tree.attrs else Reporting()
+    return Fit(triangles, _strings(results["status"]), json.loads(tree.attrs["settings"]), forecast, None, reporting)
+
+
+def _reporting_json(reporting: Reporting) -> str:
+    kept = reporting._asdict() | {"sources": [own._asdict() for own in reporting.sources]}
+    if reporting.comparison is not None:
+        since, tables = reporting.comparison
+        kept["comparison"] = {"since": since, "tables": {by: plain_columns(own) for by, own in tables.items()}}
+    return json.dumps(kept)
+
+
+def _reporting_from(text: str) -> Reporting:
+    kept = json.loads(text)
+    if moved := kept["comparison"]:
+        kept["comparison"] = Comparison(moved["since"], {by: pd.DataFrame(own) for by, own in moved["tables"].items()})
+    return Reporting(**kept | {"sources": tuple(Source(**own) for own in kept["sources"])})
 
 
 def _text(values: Sequence[str]) -> tuple[str, NDArray[np.object_]]:

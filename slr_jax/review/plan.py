@@ -9,14 +9,17 @@ import pandas as pd
 
 from slr_jax.blending.model import Blend
 from slr_jax.engine.run import Run
+from slr_jax.files import Source
 from slr_jax.modelling.base import Model
 from slr_jax.modelling.fitting import fit
 from slr_jax.modelling.registry import model_class
 from slr_jax.results.fit import Fit
+from slr_jax.results.reporting import Reporting
 from slr_jax.review.basis import basis_of
 from slr_jax.review.sources import source_tables, triangles_of
 from slr_jax.review.tables import COMMENT, Table, suggestion
 from slr_jax.risk import Basis
+from slr_jax.risk.kept_basis import basis_json
 from slr_jax.risk.payments import payments_of
 from slr_jax.triangles.container import Triangles, take, without_outcomes
 
@@ -33,6 +36,8 @@ class Review(NamedTuple):
     margin: float | str
     judgements: pd.DataFrame
     basis_table: Table
+    sources: tuple[Source, ...]
+    """The review file, and those of its basis."""
 
     def fitted(self, progress: bool) -> Fit:
         result = fit(self.triangles, self.model, progress=progress, **self.run)  # type: ignore[arg-type]
@@ -40,7 +45,8 @@ class Review(NamedTuple):
         with self.basis_table.blamed():
             payments_of(result, self.basis)
         tables = {**result.tables, "judgements": self.judgements}
-        return replace(result, _forecast=replace(result._forecast, tables=tables))
+        reporting = Reporting(basis_json(self.basis), self.margin, sources=self.sources)
+        return replace(result, _forecast=replace(result._forecast, tables=tables), _reporting=reporting)
 
 
 def read_review(file: Path) -> Review:
@@ -62,7 +68,8 @@ def read_review(file: Path) -> Review:
     models = {name: _method(name, table, lines, known) for name, table in methods.items()}
     basis, margin = basis_of(top, lines, triangles)
     blend = _blend(models, top, lines, known)
-    return Review(triangles, blend, run, basis, margin, _judgements(top, lines), top.table("basis"))
+    sources = (Source.of(file), *basis._sources)
+    return Review(triangles, blend, run, basis, margin, _judgements(top, lines), top.table("basis"), sources)
 
 
 def _method(name: str, table: Table, lines: Mapping[str, Table], triangles: Triangles) -> Model:

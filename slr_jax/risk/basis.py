@@ -3,13 +3,14 @@
 import math
 from collections.abc import Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import Literal, TypeGuard
 
 import pandas as pd
 
 from slr_jax.errors import InputError
+from slr_jax.files import Source
 from slr_jax.risk.correlation import Table, read_correlation
 from slr_jax.risk.rates import Curve, checked_rate, number, read_curve
 from slr_jax.triangles.container import Amounts
@@ -37,6 +38,7 @@ class Basis:
     tail: float | Literal["fitted"] | None
     correlation: pd.DataFrame | None
     by_triangle: "Mapping[str, Basis]"
+    _sources: tuple[Source, ...] = field(default=(), repr=False)
 
     def __init__(
         self,
@@ -55,11 +57,14 @@ class Basis:
             raise InputError('by_triangle is not a mapping. Write it as {"motor": {"discount": 0.02}}.')
         own = {str(label): _overridden(self, label, given) for label, given in (by_triangle or {}).items()}
         object.__setattr__(self, "by_triangle", own)
+        curves = [discount, *(given.get("discount") for given in (by_triangle or {}).values())]
+        files = [given for given in (*curves, correlation) if _is_path(given)]
+        object.__setattr__(self, "_sources", tuple(dict.fromkeys(Source.of(Path(file)) for file in files)))
 
 
 def general_terms(basis: Basis) -> Basis:
     """The discount, inflation and tail of a triangle that has none of its own."""
-    return _with(basis, {"correlation": None, "by_triangle": {}})
+    return changed(basis, {"correlation": None, "by_triangle": {}})
 
 
 def as_drawn(basis: Basis) -> bool:
@@ -115,18 +120,23 @@ def _overridden(general: Basis, label: str, given: object) -> Basis:
         checked = Basis(**given)
     except InputError as error:
         raise InputError(f"The basis of {label}: {error}") from error
-    return _with(general_terms(general), {name: getattr(checked, name) for name in given})
+    return changed(general_terms(general), {name: getattr(checked, name) for name in given})
 
 
-def _with(basis: Basis, checked: Mapping[str, object]) -> Basis:
-    changed = copy(basis)
+def changed(basis: Basis, checked: Mapping[str, object]) -> Basis:
+    """A copy with other attributes, which are already as `Basis` would make them."""
+    other = copy(basis)
     for name, value in checked.items():
-        object.__setattr__(changed, name, value)
-    return changed
+        object.__setattr__(other, name, value)
+    return other
+
+
+def _is_path(given: object) -> TypeGuard[str | Path]:
+    return isinstance(given, Path) or (isinstance(given, str) and math.isnan(number(given)))
 
 
 def _discount(given: "float | str | Path | pd.Series") -> float | Curve:
-    if isinstance(given, Path | pd.Series) or (isinstance(given, str) and math.isnan(number(given))):
+    if isinstance(given, pd.Series) or _is_path(given):
         return read_curve(given)
     return checked_rate(given, "The discount")
 

@@ -14,6 +14,7 @@ from slr_jax.benchmarking import measuring, suite
 from slr_jax.benchmarking.timing import Case, Timing
 from slr_jax.benchmarking.workloads import sizes, workload
 from slr_jax.cli.main import main
+from tests.results.test_damage import files_of_at_most
 
 ONE = "naic:ppauto/1767"
 
@@ -87,6 +88,13 @@ def test_bad_input_is_refused_before_anything_runs(pretended, tmp_path, capsys, 
     assert main(["bench", ONE, *arguments, "--out", str(tmp_path / "out")]) == 2
     assert message in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
+
+
+def test_a_failed_write_stops_no_fit_and_loses_no_result(pretended, tmp_path, capsys):
+    with files_of_at_most(100):
+        code = main(["bench", "naic:medmal", "--model", "mack", "--quick", "--format", "csv", "--out", str(tmp_path)])
+    printed = capsys.readouterr()
+    assert (code, len(printed.out.splitlines()), printed.err.count("Cannot write")) == (2, 3, 1)
 
 
 def test_a_gpu_alone_still_gets_its_references_but_not_for_the_copies():

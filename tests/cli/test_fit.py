@@ -13,7 +13,7 @@ from slr_jax.modelling import registry
 from slr_jax.results.fit import Fit
 from tests.toy import Counting
 
-FILES = ["fit.nc", "report.html", "summary.csv"]
+FILES = [".slr-files.json", "fit.nc", "report.html", "summary.csv"]
 
 
 @pytest.fixture

@@ -59,10 +59,10 @@ def test_a_mapped_fit_is_whole_and_outlives_a_new_save(fit, saved):
 
 @pytest.mark.parametrize("encoding", [{"compression": "gzip"}, {"scale_factor": 2.0}, {"_FillValue": -1.0}])
 def test_draws_that_another_program_encoded_are_decoded_rather_than_mapped(fit, saved, encoding):
-    with xr.open_datatree(saved, engine="h5netcdf") as tree:
+    with xr.open_datatree(Path(__file__).with_name("format_2.nc"), engine="h5netcdf") as tree:
         tree.load()["predictions"]["future"].variable.encoding = encoding
         tree.to_netcdf(saved.with_name("encoded.nc"), engine="h5netcdf")
-    assert_same(load_mapped(saved.with_name("encoded.nc")), fit)
+    assert_same(load_mapped(saved.with_name("encoded.nc")), annotated(fit))
 
 
 def test_a_file_that_is_cut_short_is_not_mapped(saved):
@@ -101,13 +101,22 @@ def test_arviz_opens_it(fit, saved):
     np.testing.assert_equal(arviz.from_netcdf(saved).posterior["theta"].values, fit.posterior["theta"].values)
 
 
+def test_a_name_with_a_slash_is_saved_and_given_to_arviz(fit, tmp_path):
+    theta = fit.posterior["theta"]
+    scoped = fit.posterior.assign({"dev/level": theta.expand_dims({"dev/age": [1, 2]}, -1), "dev.level": theta + 1})
+    fit = replace(fit, _forecast=replace(fit._forecast, posterior=scoped))
+    fit.save(tmp_path / "fit.nc")
+    xr.testing.assert_equal(slr.load(tmp_path / "fit.nc").posterior, scoped)
+    assert fit.to_arviz()["posterior"]["dev.level_"].dims[-1] == "dev.age"
+
+
 def test_an_interrupted_save_leaves_the_old_file_and_nothing_else(fit, saved, monkeypatch):
-    def interrupted(self, path, **options):
-        Path(path).write_text("half")
+    def interrupted(path, content):
+        path.write_text("half")
         raise KeyboardInterrupt
 
     before = saved.read_bytes()
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", interrupted)
+    monkeypatch.setattr(Path, "write_bytes", interrupted)
     with pytest.raises(KeyboardInterrupt):
         fit.save(saved)
     assert list(saved.parent.iterdir()) == [saved]

@@ -79,14 +79,16 @@ def test_the_movement_leads_from_the_earlier_selected_ultimate_to_the_later(runs
     earlier = values(openpyxl.load_workbook(runs / "1996" / "report.xlsx"), "Methods")
     np.testing.assert_allclose(moved["Ultimate at 1996-12"], earlier["Selected ultimate"], rtol=1e-6)
     np.testing.assert_allclose(moved["Ultimate at 1997-12"], values(book, "Methods")["Selected ultimate"], rtol=1e-6)
-    assert moved["Note"].str.contains("percentiles are too extreme").all()
+    assert moved["Note"].str.contains("no percentile is given").all()
+    assert not any("ercentile" in name for name in (*moved, *values(book, "Movement by origin")))
+    assert "The percentile is that" not in (runs / "1997" / "report.html").read_text(encoding="utf-8")
     steps = moved.loc[:, "Ultimate at 1996-12":"Ultimate at 1997-12"]
     np.testing.assert_allclose(steps.iloc[:, :-1].sum(axis=1), steps.iloc[:, -1])
 
 
 @pytest.mark.parametrize("margin", ["0.9", "apra", "cost-of-capital"])
 def test_the_headline_margin_can_be_chosen(runs, tmp_path, margin):
-    assert main(["report", str(runs / "1996"), "--margin", margin, "--out", str(tmp_path)]) == 0
+    assert main(["report", str(runs / "1996"), "--margin", margin, "--no-basis", "--out", str(tmp_path)]) == 0
     fit = slr.load(runs / "1996" / "fit.nc")
     margins = slr.risk.margins(fit, levels=[0.9])
     capital = slr.risk.cost_of_capital(fit)["margin"]
