@@ -53,6 +53,8 @@ def risk(run: Path, flags: BasisFlags, table: str, style: str, **options: object
     RUN is the fit.nc that `slr fit --out` wrote, or its folder. A review's run keeps its basis and its movement, and
     they are used unless a flag says otherwise.
     """
+    from slr_jax.report.judgements import NO_BASIS, Judgements
+
     given = {name: value for name, value in options.items() if value}
     for name in given.keys() - OPTIONS_OF_TABLE[table]:
         tables = " or ".join(own for own, names in OPTIONS_OF_TABLE.items() if name in names)
@@ -65,6 +67,8 @@ def risk(run: Path, flags: BasisFlags, table: str, style: str, **options: object
         basis = flags.basis(fit._reporting)
         figures = getattr(slr.risk, table.replace("-", "_"))(**_arguments(fit, basis, table, given))
         flags.announce(fit._reporting, basis)
+        if basis is None and not flags.no_basis and Judgements(fit).has_basis:
+            click.echo(f"{NO_BASIS.title}. {NO_BASIS.text}", err=True)
     print_table(figures, style)
     return 0 if {"ok", "not_converged"} & set(fit.status) else NOT_FITTED
 

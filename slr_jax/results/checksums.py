@@ -12,6 +12,7 @@ import threading
 import zlib
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
@@ -68,6 +69,13 @@ def matches(file: BinaryIO, checksum: Checksum) -> bool:
 
 def is_safe_to_parse(path: Path) -> bool:
     """For a file that has no checksum. Another process tries it first, since that one can be stopped if it loops."""
+    status = path.stat()
+    return _parses(path, (status.st_ino, status.st_size, status.st_ctime_ns))
+
+
+@lru_cache(maxsize=1)
+def _parses(path: Path, _version: tuple[int, ...]) -> bool:
+    """`slr report` asks twice: to tell a fit from a backtest, and to open it."""
     with path.open("rb") as file:
         if file.read(len(HDF5_MARK)) != HDF5_MARK:
             return False

@@ -7,10 +7,11 @@ import io
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO, Final
+from typing import BinaryIO
 
+import h5netcdf
 import xarray as xr
-from xarray.backends import H5netcdfBackendEntrypoint
+from xarray.backends import H5netcdfBackendEntrypoint, H5NetCDFStore
 
 from slr_jax.errors import InputError
 from slr_jax.files import Source, check_no_source, replacing
@@ -19,7 +20,6 @@ from slr_jax.results.checksums import append_checksum, checksum_at, is_safe_to_p
 FIT_FORMAT, BACKTEST_FORMAT = "slr-fit", "slr-backtest"
 WITHOUT_CHECKSUM = (1, 2)
 """The versions of both formats that had none."""
-ENGINE: Final = "h5netcdf"
 UNREADABLE = (OSError, KeyError, ValueError, TypeError, RuntimeError)
 RESTORE = "Restore it from a copy, or make the run again."
 
@@ -29,7 +29,10 @@ def write_tree(groups: Mapping[str, xr.Dataset], path: str | Path, sources: Iter
     if not checksum_at(Path(path)):
         check_no_source(Path(path), sources)
     image = io.BytesIO()
-    xr.DataTree.from_dict(groups).to_netcdf(image, engine=ENGINE)
+    # Not by `to_netcdf`, which in xarray 2025.1 cannot write groups to memory.
+    with h5netcdf.File(image, "w") as file:
+        for name, group in groups.items():
+            group.dump_to_store(H5NetCDFStore(file if name == "/" else file.create_group(name), mode="w"))
     append_checksum(image, groups["/"].attrs["format"])
     with replacing(path) as scratch:
         scratch.write_bytes(image.getbuffer())

@@ -3,6 +3,7 @@
 import hashlib
 import io
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import pytest
 
 import slr_jax as slr
 from slr_jax.cli.main import main
+from slr_jax.results.reporting import Reporting
 from tests.published_triangles import published
 
 REVIEW = """draws = 100
@@ -89,6 +91,12 @@ def test_risk_figures_are_on_the_kept_basis_unless_told_otherwise(made, capsys, 
     expected = slr.risk.margins(slr.load(made[0] / "fit.nc"), [0.75, 0.8, 0.95, 0.995], basis=basis)
     np.testing.assert_allclose(table[["level", "mean", "var"]], expected[["level", "mean", "var"]])
     assert said in message
+
+
+def test_a_review_that_kept_no_basis_says_so(made, tmp_path, capsys):
+    replace(slr.load(made[0] / "fit.nc"), _reporting=Reporting()).save(tmp_path / "fit.nc")
+    assert "kept no basis" in risk(capsys, tmp_path)[1]
+    assert "kept no basis" in page(tmp_path, tmp_path)
 
 
 def test_python_takes_no_basis_unless_it_is_given_one(made):
