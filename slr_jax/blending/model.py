@@ -63,6 +63,10 @@ class Blend(Model):
     def _named_options(self, models: dict[str, Model]) -> dict[str, dict[str, object]]:
         return {name: {"model": model.name, **options_of(model)} for name, model in models.items()}
 
+    @property
+    def fits_held(self) -> int:
+        return len(self.models)
+
     def check(self, triangles: Triangles) -> None:
         for name, model in self.models.items():
             try:

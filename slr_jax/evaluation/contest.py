@@ -67,7 +67,7 @@ def held_out(triangles: Triangles, diagonals: int | None) -> Triangles:
         raise InputError(f"Cannot score a {type(triangles).__name__}. Make Triangles with slr.read or slr.datasets.")
     if diagonals is None:
         return triangles
-    if not isinstance(diagonals, Integral) or diagonals < 1:
+    if isinstance(diagonals, bool) or not isinstance(diagonals, Integral) or diagonals < 1:
         raise InputError(f"Cannot hold out {diagonals!r} diagonals. Give a whole number from 1 upwards.")
     return hold_out(without_outcomes(triangles), diagonals)
 

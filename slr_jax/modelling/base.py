@@ -39,6 +39,11 @@ class Model(BaseModel):
         except ValidationError as error:
             raise InputError(_explained(type(self), error)) from None
 
+    @property
+    def fits_held(self) -> int:
+        """How many other fits it keeps in memory while it makes its own."""
+        return 0
+
     def check(self, triangles: Triangles) -> None:
         """Raise `InputError` if the options or the file rule out every triangle."""
 

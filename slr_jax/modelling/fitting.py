@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from slr_jax.engine import ledger, placement
+from slr_jax.engine.memory import check_memory
 from slr_jax.engine.progress import Progress
 from slr_jax.engine.run import DEFAULT_CHAINS, DEFAULT_DRAWS, Device, Precision, Run
 from slr_jax.errors import InputError
@@ -88,6 +89,7 @@ def fit(
     if precision == "float32" and not suits_float32(triangles):
         logging.getLogger(__name__).warning(RISKY_FLOAT32)
     with placement.placed_on(device):
+        check_memory(triangles, run, model.fits_held)
         described = _settings(model, _in_precision(run, model, triangles)) | {"log_likelihood": bool(log_likelihood)}
         with ledger.opened(triangles, described, checkpoint) as opened:
             result = fit_with(triangles, model, replace(run, ledger=opened))

@@ -3,6 +3,8 @@
 from slr_jax.report.columns import Column
 from slr_jax.report.parts import Finding, Record, Sheet, Table, laid_out, own_table
 from slr_jax.results.fit import Fit
+from slr_jax.risk.basis import Basis
+from slr_jax.risk.kept_basis import basis_json
 
 NAME = "judgements"
 COLUMNS = {
@@ -14,7 +16,14 @@ COLUMNS = {
 NO_BASIS = Finding(
     "warn",
     "The review's basis is not applied",
-    "A saved run holds no basis. For these figures on the one among its judgements, run slr review again.",
+    "This run was saved by a release that kept no basis. For these figures on the one among its judgements, run "
+    "slr review again.",
+)
+OTHER_BASIS = Finding(
+    "warn",
+    "The basis is not the review's",
+    "These figures are on the basis stated beside them, and not on the one among the judgements. "
+    "For that one, run slr report without --discount, --inflation, --tail, --correlation or --no-basis.",
 )
 
 
@@ -41,6 +50,14 @@ class Judgements:
         """Those on one triangle alone."""
         records = [own for own in self._records if own["triangle"] == label]
         return laid_out(records, {name: column for name, column in COLUMNS.items() if name != "triangle"})
+
+    def on_basis(self, kept: str | None, given: Basis | None) -> list[Finding]:
+        """A warning if the figures are not on the review's own basis, which its run has `kept` as JSON."""
+        if not self.has_basis:
+            return []
+        if kept is None:
+            return [NO_BASIS] * (given is None)
+        return [OTHER_BASIS] * (kept != basis_json(given or Basis()))
 
     def sheet(self) -> Sheet:
         return Sheet("Judgements", "What was chosen, and why.", self.table)

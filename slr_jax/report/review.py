@@ -17,11 +17,13 @@ from slr_jax.report.inputs import Inputs
 from slr_jax.report.margin import Margin
 from slr_jax.report.movement import Movement
 from slr_jax.report.parts import NOTHING, Record, Sheet, by_triangle, plain_table, whole_table
+from slr_jax.report.sources import all_sources
 from slr_jax.results.case_reserves import why_no_case_reserves
 from slr_jax.results.commentary import said_once
 from slr_jax.results.fit import Fit
 from slr_jax.results.notes import joined, without
 from slr_jax.results.remarks import Remarks, columns_of, note_of
+from slr_jax.results.reporting import Comparison
 from slr_jax.results.summary import FITTED, QUANTILES, triangle_facts
 from slr_jax.risk.amounts import cash_flows_of, ultimates_of
 from slr_jax.risk.basis import Basis, as_drawn, discounts, rates_note
@@ -49,7 +51,7 @@ class FitReview:
     cash_flows: pd.DataFrame
     ultimates: pd.DataFrame
 
-    def __init__(self, fit: Fit, basis: Basis | None, previous: Fit | None, margin: float | str) -> None:
+    def __init__(self, fit: Fit, basis: Basis | None, previous: Fit | Comparison | None, margin: float | str) -> None:
         self.fit, self.triangles, self.payments = fit, fit.triangles, payments_of(fit, basis)
         self.basis = self.payments[0].basis
         self.basis_note = basis_note(self.payments)
@@ -74,7 +76,7 @@ class FitReview:
         self.inputs, self.development = Inputs(fit.triangles), Development(fit)
         self.methods, self.judgements = methods.Methods.of(fit), judgements.Judgements(fit)
         self.movement = None if previous is None else Movement(previous, fit)
-        self._lacks_its_basis = basis is None and self.judgements.has_basis
+        self._basis_findings = self.judgements.on_basis(fit._reporting.basis, basis)
         self.remarks = remarks_on_basis(self.payments)
         self.records = self._records()
 
@@ -102,8 +104,10 @@ class FitReview:
 
     @cached_property
     def findings(self) -> list[parts.Finding]:
-        lacking = [judgements.NO_BASIS] if self._lacks_its_basis else []
-        return [*lacking, *findings(self.ranked, self.records[-1], self.payments, self.remarks, self.margin.level)]
+        return [
+            *self._basis_findings,
+            *findings(self.ranked, self.records[-1], self.payments, self.remarks, self.margin.level),
+        ]
 
     @cached_property
     def assumptions(self) -> list[parts.Finding]:
@@ -173,6 +177,7 @@ class FitReview:
             "Run": parts.run_settings(settings),
             "Data and basis": parts.data_settings(self.triangles) | basis,
             "Versions": settings["versions"],
+            **parts.source_settings(all_sources(self.fit, self.basis)),
         }
 
     def sheets(self) -> Iterator[Sheet]:

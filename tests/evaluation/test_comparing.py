@@ -6,6 +6,7 @@ from scipy import stats
 
 import slr_jax as slr
 from slr_jax.evaluation.comparing import paper_grid
+from slr_jax.modelling.fitting import NOT_CONVERGED
 from slr_jax.results.forecast import Forecast
 from slr_jax.results.remarks import from_text
 from slr_jax.triangles.container import without_outcomes
@@ -65,12 +66,16 @@ def test_what_cannot_be_compared_is_blank_and_explained():
 def test_likelihoods_of_differently_altered_cells_are_not_ranked():
     class Noting(Flat):
         note: str
+        rhat: float = 1.0
 
         def forecast(self, triangles, run):
-            return replace(super().forecast(triangles, run), remarks=[from_text("planted", self.note)] * len(triangles))
+            slow = (NOT_CONVERGED.with_figures(rhat=self.rhat, ess=9, stop="after", sweeps=9),) * (self.rhat > 1)
+            return replace(
+                super().forecast(triangles, run), remarks=[slow + from_text("planted", self.note)] * len(triangles)
+            )
 
-    notes = ["floored at 2001:4", "R-hat 1.200 and ESS 9; floored at 2001:4", "censored at 2001:4"]
-    table = slr.compare(squares(PAID), [Noting(note=note) for note in notes], **RUN)
+    notes = [("floored at 2001:4", 1), ("floored at 2001:4", 1.2), ("censored at 2001:4", 1)]
+    table = slr.compare(squares(PAID), [Noting(note=note, rhat=rhat) for note, rhat in notes], **RUN)
     assert table.elpd_difference.isna().tolist() == [False, False, True]
     assert table.note.str.contains("do not rank").tolist() == [False, False, True]
 

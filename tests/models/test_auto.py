@@ -236,7 +236,7 @@ def test_a_large_gap_is_put_down_to_the_largest_step_in_its_direction(steps, not
 )
 def test_triangles_that_name_no_line_are_told_how_to_pool(walked, lines, options, told):
     table = walked(combined([steady(str(at), line=line) for at, line in enumerate(lines)]), **options).summary()
-    assert [APART in note for note in table.note] == told
+    assert [APART.text in note for note in table.note] == told
     assert not table.attention.str.contains("pool=all").any()
 
 

@@ -129,7 +129,7 @@ def test_an_origin_that_has_paid_nothing_has_a_reserve_only_in_the_cape_cod_form
     triangles = square(samples["genins"].incremental * (np.arange(10) < 9)[:, None], premium=CLARKS_PREMIUM)
     ldf, cape_cod = (slr.fit(triangles, slr.Clark(form=form)).summary(by="origin") for form in ("ldf", "cape-cod"))
     assert ldf["mean"].iloc[-1] == 0
-    assert "no reserve, for origin 2010" in ldf.note[0]
+    assert "no reserve, for origin 2010" in ldf.note.iloc[-1]
     assert cape_cod["mean"].iloc[-1] > 4e6
 
 

@@ -146,7 +146,7 @@ def test_awkward_cells_are_named_and_reserved_for(method):
     fit = slr.fit(awkward(), slr.Dirichlet(method=method))
     note, reserve = fit.summary().note[0], fit.reserve.mean(("chain", "draw"))[0].values
     assert fit.status == ("ok",)
-    assert all(place in note for place in ("1991 developments 5-6", "1989 development 10", "premium: 2006"))
+    assert all(place in note for place in ("1991:5-6", "1989:10", "premium, for origin 2006"))
     assert reserve[9] < 0.02 * PAID[9, 8], "a development in which no origin ever paid should have next to no reserve"
     assert reserve[17] == pytest.approx(0.7 * 0.7 * PREMIUM[17], rel=0.1)
 
@@ -202,9 +202,9 @@ def test_each_source_centres_the_bands():
 
     np.testing.assert_allclose(bands(loss_ratio=0.8)[0], [[0, 0.2, 0.3]])
     np.testing.assert_allclose(bands(factors=(2, 1.1, 1.05))[0], [[0, 0.06, 0.6]])
-    unpaid, notes = bands(loss_ratio=(0.7, 0.55, 0.9))
+    unpaid, ((remark,),) = bands(loss_ratio=(0.7, 0.55, 0.9))
     np.testing.assert_allclose(unpaid, [[0, 0, 0.4]])
-    assert notes[0].endswith("left out for: 2005")
+    assert remark.text.endswith("left out, for origin 2005")
 
 
 def test_industry_factors_are_the_lines_as_known_at_the_valuation():

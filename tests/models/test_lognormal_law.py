@@ -92,9 +92,9 @@ def test_what_is_held_fixed():
 def test_a_given_least_shift_gets_a_margin_only_where_tied_cells_rule_it_out():
     tied = small(np.where(INCREMENTS == 6, -5, INCREMENTS))
     low, high = (slr.LogNormal(least_shift=own, unit=1)._prepared(tied) for own in (3, 6))
-    assert "margin=0.01" in low.margin_notes[0]
+    assert "margin=0.01" in low.remarks[0][0].text
     assert low.data.least_shift[0] > 5
-    assert (high.data.least_shift[0], high.margin_notes) == (6, [""])
+    assert (high.data.least_shift[0], high.remarks) == (6, [()])
 
 
 def calibration():

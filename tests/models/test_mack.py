@@ -126,7 +126,7 @@ def test_awkward_triangles_get_an_answer_or_a_reason():
         (["exclude=1999:1"], "Origins run from 2001 to 2010"),
         (["exclude=other:2002:1"], "no triangle has that link ratio"),
         (["exclude=2002"], "ORIGIN:DEVELOPMENT"),
-        (["last=1"], "greater than or equal to 2"),
+        (["last=0"], "greater than or equal to 1"),
         (["tail=0"], "greater than 0"),
         (["tail_se=0.1"], "set tail too"),
     ],

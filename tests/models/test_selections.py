@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import slr_jax as slr
+from tests.books import book
 from tests.published_triangles import GENINS_PREMIUM, batch, cumulative, peer, published, rows, total_draws
 
 pytestmark = [
@@ -224,3 +225,18 @@ def test_a_tail_of_true_is_warned_of_as_it_is_no_tail():
     with pytest.warns(UserWarning, match="which is no tail") as caught:
         assert slr.Mack(tail=True).tail == 1
     assert caught[0].filename == __file__
+
+
+def test_the_last_diagonal_alone_gives_the_factors_and_the_errors_of_one_ratio():
+    triangles = book("last_one")
+    every, one = (slr.fit(triangles, slr.Mack(last=last), draws=10) for last in (None, 1))
+    assert one.summary()["mean"][0] == pytest.approx(9367, abs=0.5)
+    opening, factors = np.flipud(triangles.cumulative[0]).diagonal(-1), one.tables["factors"]
+    np.testing.assert_allclose(factors.sigma, every.tables["factors"].sigma)
+    np.testing.assert_allclose(factors.se, factors.sigma / np.sqrt(opening))
+    shown = slr.diagnostics.link_ratios(triangles, slr.Mack(last=1)).set_index("origin")
+    np.testing.assert_allclose(shown.loc["selected", "1-2":"6-7"].astype(float), factors.factor)
+    assert "1-2 (last)" in shown.note[2021] and not shown.note["selected"]
+    plain, bootstrap = (slr.fit(triangles, slr.OdpBootstrap(last=last)).summary().iloc[0] for last in (None, 1))
+    assert bootstrap["mean"] == pytest.approx(9367, abs=0.5)
+    assert bootstrap.sd > 1.1 * plain.sd

@@ -10,7 +10,7 @@ import xarray as xr
 
 import slr_jax as slr
 from slr_jax.results.forecast import arrays_of
-from slr_jax.results.remarks import from_text, together
+from slr_jax.results.remarks import Remark, from_text, together
 from slr_jax.results.storage import FORMAT_VERSION, is_backtest, load_mapped
 from slr_jax.triangles.reshaping import combined
 from tests.toy import Counting, triangle
@@ -62,10 +62,10 @@ def test_a_mapped_fit_is_whole_and_outlives_a_new_save(fit, saved):
 
 @pytest.mark.parametrize("encoding", [{"compression": "gzip"}, {"scale_factor": 2.0}, {"_FillValue": -1.0}])
 def test_draws_that_another_program_encoded_are_decoded_rather_than_mapped(fit, saved, encoding):
-    with xr.open_datatree(saved, engine="h5netcdf") as tree:
+    with xr.open_datatree(Path(__file__).with_name("format_2.nc"), engine="h5netcdf") as tree:
         tree.load()["predictions"]["future"].variable.encoding = encoding
         tree.to_netcdf(saved.with_name("encoded.nc"), engine="h5netcdf")
-    assert_same(load_mapped(saved.with_name("encoded.nc")), fit)
+    assert_same(load_mapped(saved.with_name("encoded.nc")), annotated(fit))
 
 
 def test_a_file_that_is_cut_short_is_not_mapped(saved):
@@ -78,6 +78,17 @@ def test_a_file_that_is_cut_short_is_not_mapped(saved):
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_a_file_of_each_format_version_opens_whole(fit, version):
     assert_same(slr.load(Path(__file__).with_name(f"format_{version}.nc")), fit if version == 1 else annotated(fit))
+
+
+def test_a_remark_keeps_its_kind_places_and_figures_and_brings_no_format_back(fit, tmp_path):
+    remark = Remark("odd", "{{0.__class__}} {paid:amount} at {cells}", cells=((2002, 1),), methods=("bf",), stake=5.0)
+    remarks = [(remark.with_figures(paid=1234.0),), (), fit._forecast.remarks[2]]
+    typed = replace(fit, _forecast=replace(fit._forecast, remarks=remarks))
+    typed.save(tmp_path / "fit.nc")
+    loaded = slr.load(tmp_path / "fit.nc")
+    pd.testing.assert_frame_equal(loaded.remarks, typed.remarks)
+    assert loaded._forecast.remarks[0][0].figures["paid"] == 1234
+    assert loaded._forecast.remarks[0][0].text == "bf: {0.__class__} 1,234 at 2002:1"
 
 
 @pytest.mark.usefixtures("without_sense")
@@ -106,13 +117,22 @@ def test_arviz_opens_it(fit, saved):
     np.testing.assert_equal(arviz.from_netcdf(saved).posterior["theta"].values, fit.posterior["theta"].values)
 
 
+def test_a_name_with_a_slash_is_saved_and_given_to_arviz(fit, tmp_path):
+    theta = fit.posterior["theta"]
+    scoped = fit.posterior.assign({"dev/level": theta.expand_dims({"dev/age": [1, 2]}, -1), "dev.level": theta + 1})
+    fit = replace(fit, _forecast=replace(fit._forecast, posterior=scoped))
+    fit.save(tmp_path / "fit.nc")
+    xr.testing.assert_equal(slr.load(tmp_path / "fit.nc").posterior, scoped)
+    assert fit.to_arviz()["posterior"]["dev.level_"].dims[-1] == "dev.age"
+
+
 def test_an_interrupted_save_leaves_the_old_file_and_nothing_else(fit, saved, monkeypatch):
-    def interrupted(self, path, **options):
-        Path(path).write_text("half")
+    def interrupted(path, content):
+        path.write_text("half")
         raise KeyboardInterrupt
 
     before = saved.read_bytes()
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", interrupted)
+    monkeypatch.setattr(Path, "write_bytes", interrupted)
     with pytest.raises(KeyboardInterrupt):
         fit.save(saved)
     assert list(saved.parent.iterdir()) == [saved]

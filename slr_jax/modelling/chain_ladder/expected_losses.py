@@ -19,12 +19,19 @@ from slr_jax.modelling.chain_ladder.selections import SelectionModel
 from slr_jax.modelling.chain_ladder.simulating import by_chain, simulate
 from slr_jax.modelling.premium import require_premium, usable_premium
 from slr_jax.results.forecast import Forecast
-from slr_jax.results.remarks import Remarks, none_for, together
+from slr_jax.results.remarks import Remark, Remarks, none_for, together
 from slr_jax.triangles.container import Amounts, Mask, Triangles
+from slr_jax.triangles.exposure import elapsed_share
 from slr_kernels.bornhuetter_ferguson.kernel import ExpectedLossKernel
 from slr_kernels.bornhuetter_ferguson.loss_ratios import Basis
 
 NO_LOSS_RATIO = "the data give no positive expected loss ratio: use bornhuetter-ferguson with loss_ratio set"
+ON_EARNED = Remark(
+    "earned_ultimate",
+    "on the exposure earned so far, the ultimate of origin {origins} is {earned:amount}, against {whole:amount} for "
+    "its whole period",
+    "description",
+)
 
 
 class ExpectedLossModel(SelectionModel):
@@ -57,7 +64,12 @@ class ExpectedLossModel(SelectionModel):
         lacking = np.where((needed & (loss_ratios <= 0)).any(axis=1), NO_LOSS_RATIO, "").tolist()
         forecast = replace(
             forecast,
-            remarks=together(usable.remarks, forecast.remarks, self._ratio_remarks(triangles, loss_ratios, needed)),
+            remarks=together(
+                usable.remarks,
+                forecast.remarks,
+                self._ratio_remarks(triangles, loss_ratios, needed),
+                _on_earned(selected.triangles, bootstrap.mean),
+            ),
             unsupported=[blind or own for blind, own in zip(forecast.unsupported, lacking, strict=True)],
             tables={**forecast.tables, "loss_ratios": _table(triangles, usable.premium, result)},
         )
@@ -86,6 +98,21 @@ class ExpectedLossModel(SelectionModel):
         """How much each origin counts in each other's loss ratio, and an index of their level."""
         origins = len(triangles.periods.origin_starts)
         return np.ones((origins, origins)), np.ones(origins)
+
+
+def _on_earned(projected: Triangles, mean: Amounts) -> list[Remarks]:
+    """The method's ultimate without the expected losses of the rest of an origin period that is not yet over.
+
+    `mean` has the expected losses by (triangle, origin, development and tail). None of the rest can have emerged.
+    """
+    each, elapsed = none_for(len(projected)), elapsed_share(projected)
+    for row, origin in np.argwhere(elapsed < 1).tolist():
+        latest, expected = projected.latest[row, origin], mean[row, origin]
+        to_come = expected[np.append(projected.future[row, origin], True)].sum()
+        earned = latest + max(to_come - (1 - elapsed[row, origin]) * expected.sum(), 0.0)
+        label = projected.periods.origin_labels[origin]
+        each[row] += (ON_EARNED.with_figures(earned=earned, whole=latest + to_come).about(label),)
+    return each
 
 
 def _table(triangles: Triangles, premium: Amounts, result: Any) -> pd.DataFrame:

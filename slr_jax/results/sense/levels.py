@@ -33,7 +33,7 @@ NEGATIVE_IBNR = Remark(
 YET_TO_OCCUR = Remark(
     "yet_to_occur",
     "origin {origins} is only {elapsed:.0%} over, and is projected for its whole period, so the reserve includes "
-    "about {amount:amount} for losses yet to occur: take that out before you book it",
+    "losses yet to occur, about {rest:.0%} of that origin's ultimate: leave them out of a booked reserve",
 )
 
 
@@ -66,7 +66,7 @@ def yet_to_occur(triangles: Triangles, reserves: Reserves) -> list[Remarks]:
     for row, origin in np.argwhere((elapsed < 1) & (reserves.whole > 0)).tolist():
         share, reserve = elapsed[row, origin], reserves.whole[row, origin]
         amount = min((1 - share) * (triangles.latest[row, origin] + reserve), reserve)
-        each[row] += (YET_TO_OCCUR.with_figures(elapsed=share, amount=amount).about(labels[origin], stake=amount),)
+        each[row] += (YET_TO_OCCUR.with_figures(elapsed=share, rest=1 - share).about(labels[origin], stake=amount),)
     return each
 
 
