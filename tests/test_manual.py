@@ -13,7 +13,7 @@ from tests.toy import Counting
 
 ROOT = Path(__file__).parent.parent
 PAGES = sorted(str(path.relative_to(ROOT)) for path in [ROOT / "README.md", *ROOT.glob("docs/**/*.md")])
-QUICK = ["docs/report.md", "docs/results.md", "docs/risk.md"]
+QUICK = ["docs/remarks.md", "docs/report.md", "docs/results.md", "docs/risk.md"]
 TESTED_ELSEWHERE = ["docs/input.md", "docs/own-model.md", "docs/tutorials/actuary.md", "docs/tutorials/researcher.md"]
 
 

@@ -64,8 +64,8 @@ class Blend(Model):
         return {name: {"model": model.name, **options_of(model)} for name, model in models.items()}
 
     @property
-    def fits_held(self) -> int:
-        return len(self.models)
+    def extra_copies(self) -> int:
+        return len(self.models) + max(model.extra_copies for model in self.models.values())
 
     def check(self, triangles: Triangles) -> None:
         for name, model in self.models.items():

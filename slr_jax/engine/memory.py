@@ -26,10 +26,10 @@ class _TooWideError(Exception):
         self.width = width
 
 
-def check_memory(triangles: Triangles, run: Run, methods: int = 0) -> None:
-    """Refuse a fit before it starts if its draws cannot be held. A blend holds those of its `methods` too."""
+def check_memory(triangles: Triangles, run: Run, extra_copies: int = 0) -> None:
+    """Refuse a fit before it starts if its draws cannot be held."""
     cells = triangles.future.sum(axis=(1, 2))
-    values = (COPIES + methods) * cells.sum() + COPIES_OF_THE_LARGEST * (1 + methods) * cells.max(initial=0)
+    values = (COPIES + extra_copies) * cells.sum() + COPIES_OF_THE_LARGEST * (1 + extra_copies) * cells.max(initial=0)
     needed, left = float(BYTES_A_DRAW * values * run.chains * run.draws), max(memory_left(), 0)
     if needed > left:
         # Other models take a few times what Mack does.

@@ -146,7 +146,7 @@ def backtest(
     size = Run(seed, chains, DEFAULT_DRAWS if draws is None else draws, warmup)
     for share in (share for own in fits.values() for share in own):
         check_fit(share.triangles, share.model, precision)
-        check_memory(share.triangles, size, share.model.fits_held)
+        check_memory(share.triangles, size, share.model.extra_copies)
     run = {"seed": seed, "chains": chains, "draws": draws, "warmup": warmup, "precision": precision, "device": device}
     kept, seconds = {}, {}
     for label, folder in in_turn(list(entries), progress, checkpoint):

@@ -40,8 +40,8 @@ class Model(BaseModel):
             raise InputError(_explained(type(self), error)) from None
 
     @property
-    def fits_held(self) -> int:
-        """How many other fits it keeps in memory while it makes its own."""
+    def extra_copies(self) -> int:
+        """How many more copies of the draws it holds at its peak than Mack does."""
         return 0
 
     def check(self, triangles: Triangles) -> None:

@@ -89,7 +89,7 @@ def fit(
     if precision == "float32" and not suits_float32(triangles):
         logging.getLogger(__name__).warning(RISKY_FLOAT32)
     with placement.placed_on(device):
-        check_memory(triangles, run, model.fits_held)
+        check_memory(triangles, run, model.extra_copies)
         described = _settings(model, _in_precision(run, model, triangles)) | {"log_likelihood": bool(log_likelihood)}
         with ledger.opened(triangles, described, checkpoint) as opened:
             result = fit_with(triangles, model, replace(run, ledger=opened))

@@ -157,11 +157,11 @@ def test_a_job_too_large_is_told_how_many_draws_would_fit(monkeypatch):
     triangles = triangle(10, "a")
     memory.check_memory(triangles, Run(draws=100_000))
     with pytest.raises(InputError, match=r"at least 1\.3 GB of memory, and 1\.0 GB is free.*--draws.* such as 20000,"):
-        memory.check_memory(triangles, Run(draws=100_000), methods=3)
+        memory.check_memory(triangles, Run(draws=100_000), extra_copies=3)
 
 
 def test_the_command_refuses_a_job_too_large_in_one_line(capsys):
-    assert main(["fit", "naic:ppauto", "--model", "mack", "--draws", "1000000000"]) == 2
+    assert main(["fit", "naic:all", "--model", "mack", "--draws", "10000000"]) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert "--draws" in line
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import slr_jax as slr
-from tests.books import book
+from tests import books
 from tests.published_triangles import GENINS_PREMIUM, batch, cumulative, peer, published, rows, total_draws
 
 pytestmark = [
@@ -228,7 +228,7 @@ def test_a_tail_of_true_is_warned_of_as_it_is_no_tail():
 
 
 def test_the_last_diagonal_alone_gives_the_factors_and_the_errors_of_one_ratio():
-    triangles = book("last_one")
+    triangles = books.book("last_one")
     every, one = (slr.fit(triangles, slr.Mack(last=last), draws=10) for last in (None, 1))
     assert one.summary()["mean"][0] == pytest.approx(9367, abs=0.5)
     opening, factors = np.flipud(triangles.cumulative[0]).diagonal(-1), one.tables["factors"]

@@ -11,7 +11,7 @@ import pytest
 import slr_jax as slr
 from slr_jax.errors import InputError
 from slr_jax.modelling.chain_ladder.reported import FIXED_PATTERN
-from slr_jax.results.forecast import described
+from slr_jax.results.forecast import remarked
 from slr_jax.risk import movement
 from slr_jax.risk.movements.changes import PARTS
 from slr_jax.triangles.container import from_cells
@@ -87,7 +87,7 @@ def test_each_part_is_the_difference_of_two_chain_ladders():
 
 def test_payments_on_a_fixed_pattern_get_no_percentile():
     before, after = fitted(book(2004, ("a", "b"))), fitted(book(2005, ("a", "b")))
-    before = replace(before, _forecast=described(before._forecast, ["", FIXED_PATTERN]))
+    before = replace(before, _forecast=remarked(before._forecast, [(), (FIXED_PATTERN,)]))
     table = movement(before, after, "triangle")
     assert table.percentile.isna().tolist() == [False, True, True]
     assert table.expected.notna().all()

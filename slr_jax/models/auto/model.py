@@ -46,6 +46,10 @@ class Auto(Model):
     borrow: NaicLine | None = Field(None, description=BORROW)
     tail: bool = Field(False, description=TAIL)
 
+    @property
+    def extra_copies(self) -> int:
+        return self._chosen().extra_copies
+
     def check(self, triangles: Triangles) -> None:
         self._chosen().check(triangles)
 

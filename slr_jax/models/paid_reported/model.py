@@ -80,6 +80,11 @@ class PaidReported(Model):
         CONSTANTS.concentration, ge=10, description="How many cells the prior of the noise's shape is worth."
     )
 
+    @property
+    def extra_copies(self) -> int:
+        """The pools' draws, and those of the case reserves, are held while they are merged."""
+        return 2
+
     def check(self, triangles: Triangles) -> None:
         if self.borrow and not has_naic_grain(triangles.periods):
             raise InputError(
