@@ -1,5 +1,6 @@
 """`slr check`: how the input was understood. It does not start JAX."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import click
@@ -26,7 +27,12 @@ def check(triangles: "Triangles", style: str) -> int:
     if style != "table":
         print_table(triangles.to_frame(), style)
         return 0
-    click.echo(as_text(_overview(triangles)))
+    from slr_jax.reading.remarks import notes_by_file
+
+    shared, own = notes_by_file(triangles)
+    click.echo(as_text(_overview(replace(triangles, notes=tuple(own)))))
+    if shared:
+        click.echo("\n" + "\n".join(f"{name}: {note}." for name, note in shared.items()))
     if len(triangles) > MOST_DRAWN:
         click.echo(f"\n{len(triangles):,} triangles. To see the cells of one, pass --select LABEL.")
         return 0

@@ -28,6 +28,16 @@ def _by_column(_context: click.Context, _option: click.Parameter, pairs: tuple[s
     return values
 
 
+def _by_table(_context: click.Context, _option: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
+    measures: dict[str, str] = {}
+    for pair in pairs:
+        name, _, measure = pair.rpartition("=")
+        if not name or name in measures:
+            raise click.BadParameter(f"{pair!r}: write TABLE=MEASURE, as in 'Table 2=case', and name each table once.")
+        measures[name] = measure
+    return measures
+
+
 # Each is named after the argument of `slr.read` that it sets.
 READING_OPTIONS: dict[str, tuple[str, dict[str, object]]] = {
     "cumulative": ("--cumulative/--incremental", {"default": None, "help": "What the files hold."}),
@@ -43,6 +53,15 @@ READING_OPTIONS: dict[str, tuple[str, dict[str, object]]] = {
             "callback": _by_role,
             "help": "Name the column for origin, development, valuation, payment (its date), paid, reported, case, "
             "ibnr, premium, line or company.",
+        },
+    ),
+    "measures": (
+        "--measure",
+        {
+            "metavar": "TABLE=MEASURE",
+            "multiple": True,
+            "callback": _by_table,
+            "help": "Say what a table, sheet or file holds: paid, reported, case, premium or ignore.",
         },
     ),
     "keys": ("--key", {"metavar": "NAME", "multiple": True, "help": "A column that tells the triangles apart."}),

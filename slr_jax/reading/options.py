@@ -1,10 +1,12 @@
 """What the user has said about the sources."""
 
 import codecs
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import date
 
 from slr_jax.errors import InputError
+from slr_jax.triangles.spellings import parse_grain, parse_valuation, parse_year_end
 
 COLUMN_ROLES = (
     "origin",
@@ -19,6 +21,7 @@ COLUMN_ROLES = (
     "line",
     "company",
 )
+TABLE_MEASURES = ("paid", "reported", "case", "premium", "ignore")
 
 
 @dataclass(frozen=True)
@@ -40,8 +43,16 @@ class Options:
     ranges: tuple[str, ...] = ()
     year_start: int | None = None
     """The months from January to the start of a fiscal year."""
+    measures: Mapping[str, str] = field(default_factory=dict)
+    selected: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
+        for name, measure in self.measures.items():
+            if measure not in TABLE_MEASURES:
+                raise InputError(
+                    f"{name!r} cannot hold {measure!r}. Give the table's name first, and then one of "
+                    f"{', '.join(TABLE_MEASURES)}."
+                )
         for role in self.columns:
             if role not in COLUMN_ROLES:
                 raise InputError(f"No column has the role {role!r}. Choose one of {', '.join(COLUMN_ROLES)}.")
@@ -60,3 +71,59 @@ class Options:
             codecs.lookup(self.encoding or "utf-8")
         except LookupError:
             raise InputError(f"Unknown encoding {self.encoding!r}. Try utf-8, utf-16 or cp1252.") from None
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `read`, as they were given."""
+
+    source: object
+    cumulative: bool | None = None
+    valuation: int | str | date | None = None
+    grain: str | None = None
+    select: str | Sequence[str] = ()
+    total: bool = False
+    columns: Mapping[str, str] | None = None
+    keys: str | Sequence[str] = ()
+    sheets: str | Sequence[str] = ()
+    aggregate: str | None = None
+    development_unit: str | None = None
+    decimal: str | None = None
+    day_first: bool | None = None
+    encoding: str | None = None
+    where: Mapping[str, object] | None = None
+    ranges: str | Sequence[str] = ()
+    year_end: int | str | None = None
+    measures: Mapping[str, str] | None = None
+
+    def sources(self) -> list[object]:
+        sources = list(self.source) if isinstance(self.source, list | tuple) else [self.source]
+        if not sources:
+            raise InputError("There is nothing to read. Give at least one source.")
+        return sources
+
+    def options(self) -> Options:
+        return Options(
+            cumulative=self.cumulative,
+            columns={role: str(name) for role, name in (self.columns or {}).items()},
+            keys=_several(self.keys),
+            sheets=_several(self.sheets),
+            aggregate=self.aggregate,
+            valuation=None if self.valuation is None else parse_valuation(self.valuation),
+            grain=None if self.grain is None else parse_grain(self.grain),
+            development_unit=None if self.development_unit is None else parse_grain(self.development_unit)[1],
+            decimal=self.decimal,
+            day_first=self.day_first,
+            encoding=self.encoding,
+            where={str(name): _several(values) or ("",) for name, values in (self.where or {}).items()},
+            ranges=_several(self.ranges),
+            year_start=None if self.year_end is None else parse_year_end(self.year_end) % 12,
+            measures={str(name): str(measure).strip().lower() for name, measure in (self.measures or {}).items()},
+            selected=_several(self.select),
+        )
+
+
+def _several(names: object) -> tuple[str, ...]:
+    if isinstance(names, Iterable) and not isinstance(names, str):
+        return tuple(map(str, names))
+    return () if names in (None, "") else (str(names),)

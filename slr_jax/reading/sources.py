@@ -1,49 +1,27 @@
 """`read`: any sources to one batch of triangles."""
 
 import os
-import sys
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from fnmatch import fnmatchcase
-from pathlib import Path
-from typing import Any, NamedTuple
-
-import numpy as np
-import pandas as pd
+from typing import Any
 
 from slr_jax.errors import InputError
-from slr_jax.reading.documents import read_sheets
-from slr_jax.reading.formats.cells import Sheet
-from slr_jax.reading.formats.delimited import read_delimited
-from slr_jax.reading.formats.frames import read_array, read_frame, read_parquet
-from slr_jax.reading.formats.ranges import parse_range, within
-from slr_jax.reading.from_chainladder import read_chainladder
-from slr_jax.reading.options import Options
-from slr_jax.reading.remarks import say
-from slr_jax.reading.values.labels import tidied
+from slr_jax.reading.documents import read_books
+from slr_jax.reading.layout.source import Source
+from slr_jax.reading.loading import UNNAMED, Batch, file_of, load
+from slr_jax.reading.options import Options, Request
+from slr_jax.reading.remarks import say, say_notes
 from slr_jax.reading.values.oddities import with_oddities, with_open_origin
 from slr_jax.reading.values.sums import with_sums_marked
 from slr_jax.reading.values.unstated import with_rival_bases, with_unit_doubts
 from slr_jax.triangles.container import Triangles, with_inferences
 from slr_jax.triangles.cycles import diagonal_spacing
 from slr_jax.triangles.periods import valuation_label
-from slr_jax.triangles.provenance import source_line
 from slr_jax.triangles.reshaping import combined, valued_at
-from slr_jax.triangles.spellings import parse_grain, parse_valuation, parse_year_end
 from slr_jax.triangles.summing import coarsened
-
-UNNAMED = "triangle"
-WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-NOTES_SAID = 5
-
-
-class _Batch(NamedTuple):
-    triangles: Triangles
-    path: tuple[str, ...]
-    """What can tell its labels from another source's: the folders and the stem of its file."""
-    already_read: bool = False
 
 
 def read(
@@ -65,6 +43,7 @@ def read(
     where: Mapping[str, object] | None = None,
     ranges: str | Sequence[str] = (),
     year_end: int | str | None = None,
+    measures: Mapping[str, str] | None = None,
 ) -> Triangles:
     """Read triangles from files, tables or the NAIC data.
 
@@ -91,133 +70,70 @@ def read(
         where: Keep the rows with these values, as in `{"type": ["Payment", "Recovery"]}`; `*` matches anything.
         ranges: The cells to read, such as "B2:G7" or "Motor!B2:G7".
         year_end: The last month of a fiscal year, such as 6 or "June".
+        measures: What tables hold, by their title, sheet or file, as in `{"Table 2": "case"}`. The measures are paid,
+            reported, case, premium and ignore; `"*"` names every table that does not say.
 
     Returns:
         One batch, on a grid that holds them all.
     """
-    options = Options(
-        cumulative=cumulative,
-        columns={role: str(name) for role, name in (columns or {}).items()},
-        keys=_several(keys),
-        sheets=_several(sheets),
-        aggregate=aggregate,
-        valuation=None if valuation is None else parse_valuation(valuation),
-        grain=None if grain is None else parse_grain(grain),
-        development_unit=None if development_unit is None else parse_grain(development_unit)[1],
-        decimal=decimal,
-        day_first=day_first,
-        encoding=encoding,
-        where={str(name): _several(values) or ("",) for name, values in (where or {}).items()},
-        ranges=_several(ranges),
-        year_start=None if year_end is None else parse_year_end(year_end) % 12,
-    )
-    sources = list(source) if isinstance(source, list | tuple) else [source]
-    if not sources:
-        raise InputError("There is nothing to read. Give at least one source.")
-    batches = [batch for number, one in enumerate(sources, 1) for batch in _load(one, number, options)]
-    triangles = combined([_shaped(batch, options) for batch in _told_apart(batches)])
-    if not all(batch.already_read for batch in batches):
-        triangles = with_unit_doubts(with_sums_marked(with_rival_bases(triangles)))
-    if patterns := _several(select):
-        triangles = triangles.select(_matching(triangles.labels, patterns))
-    if total:
-        triangles = triangles.total()
-    _say_notes(triangles)
+    return read_together([Request(**locals())])
+
+
+def read_together(requests: Sequence[Request]) -> Triangles:
+    """Sources that each have options of their own, as one batch. Their tables are joined as any others are."""
+    options = [request.options() for request in requests]
+    given = [(source, own) for request, own in zip(requests, options, strict=True) for source in request.sources()]
+    _refuse_twice(given)
+    loaded = _with_names([load(source, number, own) for number, (source, own) in enumerate(given, 1)])
+    books = read_books([own for own in loaded if isinstance(own, Source)])
+    batches: list[list[Batch]] = [[] for _ in requests]
+    for one, (_, own) in zip(loaded, given, strict=True):
+        read_here = [book for book in books if book.source is one]
+        found = [Batch(book.triangles, (*book.source.path[:-1], book.label)) for book in read_here]
+        batches[[id(each) for each in options].index(id(own))] += [one] if isinstance(one, Batch) else found
+    finished = [
+        _finished(own, each, request.total)
+        for own, each, request in zip(batches, options, requests, strict=True)
+        if own
+    ]
+    several = [Batch(own, (f"source{number}", UNNAMED)) for number, own in enumerate(finished, 1)]
+    triangles = combined([batch.triangles for batch in _told_apart(several)])
+    say_notes(triangles)
     return triangles
 
 
-def _load(source: Any, number: int, options: Options) -> list[_Batch]:
-    unnamed = (f"source{number}", UNNAMED)
-    _check_options_apply(source, options)
-    if isinstance(source, Triangles):
-        return [_Batch(source, unnamed, already_read=True)]
-    if _is_naic(source):
-        from slr_jax.datasets.schedule_p import naic_source
-
-        return [_Batch(naic_source(source), (), already_read=True)]
-    if _is_chainladder(source):
-        return [_Batch(read_chainladder(source, UNNAMED, options), unnamed)]
-    path: tuple[str, ...] = unnamed
-    line = ""
-    if isinstance(source, pd.DataFrame | pd.Series):
-        sheets = [read_frame(pd.DataFrame(source), "DataFrame")]
-    elif isinstance(source, np.ndarray):
-        sheets = [read_array(source, "Array")]
-    elif isinstance(source, str) and source == "-":
-        content = _standard_input()
-        sheets, path, line = _sheets(content, "Standard input", options), ("stdin",), source_line("-", content)
-    elif isinstance(source, str | os.PathLike):
-        # Path.expanduser would raise on a name such as ~$book.xlsx.
-        file = Path(os.path.expanduser(source)).absolute()  # noqa: PTH111
-        content = _content(file, str(source))
-        sheets, path = _sheets(content, str(source), options), (*file.parent.parts[1:], file.stem)
-        line = source_line(file.name, content)
-    elif hasattr(source, "read"):
-        content = source.read()
-        options = replace(options, encoding="utf-8") if isinstance(content, str) else options
-        sheets = _sheets(content.encode() if isinstance(content, str) else content, "Open file", options)
-    else:
-        raise InputError(
-            f"Cannot read a {type(source).__name__}. Give a path, a DataFrame, a NumPy array or a chainladder.Triangle."
-        )
-    label = tidied(path[-1].encode(errors="replace").decode())
-    found = read_sheets(sheets, label, options)
-    return [_Batch(replace(own, sources=(line,) * len(own)), (*path[:-1], label)) for own in found]
+def _finished(batches: list[Batch], options: Options, total: bool) -> Triangles:
+    triangles = combined([_shaped(batch, options) for batch in _told_apart(batches)])
+    if not all(batch.already_read for batch in batches):
+        triangles = with_unit_doubts(with_sums_marked(with_rival_bases(triangles)))
+    if options.selected:
+        triangles = triangles.select(_matching(triangles.labels, options.selected))
+    return triangles.total() if total else triangles
 
 
-def _is_naic(source: object) -> bool:
-    return isinstance(source, str) and source.startswith("naic:")
+def _refuse_twice(given: Sequence[tuple[object, Options]]) -> None:
+    """One file may serve twice only for other sheets, cells, rows, columns, triangles or dates."""
+    seen = set()
+    for source, own in given:
+        file = file_of(source)
+        name = os.path.realpath(file) if file else source if isinstance(source, str) else None
+        sheets = {sheet.casefold() for sheet in own.sheets}
+        choice = (sorted(sheets), own.ranges, own.where, own.columns, own.measures, own.selected, own.valuation)
+        if name and (name, repr(choice)) in seen:
+            raise InputError(f"{source} is given twice, so its amounts would count twice. Give it once.")
+        seen.add((name, repr(choice)))
 
 
-def _is_chainladder(source: object) -> bool:
-    return type(source).__module__.startswith("chainladder") and hasattr(source, "key_labels")
+def _with_names(loaded: list[Source | Batch]) -> list[Source | Batch]:
+    """Among several, a file's name may give its book or its measure. So may its folder's, if the others' differ."""
+    sources = [own for own in loaded if isinstance(own, Source)]
+    files = [own for own in sources if own.file and len(sources) > 1]
+    apart = len({own.path[:-1] for own in files}) > 1
+    named = {own: replace(own, stem=own.label, folder="".join(own.path[-2:-1]) * apart) for own in files}
+    return [named.get(own, own) if isinstance(own, Source) else own for own in loaded]
 
 
-def _check_options_apply(source: object, options: Options) -> None:
-    """No option is dropped without a word."""
-    ready = isinstance(source, Triangles) or _is_naic(source)
-    name = source if isinstance(source, str) else f"A {type(source).__name__}"
-    if options.where and (ready or _is_chainladder(source)):
-        raise InputError(f"{name} has no rows for --where to filter. Choose triangles with --select.")
-    if options.ranges and (
-        ready or _is_chainladder(source) or isinstance(source, pd.DataFrame | pd.Series | np.ndarray)
-    ):
-        raise InputError(f"{name} has no sheet for --range to cut. Leave it out.")
-    given = {"--cumulative or --incremental": options.cumulative is not None, "--column": options.columns}
-    if ready and (idle := [flag for flag, value in (given | {"--key": options.keys}).items() if value]):
-        say(name, f"{idle[0]} does not apply to triangles that are already read.")
-
-
-def _content(file: Path, place: str) -> bytes:
-    try:
-        return file.read_bytes()
-    except FileNotFoundError:
-        raise InputError(f"{place}: no such file. Check the path, or write naic:LINE for the NAIC data.") from None
-    except OSError as error:
-        raise InputError(f"Cannot read {place}: {error.strerror}. Give the path of a readable file.") from None
-
-
-def _standard_input() -> bytes:
-    return sys.stdin.buffer.read() if hasattr(sys.stdin, "buffer") else sys.stdin.read().encode()
-
-
-def _sheets(content: bytes, place: str, options: Options) -> list[Sheet]:
-    """The content tells the format, since a pipe has no name and a name can mislead."""
-    ranges = [parse_range(text) for text in options.ranges]
-    if content.startswith(WORKBOOK_MARKS):
-        from slr_jax.reading.formats.workbooks import read_workbook
-
-        sheets = read_workbook(content, place, options)
-    else:
-        if options.sheets:
-            say(place, "--sheet does not apply, as this is not a workbook.")
-        sheets = [
-            read_parquet(content, place) if content.startswith(b"PAR1") else read_delimited(content, place, options)
-        ]
-    return within(sheets, ranges) if ranges else sheets
-
-
-def _told_apart(batches: list[_Batch]) -> list[_Batch]:
+def _told_apart(batches: list[Batch]) -> list[Batch]:
     """Put as much of its source's path before a batch's labels as it takes to tell them from the others'."""
     renamed, repeats = list(batches), Counter((batch.path, batch.triangles.labels) for batch in batches)
     for depth in range(1, max(len(batch.path) for batch in batches) + 1):
@@ -232,7 +148,7 @@ def _told_apart(batches: list[_Batch]) -> list[_Batch]:
     return renamed
 
 
-def _shaped(batch: _Batch, options: Options) -> Triangles:
+def _shaped(batch: Batch, options: Options) -> Triangles:
     triangles = batch.triangles
     if options.valuation is not None:
         triangles = valued_at(triangles, options.valuation)
@@ -264,17 +180,3 @@ def _matching(labels: Sequence[str], patterns: Sequence[str]) -> list[str]:
     """A pattern that matches nothing is kept, for `Triangles.select` to refuse."""
     matches = [[p] if p in labels else [label for label in labels if fnmatchcase(label, p)] or [p] for p in patterns]
     return list(dict.fromkeys(label for found in matches for label in found))
-
-
-def _say_notes(triangles: Triangles) -> None:
-    notes = [(label, note) for label, note in zip(triangles.labels, triangles.notes, strict=True) if note]
-    for label, note in notes[:NOTES_SAID]:
-        say(label, f"{note}.")
-    if len(notes) > NOTES_SAID:
-        say(f"{len(notes) - NOTES_SAID:,} more triangles have notes", "slr check shows them all.")
-
-
-def _several(names: object) -> tuple[str, ...]:
-    if isinstance(names, Iterable) and not isinstance(names, str):
-        return tuple(map(str, names))
-    return () if names in (None, "") else (str(names),)

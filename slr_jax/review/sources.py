@@ -1,11 +1,12 @@
 """The triangles that a review file names."""
 
-import inspect
+from dataclasses import fields
 
-from pydantic import ValidationError, validate_call
+from pydantic import TypeAdapter, ValidationError
 
 from slr_jax.errors import InputError
-from slr_jax.reading import read
+from slr_jax.reading.options import Request
+from slr_jax.reading.sources import read_together
 from slr_jax.review.tables import Table
 from slr_jax.triangles.container import Triangles
 
@@ -26,22 +27,37 @@ def source_tables(top: Table) -> list[Table]:
 
 
 def triangles_of(top: Table) -> Triangles:
-    batches = [_read(table) for table in source_tables(top)]
-    with top.blamed():
-        return read(batches) if len(batches) > 1 else batches[0]
+    """All are read together, so that one book's files are joined whatever tables name them."""
+    tables = source_tables(top)
+    requests = [_request(table) for table in tables]
+    try:
+        return read_together(requests)
+    except InputError as error:
+        named = [
+            own
+            for own, request in zip(tables, requests, strict=True)
+            if any(str(name) in str(error) for name in request.sources())
+        ]
+        raise _error(named[-1] if named else tables[0] if len(tables) == 1 else top, error) from None
 
 
-def _read(table: Table) -> Triangles:
-    table.allow(inspect.signature(read).parameters)
+def _error(table: Table, error: InputError) -> InputError:
+    return table.error(f"{error} {FLAGS}" if " --" in str(error) else str(error))
+
+
+def _request(table: Table) -> Request:
+    table.allow(field.name for field in fields(Request))
     given = table.content.get("source")
     names = given if isinstance(given, list) else [given]
     if not all(isinstance(name, str) for name in names):
         raise table.error(f"A source is a path or a naic: name. {FORM}")
     sources = [name if name.startswith("naic:") else table.path(name) for name in map(str, names)]
     try:
-        return validate_call(read)(**table.settings | {"source": sources})  # type: ignore[arg-type]
+        request = TypeAdapter(Request).validate_python(table.settings | {"source": sources})
+        request.sources(), request.options()
     except InputError as error:
-        raise table.error(f"{error} {FLAGS}" if " --" in str(error) else str(error)) from None
+        raise _error(table, error) from None
     except ValidationError as error:
         problem = error.errors()[0]
         raise table.error(f"{problem['loc'][0]} cannot be {problem['input']!r}. {problem['msg']}.") from None
+    return request

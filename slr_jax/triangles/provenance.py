@@ -20,6 +20,12 @@ def merged_sources(texts: Iterable[str]) -> str:
     return "\n".join(dict.fromkeys(line for text in dict.fromkeys(texts) for line in text.splitlines()))
 
 
+def source_names(text: str) -> str:
+    """One triangle's sources, as a remark names them."""
+    names = [found[2] for line in text.splitlines() if (found := _LINE.fullmatch(line))]
+    return f"{names[0]} and {len(names) - 1} more" if len(names) > 2 else " and ".join(names)
+
+
 def source_files(triangles: Triangles) -> list[tuple[str, str]]:
     """The distinct (name, checksum) pairs of a batch, in the order of reading. A `naic:` name has "" for a checksum."""
     lines = merged_sources(triangles.sources).splitlines()

@@ -128,7 +128,7 @@ def test_sheets_on_different_bases_have_no_total(workbook, sheets):
 
 def test_words_that_are_not_a_basis_leave_the_total(workbook):
     sheets = {"Motor": [["Gross paid, net of salvage"], *wide()], "Direct": DOUBLED}
-    assert_is_the_sample(slr.read(workbook(sheets), total=True), scale=3)
+    assert_is_the_sample(slr.read(workbook(sheets), total=True, measures={"Direct": "paid"}), scale=3)
 
 
 def test_two_currency_signs_in_one_triangle_are_refused(refusal):

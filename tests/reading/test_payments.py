@@ -77,7 +77,7 @@ def test_a_payment_with_no_amount_is_reported(read, caplog):
 @pytest.mark.parametrize(
     ("row", "message"),
     [
-        ("4,2021-06-20,2021-06-19,5", "row 6, column payment date: development 2021-06-19 comes before its origin"),
+        ("4,2021-01-01,2020-12-31,5", "row 6, column payment date: development 2020-12-31 comes before its origin"),
         ("4,2021-06-20,20219-06-19,5", "row 6, column payment date: '20219-06-19' is not a period or a date"),
         ("4,2021-06-20,2022-02-30,5", "row 6, column payment date: '2022-02-30' is not a period or a date"),
         ("4,2021-06-20,2202-06-19,5", "row 6, column payment date: '2202-06-19' is 179 years after"),

@@ -132,7 +132,7 @@ def test_arrays():
         ({"origin": [1]}, "Cannot read a dict"),
         ("nowhere.csv", "nowhere.csv: no such file"),
         (INPUTS, "Cannot read"),
-        ([INPUTS / "clean.csv"] * 2, "Two triangles are labelled clean"),
+        ([INPUTS / "clean.csv"] * 2, "clean.csv is given twice"),
         ([INPUTS / "clean.csv", INPUTS / "years_by_quarter.csv"], "--grain"),
     ],
 )

@@ -134,7 +134,6 @@ def test_another_measure_of_a_book_is_not_a_book(workbook, name):
     ("first", "second"),
     [
         ("Paid", "Large claims paid"),
-        ("Paid", "Recoveries"),
         ("Motor", "Motor capped at 100k"),
         ("Motor", "of which large losses"),
     ],

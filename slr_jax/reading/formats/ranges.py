@@ -34,14 +34,19 @@ def parse_range(text: str) -> Range:
 
 def within(sheets: Sequence[Sheet], ranges: Sequence[Range]) -> list[Sheet]:
     """Each range of each sheet that it applies to, as a sheet of its own."""
-    parts = []
+    parts, seen = list[Sheet](), set[object]()
     for own in ranges:
         chosen = [sheet for sheet in sheets if own.sheet.casefold() in ("", sheet.name.strip().casefold())]
         cut = [part for sheet in chosen if len(part := _cut(sheet, own))]
         if not cut:
             cause = f"the range {own.text} is empty" if chosen else f"there is no sheet {own.sheet!r}"
             raise InputError(f"{(chosen or sheets)[0].place}: {cause}. Correct --range.")
-        parts += cut
+        cells = {(part.name, own.columns, *part.row_numbers[[0, -1]].tolist()) for part in cut}
+        if cells & seen:
+            raise InputError(
+                f"{cut[0].place} is given twice, so its amounts would count twice. Give each --range once."
+            )
+        parts, seen = parts + cut, seen | cells
     return parts
 
 

@@ -33,6 +33,8 @@ class Findings(NamedTuple):
 def inspect_sheet(content: bytes, sheet: str, place: str) -> Findings:
     """Refuses a sheet with a cell so far out that its rectangle would exhaust the memory."""
     book, styles, xml = _parts(content, sheet)
+    if prefix := re.search(rb"<([\w.-]+:)worksheet\b", xml[:4096]):  # Some programs write <x:c> for <c>.
+        xml = xml.replace(b"<" + prefix[1], b"<").replace(b"</" + prefix[1], b"</")
     if corner := re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', xml[:4096]):
         last = (corner[1] + corner[2]).decode()
         check_table(f"{place}, up to {last},", int(corner[2]), column_number(corner[1].decode()))
@@ -41,8 +43,8 @@ def inspect_sheet(content: bytes, sheet: str, place: str) -> Findings:
     if re.search(rb'fullCalcOnLoad="(?:1|true)"', book) and not _NOT_ZERO.search(xml):
         patterns.append((_ZERO, "="))
     failed = {
-        _place(letters, row): prefix + html.unescape(text.decode())
-        for pattern, prefix in patterns
+        _place(letters, row): mark + html.unescape(text.decode())
+        for pattern, mark in patterns
         for letters, row, text in pattern.findall(xml)
     }
     formats = _number_formats(styles)

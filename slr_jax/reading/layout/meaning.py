@@ -19,9 +19,10 @@ from slr_jax.reading.options import Options
 from slr_jax.reading.remarks import Remarks, say
 from slr_jax.reading.words.bases import REINSURANCE, Basis, basis_of, overlaid, stated_basis
 from slr_jax.reading.words.captions import includes_ibnr, says_cumulative, stated_valuation
-from slr_jax.reading.words.headings import MEASURES, names_a_party, role_of, words
-from slr_jax.reading.words.periods import calendar_period
+from slr_jax.reading.words.headings import MEASURES, names_a_party, role_of
+from slr_jax.reading.words.periods import calendar_period, is_ultimate
 from slr_jax.reading.words.transactions import is_movement, kind_of, sorts_transactions
+from slr_jax.reading.words.vocabulary import words
 from slr_jax.triangles.container import Mask
 
 Aligner = Callable[[Column], Column]
@@ -46,11 +47,14 @@ def to_records(table: Table, measure: str, options: Options, beside: Basis | Non
     bases = {name: overlaid(basis, basis_of(column.heading)) for name, column in records.amounts.items()}
     rows = np.arange(len(records)) % len(wanted)
     records = replace(records, bases=bases)
-    if not wanted.all():
-        records, rows = records.take(np.flatnonzero(wanted[rows])), rows[wanted[rows]]
+    ultimate = records.development.where(is_ultimate) if records.timing != "payment" else np.zeros(len(rows), bool)
+    if ultimate.any():
+        records.remarks.infer(f"left out the amounts at {records.development[ultimate.argmax()]}, which are ultimates")
+    if not (kept := wanted[rows] & ~ultimate).all():
+        records, rows = records.take(np.flatnonzero(kept)), rows[kept]
 
     def aligned(column: Column) -> Column:
-        return column if len(rows) == len(wanted) and wanted.all() else column.take(rows)
+        return column if len(rows) == len(wanted) and kept.all() else column.take(rows)
 
     keys = [(role, aligned(completed(column, records.timing))) for role, column in keys]
     records, qualifiers = _with_qualifiers(replace(records, keys=keys), others, aligned)
@@ -72,8 +76,9 @@ def to_records(table: Table, measure: str, options: Options, beside: Basis | Non
 
 
 def title_basis(table: Table) -> Basis:
-    corner = [table.columns[table.row_labels].heading] if table.developments else []
-    return stated_basis([*reversed(table.title), *corner, *table.footnotes, table.sheet.name, table.sheet.currency])
+    return stated_basis(
+        [*reversed(table.title), table.corner, *table.footnotes, table.sheet.name, table.sheet.currency]
+    )
 
 
 def _match_bases(

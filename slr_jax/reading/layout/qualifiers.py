@@ -10,21 +10,19 @@ import numpy as np
 from slr_jax.reading.formats.cells import Column, constant, stacked
 from slr_jax.reading.remarks import Remarks
 from slr_jax.reading.words.bases import CURRENCY_CODES, REINSURANCE, Basis, basis_of, name_stem
-from slr_jax.reading.words.headings import names_a_party, words
+from slr_jax.reading.words.headings import names_a_party
+from slr_jax.reading.words.vocabulary import phrase, words
 
 MOST_VALUES = 50
 QUALIFIER_ROLES = ("basis", "currency", "unit")
 
 _HEADINGS = {
-    "currency": r"(?:\w+ )?(?:currency|ccy|curr|wahrung|devise|moneda|valuta)(?: code| id| cd)?",
+    "currency": r"(?:\w+ )?<currency>(?: code| id| cd)?",
     "basis": r"(?:ri |reinsurance |amount |reporting )?basis|gross (?:or )?net\b.*|reinsurance|ri|scenario.*",
 }
 _UNIT_HEADING = re.compile(r"(?:\w+ )?(?:units?|scale|multiplier|denomination)")
 _UNIT = re.compile(r"10*|1(?:[,. ]000)+|[km]|mn|units?|ones|actuals?|whole.*", re.IGNORECASE)
-_PLAIN_BASIS = re.compile(
-    r"(?:gross|net|ceded|direct|assumed|retained|brutto|netto|brut)(?: (?:of|amount|basis).*)?"
-    r"|(?:before|after|pre|post) (?:reinsurance|ri)"
-)
+_PLAIN_BASIS = "(?:<gross>|<net>|<ceded>|direct|assumed)(?: (?:of|amount|basis|<of> ).*)?"
 _INITIALS = {"g": "gross", "n": "net", "c": "ceded"}
 ADDITIVE = {"direct", "assumed"}
 
@@ -41,7 +39,7 @@ def qualifier_role(column: Column) -> str | None:
     texts, heading = few_texts(column), words(column.heading)
     if not texts:
         return None
-    if re.fullmatch(_HEADINGS["currency"], heading) or all(
+    if phrase(_HEADINGS["currency"]).fullmatch(heading) or all(
         re.fullmatch(f"{CURRENCY_CODES}|[$€£]", own) for own in texts
     ):
         return "currency"
@@ -54,7 +52,7 @@ def _are_bases(heading: str, texts: list[str]) -> bool:
     values = {*map(words, texts)}
     if are_mere_names(heading, texts) or values == ADDITIVE:
         return False
-    if all(map(_PLAIN_BASIS.fullmatch, values)) or {"g", "n"} <= values <= _INITIALS.keys():
+    if all(map(phrase(_PLAIN_BASIS).fullmatch, values)) or {"g", "n"} <= values <= _INITIALS.keys():
         return True
     stated = {basis_of(text).get(REINSURANCE) for text in texts}
     return len(stated) > 1 and None not in stated

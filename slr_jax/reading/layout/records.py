@@ -62,6 +62,11 @@ def joined(parts: Sequence[Records]) -> Records:
         owner = next(other for other in parts if measure in other.amounts)
         return part.amounts[measure] if part is owner else constant(measure, "", len(part), part.place)
 
+    def beside(column: Column, part: Records) -> Column:
+        """A loss run's claim numbers must still follow its rows. Those of a table that has none are all one claim."""
+        own = (other for other in part.unused if other.heading == column.heading and len(other))
+        return next(own, None) or constant("", column[0], len(part), part.place)
+
     for part in parts[1:]:
         first.remarks.adopt(part.remarks)
     return replace(
@@ -70,7 +75,9 @@ def joined(parts: Sequence[Records]) -> Records:
         origin=stacked([part.origin for part in parts]),
         development=stacked([part.development for part in parts]),
         amounts={name: stacked([cells(part, name) for part in parts]) for own in parts for name in own.amounts},
-        unused=[constant(column.heading, "", 0, first.place) for column in first.unused],
+        unused=[
+            stacked([own, *(beside(own, part) for part in parts[1:])]) if len(own) else own for own in first.unused
+        ],
         cumulative={name: said for part in reversed(parts) for name, said in part.cumulative.items()},
         bases={name: basis for part in reversed(parts) for name, basis in part.bases.items()},
         shares={name: share for part in parts for name, share in part.shares.items()},

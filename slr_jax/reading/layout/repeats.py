@@ -1,6 +1,6 @@
 """Tables of paid amounts that show one triangle again: copied, as increments, or completed."""
 
-import re
+from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
@@ -8,44 +8,36 @@ import numpy as np
 from slr_jax.errors import InputError
 from slr_jax.reading.layout.meaning import title_basis, to_records
 from slr_jax.reading.layout.parts import Part
-from slr_jax.reading.options import Options
-from slr_jax.reading.remarks import Remarks, say
+from slr_jax.reading.remarks import say
 from slr_jax.reading.words.bases import REINSURANCE, basis_of, conflict
-from slr_jax.reading.words.captions import (
-    OTHER_MEASURE,
-    OTHER_VIEW,
-    are_steps_of_one_book,
-    caption_measure,
-    caption_topic,
-)
-from slr_jax.reading.words.headings import words
+from slr_jax.reading.words.captions import are_steps_of_one_book
+from slr_jax.reading.words.vocabulary import phrase, says, words
 from slr_jax.triangles.container import Amounts
 
-CHOOSE = "Choose one with --sheet or --range"
-_PART_OF = re.compile(r"\b(?:of which|thereof|our share)\b", re.IGNORECASE)
 
-
-def without_repeats(paid: list[Part], remarks: Remarks, options: Options) -> list[Part]:
-    """Two tables of one name with other figures are refused."""
-    kept: dict[str, Part] = {}
+def without_repeats(paid: list[Part]) -> list[Part]:
+    """Of one source. Two tables of one name with other figures are refused, unless only one says that it is paid."""
+    kept: list[Part] = []
     for part in paid:
-        first = kept.get(words(part.subject))
-        earlier = [first] if first else [own for own in kept.values() if own.table.place == part.table.place]
-        copied = [own for own in kept.values() if _may_be_copy(part, own) and _restates(part, own, options, alike=True)]
-        if any(_restates(part, own, options, alike=own is first) for own in earlier):
+        first = next((own for own in kept if words(own.subject) == words(part.subject)), None)
+        earlier = [first] if first else [own for own in kept if own.table.place == part.table.place]
+        repeated = [own for own in earlier if _restates(part, own, alike=own is first)]
+        copied = [own for own in kept if _may_be_copy(part, own) and _restates(part, own, alike=True)]
+        if repeated:
             say(part.table.place, f"left out the table at row {part.table.header_row}, which repeats an earlier one.")
         elif copied:
-            remarks.infer(f"left out {part.caption}, which repeats {copied[0].caption}")
-        elif first:
+            part.source.remarks.infer(f"left out {part.caption}, which repeats {copied[0].caption}")
+        elif first and first.stated == part.stated:
             raise InputError(
                 f"{part.table.place}: {first.caption or 'one table'} and {part.caption or 'another'}, side by side or "
-                f"apart, both hold paid amounts of the same name. {CHOOSE}, or give each a title of its own."
+                "apart, both hold paid amounts of the same name. Choose one with --sheet or --range, give each a "
+                f"title of its own, or say what one holds, as in --measure 'row {part.table.header_row}=case'."
             )
         else:
-            kept[words(part.subject)] = part
-    books = _without_other_measures(list(kept.values()), remarks, options)
-    _doubt_one_book(books, remarks)
-    return books
+            kept.append(part)
+        if (originals := repeated or copied) and part.stated and not originals[0].stated:
+            kept[kept.index(originals[0])] = replace(originals[0], stated=True, shared_by=part.shared_by)
+    return kept
 
 
 def _may_be_copy(part: Part, other: Part) -> bool:
@@ -54,38 +46,20 @@ def _may_be_copy(part: Part, other: Part) -> bool:
     return sheets[0] != sheets[1] and are_steps_of_one_book(*sheets)
 
 
-def _without_other_measures(parts: list[Part], remarks: Remarks, options: Options) -> list[Part]:
-    """Beside "Motor paid", "Motor reserves" is no book of its own."""
-    topics, kept = [_topic(part) for part in parts], []
-    for part, topic in zip(parts, topics, strict=True):
-        rest = {word for word in topic if not OTHER_MEASURE.fullmatch(word)}
-        said = (caption_measure(text, options) for text in (part.caption, *part.table.title[-1:]))
-        if rest != topic and rest in topics and "paid" not in said:
-            remarks.infer(f"left out {part.caption}, which is not paid losses", "To read it, choose it with --sheet.")
-        else:
-            kept.append(part)
-    return kept
-
-
-def _doubt_one_book(parts: list[Part], remarks: Remarks) -> None:
-    """Only the first such pair is named, as a note has little room."""
-    topics = [_topic(part) for part in parts]
-    for one, other in permutations(range(len(parts)), 2):
-        first, part = parts[one], parts[other]
-        extra = topics[other] - topics[one]
-        narrows = topics[one] <= topics[other] and (
-            not topics[one] or not extra or any(map(OTHER_VIEW.fullmatch, extra))
+def doubt_one_book(parts: list[Part]) -> None:
+    """Only the first such pair of a source is named, as a note has little room."""
+    for first, part in permutations(parts, 2):
+        extra = part.topic - first.topic
+        narrows = first.topic <= part.topic and (
+            not first.topic or not extra or any(map(phrase(r"<other_view>|v?\d+").fullmatch, extra))
         )
-        if (narrows or _PART_OF.search(part.caption) or _are_twins(first, part)) and not _differ_in_basis(first, part):
-            remarks.doubt(
+        within = narrows or says("of_which", words(part.caption)) or _are_twins(first, part)
+        if within and not _differ_in_basis(first, part) and not (first.asked and part.asked):
+            part.source.remarks.doubt(
                 f"{part.name} may be a part or another view of "
                 f"{first.name}, and a total adds both: choose with --select"
             )
             return
-
-
-def _topic(part: Part) -> set[str]:
-    return set(caption_topic(part.subject).split())
 
 
 def _are_twins(part: Part, other: Part) -> bool:
@@ -101,7 +75,7 @@ def _differ_in_basis(part: Part, other: Part) -> bool:
     return named[0] != named[1] or bool(conflict(title_basis(part.table), title_basis(other.table)))
 
 
-def _restates(part: Part, other: Part, options: Options, *, alike: bool) -> bool:
+def _restates(part: Part, other: Part, *, alike: bool) -> bool:
     """Whether it has the other's cells as increments or as cumulatives, or with more. Or as they are, if `alike`."""
     if not (part.table.developments and other.table.developments):
         return False
@@ -113,7 +87,11 @@ def _restates(part: Part, other: Part, options: Options, *, alike: bool) -> bool
     def agrees(cells: Amounts) -> bool:
         return bool(np.allclose(np.nan_to_num(cells)[known], theirs[known], rtol=1e-3, atol=1e-3 * theirs[known].max()))
 
-    said = [to_records(each.table, "paid", options).cumulative["paid"] for each in (part, other)] if agrees(own) else []
+    said = (
+        [to_records(each.table, "paid", each.options).cumulative["paid"] for each in (part, other)]
+        if agrees(own)
+        else []
+    )
     if said:
         return set(said) != {True, False} and (alike or (own > 0).sum() > known.sum())
     steps = np.abs(np.diff(np.nan_to_num(theirs), prepend=0))

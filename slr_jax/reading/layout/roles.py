@@ -1,6 +1,5 @@
 """Choosing among the columns that could have each role. A column that is taken leaves `roles`."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -17,14 +16,13 @@ from slr_jax.reading.words.captions import says_cumulative
 from slr_jax.reading.words.headings import (
     KEY_ROLES,
     MEASURES,
-    UNIT,
     is_qualified,
     is_weak_origin,
     role_of,
     same_name,
-    words,
 )
 from slr_jax.reading.words.periods import calendar_period, stated_unit
+from slr_jax.reading.words.vocabulary import phrase, says, words
 from slr_jax.triangles.container import Amounts
 
 Roles = dict[str | None, list[Column]]
@@ -70,7 +68,7 @@ def take_period(roles: Roles, role: str, place: str) -> Column:
     columns = [column for column in columns if not is_weak_origin(column.heading)] or columns
     if len(columns) == 1:
         return columns[0]
-    stems = {re.sub(rf"\b(?:{UNIT}|of)\b", "", words(column.heading)).strip() for column in columns}
+    stems = {phrase("<unit>|of|<of>").sub("", words(column.heading)).strip() for column in columns}
     units = [stated_unit(column.heading) or 0 for column in columns]
     if len(stems) > 1 or len(set(units)) < len(units) or role == "development":
         raise rivals_error(place, role.replace("year", "origin"), [column.heading for column in columns])
@@ -131,7 +129,7 @@ def on_one_basis(names: list[str], measure: str, basis: Basis, remarks: Remarks,
         remarks.doubt(f"{names[0]} is left out, as it is {differs}: --column {measure}=NAME uses it all the same")
     shared = {name: len((basis_of(name).items() & basis.items()) - {("unit", "units")}) for name in alike}
     alike = [name for name in alike if shared[name] or not is_qualified(name)] or alike
-    alike = [name for name in alike if "earned" in words(name)] or alike
+    alike = [name for name in alike if says("earned", words(name))] or alike
     best = [name for name in alike if shared[name] == max(shared[own] for own in alike)]
     best = [name for name in best if not is_qualified(name)] or best
     if len({basis_of(name).get("reinsurance basis") for name in best}) > 1:

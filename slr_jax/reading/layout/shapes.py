@@ -23,8 +23,9 @@ from slr_jax.reading.options import Options
 from slr_jax.reading.remarks import Remarks
 from slr_jax.reading.words.bases import Basis, basis_of
 from slr_jax.reading.words.captions import says_cumulative
-from slr_jax.reading.words.headings import MEASURES, TIME_ROLES, role_of, words
+from slr_jax.reading.words.headings import MEASURES, TIME_ROLES, role_of
 from slr_jax.reading.words.periods import calendar_period, stated_unit
+from slr_jax.reading.words.vocabulary import words
 
 
 def from_wide(table: Table, roles: Roles, measure: str, basis: Basis, options: Options) -> Records:

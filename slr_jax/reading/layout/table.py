@@ -35,6 +35,11 @@ class Table:
     def place(self) -> str:
         return self.sheet.place
 
+    @property
+    def corner(self) -> str:
+        """The heading over a wide table's row labels, which may say what the table holds."""
+        return self.columns[self.row_labels].heading if self.developments else ""
+
     @cached_property
     def sizes(self) -> Amounts:
         """A wide table's rough amounts by (origin, development)."""

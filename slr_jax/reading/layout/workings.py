@@ -7,7 +7,8 @@ import numpy as np
 from slr_jax.errors import InputError
 from slr_jax.reading.formats.cells import Column
 from slr_jax.reading.layout.table import Table
-from slr_jax.reading.words.captions import LOSS_RATIOS, RATIOS, SHARES, own_words
+from slr_jax.reading.words.captions import SHARES, own_words
+from slr_jax.reading.words.vocabulary import says
 
 LARGEST_LOSS_RATIO, LARGEST_SHARE = 10, 150
 SAMPLE = 1000
@@ -38,10 +39,10 @@ def share_of_premium(amounts: Column, captions: list[str], place: str) -> float 
     """
     caption, percent = " ".join(captions), in_percent(amounts)
     text = " ".join(map(own_words, captions))
-    loss_ratios = LOSS_RATIOS.search(text)
+    loss_ratios = says("loss_ratios", text)
     if not loss_ratios and SHARES.search(caption):
         percent = percent or bool(np.nanmax(amounts.sizes, initial=0) <= LARGEST_SHARE)
-    if not (percent or loss_ratios or RATIOS.search(text)):
+    if not (percent or loss_ratios or says("ratios", text)):
         return None
     small = percent or np.nanmax(amounts.sizes, initial=0) <= LARGEST_LOSS_RATIO
     if loss_ratios and (small or re.search("%|per ?cent", caption, re.IGNORECASE)):
@@ -61,12 +62,31 @@ def is_staircase(table: Table) -> bool:
     return bool(max((steps < 0).sum(), (steps > 0).sum()) > max(1, 2 * len(steps) / 3))
 
 
+def stops_at_a_diagonal(table: Table) -> bool:
+    """Whether a wide table has a past and no future: a staircase with a cell for every origin."""
+    if not (table.developments and is_staircase(table)):
+        return False
+    lengths = (table.sizes > 0).sum(axis=1)
+    return bool(lengths.min() and (table.sizes[:, 0] > 0).any())
+
+
 def are_close(table: Table, other: Table) -> bool:
     """Whether one could be the other with an adjustment: the same cells, and each origin within a factor of two."""
     if not (table.developments and other.developments) or table.sizes.shape != other.sizes.shape:
         return False
     own, theirs = (np.nansum(each.sizes, axis=1) for each in (table, other))
     return bool(((own <= 2 * theirs) & (theirs <= 2 * own)).all())
+
+
+def develop_alike(table: Table, other: Table) -> bool:
+    """Whether two tables could hold one measure. Reported losses start far above paid, and come down to meet it."""
+    if grows_like_paid(table) != grows_like_paid(other):
+        return False
+    if not (table.developments and other.developments) or table.sizes.shape != other.sizes.shape:
+        return True
+    small, large = sorted((np.nansum(each.sizes, axis=0) for each in (table, other)), key=np.sum)
+    ratios = large[small > 0] / small[small > 0]
+    return not (len(ratios) > 2 and ratios.min() >= 1 and ratios[-1] < 1.25 and ratios[0] > 1.25 * ratios[-1])
 
 
 def grows_like_paid(table: Table) -> bool:

@@ -14,6 +14,8 @@ from slr_jax.triangles.periods import Periods
 WORDS = {True: "cumulative", False: "incremental"}
 SAY_WHICH = "Pass --cumulative or --incremental to say which."
 FEWEST_STEPS = 3
+CREEP = 0.1
+"""The most that an index adds to a payment in one period."""
 
 
 def looks(paid: Amounts) -> NDArray[np.int64]:
@@ -26,14 +28,28 @@ def looks(paid: Amounts) -> NDArray[np.int64]:
     rising, falling = _trends(np.abs(paid))
     # Rows that rise and then drop to zero may be cumulative, with zeros where nothing is known.
     falling &= ~_trends(np.where(paid == 0, np.nan, np.abs(paid)))[0]
+    rising &= ~is_level(np.abs(paid))
     return rising.astype(int) - (falling & ~_levels_off(np.abs(paid)))
+
+
+def _factors(size: Amounts) -> Amounts:
+    linked = size[:, :, 1:] * size[:, :, :-1] > 0
+    after, before = (np.where(linked, part, 0).sum(axis=1) for part in (size[:, :, 1:], size[:, :, :-1]))
+    return np.divide(after, before, out=np.full_like(after, np.nan), where=before > 0)
+
+
+def is_level(size: Amounts) -> Mask:
+    """Annuities are level, or creep up with an index. Cumulatives rise most at first, however little that is."""
+    growth = _factors(size) - 1
+    if not growth.shape[1]:
+        return np.zeros(len(size), bool)
+    later = np.nansum(growth[:, 1:], axis=1) / np.maximum((~np.isnan(growth[:, 1:])).sum(axis=1), 1)
+    return (np.fmax.reduce(growth, axis=1) <= CREEP) & ((later >= 0.5 * growth[:, 0]) | (growth[:, 0] <= 0))
 
 
 def _levels_off(size: Amounts) -> Mask:
     """Increments fall towards nothing. Rows that fall to a level and stay there may be cumulative, as incurred can."""
-    linked = size[:, :, 1:] * size[:, :, :-1] > 0
-    after, before = (np.where(linked, part, 0).sum(axis=1) for part in (size[:, :, 1:], size[:, :, :-1]))
-    factors = np.divide(after, before, out=np.full_like(after, np.nan), where=before > 0)
+    factors = _factors(size)
     if factors.shape[1] < 2:
         return np.zeros(len(size), bool)
     last, level = last_known(factors), np.nancumprod(np.concatenate([np.ones((len(size), 1)), factors], axis=1), axis=1)

@@ -9,11 +9,12 @@ from slr_jax.reading.layout.records import Records
 from slr_jax.reading.options import Options
 from slr_jax.reading.remarks import say
 from slr_jax.reading.values import accumulation
-from slr_jax.reading.values.measures import in_currency, in_paid_units, premium_of, reported_of
+from slr_jax.reading.values.measures import in_currency, in_paid_units, premium_of, reported_of, unused_premium
 from slr_jax.reading.values.placement import Placement
 from slr_jax.reading.values.rows import Rows, cells_of, read_rows, refuse_repeats
 from slr_jax.reading.values.snapshots import claim_column, with_closed_claims, zero_before_first_claims
-from slr_jax.triangles.container import Amounts, Triangles, cropped, from_cells, held_cells, noted, take
+from slr_jax.reading.words.headings import is_payment_period
+from slr_jax.triangles.container import Amounts, Triangles, cropped, from_cells, held_cells, noted, past_cells, take
 from slr_jax.triangles.periods import valuation_label
 from slr_jax.triangles.reshaping import unknown_until
 
@@ -58,6 +59,9 @@ def assemble(records: Records, label: str, options: Options) -> Triangles:
         dissent = accumulation.looks(paid) == (-1 if cumulative else 1)
         note = f"read as {accumulation.WORDS[cumulative]} like the others, but does not look it"
         triangles = noted(triangles, np.where(dissent, note, ""))
+    if not (cumulative or rows.summed):
+        triangles = noted(triangles, _unlisted_zeros(triangles, rows))
+    triangles = noted(triangles, unused_premium(rows, triangles, options))
     if options.valuation is None:
         _doubt_other_valuation(triangles, records)
     triangles = _without_empty(unknown_until(triangles, rows.placement.book_start), records)
@@ -78,6 +82,14 @@ def _paid_cells(rows: Rows, paid: Amounts, label: str, options: Options) -> tupl
             )
         records.remarks.infer(f"read as {accumulation.WORDS[stated]}, as its heading says")
     snapshots = rows.summed and records.timing == "valuation" and claim_column(rows) is not None
+    by_payment = is_payment_period(heading := records.development.heading)
+    if stated is None and by_payment and accumulation.plain_reading(unfilled) is None:
+        why = f"read as incremental, as the amounts are by {heading}"
+        records.remarks.infer(why, "If that is wrong, pass --cumulative.")
+        stated = False
+    if stated is None and by_payment and accumulation.is_level(unfilled[..., 1:]).all():
+        # Annuities that start in mid-year double once, as a quick line's cumulatives do.
+        raise InputError(f"{records.place}: the amounts could be cumulative or incremental. {accumulation.SAY_WHICH}")
     if stated is None and rows.summed and not snapshots and accumulation.plain_reading(unfilled) is None:
         records.remarks.infer("read as incremental, as rows are summed", "If that is wrong, pass --cumulative.")
         stated = False
@@ -101,6 +113,17 @@ def _zero_where_nothing_was_paid(sums: Amounts, placement: Placement) -> Amounts
     end = placement.payments_end or ends[known.any(axis=0)].max()
     started = np.logical_or.accumulate(known.any(axis=2), axis=1)
     return np.where(started[:, :, None] & (ends <= end), np.nan_to_num(sums), np.nan)
+
+
+def _unlisted_zeros(triangles: Triangles, rows: Rows) -> list[str]:
+    """A list of increments may leave out its zeros. A cell that has a row with no amount is unknown for sure."""
+    unlisted = past_cells(triangles) & ~held_cells(triangles)
+    if unlisted.any():
+        axes = (rows.labelling.triangle, rows.placement.origin, rows.placement.development)
+        inside = np.all([(axis >= 0) & (axis < size) for axis, size in zip(axes, rows.shape, strict=True)], axis=0)
+        unlisted.flat[rows.cell_of(np.flatnonzero(inside))] = False
+    advice = "some increments have no row: if they are zero, pass --aggregate sum"
+    return np.where(unlisted.any(axis=(1, 2)), advice, "").tolist()
 
 
 def _with_increments(triangles: Triangles, increments: Amounts, rows: Rows) -> Triangles:

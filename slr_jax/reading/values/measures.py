@@ -1,5 +1,7 @@
 """Reported losses and premium, on the same footing as the paid amounts."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from slr_jax.errors import InputError
@@ -7,7 +9,8 @@ from slr_jax.reading.options import Options
 from slr_jax.reading.values import accumulation
 from slr_jax.reading.values.rows import Rows, cells_of
 from slr_jax.reading.values.snapshots import with_closed_claims
-from slr_jax.triangles.container import Amounts, last_true
+from slr_jax.triangles.container import Amounts, Triangles, last_true, spans, up_to_last
+from slr_jax.triangles.periods import period_labels
 from slr_jax.triangles.totals import UNITS
 
 
@@ -29,6 +32,26 @@ def premium_of(rows: Rows, options: Options) -> tuple[Amounts | None, list[str]]
         rows.records.remarks.doubt("premium is left out, as the rows that are summed differ in it")
         return None, [""] * rows.shape[0]
     return premium, np.where(varies.any(axis=1), "premium changes within an origin: the latest is used", "").tolist()
+
+
+def unused_premium(rows: Rows, triangles: Triangles, options: Options) -> list[str]:
+    """For each triangle, a note on the premium of any origin after its last, which no model is shown."""
+    notes, periods = [""] * len(triangles), triangles.periods
+    if "premium" not in rows.values:
+        return notes
+    premium, triangle, origin = rows.values["premium"], rows.labelling.triangle, rows.placement.origin
+    starts = periods.origin_starts[0] + periods.origin_months * origin
+    later = (premium > 0) & (origin >= spans(triangles)[triangle, 1]) & (starts < (options.valuation or np.inf))
+    by_origin = defaultdict[int, dict[int, float]](dict)
+    for row in np.flatnonzero(later):
+        by_origin[triangle[row]][int(starts[row])] = premium[row]
+    for at, own in by_origin.items():
+        names = ", ".join(map(str, period_labels(sorted(own), periods.origin_months)))
+        notes[at] = (
+            f"the premium of {sum(own.values()):,.0f} for origin {names} is left out, as it has no losses by the "
+            "valuation and so gets no reserve"
+        )
+    return notes
 
 
 def in_currency(rows: Rows, measure: str, premium: Amounts | None) -> Amounts:
@@ -67,7 +90,8 @@ def reported_of(rows: Rows, paid: Amounts, premium: Amounts | None, cumulative: 
     running = records.cumulative[measure]
     if measure == "case":
         # A case reserve is a balance, unless it comes as a list of changes.
-        return to_date + (_accumulated(rows, cells, paid) if dated or (running is False and rows.summed) else cells)
+        changes = dated or (running is False and rows.summed)
+        return to_date + (_accumulated(rows, cells, paid) if changes else _with_closed_origins(rows, cells, to_date))
     cells = cells - cells_of(rows, "bulk") if "bulk" in rows.values else cells
     if not cumulative and not dated and running is not True:
         running = accumulation.reported_is_cumulative(np.where(np.isnan(paid), np.nan, cells), paid)
@@ -76,6 +100,25 @@ def reported_of(rows: Rows, paid: Amounts, premium: Amounts | None, cumulative: 
         return _without_ibnr(rows, _accumulated(rows, cells, paid), to_date)
     cells = np.where(np.isnan(paid) & rows.summed, np.nan, with_closed_claims(rows, measure, cells))
     return _without_ibnr(rows, cells, to_date)
+
+
+def _with_closed_origins(rows: Rows, case: Amounts, paid: Amounts) -> Amounts:
+    """An old origin whose case reserves stop, while those of the others go on, has none left."""
+    given, known, ends = ~np.isnan(case), ~np.isnan(paid), rows.placement.periods.cell_ends
+    newest = np.where(given, ends, 0).max(axis=(1, 2), keepdims=True)
+    latest = known & (np.arange(paid.shape[2]) == last_true(known)[..., None])
+    cells = known.sum(axis=2, keepdims=True)
+    old = 2 * cells > cells.max(axis=1, keepdims=True)
+    # Of an origin with no case reserve at all, only today's is known to be nothing.
+    closed = known & old & ~up_to_last(given) & (ends <= newest) & (given.any(axis=2, keepdims=True) | latest)
+    if not closed.any():
+        return case
+    names = np.array(rows.placement.periods.origin_labels, str)[closed.any(axis=(0, 2))]
+    rows.records.remarks.infer(
+        f"origin {', '.join(names)} has no latest case reserve, and is read as closed",
+        "If it is open, give its reserve.",
+    )
+    return np.where(closed, 0.0, case)
 
 
 def _accumulated(rows: Rows, changes: Amounts, paid: Amounts) -> Amounts:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slr_jax.reading.words.headings import words
 from slr_jax.reading.words.rows import total_scope
+from slr_jax.reading.words.vocabulary import words
 from slr_jax.triangles.container import Amounts
 
 THE_REST = "(the rest)"

@@ -39,11 +39,20 @@ def place_payments(
             )
     same_month = (paid.start == origin.start) & (paid.day < origin.day) & (paid.months == DAY)
     early = (paid.start + max(paid.months, 1) <= origin.start) | same_month
+    starts = origin.start if origin.months == origin_months else period_starts(origin.start, origin_months, options)
+    # A slip that leaves a payment in its origin period moves no amount to another origin.
+    slips = moved & early & (paid.start >= starts)
+    if slips.any() and 2 * slips.sum() < moved.sum():
+        early &= ~slips
+        at = int(slips.argmax())
+        remarks.doubt(
+            f"payments dated before their loss, but in its {GRAIN_NAMES[origin_months]}, are kept ({slips.sum():,}): "
+            f"the first is paid {paid.column[at]} on a loss of {origin.column[at]}"
+        )
     refuse_early(origin.column, paid.column, moved & early)
     held = held & ~early
     if not held.any():
         raise InputError(f"{place}: every payment comes before its origin. Check which column is which.")
-    starts = origin.start if origin.months == origin_months else period_starts(origin.start, origin_months, options)
     check_span(origin.column, starts // origin_months, held, "origins")
     check_span(paid.column, paid.start // step, held, "calendar periods")
     _refuse_stragglers(origin, paid, held, options)

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable
 from functools import reduce
 
-from slr_jax.reading.words.headings import words
-from slr_jax.triangles.totals import aspect_of
+from slr_jax.reading.words.vocabulary import phrase, says, unaccented, words
+from slr_jax.triangles.totals import REINSURANCE_BASES, aspect_of
 
 Basis = dict[str, str]
 """A word for each aspect that is stated, as in {"reinsurance basis": "net", "currency": "EUR"}."""
@@ -17,23 +17,18 @@ CURRENCY_CODES = (
 )
 _SIGNS = {"US$": "USD", "C$": "CAD", "A$": "AUD", "R$": "BRL", "$": "USD", "€": "EUR", "£": "GBP", "₹": "INR"}
 _CURRENCY_WORDS = {"USD": "usd|dollars", "EUR": "eur|euros?", "GBP": "gbp|sterling", "CHF": "chf", "JPY": "jpy|yen"}
-_REINSURANCE = {
-    "gross": "gross|brut|brutto|gep|gwp|(?:before|pre) (?:reinsurance|ri|r i)",
-    "net": "net|netto|nep|retained|(?:after|post) (?:reinsurance|ri|r i)",
-    "ceded": "ceded|cedido|reinsurers share",
-}
+_REINSURANCE = {word: f"<{word}>" for word in REINSURANCE_BASES}
 _MEASURE = "(?:paid|payments?|incurred|reported|case|loss(?:es)?|claims?|prem|premiums?|earned|written|amounts?)"
 _DIRECT = re.compile(rf"^direct$|\bdirect (?:{_MEASURE}|cum\w*|incr\w*|basis|(?:and )?assumed)\b|{_MEASURE} direct$")
 """Anywhere else, "direct" is a channel or part of a name."""
 _FIRM = re.compile(r"\b(?:gross|net) (?:insurance |assurance )?(?:mutual|ltd|plc|llc|co|company|corp\w*|sons)\b")
-_BASIS_WORDS = re.compile(rf"\b(?:direct|{'|'.join(_REINSURANCE.values())})(?: of (?:reinsurance|ri))?\b")
 _WHOLE_UNITS = re.compile(
     rf"\((?:in )?(?:(?:US|C|A)?[$€£]|{CURRENCY_CODES})\)|\b(?i:(?:in|whole) (?:dollars|euros|pounds|units))\b"
 )
 _UNITS = {
-    "thousands": r"\bthousands?\b|(?<![\d,.])000s?\b(?![,.]\d)|[$€£] ?k\b|\b[kt](?:eur|usd|gbp|chf)\b",
-    "millions": r"\bmillions?\b|\bmio\b|[$€£] ?m[mn]?\b|\bm(?:eur|usd|gbp|chf)\b|\b(?:eur|usd|gbp|chf) ?mn?\b",
-    "billions": r"\bbillions?\b|[$€£] ?bn?\b",
+    "thousands": r"(?<![\d,.])000s?\b(?![,.]\d)|[$€£] ?k\b|\b[kt] ?[$€£]",
+    "millions": r"[$€£] ?m[mn]?\b|\bm ?€",
+    "billions": r"[$€£] ?bn?\b",
 }
 
 
@@ -43,7 +38,8 @@ def basis_of(text: str) -> Basis:
     direct = "direct" in plain and any(_DIRECT.search(words(own)) for own in re.split(r"[:;,()/]|\s[-–]\s", text))
     codes = re.findall(rf"(?<![A-Z])(?:{CURRENCY_CODES})(?![A-Z])", text) or _named(_CURRENCY_WORDS, plain)
     signs = [_SIGNS[sign] for sign in re.findall("|".join(map(re.escape, _SIGNS)), text)]
-    units = [unit for unit, pattern in _UNITS.items() if re.search(pattern, text.casefold().replace("_", " "))]
+    lower = unaccented(text).casefold().replace("_", " ")
+    units = [unit for unit, pattern in _UNITS.items() if says(unit, lower) or re.search(pattern, lower)]
     units = units or ["units"] * bool(_WHOLE_UNITS.search(text))
     found = (set(_named(_REINSURANCE, plain) + ["gross"] * direct), set(codes or signs), set(units))
     return {aspect_of(word): word for own in found if len(own) == 1 for word in own}
@@ -61,7 +57,8 @@ def overlaid(general: Basis, own: Basis) -> Basis:
 
 def name_stem(text: str) -> str:
     """A name without its word for gross or net, which "Motor gross" and "Motor, net of reinsurance" share."""
-    return " ".join(_BASIS_WORDS.sub("", _without_false_friends(text)).split())
+    basis = phrase("(?:direct|<gross>|<net>|<ceded>)(?: (?:of|<of>) <reinsurance>)?")
+    return " ".join(basis.sub("", _without_false_friends(text)).split())
 
 
 def conflict(one: Basis, other: Basis, ignoring: str = "") -> str:
@@ -72,8 +69,11 @@ def conflict(one: Basis, other: Basis, ignoring: str = "") -> str:
 
 def _without_false_friends(text: str) -> str:
     """Neither "net of salvage" nor "Gross & Sons" says anything about reinsurance."""
-    return _FIRM.sub("", re.sub(r"\b(?:net|gross) of (?!reins|ri\b|r i\b|retro)", "", words(text)))
+    of_something_else = phrase(
+        r"(?:net|gross) of(?= (?!<reinsurance>\b))|(?:<net>|<gross>) <of>(?= <recoveries>| <expenses>)"
+    )
+    return _FIRM.sub("", of_something_else.sub("", words(text)))
 
 
 def _named(vocabulary: dict[str, str], text: str) -> list[str]:
-    return [word for word, names in vocabulary.items() if re.search(rf"\b(?:{names})\b", text)]
+    return [word for word, names in vocabulary.items() if phrase(names).search(text)]

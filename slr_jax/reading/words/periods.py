@@ -1,22 +1,23 @@
 """The development or calendar period that one heading or label names."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
 
-from slr_jax.reading.words.headings import RUNNING, words
+from slr_jax.reading.words.vocabulary import expanded, phrase, unaccented, words
 from slr_jax.triangles.spellings import Period, parse_period
 
 SERIAL = re.compile(r"\d{5}(?:[.,]\d+)?")
 """A spreadsheet's number for a day."""
 
-UNIT_WORDS = {6: "halfyears?|half|hy|h", 12: "years?|yrs?|y|dy", 3: "quarters?|qtrs?|q|dq", 1: "months?|mths?|mos?|m"}
+UNIT_WORDS = {6: "<half>|hy|h", 12: "<year>|y|dy", 3: "<quarter>|q|dq", 1: "<month>|mos?|m"}
 
-_AGE_WORDS = (
-    f"(?:{'|'.join(UNIT_WORDS.values())}|development|devt?|lag|age|periods?|maturity|at|d|t|p|x|v|cy|"
-    f"{RUNNING}|paid|amount|values?|jahr|annee|mois|n|[\\s_.:+()])*"
+_AGE_WORDS = expanded(
+    f"(?:{'|'.join(UNIT_WORDS.values())}|<development>|<period>|at|d|t|p|x|v|cy|"
+    r"<cumulative>|<incremental>|inc|paid|amount|values?|n|[\s_.:+&()])*"
 )
 _AGE = re.compile(rf"{_AGE_WORDS}(?:(?<=[a-z])-|\d+ ?(?:-|–|to) ?)?(-?\d+(?:[.,]\d+)?)(?:st|nd|rd|th)?{_AGE_WORDS}")
+_LINK = re.compile(r"([1-9]\d{0,2}) ?(?:[/:÷→]|->) ?([1-9]\d{0,2}|0)")
+"""The two ages of a link ratio, in either order."""
 _NUMERALS = (
     "one two three four five six seven eight nine ten eleven twelve thirteen fourteen fifteen sixteen seventeen "
     "eighteen nineteen twenty"
@@ -42,7 +43,7 @@ _FOOTNOTE = re.compile(r"(?i)(?<=\d) ?(?:[*†]+|\((?:unaudited|restated|\w)\)|u
 def stated_unit(text: str) -> int | None:
     """The months in the one unit of time that a heading such as "Lag (quarters)" or "12m" names."""
     letters = re.sub(r"\d", " ", _in_years(text)).replace("half year", "halfyear")
-    units = [months for months, names in UNIT_WORDS.items() if re.search(rf"\b(?:dev)?(?:{names})\b", letters)]
+    units = [months for months, names in UNIT_WORDS.items() if phrase(f"<development>?(?:{names})").search(letters)]
     return units[0] if len(units) == 1 else None
 
 
@@ -50,8 +51,12 @@ def development_number(text: str) -> float | None:
     """The number in a development such as 3, "Dev 3", "36 months" or "24-36". "Two years later" is the third."""
     if len(text) >= 40:
         return None
-    if match := _AGE.fullmatch(unicodedata.normalize("NFKC", text).casefold()):
+    if text.isascii() and text.isdecimal():
+        return float(text)
+    if match := _AGE.fullmatch(unaccented(text).casefold()):
         return float(match[1].replace(",", "."))
+    if (link := _LINK.fullmatch(text)) and not split_year(text) and abs(int(link[1]) - int(link[2])) in (1, 3, 6, 12):
+        return float(max(map(int, link.groups())))
     if nth := _NTH.fullmatch(words(text)):
         rank = next(filter(None, nth.groups()))
         return float(_RANKS.get(rank, rank))
@@ -78,6 +83,11 @@ def calendar_period(text: str) -> Period | None:
     if period is None and (number := development_number(text)) and number.is_integer() and number > 0:
         period = Period(12 * int(number), 12)
     return period if period and period.start >= 12 * 1800 else None
+
+
+def is_ultimate(text: str) -> bool:
+    """Whether a development is one that reserving tools give to the ultimate: 999, 9999, or the last date they hold."""
+    return bool(re.search(r"(?i)(?<![\d.,])(?:9{3,}(?:1231)?|226[12]|2999)(?!\d)|^ult(?:imate)?\.?$", text))
 
 
 def development_positions(headings: Sequence[str]) -> list[int]:

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from slr_jax.reading.options import Options
-from slr_jax.reading.words.headings import TIME_ROLES, role_of, words
+from slr_jax.reading.words.headings import TIME_ROLES, role_of
 from slr_jax.reading.words.periods import calendar_period, development_number, development_positions
+from slr_jax.reading.words.vocabulary import expanded, says, unaccented, words
 
-_TOTAL = "(?:(?:grand|sub)[ -]?)?totals?|sum|summe|gesamt|totaal|totale|totaux|total general|итого|合计|合計"
-_SUMMARY = re.compile(rf"\b(?:{_TOTAL}|all|average|mean|check|ldfs?|cdfs?|factors?|ratios?|selected)\b")
+_TOTAL = expanded("<total>")
 _BOOK = (
     "(?:lines?(?: of business)?|lobs?|class(?:es)?|segments?|claims|business|book|account|portfolios?|company|group)"
 )
@@ -18,7 +18,6 @@ _WHOLE = re.compile(
     rf"(?:{_BOOK} )?(?:{_TOTAL}|all|whole|combined|consolidated|overall)(?: all)?(?: {_BOOK})?(?: combined)?|aggregate"
 )
 _TOTAL_OF = re.compile(rf"\b(?:(?:{_TOTAL})(?! loss| perm| disab)|all {_BOOK}|all$)\b")
-_PRIOR = re.compile(r"\b(?:prior|earlier|before|older|pre)\b|^<")
 
 
 def is_header(cells: Sequence[str], options: Options) -> bool:
@@ -55,7 +54,7 @@ def is_total(text: str) -> bool:
 def is_summary(cells: Sequence[str]) -> bool:
     """Whether a row's first words call it a total or the like. A "Total" that follows its numbers heads a column."""
     for cell in cells:
-        if _SUMMARY.search(words(cell)):
+        if says("summary", words(cell)):
             return True
         if development_number(cell) is not None or calendar_period(cell):
             break
@@ -63,7 +62,7 @@ def is_summary(cells: Sequence[str]) -> bool:
 
 
 def is_prior(text: str) -> bool:
-    return bool(_PRIOR.search(text.casefold()))
+    return text.startswith("<") or says("prior", unaccented(text).casefold())
 
 
 def total_scope(label: str) -> set[str] | None:

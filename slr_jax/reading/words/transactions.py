@@ -3,21 +3,20 @@
 import re
 from typing import Literal
 
-from slr_jax.reading.words.headings import names_a_party, words
+from slr_jax.reading.words.headings import names_a_party
+from slr_jax.reading.words.vocabulary import says, words
 
 Kind = Literal["reserve", "recovery", "expense", "void", "incurred", "premium", "payment"]
 
 # The first that matches holds, so "expense reserve" is a reserve and "expense payment" an expense.
 _KINDS: dict[Kind, str] = {
-    "reserve": r"reserv\w*|res|rsv|case|outstanding|os|o s|estimates?|provisions?|ruckstellung\w*|revaluations?"
-    r"|voorziening\w*|riserv[ae]|provisao",
-    "recovery": r"recover\w*|recov|rec|salvage|subro\w*|refunds?|reinsurance|ceded|deductibles?|recours|regress",
-    "expense": r"expenses?|exp|[au]?lae|dcc|fees?|legal|defen[cs]e|frais|kosten",
-    "void": r"void\w*|cancel+ed|deleted|denied|rejected|pending|stop(?:ped)?",
-    "incurred": "incurred|reported",
-    "premium": "premiums?",
-    "payment": r"payments?|paid|pay|pmt|pymt|indemnity|medical|loss|settlements?|partial|interim|final|reversals?"
-    r"|che(?:ck|que)s?|paiements?|reglements?|\w*zahlung\w*|pagos?|pagament[oi]|betaling\w*|cleared|issued",
+    "reserve": "reserve_type",
+    "recovery": "recovery_type",
+    "expense": "expense_type",
+    "void": "void_type",
+    "incurred": "incurred_type",
+    "premium": "premium",
+    "payment": "payment_type",
 }
 _SORT = "(?:type|kind|code|category|cat|class|cd|desc|description|indicator|flag)"
 _NAMES_TYPE = re.compile(
@@ -38,7 +37,7 @@ def kind_of(text: str) -> Kind | None:
     plain = words(text)
     if _METHOD.fullmatch(plain) and plain not in ("credit", "debit", "direct", "manual", "funds"):
         return "payment"
-    return next((kind for kind, names in _KINDS.items() if re.search(rf"\b(?:{names})\b", plain)), None)
+    return next((kind for kind, meaning in _KINDS.items() if says(meaning, plain)), None)
 
 
 def is_movement(text: str) -> bool:

@@ -1,0 +1,121 @@
+"""Telling tables of amounts from someone's workings, by their words and their figures together."""
+
+import re
+from dataclasses import replace
+
+from slr_jax.reading.layout.parts import Part
+from slr_jax.reading.layout.source import Source
+from slr_jax.reading.layout.workings import are_close, grows_like_paid, holds_factors, stops_at_a_diagonal
+from slr_jax.reading.remarks import say
+from slr_jax.reading.words.captions import (
+    caption_measure,
+    caption_topic,
+    names_recoveries,
+    only_hints_at_workings,
+    own_words,
+)
+from slr_jax.reading.words.headings import role_of
+from slr_jax.reading.words.vocabulary import phrase, says
+
+
+def without_workings(parts: list[Part]) -> list[Part]:
+    """The tables of paid, reported, case reserves and premium. The others are listed."""
+    paid = [part for part in parts if part.measure == "paid"]
+    parts = [replace(part, measure="paid", stated=False) if _is_misnamed(part, paid) else part for part in parts]
+    if plain := [part for part in parts if part.measure == "paid" and not _is_restated(part)]:
+        restated = [_is_restated(part) and not _is_own_book(part, plain) for part in parts]
+        parts = [replace(part, measure="other") if own else part for part, own in zip(parts, restated, strict=True)]
+    with_amounts = {part.source for part in parts if part.measure == "paid"}
+    parts = [_as_loss_ratios(part) if _may_use_ratios(part, with_amounts) else part for part in parts]
+    parts = [_as_other_measure(part, parts) for part in parts]
+    for part in parts:
+        if part.measure == "ignore":
+            say(part.table.place, f"left out {part.name}, as asked.")
+        elif part.measure == "other" and (holds_factors(part.table) or says("ratios", own_words(part.caption))):
+            say(part.table.place, f"left out {part.name}, which does not hold amounts.")
+        elif part.measure == "other":
+            advice = f"To read it, pass {part.advice('paid')}."
+            part.source.remarks.infer(f"left out {part.name}, which is not paid losses", advice)
+    return [part for part in parts if part.measure not in ("other", "ignore")]
+
+
+def _is_misnamed(part: Part, paid: list[Part]) -> bool:
+    """Whether a mere hint, as in "Index-linked annuities", would lose a book."""
+    if part.measure != "other" or holds_factors(part.table):
+        return False
+    against = [text for text in (part.caption, *part.table.title) if caption_measure(text, part.options) == "other"]
+    hinted = bool(against) and all(map(only_hints_at_workings, against))
+    return (hinted and _has_own_figures(part, paid)) or _is_no_projection(part, paid)
+
+
+def _is_no_projection(part: Part, paid: list[Part]) -> bool:
+    """A table that is called "Projected" but has no cell in the future is a book, unless it bears another's name."""
+    rest, found = phrase("<projected>").subn("", _title_words(part))
+    if not found or caption_measure(rest, part.options) == "other" or says("modelled", rest):
+        return False
+    return stops_at_a_diagonal(part.table) and not any(own.topic <= part.topic for own in paid if own is not part)
+
+
+def _is_restated(part: Part) -> bool:
+    named = part.asked or {*part.options.columns.values()} & {part.table.sheet.name, *part.table.title}
+    return not named and bool(phrase("<adjusted>|<modelled>").search(_title_words(part)))
+
+
+def _is_own_book(part: Part, plain: list[Part]) -> bool:
+    """Whether a table that is called adjusted has a name and figures unlike those of any that it could restate."""
+    if says("modelled", _title_words(part)):
+        return _is_no_projection(part, plain)
+    if part.lines and all(other.lines and not other.lines & part.lines for other in plain):
+        return part.measure != "paid" or _has_own_figures(part, plain) or part.source is not plain[0].source
+    topic = {word for word in part.wider_topic if not phrase("<adjusted>|inflation|cpi|for").fullmatch(word)}
+    return bool(topic) and _has_own_figures(part, plain) and not any(topic >= other.wider_topic for other in plain)
+
+
+def _has_own_figures(part: Part, others: list[Part]) -> bool:
+    return grows_like_paid(part.table) and not any(are_close(part.table, other.table) for other in others)
+
+
+def _title_words(part: Part) -> str:
+    return " ".join(map(own_words, [part.caption, *part.table.title[-1:]]))
+
+
+def _may_use_ratios(part: Part, with_amounts: set[Source]) -> bool:
+    """Loss ratios count where there are no paid amounts, or in a file of their own that has their premium."""
+    priced = any(role_of(column.heading, part.options) == "premium" for column in part.table.columns)
+    return part.measure == "other" and (not with_amounts or (priced and part.source not in with_amounts))
+
+
+def _as_loss_ratios(part: Part) -> Part:
+    caption = " ".join(map(own_words, [part.table.sheet.name, *part.table.title]))
+    if not says("loss_ratios", caption):
+        return part
+    measure = caption_measure(phrase("<loss_ratios>").sub("", caption), part.options) or "paid"
+    subject = re.sub(r"(?i)\s*\b(?:ratios?|lrs?)\b", "", part.subject).strip("/ ")
+    return replace(part, measure=measure, subject=subject)
+
+
+def _as_other_measure(part: Part, parts: list[Part]) -> Part:
+    """Beside "Motor paid", "Motor reserves" are its case reserves, and "Motor recoveries" are no book."""
+    names = [part.caption, part.title, part.source.stem] if part.measure == "paid" and not part.asked else []
+    if any(map(names_recoveries, names)):
+        books = (
+            own
+            for own in parts
+            if own.measure == "paid" and own.wider_topic < part.wider_topic | caption_topic(part.title)
+        )
+        beside = any(not names_recoveries(f"{own.caption}, {own.title}, {own.source.stem}") for own in books)
+        return replace(part, measure="other") if beside else part
+    marks = [word for word in part.wider_topic if phrase("<reserves>|<other_measure>").fullmatch(word)]
+    if not (names and marks) or (part.stated and not part.shared_by):
+        return part
+    rest = part.wider_topic - {*marks}
+    book = [own for own in parts if own is not part and own.wider_topic == rest]
+    if not any(own.measure == "paid" for own in book):
+        return part
+    is_case = all(says("reserves", word) for word in marks) and not grows_like_paid(part.table)
+    if not is_case or any(own.measure in ("reported", "case") for own in book):
+        return replace(part, measure="other")
+    part.source.remarks.infer(
+        f"{part.name} is read as case reserves", f"If it holds IBNR, pass {part.advice('ignore')}."
+    )
+    return replace(part, measure="case", stated=True)
