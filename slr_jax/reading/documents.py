@@ -58,24 +58,21 @@ def _sorted(parts: list[Part]) -> tuple[list[Part], list[Part]]:
     alone = len({part.source for part in parts}) == len(parts) and not any(part.asked for part in parts)
     if alone and len(parts) == 1:
         return parts, []
-    if (
-        alone
-        and not any(part.measure == "paid" for part in parts)
-        and all(is_timed(own.table, own.options) for own in parts)
-    ):
+    measures = {part.measure if is_timed(part.table, part.options) else "by origin" for part in parts}
+    if alone and not measures & {"paid", "by origin"} and len(measures - {"other"}) < 2:
         return with_runs_joined(parts), []  # Each file is read as it would be by itself, with a doubt.
     amounts = with_runs_joined(without_workings(parts))
     books = []
     for source in dict.fromkeys(part.source for part in amounts):
         paid = [part for part in amounts if part.measure == "paid" and part.source is source]
         chosen = [part for part in paid if same_name(part.caption, source.options.columns.get("paid", "?"))]
-        books += without_repeats(chosen or paid)
+        books += chosen or paid
     if not books:
         raise InputError(
             f"{parts[0].source.place}: no table holds paid amounts. Give their file too, or say which table holds "
             f"them, as in {parts[0].advice('paid')}."
         )
-    books = without_unknowns(books)
+    books = without_unknowns(without_repeats(books))
     for source in dict.fromkeys(book.source for book in books):
         doubt_one_book([book for book in books if book.source is source])
     return books, [part for part in amounts if part.measure != "paid"]

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from slr_jax.cli.main import main
-from tests.reading.samples import INPUTS
+from tests.reading.samples import INPUTS, OTHER, as_csv, wide
 
 CLEAN = INPUTS / "clean.csv"
 
@@ -60,6 +60,7 @@ def test_reshaping_options(check):
         ([INPUTS / "text_in_cell.csv"], "75l0"),
         (["nowhere.csv"], "no such file"),
         ([CLEAN, "--column", "paid"], "ROLE=NAME"),
+        ([CLEAN, "--measure", "paid"], "TABLE=MEASURE"),
         ([CLEAN, "--grain", "week"], "year, half, quarter or month"),
         ([CLEAN, "--select", "other"], "No triangle is labelled other"),
         ([CLEAN, "--encoding", "klingon"], "Unknown encoding"),
@@ -69,6 +70,14 @@ def test_bad_input_exits_2(check, arguments, message):
     code, out, err = check(*arguments)
     assert (code, out) == (2, "")
     assert message in err
+
+
+def test_a_remark_on_a_whole_file_is_shown_once(check, tmp_path):
+    rows = [["North paid"], *wide(), ["South paid"], *wide(OTHER), ["XYZ"], *wide(spell=lambda amount: 3 * amount)]
+    (path := tmp_path / "book.csv").write_text(as_csv(rows))
+    out = check(path)[1]
+    assert out.count("left out XYZ") == out.count("book.csv: left out XYZ") == 1
+    assert "XYZ" not in check(path, "--measure", "XYZ=ignore")[1]
 
 
 def test_it_does_not_start_jax():

@@ -52,6 +52,14 @@ def assert_is_the_sample(triangles, scale=1):
     assert triangles.notes == ("",)
 
 
+def chain_ladder(triangles):
+    """Each origin's reserve, worked out apart from the models."""
+    cells = triangles.cumulative[0]
+    linked = ~np.isnan(cells[:, 1:] + cells[:, :-1])
+    factors = np.where(linked, cells[:, 1:], 0).sum(axis=0) / np.where(linked, cells[:, :-1], 0).sum(axis=0)
+    return triangles.latest[0] * (np.where(triangles.future[0, :, 1:], factors, 1).prod(axis=1) - 1)
+
+
 def beside(left, right, gap=1, down=0):
     width, right = max(map(len, left)) + gap, [[]] * down + right
     left, right = (rows + [[]] * (max(len(left), len(right)) - len(rows)) for rows in (left, right))

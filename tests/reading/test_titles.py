@@ -150,7 +150,7 @@ def test_a_longer_name_may_be_a_book_of_its_own(workbook):
     "other",
     [
         [["Paid claims review"], ["Number of claims"], *wide(OTHER)],
-        [["Incurred", *wide()[0][1:]], *wide(OTHER)[1:]],
+        [["Incurred", *wide()[0][1:]], *wide(spell=lambda amount: 2 * amount)[1:]],
     ],
 )
 def test_the_last_title_or_the_corner_says_what_a_sheet_holds(workbook, other):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import slr_jax as slr
-from tests.reading.samples import INPUTS
+from tests.reading.samples import INPUTS, chain_ladder
 
 WORKING = INPUTS / "working"
 BASE = slr.read(WORKING / "base.csv")
@@ -12,14 +12,6 @@ BASE = slr.read(WORKING / "base.csv")
 
 def working(name, **options):
     return slr.read(WORKING / name, **options)
-
-
-def chain_ladder(triangles):
-    """Each origin's reserve, worked out apart from the models."""
-    cells = triangles.cumulative[0]
-    linked = ~np.isnan(cells[:, 1:] + cells[:, :-1])
-    factors = np.where(linked, cells[:, 1:], 0).sum(axis=0) / np.where(linked, cells[:, :-1], 0).sum(axis=0)
-    return triangles.latest[0] * (np.where(triangles.future[0, :, 1:], factors, 1).prod(axis=1) - 1)
 
 
 @pytest.mark.parametrize(

@@ -19,6 +19,7 @@ from slr_jax.reading.words.periods import calendar_period
 from slr_jax.reading.words.vocabulary import phrase, says, words
 
 COUNTS_TO_AMOUNTS = 0.02
+SPELT = {"case": "case reserves", "reported": "reported losses"}
 Topic = frozenset[str]
 
 
@@ -35,8 +36,8 @@ def join_measures(parts: list[Part], books: dict[Part, list[Records]]) -> Iterat
             # A whole file, or what could be a book, is worth a look. A summary that repeats the premium is not.
             lost = grows_like_paid(whole.table) or not any(book.source is whole.source for book in books)
             (whole.source.remarks.doubt if lost else whole.source.remarks.infer)(
-                f"left out {whole.name}, read as {whole.measure}, which matches no one table of paid amounts: name "
-                "both after their book, or say what it holds with --measure"
+                f"left out {whole.name}, read as {SPELT.get(whole.measure, whole.measure)}, which matches no one "
+                "table of paid amounts: name both after their book, or say what it holds with --measure"
             )
 
 
@@ -87,7 +88,7 @@ def _senses(part: Part, *, sole: bool) -> Iterator[Callable[[Part], bool]]:
         # The table itself says what it holds, so its title may name its book better than its file does.
         yield lambda book: caption_topic(book.subject or book.title) == caption_topic(part.subject or part.title)
     yield lambda book: bool(part.topic) and part.topic in (book.topic, caption_topic(book.source.stem))
-    yield lambda book: sole and not _plain(part.topic if book.source is part.source else part.wider_topic)
+    yield lambda book: sole and not _plain(part.wider_topic - caption_topic(stem * (book.source is part.source)))
     yield lambda book: sole and (part.asked or (part.measure == "premium" and book.source is not part.source))
     yield lambda book: part.asked and bool(book.wider_topic) and book.wider_topic <= part.wider_topic
 
@@ -121,7 +122,7 @@ def _join(part: Part, book: Part, group: list[Records]) -> bool:
     elif len(own.keys) != len(paid.keys) or not {*own.development.distinct[0]} <= {"", *paid.development.distinct[0]}:
         paid.remarks.doubt(f"left out {name}, whose keys or developments are not those of the paid amounts")
     else:
-        measures = " and ".join(measure for measure in own.amounts if measure in MEASURES)
+        measures = " and ".join(SPELT.get(measure, measure) for measure in own.amounts if measure in MEASURES)
         say(own.place, f"read as the {measures} of the paid amounts in {paid.place}.")
         if differs:
             paid.remarks.doubt(f"{name} is used as asked, but is {differs} as the paid amounts are")

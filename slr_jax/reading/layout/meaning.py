@@ -36,8 +36,8 @@ def to_records(table: Table, measure: str, options: Options, beside: Basis | Non
     for at, column in enumerate(table.columns):
         if at not in table.developments and not (table.developments and at == table.row_labels):
             roles.setdefault(role_of(column.heading, options), []).append(column)
-    basis, keys = title_basis(table), take_keys(roles, options)
     measures = take_measure_column(roles, options)
+    basis, keys = title_basis(table), take_keys(roles, options)
     remarks = Remarks(table.place)
     wanted = wanted_rows(table, options)
     _match_bases(roles, keys, wanted, remarks, options)

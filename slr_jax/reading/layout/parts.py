@@ -28,7 +28,8 @@ from slr_jax.reading.words.periods import calendar_period
 from slr_jax.reading.words.vocabulary import phrase, says, words
 
 _BANNER = (
-    r"(?:<development>|months|for the years?|years? ended|unaudited|absolute amounts?|as at|as of|[ie]n <thousands>|[ie]n <millions>)\b.*"
+    r"(?:<development>|months|for the years?|years? ended|unaudited|absolute amounts?|as at|as of"
+    r"|[ie]n (?:<thousands>|<millions>))\b.*"
 )
 _UNIT_ONLY = re.compile(r"[\W_]*(?:in )?(?:[A-Z]{3})?[\W_]*(?:000s?|m|k|thousands|millions)?[\W_]*")
 THE_REST = "*"
@@ -64,7 +65,7 @@ class Part:
     def topic(self) -> frozenset[str]:
         return caption_topic(self.subject)
 
-    @property
+    @cached_property
     def wider_topic(self) -> frozenset[str]:
         """With that of its file's name, which may be all that tells it from the tables of other files."""
         unnamed = phrase(r"<sheet> ?\d*").fullmatch(words(self.subject))

@@ -16,17 +16,24 @@ from slr_jax.triangles.container import Amounts
 
 
 def without_repeats(paid: list[Part]) -> list[Part]:
-    """Of one source. Two tables of one name with other figures are refused, unless only one says that it is paid."""
+    """Two tables of one name and source with other figures are refused, unless only one says that it is paid."""
     kept: list[Part] = []
     for part in paid:
-        first = next((own for own in kept if words(own.subject) == words(part.subject)), None)
-        earlier = [first] if first else [own for own in kept if own.table.place == part.table.place]
+        first = next(
+            (own for own in kept if own.source is part.source and words(own.subject) == words(part.subject)), None
+        )
+        earlier = (
+            [first]
+            if first
+            else [own for own in kept if own.source is part.source and own.table.place == part.table.place]
+        )
         repeated = [own for own in earlier if _restates(part, own, alike=own is first)]
         copied = [own for own in kept if _may_be_copy(part, own) and _restates(part, own, alike=True)]
+        copied += [own for own in kept if _is_namesake(part, own) and _restates(part, own, alike=False)]
         if repeated:
             say(part.table.place, f"left out the table at row {part.table.header_row}, which repeats an earlier one.")
         elif copied:
-            part.source.remarks.infer(f"left out {part.caption}, which repeats {copied[0].caption}")
+            part.source.remarks.infer(f"left out {part.name}, which repeats {copied[0].name}")
         elif first and first.stated == part.stated:
             raise InputError(
                 f"{part.table.place}: {first.caption or 'one table'} and {part.caption or 'another'}, side by side or "
@@ -43,7 +50,14 @@ def without_repeats(paid: list[Part]) -> list[Part]:
 def _may_be_copy(part: Part, other: Part) -> bool:
     """The sheet of a method often starts from a copy of the data."""
     sheets = part.table.sheet.name, other.table.sheet.name
-    return sheets[0] != sheets[1] and are_steps_of_one_book(*sheets)
+    return part.source is other.source and sheets[0] != sheets[1] and are_steps_of_one_book(*sheets)
+
+
+def _is_namesake(part: Part, other: Part) -> bool:
+    """Whether two files are like "paid cumulative" and "paid incremental"."""
+    one, another = part.source, other.source
+    beside = one is not another and bool(one.stem and another.stem) and one.folder == another.folder
+    return beside and part.wider_topic == other.wider_topic
 
 
 def doubt_one_book(parts: list[Part]) -> None:

@@ -16,8 +16,8 @@ from slr_jax.reading.words.captions import says_cumulative
 from slr_jax.reading.words.headings import (
     KEY_ROLES,
     MEASURES,
+    is_heading,
     is_qualified,
-    is_weak_origin,
     role_of,
     same_name,
 )
@@ -65,7 +65,7 @@ def take_period(roles: Roles, role: str, place: str) -> Column:
     """The one column of a role. Of "accident year" and "accident quarter", the finer, joined to the year if need be."""
     columns = roles.pop(role)
     columns = [column for column in columns if words(column.heading) == role] or columns
-    columns = [column for column in columns if not is_weak_origin(column.heading)] or columns
+    columns = [column for column in columns if not is_heading("weak_origin_heading", column.heading)] or columns
     if len(columns) == 1:
         return columns[0]
     stems = {phrase("<unit>|of|<of>").sub("", words(column.heading)).strip() for column in columns}
@@ -151,11 +151,14 @@ def several_could_be(measure: str, names: Sequence[str]) -> str:
 
 def take_measure_column(roles: Roles, options: Options) -> Column | None:
     """A column whose cells say "paid", "incurred" and the like of each row's amounts."""
-    for column in roles.get(None, []):
-        if len(column.text[:1000].unique()) <= 20 and len(texts := column.distinct[0]) <= 20:
+    for role in (None, "triangle", "key"):
+        for column in roles.get(role, []):
+            if len(column.text[:1000].unique()) > 20 or len(texts := column.distinct[0]) > 20:
+                continue
             found = {role_of(text, options) for text in texts}
-            if "paid" in found and ("paid" in options.columns or len(found & {*MEASURES}) > 1):
-                roles[None].remove(column)
+            is_key = role and (not found <= {*MEASURES} or any(same_name(column.heading, key) for key in options.keys))
+            if "paid" in found and not is_key and ("paid" in options.columns or len(found & {*MEASURES}) > 1):
+                roles[role].remove(column)
                 return column
     return None
 

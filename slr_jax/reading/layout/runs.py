@@ -6,6 +6,7 @@ from collections.abc import Hashable
 from dataclasses import replace
 from itertools import pairwise
 
+from slr_jax.errors import InputError
 from slr_jax.reading.formats.cells import Column, constant, stacked, without_clock
 from slr_jax.reading.layout.meaning import title_basis
 from slr_jax.reading.layout.parts import Part
@@ -20,7 +21,7 @@ from slr_jax.triangles.spellings import MONTHS, parse_period
 def with_runs_joined(parts: list[Part]) -> list[Part]:
     """Tables with the same columns are one book's if no two cover one date, and their names differ only in dates.
 
-    Tables of a single valuation each are no triangles by themselves, so they may be called anything.
+    A table of a single valuation is no triangle by itself, so it may be called anything.
     """
     alike = defaultdict[Hashable, list[Part]](list)
     for part in parts:
@@ -31,10 +32,22 @@ def with_runs_joined(parts: list[Part]) -> list[Part]:
         by_name = defaultdict[str, list[Part]](list)
         for part in tables:
             by_name[words(" ".join(map(_undated, (part.source.folder, part.source.stem, part.subject))))].append(part)
-        whole = all(map(_has_one_date, tables)) and len({frozenset(own.lines) for own in tables}) == 1
+        runs = list(filter(_has_one_date, tables))
+        whole = len(runs) >= len(tables) - 1 and len({frozenset(own.lines) for own in tables}) == 1
         groups += [tables] if whole and _are_apart(tables) else list(filter(_are_apart, by_name.values()))
+        _refuse_strays([part for part in runs if not any(part in group for group in groups)], runs)
     books = {group[0]: _as_one(group) for group in groups}
     return [books.get(part, part) for part in parts if part in books or not any(part in group for group in groups)]
+
+
+def _refuse_strays(strays: list[Part], runs: list[Part]) -> None:
+    """Beside runs of other dates, one that joins none is a copy or a revision, and no triangle."""
+    if strays and len({_dates(part)[0] for part in runs}) > 1:
+        stray = strays[-1]
+        raise InputError(
+            f"{stray.table.place} holds only the valuation {_dates(stray)[0]}, and cannot be joined to the other runs. "
+            f"Give each book one run a date, named alike but for the date, or pass {stray.advice('ignore')}."
+        )
 
 
 def _column_keys(part: Part) -> list[Hashable]:
@@ -79,6 +92,8 @@ def _has_one_date(part: Part) -> bool:
 def _are_apart(parts: list[Part]) -> bool:
     if len(parts) < 2:
         return False
+    if all(len(part.years) == 1 for part in parts) and len(set().union(*(part.years for part in parts))) == len(parts):
+        return True  # A file for each origin year.
     dates = [_dates(part) for part in parts]
     if not all(own and calendar_period(own[0]) for own in dates):
         cells = list(map(_cells, parts))
@@ -111,7 +126,7 @@ def _as_one(parts: list[Part]) -> Part:
     )
     place = f"{first.table.place} and {len(parts) - 1} more"
     table = replace(first.table, sheet=replace(first.table.sheet, place=place), columns=whole, title=newest.table.title)
-    source.remarks.infer(f"{first.name} and {len(parts) - 1} more are read as one book, as each has other dates")
+    source.remarks.infer(f"{first.name} and {len(parts) - 1} more are read as one book, as no two have the same dates")
     stems = {_undated(part.source.label) for part in parts}
     label = (stems.pop() if len(stems) == 1 else "") or next(reversed(source.path[:-1]), source.label)
     subjects = {_undated(part.subject) for part in parts}

@@ -94,22 +94,30 @@ def _as_loss_ratios(part: Part) -> Part:
     return replace(part, measure=measure, subject=subject)
 
 
+def _holds_recoveries(part: Part) -> bool:
+    return not part.asked and any(map(names_recoveries, [part.caption, part.title, part.source.stem]))
+
+
 def _as_other_measure(part: Part, parts: list[Part]) -> Part:
     """Beside "Motor paid", "Motor reserves" are its case reserves, and "Motor recoveries" are no book."""
-    names = [part.caption, part.title, part.source.stem] if part.measure == "paid" and not part.asked else []
-    if any(map(names_recoveries, names)):
-        books = (
-            own
-            for own in parts
-            if own.measure == "paid" and own.wider_topic < part.wider_topic | caption_topic(part.title)
+    if part.measure != "paid" or part.asked:
+        return part
+    if _holds_recoveries(part):
+        topic = part.wider_topic | caption_topic(part.title)
+        books = [own for own in parts if own.measure == "paid" and not _holds_recoveries(own)]
+        # "Breakdown recovery" is a line of business, so under another name it is only not known.
+        return (
+            replace(part, measure="other")
+            if any(own.wider_topic < topic for own in books)
+            else replace(part, stated=False)
         )
-        beside = any(not names_recoveries(f"{own.caption}, {own.title}, {own.source.stem}") for own in books)
-        return replace(part, measure="other") if beside else part
     marks = [word for word in part.wider_topic if phrase("<reserves>|<other_measure>").fullmatch(word)]
-    if not (names and marks) or (part.stated and not part.shared_by):
+    if not marks or (part.stated and not part.shared_by):
         return part
     rest = part.wider_topic - {*marks}
     book = [own for own in parts if own is not part and own.wider_topic == rest]
+    if not rest and sum(own.measure == "paid" for own in parts) == 2:  # The name can only be of the one other book.
+        book = [own for own in parts if own is not part]
     if not any(own.measure == "paid" for own in book):
         return part
     is_case = all(says("reserves", word) for word in marks) and not grows_like_paid(part.table)

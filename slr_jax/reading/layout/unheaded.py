@@ -15,22 +15,27 @@ from slr_jax.reading.layout.table import NUMBER, Table
 from slr_jax.reading.options import Options
 from slr_jax.reading.remarks import Remarks
 from slr_jax.reading.words.captions import caption_subject, stated_valuation
-from slr_jax.reading.words.headings import MEASURES, TIME_ROLES, role_of
+from slr_jax.reading.words.headings import MEASURES, TIME_ROLES, is_heading, role_of
 from slr_jax.reading.words.periods import calendar_period, development_positions, names_a_period, stated_unit
+from slr_jax.reading.words.rows import is_progression
 from slr_jax.reading.words.vocabulary import says, words
 from slr_jax.triangles.container import Amounts
 from slr_jax.triangles.limits import PREAMBLE_ROWS
 from slr_jax.triangles.spellings import MONTHS, parse_period
 
 SAMPLE = 2_000
-MOSTLY = 0.9
+SLIPS = 0.05
 
 
 def with_calendar_heading(sheet: Sheet, remarks: Remarks, options: Options) -> Sheet:
     """A column of calendar periods is never before the origin and is on its scale, whatever its heading."""
     found = _Unheaded.of(sheet, options)
-    later = {at: own for at, own in found.later_periods().items() if found.develops(at)} if found else {}
-    if not found or not later:
+    dated = found.later_periods() if found else {}
+    if not found or not dated:
+        return sheet
+    paying = {at: True for at in dated if is_heading("weak_payment_heading", found.names[at])}
+    later = paying or {at: any_day for at, any_day in dated.items() if found.develops(at, any_day=any_day)}
+    if not later:
         return sheet
     names = [found.names[at] or f"number {at + 1}" for at in later]
     if len(later) > 1:
@@ -39,7 +44,9 @@ def with_calendar_heading(sheet: Sheet, remarks: Remarks, options: Options) -> S
             "or with --column payment=NAME if each row is a payment."
         )
     ((at, any_day),) = later.items()
-    if any_day:
+    if paying:
+        remarks.infer(f"{names[0]} is read as the date of payment")
+    elif any_day:
         remarks.doubt(f"{names[0]} is read as the date of payment: to confirm that, pass --column 'payment={names[0]}'")
     else:
         tell = remarks.doubt if says("other_date", words(names[0])) else remarks.infer
@@ -73,7 +80,10 @@ def with_origins_down(sheet: Sheet) -> Sheet:
     """A sheet of premium whose origins run across, over a row for each book, turned on its side."""
     rows = [sheet.row(at) for at in range(len(sheet))] if len(sheet) <= PREAMBLE_ROWS else []
     dated = [[at for at, cell in enumerate(row) if calendar_period(cell)] for row in rows]
-    header = next((at for at, own in enumerate(dated) if len(own) > 2), None)
+    header = next(
+        (at for at, own in enumerate(dated) if len(own) > 2 and is_progression([rows[at][place] for place in own])),
+        None,
+    )
     if header is None or not (first := dated[header][0]) or any(any(map(names_a_period, row[:first])) for row in rows):
         return sheet
     rows[header][first - 1] = "origin"
@@ -161,11 +171,11 @@ class _Unheaded:
                     del found[at]
         return found
 
-    def develops(self, at: int) -> bool:
+    def develops(self, at: int, *, any_day: bool) -> bool:
         """Whether origins recur at other periods, as those of a summary do not."""
         origins, periods = filled_down(self.sample(self.origin)).distinct[1], self.sample(at).distinct[1]
         pairs = len(set(zip(origins.tolist(), periods.tolist(), strict=True)))
-        return bool(periods.any()) and (pairs > origins.max() + 1 or self.later_periods()[at])
+        return bool(periods.any()) and (pairs > origins.max() + 1 or any_day)
 
     def headed(self, at: int, heading: str) -> Sheet:
         old, named = self.sheet.text[at], constant("", heading, 1, "").text
@@ -179,12 +189,13 @@ def _follows(origins: Column, column: Column, *, day_first: bool) -> bool:
         _months(own.distinct[0], day_first, end=own is column)[own.distinct[1]] for own in (origins, column)
     )
     delays = (ends - starts)[~np.isnan(starts)]
-    if not len(delays) or np.isnan(delays).mean() > 1 - MOSTLY:
+    if not len(delays) or np.isnan(delays).mean() > SLIPS:
         return False
     if np.nanmax(starts) < 12 * 1000:  # A lag or a count can pass for a numbered period, but not in every origin.
         firsts = [np.nanmin(ends[starts == start], initial=np.inf) - start for start in np.unique(starts[starts >= 0])]
         return len(firsts) > 2 and set(firsts) == {12}
-    return bool(0 < np.nanmin(delays) <= 24 and np.nanmax(delays) <= 12 * 100)
+    # A slip or two is named later, by its row.
+    return bool((delays <= 0).mean() <= SLIPS and np.nanmin(delays) <= 24 and np.nanmedian(delays) <= 12 * 50)
 
 
 def _months(texts: Sequence[str], day_first: bool, *, end: bool) -> Amounts:

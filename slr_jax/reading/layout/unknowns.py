@@ -6,14 +6,16 @@ from slr_jax.reading.layout.meaning import title_basis
 from slr_jax.reading.layout.parts import Part
 from slr_jax.reading.layout.workings import develop_alike
 from slr_jax.reading.words.bases import REINSURANCE, basis_of
+from slr_jax.reading.words.captions import caption_measure, own_words
 from slr_jax.reading.words.headings import same_name
 from slr_jax.reading.words.rows import total_scope
+from slr_jax.reading.words.vocabulary import phrase
 
 
 def without_unknowns(books: list[Part]) -> list[Part]:
     # Frames are given one by one in code, and have no names to go by.
     named = [part for part in books if part.source.file or part.caption]
-    stated, left_out = [part for part in named if part.stated], []
+    stated, left_out = [part for part in named if part.stated and not _is_only_let_in(part)], []
     for part in named:
         if (part.stated and not part.shared_by) or _is_selected(part):
             continue
@@ -25,8 +27,13 @@ def without_unknowns(books: list[Part]) -> list[Part]:
                 f"{part.advice('paid')} to add it, or case, reported, premium or ignore in place of paid"
             )
     books = [part for part in books if part not in left_out]
-    _doubt_unlike([part for part in named if not (part.stated or part.lines or part in left_out)])
+    _doubt_unlike([part for part in named if not (part.stated or part in left_out)])
     return books
+
+
+def _is_only_let_in(part: Part) -> bool:
+    """To say that a table called "Projected" is paid is to say nothing against the books beside it."""
+    return part.asked and caption_measure(part.caption or part.source.stem, part.options) not in (None, "paid")
 
 
 def _is_selected(part: Part) -> bool:
@@ -45,7 +52,11 @@ def _share_origins(part: Part, other: Part) -> bool:
 def _is_another_line(part: Part, paid: list[Part]) -> bool:
     """The name "Marine" is understood beside "Motor paid", but not beside "Marine paid", nor beside "Paid"."""
     apart = bool(part.lines) and all(own.lines and not own.lines & part.lines for own in paid)
-    if apart:
+    other_measure = phrase("<reserves>|<recoveries>|<other_measure>").search(
+        own_words(f"{part.source.stem}, {part.caption}, {part.title}")
+    )
+    wide = [own.table for own in paid if own.table.developments and part.table.developments]
+    if apart := apart and not other_measure and (not wide or any(develop_alike(part.table, own) for own in wide)):
         advice = f"Otherwise pass {part.advice('ignore')}, or its measure."
         part.source.remarks.infer(f"{part.name} is read as the paid amounts of another line", advice)
     return apart
@@ -70,9 +81,9 @@ def _is_their_sum(part: Part, paid: list[Part]) -> bool:
 
 def _doubt_unlike(unstated: list[Part]) -> None:
     """Titles in a language that is not known may hide a book's case reserves or its reported losses."""
-    wide = [part for part in unstated if part.table.developments]
+    wide = sorted((part for part in unstated if part.table.developments), key=lambda part: not part.lines)
     for part in wide[1:]:
-        if not _share_origins(part, wide[0]):
+        if part.lines or not _share_origins(part, wide[0]):
             continue
         if not develop_alike(part.table, wide[0].table):
             part.source.remarks.doubt(

@@ -13,7 +13,7 @@ from slr_jax.reading.values.measures import in_currency, in_paid_units, premium_
 from slr_jax.reading.values.placement import Placement
 from slr_jax.reading.values.rows import Rows, cells_of, read_rows, refuse_repeats
 from slr_jax.reading.values.snapshots import claim_column, with_closed_claims, zero_before_first_claims
-from slr_jax.reading.words.headings import is_payment_period
+from slr_jax.reading.words.headings import is_heading
 from slr_jax.triangles.container import Amounts, Triangles, cropped, from_cells, held_cells, noted, past_cells, take
 from slr_jax.triangles.periods import valuation_label
 from slr_jax.triangles.reshaping import unknown_until
@@ -82,7 +82,7 @@ def _paid_cells(rows: Rows, paid: Amounts, label: str, options: Options) -> tupl
             )
         records.remarks.infer(f"read as {accumulation.WORDS[stated]}, as its heading says")
     snapshots = rows.summed and records.timing == "valuation" and claim_column(rows) is not None
-    by_payment = is_payment_period(heading := records.development.heading)
+    by_payment = is_heading("payment_period_heading", heading := records.development.heading)
     if stated is None and by_payment and accumulation.plain_reading(unfilled) is None:
         why = f"read as incremental, as the amounts are by {heading}"
         records.remarks.infer(why, "If that is wrong, pass --cumulative.")

@@ -121,7 +121,7 @@ def caption_subject(caption: str) -> str:
 def caption_topic(caption: str) -> frozenset[str]:
     """What the titles of one book's paid and incurred tables share, however each words its expenses and its basis."""
     clauses = (_PURPOSE.sub("", _in_words(clause)) for clause in _CLAUSE_END.split(caption))
-    rest = caption_subject(phrase(_WITH_EXPENSES).sub("", " ".join(clauses)))
+    rest = caption_subject(phrase(f"{_WITH_EXPENSES}|(?:<with_or_without> <recoveries> ?)+").sub("", " ".join(clauses)))
     return frozenset(phrase("<no_topic>|in(?= )").sub("", name_stem(rest)).split())
 
 

@@ -63,13 +63,9 @@ def _squashed(heading: str) -> str:
     return words(re.sub(r"[(\[].*?[)\]]", "", heading)).replace(" ", "")
 
 
-def is_weak_origin(heading: str) -> bool:
-    """Whether it names the origin only in a table that has no plainer column for it."""
-    return bool(phrase("<weak_origin_heading>").fullmatch(_squashed(heading)))
-
-
-def is_payment_period(heading: str) -> bool:
-    return bool(phrase("<payment_period_heading>").fullmatch(_squashed(heading)))
+def is_heading(meaning: str, heading: str) -> bool:
+    """Whether a whole heading is one of the vocabulary's, such as a "weak_origin_heading"."""
+    return bool(phrase(f"<{meaning}>").fullmatch(_squashed(heading)))
 
 
 def is_qualified(heading: str) -> bool:
