@@ -8,14 +8,21 @@ import click
 import slr_jax as slr
 
 
-def _by_role(_context: click.Context, _option: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
-    columns: dict[str, str] = {}
-    for pair in pairs:
-        role, _, name = pair.partition("=")
-        if not name or role in columns:
-            raise click.BadParameter(f"{pair!r}: write ROLE=NAME, as in paid='Net paid', and give each role once.")
-        columns[role] = name
-    return columns
+def _assignments(
+    split: Callable[[str, str], tuple[str, str, str]], form: str
+) -> Callable[[click.Context, click.Parameter, tuple[str, ...]], dict[str, str]]:
+    """Reads NAME=VALUE pairs. `split` takes the first or the last sign, as a heading or a title may hold one."""
+
+    def read(_context: click.Context, _option: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
+        values: dict[str, str] = {}
+        for pair in pairs:
+            name, _, value = split(pair, "=")
+            if not (name and value) or name in values:
+                raise click.BadParameter(f"{pair!r}: write {form} once.")
+            values[name] = value
+        return values
+
+    return read
 
 
 def _by_column(_context: click.Context, _option: click.Parameter, pairs: tuple[str, ...]) -> dict[str, list[str]]:
@@ -26,16 +33,6 @@ def _by_column(_context: click.Context, _option: click.Parameter, pairs: tuple[s
             raise click.BadParameter(f"{pair!r}: write COLUMN=VALUE, as in type=Payment.")
         values.setdefault(name, []).append(value)
     return values
-
-
-def _by_table(_context: click.Context, _option: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
-    measures: dict[str, str] = {}
-    for pair in pairs:
-        name, _, measure = pair.rpartition("=")
-        if not name or name in measures:
-            raise click.BadParameter(f"{pair!r}: write TABLE=MEASURE, as in 'Table 2=case', and name each table once.")
-        measures[name] = measure
-    return measures
 
 
 # Each is named after the argument of `slr.read` that it sets.
@@ -50,7 +47,7 @@ READING_OPTIONS: dict[str, tuple[str, dict[str, object]]] = {
         {
             "metavar": "ROLE=NAME",
             "multiple": True,
-            "callback": _by_role,
+            "callback": _assignments(str.partition, "ROLE=NAME, as in paid='Net paid', and give each role"),
             "help": "Name the column for origin, development, valuation, payment (its date), paid, reported, case, "
             "ibnr, premium, line or company.",
         },
@@ -60,7 +57,7 @@ READING_OPTIONS: dict[str, tuple[str, dict[str, object]]] = {
         {
             "metavar": "TABLE=MEASURE",
             "multiple": True,
-            "callback": _by_table,
+            "callback": _assignments(str.rpartition, "TABLE=MEASURE, as in 'Table 2=case', and name each table"),
             "help": "Say what a table, sheet or file holds: paid, reported, case, premium or ignore.",
         },
     ),

@@ -2,6 +2,7 @@
 
 import re
 import zipfile
+from datetime import date
 
 import pytest
 
@@ -41,6 +42,12 @@ class TestDatesOfPayment:
     @pytest.mark.parametrize("heading", ["Date settled", "Buchungsdatum", "Fecha de pago", "Data do pagamento"])
     def test_other_names(self, read, heading):
         assert_is_the_sample(read([["DOL", heading, "amount"], *self.ROWS]))
+
+    def test_as_a_spreadsheets_numbers(self, read):
+        rows = [
+            [*((date.fromisoformat(day) - date(1899, 12, 30)).days for day in row[:2]), row[2]] for row in self.ROWS
+        ]
+        assert_is_the_sample(read([["DOL", "Settled date", "amount"], *rows]))
 
     def test_a_plain_name_comes_first(self, read):
         rows = [[*row, "2023-12-28"] for row in self.ROWS]

@@ -16,7 +16,13 @@ from slr_jax.reading.options import Options
 from slr_jax.reading.remarks import Remarks
 from slr_jax.reading.words.captions import caption_subject, stated_valuation
 from slr_jax.reading.words.headings import MEASURES, TIME_ROLES, is_heading, role_of
-from slr_jax.reading.words.periods import calendar_period, development_positions, names_a_period, stated_unit
+from slr_jax.reading.words.periods import (
+    calendar_period,
+    development_positions,
+    names_a_period,
+    serial_date,
+    stated_unit,
+)
 from slr_jax.reading.words.rows import is_progression
 from slr_jax.reading.words.vocabulary import says, words
 from slr_jax.triangles.container import Amounts
@@ -145,7 +151,9 @@ class _Unheaded:
 
     def sample(self, at: int) -> Column:
         rows = np.arange(self.header + 1, min(len(self.sheet), self.header + 1 + SAMPLE))
-        return without_clock(self.sheet.column(at, self.names[at], rows))
+        column = without_clock(self.sheet.column(at, self.names[at], rows))
+        texts, codes = column.distinct
+        return replace(column, text=pa.array([serial_date(text) or text for text in texts], TEXT).take(codes))
 
     def later_periods(self) -> dict[int, bool]:
         """The columns that could date the amounts, and whether each holds days of any kind."""

@@ -90,6 +90,6 @@ def _doubt_unlike(unstated: list[Part]) -> None:
                 f"{wide[0].name} and {part.name} do not say what they hold and develop differently, but a total adds "
                 "both as payments: name each one's measure with --measure"
             )
-        elif part.source is wide[0].source:
+        elif part.source is wide[0].source and total_scope(part.subject) is None:
             advice = "Otherwise name each one's measure with --measure."
             part.source.remarks.infer("tables that do not say what they hold are each read as paid amounts", advice)

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import date, timedelta
 
 import numpy as np
 import pyarrow as pa
@@ -12,7 +11,7 @@ from numpy.typing import NDArray
 from slr_jax.reading.formats.cells import TEXT, Column, quoted, without_clock
 from slr_jax.reading.options import Options
 from slr_jax.reading.remarks import Remarks, say
-from slr_jax.reading.words.periods import SERIAL, calendar_period, full_year, split_year, stated_unit
+from slr_jax.reading.words.periods import calendar_period, full_year, serial_date, split_year, stated_unit
 from slr_jax.triangles.periods import GRAIN_NAMES
 from slr_jax.triangles.spellings import DAY, Period, parse_period
 
@@ -20,8 +19,6 @@ Months = NDArray[np.int64]
 
 DAY_AND_MONTH = re.compile(r"\d\d?([ ./-])\d\d?[ ./-]\d\d(?:\d\d)?\b.*")
 YEAR_AND_PART = re.compile(r"((?:19|20)\d\d)[ ./-]?0?([1-4])")
-SERIALS = range(25_569, 73_051)
-"""A spreadsheet's numbers for the days from 1970 to 2099."""
 
 
 @dataclass(frozen=True)
@@ -109,8 +106,8 @@ def _respelled(column: Column, place: str) -> Column:
     if all(map(split_year, texts)):
         spelled = [str(split_year(text)) for text in texts]
         reading = "a year, under the number of its first part"
-    elif all(SERIAL.fullmatch(text) and int(text[:5]) in SERIALS for text in texts):
-        spelled = [str(date(1899, 12, 30) + timedelta(int(text[:5]))) for text in texts]
+    elif all(map(serial_date, texts)):
+        spelled = [serial_date(text) or text for text in texts]
         reading = f"a spreadsheet's number for {spelled[0]}"
     elif all(re.fullmatch(r"FY ?'?\d\d", text) for text in texts) or _cross_the_century(texts):
         spelled = [str(full_year(text[-2:])) for text in texts]

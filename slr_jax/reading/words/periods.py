@@ -2,12 +2,15 @@
 
 import re
 from collections.abc import Sequence
+from datetime import date, timedelta
 
 from slr_jax.reading.words.vocabulary import expanded, phrase, unaccented, words
 from slr_jax.triangles.spellings import Period, parse_period
 
 SERIAL = re.compile(r"\d{5}(?:[.,]\d+)?")
 """A spreadsheet's number for a day."""
+SERIALS = range(25_569, 73_051)
+"""Those for the days from 1970 to 2099."""
 
 UNIT_WORDS = {6: "<half>|hy|h", 12: "<year>|y|dy", 3: "<quarter>|q|dq", 1: "<month>|mos?|m"}
 
@@ -96,6 +99,12 @@ def development_positions(headings: Sequence[str]) -> list[int]:
 
 def names_a_period(text: str) -> bool:
     return bool(parse_period(text) or calendar_period(text) or SERIAL.fullmatch(text) or split_year(text))
+
+
+def serial_date(text: str) -> str | None:
+    """The date that a spreadsheet's number stands for."""
+    is_day = SERIAL.fullmatch(text) and int(text[:5]) in SERIALS
+    return str(date(1899, 12, 30) + timedelta(int(text[:5]))) if is_day else None
 
 
 def split_year(text: str) -> int | None:
