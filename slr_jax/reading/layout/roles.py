@@ -1,6 +1,5 @@
 """Choosing among the columns that could have each role. A column that is taken leaves `roles`."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -17,14 +16,13 @@ from slr_jax.reading.words.captions import says_cumulative
 from slr_jax.reading.words.headings import (
     KEY_ROLES,
     MEASURES,
-    UNIT,
+    is_heading,
     is_qualified,
-    is_weak_origin,
     role_of,
     same_name,
-    words,
 )
 from slr_jax.reading.words.periods import calendar_period, stated_unit
+from slr_jax.reading.words.vocabulary import phrase, says, words
 from slr_jax.triangles.container import Amounts
 
 Roles = dict[str | None, list[Column]]
@@ -67,10 +65,10 @@ def take_period(roles: Roles, role: str, place: str) -> Column:
     """The one column of a role. Of "accident year" and "accident quarter", the finer, joined to the year if need be."""
     columns = roles.pop(role)
     columns = [column for column in columns if words(column.heading) == role] or columns
-    columns = [column for column in columns if not is_weak_origin(column.heading)] or columns
+    columns = [column for column in columns if not is_heading("weak_origin_heading", column.heading)] or columns
     if len(columns) == 1:
         return columns[0]
-    stems = {re.sub(rf"\b(?:{UNIT}|of)\b", "", words(column.heading)).strip() for column in columns}
+    stems = {phrase("<unit>|of|<of>").sub("", words(column.heading)).strip() for column in columns}
     units = [stated_unit(column.heading) or 0 for column in columns]
     if len(stems) > 1 or len(set(units)) < len(units) or role == "development":
         raise rivals_error(place, role.replace("year", "origin"), [column.heading for column in columns])
@@ -131,7 +129,7 @@ def on_one_basis(names: list[str], measure: str, basis: Basis, remarks: Remarks,
         remarks.doubt(f"{names[0]} is left out, as it is {differs}: --column {measure}=NAME uses it all the same")
     shared = {name: len((basis_of(name).items() & basis.items()) - {("unit", "units")}) for name in alike}
     alike = [name for name in alike if shared[name] or not is_qualified(name)] or alike
-    alike = [name for name in alike if "earned" in words(name)] or alike
+    alike = [name for name in alike if says("earned", words(name))] or alike
     best = [name for name in alike if shared[name] == max(shared[own] for own in alike)]
     best = [name for name in best if not is_qualified(name)] or best
     if len({basis_of(name).get("reinsurance basis") for name in best}) > 1:
@@ -153,11 +151,14 @@ def several_could_be(measure: str, names: Sequence[str]) -> str:
 
 def take_measure_column(roles: Roles, options: Options) -> Column | None:
     """A column whose cells say "paid", "incurred" and the like of each row's amounts."""
-    for column in roles.get(None, []):
-        if len(column.text[:1000].unique()) <= 20 and len(texts := column.distinct[0]) <= 20:
+    for role in (None, "triangle", "key"):
+        for column in roles.get(role, []):
+            if len(column.text[:1000].unique()) > 20 or len(texts := column.distinct[0]) > 20:
+                continue
             found = {role_of(text, options) for text in texts}
-            if "paid" in found and ("paid" in options.columns or len(found & {*MEASURES}) > 1):
-                roles[None].remove(column)
+            is_key = role and (not found <= {*MEASURES} or any(same_name(column.heading, key) for key in options.keys))
+            if "paid" in found and not is_key and ("paid" in options.columns or len(found & {*MEASURES}) > 1):
+                roles[role].remove(column)
                 return column
     return None
 
