@@ -73,6 +73,14 @@ READING_OPTIONS: dict[str, tuple[str, dict[str, object]]] = {
             "help": "Keep the rows with this value, or with any of several: type=Payment,Recovery.",
         },
     ),
+    "premium": (
+        "--premium",
+        {
+            "type": click.Choice(["earned", "whole"]),
+            "help": "What the premium of an unfinished origin period is: earned to date, or that of the whole.",
+        },
+    ),
+    "keep_premium": ("--keep-premium", {"is_flag": True, "help": "Use every premium as given, however odd."}),
     "year_end": ("--year-end", {"metavar": "MONTH", "help": "The last month of a fiscal year: 6 or June."}),
     "aggregate": ("--aggregate", {"type": click.Choice(["sum"]), "help": "Add the rows that fall in one cell."}),
     "development_unit": (

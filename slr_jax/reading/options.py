@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from datetime import date
 
 from slr_jax.errors import InputError
+from slr_jax.triangles.exposure import EARNED, WHOLE
 from slr_jax.triangles.spellings import parse_grain, parse_valuation, parse_year_end
 
 COLUMN_ROLES = (
@@ -45,6 +46,8 @@ class Options:
     """The months from January to the start of a fiscal year."""
     measures: Mapping[str, str] = field(default_factory=dict)
     selected: tuple[str, ...] = ()
+    premium: str | None = None
+    keep_premium: bool = False
 
     def __post_init__(self) -> None:
         for name, measure in self.measures.items():
@@ -63,6 +66,8 @@ class Options:
             "day_first": (True, False),
             "aggregate": ("sum",),
             "decimal": (".", ","),
+            "premium": (EARNED, WHOLE),
+            "keep_premium": (True, False),
         }
         for name, allowed in choices.items():
             if getattr(self, name) not in (None, *allowed):
@@ -95,6 +100,8 @@ class Request:
     ranges: str | Sequence[str] = ()
     year_end: int | str | None = None
     measures: Mapping[str, str] | None = None
+    premium: str | None = None
+    keep_premium: bool = False
 
     def sources(self) -> list[object]:
         sources = list(self.source) if isinstance(self.source, list | tuple) else [self.source]
@@ -120,6 +127,8 @@ class Request:
             year_start=None if self.year_end is None else parse_year_end(self.year_end) % 12,
             measures={str(name): str(measure).strip().lower() for name, measure in (self.measures or {}).items()},
             selected=_several(self.select),
+            premium=self.premium,
+            keep_premium=self.keep_premium,
         )
 
 

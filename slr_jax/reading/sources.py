@@ -14,11 +14,12 @@ from slr_jax.reading.layout.source import Source
 from slr_jax.reading.loading import UNNAMED, Batch, file_of, load
 from slr_jax.reading.options import Options, Request
 from slr_jax.reading.remarks import say, say_notes
-from slr_jax.reading.values.oddities import with_oddities, with_open_origin
+from slr_jax.reading.values.oddities import say_open_origins, with_oddities
 from slr_jax.reading.values.sums import with_sums_marked
 from slr_jax.reading.values.unstated import with_rival_bases, with_unit_doubts
 from slr_jax.triangles.container import Triangles, with_inferences
 from slr_jax.triangles.cycles import diagonal_spacing
+from slr_jax.triangles.exposure import with_premium_terms
 from slr_jax.triangles.periods import valuation_label
 from slr_jax.triangles.reshaping import combined, valued_at
 from slr_jax.triangles.summing import coarsened
@@ -44,6 +45,8 @@ def read(
     ranges: str | Sequence[str] = (),
     year_end: int | str | None = None,
     measures: Mapping[str, str] | None = None,
+    premium: str | None = None,
+    keep_premium: bool = False,
 ) -> Triangles:
     """Read triangles from files, tables or the NAIC data.
 
@@ -72,6 +75,8 @@ def read(
         year_end: The last month of a fiscal year, such as 6 or "June".
         measures: What tables hold, by their title, sheet or file, as in `{"Table 2": "case"}`. The measures are paid,
             reported, case, premium and ignore; `"*"` names every table that does not say.
+        premium: For an origin period that is not yet over: "earned" to date, or that of the "whole" period.
+        keep_premium: Use every premium as given, even one that jumps away from its neighbours and its losses.
 
     Returns:
         One batch, on a grid that holds them all.
@@ -106,6 +111,7 @@ def _finished(batches: list[Batch], options: Options, total: bool) -> Triangles:
     triangles = combined([_shaped(batch, options) for batch in _told_apart(batches)])
     if not all(batch.already_read for batch in batches):
         triangles = with_unit_doubts(with_sums_marked(with_rival_bases(triangles)))
+    triangles = with_premium_terms(triangles, options.premium, options.keep_premium)
     if options.selected:
         triangles = triangles.select(_matching(triangles.labels, options.selected))
     return triangles.total() if total else triangles
@@ -164,7 +170,9 @@ def _shaped(batch: Batch, options: Options) -> Triangles:
     if options.grain:
         triangles = coarsened(triangles, *options.grain, options.year_start)
     _check_year_end(triangles, options)
-    return triangles if batch.already_read and not options.grain else with_open_origin(triangles)
+    if options.grain or not batch.already_read:
+        say_open_origins(triangles)
+    return triangles
 
 
 def _check_year_end(triangles: Triangles, options: Options) -> None:

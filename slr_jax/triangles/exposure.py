@@ -3,6 +3,7 @@
 Development patterns are those of whole periods, so premium is brought to the whole period before it meets one.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,12 @@ def elapsed_share(triangles: Triangles) -> Amounts:
     """By (triangle, origin): how much of the origin period has passed. It is 1 for an origin that holds no cell."""
     months = triangles.valuation[:, None] - np.asarray(triangles.periods.origin_starts)
     return np.where(own_origins(triangles) & (months > 0), np.minimum(months / triangles.periods.origin_months, 1), 1.0)
+
+
+def with_premium_terms(triangles: Triangles, basis: str | None, as_given: bool) -> Triangles:
+    """With what a user says of the premium. If that is nothing, anything said before stands."""
+    terms = ", ".join(filter(None, [basis, AS_GIVEN * bool(as_given)]))
+    return replace(triangles, premium_terms=(terms,) * len(triangles)) if terms else triangles
 
 
 def premium_is(triangles: Triangles, term: str) -> Mask:

@@ -41,7 +41,7 @@ def summed(triangles: Triangles, label: str) -> Triangles:
     present = own.present.max(axis=0, keepdims=True)
     cells = [np.where(present[..., None], values.sum(axis=0), np.nan) for values in own.cells]
     premium = np.where(present, own.premium.sum(axis=0), np.nan)
-    shared = {name: set(getattr(triangles, name)) for name in ("lines", "companies", "names")}
+    shared = {name: set(getattr(triangles, name)) for name in ("lines", "companies", "names", "premium_terms")}
     texts: dict[str, Any] = {name: (values.pop() if len(values) == 1 else "",) for name, values in shared.items()}
     texts |= {name: (_shared_remarks(getattr(triangles, name)),) for name in ("notes", "inferences")}
     texts |= {"labels": (label,), "bases": (shared_basis(triangles.bases),), "summands": ("",)}

@@ -47,7 +47,8 @@ def test_cape_cod_uses_up_the_whole_years_premium():
 def test_the_user_can_say_which_it_is():
     ultimate, remarks = newest(book("motor_2025Q2", premium="whole"))
     assert ultimate == pytest.approx(15.70, abs=0.01)
-    assert remarks["premium_whole"].severity == "description"
+    assert remarks["premium_whole"].needs_attention, "it is about half the year before's"
+    assert newest(book("motor_2025Q2", premium="earned"))[1]["premium_earned"].severity == "description"
     doubled = with_newest_premium(book("motor_2025Q2", premium="earned"), WHOLE_YEAR)
     assert usable_premium(doubled).premium[0, -1] == 2 * WHOLE_YEAR
 

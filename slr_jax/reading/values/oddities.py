@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from slr_jax.reading.remarks import say
 from slr_jax.triangles.container import (
     Mask,
     Triangles,
@@ -11,11 +12,10 @@ from slr_jax.triangles.container import (
     noted,
     own_origins,
     past_cells,
-    spans,
     up_to_last,
-    with_inferences,
 )
 from slr_jax.triangles.cycles import off_cycle_notes
+from slr_jax.triangles.exposure import elapsed_share
 from slr_jax.triangles.periods import period_labels, valuation_label
 
 SHOWN = 3
@@ -53,18 +53,14 @@ def with_oddities(triangles: Triangles) -> Triangles:
     )
 
 
-def with_open_origin(triangles: Triangles) -> Triangles:
-    """An origin that is valued before its end is developed like the others, to a whole period's losses."""
-    periods, remarks = triangles.periods, [""] * len(triangles)
-    newest = spans(triangles)[:, 1] - 1
-    for at in np.flatnonzero(np.asarray(periods.origin_starts)[newest] + periods.origin_months > triangles.valuation):
-        remarks[at] = (
+def say_open_origins(triangles: Triangles) -> None:
+    """Only to the log, since the check of sense says it of every fit."""
+    for at, origin in np.argwhere(elapsed_share(triangles) < 1)[:1].tolist():
+        say(
+            triangles.labels[at],
             f"valued at {valuation_label(int(triangles.valuation[at]))}, inside origin "
-            f"{periods.origin_labels[newest[at]]}, whose reserve includes losses yet to occur"
+            f"{triangles.periods.origin_labels[origin]}, whose reserve includes losses yet to occur.",
         )
-    return with_inferences(
-        triangles, [own * (own not in said) for own, said in zip(remarks, triangles.inferences, strict=True)]
-    )
 
 
 def about_cells(triangles: Triangles, cells: Mask, wording: Callable[[str], str], shown: int = SHOWN) -> list[str]:
