@@ -9,14 +9,16 @@ import numpy as np
 
 import slr_jax as slr
 from slr_jax.results.reserves import mean_reserves
-from slr_jax.results.sense import levels, sense_remarks
+from slr_jax.results.sense import Yardsticks, levels, sense_remarks
 
 
 def main() -> None:
     year, model = sys.argv[1:]
     fit = slr.fit(slr.datasets.naic("panel", valuation=int(year)), model)
     table = fit.summary(outcomes=True)
-    found = sense_remarks(fit.triangles, mean_reserves(fit.triangles, fit._forecast), table["mean"].notna().to_numpy())
+    found = sense_remarks(
+        Yardsticks(fit.triangles), mean_reserves(fit.triangles, fit._forecast), table["mean"].notna().to_numpy()
+    )
     # These two hold the reserve against its sign and the case reserves, and not against other estimates.
     negatives = (levels.NEGATIVE_RESERVE.kind, levels.NEGATIVE_IBNR.kind)
     odd = np.array([any(remark.kind not in negatives for remark in own) for own in found])

@@ -32,5 +32,5 @@ def programs_kept(monkeypatch):
 @pytest.fixture
 def without_sense(monkeypatch):
     """For tests of other remarks, whose made-up draws and identical triangles would fail the check of sense."""
-    monkeypatch.setattr("slr_jax.results.commentary.sense_remarks", lambda triangles, *_: [()] * len(triangles))
+    monkeypatch.setattr("slr_jax.results.commentary.sense_remarks", lambda _, __, fitted: [()] * len(fitted))
     monkeypatch.setattr("slr_jax.results.total.total_sense", lambda *_: ())

@@ -29,7 +29,7 @@ MARGIN = 2.0
 """How many times a loss ratio must differ from the other origins' to contradict a premium."""
 LEAST_PEERS = 3
 CLEAR_GUESS, PLAUSIBLE_WORD = 1.2, 1.75
-"""How many times an open period's whole premium may differ from the previous origin's: if guessed, and if said."""
+"""How many times an open period's whole premium may differ from the one expected: if guessed, and if said."""
 
 REPLACED = Remark("premium_replaced", "premium replaced for origin {changes}: pass --keep-premium to use it as given")
 FILLED = Remark("premium_replaced", "premium replaced for origin {changes}")
@@ -197,8 +197,10 @@ def _basis(whole: WholePeriods, at: tuple[int, int], said: bool) -> Remark:
     """What the premium of an origin period that is not yet over was taken to be."""
     premium, earned = whole.premium[at], whole.earned[at]
     remark = TAKEN_AS_EARNED if earned else TAKEN_AS_WHOLE
-    apart = max(premium / whole.previous[at], whole.previous[at] / premium)
+    apart = max(premium / whole.expected[at], whole.expected[at] / premium)
     if not said or apart > PLAUSIBLE_WORD:
+        # Late in the period the two readings are close, so a guess must be well on its own side.
+        clear = apart < min(CLEAR_GUESS, whole.elapsed[at] ** -0.25)
         wording = f"{remark.wording}: if it is not, pass --premium {WHOLE if earned else EARNED}"
-        remark = replace(remark, wording=wording, severity="default" if apart < CLEAR_GUESS else "attention")
+        remark = replace(remark, wording=wording, severity="default" if clear else "attention")
     return remark.with_figures(given=premium * whole.elapsed[at] if earned else premium, whole=premium)

@@ -18,12 +18,12 @@ SUBJECTS = {
     remark.kind: subject
     for subject, remarks in {
         "with a likely slip of scale": (
-            *(slips.TAIL, slips.FACTOR, slips.LOSS_RATIO),
+            *(slips.TAIL, slips.FACTOR, slips.LOSS_RATIO, slips.RATE),
             *(units.PREMIUM_UNITS, units.REPORTED_UNITS),
         ),
         "with an odd loss ratio": (loss_ratios.NO_ULTIMATE, loss_ratios.APART, loss_ratios.IMPLAUSIBLE),
         "driven by one cell or diagonal": (outliers.CELL, outliers.DIAGONAL),
-        "far from simpler estimates": (levels.FAR_FROM_BOTH,),
+        "far from simpler estimates": (levels.FAR_FROM_BOTH, levels.MOSTLY_TAIL),
         "with losses yet to occur": (levels.YET_TO_OCCUR,),
         "with a negative reserve": (levels.NEGATIVE_RESERVE,),
         "with case reserves well above the reserve": (levels.NEGATIVE_IBNR,),

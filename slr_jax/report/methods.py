@@ -13,6 +13,7 @@ from slr_jax.results.case_reserves import latest_case_reserves
 from slr_jax.results.fit import Fit
 from slr_jax.risk.rows import ratio, total_label
 from slr_jax.triangles.container import Amounts, own_origins
+from slr_jax.triangles.exposure import whole_period_premium
 
 NAME, SELECTED = "methods", "selected"
 NO_BASIS = "They are as the models drew them, on no basis."
@@ -31,7 +32,11 @@ class Methods:
         axes = [triangles.labels, triangles.periods.origin_labels, [*self.names, SELECTED]]
         full = frame.set_index(["triangle", "origin", "method"]).reindex(pd.MultiIndex.from_product(axes))
         ultimates, self._weights = (full[name].to_numpy().reshape(*map(len, axes)) for name in ("ultimate", "weight"))
-        known = [triangles.premium, triangles.latest, triangles.latest + latest_case_reserves(triangles)]
+        known = [
+            whole_period_premium(triangles).premium,
+            triangles.latest,
+            triangles.latest + latest_case_reserves(triangles),
+        ]
         self._own = own_origins(triangles)
         # By (triangle, origin, column): what is known, each method's ultimate, and the selected one.
         self._amounts = np.where(self._own[..., None], np.dstack([*known, ultimates]), 0.0)

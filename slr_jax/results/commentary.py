@@ -11,8 +11,8 @@ import pandas as pd
 from slr_jax.results.forecast import Forecast
 from slr_jax.results.notes import named_cells
 from slr_jax.results.remarks import FITTED, Origin, Remark, Remarks, from_text, none_for, together
-from slr_jax.results.sense import Reserves, sense_remarks
-from slr_jax.triangles.container import Triangles
+from slr_jax.results.sense import Reserves, Yardsticks, sense_remarks
+from slr_jax.triangles.container import Amounts, Triangles
 from slr_jax.triangles.totals import counted_in_total
 
 READING, INFERENCE = "reading", "inference"
@@ -25,19 +25,21 @@ def triangle_remarks(
     triangles: Triangles, status: Sequence[str], forecast: Forecast, reserves: Reserves
 ) -> list[Remarks]:
     """Each triangle's remarks, the gravest first, and those that need attention by the money at stake."""
+    yardsticks, fitted = Yardsticks(triangles), np.isin(status, FITTED)
     each = together(
         forecast.remarks or none_for(len(triangles)),
-        sense_remarks(triangles, reserves, np.isin(status, FITTED)),
+        sense_remarks(yardsticks, reserves, fitted),
         [from_text(READING, note) for note in triangles.notes],
         [from_text(INFERENCE, note, "description") for note in triangles.inferences],
         NOT_IN_TOTAL.where(~counted_in_total(triangles)),
     )
     # A triangle without a reserve puts an unknown amount in doubt, so its paid to date stands for its size.
-    sizes = np.where(np.isin(status, FITTED)[:, None], reserves.whole, triangles.latest)
-    labels: Sequence[Origin] = triangles.periods.origin_labels
+    with np.errstate(divide="ignore", invalid="ignore"):
+        sizes = np.where(fitted[:, None], [reserves.whole, yardsticks.usual_reserves], triangles.latest)
+    places = {label: place for place, label in enumerate[Origin](triangles.periods.origin_labels)}
     return [
-        ranked([_staked(remark, dict(zip(labels, size, strict=True))) for remark in _distinct(own)]) if own else ()
-        for own, size in zip(each, sizes.tolist(), strict=True)
+        ranked([_staked(remark, sizes[:, index], places) for remark in _distinct(own)])
+        for index, own in enumerate(each)
     ]
 
 
@@ -99,9 +101,12 @@ def _distinct(remarks: Remarks) -> list[Remark]:
     return list(texts.values())
 
 
-def _staked(remark: Remark, reserves: dict[Origin, float]) -> Remark:
-    """One that cannot tell its own stake has the reserve of its origins, or else the whole reserve."""
+def _staked(remark: Remark, reserves: Amounts, places: dict[Origin, int]) -> Remark:
+    """One that cannot tell its own stake has the reserve of its origins, or else the whole reserve.
+
+    `reserves` has the fit's by origin and then the usual ones, which count if the fault has shrunk the first.
+    """
     if not remark.needs_attention or not math.isnan(remark.stake):
         return remark
-    stake = abs(sum(reserves.get(origin, 0.0) for origin in remark.origins)) or abs(sum(reserves.values()))
-    return replace(remark, stake=0.0 if math.isnan(stake) else stake)
+    own = reserves[:, [places[origin] for origin in remark.origins]] if remark.origins else reserves
+    return replace(remark, stake=float(np.nan_to_num(np.abs(own.sum(axis=1))).max()))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import cache, partial
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 
 from slr_jax.results.case_reserves import latest_case_reserves, why_no_case_reserves
@@ -14,6 +15,9 @@ from slr_jax.risk.estimators import quantiles
 from slr_jax.risk.payments import Payments, payments_of
 from slr_jax.risk.rows import Figures, Row, checked_by, ratio, reserve_figures, rows, table, total_label
 from slr_jax.triangles.container import Amounts
+from slr_jax.triangles.exposure import whole_period_premium
+
+WHOLE_PERIOD = "the newest premium is taken as earned to date, and is shown for the whole period, as the ultimate is"
 
 
 def ultimates(
@@ -37,7 +41,9 @@ def ultimates(
 
 def ultimates_of(each: Sequence[Payments], by: str) -> pd.DataFrame:
     fit = each[0].fit
-    cautions = _unusable_notes(fit)
+    cautions, whole = _unusable_notes(fit), whole_period_premium(fit.triangles)
+    for label in np.array(fit.triangles.labels)[whole.earned.any(axis=1)].tolist():
+        cautions[label] = joined(cautions[label], WHOLE_PERIOD)
     undiscounted = "undiscounted" if any(own.terms.discount for own in each) else ""
 
     @cache
@@ -50,7 +56,7 @@ def ultimates_of(each: Sequence[Payments], by: str) -> pd.DataFrame:
         ultimate = {"ultimate": latest + reserve, "premium": premium, "loss_ratio": ratio(latest + reserve, premium)}
         return row.head | amounts | ultimate | _spread(row, latest) | {"note": note(row.head["triangle"], row.note)}
 
-    figures = partial(_ultimate_figures, latest_case_reserves(fit.triangles))
+    figures = partial(_ultimate_figures, whole.premium, latest_case_reserves(fit.triangles))
     parts = rows(each, checked_by(by), figures, discounted=False)
     columns = ["latest", "case_reserve", "ibnr", "reserve", "ultimate", "sd", "q5", "q95", "premium", "loss_ratio"]
     return table(map(record, parts), by, columns)
@@ -90,11 +96,11 @@ def _cash_figures(payments: Payments, by: str) -> Figures:
     return figures | {"present_value": figures["mean"] * discount_factors(payments.terms, payments.years)}
 
 
-def _ultimate_figures(case_reserves: Amounts, payments: Payments, by: str) -> Figures:
+def _ultimate_figures(premium: Amounts, case_reserves: Amounts, payments: Payments, by: str) -> Figures:
     triangles, own = payments.fit.triangles, (payments.index, payments.origins)
     known = {
         "latest": triangles.latest[own],
-        "premium": triangles.premium[own],
+        "premium": premium[own],
         "case_reserve": case_reserves[own],
     }
     if by != "origin":

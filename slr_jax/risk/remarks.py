@@ -7,14 +7,15 @@ import numpy as np
 from slr_jax.results.commentary import triangle_remarks
 from slr_jax.results.forecast import remarked
 from slr_jax.results.notes import joined
-from slr_jax.results.remarks import FITTED, Remark, Remarks, from_text
+from slr_jax.results.remarks import FITTED, Remark, Remarks, from_text, together
 from slr_jax.results.reserves import mean_reserves
 from slr_jax.results.sense import Reserves
-from slr_jax.results.sense.slips import GivenFigures, slips
+from slr_jax.results.sense.slips import GivenFigures, rate_slip, slips
 from slr_jax.results.summary import NO_TAIL
 from slr_jax.results.total import DEPENDENCE, Total
-from slr_jax.risk.basis import by_label, rates_note, some_of
+from slr_jax.risk.basis import Basis, by_label, rates_note, some_of
 from slr_jax.risk.payments import Payments
+from slr_jax.risk.rates import Curve
 from slr_jax.triangles.container import Amounts
 
 EXPECTED_LOSS_MODELS = ("bornhuetter-ferguson", "cape-cod")
@@ -29,10 +30,11 @@ NO_DECAY = Remark("no_decay", f"its factors do not decay, so {NO_TAIL}")
 def remarks_on_basis(each: Sequence[Payments], discounted: bool = True) -> list[Remarks]:
     """As in the summary, but a tail or inflation can lift a negative IBNR, and a tail has remarks of its own."""
     fit, forecast = each[0].fit, each[0].fit._forecast
-    if not any(own.terms.tail or own.terms.inflation or own.basis.by_triangle for own in each):
+    rates = [_rate_slips(own.terms) for own in each]
+    if not any(rates) and not any(own.terms.tail or own.terms.inflation or own.basis.by_triangle for own in each):
         return list(fit._remarks)
     tails = np.array([own.terms.tail if isinstance(own.terms.tail, float) else np.nan for own in each])
-    more = slips(fit.triangles, GivenFigures(tails))
+    more = together(slips(fit.triangles, GivenFigures(tails)), rates)
     for index, payments in enumerate(each):
         if payments.basis.by_triangle:
             more[index] += from_text(BASIS, basis_note([payments], discounted), "description")
@@ -121,6 +123,11 @@ def tail_caution(each: Sequence[Payments]) -> str:
         "the basis tail multiplies the ultimates, so it raises the expected loss ratio: to put the tail in the "
         f"pattern instead, refit with {model}'s own tail option (--set tail={factor})"
     )
+
+
+def _rate_slips(terms: Basis) -> Remarks:
+    discount = max(terms.discount.rates, key=abs) if isinstance(terms.discount, Curve) else terms.discount
+    return rate_slip("discount", discount) + rate_slip("added inflation", terms.inflation)
 
 
 def _with_reserves(each: Sequence[Payments]) -> Sequence[Payments]:

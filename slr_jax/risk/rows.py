@@ -75,22 +75,25 @@ def rows(
         # How the model went about it is left to the summary.
         by_model: Sequence[Remark] = fit._forecast.remarks[index] if fit._forecast.remarks else ()
         said = tuple(own for own in shown[index] if own.severity != "description" or own not in by_model)
-        notes = note_of(said), note_of(on_row(said, first=False))
+        usual, placed = note_of(on_row(said, first=False)), by == "origin" and any(own.origins for own in said)
         keys, head = payments.keys(by).tolist(), {"triangle": label, "status": status}
         if by != "total" and not total_only:
             for place, key in enumerate(keys):
                 own = {name: values[place] for name, values in figures.items()}
-                yield Row(head | period(key), own, notes[place > 0], index in members, centred, payments.order)
+                origin = period(key).get("origin")
+                note = note_of(on_row(said, not place, origin)) if placed or not place else usual
+                yield Row(head | period(key), own, note, index in members, centred, payments.order)
         if index in added:
             for name, values in figures.items():
                 for key, value in zip(keys, values[:, payments.order] if values.ndim > 1 else values, strict=True):
                     totals[key][name] = totals[key].get(name, start) + value
-    note = note_of(total_remarks(each, total, remarks, discounted))
+    on_total = total_remarks(each, total, remarks, discounted)
     # Variances add up only across triangles that were drawn apart, and left so.
     reordered = each[0].reordering is not None and each[0].reordering.orders
     overrides = {"exact_variance": np.nan} if len(each) > 1 and (any(fit._forecast.groups) or reordered) else {}
     head = {"triangle": total_label(fit), "status": total.status}
     for key in sorted(totals):
+        note = note_of(on_row(on_total, True, period(key).get("origin")))
         yield Row(head | period(key), totals[key] | overrides, note, centred=centred)
 
 

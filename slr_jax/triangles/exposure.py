@@ -14,6 +14,7 @@ EARNED, WHOLE = "earned", "whole"
 """What a user may say that such an origin's premium is."""
 AS_GIVEN = "as given"
 """Says that no premium is to be replaced."""
+FASTEST_GROWTH = 1.5
 
 
 class WholePeriods(NamedTuple):
@@ -23,8 +24,8 @@ class WholePeriods(NamedTuple):
     elapsed: Amounts
     earned: Mask
     """The premiums that were taken as earned to date, and so were scaled up."""
-    previous: Amounts
-    """The premium of the origin before, or NaN."""
+    expected: Amounts
+    """The premium of the origin before, with that origin's growth, or NaN."""
 
 
 def elapsed_share(triangles: Triangles) -> Amounts:
@@ -45,10 +46,12 @@ def premium_is(triangles: Triangles, term: str) -> Mask:
 
 
 def whole_period_premium(triangles: Triangles) -> WholePeriods:
-    """Unless the user says, a premium is earned to date if that brings it nearer to the previous origin's."""
+    """Unless the user says, a premium is earned to date if that brings it nearer to the one expected."""
     premium, elapsed = triangles.premium, elapsed_share(triangles)
-    previous = np.pad(np.where(premium > 0, premium, np.nan)[:, :-1], ((0, 0), (1, 0)), constant_values=np.nan)
-    seems_earned = premium < np.sqrt(elapsed) * previous
+    earlier = np.pad(np.where(premium > 0, premium, np.nan), ((0, 0), (2, 0)), constant_values=np.nan)
+    growth = np.nan_to_num(earlier[:, 1:-1] / earlier[:, :-2], nan=1.0).clip(1 / FASTEST_GROWTH, FASTEST_GROWTH)
+    expected = earlier[:, 1:-1] * growth
+    seems_earned = premium < np.sqrt(elapsed) * expected
     said_earned, said_whole = (premium_is(triangles, term)[:, None] for term in (EARNED, WHOLE))
     earned = (elapsed < 1) & (premium > 0) & (said_earned | (seems_earned & ~said_whole))
-    return WholePeriods(np.where(earned, premium / elapsed, premium), elapsed, earned, previous)
+    return WholePeriods(np.where(earned, premium / elapsed, premium), elapsed, earned, expected)

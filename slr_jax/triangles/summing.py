@@ -19,6 +19,7 @@ from slr_jax.triangles.container import (
     take,
     with_inferences,
 )
+from slr_jax.triangles.copies import copies
 from slr_jax.triangles.periods import GRAIN_NAMES, Periods, period_labels, valuation_label
 from slr_jax.triangles.provenance import merged_sources
 from slr_jax.triangles.reshaping import unknown_until
@@ -55,6 +56,9 @@ def summed(triangles: Triangles, label: str) -> Triangles:
         "some triangles end sooner than others, and are taken to pay nothing more": ended.any(),
         "a cell that is unknown in any triangle is unknown in the sum": gaps.any(),
     }
+    for original, copy in copies(triangles, range(len(triangles)))[:1]:
+        pair = f"{triangles.labels[original]} and {triangles.labels[copy]}"
+        remarks[f"{pair} have the same payments, so the sum holds one book twice: keep one with --select"] = True
     return noted(total, *[[remark] for remark, applies in remarks.items() if applies])
 
 

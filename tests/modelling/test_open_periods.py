@@ -76,3 +76,16 @@ def test_what_was_said_of_premium_outlives_a_cut_a_sum_and_a_save(tmp_path):
         assert set(own.premium_terms) == {"earned, as given"}
     with pytest.raises(slr.InputError, match="'earned' or 'whole'"):
         book("steady", premium="written")
+
+
+@pytest.mark.parametrize(("growth", "share", "kind"), [(1.2, 0.75, "premium_earned"), (0.85, 1, "premium_whole")])
+def test_the_guess_allows_for_growth(growth, share, kind):
+    september = book("motor_2025Q2").at("2024Q3")
+    premium = growth ** np.arange(10.0) * np.append(np.ones(9), share) * 2e7
+    assert usable_premium(replace(september, premium=premium[None])).remarks[0][-1].kind == kind
+
+
+def test_the_ultimates_table_has_the_loss_ratio_of_the_whole_period():
+    table = slr.risk.ultimates(slr.fit(book("motor_2025Q2"), BF, draws=10, chains=1), by="origin")
+    assert table.loss_ratio[10] == pytest.approx(24.17e6 / WHOLE_YEAR, abs=1e-3)
+    assert table.note.str.contains("yet to occur").tolist() == ([False] * 10 + [True]) * 2

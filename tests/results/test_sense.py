@@ -140,6 +140,7 @@ def test_other_units_are_noticed(field, times):
         (slr.Mack(by_triangle={"base": {"tail": 5}}), "tail_slip"),
         (slr.Mack(factors={1: 185}), "factor_slip"),
         (slr.Mack(factors={8: 0.01}), "factor_slip"),
+        (slr.Mack(factors={8: 1.1}), "factor_slip"),
         (slr.BornhuetterFerguson(loss_ratio=7), "loss_ratio_slip"),
         (slr.BornhuetterFerguson(loss_ratio={2023: 0.07}), "loss_ratio_slip"),
         (slr.Blend({"a": slr.Mack(), "b": slr.Mack(tail=105)}), "tail_slip"),
@@ -159,7 +160,7 @@ def test_a_dirichlet_prior_is_checked_for_slips_too():
 
 
 def test_a_large_tail_stands_while_payments_still_grow():
-    assert flagged(mack(STEADY.at(2017), tail=1.5)).empty
+    assert "tail_slip" not in flagged(mack(STEADY.at(2017), tail=1.5)).index
 
 
 def test_slips_in_a_basis_or_a_margin(tmp_path):
@@ -170,6 +171,8 @@ def test_slips_in_a_basis_or_a_margin(tmp_path):
         True,
         False,
     ]
+    for rates, slipped in (({"discount": 0.3}, True), ({"inflation": 0.5}, True), ({"discount": 0.05}, False)):
+        assert ("a year looks like a slip" in slr.risk.margins(fit, basis=Basis(**rates)).note[0]) == slipped
     assert "looks like a share" in slr.risk.confidence(fit, margin=0.05).note[0]
     assert "The margin looks like a slip" in words(fit, tmp_path, "attention", margin=0.05)
 
@@ -217,3 +220,54 @@ def test_the_smallest_triangles_are_checked_without_a_fault(shape):
     valuation = periods.cell_ends[-1, 0] if shape[0] > 1 else periods.cell_ends.max()
     triangles = from_cells(["a"], periods, np.ones((1, *shape)), cumulative=False, valuation=valuation, premium=5)
     assert flagged(with_reserves(triangles)).empty
+
+
+def test_a_huge_first_payment_is_not_blamed_on_the_next():
+    paid = STEADY.incremental.copy()
+    paid[0, 8, 0] *= 10
+    assert flagged(with_reserves(altered(paid, premium=None))).cells["driving_cell"] == "2022:1"
+
+
+def test_a_huge_diagonal_is_not_blamed_on_its_largest_cell():
+    paid = STEADY.incremental * np.where(STEADY.periods.cell_ends == STEADY.valuation[0], 10, 1)
+    found = flagged(with_reserves(altered(paid))).index
+    assert "driving_diagonal" in found and "driving_cell" not in found
+
+
+@pytest.mark.parametrize(("origin", "development"), [(0, 8), (3, 2), (7, 1)])
+def test_a_slip_in_one_cumulative_is_named_where_it_is(origin, development):
+    paid = STEADY.cumulative.copy()
+    paid[0, origin, development] *= 10
+    found = flagged(with_reserves(altered(np.diff(paid, prepend=0))))
+    assert found.cells["driving_cell"] == f"{2014 + origin}:{development + 1}"
+
+
+def test_steady_growth_is_no_outlier():
+    paid = STEADY.incremental * 2.0 ** np.arange(10)[:, None]
+    assert flagged(with_reserves(altered(paid, premium=None))).empty
+
+
+def test_a_reported_cell_drives_only_a_reserve_that_rests_on_it():
+    reported = STEADY.reported.copy()
+    reported[0, 0, 9] *= 3
+    triangles = altered(reported=reported)
+    found = flagged(mack(triangles, measure="reported"))
+    assert found.cells["driving_cell"] == "2014:10" and "was reported" in found.text["driving_cell"]
+    assert "mostly_tail" in found.index and "far_from_yardsticks" not in found.index
+    assert "driving_cell" not in flagged(mack(triangles)).index
+
+
+def test_other_units_in_some_origins_are_laid_to_those():
+    newest = np.where(np.arange(10) < 8, 1, 1e-3)
+    model = slr.BornhuetterFerguson(loss_ratio=0.7)
+    found = flagged(slr.fit(altered(premium=STEADY.premium * newest), model, draws=10, chains=1))
+    assert found.origins.to_dict() == {"loss_ratio_implausible": "2023"}
+    found = flagged(with_reserves(altered(reported=STEADY.reported * newest[:, None])))
+    assert found.origins["reported_units"] == "2022 2023"
+
+
+def test_a_rounded_copy_is_one_book_twice_in_a_sum_too():
+    precise = STEADY.incremental * 100.004
+    both = combined([altered(precise), altered(np.diff(precise.cumsum(axis=2).round(), prepend=0), "b")])
+    assert "counted_twice" in flagged(with_reserves(both)).index
+    assert "a and b have the same payments" in both.total().notes[0]

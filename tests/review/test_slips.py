@@ -71,3 +71,7 @@ def test_a_factor_that_a_triangles_own_displace_needs_attention():
 )
 def test_a_selection_that_does_nothing_is_noted(options, idle):
     assert ("leaves out no link ratio" in quickly(slr.Mack(**options)).summary().attention[0]) == idle
+
+
+def test_selections_that_leave_no_variance_are_named_as_the_cause():
+    assert "the selections leave too few" in quickly(slr.Mack(last=2, exclude_calendar=[2023])).summary().attention[0]

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from slr_jax.modelling.chain_ladder.remarks import for_measure
+from slr_jax.modelling.chain_ladder.remarks import NO_FREEDOM, for_measure
 from slr_jax.modelling.chain_ladder.reported import paid_out
 from slr_jax.modelling.chain_ladder.selecting import Selected
 from slr_jax.modelling.chain_ladder.selections import SelectionModel
@@ -28,6 +28,7 @@ DISPLACED = Remark(
 )
 IDLE = Remark("idle_selection", "{option}={value} leaves out no link ratio, so it changes nothing")
 EXCLUDED = Remark("excluded", "link ratio excluded at {cells}", "description")
+TOO_SELECTIVE = "the selections leave too few link ratios to estimate a variance: leave fewer out"
 GIVEN = Remark("factor_given", "factor given from development {developments}", "description")
 
 
@@ -41,8 +42,13 @@ def finished(
     shared = np.isin(np.arange(periods.developments), [development for development, _ in model.factors])
     with_own = np.array([bool(own.factors) for own in each])[:, None]
     excluded = np.roll(selected.reasons["exclude"] & np.asarray(selected.chosen.left_out), -1, axis=2)
+    trimmed = np.asarray(selected.runoff.left_out).max(axis=(1, 2))
+    causes = [
+        TOO_SELECTIVE if own == NO_FREEDOM and cut else own
+        for own, cut in zip(forecast.unsupported, trimmed, strict=True)
+    ]
     forecast = remarked(
-        replace(forecast, remarks=for_measure(forecast.remarks, selected.reported)),
+        replace(forecast, remarks=for_measure(forecast.remarks, selected.reported), unsupported=causes),
         EMPTIED.at_developments((selected.emptied & needed)[:, 1:]),
         CERTAIN.at_developments((selected.is_given & certain & needed)[:, 1:]),
         BEYOND.with_figures(last=periods.developments).where(beyond),

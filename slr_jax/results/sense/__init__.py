@@ -8,20 +8,21 @@ import numpy as np
 from slr_jax.results.remarks import Remarks, together
 from slr_jax.results.sense import levels, loss_ratios, outliers, units
 from slr_jax.results.sense.yardsticks import Reserves, Yardsticks
-from slr_jax.triangles.container import Mask, Triangles
+from slr_jax.triangles.container import Mask
 
-__all__ = ["Reserves", "sense_remarks"]
+__all__ = ["Reserves", "Yardsticks", "sense_remarks"]
 
 
 @np.errstate(divide="ignore", invalid="ignore", over="ignore")
-def sense_remarks(triangles: Triangles, reserves: Reserves, fitted: Mask) -> list[Remarks]:
+def sense_remarks(yardsticks: Yardsticks, reserves: Reserves, fitted: Mask) -> list[Remarks]:
     """For each triangle, what in its reserve does not make sense. Only the `fitted` have one."""
-    yardsticks = Yardsticks(triangles)
+    triangles = yardsticks.triangles
     each = together(
         units.mismatches(yardsticks, reserves),
         loss_ratios.odd_origins(yardsticks, reserves),
         outliers.drivers(yardsticks, reserves),
         levels.far_from_yardsticks(yardsticks, reserves),
+        levels.mostly_tail(yardsticks, reserves),
         levels.negatives(triangles, reserves),
         levels.yet_to_occur(triangles, reserves),
     )

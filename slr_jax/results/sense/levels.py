@@ -14,6 +14,8 @@ FAR = 1.6
 """How many times the reserve must lie above the greater of the two estimates, or below the lesser."""
 SLIGHT = 0.02
 """A gap below this share of the paid to date is not worth a warning."""
+LONG_TAIL = 2.0
+"""How many times the greater of the two estimates a tail must be."""
 LARGE_SHORTFALL = 0.1
 """A triangle's IBNR is large and negative when it is below minus this share of its case reserves."""
 LARGE_ORIGIN_SHORTFALL = 0.25
@@ -23,6 +25,11 @@ FAR_FROM_BOTH = Remark(
     "far_from_yardsticks",
     "the reserve of {reserve:amount}{part} is far {side} both the chain ladder's {chain_ladder:amount} and an "
     "expected-loss estimate of {expected:amount}: find the reason before you use it",
+)
+MOSTLY_TAIL = Remark(
+    "mostly_tail",
+    "{tail:amount} of the reserve of {reserve:amount} falls after the last development period, where no payment has "
+    "been seen: check the tail, and the oldest origins' case reserves",
 )
 NEGATIVE_RESERVE = Remark("negative_reserve", "the reserve is negative")
 NEGATIVE_IBNR = Remark(
@@ -38,16 +45,28 @@ YET_TO_OCCUR = Remark(
 
 
 def far_from_yardsticks(yardsticks: Yardsticks, reserves: Reserves) -> list[Remarks]:
-    """The yardsticks stop at the last development, so the tail is left out."""
-    reserve = reserves.within.sum(axis=1)
+    """The yardsticks stop at the last development, so a reserve is far only if it is so with and without its tail."""
     chain_ladder, expected = yardsticks.chain_ladder.sum(axis=1), yardsticks.expected_losses.sum(axis=1)
+    whole, within = reserves.whole.sum(axis=1), reserves.within.sum(axis=1)
+    reserve = chain_ladder.clip(np.minimum(whole, within), np.maximum(whole, within))
     nearest = reserve.clip(np.minimum(chain_ladder, expected), np.maximum(chain_ladder, expected))
     gap, larger = reserve - nearest, np.maximum(np.abs(reserve), np.abs(nearest))
     each = none_for(len(reserve))
     for row in np.flatnonzero(np.abs(gap) > np.maximum((1 - 1 / FAR) * larger, SLIGHT * yardsticks.paid)):
         found = FAR_FROM_BOTH.with_figures(reserve=reserve[row], chain_ladder=chain_ladder[row], expected=expected[row])
-        part = " before its tail" if reserves.tail[row].any() else ""
+        part = " before its tail" if reserve[row] != whole[row] else ""
         each[row] = (found.with_figures(side="above" if gap[row] > 0 else "below", part=part).about(stake=gap[row]),)
+    return each
+
+
+def mostly_tail(yardsticks: Yardsticks, reserves: Reserves) -> list[Remarks]:
+    tails, whole = reserves.tail.sum(axis=1), reserves.whole.sum(axis=1)
+    greater = np.maximum(yardsticks.chain_ladder.sum(axis=1), yardsticks.expected_losses.sum(axis=1))
+    # A square has nothing but its tail left.
+    long = (np.abs(tails) > np.maximum(LONG_TAIL * greater, SLIGHT * yardsticks.paid)) & yardsticks.open.any(axis=1)
+    each = none_for(len(tails))
+    for row in np.flatnonzero(long):
+        each[row] = (MOSTLY_TAIL.with_figures(tail=tails[row], reserve=whole[row]).about(stake=tails[row]),)
     return each
 
 

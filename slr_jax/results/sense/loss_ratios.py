@@ -14,11 +14,13 @@ NEXT_TO_NOTHING = 0.1
 """An ultimate below this share of what the neighbours' loss ratio would give."""
 MATERIAL, SLIGHT = 0.3, 0.01
 """The gap must exceed both these shares: of the triangle's reserve, and of its paid to date."""
+MATERIAL_IF_ABSURD = 0.1
+"""The share of the reserve for a loss ratio that is implausible, or next to nothing."""
 
 NO_ULTIMATE = Remark(
     "no_ultimate",
     "origin {origins} has premium of {premium:amount} but an ultimate of only {ultimate:amount}, where its "
-    "neighbours' loss ratio would give {usual_ultimate:amount}: compare bornhuetter-ferguson",
+    "neighbours' loss ratio would give {usual_ultimate:amount}: check its losses, and give it an expected loss ratio",
 )
 APART = Remark(
     "loss_ratio_apart",
@@ -33,25 +35,30 @@ IMPLAUSIBLE = Remark(
 
 
 def odd_origins(yardsticks: Yardsticks, reserves: Reserves) -> list[Remarks]:
-    """The worst origin of each kind. What is already paid is a fact, so only the gap in the reserve counts."""
+    """The worst origin of each kind. What is already paid is a fact, so only a gap in the reserve counts."""
     triangles, premium, reserve = yardsticks.triangles, yardsticks.premium, reserves.whole
     ultimate = triangles.latest + reserve
     ratio = ultimate / premium
-    usual = among_neighbours(ratio)
-    excess = np.minimum(ultimate - np.fmin(usual, HIGHEST) * premium, reserve)
-    shortfall = usual * premium * (1 - yardsticks.paid_share) - reserve
-    empty = ratio < NEXT_TO_NOTHING * usual
     # Where "premium" is some other measure of exposure, only its ratios between origins have a meaning.
     implausible = (ratio > HIGHEST) & ~implausible_premium(yardsticks)[0][:, None]
-    above, below = (ratio > FAR * usual) & (usual > 0), (ratio < usual / FAR) & ~empty
+    usual = among_neighbours(np.where(implausible, np.nan, ratio))
+    # A premium that is too small leaves no excess in a reserve that rests on it, but shrinks that reserve.
+    excess = np.minimum(ultimate - np.fmin(usual, HIGHEST) * premium, reserve)
+    excess = np.maximum(excess, yardsticks.chain_ladder - reserve)
+    # One that is too large would make a shortfall of any size.
+    sizes = among_neighbours(ultimate)
+    shortfall = np.fmin(usual * premium, FAR * sizes) * (1 - yardsticks.paid_share) - reserve
+    empty = (ratio < NEXT_TO_NOTHING * usual) & (ultimate < sizes / FAR)
+    above, below = (ratio > FAR * usual) & (usual > 0) & ~implausible, (ratio < usual / FAR) & ~empty
     gaps = {
         NO_ULTIMATE: np.where(empty, shortfall, 0.0),
-        APART: np.select([above & ~implausible, below], [np.minimum(ultimate - usual * premium, reserve), shortfall]),
+        APART: np.select([above, below], [excess, shortfall]),
         IMPLAUSIBLE: np.where(implausible, excess, 0.0),
     }
-    least = np.maximum(MATERIAL * np.abs(reserve.sum(axis=1)), SLIGHT * yardsticks.paid)
     each, labels = none_for(len(triangles)), triangles.periods.origin_labels
     for remark, gap in gaps.items():
+        share = MATERIAL if remark is APART else MATERIAL_IF_ABSURD
+        least = np.maximum(share * np.abs(reserve.sum(axis=1)), SLIGHT * yardsticks.paid)
         for row in np.flatnonzero(gap.sum(axis=1, where=gap > 0) > least):
             at = row, int(np.nanargmax(gap[row]))
             found = remark.with_figures(ratio=ratio[at], usual=usual[at], premium=premium[at], ultimate=ultimate[at])

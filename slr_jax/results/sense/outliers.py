@@ -1,16 +1,19 @@
 """One cell, or one diagonal, that drives a reserve.
 
-Each cell has a usual payment, from the median link ratio of its development. The cell and the diagonal whose excess
-over it weighs most are put back to it in turn, and the chain ladder is run again. The excess drives the reserve if
-that moves the chain ladder far, and the reserve under review lies on the same side.
+Each cell has a usual amount, which no one cell or diagonal can move. The cell and the diagonal whose excess over it
+weighs most are put back to it in turn, and the chain ladder is run again. The excess drives the reserve if that moves
+the chain ladder far, and the reserve under review lies on the same side. Payments are searched first, and then
+reported losses.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from slr_jax.results.remarks import Remark, Remarks, none_for
-from slr_jax.results.sense.yardsticks import Reserves, Yardsticks, among_neighbours, median_of_known, volume_factors
+from slr_jax.results.remarks import Remark, Remarks, none_for, together
+from slr_jax.results.sense.usual import usual_amounts
+from slr_jax.results.sense.yardsticks import Reserves, Yardsticks, median_of_known, times_apart, volume_factors
 from slr_jax.triangles.container import Amounts, Mask
 from slr_jax.triangles.periods import valuation_label
 
@@ -18,77 +21,107 @@ DRIVES = 1.25
 """How many times the chain ladder's reserve must change."""
 FOLLOWS = 1.2
 """How many times the reserve under review must differ, on the same side, from that without the excess."""
-UNUSUAL_CELL, UNUSUAL_DIAGONAL = 3.0, 1.4
-"""How many times more, or less, than the usual payment it must be."""
+UNUSUAL_CELL, UNUSUAL_DIAGONAL = 2.5, 1.4
+"""How many times more, or less, than the usual amount it must be."""
 OUTLYING = 8.0
-"""How many standard deviations from the usual payment it must lie, at the dispersion of the other cells."""
+"""How many standard deviations from the usual amount it must lie, at the dispersion of the other cells."""
 SLIGHT = 0.02
 """A change in the reserve below this share of the paid to date is not worth a warning."""
 MEDIAN_OF_CHI_SQUARED = 0.455
-FEWEST_LINKS = 3
-"""With fewer, a development has no median of its own to trust, so it is held to that of the one before."""
+FEWEST_DEVELOPMENTS = 3
 
-_EFFECT = "{paid:amount} was paid where about {usual:amount} is usual, which takes the chain ladder's reserve from "
-CELL = Remark("driving_cell", f"one cell, {{cells}}, drives the reserve: {_EFFECT}{{without:amount}} to {{at:amount}}")
-DIAGONAL = Remark(
-    "driving_diagonal",
-    f"one diagonal, to {{date}}, drives the reserve: {_EFFECT}{{without:amount}} to {{at:amount}}",
+_EFFECT = (
+    "{amount:amount} was {measure} where about {usual:amount} is usual, which takes the {measure} chain ladder's "
+    "reserve from {without:amount} to {at:amount}"
 )
+CELL = Remark("driving_cell", f"one cell, {{cells}}, drives the reserve: {_EFFECT}")
+DIAGONAL = Remark("driving_diagonal", f"one diagonal, to {{date}}, drives the reserve: {_EFFECT}")
+
+
+class _Suspect(NamedTuple):
+    """Some cells of each triangle."""
+
+    cells: Mask
+    amount: Amounts
+    usual: Amounts
+    is_unusual: Mask
 
 
 def drivers(yardsticks: Yardsticks, reserves: Reserves) -> list[Remarks]:
-    triangles, each = yardsticks.triangles, none_for(len(yardsticks.triangles))
-    if triangles.periods.developments < FEWEST_LINKS:
-        return each
-    usual = _usual_payments(yardsticks)
-    excess = np.nan_to_num(triangles.incremental - usual)
-    weight = _leverage(yardsticks) * excess
-    ends = triangles.periods.cell_ends
-    instants, diagonal_of = np.unique(ends, return_inverse=True)
-    on_diagonals = weight.reshape(len(weight), -1) @ (diagonal_of.reshape(-1, 1) == np.arange(len(instants)))
-    instant = instants[np.abs(on_diagonals).argmax(axis=1)]
-    cell = np.arange(ends.size).reshape(ends.shape) == np.abs(weight).reshape(len(weight), -1).argmax(1)[:, None, None]
+    triangles = yardsticks.triangles
+    if triangles.periods.developments < FEWEST_DEVELOPMENTS:
+        return none_for(len(triangles))
+    in_payments = _search(yardsticks, "paid", reserves.within.sum(axis=1), yardsticks)
+    if np.isnan(triangles.reported).all():
+        return in_payments
+    steps = np.diff(triangles.reported, axis=2, prepend=0.0)
+    reported = Yardsticks(replace(triangles, cumulative=triangles.reported, incremental=steps))
+    in_reported = _search(reported, "reported", reserves.whole.sum(axis=1), yardsticks)
+    return together(in_payments, [() if found else own for found, own in zip(in_payments, in_reported, strict=True)])
 
-    suspects = (DIAGONAL, ends == instant[:, None, None], UNUSUAL_DIAGONAL), (CELL, cell, UNUSUAL_CELL)
-    for remark, chosen, times in suspects:
-        chosen = chosen & ~np.isnan(triangles.incremental - usual)
-        paid, expected = (np.sum(own, axis=(1, 2), where=chosen) for own in (triangles.incremental, usual))
-        with_it, without = yardsticks.chain_ladder.sum(axis=1), yardsticks.chain_ladder_without(excess * chosen)
-        reserve = reserves.within.sum(axis=1)
-        others = ~chosen & (excess != 0) & (usual != 0)
-        squares = np.where(others, excess**2 / np.abs(usual), np.nan).reshape(len(each), -1)
-        variance = np.nan_to_num(median_of_known(squares, axis=1)) / MEDIAN_OF_CHI_SQUARED * np.abs(expected)
-        unusual = _apart(paid, expected, times) & ((paid - expected) ** 2 > OUTLYING**2 * variance)
-        follows = _apart(reserve, without, FOLLOWS) & ((reserve > without) == (with_it > without))
-        stake = np.minimum(np.abs(with_it - without), np.abs(reserve - without))
-        driven = unusual & _apart(with_it, without, DRIVES) & follows & (stake > SLIGHT * yardsticks.paid)
+
+def _search(searched: Yardsticks, measure: str, reserve: Amounts, paid: Yardsticks) -> list[Remarks]:
+    triangles, each = searched.triangles, none_for(len(reserve))
+    usual = usual_amounts(searched)
+    excess, ends = np.nan_to_num(triangles.incremental - usual), triangles.periods.cell_ends
+    weight = (_leverage(searched) * excess).reshape(len(reserve), -1)
+    instants, diagonal_of = np.unique(ends, return_inverse=True)
+    instant = instants[np.abs(weight @ (diagonal_of.reshape(-1, 1) == np.arange(len(instants)))).argmax(axis=1)]
+    on_diagonal = ends == instant[:, None, None]
+    in_cell, reversal = _with_reversal(_largest(weight, ends.shape), excess)
+    cell = _suspect(triangles.incremental, usual, in_cell, UNUSUAL_CELL, OUTLYING)
+    diagonal = _suspect(triangles.incremental, usual, on_diagonal, UNUSUAL_DIAGONAL, OUTLYING)
+    # A diagonal is to blame only if it is still odd, by half as much, without its oddest cell.
+    rest = on_diagonal & ~_largest(excess * on_diagonal, ends.shape)
+    throughout = _suspect(triangles.incremental, usual, rest, np.sqrt(UNUSUAL_DIAGONAL), OUTLYING / 2).is_unusual
+    diagonal = diagonal._replace(is_unusual=diagonal.is_unusual & throughout)
+
+    case = (triangles.latest - paid.triangles.latest).sum(axis=1)
+    at, on_payments = case + searched.chain_ladder.sum(axis=1), paid.chain_ladder.sum(axis=1)
+    # Where both drive the reserve, the diagonal is the fuller account.
+    for remark, suspect, also in ((CELL, cell, reversal), (DIAGONAL, diagonal, False)):
+        put_back = excess * (suspect.cells | also)
+        without = case + searched.chain_ladder_without(put_back)
+        if measure == "reported":
+            without -= put_back.sum(axis=(1, 2))
+        # A reserve that stays with the paid chain ladder owes nothing to a reported cell.
+        starts = [without, on_payments] if measure == "reported" else [without]
+        follows = np.all(
+            [times_apart(reserve, own, FOLLOWS) & ((reserve > own) == (at > without)) for own in starts], 0
+        )
+        stake = np.minimum(np.abs(at - without), np.abs(reserve - without))
+        driven = suspect.is_unusual & times_apart(at, without, DRIVES) & follows & (stake > SLIGHT * paid.paid)
         for row in np.flatnonzero(driven):
-            # A cell is named in place of its diagonal, unless the rest of the diagonal does as much again.
-            if each[row] and each[row][0].stake > 2 * stake[row]:
-                continue
-            found = remark.with_figures(paid=paid[row], usual=expected[row], without=without[row], at=with_it[row])
-            found = replace(found.with_figures(date=valuation_label(int(instant[row]))), stake=float(stake[row]))
-            each[row] = found.at_cells(chosen[row : row + 1], triangles.periods)[0]
+            found = remark.with_figures(amount=suspect.amount[row], usual=suspect.usual[row], measure=measure)
+            found = found.with_figures(without=without[row], at=at[row], date=valuation_label(int(instant[row])))
+            each[row] = found.about(stake=stake[row]).at_cells(suspect.cells[row][None], triangles.periods)[0]
     return each
 
 
-def _usual_payments(yardsticks: Yardsticks) -> Amounts:
-    """By (triangle, origin, development), or NaN.
+def _largest(values: Amounts, shape: tuple[int, ...]) -> Mask:
+    """Each triangle's cell with the largest of these, of either sign."""
+    places = np.abs(values).reshape(len(values), -1).argmax(axis=1)
+    return np.arange(np.prod(shape)).reshape(shape) == places[:, None, None]
 
-    A first payment follows from the neighbours', with or without regard to premium, whichever is nearer. So neither
-    growth nor a wrong premium makes it look odd.
-    """
-    triangles = yardsticks.triangles
-    opening = np.where(triangles.cumulative[..., :-1] > 0, triangles.cumulative[..., :-1], np.nan)
-    growths = triangles.incremental[..., 1:] / opening
-    growth, thin = median_of_known(growths, axis=1), (~np.isnan(growths)).sum(axis=1) < FEWEST_LINKS
-    for link in range(1, growth.shape[1]):
-        bound = np.abs(growth[:, link - 1])
-        growth[:, link] = np.where(thin[:, link], growth[:, link].clip(-bound, bound), growth[:, link])
-    paid = triangles.incremental[..., 0]
-    plain, scaled = among_neighbours(paid), among_neighbours(paid / yardsticks.volume) * yardsticks.volume
-    first = np.where(np.abs(scaled - paid) < np.abs(plain - paid), scaled, plain)
-    return np.concatenate([first[..., None], opening * growth[:, None]], axis=2)
+
+def _with_reversal(cell: Mask, excess: Amounts) -> tuple[Mask, Mask]:
+    """A slip in one cumulative is an excess that the next development takes back. The two cells, in order."""
+    size = np.sum(excess, axis=(1, 2), where=cell, keepdims=True)
+    opposed = (excess * size < 0) & ~times_apart(-excess, size, 2)
+    before, after = np.zeros((2, *cell.shape), bool)
+    before[..., :-1], after[..., 1:] = cell[..., 1:] & opposed[..., :-1], cell[..., :-1] & opposed[..., 1:]
+    follows_one = before.any(axis=(1, 2), keepdims=True)
+    return np.where(follows_one, before, cell), np.where(follows_one, cell, after)
+
+
+def _suspect(amounts: Amounts, usual: Amounts, cells: Mask, times: float, sds: float) -> _Suspect:
+    excess = amounts - usual
+    cells = cells & ~np.isnan(excess)
+    amount, expected = (np.sum(own, axis=(1, 2), where=cells) for own in (amounts, usual))
+    squares = np.where(~cells & (excess != 0) & (usual != 0), excess**2 / np.abs(usual), np.nan)
+    dispersion = np.nan_to_num(median_of_known(squares.reshape(len(cells), -1), axis=1)) / MEDIAN_OF_CHI_SQUARED
+    outlying = (amount - expected) ** 2 > sds**2 * dispersion * np.abs(expected)
+    return _Suspect(cells, amount, expected, times_apart(amount, expected, times) & outlying)
 
 
 def _leverage(yardsticks: Yardsticks) -> Amounts:
@@ -108,7 +141,3 @@ def _leverage(yardsticks: Yardsticks) -> Amounts:
     on_cumulative[..., 1:] += linked * by_closing[:, None]
     on_cumulative[..., :-1] -= linked * by_opening[:, None]
     return (1 / yardsticks.paid_share - 1)[..., None] + on_cumulative[..., ::-1].cumsum(axis=2)[..., ::-1]
-
-
-def _apart(first: Amounts, second: Amounts, times: float) -> Mask:
-    return np.abs(first - second) > (1 - 1 / times) * np.maximum(np.abs(first), np.abs(second))

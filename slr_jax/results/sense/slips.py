@@ -11,6 +11,8 @@ from slr_jax.triangles.container import Amounts, Triangles, spans
 
 FACTOR_APART = 2.0
 """How many times a given factor must differ from the data's."""
+GROWTH_APART, LEAST_GROWTH = 6.0, 0.05
+"""Or how many times its growth must exceed the data's, or half that of the link before, if it is at least so much."""
 LEAST_TAIL, SAFE_TAIL, GREATEST_TAIL = 0.8, 1.25, 4.0
 """A tail is a slip below the first and above the last. Above the second it needs payments that are still growing."""
 TAIL_YEARS = 20
@@ -19,6 +21,7 @@ USUAL_LOSS_RATIOS = (0.1, 2.5)
 LOSS_RATIO_APART = 2.0
 """A given loss ratio outside the usual ones is a slip, unless the data's is within so many times of it."""
 LEAST_LEVEL = 0.5
+USUAL_RATES = (-0.05, 0.2)
 
 TAIL = Remark(
     "tail_slip",
@@ -34,6 +37,7 @@ LOSS_RATIO = Remark(
     "loss_ratio_slip",
     "the loss ratio of {ratio:g} looks like a slip, as the data give {usual:.2g}: write 70 % as 0.7",
 )
+RATE = Remark("rate_slip", "the {name} of {rate:.0%} a year looks like a slip: write 3 % as 0.03")
 LEVEL = Remark(
     "level_slip",
     "the level of {level:g} is below the median, so its margin is likely to be negative: a level is a probability of "
@@ -71,6 +75,11 @@ def level_slip(level: float) -> Remarks:
     return (LEVEL.with_figures(level=level),) if level < LEAST_LEVEL else ()
 
 
+def rate_slip(name: str, rate: float) -> Remarks:
+    low, high = USUAL_RATES
+    return () if low <= rate <= high else (RATE.with_figures(name=name, rate=rate),)
+
+
 def _tails(triangles: Triangles, tails: Amounts) -> list[tuple[int, Remark]]:
     found, a_year = [], 12 // triangles.periods.development_months
     rows = np.flatnonzero((tails > SAFE_TAIL) | (tails < LEAST_TAIL))
@@ -86,6 +95,9 @@ def _tails(triangles: Triangles, tails: Amounts) -> list[tuple[int, Remark]]:
 def _factors(triangles: Triangles, factors: Amounts) -> list[tuple[int, Remark]]:
     usual = volume_factors(triangles.cumulative)
     odd = np.maximum(factors / usual, usual / factors) > FACTOR_APART
+    growth = np.abs(usual - 1)
+    growth[:, 1:] = np.maximum(growth[:, 1:], growth[:, :-1] / 2)
+    odd |= np.abs(factors - 1) > np.maximum(GROWTH_APART * growth, LEAST_GROWTH)
     return [
         (row, FACTOR.with_figures(factor=factors[row, link], development=link + 1, usual=usual[row, link]))
         for row, link in np.argwhere(odd).tolist()

@@ -58,6 +58,11 @@ class Yardsticks:
         )
         return np.where(priced, paid / used * self.volume * (1 - self.paid_share), self.chain_ladder)
 
+    @cached_property
+    def usual_reserves(self) -> Amounts:
+        """By (triangle, origin): the unpaid share of the neighbours' ultimates, which no fault in the origin moves."""
+        return np.nan_to_num(among_neighbours(self.triangles.latest / self.paid_share) * (1 - self.paid_share))
+
     def chain_ladder_without(self, excess: Amounts) -> Amounts:
         """Each triangle's reserve, had its cells paid so much less."""
         latest = self.triangles.latest - excess.sum(axis=2)
@@ -90,3 +95,8 @@ def median_of_known(values: Amounts, axis: int, least: int = 1) -> Amounts:
     count, ordered = (~np.isnan(values)).sum(axis, keepdims=True), np.sort(values, axis)
     low, high = (np.take_along_axis(ordered, place, axis) for place in ((count - 1) // 2, count // 2))
     return np.where(count >= least, (low + high) / 2, np.nan).squeeze(axis)
+
+
+def times_apart(first: Amounts, second: Amounts, times: float) -> Mask:
+    """Whether one is more than so many times the other, or of the other sign."""
+    return np.abs(first - second) > (1 - 1 / times) * np.maximum(np.abs(first), np.abs(second))
