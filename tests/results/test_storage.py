@@ -9,9 +9,13 @@ import pytest
 import xarray as xr
 
 import slr_jax as slr
+from slr_jax.files import Source
 from slr_jax.results.forecast import arrays_of
 from slr_jax.results.remarks import Remark, from_text, together
+from slr_jax.results.reporting import Comparison, Reporting
 from slr_jax.results.storage import FORMAT_VERSION, is_backtest, load_mapped
+from slr_jax.risk import Basis
+from slr_jax.risk.kept_basis import basis_json
 from slr_jax.triangles.reshaping import combined
 from tests.toy import Counting, triangle
 
@@ -36,6 +40,14 @@ def annotated(fit):
         fit._forecast, remarks=together([from_text("rote", "by rote", "description"), (), ()], fit._forecast.remarks)
     )
     return replace(fit, triangles=replace(fit.triangles, **texts), _forecast=forecast)
+
+
+def with_reporting(fit):
+    """With what format 3 added."""
+    moved = Comparison("2003-12", {"total": pd.DataFrame({"triangle": ["total"], "before": [1.5]})})
+    reporting = Reporting(basis_json(Basis(discount=0.03)), 0.75, moved, (Source("review.toml", "ab" * 32),))
+    texts = {"sources": (f"{'cd' * 32}  paid.csv",) * 3, "premium_terms": ("earned",) * 3}
+    return replace(fit, triangles=replace(fit.triangles, **texts), _reporting=reporting)
 
 
 def assert_same(loaded, fit):
@@ -77,7 +89,10 @@ def test_a_file_that_is_cut_short_is_not_mapped(saved):
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_a_file_of_each_format_version_opens_whole(fit, version):
-    assert_same(slr.load(Path(__file__).with_name(f"format_{version}.nc")), fit if version == 1 else annotated(fit))
+    loaded = slr.load(Path(__file__).with_name(f"format_{version}.nc"))
+    expected = {1: fit, 2: annotated(fit), 3: with_reporting(annotated(fit))}[version]
+    assert_same(loaded, expected)
+    assert repr(loaded._reporting) == repr(expected._reporting)
 
 
 def test_a_remark_keeps_its_kind_places_and_figures_and_brings_no_format_back(fit, tmp_path):
