@@ -9,7 +9,7 @@ from slr_jax.errors import InputError
 from slr_jax.reading.layout.cas_layout import in_plain_layout, is_cas_layout
 from slr_jax.reading.layout.gathering import check_names, tables_of
 from slr_jax.reading.layout.matching import join_measures
-from slr_jax.reading.layout.meaning import to_records
+from slr_jax.reading.layout.meaning import refuse_mixed_measures, to_records
 from slr_jax.reading.layout.parts import Part, check_measures, is_timed, parts_of
 from slr_jax.reading.layout.records import Records, joined
 from slr_jax.reading.layout.repeats import doubt_one_book, without_repeats
@@ -73,8 +73,7 @@ def _sorted(parts: list[Part]) -> tuple[list[Part], list[Part]]:
             f"them, as in {parts[0].advice('paid')}."
         )
     books = without_unknowns(without_repeats(books))
-    for source in dict.fromkeys(book.source for book in books):
-        doubt_one_book([book for book in books if book.source is source])
+    doubt_one_book(books)
     return books, [part for part in amounts if part.measure != "paid"]
 
 
@@ -120,6 +119,7 @@ def _paid_records(book: Part) -> Records:
     records = to_records(table, "paid", options)
     if "paid" not in records.amounts:
         raise missing_paid_error(table.place, [column.heading for column in table.columns])
+    refuse_mixed_measures(records, options)
     heading = records.amounts["paid"].heading
     titles = [line for line in table.title if line == table.title[-1] or not names_an_exercise(line)]
     captions = [*reversed(titles), table.sheet.name]

@@ -58,6 +58,9 @@ def assert_has_the_case_reserves(triangles):
     [
         ("Motor paid", "Motor OCR", "Motor paid + OS", "Motor claim count", "Motor premium"),
         ("Claims paid", "Reported but not settled", "Incurred", "Notified claims", "Earned premium"),
+        ("Pd loss", "OLR", "Total incurred", "# claims", "GEP"),
+        ("Prestations versées", "Réserves dossiers", "Charges cumulées", "Effectifs", "Cotisations acquises"),
+        ("Geleistete Zahlungen", "Reservedreieck", "Gemeldeter Aufwand", "Stückzahlen", "Beitragseinnahmen"),
         ("Règlements cumulés", "Sinistres à payer", "Charge sinistres", "Nombre de sinistres", "Primes acquises"),
         ("Zahlungen kumuliert", "Rueckstellungen", "Schadenaufwand", "Schadenanzahl", "Verdiente Beiträge"),
         ("Triángulo de pagos", "Pendientes de pago", "Siniestros incurridos", "Numero de siniestros", "Primas"),
@@ -201,6 +204,49 @@ def test_a_key_whose_values_are_measures_makes_one_triangle(read):
     assert_has_the_case_reserves(read([["triangle", "origin", "lag", "amount"], *rows]))
 
 
+def test_keys_that_name_a_book_and_a_measure_are_refused(read, refusal):
+    named = (("Motor paid", CUMULATIVES), ("Motor incurred", REPORTED))
+    rows = [["triangle", "origin", "lag", "amount"], *[[name, *row] for name, cells in named for row in long(cells)]]
+    assert "--where 'triangle=Motor paid'" in refusal(rows)
+    assert_is_the_sample(read(rows, where={"triangle": "Motor paid"}))
+
+
+@pytest.mark.parametrize("headings", [range(5), range(12, 61, 12)])
+def test_measures_may_count_their_developments_differently(apart, headings):
+    assert_has_the_case_reserves(apart({"Paid": wide(), "Outstanding": wide(CASE, headings=headings)}))
+
+
+@pytest.mark.parametrize(("paid", "case"), [("MotorPaid2023", "MotorOS2023"), ("paid_v2_final", "os_v1")])
+def test_years_and_versions_in_names(apart, paid, case):
+    assert_has_the_case_reserves(apart({paid: wide(), case: wide(CASE)}))
+
+
+def test_reported_losses_are_matched_by_their_figures(together):
+    assert_has_the_case_reserves(together({"Paid": wide(), "Incurred per ledger": wide(REPORTED)}))
+    assert "matches no one table" in together({"Paid": wide(), "Large incurred": wide(REPORTED)}).notes[0]
+    assert "matches no one table" in together({"Paid": wide(), "BI outstanding": wide(CASE)}).notes[0]
+
+
+@pytest.mark.parametrize("name", ["Part des réassureurs", "Anteil der Rückversicherer", "Cedido"])
+def test_the_reinsurers_share_is_not_added(read, name):
+    assert len(set(read([["Paiements"], *wide(), [], [name], *wide(OTHER)]).bases)) == 2
+
+
+@pytest.mark.parametrize("name", ["motor_large", "motor_ultimates"])
+def test_a_file_that_may_be_a_view_of_another_is_doubted(saved, name):
+    assert "another view" in slr.read([saved(wide(), "motor.csv"), saved(wide(OTHER), f"{name}.csv")]).notes[1]
+
+
+def test_a_firm_named_like_a_measure_or_a_working_is_not_lost_quietly(apart, workbook):
+    assert apart({"Acme": wide(), "Case Western": wide(OTHER)}).latest.sum() == BOTH
+    assert "if it is a book" in slr.read(workbook({"Acme": wide(), "Factor Mutual": wide(OTHER)})).notes[0]
+    assert_is_the_sample(slr.read(workbook({"Acme": wide(), "Average cost": wide(OTHER)})))
+
+
+def test_a_pattern_does_not_match_a_tables_row(apart):
+    assert apart({"a1": wide(), "a2": wide(OTHER)}, measures={"*1": "ignore"}).latest.sum() == BOTH - PAID
+
+
 def test_frames_are_joined_too():
     paid = pd.DataFrame(long(), columns=["origin", "lag", "paid"])
     assert slr.read([paid, pd.DataFrame(PREMIUM[1:], columns=PREMIUM[0])]).premium[0, 0] == 20_190
@@ -227,6 +273,34 @@ class TestPremium:
         named = {"Payments": [["loss date", "payment date", "amount"], *rows], "Premium": PREMIUM}
         assert apart(named).premium.tolist() == [[10 * year for year in YEARS]]
         assert "whose periods are not those" in apart(named, grain="quarter").notes[0]
+
+    @pytest.mark.parametrize(
+        "premium",
+        [
+            PREMIUM[1:],
+            sideways(PREMIUM[1:]),
+            [["Calendar year", "Earned premium"], *PREMIUM[1:]],
+            [["Rok", "Kwota", "Loss ratio"], *[[*row, 0.7] for row in PREMIUM[1:]]],
+        ],
+    )
+    def test_its_origins_are_known_by_their_values(self, apart, premium):
+        assert apart({"Paid": wide(), "Premium": premium}).premium.tolist() == [[10 * year for year in YEARS]]
+
+    @pytest.mark.parametrize("premium", [sideways(PREMIUM), [["Earned premium"], ["year", "amount"], *PREMIUM[1:]]])
+    def test_under_the_triangle(self, read, premium):
+        assert read([["Paid"], *wide(), [], *premium]).premium.tolist() == [[10 * year for year in YEARS]]
+
+    def test_that_of_a_sole_book_may_be_on_any_sheet_but_another_lines(self, workbook):
+        assert slr.read(workbook({"Motor": wide(), "Assumptions": PREMIUM})).premium[0, 0] == 20_190
+        assert np.isnan(slr.read(workbook({"Motor": wide(), "Marine": PREMIUM})).premium).all()
+
+    def test_its_keys_may_be_in_another_case(self, apart):
+        keyed = [["lob", "origin", "lag", "paid"], *[[line, *row] for line in ("MOTOR", "home") for row in long()]]
+        assert apart({"Claims": keyed, "Premium": self.BY_LINE[0]}).premium[:, 0].tolist() == [9, 7]
+
+    @pytest.mark.parametrize("premium", [[["quarter", "premium"], ["2019Q1", 5]], [["Motor", 5], ["Home", 7]]])
+    def test_what_cannot_be_used_is_noted(self, workbook, premium):
+        assert "left out Premium" in slr.read(workbook({"Paid": wide(), "Premium": premium})).notes[0]
 
     def test_that_of_a_later_origin_is_noted(self, apart):
         triangles = apart({"Paid": wide(), "Premium": [*PREMIUM, [2024, 18_000]]})
@@ -256,6 +330,10 @@ class TestRuns:
     )
     def test_a_run_a_file_or_sheet(self, apart, named):
         assert_is_the_sample(apart(named, aggregate="sum"))
+
+    def test_a_run_a_folder(self, saved):
+        runs = [saved(run(year, dated=False), f"{year}/claims.csv") for year in YEARS]
+        assert_is_the_sample(slr.read(runs, aggregate="sum"))
 
     def test_each_book_has_its_own_runs(self, apart):
         named = {f"{book} {year}": run(year) for year in YEARS for book in ("North", "South")}

@@ -71,6 +71,10 @@ def test_annuities_that_start_in_mid_year_are_not_taken_for_cumulatives(refusal)
     assert "--cumulative or --incremental" in refusal([["AY", "payment year", "paid"], *rows])
 
 
+def test_increments_that_fall_are_not_level(read):
+    assert_is_the_sample(read([["AY", "payment year", "paid"], *long(INCREMENTS, development=by_year)]))
+
+
 def test_a_quick_line_is_still_cumulative(read):
     assert read(wide([[1000, 1040, 1044, 1044, 1044][: len(row)] for row in INCREMENTS])).latest[0, 0] == 1044
 
@@ -112,6 +116,16 @@ def test_solvency_form_with_its_three_tables(read):
 
 def test_with_no_year_its_origins_are_numbered(read):
     assert read(solvency_form("Claims paid", INCREMENTS)).periods.origin_labels == [1, 2, 3, 4, 5]
+
+
+def test_its_row_codes_may_stand_alone(read):
+    assert len(read([row for row in solvency_form("Claims paid", INCREMENTS) if "C0010" not in row])) == 1
+
+
+@pytest.mark.parametrize("label", ["{}. {}....", "{}.|{}"])
+def test_schedule_p_rows_as_they_are_copied(read, label):
+    rows = [[*label.format(at, row[0]).split("|"), *row[1:]] for at, row in enumerate(wide()[1:], 2)]
+    assert_is_the_sample(read([["Years in which losses were incurred", *[""] * ("|" in label), 1, 2, 3, 4, 5], *rows]))
 
 
 def test_months_with_a_full_stop_are_not_numbered_years(read):

@@ -60,6 +60,10 @@ class Column:
         text = self.text if rows is None else self.text.filter(rows)
         return any(pc.any(pc.match_substring_regex(part, pattern)).as_py() for part in (text[:1000], text[1000:]))
 
+    def respelt(self, texts: Sequence[str]) -> "Column":
+        """With another text in place of each of the distinct ones."""
+        return replace(self, text=pa.array(texts, TEXT).take(self.distinct[1]))
+
     def first(self, text: str) -> int:
         return pc.index(self.text, text).as_py()
 

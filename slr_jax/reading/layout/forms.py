@@ -1,6 +1,7 @@
 """The marks of a regulator's form, which number its rows and columns and say nothing about the amounts."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -11,8 +12,9 @@ from slr_jax.reading.formats.cells import TEXT, Sheet
 from slr_jax.reading.remarks import Remarks
 
 LONGEST_FORM = 2_000
-_CODE = re.compile(r"([RC])\d{4}")
-_NUMBERED = re.compile(r"\(?(\d\d?)(?:[.)] *| +)((?:19|20)\d\d)")
+_CODE = re.compile(r"[RC]\d{4}")
+_NUMBERED = re.compile(r"\(?(\d\d?)(?:[.)] *| +)((?:19|20)\d\d)[. …]*")
+_ROW_NUMBER = re.compile(r"^\d\d?\.$")
 _YEARS_BACK = re.compile(r"N(?: ?[-–−] ?(\d\d?))?")
 
 
@@ -22,6 +24,10 @@ def without_form_marks(sheet: Sheet, remarks: Remarks) -> Sheet:
         return sheet
     columns = [column.to_pylist() for column in sheet.text]
     plain = [_in_years(_unnumbered(cells), columns, remarks) for cells in _without_codes(columns)]
+    if len(plain) > 1 and sum(bool(_ROW_NUMBER.fullmatch(cell)) for cell in plain[0]) > 2:
+        # The rows' numbers have a column of their own, under the heading of the origins.
+        labels = [own or _ROW_NUMBER.sub("", left) for left, own in zip(plain[0], plain[1], strict=True)]
+        plain[:2] = [[""] * len(sheet), labels]
     if plain == columns:
         return sheet
     # A column that held only codes is no gutter between two tables.
@@ -31,14 +37,18 @@ def without_form_marks(sheet: Sheet, remarks: Remarks) -> Sheet:
 
 
 def _without_codes(columns: list[list[str]]) -> list[list[str]]:
-    """A list's claims may be numbered like C0010, but not across a row."""
-    marks = [[found[1] if (found := _CODE.fullmatch(cell)) else "" for cell in cells] for cells in columns]
-    coded = [at for at, own in enumerate(marks) if own.count("R") > 2]
-    if not any(row.count("C") > 2 for row in zip(*marks, strict=True)):
+    coded = [at for at, cells in enumerate(columns) if _are_codes(cells, "R")]
+    if not coded and not any(_are_codes(row, "C") for row in zip(*columns, strict=True)):
         return columns
     # The rows' codes stand again before a column or two of sums, which are of no use.
     end = coded[-1] if len(coded) > 1 and len(columns) - coded[-1] <= 3 else len(columns)
     return [["" if at >= end or _CODE.fullmatch(cell) else cell for cell in cells] for at, cells in enumerate(columns)]
+
+
+def _are_codes(cells: Sequence[str], letter: str) -> bool:
+    """A list's claims may be numbered like R0010 too, but not in tens."""
+    codes = {cell for cell in cells if cell.startswith(letter) and _CODE.fullmatch(cell)}
+    return len(codes) > 2 and (letter == "C" or all(code.endswith("0") for code in codes))
 
 
 def _unnumbered(cells: list[str]) -> list[str]:

@@ -7,10 +7,11 @@ from slr_jax.reading.formats.cells import Sheet
 from slr_jax.reading.layout.filters import check_filters, wanted_rows
 from slr_jax.reading.layout.forms import without_form_marks
 from slr_jax.reading.layout.parts import asked_measure, is_timed
+from slr_jax.reading.layout.premiums import premium_table, with_origins_down
 from slr_jax.reading.layout.source import Source
 from slr_jax.reading.layout.table import Table
 from slr_jax.reading.layout.tables import find_tables, no_table_error
-from slr_jax.reading.layout.unheaded import premium_table, with_calendar_heading, with_origins_down, with_own_valuation
+from slr_jax.reading.layout.unheaded import with_calendar_heading, with_own_valuation
 from slr_jax.reading.options import Options
 from slr_jax.reading.remarks import say
 from slr_jax.reading.words.captions import caption_measure
@@ -24,10 +25,9 @@ def tables_of(sources: Sequence[Source]) -> dict[Source, list[Table]]:
     timed = (is_timed(table, source.options) for source, own in found.items() for _, tables in own for table in tables)
     if sum(map(len, found.values())) > 1 and not any(timed):
         # Beside a triangle, a list with no dates is a summary. Without one, each may be a loss run.
-        found = {
-            source: [_found(with_own_valuation(sheet, source.stem, source.options), source) for sheet, _ in own]
-            for source, own in found.items()
-        }
+        for source, own in found.items():
+            runs = (with_own_valuation(sheet, [source.stem, source.folder], source.options) for sheet, _ in own)
+            found[source] = [_found(sheet, source) for sheet in runs]
     tables = {source: _kept(own, source) for source, own in found.items()}
     for options in {id(source.options): source.options for source in sources}.values():
         alike = [table for source in sources if source.options is options for table in tables[source]]
@@ -57,18 +57,22 @@ def check_names(tables: Sequence[Table], options: Options, *, measures: bool = T
 def _found(sheet: Sheet, source: Source) -> tuple[Sheet, list[Table]]:
     remarks, options = source.remarks, source.options
     sheet = with_calendar_heading(without_form_marks(sheet, remarks), remarks, options)
-    premium = len(sheet) > 1 and _holds_premium(sheet, source)
+    premium = _holds_premium(sheet, source)
     sheet = with_origins_down(sheet) if premium else sheet
     tables = list(find_tables(sheet, remarks, options))
-    if premium and not tables and (table := premium_table(sheet, options)):
+    if premium and all(own.bare for own in tables) and (table := premium_table(sheet, options)):
         tables = [table]
     return sheet, tables
 
 
 def _holds_premium(sheet: Sheet, source: Source) -> bool:
+    if len(sheet) < 2:
+        return False
     names = [" ".join(filter(None, sheet.row(0))), sheet.name, *source.names * (len(source.sheets) == 1)]
     said = (caption_measure(name, source.options) for name in names[:3])
-    return (asked_measure(names, source.options) or next(filter(None, said), None)) == "premium"
+    return (
+        asked_measure(names, source.options) or next((own for own in said if own not in (None, "other")), None)
+    ) == "premium"
 
 
 def _kept(found: Found, source: Source) -> list[Table]:
@@ -83,5 +87,8 @@ def _kept(found: Found, source: Source) -> list[Table]:
     if missing and (options.sheets or len(missing) == len(found)):
         raise no_table_error(max(missing, key=len), options)
     for sheet in filter(len, missing):
-        say(sheet.place, "left out, as it holds no triangle.")
+        if _holds_premium(sheet, source):
+            source.remarks.doubt(f"left out {sheet.name}, in which no premium was found: give it a row for each origin")
+        else:
+            say(sheet.place, "left out, as it holds no triangle.")
     return [table for _, tables in found for table in tables]

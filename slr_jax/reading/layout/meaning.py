@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from slr_jax.errors import InputError
 from slr_jax.reading.formats.cells import Column, constant, filled_down
 from slr_jax.reading.layout.filters import wanted_rows
 from slr_jax.reading.layout.qualifiers import basis_in_cell, few_texts, on_each_rows_basis, qualifier_role
@@ -18,7 +19,7 @@ from slr_jax.reading.layout.workings import share_of_premium
 from slr_jax.reading.options import Options
 from slr_jax.reading.remarks import Remarks, say
 from slr_jax.reading.words.bases import REINSURANCE, Basis, basis_of, overlaid, stated_basis
-from slr_jax.reading.words.captions import includes_ibnr, says_cumulative, stated_valuation
+from slr_jax.reading.words.captions import caption_measure, includes_ibnr, says_cumulative, stated_valuation
 from slr_jax.reading.words.headings import MEASURES, names_a_party, role_of
 from slr_jax.reading.words.periods import calendar_period, is_ultimate
 from slr_jax.reading.words.transactions import is_movement, kind_of, sorts_transactions
@@ -75,10 +76,20 @@ def to_records(table: Table, measure: str, options: Options, beside: Basis | Non
     return _with_title(records, table, options)
 
 
+def refuse_mixed_measures(records: Records, options: Options) -> None:
+    """Keys such as "Motor paid" and "Motor incurred" would make two books of one."""
+    for _, key in (own for own in records.keys if own[0] != "basis" and not options.keys):
+        said = {caption_measure(text, options): text for text in few_texts(key)}
+        if "paid" in said and (other := said.get("reported") or said.get("case") or said.get("premium")):
+            raise InputError(
+                f"{records.place}: the column {key.heading} holds both {said['paid']} and {other}, which no total may "
+                f"add. Keep the payments with --where '{key.heading}={said['paid']}', or give the measure a column."
+            )
+
+
 def title_basis(table: Table) -> Basis:
-    return stated_basis(
-        [*reversed(table.title), table.corner, *table.footnotes, table.sheet.name, table.sheet.currency]
-    )
+    sheet = table.sheet
+    return stated_basis([*reversed(table.title), table.corner, *table.footnotes, sheet.name, sheet.currency])
 
 
 def _match_bases(
@@ -128,9 +139,8 @@ def _with_unused(records: Records, unused: list[Column], aligned: Aligner, optio
         if _MULTIPLIER.search(words(column.heading)):
             records.remarks.infer(f"the amounts are not multiplied by {column.heading}")
     summed = records.timing == "payment" or options.aggregate == "sum"
-    if mixed := [
-        own.heading for own in unused if summed and len(few_texts(own)) in range(2, 6) and own.matches("^\\pL")
-    ]:
+    mixed = [own.heading for own in unused if summed and len(few_texts(own)) in range(2, 6) and own.matches("^\\pL")]
+    if mixed:
         records.remarks.inferences.append(f"rows are added whatever their {' or '.join(mixed)}")
     kept = options.aggregate == "sum" and records.timing != "payment"
     return replace(records, unused=[aligned(own) if kept else constant(own.heading, "", 0, "") for own in unused])

@@ -9,11 +9,13 @@ from functools import cached_property
 
 from slr_jax.errors import InputError
 from slr_jax.reading.formats.cells import Column, constant, stacked, without_clock
+from slr_jax.reading.layout.meaning import title_basis
 from slr_jax.reading.layout.roles import take_measure_column
 from slr_jax.reading.layout.source import Source
 from slr_jax.reading.layout.table import Table
 from slr_jax.reading.layout.workings import develop_alike, holds_factors, in_percent
 from slr_jax.reading.options import Options
+from slr_jax.reading.words.bases import Basis, basis_of
 from slr_jax.reading.words.captions import (
     caption_measure,
     caption_subject,
@@ -94,6 +96,10 @@ class Part:
         names = (self.source.folder, self.source.stem, self.table.sheet.name, self.caption, self.title)
         return {line for name in names for line in phrase("<line_of_business>").findall(words(name))}
 
+    @property
+    def basis(self) -> Basis:
+        return basis_of(self.source.stem) | title_basis(self.table)
+
     def advice(self, measure: str) -> str:
         return f"--measure '{self.name.removeprefix('the table at ')}={measure}'"
 
@@ -123,7 +129,9 @@ def check_measures(parts: Sequence[Part], options: Options) -> None:
 
 
 def _is_called(name: str, given: str) -> bool:
-    return fnmatchcase(name.casefold(), given.casefold()) if "*" in given else same_name(name, given)
+    """A pattern such as *1 is not meant for every table whose header is in row 1."""
+    is_pattern = "*" in given and not re.fullmatch(r"row \d+", name)
+    return fnmatchcase(name.casefold(), given.casefold()) if is_pattern else same_name(name, given)
 
 
 def _own_names(part: Part) -> list[str]:
@@ -143,15 +151,13 @@ def _as_asked(part: Part, tables: Sequence[Table]) -> Part:
     own = [*_own_names(part), *[*table.title, table.sheet.name] * alone, *part.source.names * (len(tables) == 1)]
     measure = asked_measure(own, options)
     if measure is None and part.measure != "other" and (part.shared_by or not part.stated):
-        measure = asked_measure(_shared_names(part), options) or (
-            None if part.stated else options.measures.get(THE_REST)
-        )
+        the_rest = None if part.stated else options.measures.get(THE_REST)
+        measure = asked_measure(_shared_names(part), options) or the_rest
     if measure is None:
         return part
     if measure != "paid" and not table.developments:
-        plain = [
-            replace(own, heading="amount") if role_of(own.heading, options) == "paid" else own for own in table.columns
-        ]
+        paid = [own for own in table.columns if role_of(own.heading, options) == "paid"]
+        plain = [replace(own, heading="amount") if own in paid else own for own in table.columns]
         table = replace(table, columns=plain)
     return replace(part, table=table, measure=measure, stated=True, shared_by="", asked=True)
 

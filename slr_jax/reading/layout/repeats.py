@@ -19,16 +19,11 @@ def without_repeats(paid: list[Part]) -> list[Part]:
     """Two tables of one name and source with other figures are refused, unless only one says that it is paid."""
     kept: list[Part] = []
     for part in paid:
-        first = next(
-            (own for own in kept if own.source is part.source and words(own.subject) == words(part.subject)), None
-        )
-        earlier = (
-            [first]
-            if first
-            else [own for own in kept if own.source is part.source and own.table.place == part.table.place]
-        )
+        near = [own for own in kept if own.source is part.source]
+        first = next((own for own in near if words(own.subject) == words(part.subject)), None)
+        earlier = [first] if first else [own for own in near if own.table.place == part.table.place]
         repeated = [own for own in earlier if _restates(part, own, alike=own is first)]
-        copied = [own for own in kept if _may_be_copy(part, own) and _restates(part, own, alike=True)]
+        copied = [own for own in near if _may_be_copy(part, own) and _restates(part, own, alike=True)]
         copied += [own for own in kept if _is_namesake(part, own) and _restates(part, own, alike=False)]
         if repeated:
             say(part.table.place, f"left out the table at row {part.table.header_row}, which repeats an earlier one.")
@@ -50,7 +45,7 @@ def without_repeats(paid: list[Part]) -> list[Part]:
 def _may_be_copy(part: Part, other: Part) -> bool:
     """The sheet of a method often starts from a copy of the data."""
     sheets = part.table.sheet.name, other.table.sheet.name
-    return part.source is other.source and sheets[0] != sheets[1] and are_steps_of_one_book(*sheets)
+    return sheets[0] != sheets[1] and are_steps_of_one_book(*sheets)
 
 
 def _is_namesake(part: Part, other: Part) -> bool:
@@ -60,20 +55,28 @@ def _is_namesake(part: Part, other: Part) -> bool:
     return beside and part.wider_topic == other.wider_topic
 
 
-def doubt_one_book(parts: list[Part]) -> None:
+def doubt_one_book(books: list[Part]) -> None:
     """Only the first such pair of a source is named, as a note has little room."""
-    for first, part in permutations(parts, 2):
-        extra = part.topic - first.topic
-        narrows = first.topic <= part.topic and (
-            not first.topic or not extra or any(map(phrase(r"<other_view>|v?\d+").fullmatch, extra))
-        )
-        within = narrows or says("of_which", words(part.caption)) or _are_twins(first, part)
-        if within and not _differ_in_basis(first, part) and not (first.asked and part.asked):
+    doubted = set()
+    for first, part in permutations(books, 2):
+        if part.source in doubted or not _is_within(first, part) or (first.asked and part.asked):
+            continue
+        if not _differ_in_basis(first, part):
+            doubted.add(part.source)
             part.source.remarks.doubt(
-                f"{part.name} may be a part or another view of "
-                f"{first.name}, and a total adds both: choose with --select"
+                f"{part.name} may be a part or another view of {first.name}, and a total adds both: "
+                "choose with --select"
             )
-            return
+
+
+def _is_within(first: Part, part: Part) -> bool:
+    """Between files only a word such as "large" shows it, since the files of several books may be called anything."""
+    if first.source is not part.source:
+        extra = part.wider_topic - first.wider_topic if first.wider_topic < part.wider_topic else frozenset()
+        return any(phrase("<other_view>|<not_amounts>|<ibnr>|<modelled>").fullmatch(word) for word in extra)
+    extra = part.topic - first.topic
+    marked = not first.topic or not extra or any(map(phrase(r"<other_view>|v?\d+").fullmatch, extra))
+    return (first.topic <= part.topic and marked) or says("of_which", words(part.caption)) or _are_twins(first, part)
 
 
 def _are_twins(part: Part, other: Part) -> bool:
@@ -101,14 +104,8 @@ def _restates(part: Part, other: Part, *, alike: bool) -> bool:
     def agrees(cells: Amounts) -> bool:
         return bool(np.allclose(np.nan_to_num(cells)[known], theirs[known], rtol=1e-3, atol=1e-3 * theirs[known].max()))
 
-    said = (
-        [to_records(each.table, "paid", each.options).cumulative["paid"] for each in (part, other)]
-        if agrees(own)
-        else []
-    )
-    if said:
-        return set(said) != {True, False} and (alike or (own > 0).sum() > known.sum())
-    steps = np.abs(np.diff(np.nan_to_num(theirs), prepend=0))
-    return agrees(np.abs(np.diff(np.nan_to_num(own), prepend=0))) or bool(
-        np.allclose(np.nan_to_num(own)[known], steps[known], atol=1e-3 * theirs[known].max())
-    )
+    if agrees(own):
+        said = {to_records(each.table, "paid", each.options).cumulative["paid"] for each in (part, other)}
+        return said != {True, False} and (alike or (own > 0).sum() > known.sum())
+    own_steps, steps = (np.abs(np.diff(np.nan_to_num(each), prepend=0)) for each in (own, theirs))
+    return agrees(own_steps) or np.allclose(np.nan_to_num(own)[known], steps[known], atol=1e-3 * theirs[known].max())

@@ -50,10 +50,10 @@ def _refuse_strays(strays: list[Part], runs: list[Part]) -> None:
         )
 
 
-def _column_keys(part: Part) -> list[Hashable]:
+def _column_keys(part: Part) -> list[tuple[Hashable, ...]]:
     """Runs may word a heading differently, or put the columns in another order."""
     roles = [role_of(column.heading, part.options) for column in part.table.columns]
-    keys: list[Hashable] = []
+    keys: list[tuple[Hashable, ...]] = []
     for role, column in zip(roles, part.table.columns, strict=True):
         name = role if role and roles.count(role) == 1 else words(column.heading)
         said = (says_cumulative(column.heading), *basis_of(column.heading).values()) if role in MEASURES else ()
@@ -62,17 +62,8 @@ def _column_keys(part: Part) -> list[Hashable]:
 
 
 def _layout(part: Part) -> Hashable:
-    used = [
-        key
-        for key, own in zip(_column_keys(part), part.table.columns, strict=True)
-        if role_of(own.heading, part.options)
-    ]
-    return (
-        part.measure,
-        frozenset(used),
-        frozenset(title_basis(part.table).items()),
-        repr(replace(part.options, measures={})),
-    )
+    used = frozenset(key for key in _column_keys(part) if key[1])
+    return part.measure, used, frozenset(title_basis(part.table).items()), repr(replace(part.options, measures={}))
 
 
 def _time_column(part: Part) -> tuple[str, Column] | None:
@@ -120,10 +111,8 @@ def _as_one(parts: list[Part]) -> Part:
     blanks = [constant("", "", len(part.table.columns[0]), part.table.place) for part in parts]
     whole = [stacked([own.get(key, blank) for own, blank in zip(columns, blanks, strict=True)]) for key in keys]
     newest = max(parts, key=lambda part: max(filter(None, map(stated_valuation, part.table.title)), default=0))
-    source, others = (
-        first.source,
-        tuple(dict.fromkeys(part.source for part in parts if part.source is not first.source)),
-    )
+    source = first.source
+    others = tuple(dict.fromkeys(part.source for part in parts if part.source is not source))
     place = f"{first.table.place} and {len(parts) - 1} more"
     table = replace(first.table, sheet=replace(first.table.sheet, place=place), columns=whole, title=newest.table.title)
     source.remarks.infer(f"{first.name} and {len(parts) - 1} more are read as one book, as no two have the same dates")

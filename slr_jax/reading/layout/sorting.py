@@ -17,6 +17,8 @@ from slr_jax.reading.words.captions import (
 from slr_jax.reading.words.headings import role_of
 from slr_jax.reading.words.vocabulary import phrase, says
 
+_NO_NAME = r"<ratios>|<counts>|<not_amounts>|<seldom_amounts>|<other_measure>|<other_view>|<step>|<sheet>|\d+"
+
 
 def without_workings(parts: list[Part]) -> list[Part]:
     """The tables of paid, reported, case reserves and premium. The others are listed."""
@@ -28,24 +30,36 @@ def without_workings(parts: list[Part]) -> list[Part]:
     with_amounts = {part.source for part in parts if part.measure == "paid"}
     parts = [_as_loss_ratios(part) if _may_use_ratios(part, with_amounts) else part for part in parts]
     parts = [_as_other_measure(part, parts) for part in parts]
-    for part in parts:
+    paid = [part for part in parts if part.measure == "paid"]
+    for part in (own for own in parts if own.measure in ("other", "ignore")):
+        remark, advice = f"left out {part.name}", f"pass {part.advice('paid')}"
         if part.measure == "ignore":
-            say(part.table.place, f"left out {part.name}, as asked.")
-        elif part.measure == "other" and (holds_factors(part.table) or says("ratios", own_words(part.caption))):
-            say(part.table.place, f"left out {part.name}, which does not hold amounts.")
-        elif part.measure == "other":
-            advice = f"To read it, pass {part.advice('paid')}."
-            part.source.remarks.infer(f"left out {part.name}, which is not paid losses", advice)
+            say(part.table.place, f"{remark}, as asked.")
+        elif _has_own_name(part, paid) and not only_hints_at_workings(f"{part.caption}, {part.source.stem}"):
+            part.source.remarks.doubt(f"{remark}, which is not paid losses by its name: if it is a book, {advice}")
+        elif holds_factors(part.table) or says("ratios", own_words(part.caption)):
+            say(part.table.place, f"{remark}, which does not hold amounts.")
+        else:
+            part.source.remarks.infer(f"{remark}, which is not paid losses", f"To read it, {advice}.")
     return [part for part in parts if part.measure not in ("other", "ignore")]
 
 
 def _is_misnamed(part: Part, paid: list[Part]) -> bool:
     """Whether a mere hint, as in "Index-linked annuities", would lose a book."""
+    if part.measure in ("case", "premium") and not part.asked and not any(own.stated for own in paid):
+        return _has_own_name(part, paid)
     if part.measure != "other" or holds_factors(part.table):
         return False
     against = [text for text in (part.caption, *part.table.title) if caption_measure(text, part.options) == "other"]
     hinted = bool(against) and all(map(only_hints_at_workings, against))
     return (hinted and _has_own_figures(part, paid)) or _is_no_projection(part, paid)
+
+
+def _has_own_name(part: Part, paid: list[Part]) -> bool:
+    """Whether it is like "Case Western" or "Factor Mutual" among other named books, and its rows rise as theirs do."""
+    name = phrase(_NO_NAME).sub("", " ".join(sorted(part.wider_topic))).strip()
+    apart = all(own.wider_topic - part.wider_topic for own in paid)
+    return bool(paid and name) and apart and grows_like_paid(part.table)
 
 
 def _is_no_projection(part: Part, paid: list[Part]) -> bool:
@@ -106,11 +120,8 @@ def _as_other_measure(part: Part, parts: list[Part]) -> Part:
         topic = part.wider_topic | caption_topic(part.title)
         books = [own for own in parts if own.measure == "paid" and not _holds_recoveries(own)]
         # "Breakdown recovery" is a line of business, so under another name it is only not known.
-        return (
-            replace(part, measure="other")
-            if any(own.wider_topic < topic for own in books)
-            else replace(part, stated=False)
-        )
+        of_a_book = any(own.wider_topic < topic for own in books)
+        return replace(part, measure="other") if of_a_book else replace(part, stated=False)
     marks = [word for word in part.wider_topic if phrase("<reserves>|<other_measure>").fullmatch(word)]
     if not marks or (part.stated and not part.shared_by):
         return part
@@ -123,7 +134,6 @@ def _as_other_measure(part: Part, parts: list[Part]) -> Part:
     is_case = all(says("reserves", word) for word in marks) and not grows_like_paid(part.table)
     if not is_case or any(own.measure in ("reported", "case") for own in book):
         return replace(part, measure="other")
-    part.source.remarks.infer(
-        f"{part.name} is read as case reserves", f"If it holds IBNR, pass {part.advice('ignore')}."
-    )
+    advice = f"If it holds IBNR, pass {part.advice('ignore')}."
+    part.source.remarks.infer(f"{part.name} is read as case reserves", advice)
     return replace(part, measure="case", stated=True)

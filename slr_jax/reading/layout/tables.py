@@ -20,6 +20,7 @@ from slr_jax.reading.layout.headers import (
     without_column_numbers,
 )
 from slr_jax.reading.layout.panels import Panel, panel_of
+from slr_jax.reading.layout.premiums import premium_table, with_origins_down
 from slr_jax.reading.layout.table import NUMBER, Table
 from slr_jax.reading.layout.workings import is_staircase
 from slr_jax.reading.options import Options
@@ -47,6 +48,8 @@ def find_tables(sheet: Sheet, remarks: Remarks, options: Options) -> Iterator[Ta
         unread = not body.has_origins and _may_be_triangle(whole, body)
         if body.has_origins or (first and unread):
             yield from (_checked(table, options) for table in _sections(whole, body, header + 1, panel))
+        elif premium := _premium_across(whole, header, body, options):
+            yield premium
         else:
             where = f"row {whole.header_row}{f' of {sheet.name}' if sheet.name else ''}"
             (remarks.doubt if unread else remarks.infer)(f"left out the table at {where}, which has no origins")
@@ -81,10 +84,18 @@ def no_table_error(sheet: Sheet, options: Options) -> InputError:
     )
 
 
+def _premium_across(table: Table, header: int, body: Body, options: Options) -> Table | None:
+    """Among other tables, a row of premium under its own row of origins."""
+    own = np.zeros(len(table.sheet), bool)
+    own[header + 1 :][: body.end] = body.labels.where(lambda text: role_of(text, options) == "premium")[: body.end]
+    own[header] = own.any()
+    return premium_table(with_origins_down(table.sheet.keeping(lambda _: own)), options) if own.any() else None
+
+
 def _may_be_triangle(table: Table, body: Body) -> bool:
     """Whether a table with no origin that can be read is more likely misspelt than a summary by line."""
     rows = np.arange(body.end)
-    if table.developments and is_staircase(replace(table, columns=[own.at(rows) for own in table.columns])):
+    if is_staircase(replace(table, columns=[own.at(rows) for own in table.columns])):
         return True
     labels = body.labels.at(rows)
     spelt = labels.where(lambda text: re.search(r"\d\d|^=", text)) | (labels.blank & (not table.developments))

@@ -10,11 +10,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from slr_jax.errors import InputError
-from slr_jax.reading.formats.cells import TEXT, Column, Sheet, constant, filled_down, stacked, without_clock
-from slr_jax.reading.layout.table import NUMBER, Table
+from slr_jax.reading.formats.cells import TEXT, Column, Sheet, constant, filled_down, without_clock
 from slr_jax.reading.options import Options
 from slr_jax.reading.remarks import Remarks
-from slr_jax.reading.words.captions import caption_subject, stated_valuation
+from slr_jax.reading.words.captions import stated_valuation
 from slr_jax.reading.words.headings import MEASURES, TIME_ROLES, is_heading, role_of
 from slr_jax.reading.words.periods import (
     calendar_period,
@@ -23,7 +22,6 @@ from slr_jax.reading.words.periods import (
     serial_date,
     stated_unit,
 )
-from slr_jax.reading.words.rows import is_progression
 from slr_jax.reading.words.vocabulary import says, words
 from slr_jax.triangles.container import Amounts
 from slr_jax.triangles.limits import PREAMBLE_ROWS
@@ -60,8 +58,8 @@ def with_calendar_heading(sheet: Sheet, remarks: Remarks, options: Options) -> S
     return found.headed(at, f"{'payment' if any_day else 'valuation'} date [{names[0]}]")
 
 
-def with_own_valuation(sheet: Sheet, stem: str, options: Options) -> Sheet:
-    """A loss run, with the one date that a column, a title, the sheet's name or the file's gives it."""
+def with_own_valuation(sheet: Sheet, names: Sequence[str], options: Options) -> Sheet:
+    """A loss run, with the one date that a column, a title, the sheet's name or one of the `names` gives it."""
     found = _Unheaded.of(sheet, options)
     if not found or not {*found.roles} & {"paid", "amount", "reported", "case"}:
         return sheet
@@ -69,61 +67,16 @@ def with_own_valuation(sheet: Sheet, stem: str, options: Options) -> Sheet:
         return found.headed(dated[0], f"valuation date [{found.names[dated[0]]}]")
     titles = [" ".join(filter(None, sheet.row(at))) for at in range(found.header)]
     dates = [_last_day(instant) for instant in map(stated_valuation, titles) if instant]
-    date = next(filter(None, [*dates, *map(_date_in, [sheet.name, stem, *titles])]), None)
+    date = next(filter(None, [*dates, *map(_date_in, [sheet.name, *names, *titles])]), None)
     if date is None:
         return sheet
     origins = without_clock(sheet.column(found.origin, "", np.arange(len(sheet))))
     cells = pc.if_else(origins.where(names_a_period), pa.scalar(date, TEXT), pa.scalar("", TEXT))
     at = max(at for at, name in enumerate(found.names) if name) + 1
-    text, typed = (
-        [*sheet.text[:at], cells, *sheet.text[at:]],
-        [*sheet.typed[:at], origins.blank & False, *sheet.typed[at:]],
-    )
+    text, typed = list(sheet.text), list(sheet.typed)
+    text.insert(at, cells)
+    typed.insert(at, np.zeros(len(sheet), bool))
     return replace(found, sheet=replace(sheet, text=text, typed=typed)).headed(at, "valuation date")
-
-
-def with_origins_down(sheet: Sheet) -> Sheet:
-    """A sheet of premium whose origins run across, over a row for each book, turned on its side."""
-    rows = [sheet.row(at) for at in range(len(sheet))] if len(sheet) <= PREAMBLE_ROWS else []
-    dated = [[at for at, cell in enumerate(row) if calendar_period(cell)] for row in rows]
-    header = next(
-        (at for at, own in enumerate(dated) if len(own) > 2 and is_progression([rows[at][place] for place in own])),
-        None,
-    )
-    if header is None or not (first := dated[header][0]) or any(any(map(names_a_period, row[:first])) for row in rows):
-        return sheet
-    rows[header][first - 1] = "origin"
-    text = [pa.array(row[first - 1 :], TEXT) for row in rows[header:]]
-    typed = list(np.array(sheet.typed)[first - 1 :, header:].T)
-    return Sheet.of(f"{sheet.place} on its side", text, typed, name=sheet.name, separator=sheet.separator)
-
-
-def premium_table(sheet: Sheet, options: Options) -> Table | None:
-    """On a sheet of premium, each column of numbers beside the origins is the premium of what its heading names."""
-    found = _Unheaded.of(sheet, options)
-    if not found:
-        return None
-    below = np.arange(found.header + 1, len(sheet))
-    rows = below[sheet.column(found.origin, "", below).where(names_a_period)]
-    columns = [sheet.column(at, name, rows) for at, name in enumerate(found.names) if name]
-    numbers = [
-        own
-        for own in columns
-        if role_of(own.heading, options) in (None, "amount") and own.where(NUMBER.fullmatch).any()
-    ]
-    books = [own for own in numbers if role_of(own.heading, options) is None]
-    rest = [own for own in columns if own not in numbers]
-    if len(books) > 1:
-        names = [constant("segment", caption_subject(own.heading), len(rows), sheet.place) for own in books]
-        columns = [
-            *(stacked([own] * len(books)) for own in rest),
-            stacked(names),
-            replace(stacked(books), heading="premium"),
-        ]
-    else:
-        columns = [*rest, *(replace(own, heading=f"premium ({own.heading})") for own in numbers)]
-    title = tuple(" ".join(filter(None, sheet.row(at))) for at in range(found.header))
-    return Table(sheet, title, int(sheet.row_numbers[found.header]), columns, [], 0) if numbers else None
 
 
 @dataclass(frozen=True)
@@ -152,19 +105,13 @@ class _Unheaded:
     def sample(self, at: int) -> Column:
         rows = np.arange(self.header + 1, min(len(self.sheet), self.header + 1 + SAMPLE))
         column = without_clock(self.sheet.column(at, self.names[at], rows))
-        texts, codes = column.distinct
-        return replace(column, text=pa.array([serial_date(text) or text for text in texts], TEXT).take(codes))
+        return column.respelt([serial_date(text) or text for text in column.distinct[0]])
 
     def later_periods(self) -> dict[int, bool]:
         """The columns that could date the amounts, and whether each holds days of any kind."""
         origins, found = filled_down(self.sample(self.origin)), {}
-        if (
-            len(
-                {stated_unit(name) for name, role in zip(self.names, self.roles, strict=True) if role == "year"}
-                - {None}
-            )
-            > 1
-        ):
+        units = {stated_unit(name) for name, role in zip(self.names, self.roles, strict=True) if role == "year"}
+        if len(units - {None}) > 1:
             return {}  # A year and a quarter make one origin.
         for at, (name, role) in enumerate(zip(self.names, self.roles, strict=True)):
             if at == self.origin or role in ("origin", "amount", "claim", *MEASURES):
@@ -172,11 +119,10 @@ class _Unheaded:
             column = self.sample(at)
             if any(_follows(origins, column, day_first=order) for order in (True, False)):
                 days = {period.day for text in column.distinct[0] if (period := calendar_period(text))}
-                found[at] = bool(days & {*range(2, 25)})
-                if found[at] and says(
-                    "other_date", words(name)
-                ):  # A claim's whole cost is not paid on its report date.
-                    del found[at]
+                any_day = bool(days & {*range(2, 25)})
+                # A claim's whole cost is not paid on its report date.
+                if not (any_day and says("other_date", words(name))):
+                    found[at] = any_day
         return found
 
     def develops(self, at: int, *, any_day: bool) -> bool:

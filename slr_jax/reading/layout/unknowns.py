@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from slr_jax.reading.layout.meaning import title_basis
 from slr_jax.reading.layout.parts import Part
 from slr_jax.reading.layout.workings import develop_alike
-from slr_jax.reading.words.bases import REINSURANCE, basis_of
+from slr_jax.reading.words.bases import REINSURANCE
 from slr_jax.reading.words.captions import caption_measure, own_words
 from slr_jax.reading.words.headings import same_name
 from slr_jax.reading.words.rows import total_scope
@@ -52,9 +51,8 @@ def _share_origins(part: Part, other: Part) -> bool:
 def _is_another_line(part: Part, paid: list[Part]) -> bool:
     """The name "Marine" is understood beside "Motor paid", but not beside "Marine paid", nor beside "Paid"."""
     apart = bool(part.lines) and all(own.lines and not own.lines & part.lines for own in paid)
-    other_measure = phrase("<reserves>|<recoveries>|<other_measure>").search(
-        own_words(f"{part.source.stem}, {part.caption}, {part.title}")
-    )
+    names = own_words(f"{part.source.stem}, {part.caption}, {part.title}")
+    other_measure = phrase("<reserves>|<recoveries>|<other_measure>").search(names)
     wide = [own.table for own in paid if own.table.developments and part.table.developments]
     if apart := apart and not other_measure and (not wide or any(develop_alike(part.table, own) for own in wide)):
         advice = f"Otherwise pass {part.advice('ignore')}, or its measure."
@@ -64,7 +62,7 @@ def _is_another_line(part: Part, paid: list[Part]) -> bool:
 
 def _is_another_basis(part: Part, paid: list[Part]) -> bool:
     """No total adds "Net" to "Gross paid"."""
-    own, *theirs = ((basis_of(each.source.stem) | title_basis(each.table)).get(REINSURANCE) for each in (part, *paid))
+    own, *theirs = (each.basis.get(REINSURANCE) for each in (part, *paid))
     named = any(part.wider_topic == other.wider_topic for other in paid)
     return named and own is not None and own not in theirs and (own != "gross" or None not in theirs)
 

@@ -56,7 +56,9 @@ def share_of_premium(amounts: Column, captions: list[str], place: str) -> float 
 
 
 def is_staircase(table: Table) -> bool:
-    """Whether the rows of a wide table grow shorter, as a triangle's do and a summary's do not."""
+    """Whether it is wide and its rows grow shorter, as a triangle's do and a summary's do not."""
+    if not table.developments:
+        return False
     lengths = (table.sizes > 0).sum(axis=1)
     steps = np.diff(lengths[lengths > 0])
     return bool(max((steps < 0).sum(), (steps > 0).sum()) > max(1, 2 * len(steps) / 3))
@@ -64,10 +66,7 @@ def is_staircase(table: Table) -> bool:
 
 def stops_at_a_diagonal(table: Table) -> bool:
     """Whether a wide table has a past and no future: a staircase with a cell for every origin."""
-    if not (table.developments and is_staircase(table)):
-        return False
-    lengths = (table.sizes > 0).sum(axis=1)
-    return bool(lengths.min() and (table.sizes[:, 0] > 0).any())
+    return is_staircase(table) and bool((table.sizes > 0).any(axis=1).all() and (table.sizes[:, 0] > 0).any())
 
 
 def are_close(table: Table, other: Table) -> bool:
@@ -79,19 +78,23 @@ def are_close(table: Table, other: Table) -> bool:
 
 
 def develop_alike(table: Table, other: Table) -> bool:
-    """Whether two tables could hold one measure. Reported losses start far above paid, and come down to meet it."""
-    if grows_like_paid(table) != grows_like_paid(other):
+    """Whether two tables could hold one measure."""
+    apart = comes_down_to(table, other) or comes_down_to(other, table)
+    return grows_like_paid(table) == grows_like_paid(other) and not apart
+
+
+def comes_down_to(table: Table, paid: Table) -> bool:
+    """Reported losses start far above their paid amounts, and come down to meet them."""
+    if not (table.developments and paid.developments) or table.sizes.shape != paid.sizes.shape:
         return False
-    if not (table.developments and other.developments) or table.sizes.shape != other.sizes.shape:
-        return True
-    small, large = sorted((np.nansum(each.sizes, axis=0) for each in (table, other)), key=np.sum)
+    large, small = (np.nansum(each.sizes, axis=0) for each in (table, paid))
     ratios = large[small > 0] / small[small > 0]
-    return not (len(ratios) > 2 and ratios.min() >= 1 and ratios[-1] < 1.25 and ratios[0] > 1.25 * ratios[-1])
+    return bool(len(ratios) > 2 and ratios.min() >= 1 and ratios[-1] < 1.25 and ratios[0] > 1.25 * ratios[-1])
 
 
 def grows_like_paid(table: Table) -> bool:
     """Whether a wide table is a triangle of amounts whose rows rise, as no pattern, reserve or ultimate is."""
-    if not (table.developments and is_staircase(table)):
+    if not is_staircase(table):
         return False
     sizes = np.nan_to_num(table.sizes)
     before, after = (cells[(sizes[:, 1:] > 0) & (sizes[:, :-1] > 0)] for cells in (sizes[:, :-1], sizes[:, 1:]))

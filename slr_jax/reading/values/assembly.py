@@ -25,10 +25,8 @@ def assemble(records: Records, label: str, options: Options) -> Triangles:
     periods = rows.placement.periods
     premium, premium_notes = premium_of(rows, options)
     paid = in_currency(rows, "paid", premium)
-    if rows.placement.payments_end is None:
-        paid, cumulative = _paid_cells(rows, paid, label, options)
-    else:
-        cumulative = False
+    dated = rows.placement.payments_end is not None
+    paid, cumulative = (paid, False) if dated else _paid_cells(rows, paid, label, options)
     if rows.summed and not cumulative:
         paid = _zero_where_nothing_was_paid(paid, rows.placement)
     elif rows.summed:
@@ -83,15 +81,13 @@ def _paid_cells(rows: Rows, paid: Amounts, label: str, options: Options) -> tupl
         records.remarks.infer(f"read as {accumulation.WORDS[stated]}, as its heading says")
     snapshots = rows.summed and records.timing == "valuation" and claim_column(rows) is not None
     by_payment = is_heading("payment_period_heading", heading := records.development.heading)
-    if stated is None and by_payment and accumulation.plain_reading(unfilled) is None:
-        why = f"read as incremental, as the amounts are by {heading}"
-        records.remarks.infer(why, "If that is wrong, pass --cumulative.")
-        stated = False
-    if stated is None and by_payment and accumulation.is_level(unfilled[..., 1:]).all():
+    seen = accumulation.plain_reading(unfilled) if stated is None else None
+    if seen and by_payment and accumulation.is_level(unfilled[..., 1:]).all():
         # Annuities that start in mid-year double once, as a quick line's cumulatives do.
         raise InputError(f"{records.place}: the amounts could be cumulative or incremental. {accumulation.SAY_WHICH}")
-    if stated is None and rows.summed and not snapshots and accumulation.plain_reading(unfilled) is None:
-        records.remarks.infer("read as incremental, as rows are summed", "If that is wrong, pass --cumulative.")
+    if stated is None and seen is None and (by_payment or (rows.summed and not snapshots)):
+        why = f"the amounts are by {heading}" if by_payment else "rows are summed"
+        records.remarks.infer(f"read as incremental, as {why}", "If that is wrong, pass --cumulative.")
         stated = False
     cumulative = accumulation.infer_cumulative(unfilled, records.remarks, stated=stated, name=label)
     filling, what = plain_zeros, "zeros"

@@ -1,22 +1,21 @@
 """What a triangle that does not state its basis or its unit may be, beside others that do."""
 
-import re
 from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 
 from slr_jax.reading.words.bases import REINSURANCE, basis_of, name_stem
+from slr_jax.reading.words.vocabulary import phrase, words
 from slr_jax.triangles.container import Triangles, noted
 from slr_jax.triangles.totals import aspect_of, basis_words, counted_in_total, unit_of
-
-_MAY_STATE = re.compile("gross|net|ceded|brut|retained|ri$|reinsurance", re.IGNORECASE)
 
 
 def with_rival_bases(triangles: Triangles) -> Triangles:
     """One book as "Motor" or "Motor direct" and again as "Motor net" is on two bases, which no total may add."""
     labels = triangles.labels
-    said = {at: basis_of(label).get(REINSURANCE) for at, label in enumerate(labels) if _MAY_STATE.search(label)}
+    may_state = phrase("<gross>|<net>|<ceded>").search
+    said = {at: basis_of(label).get(REINSURANCE) for at, label in enumerate(labels) if may_state(words(label))}
     stems = {name_stem(labels[at]) for at, word in said.items() if word}
     if not stems or len(labels) < 2:
         return triangles

@@ -51,7 +51,9 @@ def _statements(caption: str) -> list[str]:
 
 
 def _in_words(text: str) -> str:
-    return words(re.sub("[+&]", " and ", text))
+    """With signs spelt out, and the year in a name like "paid2023" set apart."""
+    text = re.sub(r"#(?! ?\d)", " count ", re.sub("[+&]", " and ", text))
+    return words(re.sub(r"(?<=[^\W\d]{2})(?=\d)|(?<=\d{4})(?=[^\W\d]{2})", " ", text))
 
 
 def names_an_exercise(title: str) -> bool:
