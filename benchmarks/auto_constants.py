@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 
 import slr_jax as slr
+from slr_jax.data.triangles.arrays import without_outcomes
+from slr_jax.data.triangles.container import Triangles
 from slr_jax.engine.run import Run
-from slr_jax.evaluation.scores import score
-from slr_jax.modelling.merging import merged
 from slr_jax.models.paid_reported.constants import CONSTANTS, Constants
 from slr_jax.models.paid_reported.forecasting import forecast_pools
 from slr_jax.models.paid_reported.pools import pools
-from slr_jax.triangles.container import Triangles, without_outcomes
+from slr_jax.models.shared.merging import merged
+from slr_jax.results.scores import score
 
 FOLDS = 5
 RUN = Run(chains=1, draws=300, warmup=100, until_converged=False)

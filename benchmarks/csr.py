@@ -8,7 +8,8 @@ import numpy as np
 import slr_jax as slr
 from benchmarks.common.accuracy import compare, scaled, side_by_side
 from benchmarks.common.measuring import timed, timed_sampler
-from slr_jax.triangles.container import Triangles, take
+from slr_jax.data.triangles.arrays import take
+from slr_jax.data.triangles.container import Triangles
 
 CHAINS, TUNE, DRAWS = 4, 1000, 2000
 

@@ -18,8 +18,9 @@ from benchmarks.common.accuracy import compare, scaled, side_by_side
 from benchmarks.common.jags import run_jags
 from benchmarks.common.measuring import Timed, timed_on_device, timed_sampler
 from slr_jax.engine.programs import CPU_OPTIONS
-from slr_jax.modelling.premium import usable_premium
-from slr_kernels.dirichlet import plain, posterior
+from slr_jax.models.shared.premium import usable_premium
+from slr_kernels.dirichlet import fast as posterior
+from slr_kernels.dirichlet import plain
 
 PARAMETERS = ("a", "b", "cap", "phi")
 AIMS = {"JAGS": 30, "NUTS": 5}

@@ -15,8 +15,8 @@ import numpy as np
 import pandas as pd
 
 import slr_jax as slr
-from slr_jax.modelling.base import Model
-from slr_jax.modelling.premium import usable_premium
+from slr_jax.models.base import Model
+from slr_jax.models.shared.premium import usable_premium
 from slr_jax.results.remarks import FITTED
 
 VALUATION, OPEN_ORIGINS = 2006, 9

@@ -13,11 +13,11 @@ import pandas as pd
 import slr_jax as slr
 from benchmarks.common.measuring import peak_gigabytes, timed
 from benchmarks.common.pages import LEADERBOARD, fixed, markdown, rewrite
-from slr_jax.evaluation.scores import distance_from_uniform
 from slr_jax.evaluation.standings import standings, standings_by, with_compared
 from slr_jax.files import replacing
-from slr_jax.modelling.base import Model
-from slr_jax.modelling.registry import build_model, model_names
+from slr_jax.models.base import Model
+from slr_jax.models.registry import build_model, model_names
+from slr_jax.results.scores import distance_from_uniform
 
 ROOT = Path(__file__).parent.parent
 SETS = ("1997", "2007", "meyers")

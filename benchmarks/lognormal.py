@@ -10,11 +10,11 @@ import slr_jax as slr
 from benchmarks.common.accuracy import compare, scaled, side_by_side
 from benchmarks.common.jags import run_jags
 from benchmarks.common.measuring import Timed, timed_after_compiling, timed_sampler
+from slr_jax.data.triangles.arrays import take
 from slr_jax.engine.devices import double_precision
 from slr_jax.engine.programs import Program
-from slr_jax.triangles.container import take
 from slr_kernels.lognormal import plain
-from slr_kernels.lognormal.posterior import Data
+from slr_kernels.lognormal.data import Data
 
 CHAINS, NUTS_WARMUP, NUTS_DRAWS = 4, 1000, 1000
 AIMS = {"JAGS": 100, "NUTS": 5}

@@ -16,8 +16,8 @@ from benchmarks.common.figures import Figure
 from benchmarks.common.measuring import Timed, timed_on_device
 from slr_jax.engine.batching import each
 from slr_jax.engine.run import Run
-from slr_jax.modelling.chain_ladder.selecting import select
-from slr_jax.modelling.chain_ladder.simulating import MOST_TRIANGLES_A_CALL
+from slr_jax.models.chain_ladder.selecting import select
+from slr_jax.models.chain_ladder.simulating import MOST_TRIANGLES_A_CALL
 from slr_kernels.chain_ladder.inputs import Runoff
 from slr_kernels.mack import estimation, recursion
 

@@ -27,8 +27,8 @@ from benchmarks.common.accuracy import compare
 from benchmarks.common.measuring import Timed, timed_on_device, timed_sampler
 from benchmarks.numpyro_model import CHAINS, documented
 from slr_jax.engine.hardware import cores
-from slr_jax.modelling.fitting import screened
-from slr_jax.modelling.numpyro_model.inputs import inputs
+from slr_jax.models.numpyro_model.inputs import inputs
+from slr_jax.models.screening import screened
 
 DRAWS, REFERENCE_DRAWS, AIM = 1000, 5000, 5
 SHARED = ("line_level", "line_noise", "spread", "line_pattern")

@@ -17,7 +17,7 @@ import pyarrow.csv
 from benchmarks.common.figures import Figure
 from benchmarks.common.measuring import peak_gigabytes, run_slr
 from slr_jax.benchmarking.measuring import in_new_process
-from slr_jax.reading import read
+from slr_jax.data.reading import read
 
 SIZES = (100_000, 1_000_000, 5_000_000)
 

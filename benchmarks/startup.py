@@ -13,9 +13,9 @@ import numpy as np
 
 from benchmarks.common.figures import Figure
 from benchmarks.common.measuring import run_slr, timed
-from slr_jax.modelling.registry import model_names
+from slr_jax.models.registry import model_names
 
-FILE = str(files("slr_jax.datasets") / "data/penn_personal_auto.csv")
+FILE = str(files("slr_jax.data.datasets") / "data/penn_personal_auto.csv")
 PEER_SCRIPT = """import sys, warnings
 import chainladder, pandas
 warnings.simplefilter("ignore")

@@ -24,8 +24,8 @@ from benchmarks.papers.tweedie import PENN
 from slr_jax.engine.programs import Program
 from slr_jax.engine.run import Run
 from slr_jax.engine.sampling import sample_all
-from slr_kernels.tweedie.model import indices
-from slr_kernels.tweedie.standard import StandardLaw
+from slr_kernels.tweedie.data import indices
+from slr_kernels.tweedie_family.standard import StandardTweedie
 
 POWER = PAPER.power
 ITERATIONS = 300_000
@@ -43,7 +43,7 @@ class Margins:
         self.y, (self.origin, self.development, _) = data.ratios[:, known], indices(sampler.layout.past)[:, known]
         self.low, self.high = (
             np.append(own[:, 1:-1], shared)
-            for own, shared in zip(data.own_prior[2:], data.shared_prior[2:], strict=True)
+            for own, shared in zip(data.line_prior[2:], data.shock_prior[2:], strict=True)
         )
         self.jumps = np.arange(1.0, 400)
         self.shapes = self.jumps * (2 - POWER) / (POWER - 1)
@@ -72,7 +72,7 @@ class Margins:
     def numpyro_model(self) -> None:
         theta = numpyro.sample("theta", distributions.Uniform(self.low, self.high).to_event(1))
         log_unit, size = self.standard(theta, jnp)
-        law = StandardLaw("compound", POWER, self.data.expansion)
+        law = StandardTweedie("compound", POWER, self.data.expansion)
         numpyro.factor("y", (law.log_density(self.y * jnp.exp(-log_unit), size, jnp.log(size)) - log_unit).sum())
 
 
@@ -102,8 +102,8 @@ def sampling_alone(draws: int, seed: int = 0) -> np.ndarray:
     run = Run(seed, draws=draws, until_converged=False, precision=PAPER.default_precision(PENN))
     [cohort] = PAPER._cohorts(PENN, run, sampled=True)
     [((drawn, _), _)] = sample_all([cohort.job(run)], run)
-    own = drawn["own"][0, ..., 1:-1]
-    return np.concatenate([own.reshape(*own.shape[:2], -1), drawn["shared"][0]], axis=-1).astype(float)
+    own = drawn["line_logs"][0, ..., 1:-1]
+    return np.concatenate([own.reshape(*own.shape[:2], -1), drawn["shock_logs"][0]], axis=-1).astype(float)
 
 
 def with_nuts(margins: Margins) -> Timed[np.ndarray]:

@@ -15,7 +15,7 @@ import click
 
 import slr_jax as slr
 from slr_jax.cli.main import slr as command_line
-from slr_jax.modelling.base import Model
+from slr_jax.models.base import Model
 
 PAGE = Path(__file__).with_name("api.md")
 HEAD = """\
@@ -35,12 +35,12 @@ A SOURCE is a file or `naic:LINE[/CODE,CODE...][@YEAR]`. `slr COMMAND --help` li
 [exit codes](results.md#the-command-line) are the same for all."""
 # Each section takes the names that are defined in these parts of the package. The last takes any others.
 SECTIONS = {
-    "Input": ("reading datasets triangles errors", "[Input](input.md) describes the files that are read."),
-    "Fitting": ("modelling results", "[Results](results.md) describes the tables and the saved file."),
+    "Input": ("data errors", "[Input](input.md) describes the files that are read."),
+    "Fitting": ("models results", "[Results](results.md) describes the tables and the saved file."),
     "Backtests": ("evaluation", "[Backtests](backtest.md) defines the scores and the criteria."),
     "Risk": ("risk", "[Risk](risk.md) defines each column."),
-    "Diagnostics": ("diagnostics", "[A reserve review](review.md) uses them to make its selections."),
-    "Plots and reports": ("plots report", "[Reports](report.md) shows them. A plot is a Matplotlib figure."),
+    "Diagnostics": ("review", "[A reserve review](review.md) uses them to make its selections."),
+    "Plots and reports": ("report", "[Reports](report.md) shows them. A plot is a Matplotlib figure."),
     "Research": ("", "[The researcher's tutorial](tutorials/researcher.md) shows them at work."),
 }
 MODEL_METHODS = {"DependentGamma": ["simulate"]}

@@ -2,7 +2,4 @@
 
 import lazy_loader
 
-from slr_jax.garbage import not_collecting as _not_collecting
-
-_load, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
-__getattr__ = _not_collecting()(_load)
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

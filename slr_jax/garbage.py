@@ -3,20 +3,13 @@
 import ctypes
 import gc
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+
+ALLOCATIONS_BETWEEN_COLLECTIONS = 200_000
 
 
-@contextmanager
-def not_collecting() -> Iterator[None]:
-    """For work that makes many objects and frees few, such as loading a library or tracing a program."""
-    collecting = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if collecting:
-            gc.enable()
+def collect_seldom() -> None:
+    """Only for a process that SLR starts. Loading libraries and tracing make many objects and free few."""
+    gc.set_threshold(ALLOCATIONS_BETWEEN_COLLECTIONS)
 
 
 def return_freed_memory() -> None:

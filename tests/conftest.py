@@ -16,7 +16,7 @@ def x64():
 
 
 @pytest.fixture
-def hurried(request):
+def low_optimisation(request):
     """Compile in half the time and run several times slower, for quick tests that hardly run what they compile."""
     jax.config.update("jax_disable_most_optimizations", request.node.get_closest_marker("validate") is None)
     yield

@@ -8,8 +8,8 @@ from functools import cache
 import chainladder
 import numpy as np
 
-from slr_jax.triangles.container import from_cells
-from slr_jax.triangles.periods import Periods
+from slr_jax.data.triangles.container import from_cells
+from slr_jax.data.triangles.periods import Periods
 
 FIRST_YEAR = 2001
 GENINS_PREMIUM = 10_000_000 + 400_000 * np.arange(10.0)

@@ -12,7 +12,7 @@ from benchmarks import __main__ as suite
 from benchmarks import release
 from benchmarks.common.accuracy import least_ess, statistics, time_to_accuracy
 from benchmarks.common.measuring import Timed, timed_on_device, worst
-from slr_kernels.numerics.platform import tracing_for
+from slr_kernels.backend.platform import tracing_for
 
 PRETEND = {
     "mack": 'from benchmarks.common.figures import Figure; print("hello"); Figure("a", 20, "×", 10).record()',

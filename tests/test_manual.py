@@ -8,7 +8,7 @@ import pytest
 
 import slr_jax as slr
 from slr_jax.cli.main import main
-from slr_jax.modelling.registry import model_class, model_names
+from slr_jax.models.registry import model_class, model_names
 from tests.toy import Counting
 
 ROOT = Path(__file__).parent.parent

@@ -12,8 +12,8 @@ import pytest
 from nbclient import NotebookClient
 
 import slr_jax as slr
-from slr_jax.triangles.container import from_cells
-from slr_jax.triangles.periods import Periods
+from slr_jax.data.triangles.container import from_cells
+from slr_jax.data.triangles.periods import Periods
 from tests.evaluation.forecasters import Flat, squares
 
 MARKUP = "<b>$1 & $2</b>"

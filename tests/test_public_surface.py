@@ -12,8 +12,8 @@ from pydantic import Field
 import slr_jax as slr
 from docs.make_api import PAGE, Page, choices
 from slr_jax.cli.main import slr as command_line
-from slr_jax.modelling.base import Model
-from slr_jax.modelling.registry import model_names
+from slr_jax.models.base import Model
+from slr_jax.models.registry import model_names
 from slr_jax.results.summary import COLUMNS
 
 PERIODS = ("ages", "development_labels", "grain", "origin_labels")

@@ -7,15 +7,16 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
+from slr_jax.data.triangles.arrays import future_cells
+from slr_jax.data.triangles.container import from_cells
+from slr_jax.data.triangles.periods import Periods
 from slr_jax.engine.convergence import Plan
 from slr_jax.engine.sampling import sample
-from slr_jax.modelling.base import Model
+from slr_jax.models.base import Model
 from slr_jax.results.forecast import Forecast, Moments, known_cells, labelled_posterior
 from slr_jax.results.remarks import from_text
-from slr_jax.triangles.container import from_cells, future_cells
-from slr_jax.triangles.periods import Periods
+from slr_kernels.backend.variates import normal
 from slr_kernels.mcmc.hmc import Hmc
-from slr_kernels.numerics.variates import normal
 
 
 def triangle(size, label="a", first_year=2001, scale=1.0):

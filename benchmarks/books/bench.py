@@ -9,8 +9,8 @@ import pandas as pd
 
 import slr_jax as slr
 from benchmarks.common.pages import fixed
-from slr_jax.evaluation.scores import distance_from_uniform
-from slr_jax.modelling.base import Model
+from slr_jax.models.base import Model
+from slr_jax.results.scores import distance_from_uniform
 
 REFERENCE = "`mack`"
 AUTO = "`auto`"

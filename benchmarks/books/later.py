@@ -3,8 +3,8 @@
 import numpy as np
 
 import slr_jax as slr
-from slr_jax.datasets import schedule_p
-from slr_jax.triangles.container import from_cells
+from slr_jax.data.datasets import schedule_p
+from slr_jax.data.triangles.container import from_cells
 
 
 def squares(triangles: slr.Triangles) -> slr.Triangles:

@@ -8,7 +8,7 @@ import pandas as pd
 import slr_jax as slr
 from benchmarks.books.bench import AUTO, REFERENCE, Bench, calibration, paired, standings, without
 from benchmarks.common.pages import fixed, markdown
-from slr_jax.models.paid_reported.model import Pooling
+from slr_jax.models.shared.pools import Pooling
 from slr_jax.results.summary import FITTED
 
 VALUATIONS = (1997, 2007)

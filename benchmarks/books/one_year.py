@@ -8,7 +8,7 @@ import slr_jax as slr
 from benchmarks.books.bench import AUTO, REFERENCE, Bench
 from benchmarks.books.later import squares
 from benchmarks.common.pages import fixed, markdown
-from slr_jax.modelling.base import Model
+from slr_jax.models.base import Model
 
 VALUATION = 1997
 

@@ -9,9 +9,9 @@ import pandas as pd
 import slr_jax as slr
 from benchmarks.books.bench import AUTO, REFERENCE, Bench, geometric_mean, paired, standings, without
 from benchmarks.common.pages import fixed, markdown
-from slr_jax.datasets.schedule_p import has_naic_grain
+from slr_jax.data.datasets.schedule_p import has_naic_grain
+from slr_jax.data.triangles.reshaping import combined
 from slr_jax.evaluation.contest import held_out
-from slr_jax.triangles.reshaping import combined
 
 HIDDEN = 1 / 3
 VALUATION = 12 * 2001

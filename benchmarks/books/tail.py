@@ -9,11 +9,11 @@ import slr_jax as slr
 from benchmarks.books.bench import AUTO, REFERENCE, Bench, calibration, paired, standings
 from benchmarks.books.later import squares
 from benchmarks.common.pages import fixed, markdown
-from slr_jax.evaluation.scores import score
+from slr_jax.data.triangles.arrays import CELL_FIELDS, Amounts
 from slr_jax.evaluation.standings import with_compared
-from slr_jax.modelling.registry import build_model
+from slr_jax.models.registry import build_model
+from slr_jax.results.scores import score
 from slr_jax.risk.payments import payments_of
-from slr_jax.triangles.container import CELL_FIELDS, Amounts
 
 DEVELOPMENTS = 5
 

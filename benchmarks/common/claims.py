@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from slr_jax.triangles.container import Amounts, Triangles, from_cells
-from slr_jax.triangles.periods import Periods
-from slr_jax.triangles.reshaping import combined
+from slr_jax.data.triangles.arrays import Amounts
+from slr_jax.data.triangles.container import Triangles, from_cells
+from slr_jax.data.triangles.periods import Periods
+from slr_jax.data.triangles.reshaping import combined
 
 FIRST_YEAR = 2001
 LOSS_RATIO = 0.7

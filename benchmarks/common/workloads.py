@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 import slr_jax as slr
-from slr_jax.triangles.container import from_cells, take
-from slr_jax.triangles.periods import Periods
+from slr_jax.data.triangles.arrays import take
+from slr_jax.data.triangles.container import from_cells
+from slr_jax.data.triangles.periods import Periods
 
 SAMPLERS = ("csr", "lognormal", "dirichlet", "paid-reported", "dependent-gamma", "tweedie")
 

@@ -45,7 +45,7 @@ def main(
     import slr_jax as slr
     from benchmarks.gpu_programs.compiling import BANDWIDTH, programs_of
     from slr_jax.engine.run import DEFAULT_DRAWS
-    from slr_jax.modelling.registry import build_model
+    from slr_jax.models.registry import build_model
 
     def show(title: str, calls: int, cost: Cost, memory: int, seconds: float) -> None:
         low, high = (1000 * (cost.launches * own + cost.moved / BANDWIDTH) for own in SECONDS_A_LAUNCH)

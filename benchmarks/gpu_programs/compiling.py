@@ -16,8 +16,8 @@ import slr_jax as slr
 from slr_jax.engine import programs
 from slr_jax.engine.programs import Build, Program, Source
 from slr_jax.engine.run import DEFAULT_DRAWS
-from slr_jax.modelling.base import Model
-from slr_kernels.numerics.platform import tracing_for
+from slr_jax.models.base import Model
+from slr_kernels.backend.platform import tracing_for
 
 BANDWIDTH = 2.039e12
 """Bytes a second."""
@@ -67,13 +67,13 @@ def programs_of(triangles: slr.Triangles, model: Model, chains: int, precision: 
     def build(program: Program, *arguments: PyTree) -> Build:
         with programs._tracing:
             if (key := (program, programs._case(arguments))) not in builds:
-                builds[key] = Build(Source(program.outline(*arguments), "", False), None, 0)
+                builds[key] = Build(Source(program.shapes(*arguments), "", False), None, 0)
                 found[builds[key]] = _compiled(program, arguments, by_source)
             return builds[key]
 
     def call(program: Program, *arguments: PyTree) -> PyTree:
         calls[own := build(program, *arguments)] += 1
-        return jax.tree.map(lambda result: np.broadcast_to(np.ones((), result.dtype), result.shape), own.source.outline)
+        return jax.tree.map(lambda result: np.broadcast_to(np.ones((), result.dtype), result.shape), own.source.shapes)
 
     stand_ins = patch.multiple(Program, build=build, __call__=call, enqueue=call)
     with tracing_for("gpu"), stand_ins, warnings.catch_warnings(action="ignore", category=RuntimeWarning):
@@ -84,7 +84,7 @@ def programs_of(triangles: slr.Triangles, model: Model, chains: int, precision: 
 def _compiled(program: Program, arguments: tuple[PyTree, ...], by_source: dict[str, Compiled]) -> Compiled:
     began, name = time.process_time(), program.jitted.__name__
     placed = jax.tree.map(
-        lambda own: jax.ShapeDtypeStruct(own.shape, own.dtype, sharding=_on_a100()), programs._outlined(arguments)
+        lambda own: jax.ShapeDtypeStruct(own.shape, own.dtype, sharding=_on_a100()), programs._abstract(arguments)
     )
     lowered = program.jitted.lower(*placed)
     if (source := lowered.as_text().partition("\n")[2]) in by_source:

@@ -10,8 +10,8 @@ import slr_jax as slr
 from benchmarks.dirichlet_study import as_loss_ratios, study
 from benchmarks.papers import dirichlet_exact, dirichlet_insurers
 from benchmarks.papers.table import Picture, Table, beside
-from slr_jax.triangles.container import from_cells
-from slr_jax.triangles.periods import Periods
+from slr_jax.data.triangles.container import from_cells
+from slr_jax.data.triangles.periods import Periods
 
 SLIDES = slr.datasets.paper("workers_comp_18x10")
 RATIOS = SLIDES.incremental[0] / SLIDES.premium[0, :, None]

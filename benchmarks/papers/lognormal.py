@@ -9,7 +9,7 @@ from scipy import optimize
 
 import slr_jax as slr
 from benchmarks.papers.table import Picture, Table, beside
-from slr_jax.triangles.container import from_cells
+from slr_jax.data.triangles.container import from_cells
 
 DRAWS = 10_000
 # For developments 2 to 9. The slides print only the sums that are negative.

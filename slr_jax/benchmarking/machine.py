@@ -8,7 +8,7 @@ import jax
 
 from slr_jax.engine import hardware, placement
 from slr_jax.engine.run import Device
-from slr_jax.modelling.fitting import RECORDED_VERSIONS
+from slr_jax.models.fitting import RECORDED_VERSIONS
 
 
 class Machine(NamedTuple):

@@ -15,6 +15,7 @@ from slr_jax.engine.devices import local_devices
 from slr_jax.engine.interrupts import awaited
 from slr_jax.engine.limits import text_of
 from slr_jax.engine.progress import COMPILING, Advance, Progress
+from slr_jax.garbage import collect_seldom
 
 Result = TypeVar("Result")
 
@@ -37,7 +38,7 @@ class Stopwatch(Progress):
 
 def in_new_process(work: Callable[..., Result], *arguments: object) -> Result:
     """A process keeps its compiled programs, its peak memory and its hold on a GPU's memory until it ends."""
-    pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
+    pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), collect_seldom)
     try:
         return awaited(pool.submit(work, *arguments))
     except KeyboardInterrupt:

@@ -8,11 +8,11 @@ from slr_jax.benchmarking.agreement import Agreement, Reserves, agreement
 from slr_jax.benchmarking.measuring import in_new_process
 from slr_jax.benchmarking.timing import Case, Timing, timed_fit
 from slr_jax.benchmarking.workloads import workload
+from slr_jax.data.triangles.container import Triangles
 from slr_jax.engine.hardware import host_memory
 from slr_jax.engine.run import Device, Precision
 from slr_jax.errors import InputError
-from slr_jax.modelling.base import Model
-from slr_jax.triangles.container import Triangles
+from slr_jax.models.base import Model
 
 USABLE_MEMORY = 0.8
 

@@ -10,13 +10,13 @@ import numpy as np
 
 from slr_jax.benchmarking.agreement import Reserves
 from slr_jax.benchmarking.measuring import Stopwatch, peak_device_gigabytes, peak_gigabytes
+from slr_jax.data.triangles.container import Triangles
 from slr_jax.engine.placement import placed_on
 from slr_jax.engine.run import Device, Precision, Run
-from slr_jax.modelling.fitting import fit_with
-from slr_jax.modelling.registry import build_model
+from slr_jax.models.fitting import fit_with
+from slr_jax.models.registry import build_model
 from slr_jax.results import reserves
 from slr_jax.results.remarks import FITTED
-from slr_jax.triangles.container import Triangles
 
 
 class Case(NamedTuple):

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from slr_jax.triangles.container import Triangles, cropped, take
-from slr_jax.triangles.reshaping import combined
+from slr_jax.data.triangles.arrays import cropped, take
+from slr_jax.data.triangles.container import Triangles
+from slr_jax.data.triangles.reshaping import combined
 
 COPIES, QUICK_SIZES = 10, (1, 10)
 

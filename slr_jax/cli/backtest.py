@@ -15,8 +15,8 @@ from slr_jax.cli.running import Command, FitOptions, keep_compiled_programs, run
 from slr_jax.cli.sources import reads_triangles
 
 if TYPE_CHECKING:
+    from slr_jax.data.triangles import Triangles
     from slr_jax.evaluation.backtesting import Backtest, By
-    from slr_jax.triangles import Triangles
 
 TABLE_FILES: "dict[By, str]" = {
     "model": "summary.csv",
@@ -100,7 +100,7 @@ def backtest(
 
 
 def _write_run(result: "Backtest", folder: Path) -> None:
-    from slr_jax.triangles.tables import to_csv
+    from slr_jax.data.triangles.tables import to_csv
 
     for by, name in TABLE_FILES.items():
         (folder / name).write_text(to_csv(result.summary(by)), encoding="utf-8")

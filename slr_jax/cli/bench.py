@@ -12,13 +12,14 @@ from slr_jax.cli.output import format_option, print_table
 from slr_jax.cli.sources import reads_triangles
 from slr_jax.errors import InputError
 from slr_jax.files import WriteError
+from slr_jax.models.names import QUICK_BENCH_MODELS
 
 if TYPE_CHECKING:
     from slr_jax.benchmarking.machine import Machine
     from slr_jax.benchmarking.suite import Measured, Missed
-    from slr_jax.triangles import Triangles
+    from slr_jax.data.triangles import Triangles
 
-DEFAULT_SOURCE, QUICK_MODELS = "naic:all", ("auto", "mack")
+DEFAULT_SOURCE = "naic:all"
 NOT_PROVEN = 1
 FILES = ("bench.json", "bench.png")
 
@@ -47,9 +48,9 @@ def bench(
     """
     from slr_jax.benchmarking import measuring, records, suite, workloads
     from slr_jax.benchmarking.machine import this_machine
-    from slr_jax.modelling.registry import build_model, model_names
+    from slr_jax.models.registry import build_model, model_names
 
-    models = list(map(build_model, dict.fromkeys(names or (QUICK_MODELS if quick else model_names()))))
+    models = list(map(build_model, dict.fromkeys(names or (QUICK_BENCH_MODELS if quick else model_names()))))
     machine = measuring.in_new_process(this_machine, ("cpu", *devices))
     folder, sizes = folder_for(triangles, out, FILES, family=()), workloads.sizes(len(triangles), quick)
     source = " ".join(click.get_current_context().params["sources"]) or DEFAULT_SOURCE

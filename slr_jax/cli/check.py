@@ -11,7 +11,7 @@ from slr_jax.cli.sources import reads_triangles
 if TYPE_CHECKING:
     import pandas as pd
 
-    from slr_jax.triangles import Triangles
+    from slr_jax.data.triangles import Triangles
 
 MOST_DRAWN = 6
 
@@ -27,7 +27,7 @@ def check(triangles: "Triangles", style: str) -> int:
     if style != "table":
         print_table(triangles.to_frame(), style)
         return 0
-    from slr_jax.reading.remarks import notes_by_file
+    from slr_jax.data.reading.remarks import notes_by_file
 
     shared, own = notes_by_file(triangles)
     click.echo(as_text(_overview(replace(triangles, notes=tuple(own)))))
@@ -45,9 +45,9 @@ def _overview(triangles: "Triangles") -> "pd.DataFrame":
     import numpy as np
     import pandas as pd
 
-    from slr_jax.reading.values.oddities import about_cells
-    from slr_jax.triangles.container import noted, spans
-    from slr_jax.triangles.periods import valuation_label
+    from slr_jax.data.reading.values.oddities import about_cells
+    from slr_jax.data.triangles.arrays import noted, spans
+    from slr_jax.data.triangles.periods import valuation_label
 
     origins, own = triangles.periods.origin_labels, spans(triangles).tolist()
     extras = {"reported": triangles.reported, "premium": triangles.premium, "outcomes": triangles.outcomes}

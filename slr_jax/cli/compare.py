@@ -13,7 +13,7 @@ from slr_jax.cli.running import FitOptions, keep_compiled_programs, run_options
 from slr_jax.cli.sources import reads_triangles
 
 if TYPE_CHECKING:
-    from slr_jax.triangles import Triangles
+    from slr_jax.data.triangles import Triangles
 
 
 @click.command()
@@ -45,9 +45,9 @@ def compare(
     SOURCE is a file, or naic:LINE[/CODE,CODE...][@YEAR].
     """
     keep_compiled_programs()
+    from slr_jax.data.triangles.totals import why_no_total
     from slr_jax.evaluation.comparing import paper_grid
     from slr_jax.evaluation.contest import specified
-    from slr_jax.triangles.totals import why_no_total
 
     models = specified(specifications, settings) if specifications else paper_grid(settings)
     with in_cluster(coordinator, processes, process_id):

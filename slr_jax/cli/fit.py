@@ -13,12 +13,13 @@ from slr_jax.cli.output import format_option, print_table
 from slr_jax.cli.running import FitOptions, keep_compiled_programs, run_options, set_option
 from slr_jax.cli.sources import reads_triangles
 from slr_jax.errors import InputError
+from slr_jax.models.names import DEFAULT_MODEL
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from slr_jax.data.triangles import Triangles
     from slr_jax.results.fit import Fit
-    from slr_jax.triangles import Triangles
 
 NOT_FITTED = 1
 MOST_AT_STAKE = 3
@@ -26,7 +27,9 @@ FILES = ("fit.nc", "summary.csv", "report.html")
 
 
 @click.command()
-@click.option("--model", "model_name", metavar="NAME", default="auto", show_default=True, help="See `slr models`.")
+@click.option(
+    "--model", "model_name", metavar="NAME", default=DEFAULT_MODEL, show_default=True, help="See `slr models`."
+)
 @set_option
 @run_options
 @click.option("--by", type=click.Choice(["triangle", "origin", "calendar", "total"]), default="triangle")
@@ -54,8 +57,8 @@ def fit(
     SOURCE is a file, or naic:LINE[/CODE,CODE...][@YEAR].
     """
     keep_compiled_programs()
-    from slr_jax.modelling.registry import build_model
-    from slr_jax.triangles.totals import why_no_total
+    from slr_jax.data.triangles.totals import why_no_total
+    from slr_jax.models.registry import build_model
 
     if by == "total" and (reason := why_no_total(triangles)):
         raise InputError(f"{reason}.")
@@ -83,7 +86,7 @@ def fit(
 
 
 def write_run(result: "Fit", summary: "pd.DataFrame", folder: Path) -> None:
-    from slr_jax.triangles.tables import to_csv
+    from slr_jax.data.triangles.tables import to_csv
 
     (folder / "summary.csv").write_text(to_csv(summary), encoding="utf-8")
     result.save(folder / "fit.nc")

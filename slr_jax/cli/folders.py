@@ -22,7 +22,7 @@ from slr_jax.files import Source, WriteError, sha256_of, source_at, writable_fol
 from slr_jax.results.checksums import checksum_at
 
 if TYPE_CHECKING:
-    from slr_jax.triangles import Triangles
+    from slr_jax.data.triangles import Triangles
 
 LIST = ".slr-files.json"
 RUNS = ("fit.nc", "backtest.nc")

@@ -23,9 +23,9 @@ from slr_jax.cli.risk import risk
 from slr_jax.engine.interrupts import interruptible
 from slr_jax.errors import InputError
 from slr_jax.files import REMEDIES, WriteError
+from slr_jax.garbage import collect_seldom
 
 BAD_INPUT, INTERRUPTED = 2, 130
-ALLOCATIONS_BETWEEN_COLLECTIONS = 200_000
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -83,7 +83,7 @@ def main(arguments: list[str] | None = None) -> int:
 
 def console() -> int:
     """The `slr` program. Searching its libraries for garbage, as they load and again at exit, would take a second."""
-    gc.set_threshold(ALLOCATIONS_BETWEEN_COLLECTIONS)
+    collect_seldom()
     try:
         return main()
     finally:

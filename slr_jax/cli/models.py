@@ -12,7 +12,7 @@ def models(name: str | None, style: str) -> int:
     """List the models, or the options of the one named."""
     import pandas as pd
 
-    from slr_jax.modelling.registry import model_class, model_names
+    from slr_jax.models.registry import model_class, model_names
 
     if name is None:
         rows = [(own, (model_class(own).__doc__ or "").partition("\n")[0]) for own in model_names()]

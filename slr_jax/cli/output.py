@@ -13,7 +13,7 @@ format_option = click.option(
 
 
 def print_table(table: "pd.DataFrame", style: str) -> None:
-    from slr_jax.triangles.tables import to_csv
+    from slr_jax.data.triangles.tables import to_csv
 
     if style == "csv":
         click.echo(to_csv(table), nl=False)
@@ -59,7 +59,7 @@ def _said_once(table: "pd.DataFrame") -> tuple["pd.DataFrame", list[str]]:
 
 def as_text(table: "pd.DataFrame") -> str:
     """Aligned columns: text to the left, numbers to the right, and nothing where a number is missing."""
-    from slr_jax.triangles.tables import number_texts
+    from slr_jax.data.triangles.tables import number_texts
 
     columns = []
     for name, values in table.items():

@@ -26,10 +26,11 @@ def report(
     RUN is the fit.nc or backtest.nc that --out wrote, or its folder. A review's run keeps its basis, its margin and
     its movement, and they are used unless a flag says otherwise.
     """
+    from slr_jax.models.saved import load_mapped
     from slr_jax.report.sources import all_sources
     from slr_jax.report.writing import FORMATS, write_reports
     from slr_jax.results.reporting import Reporting
-    from slr_jax.results.storage import is_backtest, load_mapped
+    from slr_jax.results.storage import is_backtest
 
     if out is not None and out.suffix.lower() in FORMATS:
         raise InputError(f"--out {out} names a file. Give the folder to write report.html and report.xlsx in.")

@@ -5,12 +5,12 @@ from functools import lru_cache, partial
 
 import jax
 import numpy as np
-from jaxtyping import Array, PyTree
+from jaxtyping import Array
 
 from slr_jax.engine.programs import Build, Program
 from slr_jax.engine.schedules import DRAWS_PER_CALL, Call
 from slr_kernels.mcmc import loop
-from slr_kernels.mcmc.loop import Chunk, ChunkSampler, Phase
+from slr_kernels.mcmc.sweep import AnyChunk, AnySampler, Draws, State
 
 SELDOM_RUN = ("start", "retune")
 """These programs take longer to compile well than they ever run."""
@@ -20,63 +20,65 @@ _A_NUMBER, _A_CALL = np.int64(0), Call(0, (0,))
 class Programs:
     """On a CPU one program loops over a call's sweeps and draws, however many there are."""
 
-    hasty = False
+    low_optimisation = False
 
-    def __init__(self, sampler: ChunkSampler[PyTree, PyTree]) -> None:
+    def __init__(self, sampler: AnySampler) -> None:
         self.sampler = sampler
-        self.start = self._program(partial(loop.start, sampler), "start")
+        self.start = self._program(sampler.start, "start")
         self.retune = self._program(sampler.retune, "retune")
         self.advance = self._program(partial(loop.advance, sampler), "advance")
 
-    def compilations(self, chunk: Chunk[PyTree]) -> list[Callable[[], Build]]:
+    def compilations(self, chunk: AnyChunk) -> list[Callable[[], Build]]:
         """The longest comes first."""
         return [
-            lambda: self.advance.build(chunk, self.start.outline(chunk), _leg(_A_CALL)),
+            lambda: self.advance.build(chunk, self.start.shapes(chunk), _leg(_A_CALL)),
             lambda: self.start.build(chunk),
-            lambda: self.retune.build(chunk, self.start.outline(chunk)),
+            lambda: self.retune.build(chunk, self.start.shapes(chunk)),
         ]
 
-    def draw_outline(self, chunk: Chunk[PyTree]) -> PyTree:
+    def draw_shapes(self, chunk: AnyChunk) -> Draws:
         """The shapes of one draw."""
-        return _one_of(self.advance.outline(chunk, self.start.outline(chunk), _leg(_A_CALL))[1])
+        return _one_of(self.advance.shapes(chunk, self.start.shapes(chunk), _leg(_A_CALL))[1])
 
-    def run(self, chunk: Chunk[PyTree], state: PyTree, call: Call) -> tuple[PyTree, PyTree]:
+    def run(self, chunk: AnyChunk, state: State, call: Call) -> tuple[State, Draws | None]:
         """The state after a call, and at least its draws, along a first axis."""
         return self.advance(chunk, state, _leg(call))
 
-    def _program(self, function: Callable[..., PyTree], name: str, donate: tuple[int, ...] = ()) -> Program:
-        def named(*arguments: PyTree) -> PyTree:
+    def _program(self, function: Callable[..., object], name: str, donate: tuple[int, ...] = ()) -> Program:
+        def named(*arguments: object) -> object:
             return function(*arguments)
 
         named.__name__ = name
-        return Program(named, (self.sampler, name), donate=donate, hasty=self.hasty or name in SELDOM_RUN)
+        return Program(
+            named, (self.sampler, name), donate=donate, low_optimisation=self.low_optimisation or name in SELDOM_RUN
+        )
 
 
-class HastyPrograms(Programs):
+class LowOptimisationPrograms(Programs):
     """A brief run waits chiefly for its compilation, so its sweeps and its draws are compiled apart, side by side."""
 
-    hasty = True
+    low_optimisation = True
 
-    def __init__(self, sampler: ChunkSampler[PyTree, PyTree]) -> None:
+    def __init__(self, sampler: AnySampler) -> None:
         super().__init__(sampler)
         self.advance = self._program(partial(loop.visit, sampler), "advance")
         self.record = self._program(partial(loop.record_each, sampler), "record")
 
-    def compilations(self, chunk: Chunk[PyTree]) -> list[Callable[[], Build]]:
+    def compilations(self, chunk: AnyChunk) -> list[Callable[[], Build]]:
         # Tracing takes turns, and the sweeps must have the first.
         advance, start, retune = super().compilations(chunk)
         return [advance, start, lambda: self.record.build(*self._recording(chunk)), retune]
 
-    def draw_outline(self, chunk: Chunk[PyTree]) -> PyTree:
-        return _one_of(self.record.outline(*self._recording(chunk)))
+    def draw_shapes(self, chunk: AnyChunk) -> Draws:
+        return _one_of(self.record.shapes(*self._recording(chunk)))
 
-    def run(self, chunk: Chunk[PyTree], state: PyTree, call: Call) -> tuple[PyTree, PyTree]:
+    def run(self, chunk: AnyChunk, state: State, call: Call) -> tuple[State, Draws | None]:
         state, visited = super().run(chunk, state, call)
         return state, None if call.warms_up else self.record(chunk, visited, _leg(call))
 
-    def _recording(self, chunk: Chunk[PyTree]) -> tuple[PyTree, ...]:
+    def _recording(self, chunk: AnyChunk) -> tuple[object, ...]:
         leg = _leg(_A_CALL)
-        return chunk, self.advance.outline(chunk, self.start.outline(chunk), leg)[1], leg
+        return chunk, self.advance.shapes(chunk, self.start.shapes(chunk), leg)[1], leg
 
 
 class QueuedPrograms(Programs):
@@ -85,29 +87,29 @@ class QueuedPrograms(Programs):
     So the host queues one sweep after another, and waits only for a call's last.
     """
 
-    def __init__(self, sampler: ChunkSampler[PyTree, PyTree]) -> None:
+    def __init__(self, sampler: AnySampler) -> None:
         super().__init__(sampler)
 
-        def sweep(adapting: bool, chunk: Chunk[PyTree], state: PyTree, number: Array) -> PyTree:
-            return sampler.sweep(chunk, state, number, Phase(adapting))
+        def sweep(adapting: bool, chunk: AnyChunk, state: State, number: Array) -> State:
+            return sampler.sweep(chunk, state, number, adapting)
 
         self.tune = self._program(partial(sweep, True), "tune", donate=(1,))
         self.sweep = self._program(partial(sweep, False), "sweep", donate=(1,))
-        self.record = self._program(partial(loop.record, sampler), "record")
+        self.record = self._program(sampler.record, "record")
 
-    def compilations(self, chunk: Chunk[PyTree]) -> list[Callable[[], Build]]:
+    def compilations(self, chunk: AnyChunk) -> list[Callable[[], Build]]:
         def build(program: Program) -> Build:
-            return program.build(chunk, self.start.outline(chunk), _A_NUMBER)
+            return program.build(chunk, self.start.shapes(chunk), _A_NUMBER)
 
         return [
             *(partial(build, own) for own in (self.tune, self.sweep, self.record)),
             *super().compilations(chunk)[1:],
         ]
 
-    def draw_outline(self, chunk: Chunk[PyTree]) -> PyTree:
-        return self.record.outline(chunk, self.start.outline(chunk), _A_NUMBER)
+    def draw_shapes(self, chunk: AnyChunk) -> Draws:
+        return self.record.shapes(chunk, self.start.shapes(chunk), _A_NUMBER)
 
-    def run(self, chunk: Chunk[PyTree], state: PyTree, call: Call) -> tuple[PyTree, PyTree]:
+    def run(self, chunk: AnyChunk, state: State, call: Call) -> tuple[State, Draws | None]:
         sweep, made, draws = self.tune if call.warms_up else self.sweep, call.first_sweep, []
         for number, stop in enumerate(call.stops, call.first_number):
             for own in np.arange(made, stop):
@@ -119,11 +121,11 @@ class QueuedPrograms(Programs):
 
 
 @lru_cache(maxsize=64)
-def programs(sampler: ChunkSampler[PyTree, PyTree], queued: bool, hasty: bool) -> Programs:
-    return (QueuedPrograms if queued else HastyPrograms if hasty else Programs)(sampler)
+def programs(sampler: AnySampler, queued: bool, low_optimisation: bool) -> Programs:
+    return (QueuedPrograms if queued else LowOptimisationPrograms if low_optimisation else Programs)(sampler)
 
 
-def _one_of(draws: PyTree) -> PyTree:
+def _one_of(draws: Draws) -> Draws:
     return jax.tree.map(lambda own: jax.ShapeDtypeStruct(own.shape[1:], own.dtype), draws)
 
 

@@ -14,7 +14,7 @@ from slr_jax.engine.programs import Program
 from slr_jax.engine.progress import COMPILING
 from slr_jax.engine.run import Run
 from slr_jax.engine.stages import fill
-from slr_kernels.numerics import keys
+from slr_kernels.backend import keys
 
 Kernel = Callable[[PRNGKeyArray, PyTree], PyTree]
 GPU_CALL_IN_CPU_CALLS = 64
@@ -29,25 +29,25 @@ def each(
     *,
     width: int = 8,
     stream: str = "",
-    hasty: bool = False,
+    low_optimisation: bool = False,
 ) -> PyTree:
     """Call `kernel(key, one unit's data)` on each unit, and stack what it returns as NumPy arrays.
 
     The kernel is a module-level function or a frozen dataclass, since its compiled program is found by its hash.
     `width` units run in a CPU's call. Two kernels of one fit take different `stream` names to get independent keys.
-    A kernel that makes no draws is best `hasty`: it runs for less time than it would take to compile well.
+    A kernel that makes no draws is best at `low_optimisation`: it runs for less time than it takes to compile well.
     """
-    words = lanes.key_words(run.seed, labels, 1, f"each/{stream}")[:, 0]
-    program = _program(kernel, hasty)
+    key_data = lanes.key_data(run.seed, labels, 1, f"each/{stream}")[:, 0]
+    program = _program(kernel, low_optimisation)
 
     def attempt(width: int) -> PyTree:
         def work(rows: lanes.Rows) -> PyTree:
-            return lanes.unpadded(program(*lanes.padded((words, data), rows, width)), len(rows))
+            return lanes.unpadded(program(*lanes.padded((key_data, data), rows, width)), len(rows))
 
         with run.progress.stage(COMPILING, 1):
-            [build] = on_first_device([partial(program.build, *lanes.outlined((words, data), width))], run.precision)
+            [build] = on_first_device([partial(program.build, *lanes.abstract((key_data, data), width))], run.precision)
         check_room(width, build.memory)
-        results = lanes.allocate(build.source.outline, len(labels))
+        results = lanes.allocate(build.source.shapes, len(labels))
         with run.progress.stage("simulating", len(labels)) as report:
             fill(results, work, lanes.chunks(np.arange(len(labels)), width), run, build.source.digest, report)
         return results
@@ -57,8 +57,8 @@ def each(
 
 
 @lru_cache(maxsize=64)
-def _program(kernel: Kernel, hasty: bool) -> Program:
-    def simulate(words: Array, data: PyTree) -> PyTree:
-        return kernel(keys.wrap(words), data)
+def _program(kernel: Kernel, low_optimisation: bool) -> Program:
+    def simulate(key_data: Array, data: PyTree) -> PyTree:
+        return kernel(keys.wrap(key_data), data)
 
-    return Program(jax.vmap(simulate), kernel, hasty=hasty)
+    return Program(jax.vmap(simulate), kernel, low_optimisation=low_optimisation)

@@ -9,16 +9,16 @@ import numpy as np
 from jaxtyping import PyTree
 from numpy.typing import NDArray
 
+from slr_jax.data.triangles.arrays import Rows
 from slr_jax.engine import lanes
 from slr_jax.engine.batches import Batch
 from slr_jax.engine.checkpoints import Snapshot
 from slr_jax.engine.devices import on_first_device
-from slr_jax.engine.lanes import Rows
 from slr_jax.engine.progress import Advance
 from slr_jax.engine.run import Run
 from slr_jax.engine.schedules import Call, evenly, sampling_calls, warmup_calls
 from slr_jax.engine.stages import run_stage
-from slr_kernels.mcmc.portfolio import Levels
+from slr_kernels.mcmc.tiling import LocalGlobal
 
 Draws = dict[str, NDArray[np.float32]]
 
@@ -40,26 +40,29 @@ def run_tasks(tasks: Sequence[Task], run: Run, description: str) -> None:
 
 
 class Chains:
-    """Every lane's and slot's state and kept draws."""
+    """The state and kept draws of every chain, of the triangles and of their pools."""
 
     def __init__(self, batch: Batch, run: Run) -> None:
-        programs, chunk = batch.programs, batch.outline()
+        programs, chunk = batch.programs, batch.shapes()
         builds = on_first_device(programs.compilations(chunk), run.precision)
-        outlines = [partial(own, chunk) for own in (programs.start.outline, programs.draw_outline)]
-        state, draw = on_first_device(outlines, run.precision)
+        shapes = [partial(own, chunk) for own in (programs.start.shapes, programs.draw_shapes)]
+        state, draw = on_first_device(shapes, run.precision)
         self.memory = max(build.memory for build in builds)
         """The bytes that one chunk needs on its device."""
         self._digest = "".join(build.source.digest for build in builds)
-        self.batch, self.run, self.layout, self.words = batch, run, batch.layout, batch.words(run.seed)
+        self.batch, self.run, self.layout, self.key_data = batch, run, batch.layout, batch.key_data(run.seed)
         self._warmup, self._drawn = 0, 0
         self.stops = np.zeros(0, np.int64)
         """For the pools that were sampled last, the sweeps since the warm-up at each kept draw."""
         by_lane = self.layout.unpacked(jax.tree.map(lambda own: np.empty(own.shape, own.dtype), state))
-        self.states = Levels(*map(lanes.allocate, by_lane, map(len, self.words)))
-        self.draws: Levels[Draws, Draws] = Levels(
+        self.states = LocalGlobal(*map(lanes.allocate, by_lane, map(len, self.key_data)))
+        self.draws: LocalGlobal[Draws, Draws] = LocalGlobal(
             *(
-                {name: np.zeros((len(words), run.draws, *values.shape[1:]), np.float32) for name, values in own.items()}
-                for own, words in zip(draw, self.words, strict=True)
+                {
+                    name: np.zeros((len(key_data), run.draws, *values.shape[1:]), np.float32)
+                    for name, values in own.items()
+                }
+                for own, key_data in zip(draw, self.key_data, strict=True)
             )
         )
 
@@ -74,7 +77,7 @@ class Chains:
         """
         made = int(self.stops[-1]) if len(self.stops) else 0
         kept = evenly(self.run.draws * made // sweeps, len(self.stops)) - 1
-        for draws, rows in zip(self.draws, self.layout.rows(self._slots_of(pools)), strict=True):
+        for draws, rows in zip(self.draws, self.layout.rows(self._chains_of(pools)), strict=True):
             for values in draws.values():
                 for row in rows if len(kept) else ():
                     values[row, : len(kept)] = values[row, kept]
@@ -83,12 +86,12 @@ class Chains:
         self.stops, self._drawn = np.append(self.stops[kept], new), self._drawn + len(new)
         return self._tasks(calls, pools)
 
-    def by_chain(self) -> Levels[Draws, Draws]:
+    def by_chain(self) -> LocalGlobal[Draws, Draws]:
         """The draws as (triangle or pool, chain, draw, ...)."""
         chains = self.run.chains
         return jax.tree.map(lambda own: own.reshape(len(own) // chains, chains, *own.shape[1:]), self.draws)
 
-    def _slots_of(self, pools: Rows) -> Rows:
+    def _chains_of(self, pools: Rows) -> Rows:
         return (pools[:, None] * self.run.chains + np.arange(self.run.chains)).ravel()
 
     def _tasks(self, calls: list[Call], pools: Rows) -> list[Task]:
@@ -96,24 +99,24 @@ class Chains:
         return [
             Task(
                 partial(self._on_chunk, calls, own),
-                len(self.layout.rows(own).members) * sweeps,
+                len(self.layout.rows(own).local) * sweeps,
                 f"{recipe} {own.tolist()}",
             )
-            for own in self.layout.chunks(self._slots_of(pools))
+            for own in self.layout.chunks(self._chains_of(pools))
         ]
 
     def _on_chunk(
-        self, calls: list[Call], slots: Rows, report: Advance, saved: Snapshot | None
+        self, calls: list[Call], pool_chains: Rows, report: Advance, saved: Snapshot | None
     ) -> Iterator[Callable[[], Snapshot]]:
-        made, rows = 0, self.layout.rows(slots)
+        made, rows = 0, self.layout.rows(pool_chains)
         if saved is not None:
             made = int(saved[0])
             for (array, own), values in zip(self._written(calls, made, rows), saved[1:], strict=True):
                 array[own] = values
-            report(len(rows.members) * sum(call.sweeps for call in calls[:made]))
+            report(len(rows.local) * sum(call.sweeps for call in calls[:made]))
         if made == len(calls):
             return
-        programs, chunk = self.batch.programs, jax.device_put(self.batch.chunk(slots, self.words))
+        programs, chunk = self.batch.programs, jax.device_put(self.batch.chunk(pool_chains, self.key_data))
         fresh = not made and calls[0].warms_up
         state = programs.start(chunk) if fresh else jax.device_put(self.layout.packed(self.states, rows))
 
@@ -131,17 +134,17 @@ class Chains:
             if call.first_draw is not None:
                 self._store_draws(draws, rows, slice(call.first_draw, call.first_draw + len(call.stops)))
             made += 1
-            report(len(rows.members) * call.sweeps)
+            report(len(rows.local) * call.sweeps)
             yield snapshot
         store_state()
 
-    def _store_draws(self, draws: PyTree, rows: Levels[Rows, Rows], places: slice) -> None:
+    def _store_draws(self, draws: PyTree, rows: LocalGlobal[Rows, Rows], places: slice) -> None:
         for kept, own, drawn in zip(self.draws, rows, draws, strict=True):
             for name, values in drawn.items():
                 kept[name][own, places] = np.asarray(values)[: places.stop - places.start, : len(own)].swapaxes(0, 1)
 
     def _written(
-        self, calls: list[Call], made: int, rows: Levels[Rows, Rows]
+        self, calls: list[Call], made: int, rows: LocalGlobal[Rows, Rows]
     ) -> list[tuple[NDArray[np.generic], Rows]]:
         """A view of each array that the first so many calls write to, with the chunk's rows of it."""
         first = calls[0].first_draw

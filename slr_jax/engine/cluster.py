@@ -27,7 +27,7 @@ Gather = Callable[[Bytes], Bytes]
 
 RUNNING, FAILED, INTERRUPTED = range(3)
 SMALLEST_PIECE, LARGEST_PIECE = 2**12, 2**24
-ROLL_CALL_SECONDS = 1.0
+HEARTBEAT_SECONDS = 1.0
 PARTING_SECONDS = 2
 """How long a process that was interrupted waits to tell the others. After that they find it dead."""
 
@@ -47,7 +47,7 @@ class Cluster:
         self.process, self.processes, self._gather = process, processes, gather
         # A gather cannot be interrupted, and must never be left half done, so they take turns in one thread.
         self._thread, self._ended = ThreadPoolExecutor(1, "slr-cluster"), False
-        self._roll_call_due = time.monotonic() + ROLL_CALL_SECONDS
+        self._heartbeat_due = time.monotonic() + HEARTBEAT_SECONDS
 
     def agree(self, ours: Mapping[str, object]) -> None:
         """Wait for every process to come this far, and refuse to go on unless all describe the same work."""
@@ -60,13 +60,13 @@ class Cluster:
                 )
 
     def still_working(self) -> None:
-        """Answer a roll call if one is due. They bring news of a failure, and keep waits within gloo's time limit."""
-        if time.monotonic() > self._roll_call_due:
+        """Send a heartbeat if one is due. They bring news of a failure, and keep waits within gloo's time limit."""
+        if time.monotonic() > self._heartbeat_due:
             self._exchanged(b"working")
-            self._roll_call_due = time.monotonic() + ROLL_CALL_SECONDS
+            self._heartbeat_due = time.monotonic() + HEARTBEAT_SECONDS
 
     def wait_for_all(self) -> None:
-        """Answer roll calls until no process is still working."""
+        """Exchange heartbeats until no process is still working."""
         while any(self._exchanged(b"")):
             pass
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from slr_jax.data.triangles.arrays import Rows
 from slr_jax.engine.chains import Chains, Draws
-from slr_jax.engine.lanes import Rows, chunks
+from slr_jax.engine.lanes import chunks
 from slr_jax.engine.run import Run
 from slr_jax.engine.schedules import Sweeps
 from slr_jax.engine.stages import fill
@@ -35,11 +36,11 @@ class Plan:
     quorum: float = 1.0
     """The share of a pool's triangles that must have converged for it to stop."""
     quorum_from: float = 1
-    """The thinning from which a quorum will do. Until then a pool runs on for its last triangle."""
+    """The thinning from which a quorum will do. Until then a pool's run is extended for its last triangle."""
     width: int = 64
-    """Lanes in a CPU's block, at most. LLVM unrolls a row of 16 or 32 whole, which then compiles and runs slowly."""
-    may_hurry: bool = True
-    """Whether `sample` may compile a brief run hastily."""
+    """Lanes in a CPU's tile, at most. LLVM unrolls a row of 16 or 32 whole, which then compiles and runs slowly."""
+    may_lower_optimisation: bool = True
+    """Whether `sample` may compile a brief run at low optimisation."""
 
     def lengths(self, run: Run) -> list[int]:
         """The sweeps after the warm-up at which convergence is judged."""
@@ -56,7 +57,7 @@ class Monitor:
 
     def __init__(self, chains: Chains, plan: Plan, counted: NDArray[np.bool_] | None) -> None:
         self.chains, self._plan, members = chains, plan, chains.layout.pools
-        self.lengths, self._draws = plan.lengths(chains.run), chains.by_chain().members
+        self.lengths, self._draws = plan.lengths(chains.run), chains.by_chain().local
         self._pool_of = np.empty(len(self._draws["future"]), int)
         self._pool_of[np.concatenate(members)] = np.repeat(np.arange(len(members)), [len(rows) for rows in members])
         shape = len(self._pool_of), *self._draws["future"].shape[3:-1]

@@ -13,7 +13,7 @@ import jax
 from slr_jax.engine.hardware import cores, memory_of
 from slr_jax.engine.interrupts import awaited
 from slr_jax.engine.run import Precision
-from slr_kernels.numerics import platform
+from slr_kernels.backend import platform
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")

@@ -42,18 +42,18 @@ def fingerprint(function: object, origin: object) -> str | None:
         walk.add_modules()
     except (_ForeignError, RuntimeError, ValueError, OSError):
         return None
-    return hashlib.sha256("\0".join(walk.words).encode(errors="backslashreplace")).hexdigest()
+    return hashlib.sha256("\0".join(walk.parts).encode(errors="backslashreplace")).hexdigest()
 
 
 class _Walk:
     def __init__(self) -> None:
-        self.words: list[str] = []
+        self.parts: list[str] = []
         self._modules: list[str] = []
         self._seen: dict[int, object] = {}
 
     def add_modules(self) -> None:
         """Add the names of SLR's modules that were met. The list grows as they lead to others."""
-        self.words.append(_source_digest())
+        self.parts.append(_source_digest())
         for name in self._modules:
             names = dict(vars(sys.modules[name])) if name in sys.modules else {}
             # Which of its modules a package has loaded depends on what else the process has done.
@@ -66,9 +66,9 @@ class _Walk:
         elif isinstance(value, type | FunctionType):
             self._add_definition(value, whole)
         elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
-            self.words.append(f"{value.dtype} {value.shape} {hashlib.sha256(value.tobytes()).hexdigest()}")
+            self.parts.append(f"{value.dtype} {value.shape} {hashlib.sha256(value.tobytes()).hexdigest()}")
         elif isinstance(value, _PLAIN):
-            self.words.append(repr(value))
+            self.parts.append(repr(value))
         else:
             self.add(type(value))
             parts = _parts(value)
@@ -77,14 +77,14 @@ class _Walk:
             self._add_all(parts or (), whole)
 
     def _add_all(self, values: Iterable[object], whole: bool) -> None:
-        self.words.append("(")
+        self.parts.append("(")
         for value in values:
             self.add(value, whole)
-        self.words.append(")")
+        self.parts.append(")")
 
     def _add_module(self, name: str) -> bool:
         """Whether it is one of SLR's."""
-        self.words.append(name)
+        self.parts.append(name)
         package = name.partition(".")[0]
         if package not in OWN and package not in LIBRARIES and not package.startswith("namedtuple_"):
             raise _ForeignError
@@ -96,7 +96,7 @@ class _Walk:
         # A wrapper borrows the `__module__` of what it wraps, but not its globals.
         module = value.__module__ if isinstance(value, type) else value.__globals__.get("__name__", "")
         own = self._add_module(module)
-        self.words.append(value.__qualname__)
+        self.parts.append(value.__qualname__)
         if isinstance(value, type):
             if own and self._is_new(value):
                 self._add_all(value.__bases__, False)
@@ -106,7 +106,7 @@ class _Walk:
                 raise _ForeignError
             self.add(getattr(value, "__wrapped__", None))
         elif self._is_new(value):
-            self.words.append(_code_digest(value.__code__))
+            self.parts.append(_code_digest(value.__code__))
             cells = [cell.cell_contents for cell in value.__closure__ or ()]
             self._add_all([value.__defaults__, value.__kwdefaults__, *cells], whole)
 
@@ -114,7 +114,7 @@ class _Walk:
         for name, value in sorted(names.items()):
             # Python and libraries keep their own books under such names.
             if not name.startswith("__") or isinstance(value, FunctionType):
-                self.words.append(name)
+                self.parts.append(name)
                 self.add(value)
 
     def _is_new(self, value: object) -> bool:

@@ -10,12 +10,11 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import ExitStack, contextmanager
-from types import FrameType
 from typing import NoReturn, TypeVar
 
 Result = TypeVar("Result")
 
-WAKING_SECONDS = 0.2
+WAKING_SECONDS, REPEATING_SECONDS = 0.2, 0.05
 
 
 class _Watch(threading.local):
@@ -58,14 +57,23 @@ def awaited(future: Future[Result], meanwhile: Callable[[], object] = lambda: No
 
 
 def _start_watching(undo: ExitStack) -> None:
-    report = sys.unraisablehook
+    report, repeats = sys.unraisablehook, list[threading.Timer]()
 
     def rescue(dropped: "sys.UnraisableHookArgs") -> None:
         if _watch.on and issubclass(dropped.exc_type, KeyboardInterrupt):
             _watch.pressed = True
-            _interrupt_on_resuming(sys._getframe().f_back)
+            # Sent at once, it would land in this hook.
+            repeats.append(
+                threading.Timer(REPEATING_SECONDS, signal.pthread_kill, (threading.get_ident(), signal.SIGINT))
+            )
+            repeats[-1].start()
         else:
             report(dropped)
+
+    def stop_repeating() -> None:
+        for timer in repeats:
+            timer.cancel()
+            timer.join()
 
     undo.callback(vars(_watch).clear)
     undo.callback(setattr, sys, "unraisablehook", report)
@@ -73,18 +81,9 @@ def _start_watching(undo: ExitStack) -> None:
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         undo.callback(signal.signal, signal.SIGINT, signal.default_int_handler)
         signal.signal(signal.SIGINT, _interrupt)
+    undo.callback(stop_repeating)
 
 
 def _interrupt(*_: object) -> NoReturn:
     _watch.pressed = True
     raise KeyboardInterrupt
-
-
-def _interrupt_on_resuming(frame: FrameType | None) -> None:
-    """Raise in the code that the callback cut into, at its next instruction.
-
-    A second signal would land in the hook itself or in the next callback. Python stops tracing once a tracer raises.
-    """
-    if frame is not None:
-        frame.f_trace, frame.f_trace_opcodes = _interrupt, True
-        sys.settrace(lambda *_: None)

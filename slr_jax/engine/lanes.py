@@ -8,15 +8,15 @@ import numpy as np
 from jaxtyping import PyTree
 from numpy.typing import NDArray
 
+from slr_jax.data.triangles.arrays import Rows
 from slr_jax.engine.checkpoints import Snapshot
 from slr_jax.engine.devices import local_devices, on_cpu
 
-Rows = NDArray[np.intp]
 FILLS_A_GPU = 1024
 """Lanes. With fewer, a sweep's time goes to its launches."""
 
 
-def key_words(seed: int, labels: Sequence[str], chains: int, stream: str = "") -> NDArray[np.uint32]:
+def key_data(seed: int, labels: Sequence[str], chains: int, stream: str = "") -> NDArray[np.uint32]:
     """Raw keys by (unit, chain). They follow a unit's label, not its place, so its neighbours cannot change them."""
     digests = (hashlib.shake_128(repr((seed, stream, label)).encode()).digest(16 * chains) for label in labels)
     return np.frombuffer(b"".join(digests), "<u4").reshape(len(labels), chains, 4)
@@ -63,7 +63,7 @@ def padded(tree: PyTree, rows: Rows, width: int) -> PyTree:
     return jax.tree.map(lambda array: np.asarray(array).take(places, axis=0), tree)
 
 
-def outlined(tree: PyTree, width: int) -> PyTree:
+def abstract(tree: PyTree, width: int) -> PyTree:
     """The shapes and types of a chunk of these arrays."""
     return jax.tree.map(
         lambda array: jax.ShapeDtypeStruct((width, *np.shape(array)[1:]), np.asarray(array).dtype), tree

@@ -1,7 +1,7 @@
 """Dealing chains into chunks of one shape, with the padding and unpadding that this takes.
 
-A slot is one chain of one pool, numbered pool by pool, and a lane is one chain of one triangle, numbered likewise. A
-chunk holds whole slots. On the host every array has its lanes or slots first.
+A chunk holds whole chains of pools. Those are numbered pool by pool, and the lanes triangle by triangle. On the host
+every array has its lanes, or its pools' chains, first.
 """
 
 from collections.abc import Sequence
@@ -11,16 +11,16 @@ import jax
 import numpy as np
 from jaxtyping import PyTree
 
+from slr_jax.data.triangles.arrays import Rows
 from slr_jax.engine import lanes
 from slr_jax.engine.devices import on_cpu
-from slr_jax.engine.lanes import Rows
-from slr_kernels.mcmc.portfolio import Levels, Portfolio
+from slr_kernels.mcmc.tiling import LocalGlobal, Tiling
 
 NARROWEST = 4
-"""Lanes in a CPU's block."""
-STANDARD_LANES, STANDARD_SLOTS = 256, 4
-"""A CPU's chunk has room for a pool this large, and for this many slots. Unused blocks cost next to nothing, so all
-batches of a grid share one program, unless they are small or are made of many small pools."""
+"""Lanes in a CPU's tile."""
+STANDARD_LANES, STANDARD_POOL_CHAINS = 256, 4
+"""A CPU's chunk has room for a pool this large, and for this many chains of pools. Unused tiles cost next to nothing,
+so all batches of a grid share one program, unless they are small or are made of many small pools."""
 FEW_POOLS = 16
 
 
@@ -30,16 +30,16 @@ class Layout:
     """Each one's triangles."""
     chains: int
     width: int
-    """Lanes in a block."""
-    blocks: int = 1
-    slots: int = 1
+    """Lanes in a tile."""
+    tiles: int = 1
+    pool_chains: int = 1
     """The most in a chunk."""
 
     @classmethod
     def of_lanes(cls, units: int, chains: int, widest: int) -> "Layout":
         """For units that share nothing: each is a pool of one."""
         width = lanes.chunk_width(units * chains, widest, NARROWEST)
-        return cls(list(np.arange(units)[:, None]), chains, width, slots=width)
+        return cls(list(np.arange(units)[:, None]), chains, width, pool_chains=width)
 
     @classmethod
     def of_pools(cls, pools: Sequence[Rows], chains: int, widest: int) -> "Layout":
@@ -53,70 +53,76 @@ class Layout:
         # A small job is cut in two, so that it has work for two cores.
         width = widest if total > widest else min(max(lanes.bucket(max(largest, total // 2)), NARROWEST), widest)
         fitted = cls(pools, chains, width).at_width(width)
-        if total <= widest or sum(size * STANDARD_SLOTS < widest for size in sizes) > FEW_POOLS or largest == 1:
+        if total <= widest or sum(size * STANDARD_POOL_CHAINS < widest for size in sizes) > FEW_POOLS or largest == 1:
             return fitted
-        return replace(fitted, blocks=max(fitted.blocks, -(-STANDARD_LANES // widest)), slots=STANDARD_SLOTS)
+        return replace(fitted, tiles=max(fitted.tiles, -(-STANDARD_LANES // widest)), pool_chains=STANDARD_POOL_CHAINS)
 
     def at_width(self, width: int) -> "Layout":
-        """With as many blocks as the largest pool needs."""
+        """With as many tiles as the largest pool needs."""
         sizes = np.array([len(rows) for rows in self.pools])
         if sizes.max() == 1:
-            return replace(self, width=width, blocks=1, slots=width)
-        blocks, wanted = -(-int(sizes.max()) // width), min(len(sizes) * self.chains, max(width // int(sizes.min()), 1))
-        slots = lanes.bucket(wanted) if on_cpu() else lanes.gpu_width(max(wanted, FEW_POOLS))
-        # As many slots as lanes would tell the `Portfolio` that every pool is lone.
-        slots = min(slots, max(width - 1, 1))
-        return replace(self, width=width, blocks=lanes.bucket(blocks) if on_cpu() else blocks, slots=slots)
+            return replace(self, width=width, tiles=1, pool_chains=width)
+        tiles, wanted = -(-int(sizes.max()) // width), min(len(sizes) * self.chains, max(width // int(sizes.min()), 1))
+        pool_chains = lanes.bucket(wanted) if on_cpu() else lanes.gpu_width(max(wanted, FEW_POOLS))
+        # As many pools as lanes would tell the `Tiling` that every pool is lone.
+        pool_chains = min(pool_chains, max(width - 1, 1))
+        return replace(self, width=width, tiles=lanes.bucket(tiles) if on_cpu() else tiles, pool_chains=pool_chains)
 
     @property
-    def every_slot(self) -> Rows:
+    def every_pool_chain(self) -> Rows:
         return np.arange(len(self.pools) * self.chains)
 
-    def chunks(self, slots: Rows) -> list[Rows]:
-        """The largest pools come first, and smaller ones fill what they leave of a block."""
+    def chunks(self, pool_chains: Rows) -> list[Rows]:
+        """The largest pools come first, and smaller ones fill what they leave of a tile."""
         chunks, room = list[list[int]](), list[int]()
         first_open = 0
-        for slot in sorted(slots.tolist(), key=lambda slot: -len(self.pools[slot // self.chains])):
-            size = len(self.pools[slot // self.chains])
-            fitting = (at for at in range(first_open, len(chunks)) if room[at] >= size and len(chunks[at]) < self.slots)
+        for pool_chain in sorted(
+            pool_chains.tolist(), key=lambda pool_chain: -len(self.pools[pool_chain // self.chains])
+        ):
+            size = len(self.pools[pool_chain // self.chains])
+            fitting = (
+                at for at in range(first_open, len(chunks)) if room[at] >= size and len(chunks[at]) < self.pool_chains
+            )
             if (at := next(fitting, len(chunks))) == len(chunks):
                 chunks.append([])
                 room.append(-(-size // self.width) * self.width)
-            chunks[at].append(slot)
+            chunks[at].append(pool_chain)
             room[at] -= size
-            while first_open < len(chunks) and not (room[first_open] and len(chunks[first_open]) < self.slots):
+            while first_open < len(chunks) and not (room[first_open] and len(chunks[first_open]) < self.pool_chains):
                 first_open += 1
         return [np.array(chunk) for chunk in chunks]
 
-    def rows(self, slots: Rows) -> Levels[Rows, Rows]:
-        """The lanes of these slots, and the slots."""
-        pools, chains = np.divmod(slots, self.chains)
+    def rows(self, pool_chains: Rows) -> LocalGlobal[Rows, Rows]:
+        """The lanes of these chains of pools, and those chains."""
+        pools, chains = np.divmod(pool_chains, self.chains)
         own = [self.pools[pool] * self.chains + chain for pool, chain in zip(pools, chains, strict=True)]
-        return Levels(np.concatenate(own), slots)
+        return LocalGlobal(np.concatenate(own), pool_chains)
 
-    def portfolio(self, slots: Rows) -> Portfolio:
-        sizes = [len(self.pools[slot // self.chains]) for slot in slots.tolist()]
-        slot = np.full(self.blocks * self.width, self.slots, np.int32)
-        slot[: sum(sizes)] = np.repeat(np.arange(len(slots)), sizes)
+    def tiling(self, pool_chains: Rows) -> Tiling:
+        sizes = [len(self.pools[pool_chain // self.chains]) for pool_chain in pool_chains.tolist()]
+        pool_chain = np.full(self.tiles * self.width, self.pool_chains, np.int32)
+        pool_chain[: sum(sizes)] = np.repeat(np.arange(len(pool_chains)), sizes)
         arrays: PyTree = (
-            slot.reshape(self.blocks, -1),
-            np.arange(self.slots) < len(slots),
+            pool_chain.reshape(self.tiles, -1),
+            np.arange(self.pool_chains) < len(pool_chains),
             np.int32(-(-sum(sizes) // self.width)),
         )
-        return Portfolio(*arrays)
+        return Tiling(*arrays)
 
-    def packed(self, tree: Levels[PyTree, PyTree], rows: Levels[Rows, Rows]) -> Levels[PyTree, PyTree]:
+    def packed(self, tree: LocalGlobal[PyTree, PyTree], rows: LocalGlobal[Rows, Rows]) -> LocalGlobal[PyTree, PyTree]:
         """These rows as a chunk's arrays. Padding repeats them, so that it computes nothing strange."""
-        members = lanes.padded(tree.members, rows.members, self.blocks * self.width)
+        members = lanes.padded(tree.local, rows.local, self.tiles * self.width)
         members = jax.tree.map(
-            lambda own: np.moveaxis(own.reshape(self.blocks, self.width, *own.shape[1:]), 1, -1), members
+            lambda own: np.moveaxis(own.reshape(self.tiles, self.width, *own.shape[1:]), 1, -1), members
         )
-        pools = jax.tree.map(lambda own: np.moveaxis(own, 0, -1), lanes.padded(tree.pools, rows.pools, self.slots))
-        return Levels(members, pools)
+        pools = jax.tree.map(
+            lambda own: np.moveaxis(own, 0, -1), lanes.padded(tree.shared, rows.shared, self.pool_chains)
+        )
+        return LocalGlobal(members, pools)
 
-    def unpacked(self, tree: Levels[PyTree, PyTree]) -> Levels[PyTree, PyTree]:
-        """A chunk's arrays with their lanes or slots first, padding included."""
+    def unpacked(self, tree: LocalGlobal[PyTree, PyTree]) -> LocalGlobal[PyTree, PyTree]:
+        """A chunk's arrays with their lanes or pools first, padding included."""
         tree = jax.tree.map(np.asarray, tree)
-        count = self.blocks * self.width
-        members = jax.tree.map(lambda own: np.moveaxis(own, -1, 1).reshape(count, *own.shape[1:-1]), tree.members)
-        return Levels(members, jax.tree.map(lambda own: np.moveaxis(own, -1, 0), tree.pools))
+        count = self.tiles * self.width
+        members = jax.tree.map(lambda own: np.moveaxis(own, -1, 1).reshape(count, *own.shape[1:-1]), tree.local)
+        return LocalGlobal(members, jax.tree.map(lambda own: np.moveaxis(own, -1, 0), tree.shared))

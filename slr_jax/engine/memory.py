@@ -7,11 +7,11 @@ import re
 from collections.abc import Callable
 from typing import TypeVar
 
+from slr_jax.data.triangles.container import Triangles
 from slr_jax.engine.devices import memory_for_a_chunk, on_cpu
 from slr_jax.engine.limits import memory_left
 from slr_jax.engine.run import Run
 from slr_jax.errors import InputError
-from slr_jax.triangles.container import Triangles
 
 Result = TypeVar("Result")
 _EXHAUSTED = re.compile("RESOURCE_EXHAUSTED|out of memory|OUT_OF_MEMORY", re.IGNORECASE)
@@ -66,7 +66,7 @@ def narrowing(attempt: Callable[[int], Result], width: int, run: Run) -> Result:
             if not _EXHAUSTED.search(str(error)):
                 raise
             # The processes of a cluster must keep to one width, and the others know nothing of this.
-            if width == 1 or run.ledger.cluster is not None:
+            if width == 1 or run.context.cluster is not None:
                 raise InputError(
                     f"The device ran out of memory. {FEWER_DRAWS}, fit fewer triangles at once, or stop whatever else "
                     f"is using it. JAX says: {str(error).splitlines()[0]}"

@@ -6,8 +6,8 @@ import re
 import secrets
 import threading
 import weakref
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
@@ -21,8 +21,7 @@ from slr_jax.engine import executables, program_cache
 from slr_jax.engine.devices import current_device
 from slr_jax.engine.fingerprints import fingerprint
 from slr_jax.engine.hardware import cores, share_of_mappings_used
-from slr_jax.garbage import not_collecting
-from slr_kernels.numerics.platform import on_cpu
+from slr_kernels.backend.platform import on_cpu
 
 Arguments = tuple[PyTree, ...]
 Case = tuple[object, ...]
@@ -38,8 +37,8 @@ CPU_OPTIONS: CompilerOptions = {
     "xla_cpu_multi_thread_eigen": False,
 }
 # These take two thirds off compilation, and make a run three or four times as long. Only the older XLA has the second.
-HASTY_OPTIONS: CompilerOptions = {"xla_backend_optimization_level": 0}
-HASTY_OPTIONS |= {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
+LOW_OPTIMISATION: CompilerOptions = {"xla_backend_optimization_level": 0}
+LOW_OPTIMISATION |= {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
 # Processes compile at their own pace, so none may wait for the others' share of the tuning. The fusion autotuner would
 # time nearly every fusion on real buffers, which can take minutes and all the memory, and picks differently each time.
 GPU_OPTIONS: CompilerOptions = {
@@ -65,7 +64,7 @@ _by_text: "weakref.WeakValueDictionary[Case, Build]" = weakref.WeakValueDictiona
 class Source(NamedTuple):
     """What tracing a program for arguments of some shapes has shown."""
 
-    outline: PyTree
+    shapes: PyTree
     """The shapes and types of its results."""
     digest: str
     takes_turns: bool
@@ -88,7 +87,7 @@ class Program:
 
     `origin` is all that the function was made from. With it, a later process need not trace SLR's own code to find
     the compiled program. Any other function is always traced, and found by its text. `donate` numbers the arguments
-    whose memory the results may take over. A `hasty` program is compiled quickly for a CPU, and runs more slowly.
+    whose memory the results may take over. At `low_optimisation` a CPU compiles it sooner and runs it slower.
     """
 
     def __init__(
@@ -97,9 +96,9 @@ class Program:
         origin: object = None,
         *,
         donate: tuple[int, ...] = (),
-        hasty: bool = False,
+        low_optimisation: bool = False,
     ) -> None:
-        self._function, self._origin, self._donate, self._hasty = function, origin, donate, hasty
+        self._function, self._origin, self._donate, self._low_optimisation = function, origin, donate, low_optimisation
         self._jitted: dict[bool, Wrapped] = {}
         self._builds: dict[tuple[Case, jax.Device], Build] = {}
         self._locks: dict[Case, threading.Lock] = {}
@@ -125,30 +124,30 @@ class Program:
                 self._function,
                 donate_argnums=self._donate,
                 keep_unused=True,
-                compiler_options=compiler_options(self._hasty),
+                compiler_options=compiler_options(self._low_optimisation),
             )
             self._jitted.setdefault(on_cpu(), jitted)
         return self._jitted[on_cpu()]
 
-    def outline(self, *arguments: PyTree) -> PyTree:
+    def shapes(self, *arguments: PyTree) -> PyTree:
         """The shapes and types of the results, without compiling."""
         if (build := self._builds.get((_case(arguments), current_device()))) is not None:
-            return build.source.outline
-        arguments = _outlined(arguments)
+            return build.source.shapes
+        arguments = _abstract(arguments)
         if (source := _kept_source(self._source_key(arguments))) is not None:
-            return source.outline
-        with _turn_to_trace():
-            return self._traced_outline(arguments)
+            return source.shapes
+        with _tracing:
+            return self._traced_shapes(arguments)
 
     def build(self, *arguments: PyTree) -> Build:
-        """Compile for this thread's device and precision, once. Outlines may stand in for the arguments."""
+        """Compile for this thread's device and precision, once. Abstract shapes may stand in for the arguments."""
         case, device = _case(arguments), current_device()
         with self._locks.setdefault(case, threading.Lock()):
             build = self._builds.get((case, device))
             if build is None:
                 with _tracing:
                     _make_room()
-                arguments = _outlined(arguments)
+                arguments = _abstract(arguments)
                 build = self._from_another_device(case, arguments) or self._loaded_or_compiled(case, arguments)
                 self._builds[case, device] = build
         return build
@@ -161,17 +160,17 @@ class Program:
         source_key = self._source_key(arguments)
         if (source := _kept_source(source_key)) is not None and (build := _kept(source, arguments)) is not None:
             return build
-        with _turn_to_trace():
-            lowered, outline = self.jitted.lower(*arguments), self._traced_outline(arguments)
+        with _tracing:
+            lowered, shapes = self.jitted.lower(*arguments), self._traced_shapes(arguments)
         # The first line holds the program's name.
         text = lowered.as_text().partition("\n")[2]
         digest = hashlib.sha256(text.encode()).hexdigest()
         identity = None if _CALLBACK.search(text) else source_key if _HOISTED_CONSTANT in text else digest
-        identity = identity and f"{identity} {compiler_options(self._hasty)}"
-        source = Source(outline, digest, bool(_BATCHED_LAPACK.search(text)), "@lapack_" in text, identity)
+        identity = identity and f"{identity} {compiler_options(self._low_optimisation)}"
+        source = Source(shapes, digest, bool(_BATCHED_LAPACK.search(text)), "@lapack_" in text, identity)
         if identity is None:
             return self._compiled(source, lowered, arguments)
-        same = _executable_key(source, arguments), case, jax.tree.structure(outline), current_device()
+        same = _executable_key(source, arguments), case, jax.tree.structure(shapes), current_device()
         with _turn_to_compile(identity):
             build = _by_text.get(same) or _kept(source, arguments) or self._compiled(source, lowered, arguments)
             _by_text[same] = build
@@ -184,13 +183,13 @@ class Program:
         wanted = may_keep or (source.identity is not None and _has_other_devices())
         executable = lowered.compile(_past_jaxs_cache() if wanted else None)
         serialised = executables.serialised(executable) if wanted else None
-        # XLA's account takes a tenth as long as a hasty compilation, and no such program is a fit's largest.
-        memory = 0 if self._hasty and on_cpu() else _bytes_needed(executable)
+        # XLA's account takes a tenth as long as such a compilation, and no such program is a fit's largest.
+        memory = 0 if self._low_optimisation and on_cpu() else _bytes_needed(executable)
         if may_keep and serialised:
             program_cache.write(_executable_key(source, arguments), (serialised, memory))
         return Build(source, executable, memory, serialised if _has_other_devices() else None)
 
-    def _traced_outline(self, arguments: Arguments) -> PyTree:
+    def _traced_shapes(self, arguments: Arguments) -> PyTree:
         """With no device in it, so that it can be kept."""
         return jax.tree.map(
             lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, weak_type=leaf.weak_type),
@@ -201,9 +200,11 @@ class Program:
         if self._origin is None or program_cache.folder() is None:
             return None
         made_from = fingerprint(
-            self._function, (self._origin, self._donate, self._hasty, jax.tree.structure(arguments))
+            self._function, (self._origin, self._donate, self._low_optimisation, jax.tree.structure(arguments))
         )
-        return made_from and program_cache.key("source", made_from, _types(arguments), compiler_options(self._hasty))
+        return made_from and program_cache.key(
+            "source", made_from, _types(arguments), compiler_options(self._low_optimisation)
+        )
 
 
 @cache
@@ -212,19 +213,13 @@ def _turn_to_compile(identity: str) -> threading.Lock:
     return threading.Lock()
 
 
-@contextmanager
-def _turn_to_trace() -> Iterator[None]:
-    with _tracing, not_collecting():
-        yield
-
-
 def _kept_source(key: str | None) -> Source | None:
     source = None if key is None else program_cache.read(key)
     return source if isinstance(source, Source) else None
 
 
 def _executable_key(source: Source, arguments: Arguments) -> str:
-    types = _types(arguments), _types(source.outline)
+    types = _types(arguments), _types(source.shapes)
     return program_cache.key("executable", source.identity, types)
 
 
@@ -244,7 +239,7 @@ def _loaded(source: Source, kept: object, arguments: Arguments) -> Build | None:
     """From a serialised program and its memory. None if that is not what was kept, or if this JAX cannot load it."""
     match kept:
         case (bytes(serialised), int(memory)):
-            executable = executables.loaded(serialised, arguments, source.outline, source.calls_lapack)
+            executable = executables.loaded(serialised, arguments, source.shapes, source.calls_lapack)
             if executable is not None:
                 return Build(source, executable, memory, serialised if _has_other_devices() else None)
     return None
@@ -267,8 +262,8 @@ def _make_room() -> None:
         gc.collect()
 
 
-def compiler_options(hasty: bool = False) -> CompilerOptions:
-    return CPU_OPTIONS | (HASTY_OPTIONS if hasty else {}) if on_cpu() else GPU_OPTIONS
+def compiler_options(low_optimisation: bool = False) -> CompilerOptions:
+    return CPU_OPTIONS | (LOW_OPTIMISATION if low_optimisation else {}) if on_cpu() else GPU_OPTIONS
 
 
 def _case(arguments: Arguments) -> Case:
@@ -283,13 +278,13 @@ def _type_of(leaf: object) -> object:
     return type(leaf) if dtype is None else jax.dtypes.canonicalize_dtype(dtype, allow_extended_dtype=True)
 
 
-def _outlined(arguments: Arguments) -> Arguments:
-    def outline(leaf: PyTree) -> PyTree:
+def _abstract(arguments: Arguments) -> Arguments:
+    def shapes(leaf: PyTree) -> PyTree:
         if not hasattr(leaf, "dtype"):
             return leaf
         return jax.ShapeDtypeStruct(leaf.shape, _type_of(leaf), weak_type=getattr(leaf, "weak_type", False))
 
-    return jax.tree.map(outline, arguments)
+    return jax.tree.map(shapes, arguments)
 
 
 def _types(tree: PyTree) -> list[tuple[tuple[int, ...], str, bool]]:

@@ -1,10 +1,11 @@
 """The settings of one fit."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from numbers import Integral
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
-from slr_jax.engine.ledger import Ledger
+from slr_jax.engine.context import RunContext
 from slr_jax.engine.progress import Progress
 from slr_jax.errors import InputError
 
@@ -24,14 +25,19 @@ class Run:
     warmup: int | None = None
     """Sweeps of tuning, or None for the model's own choice."""
     until_converged: bool = True
-    """Whether a sampler may run on, thinning more, until R-hat and ESS are met."""
+    """Whether a sampler may extend its run, thinning more, until R-hat and ESS are met."""
     log_likelihood: bool = False
     """Whether to keep the pointwise log-likelihood, which is as large as the draws."""
     progress: Progress = field(default_factory=Progress, compare=False)
     precision: Precision = "float64"
-    ledger: Ledger = field(default_factory=Ledger, compare=False)
+    context: RunContext = field(default_factory=RunContext, compare=False)
     model_chooses_precision: bool = False
     """Whether the caller named no precision, so that each model takes its own default in place of `precision`."""
+
+    @classmethod
+    def of(cls, settings: Mapping[str, Any]) -> "Run":
+        """The run that made a fit with these settings."""
+        return cls(**{name: settings[name] for name in ("seed", "chains", "draws", "warmup", "until_converged")})
 
     def __post_init__(self) -> None:
         if self.precision not in get_args(Precision):

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import PyTree
 from numpy.typing import NDArray
 
 from slr_jax.engine.batches import Batch, compile_together
@@ -12,15 +11,15 @@ from slr_jax.engine.chains import Chains, Draws, run_tasks
 from slr_jax.engine.convergence import Monitor, Plan
 from slr_jax.engine.memory import check_room, narrowing
 from slr_jax.engine.run import Run
-from slr_jax.results.forecast import Convergence
-from slr_kernels.mcmc.loop import Sampler
+from slr_jax.results.forecast import Convergence, Forecast, Trajectories
+from slr_kernels.mcmc.sweep import POOL, AnySampler
 
 
 class Job(NamedTuple):
     batch: Batch
     plan: Plan
     counted: NDArray[np.bool_] | None = None
-    """The triangles that a pool runs on for, if not all: by (unit, triangle) where a unit holds several."""
+    """The triangles for which a pool's run is extended, if not all: by (unit, triangle) where a unit holds several."""
 
 
 class Samples(NamedTuple):
@@ -29,10 +28,26 @@ class Samples(NamedTuple):
     convergence: Convergence
     """By unit, and by triangle within it where a unit holds several."""
 
+    def forecast(self) -> Forecast:
+        """The future, with the diagnostics of its chains. A model adds the rest with `replace`."""
+        draws = self.draws
+        hmc, pool_hmc = (
+            Trajectories(*(draws[prefix + name] for name in Trajectories._fields))
+            if prefix + "energy" in draws
+            else None
+            for prefix in ("", POOL)
+        )
+        # A sampler counts since the warm-up, which survives thinning.
+        counts = [draws[name] for name in ("divergences", POOL + "divergences") if name in draws]
+        divergences = np.diff(sum(counts), axis=-1, prepend=np.float32(0)) if counts else None
+        return Forecast(
+            draws["future"], convergence=self.convergence, divergences=divergences, hmc=hmc, pool_hmc=pool_hmc
+        )
+
 
 def sample(
-    sampler: Sampler[PyTree, PyTree],
-    data: PyTree,
+    sampler: AnySampler,
+    data: object,
     labels: Sequence[str],
     run: Run,
     plan: Plan,
@@ -43,7 +58,9 @@ def sample(
     Where a unit holds several triangles, `present` marks by (unit, triangle) those that are not padding.
     """
     batch = Batch.of_lanes(sampler, data, labels, run.chains, plan.width)
-    return sample_pools(batch.hurried_if_brief(run) if plan.may_hurry else batch, run, plan, present)[0]
+    return sample_pools(
+        batch.low_optimisation_if_brief(run) if plan.may_lower_optimisation else batch, run, plan, present
+    )[0]
 
 
 def sample_pools(batch: Batch, run: Run, plan: Plan, counted: NDArray[np.bool_] | None = None) -> tuple[Samples, Draws]:
@@ -64,9 +81,7 @@ def sample_all(jobs: Sequence[Job], run: Run) -> list[tuple[Samples, Draws]]:
         warming_up = (own.chains.warming_up(sweeps) for own, sweeps in zip(monitors, warmups, strict=True))
         run_tasks([task for tasks in warming_up for task in tasks], run, "warming up")
         _sample_until_converged(monitors, run)
-        return [
-            (Samples(own.chains.by_chain().members, own.verdict()), own.chains.by_chain().pools) for own in monitors
-        ]
+        return [(Samples(own.chains.by_chain().local, own.verdict()), own.chains.by_chain().shared) for own in monitors]
 
     return narrowing(attempt, max(job.batch.layout.width for job in jobs), run) if jobs else []
 

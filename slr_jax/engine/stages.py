@@ -27,7 +27,7 @@ def run_stage(work: Work, chunks: list[lanes.Rows], run: Run, recipe: str, *, on
 
     Work `on_host` is done by NumPy, and so takes all the cores even if the device is a GPU.
     """
-    stage, cluster = _Stage(work, chunks, run, recipe, on_host), run.ledger.cluster
+    stage, cluster = _Stage(work, chunks, run, recipe, on_host), run.context.cluster
     if cluster is None:
         stage.finish(range(len(chunks)))
         return
@@ -42,7 +42,7 @@ def run_stage(work: Work, chunks: list[lanes.Rows], run: Run, recipe: str, *, on
 class _Stage:
     def __init__(self, work: Work, chunks: list[lanes.Rows], run: Run, recipe: str, on_host: bool) -> None:
         self.work, self.chunks, self.run, self.on_host = work, chunks, run, on_host
-        self.name, self.checkpoint = run.ledger.next_stage(), run.ledger.checkpoint
+        self.name, self.checkpoint = run.context.next_stage(), run.context.checkpoint
         self.digest = hashlib.sha256(b" ".join([recipe.encode(), *(rows.tobytes() for rows in chunks)])).hexdigest()
         self.abandoned, self.finished = threading.Event(), dict[int, Snapshot]()
 
@@ -73,7 +73,7 @@ class _Stage:
                 due = began + max(SECONDS_BETWEEN_SAVES, WORK_PER_SAVE * (time.monotonic() - began))
         if checkpoint is not None and snapshot is not None:
             checkpoint.save(name, self.digest, snapshot())
-        if self.run.ledger.cluster is not None:
+        if self.run.context.cluster is not None:
             self.finished[number] = snapshot() if snapshot is not None else saved or []
 
 

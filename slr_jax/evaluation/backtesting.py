@@ -8,17 +8,18 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from slr_jax.data.triangles.arrays import later_cells, take
+from slr_jax.data.triangles.container import Triangles
+from slr_jax.data.triangles.display import as_html
 from slr_jax.engine.memory import check_memory
 from slr_jax.engine.run import DEFAULT_CHAINS, DEFAULT_DRAWS, Device, Precision, Run
 from slr_jax.errors import InputError
-from slr_jax.evaluation.contest import Models, check_fit, held_out, in_turn, labelled, later_cells
+from slr_jax.evaluation.contest import Models, check_fit, held_out, in_turn, labelled
 from slr_jax.evaluation.rolling import Share, Valuation, plain, rolled, shares, with_valuations
 from slr_jax.evaluation.scoring import STATISTICS, TOTAL_KEYS, Scored, joined_scores, line_totals, scored
 from slr_jax.evaluation.standings import standings, standings_by, with_compared
-from slr_jax.modelling.fitting import fit
-from slr_jax.modelling.saved import options_of
-from slr_jax.triangles.container import Triangles, take
-from slr_jax.triangles.display import as_html
+from slr_jax.models.base import options_of
+from slr_jax.models.fitting import fit
 
 By = Literal["model", "line", "valuation", "triangle", "origin", "total"]
 
@@ -77,9 +78,9 @@ class Backtest:
         Args:
             path: The file. An old one stays until the new one is complete.
         """
-        from slr_jax.evaluation.storage import save_backtest
+        from slr_jax.evaluation.storage import SavedBacktest, save_backtest
 
-        save_backtest(self, path)
+        save_backtest(SavedBacktest(self.triangles, self.settings, self._run, self._seconds, self._scores), path)
 
     @staticmethod
     def load(path: str | Path) -> "Backtest":
@@ -93,7 +94,7 @@ class Backtest:
         """
         from slr_jax.evaluation.storage import load_backtest
 
-        return load_backtest(path)
+        return Backtest(*load_backtest(path))
 
 
 def backtest(

@@ -9,19 +9,20 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from slr_jax.data.triangles.arrays import Amounts, Mask, take
+from slr_jax.data.triangles.container import Triangles
+from slr_jax.data.triangles.totals import counted_in_total, double_counting_note, why_no_total
 from slr_jax.engine.run import DEFAULT_CHAINS, Device, Precision
 from slr_jax.evaluation.contest import Models, fit_each, fitted_by_all, held_out, labelled, specified
 from slr_jax.evaluation.criteria import UNRELIABLE_SHAPE, deviance_criterion, leave_one_out
 from slr_jax.evaluation.l_measure import Scale, check_scale, l_measures, terms_of
-from slr_jax.modelling.base import Model
-from slr_jax.modelling.fitting import NOT_CONVERGED
+from slr_jax.models.base import Model
+from slr_jax.models.fitting import NOT_CONVERGED
 from slr_jax.results.fit import Fit
 from slr_jax.results.forecast import Floats
 from slr_jax.results.notes import joined
 from slr_jax.results.remarks import note_of
 from slr_jax.results.summary import FITTED
-from slr_jax.triangles.container import Amounts, Mask, Triangles, take
-from slr_jax.triangles.totals import counted_in_total, double_counting_note, why_no_total
 
 COLUMNS = [
     *("model", "triangles", "cells", "dic", "p_dic", "elpd_loo", "elpd_difference", "elpd_difference_se"),

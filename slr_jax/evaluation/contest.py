@@ -11,15 +11,16 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from slr_jax.data.triangles.arrays import Mask, without_outcomes
+from slr_jax.data.triangles.container import Triangles
+from slr_jax.data.triangles.reshaping import hold_out
 from slr_jax.engine.run import Precision
 from slr_jax.errors import InputError
-from slr_jax.modelling.base import Model
-from slr_jax.modelling.fitting import NoLikelihoodWarning, fit
-from slr_jax.modelling.registry import build_model, model_class
+from slr_jax.models.base import Model
+from slr_jax.models.fitting import NoLikelihoodWarning, fit
+from slr_jax.models.registry import build_model, model_class
 from slr_jax.results.fit import Fit
 from slr_jax.results.summary import FITTED
-from slr_jax.triangles.container import Mask, Triangles, without_outcomes
-from slr_jax.triangles.reshaping import hold_out
 
 Models = Model | str | Iterable[Model | str] | Mapping[str, Model | str]
 Kept = TypeVar("Kept")
@@ -70,11 +71,6 @@ def held_out(triangles: Triangles, diagonals: int | None) -> Triangles:
     if isinstance(diagonals, bool) or not isinstance(diagonals, Integral) or diagonals < 1:
         raise InputError(f"Cannot hold out {diagonals!r} diagonals. Give a whole number from 1 upwards.")
     return hold_out(without_outcomes(triangles), diagonals)
-
-
-def later_cells(triangles: Triangles) -> Mask:
-    """The cells that a fit forecasts and whose outcome is known."""
-    return triangles.future & ~np.isnan(triangles.outcomes)
 
 
 def fit_each(

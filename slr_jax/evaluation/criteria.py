@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import boxcox, logsumexp, softmax
 
-from slr_jax.triangles.container import Amounts
+from slr_jax.data.triangles.arrays import Amounts
 
 LEAST_TAIL = 5
 UNRELIABLE_SHAPE = 0.7

@@ -5,13 +5,11 @@ from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
+from slr_jax.data.triangles.arrays import Amounts, future_cells, later_cells
 from slr_jax.errors import InputError
-from slr_jax.evaluation.contest import later_cells
-from slr_jax.modelling.base import Model
-from slr_jax.models.dependent_gamma import DependentGamma
-from slr_jax.models.dependent_gamma.own_scale import on_own_scale, scale_of
+from slr_jax.models.base import Model
+from slr_jax.models.saved import model_of
 from slr_jax.results.fit import Fit
-from slr_jax.triangles.container import Amounts, future_cells
 
 BIAS_WEIGHT = 0.5
 """ν."""
@@ -33,11 +31,9 @@ def check_scale(scale: Scale, models: Mapping[str, Model]) -> None:
         return
     scales = {}
     for label, model in models.items():
-        if not isinstance(model, DependentGamma):
-            raise InputError(
-                f"Only dependent-gamma has the L-measure on its own scale. Leave out {label}, or compare in currency."
-            )
-        scales[label] = scale_of(model)
+        if (options := model.own_scale()) is None:
+            raise InputError(f"{label} has no L-measure on a scale of its own. Leave it out, or compare in currency.")
+        scales[label] = options
         first, reference = next(iter(scales.items()))
         for option in (option for option, value in reference.items() if scales[label][option] != value):
             raise InputError(
@@ -47,7 +43,9 @@ def check_scale(scale: Scale, models: Mapping[str, Model]) -> None:
 
 
 def terms_of(fit: Fit, scale: Scale) -> Terms:
-    triangles, forecast = on_own_scale(fit) if scale == "model" else (fit.triangles, fit._forecast)
+    triangles, forecast = fit.triangles, fit._forecast
+    if scale == "model":
+        triangles, forecast = model_of(fit).on_own_scale(triangles, forecast)
     origins, developments = future_cells(fit.triangles)
     outcomes = np.where(later_cells(fit.triangles), triangles.outcomes, np.nan)[:, origins, developments]
     mean = forecast.future.mean(axis=(1, 2), dtype=float)

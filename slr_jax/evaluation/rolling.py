@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from slr_jax.data.triangles.arrays import cropped, held_cells, later_cells, take
+from slr_jax.data.triangles.container import Triangles
+from slr_jax.data.triangles.periods import valuation_label
+from slr_jax.data.triangles.reshaping import combined, valued_at
+from slr_jax.data.triangles.spellings import parse_valuation
 from slr_jax.errors import InputError
-from slr_jax.evaluation.contest import later_cells
-from slr_jax.modelling.base import Model
-from slr_jax.triangles.container import Triangles, cropped, held_cells, take
-from slr_jax.triangles.periods import valuation_label
-from slr_jax.triangles.reshaping import combined, valued_at
-from slr_jax.triangles.spellings import parse_valuation
+from slr_jax.models.base import Model
+from slr_jax.models.shared.pools import AT
 
 Valuation = int | str | date
-AT = "@"
 
 
 class Share(NamedTuple):
@@ -61,19 +61,10 @@ def shares(batch: Triangles, model: Model, is_rolled: bool) -> list[Share]:
     copies: dict[str, list[str]] = {}
     for label in batch.labels:
         copies.setdefault(plain(label) if is_rolled else label, []).append(label)
-    # A lender is told from the borrower by its label, so a model that borrows must see the labels as they were.
-    # So must a blend, which may hold such a model.
-    if not dict(model).get("borrow") and not (is_rolled and model.name == "blend"):
-        # A model that is not pooled gets one shape of triangle at a time, and so one valuation.
-        if len(instants) == 1 or not model.pooled or model.name in ("auto", "paid-reported"):
-            return [Share(rows, batch, model.as_of(batch, copies))]
-        if model.name == "tweedie":
-            return [Share(rows, replace(batch, companies=_dated(batch.companies, batch)), model)]
-        if model.name == "dependent-gamma":
-            whole = dict(model)["pool"] == "all"
-            lines = _dated([""] * len(batch) if whole else batch.lines, batch)
-            by_line = model.model_copy(update={"pool": "line"}) if whole else model
-            return [Share(rows, replace(batch, lines=lines), by_line)]
+    if len(instants) == 1 and not is_rolled:
+        return [Share(rows, batch, model.as_of(batch, copies))]
+    if together := model.kept_apart(batch, list(map(str, valuation_names(batch.valuation)))):
+        return [Share(rows, together[0], together[1].as_of(batch, copies))]
     found = []
     for own in (rows[batch.valuation == instant] for instant in instants):
         view = cropped(take(batch, own))
@@ -122,7 +113,3 @@ def _relabelled(view: Triangles, name: int | str) -> Triangles:
 
     summands = tuple("\n".join(dated(text.splitlines())) for text in view.summands)
     return replace(view, labels=dated(view.labels), summands=summands)
-
-
-def _dated(texts: Iterable[str], batch: Triangles) -> tuple[str, ...]:
-    return tuple(f"{text}{AT}{name}" for text, name in zip(texts, valuation_names(batch.valuation), strict=True))

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from slr_jax.evaluation.contest import later_cells
-from slr_jax.evaluation.scores import QUANTILES, score
+from slr_jax.data.triangles.arrays import Amounts, future_cells, later_cells, past_cells, take
+from slr_jax.data.triangles.container import Triangles
+from slr_jax.data.triangles.totals import counted_in_total, double_counting_note, why_no_total
 from slr_jax.results import reserves
 from slr_jax.results.commentary import said_once
 from slr_jax.results.fit import Fit
 from slr_jax.results.remarks import attention_of, from_text, note_of
-from slr_jax.triangles.container import Amounts, Triangles, future_cells, past_cells, take
-from slr_jax.triangles.totals import counted_in_total, double_counting_note, why_no_total
+from slr_jax.results.scores import QUANTILES, score
 
 STATISTICS = ["actual", "mean", "sd", "percentile", "crps", *QUANTILES, "scale"]
 TOTAL_KEYS = ("model", "line", "valuation")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from slr_jax.evaluation.contest import fitted_by_all
-from slr_jax.evaluation.scores import distance_from_uniform
+from slr_jax.results.scores import distance_from_uniform
 from slr_jax.results.summary import FITTED
 
 

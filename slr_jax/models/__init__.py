@@ -1,1 +1,1 @@
-"""One module a model, named as on the command line: its options, its data preparation and the call to its kernel."""
+"""The models, their base class, and the way from a model and triangles to a `Fit`."""

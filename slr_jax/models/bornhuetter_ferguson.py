@@ -8,14 +8,15 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field, field_validator
 
-from slr_jax.modelling.chain_ladder.by_origin import ByOrigin, check_origins, on_origins, one_or_by_origin, place_of
-from slr_jax.modelling.chain_ladder.expected_losses import ExpectedLossModel
-from slr_jax.modelling.chain_ladder.naming import extended
-from slr_jax.modelling.chain_ladder.selections import Options
+from slr_jax.data.triangles.arrays import Amounts, Mask
+from slr_jax.data.triangles.container import Triangles
+from slr_jax.data.triangles.periods import Periods
+from slr_jax.models.chain_ladder.by_origin import ByOrigin, check_origins, on_origins, one_or_by_origin, place_of
+from slr_jax.models.chain_ladder.expected_losses import ExpectedLossModel
+from slr_jax.models.chain_ladder.naming import extended
+from slr_jax.models.chain_ladder.selections import Options
 from slr_jax.results.remarks import Origin, Remark, Remarks
 from slr_jax.results.sense.slips import GivenFigures
-from slr_jax.triangles.container import Amounts, Mask, Triangles
-from slr_jax.triangles.periods import Periods
 
 FROM_THE_DATA = Remark(
     "loss_ratio_default", "the expected loss ratio, {ratio:.3g}, is from the data, as no loss_ratio is given", "default"

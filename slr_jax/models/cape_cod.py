@@ -5,8 +5,9 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from slr_jax.modelling.chain_ladder.expected_losses import ExpectedLossModel
-from slr_jax.triangles.container import Amounts, Triangles
+from slr_jax.data.triangles.arrays import Amounts
+from slr_jax.data.triangles.container import Triangles
+from slr_jax.models.chain_ladder.expected_losses import ExpectedLossModel
 
 
 class CapeCod(ExpectedLossModel):

@@ -6,14 +6,15 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from slr_jax.data.triangles.arrays import Amounts, Mask, spans
+from slr_jax.data.triangles.container import Triangles
 from slr_jax.engine.run import Run
 from slr_jax.errors import InputError
-from slr_jax.modelling.base import Model
-from slr_jax.modelling.chain_ladder.simulating import simulate
-from slr_jax.modelling.premium import require_premium, usable_premium
+from slr_jax.models.base import Model
+from slr_jax.models.chain_ladder.simulating import simulate
+from slr_jax.models.shared.premium import require_premium, usable_premium
 from slr_jax.results.forecast import Forecast, Moments
 from slr_jax.results.remarks import Remark, Remarks, together
-from slr_jax.triangles.container import Amounts, Mask, Triangles, spans
 from slr_kernels.clark.estimation import Data
 from slr_kernels.clark.prediction import Prediction, Predictor
 

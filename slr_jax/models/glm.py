@@ -5,18 +5,19 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from slr_jax.data.triangles.arrays import Mask, take
+from slr_jax.data.triangles.container import Triangles
 from slr_jax.engine.lanes import store
 from slr_jax.engine.run import Run
-from slr_jax.modelling.base import Model
-from slr_jax.modelling.chain_ladder.links import exact_moments, link_forecast, simulate_links
-from slr_jax.modelling.chain_ladder.remarks import NO_FREEDOM
-from slr_jax.modelling.chain_ladder.resampled import dispersion_table
-from slr_jax.modelling.chain_ladder.runoff import runoff_of
-from slr_jax.modelling.chain_ladder.simulating import by_chain, cells_of, simulate
-from slr_jax.modelling.heavy_tails import skew_origin_remarks
+from slr_jax.models.base import Model
+from slr_jax.models.chain_ladder.links import exact_moments, link_forecast, simulate_links
+from slr_jax.models.chain_ladder.remarks import NO_FREEDOM
+from slr_jax.models.chain_ladder.resampled import dispersion_table
+from slr_jax.models.chain_ladder.runoff import runoff_of
+from slr_jax.models.chain_ladder.simulating import by_chain, cells_of, simulate
+from slr_jax.models.shared.heavy_tails import skew_origin_remarks
 from slr_jax.results.forecast import Forecast, labelled_posterior, remarked
 from slr_jax.results.remarks import Remark, together
-from slr_jax.triangles.container import Mask, Triangles, take
 from slr_kernels.chain_ladder.inputs import Runoff
 from slr_kernels.glm.kernel import LogLinearKernel
 from slr_kernels.glm.recursive import NegativeBinomialKernel, NormalKernel

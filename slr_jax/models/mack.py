@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
+from slr_jax.data.triangles.arrays import Mask, own_origins
+from slr_jax.data.triangles.container import Triangles
 from slr_jax.engine.run import Run
-from slr_jax.modelling.chain_ladder.finishing import finished
-from slr_jax.modelling.chain_ladder.links import link_forecast, simulate_links
-from slr_jax.modelling.chain_ladder.selecting import Selected, option, select
-from slr_jax.modelling.chain_ladder.selections import SelectionModel
+from slr_jax.models.chain_ladder.finishing import finished
+from slr_jax.models.chain_ladder.links import link_forecast, simulate_links
+from slr_jax.models.chain_ladder.selecting import Selected, option, select
+from slr_jax.models.chain_ladder.selections import SelectionModel
 from slr_jax.results.forecast import Forecast, remarked
 from slr_jax.results.remarks import Remark
-from slr_jax.triangles.container import Mask, Triangles, own_origins
 from slr_kernels.mack.estimation import Assumptions
 from slr_kernels.mack.kernel import MackKernel
 from slr_kernels.mack.recursion import Errors

@@ -5,20 +5,20 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
+from slr_jax.data.triangles.container import Triangles
 from slr_jax.engine.run import Run
-from slr_jax.modelling.chain_ladder.finishing import finished
-from slr_jax.modelling.chain_ladder.remarks import unpaid_origin_remarks
-from slr_jax.modelling.chain_ladder.resampled import (
+from slr_jax.models.chain_ladder.finishing import finished
+from slr_jax.models.chain_ladder.remarks import unpaid_origin_remarks
+from slr_jax.models.chain_ladder.resampled import (
     bootstrap_forecast,
     bootstrap_kernel,
     certain_factors,
 )
-from slr_jax.modelling.chain_ladder.selecting import select
-from slr_jax.modelling.chain_ladder.selections import SelectionModel
-from slr_jax.modelling.chain_ladder.simulating import simulate
+from slr_jax.models.chain_ladder.selecting import select
+from slr_jax.models.chain_ladder.selections import SelectionModel
+from slr_jax.models.chain_ladder.simulating import simulate
 from slr_jax.results.forecast import Forecast, remarked
 from slr_jax.results.remarks import Remark
-from slr_jax.triangles.container import Triangles
 from slr_kernels.odp_bootstrap.kernel import Process
 
 SKEW = Remark(

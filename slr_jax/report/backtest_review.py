@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from slr_jax.data.triangles.arrays import take
 from slr_jax.report import parts
 from slr_jax.report.charts import reserve, scores
 from slr_jax.report.charts.marks import Axis
@@ -15,7 +16,6 @@ from slr_jax.report.parts import NOTHING, Finding, Record, Sheet, counted, whole
 from slr_jax.results.notes import without
 from slr_jax.results.reporting import sources_of
 from slr_jax.results.summary import FITTED
-from slr_jax.triangles.container import take
 
 if TYPE_CHECKING:
     from slr_jax.evaluation.backtesting import Backtest

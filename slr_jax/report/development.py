@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slr_jax.diagnostics import paid_to_reported
-from slr_jax.diagnostics.independence import tests_of
-from slr_jax.diagnostics.links import SELECTED, TO_ULTIMATE, LinkRatios, link_names, link_ratios_of
-from slr_jax.modelling.chain_ladder.selections import Selections
+from slr_jax.data.triangles.arrays import own_origins
+from slr_jax.models.chain_ladder.selections import Selections
+from slr_jax.models.names import SELECTING_MODELS, blended_methods
 from slr_jax.report.columns import COLUMNS, Column, Marked
 from slr_jax.report.parts import Record, Sheet, Table, by_triangle, laid_out, table
 from slr_jax.results.fit import Fit
-from slr_jax.triangles.container import own_origins
+from slr_jax.review.diagnostics.case_adequacy import paid_to_reported
+from slr_jax.review.diagnostics.independence import tests_of
+from slr_jax.review.diagnostics.links import SELECTED, TO_ULTIMATE, LinkRatios, link_names, link_ratios_of
 
-SELECTING = ("mack", "odp-bootstrap", "bornhuetter-ferguson", "cape-cod")
 SIGNIFICANT = 0.05
 TESTS = ("test", "statistic", "null_mean", "null_sd", "p_value", "note")
 NAMES_OF_TESTS = {"calendar": "Calendar effects", "correlation": "Correlated factors"}
@@ -108,8 +108,8 @@ class Development:
 
 def _selecting_methods(fit: Fit) -> list[tuple[str, Selections]]:
     model, options = fit.settings["model"], fit.settings["options"]
-    methods = options["models"] if model == "blend" else {"": {**options, "model": model}}
-    return [(name, Selections(**own)) for name, own in methods.items() if own["model"] in SELECTING]
+    methods = blended_methods(model, options) or {"": {**options, "model": model}}
+    return [(name, Selections.model_validate(own)) for name, own in methods.items() if own["model"] in SELECTING_MODELS]
 
 
 def _test(record: Record) -> Record:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
+from slr_jax.data.triangles.totals import double_counting_note
 from slr_jax.report.parts import Finding, Record, counted
 from slr_jax.results.commentary import INFERENCE, stake_of
 from slr_jax.results.fit import Fit
@@ -11,7 +12,6 @@ from slr_jax.results.remarks import FITTED, Remark, Remarks, attention_of
 from slr_jax.results.sense import levels, loss_ratios, outliers, slips, totals, units
 from slr_jax.risk.payments import Payments
 from slr_jax.risk.remarks import BASIS_TAIL, correlation_caution, dependence_note, tail_caution
-from slr_jax.triangles.totals import double_counting_note
 
 STOP = "The reserve stops at the last development period, and holds nothing for payments after it."
 SUBJECTS = {

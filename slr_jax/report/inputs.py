@@ -4,9 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from slr_jax.data.triangles.arrays import Amounts, own_origins, past_cells
+from slr_jax.data.triangles.container import Triangles
 from slr_jax.report.columns import COLUMNS, Column
 from slr_jax.report.parts import Record, Sheet, Table, laid_out
-from slr_jax.triangles.container import Amounts, Triangles, own_origins, past_cells
 
 
 class Inputs:

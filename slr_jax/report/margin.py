@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from slr_jax.errors import InputError
 from slr_jax.report.columns import COLUMNS, as_text
 from slr_jax.report.parts import Record, Sheet, records_of, whole_table
 from slr_jax.results.fit import Fit
@@ -11,29 +10,8 @@ from slr_jax.results.notes import without
 from slr_jax.results.remarks import FITTED
 from slr_jax.risk import Basis, cost_of_capital
 from slr_jax.risk.estimators import level_of
-from slr_jax.risk.measures import APRA_LEVEL, LEVELS, margins_of
-from slr_jax.risk.rates import number
+from slr_jax.risk.measures import APRA, COST_OF_CAPITAL, LEVELS, level_of_margin, margins_of
 from slr_jax.risk.rows import Row
-
-APRA, COST_OF_CAPITAL = "apra", "cost-of-capital"
-
-
-def check_margin(margin: object) -> float | str:
-    """A level, or the name of a rule. The command line gives a level as text."""
-    if margin is None:
-        return APRA
-    if isinstance(margin, str) and margin in (APRA, COST_OF_CAPITAL):
-        return margin
-    level = number(margin)
-    if not 0 < level < 1:
-        raise InputError(
-            f"The margin is {margin!r}. Give a level between 0 and 1, such as 0.75, or {APRA} or {COST_OF_CAPITAL}."
-        )
-    return level
-
-
-def level_of_margin(choice: float | str) -> float:
-    return APRA_LEVEL if isinstance(choice, str) else choice
 
 
 class Margin:

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from slr_jax.data.triangles.arrays import Amounts, own_origins
+from slr_jax.data.triangles.exposure import whole_period_premium
 from slr_jax.report.charts.marks import INK, SERIES, Axis, Chart, Mark, named
 from slr_jax.report.columns import COLUMNS, Column, Marked
 from slr_jax.report.parts import Record, Sheet, Table, laid_out, own_table, strong
 from slr_jax.results.case_reserves import latest_case_reserves
 from slr_jax.results.fit import Fit
 from slr_jax.risk.rows import ratio, total_label
-from slr_jax.triangles.container import Amounts, own_origins
-from slr_jax.triangles.exposure import whole_period_premium
 
 NAME, SELECTED = "methods", "selected"
 NO_BASIS = "They are as the models drew them, on no basis."

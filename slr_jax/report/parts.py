@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from slr_jax.data.triangles.container import Triangles
+from slr_jax.data.triangles.periods import valuation_label
 from slr_jax.files import Source
 from slr_jax.report.columns import COLUMNS, Column, Marked, amount_decimals, is_missing, marked, unmarked
 from slr_jax.results.fit import Fit
-from slr_jax.triangles.container import Triangles
-from slr_jax.triangles.periods import valuation_label
 
 Record = dict[str, Any]
 

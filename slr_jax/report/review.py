@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from slr_jax.data.triangles.totals import double_counting_note
+from slr_jax.models.names import blended_methods
 from slr_jax.report import judgements, methods, parts, walk
 from slr_jax.report.charts import diagnostics, reserve
 from slr_jax.report.development import Development
@@ -33,7 +35,6 @@ from slr_jax.risk.next_year import TOO_FEW_DRAWS, one_year_of
 from slr_jax.risk.payments import payments_of
 from slr_jax.risk.remarks import basis_note, dependence_note, remarks_on_basis, tail_note, total_remarks
 from slr_jax.risk.rows import Row, ratio, reserve_figures, rows
-from slr_jax.triangles.totals import double_counting_note
 
 CONTRIBUTORS, SHORTFALL_CONTRIBUTORS = 10, 3
 
@@ -169,11 +170,11 @@ class FitReview:
     @property
     def settings(self) -> dict[str, dict[str, Any]]:
         settings, basis = self.fit.settings, {"rates": rates_note(self.basis), "tail": tail_note(self.payments)}
-        options = dict(settings["options"])
-        blended = options.pop("models") if settings["model"] == "blend" else {}
+        blended = blended_methods(settings["model"], settings["options"])
+        options = {name: value for name, value in settings["options"].items() if not (blended and name == "models")}
         return {
             "Model": {"model": settings["model"], **options},
-            **{f"Method {name}": own for name, own in blended.items()},
+            **{f"Method {name}": dict(own) for name, own in blended.items()},
             "Run": parts.run_settings(settings),
             "Data and basis": parts.data_settings(self.triangles) | basis,
             "Versions": settings["versions"],

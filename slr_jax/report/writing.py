@@ -9,10 +9,8 @@ from threadpoolctl import threadpool_limits
 
 from slr_jax.errors import InputError
 from slr_jax.files import check_no_source, replacing
-from slr_jax.garbage import not_collecting
 from slr_jax.report.backtest_review import BacktestReview
 from slr_jax.report.forks import in_forks
-from slr_jax.report.margin import check_margin
 from slr_jax.report.page import page
 from slr_jax.report.review import FitReview
 from slr_jax.report.sources import all_sources
@@ -20,6 +18,7 @@ from slr_jax.report.workbook import write_workbook
 from slr_jax.results.fit import Fit
 from slr_jax.results.reporting import Comparison
 from slr_jax.risk import Basis
+from slr_jax.risk.measures import check_margin
 
 if TYPE_CHECKING:
     from slr_jax.evaluation.backtesting import Backtest
@@ -70,8 +69,7 @@ def write_reports(
         review = _review(result, basis, previous, margin)
         for path in paths:
             check_no_source(path, all_sources(result, basis))
-        with not_collecting():
-            in_forks(partial(_write, review), paths, len(review.triangles))
+        in_forks(partial(_write, review), paths, len(review.triangles))
 
 
 def _write(review: FitReview | BacktestReview, path: Path) -> None:

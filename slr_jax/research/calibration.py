@@ -14,18 +14,19 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
+from slr_jax.data.triangles.container import Triangles
 from slr_jax.errors import InputError
-from slr_jax.modelling.base import Model
-from slr_jax.modelling.fitting import checked_model, fit
-from slr_jax.modelling.law import Law
-from slr_jax.modelling.numbering import numbered
-from slr_jax.research.replicates import Draws, from_prior
+from slr_jax.models.base import Model
+from slr_jax.models.fitting import fit
+from slr_jax.models.joint import JointDistribution
+from slr_jax.models.replicates import Draws, from_prior
+from slr_jax.models.screening import checked_model
+from slr_jax.models.shared.numbering import numbered
 from slr_jax.research.simulation import as_triangles, check_size
 from slr_jax.results.fit import Fit
 from slr_jax.results.forecast import grid_coordinates
 from slr_jax.results.notes import joined
 from slr_jax.results.remarks import FITTED
-from slr_jax.triangles.container import Triangles
 
 SAMPLE = ("chain", "draw")
 
@@ -113,10 +114,10 @@ def calibrate(
     reserve = _percentiles(refit.future.sum("cell", skipna=False, dtype=float).values, outcomes, rng)
     reserve = np.where(np.isin(refit.status, FITTED), reserve, np.nan).reshape(replicates, -1)
     columns = {("reserve", str(label)): own for label, own in zip(labels, reserve.T, strict=True)}
-    held_fixed = next(filter(None, (law.held_fixed for law, _ in drawn.parameters)), "")
+    held_fixed = next(filter(None, (joint.held_fixed for joint, _ in drawn.parameters)), "")
     if not held_fixed and type(fitted) is type(model):
-        for law, truth in drawn.parameters:
-            columns |= dict(_of_parameters(law, truth, refit, rng))
+        for joint, truth in drawn.parameters:
+            columns |= dict(_of_parameters(joint, truth, refit, rng))
     percentiles = pd.DataFrame(columns).dropna(axis=1, how="all").rename_axis(columns=["parameter", "element"])
     if percentiles.empty:
         cause = next(filter(None, refit.summary().note), "there is nothing to forecast")
@@ -126,10 +127,10 @@ def calibrate(
 
 
 def _of_parameters(
-    law: Law, truth: Draws, refit: Fit, rng: np.random.Generator
+    joint: JointDistribution, truth: Draws, refit: Fit, rng: np.random.Generator
 ) -> Iterator[tuple[tuple[str, str], np.ndarray]]:
     """A parameter's first axis is a triangle or pool, which each replicate has under its own number."""
-    labels = {**grid_coordinates(law.triangles), **law.coordinates}
+    labels = {**grid_coordinates(joint.triangles), **joint.labels}
     for name in [own for own in truth if own in refit.posterior]:
         posterior: xr.DataArray = refit.posterior[name].transpose(*SAMPLE, ...)
         unit, *others = dims = list(map(str, posterior.dims[2:]))

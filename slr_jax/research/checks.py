@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from slr_jax.data.triangles.arrays import Amounts, Mask, take, without_outcomes
+from slr_jax.data.triangles.container import Triangles
 from slr_jax.errors import InputError
-from slr_jax.research.replicates import from_fit
+from slr_jax.models.replicates import from_fit
+from slr_jax.models.saved import model_of
 from slr_jax.research.simulation import as_triangles, check_size
 from slr_jax.results.fit import Fit
-from slr_jax.triangles.container import Amounts, Mask, Triangles, take, without_outcomes
 
 Statistic = Callable[[Triangles], ArrayLike]
 
@@ -65,7 +67,7 @@ def predictive_check(
     if not isinstance(chosen, Mapping) or not chosen or not all(map(callable, chosen.values())):
         raise InputError('Give statistics as named functions: {"paid": lambda own: own.latest.sum(axis=1)}.')
     check_size(replicates, seed)
-    drawn = from_fit(fit, replicates, seed)
+    drawn = from_fit(fit, model_of(fit), replicates, seed)
     real, simulated = without_outcomes(take(fit.triangles, np.flatnonzero(drawn.made))), as_triangles(drawn)
     tables = []
     for name, statistic in chosen.items():

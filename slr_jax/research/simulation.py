@@ -8,14 +8,16 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from slr_jax.data.triangles.arrays import held_cells, take
+from slr_jax.data.triangles.container import Triangles
 from slr_jax.engine.run import Run
 from slr_jax.errors import InputError
-from slr_jax.modelling.base import Model
-from slr_jax.modelling.fitting import checked_model
-from slr_jax.modelling.numbering import numbered
-from slr_jax.research.replicates import Replicates, from_fit, from_parameters, from_prior
+from slr_jax.models.base import Model
+from slr_jax.models.replicates import Replicates, from_fit, from_parameters, from_prior
+from slr_jax.models.saved import model_of
+from slr_jax.models.screening import checked_model
+from slr_jax.models.shared.numbering import numbered
 from slr_jax.results.fit import Fit
-from slr_jax.triangles.container import Triangles, held_cells, take
 
 
 class LeftOutWarning(UserWarning):
@@ -51,7 +53,7 @@ def simulate(
     if isinstance(source, Fit):
         if like is not None or parameters is not None:
             raise InputError("A fit has its own triangles and parameters. Leave out `like` and `parameters`.")
-        return as_triangles(from_fit(source, replicates, seed))
+        return as_triangles(from_fit(source, model_of(source), replicates, seed))
     if not isinstance(like, Triangles):
         raise InputError("Give a fit, or a model with like=triangles, whose shapes and premiums are copied.")
     model = checked_model(like, source)
@@ -90,7 +92,7 @@ def as_triangles(drawn: Replicates) -> Triangles:
     reported = np.nan if drawn.reported is None else drawn.reported[:, rows]
     blank = ("",) * (count * len(like))
     lines = each_numbered(like.lines)
-    if any(law.unnamed_stand_alone for law, _ in drawn.parameters):
+    if any(joint.unnamed_stand_alone for joint, _ in drawn.parameters):
         lines = tuple(own if named else "" for own, named in zip(lines, like.lines * count, strict=True))
     return replace(
         like,

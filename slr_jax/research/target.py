@@ -4,16 +4,16 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import NoReturn
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PRNGKeyArray
 
+from slr_jax.data.triangles.arrays import cropped, without_outcomes
+from slr_jax.data.triangles.container import Triangles
 from slr_jax.errors import InputError
-from slr_jax.modelling.base import Model
-from slr_jax.modelling.fitting import checked_model, screened
-from slr_jax.modelling.law import Cells, Conditional, Law, Named, Scalar
-from slr_jax.triangles.container import Triangles, cropped, without_outcomes
+from slr_jax.models.base import Model
+from slr_jax.models.joint import Cells, Conditional, JointDistribution, Named, Scalar
+from slr_jax.models.screening import checked_model, screened
 
 
 class _Conditionals(dict[str, Conditional]):
@@ -30,9 +30,9 @@ class Target:
     `allow_int=True`.
     """
 
-    def __init__(self, law: Law, name: str) -> None:
-        self._law, self._name = law, name
-        self._sites = jax.eval_shape(law.initial, jax.random.key(0))
+    def __init__(self, joint: JointDistribution, name: str) -> None:
+        self._joint, self._name = joint, name
+        self._sites = joint.sites
 
     def __repr__(self) -> str:
         sites = ", ".join(f"{name} {own.shape}" for name, own in self._sites.items())
@@ -41,7 +41,7 @@ class Target:
     @property
     def discrete(self) -> tuple[str, ...]:
         """The names of the integer sites."""
-        return self._law.discrete
+        return self._joint.discrete
 
     @property
     def conditionals(self) -> Mapping[str, Conditional]:
@@ -50,7 +50,13 @@ class Target:
         It is one scalar for the whole site, and leaves out the terms that do not depend on it. A model whose sampler
         uses no conditional has none.
         """
-        return _Conditionals({name: partial(self._conditional, name) for name in self._law.conditionals})
+        return _Conditionals({name: partial(self._conditional, name) for name in self._joint.conditionals})
+
+    @property
+    def arguments(self) -> dict[str, object]:
+        """The data, as the model's `function` takes them by keyword. There must be one triangle, or one insurer."""
+        _require_float64()
+        return self._joint.arguments()
 
     def initial(self, key: PRNGKeyArray) -> dict[str, Array]:
         """A random state to start a chain from.
@@ -62,7 +68,7 @@ class Target:
             A state with a finite density. It is not a draw from the prior.
         """
         _require_float64()
-        return dict(self._law.initial(key))
+        return dict(self._joint.initial(key))
 
     def log_density(self, state: Named) -> Scalar:
         """The log density of a state and the known cells, up to a constant.
@@ -73,7 +79,7 @@ class Target:
         Returns:
             A scalar, which includes the Jacobian of the continuous sites.
         """
-        return self._law.log_density(self._checked(state))
+        return self._joint.log_density(self._checked(state))
 
     def parameters(self, state: Named) -> dict[str, Array]:
         """The parameters at a state.
@@ -84,7 +90,7 @@ class Target:
         Returns:
             Arrays named and scaled as one draw of `fit.posterior`.
         """
-        return dict(self._law.parameters(self._checked(state)))
+        return dict(self._joint.parameters(self._checked(state)))
 
     def predict(self, key: PRNGKeyArray, state: Named) -> Cells:
         """One draw of the future, given a state and the known cells.
@@ -97,10 +103,10 @@ class Target:
             Increments by (triangle, origin, development) in the data's currency. Cells that are not future are zero,
             so its sum is a draw of the reserve.
         """
-        return jnp.where(self._law.triangles.future, self._law.predict(key, self._checked(state)), 0)
+        return jnp.where(self._joint.triangles.future, self._joint.predict(key, self._checked(state)), 0)
 
     def _conditional(self, name: str, state: Named) -> Callable[[Array], Scalar]:
-        log_density = self._law.conditionals[name](self._checked(state))
+        log_density = self._joint.conditionals[name](self._checked(state))
         return lambda value: log_density(self._checked({**state, name: value})[name])
 
     def _checked(self, state: Named) -> Named:
@@ -141,7 +147,7 @@ def target(triangles: Triangles, model: Model | str) -> Target:
     for row in np.flatnonzero(~paying | (refusals != "")):
         cause = refusals[row] or "nothing was ever paid"
         raise InputError(f"{model.name} cannot take {triangles.labels[row]}: {cause}. Leave it out with `select`.")
-    law = model.law(batches[0])
+    joint = model.joint(batches[0])
     if len(batches) > 1:
         raise InputError(
             f"{model.name} fits each shape of triangle apart, and {batches[0].labels[0]} and {batches[1].labels[0]} "
@@ -149,7 +155,7 @@ def target(triangles: Triangles, model: Model | str) -> Target:
         )
     if cropped(triangles).periods != triangles.periods:
         raise InputError("No triangle reaches the edge of this grid. Crop it with triangles.select(triangles.labels).")
-    return Target(law, model.name)
+    return Target(joint, model.name)
 
 
 def _require_float64() -> None:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from slr_jax.triangles.container import Amounts, Mask, Triangles, held_cells, last_true, own_origins
+from slr_jax.data.triangles.arrays import Amounts, Mask, held_cells, last_true, own_origins
+from slr_jax.data.triangles.container import Triangles
 
 BELOW_PAID = "reported losses are left out, since they are below paid: check that they are paid plus case reserves"
 INCOMPLETE = (

@@ -8,12 +8,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from slr_jax.data.triangles.arrays import Amounts
+from slr_jax.data.triangles.container import Triangles
+from slr_jax.data.triangles.totals import counted_in_total
 from slr_jax.results.forecast import Forecast
 from slr_jax.results.notes import named_cells
 from slr_jax.results.remarks import FITTED, Origin, Remark, Remarks, from_text, none_for, together
 from slr_jax.results.sense import Reserves, Yardsticks, sense_remarks
-from slr_jax.triangles.container import Amounts, Triangles
-from slr_jax.triangles.totals import counted_in_total
 
 READING, INFERENCE = "reading", "inference"
 """The kinds of what the reader found odd, and of what it inferred."""

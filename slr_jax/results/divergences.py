@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from slr_jax.results.forecast import Floats, Forecast
+from slr_jax.results.forecast import Forecast
 from slr_jax.results.remarks import Remark, Remarks
 
 NOTED_SHARE = 0.01
@@ -21,11 +21,6 @@ DIVERGENCES = Remark(
     "{percent:.1f} % of the sampler's trajectories diverged, so the draws may miss {missed}: compare a longer warm-up, "
     "or another model",
 )
-
-
-def between_draws(running_counts: Floats) -> Floats:
-    """The count since the draw before, from the count since warm-up that a sampler records, which survives thinning."""
-    return np.diff(running_counts, axis=-1, prepend=np.float32(0))
 
 
 def divergent_share(forecast: Forecast, index: int) -> float:

@@ -1,7 +1,7 @@
 """The result of fitting a model."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -11,15 +11,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from slr_jax.data.triangles.arrays import future_cells
+from slr_jax.data.triangles.container import Triangles
+from slr_jax.data.triangles.display import as_html
 from slr_jax.results.commentary import remarks_table, triangle_remarks
-from slr_jax.results.forecast import DRAWS, Forecast, grid_coordinates
+from slr_jax.results.forecast import DRAWS, Floats, Forecast, grid_coordinates
 from slr_jax.results.remarks import Remarks
 from slr_jax.results.reporting import Reporting
 from slr_jax.results.reserves import by_origin, mean_reserves
 from slr_jax.results.summary import summarise
 from slr_jax.results.total import Total
-from slr_jax.triangles.container import Triangles, future_cells
-from slr_jax.triangles.display import as_html
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,6 +40,8 @@ class Fit:
     _model: object = None
     """The model itself, which a saved file does not keep."""
     _reporting: Reporting = field(default_factory=Reporting)
+    _replicator: "Callable[[Fit], Floats | None] | None" = None
+    """Simulates the whole grid from each draw, by (draw, triangle, origin, development), if the model can."""
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{count} {status}" for status, count in Counter(self.status).items())
@@ -104,9 +107,10 @@ class Fit:
             variable `paid`, along one axis `cell` that runs over all the triangles. A parameter named `dev/level` is
             `dev.level` here, since a tree takes a slash for a group.
         """
-        from slr_jax.research.arviz import to_arviz
+        from slr_jax.results.arviz import to_arviz
 
-        return to_arviz(self)
+        replicated = self._replicator(self) if self._replicator else None
+        return to_arviz(self.triangles, self.status, self._forecast, self.reserve, self.future, replicated)
 
     def save(self, path: str | Path) -> None:
         """Write a netCDF file that `slr.load` and ArviZ open.
@@ -114,9 +118,9 @@ class Fit:
         Args:
             path: The file. An old one stays until the new one is complete.
         """
-        from slr_jax.results.storage import save
+        from slr_jax.results.storage import SavedFit, save
 
-        save(self, path)
+        save(SavedFit(self.triangles, self.status, self.settings, self._forecast, self._reporting), path)
 
     @cached_property
     def _total(self) -> Total:

@@ -9,8 +9,9 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from slr_jax.data.triangles.arrays import held_cells
+from slr_jax.data.triangles.container import Triangles
 from slr_jax.results.remarks import Remarks, none_for, together
-from slr_jax.triangles.container import Triangles, held_cells
 
 Floats = NDArray[np.floating]
 
@@ -40,6 +41,14 @@ class Moments(NamedTuple):
     """By (triangle, origin); zero without a tail."""
     origin_sd: Floats
     total_sd: Floats
+
+
+class Trajectories(NamedTuple):
+    """By (triangle, chain, draw): the last trajectory before each draw."""
+
+    energy: Floats
+    acceptance_rate: Floats
+    step_size: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +84,10 @@ class Forecast:
     """Any that take long to work out go in a `results.tables.Tables`, which waits until they are read."""
     divergences: Floats | None = None
     """(triangle, chain, draw): the HMC trajectories that diverged since the draw before."""
+    hmc: Trajectories | None = None
+    """Of the HMC blocks that move each triangle's own parameters."""
+    pool_hmc: Trajectories | None = None
+    """Of those that move its pool's."""
     next_case: Floats | None = None
     """(triangle, chain, draw, origin): case reserves a year after the valuation, or NaN if they are not modelled."""
     residuals: Floats | None = None
@@ -83,12 +96,20 @@ class Forecast:
 
 DRAWS = ("triangle", "chain", "draw")
 GRID = ("triangle", "origin", "development")
+_NESTED: dict[str, tuple[type[Convergence | Moments | Trajectories], str]] = {
+    "convergence": (Convergence, ""),
+    "moments": (Moments, ""),
+    "hmc": (Trajectories, ""),
+    "pool_hmc": (Trajectories, "pool_"),
+}
+"""The slots that hold several arrays, and what stands before those arrays' names."""
+SAMPLE_STATISTICS = ("divergences", *(prefix + name for prefix in ("", "pool_") for name in Trajectories._fields))
 ARRAY_SLOTS: dict[str, tuple[str, ...]] = {
     "future": (*DRAWS, "future_cell"),
     "tail": (*DRAWS, "origin"),
     "next_case": (*DRAWS, "origin"),
     "log_likelihood": (*DRAWS, "known_cell"),
-    "divergences": DRAWS,
+    **dict.fromkeys(SAMPLE_STATISTICS, DRAWS),
     "fitted_mean": GRID,
     "fitted_variance": GRID,
     "residuals": GRID,
@@ -97,7 +118,6 @@ ARRAY_SLOTS: dict[str, tuple[str, ...]] = {
     **dict(zip(Moments._fields, (GRID, GRID[:2], GRID[:2], GRID[:1]), strict=True)),
 }
 TEXT_SLOTS = ("unsupported", "groups")
-_NESTED: dict[str, Any] = {"convergence": Convergence, "moments": Moments}
 
 
 def remarked(forecast: Forecast, *batches: Sequence[Remarks]) -> Forecast:
@@ -108,16 +128,16 @@ def remarked(forecast: Forecast, *batches: Sequence[Remarks]) -> Forecast:
 def arrays_of(forecast: Forecast) -> dict[str, NDArray[Any]]:
     """The filled array slots, by their names in `ARRAY_SLOTS`."""
     arrays = {name: getattr(forecast, name, None) for name in ARRAY_SLOTS}
-    for nested in (forecast.convergence, forecast.moments):
-        arrays.update(nested._asdict() if nested else {})
+    for slot, (kind, prefix) in _NESTED.items():
+        arrays.update(zip((prefix + name for name in kind._fields), getattr(forecast, slot) or (), strict=False))
     return {name: np.asarray(values) for name, values in arrays.items() if values is not None}
 
 
 def from_arrays(arrays: Mapping[str, NDArray[Any]], **others: Any) -> Forecast:
     slots: dict[str, Any] = dict(arrays)
-    for name, kind in _NESTED.items():
-        if kind._fields[0] in slots:
-            slots[name] = kind(*(slots.pop(part) for part in kind._fields))
+    for slot, (kind, prefix) in _NESTED.items():
+        if prefix + kind._fields[0] in slots:
+            slots[slot] = kind._make(slots.pop(prefix + name) for name in kind._fields)
     return Forecast(**slots, **others)
 
 
@@ -129,6 +149,11 @@ def known_cells(triangles: Triangles) -> tuple[NDArray[np.intp], ...]:
 def grid_coordinates(triangles: Triangles) -> dict[str, Any]:
     periods = triangles.periods
     return dict(zip(GRID, (list(triangles.labels), periods.origin_labels, periods.development_labels), strict=True))
+
+
+def by_triangle(dimensions: Mapping[str, tuple[str, ...]]) -> dict[str, tuple[str, ...]]:
+    """The axes of parameters that each triangle has for itself."""
+    return {name: ("triangle", *axes) for name, axes in dimensions.items()}
 
 
 def labelled_posterior(

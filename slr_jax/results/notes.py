@@ -5,8 +5,8 @@ from itertools import groupby
 
 import numpy as np
 
-from slr_jax.triangles.container import Mask
-from slr_jax.triangles.periods import Periods
+from slr_jax.data.triangles.arrays import Mask
+from slr_jax.data.triangles.periods import Periods
 
 MOST_ORIGINS_NAMED = 12
 

@@ -17,9 +17,9 @@ from typing import Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from slr_jax.data.triangles.arrays import Mask
+from slr_jax.data.triangles.periods import Periods
 from slr_jax.results.notes import amount_text, clauses, joined, named_cells
-from slr_jax.triangles.container import Mask
-from slr_jax.triangles.periods import Periods
 
 FITTED = ("ok", "not_converged")
 

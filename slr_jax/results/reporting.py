@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from slr_jax.data.triangles.container import Triangles
+from slr_jax.data.triangles.provenance import source_files
 from slr_jax.files import Source
-from slr_jax.triangles.container import Triangles
-from slr_jax.triangles.provenance import source_files
 
 
 class Comparison(NamedTuple):

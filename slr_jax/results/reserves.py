@@ -3,9 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from slr_jax.data.triangles.arrays import Amounts, future_cells
+from slr_jax.data.triangles.container import Triangles
 from slr_jax.results.forecast import Floats, Forecast
 from slr_jax.results.sense import Reserves
-from slr_jax.triangles.container import Amounts, Triangles, future_cells
 
 
 def sums(values: Floats, group_of_cell: NDArray[np.integer], groups: int) -> Floats:

@@ -1,11 +1,11 @@
 """Saving a fit as a netCDF DataTree, and opening one. A file holds numbers, text and JSON, and never code."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import h5py
 import numpy as np
@@ -13,16 +13,26 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from slr_jax.data.triangles.arrays import CELL_FIELDS, OPTIONAL_TEXT_FIELDS, TEXT_FIELDS
+from slr_jax.data.triangles.container import Triangles
+from slr_jax.data.triangles.periods import Periods
 from slr_jax.files import Source
 from slr_jax.results.checksums import checksum_at, is_safe_to_parse
-from slr_jax.results.fit import Fit
-from slr_jax.results.forecast import ARRAY_SLOTS, GRID, TEXT_SLOTS, arrays_of, from_arrays, grid_coordinates, indexed
+from slr_jax.results.forecast import (
+    ARRAY_SLOTS,
+    GRID,
+    SAMPLE_STATISTICS,
+    TEXT_SLOTS,
+    Forecast,
+    arrays_of,
+    from_arrays,
+    grid_coordinates,
+    indexed,
+)
 from slr_jax.results.netcdf import BACKTEST_FORMAT, FIT_FORMAT, UNREADABLE, opened_tree, storable_names, write_tree
 from slr_jax.results.remarks import Remarks, none_for, note_of
 from slr_jax.results.reporting import Comparison, Reporting, sources_of
 from slr_jax.results.saved_remarks import format_1_description, from_json, from_note, to_json
-from slr_jax.triangles.container import CELL_FIELDS, OPTIONAL_TEXT_FIELDS, TEXT_FIELDS, Triangles
-from slr_jax.triangles.periods import Periods
 
 FORMAT_VERSION = 3
 # ArviZ looks for these names.
@@ -30,13 +40,23 @@ GROUP_OF_SLOT = {
     "future": "predictions",
     "tail": "predictions",
     "log_likelihood": "log_likelihood",
-    "divergences": "sample_stats",
+    **dict.fromkeys(SAMPLE_STATISTICS, "sample_stats"),
 }
 TRIANGLE_ARRAYS = {**dict.fromkeys(CELL_FIELDS, GRID), "premium": GRID[:2], "valuation": GRID[:1]}
 
 
-def save(fit: Fit, path: str | Path) -> None:
-    forecast, coordinates = fit._forecast, grid_coordinates(fit.triangles)
+class SavedFit(NamedTuple):
+    """What the file holds: a `Fit` without its model."""
+
+    triangles: Triangles
+    status: tuple[str, ...]
+    settings: Mapping[str, Any]
+    forecast: Forecast
+    reporting: Reporting
+
+
+def save(fit: SavedFit, path: str | Path) -> None:
+    forecast, coordinates = fit.forecast, grid_coordinates(fit.triangles)
     blank = [""] * len(fit.triangles)
     texts = {"status": fit.status} | {name: getattr(forecast, name) or blank for name in TEXT_SLOTS}
     remarks = forecast.remarks or none_for(len(blank))
@@ -54,29 +74,9 @@ def save(fit: Fit, path: str | Path) -> None:
         "settings": json.dumps(dict(fit.settings)),
         "tables": json.dumps({name: plain_columns(table) for name, table in forecast.tables.items()}, default=str),
         "renamed": json.dumps({stored: own for own, stored in renamed.items()}),
-        "reporting": _reporting_json(fit._reporting),
+        "reporting": _reporting_json(fit.reporting),
     }
-    write_tree({"/": xr.Dataset(attrs=header), **groups}, path, [*sources_of(fit.triangles), *fit._reporting.sources])
-
-
-def load(path: str | Path) -> Fit:
-    """Open a saved fit.
-
-    Args:
-        path: A file that `Fit.save` or `slr fit --out` wrote.
-
-    Returns:
-        The fit, with all its draws.
-    """
-    return _opened(path, mapped=False)
-
-
-def load_mapped(path: str | Path) -> Fit:
-    """As `load`, but the draws stay in the file until they are read. It is for a command that ends soon.
-
-    The file must not be written over in the meantime. SLR never does that: it puts a new file in the old one's place.
-    """
-    return _opened(path, mapped=True)
+    write_tree({"/": xr.Dataset(attrs=header), **groups}, path, [*sources_of(fit.triangles), *fit.reporting.sources])
 
 
 def is_backtest(path: str | Path) -> bool:
@@ -90,7 +90,8 @@ def is_backtest(path: str | Path) -> bool:
     return False
 
 
-def _opened(path: str | Path, mapped: bool) -> Fit:
+def opened(path: str | Path, mapped: bool) -> SavedFit:
+    """With `mapped`, the draws stay in the file until they are read."""
     with opened_tree(path, FIT_FORMAT, FORMAT_VERSION) as (tree, file):
         if mapped:
             _map_draws(tree, file)
@@ -123,7 +124,7 @@ def triangles_from(group: Any) -> Triangles:
     return Triangles(periods=Periods(**periods | {"origin_starts": tuple(periods["origin_starts"])}), **parts)
 
 
-def _fit_from(tree: xr.DataTree) -> Fit:
+def _fit_from(tree: xr.DataTree) -> SavedFit:
     triangles, results = triangles_from(tree["observed_data"]), tree["results"]
     homes = {name: GROUP_OF_SLOT.get(name, "results") for name in ARRAY_SLOTS}
     filled = {name: home for name, home in homes.items() if home in tree.children and name in tree[home]}
@@ -137,7 +138,7 @@ def _fit_from(tree: xr.DataTree) -> Fit:
         tables={name: pd.DataFrame(columns) for name, columns in json.loads(tree.attrs["tables"]).items()},
     )
     reporting = _reporting_from(tree.attrs["reporting"]) if "reporting" in tree.attrs else Reporting()
-    return Fit(triangles, _strings(results["status"]), json.loads(tree.attrs["settings"]), forecast, None, reporting)
+    return SavedFit(triangles, _strings(results["status"]), json.loads(tree.attrs["settings"]), forecast, reporting)
 
 
 def _remarks_from(results: xr.DataArray | xr.DataTree, version: int, triangles: Triangles) -> list[Remarks]:

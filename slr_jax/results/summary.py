@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from slr_jax.data.triangles.arrays import future_cells
+from slr_jax.data.triangles.container import Triangles
+from slr_jax.data.triangles.periods import period_labels
 from slr_jax.errors import InputError
 from slr_jax.results import reserves
 from slr_jax.results.commentary import on_row, said_once
 from slr_jax.results.forecast import Floats, Forecast, Moments
 from slr_jax.results.remarks import FITTED, Origin, Remark, Remarks, columns_of
 from slr_jax.results.total import Total
-from slr_jax.triangles.container import Triangles, future_cells
-from slr_jax.triangles.periods import period_labels
 from slr_kernels.mcmc.diagnostics import diagnose
 
 QUANTILES = {"q5": 0.05, "q50": 0.5, "q75": 0.75, "q95": 0.95, "q99.5": 0.995}

@@ -7,13 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
+from slr_jax.data.triangles.container import Triangles
+from slr_jax.data.triangles.totals import counted_in_total, double_counting_note, why_no_total
 from slr_jax.results.commentary import INFERENCE, ranked, stake_of
 from slr_jax.results.forecast import Forecast
 from slr_jax.results.remarks import FITTED, Remark, Remarks, from_text
 from slr_jax.results.reserves import mean_by_origin
 from slr_jax.results.sense.totals import total_sense
-from slr_jax.triangles.container import Triangles
-from slr_jax.triangles.totals import counted_in_total, double_counting_note, why_no_total
 
 NAMED = 3
 LEFT_OUT = Remark("unsupported", "leaves out {count} unsupported: {labels}", "failure")

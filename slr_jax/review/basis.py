@@ -3,11 +3,11 @@
 import math
 from collections.abc import Mapping
 
-from slr_jax.report.margin import check_margin
+from slr_jax.data.triangles.container import Triangles
 from slr_jax.review.tables import Table, suggestion
 from slr_jax.risk.basis import TERMS, Basis
+from slr_jax.risk.measures import check_margin
 from slr_jax.risk.rates import number
-from slr_jax.triangles.container import Triangles
 
 
 def basis_of(top: Table, lines: Mapping[str, Table], triangles: Triangles) -> tuple[Basis, float | str]:

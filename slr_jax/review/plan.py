@@ -7,13 +7,14 @@ from typing import NamedTuple, get_args
 
 import pandas as pd
 
-from slr_jax.blending.model import Blend
+from slr_jax.data.triangles.arrays import take, without_outcomes
+from slr_jax.data.triangles.container import Triangles
 from slr_jax.engine.run import Run
 from slr_jax.files import Source
-from slr_jax.modelling.base import Model
-from slr_jax.modelling.fitting import fit
-from slr_jax.modelling.registry import model_class
-from slr_jax.report.margin import level_of_margin
+from slr_jax.models.base import Model
+from slr_jax.models.blend.model import Blend
+from slr_jax.models.fitting import fit
+from slr_jax.models.registry import model_class
 from slr_jax.results.fit import Fit
 from slr_jax.results.reporting import Reporting
 from slr_jax.results.sense.slips import level_slip
@@ -22,9 +23,9 @@ from slr_jax.review.sources import source_tables, triangles_of
 from slr_jax.review.tables import COMMENT, Table, suggestion
 from slr_jax.risk import Basis
 from slr_jax.risk.kept_basis import basis_json
+from slr_jax.risk.measures import level_of_margin
 from slr_jax.risk.payments import payments_of
 from slr_jax.risk.remarks import remarks_on_basis
-from slr_jax.triangles.container import Triangles, take, without_outcomes
 
 RUN = ("seed", "chains", "draws", "warmup")
 OF_A_LINE = ("methods", "weights", "basis")

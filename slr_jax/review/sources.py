@@ -4,11 +4,11 @@ from dataclasses import fields
 
 from pydantic import TypeAdapter, ValidationError
 
+from slr_jax.data.reading.options import Request
+from slr_jax.data.reading.sources import read_together
+from slr_jax.data.triangles.container import Triangles
 from slr_jax.errors import InputError
-from slr_jax.reading.options import Request
-from slr_jax.reading.sources import read_together
 from slr_jax.review.tables import Table
-from slr_jax.triangles.container import Triangles
 
 FORM = 'Give sources = ["paid.xlsx"], or a [[sources]] table for each, with source = "paid.xlsx" and how to read it.'
 FLAGS = "Here, a flag is a key of a [[sources]] table, with the name that it has in slr.read."

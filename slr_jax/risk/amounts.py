@@ -7,6 +7,8 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from slr_jax.data.triangles.arrays import Amounts
+from slr_jax.data.triangles.exposure import whole_period_premium
 from slr_jax.results.case_reserves import latest_case_reserves, why_no_case_reserves
 from slr_jax.results.fit import Fit
 from slr_jax.results.notes import joined, without
@@ -14,8 +16,6 @@ from slr_jax.risk.basis import Basis, discount_factors
 from slr_jax.risk.estimators import quantiles
 from slr_jax.risk.payments import Payments, payments_of
 from slr_jax.risk.rows import Figures, Row, checked_by, ratio, reserve_figures, rows, table, total_label
-from slr_jax.triangles.container import Amounts
-from slr_jax.triangles.exposure import whole_period_premium
 
 WHOLE_PERIOD = "the newest premium is taken as earned to date, and is shown for the whole period, as the ultimate is"
 

@@ -9,11 +9,11 @@ from typing import Literal, TypeGuard
 
 import pandas as pd
 
+from slr_jax.data.triangles.arrays import Amounts
 from slr_jax.errors import InputError
 from slr_jax.files import Source
 from slr_jax.risk.correlation import Table, read_correlation
 from slr_jax.risk.rates import Curve, checked_rate, number, read_curve
-from slr_jax.triangles.container import Amounts
 
 TERMS = ("discount", "inflation", "tail")
 MOST_NAMED = 6

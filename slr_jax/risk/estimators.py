@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from slr_jax.data.triangles.arrays import Amounts
 from slr_jax.errors import InputError
-from slr_jax.triangles.container import Amounts
 
 BATCHES = 40
 FEW_DRAWS_BEYOND = 10

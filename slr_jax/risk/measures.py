@@ -20,10 +20,12 @@ from slr_jax.risk.estimators import (
     thin_tail_note,
 )
 from slr_jax.risk.payments import payments_of
+from slr_jax.risk.rates import number
 from slr_jax.risk.rows import Row, checked_by, ratio, reserve_figures, rows, table
 
 LEVELS = (0.75, 0.95, 0.995)
 APRA_LEVEL, ALLOCATION_LEVEL = 0.75, 0.95
+APRA, COST_OF_CAPITAL = "apra", "cost-of-capital"
 Levels = float | Iterable[float]
 
 
@@ -156,3 +158,21 @@ def _margins(row: Row, levels: Sequence[float]) -> Iterator[dict[str, Any]]:
 
 def _note(row: Row, level: float) -> str:
     return joined(note_of(level_slip(level)), thin_tail_note(row.figures["draws"], level), row.note)
+
+
+def check_margin(margin: object) -> float | str:
+    """A level, or the name of a rule. The command line gives a level as text."""
+    if margin is None:
+        return APRA
+    if isinstance(margin, str) and margin in (APRA, COST_OF_CAPITAL):
+        return margin
+    level = number(margin)
+    if not 0 < level < 1:
+        raise InputError(
+            f"The margin is {margin!r}. Give a level between 0 and 1, such as 0.75, or {APRA} or {COST_OF_CAPITAL}."
+        )
+    return level
+
+
+def level_of_margin(choice: float | str) -> float:
+    return APRA_LEVEL if isinstance(choice, str) else choice

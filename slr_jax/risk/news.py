@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from slr_jax.data.triangles.arrays import Amounts
 from slr_jax.results.summary import FITTED
 from slr_jax.risk.payments import Payments
-from slr_jax.triangles.container import Amounts
 
 
 class News:

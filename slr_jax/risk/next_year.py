@@ -8,8 +8,9 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from slr_jax.blending import emergence
-from slr_jax.blending.revisions import LEAST_DRAWS_A_CELL, revisions
+from slr_jax.data.triangles.arrays import Amounts
+from slr_jax.models.blend import emergence
+from slr_jax.models.blend.revisions import LEAST_DRAWS_A_CELL, revisions
 from slr_jax.results.fit import Fit
 from slr_jax.results.notes import joined
 from slr_jax.risk.basis import Basis
@@ -18,7 +19,6 @@ from slr_jax.risk.measures import Levels
 from slr_jax.risk.news import News
 from slr_jax.risk.payments import Payments, payments_of
 from slr_jax.risk.rows import Figures, Row, checked_by, ratio, reserve_figures, rows, table
-from slr_jax.triangles.container import Amounts
 
 TOO_FEW_DRAWS = (
     f"the one-year view needs {LEAST_DRAWS_A_CELL} draws for each figure that the next year brings: fit with more"

@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from slr_jax.data.triangles.arrays import Amounts, Mask, future_cells, past_cells
 from slr_jax.errors import InputError
 from slr_jax.results.fit import Fit
 from slr_jax.results.forecast import Floats
@@ -19,7 +20,6 @@ from slr_jax.risk.basis import Basis, as_drawn, discount_factors, general_terms,
 from slr_jax.risk.rates import Curve
 from slr_jax.risk.reordering import Order, Reordering, reordering_of
 from slr_jax.risk.tail import Decay, fitted_decay, tail_pattern
-from slr_jax.triangles.container import Amounts, Mask, future_cells, past_cells
 
 Positions = NDArray[np.int64]
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from slr_jax.data.triangles.arrays import Amounts
 from slr_jax.errors import InputError
-from slr_jax.triangles.container import Amounts
 
 TERM_HEADINGS = ("term", "maturity", "years", "year")
 RATE_HEADINGS = ("rate", "spot", "yield")

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from slr_jax.data.triangles.arrays import Amounts
+from slr_jax.models.names import EXPECTED_LOSS_MODELS
 from slr_jax.results.commentary import triangle_remarks
 from slr_jax.results.forecast import remarked
 from slr_jax.results.notes import joined
@@ -16,9 +18,7 @@ from slr_jax.results.total import DEPENDENCE, Total
 from slr_jax.risk.basis import Basis, by_label, rates_note, some_of
 from slr_jax.risk.payments import Payments
 from slr_jax.risk.rates import Curve
-from slr_jax.triangles.container import Amounts
 
-EXPECTED_LOSS_MODELS = ("bornhuetter-ferguson", "cape-cod")
 LARGE_MISS = 0.01
 """A rank correlation further than this from the one asked for needs attention."""
 MOST_PAIRS_NAMED = 3

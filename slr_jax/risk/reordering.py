@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from slr_jax.data.triangles.arrays import Amounts
 from slr_jax.errors import InputError
 from slr_jax.results.fit import Fit
 from slr_jax.results.remarks import FITTED
-from slr_jax.triangles.container import Amounts
 
 Order = NDArray[np.intp]
 MOST_ROUNDS, CLOSE_ENOUGH = 50, 1e-4

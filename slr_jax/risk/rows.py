@@ -9,15 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from slr_jax.data.triangles.periods import Periods, period_labels
 from slr_jax.errors import InputError
+from slr_jax.models.names import EXPECTED_LOSS_MODELS
 from slr_jax.results.commentary import on_row, said_once
 from slr_jax.results.fit import Fit
 from slr_jax.results.remarks import Remark, note_of
 from slr_jax.risk.estimators import sd_of
 from slr_jax.risk.payments import Payments
-from slr_jax.risk.remarks import EXPECTED_LOSS_MODELS, remarks_on_basis, total_remarks
+from slr_jax.risk.remarks import remarks_on_basis, total_remarks
 from slr_jax.risk.reordering import Order
-from slr_jax.triangles.periods import Periods, period_labels
 
 Figures = dict[str, Any]
 """Amounts that add up across triangles. For a triangle each has a leading axis of rows."""

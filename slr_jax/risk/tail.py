@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slr_jax.triangles.container import Amounts
+from slr_jax.data.triangles.arrays import Amounts
 
 LEAST_FACTORS = 3
 LEAST_DEVELOPMENT = 1e-5

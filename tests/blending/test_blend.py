@@ -7,12 +7,12 @@ import pytest
 from scipy import stats
 
 import slr_jax as slr
-from slr_jax.modelling.base import Model
-from slr_jax.modelling.saved import model_of
+from slr_jax.data.triangles.arrays import future_cells
+from slr_jax.data.triangles.reshaping import combined
+from slr_jax.models.base import Model
+from slr_jax.models.saved import model_of
 from slr_jax.results.forecast import Convergence, Forecast
 from slr_jax.results.remarks import from_text
-from slr_jax.triangles.container import future_cells
-from slr_jax.triangles.reshaping import combined
 from tests.toy import triangle
 
 BOOK = combined([triangle(9, "a"), triangle(9, "b", scale=3)])
@@ -142,7 +142,7 @@ def test_it_is_backtested_like_any_model():
     assert crps["blend"] < crps["low"] / 2
 
 
-def test_a_saved_blend_of_exact_methods_keeps_their_mean_and_its_settings(tmp_path, hurried):
+def test_a_saved_blend_of_exact_methods_keeps_their_mean_and_its_settings(tmp_path, low_optimisation):
     penn = slr.datasets.paper("penn")
     models = {"volume": slr.Mack(), "simple": slr.Mack(average="simple")}
     fit(slr.Blend(models), penn).save(tmp_path / "fit.nc")

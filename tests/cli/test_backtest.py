@@ -8,7 +8,7 @@ import pytest
 from slr_jax import Backtest
 from slr_jax.cli.main import main
 from slr_jax.evaluation import contest
-from slr_jax.modelling import registry
+from slr_jax.models import registry
 from tests.evaluation.forecasters import Flat
 from tests.toy import Counting
 

@@ -9,7 +9,7 @@ import pytest
 import slr_jax as slr
 from slr_jax.cli.main import main
 from slr_jax.engine import programs
-from slr_jax.modelling import registry
+from slr_jax.models import registry
 from slr_jax.results.fit import Fit
 from tests.toy import Counting
 

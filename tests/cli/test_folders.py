@@ -11,7 +11,7 @@ import slr_jax as slr
 from slr_jax.cli.folders import LIST
 from slr_jax.cli.main import main
 from slr_jax.evaluation import contest
-from slr_jax.modelling import registry
+from slr_jax.models import registry
 from slr_jax.review import plan
 from tests.results.test_damage import files_of_at_most
 from tests.toy import Counting

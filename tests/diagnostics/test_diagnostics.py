@@ -4,7 +4,9 @@ import pandas as pd
 import pytest
 
 import slr_jax as slr
-from slr_jax.diagnostics import link_ratios, mack_tests, paid_to_reported
+from slr_jax.review.diagnostics.case_adequacy import paid_to_reported
+from slr_jax.review.diagnostics.independence import mack_tests
+from slr_jax.review.diagnostics.links import link_ratios
 from tests.published_triangles import awkward, batch, cumulative, incremental, peer, published
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning:chainladder")
@@ -30,7 +32,7 @@ def test_each_exclusion_is_marked_with_its_reason():
 
 
 @pytest.mark.parametrize("options", [{}, {"average": "simple", "drop_high": 1}, {"last": 3, "drop_low": 1}])
-def test_the_selected_factors_are_the_fitted_ones_on_awkward_triangles(options, hurried):
+def test_the_selected_factors_are_the_fitted_ones_on_awkward_triangles(options, low_optimisation):
     triangles, model = awkward().select(["late", "still", "falling"]), slr.Mack(**options)
     selected = link_ratios(triangles, model).query("origin == 'selected'").loc[:, "1-2":"9-10"]
     np.testing.assert_allclose(selected.to_numpy().ravel(), slr.fit(triangles, model).tables["factors"]["factor"])

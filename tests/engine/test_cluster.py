@@ -12,7 +12,8 @@ import pytest
 import slr_jax as slr
 from slr_jax.cli.cluster import SLURM_STEP, Place, in_cluster, place_in_cluster
 from slr_jax.cli.main import main
-from slr_jax.engine import cluster, ledger
+from slr_jax.engine import cluster
+from slr_jax.engine import context as context
 from slr_jax.engine.cluster import Cluster, ClusterError
 from slr_jax.errors import InputError
 from tests.engine.walking import PATIENCE, Walking, ended, flags, reported, start, watching
@@ -65,8 +66,8 @@ def test_a_process_that_fails_ends_both_with_its_message(alone, address):
 def together(alone, monkeypatch):
     """Fit once in each of several threads, which play the processes, with these arguments."""
     own = threading.local()
-    monkeypatch.setattr(ledger, "joined_cluster", lambda: own.cluster)
-    monkeypatch.setattr(cluster, "ROLL_CALL_SECONDS", 0)
+    monkeypatch.setattr(context, "joined_cluster", lambda: own.cluster)
+    monkeypatch.setattr(cluster, "HEARTBEAT_SECONDS", 0)
 
     def fit_all(*calls):
         given, barrier = [None] * len(calls), threading.Barrier(len(calls), timeout=PATIENCE)

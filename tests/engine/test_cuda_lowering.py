@@ -11,8 +11,8 @@ import slr_jax as slr
 from slr_jax.engine import programs
 from slr_jax.engine.batching import each
 from slr_jax.engine.run import Run
-from slr_jax.modelling.registry import build_model, model_names
-from slr_kernels.numerics.platform import tracing_for
+from slr_jax.models.registry import build_model, model_names
+from slr_kernels.backend.platform import tracing_for
 
 # Factorisations by cuSOLVER, cuBLAS and JAX's own CUDA kernels, and hints to the compiler.
 ON_DEVICE = re.compile(r"cusolver_\w+|cublas_\w+|cu_\w+|Sharding|mhlo\.\w+")
@@ -36,11 +36,11 @@ def lowered(monkeypatch):
                 exported = jax.export.export(program.jitted, platforms=["cuda"])(*arguments)
                 texts.append((program.jitted.__name__, exported.mlir_module()))
                 builds.add((program, jnp.result_type(float)))
-            return programs.Build(programs.Source(program.outline(*arguments), "", False), None, 0)
+            return programs.Build(programs.Source(program.shapes(*arguments), "", False), None, 0)
 
     def call(program, *arguments):
         return jax.tree.map(
-            lambda result: np.ones(result.shape, result.dtype), build(program, *arguments).source.outline
+            lambda result: np.ones(result.shape, result.dtype), build(program, *arguments).source.shapes
         )
 
     builds = set()

@@ -16,7 +16,7 @@ from slr_jax.cli.main import main
 from slr_jax.engine import devices, hardware, placement, programs
 from slr_jax.engine.batching import each
 from slr_jax.engine.run import Run
-from slr_kernels.numerics.platform import summed, tracing_for
+from slr_kernels.backend.platform import summed, tracing_for
 from tests.engine.walking import PATIENCE, Walking, ended, reported, start
 
 

@@ -7,11 +7,11 @@ import pytest
 
 import slr_jax as slr
 from slr_jax.benchmarking.agreement import agreement
+from slr_jax.data.triangles.arrays import cropped, take
+from slr_jax.data.triangles.reshaping import valued_at
 from slr_jax.engine import stages
 from slr_jax.engine.programs import Program
-from slr_jax.triangles.container import cropped, take
-from slr_jax.triangles.reshaping import valued_at
-from slr_kernels.numerics.platform import tracing_for
+from slr_kernels.backend.platform import tracing_for
 
 
 class PowerCutError(Exception):
@@ -43,7 +43,7 @@ def test_a_queued_float32_fit_resumes_from_its_checkpoint_and_agrees_with_the_cp
             if next(calls) == cut_at:
                 raise PowerCutError
             result = original(program, chunk, state, number)
-            donated.append(state.pools.hyper.is_deleted())
+            donated.append(state.shared.hyper.is_deleted())
             return result
 
         monkeypatch.setattr(Program, "enqueue", enqueue)

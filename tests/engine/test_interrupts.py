@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 import threading
+import time
 import weakref
 from contextlib import suppress
 
@@ -52,6 +53,7 @@ def in_a_weak_references_callback():
     weakref.finalize(set(), press)
 
 
+LONGER_THAN_ANY_DELAY = 30
 PLACES = [in_a_collection, in_a_finaliser, in_a_weak_references_callback]
 
 
@@ -59,6 +61,7 @@ PLACES = [in_a_collection, in_a_finaliser, in_a_weak_references_callback]
 def test_it_ends_a_fit_at_once(alone, monkeypatch, place):
     def forecast(*_):
         place()
+        time.sleep(LONGER_THAN_ANY_DELAY)
         pytest.fail("the fit went on")
 
     monkeypatch.setattr(Walking, "forecast", forecast)
@@ -73,6 +76,7 @@ def test_it_ends_a_fit_at_once(alone, monkeypatch, place):
 def test_it_ends_any_command(monkeypatch, capsys, place):
     def command(**_):
         place()
+        time.sleep(LONGER_THAN_ANY_DELAY)
         print("went on")
 
     monkeypatch.setattr(entry.devices, "callback", command)

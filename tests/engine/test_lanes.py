@@ -8,10 +8,10 @@ from tests.engine.walking import shifted
 
 
 def test_a_key_follows_the_label_and_chain_but_not_the_place():
-    words = lanes.key_words(0, ["a", "b", "c"], 4)
-    assert (lanes.key_words(0, ["c", "a"], 2) == words[[2, 0], :2]).all()
-    others = [lanes.key_words(1, ["a"], 4), lanes.key_words(0, ["a"], 4, "other")]
-    assert len(np.unique(np.concatenate([words, *others]).reshape(-1, 4), axis=0)) == 20
+    key_data = lanes.key_data(0, ["a", "b", "c"], 4)
+    assert (lanes.key_data(0, ["c", "a"], 2) == key_data[[2, 0], :2]).all()
+    others = [lanes.key_data(1, ["a"], 4), lanes.key_data(0, ["a"], 4, "other")]
+    assert len(np.unique(np.concatenate([key_data, *others]).reshape(-1, 4), axis=0)) == 20
 
 
 def test_buckets_waste_less_than_a_third():

@@ -24,7 +24,7 @@ EXHAUSTED = jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory while 
 
 def width_of(arguments):
     """In lanes, for the programs of a sampler or of `each`."""
-    return arguments[0].portfolio.slot.shape[1] if hasattr(arguments[0], "portfolio") else len(arguments[0])
+    return arguments[0].tiling.pool_of.shape[1] if hasattr(arguments[0], "portfolio") else len(arguments[0])
 
 
 def failing_above(monkeypatch, method, widest, error=EXHAUSTED):
@@ -41,7 +41,7 @@ def failing_above(monkeypatch, method, widest, error=EXHAUSTED):
 
 
 def sampled():
-    return walk([SLOW], RUN, plan=replace(PLAN, may_hurry=False)).draws["future"]
+    return walk([SLOW], RUN, plan=replace(PLAN, may_lower_optimisation=False)).draws["future"]
 
 
 def simulated():

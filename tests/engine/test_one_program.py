@@ -6,7 +6,7 @@ import pytest
 
 import slr_jax as slr
 from slr_jax.engine import programs
-from slr_jax.modelling.registry import model_names
+from slr_jax.models.registry import model_names
 
 LINES = ("comauto", "medmal", "othliab", "ppauto", "prodliab", "wkcomp")
 
@@ -20,10 +20,10 @@ def test_every_naic_line_needs_the_same_programs(monkeypatch, name):
 
     def build(program, *arguments):
         needed[-1].add((program, programs._case(arguments)))
-        return programs.Build(programs.Source(program.outline(*arguments), "", False), None, 0)
+        return programs.Build(programs.Source(program.shapes(*arguments), "", False), None, 0)
 
     def call(program, *arguments):
-        results = build(program, *arguments).source.outline
+        results = build(program, *arguments).source.shapes
         return jax.tree.map(lambda result: np.ones(result.shape, result.dtype), results)
 
     monkeypatch.setattr(programs.Program, "build", build)

@@ -5,13 +5,14 @@ import pytest
 
 import slr_jax as slr
 from slr_jax.cli.main import main
+from slr_jax.data.triangles.arrays import take
+from slr_jax.data.triangles.container import from_cells
+from slr_jax.data.triangles.periods import Periods
 from slr_jax.engine.batching import each
 from slr_jax.engine.run import Run
 from slr_jax.errors import InputError
-from slr_jax.modelling.registry import build_model, model_names
-from slr_jax.triangles.container import from_cells, take
-from slr_jax.triangles.periods import Periods
-from slr_kernels.numerics.variates import normal
+from slr_jax.models.registry import build_model, model_names
+from slr_kernels.backend.variates import normal
 from tests.engine.walking import Walking
 
 LEVELS, BATCHES = (0.05, 0.5, 0.95), 40

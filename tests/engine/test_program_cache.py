@@ -12,8 +12,8 @@ import pytest
 from slr_jax.engine import fingerprints, program_cache
 from slr_jax.engine.fingerprints import fingerprint
 from slr_jax.engine.programs import Program
-from slr_jax.modelling.registry import model_class, model_names
-from slr_kernels.numerics import platform
+from slr_jax.models.registry import model_class, model_names
+from slr_kernels.backend import platform
 from tests.engine.walking import PATIENCE
 
 VALUES = np.array([[1, 2], [3, 4]], np.float32)

@@ -115,7 +115,7 @@ def test_a_second_run_compiles_nothing(programs_kept):
     def listen(event, *_, **__):
         events.append(event)
 
-    plan = replace(PLAN, may_hurry=False)
+    plan = replace(PLAN, may_lower_optimisation=False)
     walk([QUICK], FIXED, plan=plan)
     jax.monitoring.register_event_duration_secs_listener(listen)
     try:

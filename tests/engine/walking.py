@@ -22,10 +22,10 @@ from slr_jax.engine.batching import each
 from slr_jax.engine.convergence import Plan
 from slr_jax.engine.programs import Program
 from slr_jax.engine.sampling import sample
-from slr_jax.modelling.base import Model
+from slr_jax.models.base import Model
 from slr_jax.results.forecast import Forecast
+from slr_kernels.backend.variates import uniform
 from slr_kernels.mcmc.loop import Lanewise
-from slr_kernels.numerics.variates import uniform
 
 ROOT = Path(__file__).parents[2]
 PLAN = Plan(warmup=100, width=4, rhat=1.05, ess=150, longest_thin=8)
@@ -88,7 +88,9 @@ def watching(before):
     original, numbers, devices = Program.__call__, itertools.count(1), []
 
     def call(program, *arguments):
-        if program not in [programs(Lanewise(Walk()), False, hasty).advance for hasty in (False, True)]:
+        if program not in [
+            programs(Lanewise(Walk()), False, low_optimisation).advance for low_optimisation in (False, True)
+        ]:
             return original(program, *arguments)
         before(next(numbers))
         result = original(program, *arguments)
@@ -132,7 +134,7 @@ def reported(messages, name):
 def _main():
     from slr_jax.cli import cluster
     from slr_jax.cli.main import main
-    from slr_jax.modelling import registry
+    from slr_jax.models import registry
 
     started, all_started = set(), threading.Event()
 

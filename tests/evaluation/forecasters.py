@@ -5,10 +5,11 @@ from typing import ClassVar
 import numpy as np
 from scipy import stats
 
-from slr_jax.modelling.base import Model
+from slr_jax.data.triangles.arrays import future_cells
+from slr_jax.data.triangles.container import from_cells
+from slr_jax.data.triangles.periods import Periods
+from slr_jax.models.base import Model
 from slr_jax.results.forecast import Forecast, known_cells
-from slr_jax.triangles.container import from_cells, future_cells
-from slr_jax.triangles.periods import Periods
 
 
 def squares(paid=(10, 11, 14), premium=100.0, **texts):

@@ -8,9 +8,9 @@ import pytest
 from scipy import stats
 
 import slr_jax as slr
+from slr_jax.data.triangles.arrays import without_outcomes
 from slr_jax.evaluation.storage import FORMAT_VERSION
 from slr_jax.results.storage import is_backtest
-from slr_jax.triangles.container import without_outcomes
 from tests.evaluation.forecasters import Flat, squares
 from tests.toy import Counting
 

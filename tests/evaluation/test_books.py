@@ -15,9 +15,9 @@ from benchmarks.books.bench import AUTO, REFERENCE, Bench, paired, standings
 from benchmarks.books.later import squares
 from benchmarks.common.claims import Book, simulate
 from benchmarks.common.pages import LEADERBOARD
+from slr_jax.data.triangles.arrays import future_cells, take
 from slr_jax.results.forecast import Forecast
 from slr_jax.results.remarks import from_text
-from slr_jax.triangles.container import future_cells, take
 
 NAIC = slr.datasets.naic
 

@@ -5,11 +5,11 @@ import pytest
 from scipy import stats
 
 import slr_jax as slr
+from slr_jax.data.triangles.arrays import without_outcomes
 from slr_jax.evaluation.comparing import paper_grid
-from slr_jax.modelling.fitting import NOT_CONVERGED
+from slr_jax.models.fitting import NOT_CONVERGED
 from slr_jax.results.forecast import Forecast
 from slr_jax.results.remarks import from_text
-from slr_jax.triangles.container import without_outcomes
 from tests.evaluation.forecasters import Flat, squares
 
 PAID = np.array([10, 11, 12])

@@ -10,14 +10,15 @@ import pytest
 from scipy import stats
 
 import slr_jax as slr
+from slr_jax.data.triangles.arrays import without_outcomes
+from slr_jax.data.triangles.container import from_cells
+from slr_jax.data.triangles.periods import Periods
+from slr_jax.data.triangles.reshaping import combined
 from slr_jax.evaluation.rolling import rolled, shares
 from slr_jax.models.dependent_gamma.preparation import prepare
 from slr_jax.models.paid_reported.pools import pools
 from slr_jax.models.tweedie.lines import insurers_of
 from slr_jax.report.backtest_review import BacktestReview
-from slr_jax.triangles.container import from_cells, without_outcomes
-from slr_jax.triangles.periods import Periods
-from slr_jax.triangles.reshaping import combined
 from tests.evaluation.forecasters import Flat, squares
 
 FEW = {"chains": 1, "draws": 50}

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from slr_jax.evaluation.scores import distance_from_uniform, score
+from slr_jax.results.scores import distance_from_uniform, score
 
 
 def test_crps_is_the_mean_over_distinct_pairs():

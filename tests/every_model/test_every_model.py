@@ -9,15 +9,16 @@ import numpy as np
 import pytest
 
 import slr_jax as slr
-from slr_jax.modelling.registry import model_class, model_names
-from slr_jax.triangles.container import CELL_FIELDS, from_cells
-from slr_jax.triangles.periods import Periods
-from slr_jax.triangles.reshaping import combined
+from slr_jax.data.triangles.arrays import CELL_FIELDS
+from slr_jax.data.triangles.container import from_cells
+from slr_jax.data.triangles.periods import Periods
+from slr_jax.data.triangles.reshaping import combined
+from slr_jax.models.registry import model_class, model_names
 
 SHORT = {"chains": 2, "draws": 30, "warmup": 30}
 OPTIONS = {"bornhuetter-ferguson": {"loss_ratio": 0.7}}
 FITTED = {"ok", "not_converged"}
-pytestmark = [pytest.mark.parametrize("name", model_names()), pytest.mark.usefixtures("hurried")]
+pytestmark = [pytest.mark.parametrize("name", model_names()), pytest.mark.usefixtures("low_optimisation")]
 
 
 def invented(labels, origins=6, developments=6, periods=None, seed=0):

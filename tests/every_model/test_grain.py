@@ -14,7 +14,7 @@ from scipy import stats
 
 import slr_jax as slr
 from benchmarks.common.claims import LOSS_RATIO, Book, simulate
-from slr_jax.modelling.registry import model_class, model_names
+from slr_jax.models.registry import model_class, model_names
 from slr_jax.results.summary import FITTED
 
 LIMIT = 3

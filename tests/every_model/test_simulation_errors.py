@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import slr_jax as slr
-from slr_jax.modelling.registry import build_model, model_names
+from slr_jax.models.registry import build_model, model_names
 
 SEEDS, LIMIT = 80, 1.5
 QUICK = ["mack"]

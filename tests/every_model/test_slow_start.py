@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import slr_jax as slr
-from slr_jax.modelling.registry import build_model, model_names
-from slr_jax.triangles.container import from_cells
-from slr_jax.triangles.periods import Periods
+from slr_jax.data.triangles.container import from_cells
+from slr_jax.data.triangles.periods import Periods
+from slr_jax.models.registry import build_model, model_names
 
-pytestmark = pytest.mark.usefixtures("hurried")
+pytestmark = pytest.mark.usefixtures("low_optimisation")
 
 QUARTERS = [
     [162, 130201, 515132, 1250523, 1717984, 2495017, 3204453, 4152179, 4841767, 5407841, 6444290, 7295391],

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import pytest
 
-from slr_jax.modelling.numpyro_model.sampling import pools_of
+from slr_jax.data.triangles.reshaping import combined
 from slr_jax.models.dependent_gamma.preparation import prepare
 from slr_jax.models.paid_reported.pools import pools
+from slr_jax.models.shared.pools import pools_of
 from slr_jax.models.tweedie.lines import insurers_of
-from slr_jax.triangles.reshaping import combined
 from tests.books import book
 
 POOLS = {

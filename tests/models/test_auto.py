@@ -7,14 +7,15 @@ import pandas as pd
 import pytest
 
 import slr_jax as slr
+from slr_jax.data.triangles.arrays import CELL_FIELDS, future_cells, take
+from slr_jax.data.triangles.container import from_cells
+from slr_jax.data.triangles.periods import Periods
+from slr_jax.data.triangles.reshaping import combined
 from slr_jax.models.auto.chain_ladder import chain_ladder_reserves
 from slr_jax.models.auto.model import APART
 from slr_jax.models.auto.walk import STEPS, gap_remarks
 from slr_jax.results.forecast import Forecast
 from slr_jax.results.remarks import note_of
-from slr_jax.triangles.container import CELL_FIELDS, from_cells, future_cells, take
-from slr_jax.triangles.periods import Periods
-from slr_jax.triangles.reshaping import combined
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 PROJECTED = list(STEPS)[:-2]
@@ -112,7 +113,7 @@ def test_the_steps_add_up_to_the_mean(walked, batch, pool):
     check_it_adds_up(walked(BATCHES[batch](), pool=pool))
 
 
-@pytest.mark.usefixtures("hurried")
+@pytest.mark.usefixtures("low_optimisation")
 @pytest.mark.parametrize("batch", ["naic", pytest.param("awkward", marks=pytest.mark.validate)])
 def test_it_starts_at_macks_mean(batch):
     triangles = BATCHES[batch]()

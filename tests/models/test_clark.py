@@ -9,12 +9,15 @@ from numpyro.infer.util import log_density
 from scipy import stats
 
 import slr_jax as slr
-from slr_jax.triangles.container import from_cells
-from slr_jax.triangles.periods import Periods
+from slr_jax.data.triangles.container import from_cells
+from slr_jax.data.triangles.periods import Periods
 from slr_kernels.clark import plain
 from slr_kernels.clark.curves import unpaid
 
-pytestmark = [pytest.mark.usefixtures("hurried"), pytest.mark.filterwarnings("ignore:Parsing integer or float values")]
+pytestmark = [
+    pytest.mark.usefixtures("low_optimisation"),
+    pytest.mark.filterwarnings("ignore:Parsing integer or float values"),
+]
 
 CLARKS_PREMIUM = 1e7 + 4e5 * np.arange(10)[None]
 PERIODS = Periods.annual(2001, 10, 10)

@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 import slr_jax as slr
-from slr_jax.triangles.container import from_cells
-from slr_jax.triangles.periods import Periods
+from slr_jax.data.triangles.container import from_cells
+from slr_jax.data.triangles.periods import Periods
 
 SHORT = {"chains": 2, "draws": 300}
 

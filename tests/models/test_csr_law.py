@@ -7,10 +7,10 @@ from numpyro.infer.util import log_density as plain_log_density
 from scipy import stats
 
 import slr_jax as slr
-from slr_jax.triangles.container import from_cells
-from slr_jax.triangles.periods import Periods
+from slr_jax.data.triangles.container import from_cells
+from slr_jax.data.triangles.periods import Periods
 from slr_kernels.csr import plain, prediction, simulation
-from slr_kernels.csr.model import Normal, Priors
+from slr_kernels.csr.data import Normal, Priors
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -37,9 +37,9 @@ def small(cumulative=GAPPY, premium=100):
     return from_cells(["a"], Periods.annual(2001, 5, 5), [cumulative], cumulative=True, premium=premium)
 
 
-def test_the_target_is_the_plain_statement_in_other_coordinates(hurried):
+def test_the_target_is_the_plain_statement_in_other_coordinates(low_optimisation):
     model = slr.Csr(**TIGHT)
-    target, data = slr.target(small(), model), jax.tree.map(lambda part: part[0], model.law(small()).data)
+    target, data = slr.target(small(), model), jax.tree.map(lambda part: part[0], model.joint(small()).data)
     *normals, steps = TIGHT.values()
     priors = Priors(*(Normal(*own) for own in normals), steps)
     flat, unravel = ravel_pytree(target.initial(jax.random.key(0)))
@@ -67,7 +67,7 @@ def test_the_target_is_the_plain_statement_in_other_coordinates(hurried):
 
 
 @pytest.mark.validate
-def test_dormant_origins_have_a_finite_gradient_and_no_cells(hurried):
+def test_dormant_origins_have_a_finite_gradient_and_no_cells(low_optimisation):
     live = np.arange(5) > 0
     young = small(np.nan_to_num(GAPPY, nan=60) * np.where(np.tri(5)[::-1], live[:, None], np.nan), 100 * live)
     target, key = slr.target(young, slr.Csr()), jax.random.key(0)
@@ -77,7 +77,7 @@ def test_dormant_origins_have_a_finite_gradient_and_no_cells(hurried):
 
 
 @pytest.mark.parametrize("tilt", [0.0, 0.05, 2.5])
-def test_the_balanced_prior_is_drawn_as_rejection_draws_it(tilt, hurried):
+def test_the_balanced_prior_is_drawn_as_rejection_draws_it(tilt, low_optimisation):
     rng, present = np.random.default_rng(0), np.array([1.0, 1, 0, 1])
     tried = rng.uniform(0.01, 0.5, (2_000_000, 3)).sum(axis=1)
     kept = tried[rng.random(len(tried)) < (0.03 / tried) ** tilt]
@@ -95,7 +95,7 @@ GIVEN = {
 }
 
 
-def test_replicates_are_independent_where_known_and_bridged_from_there(hurried):
+def test_replicates_are_independent_where_known_and_bridged_from_there(low_optimisation):
     count, sigma = 2000, np.array(GIVEN["sigma"])
     drawn = slr.simulate(slr.Csr(), like=small(), parameters=GIVEN, replicates=count)
     cumulative = np.where(drawn.future, drawn.outcomes, drawn.incremental)[:, 3].cumsum(axis=1)
@@ -110,9 +110,9 @@ def test_replicates_are_independent_where_known_and_bridged_from_there(hurried):
 
 
 def test_what_is_held_fixed():
-    assert "floor" in slr.Csr().law(small()).held_fixed
-    assert "premiums" in slr.Csr(floor=0).law(small(premium=[[100, 100, 250, 100, 100]])).held_fixed
-    assert not slr.Csr(floor=0).law(small()).held_fixed
+    assert "floor" in slr.Csr().joint(small()).held_fixed
+    assert "premiums" in slr.Csr(floor=0).joint(small(premium=[[100, 100, 250, 100, 100]])).held_fixed
+    assert not slr.Csr(floor=0).joint(small()).held_fixed
 
 
 def test_with_no_floor_a_zero_is_refused():

@@ -5,12 +5,12 @@ import pytest
 
 import slr_jax as slr
 from benchmarks.papers.dependent_gamma import JAGS_RESERVES, STUDY, STUDY_MODEL, STUDY_TRUTH
+from slr_jax.data.triangles.container import from_cells
+from slr_jax.data.triangles.periods import Periods
+from slr_jax.data.triangles.reshaping import combined
 from slr_jax.evaluation.l_measure import terms_of
 from slr_jax.models.dependent_gamma.preparation import UNIT_IN_ULTIMATES, prepare
 from slr_jax.results.remarks import note_of
-from slr_jax.triangles.container import from_cells
-from slr_jax.triangles.periods import Periods
-from slr_jax.triangles.reshaping import combined
 
 AS_GIVEN = {"power": 1, "unit": 1}
 STUDY_RHO = STUDY_TRUTH["rho"][:3]

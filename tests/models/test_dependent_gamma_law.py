@@ -7,10 +7,10 @@ import pytest
 from scipy import stats
 
 import slr_jax as slr
+from slr_jax.data.triangles.container import from_cells
+from slr_jax.data.triangles.periods import Periods
 from slr_jax.evaluation.l_measure import terms_of
 from slr_jax.models.dependent_gamma.preparation import prepare
-from slr_jax.triangles.container import from_cells
-from slr_jax.triangles.periods import Periods
 
 FAMILIES = ("alpha", "beta", "gamma")
 LONG = pytest.mark.validate
@@ -148,11 +148,11 @@ def test_replicates_have_the_models_moments_in_the_users_currency(awkward):
 
 
 def test_the_law_says_what_it_takes_from_the_losses(awkward):
-    assert "unit" in slr.DependentGamma().law(awkward).held_fixed
-    assert "floor" in slr.DependentGamma(preset="paper").law(awkward).held_fixed
-    assert not slr.DependentGamma(unit=1).law(awkward).held_fixed
+    assert "unit" in slr.DependentGamma().joint(awkward).held_fixed
+    assert "floor" in slr.DependentGamma(preset="paper").joint(awkward).held_fixed
+    assert not slr.DependentGamma(unit=1).joint(awkward).held_fixed
     sparse = replace(awkward, incremental=awkward.incremental * (np.arange(5) == 1))
-    assert "mostly zeros" in slr.DependentGamma(unit=1).law(sparse).held_fixed
+    assert "mostly zeros" in slr.DependentGamma(unit=1).joint(sparse).held_fixed
 
 
 @pytest.mark.validate

@@ -9,15 +9,15 @@ from jax.flatten_util import ravel_pytree
 from scipy import stats
 
 import slr_jax as slr
-from slr_jax.modelling.numbering import numbered
-from slr_jax.modelling.premium import usable_premium
-from slr_jax.modelling.registry import build_model
+from slr_jax.data.triangles.container import from_cells
+from slr_jax.data.triangles.periods import Periods
 from slr_jax.models.dirichlet import inference
 from slr_jax.models.dirichlet.expectations import industry_factors, without_industry_factors
-from slr_jax.triangles.container import from_cells
-from slr_jax.triangles.periods import Periods
+from slr_jax.models.registry import build_model
+from slr_jax.models.shared.numbering import numbered
+from slr_jax.models.shared.premium import usable_premium
 
-pytestmark = pytest.mark.usefixtures("x64", "hurried")
+pytestmark = pytest.mark.usefixtures("x64", "low_optimisation")
 
 nan = np.nan
 PAID = np.array([[[30, 20, 10], [40, 15, nan], [50, nan, nan]], [[25, 30, 4], [20, 22, nan], [28, nan, nan]]])
@@ -82,7 +82,7 @@ def test_density_is_the_stated_one_with_its_jacobian(options):
 @pytest.mark.parametrize("options", [NARROW, pytest.param(BANDED, marks=pytest.mark.validate)])
 def test_prior_draws_follow_the_stated_laws(options):
     model = slr.Dirichlet(**options)
-    drawn = jax.jit(jax.vmap(model.law(made()).prior))(jax.random.split(jax.random.key(0), 4000))
+    drawn = jax.jit(jax.vmap(model.joint(made()).prior))(jax.random.split(jax.random.key(0), 4000))
     own = {name: np.asarray(values[:, 1]) for name, values in drawn.items()}
     for law, values in priors(model, PAID[1] / PREMIUM[1, :, None], **own):
         assert stats.kstest(law.cdf(values), "uniform").pvalue > 1e-4
@@ -137,7 +137,7 @@ def test_awkward_triangle_has_finite_gradients_and_the_right_predictions():
     ],
 )
 def test_what_is_taken_from_the_losses_is_named(options, premium, held):
-    assert slr.Dirichlet(**options).law(made(premium=premium)).held_fixed == held
+    assert slr.Dirichlet(**options).joint(made(premium=premium)).held_fixed == held
 
 
 def test_maximum_likelihood_has_no_law():

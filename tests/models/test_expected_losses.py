@@ -6,10 +6,13 @@ import pandas as pd
 import pytest
 
 import slr_jax as slr
-from slr_jax.modelling.registry import build_model
+from slr_jax.models.registry import build_model
 from tests.published_triangles import GENINS_PREMIUM, awkward, batch, cumulative, incremental, peer, published, rows
 
-pytestmark = [pytest.mark.usefixtures("hurried"), pytest.mark.filterwarnings("ignore::RuntimeWarning:chainladder")]
+pytestmark = [
+    pytest.mark.usefixtures("low_optimisation"),
+    pytest.mark.filterwarnings("ignore::RuntimeWarning:chainladder"),
+]
 
 
 def genins(model, premium=GENINS_PREMIUM):

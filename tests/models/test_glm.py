@@ -4,7 +4,7 @@ import pytest
 import slr_jax as slr
 from tests.published_triangles import awkward, batch, cumulative, incremental, published, rows, total_draws
 
-pytestmark = pytest.mark.usefixtures("hurried")
+pytestmark = pytest.mark.usefixtures("low_optimisation")
 
 
 def assert_draws_match_the_summary(fit, mean=0.01, sd=0.05):

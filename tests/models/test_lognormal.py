@@ -4,8 +4,8 @@ from scipy import stats
 
 import slr_jax as slr
 from benchmarks.papers import lognormal as slides
-from slr_jax.triangles.container import from_cells
-from slr_jax.triangles.periods import Periods
+from slr_jax.data.triangles.container import from_cells
+from slr_jax.data.triangles.periods import Periods
 
 SLIDES = slr.datasets.paper("negative_increments_9x9")
 SHORT = {"chains": 2, "draws": 300}

@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 from jax.flatten_util import ravel_pytree
 from scipy import stats
+from slr_jax.models.lognormal.law import POSITION, SCORES
 
 import slr_jax as slr
-from slr_jax.models.lognormal.law import POSITION, SCORES
-from slr_jax.triangles.container import from_cells
-from slr_jax.triangles.periods import Periods
-from slr_kernels.lognormal import marginal, posterior
+from slr_jax.data.triangles.container import from_cells
+from slr_jax.data.triangles.periods import Periods
+from slr_kernels.lognormal import fast as posterior
+from slr_kernels.lognormal import marginal
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -39,7 +40,7 @@ def small(increments=INCREMENTS):
     return from_cells(["a"], Periods.annual(2001, 5, 5), [increments], cumulative=False, premium=[[0, 1, 1, 1, 1]])
 
 
-def test_the_target_is_the_samplers_density_and_draw(hurried):
+def test_the_target_is_the_samplers_density_and_draw(low_optimisation):
     model = slr.LogNormal(**PROPER)
     target, data = slr.target(small(), model), jax.tree.map(lambda part: part[0], model._prepared(small()).data)
 
@@ -69,7 +70,7 @@ def test_the_target_is_the_samplers_density_and_draw(hurried):
     np.testing.assert_allclose(ravel_pytree(own)[0], ravel_pytree(expected)[0], atol=1e-8)
 
 
-def test_replicates_are_shifted_log_normals_where_the_model_has_cells(hurried):
+def test_replicates_are_shifted_log_normals_where_the_model_has_cells(low_optimisation):
     given = {"delta": 4, "mu": 3, "alpha": np.arange(5) / 10, "beta": -np.arange(5) / 2, "sigma": 0.3}
     drawn = slr.simulate(slr.LogNormal(), like=small(), parameters=given, replicates=500)
     cells = np.where(drawn.future, drawn.outcomes, drawn.incremental)
@@ -85,8 +86,8 @@ def test_a_vague_prior_is_not_drawn_from():
 
 
 def test_what_is_held_fixed():
-    assert slr.LogNormal().law(small()).held_fixed == "the unit and the least shift"
-    assert not slr.LogNormal(priors="paper", least_shift=1).law(small()).held_fixed
+    assert slr.LogNormal().joint(small()).held_fixed == "the unit and the least shift"
+    assert not slr.LogNormal(priors="paper", least_shift=1).joint(small()).held_fixed
 
 
 def test_a_given_least_shift_gets_a_margin_only_where_tied_cells_rule_it_out():

@@ -6,10 +6,13 @@ import numpy as np
 import pytest
 
 import slr_jax as slr
-from slr_jax.modelling.registry import build_model
+from slr_jax.models.registry import build_model
 from tests.published_triangles import awkward, batch, cumulative, incremental, peer, published, rows, total_draws
 
-pytestmark = [pytest.mark.usefixtures("hurried"), pytest.mark.filterwarnings("ignore::RuntimeWarning:chainladder")]
+pytestmark = [
+    pytest.mark.usefixtures("low_optimisation"),
+    pytest.mark.filterwarnings("ignore::RuntimeWarning:chainladder"),
+]
 
 
 def chainladder_mack(triangle):

@@ -8,6 +8,10 @@ import pytest
 
 import slr_jax as slr
 from benchmarks.common.claims import Book, simulate
+from slr_jax.data.triangles.arrays import take, without_outcomes
+from slr_jax.data.triangles.container import from_cells
+from slr_jax.data.triangles.periods import Periods
+from slr_jax.data.triangles.reshaping import combined
 from slr_jax.models.paid_reported.adequacy import restated
 from slr_jax.models.paid_reported.constants import CONSTANTS
 from slr_jax.models.paid_reported.forecasting import prepared
@@ -16,9 +20,6 @@ from slr_jax.models.paid_reported.pools import has_case_reserves, pools
 from slr_jax.report.charts import diagnostics
 from slr_jax.results.case_reserves import latest_case_reserves
 from slr_jax.results.remarks import attention_of, note_of
-from slr_jax.triangles.container import from_cells, take, without_outcomes
-from slr_jax.triangles.periods import Periods
-from slr_jax.triangles.reshaping import combined
 
 SHORT = {"chains": 4, "draws": 150, "warmup": 100}
 STEADY = np.outer(np.ones(10), 100 * 0.6 ** np.arange(10))

@@ -8,10 +8,10 @@ import pytest
 from numpyro import infer
 
 import slr_jax as slr
+from slr_jax.data.triangles.arrays import without_outcomes
 from slr_jax.models.paid_reported.constants import CONSTANTS
-from slr_jax.research.replicates import Replicates
+from slr_jax.models.replicates import Replicates
 from slr_jax.research.simulation import as_triangles
-from slr_jax.triangles.container import without_outcomes
 from tests.every_model.test_every_model import invented
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -34,7 +34,7 @@ def test_the_default_options_are_the_constants_and_each_moves_them():
 @pytest.mark.parametrize(("pool", "lines"), [("line", ("", "")), ("all", ("#1", "#1"))])
 def test_replicates_that_name_no_line_are_pooled_only_if_their_triangles_were(pool, lines):
     like = replace(without_outcomes(invented(["a", "b"], 4, 4)), lines=("", ""))
-    law = slr.PaidReported(reported=False, pool=pool).law(like)
+    law = slr.PaidReported(reported=False, pool=pool).joint(like)
     drawn = Replicates(
         like=like, made=np.ones(2, bool), incremental=np.ones((1, 2, 4, 4)), reported=None, parameters=[(law, {})]
     )
@@ -44,7 +44,7 @@ def test_replicates_that_name_no_line_are_pooled_only_if_their_triangles_were(po
 def test_a_replicates_second_development_follows_the_regression():
     """It depends on the first alone, which is held fixed, and it meets every past calendar period."""
     like = without_outcomes(invented(["a", "b"], 4, 4))
-    law = slr.PaidReported(reported=False).law(like)
+    law = slr.PaidReported(reported=False).joint(like)
     (group,) = law._groups
 
     @jax.jit

@@ -11,7 +11,7 @@ from tests import books
 from tests.published_triangles import GENINS_PREMIUM, batch, cumulative, peer, published, rows, total_draws
 
 pytestmark = [
-    pytest.mark.usefixtures("hurried"),
+    pytest.mark.usefixtures("low_optimisation"),
     pytest.mark.filterwarnings("ignore::RuntimeWarning:chainladder", "ignore:Some exclusions have been ignored"),
 ]
 

@@ -8,15 +8,15 @@ from scipy import optimize, stats
 import slr_jax as slr
 from benchmarks.papers import tweedie_power
 from benchmarks.papers.tweedie import CORRELATIONS, PENN, TOTALS, published
+from slr_jax.data.triangles.container import from_cells
+from slr_jax.data.triangles.reshaping import combined, hold_out
 from slr_jax.models.tweedie import model, tables
 from slr_jax.models.tweedie.control_variates import quantiles
 from slr_jax.models.tweedie.lines import insurers_of, lines_of
 from slr_jax.models.tweedie.power import Estimate, profile
 from slr_jax.models.tweedie.priors import binding_remarks
 from slr_jax.results.remarks import attention_of, note_of
-from slr_jax.triangles.container import from_cells
-from slr_jax.triangles.reshaping import combined, hold_out
-from slr_kernels.tweedie.density import log_density
+from slr_kernels.tweedie_family.density import log_density
 from tests.toy import triangle
 
 validate = pytest.mark.validate

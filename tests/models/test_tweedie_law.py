@@ -7,12 +7,12 @@ from numpyro import infer
 from scipy import integrate, optimize, special, stats
 
 import slr_jax as slr
-from slr_jax.triangles.container import from_cells
-from slr_jax.triangles.periods import Periods
-from slr_jax.triangles.reshaping import combined
-from slr_kernels.tweedie import moves
+from slr_jax.data.triangles.container import from_cells
+from slr_jax.data.triangles.periods import Periods
+from slr_jax.data.triangles.reshaping import combined
+from slr_kernels.tweedie.fast import moves
 
-pytestmark = pytest.mark.usefixtures("x64", "hurried")
+pytestmark = pytest.mark.usefixtures("x64", "low_optimisation")
 validate = pytest.mark.validate
 PATTERN, PREMIUM = (0.4, 0.2, 0.1), 100.0
 PAID = np.array([[[41, 18, 12], [37, 25, 0], [52, 0, 0]], [[30, 26, 7], [44, 21, 0], [35, 0, 0]]], float)
@@ -169,12 +169,12 @@ def test_parameters_that_have_no_law_are_refused(wrong):
     ],
 )
 def test_what_is_held_fixed(options, held):
-    assert slr.Tweedie(**options).law(lines()).held_fixed == held
+    assert slr.Tweedie(**options).joint(lines()).held_fixed == held
 
 
 def test_a_stated_pattern_frees_the_priors_from_the_losses():
     model, other = slr.Tweedie(power=2, **STATED), lines(7 * PAID[:, ::-1, ::-1] + 1)
-    first, second = (model.law(own)._grid for own in (lines(), other))
+    first, second = (model.joint(own)._grid for own in (lines(), other))
     np.testing.assert_equal((first.priors, first.unit), (second.priors, second.unit))
 
 

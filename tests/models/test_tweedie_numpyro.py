@@ -13,7 +13,7 @@ import slr_jax as slr
 from slr_jax.models.tweedie.distribution import TweedieDistribution
 from tests.kernels.tweedie.test_tweedie_distribution import series
 
-pytestmark = [pytest.mark.usefixtures("hurried"), pytest.mark.filterwarnings("error::UserWarning")]
+pytestmark = [pytest.mark.usefixtures("low_optimisation"), pytest.mark.filterwarnings("error::UserWarning")]
 validate = pytest.mark.validate
 ROUNDING = 2.0**-23
 

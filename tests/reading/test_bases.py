@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import slr_jax as slr
-from slr_jax.triangles.totals import counted_in_total
+from slr_jax.data.triangles.totals import counted_in_total
 from tests.reading.samples import CUMULATIVES, INPUTS, assert_is_the_sample, long, padded, wide
 
 HEADER = ["origin", "development", "paid"]

@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 import slr_jax as slr
-from slr_jax.triangles import Periods
-from slr_jax.triangles.container import cropped, from_cells
-from slr_jax.triangles.tables import to_csv
+from slr_jax.data.triangles import Periods
+from slr_jax.data.triangles.arrays import cropped
+from slr_jax.data.triangles.container import from_cells
+from slr_jax.data.triangles.tables import to_csv
 from tests.reading.samples import as_csv
 
 SEEDS = [*range(20), *[pytest.param(seed, marks=pytest.mark.validate) for seed in range(20, 120)]]
@@ -158,7 +159,7 @@ def test_the_cells_that_check_prints(seed):
 
 @pytest.mark.parametrize("cumulative", [True, False])
 def test_real_triangles_are_told_cumulative_from_incremental(cumulative):
-    from slr_jax.reading.values.accumulation import looks
+    from slr_jax.data.reading.values.accumulation import looks
 
     panel = slr.datasets.naic("panel")
     verdicts = looks(panel.cumulative if cumulative else panel.incremental)

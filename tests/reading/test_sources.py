@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import slr_jax as slr
-from slr_jax.triangles import limits
+from slr_jax.data.triangles import limits
 from tests.reading.samples import CUMULATIVES, INPUTS, YEARS, as_csv, assert_is_the_sample, long, padded, wide
 
 DOUBLED = wide(spell=lambda amount: 2 * amount)

@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from slr_jax.data.triangles.arrays import future_cells
+from slr_jax.data.triangles.container import from_cells
+from slr_jax.data.triangles.periods import Periods
 from slr_jax.report.walk import MEANINGS
 from slr_jax.results.forecast import labelled_posterior
-from slr_jax.triangles.container import from_cells, future_cells
-from slr_jax.triangles.periods import Periods
 from tests.risk.handmade import fit_of
 
 HOSTILE = ["<b>A&B</b>", "</script>", "=1+1", '"><img src=x onerror=alert(1)>', "$x_$ {{7*7}}", "<r>&</r>"]

@@ -9,12 +9,12 @@ import openpyxl
 import pytest
 
 import slr_jax as slr
-from slr_jax.modelling.chain_ladder.selections import Selections
-from slr_jax.modelling.registry import model_class, model_names
+from slr_jax.data.triangles.container import from_cells
+from slr_jax.data.triangles.periods import Periods
+from slr_jax.models.chain_ladder.selections import Selections
+from slr_jax.models.registry import model_class, model_names
 from slr_jax.report import write_report, writing
 from slr_jax.report.development import SELECTING
-from slr_jax.triangles.container import from_cells
-from slr_jax.triangles.periods import Periods
 from tests.report.examples import HOSTILE
 from tests.risk.handmade import FUTURE, certain_fit, fit_of, small_triangles
 from tests.toy import Counting, triangle

@@ -10,12 +10,13 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 
-from slr_jax.modelling.base import Model
-from slr_jax.modelling.law import NumPyroLaw, Squares
+from slr_jax.data.triangles.arrays import future_cells
+from slr_jax.data.triangles.container import from_cells
+from slr_jax.data.triangles.periods import Periods
+from slr_jax.data.triangles.reshaping import combined
+from slr_jax.models.base import Model
+from slr_jax.models.joint import NumPyroLaw, Squares
 from slr_jax.results.forecast import Forecast, known_cells, labelled_posterior
-from slr_jax.triangles.container import from_cells, future_cells
-from slr_jax.triangles.periods import Periods
-from slr_jax.triangles.reshaping import combined
 
 
 def exact_posterior(triangles):

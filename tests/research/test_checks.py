@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import slr_jax as slr
-from slr_jax.triangles.container import from_cells
+from slr_jax.data.triangles.container import from_cells
 from tests.research.conjugate import Level, LevelLaw, levels
 
 LIKE = levels([6, 5])

@@ -6,7 +6,7 @@ import xarray as xr
 from scipy import stats
 
 import slr_jax as slr
-from slr_jax.modelling.law import Squares
+from slr_jax.models.joint import Squares
 from tests.research.conjugate import Level, LevelLaw, exact_posterior, levels
 
 LIKE, COUNT = levels([4, 3]), 2000

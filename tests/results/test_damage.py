@@ -10,8 +10,9 @@ import h5py
 import pytest
 
 import slr_jax as slr
+from slr_jax.models.saved import load_mapped
 from slr_jax.results import checksums, netcdf
-from slr_jax.results.storage import is_backtest, load_mapped
+from slr_jax.results.storage import is_backtest
 from tests.report.examples import portfolio
 from tests.toy import Counting
 

@@ -7,9 +7,9 @@ import xarray as xr
 from numpyro import distributions
 
 import slr_jax as slr
+from slr_jax.data.triangles.reshaping import combined
 from slr_jax.results.divergences import between_draws
 from slr_jax.results.forecast import Convergence
-from slr_jax.triangles.reshaping import combined
 from tests.toy import Counting, triangle
 
 

@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 
 import slr_jax as slr
+from slr_jax.data.triangles.arrays import future_cells
+from slr_jax.data.triangles.container import from_cells
+from slr_jax.data.triangles.reshaping import combined
 from slr_jax.results.sense import outliers
 from slr_jax.results.sense.yardsticks import Yardsticks, median_of_known
 from slr_jax.risk import Basis
-from slr_jax.triangles.container import from_cells, future_cells
-from slr_jax.triangles.reshaping import combined
 from tests.books import book
 from tests.report.test_writing import words
 from tests.risk.handmade import fit_of

@@ -9,14 +9,15 @@ import pytest
 import xarray as xr
 
 import slr_jax as slr
+from slr_jax.data.triangles.reshaping import combined
 from slr_jax.files import Source
+from slr_jax.models.saved import load_mapped
 from slr_jax.results.forecast import arrays_of
 from slr_jax.results.remarks import Remark, from_text, together
 from slr_jax.results.reporting import Comparison, Reporting
-from slr_jax.results.storage import FORMAT_VERSION, is_backtest, load_mapped
+from slr_jax.results.storage import FORMAT_VERSION, is_backtest
 from slr_jax.risk import Basis
 from slr_jax.risk.kept_basis import basis_json
-from slr_jax.triangles.reshaping import combined
 from tests.toy import Counting, triangle
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import slr_jax as slr
-from slr_jax.triangles.reshaping import combined
+from slr_jax.data.triangles.reshaping import combined
 from tests.toy import Counting, triangle
 
 COLUMNS = ["triangle", "status", "latest", "mean", "sd", "q50", "q75", "q95", "q99.5", "rhat", "ess", "note"]

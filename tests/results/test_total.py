@@ -9,9 +9,9 @@ import pytest
 
 import slr_jax as slr
 from slr_jax.cli.main import main
+from slr_jax.data.triangles.arrays import take
 from slr_jax.models.tweedie.tables import moment_rows
 from slr_jax.report import write_report
-from slr_jax.triangles.container import take
 from tests.evaluation.forecasters import Flat, squares
 from tests.report.test_writing import sheet_rows, words
 from tests.risk.handmade import FUTURE, fit_of, small_triangles

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from slr_jax.data.triangles.container import from_cells
+from slr_jax.data.triangles.periods import Periods
 from slr_jax.results.fit import Fit
 from slr_jax.results.forecast import Forecast
 from slr_jax.results.remarks import from_text
-from slr_jax.triangles.container import from_cells
-from slr_jax.triangles.periods import Periods
 
 NAN = np.nan
 INCREMENTS = np.array([[100, 50, 10], [200, 100, NAN], [300, NAN, NAN]])

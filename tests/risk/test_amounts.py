@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 from slr_jax import InputError, risk
+from slr_jax.data.triangles.container import from_cells
+from slr_jax.data.triangles.periods import Periods
 from slr_jax.risk import Basis
-from slr_jax.triangles.container import from_cells
-from slr_jax.triangles.periods import Periods
 from tests.risk.handmade import FUTURE, INCREMENTS, NAN, certain_fit, fit_of, small_triangles
 
 

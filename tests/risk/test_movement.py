@@ -9,13 +9,13 @@ import pandas as pd
 import pytest
 
 import slr_jax as slr
+from slr_jax.data.triangles.container import from_cells
+from slr_jax.data.triangles.periods import Periods
 from slr_jax.errors import InputError
-from slr_jax.modelling.chain_ladder.reported import FIXED_PATTERN
+from slr_jax.models.chain_ladder.reported import FIXED_PATTERN
 from slr_jax.results.forecast import remarked
 from slr_jax.risk import movement
 from slr_jax.risk.movements.changes import PARTS
-from slr_jax.triangles.container import from_cells
-from slr_jax.triangles.periods import Periods
 from tests.risk.handmade import FUTURE, NAN, fit_of, small_triangles
 
 PAID = np.array(

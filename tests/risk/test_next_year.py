@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import slr_jax as slr
-from slr_jax.blending.revisions import revisions
+from slr_jax.models.blend.revisions import revisions
 from slr_jax.risk.tail import fitted_decay
 from tests.risk.handmade import fit_of, small_triangles
 

@@ -3,9 +3,10 @@ import pandas as pd
 import pytest
 
 from slr_jax import InputError
-from slr_jax.triangles import Periods
-from slr_jax.triangles.container import from_cells, future_cells, noted, past_cells, spans, without_outcomes
-from slr_jax.triangles.tables import to_csv
+from slr_jax.data.triangles import Periods
+from slr_jax.data.triangles.arrays import future_cells, noted, past_cells, spans, without_outcomes
+from slr_jax.data.triangles.container import from_cells
+from slr_jax.data.triangles.tables import to_csv
 
 _ = np.nan
 GRID = Periods.annual(2020, 3, 3)

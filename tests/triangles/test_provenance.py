@@ -4,7 +4,7 @@ from dataclasses import replace
 import pandas as pd
 
 import slr_jax as slr
-from slr_jax.triangles.provenance import source_files
+from slr_jax.data.triangles.provenance import source_files
 from tests.reading.samples import INPUTS
 
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import slr_jax as slr
-from slr_jax.triangles import Periods
-from slr_jax.triangles.container import from_cells
-from slr_jax.triangles.reshaping import combined, hold_out
+from slr_jax.data.triangles import Periods
+from slr_jax.data.triangles.container import from_cells
+from slr_jax.data.triangles.reshaping import combined, hold_out
 
 _ = np.nan
 

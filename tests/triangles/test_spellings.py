@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 from slr_jax import InputError
-from slr_jax.triangles.periods import period_labels, valuation_label
-from slr_jax.triangles.spellings import DAY, Period, parse_grain, parse_period, parse_valuation
+from slr_jax.data.triangles.periods import period_labels, valuation_label
+from slr_jax.data.triangles.spellings import DAY, Period, parse_grain, parse_period, parse_valuation
 
 JULY = 12 * 2019 + 6
 

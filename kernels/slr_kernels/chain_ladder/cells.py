@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 from numpy.typing import NDArray
 
-from slr_kernels.numerics.platform import mapped
+from slr_kernels.backend.platform import mapped
 
 Cells = tuple[tuple[int, int], ...]
 """(origin, development) positions, row by row."""

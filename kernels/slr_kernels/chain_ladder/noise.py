@@ -8,9 +8,9 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
+from slr_kernels.backend import variates
+from slr_kernels.backend.special import log1p
 from slr_kernels.chain_ladder.development import ratio
-from slr_kernels.numerics import variates
-from slr_kernels.numerics.special import log1p
 
 Noise = Callable[[PRNGKeyArray, Array, Array], Array]
 

@@ -8,10 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
+from slr_kernels.backend.special import log1p
+from slr_kernels.backend.variates import gamma, normal
 from slr_kernels.clark.curves import unpaid
 from slr_kernels.clark.estimation import Data, Estimate, estimate, ultimates
-from slr_kernels.numerics.special import log1p
-from slr_kernels.numerics.variates import gamma, normal
 
 
 class Prediction(NamedTuple):

@@ -18,8 +18,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from slr_kernels.numerics.platform import product
-from slr_kernels.numerics.special import log
+from slr_kernels.backend.platform import product
+from slr_kernels.backend.special import log
+from slr_kernels.csr.data import last
 
 
 class Effects(NamedTuple):
@@ -65,11 +66,6 @@ def effects(
     total = jnp.where(reached[:, 0] > 0, cell_weight.sum(axis=1), 1)
     level = jnp.sum(cell_weight * (y - speed[:, None] * beta[None, :]), axis=1) / total
     return Effects(reached[:, 0] * (level + noise.origin * jax.lax.rsqrt(total)), beta)
-
-
-def last(reached: Float[Array, "... dev"]) -> Float[Array, "... dev"]:
-    """1 at the last of a run of ones, and 0 elsewhere."""
-    return -jnp.diff(reached, axis=-1, append=0.0)
 
 
 def _regressions(y: Array, reached: Array, speed: Array, variance: Array) -> Regressions:

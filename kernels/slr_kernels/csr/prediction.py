@@ -1,32 +1,25 @@
 """Whole paths from the latest diagonal to Meyers' ultimate."""
 
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from slr_kernels.csr.contrasts import Effects, last
-from slr_kernels.csr.model import Data, Parameters, named
-from slr_kernels.mcmc.loop import Draw
-from slr_kernels.numerics.variates import normal
+from slr_kernels.backend.variates import normal
+from slr_kernels.csr.data import last
+
+Square = Float[Array, "origin dev"]
 
 
-def recorded(key: PRNGKeyArray, at: Parameters, effects: Effects, data: Data, cells: tuple[int, ...]) -> Draw:
-    """One draw of the parameters and of the future `cells`, which are flat positions."""
-    own = named(at, effects, data)
-    sigma = own["sigma"]
-    return {
-        "future": increments(key, at, effects, data).ravel()[np.array(cells, int)],
-        "monitored": jnp.stack([at.gamma, own["logelr"], sigma[0], sigma[len(sigma) // 2], sigma[-1]]),
-        **own,
-    }
-
-
-def increments(key: PRNGKeyArray, at: Parameters, effects: Effects, data: Data) -> Float[Array, "origin dev"]:
+def future_cumulatives(
+    key: PRNGKeyArray, y: Square, mean: Square, steps: Float[Array, " dev"], reached: Square, premium: Array
+) -> Square:
     """Only those after each origin's last known cumulative mean anything."""
-    mean = at.mean(effects)
-    residual = bridge(normal(key, mean.shape), data.y - mean, last(data.reached), at.steps)
-    cumulative = jnp.where(data.reached > 0, data.paid[:, None], data.premium[:, None] * jnp.exp(mean + residual))
-    return jnp.diff(cumulative, axis=1, prepend=0.0) * data.reached.max(axis=0)[None, :]
+    return premium[:, None] * jnp.exp(mean + bridge(normal(key, mean.shape), y - mean, last(reached), steps))
+
+
+def increments(future: Square, reached: Square, paid: Float[Array, " origin"]) -> Square:
+    """Of those cumulatives, from what has been `paid` to date."""
+    cumulative = jnp.where(reached > 0, paid[:, None], future)
+    return jnp.diff(cumulative, axis=1, prepend=0.0) * reached.max(axis=0)[None, :]
 
 
 def bridge(

@@ -10,16 +10,10 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from slr_kernels.dependent_gamma.model import (
-    Cells,
-    Columns,
-    Grid,
-    Hyperprior,
-    Lags,
-    Observed,
-    Parameters,
-    Prior,
-    State,
+from slr_kernels.backend.platform import stored
+from slr_kernels.backend.special import lgamma, log
+from slr_kernels.dependent_gamma.data import Cells, Columns, Grid, Hyperprior, Lags, Observed, Parameters, Prior, State
+from slr_kernels.dependent_gamma.fast.density import (
     cell_log_likelihood,
     cell_shape,
     column_rate,
@@ -27,11 +21,9 @@ from slr_kernels.dependent_gamma.model import (
     increments,
     log_scaled,
 )
-from slr_kernels.numerics.platform import stored
-from slr_kernels.numerics.special import lgamma, log
 
 Conditional = Callable[[Array], Array]
-Pooled = Float[Array, "parameter slot"]
+Pooled = Float[Array, "parameter pool"]
 
 
 def _log_scaled(state: State, observed: Observed, grid: Grid) -> Cells:

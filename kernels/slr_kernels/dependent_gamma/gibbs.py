@@ -2,32 +2,28 @@
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool
+from jaxtyping import Array, Bool, Float
 from numpy.typing import NDArray
 
+from slr_kernels.backend import variates
+from slr_kernels.backend.keys import Key, fold_in, split
+from slr_kernels.backend.platform import repeated, stored
+from slr_kernels.backend.special import log
 from slr_kernels.dependent_gamma import conditionals
 from slr_kernels.dependent_gamma.conditionals import ColumnSums, Conditional, PoolSums
-from slr_kernels.dependent_gamma.model import (
+from slr_kernels.dependent_gamma.data import (
     Cells,
     Grid,
-    Hyper,
     Hyperprior,
     Lags,
     Observed,
-    Parameters,
-    Prior,
     State,
-    cell_shape,
-    column_rate,
-    count_mean,
-    log_count_mean,
-    log_scaled,
+    Structure,
+    Triangle,
 )
+from slr_kernels.dependent_gamma.fast.density import cell_shape, column_rate, count_mean, log_count_mean, log_scaled
 from slr_kernels.mcmc import metropolis
-from slr_kernels.numerics import variates
-from slr_kernels.numerics.keys import Key, fold_in, split
-from slr_kernels.numerics.platform import repeated, stored
-from slr_kernels.numerics.special import log
+from slr_kernels.mcmc.chunk import Values
 
 _LOGISTIC_SCALE_PER_SD = 0.58
 
@@ -66,39 +62,51 @@ def _walk(
     return stored(repeated(len(moving), step, value))
 
 
-def update_alpha(key: Key, state: State, prior: Prior, observed: Observed, grid: Grid) -> State:
-    conditional = conditionals.alpha_conditional(state, prior, observed, grid)
-    alpha = _walk(key, state.logs.alpha, conditional, (0.3, 8.0), np.ones(1, bool))
-    return state._replace(logs=state.logs._replace(alpha=alpha))
+def update_alpha(structure: Structure, key: Key, values: Values, triangle: Triangle) -> Values:
+    conditional = conditionals.alpha_conditional(*structure.unpacked(values, triangle))
+    return {"log_alpha": _walk(key, values["log_alpha"], conditional, (0.3, 8.0), np.ones(1, bool))}
 
 
-def update_columns(key: Key, logs: Parameters, sums: ColumnSums, prior: Prior, lags: Lags) -> Parameters:
+def update_columns(structure: Structure, key: Key, values: Values, triangle: Triangle) -> Values:
     """Three steps for β, and two for each colour of γ."""
-    turns = column_turns(lags, len(logs.beta))
-    conditional = conditionals.column_conditionals(sums, prior, lags)
-    moved = _walk(key, jnp.stack(logs[1:]), conditional, (0.3, 12.0), np.concatenate([turns, turns, turns[:1]]))
-    return Parameters(logs.alpha, *moved)
+    state, prior, observed, grid = structure.unpacked(values, triangle)
+    turns = column_turns(grid.lags, grid.cells.developments)
+    conditional = conditionals.column_conditionals(ColumnSums.of(state, observed, grid), prior, grid.lags)
+    beta, gamma = _walk(
+        key, jnp.stack(state.logs[1:]), conditional, (0.3, 12.0), np.concatenate([turns, turns, turns[:1]])
+    )
+    return {"log_beta": beta, "log_gamma": gamma}
 
 
-def update_hyperparameters(key: Key, hyper: Hyper, sums: PoolSums, hyperprior: Hyperprior) -> Hyper:
-    shape_key, rate_key = split(key)
+def pool_terms(values: Values, triangle: Triangle) -> Float[Array, "3 parameter lane"]:
+    """Each triangle's part of its `PoolSums`."""
+    logs = State.of(values).logs.stacked() - triangle.observed.log_weight
+    return jnp.where(triangle.observed.active, jnp.stack([jnp.ones_like(logs), stored(jnp.exp(logs)), logs]), 0)
+
+
+def update_hyperparameters(key: Key, values: Values, hyperprior: Hyperprior, totals: Array) -> Values:
+    (shape_key, rate_key), sums = split(key), PoolSums(*totals)
     spread = (hyperprior.of_shape[0] + sums.members) ** -0.5
     conditional = conditionals.hyper_shape_conditional(sums, hyperprior)
-    shape = jnp.exp(_walk(shape_key, log(hyper[0]), conditional, (0.7 * spread, 3 * spread), np.ones(3, bool)))
+    shape = jnp.exp(
+        _walk(shape_key, log(values["hyper"][0]), conditional, (0.7 * spread, 3 * spread), np.ones(3, bool))
+    )
     rate_shape, rate_rate = conditionals.hyper_rate_conditional(shape, sums, hyperprior)
-    return jnp.stack([shape, variates.gamma(rate_key, rate_shape, in_sweep=True) / rate_rate])
+    return {"hyper": jnp.stack([shape, variates.gamma(rate_key, rate_shape, in_sweep=True) / rate_rate])}
 
 
-def update_depths(key: Key, state: State, observed: Observed, grid: Grid) -> State:
+def update_depths(structure: Structure, key: Key, values: Values, triangle: Triangle) -> Values:
+    state, _, observed, grid = structure.unpacked(values, triangle)
     conditional, (step_key, accept_key) = conditionals.depth_conditional(state, observed, grid), split(key)
     step = random_step(step_key, state.depth.shape, 0.4, 3.0)
     proposal = state.depth * jnp.exp(step)
     accepted = accepts(accept_key, conditional(proposal) - conditional(state.depth) + step)
-    return state._replace(depth=stored(jnp.where(accepted & observed.censored, proposal, state.depth)))
+    return {"depth": stored(jnp.where(accepted & observed.censored, proposal, state.depth))}
 
 
-def update_counts(key: Key, state: State, observed: Observed, grid: Grid) -> State:
+def update_counts(structure: Structure, key: Key, values: Values, triangle: Triangle) -> Values:
     """Redraw the latent counts, a colour at a time, from rounded logistics fitted to their conditionals."""
+    state, _, observed, grid = structure.unpacked(values, triangle)
     conditional = conditionals.count_conditional(state, observed, grid)
     colours = grid.lags.colours(grid.cells.developments)[grid.cells.development, None]
 
@@ -113,7 +121,7 @@ def update_counts(key: Key, state: State, observed: Observed, grid: Grid) -> Sta
         log_ratio = stored(conditional(proposal) - conditional(z)) + log(back_over_forth)
         return jnp.where(moving & accepts(accept_key, log_ratio), proposal, z)
 
-    return state._replace(z=repeated(grid.lags.order + 1, update_colour, state.z))
+    return {"z": repeated(grid.lags.order + 1, update_colour, state.z)}
 
 
 def _count_proposal(without: State, observed: Observed, grid: Grid) -> tuple[Cells, Cells]:

@@ -1,61 +1,22 @@
-"""Drawing increments from the model, and the quantities that it reports."""
-
-from collections.abc import Callable
-from typing import NamedTuple
+"""A fit's draws of the future cells, and the quantities that it reports."""
 
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Float
 
-from slr_kernels.dependent_gamma.model import (
-    Cells,
-    Columns,
-    Grid,
-    Lags,
-    Parameters,
-    cell_shape,
-    column_rate,
-    count_mean,
-)
-from slr_kernels.numerics import variates
-from slr_kernels.numerics.keys import Key, split
-from slr_kernels.numerics.special import log
+from slr_kernels.backend import variates
+from slr_kernels.backend.keys import Key, split
+from slr_kernels.backend.special import log
+from slr_kernels.dependent_gamma.data import Cells, Columns, Grid, Lags, Outlook, Parameters
+from slr_kernels.dependent_gamma.fast.density import cell_shape, column_rate, count_mean
 
 
-class Outlook(NamedTuple):
-    """The cells to predict. A future payment is unit × X^(1/power)."""
-
-    future: Bool[Array, "cell lane"]
-    unit: Cells
-    power: Float[Array, " lane"]
-
-
-def simulate(
-    key: Key,
-    parameters: Parameters,
-    grid: Grid,
-    shared: Cells | float = 0.0,
-    wanted: Array | bool = True,
-    gamma_variates: Callable[..., Cells] = variates.gamma,
-) -> Cells:
-    """Increments in the `wanted` cells of a grid, whose shapes have these `shared` counts from cells outside it."""
-    count_key, amount_key = split(key)
-    z = variates.poisson(count_key, jnp.where(wanted, count_mean(parameters, grid), 0))
-    rate = grid.cells.of_developments(column_rate(parameters.beta, parameters.gamma, grid.lags))
-    return gamma_variates(amount_key, cell_shape(parameters.alpha, z, grid) + shared) / rate
-
-
-def predict(
-    key: Key,
-    parameters: Parameters,
-    z: Cells,
-    outlook: Outlook,
-    past: Grid,
-    future: Grid,
-    gamma_variates: Callable[..., Cells] = variates.gamma,
-) -> Cells:
+def predict(key: Key, parameters: Parameters, z: Cells, outlook: Outlook, past: Grid, future: Grid) -> Cells:
     """The future payments, in currency. The first few of each row share the row's last counts, which come from `z`."""
+    count_key, amount_key = split(key)
+    counts = variates.poisson(count_key, jnp.where(outlook.future, count_mean(parameters, future), 0))
     shared = sum(future.cells.earlier(z, distance, past.cells) for distance in past.lags.distances)
-    amounts = simulate(key, parameters, future, shared, outlook.future, gamma_variates)
+    rate = future.cells.of_developments(column_rate(parameters.beta, parameters.gamma, future.lags))
+    amounts = variates.gamma(amount_key, cell_shape(parameters.alpha, counts, future) + shared) / rate
     return jnp.where(outlook.future, outlook.unit * jnp.exp(log(amounts) / outlook.power), 0)
 
 
@@ -64,11 +25,14 @@ def column_means(parameters: Parameters, lags: Lags) -> Columns:
     return (1 + lags.trailing_sum(parameters.gamma)) / column_rate(parameters.beta, parameters.gamma, lags)
 
 
-def reported(parameters: Parameters, means: Columns, lags: Lags) -> dict[str, Array]:
-    """The parameters with α*, π* and ρ. The `column_means` are zero in developments that a triangle does not have."""
+def derived(parameters: Parameters, means: Columns, lags: Lags) -> dict[str, Array]:
+    """α*, π* and ρ. The `column_means` are zero in developments that a triangle does not have."""
     total = means.sum(axis=0)
-    derived = {"alpha_star": parameters.alpha * total, "pi_star": means / total}
-    return parameters._asdict() | derived | {"rho": correlations(parameters.gamma, lags)}
+    return {
+        "alpha_star": parameters.alpha * total,
+        "pi_star": means / total,
+        "rho": correlations(parameters.gamma, lags),
+    }
 
 
 def correlations(gamma: Columns, lags: Lags) -> Float[Array, "lag dev lane"]:

@@ -3,13 +3,14 @@
 import jax.numpy as jnp
 from jaxtyping import Array
 
+from slr_kernels.backend.keys import Key, split
+from slr_kernels.backend.variates import normal
 from slr_kernels.dependent_gamma.conditionals import PoolSums
-from slr_kernels.dependent_gamma.model import Grid, Hyper, Hyperprior, Observed, Parameters, Stacked, State, count_mean
-from slr_kernels.numerics.keys import Key, split
-from slr_kernels.numerics.variates import normal
+from slr_kernels.dependent_gamma.data import Grid, Hyper, Hyperprior, Observed, Parameters, Stacked, State
+from slr_kernels.dependent_gamma.fast.density import count_mean
 
 
-def triangle_state(key: Key, observed: Observed, prior_mean: Stacked, grid: Grid) -> State:
+def triangle_state(key: Key, observed: Observed, typical: Stacked, grid: Grid) -> State:
     """A row-by-column fit of the means, with each chain's own jitter on the scale of α and on γ."""
     (scale_key, gamma_key), cells, known = split(key), grid.cells, observed.known.astype(float)
     x = known * jnp.exp(observed.log_x) * jnp.where(observed.censored, 0.5, 1)
@@ -23,10 +24,15 @@ def triangle_state(key: Key, observed: Observed, prior_mean: Stacked, grid: Grid
     alpha, means = alpha * scale, means / scale
     gamma = 2 * jnp.exp(0.5 * normal(gamma_key, means.shape))
     total = grid.lags.trailing_sum(gamma)
-    beta = jnp.where(seen, jnp.maximum((1 + total) / means - total, 0.1), Parameters.of(prior_mean, len(means)).beta)
+    beta = jnp.where(seen, jnp.maximum((1 + total) / means - total, 0.1), Parameters.of(typical, len(means)).beta)
     parameters = Parameters(alpha, beta, gamma)
     z = jnp.where(observed.past, jnp.round(count_mean(parameters, grid)), 0)
     return State(Parameters(*map(jnp.log, parameters)), z, jnp.where(observed.censored, 1.0, 0.0))
+
+
+def prior_mean(hyperprior: Hyperprior) -> Array:
+    """Roughly, of each row."""
+    return hyperprior.of_rate[1] / hyperprior.of_shape[1]
 
 
 def hyperparameters(sums: PoolSums, hyperprior: Hyperprior) -> Hyper:

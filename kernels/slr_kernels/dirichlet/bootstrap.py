@@ -14,9 +14,9 @@ import optax
 from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray
 
+from slr_kernels.backend.variates import gamma
 from slr_kernels.dirichlet.likelihood import Blocks, Evidence, freedom, log_likelihood, summarise, total
 from slr_kernels.dirichlet.prediction import Book, Cells, Parameters, draw_future, with_borrowed_scales
-from slr_kernels.numerics.variates import gamma
 
 _TINY = 1e-100
 _MOST_STEPS, _LONGEST_STEP = 100, 3.0

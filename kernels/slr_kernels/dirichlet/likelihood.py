@@ -12,8 +12,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from slr_kernels.numerics.platform import stored, summed
-from slr_kernels.numerics.special import exp_excess, lgamma_remainder, log
+from slr_kernels.backend.platform import stored, summed
+from slr_kernels.backend.special import exp_excess, lgamma_remainder, log
 
 
 class Blocks(NamedTuple):

@@ -13,56 +13,42 @@ those. Its score x is stretched along the wall, whose width is about w = 1/√(1
     level = ln max(s_i (1 + a0)/(1 + A_i)) + w x + c softplus(x)
 """
 
-from dataclasses import dataclass
-
 import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray
 
+from slr_kernels.backend.platform import stored, summed
+from slr_kernels.backend.special import log, softplus
+from slr_kernels.dirichlet.data import Data
+from slr_kernels.dirichlet.fast import Posterior, capped_paid
 from slr_kernels.dirichlet.likelihood import total
-from slr_kernels.dirichlet.posterior import Data, Posterior, capped_paid
-from slr_kernels.mcmc.hmc import Hmc, HmcState
-from slr_kernels.mcmc.loop import Draw
-from slr_kernels.numerics.platform import stored, summed
-from slr_kernels.numerics.special import log, softplus
+from slr_kernels.mcmc.chunk import Values
+from slr_kernels.mcmc.hmc import flattened
 
+SITES = ("a_scores", "log_slack", "cap_score", "phi_score")
 LARGEST_START = 20.0
 """Large shapes on a wrong pattern start a chain too far out to return, whereas it climbs to them with ease."""
 
 
-@dataclass(frozen=True)
-class NonCentred:
-    """A `Target` whose position is the posterior's, with scores in place of ln a and of the cap's level."""
-
-    posterior: Posterior
-
-    def initial(self, key: PRNGKeyArray, data: Data) -> Float[Array, " dim"]:
-        modest = data._replace(start=data.start * jnp.minimum(LARGEST_START / data.start.max(), 1))
-        log_a, rest = jnp.split(self.posterior.initial(key, modest), [len(data.start)])
-        is_anchor, centre, precision = _frame(log_a, data)
-        return jnp.append(jnp.where(is_anchor, log_a, (log_a - centre) * jnp.sqrt(precision)), rest.at[1].set(0))
-
-    def log_density(self, position: Float[Array, " dim"], data: Data) -> Float[Array, ""]:
-        centred, log_jacobian = _centred(position, data)
-        return self.posterior.log_density(centred, data) + log_jacobian
-
-    def record(self, key: PRNGKeyArray, position: Float[Array, " dim"], data: Data) -> Draw:
-        return self.posterior.record(key, _centred(position, data)[0], data)
+def initial(posterior: Posterior, key: PRNGKeyArray, data: Data) -> Values:
+    modest = data._replace(start=data.start * jnp.minimum(LARGEST_START / data.start.max(), 1))
+    log_a, (log_slack, _), phi_scores = jnp.split(
+        posterior.initial(key, modest), [len(data.start), len(data.start) + 2]
+    )
+    is_anchor, centre, precision = _frame(log_a, data)
+    a_scores = jnp.where(is_anchor, log_a, (log_a - centre) * jnp.sqrt(precision))
+    return dict(zip(SITES, (a_scores, log_slack, jnp.zeros(()), phi_scores), strict=True))
 
 
-@dataclass(frozen=True)
-class DirichletSampler(Hmc[Data]):
-    steps: int = 4
-
-    def init(self, key: PRNGKeyArray, data: Data) -> HmcState:
-        """Every coordinate's sd is about 1, so the density need not be compiled here too."""
-        return HmcState.starting_at(self.target.initial(key, data), 0.5)
+def log_density(posterior: Posterior, values: Values, data: Data) -> Float[Array, ""]:
+    position, log_jacobian = centred(values, data)
+    return posterior.log_density(position, data) + log_jacobian
 
 
-def _centred(position: Float[Array, " dim"], data: Data) -> tuple[Float[Array, " dim"], Float[Array, ""]]:
+def centred(values: Values, data: Data) -> tuple[Float[Array, " dim"], Float[Array, ""]]:
     """The posterior's position, and the log Jacobian."""
-    developments = len(data.start)
+    developments, position = len(data.start), flattened(values, SITES)
     scores, slack, (height,), rest = jnp.split(stored(position), [developments, developments + 1, developments + 2])
     is_anchor, centre, precision = _frame(scores, data)
     log_a = stored(centre + jnp.where(is_anchor, 0, scores * lax.rsqrt(precision)))

@@ -6,9 +6,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
+from slr_kernels.backend.platform import stored
+from slr_kernels.backend.variates import gamma
 from slr_kernels.dirichlet.likelihood import total
-from slr_kernels.numerics.platform import stored
-from slr_kernels.numerics.variates import gamma
 
 Cells = tuple[tuple[int, ...], tuple[int, ...]]
 """The origin and the development of each cell to draw."""

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import random
 from jaxtyping import Array, Float, PRNGKeyArray
 
+from slr_kernels.backend import variates
 from slr_kernels.chain_ladder.cells import Cells, each_cell, for_keeping
 from slr_kernels.chain_ladder.development import ratio
 from slr_kernels.chain_ladder.inputs import Runoff
@@ -14,9 +15,8 @@ from slr_kernels.chain_ladder.noise import CERTAIN
 from slr_kernels.glm import log_linear
 from slr_kernels.glm.log_linear import GlmFit
 from slr_kernels.mack.recursion import Moments
-from slr_kernels.numerics import variates
-from slr_kernels.tweedie.family import family_of, raised
-from slr_kernels.tweedie.variates import standard_tweedie
+from slr_kernels.tweedie_family.family import family_of, raised
+from slr_kernels.tweedie_family.variates import standard_tweedie
 
 
 class LogLinear(NamedTuple):

@@ -1,0 +1,1 @@
+"""De Alba's three-parameter log-normal model."""

@@ -13,10 +13,10 @@ import jax.numpy as jnp
 from jax.lax import stop_gradient
 from jaxtyping import Array, Float
 
-from slr_kernels.numerics.elimination import inverse_cholesky
-from slr_kernels.numerics.platform import product, stored, summed
-from slr_kernels.numerics.special import log
-from slr_kernels.numerics.two_way import Design, Effects
+from slr_kernels.backend.elimination import inverse_cholesky
+from slr_kernels.backend.platform import product, stored, summed
+from slr_kernels.backend.special import log
+from slr_kernels.backend.two_way import Design, Effects
 
 
 class Variances(NamedTuple):

@@ -62,5 +62,5 @@ class MackKernel:
     def estimate(self, runoff: Runoff) -> estimation.Estimates:
         return estimation.estimate(runoff)
 
-    def law(self) -> paths.Law:
-        return paths.Law(noise.lognormal, of_increments=False)
+    def law(self) -> paths.JointDistribution:
+        return paths.JointDistribution(noise.lognormal, of_increments=False)

@@ -13,14 +13,14 @@ from slr_kernels.chain_ladder.noise import Noise
 from slr_kernels.mack.recursion import Projection
 
 
-class Law(NamedTuple):
+class JointDistribution(NamedTuple):
     noise: Noise
     of_increments: bool
     """Whether the noise is the law of each increment and of f - 1, rather than of each cumulative and of f."""
 
 
 def simulate(
-    key: PRNGKeyArray, projection: Projection, cells: Cells, draws: int, law: Law
+    key: PRNGKeyArray, projection: Projection, cells: Cells, draws: int, law: JointDistribution
 ) -> tuple[Float[Array, "cell draw"], Float[Array, "dev draw"]]:
     """The future increments in `cells`, which must hold every cell ahead, and the factors behind them."""
     links, opening, process_variance, ahead, future = projection

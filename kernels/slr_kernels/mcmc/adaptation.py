@@ -2,19 +2,29 @@
 
 import math
 from collections.abc import Callable
+from types import ModuleType
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float
 
-from slr_kernels.numerics.platform import Tree
-from slr_kernels.numerics.special import log
+from slr_kernels.backend.platform import Tree
+from slr_kernels.backend.special import log
 
 Adapting = Bool[Array, ""] | bool
+"""Whether a sweep is in the warm-up. It is a Python bool in the programs of a GPU, so that a branch costs no wait."""
 _RIDGE = 1e-12
 _BOLDNESS, _SHRINKAGE = math.log(2), 0.1
 """Gentler than dual averaging's usual ln 10 and 0.05, since a window may be only 15 sweeps long."""
+
+
+def blackjax() -> ModuleType:
+    """Importing it starts a back end. So that waits until it is needed, and stays out of any trace."""
+    with jax.ensure_compile_time_eval():
+        import blackjax
+
+    return blackjax
 
 
 def if_adapting(adapting: Adapting, learned: Callable[[], Tree], current: Tree) -> Tree:
@@ -61,17 +71,14 @@ class DualAveraging(NamedTuple):
 
     @classmethod
     def starting_at(cls, size: ArrayLike) -> "DualAveraging":
-        return cls(log(size), log(size), jnp.ones(()), jnp.zeros(()), log(size) + _BOLDNESS)
+        log_size = log(size)
+        return cls(log_size, log_size, jnp.ones_like(log_size), jnp.zeros_like(log_size), log_size + _BOLDNESS)
 
     def size(self, adapting: Adapting) -> Float[Array, ""]:
         return jnp.exp(jnp.where(adapting, self.log_size, self.mean_log_size))
 
     def learn(self, acceptance: ArrayLike, target: float, largest: float) -> "DualAveraging":
-        # Importing BlackJAX starts a back end, so it waits until now.
-        with jax.ensure_compile_time_eval():
-            from blackjax.adaptation.step_size import dual_averaging_adaptation
-
-        _, update, _ = dual_averaging_adaptation(target, gamma=_SHRINKAGE)
+        _, update, _ = blackjax().adaptation.step_size.dual_averaging_adaptation(target, gamma=_SHRINKAGE)
         learned = DualAveraging(*update(self, acceptance))
         return learned._replace(log_size=jnp.minimum(learned.log_size, math.log(largest)))
 
@@ -99,7 +106,7 @@ class Window(NamedTuple):
 
         return if_adapting(adapting, welford, self)
 
-    def whitener(self, previous: Float[Array, "dim dim"], inverse: Array) -> Float[Array, "dim dim"]:
+    def mass_root(self, previous: Float[Array, "dim dim"], inverse: Array) -> Float[Array, "dim dim"]:
         """The `correction` applied to `previous`, for a window that was not kept in whitened coordinates."""
         scatter = jnp.stack([inverse @ self.scatter[0] @ inverse.T, previous.T @ self.scatter[1] @ previous])
         return previous @ self._replace(scatter=scatter).correction()

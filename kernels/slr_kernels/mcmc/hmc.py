@@ -1,156 +1,191 @@
 """BlackJAX's Hamiltonian Monte Carlo with a fixed number of steps, so that the chains of a batch run in lock step.
 
-A chain moves in whitened coordinates u, where the mass is 1 and no sweep factorises a matrix: position = centre + W u.
+A trajectory moves in whitened coordinates u, where the mass is 1 and no sweep factorises a matrix. The position moves
+by W u, where W Wᵀ is the inverse mass matrix.
 """
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Generic, NamedTuple, Protocol, TypeVar
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, Float
 
-from slr_kernels.mcmc.adaptation import DualAveraging, Window, if_adapting
-from slr_kernels.mcmc.loop import Draw, Phase
-from slr_kernels.numerics.variates import normal, uniform
+from slr_kernels.backend.keys import Key, split
+from slr_kernels.backend.platform import repeated
+from slr_kernels.backend.variates import normal, uniform
+from slr_kernels.mcmc.adaptation import Adapting, DualAveraging, Window, blackjax, if_adapting
+from slr_kernels.mcmc.blocks import HmcInfo, LocalBlock
+from slr_kernels.mcmc.chunk import Data, Values
 
-Data = TypeVar("Data", contravariant=True)
-LogDensity = Callable[[Array], Array]
-DIVERGENCES = "divergences"
-"""In a draw, the number of trajectories that have diverged since the warm-up."""
+Position = Float[Array, " dim"]
+LogDensity = Callable[[Position], Float[Array, ""]]
+DIVERGENCE = 1000
+"""A trajectory that gains more energy has diverged, as in Stan."""
 _LARGEST_STEP = 1.2
 
 
 class Point(NamedTuple):
-    """In whitened coordinates."""
+    """In whitened coordinates, measured from where the mass matrix was last changed."""
 
     offset: Float[Array, " dim"]
     log_density: Float[Array, ""]
     gradient: Float[Array, " dim"]
 
 
-class HmcState(NamedTuple):
+class HmcTuning(NamedTuple):
     point: Point
-    centre: Float[Array, " dim"]
-    whitener: Float[Array, "dim dim"]
-    """Maps a standard normal to the shape of the posterior."""
+    mass_root: Float[Array, "dim dim"]
+    """W, which maps a standard normal to the shape of the posterior."""
     step: DualAveraging
     window: Window
-    divergences: Float[Array, ""]
+    info: HmcInfo
 
     @classmethod
-    def starting_at(cls, position: Float[Array, " dim"], scale: ArrayLike) -> "HmcState":
+    def starting_at(cls, position: Position, scale: ArrayLike) -> "HmcTuning":
         """`scale` is a rough guess at each coordinate's posterior sd.
 
         The density is left at zero, which makes the first sweep accept and saves compiling it a second time.
         """
         zeros = jnp.zeros_like(position)
         point, window = Point(zeros, jnp.array(-jnp.inf), zeros), Window.empty(len(position))
-        return cls(point, position, jnp.diag(scale + zeros), DualAveraging.starting_at(0.05), window, jnp.zeros(()))
+        return cls(point, jnp.diag(scale + zeros), DualAveraging.starting_at(0.05), window, HmcInfo(*jnp.zeros(4)))
 
     @classmethod
-    def scaled_at(cls, position: Float[Array, " dim"], log_density: LogDensity) -> "HmcState":
+    def scaled_at(cls, position: Position, log_density: LogDensity) -> "HmcTuning":
         """With each coordinate's scale guessed from the gradient there."""
         value, gradient = jax.value_and_grad(log_density)(position)
         scale = jnp.clip(jnp.abs(gradient), 1, 1e8) ** -0.5
-        state = cls.starting_at(position, scale)
-        return state._replace(point=Point(state.point.offset, value, gradient * scale))
+        return cls.starting_at(position, scale).at(value, gradient)
 
-    @property
-    def position(self) -> Float[Array, " dim"]:
-        return self.position_at(self.point.offset)
+    def at(self, log_density: Float[Array, ""], gradient: Position) -> "HmcTuning":
+        """With the density worked out afresh, as is needed after other blocks have moved."""
+        return self._replace(point=Point(self.point.offset, log_density, gradient @ self.mass_root))
 
-    def position_at(self, offset: Float[Array, " dim"]) -> Float[Array, " dim"]:
-        return self.centre + self.whitener @ offset
-
-    def evaluated(self, log_density: LogDensity) -> "HmcState":
-        """With the density worked out afresh, as a Gibbs sampler needs after its other blocks have moved."""
-        value, gradient = jax.value_and_grad(lambda offset: log_density(self.position_at(offset)))(self.point.offset)
-        return self._replace(point=Point(self.point.offset, value, gradient))
-
-    def retuned(self) -> "HmcState":
+    def retuned(self) -> "HmcTuning":
         correction = self.window.correction()
-        point = Point(jnp.zeros_like(self.centre), self.point.log_density, self.point.gradient @ correction)
+        point = Point(jnp.zeros(len(correction)), self.point.log_density, self.point.gradient @ correction)
         step, window = self.step.restarted(), Window.empty(len(correction))
-        return HmcState(point, self.position, self.whitener @ correction, step, window, self.divergences)
+        return HmcTuning(point, self.mass_root @ correction, step, window, self.info)
 
 
 def transition(
-    key: PRNGKeyArray,
-    state: HmcState,
+    key: Key,
+    position: Position,
+    tuning: HmcTuning,
     log_density: LogDensity,
-    phase: Phase,
+    adapting: Adapting,
     steps: int | None = 8,
     acceptance: float = 0.85,
-) -> HmcState:
+) -> tuple[Position, HmcTuning]:
     """One trajectory of so many leapfrog `steps`, or with None of as many as NUTS chooses.
 
     In warm-up their size is tuned to the `acceptance` rate.
     """
-    # Importing BlackJAX makes arrays, which starts a back end. So it waits until now, and stays out of the trace.
-    with jax.ensure_compile_time_eval():
-        from blackjax.mcmc import hmc, metrics, nuts
+    mcmc, (jitter_key, move_key) = blackjax().mcmc, split(key)
 
-        stock = metrics.default_metric(jnp.ones(1))
-
-    def whitened(offset: Array) -> Array:
-        value = log_density(state.position_at(offset))
+    def whitened(move: Array) -> Array:
+        value = log_density(position + tuning.mass_root @ move)
         # An overflow to +∞ would be accepted, and never left.
         return value + jnp.where(value < jnp.inf, 0, jnp.nan)
 
-    unit_mass = stock._replace(
-        sample_momentum=lambda key, offset: normal(key, jnp.shape(offset)),  # type: ignore[arg-type]
-        kinetic_energy=lambda momentum, position=None: 0.5 * jnp.sum(momentum**2),  # type: ignore[arg-type]
-    )
-    jitter_key, move_key = jax.random.split(key)
-    start, size = hmc.HMCState._make(state.point), jnp.minimum(state.step.size(phase.adapting), _LARGEST_STEP)
+    with jax.ensure_compile_time_eval():
+        unit_mass = mcmc.metrics.default_metric(jnp.ones(1))._replace(
+            sample_momentum=lambda key, move: normal(key, jnp.shape(move)), kinetic_energy=_kinetic_energy
+        )
+    start = mcmc.hmc.HMCState(jnp.zeros_like(position), *tuning.point[1:])
+    size = jnp.minimum(tuning.step.size(adapting), _LARGEST_STEP)
     if steps is None:
-        moved, info = nuts.build_kernel()(move_key, start, whitened, size, unit_mass)
+        end, info = mcmc.nuts.build_kernel(divergence_threshold=DIVERGENCE)(move_key, start, whitened, size, unit_mass)
+        energy = info.energy
     else:
         # A random length avoids resonance, and the short ones get a chain out of tight corners.
-        size *= 0.2 + 0.8 * uniform(jitter_key)
-        moved, info = hmc.build_kernel()(move_key, start, whitened, size, unit_mass, steps)
-    point = Point(*moved)
+        jittered, kernel = (
+            size * (0.2 + 0.8 * uniform(jitter_key)),
+            mcmc.hmc.build_kernel(divergence_threshold=DIVERGENCE),
+        )
+        end, info = kernel(move_key, start, whitened, jittered, unit_mass, steps)
+        energy = jnp.where(info.is_accepted, info.energy, _kinetic_energy(info.momentum) - start.logdensity)
+    point = Point(tuning.point.offset + end.position, end.logdensity, end.logdensity_grad)
 
     def learned() -> tuple[DualAveraging, Window]:
-        step = state.step.learn(info.acceptance_rate, acceptance, _LARGEST_STEP)
-        return step, state.window.learn(point.offset, point.gradient, True)
+        step = tuning.step.learn(info.acceptance_rate, acceptance, _LARGEST_STEP)
+        return step, tuning.window.learn(point.offset, point.gradient, True)
 
-    step, window = if_adapting(phase.adapting, learned, (state.step, state.window))
-    divergences = jnp.where(phase.adapting, 0, state.divergences + info.is_divergent)
-    return state._replace(point=point, step=step, window=window, divergences=divergences)
+    step, window = if_adapting(adapting, learned, (tuning.step, tuning.window))
+    divergences = jnp.where(adapting, 0, tuning.info.divergences + info.is_divergent)
+    reported = HmcInfo(divergences, energy, info.acceptance_rate, size)
+    return position + tuning.mass_root @ end.position, HmcTuning(point, tuning.mass_root, step, window, reported)
 
 
-class Target(Protocol[Data]):
-    """A posterior on one flat vector of unconstrained parameters. It is hashable, and its fields are static."""
+def leapfrog(force: Callable[[Array], Array], momentum: Array, size: Array, steps: int) -> tuple[Array, Array]:
+    """BlackJAX's integrator under any force, for a block that judges the end itself. Returns the move and the momentum.
 
-    def initial(self, key: PRNGKeyArray, data: Data) -> Float[Array, " dim"]: ...
+    The arrays may hold many chains, each with its own step `size`. The trajectory begins and ends with half a step of
+    position, so that the force is compiled only once.
+    """
 
-    def log_density(self, position: Float[Array, " dim"], data: Data) -> Float[Array, ""]: ...
+    @jax.custom_vjp
+    def potential(move: Array) -> Array:
+        return jnp.zeros((), move.dtype)
 
-    def record(self, key: PRNGKeyArray, position: Float[Array, " dim"], data: Data) -> Draw: ...
+    potential.defvjp(lambda move: (potential(move), move), lambda move, scale: (scale * force(move),))
+    integrators = blackjax().mcmc.integrators
+    step = integrators.velocity_verlet(potential, _kinetic_energy)
+    start = integrators.IntegratorState(-size / 2 * momentum, momentum, potential(momentum), jnp.zeros_like(momentum))
+    end = repeated(steps, lambda _, state: step(state, size), start)
+    momentum = end.momentum + size / 2 * end.logdensity_grad
+    return end.position + size / 2 * momentum, momentum
 
 
 @dataclass(frozen=True)
-class Hmc(Generic[Data]):
-    """The `Sampler` for a target that is continuous throughout."""
+class Hmc(LocalBlock[Data, HmcTuning]):
+    """A trajectory on some unconstrained sites of one triangle."""
 
-    target: Target[Data]
+    sites: tuple[str, ...]
+    log_density: Callable[[Values, Data], Float[Array, ""]]
+    given: tuple[str, ...] = ()
+    """The sites of other blocks that the density reads. With none, its value is carried over from the last sweep."""
     steps: int | None = 8
     acceptance: float = 0.85
+    scale: float | None = None
+    """A guess at each coordinate's posterior sd. Without one the density is compiled a second time, to make one."""
 
-    def init(self, key: PRNGKeyArray, data: Data) -> HmcState:
-        return HmcState.scaled_at(self.target.initial(key, data), lambda own: self.target.log_density(own, data))
+    def start(self, key: Key, values: Values, data: Data) -> HmcTuning:
+        position = flattened(values, self.sites)
+        if self.scale is None:
+            return HmcTuning.scaled_at(position, self._of_position(values, data))
+        return HmcTuning.starting_at(position, self.scale)
 
-    def step(self, key: PRNGKeyArray, state: HmcState, data: Data, phase: Phase) -> HmcState:
-        def log_density(position: Array) -> Array:
-            return self.target.log_density(position, data)
+    def update(
+        self, key: Key, values: Values, data: Data, tuning: HmcTuning, adapting: Adapting
+    ) -> tuple[Values, HmcTuning]:
+        position, log_density = flattened(values, self.sites), self._of_position(values, data)
+        tuning = tuning.at(*jax.value_and_grad(log_density)(position)) if self.given else tuning
+        position, tuning = transition(key, position, tuning, log_density, adapting, self.steps, self.acceptance)
+        return unflattened(position, values, self.sites), tuning
 
-        return transition(key, state, log_density, phase, self.steps, self.acceptance)
+    def retune(self, values: Values, data: Data, tuning: HmcTuning) -> HmcTuning:
+        return tuning.retuned()
 
-    def retune(self, state: HmcState, data: Data) -> HmcState:
-        return state.retuned()
+    def info(self, tuning: HmcTuning) -> Sequence[HmcInfo]:
+        return [tuning.info]
 
-    def record(self, key: PRNGKeyArray, state: HmcState, data: Data) -> Draw:
-        return self.target.record(key, state.position, data) | {DIVERGENCES: state.divergences}
+    def _of_position(self, values: Values, data: Data) -> LogDensity:
+        given = {name: values[name] for name in self.given}
+        return lambda position: self.log_density(given | unflattened(position, values, self.sites), data)
+
+
+def flattened(values: Values, sites: Sequence[str]) -> Position:
+    return jnp.concatenate([values[name].ravel() for name in sites] or [jnp.zeros(0)])
+
+
+def unflattened(position: Position, like: Values, sites: Sequence[str]) -> Values:
+    parts = jax.lax.split(position, [math.prod(like[name].shape) for name in sites]) if sites else ()
+    return {name: part.reshape(like[name].shape) for name, part in zip(sites, parts, strict=True)}
+
+
+def _kinetic_energy(momentum: Array, position: Array | None = None) -> Array:
+    return 0.5 * jnp.sum(momentum**2)

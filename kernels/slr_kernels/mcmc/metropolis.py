@@ -4,9 +4,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from slr_kernels.numerics.keys import Key
-from slr_kernels.numerics.platform import Tree, stored
-from slr_kernels.numerics.variates import uniform
+from slr_kernels.backend.keys import Key
+from slr_kernels.backend.platform import Tree, stored
+from slr_kernels.backend.variates import uniform
 
 
 def acceptance_rate(log_ratio: Array) -> Array:

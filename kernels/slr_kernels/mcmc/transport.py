@@ -22,15 +22,15 @@ _SPARE_SWEEPS = 10
 
 class Transport(NamedTuple):
     anchor: Float[Array, " shared"]
-    centre: Float[Array, " own"]
-    slopes: Float[Array, "2*own shared"]
+    centre: Float[Array, " local"]
+    slopes: Float[Array, "2*local shared"]
     """B above S."""
 
     @classmethod
-    def identity(cls, own: int, shared: int) -> "Transport":
-        return cls(jnp.zeros(shared), jnp.zeros(own), jnp.zeros((2 * own, shared)))
+    def identity(cls, local: int, shared: int) -> "Transport":
+        return cls(jnp.zeros(shared), jnp.zeros(local), jnp.zeros((2 * local, shared)))
 
-    def at(self, shared: Float[Array, " shared"]) -> tuple[Float[Array, " own"], Float[Array, " own"]]:
+    def at(self, shared: Float[Array, " shared"]) -> tuple[Float[Array, " local"], Float[Array, " local"]]:
         """m and ln s. The latter is bounded, since a line fitted near the anchor says little far from it."""
         shift, stretch = jnp.split(self.slopes @ (shared - self.anchor), 2)
         return self.centre + shift, stretch * lax.rsqrt(1 + (stretch / _WIDEST_LOG_STRETCH) ** 2)
@@ -39,16 +39,18 @@ class Transport(NamedTuple):
 class Visit(NamedTuple):
     """What one sweep shows."""
 
-    own: Float[Array, " own"]
+    local: Float[Array, " local"]
     shared: Float[Array, " shared"]
-    offset: Float[Array, " own"]
+    offset: Float[Array, " local"]
     """θ − m."""
-    gradients: Float[Array, " 2*own+shared"]
+    gradients: Float[Array, " 2*local+shared"]
     """∇θ, (θ − m) ∇θ and ∇φ."""
 
     @classmethod
-    def of(cls, own: Array, shared: Array, offset: Array, own_gradient: Array, shared_gradient: Array) -> "Visit":
-        return cls(own, shared, offset, jnp.concatenate([own_gradient, 1 + offset * own_gradient, shared_gradient]))
+    def of(cls, local: Array, shared: Array, offset: Array, local_gradient: Array, shared_gradient: Array) -> "Visit":
+        return cls(
+            local, shared, offset, jnp.concatenate([local_gradient, 1 + offset * local_gradient, shared_gradient])
+        )
 
 
 class Regression(NamedTuple):
@@ -56,17 +58,17 @@ class Regression(NamedTuple):
 
     sweeps: Float[Array, ""]
     sums: Visit
-    squares: Float[Array, " 2*own+shared"]
-    products: Float[Array, "2*own 2*own+shared"]
+    squares: Float[Array, " 2*local+shared"]
+    products: Float[Array, "2*local 2*local+shared"]
 
     @classmethod
-    def empty(cls, own: int, shared: int) -> "Regression":
-        every = 2 * own + shared
-        sums = Visit(*(jnp.zeros(length) for length in (own, shared, own, every)))
-        return cls(jnp.zeros(()), sums, jnp.zeros(every), jnp.zeros((2 * own, every)))
+    def empty(cls, local: int, shared: int) -> "Regression":
+        every = 2 * local + shared
+        sums = Visit(*(jnp.zeros(length) for length in (local, shared, local, every)))
+        return cls(jnp.zeros(()), sums, jnp.zeros(every), jnp.zeros((2 * local, every)))
 
     def learn(self, visit: Visit) -> "Regression":
-        """For all lanes at once: arrays are (block, ..., lane)."""
+        """For all lanes at once: arrays are (tile, ..., lane)."""
         gradients, regressors = visit.gradients, self.products.shape[1]
         sums = Visit(*(total + part for total, part in zip(self.sums, visit, strict=True)))
         products = self.products + gradients[:, :regressors, None] * gradients[:, None]
@@ -90,4 +92,4 @@ class Regression(NamedTuple):
         slopes = -scale[:, None] * fitted * jnp.clip(1 - by_chance / explained, 0, 1)
         shift, stretch = jnp.split(jnp.where(jnp.isfinite(slopes).all(), slopes, 0), 2)
         # The stretch was fitted about the old m, and will act about the new centre.
-        return Transport(mean.shared, mean.own, jnp.concatenate([shift + stretch * mean.offset[:, None], stretch]))
+        return Transport(mean.shared, mean.local, jnp.concatenate([shift + stretch * mean.offset[:, None], stretch]))

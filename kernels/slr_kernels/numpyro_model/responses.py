@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
-from slr_kernels.numpyro_model.function import Arrays
+from slr_kernels.function import Arrays
 from slr_kernels.numpyro_model.target import NumPyroTarget, Scalar, Triangle
 
 Cells = Bool[Array, "origin dev"]

@@ -6,7 +6,7 @@ import jax
 from jax.extend.core import ClosedJaxpr, JaxprEqn, jaxpr_as_fun
 from jaxtyping import Array
 
-from slr_kernels.numerics.special import log
+from slr_kernels.backend.special import log
 
 
 def with_fast_logs(function: Callable[[], Array]) -> Array:

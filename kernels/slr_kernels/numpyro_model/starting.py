@@ -8,10 +8,11 @@ from jaxtyping import Array, Bool, Int, PRNGKeyArray
 from numpyro.distributions import biject_to
 from numpyro.primitives import Message
 
-from slr_kernels.numerics import keys
-from slr_kernels.numerics.variates import uniform
-from slr_kernels.numpyro_model.function import PARAMETER, Arrays, drawn, site_shape
-from slr_kernels.numpyro_model.target import NumPyroTarget, Scalar, Values, size
+from slr_kernels.backend import keys
+from slr_kernels.backend.variates import uniform
+from slr_kernels.function import Arrays, drawn, site_shape
+from slr_kernels.numpyro_model.layout import PARAMETER
+from slr_kernels.numpyro_model.target import Flat, NumPyroTarget, Scalar, size
 
 GRADIENT = "gradient"
 STARTS_TRIED = 16
@@ -23,29 +24,29 @@ class Starts:
 
     target: NumPyroTarget
 
-    def __call__(self, key: PRNGKeyArray, arrays: Arrays) -> tuple[Values, dict[str, Bool[Array, " start"]]]:
+    def __call__(self, key: PRNGKeyArray, arrays: Arrays) -> tuple[Flat, dict[str, Bool[Array, " start"]]]:
         target, radii = self.target, jnp.linspace(0.1, 4, STARTS_TRIED)
 
-        def tried(start: tuple[Int[Array, ""], Scalar, Array]) -> tuple[Values, Arrays]:
-            number, radius, own = start
-            own_key, common_key = jax.random.fold_in(key, number), jax.random.fold_in(keys.key(0), number)
-            values = Values(radius * own, radius * _signed(common_key, (size(target.shared),)), {})
+        def tried(start: tuple[Int[Array, ""], Scalar, Array]) -> tuple[Flat, Arrays]:
+            number, radius, local = start
+            local_key, common_key = jax.random.fold_in(key, number), jax.random.fold_in(keys.key(0), number)
+            values = Flat(radius * local, radius * _signed(common_key, (size(target.shared),)), {})
             if target.updates:
-                values = self._with_gibbs(own_key, common_key, radius, values, arrays)
+                values = self._with_gibbs(local_key, common_key, radius, values, arrays)
 
-            def density(own: Array, shared: Array) -> tuple[Scalar, Arrays]:
-                terms = target.evaluate(Values(own, shared, values.gibbs), arrays).terms
+            def density(local: Array, shared: Array) -> tuple[Scalar, Arrays]:
+                terms = target.evaluate(Flat(local, shared, values.gibbs), arrays).terms
                 return sum(terms.values(), jnp.zeros(())), terms
 
-            gradients, terms = jax.grad(density, (0, 1), has_aux=True)(values.own, values.shared)
+            gradients, terms = jax.grad(density, (0, 1), has_aux=True)(values.local, values.shared)
             finite = {PARAMETER + name: jnp.isfinite(term) for name, term in terms.items()}
             return values, finite | {GRADIENT: jnp.isfinite(jnp.concatenate(gradients)).all()}
 
-        return jax.lax.map(tried, (jnp.arange(STARTS_TRIED), radii, _signed(key, (STARTS_TRIED, size(target.own)))))
+        return jax.lax.map(tried, (jnp.arange(STARTS_TRIED), radii, _signed(key, (STARTS_TRIED, size(target.local)))))
 
     def _with_gibbs(
-        self, own_key: PRNGKeyArray, common_key: PRNGKeyArray, radius: Scalar, values: Values, arrays: Arrays
-    ) -> Values:
+        self, local_key: PRNGKeyArray, common_key: PRNGKeyArray, radius: Scalar, values: Flat, arrays: Arrays
+    ) -> Flat:
         """Integers come from their priors. The data may rule those out, so a triangle's own updates then run once."""
         target, free = self.target, self.target.free(values)
         gibbs: dict[str, Array] = {}
@@ -54,7 +55,7 @@ class Starts:
             name, support = site["name"], site["fn"].support
             if name in free:
                 return biject_to(support)(free[name])
-            key = jax.random.fold_in(common_key if name in target.of_pool else own_key, len(gibbs))
+            key = jax.random.fold_in(common_key if name in target.of_pool else local_key, len(gibbs))
             if support.is_discrete:
                 gibbs[name] = drawn(site, key)
             else:
@@ -63,7 +64,7 @@ class Starts:
             return gibbs[name]
 
         target.function.substituted(value, arrays)
-        for update, key in zip(target.updates, jax.random.split(own_key, len(target.updates)), strict=True):
+        for update, key in zip(target.updates, jax.random.split(local_key, len(target.updates)), strict=True):
             gibbs |= {} if update.shared else target.updated(update, key, values._replace(gibbs=gibbs), arrays)[0]
         return values._replace(gibbs=gibbs)
 

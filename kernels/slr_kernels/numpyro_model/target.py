@@ -10,10 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, PRNGKeyArray, PyTree
 
-from slr_kernels.mcmc.loop import Draw
-from slr_kernels.numerics import keys
-from slr_kernels.numerics.variates import uniform
-from slr_kernels.numpyro_model.function import PARAMETER, Arrays, Evaluation, Function, Shape
+from slr_kernels.backend import keys
+from slr_kernels.backend.variates import uniform
+from slr_kernels.function import Arrays, Evaluation, Function, Shape
+from slr_kernels.mcmc.chunk import Values
+from slr_kernels.mcmc.hmc import flattened
+from slr_kernels.mcmc.sweep import Draw
+from slr_kernels.numpyro_model.layout import PARAMETER
 from slr_kernels.numpyro_model.updates import Total, Update
 
 Shapes = tuple[tuple[str, Shape], ...]
@@ -21,10 +24,10 @@ Scalar = Float[Array, ""]
 POINTWISE = "pointwise"
 
 
-class Values(NamedTuple):
+class Flat(NamedTuple):
     """Every parameter that one triangle's density depends on."""
 
-    own: Float[Array, " own"]
+    local: Float[Array, " local"]
     shared: Float[Array, " shared"]
     gibbs: Arrays
     """On their own scales."""
@@ -32,16 +35,14 @@ class Values(NamedTuple):
 
 class Triangle(NamedTuple):
     arrays: Arrays
-    start: Values
+    start: Flat
     """The density is finite here."""
 
 
 @dataclass(frozen=True)
 class NumPyroTarget:
-    """With neither a pool nor an update, it is a target for `mcmc.hmc.Hmc`."""
-
     function: Function
-    own: Shapes
+    local: Shapes
     shared: Shapes = ()
     updates: tuple[Update, ...] = ()
     of_pool: tuple[str, ...] = ()
@@ -52,13 +53,13 @@ class NumPyroTarget:
     """The observed sites whose log densities are kept."""
     fingerprint: bytes = b""
 
-    def fingerprinted(self, values: Values, arrays: Arrays) -> "NumPyroTarget":
+    def fingerprinted(self, values: Flat, arrays: Arrays) -> "NumPyroTarget":
         """A target that equals no earlier one if a value that the user's code reads from outside has since changed.
 
         Compiled programs are found by their target, and would otherwise keep the old value.
         """
 
-        def outputs(values: Values, arrays: Arrays) -> PyTree:
+        def outputs(values: Flat, arrays: Arrays) -> PyTree:
             key = keys.key(0)
             return self.draw(key, values, arrays), [self.updated(own, key, values, arrays) for own in self.updates]
 
@@ -73,20 +74,20 @@ class NumPyroTarget:
     def gibbs_sites(self) -> tuple[str, ...]:
         return tuple(name for update in self.updates for name in update.sites)
 
-    def free(self, values: Values) -> Arrays:
-        return _unpacked(values.own, self.own) | _unpacked(values.shared, self.shared)
+    def free(self, values: Flat) -> Arrays:
+        return unpacked(values.local, self.local) | unpacked(values.shared, self.shared)
 
-    def evaluate(self, values: Values, arrays: Arrays, key: PRNGKeyArray | None = None) -> Evaluation:
+    def evaluate(self, values: Flat, arrays: Arrays, key: PRNGKeyArray | None = None) -> Evaluation:
         return self.function.evaluate(self.free(values), values.gibbs, arrays, key)
 
-    def density(self, values: Values, arrays: Arrays, share: Scalar | None = None) -> Scalar:
+    def density(self, values: Flat, arrays: Arrays, share: Scalar | None = None) -> Scalar:
         """The log density of the triangle's own sites, plus a `share` of that of its pool's."""
         terms = self.evaluate(values, arrays).terms
         own = sum((term for name, term in terms.items() if name not in self.of_pool), jnp.zeros(()))
         return own if share is None else own + share * sum(terms[name] for name in self.of_pool if name in terms)
 
     def updated(
-        self, update: Update, key: PRNGKeyArray, values: Values, arrays: Arrays, total: Total = jnp.asarray
+        self, update: Update, key: PRNGKeyArray, values: Flat, arrays: Arrays, total: Total = jnp.asarray
     ) -> tuple[Arrays, Bool[Array, " site"]]:
         """The update's sites after it, and whether each left its support. If one did, they stay as they were."""
         new = update(key, self.evaluate(values, arrays).values, self.gibbs_sites, arrays, total)
@@ -97,9 +98,9 @@ class NumPyroTarget:
         inside = jnp.stack([sound[name] & jnp.all(sites[name]["fn"].support(own)) for name, own in typed.items()])
         return {name: jnp.where(inside.all(), own, values.gibbs[name]) for name, own in typed.items()}, ~inside
 
-    def draw(self, key: PRNGKeyArray, values: Values, arrays: Arrays) -> Draw:
+    def draw(self, key: PRNGKeyArray, values: Flat, arrays: Arrays) -> Draw:
         found = self.evaluate(values, arrays, key)
-        watched = [values.own, values.shared, *(own.ravel() for own in values.gibbs.values())]
+        watched = [values.local, values.shared, *(own.ravel() for own in values.gibbs.values())]
         draw = {
             "future": found.increments[tuple(jnp.array(own, int) for own in self.future)],
             "monitored": jnp.concatenate(watched),
@@ -109,16 +110,13 @@ class NumPyroTarget:
         terms = [site["fn"].log_prob(site["value"]).ravel() for site in observed]
         return draw | ({POINTWISE: jnp.concatenate(terms)} if terms else {})
 
-    def initial(self, key: PRNGKeyArray, data: Triangle) -> Float[Array, " own"]:
-        """Scatter the chains, so that R-hat can tell when they have not met."""
-        moved = scattered(key, data.start.own)
-        return jnp.where(jnp.isfinite(self.log_density(moved, data)), moved, data.start.own)
+    def flat(self, values: Values) -> Flat:
+        local, shared = (flattened(values, names(shapes)) for shapes in (self.local, self.shared))
+        return Flat(local, shared, {name: values[name] for name in self.gibbs_sites})
 
-    def log_density(self, position: Float[Array, " own"], data: Triangle) -> Scalar:
-        return self.density(data.start._replace(own=position), data.arrays)
 
-    def record(self, key: PRNGKeyArray, position: Float[Array, " own"], data: Triangle) -> Draw:
-        return self.draw(key, data.start._replace(own=position), data.arrays)
+def names(shapes: Shapes) -> tuple[str, ...]:
+    return tuple(name for name, _ in shapes)
 
 
 def scattered(key: PRNGKeyArray, position: Array) -> Array:
@@ -129,9 +127,24 @@ def size(shapes: Shapes) -> int:
     return sum(math.prod(shape) for _, shape in shapes)
 
 
-def _unpacked(position: Array, shapes: Shapes) -> Arrays:
+def unpacked(position: Array, shapes: Shapes) -> Arrays:
     free, first = {}, 0
     for name, shape in shapes:
         free[name] = position[first : first + math.prod(shape)].reshape(shape)
         first += math.prod(shape)
     return free
+
+
+class Member(NamedTuple):
+    """A triangle's data, as the sampler takes them."""
+
+    arrays: Arrays
+    start: Flat
+    share: Scalar
+    """One over the size of its pool."""
+    first: Bool[Array, ""]
+    """True of one triangle in each pool."""
+
+
+PoolStart = Float[Array, " shared"]
+"""A pool's data are where it starts."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, PRNGKeyArray
 
-from slr_kernels.numpyro_model.function import Arrays, key_for
+from slr_kernels.function import Arrays, key_for
 
 UpdateFunction = Callable[..., ArrayLike | Mapping[str, ArrayLike]]
 Total = Callable[[ArrayLike], Array]

@@ -10,10 +10,10 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray
 
+from slr_kernels.backend.platform import on_cpu, stored
+from slr_kernels.backend.special import log
+from slr_kernels.backend.variates import normal, uniform
 from slr_kernels.chain_ladder import noise
-from slr_kernels.numerics.platform import on_cpu, stored
-from slr_kernels.numerics.special import log
-from slr_kernels.numerics.variates import normal, uniform
 
 ALWAYS_ACCEPTED = 1e10
 """From this shape a rejection is rarer than rounding error in the test for it."""

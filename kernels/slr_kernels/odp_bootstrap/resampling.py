@@ -7,11 +7,11 @@ import numpy as np
 from jax import lax, random
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
+from slr_kernels.backend import variates
 from slr_kernels.chain_ladder import noise
 from slr_kernels.chain_ladder.cells import Cells, each_cell, positions
 from slr_kernels.chain_ladder.development import factors, levels, overridden, pattern, ratio
 from slr_kernels.chain_ladder.inputs import Given, Runoff
-from slr_kernels.numerics import variates
 
 LEAST_TOTAL = 0.1
 """A resampled column total is held at this share of its fitted value or more: near zero, a factor has no mean."""

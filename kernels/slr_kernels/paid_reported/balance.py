@@ -15,10 +15,10 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from slr_kernels.numerics.keys import Key
-from slr_kernels.numerics.platform import stored, summed
-from slr_kernels.numerics.special import log
-from slr_kernels.numerics.variates import uniform
+from slr_kernels.backend.keys import Key
+from slr_kernels.backend.platform import stored, summed
+from slr_kernels.backend.special import log
+from slr_kernels.backend.variates import uniform
 from slr_kernels.paid_reported import noise
 from slr_kernels.paid_reported.regression import Company, Grid, Line, Regression, company_fit, inverse_sd, line_fit
 

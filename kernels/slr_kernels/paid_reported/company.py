@@ -6,7 +6,7 @@ Each takes the standard normal `shocks` that it needs, and with shocks of zero r
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from slr_kernels.numerics.platform import scanned, stored
+from slr_kernels.backend.platform import scanned, stored
 from slr_kernels.paid_reported.regression import Cells, Company, Grid, Prior, Regression, Tridiagonal, drift_precision
 
 

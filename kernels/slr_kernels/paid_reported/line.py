@@ -11,7 +11,7 @@ import numpy as np
 from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Float
 
-from slr_kernels.numerics.platform import in_turn, stored
+from slr_kernels.backend.platform import in_turn, stored
 from slr_kernels.paid_reported.regression import Cells, Company, Grid, Prior, Regression, drift_precision, weighted
 
 PREDICTORS = 4

@@ -30,10 +30,18 @@ from slr_kernels.paid_reported.regression import (
 from slr_kernels.paid_reported.sampler import Common, Data, State
 from slr_kernels.paid_reported.scales import ScalePrior
 
-SITES = (
-    *("line_noise", "noise", "development_noise", "noise_weights", "line_volatility", "volatility"),
-    *("slopes", "calendar", "pattern", "drift"),
-)
+
+def paid_and_reported(pools: "Pools", suffix: str = "") -> None:
+    """Sample the effects and scales of some pools and their companies, and observe their cells."""
+    state = pools.sampled(suffix)
+    numpyro.factor("cells" + suffix, pools.log_likelihood(state))
+    for name, values in named_sites(state, suffix).items():
+        numpyro.deterministic(name, values)
+
+
+def named_sites(state: State, suffix: str) -> dict[str, Array]:
+    levels = {"company": state.local._asdict(), "line": state.shared._asdict()}
+    return {f"{level}_{name}{suffix}": values.T for level, sites in levels.items() for name, values in sites.items()}
 
 
 class Pools(NamedTuple):
@@ -47,8 +55,8 @@ class Pools(NamedTuple):
     grid: Grid
 
     def sampled(self, suffix: str = "") -> State:
-        """Sample the `SITES`, each with this suffix."""
-        grid, prior, mean = self.grid, self.common.company, self.data.pools.mean
+        """Sample the sites, each with this suffix."""
+        grid, prior, mean = self.grid, self.common.company, self.data.shared.mean
         of_pools, of_companies = mean.shape[:0:-1], (len(self.pool_of), mean.shape[1])
 
         def site(name: str, law: distributions.Distribution, *shape: int) -> Array:
@@ -82,20 +90,20 @@ class Pools(NamedTuple):
         """Of each response, in units of its company's size, and zero where it is not observed."""
         error, sharpness, seen = self._errors(state)
         means, scales = (own.reshape(-1, 1, 1, 1) for own in (noise.MEANS, noise.SCALES))
-        parts = jax.scipy.stats.norm.logpdf(error * sharpness, means, scales) + jnp.log(state.members.weights)[:, None]
+        parts = jax.scipy.stats.norm.logpdf(error * sharpness, means, scales) + jnp.log(state.local.weights)[:, None]
         return jnp.where(seen, jax.nn.logsumexp(parts, axis=0) + jnp.log(sharpness), 0)
 
     def residuals(self, state: State) -> Cells:
         """Each response less its mean, and zero where it is not observed."""
         error, sharpness, seen = self._errors(state)
-        return jnp.where(seen, error - noise.mean(state.members.weights) / sharpness, 0)
+        return jnp.where(seen, error - noise.mean(state.local.weights) / sharpness, 0)
 
     def future(self, key: PRNGKeyArray, state: State) -> Cells:
         """Payments as a fit draws them, with the load for large claims."""
         (company, line), (prior, _, dynamics), grid = self._by_company(state), self.common, self.grid
-        (data, outlook), (calendar_key, load_key, path_key) = self.data.members, jax.random.split(key, 3)
+        (data, outlook), (calendar_key, load_key, path_key) = self.data.local, jax.random.split(key, 3)
         load = balance.load(load_key, company, line, data, dynamics.smoother, grid)
-        course = Course(self._calendar_ahead(calendar_key, state), self.data.pools.ratios[..., self.pool_of], load)
+        course = Course(self._calendar_ahead(calendar_key, state), self.data.shared.ratios[..., self.pool_of], load)
         own_prior = volatility.scaled(prior, company)
         return paths.simulate(path_key, company, line, course, outlook, own_prior, dynamics, grid)["future"]
 
@@ -105,20 +113,20 @@ class Pools(NamedTuple):
         calendar_key, drift_key, *noise_keys = jax.random.split(key, 4)
         drift = paths.drift_ahead(drift_key, company, volatility.scaled(prior, company), dynamics, grid)
         by_period = jnp.concatenate([line.calendar + company.drift, self._calendar_ahead(calendar_key, state) + drift])
-        course = Course(by_period, self.data.pools.ratios[..., self.pool_of], balance.Load(*jnp.zeros(2)))
+        course = Course(by_period, self.data.shared.ratios[..., self.pool_of], balance.Load(*jnp.zeros(2)))
         from_start = Grid(tuple(ahead + grid.periods for ahead in grid.ahead), grid.developments)
         return paths.developed(noise_keys, 0.0, company, line, course, first, prior, dynamics, from_start)
 
     def _by_company(self, state: State) -> State:
-        return State(state.members, jax.tree.map(lambda own: own[..., self.pool_of], state.pools))
+        return State(state.local, jax.tree.map(lambda own: own[..., self.pool_of], state.shared))
 
     def _errors(self, state: State) -> tuple[Cells, Cells, Cells]:
-        (company, line), data, grid = self._by_company(state), self.data.members.regression, self.grid
+        (company, line), data, grid = self._by_company(state), self.data.local.regression, self.grid
         error = data.response - company_fit(company, data, grid) - line_fit(line, data, grid)
         seen = data.inverse_spread > 0
         return error, jnp.where(seen, inverse_sd(line, company, data, grid), 1), seen
 
     def _calendar_ahead(self, key: PRNGKeyArray, state: State) -> Array:
-        line, dynamics = state.pools, self.common.dynamics
+        line, dynamics = state.shared, self.common.dynamics
         sd = dynamics.calendar_sd * jnp.exp(line.log_volatility)
         return paths.continued(key, line.calendar, sd, dynamics.calendar_persistence, self.grid)[..., self.pool_of]

@@ -8,9 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from slr_kernels.numerics.keys import Key
-from slr_kernels.numerics.platform import stored, summed
-from slr_kernels.numerics.variates import gamma
+from slr_kernels.backend.keys import Key
+from slr_kernels.backend.platform import stored, summed
+from slr_kernels.backend.variates import gamma
 from slr_kernels.paid_reported.regression import weighted
 
 WEIGHTS = np.array([0.30, 0.44, 0.20, 0.05, 0.01])

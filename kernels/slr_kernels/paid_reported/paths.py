@@ -12,9 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from slr_kernels.numerics.keys import Key, split
-from slr_kernels.numerics.platform import scanned, stored
-from slr_kernels.numerics.variates import normal, uniform
+from slr_kernels.backend.keys import Key, split
+from slr_kernels.backend.platform import scanned, stored
+from slr_kernels.backend.variates import normal, uniform
 from slr_kernels.paid_reported import noise
 from slr_kernels.paid_reported.balance import EXPOSURE, Load
 from slr_kernels.paid_reported.regression import Company, Grid, Line, Prior, drift_precision, spread, weighted

@@ -23,8 +23,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from slr_kernels.numerics.packing import Packing
-from slr_kernels.numerics.platform import stored, summed
+from slr_kernels.backend.packing import Packing
+from slr_kernels.backend.platform import stored, summed
 
 Cells = Float[Array, "cell ..."]
 Amounts = TypeVar("Amounts", Array, np.ndarray)

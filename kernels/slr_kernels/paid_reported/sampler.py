@@ -3,17 +3,19 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from slr_kernels.mcmc.loop import RECORD, START, SWEEP, Chunk, Draw, Phase
-from slr_kernels.mcmc.portfolio import Levels, by_lane, for_block
-from slr_kernels.numerics.keys import Key, LaneKeys, split
-from slr_kernels.numerics.platform import Tree, branched, stored
-from slr_kernels.numerics.variates import normal, uniform
+from slr_kernels.backend.keys import Key, LaneKeys, split
+from slr_kernels.backend.platform import Tree, branched, stored
+from slr_kernels.backend.variates import normal, uniform
+from slr_kernels.mcmc.blocks import Block
+from slr_kernels.mcmc.chunk import Chunk, Turn, Variables
+from slr_kernels.mcmc.sweep import Blocks, Draw, Draws, Sampler
+from slr_kernels.mcmc.tiling import LocalGlobal, by_lane, for_tile
 from slr_kernels.paid_reported import balance, noise, paths, scales, volatility
 from slr_kernels.paid_reported.company import shift_within, update_effects
 from slr_kernels.paid_reported.line import PREDICTORS, LinePrior, LineSums, drawn_effects, shift_to_line
@@ -42,10 +44,10 @@ class Triangle(NamedTuple):
 
 
 class Pool(NamedTuple):
-    mean: Float[Array, "coefficient equation slot"]
+    mean: Float[Array, "coefficient equation pool"]
     """The prior mean of θ, development by development, and then of λ."""
-    ratios: Float[Array, "dev predictor equation slot"]
-    companies: Float[Array, " slot"]
+    ratios: Float[Array, "dev predictor equation pool"]
+    companies: Float[Array, " pool"]
 
 
 class Common(NamedTuple):
@@ -55,44 +57,35 @@ class Common(NamedTuple):
     dynamics: Dynamics
 
 
-Data = Levels[Triangle, Pool]
-State = Levels[Company, Line]
+Data = LocalGlobal[Triangle, Pool]
+State = LocalGlobal[Company, Line]
 
 
 @dataclass(frozen=True)
-class PaidReportedSampler:
+class EffectsAndScales(Block[Triangle, Pool, None, None]):
+    """Every site in one block, since the updates hand each other sums and shifts that would cost a pass to remake."""
+
     grid: Grid
-    shapes: ScalePrior = field(default_factory=ScalePrior)
+    shapes: ScalePrior
+    sites = (*Company._fields, *Line._fields)
 
-    def start(self, chunk: Chunk[Data]) -> State:
-        """The prior mean of the effects, and noise scales that differ from chain to chain."""
-        (stream, lanes), pool, grid = chunk.keys(START).members, chunk.data.pools, self.grid
-        equations = pool.mean.shape[1]
+    def start(self, turn: Turn[Triangle, Pool], variables: Variables) -> LocalGlobal[None, None]:
+        return LocalGlobal(None, None)
 
-        def of_block(lanes: Array) -> Company:
-            log_scale = self.shapes.centre + 2 * uniform(LaneKeys(stream, lanes), (equations, len(lanes))) - 0.5
-            pattern, drift, log_volatility = (
-                jnp.zeros((length, *log_scale.shape)) for length in (grid.developments, grid.periods, 2)
-            )
-            weights = noise.WEIGHTS[:, None, None] + jnp.zeros_like(log_scale)
-            return Company(pattern, drift, log_scale, log_volatility, weights)
-
-        company = chunk.portfolio.each(of_block, lanes)
-        centre = chunk.portfolio.total(company.log_scale) / pool.companies
-        log_scale = jnp.zeros((grid.developments, *centre.shape))
-        return Levels(company, Line(*self._apart(pool.mean), centre, log_scale, jnp.zeros_like(centre)))
-
-    def sweep(self, chunk: Chunk[Data], state: State, number: Array, phase: Phase) -> State:
+    def update(
+        self, turn: Turn[Triangle, Pool], variables: Variables, tuning: LocalGlobal[None, None]
+    ) -> tuple[Variables, LocalGlobal[None, None]]:
         """Draw each cell's noise component, and then the effects, the scales and the noise's shape given those."""
-        (company, line), portfolio, pool, grid = state, chunk.portfolio, chunk.data.pools, self.grid
-        keys, data, prior = chunk.keys(SWEEP, number), chunk.data.members.regression, chunk.common.company
-        streams = jax.random.split(jax.random.fold_in(keys.members.stream, 0), 5)
+        chunk, number = turn.chunk, jnp.asarray(turn.number)
+        (company, line), tiling, pool, grid = state_of(variables), chunk.tiling, chunk.data.shared, self.grid
+        keys, data, prior = _keys(turn), chunk.data.local.regression, _constants(chunk).company
+        streams = jax.random.split(jax.random.fold_in(keys.local.stream, 0), 5)
         noise_stream, effects_stream, scale_stream, weights_stream, volatility_stream = streams
-        line_key, trade_key, scales_key, volatility_key = split(keys.pools, 4)
+        line_key, trade_key, scales_key, volatility_key = split(keys.shared, 4)
 
-        def components(block: tuple[Array, Array, Company, Regression]) -> tuple[Cells, LineSums]:
-            lanes, slot, company, data = block
-            own = for_block(line, slot)
+        def components(tile: tuple[Array, Array, Company, Regression]) -> tuple[Cells, LineSums]:
+            lanes, pool_of, company, data = tile
+            own = for_tile(line, pool_of)
             sharpness = stored(inverse_sd(own, company, data, grid))
             left = stored(data.response - company_fit(company, data, grid))
             residual = stored((left - line_fit(own, data, grid)) * sharpness)
@@ -102,19 +95,19 @@ class PaidReportedSampler:
 
             def sums() -> LineSums:
                 terms = LineSums.of(company, stored(left - skew), precision, data, prior)
-                return jax.tree.map(lambda part: portfolio.within_block(part, slot), terms)
+                return jax.tree.map(lambda part: tiling.within_tile(part, pool_of), terms)
 
             return scale, self._if_line_is_due(number, sums, lambda: _zeros_like_result(sums))
 
-        scale, sums = portfolio.each(components, (keys.members.lanes, portfolio.slot, company, data))
+        scale, sums = tiling.each(components, (keys.local.lanes, tiling.pool_of, company, data))
         line = volatility.update_line(volatility_key, line, prior, grid)
-        effects = partial(self._line_effects, line_key, line, portfolio.over_blocks(sums), chunk)
+        effects = partial(self._line_effects, line_key, line, tiling.over_tiles(sums), chunk)
         line, shift = self._if_line_is_due(number, effects, lambda: (line, _zeros_like_result(effects)[1]))
         trade = scales.proposed_trade(trade_key, line, pool.companies, self.shapes, grid)
 
-        def own_moves(block: tuple[Array, Array, Company, Regression, Cells]) -> tuple[Company, ScaleSums]:
-            lanes, slot, company, data, scale = block
-            own, own_shift, own_trade = for_block((line, shift, trade), slot)
+        def own_moves(tile: tuple[Array, Array, Company, Regression, Cells]) -> tuple[Company, ScaleSums]:
+            lanes, pool_of, company, data, scale = tile
+            own, own_shift, own_trade = for_tile((line, shift, trade), pool_of)
             own_prior = volatility.scaled(prior, company)
             counts = noise.counts(scale, data.inverse_spread > 0)
             weights = noise.drawn_weights(LaneKeys(weights_stream, lanes), counts, prior.concentration)
@@ -133,26 +126,75 @@ class PaidReportedSampler:
             company, terms = scales.update_company(
                 key, company, own, own_trade, error, offset, own_prior, self.shapes, grid
             )
-            return company, jax.tree.map(lambda part: portfolio.within_block(part, slot), terms)
+            return company, jax.tree.map(lambda part: tiling.within_tile(part, pool_of), terms)
 
-        company, of_scales = portfolio.each(own_moves, (keys.members.lanes, portfolio.slot, company, data, scale))
+        company, of_scales = tiling.each(own_moves, (keys.local.lanes, tiling.pool_of, company, data, scale))
         line, traded = scales.update_line(
-            scales_key, line, portfolio.over_blocks(of_scales), trade, pool.companies, self.shapes
+            scales_key, line, tiling.over_tiles(of_scales), trade, pool.companies, self.shapes
         )
-        return Levels(company._replace(log_scale=company.log_scale + portfolio.spread(traded)), line)
+        return variables_of(company._replace(log_scale=company.log_scale + tiling.spread(traded)), line), tuning
 
-    def retune(self, chunk: Chunk[Data], state: State) -> State:
-        return state
+    def _if_line_is_due(self, number: Array, work: Callable[[], Tree], otherwise: Callable[[], Tree]) -> Tree:
+        """The line's effects cost the cube of their count, so on a long grid they are drawn only every few sweeps."""
+        interval = min(-(-self.grid.developments // SHORT_GRID), LONGEST_INTERVAL)
+        return work() if interval == 1 else branched(number % interval == 0, work, otherwise())
 
-    def record(self, chunk: Chunk[Data], state: State, number: Array) -> Levels[Draw, Draw]:
-        (company, line), (prior, _, dynamics), grid = state, chunk.common, self.grid
-        (stream, lanes), of_pools = chunk.keys(RECORD, number)
+    def _line_effects(self, key: Key, line: Line, sums: LineSums, chunk: Chunk[Triangle, Pool]) -> tuple[Line, Array]:
+        """New θ and λ, and what each company's a and b give up to them. a is drawn afresh next, so need not."""
+        mean, shifts = chunk.data.shared.mean, self.grid.developments + self.grid.periods
+        shocks = stored(normal(key, (len(mean) + shifts, *mean.shape[1:])))
+
+        def of_equation(prior: LinePrior, given: tuple[Array, LineSums, Array, Array]) -> tuple[Array, Array]:
+            shocks, sums, mean, tightness = given
+            effects = drawn_effects(shocks[shifts:], sums, mean, tightness, prior, self.grid)
+            gain, shift = shift_to_line(shocks[:shifts], effects - mean, sums, tightness, prior, self.grid)
+            return effects + gain, shift
+
+        of_pool = partial(jax.vmap(of_equation, (0, -1), -1), _constants(chunk).line)
+        given = shocks, sums, mean, stored(jnp.exp(-2 * line.log_volatility))
+        effects, shift = chunk.tiling.each_pool(of_pool, given, (mean, shocks[:shifts]))
+        slopes, calendar = _apart(effects, self.grid)
+        return line._replace(slopes=slopes, calendar=calendar), shift
+
+
+@dataclass(frozen=True)
+class PaidReportedSampler(Sampler[Triangle, Pool]):
+    grid: Grid
+    shapes: ScalePrior = field(default_factory=ScalePrior)
+
+    @property
+    def blocks(self) -> Blocks[Triangle, Pool]:
+        return [EffectsAndScales(self.grid, self.shapes)]
+
+    def starting_values(self, turn: Turn[Triangle, Pool]) -> Variables:
+        """The prior mean of the effects, and noise scales that differ from chain to chain."""
+        chunk = turn.chunk
+        (stream, lanes), pool, grid = _keys(turn).local, chunk.data.shared, self.grid
+        equations = pool.mean.shape[1]
+
+        def of_tile(lanes: Array) -> Company:
+            log_scale = self.shapes.centre + 2 * uniform(LaneKeys(stream, lanes), (equations, len(lanes))) - 0.5
+            pattern, drift, log_volatility = (
+                jnp.zeros((length, *log_scale.shape)) for length in (grid.developments, grid.periods, 2)
+            )
+            weights = noise.WEIGHTS[:, None, None] + jnp.zeros_like(log_scale)
+            return Company(pattern, drift, log_scale, log_volatility, weights)
+
+        company = chunk.tiling.each(of_tile, lanes)
+        centre = chunk.tiling.total(company.log_scale) / pool.companies
+        log_scale = jnp.zeros((grid.developments, *centre.shape))
+        return variables_of(company, Line(*_apart(pool.mean, grid), centre, log_scale, jnp.zeros_like(centre)))
+
+    def draws(self, turn: Turn[Triangle, Pool], variables: Variables) -> Draws:
+        chunk, state = turn.chunk, state_of(variables)
+        (company, line), (prior, _, dynamics), grid = state, _constants(chunk), self.grid
+        (stream, lanes), of_pools = _keys(turn)
         calendar_sd = dynamics.calendar_sd * jnp.exp(line.log_volatility)
         calendar = paths.continued(of_pools, line.calendar, calendar_sd, dynamics.calendar_persistence, grid)
 
-        def of_block(block: tuple[Array, Array, Company, Triangle]) -> Draw:
-            lanes, slot, company, (data, outlook) = block
-            own, ahead, ratios = for_block((line, calendar, chunk.data.pools.ratios), slot)
+        def of_tile(tile: tuple[Array, Array, Company, Triangle]) -> Draw:
+            lanes, pool_of, company, (data, outlook) = tile
+            own, ahead, ratios = for_tile((line, calendar, chunk.data.shared.ratios), pool_of)
             key, load_key = (LaneKeys(jax.random.fold_in(stream, use), lanes) for use in range(2))
             load = balance.load(load_key, company, own, data, dynamics.smoother, grid)
             course = Course(ahead, ratios, load)
@@ -165,46 +207,43 @@ class PaidReportedSampler:
             }
             return {name: values.astype(jnp.float32) for name, values in draw.items()}
 
-        draw = chunk.portfolio.each(of_block, (lanes, chunk.portfolio.slot, company, chunk.data.members))
+        draw = chunk.tiling.each(of_tile, (lanes, chunk.tiling.pool_of, company, chunk.data.local))
         of_line = {"slopes": line.slopes, "calendar": line.calendar[:, PAID], "log_scale": line.log_scale[:, PAID]}
-        return Levels(jax.tree.map(by_lane, draw), {name: jnp.moveaxis(own, -1, 0) for name, own in of_line.items()})
-
-    def _if_line_is_due(self, number: Array, work: Callable[[], Tree], otherwise: Callable[[], Tree]) -> Tree:
-        """The line's effects cost the cube of their count, so on a long grid they are drawn only every few sweeps."""
-        interval = min(-(-self.grid.developments // SHORT_GRID), LONGEST_INTERVAL)
-        return work() if interval == 1 else branched(number % interval == 0, work, otherwise())
-
-    def _line_effects(self, key: Key, line: Line, sums: LineSums, chunk: Chunk[Data]) -> tuple[Line, Array]:
-        """New θ and λ, and what each company's a and b give up to them. a is drawn afresh next, so need not."""
-        mean, shifts = chunk.data.pools.mean, self.grid.developments + self.grid.periods
-        shocks = stored(normal(key, (len(mean) + shifts, *mean.shape[1:])))
-
-        def of_equation(prior: LinePrior, given: tuple[Array, LineSums, Array, Array]) -> tuple[Array, Array]:
-            shocks, sums, mean, tightness = given
-            effects = drawn_effects(shocks[shifts:], sums, mean, tightness, prior, self.grid)
-            gain, shift = shift_to_line(shocks[:shifts], effects - mean, sums, tightness, prior, self.grid)
-            return effects + gain, shift
-
-        of_pool = partial(jax.vmap(of_equation, (0, -1), -1), chunk.common.line)
-        given = shocks, sums, mean, stored(jnp.exp(-2 * line.log_volatility))
-        effects, shift = chunk.portfolio.each_pool(of_pool, given, (mean, shocks[:shifts]))
-        slopes, calendar = self._apart(effects)
-        return line._replace(slopes=slopes, calendar=calendar), shift
-
-    def _apart(self, effects: Array) -> tuple[Array, Array]:
-        slopes, calendar = jnp.split(effects, [self.grid.developments * PREDICTORS])
-        return slopes.reshape(-1, PREDICTORS, *slopes.shape[1:]), calendar
+        return LocalGlobal(
+            jax.tree.map(by_lane, draw), {name: jnp.moveaxis(own, -1, 0) for name, own in of_line.items()}
+        )
 
 
 @dataclass(frozen=True)
 class WholeStateSampler(PaidReportedSampler):
     """The same chains, keeping every parameter. That takes as much memory again as the forecast, so a fit does not."""
 
-    def record(self, chunk: Chunk[Data], state: State, number: Array) -> Levels[Draw, Draw]:
-        company, line = jax.tree.map(lambda own: own.astype(jnp.float32), state)
-        future = super().record(chunk, state, number).members["future"]
+    def draws(self, turn: Turn[Triangle, Pool], variables: Variables) -> Draws:
+        company, line = jax.tree.map(lambda own: own.astype(jnp.float32), state_of(variables))
+        future = super().draws(turn, variables).local["future"]
         of_companies = jax.tree.map(by_lane, company)._asdict() | {"future": future}
-        return Levels(of_companies, jax.tree.map(jnp.transpose, line)._asdict())
+        return LocalGlobal(of_companies, jax.tree.map(jnp.transpose, line)._asdict())
+
+
+def state_of(variables: Variables) -> State:
+    return LocalGlobal(Company(**variables.local), Line(**variables.shared))
+
+
+def variables_of(company: Company, line: Line) -> Variables:
+    return LocalGlobal(company._asdict(), line._asdict())
+
+
+def _keys(turn: Turn[Triangle, Pool]) -> LocalGlobal[LaneKeys, LaneKeys]:
+    return LocalGlobal(turn.lane_keys(turn.key_data.local), turn.pool_keys)
+
+
+def _constants(chunk: Chunk[Triangle, Pool]) -> Common:
+    return cast(Common, chunk.constants)
+
+
+def _apart(effects: Array, grid: Grid) -> tuple[Array, Array]:
+    slopes, calendar = jnp.split(effects, [grid.developments * PREDICTORS])
+    return slopes.reshape(-1, PREDICTORS, *slopes.shape[1:]), calendar
 
 
 def _zeros_like_result(work: Callable[[], Tree]) -> Tree:

@@ -13,11 +13,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from slr_kernels.backend.keys import Key, split
+from slr_kernels.backend.platform import stored, summed
+from slr_kernels.backend.special import log
+from slr_kernels.backend.variates import uniform
 from slr_kernels.mcmc.metropolis import accepts
-from slr_kernels.numerics.keys import Key, split
-from slr_kernels.numerics.platform import stored, summed
-from slr_kernels.numerics.special import log
-from slr_kernels.numerics.variates import uniform
 from slr_kernels.paid_reported.regression import Cells, Company, Grid, Line, Prior, drift_precision
 
 STRIDE = 4.0

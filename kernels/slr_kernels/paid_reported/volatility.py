@@ -4,8 +4,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from slr_kernels.numerics.keys import Key, split
-from slr_kernels.numerics.platform import stored
+from slr_kernels.backend.keys import Key, split
+from slr_kernels.backend.platform import stored
 from slr_kernels.paid_reported.regression import Company, Grid, Line, Prior, Tridiagonal, drift_precision
 from slr_kernels.paid_reported.scales import judged, random_stride
 

@@ -1,145 +1,72 @@
-"""One insurer's data and parameters.
-
-In units of u = γ μ^(p−1), a cell of line n is the sum of two standard Tweedie variables, of which all lines share one:
-
-    (Y_n + ξ_n) / u_n = S + T_n      S of size δ      T_n of size λ_n = μ_n^(2−p) / γ_n      μ = η_i ν_j
-
-The parameters are logarithms. Each line has its own row: η by origin, ν by development, γ, and the shift's excess e,
-where ξ = (1 + e) × the least shift. The lines share δ, and a factor on δ for each group of cells.
-"""
-
-from types import EllipsisType
-from typing import Any, NamedTuple, Protocol
+"""The multivariate Tweedie model of Avanzi, Taylor, Vu and Wong."""
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+import numpyro
+from jaxtyping import Array, Float
 from numpy.typing import NDArray
+from numpyro.distributions import Uniform
 
-from slr_kernels.numerics.platform import stored
-from slr_kernels.tweedie.expansion import Expansion
-
-DISPERSION, EXCESS = np.s_[..., -2:-1], np.s_[..., -1:]
-
-
-class Parameters(NamedTuple):
-    own: Float[Array, "line own"]
-    shared: Float[Array, " shared"]
+from slr_kernels.tweedie.data import SPREAD_FREEDOM, SPREAD_SQUARES, Insurer, Layout, Parameters, Prior
+from slr_kernels.tweedie.distributions import Bounded, CommonShockCells, OriginEffects
+from slr_kernels.tweedie.fast import columns
+from slr_kernels.tweedie.fast.posterior import Posterior
+from slr_kernels.tweedie_family.family import Family
 
 
-class Place(NamedTuple):
-    origin: int
-    development: int
-    group: int
+def common_shock(
+    ratios: Float[Array, "line origin dev"],
+    premium: Float[Array, "line origin"],
+    unit: Float[Array, " line"],
+    insurer: Insurer,
+    layout: Layout,
+    family: Family,
+    groups: NDArray[np.intp],
+    joint: bool = True,
+    flat: bool = False,
+    spread: tuple[int, float] = (SPREAD_FREEDOM, SPREAD_SQUARES),
+) -> Float[Array, "line origin dev"]:
+    """For the loss ratios of one insurer, with a power p, a mean μ = η_i ν_j for each line, and u = γ μ^(p−1):
+
+        (Y_ij + ξ) / u = S_ij + T_ij        S of size δ, common to the lines        T of size μ^(2−p) / γ
+
+    S and T are standard Tweedie, and δ may have a factor for each of the cells' `groups`. The priors are on logarithms,
+    with each line in its own `unit`, and the `insurer` holds their constants. That of ν is on its column's mean, shock
+    included, unless it is `flat`. Returns a draw of every increment.
+    """
+    lines, power, line_prior = len(ratios), insurer.power, insurer.line_prior
+    origin_prior = _part(line_prior, layout.origin)
+    log_eta = _bounded("log_eta", origin_prior, OriginEffects(origin_prior, insurer.pooled, *spread))
+    log_column = _bounded("log_column", _part(line_prior, layout.development))
+    log_gamma = _bounded("log_gamma", _part(line_prior, np.s_[:, -2]))
+    log_excess = _bounded("log_excess", _part(line_prior, np.s_[:, -1]))
+    # A lone line has no shock.
+    log_delta = _bounded("log_delta", _part(insurer.shock_prior, 0)) if lines > 1 else jnp.nan
+    log_factor = (
+        _bounded("log_factor", _part(insurer.shock_prior, np.s_[1:])) if lines > 1 else jnp.zeros(layout.groups)
+    )
+
+    logs = Parameters(jnp.column_stack([log_eta, log_column, log_gamma, log_excess]), jnp.append(log_delta, log_factor))
+    log_nu = (logs if flat else columns.to_effects(layout, logs, insurer)).line_logs[layout.development]
+    eta = numpyro.deterministic("eta", jnp.exp(log_eta - log_eta[:, :1]))
+    nu = numpyro.deterministic("nu", jnp.exp(log_nu + log_eta[:, :1]) * unit[:, None])
+    gamma = numpyro.deterministic("gamma", jnp.exp(log_gamma) * unit ** (2 - power))
+    shift = numpyro.deterministic("shift", (1 + jnp.exp(log_excess)) * insurer.least_shift[:, 0] * unit)
+    delta = numpyro.deterministic("delta", jnp.full(lines, jnp.exp(log_delta)))[:, None]
+    delta = numpyro.deterministic("delta_by_group", delta * jnp.exp(log_factor)) if layout.groups else delta
+    # A simulation is given δ line by line, and lines that differ in it have no joint distribution.
+    shock = jnp.where((delta == delta[0]).all(), delta[0, groups], jnp.nan) if lines > 1 else jnp.zeros(groups.shape)
+
+    posterior = Posterior(layout, family, joint and lines > 1, flat, insurer)
+    offset = numpyro.sample("offset", Uniform().expand([len(layout.past)])) if posterior.latent else None
+    cells = CommonShockCells(eta[:, :, None] * nu[:, None, :], gamma, shock, shift, posterior, offset)
+    numpyro.sample("cells", cells, obs=ratios)
+    return premium[:, :, None] * cells.sample(numpyro.prng_key())
 
 
-class Layout(NamedTuple):
-    """The cells and the sizes of the parameters. It is static, so that look-ups have constant indices."""
-
-    origins: int
-    developments: int
-    groups: int
-    past: tuple[Place, ...]
-    future: tuple[Place, ...]
-
-    @property
-    def origin(self) -> tuple[EllipsisType, slice]:
-        """The index of ln η in the lines' rows."""
-        return np.s_[..., : self.origins]
-
-    @property
-    def development(self) -> tuple[EllipsisType, slice]:
-        return np.s_[..., self.origins : -2]
-
-    def zeros(self, lines: int) -> Any:
-        """Parameters in NumPy."""
-        return Parameters(np.zeros((lines, self.origins + self.developments + 2)), np.zeros(1 + self.groups))  # type: ignore[arg-type]
+def _bounded(name: str, prior: Prior, distribution: Bounded | None = None) -> Array:
+    return jnp.where(prior.high > prior.low, numpyro.sample(name, distribution or Bounded(prior)), prior.low)
 
 
-def indices(places: tuple[Place, ...]) -> NDArray[np.int32]:
-    """Rows of origins, developments and groups."""
-    return np.array(places, np.int32).reshape(-1, 3).T
-
-
-def taken(values: Array, places: Array | NDArray[np.int32]) -> Array:
-    """Along the last axis, with no check of the bounds."""
-    return stored(jnp.asarray(values)).at[..., places].get(mode="promise_in_bounds", wrap_negative_indices=False)
-
-
-class Prior(NamedTuple):
-    """Independent normals cut to bounds. A precision of zero is flat, and equal bounds fix a parameter."""
-
-    centre: Array
-    precision: Array
-    low: Array
-    high: Array
-
-    def log_density(self, values: Array) -> Array:
-        """Each parameter's term, up to a constant."""
-        inside = (values >= self.low) & (values <= self.high)
-        return jnp.where(inside, -0.5 * self.precision * (values - self.centre) ** 2, -jnp.inf)
-
-
-class Insurer(NamedTuple):
-    ratios: Float[Array, "line past"]
-    """Loss ratios, each line in a unit of its own that makes them about 1."""
-    known: Bool[Array, "line past"]
-    exposure: Float[Array, "line future"]
-    """Currency for each unit of the ratio, or zero where there is nothing to reserve for."""
-    least_shift: Float[Array, "line 1"]
-    power: Float[Array, ""]
-    expansion: Expansion[Array] | None
-    own_prior: Prior
-    shared_prior: Prior
-    pooled: Bool[Array, "line origin"]
-    """The origin effects whose prior variance is their line's learned τ²."""
-    by_mean: Bool[Array, "line development"]
-    """The developments that the sampler moves by their column's mean, as `columns` describes."""
-    column_means: Float[Array, "line development"]
-    """The mean ratios, which only steer proposals."""
-    typical_size: Float[Array, "line 1"]
-    """λ + δ in a typical cell, by the line's own GLM. It too only steers proposals."""
-    start: Parameters
-    present: Bool[Array, " line"] | None = None
-    """In a batch that is padded to one size, the real lines, which come first. The others are unknown and fixed."""
-
-    @property
-    def lines(self) -> Array | int:
-        return len(self.known) if self.present is None else self.present.sum()
-
-
-class Scales(Protocol):
-    """What the law of a cell needs besides the parameters."""
-
-    @property
-    def power(self) -> Float[Array, ""]: ...
-
-    @property
-    def least_shift(self) -> Float[Array, "line 1"]: ...
-
-    @property
-    def lines(self) -> Array | int: ...
-
-
-class Cells(NamedTuple):
-    """The parameters of some cells."""
-
-    log_unit: Float[Array, "line cell"]
-    log_size: Float[Array, "line cell"]
-    log_shock: Float[Array, " cell"]
-    """−∞ for a lone line."""
-    shift: Float[Array, "line 1"]
-
-
-def cells_at(layout: Layout, places: tuple[Place, ...], parameters: Parameters, data: Scales) -> Cells:
-    own, shared = parameters
-    origin, development, group = indices(places)
-    log_mean = stored(taken(own, origin) + taken(own, layout.origins + development))
-    log_unit = own[DISPERSION] + (data.power - 1) * log_mean
-    factor = taken(shared, 1 + group) if layout.groups else jnp.zeros(len(places))
-    log_shock = jnp.where(data.lines > 1, shared[0] + factor, -jnp.inf)
-    return Cells(log_unit, log_mean - log_unit, log_shock, shift_of(own, data))
-
-
-def shift_of(own: Float[Array, "line own"], data: Scales) -> Float[Array, "line 1"]:
-    return data.least_shift * (1 + jnp.exp(own[EXCESS]))
+def _part(prior: Prior, index: object) -> Prior:
+    return Prior(*(constants[index] for constants in prior))

@@ -7,12 +7,12 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
-from slr_kernels.numerics.platform import branched, in_turn, mapped, stored
-from slr_kernels.tweedie.compound import standard_compound
-from slr_kernels.tweedie.elementary import exp
-from slr_kernels.tweedie.family import Family
-from slr_kernels.tweedie.model import Cells, Insurer, Layout, Parameters, Scales, cells_at
-from slr_kernels.tweedie.variates import standard_tweedie
+from slr_kernels.backend.platform import branched, in_turn, mapped, stored
+from slr_kernels.tweedie.data import Cells, Insurer, Layout, Parameters, Scales, cells_at
+from slr_kernels.tweedie_family.compound import standard_compound
+from slr_kernels.tweedie_family.elementary import exp
+from slr_kernels.tweedie_family.family import Family
+from slr_kernels.tweedie_family.variates import standard_tweedie
 
 BLOCK = 2000
 """Draws that are simulated together."""
@@ -58,7 +58,7 @@ class Predict:
             ratios = exp(cells.log_unit[:, 0]) * stored(jnp.add(*jnp.split(parts, 2)).T) - cells.shift[:, 0]
             return (line.exposure * ratios).astype(jnp.float32)
 
-        return mapped(block, (jax.random.split(key, len(line.draws.shared)), line.draws))
+        return mapped(block, (jax.random.split(key, len(line.draws.shock_logs)), line.draws))
 
     def _variates(self, key: PRNGKeyArray, log_size: Float[Array, " draw"], power: Array) -> Float[Array, " draw"]:
         # A lone line has no shock.

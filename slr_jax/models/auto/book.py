@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from slr_jax.data.triangles.arrays import Amounts, Mask
+from slr_jax.data.triangles.container import Triangles, from_cells
 from slr_jax.models.paid_reported.constants import CONSTANTS
 from slr_jax.models.paid_reported.pools import Members
-from slr_jax.triangles.container import Amounts, Mask, Triangles, from_cells
 
 
 @dataclass(frozen=True, eq=False)

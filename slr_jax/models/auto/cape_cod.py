@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from slr_jax.data.triangles.arrays import Amounts, last_true, own_origins
 from slr_jax.models.auto.book import Book, ratio
 from slr_jax.models.paid_reported.constants import CONSTANTS
 from slr_jax.models.paid_reported.history import FASTEST_GROWTH
-from slr_jax.triangles.container import Amounts, last_true, own_origins
 
 ROUNDS = 5
 """Of estimating the pattern from the expected losses, and these from the pattern."""

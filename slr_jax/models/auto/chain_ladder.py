@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from slr_jax.modelling.chain_ladder.runoff import runoff_of
+from slr_jax.data.triangles.arrays import Amounts
+from slr_jax.data.triangles.container import Triangles
 from slr_jax.models.auto.book import ratio
-from slr_jax.triangles.container import Amounts, Triangles
+from slr_jax.models.chain_ladder.runoff import runoff_of
 from slr_kernels.chain_ladder.inputs import CANCELLATION
 
 

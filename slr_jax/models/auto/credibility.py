@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from slr_jax.data.triangles.arrays import Amounts
 from slr_jax.models.auto.book import Book, ratio
 from slr_jax.models.paid_reported.constants import CONSTANTS
-from slr_jax.triangles.container import Amounts
 
 ROUNDS = 4
 """Of weighing the cells by their errors, and finding the errors from the weighted cells."""

@@ -4,7 +4,7 @@ Every form that uses more of the data scored better on the 1997 panel, and no bl
 its best member. So each triangle gets one model, and its draws are that model's own joint paths.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar
 
@@ -12,19 +12,22 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from slr_jax.datasets.schedule_p import NaicLine
+from slr_jax.data.datasets.schedule_p import NaicLine
+from slr_jax.data.triangles.container import Triangles
 from slr_jax.engine.run import Run
-from slr_jax.modelling.base import Model
 from slr_jax.models.auto.walk import gap_remarks, walk_table
-from slr_jax.models.paid_reported.model import BORROW, POOL, TAIL, PaidReported, Pooling
+from slr_jax.models.base import Model, SampledModel
+from slr_jax.models.paid_reported.model import BORROW, POOL, TAIL, PaidReported
 from slr_jax.models.paid_reported.pools import Members, pools
+from slr_jax.models.shared.pools import Pooling
 from slr_jax.results.forecast import Forecast, remarked
 from slr_jax.results.remarks import Remark, Remarks
 from slr_jax.results.tables import Tables
-from slr_jax.triangles.container import Triangles
 
 if TYPE_CHECKING:
-    from slr_jax.modelling.law import Law
+    from jaxtyping import Array
+
+    from slr_jax.models.joint import JointDistribution
 
 APART = Remark(
     "unpooled",
@@ -34,7 +37,7 @@ APART = Remark(
 FORM = Remark("form", "{model} on {used}{lacking}", "description")
 
 
-class Auto(Model):
+class Auto(SampledModel):
     """The sharpest calibrated model for what the data offer: premium, reported losses, other companies."""
 
     name: ClassVar[str] = "auto"
@@ -50,11 +53,18 @@ class Auto(Model):
     def extra_copies(self) -> int:
         return self._chosen().extra_copies
 
+    @property
+    def function(self) -> "Callable[..., Array]":
+        return self._chosen().function
+
     def check(self, triangles: Triangles) -> None:
         self._chosen().check(triangles)
 
     def screen(self, triangles: Triangles) -> list[str]:
         return self._chosen().screen(triangles)
+
+    def kept_apart(self, triangles: Triangles, valuations: Sequence[str]) -> tuple[Triangles, Model] | None:
+        return self._chosen().kept_apart(triangles, valuations) and (triangles, self)
 
     def forecast(self, triangles: Triangles, run: Run) -> Forecast:
         forecast = self._chosen().forecast(triangles, run)
@@ -65,8 +75,8 @@ class Auto(Model):
         tables = Tables({"choice": choices, "walk": walk}, forecast.tables)
         return replace(forecast, tables=tables)
 
-    def law(self, triangles: Triangles) -> "Law":
-        return self._chosen().law(triangles)
+    def joint(self, triangles: Triangles) -> "JointDistribution":
+        return self._chosen().joint(triangles)
 
     def _chosen(self) -> PaidReported:
         return PaidReported(pool=self.pool, borrow=self.borrow, tail=self.tail)

@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slr_jax.modelling.premium import usable_premium
+from slr_jax.data.triangles.arrays import Amounts
 from slr_jax.models.auto.book import Book, ratio
 from slr_jax.models.auto.cape_cod import expected_losses
 from slr_jax.models.auto.credibility import Spread, departures
 from slr_jax.models.paid_reported.adequacy import restated
 from slr_jax.models.paid_reported.constants import CONSTANTS
 from slr_jax.models.paid_reported.design import LARGEST_MULTIPLE
-from slr_jax.triangles.container import Amounts
+from slr_jax.models.shared.premium import usable_premium
 
 
 class Method(NamedTuple):

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from slr_jax.data.triangles.arrays import Amounts, own_origins
+from slr_jax.data.triangles.container import Triangles
 from slr_jax.models.auto.book import books
 from slr_jax.models.auto.chain_ladder import chain_ladder_reserves
 from slr_jax.models.auto.projections import projections
@@ -14,7 +16,6 @@ from slr_jax.models.paid_reported.pools import Members
 from slr_jax.results.forecast import Forecast
 from slr_jax.results.remarks import Remark, Remarks
 from slr_jax.results.reserves import mean_by_origin
-from slr_jax.triangles.container import Amounts, Triangles, own_origins
 
 STEPS = {
     "pattern": "the smoothed or pooled pattern",

@@ -1,31 +1,34 @@
 """Meyers' changing settlement rate model."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
 
+from slr_jax.data.triangles.arrays import Amounts, Mask, up_to_last
+from slr_jax.data.triangles.container import Triangles
 from slr_jax.engine.chains import Draws
 from slr_jax.engine.convergence import Plan
 from slr_jax.engine.run import Run
 from slr_jax.engine.sampling import sample
-from slr_jax.modelling.base import Model
-from slr_jax.modelling.effects import freedom, reach
-from slr_jax.modelling.heavy_tails import heavy_tail_remarks
-from slr_jax.modelling.lognormal_cells import LogNormalCells, fit_slots
-from slr_jax.modelling.premium import JUMP, REPLACED, UsablePremium, require_premium, usable_premium
-from slr_jax.results.divergences import between_draws
-from slr_jax.results.forecast import Forecast, labelled_posterior
+from slr_jax.models.base import SampledModel, with_options
+from slr_jax.models.shared.effects import freedom, reach
+from slr_jax.models.shared.heavy_tails import heavy_tail_remarks
+from slr_jax.models.shared.lognormal_cells import LogNormalCells, fit_slots
+from slr_jax.models.shared.premium import JUMP, REPLACED, UsablePremium, require_premium, usable_premium
+from slr_jax.results.forecast import Forecast, by_triangle, labelled_posterior
 from slr_jax.results.notes import cell_causes
 from slr_jax.results.remarks import Remark, together
-from slr_jax.triangles.container import Amounts, Mask, Triangles, up_to_last
-from slr_kernels.csr.conjugate import Posterior
-from slr_kernels.csr.model import MEYERS, Data, Normal, Priors
-from slr_kernels.csr.sampler import LEAPFROG_STEPS, CsrSampler
-from slr_kernels.mcmc.hmc import DIVERGENCES, Hmc
+from slr_kernels.csr.data import MEYERS, Data, Normal, Priors
+from slr_kernels.csr.sampler import ConjugateSampler, CsrSampler
 
 if TYPE_CHECKING:
-    from slr_jax.modelling.law import Law
+    from jaxtyping import Array
+
+    from slr_jax.models.joint import JointDistribution
 
 PLAN = Plan(warmup=200, thin=1 / 2)
 STEPS_PER_FREEDOM = 10 / 36
@@ -37,7 +40,7 @@ NormalPrior = tuple[float, PositiveFloat]
 FLOORED = Remark("floored", "cumulative raised to the floor at {cells}")
 
 
-class Csr(Model):
+class Csr(SampledModel):
     """Meyers' changing settlement rate: log-normal cumulatives whose development speeds up or slows down by origin."""
 
     name: ClassVar[str] = "csr"
@@ -81,6 +84,12 @@ class Csr(Model):
             )
         return self
 
+    @property
+    def function(self) -> "Callable[..., Array]":
+        from slr_kernels.csr.model import changing_settlement_rate
+
+        return with_options(changing_settlement_rate, priors=self._priors())
+
     def check(self, triangles: Triangles) -> None:
         require_premium(triangles, self.name)
 
@@ -106,30 +115,25 @@ class Csr(Model):
         usable = usable_premium(triangles)
         data, known, raised = self._prepared(triangles, usable)
         cells, priors = tuple(np.flatnonzero(triangles.future[0]).tolist()), self._priors()
-        # Effects proposed under a flat prior would seldom be accepted under a tight one.
-        sampler: CsrSampler | Hmc[Data] = (
-            CsrSampler(cells, gaps=bool(data.gap.any()))
-            if priors == MEYERS
-            else Hmc(Posterior(cells, priors), LEAPFROG_STEPS)
-        )
-        draws, convergence = sample(sampler, data, triangles.labels, run, PLAN)
+        sampler = CsrSampler(cells, bool(data.gap.any())) if priors == MEYERS else ConjugateSampler(cells, priors)
+        samples = sample(sampler, data, triangles.labels, run, PLAN)
+        draws = samples.draws
         remarks = together(
             heavy_tail_remarks(draws["future"]),
             usable.remarks,
             reach(triangles, known, usable.dormant, "cumulative").remarks,
             FLOORED.at_cells(raised, triangles.periods),
         )
-        return Forecast(
-            draws["future"],
+        return replace(
+            samples.forecast(),
             remarks=remarks,
-            convergence=convergence,
-            divergences=between_draws(draws[DIVERGENCES]),
             posterior=labelled_posterior(triangles, {name: (draws[name], *dims) for name, dims in DIMENSIONS.items()}),
             **fit_slots(triangles, known & ~raised, run, lambda row, kept: _cells(triangles, data, draws, row, kept)),
         )
 
-    def law(self, triangles: Triangles) -> "Law":
-        from slr_jax.models.csr.law import CsrLaw
+    def joint(self, triangles: Triangles) -> "JointDistribution":
+        from slr_jax.models.statement import Coordinates, StatedJoint, Statement
+        from slr_kernels.csr import coordinates
 
         usable = usable_premium(triangles)
         held = {
@@ -138,7 +142,15 @@ class Csr(Model):
             or _may_jump(usable),
         }
         data, *_ = self._prepared(triangles, usable)
-        return CsrLaw(triangles, DIMENSIONS, data, self._priors(), " and ".join(filter(held.get, held)))
+        reached = np.asarray(data.reached) > 0
+        return StatedJoint(
+            triangles,
+            Statement(self.function, data._asdict(), observed=("y", "paid")),
+            Coordinates.of_each(coordinates.initial, partial(coordinates.constrained, self._priors()), data),
+            by_triangle(DIMENSIONS),
+            modelled=reached[:, :, :1] & reached.any(axis=1, keepdims=True),
+            held_fixed=" and ".join(filter(held.get, held)),
+        )
 
     def _priors(self) -> Priors:
         logelr, alpha, beta = Normal(*self.logelr_prior), Normal(*self.alpha_prior), Normal(*self.beta_prior)

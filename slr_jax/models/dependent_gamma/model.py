@@ -1,29 +1,35 @@
 """The options of the dependent gamma model, and the way from triangles to its kernel."""
 
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, PositiveFloat
 
+from slr_jax.data.triangles.arrays import spans
+from slr_jax.data.triangles.container import Triangles
 from slr_jax.engine.run import Run
 from slr_jax.engine.sampling import Samples
 from slr_jax.errors import InputError
-from slr_jax.modelling.base import Model
+from slr_jax.models.base import Model, SampledModel, with_options
 from slr_jax.models.dependent_gamma import outputs, pooling
+from slr_jax.models.dependent_gamma.own_scale import on_own_scale
 from slr_jax.models.dependent_gamma.preparation import Prepared, prepare
-from slr_jax.models.dependent_gamma.simulation import simulated_triangles
+from slr_jax.models.shared.pools import dated
 from slr_jax.results.forecast import Forecast
-from slr_jax.triangles.container import Triangles, spans
-from slr_kernels.dependent_gamma.model import Lags
+from slr_kernels.dependent_gamma.data import Lags
 
 if TYPE_CHECKING:
-    from slr_jax.modelling.law import Law
+    from jaxtyping import Array
+
+    from slr_jax.models.joint import JointDistribution
 
 GammaPrior = tuple[PositiveFloat, PositiveFloat]
 
 
-class DependentGamma(Model):
+class DependentGamma(SampledModel):
     """Gamma increments tied across developments by latent counts, pooled over a line (Nieto-Barajas and Targino)."""
 
     name: ClassVar[str] = "dependent-gamma"
@@ -62,6 +68,12 @@ class DependentGamma(Model):
         0.95, gt=0, lt=1, description="The probability that each HPD interval of the tables holds."
     )
 
+    @property
+    def function(self) -> "Callable[..., Array]":
+        from slr_kernels.dependent_gamma.model import dependent_gamma
+
+        return with_options(dependent_gamma, order=self.order, season=self.season, power=self.power)
+
     def simulate(self, alpha: ArrayLike, beta: ArrayLike, gamma: ArrayLike, *, seed: int = 0) -> Triangles:
         """Triangles drawn from given parameters. To copy the shapes and scales of real ones, use `slr.simulate`.
 
@@ -75,8 +87,9 @@ class DependentGamma(Model):
             Triangles valued at the end of their last origin, whose later cells are outcomes. Amounts are `unit` (or 1)
             times the model's draws to the power 1 / `power`.
         """
-        lags = Lags(self.order, self.season)
-        return simulated_triangles(alpha, beta, gamma, lags, self.power, self.unit or 1.0, seed)
+        from slr_jax.models.dependent_gamma.simulation import simulated_triangles
+
+        return simulated_triangles(self.function, alpha, beta, gamma, self.unit or 1.0, seed)
 
     def check(self, triangles: Triangles) -> None:
         longest = int(spans(triangles)[:, 2].max())
@@ -92,16 +105,30 @@ class DependentGamma(Model):
             for developments, positive in zip(spans(triangles)[:, 2], paying, strict=True)
         ]
 
+    def kept_apart(self, triangles: Triangles, valuations: Sequence[str]) -> tuple[Triangles, Model] | None:
+        if self.pool != "all":
+            return replace(triangles, lines=dated(triangles.lines, valuations)), self
+        return replace(triangles, lines=dated([""] * len(triangles), valuations)), self.model_copy(
+            update={"pool": "line"}
+        )
+
+    def own_scale(self) -> dict[str, object]:
+        """A unit that follows size rests on the pool's pattern."""
+        return {"power": self.power, "unit": self.unit, "floor": self.floor, "pool": None if self.unit else self.pool}
+
+    def on_own_scale(self, triangles: Triangles, forecast: Forecast) -> tuple[Triangles, Forecast]:
+        return on_own_scale(triangles, forecast, Lags(self.order, self.season), self.power, self.floor)
+
     def forecast(self, triangles: Triangles, run: Run) -> Forecast:
         prepared, packed = self._prepared(triangles)
         (draws, convergence), pools = pooling.sampled(triangles, prepared, packed, run)
         samples = Samples(draws | pools, convergence)
         return outputs.forecast_from(samples, triangles, prepared, packed.grid.lags, self.hpd_level)
 
-    def law(self, triangles: Triangles) -> "Law":
-        from slr_jax.models.dependent_gamma.law import DependentGammaLaw
+    def joint(self, triangles: Triangles) -> "JointDistribution":
+        from slr_jax.models.dependent_gamma.joint import joint_of
 
-        return DependentGammaLaw(triangles, *self._prepared(triangles), floored=self.floor is not None)
+        return joint_of(self.function, triangles, *self._prepared(triangles), floored=self.floor is not None)
 
     def _prepared(self, triangles: Triangles) -> tuple[Prepared, pooling.Packed]:
         prepared = prepare(triangles, self.power, self.unit, self.floor, self.pool)

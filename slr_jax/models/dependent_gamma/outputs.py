@@ -1,5 +1,6 @@
 """From the sampler's draws to a forecast with its posterior and tables."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -8,17 +9,18 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
+from slr_jax.data.triangles.arrays import Mask, held_cells, past_cells
+from slr_jax.data.triangles.container import Triangles
 from slr_jax.engine.chains import Draws
 from slr_jax.engine.host import on_every_core
 from slr_jax.engine.sampling import Samples
-from slr_jax.modelling.heavy_tails import heavy_tail_remarks
 from slr_jax.models.dependent_gamma.preparation import Prepared
+from slr_jax.models.shared.heavy_tails import heavy_tail_remarks
 from slr_jax.results.forecast import Floats, Forecast, known_cells, labelled_posterior
 from slr_jax.results.intervals import highest_density
 from slr_jax.results.remarks import together
 from slr_jax.results.tables import Tables
-from slr_jax.triangles.container import Mask, Triangles, held_cells, past_cells
-from slr_kernels.dependent_gamma.model import Lags
+from slr_kernels.dependent_gamma.data import Lags
 from slr_kernels.mcmc.diagnostics import diagnose
 
 DRAWS_FOR_FITTED_MOMENTS = 200
@@ -38,11 +40,10 @@ def forecast_from(samples: Samples, triangles: Triangles, prepared: Prepared, la
     slots |= _likelihood(draws, triangles, prepared, lags) if "shape" in draws else {}
     posterior = _posterior(draws, triangles, prepared, lags)
     tables = {name: partial(_intervals, posterior[name], level) for name in ("pi_star", "rho") if name in posterior}
-    return Forecast(
-        future,
+    return replace(
+        samples.forecast(),
         remarks=together(heavy_tail_remarks(future), prepared.remarks),
         groups=groups.tolist(),
-        convergence=samples.convergence,
         posterior=posterior,
         tables=Tables({"alpha_star": partial(_ultimates, posterior["alpha_star"], prepared.unit, level)}, tables),
         **slots,

@@ -6,18 +6,18 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import PyTree
 
+from slr_jax.data.triangles.arrays import Amounts, past_cells
+from slr_jax.data.triangles.container import Triangles
 from slr_jax.engine.batches import Batch
 from slr_jax.engine.chains import Draws
 from slr_jax.engine.convergence import Plan
 from slr_jax.engine.run import Run
 from slr_jax.engine.sampling import Samples, sample_pools
 from slr_jax.models.dependent_gamma.preparation import Prepared
-from slr_jax.triangles.container import Amounts, Triangles, past_cells
-from slr_kernels.dependent_gamma.model import Grid, Hyperprior, Lags, Observed
-from slr_kernels.dependent_gamma.prediction import Outlook
-from slr_kernels.dependent_gamma.sampler import Data, DependentGammaSampler, Triangle
-from slr_kernels.mcmc.portfolio import Levels
-from slr_kernels.numerics.packing import Packing
+from slr_kernels.backend.packing import Packing
+from slr_kernels.dependent_gamma.data import Grid, Hyperprior, Lags, Observed, Outlook, Structure, Triangle
+from slr_kernels.dependent_gamma.sampler import DependentGammaSampler
+from slr_kernels.mcmc.tiling import LocalGlobal
 
 # One slow triangle should not keep a pool of a hundred running.
 PLAN = Plan(warmup=250, thin=1 / 3, longest_thin=16, rhat=1.02, quorum=0.97, quorum_from=4)
@@ -25,6 +25,9 @@ PLAN = Plan(warmup=250, thin=1 / 3, longest_thin=16, rhat=1.02, quorum=0.97, quo
 STEPS, STEPS_WITH_A_UNIT, PLAN_WITH_A_UNIT = 8, 14, replace(PLAN, warmup=500, thin=1)
 # The shape of a gamma prior so narrow that it holds its variable in place.
 FIRM = 2000
+
+
+Data = LocalGlobal[Triangle, Hyperprior]
 
 
 class Priors(NamedTuple):
@@ -68,7 +71,7 @@ def _kernel_data(
         shape, rate = hyperprior[1]
         priors[0, :, :, of_beta] = [[FIRM], [FIRM / beta_shape]]
         priors[1, :, 1, of_beta] *= shape / rate / beta_shape
-    return Levels(Triangle(Observed(*cells), Outlook(*ahead)), Hyperprior(*priors))
+    return LocalGlobal(Triangle(Observed(*cells), Outlook(*ahead)), Hyperprior(*priors))
 
 
 def packed(triangles: Triangles, prepared: Prepared, lags: Lags, priors: Priors) -> Packed:
@@ -82,8 +85,8 @@ def sampled(triangles: Triangles, prepared: Prepared, packed: Packed, run: Run) 
     """The triangles' samples, and the draws of the pools' hyperparameters."""
     steps, plan = (STEPS, PLAN) if prepared.follows_size else (STEPS_WITH_A_UNIT, PLAN_WITH_A_UNIT)
     censoring = bool(prepared.censored.any())
-    sampler = DependentGammaSampler(packed.grid, packed.future.cells, censoring, run.log_likelihood, steps)
+    sampler = DependentGammaSampler(Structure(packed.grid, censoring), packed.future.cells, run.log_likelihood, steps)
     batch = Batch.of_pools(sampler, packed.data, triangles.labels, prepared.pools, run.chains, plan.width)
-    samples, pools = sample_pools(batch.hurried_if_brief(run), run, plan)
+    samples, pools = sample_pools(batch.low_optimisation_if_brief(run), run, plan)
     samples.draws["future"] = samples.draws["future"][..., : triangles.future.max(axis=0).sum()]
     return samples, pools

@@ -4,14 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slr_jax.engine.lanes import Rows
-from slr_jax.engine.pools import grouped
-from slr_jax.modelling.effects import stopped_at_data
-from slr_jax.modelling.premium import usable_premium
+from slr_jax.data.triangles.arrays import Amounts, Mask, Rows, past_cells, up_to_last
+from slr_jax.data.triangles.container import Triangles
 from slr_jax.models.dependent_gamma.scaling import expected_ultimates
+from slr_jax.models.shared.effects import stopped_at_data
+from slr_jax.models.shared.pools import Pooling, pools_of
+from slr_jax.models.shared.premium import usable_premium
 from slr_jax.results.remarks import Remark, Remarks, together
-from slr_jax.triangles.container import Amounts, Mask, Triangles, past_cells, up_to_last
-from slr_jax.triangles.totals import apart_from_parts
 
 # A zero counts as less than half the smallest payment, and never as more than this share of its origin's ultimate.
 HIGHEST_THRESHOLD = 0.001
@@ -70,12 +69,12 @@ class Prepared(NamedTuple):
         return centre / np.sqrt(np.where(cells > 0, means, least))
 
 
-def prepare(triangles: Triangles, power: float, unit: float | None, floor: float | None, pool: str) -> Prepared:
+def prepare(triangles: Triangles, power: float, unit: float | None, floor: float | None, pool: Pooling) -> Prepared:
     premium = usable_premium(triangles)
     live = ~(premium.dormant & premium.premium.any(axis=1, keepdims=True))[:, :, None]
     paid = np.where(live, triangles.incremental, np.nan)
     sparse = ((paid > 0).sum(axis=(1, 2)) < SPARSE_BELOW * np.isfinite(paid).sum(axis=(1, 2))) & (floor is None)
-    pools = _pools(triangles, pool, sparse)
+    pools = pools_of(triangles, pool, ["sparse" * bool(thin) for thin in sparse])
     ultimates, from_premium = expected_ultimates(paid, premium.premium, sparse, list(pools.values()))
     if floor is None:
         altered = censored = paid <= 0
@@ -111,9 +110,3 @@ def prepare(triangles: Triangles, power: float, unit: float | None, floor: float
         pools=pools,
         remarks=remarks,
     )
-
-
-def _pools(triangles: Triangles, by: str, sparse: Mask) -> dict[str, Rows]:
-    lines = [(line if by == "line" else "") or "all" for line in triangles.lines]
-    names = [f"{line} (sparse)" if thin else line for line, thin in zip(lines, sparse, strict=True)]
-    return grouped(triangles.labels, triangles.labels if by == "none" else apart_from_parts(triangles, names))

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from slr_jax.engine.lanes import Rows
-from slr_jax.triangles.container import Amounts, Mask, up_to_last
+from slr_jax.data.triangles.arrays import Amounts, Mask, Rows, up_to_last
 
 REGULAR_FROM = 2 / 3
 """A sparse triangle is merely short-tailed if this share of its cells are positive, up to its last payment."""

@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from slr_jax.data.triangles.arrays import Amounts
+from slr_jax.data.triangles.container import Triangles
 from slr_jax.results.remarks import Remark, Remarks, together
-from slr_jax.triangles.container import Amounts, Triangles
 from slr_kernels.dirichlet.likelihood import Blocks
 
 NIL_SHARE = 1e-4

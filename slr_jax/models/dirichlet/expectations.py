@@ -4,13 +4,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from slr_jax.datasets import schedule_p
+from slr_jax.data.datasets import schedule_p
+from slr_jax.data.triangles.arrays import Amounts, Mask, past_cells, spans
+from slr_jax.data.triangles.container import Triangles
 from slr_jax.engine.run import Run
-from slr_jax.modelling.chain_ladder.by_origin import ByOrigin, on_origins
-from slr_jax.modelling.fitting import fit_with
-from slr_jax.modelling.numbering import unnumbered
+from slr_jax.models.chain_ladder.by_origin import ByOrigin, on_origins
 from slr_jax.models.clark import Clark
-from slr_jax.triangles.container import Amounts, Mask, Triangles, past_cells, spans
+from slr_jax.models.fitting import fit_with
+from slr_jax.models.shared.numbering import unnumbered
 
 LossRatios = tuple[float, ...] | ByOrigin
 

@@ -9,22 +9,22 @@ import jax
 import numpy as np
 from jaxtyping import Array, PRNGKeyArray
 
+from slr_jax.data.triangles.arrays import Amounts, future_cells
+from slr_jax.data.triangles.container import Triangles
 from slr_jax.engine.batching import each
 from slr_jax.engine.convergence import Plan
 from slr_jax.engine.run import Run
 from slr_jax.engine.sampling import sample
-from slr_jax.modelling.chain_ladder.simulating import by_chain
+from slr_jax.models.chain_ladder.simulating import by_chain
 from slr_jax.models.dirichlet.bias import bias_corrected
 from slr_jax.models.dirichlet.cells import grouped
-from slr_jax.results.divergences import between_draws
-from slr_jax.results.forecast import Convergence, Floats
+from slr_jax.results.forecast import Floats, Forecast
 from slr_jax.results.remarks import Remarks
-from slr_jax.triangles.container import Amounts, Triangles, future_cells
-from slr_kernels.dirichlet import bootstrap, posterior
+from slr_kernels.dirichlet import bootstrap
+from slr_kernels.dirichlet.data import Data
 from slr_kernels.dirichlet.likelihood import Blocks, Evidence, freedom, rough_shapes, summarise
-from slr_kernels.dirichlet.noncentred import DirichletSampler, NonCentred
 from slr_kernels.dirichlet.prediction import Book, Cells, Parameters
-from slr_kernels.mcmc.hmc import DIVERGENCES
+from slr_kernels.dirichlet.sampler import DirichletSampler
 
 PLAN = Plan(warmup=300, thin=1 / 2)
 FEW_PARAMETERS, SHORT_WARMUP = 30, 150
@@ -38,6 +38,7 @@ class Prepared(NamedTuple):
 
     labels: Sequence[str]
     cells: Cells
+    ratios: Amounts
     blocks: Blocks
     evidence: Evidence
     book: Book
@@ -47,34 +48,33 @@ class Prepared(NamedTuple):
 
 
 class Inference(NamedTuple):
-    future: Floats
+    forecast: Forecast
     draws: Parameters
     """`Parameters` by (triangle, chain, draw)."""
     estimates: Parameters
     """`Parameters` by (triangle, 1, 1) at the maximum of the likelihood, or else the draws."""
-    convergence: Convergence | None = None
     cap: Floats | None = None
     log_likelihood: Floats | None = None
-    unsupported: Sequence[str] = ()
-    divergences: Floats | None = None
 
 
 def prepared(triangles: Triangles, premium: Amounts, run: Run) -> Prepared:
     blocks, amounts, remarks = grouped(triangles)
     ratios = amounts / np.where(premium > 0, premium, 1)[:, :, None]
-    evidence, start, spare = each(_summarised, (blocks, ratios), triangles.labels, Run(run.seed), width=16, hasty=True)
+    evidence, start, spare = each(
+        _summarised, (blocks, ratios), triangles.labels, Run(run.seed), width=16, low_optimisation=True
+    )
     book = Book(premium, ratios.sum(axis=2), triangles.future)  # type: ignore[arg-type]
     origins, developments = (tuple(positions.tolist()) for positions in future_cells(triangles))
-    return Prepared(triangles.labels, (origins, developments), blocks, evidence, book, start, spare, remarks)
+    return Prepared(triangles.labels, (origins, developments), ratios, blocks, evidence, book, start, spare, remarks)
 
 
-def by_sampling(target: posterior.Posterior, data: posterior.Data, labels: Sequence[str], run: Run) -> Inference:
+def by_sampling(sampler: DirichletSampler, data: Data, labels: Sequence[str], run: Run) -> Inference:
     plan = replace(PLAN, warmup=SHORT_WARMUP) if sum(data.blocks.known.shape[1:]) <= FEW_PARAMETERS else PLAN
-    draws, convergence = sample(DirichletSampler(NonCentred(target)), data, labels, run, plan)
+    samples = sample(sampler, data, labels, run, plan)
+    draws = samples.draws
     positive = np.exp(draws["monitored"], out=draws["monitored"])
     parameters = Parameters._make((positive[..., :-2], positive[..., -2], draws["phi"]))
-    divergences = between_draws(draws[DIVERGENCES])
-    return Inference(draws["future"], parameters, parameters, convergence, positive[..., -1], divergences=divergences)
+    return Inference(samples.forecast(), parameters, parameters, positive[..., -1])
 
 
 def by_likelihood(batch: Prepared, constrained: bool, run: Run) -> Inference:
@@ -98,11 +98,10 @@ def by_likelihood(batch: Prepared, constrained: bool, run: Run) -> Inference:
     unsettled = 1 - np.hstack([first.settled, second.settled]).mean(axis=1)
     future, draws = jax.tree.map(partial(by_chain, run=run), (second.future, second.parameters))
     return Inference(
-        future,
+        Forecast(future, unsupported=list(map(_failure, sound, unsettled, batch.freedom))),
         draws,
         estimates=jax.tree.map(lambda values: values[:, None, None], completed),
         log_likelihood=estimate.log_likelihood,
-        unsupported=list(map(_failure, sound, unsettled, batch.freedom)),
     )
 
 

@@ -1,29 +1,47 @@
 """The Dirichlet model's options, and the way from them to a forecast."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field, PositiveFloat, field_validator, model_validator
+from scipy.special import ndtr
 
-from slr_jax.datasets.schedule_p import NaicLine
+from slr_jax.data.datasets.schedule_p import NaicLine
+from slr_jax.data.triangles.arrays import Amounts, Mask
+from slr_jax.data.triangles.container import Triangles
 from slr_jax.engine.run import Run
 from slr_jax.errors import InputError
-from slr_jax.modelling.base import Model
-from slr_jax.modelling.chain_ladder.by_origin import ByOrigin, one_or_by_origin
-from slr_jax.modelling.heavy_tails import heavy_tail_remarks
-from slr_jax.modelling.premium import require_premium, usable_premium
+from slr_jax.models.base import SampledModel, with_options
+from slr_jax.models.chain_ladder.by_origin import ByOrigin, one_or_by_origin
 from slr_jax.models.dirichlet import expectations, inference, tables
 from slr_jax.models.dirichlet.cells import RESIDUE
-from slr_jax.results.forecast import Forecast, labelled_posterior
+from slr_jax.models.shared.heavy_tails import heavy_tail_remarks
+from slr_jax.models.shared.premium import require_premium, usable_premium
+from slr_jax.results.forecast import Forecast, by_triangle, labelled_posterior
 from slr_jax.results.remarks import Remark, Remarks, none_for, together
 from slr_jax.results.sense.slips import GivenFigures
-from slr_jax.triangles.container import Amounts, Mask, Triangles
-from slr_kernels.dirichlet import posterior
+from slr_kernels.dirichlet.data import (
+    DECAY,
+    FIRST_SHAPE_MEAN,
+    FIRST_SHAPE_SD,
+    FLAT_MEAN,
+    SLACK_SD,
+    STEP_SD,
+    Data,
+    Hyperparameters,
+    Prior,
+)
+from slr_kernels.dirichlet.fast import Posterior
+from slr_kernels.dirichlet.sampler import DirichletSampler
 
 if TYPE_CHECKING:
-    from slr_jax.modelling.law import Law
+    from jaxtyping import Array
+
+    from slr_jax.models.joint import JointDistribution
 
 Normal = tuple[float, PositiveFloat]
 Listed = BeforeValidator(lambda value: value if value is None or np.ndim(value) else (value,))
@@ -32,9 +50,11 @@ _PRIOR_OF_OPTION = {"loss_ratio": "loss-ratio", "factors": "industry", "line": "
 _SHAPES_OF_OPTION = {"first_shape_prior": "smooth", "decay_prior": "smooth", "shape_mean": "flat"}
 
 NO_BAND = Remark("no_band", "the prior expects nothing unpaid, so is left out, for origin {origins}")
+SMALL_SHAPE, RARE = 0.5, 1e-3
+"""A smaller shape gives cells that round to zero. Calibration cannot see them if the prior makes it this rare."""
 
 
-class Dirichlet(Model):
+class Dirichlet(SampledModel):
     """Scaled Dirichlet loss ratios, whose reserve blends the chain ladder with the expected loss (Sriram and Shi)."""
 
     name: ClassVar[str] = "dirichlet"
@@ -64,17 +84,17 @@ class Dirichlet(Model):
         None, description="The NAIC line to pool for factors, if not the triangle's own. Implies prior=industry."
     )
     first_shape_prior: Normal = Field(
-        (posterior.FIRST_SHAPE_MEAN, posterior.FIRST_SHAPE_SD), description="Mean and sd of ln a_1, with shapes=smooth."
+        (FIRST_SHAPE_MEAN, FIRST_SHAPE_SD), description="Mean and sd of ln a_1, with shapes=smooth."
     )
     decay_prior: Normal = Field(
-        (posterior.DECAY, posterior.STEP_SD),
+        (DECAY, STEP_SD),
         description="The mean fall of ln a over all n developments, and the sd of each step, with shapes=smooth.",
     )
     shape_mean: PositiveFloat = Field(
-        posterior.FLAT_MEAN, description="The mean of each shape's exponential prior, with shapes=flat."
+        FLAT_MEAN, description="The mean of each shape's exponential prior, with shapes=flat."
     )
     slack_prior: Normal = Field(
-        (0.0, posterior.SLACK_SD), description="Mean and sd of ln r, where a0 r is how far b lies above its bound."
+        (0.0, SLACK_SD), description="Mean and sd of ln r, where a0 r is how far b lies above its bound."
     )
     cap_mean: PositiveFloat | None = Field(
         None, description="Prior mean of the cap on expected ultimate loss ratios; none takes the largest paid one."
@@ -114,6 +134,17 @@ class Dirichlet(Model):
     def _changed(self, option: str) -> bool:
         return getattr(self, option) != type(self).model_fields[option].default
 
+    @property
+    def function(self) -> "Callable[..., Array]":
+        from slr_kernels.dirichlet.model import dirichlet
+
+        if self.method == "mle":
+            raise InputError("dirichlet with method=mle has no prior and samples no posterior. Use method=bayes.")
+        flat = self.shapes == "flat"
+        return with_options(
+            dirichlet, hyper=self._posterior.hyper, flat=flat, constrained=self.constrained, width=self.width
+        )
+
     def check(self, triangles: Triangles) -> None:
         require_premium(triangles, self.name)
         if all(reasons := self._without_prior(triangles)):
@@ -142,41 +173,65 @@ class Dirichlet(Model):
         if self.method == "mle":
             result = inference.by_likelihood(batch, self.constrained, run)
         else:
-            result = inference.by_sampling(*self._posterior(batch, unpaid), batch.labels, run)
+            sampler = DirichletSampler(self._posterior, batch.cells)
+            result = inference.by_sampling(sampler, self._data(batch, unpaid), batch.labels, run)
         a, b, phi = result.draws
         named = {"a": (a, "development"), "b": (b,), "phi": (phi, "origin")}
-        return Forecast(
-            result.future,
-            remarks=together(on_premium, batch.remarks, on_prior, heavy_tail_remarks(result.future)),
-            unsupported=result.unsupported,
-            convergence=result.convergence,
-            divergences=result.divergences,
+        return replace(
+            result.forecast,
+            remarks=together(on_premium, batch.remarks, on_prior, heavy_tail_remarks(result.forecast.future)),
             posterior=labelled_posterior(triangles, named if result.cap is None else named | {"cap": (result.cap,)}),
             **tables.described(triangles, batch, result),
         )
 
-    def law(self, triangles: Triangles) -> "Law":
-        from slr_jax.models.dirichlet.law import DirichletLaw
+    def joint(self, triangles: Triangles) -> "JointDistribution":
+        from slr_jax.models.statement import Coordinates, StatedJoint, Statement
+        from slr_kernels.dirichlet import coordinates
 
-        if self.method == "mle":
-            raise InputError("dirichlet with method=mle has no prior and samples no posterior. Use method=bayes.")
-        premium, run = usable_premium(triangles).premium, Run()
+        function, premium, run = self.function, usable_premium(triangles).premium, Run()
         batch = inference.prepared(triangles, premium, run)
         unpaid, _ = self._bands(triangles, premium, np.asarray(batch.blocks.known), run)
-        return DirichletLaw(triangles, *self._posterior(batch, unpaid), cap_from_losses=self.cap_mean is None)
-
-    def _posterior(self, batch: inference.Prepared, unpaid: Amounts) -> tuple[posterior.Posterior, posterior.Data]:
-        """`unpaid` is the middle of each origin's band as a loss ratio, or 0."""
-        hyper = posterior.Hyperparameters(
-            *self.first_shape_prior, *self.decay_prior, self.shape_mean, *self.slack_prior
+        data, posterior = self._data(batch, unpaid), self._posterior
+        arrays = {"ratios": batch.ratios, "blocks": batch.blocks, "book": batch.book}
+        held = {
+            "the prior mean of the cap": self.cap_mean is None,
+            "each origin's band": posterior.banded,
+            "the mended premiums": ((premium > 0) & (premium != triangles.premium)).any(),
+            "the size below which a zero is censored": self._chance_of_a_small_shape(triangles) > RARE,
+        }
+        return StatedJoint(
+            triangles,
+            Statement(function, arrays | {"cap_mean": data.prior.cap_mean, "unpaid": unpaid}, observed=("ratios",)),
+            Coordinates.of_each(
+                partial(coordinates.initial, posterior), partial(coordinates.constrained, posterior), data
+            ),
+            by_triangle({"a": ("development",), "b": (), "phi": ("origin",)}),
+            modelled=np.broadcast_to(premium[:, :, None] > 0, triangles.future.shape),
+            derived=("cap",),
+            held_fixed=" and ".join(what for what, applies in held.items() if applies),
         )
+
+    @property
+    def _posterior(self) -> Posterior:
+        hyper = Hyperparameters(*self.first_shape_prior, *self.decay_prior, self.shape_mean, *self.slack_prior)
+        return Posterior(self.prior != "hierarchical", hyper)
+
+    def _data(self, batch: inference.Prepared, unpaid: Amounts) -> Data:
+        """`unpaid` is the middle of each origin's band as a loss ratio, or 0."""
         constrained, flat, width = (
             np.full(len(unpaid), value) for value in (self.constrained, self.shapes == "flat", self.width)
         )
         cap_mean = batch.book.paid.max(axis=1) if self.cap_mean is None else np.full(len(unpaid), self.cap_mean)
-        prior = posterior.Prior._make((constrained, flat, cap_mean, unpaid, width))
-        data = posterior.Data(batch.blocks, batch.evidence, batch.book, prior, batch.start)
-        return posterior.Posterior(batch.cells, self.prior != "hierarchical", hyper), data
+        prior = Prior._make((constrained, flat, cap_mean, unpaid, width))
+        return Data(batch.blocks, batch.evidence, batch.book, prior, batch.start)
+
+    def _chance_of_a_small_shape(self, triangles: Triangles) -> float:
+        """Under the prior, in the development where it is greatest."""
+        hyper, steps = self._posterior.hyper, np.arange(triangles.periods.developments)
+        if self.shapes == "flat":
+            return -np.expm1(-SMALL_SHAPE / hyper.flat_mean)
+        mean = hyper.first_mean - hyper.decay * steps / len(steps)
+        return ndtr((np.log(SMALL_SHAPE) - mean) / np.sqrt(hyper.first_sd**2 + steps * hyper.step_sd**2)).max()
 
     def _without_prior(self, triangles: Triangles) -> list[str]:
         """Why the informative prior cannot be had for each triangle, or ""."""

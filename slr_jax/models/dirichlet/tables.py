@@ -8,10 +8,12 @@ import jax
 import numpy as np
 import pandas as pd
 
+from slr_jax.data.triangles.arrays import Amounts, Mask, past_cells
+from slr_jax.data.triangles.container import Triangles
 from slr_jax.engine.host import on_every_core
 from slr_jax.models.dirichlet.inference import Inference, Prepared
+from slr_jax.results.forecast import Forecast
 from slr_jax.results.tables import Tables
-from slr_jax.triangles.container import Amounts, Mask, Triangles, past_cells
 from slr_kernels.dirichlet.prediction import Book, Parameters
 
 Columns = dict[str, Any]
@@ -21,13 +23,14 @@ DRAWS_FOR_FITTED_MOMENTS = 400
 def described(triangles: Triangles, batch: Prepared, result: Inference) -> dict[str, Any]:
     """The tables and the fitted moments, as slots of a `Forecast`."""
     mean, variance = np.full((2, *triangles.cumulative.shape), np.nan)
-    rows = [row for row in range(len(triangles)) if not (result.unsupported and result.unsupported[row])]
+    causes = result.forecast.unsupported
+    rows = [row for row in range(len(triangles)) if not (causes and causes[row])]
     every = max(result.estimates.b[0].size // DRAWS_FOR_FITTED_MOMENTS, 1)
     some = jax.tree.map(lambda values: values[:, :, ::every], result.estimates)
     for row in rows:
         mean[row], variance[row] = fitted_moments(_flat(some, row), np.asarray(batch.book.premium[row]))
     # The tables must not keep the future cells, of which the fit has a copy.
-    tables = _tables(triangles, batch, result._replace(future=np.empty(0)), rows) if rows else {}
+    tables = _tables(triangles, batch, result._replace(forecast=Forecast(np.empty(0))), rows) if rows else {}
     return {"fitted_mean": mean, "fitted_variance": variance, "tables": tables}
 
 

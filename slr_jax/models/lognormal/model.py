@@ -1,33 +1,39 @@
 """De Alba's three-parameter log-normal model."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple
 
 import jax
 import numpy as np
 from pydantic import Field, PositiveFloat
 
+from slr_jax.data.triangles.arrays import Amounts, Mask, own_origins
+from slr_jax.data.triangles.container import Triangles
 from slr_jax.engine.chains import Draws
 from slr_jax.engine.convergence import Plan
 from slr_jax.engine.run import Run
 from slr_jax.engine.sampling import sample
-from slr_jax.modelling.base import Model
-from slr_jax.modelling.effects import freedom, reach
-from slr_jax.modelling.heavy_tails import heavy_tail_remarks
-from slr_jax.modelling.lognormal_cells import LogNormalCells, fit_slots
-from slr_jax.modelling.premium import usable_premium
-from slr_jax.results.divergences import between_draws
-from slr_jax.results.forecast import Forecast, labelled_posterior
+from slr_jax.models.base import SampledModel, with_options
+from slr_jax.models.shared.effects import freedom, reach
+from slr_jax.models.shared.heavy_tails import heavy_tail_remarks
+from slr_jax.models.shared.lognormal_cells import LogNormalCells, fit_slots
+from slr_jax.models.shared.premium import usable_premium
+from slr_jax.results.forecast import Forecast, by_triangle, labelled_posterior
 from slr_jax.results.remarks import Remark, Remarks, together
-from slr_jax.triangles.container import Amounts, Mask, Triangles, own_origins
-from slr_kernels.lognormal.posterior import Data, Gamma, LogNormalSampler, Posterior, Priors
-from slr_kernels.mcmc.hmc import DIVERGENCES
-from slr_kernels.numerics.two_way import Design
+from slr_kernels.backend.two_way import Design
+from slr_kernels.lognormal.data import Data, Gamma, Priors
+from slr_kernels.lognormal.sampler import LogNormalSampler
 
 if TYPE_CHECKING:
-    from slr_jax.modelling.law import Law
+    from jaxtyping import Array
+
+    from slr_jax.models.joint import JointDistribution
 
 PLAN = Plan(warmup=200, thin=1 / 2)
 DEFAULT_MARGIN = 0.01
+LEAST_SHAPE = 0.5
+"""A gamma prior of a smaller shape has so much mass near zero that draws of δ, or of the cells, often overflow."""
 VAGUE = Gamma(0.001, 0.001)
 PRIORS = {
     "paper": Priors(VAGUE, Gamma(2.5, 0.001), 0.1, Gamma(0.1, 0.1), VAGUE),
@@ -51,7 +57,7 @@ class Prepared(NamedTuple):
     remarks: list[Remarks]
 
 
-class LogNormal(Model):
+class LogNormal(SampledModel):
     """De Alba's three-parameter log-normal: increments plus a shift are log-normal, so negative cells are data."""
 
     name: ClassVar[str] = "lognormal"
@@ -86,6 +92,12 @@ class LogNormal(Model):
         None, description="The same for the precision of the α, and for that of the β."
     )
 
+    @property
+    def function(self) -> "Callable[..., Array]":
+        from slr_kernels.lognormal.model import shifted_log_normal
+
+        return with_options(shifted_log_normal, priors=self._priors(), lambda_shape=self._lambda_shape)
+
     def screen(self, triangles: Triangles) -> list[str]:
         dormant = _dormant(triangles)
         known = triangles.known_incremental & ~dormant[:, :, None]
@@ -100,8 +112,9 @@ class LogNormal(Model):
 
     def forecast(self, triangles: Triangles, run: Run) -> Forecast:
         data, unit, _, _, remarks = self._prepared(triangles)
-        sampler = LogNormalSampler(self._posterior(triangles))
-        draws, convergence = sample(sampler, data, triangles.labels, run, PLAN)
+        sampler = LogNormalSampler(tuple(np.flatnonzero(triangles.future[0]).tolist()), self._lambda_shape)
+        samples = sample(sampler, data, triangles.labels, run, PLAN)
+        draws = samples.draws
         draws["delta"] *= unit[:, None, None]
         draws["mu"] += np.log(unit)[:, None, None]
 
@@ -109,26 +122,49 @@ class LogNormal(Model):
             own = {name: values[row, :, kept] for name, values in draws.items()}
             return _cells(unit[row] * data.increments[row], unit[row] * data.least_shift[row], own)
 
-        return Forecast(
-            draws["future"],
+        return replace(
+            samples.forecast(),
             remarks=together(heavy_tail_remarks(draws["future"]), remarks),
-            convergence=convergence,
-            divergences=between_draws(draws[DIVERGENCES]),
             posterior=labelled_posterior(triangles, {name: (draws[name], *dims) for name, dims in DIMENSIONS.items()}),
             **fit_slots(triangles, np.asarray(data.design.known, bool), run, cells),
         )
 
-    def law(self, triangles: Triangles) -> "Law":
-        from slr_jax.models.lognormal.law import Inputs, LogNormalLaw
+    def joint(self, triangles: Triangles) -> "JointDistribution":
+        from slr_jax.models.statement import Coordinates, StatedJoint, Statement
+        from slr_kernels.lognormal import coordinates
 
         held = {"the unit": self.unit is None and self.priors == "scaled", "the least shift": self.least_shift is None}
-        data, unit, pareto_bound, modelled, *_ = self._prepared(triangles)
-        inputs, held_fixed = Inputs(data, unit, pareto_bound, modelled), " and ".join(filter(held.get, held))
-        return LogNormalLaw(triangles, DIMENSIONS, inputs, held_fixed, self._posterior(triangles), self._priors())
+        data, unit, pareto_bound, modelled, _ = self._prepared(triangles)
+        incremental = data.increments * unit[:, None, None]
+        arrays = {"incremental": incremental, "design": data.design, "c": pareto_bound * unit, "unit": unit}
+        return StatedJoint(
+            triangles,
+            Statement(self.function, arrays, unchecked=("delta",)),
+            Coordinates.of_each(coordinates.initial, coordinates.constrained, (data, unit)),  # type: ignore[arg-type]
+            by_triangle(DIMENSIONS),
+            modelled,
+            held_fixed=" and ".join(filter(held.get, held)),
+            no_prior=self._why_no_prior(),
+        )
 
-    def _posterior(self, triangles: Triangles) -> Posterior:
-        cells = tuple(np.flatnonzero(triangles.future[0]).tolist())
-        return Posterior(cells, self.lambda_prior[0]) if self.lambda_prior else Posterior(cells)
+    @property
+    def _lambda_shape(self) -> int:
+        return self.lambda_prior[0] if self.lambda_prior else 2
+
+    def _why_no_prior(self) -> str:
+        priors = self._priors()
+        options = {
+            "index_prior": priors.pareto,
+            "nu_prior": priors.nu,
+            "mu_precision_prior": priors.mu_precision,
+            "effect_precision_prior": priors.effect_precision,
+        }
+        if not (vague := [name for name, prior in options.items() if prior.shape < LEAST_SHAPE]):
+            return ""
+        return (
+            f"lognormal's prior is too vague to draw from: its amounts overflow. Give {' and '.join(vague)} "
+            f"a shape of at least {LEAST_SHAPE}, as in {vague[0]}=(10, 10), or simulate from a fit."
+        )
 
     def _priors(self) -> Priors:
         named = PRIORS[self.priors]

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from slr_jax.data.triangles.arrays import Amounts
+from slr_jax.data.triangles.container import Triangles
 from slr_jax.models.paid_reported.constants import Adequacy
 from slr_jax.results.remarks import Remark, Remarks
-from slr_jax.triangles.container import Amounts, Triangles
 
 WINDOW_MONTHS = 36
 """The latest diagonals, which are compared with all before them."""

@@ -8,10 +8,11 @@ import numpy as np
 from jaxtyping import PyTree
 from numpy.typing import NDArray
 
+from slr_jax.data.triangles.arrays import Amounts, spans
+from slr_jax.data.triangles.container import Triangles
 from slr_jax.models.paid_reported.constants import Constants, Equation
 from slr_jax.models.paid_reported.history import TINY, History, pattern
 from slr_jax.models.paid_reported.priors import equations_for, line_mean
-from slr_jax.triangles.container import Amounts, Triangles, spans
 from slr_kernels.paid_reported.paths import Outlook
 from slr_kernels.paid_reported.regression import Grid, Regression, spread
 from slr_kernels.paid_reported.sampler import Pool, Triangle

@@ -8,14 +8,14 @@ import jax
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from slr_jax.data.triangles.arrays import Amounts, Mask, future_cells
+from slr_jax.data.triangles.container import Triangles
 from slr_jax.engine.batches import Batch
 from slr_jax.engine.chains import Draws
 from slr_jax.engine.convergence import Plan
 from slr_jax.engine.lanes import stacked
 from slr_jax.engine.run import Run
 from slr_jax.engine.sampling import Job, Samples, sample_all
-from slr_jax.modelling.merging import Part
-from slr_jax.modelling.premium import usable_premium
 from slr_jax.models.paid_reported.adequacy import restated
 from slr_jax.models.paid_reported.constants import Constants
 from slr_jax.models.paid_reported.design import common_grid, design
@@ -24,10 +24,11 @@ from slr_jax.models.paid_reported.outputs import Prepared, part_from
 from slr_jax.models.paid_reported.pools import Members
 from slr_jax.models.paid_reported.priors import common_priors, equations_for
 from slr_jax.models.paid_reported.tail import runoff_of
+from slr_jax.models.shared.merging import Part
+from slr_jax.models.shared.premium import usable_premium
 from slr_jax.results.forecast import Forecast
 from slr_jax.results.remarks import together
-from slr_jax.triangles.container import Amounts, Mask, Triangles, future_cells
-from slr_kernels.mcmc.portfolio import Levels
+from slr_kernels.mcmc.tiling import LocalGlobal
 from slr_kernels.paid_reported.paths import REPORTED
 from slr_kernels.paid_reported.regression import Grid
 from slr_kernels.paid_reported.sampler import SHORT_GRID, PaidReportedSampler
@@ -85,16 +86,16 @@ def batch_of(group: list[Prepared], grid: Grid, run: Run, constants: Constants, 
     labels = [f"{members.name}/{label}" for members in pools for label in members.triangles.labels]
     rows = np.split(np.arange(len(labels)), np.cumsum([len(members.triangles) for members in pools])[:-1])
     companies = jax.tree.map(lambda *each: np.concatenate(each), *(ready.design.companies for ready in group))
-    data = Levels(companies, stacked([ready.design.pool for ready in group]))
+    data = LocalGlobal(companies, stacked([ready.design.pool for ready in group]))
     named = {members.name: own for members, own in zip(pools, rows, strict=True)}
     equations = equations_for(periods, pools[0].reported, constants)
     if idle:
         equations.append(equations_for(periods, True, constants)[REPORTED])
-        regression, mean, ratios = jax.tree.map(_with_zeros, (companies.regression, *data.pools[:2]))
-        data = Levels(companies._replace(regression=regression), data.pools._replace(mean=mean, ratios=ratios))
+        regression, mean, ratios = jax.tree.map(_with_zeros, (companies.regression, *data.shared[:2]))
+        data = LocalGlobal(companies._replace(regression=regression), data.shared._replace(mean=mean, ratios=ratios))
     batch = Batch.of_pools(PaidReportedSampler(grid, constants.scales), data, labels, named, run.chains, PLAN.width)
     common = common_priors(equations, grid, periods.development_months / 12, constants)
-    return batch._replace(common=common).hurried_if_brief(run)
+    return batch._replace(constants=common).low_optimisation_if_brief(run)
 
 
 def wanted_of(group: list[Prepared]) -> Mask:
@@ -108,7 +109,7 @@ def _parts(
     draws, convergence = samples
     for pool, (ready, rows) in enumerate(zip(group, batch.layout.pools, strict=True)):
         own = slice(rows[0], rows[0] + ready.members.wanted)
-        of_pool = Levels(jax.tree.map(itemgetter(own), draws), jax.tree.map(itemgetter(pool), lines))
+        of_pool = LocalGlobal(jax.tree.map(itemgetter(own), draws), jax.tree.map(itemgetter(pool), lines))
         yield part_from(ready, grid, of_pool, convergence.at(own), seed, constants)
 
 

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from slr_jax.data.triangles.arrays import Amounts, Mask, own_origins
+from slr_jax.data.triangles.container import Triangles
 from slr_jax.models.paid_reported.constants import Constants
-from slr_jax.triangles.container import Amounts, Mask, Triangles, own_origins
 
 ROUNDS = 12
 """Of estimating the patterns from the exposures and the exposures from the patterns."""

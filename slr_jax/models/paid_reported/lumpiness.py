@@ -13,10 +13,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from slr_jax.data.triangles.arrays import Amounts
 from slr_jax.models.paid_reported.constants import Constants
 from slr_jax.results.forecast import Floats
 from slr_jax.results.remarks import Remark, Remarks
-from slr_jax.triangles.container import Amounts
 from slr_kernels.paid_reported.regression import Amounts as Values
 
 LARGEST_VARIANCE = 3.0

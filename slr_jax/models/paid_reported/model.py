@@ -1,30 +1,34 @@
 """The options of the paid-reported model, and what it can take."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import astuple
-from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
+from typing import TYPE_CHECKING, Annotated, ClassVar, cast
 
 import numpy as np
 from pydantic import Field, PositiveFloat
 
-from slr_jax.datasets.schedule_p import NaicLine, has_naic_grain
+from slr_jax.data.datasets.schedule_p import NaicLine, has_naic_grain
+from slr_jax.data.triangles.arrays import past_cells
+from slr_jax.data.triangles.container import Triangles
 from slr_jax.engine.run import Run
 from slr_jax.errors import InputError
-from slr_jax.modelling.base import Model
-from slr_jax.modelling.merging import merged
+from slr_jax.models.base import Model, SampledModel
 from slr_jax.models.paid_reported.constants import CONSTANTS, Constants
 from slr_jax.models.paid_reported.forecasting import UNDEVELOPED, forecast_pools
 from slr_jax.models.paid_reported.open_cases import open_case_remarks
 from slr_jax.models.paid_reported.pools import EARLIEST_LOAN, pools
+from slr_jax.models.shared.merging import merged
+from slr_jax.models.shared.pools import Pooling
 from slr_jax.results.case_reserves import why_reported_is_unusable
 from slr_jax.results.forecast import Forecast, remarked
 from slr_jax.results.remarks import Remark, from_text
-from slr_jax.triangles.container import Triangles, past_cells
 from slr_kernels.paid_reported.scales import ScalePrior
 
 if TYPE_CHECKING:
-    from slr_jax.modelling.law import Law
+    from jaxtyping import Array
 
-Pooling = Literal["line", "all", "none"]
+    from slr_jax.models.joint import JointDistribution
+
 POOL = "Which triangles learn from one another: those that name the same line, all of them, or none."
 BORROW = "A NAIC line whose companies join the pool, as known at the valuation."
 TAIL = "Run open case reserves and the decay of payments on past the last development."
@@ -42,7 +46,7 @@ def _by_equation(name: str) -> Three:
     return paid, reported, alone
 
 
-class PaidReported(Model):
+class PaidReported(SampledModel):
     """Payments and case reserves developed together, pooled over the companies of a line."""
 
     name: ClassVar[str] = "paid-reported"
@@ -85,6 +89,12 @@ class PaidReported(Model):
         """The pools' draws, and those of the case reserves, are held while they are merged."""
         return 2
 
+    @property
+    def function(self) -> "Callable[..., Array]":
+        from slr_kernels.paid_reported.model import paid_and_reported
+
+        return cast("Callable[..., Array]", paid_and_reported)
+
     def check(self, triangles: Triangles) -> None:
         if self.borrow and not has_naic_grain(triangles.periods):
             raise InputError(
@@ -99,6 +109,10 @@ class PaidReported(Model):
         causes = np.where(_too_early(triangles) & bool(self.borrow), _TOO_EARLY, np.where(static, UNDEVELOPED, ""))
         return causes.tolist()
 
+    def kept_apart(self, triangles: Triangles, valuations: Sequence[str]) -> tuple[Triangles, Model] | None:
+        """Its pools never mix valuations. But a lender is told from the borrower by a label with no date on it."""
+        return None if self.borrow else (triangles, self)
+
     def forecast(self, triangles: Triangles, run: Run) -> Forecast:
         found = pools(triangles, self.pool, self.reported, self.borrow)
         parts = list(forecast_pools(found, run, self._constants(), self.tail))
@@ -108,10 +122,10 @@ class PaidReported(Model):
         forecast = remarked(forecast, [from_text("reported_unused", cause) for cause in unused], gaps)
         return forecast if self.tail else remarked(forecast, open_case_remarks(triangles, forecast))
 
-    def law(self, triangles: Triangles) -> "Law":
-        from slr_jax.models.paid_reported.law import PaidReportedLaw
+    def joint(self, triangles: Triangles) -> "JointDistribution":
+        from slr_jax.models.paid_reported.joint import PaidReportedJoint
 
-        return PaidReportedLaw(triangles, pools(triangles, self.pool, self.reported, self.borrow), self._constants())
+        return PaidReportedJoint(triangles, pools(triangles, self.pool, self.reported, self.borrow), self._constants())
 
     def _constants(self) -> Constants:
         equations = {

@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from slr_jax.data.triangles.arrays import spans
+from slr_jax.data.triangles.container import Triangles
 from slr_jax.results.case_reserves import has_case_reserves
 from slr_jax.results.forecast import Forecast
 from slr_jax.results.remarks import Remark, Remarks
 from slr_jax.results.reserves import total
-from slr_jax.triangles.container import Triangles, spans
 
 NOTABLE, LARGE = 0.01, 0.1
 """Shares of the reserve from which what is left out is mentioned, and from which it needs attention."""

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from slr_jax.data.triangles.arrays import future_cells
 from slr_jax.engine.chains import Draws
-from slr_jax.modelling.merging import Part
 from slr_jax.models.paid_reported.constants import Constants
 from slr_jax.models.paid_reported.design import PREDICTORS, Design
 from slr_jax.models.paid_reported.history import History
@@ -15,10 +15,10 @@ from slr_jax.models.paid_reported.lumpiness import factor_remarks, fitted_factor
 from slr_jax.models.paid_reported.pools import Members
 from slr_jax.models.paid_reported.residuals import fitted_cells
 from slr_jax.models.paid_reported.tail import Runoff, tail_draws
+from slr_jax.models.shared.merging import Part
 from slr_jax.results.forecast import Convergence, Floats, Forecast, labelled_posterior
 from slr_jax.results.remarks import Remarks, together
-from slr_jax.triangles.container import future_cells
-from slr_kernels.mcmc.portfolio import Levels
+from slr_kernels.mcmc.tiling import LocalGlobal
 from slr_kernels.paid_reported.regression import Grid
 
 EQUATIONS = ("paid", "reported")
@@ -34,10 +34,15 @@ class Prepared(NamedTuple):
 
 
 def part_from(
-    ready: Prepared, grid: Grid, draws: Levels[Draws, Draws], convergence: Convergence, seed: int, constants: Constants
+    ready: Prepared,
+    grid: Grid,
+    draws: LocalGlobal[Draws, Draws],
+    convergence: Convergence,
+    seed: int,
+    constants: Constants,
 ) -> Part:
     """The draws are those of the wanted companies, and of their line."""
-    members, own = ready.members, draws.members
+    members, own = ready.members, draws.local
     triangles, wanted, size = members.own, members.wanted, ready.past.size[: members.wanted, None, None]
     rows = ready.design.rows[np.isin(members.triangles.periods.origin_starts, triangles.periods.origin_starts)]
     (origins, developments), future = future_cells(triangles), own["future"]
@@ -61,7 +66,7 @@ def part_from(
     used = np.s_[..., : 1 + members.reported]
     noise, drift = np.exp(own["log_scale"][used]), own["drift"][used].copy()
     parameters = {"noise": (noise, "equation"), "drift": (drift, "equation")}
-    slopes = draws.pools["slopes"][used] * ready.design.pool.ratios
+    slopes = draws.shared["slopes"][used] * ready.design.pool.ratios
     slopes = slopes[:, :, : members.triangles.periods.developments - 1]
     forecast = Forecast(
         future=future,

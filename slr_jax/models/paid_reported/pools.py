@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slr_jax.datasets.schedule_p import FIRST_YEAR, LAST_YEAR, naic
-from slr_jax.engine.pools import grouped
+from slr_jax.data.datasets.schedule_p import FIRST_YEAR, LAST_YEAR, naic
+from slr_jax.data.triangles.arrays import cropped, take, without_outcomes
+from slr_jax.data.triangles.container import Triangles
+from slr_jax.data.triangles.periods import valuation_label
+from slr_jax.data.triangles.reshaping import combined
+from slr_jax.models.shared.pools import grouped, pools_named
 from slr_jax.results.case_reserves import has_case_reserves
-from slr_jax.triangles.container import Triangles, cropped, take, without_outcomes
-from slr_jax.triangles.periods import valuation_label
-from slr_jax.triangles.reshaping import combined
-from slr_jax.triangles.totals import apart_from_parts
 
 EARLIEST_LOAN = FIRST_YEAR + 2
 """The first valuation at which the NAIC data show enough development to lend."""
@@ -39,9 +39,11 @@ def pools(triangles: Triangles, pool: str, use_reported: bool, borrow: str | Non
     """
     lines = [{"line": line or borrow, "all": "all", "none": ""}[pool] for line in triangles.lines]
     names = [f"line {line}" if line else label for line, label in zip(lines, triangles.labels, strict=True)]
-    rows_of = grouped(
-        triangles.labels, list(zip(apart_from_parts(triangles, names), triangles.valuation.tolist(), strict=True))
-    )
+    rows_of = {
+        (name, valuation): rows[places]
+        for name, rows in pools_named(triangles, names).items()
+        for valuation, places in grouped(triangles.valuation[rows].tolist()).items()
+    }
     found, joint = [], has_case_reserves(triangles) & use_reported
     payments = (np.abs(triangles.incremental) > 0).sum(axis=(1, 2))
     for (line, valuation), rows in rows_of.items():

@@ -5,10 +5,10 @@ import numpy as np
 from jaxtyping import PyTree
 from scipy.linalg import block_diag
 
+from slr_jax.data.triangles.arrays import Amounts
+from slr_jax.data.triangles.periods import Periods
 from slr_jax.engine.lanes import stacked
 from slr_jax.models.paid_reported.constants import Constants, Equation
-from slr_jax.triangles.container import Amounts
-from slr_jax.triangles.periods import Periods
 from slr_kernels.paid_reported.line import LinePrior
 from slr_kernels.paid_reported.paths import PAID, Dynamics
 from slr_kernels.paid_reported.regression import Grid, Prior, Tridiagonal

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from slr_jax.data.triangles.arrays import Amounts
 from slr_jax.engine.chains import Draws
-from slr_jax.triangles.container import Amounts
-from slr_kernels.mcmc.portfolio import Levels
+from slr_kernels.mcmc.tiling import LocalGlobal
 from slr_kernels.paid_reported import noise
 from slr_kernels.paid_reported.paths import PAID
 from slr_kernels.paid_reported.regression import Grid, Regression
@@ -15,23 +15,21 @@ DRAWS_USED = 64
 LEAST_CHANCE = 1e-6
 
 
-def fitted_cells(regression: Regression, grid: Grid, draws: Levels[Draws, Draws]) -> Amounts:
+def fitted_cells(regression: Regression, grid: Grid, draws: LocalGlobal[Draws, Draws]) -> Amounts:
     """The mean, variance and residual, each by (company, origin, development) and NaN where a cell has no term.
 
     The noise is far from normal, so a residual is the normal score of the payment's percentile. Weighing each draw by
     1 / density leaves the cell out of its own fit, which would otherwise shrink the residual.
     """
-    companies, chains, length = draws.members["effects"].shape[:3]
+    companies, chains, length = draws.local["effects"].shape[:3]
     development, period = grid.past.development, grid.diagonals.origin
     kept = np.unravel_index(np.arange(0, chains * length, max(chains * length // DRAWS_USED, 1)), (chains, length))
-    line = {name: values[kept] for name, values in draws.pools.items()}
+    line = {name: values[kept] for name, values in draws.shared.items()}
     slopes = line["slopes"][..., PAID].swapaxes(1, 2).take(development, axis=2)
     results = np.full((3, companies, len(grid.ahead), grid.developments + 1), np.nan)
     for company in range(companies):
         response, predictors, pilot, inverse_spread = (np.asarray(own[company, ..., PAID]) for own in regression)
-        effects, log_scale, weights = (
-            draws.members[name][company][kept] for name in ("effects", "log_scale", "weights")
-        )
+        effects, log_scale, weights = (draws.local[name][company][kept] for name in ("effects", "log_scale", "weights"))
         departure = line["calendar"][:, period] + effects[:, development] + effects[:, grid.developments + period]
         seen = inverse_spread > 0
         fitted = (np.einsum("dkc,kc->dc", slopes, predictors) + pilot * departure)[:, seen]

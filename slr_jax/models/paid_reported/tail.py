@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logit
 
+from slr_jax.data.triangles.arrays import future_cells, own_origins, spans
+from slr_jax.data.triangles.container import Triangles
+from slr_jax.data.triangles.periods import Periods
 from slr_jax.models.paid_reported.constants import Constants
 from slr_jax.models.paid_reported.history import TINY, History, pattern
 from slr_jax.results.forecast import Floats
-from slr_jax.triangles.container import Triangles, future_cells, own_origins, spans
-from slr_jax.triangles.periods import Periods
 
 DECAY_YEARS = 2
 DECAY_RANGE = (0.1, 0.95)

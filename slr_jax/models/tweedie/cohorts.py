@@ -5,14 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from slr_jax.data.triangles.arrays import Amounts, Rows
+from slr_jax.data.triangles.container import Triangles
 from slr_jax.engine.batches import Batch
 from slr_jax.engine.convergence import Plan
 from slr_jax.engine.run import Run
 from slr_jax.engine.sampling import Job
-from slr_jax.models.tweedie.lines import Lines, Rows
+from slr_jax.models.tweedie.lines import Lines
 from slr_jax.models.tweedie.power import Profiles
-from slr_jax.triangles.container import Amounts, Triangles
-from slr_kernels.tweedie.model import Insurer, Layout
+from slr_kernels.tweedie.data import Insurer, Layout
 from slr_kernels.tweedie.sampler import CommonShock
 
 # A joint posterior can have a second mode, which a short run would neither find nor be faulted for missing.
@@ -43,7 +44,7 @@ class Cohort(NamedTuple):
 
     def job(self, run: Run) -> Job:
         labels, plan = labels_of(self.book, self.members), LONE_PLAN if self.data.known.shape[1] == 1 else PLAN
-        batch = Batch.of_lanes(self.sampler, self.data, labels, run.chains, plan.width).hurried_if_brief(run)
+        batch = Batch.of_lanes(self.sampler, self.data, labels, run.chains, plan.width).low_optimisation_if_brief(run)
         return Job(batch, plan, None if self.data.present is None else np.asarray(self.data.present))
 
 

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from slr_jax.triangles.container import Amounts
+from slr_jax.data.triangles.arrays import Amounts
 
 _LEAST_TAIL = 10
 """With fewer draws than this beyond a quantile, the regression would add more noise than it takes away."""

@@ -11,8 +11,8 @@ from numpyro.distributions.transforms import biject_to
 from numpyro.distributions.util import promote_shapes, validate_sample
 
 from slr_jax.errors import InputError
-from slr_kernels.tweedie import any_power
-from slr_kernels.tweedie.family import LARGEST_POWER
+from slr_kernels.tweedie_family import any_power
+from slr_kernels.tweedie_family.family import LARGEST_POWER
 
 
 class _WithAtom(constraints.Constraint):

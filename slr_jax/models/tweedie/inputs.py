@@ -5,13 +5,14 @@ from typing import Any, Literal
 
 import numpy as np
 
+from slr_jax.data.triangles.arrays import Amounts, Mask, Rows, past_cells
+from slr_jax.data.triangles.container import Triangles
+from slr_jax.data.triangles.periods import Periods, valuation_label
 from slr_jax.models.tweedie import priors
-from slr_jax.models.tweedie.lines import Lines, Rows
+from slr_jax.models.tweedie.lines import Lines
 from slr_jax.models.tweedie.power import Profiles
-from slr_jax.triangles.container import Amounts, Mask, Triangles, past_cells
-from slr_jax.triangles.periods import Periods, valuation_label
-from slr_kernels.tweedie.expansion import expandable, expansion_at
-from slr_kernels.tweedie.model import EXCESS, Insurer, Layout, Parameters, Place, Prior, indices
+from slr_kernels.tweedie.data import EXCESS, Insurer, Layout, Parameters, Place, Prior, indices
+from slr_kernels.tweedie_family.expansion import expandable, expansion_at
 
 Shock = Literal["constant", "development", "origin", "calendar", "none"]
 _VECTOR_WIDTH = 8
@@ -48,10 +49,10 @@ def insurer_data(
     shift = own.least_shift[:, None] * (power != 0)
     origin, development = map(np.stack, zip(*(profiles.effects(row, power) for row in rows), strict=True))
     start = priors.starting_point(layout, own, (origin, development), profiles.freedom[rows], power)
-    own_prior, shared_prior = weak = priors.weak_priors(layout, own, shift, power, chosen)
+    line_prior, shock_prior = weak = priors.weak_priors(layout, own, shift, power, chosen)
     if width is not None:
-        own_prior, shared_prior, start = priors.flat_priors(layout, weak, start, own, width, chosen.shock_centre)
-    unused = np.zeros(start.own.shape, bool)
+        line_prior, shock_prior, start = priors.flat_priors(layout, weak, start, own, width, chosen.shock_centre)
+    unused = np.zeros(start.line_logs.shape, bool)
     unused[EXCESS] = shift == 0
     past, future = indices(layout.past)[:2], indices(layout.future)[:2]
     padding = (past == past[:, :1]).all(axis=0) & (np.arange(past.shape[1]) > 0)
@@ -65,8 +66,8 @@ def insurer_data(
         "least_shift": shift,
         "power": np.float64(power),
         "expansion": expansion_at(power, precision) if expandable(power) else None,
-        "own_prior": priors.flat_where(unused, start.own, 0, own_prior),
-        "shared_prior": shared_prior,
+        "line_prior": priors.flat_where(unused, start.line_logs, 0, line_prior),
+        "shock_prior": shock_prior,
         "pooled": (own.known | own.reserved).any(axis=2) & (width is None),
         "by_mean": by_mean,
         "column_means": priors.column_means(own.ratios, own),
@@ -88,10 +89,10 @@ def padded(data: Insurer, lines: int) -> Insurer:
 
     fillings = dict.fromkeys(("known", "exposure", "least_shift", "pooled", "by_mean"), 0.0) | {"typical_size": np.inf}
     arrays = {name: extended(name, fillings.get(name)) for name in (*fillings, "ratios", "column_means")}
-    start, prior = extended("start.own"), Prior._make(extended(f"own_prior.{name}") for name in Prior._fields)
+    start, prior = extended("start.line_logs"), Prior._make(extended(f"line_prior.{name}") for name in Prior._fields)
     others = {
-        "own_prior": priors.flat_where(~present[:, None], start, 0, prior),
-        "start": Parameters._make((start, data.start.shared)),
+        "line_prior": priors.flat_where(~present[:, None], start, 0, prior),
+        "start": Parameters._make((start, data.start.shock_logs)),
         "present": present,
     }
     return Insurer._make((data._asdict() | arrays | others).values())

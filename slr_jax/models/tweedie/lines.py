@@ -1,20 +1,19 @@
 """Which triangles are one insurer's lines, and each line as loss ratios."""
 
-from collections import defaultdict
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from slr_jax.modelling.effects import stopped_at_data
-from slr_jax.modelling.premium import usable_premium
+from slr_jax.data.triangles.arrays import Amounts, Mask, Rows, spans
+from slr_jax.data.triangles.container import Triangles
+from slr_jax.models.shared.effects import stopped_at_data
+from slr_jax.models.shared.pools import pools_named
+from slr_jax.models.shared.premium import usable_premium
 from slr_jax.results.notes import cell_names
 from slr_jax.results.remarks import Remark, Remarks, together
-from slr_jax.triangles.container import Amounts, Mask, Triangles, spans
-from slr_jax.triangles.totals import apart_from_parts
 
-Rows = NDArray[np.intp]
 MOST_LINES = 32
 TYPICAL_SHIFT = 1.5
 UNNAMED_INSURER = "all lines"
@@ -66,18 +65,9 @@ def lines_of(triangles: Triangles, pattern: Sequence[float] | None = None) -> Li
     return Lines(ratios, known, reserved, premium * unit[:, None], unit, least_shift, np.fromiter(remarks, object))
 
 
-def grouped(keys: Iterable[Hashable]) -> list[Rows]:
-    """The positions of each distinct key."""
-    positions = defaultdict(list)
-    for position, key in enumerate(keys):
-        positions[key].append(position)
-    return [np.array(rows) for rows in positions.values()]
-
-
 def insurers_of(triangles: Triangles, joint: bool) -> list[Rows]:
-    """Each insurer's lines in the order of their labels, so that the order of the input changes nothing."""
-    groups = grouped(apart_from_parts(triangles, triangles.companies) if joint else triangles.labels)
-    return [np.array(sorted(rows, key=triangles.labels.__getitem__)) for rows in groups]
+    """Each insurer's lines, with the insurers in the order of the input."""
+    return sorted(pools_named(triangles, triangles.companies if joint else triangles.labels).values(), key=min)
 
 
 def insurer_name(triangles: Triangles, rows: Rows) -> str:

@@ -1,47 +1,43 @@
 """The model's options, and the way from triangles to a forecast."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, PositiveFloat, field_validator, model_validator
 
+from slr_jax.data.triangles.arrays import Amounts, Rows, cropped, take
+from slr_jax.data.triangles.container import Triangles
 from slr_jax.engine.batching import each
 from slr_jax.engine.chains import Draws
 from slr_jax.engine.lanes import stacked
 from slr_jax.engine.run import Run
 from slr_jax.engine.sampling import Samples, sample_all
 from slr_jax.errors import InputError
-from slr_jax.modelling.base import Model
-from slr_jax.modelling.merging import Part
+from slr_jax.models.base import Model, SampledModel, with_options
+from slr_jax.models.shared.merging import Part
+from slr_jax.models.shared.pools import dated, grouped
 from slr_jax.models.tweedie import outputs, priors, tables
 from slr_jax.models.tweedie.cohorts import Book, Cohort, labels_of
+from slr_jax.models.tweedie.grid import Grid
 from slr_jax.models.tweedie.inputs import Shock, insurer_data, layout_of, padded, shock_groups
-from slr_jax.models.tweedie.lines import (
-    Lines,
-    Rows,
-    extents,
-    grouped,
-    insurer_name,
-    insurers_of,
-    lines_of,
-    refusals,
-)
+from slr_jax.models.tweedie.lines import Lines, extents, insurer_name, insurers_of, lines_of, refusals
 from slr_jax.models.tweedie.power import FALLBACK, SAFE_WITH_TIES, Estimate, profile
 from slr_jax.models.tweedie.predicting import future_cells, moments_at
 from slr_jax.results.forecast import Floats, Forecast
 from slr_jax.results.remarks import Remark, Remarks, together
-from slr_jax.triangles.container import Amounts, Triangles, cropped, take
-from slr_kernels.numerics.platform import on_cpu
-from slr_kernels.tweedie.expansion import expandable
-from slr_kernels.tweedie.family import LARGEST_POWER, Family, family_of
-from slr_kernels.tweedie.model import Insurer, Parameters
-from slr_kernels.tweedie.sampler import SPREAD_FREEDOM, SPREAD_SQUARES, CommonShock
+from slr_kernels.backend.platform import on_cpu
+from slr_kernels.tweedie.data import SPREAD_FREEDOM, SPREAD_SQUARES, Insurer, Parameters
+from slr_kernels.tweedie.sampler import CommonShock
+from slr_kernels.tweedie_family.expansion import expandable
+from slr_kernels.tweedie_family.family import LARGEST_POWER, Family, family_of
 
 if TYPE_CHECKING:
-    from slr_jax.modelling.law import Law
+    from jaxtyping import Array
+
+    from slr_jax.models.joint import JointDistribution
 
 NormalPrior = tuple[float, PositiveFloat]
 ROOMS = (1, 3, 5, 8)
@@ -57,7 +53,7 @@ _POWER = Remark("power", "power {power:.2f} ({low:.2f} to {high:.2f}){held}", "d
 _NO_POWER = Remark("no_power", f"too few cells to estimate the power, so {FALLBACK} was used")
 
 
-class Tweedie(Model):
+class Tweedie(SampledModel):
     """Multivariate Tweedie: an insurer's lines share a shock in each cell (Avanzi, Taylor, Vu and Wong, 2016)."""
 
     name: ClassVar[str] = "tweedie"
@@ -130,6 +126,13 @@ class Tweedie(Model):
             raise ValueError("origin_prior gives ln η an sd above 2: set its s to at most 4 times its n")
         return self
 
+    @property
+    def function(self) -> "Callable[..., Array]":
+        from slr_kernels.tweedie.model import common_shock
+
+        joint, flat = self.likelihood == "joint", self.prior_width is not None
+        return with_options(common_shock, joint=joint, flat=flat, spread=self.origin_prior)
+
     def check(self, triangles: Triangles) -> None:
         if self.pattern is not None and len(self.pattern) < triangles.periods.developments:
             raise InputError(
@@ -145,6 +148,9 @@ class Tweedie(Model):
     def screen(self, triangles: Triangles) -> list[str]:
         return refusals(triangles, self.power, self.shock != "none")
 
+    def kept_apart(self, triangles: Triangles, valuations: Sequence[str]) -> tuple[Triangles, Model] | None:
+        return replace(triangles, companies=dated(triangles.companies, valuations)), self
+
     def forecast(self, triangles: Triangles, run: Run) -> Forecast:
         cohorts = sorted(self._cohorts(triangles, run, sampled=True), key=lambda own: -own.data.known.shape[1])
         samples = [own for own, _ in sample_all([cohort.job(run) for cohort in cohorts], run)]
@@ -152,37 +158,46 @@ class Tweedie(Model):
         parts = (part for cohort in cohorts for part in self._parts(cohort, samples.pop(0), run))
         return outputs.assembled(triangles, parts, run)
 
-    def law(self, triangles: Triangles) -> "Law":
-        from slr_jax.models.tweedie.law import TweedieLaw
+    def joint(self, triangles: Triangles) -> "JointDistribution":
+        from slr_jax.models.tweedie.joint import joint_of
 
-        return TweedieLaw(triangles, self, self._cohorts(triangles, Run(), sampled=False))
+        grid = Grid(triangles, self.shock, self._cohorts(triangles, Run(), sampled=False))
+        inexact = grid.shocked & ((self.likelihood == "margins") | ((grid.power > 1) & (grid.power < 2)))
+        held = {
+            "the power": self.power is None,
+            "the priors' centres and each line's unit": self.pattern is None,
+            "the least shift": grid.least_shift.any(),
+            "an approximate likelihood": (inexact | (grid.power == 1)).any(),
+        }
+        held_fixed = ", and ".join(name for name, applies in held.items() if applies)
+        return joint_of(self.function, triangles, grid, self.shock, self.alpha, held_fixed)
 
     def _cohorts(self, triangles: Triangles, run: Run, sampled: bool) -> list[Cohort]:
         """One for each extent, and each kind of insurer by its lines and its power. Only the `sampled` are padded."""
 
         def pads(lines: int, power: float) -> bool:
-            return sampled and expandable(power) and lines <= ROOMS[-1] and (self._joint(lines) or not on_cpu())
+            return sampled and expandable(power) and lines <= ROOMS[-1] and (self._is_joint(lines) or not on_cpu())
 
         def kind(lines: int, power: float) -> tuple[int, Family, bool]:
             room = (_room_for(lines) if on_cpu() else ROOMS[-1]) if pads(lines, power) else lines
             return room, _sampled_family(power) if sampled else family_of(power), expandable(power)
 
-        books = [self._book(cropped(take(triangles, rows))) for rows in grouped(extents(triangles))]
+        books = [self._book(cropped(take(triangles, rows))) for rows in grouped(extents(triangles)).values()]
         return [
             self._cohort(book, members, pads(len(book.insurers[members[0]]), book.powers[members[0]]), run)
             for book in books
-            for members in grouped(map(kind, map(len, book.insurers), book.powers))
+            for members in grouped(map(kind, map(len, book.insurers), book.powers)).values()
         ]
 
     def _book(self, triangles: Triangles) -> Book:
         lines, insurers = lines_of(triangles, self.pattern), insurers_of(triangles, self.shock != "none")
         profiles = profile(lines, insurers, self.preset == "paper")
-        tied = [self._joint(len(rows)) and lines.at(rows).lifts_zeros for rows in insurers]
+        tied = [self._is_joint(len(rows)) and lines.at(rows).lifts_zeros for rows in insurers]
         estimates = np.array(list(map(Estimate.used, profiles.by_insurer, tied)))
         powers = estimates if self.power is None else np.full(len(insurers), self.power)
         return Book(triangles, lines, layout_of(triangles, self.shock), insurers, profiles, powers)
 
-    def _joint(self, lines: int) -> bool:
+    def _is_joint(self, lines: int) -> bool:
         return self.likelihood == "joint" and lines > 1
 
     def _cohort(self, book: Book, members: Rows, pads: bool, run: Run) -> Cohort:
@@ -196,7 +211,7 @@ class Tweedie(Model):
         data = stacked([padded(data, room) for data in own] if pads and room > 1 else own)
         family, flat = _sampled_family(powers[0]), self.prior_width is not None
         sampler = CommonShock(
-            book.layout, family, self._joint(max(counts)), flat, run.log_likelihood, self.origin_prior
+            book.layout, family, self._is_joint(max(counts)), flat, run.log_likelihood, self.origin_prior
         )
         return Cohort(book, members, sampler, data, own)
 
@@ -204,20 +219,21 @@ class Tweedie(Model):
         """Predict for a cohort's insurers, by their number of lines and their kind of power."""
         (book, members, sampler, _, own), (draws, convergence) = cohort, sampled
         kinds = [(len(data.known), _sampled_family(float(data.power))) for data in own]
-        for units in grouped(kinds):
+        for units in grouped(kinds).values():
             count, family = kinds[units[0]]
             kept = slice(None) if len(units) == len(own) else units
             unpadded = {
-                name: values[kept] if name == "shared" else values[kept, :, :, :count] for name, values in draws.items()
+                name: values[kept] if name == "shock_logs" else values[kept, :, :, :count]
+                for name, values in draws.items()
             }
-            alike = replace(sampler, family=family, joint=self._joint(count))
+            alike = replace(sampler, family=family, joint=self._is_joint(count))
             samples = Samples(unpadded, convergence.at(np.s_[kept, :count]))
             yield self._part(book, members[units], alike, stacked([own[unit] for unit in units]), samples, run)
 
     def _part(self, book: Book, members: Rows, sampler: CommonShock, data: Insurer, samples: Samples, run: Run) -> Part:
         insurers, count = [book.insurers[member] for member in members], data.known.shape[1]
         labels, (draws, convergence) = labels_of(book, members), samples
-        parameters = Parameters(draws["own"], draws["shared"])  # type: ignore[arg-type]
+        parameters = Parameters(draws["line_logs"], draws["shock_logs"])  # type: ignore[arg-type]
         future, moments = self._predicted(sampler, data, draws, labels, run)
         rows = np.concatenate(insurers)
         triangles, lines, powers = take(book.triangles, rows), book.lines.at(rows), book.powers[members].repeat(count)
@@ -227,7 +243,7 @@ class Tweedie(Model):
         pointwise = deviance = None
         if run.log_likelihood:
             # The mean of ln ν, ln γ and ln δ would not give the columns the means that the data pin.
-            position = Parameters(*(draws[name].mean(axis=(1, 2), dtype=float) for name in ("position", "shared")))
+            position = Parameters(*(draws[name].mean(axis=(1, 2), dtype=float) for name in ("position", "shock_logs")))
             centre = data._replace(start=position)
             pointwise, at_mean = (
                 outputs.in_currency(outputs.by_triangle(terms), triangles, lines, powers, book.layout)
@@ -254,11 +270,11 @@ class Tweedie(Model):
         self, sampler: CommonShock, data: Insurer, draws: Draws, labels: list[str], run: Run
     ) -> tuple[Floats, Floats]:
         """The future cells and the reserves' moments for each draw of the parameters."""
-        parameters = Parameters._make((draws["own"], draws["shared"]))
+        parameters = Parameters._make((draws["line_logs"], draws["shock_logs"]))
         moments: Floats = np.concatenate([draws["future"], draws["sds"]], axis=-1)
         if self.two_stage:
-            median = np.median(parameters.shared, axis=(1, 2), keepdims=True)
-            parameters = parameters._replace(shared=median + 0 * parameters.shared)
+            median = np.median(parameters.shock_logs, axis=(1, 2), keepdims=True)
+            parameters = parameters._replace(shock_logs=median + 0 * parameters.shock_logs)
             moments = moments_at(sampler.layout, data, parameters, labels, run)
         return future_cells(sampler.layout, sampler.family, data, parameters, labels, run), moments
 
@@ -266,7 +282,9 @@ class Tweedie(Model):
         self, triangles: Triangles, lines: Lines, estimates: Sequence[Estimate], used: Amounts
     ) -> list[Remarks]:
         count = len(triangles) // len(estimates)
-        tied = [self._joint(count) and lines.at(rows).lifts_zeros for rows in np.arange(len(used)).reshape(-1, count)]
+        tied = [
+            self._is_joint(count) and lines.at(rows).lifts_zeros for rows in np.arange(len(used)).reshape(-1, count)
+        ]
         return together(
             [(_on_power(estimates[row // count], power),) * (self.power is None) for row, power in enumerate(used)],
             _LONE.where([count == 1 and self.shock != "none"] * len(triangles)),

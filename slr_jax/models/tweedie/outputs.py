@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from slr_jax.data.triangles.arrays import Amounts, Rows
+from slr_jax.data.triangles.container import Triangles
 from slr_jax.engine.run import Run
-from slr_jax.modelling.merging import Part, merged
+from slr_jax.models.shared.merging import Part, merged
 from slr_jax.models.tweedie.inputs import Shock, shock_groups
-from slr_jax.models.tweedie.lines import Lines, Rows
+from slr_jax.models.tweedie.lines import Lines
 from slr_jax.results.forecast import Floats, Forecast, known_cells, labelled_posterior
-from slr_jax.triangles.container import Amounts, Triangles
-from slr_kernels.tweedie.model import DISPERSION, EXCESS, Insurer, Layout, Parameters, indices
+from slr_kernels.tweedie.data import DISPERSION, EXCESS, Insurer, Layout, Parameters, indices
 
 _DRAWS_FOR_FITTED_VALUES = 200
 
@@ -39,8 +40,8 @@ def by_triangle(draws: Floats) -> Floats:
 
 def named_parameters(layout: Layout, draws: Parameters, data: Insurer) -> dict[str, Floats]:
     """Draws by (triangle, chain, draw, ...), in each line's own unit and with η₁ = 1. A lone line has no δ."""
-    lines = draws.own.shape[3]
-    own, shared = np.exp(by_triangle(np.asarray(draws.own))), np.exp(draws.shared).repeat(lines, axis=0)
+    lines = draws.line_logs.shape[3]
+    own, shared = np.exp(by_triangle(np.asarray(draws.line_logs))), np.exp(draws.shock_logs).repeat(lines, axis=0)
     eta = own[layout.origin]
     return {
         "eta": eta / eta[..., :1],

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from slr_jax.data.triangles.arrays import Amounts, Rows
 from slr_jax.engine.host import Result, on_every_core
 from slr_jax.engine.lanes import chunks
-from slr_jax.models.tweedie.lines import Lines, Rows
-from slr_jax.triangles.container import Amounts
-from slr_kernels.tweedie.profile import Glm, fitted_glm, log_likelihood
+from slr_jax.models.tweedie.lines import Lines
+from slr_kernels.tweedie_family.profile import Glm, fitted_glm, log_likelihood
 
 BELOW_TWO, ABOVE_TWO = np.arange(105, 196) / 100, np.arange(205, 301, 5) / 100
 FALLBACK = 1.5

@@ -8,9 +8,9 @@ from slr_jax.engine.batching import each
 from slr_jax.engine.run import Run
 from slr_jax.models.tweedie.outputs import by_triangle
 from slr_jax.results.forecast import Floats
-from slr_kernels.tweedie.family import Family
-from slr_kernels.tweedie.model import Insurer, Layout, Parameters
+from slr_kernels.tweedie.data import Insurer, Layout, Parameters
 from slr_kernels.tweedie.prediction import BLOCK, Line, Moments, Predict
+from slr_kernels.tweedie_family.family import Family
 
 
 def future_cells(
@@ -18,7 +18,7 @@ def future_cells(
 ) -> Floats:
     """By (triangle, chain, draw, cell)."""
     insurers, lines = data.known.shape[:2]
-    own, shared = by_triangle(np.asarray(draws.own))[..., None, :], np.repeat(draws.shared, lines, axis=0)
+    own, shared = by_triangle(np.asarray(draws.line_logs))[..., None, :], np.repeat(draws.shock_logs, lines, axis=0)
     parts = (
         Parameters._make((_in_blocks(own), _in_blocks(shared))),
         np.concatenate(data.exposure),

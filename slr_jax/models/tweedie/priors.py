@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from slr_jax.data.triangles.arrays import Amounts, Mask
 from slr_jax.models.tweedie.lines import TYPICAL_SHIFT, Lines
 from slr_jax.results.forecast import Floats
 from slr_jax.results.remarks import Remark, Remarks
-from slr_jax.triangles.container import Amounts, Mask
-from slr_kernels.tweedie.model import DISPERSION, EXCESS, Layout, Parameters, Prior
+from slr_kernels.tweedie.data import DISPERSION, EXCESS, Layout, Parameters, Prior
 
 PAPER_SHOCK = 0.4
 """The middle, on the log scale, of the interval for δ that the paper reports."""
@@ -127,7 +127,7 @@ def column_means(ratios: Amounts, lines: Lines) -> Amounts:
 
 def typical_sizes(layout: Layout, lines: Lines, start: Parameters, power: float) -> Amounts:
     """μ^(2−p)/γ at the geometric mean of the cells that hold a payment."""
-    own = np.asarray(start.own)
+    own = np.asarray(start.line_logs)
     log_means = own[layout.origin][:, :, None] + own[layout.development][:, None, :]
     return np.exp((2 - power) * log_means.mean(axis=(1, 2), where=lines.lifted > 0)[:, None] - own[DISPERSION])
 

@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from slr_jax.data.triangles.arrays import Amounts, Rows, take
+from slr_jax.data.triangles.container import Triangles
+from slr_jax.data.triangles.totals import counted_in_total, why_no_total
 from slr_jax.models.tweedie.cohorts import Book
 from slr_jax.models.tweedie.control_variates import quantiles
-from slr_jax.models.tweedie.lines import Lines, Rows
+from slr_jax.models.tweedie.lines import Lines
 from slr_jax.models.tweedie.power import Estimate, Profiles
 from slr_jax.results.forecast import Floats
 from slr_jax.results.tables import Tables
-from slr_jax.triangles.container import Amounts, Triangles, take
-from slr_jax.triangles.totals import counted_in_total, why_no_total
 
 TOGETHER = "all lines"
 LEVELS = (0.75, 0.95, 0.995)

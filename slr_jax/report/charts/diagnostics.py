@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtri
 
+from slr_jax.data.triangles.periods import period_labels
 from slr_jax.report.charts.marks import INNER, MAIN, MUTED, SERIES, Axis, Chart, Mark, named
 from slr_jax.results.fit import Fit
 from slr_jax.results.forecast import Floats
-from slr_jax.triangles.periods import period_labels
 
 
 def residuals(fit: Fit, index: int) -> list[Chart]:

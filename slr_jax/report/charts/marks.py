@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from slr_jax.triangles.container import Amounts
+from slr_jax.data.triangles.arrays import Amounts
 
 # The series are Okabe and Ito's colours and some of Tol's, which colour-blind readers can tell apart.
 SERIES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#332288", "#999933", "#882255", "#555555")

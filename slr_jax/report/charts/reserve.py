@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from slr_jax.data.triangles.arrays import Amounts
 from slr_jax.report.charts.marks import INK, INNER, MAIN, OUTCOME, OUTER, Axis, Chart, Mark, named
 from slr_jax.risk.estimators import quantiles
 from slr_jax.risk.payments import Payments
-from slr_jax.triangles.container import Amounts
 
 Records = Sequence[Mapping[str, Any]]
 FAN_QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)

@@ -5,10 +5,10 @@ Its limits are wide on purpose: a warning that most triangles get is one that no
 
 import numpy as np
 
+from slr_jax.data.triangles.arrays import Mask
 from slr_jax.results.remarks import Remarks, together
 from slr_jax.results.sense import levels, loss_ratios, outliers, units
 from slr_jax.results.sense.yardsticks import Reserves, Yardsticks
-from slr_jax.triangles.container import Mask
 
 __all__ = ["Reserves", "Yardsticks", "sense_remarks"]
 

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from slr_jax.data.triangles.arrays import Amounts
+from slr_jax.data.triangles.container import Triangles
+from slr_jax.data.triangles.exposure import elapsed_share
 from slr_jax.results.case_reserves import latest_case_reserves
 from slr_jax.results.remarks import Origin, Remark, Remarks, none_for
 from slr_jax.results.sense.yardsticks import Reserves, Yardsticks
-from slr_jax.triangles.container import Amounts, Triangles
-from slr_jax.triangles.exposure import elapsed_share
 
 FAR = 1.6
 """How many times the reserve must lie above the greater of the two estimates, or below the lesser."""

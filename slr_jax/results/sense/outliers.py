@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from slr_jax.data.triangles.arrays import Amounts, Mask
+from slr_jax.data.triangles.periods import valuation_label
 from slr_jax.results.remarks import Remark, Remarks, none_for, together
 from slr_jax.results.sense.usual import usual_amounts
 from slr_jax.results.sense.yardsticks import Reserves, Yardsticks, median_of_known, times_apart, volume_factors
-from slr_jax.triangles.container import Amounts, Mask
-from slr_jax.triangles.periods import valuation_label
 
 DRIVES = 1.25
 """How many times the chain ladder's reserve must change."""

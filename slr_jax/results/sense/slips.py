@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from slr_jax.data.triangles.arrays import Amounts, spans
+from slr_jax.data.triangles.container import Triangles
 from slr_jax.results.remarks import Remark, Remarks, none_for
 from slr_jax.results.sense.units import implausible_premium
 from slr_jax.results.sense.yardsticks import Yardsticks, volume_factors
-from slr_jax.triangles.container import Amounts, Triangles, spans
 
 FACTOR_APART = 2.0
 """How many times a given factor must differ from the data's."""

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 
+from slr_jax.data.triangles.arrays import Amounts
+from slr_jax.data.triangles.container import Triangles
+from slr_jax.data.triangles.copies import copies
+from slr_jax.data.triangles.periods import valuation_label
 from slr_jax.results.remarks import Remark, Remarks
-from slr_jax.triangles.container import Amounts, Triangles
-from slr_jax.triangles.copies import copies
-from slr_jax.triangles.periods import valuation_label
 
 TWICE = Remark(
     "counted_twice",

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from slr_jax.data.triangles.arrays import Amounts, Mask, held_cells, last_true
+from slr_jax.data.triangles.container import Triangles
 from slr_jax.results.remarks import Remark, Remarks, none_for, together
 from slr_jax.results.sense.yardsticks import Reserves, Yardsticks, median_of_known
-from slr_jax.triangles.container import Amounts, Mask, Triangles, held_cells, last_true
 
 PLAUSIBLE_LOSS_RATIOS = (0.02, 10.0)
 """For a whole book. Premium in cents puts any real loss ratio below these, and premium in thousands above."""

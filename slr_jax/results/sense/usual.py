@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from slr_jax.data.triangles.arrays import Amounts
+from slr_jax.data.triangles.container import Triangles
 from slr_jax.results.sense.yardsticks import Yardsticks, among_neighbours, median_of_known
-from slr_jax.triangles.container import Amounts, Triangles
 
 FEWEST_LINKS = 3
 """With fewer, a development has no median of its own to trust, so it is held to that of the one before."""

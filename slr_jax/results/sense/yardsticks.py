@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slr_jax.triangles.container import Amounts, Mask, Triangles, held_cells, last_true, own_origins
-from slr_jax.triangles.exposure import whole_period_premium
+from slr_jax.data.triangles.arrays import Amounts, Mask, held_cells, last_true, own_origins
+from slr_jax.data.triangles.container import Triangles
+from slr_jax.data.triangles.exposure import whole_period_premium
 
 NEIGHBOURS = 4
 

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from slr_jax.data.triangles.arrays import Amounts, Mask, own_origins, take
 from slr_jax.results.notes import amount_text, cell_names, joined
 from slr_jax.risk.movements.refits import Steps
 from slr_jax.risk.movements.runs import Runs, differs
 from slr_jax.risk.payments import Payments
-from slr_jax.triangles.container import Amounts, Mask, own_origins, take
 
 PARTS = ("restated", "experience", "new_developments", "model_change", "unsplit", "new_origins", "added_or_removed")
 MOST_CELLS_NAMED = 12

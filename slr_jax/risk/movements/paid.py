@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slr_jax.modelling.chain_ladder.reported import FIXED_PATTERN
+from slr_jax.data.triangles.arrays import Amounts, Mask, held_cells, own_origins, take
+from slr_jax.models.chain_ladder.reported import FIXED_PATTERN
 from slr_jax.results.notes import joined
 from slr_jax.risk.movements.runs import Runs
 from slr_jax.risk.payments import Payments
-from slr_jax.triangles.container import Amounts, Mask, held_cells, own_origins, take
 
 NO_PERCENTILE = "no percentile is given, as the earlier run paid reported losses on a fixed pattern"
 

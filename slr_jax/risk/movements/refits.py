@@ -10,12 +10,14 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
+from slr_jax.data.triangles.arrays import Amounts, cropped, take
+from slr_jax.data.triangles.container import Triangles
+from slr_jax.engine.run import Run
 from slr_jax.errors import InputError
-from slr_jax.modelling.saved import model_of, run_of
+from slr_jax.models.saved import model_of
 from slr_jax.results.fit import Fit
 from slr_jax.results.notes import joined
 from slr_jax.risk.movements.runs import Runs, same_data
-from slr_jax.triangles.container import Amounts, Triangles, cropped, take
 
 
 class Steps(NamedTuple):
@@ -88,14 +90,14 @@ def _old_settings_on(runs: Runs, data: Triangles) -> Fit:
     before, after = runs.before, runs.after
     if same_data(data, before.triangles):
         return before
-    from slr_jax.modelling.fitting import fit_with
+    from slr_jax.models.fitting import fit_with
 
     model = model_of(before)
     with suppress(InputError):
         later = model_of(after)
         if type(later) is type(model) and later.model_dump() == model.model_dump() and same_data(data, after.triangles):
             return after
-    run = replace(run_of(before), precision=before.settings.get("precision", "float64"))
+    run = replace(Run.of(before.settings), precision=before.settings.get("precision", "float64"))
     return fit_with(cropped(data), model, run)
 
 

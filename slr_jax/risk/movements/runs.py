@@ -6,14 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
+from slr_jax.data.triangles.arrays import Amounts, Mask, cropped, own_origins, past_cells, spans, take
+from slr_jax.data.triangles.container import Triangles
+from slr_jax.data.triangles.periods import Periods, valuation_label
+from slr_jax.data.triangles.reshaping import combined
+from slr_jax.data.triangles.totals import aspect_of, basis_words
 from slr_jax.errors import InputError
+from slr_jax.models.saved import load
 from slr_jax.results import reserves
 from slr_jax.results.fit import Fit
-from slr_jax.results.storage import load
-from slr_jax.triangles.container import Amounts, Mask, Triangles, cropped, own_origins, past_cells, spans, take
-from slr_jax.triangles.periods import Periods, valuation_label
-from slr_jax.triangles.reshaping import combined
-from slr_jax.triangles.totals import aspect_of, basis_words
 
 HISTORY = ("cumulative", "incremental", "reported", "premium")
 ROUNDING = 1e-9

@@ -8,6 +8,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
+from slr_jax.data.triangles.arrays import Mask, own_origins
+from slr_jax.data.triangles.periods import valuation_label
 from slr_jax.results.fit import Fit
 from slr_jax.results.notes import clauses, joined
 from slr_jax.risk.basis import some_of
@@ -17,8 +19,6 @@ from slr_jax.risk.movements.refits import steps_of
 from slr_jax.risk.movements.runs import Runs, runs_of
 from slr_jax.risk.payments import payments_of
 from slr_jax.risk.rows import checked_by, table, total_label
-from slr_jax.triangles.container import Mask, own_origins
-from slr_jax.triangles.periods import valuation_label
 
 PAYMENTS = ("expected", "actual", "percentile", "other_paid")
 ULTIMATES = ("ultimate_before", *PARTS, "ultimate_after")

@@ -9,11 +9,12 @@ from scipy import stats
 from slr_jax.engine.convergence import Plan
 from slr_jax.engine.run import Run
 from slr_jax.engine.sampling import sample
+from slr_kernels.backend.platform import tracing_for
 from slr_kernels.csr import contrasts, plain, prediction, sampler
 from slr_kernels.csr.contrasts import Effects
-from slr_kernels.csr.model import Data, Parameters, levels
+from slr_kernels.csr.data import Data
+from slr_kernels.csr.model import Parameters, levels
 from slr_kernels.csr.sampler import CsrSampler
-from slr_kernels.numerics.platform import tracing_for
 
 pytestmark = pytest.mark.usefixtures("x64")
 

@@ -7,8 +7,8 @@ import numpy as np
 import numpyro
 from numpyro import distributions as dist
 
-from slr_kernels.dependent_gamma.model import Grid, Hyperprior, Observed, Parameters, State
-from slr_kernels.numerics.packing import Packing
+from slr_kernels.backend.packing import Packing
+from slr_kernels.dependent_gamma.data import Grid, Hyperprior, Observed, Parameters, State
 
 HYPERPRIOR = {"alpha": (30.0, 6.0), "beta": (20.0, 10.0), "gamma": (20.0, 8.0)}
 

@@ -9,20 +9,14 @@ import pytest
 from numpyro.infer.util import log_density
 from scipy import integrate, stats
 
-from slr_kernels.dependent_gamma import conditionals, coordinates, scores, stand_in
-from slr_kernels.dependent_gamma.model import (
-    Lags,
-    Observed,
-    Parameters,
-    Prior,
-    cell_log_likelihood,
-    hyper_log_prior,
-    triangle_log_density,
-)
-from slr_kernels.numerics import keys
+from slr_kernels.backend import keys
+from slr_kernels.dependent_gamma import conditionals
+from slr_kernels.dependent_gamma.data import Lags, Observed, Parameters, Prior, triangle_log_density
+from slr_kernels.dependent_gamma.fast import coordinates, scores, surrogate
+from slr_kernels.dependent_gamma.fast.density import cell_log_likelihood, hyper_log_prior
 from tests.kernels.dependent_gamma.plain import draw_world, grid_of, numpyro_model, packed
 
-pytestmark = pytest.mark.usefixtures("x64", "hurried")
+pytestmark = pytest.mark.usefixtures("x64", "low_optimisation")
 FORMS = [Lags(0), Lags(1), Lags(2), Lags(1, 4)]
 
 
@@ -143,10 +137,12 @@ def test_scores_partition_the_normal_nearly_as_poisson_does(mean):
 
 def test_the_stand_ins_written_gradient_is_its_derivative():
     rng, (own, grid) = np.random.default_rng(3), world(Lags(2), threshold=1.0)
-    carried, width = own.observed.past & (rng.random(own.state.z.shape) < 0.5), np.full((6, 3), 0.4)
-    held = stand_in.Held.of(own.state, rng.normal(size=carried.shape), carried, prior_of(own), own.observed, width)
+    reparameterised, width = own.observed.past & (rng.random(own.state.z.shape) < 0.5), np.full((6, 3), 0.4)
+    held = surrogate.Held.of(
+        own.state, rng.normal(size=reparameterised.shape), reparameterised, prior_of(own), own.observed, width
+    )
     position = coordinates.from_logs(own.state.logs, width, grid.lags)
-    evaluate = jax.jit(lambda position: stand_in.with_gradient(position, held, grid))
+    evaluate = jax.jit(lambda position: surrogate.with_gradient(position, held, grid))
     assert (position[5:11] < 0).any() and (position[5:11] > 0).any()
     for row in range(len(position)):
         step = 1e-6 * (np.arange(len(position)) == row)[:, None]

@@ -12,13 +12,13 @@ import pytest
 from slr_jax.engine.batches import Batch
 from slr_jax.engine.layouts import Layout
 from slr_jax.engine.programs import Program
-from slr_kernels.dependent_gamma import conditionals, scores
-from slr_kernels.dependent_gamma.model import Grid, Lags
-from slr_kernels.dependent_gamma.prediction import Outlook
-from slr_kernels.dependent_gamma.sampler import Chain, DependentGammaSampler, Pool, Triangle
+from slr_kernels.backend.platform import tracing_for
+from slr_kernels.dependent_gamma import conditionals
+from slr_kernels.dependent_gamma.data import Grid, Lags, Outlook, Triangle
+from slr_kernels.dependent_gamma.fast import scores
+from slr_kernels.dependent_gamma.sampler import Chain, DependentGammaSampler, Pool
 from slr_kernels.mcmc.loop import Phase
-from slr_kernels.mcmc.portfolio import Levels
-from slr_kernels.numerics.platform import tracing_for
+from slr_kernels.mcmc.tiling import LocalGlobal
 from tests.kernels.dependent_gamma.plain import draw_world, grid_of, packed, reached_from
 
 pytestmark = [pytest.mark.usefixtures("x64"), pytest.mark.validate, pytest.mark.sampler]
@@ -50,24 +50,26 @@ def swept(worlds, lags):
     sampler, own = DependentGammaSampler(grid, grid.cells, steps=3), packed(worlds, grid)
     state, observed = jax.tree.map(lambda part: np.moveaxis(part, -1, 1).reshape(count * TRIANGLES, -1), own[:2])
     pools, labels = list(np.arange(count * TRIANGLES).reshape(count, -1)), list(map(str, range(count * TRIANGLES)))
-    layout = Layout(pools, chains=1, width=count * TRIANGLES // 4 + 1, blocks=4, slots=count)
-    data = Levels(Triangle(observed, Outlook(None, None, None)), worlds.hyperprior)
-    batch, slots = Batch(sampler, data, Levels(labels, labels[:count]), layout), np.arange(count)
+    layout = Layout(pools, chains=1, width=count * TRIANGLES // 4 + 1, tiles=4, pool_chains=count)
+    data = LocalGlobal(Triangle(observed, Outlook(None, None, None)), worlds.hyperprior)
+    batch, slots = Batch(sampler, data, LocalGlobal(labels, labels[:count]), layout), np.arange(count)
 
     def sweep(chunk, start):
         # The tuning is fixed and blind to the state. It carries every other origin, however small its counts.
         (_, tuning), (_, step) = sampler.start(chunk)
-        carried = chunk.data.members.observed.past & (grid.cells.origin % 2 == 0)[:, None]
+        reparameterised = chunk.data.local.observed.past & (grid.cells.origin % 2 == 0)[:, None]
         tuning = tuning._replace(
-            geometry=tuning.geometry._replace(carried=carried, width=jnp.full_like(tuning.geometry.width, 0.3)),
+            geometry=tuning.geometry._replace(
+                reparameterised=reparameterised, width=jnp.full_like(tuning.geometry.width, 0.3)
+            ),
             log_step=jnp.full_like(tuning.log_step, np.log(0.15)),
         )
-        chains = Levels(Chain(start.members, tuning), Pool(start.pools, step))
+        chains = LocalGlobal(Chain(start.local, tuning), Pool(start.shared, step))
         chains = jax.lax.fori_loop(0, SWEEPS, lambda n, own: sampler.sweep(chunk, own, n, Phase(False)), chains)
-        return Levels(chains.members.state, chains.pools.hyper)
+        return LocalGlobal(chains.local.state, chains.shared.hyper)
 
-    start = layout.packed(Levels(state, worlds.hyper), layout.rows(slots))
-    state, hyper = layout.unpacked(Program(sweep)(batch.chunk(slots, batch.words(1)), start))
+    start = layout.packed(LocalGlobal(state, worlds.hyper), layout.rows(slots))
+    state, hyper = layout.unpacked(Program(sweep)(batch.chunk(slots, batch.key_data(1)), start))
     state, hyper = jax.tree.map(lambda part: part[: count * TRIANGLES].astype(float), (state, hyper))
     logs, *cells = jax.tree.map(lambda part: np.moveaxis(part.reshape(count, TRIANGLES, -1), 1, -1), state)
     squares = np.zeros((2, *worlds.state.z.shape))

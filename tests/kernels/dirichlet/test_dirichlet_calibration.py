@@ -8,10 +8,11 @@ from scipy import stats
 from slr_jax.engine.convergence import Plan
 from slr_jax.engine.run import Run
 from slr_jax.engine.sampling import sample
-from slr_kernels.dirichlet import posterior
+from slr_kernels.dirichlet import fast as posterior
 from slr_kernels.dirichlet.likelihood import Blocks, summarise
-from slr_kernels.dirichlet.noncentred import DirichletSampler, NonCentred
+from slr_kernels.dirichlet.noncentred import NonCentred
 from slr_kernels.dirichlet.prediction import Book
+from slr_kernels.dirichlet.sampler import DirichletSampler
 
 SIZE, COUNT = 5, 640
 KNOWN = np.add.outer(range(SIZE), range(SIZE)) < SIZE

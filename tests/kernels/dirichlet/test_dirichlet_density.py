@@ -7,11 +7,12 @@ from numpyro.infer.util import log_density
 from scipy import stats
 
 from slr_kernels.dirichlet import plain
+from slr_kernels.dirichlet.data import Data, Prior
+from slr_kernels.dirichlet.fast import Posterior
 from slr_kernels.dirichlet.likelihood import Blocks, log_likelihood, summarise
-from slr_kernels.dirichlet.posterior import Data, Posterior, Prior
 from slr_kernels.dirichlet.prediction import Book
 
-pytestmark = pytest.mark.usefixtures("x64", "hurried")
+pytestmark = pytest.mark.usefixtures("x64", "low_optimisation")
 
 # Origin 0 ends in a nil cell, origin 1 has its second and third cells merged, and origin 3 has a gap in its past.
 RATIOS = np.array([[0.3, 0.2, 0.1, 0], [0.25, 0.1, 0.1, 0], [0.35, 0.15, 0, 0], [0, 0.2, 0, 0]])

@@ -4,11 +4,11 @@ import jax
 import numpy as np
 import pytest
 
-from slr_jax.modelling.chain_ladder.runoff import runoff_of
+from slr_jax.models.chain_ladder.runoff import runoff_of
 from slr_kernels.glm import log_linear
 from tests.published_triangles import batch, incremental
 
-pytestmark = pytest.mark.usefixtures("x64", "hurried")
+pytestmark = pytest.mark.usefixtures("x64", "low_optimisation")
 
 
 @jax.jit

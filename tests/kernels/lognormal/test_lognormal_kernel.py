@@ -10,12 +10,15 @@ from scipy import integrate, special, stats
 from slr_jax.engine.convergence import Plan
 from slr_jax.engine.run import Run
 from slr_jax.engine.sampling import sample
-from slr_kernels.lognormal import marginal, plain, posterior
-from slr_kernels.lognormal.posterior import Data, Gamma, LogNormalSampler, Posterior, Priors
-from slr_kernels.numerics.platform import tracing_for
-from slr_kernels.numerics.two_way import Design
+from slr_kernels.backend.platform import tracing_for
+from slr_kernels.backend.two_way import Design
+from slr_kernels.lognormal import fast as posterior
+from slr_kernels.lognormal import marginal, plain
+from slr_kernels.lognormal.data import Data, Gamma, Priors
+from slr_kernels.lognormal.fast import Posterior
+from slr_kernels.lognormal.sampler import LogNormalSampler
 
-pytestmark = pytest.mark.usefixtures("x64", "hurried")
+pytestmark = pytest.mark.usefixtures("x64", "low_optimisation")
 
 PRIORS = Priors(Gamma(6.0, 2.0), Gamma(8.0, 2.0), 5.0, Gamma(3.0, 2.0), Gamma(4.0, 1.0))
 KNOWN = np.array([[1, 1, 1, 1], [1, 0, 1, 1], [1, 1, 1, 0], [1, 1, 0, 0], [1, 0, 0, 0]], float)

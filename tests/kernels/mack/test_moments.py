@@ -7,14 +7,14 @@ import jax
 import numpy as np
 import pytest
 
-from slr_jax.modelling.chain_ladder.runoff import runoff_of
-from slr_jax.triangles.container import from_cells
-from slr_jax.triangles.periods import Periods
+from slr_jax.data.triangles.container import from_cells
+from slr_jax.data.triangles.periods import Periods
+from slr_jax.models.chain_ladder.runoff import runoff_of
 from slr_kernels.mack import estimation, recursion
 from tests.published_triangles import cumulative, peer
 
 pytestmark = [
-    pytest.mark.usefixtures("x64", "hurried"),
+    pytest.mark.usefixtures("x64", "low_optimisation"),
     pytest.mark.filterwarnings("ignore::RuntimeWarning:chainladder"),
 ]
 

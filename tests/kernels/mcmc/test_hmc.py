@@ -22,8 +22,8 @@ def test_the_metric_of_a_normal_needs_no_mixing(x64):
     centred = np.stack([positions, -positions @ precision])
     centred -= centred.mean(axis=1, keepdims=True)
     window = window._replace(length=200.0, scatter=jnp.asarray(centred.transpose(0, 2, 1) @ centred))
-    whitener = window.whitener(jnp.eye(2), jnp.eye(2))
-    np.testing.assert_allclose(whitener @ whitener.T, np.linalg.inv(precision), rtol=0.01)
+    mass_root = window.mass_root(jnp.eye(2), jnp.eye(2))
+    np.testing.assert_allclose(mass_root @ mass_root.T, np.linalg.inv(precision), rtol=0.01)
 
 
 def test_tuning_stands_still_after_warm_up(x64):

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from slr_kernels.numerics import keys
+from slr_kernels.backend import keys
 from slr_kernels.odp_bootstrap import process
 
 DRAWS = 40_000

@@ -13,10 +13,10 @@ from slr_jax.engine.layouts import Layout
 from slr_jax.engine.programs import Program
 from slr_jax.models.paid_reported.constants import CONSTANTS as DEFAULTS
 from slr_jax.models.paid_reported.priors import common_priors, line_mean
+from slr_kernels.backend import keys
+from slr_kernels.backend.platform import tracing_for
 from slr_kernels.mcmc.loop import Phase
-from slr_kernels.mcmc.portfolio import Levels
-from slr_kernels.numerics import keys
-from slr_kernels.numerics.platform import tracing_for
+from slr_kernels.mcmc.tiling import LocalGlobal
 from slr_kernels.paid_reported import balance, noise, scales, volatility
 from slr_kernels.paid_reported.company import update_effects
 from slr_kernels.paid_reported.line import LineSums, drawn_effects
@@ -108,17 +108,17 @@ def compiled_sweeps(platform="cpu"):
             np.tile(line_mean(equation, SIGN, GRID)[:, None], (REPLICATES, 1, 1)), None, np.full(REPLICATES, 4.0)
         )
         data, common = (
-            Levels(Triangle(by_company(regression(y)), None), pool),
+            LocalGlobal(Triangle(by_company(regression(y)), None), pool),
             common_priors([equation], GRID, 1, CONSTANTS),
         )
-        batch = Batch(sampler, data, Levels(labels, labels[:REPLICATES]), layout, common=common)
-        start = Levels(
+        batch = Batch(sampler, data, LocalGlobal(labels, labels[:REPLICATES]), layout, common=common)
+        start = LocalGlobal(
             by_company(Company(a, b, sigma, volatilities, weights)),
             Line(*(own[..., None] for own in (theta, calendar, centre, g, of_line))),
         )
         with tracing_for(platform):
             company, line = layout.unpacked(
-                program(batch.chunk(slots, batch.words(1)), layout.packed(start, layout.rows(slots)))
+                program(batch.chunk(slots, batch.key_data(1)), layout.packed(start, layout.rows(slots)))
             )
         a, b, sigma, volatilities, weights = (
             np.moveaxis(own[: len(labels), ..., 0].reshape(REPLICATES, 4, *own.shape[1:-1]), 1, -1) for own in company

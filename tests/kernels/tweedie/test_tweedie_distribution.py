@@ -7,15 +7,15 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from slr_kernels.numerics import keys
-from slr_kernels.tweedie.density import log_density
-from slr_kernels.tweedie.family import family_of
-from slr_kernels.tweedie.variates import tweedie
+from slr_kernels.backend import keys
+from slr_kernels.tweedie_family.density import log_density
+from slr_kernels.tweedie_family.family import family_of
+from slr_kernels.tweedie_family.variates import tweedie
 
 compiled_density = jax.jit(log_density, static_argnums=4)
 compiled_variates = jax.jit(tweedie, static_argnums=4)
 VALUES = 4001
-pytestmark = pytest.mark.usefixtures("x64", "hurried")
+pytestmark = pytest.mark.usefixtures("x64", "low_optimisation")
 
 
 def density(y, mean, dispersion, power):

@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from slr_kernels.numerics import keys
-from slr_kernels.tweedie.compound import standard_compound
-from slr_kernels.tweedie.density import log_density
-from slr_kernels.tweedie.elementary import exp, positive_log
-from slr_kernels.tweedie.family import family_of
-from slr_kernels.tweedie.profile import fitted_glm, log_likelihood
-from slr_kernels.tweedie.walk import Tuning, Walks
+from slr_kernels.backend import keys
+from slr_kernels.tweedie.fast.walk import Tuning, Walks
+from slr_kernels.tweedie_family.compound import standard_compound
+from slr_kernels.tweedie_family.density import log_density
+from slr_kernels.tweedie_family.elementary import exp, positive_log
+from slr_kernels.tweedie_family.family import family_of
+from slr_kernels.tweedie_family.profile import fitted_glm, log_likelihood
 
-pytestmark = pytest.mark.usefixtures("x64", "hurried")
+pytestmark = pytest.mark.usefixtures("x64", "low_optimisation")
 compound = jax.jit(standard_compound)
 
 

@@ -13,18 +13,18 @@ from scipy import integrate, special, stats
 
 from slr_jax.engine.programs import CPU_OPTIONS
 from slr_jax.models.tweedie.inputs import padded
+from slr_kernels.backend import keys
+from slr_kernels.backend.platform import tracing_for
 from slr_kernels.mcmc.loop import Phase
-from slr_kernels.numerics import keys
-from slr_kernels.numerics.platform import tracing_for
-from slr_kernels.tweedie import columns, likelihood, moves, shock
-from slr_kernels.tweedie.density import log_density
-from slr_kernels.tweedie.expansion import expandable, expansion_at
-from slr_kernels.tweedie.family import family_of
-from slr_kernels.tweedie.model import Insurer, Layout, Parameters, Place, Prior
-from slr_kernels.tweedie.sampler import SPREAD_FREEDOM, SPREAD_SQUARES, CommonShock
-from slr_kernels.tweedie.standard import StandardLaw
+from slr_kernels.tweedie.data import SPREAD_FREEDOM, SPREAD_SQUARES, Insurer, Layout, Parameters, Place, Prior
+from slr_kernels.tweedie.fast import columns, likelihood, moves, shock
+from slr_kernels.tweedie.sampler import CommonShock
+from slr_kernels.tweedie_family.density import log_density
+from slr_kernels.tweedie_family.expansion import expandable, expansion_at
+from slr_kernels.tweedie_family.family import family_of
+from slr_kernels.tweedie_family.standard import StandardTweedie
 
-pytestmark = pytest.mark.usefixtures("x64", "hurried")
+pytestmark = pytest.mark.usefixtures("x64", "low_optimisation")
 validate = pytest.mark.validate
 REPLICATES, SWEEPS, LINES = 2000, 80, 3
 PAST = tuple(Place(i, j, i + j) for i in range(3) for j in range(3 - i))
@@ -108,14 +108,14 @@ def chains(family, groups, flat, padding=0):
 def with_padding(data, padding):
     """The model pads in NumPy, so what is traced is padded here."""
     rows, blank = np.arange(LINES + padding) % LINES, np.zeros((LINES, 1))
-    start = Parameters(np.zeros((LINES, 8)), data.start.shared)
+    start = Parameters(np.zeros((LINES, 8)), data.start.shock_logs)
     whole = padded(data._replace(ratios=blank, known=blank, typical_size=blank, start=start), LINES + padding)
     real = whole.present[:, None]
     return whole._replace(
         ratios=data.ratios[rows],
         known=data.known[rows] & real,
         typical_size=jax.numpy.where(real, data.typical_size[rows], np.inf),
-        start=data.start._replace(own=data.start.own[rows] * real),
+        start=data.start._replace(line_logs=data.start.line_logs[rows] * real),
     )
 
 
@@ -138,7 +138,7 @@ def drift(program, power, groups=0, flat=False):
     after, new_z = program(seeds, truth, z, ratios, known, float(power), expansion(power))
     change = statistics(after, new_z, ratios, known) - statistics(truth, z, ratios, known)
     scores = change.mean(axis=0) / (change.std(axis=0) + 1e-12) * np.sqrt(REPLICATES)
-    return np.abs(scores).max(), (np.abs(after.shared[:, 0] - truth.shared[:, 0]) > 1e-5).mean()
+    return np.abs(scores).max(), (np.abs(after.shock_logs[:, 0] - truth.shock_logs[:, 0]) > 1e-5).mean()
 
 
 @validate
@@ -221,7 +221,7 @@ def test_the_sum_over_nodes_averages_to_the_joint_density(x, size, delta):
 
 @jax.jit
 def node_sums(cells, offsets, power, expansion):
-    law = StandardLaw("compound", power, expansion)
+    law = StandardTweedie("compound", power, expansion)
     return jax.vmap(lambda offset: shock.over_shock(cells, shock.guide(cells, law, 1.0), offset[None], law)[0])(offsets)
 
 
@@ -231,7 +231,7 @@ def test_the_closed_joint_densities():
     np.testing.assert_allclose(jax.jit(likelihood.normal_joint)(cells), normal)
     s = np.arange(8)
     lattice = np.log(stats.poisson.pmf(s, 3) @ (stats.poisson.pmf(7 - s, 4) * stats.poisson.pmf(12 - s, 6)))
-    law = StandardLaw("poisson", 1.0, None)
+    law = StandardTweedie("poisson", 1.0, None)
     np.testing.assert_allclose(jax.jit(lambda cells: likelihood.lattice_joint(cells, law))(cells), lattice)
 
 
@@ -244,11 +244,11 @@ def test_the_two_polynomials_give_the_density(power):
 @jax.jit(static_argnums=0)
 def both_densities(family, power, expansion):
     x, size = np.meshgrid(np.append(0, np.geomspace(1e-9, 1e5, 40)), np.geomspace(1e-4, 1e4, 15))
-    fast = StandardLaw(family, power, expansion).log_density(x, size, np.log(size))
+    fast = StandardTweedie(family, power, expansion).log_density(x, size, np.log(size))
     return fast, log_density(x, size, size ** (1 - power), power, family)
 
 
 def test_a_shock_lost_in_rounding_leaves_the_present_state_possible():
-    cells, law = observed((0.01, 3), (1, 2), 1), StandardLaw("compound", 1.32, expansion(1.32))
+    cells, law = observed((0.01, 3), (1, 2), 1), StandardTweedie("compound", 1.32, expansion(1.32))
     held = jax.jit(lambda z: shock.Held.at(cells, z).log_density(cells, law))
     assert np.isfinite([held(np.array([z])) for z in (-60.0, -38.0, -5.0)]).all()

@@ -1,0 +1,1 @@
+"""The coordinates, likelihoods and moves that the sampler runs on. The tests hold them to `model`."""

@@ -1,0 +1,1 @@
+"""The Tweedie distributions: densities, variates and the GLM of one line."""

@@ -1,0 +1,1 @@
+"""Published triangles: NAIC Schedule P and those of the models' papers."""

@@ -1,1 +1,0 @@
-"""What every model shares: the base class, the registry and the one path from triangles to a `Fit`."""

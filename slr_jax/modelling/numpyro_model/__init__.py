@@ -1,5 +1,0 @@
-"""A user's NumPyro function as a model."""
-
-from slr_jax.modelling.numpyro_model.model import NumPyroModel
-
-__all__ = ["NumPyroModel"]

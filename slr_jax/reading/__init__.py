@@ -1,5 +1,0 @@
-"""Files, frames and arrays to `Triangles`."""
-
-from slr_jax.reading.sources import read
-
-__all__ = ["read"]

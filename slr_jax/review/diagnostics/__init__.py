@@ -1,0 +1,1 @@
+"""What to judge a chain ladder by. Each function takes triangles, and fits nothing."""
