@@ -19,8 +19,8 @@ from benchmarks.common.jags import run_jags
 from benchmarks.common.measuring import Timed, timed_on_device, timed_sampler
 from slr_jax.engine.programs import CPU_OPTIONS
 from slr_jax.models.shared.premium import usable_premium
-from slr_kernels.dirichlet import fast as posterior
-from slr_kernels.dirichlet import plain
+from slr_kernels.dirichlet import data as constants
+from tests.kernels.dirichlet import plain
 
 PARAMETERS = ("a", "b", "cap", "phi")
 AIMS = {"JAGS": 30, "NUTS": 5}
@@ -73,8 +73,8 @@ def ours(triangles: slr.Triangles, draws: int, seed: int = 0) -> np.ndarray:
 
 
 def jags(ratios: np.ndarray) -> Timed[np.ndarray]:
-    priors = {"first_mean": posterior.FIRST_SHAPE_MEAN, "first_sd": posterior.FIRST_SHAPE_SD, "decay": posterior.DECAY}
-    priors |= {"step_sd": posterior.STEP_SD, "slack_sd": posterior.SLACK_SD}
+    priors = {"first_mean": constants.FIRST_SHAPE_MEAN, "first_sd": constants.FIRST_SHAPE_SD, "decay": constants.DECAY}
+    priors |= {"step_sd": constants.STEP_SD, "slack_sd": constants.SLACK_SD}
     runs = []
     for own in ratios:
         paid = np.nansum(own, axis=1)
@@ -90,7 +90,7 @@ def nuts(ratios: np.ndarray) -> Timed[np.ndarray]:
     def chain(key: jax.Array, own: jax.Array, start: dict[str, jax.Array]) -> dict[str, jax.Array]:
         cells = np.eye(future.shape[1])[development]
         payments = plain.Payments(origin, cells, own[origin, development], np.zeros(len(origin), bool))
-        prior = posterior.Prior(False, False, jax.numpy.nansum(own, axis=1).max(), np.zeros(len(future)), 0.5)
+        prior = constants.Prior(False, False, jax.numpy.nansum(own, axis=1).max(), np.zeros(len(future)), 0.5)
         values = start | {"first": start["step"][0], "steps": start["step"][1:]}
         kernel = NUTS(plain.model, dense_mass=True, init_strategy=init_to_value(values=values))
         sampler = MCMC(kernel, num_warmup=NUTS_WARMUP, num_samples=NUTS_DRAWS, progress_bar=False)

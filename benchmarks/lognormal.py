@@ -13,8 +13,8 @@ from benchmarks.common.measuring import Timed, timed_after_compiling, timed_samp
 from slr_jax.data.triangles.arrays import take
 from slr_jax.engine.devices import double_precision
 from slr_jax.engine.programs import Program
-from slr_kernels.lognormal import plain
 from slr_kernels.lognormal.data import Data
+from tests.kernels.lognormal import plain
 
 CHAINS, NUTS_WARMUP, NUTS_DRAWS = 4, 1000, 1000
 AIMS = {"JAGS": 100, "NUTS": 5}

@@ -17,6 +17,7 @@ from slr_jax.results.forecast import Forecast, Moments, known_cells, labelled_po
 from slr_jax.results.remarks import from_text
 from slr_kernels.backend.variates import normal
 from slr_kernels.mcmc.hmc import Hmc
+from slr_kernels.mcmc.sweep import ChainSampler
 
 
 def triangle(size, label="a", first_year=2001, scale=1.0):
@@ -27,23 +28,27 @@ def triangle(size, label="a", first_year=2001, scale=1.0):
 
 
 @dataclass(frozen=True)
-class Gaussian:
+class Gaussian(ChainSampler):
     """N(mean, precision⁻¹)."""
 
-    def initial(self, key, data):
-        return normal(key, data["mean"].shape)
+    @property
+    def blocks(self):
+        return [Hmc(("x",), self.log_density)]
 
-    def log_density(self, position, data):
-        offset = position - data["mean"]
+    def initial(self, key, data):
+        return {"x": normal(key, data["mean"].shape)}
+
+    def log_density(self, values, data):
+        offset = values["x"] - data["mean"]
         return -0.5 * offset @ data["precision"] @ offset
 
-    def record(self, key, position, data):
-        return {"future": position, "monitored": position[:1] * jnp.ones(1)}
+    def draw(self, key, values, data):
+        return {"future": values["x"], "monitored": values["x"][:1] * jnp.ones(1)}
 
 
 def sample_gaussians(means, precision, labels, run):
     data = {"mean": np.asarray(means, float), "precision": np.tile(precision, (len(means), 1, 1))}
-    return sample(Hmc(Gaussian()), data, labels, run, Plan())
+    return sample(Gaussian(), data, labels, run, Plan())
 
 
 class Counting(Model):

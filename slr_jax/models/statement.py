@@ -87,7 +87,8 @@ class Statement:
     def each(self, function: Callable[..., Result], sites: Named, key: PRNGKeyArray) -> Result:
         """`function(sites, arrays, key, its pool's key)`, for each triangle."""
         keys, pool_keys = jax.random.split(key, (2, len(self._pool_of)))
-        return jax.vmap(function)(self.by_triangle(sites), dict(self.arrays), keys, pool_keys[self._pool_of])
+        arrays = jax.tree.map(jnp.asarray, dict(self.arrays))
+        return jax.vmap(function)(self.by_triangle(sites), arrays, keys, pool_keys[self._pool_of])
 
     def by_triangle(self, sites: Named) -> dict[str, Array]:
         return {name: jnp.asarray(site)[self._pool_of] if name in self.shared else site for name, site in sites.items()}
@@ -131,7 +132,7 @@ class Coordinates(NamedTuple):
         """From functions of one triangle."""
 
         def of_batch(state: Named) -> tuple[Named, Mapping[str, Scalar]]:
-            values, log_jacobian = jax.vmap(constrained)(dict(state), data)
+            values, log_jacobian = jax.vmap(constrained)(dict(state), jax.tree.map(jnp.asarray, data))
             return values, {"": log_jacobian.sum()}
 
         count = len(jax.tree.leaves(data)[0])

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -15,47 +14,44 @@ from slr_jax.engine.run import Run
 from slr_jax.engine.sampling import sample_pools
 from slr_jax.models.shared.pools import grouped
 from slr_kernels.backend import keys
-from slr_kernels.backend.keys import LaneKeys
 from slr_kernels.backend.variates import normal, uniform
-from slr_kernels.mcmc.loop import START, SWEEP
-from slr_kernels.mcmc.tiling import LocalGlobal, by_lane
+from slr_kernels.mcmc.blocks import Gibbs, PoolGibbs
+from slr_kernels.mcmc.sweep import ChainSampler
+from slr_kernels.mcmc.tiling import LocalGlobal
 
 PLAN, RUN = Plan(warmup=20, rhat=1.05, ess=100, longest_thin=4), Run(chains=2, draws=150)
 SIZES = {"a": 7, "b": 1, "c": 3, "d": 1}
 
 
 @dataclass(frozen=True)
-class Sharing:
+class Sharing(ChainSampler):
     """Each triangle is an autoregression with its own coefficient, and its pool draws a number and sums its data."""
 
-    def start(self, chunk):
-        stream, lanes = chunk.keys(START).local
-        first = chunk.tiling.each(lambda own: uniform(LaneKeys(stream, own), own.shape), lanes)
-        return LocalGlobal(first, jnp.zeros((2, len(chunk.tiling.filled))))
+    @property
+    def blocks(self):
+        def of_pool(key, values, data, total):
+            return {"shared": jnp.stack([uniform(key), total])}
 
-    def sweep(self, chunk, state, number, phase):
-        (stream, lanes), of_pools = chunk.keys(SWEEP, number)
-        shared = jnp.stack([uniform(of_pools, chunk.data.shared.shape), chunk.tiling.total(chunk.data.local)])
+        def of_triangle(key, values, memory):
+            return {"value": memory * values["value"] + (1 - memory) * uniform(key)}
 
-        def step(tile):
-            lanes, value, memory = tile
-            return memory * value + (1 - memory) * uniform(LaneKeys(stream, lanes), value.shape)
+        return [PoolGibbs(("shared",), lambda values, memory: memory, of_pool), Gibbs(("value",), of_triangle)]
 
-        return LocalGlobal(chunk.tiling.each(step, (lanes, state.local, chunk.data.local)), shared)
+    def initial(self, key, data):
+        return {"value": uniform(key)}
 
-    def retune(self, chunk, state):
-        return state
+    def initial_shared(self, key, data):
+        return {"shared": jnp.zeros(2)}
 
-    def record(self, chunk, state, number):
-        members = {"future": state.local[:, None], "seen": chunk.tiling.spread(state.shared)}
-        return LocalGlobal(jax.tree.map(by_lane, members), {"shared": state.shared.T})
+    def draw(self, key, values, data):
+        return {"future": values["value"][None], "seen": values["shared"]}
 
 
 def shared(names, run=RUN, stuck="", width=48):
     pools = [name for name in names for _ in range(SIZES[name])]
     labels = [f"{name}{pools[:at].count(name)}" for at, name in enumerate(pools)]
     data = LocalGlobal(np.array([1.0 if name == stuck else 0.125 for name in pools]), np.zeros(len(names)))
-    batch = Batch.of_pools(Sharing(), data, labels, grouped(labels, pools), run.chains, width)
+    batch = Batch.of_pools(Sharing(), data, labels, grouped(pools), run.chains, width)
     samples, of_pools = sample_pools(batch, run, PLAN)
     return samples, of_pools["shared"], np.array(pools)
 

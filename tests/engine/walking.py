@@ -25,7 +25,8 @@ from slr_jax.engine.sampling import sample
 from slr_jax.models.base import Model
 from slr_jax.results.forecast import Forecast
 from slr_kernels.backend.variates import uniform
-from slr_kernels.mcmc.loop import Lanewise
+from slr_kernels.mcmc.blocks import LocalBlock
+from slr_kernels.mcmc.sweep import ChainSampler
 
 ROOT = Path(__file__).parents[2]
 PLAN = Plan(warmup=100, width=4, rhat=1.05, ess=150, longest_thin=8)
@@ -34,22 +35,36 @@ PATIENCE = 900
 """Seconds after which a test is taken to hang. No test that passes waits for it, however busy the machine."""
 
 
+class Step(LocalBlock):
+    """The clock counts sweeps, those of the warm-up, and retunings. The last are kept in the block's tuning."""
+
+    sites = ("position", "clock")
+
+    def start(self, key, values, data):
+        return jnp.zeros(())
+
+    def update(self, key, values, data, retunings, adapting):
+        position = data * values["position"] + (1 - data) * uniform(key, (3,))
+        clock = jnp.stack([values["clock"][0] + 1, values["clock"][1] + adapting, retunings])
+        return {"position": position, "clock": clock}, retunings
+
+    def retune(self, values, data, retunings):
+        return retunings + 1
+
+
 @dataclass(frozen=True)
-class Walk:
-    """Three triangles, each an autoregression whose coefficient is its data. The clock counts what has been done."""
+class Walk(ChainSampler):
+    """Three triangles, each an autoregression whose coefficient is its data."""
 
-    def init(self, key, data):
-        return uniform(key, (3,)), jnp.zeros(3)
+    @property
+    def blocks(self):
+        return [Step()]
 
-    def step(self, key, state, data, phase):
-        position = data * state[0] + (1 - data) * uniform(key, (3,))
-        return position, state[1] + jnp.array([1, phase.adapting, 0])
+    def initial(self, key, data):
+        return {"position": uniform(key, (3,)), "clock": jnp.zeros(3)}
 
-    def retune(self, state, data):
-        return state[0], state[1] + jnp.array([0, 0, 1])
-
-    def record(self, key, state, data):
-        return {"future": state[0][:, None], "clock": state[1]}
+    def draw(self, key, values, data):
+        return {"future": values["position"][:, None], "clock": values["clock"]}
 
 
 def walk(coefficients, run, labels=None, plan=PLAN, present=None):
@@ -88,9 +103,7 @@ def watching(before):
     original, numbers, devices = Program.__call__, itertools.count(1), []
 
     def call(program, *arguments):
-        if program not in [
-            programs(Lanewise(Walk()), False, low_optimisation).advance for low_optimisation in (False, True)
-        ]:
+        if program not in [programs(Walk(), False, low_optimisation).advance for low_optimisation in (False, True)]:
             return original(program, *arguments)
         before(next(numbers))
         result = original(program, *arguments)

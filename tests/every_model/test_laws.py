@@ -10,11 +10,11 @@ import pytest
 import slr_jax as slr
 from slr_jax.data.triangles.periods import Periods
 from slr_jax.data.triangles.reshaping import combined
-from slr_jax.models.base import Model
+from slr_jax.models.base import SampledModel
 from slr_jax.models.registry import model_class, model_names
 from tests.every_model.test_every_model import BATCH, SHORT, invented
 
-SAMPLED = [name for name in model_names() if model_class(name).joint is not Model.joint]
+SAMPLED = [name for name in model_names() if issubclass(model_class(name), SampledModel)]
 QUARTERS = Periods(tuple(range(12 * 2011, 12 * 2013, 3)), 8, 3, 3, 3)
 # The Tweedie model refuses one insurer's lines if their shapes differ.
 YOUNG = replace(invented(["young"], 5, 5), companies=("another",))

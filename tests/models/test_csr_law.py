@@ -9,8 +9,10 @@ from scipy import stats
 import slr_jax as slr
 from slr_jax.data.triangles.container import from_cells
 from slr_jax.data.triangles.periods import Periods
-from slr_kernels.csr import plain, prediction, simulation
-from slr_kernels.csr.data import Normal, Priors
+from slr_kernels.csr import fast, sampler
+from slr_kernels.csr.data import Data, Normal, Priors
+from slr_kernels.csr.distributions import TiltedUniform
+from tests.kernels.csr import plain
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -39,7 +41,7 @@ def small(cumulative=GAPPY, premium=100):
 
 def test_the_target_is_the_plain_statement_in_other_coordinates(low_optimisation):
     model = slr.Csr(**TIGHT)
-    target, data = slr.target(small(), model), jax.tree.map(lambda part: part[0], model.joint(small()).data)
+    target, data = slr.target(small(), model), Data(**slr.target(small(), model).arguments)
     *normals, steps = TIGHT.values()
     priors = Priors(*(Normal(*own) for own in normals), steps)
     flat, unravel = ravel_pytree(target.initial(jax.random.key(0)))
@@ -82,7 +84,7 @@ def test_the_balanced_prior_is_drawn_as_rejection_draws_it(tilt, low_optimisatio
     tried = rng.uniform(0.01, 0.5, (2_000_000, 3)).sum(axis=1)
     kept = tried[rng.random(len(tried)) < (0.03 / tried) ** tilt]
     keys = jax.random.split(jax.random.key(0), 4000)
-    drawn = jax.jit(jax.vmap(lambda key: simulation.tilted_steps(key, present, tilt, 0.01, 0.5)))(keys)
+    drawn = present * jax.jit(jax.vmap(TiltedUniform(0.01, 0.5, tilt, present).sample))(keys)
     assert stats.ks_2samp(drawn.sum(axis=1), kept).pvalue > LEVEL
 
 
@@ -144,13 +146,24 @@ def test_fits_are_calibrated(priors):
 
 @pytest.mark.validate
 def test_calibration_fails_when_a_forecast_leaves_the_bridge(monkeypatch):
-    recorded = prediction.recorded
-
-    def without_noise(key, at, *others):
-        return recorded(key, at._replace(steps=0 * at.steps), *others)
-
-    monkeypatch.setattr(prediction, "recorded", without_noise)
+    draw = sampler._draw
+    monkeypatch.setattr(sampler, "_draw", lambda key, at, *others: draw(key, at._replace(steps=0 * at.steps), *others))
     # Priors of its own, so that no program is shared with another test.
     model = slr.Csr(floor=0, **TIGHT | {"gamma_prior": (0.0, 0.1)})
     summary = slr.calibrate(model, like=small(), replicates=400, draws=200).summary()
     assert summary.set_index("parameter").p_value["reserve"] < LEVEL
+
+
+def test_the_fast_density_under_other_priors_is_the_models(low_optimisation):
+    model = slr.Csr(**TIGHT)
+    target = slr.target(small(), model)
+
+    def gap(key):
+        state = target.initial(key)
+        scores = jnp.concatenate([state["origin_scores"][0], state["development_scores"][0]])
+        marginal = fast.log_density(
+            model._priors(), {name: state[name][0] for name in fast.SITES}, Data(**target.arguments)
+        )
+        return marginal - scores @ scores / 2 - target.log_density(state)
+
+    assert np.ptp(jax.jit(jax.vmap(gap))(jax.random.split(jax.random.key(0), 4))) < 1e-8

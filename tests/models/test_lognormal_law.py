@@ -4,13 +4,12 @@ import numpy as np
 import pytest
 from jax.flatten_util import ravel_pytree
 from scipy import stats
-from slr_jax.models.lognormal.law import POSITION, SCORES
 
 import slr_jax as slr
 from slr_jax.data.triangles.container import from_cells
 from slr_jax.data.triangles.periods import Periods
-from slr_kernels.lognormal import fast as posterior
-from slr_kernels.lognormal import marginal
+from slr_kernels.lognormal import fast, marginal
+from slr_kernels.lognormal.coordinates import SCORES
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -45,9 +44,8 @@ def test_the_target_is_the_samplers_density_and_draw(low_optimisation):
     target, data = slr.target(small(), model), jax.tree.map(lambda part: part[0], model._prepared(small()).data)
 
     def sampled(state):
-        position = jnp.concatenate([state[name] for name in POSITION])
         scores = jnp.concatenate([state[name][0] for name in SCORES])
-        return posterior.Posterior((), 6).log_density(position, data) - scores @ scores / 2
+        return fast.log_density(6, {name: state[name][0] for name in fast.SITES}, data) - scores @ scores / 2
 
     def moments(draw):
         draws = jax.vmap(draw)(jnp.eye(11, 10, -1))
@@ -59,14 +57,17 @@ def test_the_target_is_the_samplers_density_and_draw(low_optimisation):
             found = target.parameters(state | dict(zip(SCORES, scores.reshape(2, 1, 5), strict=True)))
             return jnp.concatenate([found["mu"] - np.log(20), found["alpha"][0], found["beta"][0]])
 
-        _, y, variances = posterior.parameters(jnp.concatenate([state[name] for name in POSITION]), data)
+        _, y, variances = fast.parameters(jnp.concatenate([state[name] for name in fast.SITES]), data)
         kernel = moments(lambda scores: jnp.hstack(marginal.effects(*scores.reshape(2, 5), y, data.design, variances)))
         return (jax.value_and_grad(target.log_density)(state), moments(own)), (
             jax.value_and_grad(sampled)(state),
             kernel,
         )
 
-    own, expected = both(target.initial(jax.random.key(0)))
+    # The two densities differ by a constant.
+    first, second = (both(target.initial(jax.random.key(seed))) for seed in range(2))
+    own, expected = jax.tree.map(np.subtract, first, second)
+    np.testing.assert_allclose(ravel_pytree(first[0][1])[0], ravel_pytree(first[1][1])[0], atol=1e-8)
     np.testing.assert_allclose(ravel_pytree(own)[0], ravel_pytree(expected)[0], atol=1e-8)
 
 

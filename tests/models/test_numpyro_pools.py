@@ -21,7 +21,7 @@ from benchmarks.numpyro_model import documented
 from benchmarks.numpyro_pool import plain_model
 from slr_kernels.mcmc.diagnostics import diagnose
 from slr_kernels.mcmc.transport import Regression, Visit
-from slr_kernels.numpyro_model import sampler
+from slr_kernels.numpyro_model import blocks
 from tests.evaluation.forecasters import squares
 
 pytestmark = pytest.mark.usefixtures("low_optimisation")
@@ -147,8 +147,8 @@ def test_each_sampler_gives_the_exact_posterior(options, pools):
 @pytest.mark.validate
 @pytest.mark.sampler
 def test_a_transport_without_its_jacobian_is_found_out(monkeypatch):
-    carried = sampler._carried
-    monkeypatch.setattr(sampler, "_carried", lambda *given: (carried(*given)[0], 0.0))
+    transported = blocks._transported
+    monkeypatch.setattr(blocks, "_transported", lambda *given: (transported(*given)[0], 0.0))
     model = slr.NumPyroModel(partial(hierarchy), pool="all", gibbs={"high": update_high})
     assert worst_error(slr.fit(TRIANGLES, model, draws=6000), ["all"] * 8) > MOST_ERRORS
 

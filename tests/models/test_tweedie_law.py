@@ -174,8 +174,13 @@ def test_what_is_held_fixed(options, held):
 
 def test_a_stated_pattern_frees_the_priors_from_the_losses():
     model, other = slr.Tweedie(power=2, **STATED), lines(7 * PAID[:, ::-1, ::-1] + 1)
-    first, second = (model.joint(own)._grid for own in (lines(), other))
-    np.testing.assert_equal((first.priors, first.unit), (second.priors, second.unit))
+    first, second = (model.joint(own).arguments() for own in (lines(), other))
+    np.testing.assert_equal(
+        *(
+            jax.device_get((own["insurer"].line_prior, own["insurer"].shock_prior, own["unit"]))
+            for own in (first, second)
+        )
+    )
 
 
 @pytest.mark.parametrize(

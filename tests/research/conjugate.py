@@ -15,7 +15,7 @@ from slr_jax.data.triangles.container import from_cells
 from slr_jax.data.triangles.periods import Periods
 from slr_jax.data.triangles.reshaping import combined
 from slr_jax.models.base import Model
-from slr_jax.models.joint import NumPyroLaw, Squares
+from slr_jax.models.statement import Coordinates, StatedJoint, Statement
 from slr_jax.results.forecast import Forecast, known_cells, labelled_posterior
 
 
@@ -24,32 +24,21 @@ def exact_posterior(triangles):
     return (np.nansum(triangles.incremental, axis=(1, 2)) + 10 / 4) / precision, precision**-0.5
 
 
-class LevelLaw(NumPyroLaw):
-    dimensions: ClassVar = {"level": ("triangle",)}
-    blankets: ClassVar = {"level": ("paid",), "count": (), "rate": ("count",)}
+def one_level(incremental, known):
+    level = numpyro.sample("level", dist.Normal(10, 2))
+    numpyro.sample("count", dist.Poisson(numpyro.sample("rate", dist.Gamma(3, 2))))
+    numpyro.sample("cells", dist.Normal(level).mask(known), obs=incremental)
+    # Not a number for a negative level, as a real model's cells are outside its range.
+    return dist.Normal(jax.numpy.sqrt(level) ** 2).sample(numpyro.prng_key(), known.shape)
 
-    def __init__(self, triangles):
-        self.triangles = triangles
 
-    def joint(self):
-        level = numpyro.sample("level", dist.Normal(10, 2).expand([len(self.triangles)]))
-        numpyro.sample("count", dist.Poisson(numpyro.sample("rate", dist.Gamma(3, 2))))
-        cells = dist.Normal(level[:, None, None]).mask(self.triangles.known_incremental)
-        numpyro.sample("paid", cells, obs=np.nan_to_num(self.triangles.incremental))
+def initial(key, _):
+    level, rate = jax.random.uniform(key, (2,), minval=-1)
+    return {"level": level, "rate": rate, "count": jax.random.poisson(key, 2)}
 
-    def parameters(self, state):
-        return {"level": state["level"]}
 
-    def predict(self, key, state):
-        return self.replicate(key, state).incremental
-
-    def prior(self, key):
-        return {"level": 10 + 2 * jax.random.normal(key, (len(self.triangles),))}
-
-    def replicate(self, key, parameters):
-        # Not a number for a negative level, as a real model's cells are outside its range.
-        level = jax.numpy.sqrt(parameters["level"]) ** 2
-        return Squares(level[:, None, None] + jax.random.normal(key, self.triangles.future.shape))
+def constrained(state, _):
+    return state | {"rate": jax.numpy.exp(state["rate"])}, state["rate"]
 
 
 class Level(Model):
@@ -63,8 +52,11 @@ class Level(Model):
     def screen(self, triangles):
         return ["refused by name" if label == "refused" else "" for label in triangles.labels]
 
-    def law(self, triangles):
-        return LevelLaw(triangles)
+    def joint(self, triangles):
+        known = triangles.known_incremental
+        statement = Statement(one_level, {"incremental": np.nan_to_num(triangles.incremental), "known": known})
+        coordinates, every = Coordinates.of_each(initial, constrained, known), np.ones_like(known)
+        return StatedJoint(triangles, statement, coordinates, {"level": ("triangle",)}, every, has_conditionals=True)
 
     def forecast(self, triangles, run):
         rng, (mean, sd) = np.random.default_rng(run.seed), exact_posterior(triangles)

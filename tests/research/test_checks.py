@@ -1,11 +1,13 @@
 """Predictive checks and calibration pass a correct model, and fail a wrong one."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import slr_jax as slr
 from slr_jax.data.triangles.container import from_cells
-from tests.research.conjugate import Level, LevelLaw, levels
+from tests.research.conjugate import Level, levels
 
 LIKE = levels([6, 5])
 
@@ -59,7 +61,8 @@ def test_calibration_fails_a_fit_that_ignores_the_data_though_its_ranks_are_unif
 
 
 def test_a_model_scaled_to_its_data_says_so_and_ranks_only_the_reserve(monkeypatch):
-    monkeypatch.setattr(LevelLaw, "held_fixed", "the unit")
+    joint = Level.joint
+    monkeypatch.setattr(Level, "joint", lambda *given: replace(joint(*given), held_fixed="the unit"))
     result = slr.calibrate(Level(), like=LIKE, replicates=5, draws=10)
     assert list(result.summary().parameter) == ["reserve"]
     assert "works out the unit anew" in repr(result)

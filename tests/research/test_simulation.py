@@ -7,7 +7,8 @@ from scipy import stats
 
 import slr_jax as slr
 from slr_jax.models.joint import Squares
-from tests.research.conjugate import Level, LevelLaw, exact_posterior, levels
+from slr_jax.models.statement import StatedJoint
+from tests.research.conjugate import Level, exact_posterior, levels
 
 LIKE, COUNT = levels([4, 3]), 2000
 LIMIT = 1e-4
@@ -83,8 +84,8 @@ def test_bad_arguments_are_explained(arguments, message):
 
 
 def test_a_cell_that_fails_in_the_only_replicate_does_not_pass_as_zero(monkeypatch):
-    sound = LevelLaw.replicate
-    monkeypatch.setattr(LevelLaw, "replicate", lambda *own: Squares(sound(*own).incremental.at[0, 0, 1].set(np.nan)))
+    sound = StatedJoint.replicate
+    monkeypatch.setattr(StatedJoint, "replicate", lambda *own: Squares(sound(*own).incremental.at[0, 0, 1].set(np.nan)))
     with pytest.raises(slr.InputError, match="not numbers"):
         slr.simulate(Level(), like=LIKE)
 

@@ -20,7 +20,7 @@ def test_the_density_is_the_exact_one_with_its_jacobian(target):
     def exact(state):
         rate = np.exp(state["rate"])
         of_rate = stats.gamma(3, scale=1 / 2).logpdf(rate) + state["rate"] + stats.poisson(rate).logpmf(state["count"])
-        return stats.norm(*exact_posterior(TWO)).logpdf(state["level"]).sum() + of_rate
+        return stats.norm(*exact_posterior(TWO)).logpdf(state["level"]).sum() + of_rate.sum()
 
     states = jax.vmap(target.initial)(jax.random.split(jax.random.key(0), 8))
     gaps = jax.jit(jax.vmap(target.log_density))(states) - np.array(
@@ -32,7 +32,11 @@ def test_the_density_is_the_exact_one_with_its_jacobian(target):
 
 def test_a_count_outside_its_support_has_no_density(target):
     state = target.initial(jax.random.key(0))
-    assert target.log_density(state | {"count": -1}) == target.conditionals["count"](state)(0.5) == -np.inf
+    assert (
+        target.log_density(state | {"count": np.array([1, -1])})
+        == target.conditionals["count"](state)(np.full(2, 0.5))
+        == -np.inf
+    )
 
 
 def test_only_the_future_is_predicted(target):
@@ -59,7 +63,7 @@ def test_a_wrong_state_is_named(target):
 
 
 def test_an_unknown_conditional_is_named(target):
-    with pytest.raises(KeyError, match=r"'levle'\. There are those of level, count, rate"):
+    with pytest.raises(KeyError, match=r"'levle'\. There are those of count, level, rate"):
         target.conditionals["levle"]
 
 

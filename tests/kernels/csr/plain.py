@@ -1,4 +1,4 @@
-"""The changing settlement rate model as Meyers states it, with nothing integrated out. Tests hold the kernel to it."""
+"""The changing settlement rate model as Meyers states it, with nothing integrated out. The tests' independent check."""
 
 import jax.numpy as jnp
 import numpyro

@@ -10,11 +10,12 @@ from slr_jax.engine.convergence import Plan
 from slr_jax.engine.run import Run
 from slr_jax.engine.sampling import sample
 from slr_kernels.backend.platform import tracing_for
-from slr_kernels.csr import contrasts, plain, prediction, sampler
+from slr_kernels.csr import contrasts, fast, prediction
 from slr_kernels.csr.contrasts import Effects
 from slr_kernels.csr.data import Data
-from slr_kernels.csr.model import Parameters, levels
+from slr_kernels.csr.fast import Parameters, levels
 from slr_kernels.csr.sampler import CsrSampler
+from tests.kernels.csr import plain
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -66,9 +67,10 @@ def test_the_three_factors_of_a_sweep_make_up_the_plain_statement():
 
     @jax.jit
     def both(position, effects):
-        at, (logelr, alpha) = Parameters.at(position, data), levels(effects, data)
+        sites = {"step_logits": position[:-1], "gamma_score": position[-1]}
+        at, (logelr, alpha) = Parameters.at(sites, data), levels(effects, data)
         values = {"logelr": logelr, "alpha": alpha[1:], "beta": effects[1][:-1], "gamma": at.gamma, "a": at.steps}
-        own = sampler.log_density(position, data.y, data) + sampler.log_effect_prior(effects, data)
+        own = fast.log_density_if_flat(sites, data.y, data) + fast.log_effect_prior(effects, data)
         return at, own, plain_log_density(plain.model, (data,), {}, values)[0]
 
     differences = []
@@ -131,5 +133,5 @@ def test_calibration_fails_when_the_prior_of_the_effects_is_left_flat(monkeypatc
     class CompiledAfresh(CsrSampler):
         pass
 
-    monkeypatch.setattr(sampler, "log_effect_prior", lambda effects, data: 0 * effects.origin[0])
+    monkeypatch.setattr(fast, "log_effect_prior", lambda effects, data: 0 * effects.origin[0])
     assert calibration(CompiledAfresh(NEWEST_ORIGIN, gaps=True)).min() < LEVEL

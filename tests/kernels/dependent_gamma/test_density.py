@@ -11,9 +11,16 @@ from scipy import integrate, stats
 
 from slr_kernels.backend import keys
 from slr_kernels.dependent_gamma import conditionals
-from slr_kernels.dependent_gamma.data import Lags, Observed, Parameters, Prior, triangle_log_density
+from slr_kernels.dependent_gamma.data import Lags, Observed, Parameters, Prior
 from slr_kernels.dependent_gamma.fast import coordinates, scores, surrogate
-from slr_kernels.dependent_gamma.fast.density import cell_log_likelihood, hyper_log_prior
+from slr_kernels.dependent_gamma.fast.density import (
+    cell_log_likelihood,
+    cell_shape,
+    column_rate,
+    count_log_prior,
+    hyper_log_prior,
+    log_scaled,
+)
 from tests.kernels.dependent_gamma.plain import draw_world, grid_of, numpyro_model, packed
 
 pytestmark = pytest.mark.usefixtures("x64", "low_optimisation")
@@ -34,7 +41,11 @@ def joint(own, grid):
     """With the constant that the kernel leaves out of the hyperprior."""
     constant = sum((shape * jnp.log(rate) - jax.lax.lgamma(shape)).sum() for shape, rate in own.hyperprior)
     hyperprior = hyper_log_prior(jnp.log(own.hyper), own.hyperprior).sum() + constant
-    return triangle_log_density(own.state, prior_of(own), own.observed, grid).sum() + hyperprior
+    (logs, z, depth), (shape, rate), (alpha, beta, gamma) = own.state, prior_of(own), own.state.logs.exp()
+    scaled = log_scaled(column_rate(beta, gamma, grid.lags), own.observed, grid)
+    cells = cell_log_likelihood(cell_shape(alpha, z, grid), scaled, depth, own.observed)
+    priors = jax.scipy.stats.gamma.logpdf(jnp.exp(logs.stacked()), shape, scale=1 / rate) + logs.stacked()
+    return (cells + count_log_prior(z, logs, own.observed, grid)).sum() + priors.sum() + hyperprior
 
 
 @pytest.mark.parametrize("lags", FORMS, ids=str)
@@ -135,7 +146,7 @@ def test_scores_partition_the_normal_nearly_as_poisson_does(mean):
     np.testing.assert_array_equal(np.asarray(recovered)[mass > 1e-200], z[mass > 1e-200])
 
 
-def test_the_stand_ins_written_gradient_is_its_derivative():
+def test_the_surrogates_written_gradient_is_its_derivative():
     rng, (own, grid) = np.random.default_rng(3), world(Lags(2), threshold=1.0)
     reparameterised, width = own.observed.past & (rng.random(own.state.z.shape) < 0.5), np.full((6, 3), 0.4)
     held = surrogate.Held.of(

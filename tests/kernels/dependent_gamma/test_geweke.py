@@ -14,10 +14,11 @@ from slr_jax.engine.layouts import Layout
 from slr_jax.engine.programs import Program
 from slr_kernels.backend.platform import tracing_for
 from slr_kernels.dependent_gamma import conditionals
-from slr_kernels.dependent_gamma.data import Grid, Lags, Outlook, Triangle
+from slr_kernels.dependent_gamma.data import Grid, Lags, Outlook, State, Structure, Triangle
 from slr_kernels.dependent_gamma.fast import scores
-from slr_kernels.dependent_gamma.sampler import Chain, DependentGammaSampler, Pool
-from slr_kernels.mcmc.loop import Phase
+from slr_kernels.dependent_gamma.sampler import DependentGammaSampler
+from slr_kernels.mcmc.adaptation import DualAveraging
+from slr_kernels.mcmc.sweep import Memory
 from slr_kernels.mcmc.tiling import LocalGlobal
 from tests.kernels.dependent_gamma.plain import draw_world, grid_of, packed, reached_from
 
@@ -47,7 +48,7 @@ def statistics(worlds, lags):
 def swept(worlds, lags):
     """Every world's pool on one flat axis, in blocks whose edges fall inside pools."""
     count, grid = len(worlds.hyper), grid_of(lags, DEVELOPMENTS, ORIGINS)
-    sampler, own = DependentGammaSampler(grid, grid.cells, steps=3), packed(worlds, grid)
+    sampler, own = DependentGammaSampler(Structure(grid), grid.cells, steps=3), packed(worlds, grid)
     state, observed = jax.tree.map(lambda part: np.moveaxis(part, -1, 1).reshape(count * TRIANGLES, -1), own[:2])
     pools, labels = list(np.arange(count * TRIANGLES).reshape(count, -1)), list(map(str, range(count * TRIANGLES)))
     layout = Layout(pools, chains=1, width=count * TRIANGLES // 4 + 1, tiles=4, pool_chains=count)
@@ -56,17 +57,15 @@ def swept(worlds, lags):
 
     def sweep(chunk, start):
         # The tuning is fixed and blind to the state. It carries every other origin, however small its counts.
-        (_, tuning), (_, step) = sampler.start(chunk)
-        reparameterised = chunk.data.local.observed.past & (grid.cells.origin % 2 == 0)[:, None]
+        (_, (tuning, *others)), (_, of_pools) = sampler.start(chunk)
+        scored = chunk.data.local.observed.past & (grid.cells.origin % 2 == 0)[:, None]
         tuning = tuning._replace(
-            geometry=tuning.geometry._replace(
-                reparameterised=reparameterised, width=jnp.full_like(tuning.geometry.width, 0.3)
-            ),
-            log_step=jnp.full_like(tuning.log_step, np.log(0.15)),
+            geometry=tuning.geometry._replace(reparameterised=scored, width=jnp.full_like(tuning.geometry.width, 0.3)),
+            step=DualAveraging.starting_at(jnp.full_like(tuning.step.log_size, 0.15)),
         )
-        chains = LocalGlobal(Chain(start.local, tuning), Pool(start.shared, step))
-        chains = jax.lax.fori_loop(0, SWEEPS, lambda n, own: sampler.sweep(chunk, own, n, Phase(False)), chains)
-        return LocalGlobal(chains.local.state, chains.shared.hyper)
+        chains = LocalGlobal(Memory(start.local.sites(), (tuning, *others)), Memory({"hyper": start.shared}, of_pools))
+        chains = jax.lax.fori_loop(0, SWEEPS, lambda number, state: sampler.sweep(chunk, state, number, False), chains)
+        return LocalGlobal(State.of(chains.local.values), chains.shared.values["hyper"])
 
     start = layout.packed(LocalGlobal(state, worlds.hyper), layout.rows(slots))
     state, hyper = layout.unpacked(Program(sweep)(batch.chunk(slots, batch.key_data(1)), start))

@@ -1,4 +1,4 @@
-"""The hierarchical model stated plainly in NumPyro, which the fast kernel is tested and timed against.
+"""The hierarchical model stated plainly in NumPyro, as the tests' independent check and a benchmark's peer.
 
 A Dirichlet is a chain of betas: each block takes a Beta(α, T − α − the shapes before it) share of what is left of φ_i.
 """

@@ -8,9 +8,10 @@ from scipy import stats
 from slr_jax.engine.convergence import Plan
 from slr_jax.engine.run import Run
 from slr_jax.engine.sampling import sample
-from slr_kernels.dirichlet import fast as posterior
+from slr_kernels.dirichlet import data as constants
+from slr_kernels.dirichlet.data import Data, Prior
+from slr_kernels.dirichlet.fast import Posterior
 from slr_kernels.dirichlet.likelihood import Blocks, summarise
-from slr_kernels.dirichlet.noncentred import NonCentred
 from slr_kernels.dirichlet.prediction import Book
 from slr_kernels.dirichlet.sampler import DirichletSampler
 
@@ -23,9 +24,9 @@ BLOCKS = Blocks(KNOWN, KNOWN & ~(MERGED & (np.arange(SIZE) == 1)[:, None]), MERG
 def from_the_prior(rng):
     """Parameters and a square. Redrawing on what is seen leaves the posterior, and so the ranks, as they were."""
     while True:
-        steps = rng.normal(-posterior.DECAY / SIZE, posterior.STEP_SD, SIZE - 1)
-        a = np.exp(np.cumsum([rng.normal(posterior.FIRST_SHAPE_MEAN, posterior.FIRST_SHAPE_SD), *steps]))
-        b = 1 + a.sum() * rng.lognormal(0, posterior.SLACK_SD)
+        steps = rng.normal(-constants.DECAY / SIZE, constants.STEP_SD, SIZE - 1)
+        a = np.exp(np.cumsum([rng.normal(constants.FIRST_SHAPE_MEAN, constants.FIRST_SHAPE_SD), *steps]))
+        b = 1 + a.sum() * rng.lognormal(0, constants.SLACK_SD)
         cap = rng.exponential() * (1 + b / a.sum())
         phi = rng.uniform(0, cap, SIZE)
         ratios = phi[:, None] * rng.dirichlet([*a, b], SIZE)[:, :-1]
@@ -38,7 +39,7 @@ def least_p_value(data, truth, precision):
     cells = tuple(tuple(places.tolist()) for places in np.nonzero(~KNOWN))
     run = Run(chains=1, draws=99, until_converged=False, precision=precision)
     labels = list(map(str, range(COUNT)))
-    sampler = DirichletSampler(NonCentred(posterior.Posterior(cells, False)))
+    sampler = DirichletSampler(Posterior(False), cells)
     draws, _ = sample(sampler, data, labels, run, Plan(300, thin=5, width=64))
     reserves = [draws["future"][..., first:].sum(axis=-1, keepdims=True) for first in (1 - SIZE, 0)]
     found = np.concatenate([draws["monitored"], draws["phi"][..., [0, -1]], *reserves], axis=-1)[:, 0]
@@ -58,11 +59,11 @@ def test_ranks_are_uniform_until_a_bug_is_planted(x64, precision):
         (
             BLOCKS,
             Book(np.ones(SIZE), None, ~KNOWN),
-            posterior.Prior(False, False, 1.0, np.zeros(SIZE), 0.5),
+            Prior(False, False, 1.0, np.zeros(SIZE), 0.5),
             np.ones(SIZE),
         ),
     )
-    data = posterior.Data(blocks, evidence, book._replace(paid=evidence.paid), prior, start)
+    data = Data(blocks, evidence, book._replace(paid=evidence.paid), prior, start)
 
     assert evidence.nil.sum() > COUNT / 2
     assert least_p_value(data, truth, precision) > 0.001

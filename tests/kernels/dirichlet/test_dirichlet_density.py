@@ -6,11 +6,11 @@ import pytest
 from numpyro.infer.util import log_density
 from scipy import stats
 
-from slr_kernels.dirichlet import plain
 from slr_kernels.dirichlet.data import Data, Prior
 from slr_kernels.dirichlet.fast import Posterior
 from slr_kernels.dirichlet.likelihood import Blocks, log_likelihood, summarise
 from slr_kernels.dirichlet.prediction import Book
+from tests.kernels.dirichlet import plain
 
 pytestmark = pytest.mark.usefixtures("x64", "low_optimisation")
 
@@ -48,7 +48,7 @@ def test_likelihood_is_the_dirichlet_of_the_blocks_with_nil_cells_censored():
     ("unpaid", "flat"), [([0, 0, 0, 0], False), pytest.param([0, 0.05, 0, 0.4], True, marks=pytest.mark.validate)]
 )
 def test_posterior_is_the_plain_statement_in_other_coordinates(unpaid, flat):
-    target = Posterior(((), ()), banded=any(unpaid))
+    target = Posterior(banded=any(unpaid))
     nil = np.array([RATIOS[origin, cells].sum() == 0 for origin, cells in GROUPS])
     origins = np.array([origin for origin, _ in GROUPS])
     amounts = np.array([RATIOS[origin, cells].sum() for origin, cells in GROUPS])
@@ -61,7 +61,7 @@ def test_posterior_is_the_plain_statement_in_other_coordinates(unpaid, flat):
         data = Data(BLOCKS, summarise(BLOCKS, RATIOS), Book(np.ones(4), PAID, FUTURE), prior, np.ones(4))
 
         def sites(position):
-            log_a, b, cap, room, _ = target.unpack(position, data)
+            log_a, b, cap, room, *_ = target.unpack(position, data)
             a0 = jax.numpy.exp(log_a).sum()
             slack, unit = (b - 1) / a0 - constrained, a0 / (a0 + b)
             steps = log_a[1:] - log_a[:-1]

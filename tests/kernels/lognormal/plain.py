@@ -1,4 +1,4 @@
-"""The log-normal model as de Alba states it, with nothing integrated out. Tests hold the kernel to it."""
+"""The log-normal model as de Alba states it, with nothing integrated out. The tests' independent check."""
 
 import jax.numpy as jnp
 import numpyro

@@ -12,11 +12,11 @@ from slr_jax.engine.run import Run
 from slr_jax.engine.sampling import sample
 from slr_kernels.backend.platform import tracing_for
 from slr_kernels.backend.two_way import Design
-from slr_kernels.lognormal import fast as posterior
-from slr_kernels.lognormal import marginal, plain
+from slr_kernels.lognormal import fast, marginal
 from slr_kernels.lognormal.data import Data, Gamma, Priors
-from slr_kernels.lognormal.fast import Posterior
 from slr_kernels.lognormal.sampler import LogNormalSampler
+from slr_kernels.mcmc.hmc import flattened
+from tests.kernels.lognormal import plain
 
 pytestmark = pytest.mark.usefixtures("x64", "low_optimisation")
 
@@ -28,14 +28,18 @@ DATA = Data(KNOWN * (np.random.default_rng(0).lognormal(size=(5, 4)) - 0.5), DES
 
 @jax.jit
 def kernel(position):
-    _, y, variances = posterior.parameters(position, DATA)
+    _, y, variances = fast.parameters(position, DATA)
 
     def draw(noise):
         mu, alpha, beta = marginal.effects(noise[:5], noise[5:], y, DESIGN, variances)
         return jnp.concatenate([mu[None], alpha[1:], beta[1:]])
 
     noisy = jax.vmap(draw)(jnp.eye(10, 9, -1))
-    return *jax.value_and_grad(Posterior(()).log_density)(position, DATA), noisy[0], noisy[1:] - noisy[0]
+    return (
+        *jax.value_and_grad(lambda at: fast.log_density(2, dict(zip(fast.SITES, at, strict=True)), DATA))(position),
+        noisy[0],
+        noisy[1:] - noisy[0],
+    )
 
 
 @jax.jit
@@ -89,11 +93,11 @@ def test_the_papers_prior_of_the_variance_matches_quadrature(shape):
 
     nu = np.geomspace(1e-2, 1e5, 2000)[:, None]
     expected = integrate.simpson(density(nu, variances), x=nu, axis=0)
-    own = jax.jit(posterior.log_noise_prior, static_argnums=3)(variances, Gamma(2.5, 0.001), 0.1, shape)
+    own = jax.jit(fast.log_noise_prior, static_argnums=3)(variances, Gamma(2.5, 0.001), 0.1, shape)
     assert np.ptp(own - np.log(expected)) < 1e-6
 
 
-def calibration(target, precision="float64", count=640):
+def calibration(sampler, precision="float64", count=640):
     """p-values that true values drawn from the prior have uniform ranks among the posterior draws."""
     rng = np.random.default_rng(3)
 
@@ -114,7 +118,7 @@ def calibration(target, precision="float64", count=640):
     index = shared.priors.pareto._replace(rate=PRIORS.pareto.rate + np.log(least / 0.5))
     data = shared._replace(increments=paid * KNOWN, least_shift=least, priors=shared.priors._replace(pareto=index))
     run = Run(chains=1, draws=49, until_converged=False, precision=precision)
-    draws = sample(LogNormalSampler(target), data, list(map(str, range(count))), run, Plan(warmup=200, thin=6)).draws
+    draws = sample(sampler, data, list(map(str, range(count))), run, Plan(warmup=200, thin=6)).draws
     truths = {"delta": delta, "sigma": sigma, "mu": mu, "alpha": alpha, "beta": beta}
     truths["future"] = paid[:, -1, 1:]
     ranks = np.column_stack([(draws[name][:, 0] < truth[:, None]).sum(axis=1) for name, truth in truths.items()])
@@ -129,16 +133,19 @@ LEVEL = 1e-3
 @pytest.mark.sampler
 @pytest.mark.parametrize("precision", ["float64", "float32"])
 def test_the_sampler_is_calibrated(precision):
-    assert calibration(Posterior(NEWEST_ORIGIN), precision).min() > LEVEL
+    assert calibration(LogNormalSampler(NEWEST_ORIGIN), precision).min() > LEVEL
 
 
 @pytest.mark.validate
 @pytest.mark.sampler
-def test_calibration_fails_without_the_jacobian_of_the_shift():
+def test_calibration_fails_without_the_jacobian_of_the_shift(monkeypatch):
     @dataclass(frozen=True)
-    class Forgetful(Posterior):
-        def log_density(self, position, data):
-            y = posterior.parameters(position, data)[1]
-            return super().log_density(position, data) + jnp.sum(data.design.known * y)
+    class CompiledAfresh(LogNormalSampler):
+        pass
 
-    assert calibration(Forgetful(NEWEST_ORIGIN)).min() < LEVEL
+    def forgetful(lambda_shape, values, data, whole=fast.log_density):
+        y = fast.parameters(flattened(values, fast.SITES), data)[1]
+        return whole(lambda_shape, values, data) + jnp.sum(data.design.known * y)
+
+    monkeypatch.setattr(fast, "log_density", forgetful)
+    assert calibration(CompiledAfresh(NEWEST_ORIGIN)).min() < LEVEL

@@ -15,14 +15,14 @@ from slr_jax.models.paid_reported.constants import CONSTANTS as DEFAULTS
 from slr_jax.models.paid_reported.priors import common_priors, line_mean
 from slr_kernels.backend import keys
 from slr_kernels.backend.platform import tracing_for
-from slr_kernels.mcmc.loop import Phase
+from slr_kernels.mcmc.sweep import Memory
 from slr_kernels.mcmc.tiling import LocalGlobal
 from slr_kernels.paid_reported import balance, noise, scales, volatility
 from slr_kernels.paid_reported.company import update_effects
 from slr_kernels.paid_reported.line import LineSums, drawn_effects
 from slr_kernels.paid_reported.paths import Course, Dynamics, Outlook, continued, simulate
 from slr_kernels.paid_reported.regression import Company, Grid, Line, Regression, company_fit, line_fit
-from slr_kernels.paid_reported.sampler import PaidReportedSampler, Pool, Triangle
+from slr_kernels.paid_reported.sampler import PaidReportedSampler, Pool, Triangle, state_of, variables_of
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -93,11 +93,12 @@ def compiled_sweeps(platform="cpu"):
     sampler, slots, labels = PaidReportedSampler(GRID), np.arange(REPLICATES), list(map(str, range(4 * REPLICATES)))
     blocks = 3 if platform == "cpu" else 1
     layout = Layout(np.split(np.arange(len(labels)), REPLICATES), 1, len(labels) // blocks + 1, blocks, REPLICATES)
-    program = Program(
-        lambda chunk, state: jax.lax.fori_loop(
-            0, SWEEPS, lambda n, own: sampler.sweep(chunk, own, n, Phase(False)), state
-        )
-    )
+
+    @Program
+    def program(chunk, start):
+        state = LocalGlobal(*(Memory(values, (None,)) for values in variables_of(*start)))
+        local, shared = jax.lax.fori_loop(0, SWEEPS, lambda n, own: sampler.sweep(chunk, own, n, False), state)
+        return state_of(LocalGlobal(local.values, shared.values))
 
     def by_company(tree):
         return jax.tree.map(lambda own: np.moveaxis(own, -1, 1).reshape(len(labels), *own.shape[1:-1], 1), tree)
@@ -111,7 +112,7 @@ def compiled_sweeps(platform="cpu"):
             LocalGlobal(Triangle(by_company(regression(y)), None), pool),
             common_priors([equation], GRID, 1, CONSTANTS),
         )
-        batch = Batch(sampler, data, LocalGlobal(labels, labels[:REPLICATES]), layout, common=common)
+        batch = Batch(sampler, data, LocalGlobal(labels, labels[:REPLICATES]), layout, constants=common)
         start = LocalGlobal(
             by_company(Company(a, b, sigma, volatilities, weights)),
             Line(*(own[..., None] for own in (theta, calendar, centre, g, of_line))),

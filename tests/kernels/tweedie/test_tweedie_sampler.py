@@ -15,7 +15,6 @@ from slr_jax.engine.programs import CPU_OPTIONS
 from slr_jax.models.tweedie.inputs import padded
 from slr_kernels.backend import keys
 from slr_kernels.backend.platform import tracing_for
-from slr_kernels.mcmc.loop import Phase
 from slr_kernels.tweedie.data import SPREAD_FREEDOM, SPREAD_SQUARES, Insurer, Layout, Parameters, Place, Prior
 from slr_kernels.tweedie.fast import columns, likelihood, moves, shock
 from slr_kernels.tweedie.sampler import CommonShock
@@ -93,14 +92,20 @@ def chains(family, groups, flat, padding=0):
         least = LEAST_SHIFT.copy()
         data = Insurer(ratios, known, np.ones((LINES, 0)), least, power, expansion, *priors, *steering, truth)
         data = with_padding(data, padding) if padding else data
-        state = sampler.init(key, data)._replace(position=columns.to_means(sampler.layout, data.start, data), z=z)
+        values = sampler.initial(key, data) | columns.to_means(sampler.layout, data.start, data)._asdict() | {"z": z}
+        blocks, start_key = sampler.blocks, jax.random.fold_in(key, SWEEPS)
+        tunings = [block.start(jax.random.fold_in(start_key, at), values, data) for at, block in enumerate(blocks)]
 
         def sweep(number, state):
-            return sampler.step(jax.random.fold_in(key, number), state, data, Phase(False))
+            values, tunings = state[0], list(state[1])
+            for at, block_key in enumerate(jax.random.split(jax.random.fold_in(key, number), len(blocks))):
+                changed, tunings[at] = blocks[at].update(block_key, values, data, tunings[at], False)
+                values = values | changed
+            return values, tunings
 
-        state = jax.lax.fori_loop(0, SWEEPS, sweep, state)
-        own, shared = columns.to_effects(sampler.layout, state.position, data)
-        return Parameters(own[:LINES], shared), state.z
+        values, _ = jax.lax.fori_loop(0, SWEEPS, sweep, (values, tunings))
+        own, shared = columns.to_effects(sampler.layout, Parameters(values["line_logs"], values["shock_logs"]), data)
+        return Parameters(own[:LINES], shared), values["z"]
 
     return jax.jit(jax.vmap(run, (0, 0, 0, 0, 0, None, None)), compiler_options=CPU_OPTIONS)
 
