@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import lru_cache, partial
+from typing import Any
 
 import jax
 import numpy as np
@@ -9,6 +10,7 @@ from jaxtyping import Array
 
 from slr_jax.engine.programs import Build, Program
 from slr_jax.engine.schedules import DRAWS_PER_CALL, Call
+from slr_kernels.backend.platform import Result
 from slr_kernels.mcmc import loop
 from slr_kernels.mcmc.sweep import AnyChunk, AnySampler, Draws, State
 
@@ -26,7 +28,8 @@ class Programs:
         self.sampler = sampler
         self.start = self._program(sampler.start, "start")
         self.retune = self._program(sampler.retune, "retune")
-        self.advance = self._program(partial(loop.advance, sampler), "advance")
+        self.advance: Program[tuple[State, Any]] = self._program(partial(loop.advance, sampler), "advance")
+        """Gives the state with its draws, or at low optimisation with the states that they are made from."""
 
     def compilations(self, chunk: AnyChunk) -> list[Callable[[], Build]]:
         """The longest comes first."""
@@ -44,8 +47,8 @@ class Programs:
         """The state after a call, and at least its draws, along a first axis."""
         return self.advance(chunk, state, _leg(call))
 
-    def _program(self, function: Callable[..., object], name: str, donate: tuple[int, ...] = ()) -> Program:
-        def named(*arguments: object) -> object:
+    def _program(self, function: Callable[..., Result], name: str, donate: tuple[int, ...] = ()) -> Program[Result]:
+        def named(*arguments: object) -> Result:
             return function(*arguments)
 
         named.__name__ = name
@@ -98,11 +101,11 @@ class QueuedPrograms(Programs):
         self.record = self._program(sampler.record, "record")
 
     def compilations(self, chunk: AnyChunk) -> list[Callable[[], Build]]:
-        def build(program: Program) -> Build:
+        def build(program: Program[State] | Program[Draws]) -> Build:
             return program.build(chunk, self.start.shapes(chunk), _A_NUMBER)
 
         return [
-            *(partial(build, own) for own in (self.tune, self.sweep, self.record)),
+            *(partial(build, program) for program in (self.tune, self.sweep, self.record)),
             *super().compilations(chunk)[1:],
         ]
 
@@ -112,8 +115,8 @@ class QueuedPrograms(Programs):
     def run(self, chunk: AnyChunk, state: State, call: Call) -> tuple[State, Draws | None]:
         sweep, made, draws = self.tune if call.warms_up else self.sweep, call.first_sweep, []
         for number, stop in enumerate(call.stops, call.first_number):
-            for own in np.arange(made, stop):
-                state = sweep.enqueue(chunk, state, own)
+            for sweep_number in np.arange(made, stop):
+                state = sweep.enqueue(chunk, state, sweep_number)
             draws += [] if call.warms_up else [self.record.enqueue(chunk, state, np.int64(number))]
             made = stop
         kept = jax.tree.map(lambda *each: np.stack(each), *jax.device_get(draws)) if draws else None
@@ -126,7 +129,7 @@ def programs(sampler: AnySampler, queued: bool, low_optimisation: bool) -> Progr
 
 
 def _one_of(draws: Draws) -> Draws:
-    return jax.tree.map(lambda own: jax.ShapeDtypeStruct(own.shape[1:], own.dtype), draws)
+    return jax.tree.map(lambda shape: jax.ShapeDtypeStruct(shape.shape[1:], shape.dtype), draws)
 
 
 def _leg(call: Call) -> loop.Leg:

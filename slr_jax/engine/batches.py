@@ -61,7 +61,7 @@ class Batch(NamedTuple):
 
     def low_optimisation_if_brief(self, run: Run) -> "Batch":
         """For a sampler whose sweep costs about as much as its data are large, which a user's own need not."""
-        numbers = sum(np.size(own) for own in jax.tree.leaves(self.data.local))
+        numbers = sum(np.size(array) for array in jax.tree.leaves(self.data.local))
         if numbers * run.chains * run.draws > BRIEF or not on_cpu():
             return self
         # At low optimisation there are no vectors, so even four lanes are best shared between two cores.
@@ -79,21 +79,23 @@ class Batch(NamedTuple):
         """The raw key of each chain of each triangle, and of each pool."""
         streams = zip(self.labels, ("", "pool"), strict=True)
         return LocalGlobal(
-            *(lanes.key_data(seed, own, self.layout.chains, name).reshape(-1, 4) for own, name in streams)
+            *(lanes.key_data(seed, labels, self.layout.chains, name).reshape(-1, 4) for labels, name in streams)
         )
 
     def chunk(self, pool_chains: Rows, key_data: LocalGlobal[NDArray[np.uint32], NDArray[np.uint32]]) -> AnyChunk:
         layout, rows = self.layout, self.layout.rows(pool_chains)
-        chain = LocalGlobal(*(own % layout.chains for own in rows))
-        starts = LocalGlobal(*(own - at + at % superchains(layout.chains) for own, at in zip(rows, chain, strict=True)))
-        data = layout.packed(self.data, LocalGlobal(*(own // layout.chains for own in rows)))
+        chain = LocalGlobal(*(numbers % layout.chains for numbers in rows))
+        starts = LocalGlobal(
+            *(numbers - at + at % superchains(layout.chains) for numbers, at in zip(rows, chain, strict=True))
+        )
+        data = layout.packed(self.data, LocalGlobal(*(numbers // layout.chains for numbers in rows)))
         lane_key_data, starting_key_data = layout.packed(key_data, rows), layout.packed(key_data, starts)
-        return Chunk(data, layout.tiling(pool_chains), lane_key_data, starting_key_data, self.constants)
+        return Chunk._make((data, layout.tiling(pool_chains), lane_key_data, starting_key_data, self.constants))
 
     def shapes(self) -> AnyChunk:
         """The shapes and types of any chunk."""
         chunk = self.chunk(np.zeros(1, int), self.key_data(0))
-        return jax.tree.map(lambda own: jax.ShapeDtypeStruct(np.shape(own), own.dtype), chunk)
+        return jax.tree.map(lambda array: jax.ShapeDtypeStruct(np.shape(array), array.dtype), chunk)
 
 
 def compile_together(batches: Sequence[Batch], run: Run) -> None:

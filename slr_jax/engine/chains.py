@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import PyTree
 from numpy.typing import NDArray
 
 from slr_jax.data.triangles.arrays import Rows
@@ -18,6 +17,7 @@ from slr_jax.engine.progress import Advance
 from slr_jax.engine.run import Run
 from slr_jax.engine.schedules import Call, evenly, sampling_calls, warmup_calls
 from slr_jax.engine.stages import run_stage
+from slr_kernels.mcmc.sweep import Draw
 from slr_kernels.mcmc.tiling import LocalGlobal
 
 Draws = dict[str, NDArray[np.float32]]
@@ -45,8 +45,8 @@ class Chains:
     def __init__(self, batch: Batch, run: Run) -> None:
         programs, chunk = batch.programs, batch.shapes()
         builds = on_first_device(programs.compilations(chunk), run.precision)
-        shapes = [partial(own, chunk) for own in (programs.start.shapes, programs.draw_shapes)]
-        state, draw = on_first_device(shapes, run.precision)
+        [state] = on_first_device([partial(programs.start.shapes, chunk)], run.precision)
+        [draw] = on_first_device([partial(programs.draw_shapes, chunk)], run.precision)
         self.memory = max(build.memory for build in builds)
         """The bytes that one chunk needs on its device."""
         self._digest = "".join(build.source.digest for build in builds)
@@ -54,15 +54,15 @@ class Chains:
         self._warmup, self._drawn = 0, 0
         self.stops = np.zeros(0, np.int64)
         """For the pools that were sampled last, the sweeps since the warm-up at each kept draw."""
-        by_lane = self.layout.unpacked(jax.tree.map(lambda own: np.empty(own.shape, own.dtype), state))
+        by_lane = self.layout.unpacked(jax.tree.map(lambda shape: np.empty(shape.shape, shape.dtype), state))
         self.states = LocalGlobal(*map(lanes.allocate, by_lane, map(len, self.key_data)))
         self.draws: LocalGlobal[Draws, Draws] = LocalGlobal(
             *(
                 {
                     name: np.zeros((len(key_data), run.draws, *values.shape[1:]), np.float32)
-                    for name, values in own.items()
+                    for name, values in shapes.items()
                 }
-                for own, key_data in zip(draw, self.key_data, strict=True)
+                for shapes, key_data in zip(draw, self.key_data, strict=True)
             )
         )
 
@@ -89,7 +89,7 @@ class Chains:
     def by_chain(self) -> LocalGlobal[Draws, Draws]:
         """The draws as (triangle or pool, chain, draw, ...)."""
         chains = self.run.chains
-        return jax.tree.map(lambda own: own.reshape(len(own) // chains, chains, *own.shape[1:]), self.draws)
+        return jax.tree.map(lambda array: array.reshape(len(array) // chains, chains, *array.shape[1:]), self.draws)
 
     def _chains_of(self, pools: Rows) -> Rows:
         return (pools[:, None] * self.run.chains + np.arange(self.run.chains)).ravel()
@@ -98,11 +98,11 @@ class Chains:
         sweeps, recipe = sum(call.sweeps for call in calls), f"{self._digest} {calls[0]} {calls[-1]}"
         return [
             Task(
-                partial(self._on_chunk, calls, own),
-                len(self.layout.rows(own).local) * sweeps,
-                f"{recipe} {own.tolist()}",
+                partial(self._on_chunk, calls, pool_chains),
+                len(self.layout.rows(pool_chains).local) * sweeps,
+                f"{recipe} {pool_chains.tolist()}",
             )
-            for own in self.layout.chunks(self._chains_of(pools))
+            for pool_chains in self.layout.chunks(self._chains_of(pools))
         ]
 
     def _on_chunk(
@@ -111,8 +111,8 @@ class Chains:
         made, rows = 0, self.layout.rows(pool_chains)
         if saved is not None:
             made = int(saved[0])
-            for (array, own), values in zip(self._written(calls, made, rows), saved[1:], strict=True):
-                array[own] = values
+            for (array, written), values in zip(self._written(calls, made, rows), saved[1:], strict=True):
+                array[written] = values
             report(len(rows.local) * sum(call.sweeps for call in calls[:made]))
         if made == len(calls):
             return
@@ -121,27 +121,29 @@ class Chains:
         state = programs.start(chunk) if fresh else jax.device_put(self.layout.packed(self.states, rows))
 
         def store_state() -> None:
-            for kept, own, values in zip(self.states, rows, self.layout.unpacked(state), strict=True):
-                lanes.store(kept, own, lanes.unpadded(values, len(own)))
+            for kept, indices, values in zip(self.states, rows, self.layout.unpacked(state), strict=True):
+                lanes.store(kept, indices, lanes.unpadded(values, len(indices)))
 
         def snapshot() -> Snapshot:
             store_state()
-            return [np.array(made), *(array[own] for array, own in self._written(calls, made, rows))]
+            return [np.array(made), *(array[of_array] for array, of_array in self._written(calls, made, rows))]
 
         for call in calls[made:]:
             state = programs.retune(chunk, state) if call.retunes_first else state
             state, draws = programs.run(chunk, state, call)
-            if call.first_draw is not None:
+            if call.first_draw is not None and draws is not None:
                 self._store_draws(draws, rows, slice(call.first_draw, call.first_draw + len(call.stops)))
             made += 1
             report(len(rows.local) * call.sweeps)
             yield snapshot
         store_state()
 
-    def _store_draws(self, draws: PyTree, rows: LocalGlobal[Rows, Rows], places: slice) -> None:
-        for kept, own, drawn in zip(self.draws, rows, draws, strict=True):
+    def _store_draws(self, draws: LocalGlobal[Draw, Draw], rows: LocalGlobal[Rows, Rows], places: slice) -> None:
+        for kept, indices, drawn in zip(self.draws, rows, draws, strict=True):
             for name, values in drawn.items():
-                kept[name][own, places] = np.asarray(values)[: places.stop - places.start, : len(own)].swapaxes(0, 1)
+                kept[name][indices, places] = np.asarray(values)[: places.stop - places.start, : len(indices)].swapaxes(
+                    0, 1
+                )
 
     def _written(
         self, calls: list[Call], made: int, rows: LocalGlobal[Rows, Rows]
@@ -150,4 +152,4 @@ class Chains:
         first = calls[0].first_draw
         kept = slice(0) if first is None else slice(first, first + sum(len(call.stops) for call in calls[:made]))
         levels = zip(self.states, jax.tree.map(lambda values: values[:, kept], self.draws), rows, strict=True)
-        return [(array, own) for *trees, own in levels for array in jax.tree.leaves(trees)]
+        return [(array, indices) for *trees, indices in levels for array in jax.tree.leaves(trees)]

@@ -76,7 +76,11 @@ class Cluster:
         if ours is not None:
             write_snapshot(file, ours)
         given = enumerate(self._exchanged(file.getvalue()))
-        return {process: read_snapshot(io.BytesIO(own)) for process, own in given if own and process != self.process}
+        return {
+            process: read_snapshot(io.BytesIO(content))
+            for process, content in given
+            if content and process != self.process
+        }
 
     @contextmanager
     def telling_failure(self) -> Iterator[None]:

@@ -47,7 +47,7 @@ def opened(triangles: Triangles, settings: Mapping[str, object], folder: str | P
 
 def _digest(triangles: Triangles) -> str:
     digest = hashlib.sha256()
-    for name in sorted({own.name for own in fields(triangles)} - {"names", "notes", "inferences", "sources"}):
+    for name in sorted({column.name for column in fields(triangles)} - {"names", "notes", "inferences", "sources"}):
         values = getattr(triangles, name)
         if isinstance(values, np.ndarray):
             # The sign of a NaN depends on the processor that made it.

@@ -46,10 +46,10 @@ class Plan:
         """The sweeps after the warm-up at which convergence is judged."""
         if not run.until_converged:
             return [run.draws * math.ceil(self.thin)]
-        thinnings = [self.thin, *(own for own in SHORT_THINNINGS if own > self.thin)]
+        thinnings = [self.thin, *(thinning for thinning in SHORT_THINNINGS if thinning > self.thin)]
         while 2 * (last := thinnings[-1]) <= self.longest_thin:
             thinnings += [1.5 * last, 2 * last] if self.half_steps else [2 * last]
-        return sorted({math.ceil(run.draws * own) for own in thinnings})
+        return sorted({math.ceil(run.draws * thinning) for thinning in thinnings})
 
 
 class Monitor:
@@ -104,7 +104,7 @@ def _worst(draws: Draws, units: Rows, stops: Sweeps, run: Run) -> tuple[NDArray[
         watched = [np.stack([draws["future"][unit].sum(axis=-1, keepdims=True) for unit in units[rows]])]
         # Draws from one sweep repeat what is monitored.
         watched += [draws["monitored"][units[rows]][:, :, distinct]] if "monitored" in draws else []
-        rhat, ess = np.concatenate([diagnose(np.moveaxis(own, (1, 2), (-2, -1))) for own in watched], axis=-1)
+        rhat, ess = np.concatenate([diagnose(np.moveaxis(series, (1, 2), (-2, -1))) for series in watched], axis=-1)
         return rhat.max(axis=-1), ess.min(axis=-1)
 
     rhat, ess = np.zeros((2, len(units), *draws["future"].shape[3:-1]))

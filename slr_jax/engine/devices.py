@@ -73,13 +73,13 @@ def in_parallel(
     The calling thread calls `meanwhile` now and then as it waits.
     """
     devices = local_devices()[:1] if on_host else local_devices()
-    turns, own, target = itertools.cycle(devices), threading.local(), "cpu" if on_cpu() else "gpu"
+    turns, thread, target = itertools.cycle(devices), threading.local(), "cpu" if on_cpu() else "gpu"
 
     def claim_device() -> None:
-        own.device = next(turns)
+        thread.device = next(turns)
 
     def run(task: Task) -> Result:
-        with working_on(own.device, precision), platform.tracing_for(target):
+        with working_on(thread.device, precision), platform.tracing_for(target):
             return work(task)
 
     pool = ThreadPoolExecutor(cores() if on_host else workers(), "slr", claim_device)

@@ -10,7 +10,6 @@ import numpy as np
 from jax.experimental import serialize_executable
 from jax.extend.backend import get_compile_options
 from jax.stages import Compiled
-from jaxtyping import PyTree
 
 from slr_jax.engine.devices import current_device
 
@@ -22,7 +21,7 @@ def serialised(executable: Compiled) -> bytes | None:
     return None
 
 
-def loaded(content: bytes, arguments: tuple[PyTree, ...], results: PyTree, calls_lapack: bool) -> Compiled | None:
+def loaded(content: bytes, arguments: tuple[object, ...], results: object, calls_lapack: bool) -> Compiled | None:
     """On this thread's device, or None if this JAX cannot load it for any reason."""
     with suppress(Exception):
         if calls_lapack:

@@ -57,7 +57,7 @@ class _Walk:
         for name in self._modules:
             names = dict(vars(sys.modules[name])) if name in sys.modules else {}
             # Which of its modules a package has loaded depends on what else the process has done.
-            self._add_names({key: own for key, own in names.items() if f"{name}.{key}" not in sys.modules})
+            self._add_names({key: value for key, value in names.items() if f"{name}.{key}" not in sys.modules})
 
     def add(self, value: object, whole: bool = False) -> None:
         """With `whole`, a value that cannot be seen into is refused. Otherwise its type stands for it."""
@@ -95,13 +95,13 @@ class _Walk:
     def _add_definition(self, value: type | FunctionType, whole: bool) -> None:
         # A wrapper borrows the `__module__` of what it wraps, but not its globals.
         module = value.__module__ if isinstance(value, type) else value.__globals__.get("__name__", "")
-        own = self._add_module(module)
+        is_ours = self._add_module(module)
         self.parts.append(value.__qualname__)
         if isinstance(value, type):
-            if own and self._is_new(value):
+            if is_ours and self._is_new(value):
                 self._add_all(value.__bases__, False)
                 self._add_names(dict(vars(value)))
-        elif not own:
+        elif not is_ours:
             if whole and value.__closure__:
                 raise _ForeignError
             self.add(getattr(value, "__wrapped__", None))

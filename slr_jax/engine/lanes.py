@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import jax
 import numpy as np
-from jaxtyping import PyTree
 from numpy.typing import NDArray
 
 from slr_jax.data.triangles.arrays import Rows
 from slr_jax.engine.checkpoints import Snapshot
 from slr_jax.engine.devices import local_devices, on_cpu
+from slr_kernels.backend.platform import Tree
 
 FILLS_A_GPU = 1024
 """Lanes. With fewer, a sweep's time goes to its launches."""
@@ -52,39 +52,39 @@ def chunks(rows: Rows, width: int) -> list[Rows]:
     return [rows[first : first + width] for first in range(0, len(rows), width)]
 
 
-def stacked(units: Sequence[PyTree]) -> PyTree:
+def stacked(units: Sequence[Tree]) -> Tree:
     """One tree of arrays with a leading unit axis, from a tree for each unit."""
     return jax.tree.map(lambda *arrays: np.stack(arrays), *units)
 
 
-def padded(tree: PyTree, rows: Rows, width: int) -> PyTree:
+def padded(tree: Tree, rows: Rows, width: int) -> Tree:
     """These rows of each array, repeated until there are `width` of them."""
     places = np.resize(rows, width)
     return jax.tree.map(lambda array: np.asarray(array).take(places, axis=0), tree)
 
 
-def abstract(tree: PyTree, width: int) -> PyTree:
+def abstract(tree: Tree, width: int) -> Tree:
     """The shapes and types of a chunk of these arrays."""
     return jax.tree.map(
         lambda array: jax.ShapeDtypeStruct((width, *np.shape(array)[1:]), np.asarray(array).dtype), tree
     )
 
 
-def unpadded(tree: PyTree, count: int) -> PyTree:
+def unpadded(tree: Tree, count: int) -> Tree:
     return jax.tree.map(lambda array: np.asarray(array)[:count], tree)
 
 
-def allocate(like: PyTree, rows: int) -> PyTree:
+def allocate(like: Tree, rows: int) -> Tree:
     return jax.tree.map(lambda array: np.zeros((rows, *array.shape[1:]), array.dtype), like)
 
 
-def store(tree: PyTree, rows: Rows, values: PyTree) -> None:
+def store(tree: object, rows: Rows, values: object) -> None:
     jax.tree.map(lambda array, part: array.__setitem__(rows, part), tree, values)
 
 
-def snapshot(tree: PyTree, rows: Rows) -> Snapshot:
+def snapshot(tree: object, rows: Rows) -> Snapshot:
     return [array[rows] for array in jax.tree.leaves(tree)]
 
 
-def restore(tree: PyTree, rows: Rows, saved: Snapshot) -> None:
+def restore(tree: object, rows: Rows, saved: Snapshot) -> None:
     store(jax.tree.leaves(tree), rows, saved)

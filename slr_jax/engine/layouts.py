@@ -9,12 +9,11 @@ from dataclasses import dataclass, replace
 
 import jax
 import numpy as np
-from jaxtyping import PyTree
 
 from slr_jax.data.triangles.arrays import Rows
 from slr_jax.engine import lanes
 from slr_jax.engine.devices import on_cpu
-from slr_kernels.mcmc.tiling import LocalGlobal, Tiling
+from slr_kernels.mcmc.tiling import Local, LocalGlobal, Shared, Tiling
 
 NARROWEST = 4
 """Lanes in a CPU's tile."""
@@ -95,34 +94,34 @@ class Layout:
     def rows(self, pool_chains: Rows) -> LocalGlobal[Rows, Rows]:
         """The lanes of these chains of pools, and those chains."""
         pools, chains = np.divmod(pool_chains, self.chains)
-        own = [self.pools[pool] * self.chains + chain for pool, chain in zip(pools, chains, strict=True)]
-        return LocalGlobal(np.concatenate(own), pool_chains)
+        lane_numbers = [self.pools[pool] * self.chains + chain for pool, chain in zip(pools, chains, strict=True)]
+        return LocalGlobal(np.concatenate(lane_numbers), pool_chains)
 
     def tiling(self, pool_chains: Rows) -> Tiling:
         sizes = [len(self.pools[pool_chain // self.chains]) for pool_chain in pool_chains.tolist()]
         pool_chain = np.full(self.tiles * self.width, self.pool_chains, np.int32)
         pool_chain[: sum(sizes)] = np.repeat(np.arange(len(pool_chains)), sizes)
-        arrays: PyTree = (
+        arrays = (
             pool_chain.reshape(self.tiles, -1),
             np.arange(self.pool_chains) < len(pool_chains),
             np.int32(-(-sum(sizes) // self.width)),
         )
-        return Tiling(*arrays)
+        return Tiling._make(arrays)
 
-    def packed(self, tree: LocalGlobal[PyTree, PyTree], rows: LocalGlobal[Rows, Rows]) -> LocalGlobal[PyTree, PyTree]:
+    def packed(self, tree: LocalGlobal[Local, Shared], rows: LocalGlobal[Rows, Rows]) -> LocalGlobal[Local, Shared]:
         """These rows as a chunk's arrays. Padding repeats them, so that it computes nothing strange."""
         members = lanes.padded(tree.local, rows.local, self.tiles * self.width)
         members = jax.tree.map(
-            lambda own: np.moveaxis(own.reshape(self.tiles, self.width, *own.shape[1:]), 1, -1), members
+            lambda array: np.moveaxis(array.reshape(self.tiles, self.width, *array.shape[1:]), 1, -1), members
         )
         pools = jax.tree.map(
-            lambda own: np.moveaxis(own, 0, -1), lanes.padded(tree.shared, rows.shared, self.pool_chains)
+            lambda array: np.moveaxis(array, 0, -1), lanes.padded(tree.shared, rows.shared, self.pool_chains)
         )
         return LocalGlobal(members, pools)
 
-    def unpacked(self, tree: LocalGlobal[PyTree, PyTree]) -> LocalGlobal[PyTree, PyTree]:
+    def unpacked(self, tree: LocalGlobal[Local, Shared]) -> LocalGlobal[Local, Shared]:
         """A chunk's arrays with their lanes or pools first, padding included."""
         tree = jax.tree.map(np.asarray, tree)
         count = self.tiles * self.width
-        members = jax.tree.map(lambda own: np.moveaxis(own, -1, 1).reshape(count, *own.shape[1:-1]), tree.local)
-        return LocalGlobal(members, jax.tree.map(lambda own: np.moveaxis(own, -1, 0), tree.shared))
+        members = jax.tree.map(lambda array: np.moveaxis(array, -1, 1).reshape(count, *array.shape[1:-1]), tree.local)
+        return LocalGlobal(members, jax.tree.map(lambda array: np.moveaxis(array, -1, 0), tree.shared))

@@ -16,7 +16,7 @@ MEBIBYTE = 2**20
 def cpu_quota() -> float:
     """In cores' worth of time. More threads than that would only be throttled together."""
     pairs = [text_of(folder / "cpu.max").split() for folder in _cgroups("")]
-    pairs += [[text_of(folder / f"cpu.cfs_{own}_us") for own in ("quota", "period")] for folder in _cgroups("cpu")]
+    pairs += [[text_of(folder / f"cpu.cfs_{part}_us") for part in ("quota", "period")] for folder in _cgroups("cpu")]
     quotas = [int(pair[0]) / int(pair[1]) for pair in pairs if len(pair) == 2 and all(map(str.isdigit, pair))]
     return min(quotas, default=math.inf)
 
@@ -28,18 +28,21 @@ def memory_limit() -> float:
     texts += [text_of(folder / "memory.limit_in_bytes") for folder in _cgroups("memory")]
     # To Slurm, zero means all the node's memory.
     by_slurm = _slurm("MEM_PER_NODE"), _slurm("MEM_PER_CPU") * _slurm("CPUS_ON_NODE")
-    found = [*(int(text) for text in texts if text.isdigit()), *(MEBIBYTE * own for own in by_slurm if own)]
+    found = [
+        *(int(text) for text in texts if text.isdigit()),
+        *(MEBIBYTE * mebibytes for mebibytes in by_slurm if mebibytes),
+    ]
     return min(found, default=math.inf)
 
 
 def memory_left() -> float:
     """The bytes that this process can still take, by the machine's account, its limit and `ulimit -v`, on Linux."""
-    own, machine = _sizes(OWN_STATUS), _sizes(MACHINE_MEMORY)
+    process, machine = _sizes(OWN_STATUS), _sizes(MACHINE_MEMORY)
     addresses = re.search(r"Max address space\s+(\d+)", text_of(OWN_LIMITS))
     return min(
         machine.get("MemAvailable", math.inf) + machine.get("SwapFree", 0),
-        memory_limit() - own.get("RssAnon", 0),
-        int(addresses[1]) - own.get("VmSize", 0) if addresses else math.inf,
+        memory_limit() - process.get("RssAnon", 0),
+        int(addresses[1]) - process.get("VmSize", 0) if addresses else math.inf,
     )
 
 
@@ -57,8 +60,8 @@ def _cgroups(controller: str) -> Iterator[Path]:
     for line in text_of(OWN_CGROUPS).splitlines():
         controllers, _, path = line.partition(":")[2].partition(":")
         if controller in controllers.split(","):
-            own = Path(path.lstrip("/"))
-            yield from (CGROUPS / controller / folder for folder in (own, *own.parents))
+            group = Path(path.lstrip("/"))
+            yield from (CGROUPS / controller / folder for folder in (group, *group.parents))
 
 
 def _sizes(path: Path) -> dict[str, int]:

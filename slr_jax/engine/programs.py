@@ -10,20 +10,19 @@ from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple
+from typing import Generic, NamedTuple, cast
 
 import jax
 import numpy as np
 from jax.stages import Compiled, Lowered, Wrapped
-from jaxtyping import PyTree
 
 from slr_jax.engine import executables, program_cache
 from slr_jax.engine.devices import current_device
 from slr_jax.engine.fingerprints import fingerprint
 from slr_jax.engine.hardware import cores, share_of_mappings_used
-from slr_kernels.backend.platform import on_cpu
+from slr_kernels.backend.platform import Result, on_cpu
 
-Arguments = tuple[PyTree, ...]
+Arguments = tuple[object, ...]
 Case = tuple[object, ...]
 CompilerOptions = dict[str, str | int | bool]
 
@@ -64,7 +63,7 @@ _by_text: "weakref.WeakValueDictionary[Case, Build]" = weakref.WeakValueDictiona
 class Source(NamedTuple):
     """What tracing a program for arguments of some shapes has shown."""
 
-    shapes: PyTree
+    shapes: object
     """The shapes and types of its results."""
     digest: str
     takes_turns: bool
@@ -82,7 +81,7 @@ class Build:
     """For other devices to load, if there are any."""
 
 
-class Program:
+class Program(Generic[Result]):
     """A function that is compiled once for each kind of device and shape, and kept for later processes.
 
     `origin` is all that the function was made from. With it, a later process need not trace SLR's own code to find
@@ -92,7 +91,7 @@ class Program:
 
     def __init__(
         self,
-        function: Callable[..., PyTree],
+        function: Callable[..., Result],
         origin: object = None,
         *,
         donate: tuple[int, ...] = (),
@@ -105,12 +104,12 @@ class Program:
         with _tracing:
             _programs.add(self)
 
-    def __call__(self, *arguments: PyTree) -> PyTree:
+    def __call__(self, *arguments: object) -> Result:
         build = self.build(*arguments)
         with _lapack_turns if build.source.takes_turns else nullcontext():
             return jax.block_until_ready(build.executable(*arguments))
 
-    def enqueue(self, *arguments: PyTree) -> PyTree:
+    def enqueue(self, *arguments: object) -> Result:
         """Start the program without waiting for its results, unless it must take turns on the cores."""
         build = self.build(*arguments)
         return self(*arguments) if build.source.takes_turns else build.executable(*arguments)
@@ -129,17 +128,17 @@ class Program:
             self._jitted.setdefault(on_cpu(), jitted)
         return self._jitted[on_cpu()]
 
-    def shapes(self, *arguments: PyTree) -> PyTree:
+    def shapes(self, *arguments: object) -> Result:
         """The shapes and types of the results, without compiling."""
         if (build := self._builds.get((_case(arguments), current_device()))) is not None:
-            return build.source.shapes
+            return cast(Result, build.source.shapes)
         arguments = _abstract(arguments)
         if (source := _kept_source(self._source_key(arguments))) is not None:
-            return source.shapes
+            return cast(Result, source.shapes)
         with _tracing:
             return self._traced_shapes(arguments)
 
-    def build(self, *arguments: PyTree) -> Build:
+    def build(self, *arguments: object) -> Build:
         """Compile for this thread's device and precision, once. Abstract shapes may stand in for the arguments."""
         case, device = _case(arguments), current_device()
         with self._locks.setdefault(case, threading.Lock()):
@@ -153,7 +152,9 @@ class Program:
         return build
 
     def _from_another_device(self, case: Case, arguments: Arguments) -> Build | None:
-        alike = (build for (own, _), build in list(self._builds.items()) if own == case and build.serialised)
+        alike = (
+            build for (built_for, _), build in list(self._builds.items()) if built_for == case and build.serialised
+        )
         return next((_loaded(build.source, (build.serialised, build.memory), arguments) for build in alike), None)
 
     def _loaded_or_compiled(self, case: Case, arguments: Arguments) -> Build:
@@ -189,7 +190,7 @@ class Program:
             program_cache.write(_executable_key(source, arguments), (serialised, memory))
         return Build(source, executable, memory, serialised if _has_other_devices() else None)
 
-    def _traced_shapes(self, arguments: Arguments) -> PyTree:
+    def _traced_shapes(self, arguments: Arguments) -> Result:
         """With no device in it, so that it can be kept."""
         return jax.tree.map(
             lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, weak_type=leaf.weak_type),
@@ -279,15 +280,15 @@ def _type_of(leaf: object) -> object:
 
 
 def _abstract(arguments: Arguments) -> Arguments:
-    def shapes(leaf: PyTree) -> PyTree:
-        if not hasattr(leaf, "dtype"):
+    def shapes(leaf: object) -> object:
+        if not (hasattr(leaf, "dtype") and hasattr(leaf, "shape")):
             return leaf
         return jax.ShapeDtypeStruct(leaf.shape, _type_of(leaf), weak_type=getattr(leaf, "weak_type", False))
 
     return jax.tree.map(shapes, arguments)
 
 
-def _types(tree: PyTree) -> list[tuple[tuple[int, ...], str, bool]]:
+def _types(tree: object) -> list[tuple[tuple[int, ...], str, bool]]:
     return [
         (np.shape(leaf), str(getattr(leaf, "dtype", type(leaf))), getattr(leaf, "weak_type", False))
         for leaf in jax.tree.leaves(tree)

@@ -78,21 +78,24 @@ def sample_all(jobs: Sequence[Job], run: Run) -> list[tuple[Samples, Draws]]:
         for monitor in monitors:
             check_room(monitor.chains.layout.width, monitor.chains.memory)
         warmups = (job.plan.warmup if run.warmup is None else run.warmup for job in jobs)
-        warming_up = (own.chains.warming_up(sweeps) for own, sweeps in zip(monitors, warmups, strict=True))
+        warming_up = (monitor.chains.warming_up(sweeps) for monitor, sweeps in zip(monitors, warmups, strict=True))
         run_tasks([task for tasks in warming_up for task in tasks], run, "warming up")
         _sample_until_converged(monitors, run)
-        return [(Samples(own.chains.by_chain().local, own.verdict()), own.chains.by_chain().shared) for own in monitors]
+        return [
+            (Samples(monitor.chains.by_chain().local, monitor.verdict()), monitor.chains.by_chain().shared)
+            for monitor in monitors
+        ]
 
     return narrowing(attempt, max(job.batch.layout.width for job in jobs), run) if jobs else []
 
 
 def _sample_until_converged(monitors: Sequence[Monitor], run: Run) -> None:
     """At each length, only the pools that missed their targets at the one before go on."""
-    for length in sorted({length for own in monitors for length in own.lengths}):
-        if not (due := [own for own in monitors if length in own.lengths and own.short.any()]):
+    for length in sorted({length for monitor in monitors for length in monitor.lengths}):
+        if not (due := [monitor for monitor in monitors if length in monitor.lengths and monitor.short.any()]):
             continue
-        description = f"extending the run for {sum(own.waiting_for for own in due)} not yet converged"
-        tasks = [task for own in due for task in own.chains.sampling(np.flatnonzero(own.short), length)]
-        run_tasks(tasks, run, "sampling" if any(length == own.lengths[0] for own in due) else description)
-        for own in due:
-            own.diagnose()
+        description = f"extending the run for {sum(monitor.waiting_for for monitor in due)} not yet converged"
+        tasks = [task for monitor in due for task in monitor.chains.sampling(np.flatnonzero(monitor.short), length)]
+        run_tasks(tasks, run, "sampling" if any(length == monitor.lengths[0] for monitor in due) else description)
+        for monitor in due:
+            monitor.diagnose()

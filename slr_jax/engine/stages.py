@@ -5,13 +5,12 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 
-from jaxtyping import PyTree
-
 from slr_jax.engine import lanes
 from slr_jax.engine.checkpoints import Snapshot
 from slr_jax.engine.devices import in_parallel
 from slr_jax.engine.progress import Advance
 from slr_jax.engine.run import Run
+from slr_kernels.backend.platform import Tree
 
 Work = Callable[[lanes.Rows, Snapshot | None], Iterator[Callable[[], Snapshot]]]
 """Takes a chunk on from a snapshot, or from nothing, and stores its results. After each short step it yields the means
@@ -78,8 +77,8 @@ class _Stage:
 
 
 def fill(
-    results: PyTree,
-    compute: Callable[[lanes.Rows], PyTree],
+    results: Tree,
+    compute: Callable[[lanes.Rows], Tree],
     chunks: list[lanes.Rows],
     run: Run,
     recipe: str,

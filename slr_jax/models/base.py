@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial, update_wrapper
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, ClassVar, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
@@ -26,7 +26,7 @@ class Model(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
     name: ClassVar[str]
-    presets: ClassVar[dict[str, dict[str, Any]]] = {}
+    presets: ClassVar[dict[str, dict[str, object]]] = {}
     """Named sets of options. A model that has any declares a `preset` field; options given outright win."""
     pooled: ClassVar[bool] = False
     """Whether `forecast` takes all triangles together, rather than those of one extent at a time."""
@@ -35,7 +35,7 @@ class Model(BaseModel):
     prefers_float32: ClassVar[bool] = False
     """Whether its sampler takes float32 unasked, on data that suit it."""
 
-    def __init__(self, **options: Any) -> None:
+    def __init__(self, **options: object) -> None:
         preset = options.get("preset")
         try:
             super().__init__(**self.presets.get(preset, {}) | options if isinstance(preset, str) else options)

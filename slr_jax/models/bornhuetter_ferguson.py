@@ -65,10 +65,10 @@ class BornhuetterFerguson(ExpectedLossModel):
         """An origin that a triangle's own ratios do not name keeps the model's."""
         shared = self._stated(triangles.periods)
         given = np.tile(shared, (len(triangles), 1))
-        for row, own in enumerate(self.for_each(triangles)):
-            if own is not self:
-                ratios = own._stated(triangles.periods)
-                given[row] = np.where(np.isnan(ratios) & (own.loss_ratio is not None), shared, ratios)
+        for row, selections in enumerate(self.for_each(triangles)):
+            if selections is not self:
+                ratios = selections._stated(triangles.periods)
+                given[row] = np.where(np.isnan(ratios) & (selections.loss_ratio is not None), shared, ratios)
         return given
 
     def _stated(self, periods: Periods) -> Amounts:

@@ -31,7 +31,7 @@ class Clark(Model):
 
     name: ClassVar[str] = "clark"
     needs_float64: ClassVar[str] = "it is fitted to a tolerance finer than float32 can hold"
-    presets: ClassVar[dict[str, dict[str, Any]]] = {"paper": {"curve": "loglogistic", "truncation": 20}}
+    presets: ClassVar[dict[str, dict[str, object]]] = {"paper": {"curve": "loglogistic", "truncation": 20}}
 
     preset: Literal["paper"] | None = Field(None, description="paper: the log-logistic curve, cut off at 20 years.")
     curve: Literal["loglogistic", "weibull"] = Field("weibull", description="The growth curve.")

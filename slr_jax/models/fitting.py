@@ -117,9 +117,9 @@ def fit_with(triangles: Triangles, model: Model, run: Run, *, check: bool = True
     _blank_unsupported(forecast, np.array(causes) != "")
     slipped, status, remarks = slips(known, model.given_figures(known)), [], []
     for index, cause in enumerate(causes):
-        own, why = _verdict(known, forecast, index, paying[index], cause)
-        status.append(own)
-        remarks.append(why + (slipped[index] + forecast.remarks[index] if own in FITTED else ()))
+        verdict, why = _verdict(known, forecast, index, paying[index], cause)
+        status.append(verdict)
+        remarks.append(why + (slipped[index] + forecast.remarks[index] if verdict in FITTED else ()))
     settings = _settings(model, run) | {"hardware": placement.hardware_name()}
     forecast = replace(forecast, remarks=remarks, unsupported=causes)
     return Fit(triangles, tuple(status), settings, forecast, model, _replicator=replicated_grid)
@@ -149,11 +149,13 @@ def _verdict(triangles: Triangles, forecast: Forecast, index: int, paying: bool,
     return "not_converged" if share > FAILING_SHARE else "ok", divergence_remarks(share)
 
 
-def _shortfall(own: Convergence) -> Remark:
-    if np.isnan(own.rhat):
+def _shortfall(convergence: Convergence) -> Remark:
+    if np.isnan(convergence.rhat):
         return NO_RHAT
-    stop = "at the cap of" if own.capped else "after"
-    return NOT_CONVERGED.with_figures(rhat=float(own.rhat), ess=float(own.ess), stop=stop, sweeps=int(own.sweeps))
+    stop = "at the cap of" if convergence.capped else "after"
+    return NOT_CONVERGED.with_figures(
+        rhat=float(convergence.rhat), ess=float(convergence.ess), stop=stop, sweeps=int(convergence.sweeps)
+    )
 
 
 def _blank_unsupported(forecast: Forecast, unsupported: NDArray[np.bool_]) -> None:

@@ -49,7 +49,10 @@ class Mack(SelectionModel):
         forecast = replace(forecast, tables={**forecast.tables, "errors": errors})
         each = self.for_each(triangles)
         forecast = remarked(
-            forecast, TAIL_ERRORS.where([own.tail != 1 and None in (own.tail_se, own.tail_sigma) for own in each])
+            forecast,
+            TAIL_ERRORS.where(
+                [selections.tail != 1 and None in (selections.tail_se, selections.tail_sigma) for selections in each]
+            ),
         )
         certain = np.asarray(chain.links.factor_variance)[:, :-1] == 0
         return finished(self, triangles, selected, forecast, np.array(chain.moments.mean), certain)

@@ -46,4 +46,4 @@ class OdpBootstrap(SelectionModel):
         forecast = bootstrap_forecast(selected, bootstrap, run)
         skew = SKEW.where((np.asarray(runoff.ahead) & bootstrap.faint[:, None]).any(axis=(1, 2)))
         forecast = remarked(forecast, unpaid_origin_remarks(triangles, runoff), skew)
-        return finished(self, triangles, selected, forecast, bootstrap.mean, certain_factors(bootstrap))
+        return finished(self, triangles, selected, forecast, np.asarray(bootstrap.mean), certain_factors(bootstrap))

@@ -93,7 +93,7 @@ def from_fit(fit: Fit, model: Model, count: int | None, seed: int) -> Replicates
     chains, draws = fit._forecast.future.shape[1:3]
     every = np.arange(chains * draws)
     picks = every if count is None else np.resize(np.random.default_rng(seed).permutation(every), count)
-    chain, draw = (xr.DataArray(own, dims="replicate") for own in np.divmod(picks, draws))
+    chain, draw = (xr.DataArray(index, dims="replicate") for index in np.divmod(picks, draws))
 
     def picked(joint: JointDistribution, _: jax.Array) -> Draws:
         posterior = joint.posterior(fit.posterior, Run.of(fit.settings))
@@ -141,8 +141,8 @@ def _replicated(
 
 
 def _squares(joint: JointDistribution, keys: jax.Array, draws: Draws) -> tuple[Amounts, Amounts | None]:
-    def one(own: tuple[jax.Array, Named]) -> tuple[jax.Array, jax.Array | None]:
-        return joint.replicate(*own)
+    def one(given: tuple[jax.Array, Named]) -> tuple[jax.Array, jax.Array | None]:
+        return joint.replicate(*given)
 
     at_once = min(max(CELLS_AT_ONCE // joint.triangles.incremental.size, 1), len(keys))
     return jax.device_get(jax.jit(lambda *every: jax.lax.map(one, every, batch_size=at_once))(keys, draws))
@@ -151,9 +151,10 @@ def _squares(joint: JointDistribution, keys: jax.Array, draws: Draws) -> tuple[A
 def _of_batch(draws: xr.Dataset, joint: JointDistribution) -> Draws:
     """A batch's own part of labelled draws. A triangle that has none gets NaN."""
     labels = {**grid_coordinates(joint.triangles), **joint.labels}
-    own = draws.reindex({dim: list(values) for dim, values in labels.items() if dim in draws.indexes})
+    of_batch = draws.reindex({dim: list(values) for dim, values in labels.items() if dim in draws.indexes})
     return {
-        name: own[name].transpose("replicate", *dims).values.astype(float) for name, dims in joint.dimensions.items()
+        name: of_batch[name].transpose("replicate", *dims).values.astype(float)
+        for name, dims in joint.dimensions.items()
     }
 
 

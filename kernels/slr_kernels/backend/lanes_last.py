@@ -14,7 +14,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal, Var
-from jaxtyping import Array, PyTree
+from jaxtyping import Array
 
 from slr_kernels.backend.keys import is_ours, raw_bits
 from slr_kernels.backend.platform import Result, stored
@@ -34,36 +34,41 @@ class Value(NamedTuple):
 Rule = Callable[[JaxprEqn, list[Value], int], Sequence[Array | Value]]
 
 
-def lanes_last(function: Callable[..., Result], *arguments: PyTree) -> Result:
+def lanes_last(function: Callable[..., Result], *arguments: object) -> Result:
     """As `jax.vmap(function, -1, -1)(*arguments)`, up to rounding. It cannot be differentiated afterwards."""
     leaves = jax.tree.leaves(arguments)
-    one = jax.tree.map(lambda own: jax.ShapeDtypeStruct(own.shape[:-1], own.dtype), arguments)
+    one = jax.tree.map(lambda array: jax.ShapeDtypeStruct(array.shape[:-1], array.dtype), arguments)
     program, shapes = jax.make_jaxpr(function, return_shape=True)(*one)
     results = _called(program, [Value(leaf, True) for leaf in leaves], leaves[0].shape[-1])
     return jax.tree.unflatten(jax.tree.structure(shapes), results)
 
 
 def _called(program: ClosedJaxpr, inputs: list[Value], lanes: int) -> list[Array]:
-    return [_in_lanes(own, lanes) for own in _replayed(program, inputs, lanes)]
+    return [_in_lanes(result, lanes) for result in _replayed(program, inputs, lanes)]
 
 
 def _replayed(program: ClosedJaxpr, inputs: list[Value], lanes: int) -> list[Value]:
     jaxpr = program.jaxpr
-    values = {variable: Value(own, False) for variable, own in zip(jaxpr.constvars, program.consts, strict=True)}
+    values = {
+        variable: Value(constant, False) for variable, constant in zip(jaxpr.constvars, program.consts, strict=True)
+    }
     values.update(zip(jaxpr.invars, inputs, strict=True))
 
     def read(variable: Var | Literal) -> Value:
         return Value(variable.val, False) if isinstance(variable, Literal) else values[variable]
 
     for equation in jaxpr.eqns:
-        operands = [read(own) for own in equation.invars]
-        mapped = any(own.mapped for own in operands)
+        operands = [read(operand) for operand in equation.invars]
+        mapped = any(operand.mapped for operand in operands)
         rule = RULES.get(equation.primitive.name, _by_vmap) if mapped else _unmapped
         # Types are settled by now, and even a float32 program's keys use 64-bit integers.
         with equation.ctx.manager, jax.enable_x64(True):
-            results = [own if isinstance(own, Value) else Value(own, mapped) for own in rule(equation, operands, lanes)]
+            results = [
+                result if isinstance(result, Value) else Value(result, mapped)
+                for result in rule(equation, operands, lanes)
+            ]
         values.update(zip(equation.outvars, results, strict=True))
-    return [read(own) for own in jaxpr.outvars]
+    return [read(output) for output in jaxpr.outvars]
 
 
 def _in_lanes(value: Value, lanes: int) -> Array:
@@ -81,17 +86,17 @@ def _bound(equation: JaxprEqn, *arrays: Array) -> list[Array]:
 
 
 def _unmapped(equation: JaxprEqn, operands: list[Value], lanes: int) -> list[Array]:
-    return _bound(equation, *(own.array for own in operands))
+    return _bound(equation, *(operand.array for operand in operands))
 
 
 def _by_vmap(equation: JaxprEqn, operands: list[Value], lanes: int) -> list[Array]:
-    axes = [-1 if own.mapped else None for own in operands]
-    return jax.vmap(partial(_bound, equation), axes, -1)(*(own.array for own in operands))
+    axes = [-1 if operand.mapped else None for operand in operands]
+    return jax.vmap(partial(_bound, equation), axes, -1)(*(operand.array for operand in operands))
 
 
 def _as_it_is(equation: JaxprEqn, operands: list[Value], lanes: int) -> list[Array]:
     """For an operation that names its axes from the front, and leaves any others alone."""
-    return _bound(equation, *(_in_lanes(own, lanes) for own in operands))
+    return _bound(equation, *(_in_lanes(operand, lanes) for operand in operands))
 
 
 def _elementwise(equation: JaxprEqn, operands: list[Value], lanes: int) -> list[Array]:
@@ -111,7 +116,7 @@ def _bitcast(equation: JaxprEqn, operands: list[Value], lanes: int) -> list[Arra
 
 
 def _barrier(equation: JaxprEqn, operands: list[Value], lanes: int) -> list[Value]:
-    return list(map(Value, _unmapped(equation, operands, lanes), [own.mapped for own in operands]))
+    return list(map(Value, _unmapped(equation, operands, lanes), [operand.mapped for operand in operands]))
 
 
 def _broadcast(equation: JaxprEqn, operands: list[Value], lanes: int) -> list[Array]:
@@ -195,8 +200,11 @@ def _call(equation: JaxprEqn, operands: list[Value], lanes: int) -> list[Array]:
 
 def _cond(equation: JaxprEqn, operands: list[Value], lanes: int) -> list[Array]:
     (choice, by_lane), *given = operands
-    branches = [_jitted(own, tuple(own.mapped for own in given), lanes) for own in equation.params["branches"]]
-    arrays = [own.array for own in given]
+    branches = [
+        _jitted(branch_program, tuple(operand.mapped for operand in given), lanes)
+        for branch_program in equation.params["branches"]
+    ]
+    arrays = [operand.array for operand in given]
     if not by_lane:
         return lax.switch(choice, branches, *arrays)
     if equation.effects:
@@ -207,21 +215,21 @@ def _cond(equation: JaxprEqn, operands: list[Value], lanes: int) -> list[Array]:
 
 def _carried(body: ClosedJaxpr, constants: list[Value], start: list[Value], rows: list[Value]) -> list[bool]:
     """Which of a loop's carried values come to differ between lanes. A counter does not, so it can still index."""
-    flags = [own.mapped for own in start]
+    flags = [operand.mapped for operand in start]
     while True:
-        given = [own.mapped for own in constants] + flags + [own.mapped for own in rows]
+        given = [operand.mapped for operand in constants] + flags + [row.mapped for row in rows]
         differing = {variable for variable, flag in zip(body.jaxpr.invars, given, strict=True) if flag}
         for equation in body.jaxpr.eqns:
-            if any(isinstance(own, Var) and own in differing for own in equation.invars):
+            if any(isinstance(operand, Var) and operand in differing for operand in equation.invars):
                 differing.update(equation.outvars)
-        after = [isinstance(own, Var) and own in differing for own in body.jaxpr.outvars[: len(flags)]]
+        after = [isinstance(output, Var) and output in differing for output in body.jaxpr.outvars[: len(flags)]]
         if all(old or not new for old, new in zip(flags, after, strict=True)):
             return flags
         flags = [old or new for old, new in zip(flags, after, strict=True)]
 
 
 def _as_carried(values: list[Value], flags: list[bool], lanes: int) -> list[Array]:
-    return [_in_lanes(own, lanes) if flag else own.array for own, flag in zip(values, flags, strict=True)]
+    return [_in_lanes(value, lanes) if flag else value.array for value, flag in zip(values, flags, strict=True)]
 
 
 def _constants_and_carried(scan: JaxprEqn) -> tuple[int, int]:
@@ -238,12 +246,12 @@ def _scan(equation: JaxprEqn, operands: list[Value], lanes: int) -> list[Array |
     flags = _carried(body, constants, start, rows)
 
     def step(carry: list[Array], row: list[Array]) -> tuple[list[Array], list[Array]]:
-        inputs = [*constants, *map(Value, carry, flags), *map(Value, row, [own.mapped for own in rows])]
+        inputs = [*constants, *map(Value, carry, flags), *map(Value, row, [row.mapped for row in rows])]
         results = _replayed(body, inputs, lanes)
-        return _as_carried(results[:count], flags, lanes), [_in_lanes(own, lanes) for own in results[count:]]
+        return _as_carried(results[:count], flags, lanes), [_in_lanes(result, lanes) for result in results[count:]]
 
     options = {name: equation.params[name] for name in ("length", "reverse", "unroll")}
-    carry, stacked = lax.scan(step, _as_carried(start, flags, lanes), [own.array for own in rows], **options)
+    carry, stacked = lax.scan(step, _as_carried(start, flags, lanes), [row.array for row in rows], **options)
     return [*map(Value, carry, flags), *stacked]
 
 
@@ -255,7 +263,7 @@ def _while(equation: JaxprEqn, operands: list[Value], lanes: int) -> list[Array]
         return _by_vmap(equation, operands, lanes)
 
     def called(program: ClosedJaxpr, constants: list[Value], carry: list[Array]) -> list[Array]:
-        return _called(program, [*constants, *(Value(own, True) for own in carry)], lanes)
+        return _called(program, [*constants, *(Value(array, True) for array in carry)], lanes)
 
     def step(state: tuple[Array, list[Array]]) -> tuple[Array, list[Array]]:
         going, carry = state
@@ -263,7 +271,7 @@ def _while(equation: JaxprEqn, operands: list[Value], lanes: int) -> list[Array]
         carry = [lax.select(jnp.broadcast_to(going, old.shape), new, old) for new, old in moved]
         return called(test, operands[:first], carry)[0], carry
 
-    start = [_in_lanes(own, lanes) for own in operands[first + count :]]
+    start = [_in_lanes(operand, lanes) for operand in operands[first + count :]]
     return lax.while_loop(lambda state: state[0].any(), step, (called(test, operands[:first], start)[0], start))[1]
 
 

@@ -49,8 +49,8 @@ class TwoWay:
         self.coupling = levels.T @ (self.weight * speed[:, None])
         self.beta_precision = speed**2 @ self.weight + 1 / self.beta_variance
         self.shrink = design.free / self.beta_precision
-        own = (levels.T * self.weight.sum(axis=1)) @ levels + jnp.diag(1 / self.origin_variance)
-        self.root = inverse_cholesky(own - (self.coupling * self.shrink) @ self.coupling.T)
+        of_origins = (levels.T * self.weight.sum(axis=1)) @ levels + jnp.diag(1 / self.origin_variance)
+        self.root = inverse_cholesky(of_origins - (self.coupling * self.shrink) @ self.coupling.T)
         self.column_sums = speed @ (self.weight * y)
         self.row_sums = levels.T @ (self.weight * y).sum(axis=1) - self.coupling @ (self.shrink * self.column_sums)
 

@@ -34,7 +34,7 @@ def _log_scaled(state: State, observed: Observed, grid: Grid) -> Cells:
 def alpha_conditional(state: State, prior: Prior, observed: Observed, grid: Grid) -> Conditional:
     """(a + Σ_j Z_ij) ln α_i − (b + Σ_j γ_j) α_i + Σ_j ln Ga(X_ij | s_ij, r_j)."""
     cells, scaled = grid.cells, _log_scaled(state, observed, grid)
-    a, b = (own[: cells.origins] for own in prior)
+    a, b = (constants[: cells.origins] for constants in prior)
     counts = cells.origin_sums(state.z)
     exposure = cells.origin_sums(observed.past * cells.of_developments(jnp.exp(state.logs.gamma)))
 
@@ -67,7 +67,7 @@ def column_conditionals(sums: ColumnSums, prior: Prior, lags: Lags) -> Callable[
 
     a ln β_j − b β_j + L_j        (a + Σ_i Z_ij) ln γ_j − (b + Σ_i α_i) γ_j + Σ_l L_j+l
     """
-    a, b = (Parameters.of(own, len(sums.paid)) for own in prior)
+    a, b = (Parameters.of(constants, len(sums.paid)) for constants in prior)
     shapes, rates = stored((jnp.stack([a.beta, a.gamma + sums.counts]), jnp.stack([b.beta, b.gamma + sums.exposure])))
 
     def log_density(logs: Float[Array, "2 dev lane"]) -> Array:

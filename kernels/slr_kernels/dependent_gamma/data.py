@@ -100,7 +100,7 @@ class Prior(NamedTuple):
 
     @classmethod
     def of(cls, hyper: Float[Array, "2 parameter lane"], observed: Observed) -> "Prior":
-        shape, rate = (jnp.where(observed.active, own, IDLE_PRIOR) for own in hyper)
+        shape, rate = (jnp.where(observed.active, constant, IDLE_PRIOR) for constant in hyper)
         return stored(cls(shape, rate * jnp.exp(-observed.log_weight)))
 
 

@@ -2,7 +2,7 @@
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Float
 from numpy.typing import NDArray
 
 from slr_kernels.backend import variates
@@ -22,15 +22,10 @@ from slr_kernels.dependent_gamma.data import (
     Triangle,
 )
 from slr_kernels.dependent_gamma.fast.density import cell_shape, column_rate, count_mean, log_count_mean, log_scaled
-from slr_kernels.mcmc import metropolis
 from slr_kernels.mcmc.chunk import Values
+from slr_kernels.mcmc.metropolis import accepts_if_finite
 
 _LOGISTIC_SCALE_PER_SD = 0.58
-
-
-def accepts(key: Key, log_ratio: Array) -> Bool[Array, "..."]:
-    """An infinite gain comes of overflow too."""
-    return metropolis.accepts(key, jnp.where(log_ratio < jnp.inf, log_ratio, jnp.nan))
 
 
 def random_step(key: Key, shape: tuple[int, ...], least: float | Array, most: float | Array) -> Array:
@@ -57,7 +52,7 @@ def _walk(
     def step(number: Array | int, value: Array) -> Array:
         step_key, accept_key = split(fold_in(key, number))
         proposal = stored(value + jnp.asarray(moving)[number] * random_step(step_key, value.shape, *lengths))
-        return jnp.where(accepts(accept_key, log_density(proposal) - log_density(value)), proposal, value)
+        return jnp.where(accepts_if_finite(accept_key, log_density(proposal) - log_density(value)), proposal, value)
 
     return stored(repeated(len(moving), step, value))
 
@@ -100,7 +95,7 @@ def update_depths(structure: Structure, key: Key, values: Values, triangle: Tria
     conditional, (step_key, accept_key) = conditionals.depth_conditional(state, observed, grid), split(key)
     step = random_step(step_key, state.depth.shape, 0.4, 3.0)
     proposal = state.depth * jnp.exp(step)
-    accepted = accepts(accept_key, conditional(proposal) - conditional(state.depth) + step)
+    accepted = accepts_if_finite(accept_key, conditional(proposal) - conditional(state.depth) + step)
     return {"depth": stored(jnp.where(accepted & observed.censored, proposal, state.depth))}
 
 
@@ -119,7 +114,7 @@ def update_counts(structure: Structure, key: Key, values: Values, triangle: Tria
         proposal = stored(proposal)
         back_over_forth = _rounded_logistic_mass(z, centre, scale) / _rounded_logistic_mass(proposal, centre, scale)
         log_ratio = stored(conditional(proposal) - conditional(z)) + log(back_over_forth)
-        return jnp.where(moving & accepts(accept_key, log_ratio), proposal, z)
+        return jnp.where(moving & accepts_if_finite(accept_key, log_ratio), proposal, z)
 
     return {"z": repeated(grid.lags.order + 1, update_colour, state.z)}
 
@@ -136,8 +131,8 @@ def _count_proposal(without: State, observed: Observed, grid: Grid) -> tuple[Cel
     # A threshold far above a cell's likely values says nothing of its shape.
     heard = observed.known & ~(observed.censored & (pull > log(offset + 1 + stored(grid.trailing_sum(mean)))))
     goal = log_count_mean(without.logs, grid) + grid.leading_sum(jnp.where(heard, pull, 0))
-    heard, offset, y, goal = stored([own.astype(jnp.float32) for own in (heard, offset, mean + 0.5, goal)])
-    later = [[grid.cells.earlier(own, -distance) for own in (heard, offset)] for distance in grid.lags.distances]
+    heard, offset, y, goal = stored([array.astype(jnp.float32) for array in (heard, offset, mean + 0.5, goal)])
+    later = [[grid.cells.earlier(array, -distance) for array in (heard, offset)] for distance in grid.lags.distances]
     reached = stored([[heard, offset], *later])
     for _ in range(2):
         level = jnp.log(y) + sum(counts * jnp.log(rest + y) for counts, rest in reached)

@@ -19,10 +19,11 @@ from slr_kernels.backend.special import digamma, lgamma, log
 from slr_kernels.dependent_gamma.conditionals import ColumnSums, Conditional, alpha_conditional, column_conditionals
 from slr_kernels.dependent_gamma.data import LOG_SITES, Hyper, Hyperprior, Prior, Structure, Triangle
 from slr_kernels.dependent_gamma.fast.density import hyper_log_prior
-from slr_kernels.dependent_gamma.gibbs import accepts, column_turns, random_step
+from slr_kernels.dependent_gamma.gibbs import column_turns, random_step
 from slr_kernels.mcmc.adaptation import StepSize
 from slr_kernels.mcmc.blocks import Block
 from slr_kernels.mcmc.chunk import Turn, Values, Variables
+from slr_kernels.mcmc.metropolis import accepts_if_finite
 from slr_kernels.mcmc.tiling import LocalGlobal, Tiling
 
 FIRST_SIZE, ACCEPTANCE = 0.2, 0.35
@@ -130,7 +131,7 @@ class Rescaling(Block[Triangle, Hyperprior, None, StepSize]):
             return shift.tried(values["log_alpha"], observed.active[:origins], conditional)
 
         new, gains = turn.each_tile(tried, variables, shift)
-        accepted = accepts(key, tiling.total(gains) + hyper_gain[:origins])
+        accepted = accepts_if_finite(key, tiling.total(gains) + hyper_gain[:origins])
         return jnp.where(_taken_along(accepted, tiling), new, variables.local["log_alpha"]), accepted
 
     def _columns(
@@ -159,7 +160,7 @@ class Rescaling(Block[Triangle, Hyperprior, None, StepSize]):
 
             logs, moved = carry
             new, gains = tiling.each(tried, (logs, active, shift, sums, prior))
-            accepted = turns[number] & accepts(fold_in(key, number), tiling.total(gains) + hyper_gain)
+            accepted = turns[number] & accepts_if_finite(fold_in(key, number), tiling.total(gains) + hyper_gain)
             return jnp.where(_taken_along(accepted, tiling), new, logs), moved | accepted
 
         start = jnp.stack([variables.local[name] for name in LOG_SITES[1:]], axis=1), jnp.zeros(hyper_gain.shape, bool)

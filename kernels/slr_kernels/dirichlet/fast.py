@@ -96,8 +96,8 @@ class Posterior:
 
 
 def parameters_of(unpacked: Unpacked, data: Data) -> Parameters:
-    own = Parameters(jnp.exp(unpacked.log_a), unpacked.b, data.book.paid + unpacked.room)
-    return with_borrowed_scales(own, sampled(data), data.book)
+    unborrowed = Parameters(jnp.exp(unpacked.log_a), unpacked.b, data.book.paid + unpacked.room)
+    return with_borrowed_scales(unborrowed, sampled(data), data.book)
 
 
 def _random_walk(log_a: Float[Array, " dev"], hyper: Hyperparameters) -> Float[Array, ""]:

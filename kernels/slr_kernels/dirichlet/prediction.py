@@ -29,11 +29,11 @@ class Book(NamedTuple):
     future: Bool[Array, "origin dev"]
 
 
-def with_borrowed_scales(parameters: Parameters, own: Bool[Array, " origin"], book: Book) -> Parameters:
+def with_borrowed_scales(parameters: Parameters, has_scale: Bool[Array, " origin"], book: Book) -> Parameters:
     """Give the origins that have no scale of their own the Cape Cod average, in which they count as zero."""
     weight = book.premium * total(~book.future, parameters.a)
-    average = jnp.where(own, weight * parameters.phi, 0).sum() / weight.sum()
-    return parameters._replace(phi=jnp.where(own, parameters.phi, average))
+    average = jnp.where(has_scale, weight * parameters.phi, 0).sum() / weight.sum()
+    return parameters._replace(phi=jnp.where(has_scale, parameters.phi, average))
 
 
 def draw_future(

@@ -71,10 +71,10 @@ def _effects(runoff: Runoff, power: float) -> tuple[Array, Array, Array]:
     """
     paid, observed = runoff.incremental, runoff.observed
 
-    def given(other: Array, own: Array, paid: Array, observed: Array) -> Array:
+    def given(other: Array, effects: Array, paid: Array, observed: Array) -> Array:
         weight = positive_power(other, 1 - power)[:, None]
         solution = ratio(net_sum(paid * weight), (observed * weight * other[:, None]).sum(axis=0))
-        return jnp.where((own > 0) & (solution > 0), solution, 0.0)
+        return jnp.where((effects > 0) & (solution > 0), solution, 0.0)
 
     def sweep(state: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
         count, a, b, _ = state
@@ -87,9 +87,9 @@ def _effects(runoff: Runoff, power: float) -> tuple[Array, Array, Array]:
     return lax.while_loop(lambda state: ~state[3] & (state[0] < MOST_SWEEPS), sweep, start)[1:]
 
 
-def _wrongly_zero(own: Array, other: Array, paid: Array) -> Bool[Array, ""]:
+def _wrongly_zero(effects: Array, other: Array, paid: Array) -> Bool[Array, ""]:
     """Whether an effect is zero though its payments are positive in total, as negative cells can make it if p ≠ 1."""
-    return ((own == 0) & (net_sum(paid, axis=1) > 0) & (net_sum(paid * (other > 0), axis=1) > 0)).any()
+    return ((effects == 0) & (net_sum(paid, axis=1) > 0) & (net_sum(paid * (other > 0), axis=1) > 0)).any()
 
 
 # A batched LAPACK call would hold up the other cores.

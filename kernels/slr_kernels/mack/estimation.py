@@ -88,8 +88,8 @@ def _by_macks_rule(variance: Float[Array, " dev"], estimated: Bool[Array, " dev"
     """σ_j² = min(σ_j-1⁴ / σ_j-2², σ_j-1², σ_j-2²) where it has no estimate. The first estimate stands in before it."""
 
     def step(last_two: tuple[Array, Array], column: tuple[Array, Array]) -> tuple[tuple[Array, Array], Array]:
-        (older, newer), (own, known) = last_two, column
-        value = jnp.where(known, own, jnp.minimum(newer * ratio(newer, older), jnp.minimum(older, newer)))
+        (older, newer), (estimate, known) = last_two, column
+        value = jnp.where(known, estimate, jnp.minimum(newer * ratio(newer, older), jnp.minimum(older, newer)))
         return (newer, value), value
 
     first = jnp.where(estimated.any(), variance[estimated.argmax()], 0.0)

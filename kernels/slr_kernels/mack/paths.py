@@ -1,6 +1,6 @@
 """Paths that have Mack's moments: the factors are drawn, then each cell given the one before."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -33,13 +33,13 @@ def simulate(
     multiple = noise(factor_key, jnp.broadcast_to(drawn[:, None], (len(drawn), draws)), factor_dispersion[:, None])
     dispersion = ratio(process_variance / damping, jnp.abs(drawn * opening))
 
-    def develop(cumulative: Float[Array, " draw"], cell: Any) -> tuple[Array, Array]:
+    def develop(cumulative: Float[Array, " draw"], cell: tuple[Array, Array]) -> tuple[Array, Array]:
         i, j = cell
         before = jnp.where(ahead[i, j - 1], cumulative, opening[i, j])
         after = kept * before + noise(cell_key(path_key, i, j), multiple[j] * before, dispersion[i, j])
         return after, jnp.where(future[i, j], after - before, 0.0)
 
-    return lax.scan(develop, jnp.zeros(draws), positions(cells))[1], kept + multiple
+    return lax.scan(develop, jnp.zeros(draws), jax.tree.map(jnp.asarray, positions(cells)))[1], kept + multiple
 
 
 def _compounding(relative_variance: Float[Array, " dev"]) -> Float[Array, " dev"]:

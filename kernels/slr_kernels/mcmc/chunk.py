@@ -81,7 +81,9 @@ class Turn(NamedTuple, Generic[Data, PoolData]):
 
     def each_pool(self, function: Callable[..., Result], *given: object) -> Result:
         """`function(key, *given)`, for one chain of one pool."""
-        mapped = jax.vmap(lambda key_data, *own: function(self.key(key_data), *own), -1, -1, axis_name=POOL_AXIS)
+        mapped = jax.vmap(
+            lambda key_data, *of_pool: function(self.key(key_data), *of_pool), -1, -1, axis_name=POOL_AXIS
+        )
         return mapped(self.key_data.shared, *given)
 
     @property

@@ -65,9 +65,9 @@ def _diagnose_rows(rows: Floats) -> tuple[Floats, Floats]:
     folded, _ = _normal_scores(np.abs(halves - median))
     tails = [(halves <= bound).astype(np.float32) for bound in (low, high)]
     if superchains(chains) == chains or length >= LONG_CHAIN:
-        return np.fmax(_rhat(scores), _rhat(folded)), np.fmin.reduce([_ess(own) for own in (scores, *tails)])
+        return np.fmax(_rhat(scores), _rhat(folded)), np.fmin.reduce([_ess(series) for series in (scores, *tails)])
     rhat = np.fmax(_nested_rhat(scores, chains), _nested_rhat(folded, chains))
-    return rhat, np.fmin.reduce([_nested_ess(own, chains) for own in (scores, *tails)])
+    return rhat, np.fmin.reduce([_nested_ess(series, chains) for series in (scores, *tails)])
 
 
 def _split(rows: Floats) -> Floats:

@@ -19,5 +19,10 @@ def accepts(key: Key, log_ratio: Array) -> Array:
     return uniform(key, log_ratio.shape) < acceptance_rate(stored(log_ratio))
 
 
+def accepts_if_finite(key: Key, log_ratio: Array) -> Array:
+    """For a chain whose present density is never zero, so that an infinite gain comes of overflow too."""
+    return accepts(key, jnp.where(log_ratio < jnp.inf, log_ratio, jnp.nan))
+
+
 def chosen(accepted: Array, proposal: Tree, current: Tree) -> Tree:
     return jax.tree.map(lambda new, old: jnp.where(accepted, new, old), proposal, current)

@@ -53,9 +53,9 @@ class Tiling(NamedTuple):
         traced = jax.jit(function)
 
         def work(number: Array, results: Result) -> Result:
-            own = stored(traced(tile(number)))
+            of_tile = stored(traced(tile(number)))
             return jax.tree.map(
-                lambda whole, part: lax.dynamic_update_index_in_dim(whole, part, number, 0), results, own
+                lambda whole, part: lax.dynamic_update_index_in_dim(whole, part, number, 0), results, of_tile
             )
 
         if into is None:
@@ -68,12 +68,14 @@ class Tiling(NamedTuple):
         if not on_cpu():
             return jax.vmap(function, -1, -1)(pools)
         if len(self.filled) == 1:
-            return jax.tree.map(lambda own: own[..., None], function(jax.tree.map(lambda own: own[..., 0], pools)))
+            return jax.tree.map(
+                lambda array: array[..., None], function(jax.tree.map(lambda array: array[..., 0], pools))
+            )
 
         def work(pool_of: Array, results: Result) -> Result:
-            own = function(jax.tree.map(lambda part: lax.dynamic_index_in_dim(part, pool_of, -1, False), pools))
+            of_pool = function(jax.tree.map(lambda part: lax.dynamic_index_in_dim(part, pool_of, -1, False), pools))
             return jax.tree.map(
-                lambda whole, part: lax.dynamic_update_index_in_dim(whole, part, pool_of, -1), results, own
+                lambda whole, part: lax.dynamic_update_index_in_dim(whole, part, pool_of, -1), results, of_pool
             )
 
         return lax.fori_loop(0, self.filled.sum(), work, into)
@@ -104,18 +106,18 @@ class Tiling(NamedTuple):
         return stored(jnp.where(sums < _NOT_FINITE / 2, sums, jnp.nan))
 
     def over_tiles(self, parts: Tree) -> Tree:
-        return stored(jax.tree.map(lambda own: own.sum(axis=0), parts))
+        return stored(jax.tree.map(lambda array: array.sum(axis=0), parts))
 
     def spread(self, values: Tree) -> Tree:
         """Each pool's (..., pool) values for its lanes."""
         return stored(
-            jax.tree.map(lambda own: jnp.moveaxis(own.take(self.pool_of, -1, mode="clip"), -2, 0), stored(values))
+            jax.tree.map(lambda array: jnp.moveaxis(array.take(self.pool_of, -1, mode="clip"), -2, 0), stored(values))
         )
 
 
 def for_tile(values: Tree, pool_of: Int[Array, " lane"]) -> Tree:
     """As `Tiling.spread`, for one tile."""
-    return stored(jax.tree.map(lambda own: own.take(pool_of, -1, mode="clip"), stored(values)))
+    return stored(jax.tree.map(lambda array: array.take(pool_of, -1, mode="clip"), stored(values)))
 
 
 def by_lane(values: Float[Array, "tile ... lane"]) -> Float[Array, "lane ..."]:

@@ -52,23 +52,26 @@ class Layout(NamedTuple):
     def zeros(self) -> Arrays:
         """A value for each parameter: unconstrained if it is continuous."""
         return {
-            name: jnp.zeros(own.shape, int) if own.free_shape is None else jnp.zeros(own.free_shape)
-            for name, own in self.parameters.items()
+            name: jnp.zeros(parameter.shape, int) if parameter.free_shape is None else jnp.zeros(parameter.free_shape)
+            for name, parameter in self.parameters.items()
         }
 
     def evaluate(self, state: Mapping[str, Array], arrays: Arrays, key: PRNGKeyArray | None = None) -> Evaluation:
         """At a state such as `zeros`."""
-        discrete = {name: state[name] for name, own in self.parameters.items() if own.discrete}
+        discrete = {name: state[name] for name, parameter in self.parameters.items() if parameter.discrete}
         return self.function.evaluate(state, discrete, arrays, key)
 
     def sources(self, outputs: Callable[[Evaluation, Arrays], PyTree], arrays: Arrays) -> PyTree:
         """For each output, the set of arrays and parameters (with `PARAMETER` before) that it is computed from."""
 
-        def traced(**inputs: Array) -> PyTree:
-            own = {name: inputs[name] for name in arrays}
-            return outputs(self.evaluate({name: inputs[PARAMETER + name] for name in self.parameters}, own), own)
+        def traced(**inputs: Array) -> object:
+            traced_arrays = {name: inputs[name] for name in arrays}
+            return outputs(
+                self.evaluate({name: inputs[PARAMETER + name] for name in self.parameters}, traced_arrays),
+                traced_arrays,
+            )
 
-        state = {PARAMETER + name: own for name, own in jax.eval_shape(self.zeros).items()}
+        state = {PARAMETER + name: shape for name, shape in jax.eval_shape(self.zeros).items()}
         return eval_provenance(traced, **state, **arrays)
 
     def is_noisy(self, arrays: Arrays) -> bool:

@@ -43,14 +43,18 @@ class Probe:
             change *= known | known_cumulative
             summed = change.cumsum(axis=1) * known_cumulative
             changes = {"incremental": change * known, "cumulative": summed, "reported": summed, "latest": change.sum(1)}
-            moved: Arrays = {name: own + changes[name] if name in changes else own for name, own in arrays.items()}
+            moved: Arrays = {
+                name: array + changes[name] if name in changes else array for name, array in arrays.items()
+            }
             sites, parts = self.target.evaluate(start, moved).sites, []
             for name in self.target.pointwise:
                 law, value = sites[name]["fn"], sites[name]["value"]
                 parts.append(
                     jnp.broadcast_arrays(value, law.log_prob(jax.lax.stop_gradient(value)), law.support(value))
                 )
-            values, laws, inside = (jnp.concatenate([own.ravel() for own in kind]) for kind in zip(*parts, strict=True))
+            values, laws, inside = (
+                jnp.concatenate([array.ravel() for array in kind]) for kind in zip(*parts, strict=True)
+            )
             return (values, laws), inside
 
         def at(side: Scalar) -> Responses:

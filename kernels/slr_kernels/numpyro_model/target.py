@@ -8,7 +8,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, PRNGKeyArray, PyTree
+from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from slr_kernels.backend import keys
 from slr_kernels.backend.variates import uniform
@@ -59,9 +59,11 @@ class NumPyroTarget:
         Compiled programs are found by their target, and would otherwise keep the old value.
         """
 
-        def outputs(values: Flat, arrays: Arrays) -> PyTree:
+        def outputs(values: Flat, arrays: Arrays) -> object:
             key = keys.key(0)
-            return self.draw(key, values, arrays), [self.updated(own, key, values, arrays) for own in self.updates]
+            return self.draw(key, values, arrays), [
+                self.updated(update, key, values, arrays) for update in self.updates
+            ]
 
         traced = jax.make_jaxpr(outputs)(values, arrays)
         digest = hashlib.sha256(str(traced).encode())
@@ -83,8 +85,8 @@ class NumPyroTarget:
     def density(self, values: Flat, arrays: Arrays, share: Scalar | None = None) -> Scalar:
         """The log density of the triangle's own sites, plus a `share` of that of its pool's."""
         terms = self.evaluate(values, arrays).terms
-        own = sum((term for name, term in terms.items() if name not in self.of_pool), jnp.zeros(()))
-        return own if share is None else own + share * sum(terms[name] for name in self.of_pool if name in terms)
+        local = sum((term for name, term in terms.items() if name not in self.of_pool), jnp.zeros(()))
+        return local if share is None else local + share * sum(terms[name] for name in self.of_pool if name in terms)
 
     def updated(
         self, update: Update, key: PRNGKeyArray, values: Flat, arrays: Arrays, total: Total = jnp.asarray
@@ -94,15 +96,15 @@ class NumPyroTarget:
         typed = {name: jnp.asarray(new[name]).astype(values.gibbs[name].dtype) for name in update.sites}
         sites = self.evaluate(values._replace(gibbs=values.gibbs | typed), arrays).sites
         # A fraction would be hidden by the change to an integer type.
-        sound = {name: jnp.all(jnp.isfinite(own) & (own == new[name])) for name, own in typed.items()}
-        inside = jnp.stack([sound[name] & jnp.all(sites[name]["fn"].support(own)) for name, own in typed.items()])
-        return {name: jnp.where(inside.all(), own, values.gibbs[name]) for name, own in typed.items()}, ~inside
+        sound = {name: jnp.all(jnp.isfinite(value) & (value == new[name])) for name, value in typed.items()}
+        inside = jnp.stack([sound[name] & jnp.all(sites[name]["fn"].support(value)) for name, value in typed.items()])
+        return {name: jnp.where(inside.all(), value, values.gibbs[name]) for name, value in typed.items()}, ~inside
 
     def draw(self, key: PRNGKeyArray, values: Flat, arrays: Arrays) -> Draw:
         found = self.evaluate(values, arrays, key)
-        watched = [values.local, values.shared, *(own.ravel() for own in values.gibbs.values())]
+        watched = [values.local, values.shared, *(value.ravel() for value in values.gibbs.values())]
         draw = {
-            "future": found.increments[tuple(jnp.array(own, int) for own in self.future)],
+            "future": found.increments[tuple(jnp.array(places, int) for places in self.future)],
             "monitored": jnp.concatenate(watched),
             **{PARAMETER + name: value for name, value in found.values.items()},
         }

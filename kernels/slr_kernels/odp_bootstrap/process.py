@@ -33,8 +33,8 @@ def queued_gamma(key: PRNGKeyArray, shapes: Float[Array, "cell draw"]) -> Float[
 
     def advance(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         attempt, place, values = state
-        own = stored(shapes.ravel().at[place].get(mode="clip"))
-        candidate = stored(_proposal(jax.random.fold_in(key, attempt), own))
+        chosen = stored(shapes.ravel().at[place].get(mode="clip"))
+        candidate = stored(_proposal(jax.random.fold_in(key, attempt), chosen))
         values = values.at[place].set(candidate, mode="drop", unique_indices=True)
         # Reading the table back keeps XLA from working the proposal out a second time.
         rejected = values.at[place].get(mode="clip") < 0

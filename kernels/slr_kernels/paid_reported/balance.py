@@ -44,7 +44,9 @@ def load(key: Key, company: Company, line: Line, data: Regression, smoother: Arr
     weight = stored(-log(uniform(key, (len(seen), 1, seen.shape[-1])))) * seen
     expected = jnp.where(seen, stored(noise.mean(company.weights)) / inverse_sd(line, company, data, grid), 0.0)
     excess = stored(seen * (data.response - company_fit(company, data, grid) - line_fit(line, data, grid)) - expected)
-    terms = jnp.stack([weight * own for own in (expected, excess, jnp.abs(data.pilot), data.predictors[EXPOSURE])], 1)
+    terms = jnp.stack(
+        [weight * amounts for amounts in (expected, excess, jnp.abs(data.pilot), data.predictors[EXPOSURE])], 1
+    )
     by_development = grid.past.development_sums(stored(terms))
     # As a matrix product this would be a call to a library, which costs a CPU more than the rest of the load.
     sums = stored((smoother.T[:, None, :, None, None] * by_development[:, :, None]).sum(axis=0))

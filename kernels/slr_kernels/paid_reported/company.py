@@ -22,8 +22,8 @@ def update_effects(
     """The whole series a, and then the whole series b, given unexplained ~ N(m (a + b), 1/precision)."""
     information, score = stored((precision * data.pilot**2, precision * data.pilot * unexplained))
 
-    def series(shocks: Array, own: Tridiagonal, sums: Array) -> Array:
-        return tridiagonal_gaussian(shocks, own._replace(diagonal=own.diagonal + sums[:, 0]), sums[:, 1])
+    def series(shocks: Array, precision: Tridiagonal, sums: Array) -> Array:
+        return tridiagonal_gaussian(shocks, precision._replace(diagonal=precision.diagonal + sums[:, 0]), sums[:, 1])
 
     def terms(other: Cells) -> Array:
         return jnp.stack([information, stored(score - information * other)], axis=1)
@@ -32,13 +32,15 @@ def update_effects(
     pattern = series(shocks[0], prior.pattern, sums)
     sums = grid.diagonals.origin_sums(terms(grid.past.of_developments(pattern)))
     steadiness = stored(drift_precision(company.log_scale, prior))
-    drift = series(shocks[1], Tridiagonal(*(steadiness * own for own in prior.drift)), sums)
+    drift = series(shocks[1], Tridiagonal(*(steadiness * bands for bands in prior.drift)), sums)
     return company._replace(pattern=pattern, drift=drift)
 
 
 def shift_within(shocks: Array, company: Company, prior: Prior) -> Company:
     """Move a company's level between a and b. The fit stays the same, so only the priors decide how far."""
-    pattern_pull, drift_pull = (own.times(jnp.ones_like(own.diagonal)) for own in (prior.pattern, prior.drift))
+    pattern_pull, drift_pull = (
+        precision.times(jnp.ones_like(precision.diagonal)) for precision in (prior.pattern, prior.drift)
+    )
     drift_pull = stored(drift_pull) * stored(drift_precision(company.log_scale, prior))
     precision = stored(pattern_pull.sum(axis=0) + drift_pull.sum(axis=0))
     score = stored((drift_pull * company.drift).sum(axis=0) - (stored(pattern_pull) * company.pattern).sum(axis=0))
@@ -52,8 +54,8 @@ def tridiagonal_gaussian(shocks: Array, precision: Tridiagonal, score: Float[Arr
     def eliminate(previous: Array, row: Array) -> tuple[Array, Array]:
         diagonal, below, score = row
         link = below / previous[0]
-        own = jnp.stack([diagonal - link * below, score - link * previous[1], link])
-        return own, own
+        eliminated = jnp.stack([diagonal - link * below, score - link * previous[1], link])
+        return eliminated, eliminated
 
     def solve(carried: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
         value = row[0] - carried

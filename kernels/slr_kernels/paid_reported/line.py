@@ -53,11 +53,11 @@ def drawn_effects(shocks: Array, sums: LineSums, mean: Array, tightness: Array, 
     """θ and λ together. `mean` is their prior's, and `tightness` is 1/v² of λ."""
     products, developments = jnp.moveaxis(sums.products, -1, 0), grid.developments
     by_development, mixed = grid.past.development_sums(products), weighted(prior.mix, jnp.moveaxis(products, -1, 0))
-    own = by_development[:, :-1, None] * np.eye(developments)[:, None, :, None]
+    of_slopes = by_development[:, :-1, None] * np.eye(developments)[:, None, :, None]
     table = grid.by_development_and_period(mixed)
     crossed = table[..., :-1].swapaxes(1, 2).reshape(-1, grid.periods)
     of_periods = jnp.diag(jnp.tile(prior.mix, developments) @ crossed)
-    information = jnp.block([[own.reshape(len(crossed), -1), crossed], [crossed.T, of_periods]])
+    information = jnp.block([[of_slopes.reshape(len(crossed), -1), crossed], [crossed.T, of_periods]])
     score = jnp.concatenate([by_development[:, -1].ravel(), table[..., -1].sum(axis=0)])
     precision = jnp.where(np.arange(len(mean))[:, None] < len(crossed), 1.0, tightness) * prior.precision
     return gaussian(shocks, information + precision, score + prior.precision @ mean)

@@ -74,22 +74,22 @@ class Pools(NamedTuple):
         by_development = log_scale("development_noise", self.shapes.development, *of_pools, grid.developments)
         weights = site("noise_weights", distributions.Dirichlet(prior.concentration * noise.WEIGHTS), *of_companies)
         of_line = prior.volatility_sd[2] * site("line_volatility", distributions.Normal(), *of_pools)
-        own = prior.volatility_sd[:2] * site("volatility", distributions.Normal(), *of_companies, 2)
+        of_company = prior.volatility_sd[:2] * site("volatility", distributions.Normal(), *of_companies, 2)
 
         cut, precision = grid.developments * PREDICTORS, self.common.line.precision
         slopes = mean[:cut] + correlated("slopes", precision[:, :cut, :cut], *of_pools)
         calendar = jnp.exp(of_line) * correlated("calendar", precision[:, cut:, cut:], *of_pools)
         cut, precision = grid.developments, self.common.line.of_companies
-        pattern = jnp.exp(own[0]) * correlated("pattern", precision[:, :cut, :cut], *of_companies)
+        pattern = jnp.exp(of_company[0]) * correlated("pattern", precision[:, :cut, :cut], *of_companies)
         drift = correlated("drift", precision[:, cut:, cut:], *of_companies)
-        drift *= jnp.exp(own[1]) * drift_precision(sigma, prior) ** -0.5
+        drift *= jnp.exp(of_company[1]) * drift_precision(sigma, prior) ** -0.5
         line = Line(slopes.reshape(-1, PREDICTORS, *slopes.shape[1:]), calendar, centre, by_development, of_line)
-        return State(Company(pattern, drift, sigma, own, weights), line)
+        return State(Company(pattern, drift, sigma, of_company, weights), line)
 
     def log_likelihood(self, state: State) -> Cells:
         """Of each response, in units of its company's size, and zero where it is not observed."""
         error, sharpness, seen = self._errors(state)
-        means, scales = (own.reshape(-1, 1, 1, 1) for own in (noise.MEANS, noise.SCALES))
+        means, scales = (constants.reshape(-1, 1, 1, 1) for constants in (noise.MEANS, noise.SCALES))
         parts = jax.scipy.stats.norm.logpdf(error * sharpness, means, scales) + jnp.log(state.local.weights)[:, None]
         return jnp.where(seen, jax.nn.logsumexp(parts, axis=0) + jnp.log(sharpness), 0)
 
@@ -118,7 +118,7 @@ class Pools(NamedTuple):
         return paths.developed(noise_keys, 0.0, company, line, course, first, prior, dynamics, from_start)
 
     def _by_company(self, state: State) -> State:
-        return State(state.local, jax.tree.map(lambda own: own[..., self.pool_of], state.shared))
+        return State(state.local, jax.tree.map(lambda array: array[..., self.pool_of], state.shared))
 
     def _errors(self, state: State) -> tuple[Cells, Cells, Cells]:
         (company, line), data, grid = self._by_company(state), self.data.local.regression, self.grid

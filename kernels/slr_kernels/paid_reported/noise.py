@@ -36,7 +36,8 @@ def scale_given(uniforms: Array, x: Float[Array, "cell ..."], weights: Weights) 
     # Relative to the widest component, so that an outlier does not underflow in all of them.
     relative = [*jnp.exp(jnp.stack(exponents[:-1]) - exponents[-1]), 1.0]
     return _choose(
-        uniforms, [share * (1 / scale) * own for share, scale, own in zip(weights, SCALES, relative, strict=True)]
+        uniforms,
+        [share * (1 / scale) * density for share, scale, density in zip(weights, SCALES, relative, strict=True)],
     )
 
 

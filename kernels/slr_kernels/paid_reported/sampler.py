@@ -85,10 +85,10 @@ class EffectsAndScales(Block[Triangle, Pool, None, None]):
 
         def components(tile: tuple[Array, Array, Company, Regression]) -> tuple[Cells, LineSums]:
             lanes, pool_of, company, data = tile
-            own = for_tile(line, pool_of)
-            sharpness = stored(inverse_sd(own, company, data, grid))
+            of_line = for_tile(line, pool_of)
+            sharpness = stored(inverse_sd(of_line, company, data, grid))
             left = stored(data.response - company_fit(company, data, grid))
-            residual = stored((left - line_fit(own, data, grid)) * sharpness)
+            residual = stored((left - line_fit(of_line, data, grid)) * sharpness)
             uniforms = stored(uniform(LaneKeys(noise_stream, lanes), left.shape))
             scale = stored(noise.scale_given(uniforms, residual, company.weights))
             skew, precision = _given_components(scale, sharpness)
@@ -107,14 +107,14 @@ class EffectsAndScales(Block[Triangle, Pool, None, None]):
 
         def own_moves(tile: tuple[Array, Array, Company, Regression, Cells]) -> tuple[Company, ScaleSums]:
             lanes, pool_of, company, data, scale = tile
-            own, own_shift, own_trade = for_tile((line, shift, trade), pool_of)
+            of_line, own_shift, own_trade = for_tile((line, shift, trade), pool_of)
             own_prior = volatility.scaled(prior, company)
             counts = noise.counts(scale, data.inverse_spread > 0)
             weights = noise.drawn_weights(LaneKeys(weights_stream, lanes), counts, prior.concentration)
             company = company._replace(drift=company.drift - own_shift[grid.developments :], weights=weights)
             shocks = stored(normal(LaneKeys(effects_stream, lanes), (len(own_shift) + 1, *own_trade.shape)))
-            skew, precision = _given_components(scale, inverse_sd(own, company, data, grid))
-            left = stored(data.response - line_fit(own, data, grid))
+            skew, precision = _given_components(scale, inverse_sd(of_line, company, data, grid))
+            left = stored(data.response - line_fit(of_line, data, grid))
             of_series = shocks[: grid.developments], shocks[grid.developments : -1]
             company = update_effects(of_series, company, left - skew, precision, data, own_prior, grid)
             error = stored(left - company_fit(company, data, grid)) * data.inverse_spread / scale
@@ -124,7 +124,7 @@ class EffectsAndScales(Block[Triangle, Pool, None, None]):
             own_prior, (error, offset) = volatility.scaled(prior, company), stored((error, offset))
             key = LaneKeys(scale_stream, lanes)
             company, terms = scales.update_company(
-                key, company, own, own_trade, error, offset, own_prior, self.shapes, grid
+                key, company, of_line, own_trade, error, offset, own_prior, self.shapes, grid
             )
             return company, jax.tree.map(lambda part: tiling.within_tile(part, pool_of), terms)
 
@@ -194,14 +194,16 @@ class PaidReportedSampler(Sampler[Triangle, Pool]):
 
         def of_tile(tile: tuple[Array, Array, Company, Triangle]) -> Draw:
             lanes, pool_of, company, (data, outlook) = tile
-            own, ahead, ratios = for_tile((line, calendar, chunk.data.shared.ratios), pool_of)
+            of_line, ahead, ratios = for_tile((line, calendar, chunk.data.shared.ratios), pool_of)
             key, load_key = (LaneKeys(jax.random.fold_in(stream, use), lanes) for use in range(2))
-            load = balance.load(load_key, company, own, data, dynamics.smoother, grid)
+            load = balance.load(load_key, company, of_line, data, dynamics.smoother, grid)
             course = Course(ahead, ratios, load)
             draw = {
-                **paths.simulate(key, company, own, course, outlook, volatility.scaled(prior, company), dynamics, grid),
+                **paths.simulate(
+                    key, company, of_line, course, outlook, volatility.scaled(prior, company), dynamics, grid
+                ),
                 "log_scale": company.log_scale,
-                "drift": company.drift[-1] + own.calendar[-1],
+                "drift": company.drift[-1] + of_line.calendar[-1],
                 "weights": company.weights[:, PAID],
                 "effects": jnp.concatenate([company.pattern[:, PAID], company.drift[:, PAID]]),
             }
@@ -210,7 +212,7 @@ class PaidReportedSampler(Sampler[Triangle, Pool]):
         draw = chunk.tiling.each(of_tile, (lanes, chunk.tiling.pool_of, company, chunk.data.local))
         of_line = {"slopes": line.slopes, "calendar": line.calendar[:, PAID], "log_scale": line.log_scale[:, PAID]}
         return LocalGlobal(
-            jax.tree.map(by_lane, draw), {name: jnp.moveaxis(own, -1, 0) for name, own in of_line.items()}
+            jax.tree.map(by_lane, draw), {name: jnp.moveaxis(array, -1, 0) for name, array in of_line.items()}
         )
 
 
@@ -219,7 +221,7 @@ class WholeStateSampler(PaidReportedSampler):
     """The same chains, keeping every parameter. That takes as much memory again as the forecast, so a fit does not."""
 
     def draws(self, turn: Turn[Triangle, Pool], variables: Variables) -> Draws:
-        company, line = jax.tree.map(lambda own: own.astype(jnp.float32), state_of(variables))
+        company, line = jax.tree.map(lambda array: array.astype(jnp.float32), state_of(variables))
         future = super().draws(turn, variables).local["future"]
         of_companies = jax.tree.map(by_lane, company)._asdict() | {"future": future}
         return LocalGlobal(of_companies, jax.tree.map(jnp.transpose, line)._asdict())

@@ -75,10 +75,10 @@ def update_company(
         return 0.5 * (grid.periods * log(precision) - roughness * precision)
 
     sums = summed(cells * _powers(line.log_scale, axis=1), 0)
-    own = _rescaled(key, company.log_scale, sums, shapes.company, line.centre, of_drift)
-    before, after = of_drift(stored(jnp.stack([own, own + trade])))
-    powers = _powers(own, axis=0)
-    return company._replace(log_scale=own), ScaleSums(cells * powers, jnp.stack([powers[1], after - before]))
+    rescaled = _rescaled(key, company.log_scale, sums, shapes.company, line.centre, of_drift)
+    before, after = of_drift(stored(jnp.stack([rescaled, rescaled + trade])))
+    powers = _powers(rescaled, axis=0)
+    return company._replace(log_scale=rescaled), ScaleSums(cells * powers, jnp.stack([powers[1], after - before]))
 
 
 def update_line(

@@ -14,7 +14,7 @@ def scaled(prior: Prior, company: Company) -> Prior:
     """The prior of this company's a and b."""
     of_pattern, of_drift = stored(jnp.exp(company.log_volatility))
     return prior._replace(
-        pattern=Tridiagonal(*(stored(own / of_pattern**2) for own in prior.pattern)),
+        pattern=Tridiagonal(*(stored(bands / of_pattern**2) for bands in prior.pattern)),
         drift_per_noise=prior.drift_per_noise * of_drift,
         drift_limit=prior.drift_limit * of_drift,
     )
@@ -37,7 +37,7 @@ def _step(key: Key, now: Array, form: Array, length: np.ndarray | int, sd: Array
     stride_key, accept_key = split(key)
     form, stride = stored(form), random_stride(stride_key, now, 2 * length + sd**-2)
 
-    def log_density(own: Array) -> Array:
-        return -length * own - 0.5 * (form * jnp.exp(-2 * own) + (own / sd) ** 2)
+    def log_density(log_volatility: Array) -> Array:
+        return -length * log_volatility - 0.5 * (form * jnp.exp(-2 * log_volatility) + (log_volatility / sd) ** 2)
 
     return judged(accept_key, now, now + stride, log_density)

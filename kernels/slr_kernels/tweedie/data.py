@@ -129,14 +129,14 @@ class Cells(NamedTuple):
 
 
 def cells_at(layout: Layout, places: tuple[Place, ...], parameters: Parameters, data: Scales) -> Cells:
-    own, shared = parameters
+    line_logs, shared = parameters
     origin, development, group = indices(places)
-    log_mean = stored(taken(own, origin) + taken(own, layout.origins + development))
-    log_unit = own[DISPERSION] + (data.power - 1) * log_mean
+    log_mean = stored(taken(line_logs, origin) + taken(line_logs, layout.origins + development))
+    log_unit = line_logs[DISPERSION] + (data.power - 1) * log_mean
     factor = taken(shared, 1 + group) if layout.groups else jnp.zeros(len(places))
     log_shock = jnp.where(data.lines > 1, shared[0] + factor, -jnp.inf)
-    return Cells(log_unit, log_mean - log_unit, log_shock, shift_of(own, data))
+    return Cells(log_unit, log_mean - log_unit, log_shock, shift_of(line_logs, data))
 
 
-def shift_of(own: Float[Array, "line log"], data: Scales) -> Float[Array, "line 1"]:
-    return data.least_shift * (1 + jnp.exp(own[EXCESS]))
+def shift_of(line_logs: Float[Array, "line log"], data: Scales) -> Float[Array, "line 1"]:
+    return data.least_shift * (1 + jnp.exp(line_logs[EXCESS]))

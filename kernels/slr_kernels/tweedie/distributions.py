@@ -124,9 +124,9 @@ class OriginEffects(Bounded):
 def _over_shock(cells: Observed, offset: Float[Array, " cell"], law: StandardTweedie) -> Float[Array, " cell"]:
     """A cell with a zero has no shock. The nodes would divide by that zero, so they are given ones in its place."""
     shockless = likelihood.least_line(cells) == 0
-    own = jnp.where(cells.known, law.log_density(cells.x, cells.size, cells.log_size), 0.0) + cells.log_jacobian
+    of_lines = jnp.where(cells.known, law.log_density(cells.x, cells.size, cells.log_size), 0.0) + cells.log_jacobian
     atom = law.log_density(jnp.zeros_like(cells.shock), cells.shock, cells.log_shock)
-    closed = own.sum(axis=0) + jnp.where(cells.known.any(axis=0), atom, 0.0)
+    closed = of_lines.sum(axis=0) + jnp.where(cells.known.any(axis=0), atom, 0.0)
     safe = cells._replace(x=jnp.where(shockless | ~cells.known, 1.0, cells.x), known=cells.known | shockless)
     summed, _ = shock.over_shock(safe, shock.guide(safe, law, jnp.ones_like(offset)), offset, law, NODES)
     return jnp.where(shockless, closed, summed)

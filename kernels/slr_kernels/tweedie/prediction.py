@@ -66,7 +66,7 @@ class Predict:
         if self.family not in ("compound", "stable"):
             return branched(wanted, lambda: standard_tweedie(key, size, power, self.family), none)
         # One program serves both sides of 2. A GPU works out both, and a size that is NaN takes it no time.
-        below, above = (jnp.where(own, size, jnp.nan) for own in (power < 2, power > 2))
+        below, above = (jnp.where(side, size, jnp.nan) for side in (power < 2, power > 2))
         drawn = branched(wanted & (power < 2), lambda: standard_compound(key, below, power), none)
         return branched(wanted & (power > 2), lambda: standard_tweedie(key, above, power, "stable"), drawn)
 

@@ -61,10 +61,10 @@ class CommonShock(ChainSampler[Insurer, None]):
     def draw(self, key: PRNGKeyArray, values: Values, data: Insurer) -> Draw:
         """Convergence is judged on the reserve's mean given the parameters, which no process noise flatters."""
         position = _position(values)
-        own, shared = parameters = columns.to_effects(self.layout, position, data)
+        line_logs, shared = parameters = columns.to_effects(self.layout, position, data)
         moments = reserve_moments(cells_at(self.layout, self.layout.future, parameters, data), data.exposure).T
-        delta = jnp.full_like(own[DISPERSION], shared[0] * (data.lines > 1))
-        draw = {"future": moments[:, :1], "sds": moments[:, 1:], "monitored": jnp.hstack([own[:, -2:], delta])}
+        delta = jnp.full_like(line_logs[DISPERSION], shared[0] * (data.lines > 1))
+        draw = {"future": moments[:, :1], "sds": moments[:, 1:], "monitored": jnp.hstack([line_logs[:, -2:], delta])}
         draw |= parameters._asdict()
         if self.pointwise:
             draw |= {"position": position.line_logs, "pointwise": self(key, data._replace(start=position))}

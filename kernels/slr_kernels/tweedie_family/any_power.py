@@ -44,7 +44,7 @@ def log_density(y: Array, mean: Array, dispersion: Array, power: Array, families
 
     def in_float64(*arguments: Array) -> Array:
         with jax.enable_x64(True):
-            y, mean, dispersion, power = (own.astype(jnp.float64) for own in arguments)
+            y, mean, dispersion, power = (array.astype(jnp.float64) for array in arguments)
 
             def of(family: Family, power: Array) -> Array:
                 if family == "gamma":
@@ -53,7 +53,7 @@ def log_density(y: Array, mean: Array, dispersion: Array, power: Array, families
                 # The integral for a power above 2 takes one power at a time.
                 return (jnp.vectorize(one) if power.ndim else one)(y, mean, dispersion, power)
 
-            shape = jnp.broadcast_shapes(*(own.shape for own in arguments))
+            shape = jnp.broadcast_shapes(*(array.shape for array in arguments))
             value = _by_family(of, power, members(power), families, shape)
             value = jnp.where(jnp.isinf(y), -jnp.inf, value)
             return jnp.where(_is_valid(mean, dispersion, power), value, jnp.nan).astype(arguments[0].dtype)
@@ -77,7 +77,7 @@ def tweedie(
     def drawn(key_data: Array, *parameters: Array) -> Array:
         # JAX's own keys cannot give 64 bits inside a float32 program.
         key, dtype = keys.wrap(key_data), parameters[0].dtype
-        mean, dispersion, power = (own.astype(jnp.float64) for own in parameters)
+        mean, dispersion, power = (array.astype(jnp.float64) for array in parameters)
         mean = jnp.broadcast_to(mean, shape)
 
         def of(family: Family, power: Array) -> Array:
@@ -99,7 +99,7 @@ def _mapped_in_float64(function: Callable[..., Array]) -> Callable[..., Array]:
 
     @wrapped.def_vmap
     def _(_size: int, batched: list[bool], *arguments: Array) -> tuple[Array, bool]:
-        axes = tuple(0 if own else None for own in batched)
+        axes = tuple(0 if is_batched else None for is_batched in batched)
         return _mapped_in_float64(jax.vmap(function, axes))(*arguments), True
 
     return wrapped
@@ -120,8 +120,8 @@ def _by_family(
     result = jnp.full(shape, jnp.nan)
     for family in families:
         # The powers 0 and 1 have no neighbours on one side, and so no derivative.
-        own = jnp.where(chosen[family] & (_TYPICAL[family] > 1), power, _TYPICAL[family])
-        work = partial(of, family, own)
+        safe_power = jnp.where(chosen[family] & (_TYPICAL[family] > 1), power, _TYPICAL[family])
+        work = partial(of, family, safe_power)
         values = work() if len(families) == 1 else lax.cond(chosen[family].any(), work, partial(jnp.zeros, shape))
         result = jnp.where(chosen[family], values, result)
     return result

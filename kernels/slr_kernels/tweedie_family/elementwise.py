@@ -18,8 +18,8 @@ def forwards(function: Callable[..., Array]) -> Callable[..., Array]:
     wrapped = jax.custom_jvp(function)
 
     def slope(place: int, *arguments: Array) -> Array:
-        def of_one(own: Array) -> Array:
-            return function(*arguments[:place], own, *arguments[place + 1 :])
+        def of_one(argument: Array) -> Array:
+            return function(*arguments[:place], argument, *arguments[place + 1 :])
 
         value, tangent = jax.jvp(of_one, (arguments[place],), (jnp.ones_like(arguments[place]),))
         return jnp.where(jnp.isfinite(value), tangent, 0)

@@ -57,8 +57,8 @@ class Book:
 def books(pools: Sequence[Members]) -> Iterator[Book]:
     alike: dict[object, list[Members]] = {}
     for members in pools:
-        own = members.triangles
-        alike.setdefault((own.periods, own.valuation[0], members.reported), []).append(members)
+        pooled = members.triangles
+        alike.setdefault((pooled.periods, pooled.valuation[0], members.reported), []).append(members)
     return map(_book, alike.values())
 
 

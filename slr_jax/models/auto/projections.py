@@ -30,11 +30,14 @@ class Method(NamedTuple):
 
 
 PAID_TO_DATE, WITH_EXPOSURE = Method(1, 0, 0), Method(0.5, 0, 0.5)
-WITH_RECENT, WITH_CASE = (Method._make((*own.mix[:3], False, 0.0)) for own in (CONSTANTS.paid_alone, CONSTANTS.paid))
+WITH_RECENT, WITH_CASE = (
+    Method._make((*equation.mix[:3], False, 0.0)) for equation in (CONSTANTS.paid_alone, CONSTANTS.paid)
+)
 SKEW = 0.15
 """Chosen to match the model's means on the 1997 valuation."""
 PAID_ALONE, PAID, REPORTED = (
-    Spread(own.pattern_sd, own.drift_limit) for own in (CONSTANTS.paid_alone, CONSTANTS.paid, CONSTANTS.reported)
+    Spread(equation.pattern_sd, equation.drift_limit)
+    for equation in (CONSTANTS.paid_alone, CONSTANTS.paid, CONSTANTS.reported)
 )
 
 

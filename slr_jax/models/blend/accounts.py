@@ -25,13 +25,13 @@ def method_remarks(fits: Mapping[str, Fit], weights: Amounts) -> list[Remarks]:
     each = []
     for row, used in enumerate(np.asarray(weights.any(axis=1))):
         said: dict[tuple[str, str], Remark] = {}
-        own = {name: fit._forecast for (name, fit), counts in zip(fits.items(), used, strict=True) if counts}
-        for name, forecast in own.items():
+        forecasts = {name: fit._forecast for (name, fit), counts in zip(fits.items(), used, strict=True) if counts}
+        for name, forecast in forecasts.items():
             for remark in forecast.remarks[row]:
                 key = remark.text, remark.severity
                 inner = [f"{name}/{method}" for method in remark.methods] or [name]
                 said[key] = replace(remark, methods=(*(said[key].methods if key in said else ()), *inner))
-        each.append((*said.values(), *_mixed_tails(own, row)))
+        each.append((*said.values(), *_mixed_tails(forecasts, row)))
     return each
 
 
@@ -67,7 +67,11 @@ def _side_by_side(fits: Mapping[str, Fit], weights: Amounts, blend: Forecast) ->
 
 
 def _mixed_tails(forecasts: Mapping[str, Forecast], row: int) -> Remarks:
-    tails = {name: own.tail[row] for name, own in forecasts.items() if own.tail is not None and own.tail[row].any()}
+    tails = {
+        name: forecast.tail[row]
+        for name, forecast in forecasts.items()
+        if forecast.tail is not None and forecast.tail[row].any()
+    }
     short = [name for name in forecasts if name not in tails]
     wholes = {name: reserves.total(forecasts[name], row).mean() for name in tails}
     if not short or all(abs(tails[name].sum(axis=-1).mean()) < SLIGHT * abs(wholes[name]) for name in tails):

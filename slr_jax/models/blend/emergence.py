@@ -20,14 +20,14 @@ NAME, COLUMNS = "emergence", ["triangle", "origin", "emerged"]
 
 def tables(fits: Sequence[Fit], weights: Amounts) -> dict[str, pd.DataFrame]:
     """A row for each origin and then the total, of the triangles in which several methods have weight."""
-    triangles, own = fits[0].triangles, own_origins(fits[0].triangles)
+    triangles, held = fits[0].triangles, own_origins(fits[0].triangles)
     origins = np.array([*triangles.periods.origin_labels, "total"], dtype=object)
     records = []
     for row, used in enumerate(np.asarray(weights.any(axis=1))):
         if used.sum() > 1:
             each_method = [_sds(fits[at], row, weights[row, :, at]) for at in np.flatnonzero(used).tolist()]
             one_year, whole = np.sum(each_method, axis=0)
-            shares, shown = one_year / np.where(whole > 0, whole, 1), np.append(own[row], True)
+            shares, shown = one_year / np.where(whole > 0, whole, 1), np.append(held[row], True)
             records += [(triangles.labels[row], *each) for each in zip(origins[shown], shares[shown], strict=True)]
     return {NAME: pd.DataFrame(records, columns=COLUMNS)} if records else {}
 

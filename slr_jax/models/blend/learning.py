@@ -42,9 +42,9 @@ def learned(triangles: Triangles, models: Mapping[str, Model], run: Run) -> Amou
         ages_then = earlier.valuation[0] - np.array(earlier.periods.origin_starts)
         nearness = NEARNESS ** (np.abs((valuation - np.array(periods.origin_starts))[:, None] - ages_then) / 12)
         scored = later_cells(earlier).any(axis=2) & own_origins(earlier)
-        for row, own, counted in zip(rows, scores, scored, strict=True):
+        for row, origin_scores, counted in zip(rows, scores, scored, strict=True):
             if counted.sum() >= LEAST_ORIGINS:
-                weights[row] = _inverse_errors(own[counted], nearness[:, counted])
+                weights[row] = _inverse_errors(origin_scores[counted], nearness[:, counted])
     return weights
 
 

@@ -57,7 +57,7 @@ class Blend(Model):
         return options | {
             "models": {name: _as_model(model) for name, model in models.items()},
             "weights": normalised(options["weights"], list(models)),
-            "by_triangle": {label: normalised(own, list(models)) for label, own in others.items()},
+            "by_triangle": {label: normalised(given, list(models)) for label, given in others.items()},
         }
 
     @field_serializer("models")
@@ -82,13 +82,13 @@ class Blend(Model):
         for weights in (self.weights, *self.by_triangle.values()):
             if weights != "learned":
                 check_origins(weights, triangles.periods)
-        for label, table, own in zip(triangles.labels, self._given(triangles), own_origins(triangles), strict=True):
+        for label, table, is_held in zip(triangles.labels, self._given(triangles), own_origins(triangles), strict=True):
             if not np.isnan(table).any():
-                check_sums(table, own, triangles.periods, label)
+                check_sums(table, is_held, triangles.periods, label)
 
     def as_of(self, triangles: Triangles, copies: Mapping[str, Sequence[str]]) -> Self:
         periods = triangles.periods
-        others = {own: weights for label, weights in self.by_triangle.items() for own in copies.get(label, [label])}
+        others = {copy: weights for label, weights in self.by_triangle.items() for copy in copies.get(label, [label])}
         earlier = {
             "models": {name: model.as_of(triangles, copies) for name, model in self.models.items()},
             "weights": reached(self.weights, periods),
@@ -107,7 +107,7 @@ class Blend(Model):
         return replace(
             forecast,
             remarks=together(remarks, accounts.method_remarks(fits, weights)),
-            unsupported=[_refusal(fits, row, own) for row, own in enumerate(lacking)],
+            unsupported=[_refusal(fits, row, absent) for row, absent in enumerate(lacking)],
             tables=accounts.tables(fits, weights, forecast) | emergence.tables(list(fits.values()), weights),
         )
 
@@ -120,7 +120,7 @@ class Blend(Model):
                 return np.full((len(periods.origin_starts), len(methods)), np.nan)
             return on_origins(weights, methods, periods)
 
-        usual, others = table(self.weights), {label: table(own) for label, own in self.by_triangle.items()}
+        usual, others = table(self.weights), {label: table(given) for label, given in self.by_triangle.items()}
         return np.array([others.get(label, usual) for label in triangles.labels])
 
     def _weights(self, triangles: Triangles, fitted: np.ndarray, run: Run) -> tuple[Amounts, list[Remarks]]:
@@ -149,5 +149,5 @@ def _as_model(given: object) -> Model:
 
 
 def _refusal(fits: Mapping[str, Fit], row: int, lacking: np.ndarray) -> str:
-    names = [name for name, own in zip(fits, lacking, strict=True) if own]
+    names = [name for name, is_lacking in zip(fits, lacking, strict=True) if is_lacking]
     return f"{names[0]} has weight, but cannot take it: {fits[names[0]]._forecast.unsupported[row]}" if names else ""

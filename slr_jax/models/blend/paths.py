@@ -19,7 +19,7 @@ def blended(fits: Sequence[Fit], weights: Amounts) -> Forecast:
     triangles, forecasts = fits[0].triangles, [fit._forecast for fit in fits]
     origins, used = future_cells(triangles)[0], weights.sum(axis=1) > 0
     future, groups = np.zeros_like(forecasts[0].future), [""] * len(triangles)
-    tailed = any(own.tail is not None and used[:, method].any() for method, own in enumerate(forecasts))
+    tailed = any(forecast.tail is not None and used[:, method].any() for method, forecast in enumerate(forecasts))
     tail = np.zeros((*future.shape[:3], weights.shape[1]), future.dtype) if tailed else None
     for row in np.flatnonzero(used.any(axis=1)).tolist():
         methods = np.flatnonzero(used[row]).tolist()
@@ -28,13 +28,13 @@ def blended(fits: Sequence[Fit], weights: Amounts) -> Forecast:
         groups[row] = forecasts[lead].groups[row] and f"{lead} {forecasts[lead].groups[row]}"
         ranks = _order(forecasts[lead], row).argsort()
         for method in methods:
-            own, shares = forecasts[method], weights[row, :, method]
-            aligned = _order(own, row)[ranks]
-            future[row] += _reordered(own.future[row], aligned) * shares[origins]
-            if tail is not None and own.tail is not None:
-                tail[row] += _reordered(own.tail[row], aligned) * shares
+            of_method, shares = forecasts[method], weights[row, :, method]
+            aligned = _order(of_method, row)[ranks]
+            future[row] += _reordered(of_method.future[row], aligned) * shares[origins]
+            if tail is not None and of_method.tail is not None:
+                tail[row] += _reordered(of_method.tail[row], aligned) * shares
     drawn = Forecast(future, tail=tail)
-    moments = _moments(fits, weights, drawn) if any(own.moments is not None for own in forecasts) else None
+    moments = _moments(fits, weights, drawn) if any(forecast.moments is not None for forecast in forecasts) else None
     return Forecast(future, tail=tail, groups=groups, moments=moments, convergence=_convergence(fits, used))
 
 
@@ -76,14 +76,21 @@ def _means(fit: Fit) -> tuple[Amounts, Amounts]:
 
 def _convergence(fits: Sequence[Fit], used: np.ndarray) -> Convergence | None:
     """The worst of the sampled methods that have weight."""
-    sampled = [(own, fit, used[:, method]) for method, fit in enumerate(fits) if (own := fit._forecast.convergence)]
+    sampled = [
+        (convergence, fit, used[:, method])
+        for method, fit in enumerate(fits)
+        if (convergence := fit._forecast.convergence)
+    ]
     if not any(counts.any() for *_, counts in sampled):
         return None
     count, (chains, draws) = len(used), fits[0]._forecast.future.shape[1:3]
     rhat, ess = np.full(count, np.nan), np.full(count, float(chains * draws))
     converged, sweeps, capped = np.ones(count, bool), np.zeros(count, np.int64), np.zeros(count, bool)
-    for own, fit, counts in sampled:
-        rhat, ess = np.where(counts, np.fmax(rhat, own.rhat), rhat), np.where(counts, np.fmin(ess, own.ess), ess)
+    for convergence, fit, counts in sampled:
+        rhat, ess = (
+            np.where(counts, np.fmax(rhat, convergence.rhat), rhat),
+            np.where(counts, np.fmin(ess, convergence.ess), ess),
+        )
         converged &= ~counts | (np.array(fit.status) == "ok")
-        sweeps, capped = np.maximum(sweeps, counts * own.sweeps), capped | (counts & own.capped)
+        sweeps, capped = np.maximum(sweeps, counts * convergence.sweeps), capped | (counts & convergence.capped)
     return Convergence(rhat, ess, converged, sweeps, capped)

@@ -57,7 +57,9 @@ def on_origins(weights: ByOrigin, methods: Sequence[str], periods: Periods) -> A
     table, labels = np.zeros((len(periods.origin_starts), len(methods))), list(map(_sortable, periods.origin_labels))
     for origins, shares in weights.items():
         first, last = _ends(origins)
-        within = [(not first or _sortable(first) <= own) and (not last or own <= _sortable(last)) for own in labels]
+        within = [
+            (not first or _sortable(first) <= origin) and (not last or origin <= _sortable(last)) for origin in labels
+        ]
         table[within] += [shares.get(method, 0) for method in methods]
     return table
 
@@ -71,8 +73,8 @@ def reached(weights: Weights, periods: Periods) -> Weights:
     for origins, shares in weights.items():
         first, last = _ends(origins)
         if first not in awaited:
-            own = kept.setdefault(f"{first}{TO}" if last in awaited else origins, {})
-            own |= {method: own.get(method, 0) + share for method, share in shares.items()}
+            merged = kept.setdefault(f"{first}{TO}" if last in awaited else origins, {})
+            merged |= {method: merged.get(method, 0) + share for method, share in shares.items()}
     return kept
 
 
@@ -91,8 +93,8 @@ def check_origins(weights: ByOrigin, periods: Periods) -> None:
 
 
 def check_sums(table: Amounts, wanted: Mask, periods: Periods, label: str) -> None:
-    for origin, total, own in zip(periods.origin_labels, table.sum(axis=1), wanted, strict=True):
-        if own and not math.isclose(total, 1, abs_tol=TOLERANCE):
+    for origin, total, is_wanted in zip(periods.origin_labels, table.sum(axis=1), wanted, strict=True):
+        if is_wanted and not math.isclose(total, 1, abs_tol=TOLERANCE):
             raise InputError(f"The weights of {label} add up to {total:.7g} at origin {origin}. Make them add up to 1.")
 
 

@@ -23,7 +23,7 @@ from slr_jax.models.chain_ladder.simulating import by_chain, simulate
 from slr_jax.models.shared.premium import require_premium, usable_premium
 from slr_jax.results.forecast import Forecast
 from slr_jax.results.remarks import Remark, Remarks, none_for, together
-from slr_kernels.bornhuetter_ferguson.kernel import ExpectedLossKernel
+from slr_kernels.bornhuetter_ferguson.kernel import ExpectedLosses, ExpectedLossKernel
 from slr_kernels.bornhuetter_ferguson.loss_ratios import Basis
 
 NO_LOSS_RATIO = "the data give no positive expected loss ratio: use bornhuetter-ferguson with loss_ratio set"
@@ -68,17 +68,19 @@ class ExpectedLossModel(SelectionModel):
             remarks=together(
                 usable.remarks,
                 forecast.remarks,
-                self._ratio_remarks(triangles, loss_ratios, needed),
-                _on_earned(selected.triangles, bootstrap.mean),
+                self._ratio_remarks(triangles, np.asarray(loss_ratios), needed),
+                _on_earned(selected.triangles, np.asarray(bootstrap.mean)),
             ),
-            unsupported=[blind or own for blind, own in zip(forecast.unsupported, lacking, strict=True)],
+            unsupported=[blind or unpriced for blind, unpriced in zip(forecast.unsupported, lacking, strict=True)],
             tables={**forecast.tables, "loss_ratios": _table(triangles, usable.premium, result)},
         )
-        return finished(self, triangles, selected, forecast, bootstrap.mean, certain_factors(bootstrap))
+        return finished(self, triangles, selected, forecast, np.asarray(bootstrap.mean), certain_factors(bootstrap))
 
     def _basis(self, triangles: Triangles, premium: Amounts) -> Basis:
         shared = self._assumed(triangles)
-        each = [shared if own is self else own._assumed(triangles) for own in self.for_each(triangles)]
+        each = [
+            shared if selections is self else selections._assumed(triangles) for selections in self.for_each(triangles)
+        ]
         parts: list[Any] = [premium, self._given(triangles), *map(np.array, zip(*each, strict=True))]
         return Basis(*parts)
 
@@ -116,7 +118,7 @@ def _on_earned(projected: Triangles, mean: Amounts) -> list[Remarks]:
     return each
 
 
-def _table(triangles: Triangles, premium: Amounts, result: Any) -> pd.DataFrame:
+def _table(triangles: Triangles, premium: Amounts, result: ExpectedLosses) -> pd.DataFrame:
     index = pd.MultiIndex.from_product(
         [triangles.labels, triangles.periods.origin_labels], names=["triangle", "origin"]
     )

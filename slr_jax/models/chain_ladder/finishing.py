@@ -39,14 +39,14 @@ def finished(
     """`mean` is by (triangle, origin, development and tail), and `certain` marks the factors that have no error."""
     periods, each = triangles.periods, model.for_each(triangles)
     needed = np.asarray(selected.runoff.ahead).any(axis=1)
-    beyond = [any(development >= periods.developments for development, _ in own.factors) for own in each]
+    beyond = [any(development >= periods.developments for development, _ in selections.factors) for selections in each]
     shared = np.isin(np.arange(periods.developments), [development for development, _ in model.factors])
-    with_own = np.array([bool(own.factors) for own in each])[:, None]
+    with_own = np.array([bool(selections.factors) for selections in each])[:, None]
     excluded = np.roll(selected.reasons["exclude"] & np.asarray(selected.chosen.left_out), -1, axis=2)
     trimmed = np.asarray(selected.runoff.left_out).max(axis=(1, 2))
     causes = [
-        TOO_SELECTIVE if own == NO_FREEDOM and cut else own
-        for own, cut in zip(forecast.unsupported, trimmed, strict=True)
+        TOO_SELECTIVE if cause == NO_FREEDOM and cut else cause
+        for cause, cut in zip(forecast.unsupported, trimmed, strict=True)
     ]
     forecast = remarked(
         replace(forecast, remarks=for_measure(forecast.remarks, selected.reported), unsupported=causes),

@@ -1,9 +1,8 @@
 """Forecasts of the models that go link by link: Mack's, the negative binomial and its normal approximation."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
+from jaxtyping import Array
 
 from slr_jax.data.triangles.arrays import Mask
 from slr_jax.data.triangles.container import Triangles
@@ -11,7 +10,7 @@ from slr_jax.engine.run import Run
 from slr_jax.models.chain_ladder import remarks
 from slr_jax.models.chain_ladder.simulating import by_chain, cells_of, simulate
 from slr_jax.models.shared.heavy_tails import skew_origin_remarks
-from slr_jax.results.forecast import Forecast, Moments, labelled_posterior
+from slr_jax.results.forecast import Floats, Forecast, Moments, labelled_posterior
 from slr_jax.results.remarks import together
 from slr_kernels.chain_ladder.inputs import Runoff
 from slr_kernels.mack import recursion
@@ -28,7 +27,7 @@ def simulate_links(
 
 
 def link_forecast(
-    triangles: Triangles, runoff: Runoff, chain: Any, run: Run, explained: Mask | bool = False
+    triangles: Triangles, runoff: Runoff, chain: Chain, run: Run, explained: Mask | bool = False
 ) -> Forecast:
     """From the stacked results of a chain. `explained` marks the missing factors that have a remark of their own."""
     from_zero = np.asarray(runoff.linked & (runoff.opening == 0) & (runoff.incremental != 0))
@@ -41,17 +40,17 @@ def link_forecast(
         future=by_chain(chain.future, run),
         tail=by_chain(chain.tail, run) if chain.tail.size else None,
         moments=moments,
-        fitted_mean=chain.fitted_mean,
-        fitted_variance=chain.fitted_variance,
+        fitted_mean=np.asarray(chain.fitted_mean),
+        fitted_variance=np.asarray(chain.fitted_variance),
         remarks=together(
-            remarks.factor_remarks(triangles, runoff, chain.defined | explained),
+            remarks.factor_remarks(triangles, runoff, np.asarray(chain.defined) | explained),
             remarks.unpaid_origin_remarks(triangles, runoff),
             remarks.FROM_ZERO.at_cells(from_zero, triangles.periods),
             skew_origin_remarks(triangles, moments),
         ),
         unsupported=np.where(blind & (runoff.future.any(axis=(1, 2)) | tailed), remarks.NO_FREEDOM, "").tolist(),
         posterior=labelled_posterior(triangles, {"factor": factor_draws(chain.factors, developments, run)}),
-        tables={"factors": _factor_table(triangles, chain.links, tailed)},
+        tables={"factors": _factor_table(triangles, np.asarray(chain.links), tailed)},
     )
 
 
@@ -61,7 +60,7 @@ def exact_moments(moments: recursion.Moments, developments: int) -> Moments:
     return Moments(within, tail, np.sqrt(variance), np.sqrt(total_variance))
 
 
-def factor_draws(factors: Any, developments: int, run: Run) -> tuple[Any, str]:
+def factor_draws(factors: Array | Floats, developments: int, run: Run) -> tuple[Floats, str]:
     """Factors labelled by the development that they start from. The last is the tail's, or 1."""
     onward = np.ones((*factors.shape[:2], developments), factors.dtype)
     onward[..., : factors.shape[2] - 1] = factors[..., 1:]

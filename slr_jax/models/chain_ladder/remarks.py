@@ -25,8 +25,8 @@ FAINT = Remark(
     "unstable: too little is paid by development {developments} to resample, so its total is held, narrowing the range",
 )
 ON_REPORTED = {
-    own.kind: replace(own, wording=wording)
-    for own, wording in (
+    remark.kind: replace(remark, wording=wording)
+    for remark, wording in (
         (UNPAID, "nothing reported to date, so no IBNR, for origin {origins}"),
         (NEGATIVE_TO_DATE, "projected from a negative reported to date for origin {origins}"),
         (FROM_ZERO, "no link ratio, since the reported loss follows a zero, at {cells}"),
@@ -71,4 +71,7 @@ def for_measure(each: Sequence[Remarks], reported: Mask) -> list[Remarks]:
         other = ON_REPORTED.get(remark.kind, remark)
         return replace(remark, wording=other.wording, severity=other.severity)
 
-    return [tuple(map(reworded, own)) if chosen else own for own, chosen in zip(each, reported.tolist(), strict=True)]
+    return [
+        tuple(map(reworded, remarks)) if chosen else remarks
+        for remarks, chosen in zip(each, reported.tolist(), strict=True)
+    ]

@@ -127,10 +127,10 @@ def _payments(
     payments, outstanding = np.empty(surprises.shape), reserve + np.zeros((*surprises.shape[:-1], 1))
     for development in np.unique(developments):
         column = np.flatnonzero(developments == development)
-        own = origins[column]
-        due = outstanding[..., own] + surprises[..., column]
-        payments[..., column] = due * rates[own, development]
-        outstanding[..., own] = due * (1 - rates[own, development])
+        origin = origins[column]
+        due = outstanding[..., origin] + surprises[..., column]
+        payments[..., column] = due * rates[origin, development]
+        outstanding[..., origin] = due * (1 - rates[origin, development])
     return payments, outstanding
 
 

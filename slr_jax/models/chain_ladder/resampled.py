@@ -1,7 +1,5 @@
 """Forecasts of the models that rest on the over-dispersed Poisson bootstrap."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -14,7 +12,8 @@ from slr_jax.models.chain_ladder.selecting import Selected
 from slr_jax.models.chain_ladder.simulating import by_chain, cells_of
 from slr_jax.results.forecast import Forecast, labelled_posterior
 from slr_jax.results.remarks import Remark, together
-from slr_kernels.odp_bootstrap.kernel import BootstrapKernel, Process
+from slr_kernels.odp_bootstrap.kernel import Bootstrap, BootstrapKernel, Process
+from slr_kernels.odp_bootstrap.resampling import OdpFit
 
 UNSTABLE = 0.01
 """The share of resamples with a column total near zero from which a row's note says so."""
@@ -27,12 +26,14 @@ def bootstrap_kernel(triangles: Triangles, run: Run, process: Process) -> Bootst
     return BootstrapKernel(cells_of(past_cells(triangles)), cells_of(triangles.future), run.chains * run.draws, process)
 
 
-def certain_factors(bootstrap: Any) -> Mask:
+def certain_factors(bootstrap: Bootstrap) -> Mask:
     """By (triangle, development): the factors that resampling leaves as they are."""
     return np.asarray((bootstrap.fitted.factor == 1) | (bootstrap.fitted.dispersion == 0)[:, None])
 
 
-def bootstrap_forecast(selected: Selected, bootstrap: Any, run: Run, **parameters: tuple[Any, ...]) -> Forecast:
+def bootstrap_forecast(
+    selected: Selected, bootstrap: Bootstrap, run: Run, **parameters: tuple[object, ...]
+) -> Forecast:
     """The forecast from the stacked results of a bootstrap, with any further parameter draws."""
     triangles, runoff = selected.triangles, selected.runoff
     fitted = bootstrap.fitted
@@ -48,10 +49,12 @@ def bootstrap_forecast(selected: Selected, bootstrap: Any, run: Run, **parameter
         fitted_mean=np.where(shown, fitted.mean, np.nan),
         fitted_variance=np.where(shown, fitted.dispersion[:, None, None] * np.abs(fitted.mean), np.nan),
         remarks=together(
-            remarks.factor_remarks(triangles, runoff, fitted.defined | selected.is_given | selected.emptied),
-            remarks.FALLING.at_developments(negative),
-            remarks.NO_RESIDUAL.at_cells(unexplained, triangles.periods),
-            remarks.FAINT.at_developments(bootstrap.faint[:, 1:]),
+            remarks.factor_remarks(
+                triangles, runoff, np.asarray(fitted.defined) | selected.is_given | selected.emptied
+            ),
+            remarks.FALLING.at_developments(np.asarray(negative)),
+            remarks.NO_RESIDUAL.at_cells(np.asarray(unexplained), triangles.periods),
+            remarks.FAINT.at_developments(np.asarray(bootstrap.faint)[:, 1:]),
             [(NEAR_ZERO.with_figures(share=held),) if held >= UNSTABLE else () for held in bootstrap.held.tolist()],
         ),
         unsupported=np.where((fitted.freedom == 0) & unsettled, remarks.NO_FREEDOM, "").tolist(),
@@ -60,6 +63,6 @@ def bootstrap_forecast(selected: Selected, bootstrap: Any, run: Run, **parameter
     )
 
 
-def dispersion_table(triangles: Triangles, fitted: Any) -> pd.DataFrame:
+def dispersion_table(triangles: Triangles, fitted: OdpFit) -> pd.DataFrame:
     columns = {"dispersion": fitted.dispersion, "degrees_of_freedom": fitted.freedom}
     return pd.DataFrame({"triangle": list(triangles.labels), **columns})

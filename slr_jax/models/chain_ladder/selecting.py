@@ -52,13 +52,13 @@ def select(model: Selections, triangles: Triangles) -> Selected:
     named, dated = naming.link_cells(model.exclude, triangles.labels, periods), np.empty_like(available)
     factors = np.empty((len(triangles), periods.developments))
     dated[:], factors[:] = naming.calendar_cells(model.exclude_calendar, periods), _given(model, periods.developments)
-    for row, own in enumerate(each):
-        if own is not model:
-            named[row] = naming.link_cells(own.exclude, triangles.labels[row : row + 1], periods)[0]
-            dated[row] = naming.calendar_cells(own.exclude_calendar, periods)
-            factors[row] = _given(own, periods.developments)
+    for row, selections in enumerate(each):
+        if selections is not model:
+            named[row] = naming.link_cells(selections.exclude, triangles.labels[row : row + 1], periods)[0]
+            dated[row] = naming.calendar_cells(selections.exclude_calendar, periods)
+            factors[row] = _given(selections, periods.developments)
 
-    last = np.array([own.last or available.shape[1] for own in each])[:, None, None]
+    last = np.array([chosen.last or available.shape[1] for chosen in each])[:, None, None]
     recent = latest_links(available, last)
     kept = recent & ~named & ~dated
     high, low = _extremes(runoff, recent, kept, option(each, "drop_high"), option(each, "drop_low"))
@@ -79,7 +79,9 @@ def select(model: Selections, triangles: Triangles) -> Selected:
     if single.any():
         for_errors = _linking(runoff, np.where(single[:, None], available & ~named & ~dated, kept))
         factors = np.where(single, average_factors(chosen), factors)
-        spread = np.where(single, _spread_of_one(chosen, for_errors, [getattr(own, "average", "") for own in each]), 1)
+        spread = np.where(
+            single, _spread_of_one(chosen, for_errors, [getattr(chosen, "average", "") for chosen in each]), 1
+        )
     given = Given(factors, option(each, "tail"), spread)  # type: ignore[arg-type]
     return Selected(projected, chosen, for_errors, reasons, given, is_given, reported)
 
@@ -93,7 +95,7 @@ def option(each: Sequence[Selections], name: str, kind: type | None = None) -> N
     """One option of each triangle's model. As floats, None is NaN."""
     if each.count(each[0]) == len(each):
         return np.array([getattr(each[0], name)], kind).repeat(len(each))
-    return np.array([getattr(own, name) for own in each], kind)
+    return np.array([getattr(selections, name) for selections in each], kind)
 
 
 def _linking(runoff: Runoff, kept: Mask) -> Runoff:
@@ -104,8 +106,8 @@ def _spread_of_one(one: Runoff, every: Runoff, averages: Sequence[str]) -> Amoun
     """How many times the standard error of each column's one ratio exceeds that of the average of all."""
     simple = (np.array(averages) == "simple")[:, None, None]
     sizes = np.where(simple, np.asarray(one.opening) > 0, one.opening)
-    own, whole = (np.sum(sizes * np.asarray(runoff.linked), axis=1) for runoff in (one, every))
-    return np.sqrt(np.divide(whole, own, out=np.ones_like(whole), where=own > 0))
+    of_one, whole = (np.sum(sizes * np.asarray(runoff.linked), axis=1) for runoff in (one, every))
+    return np.sqrt(np.divide(whole, of_one, out=np.ones_like(whole), where=of_one > 0))
 
 
 def _given(model: Selections, developments: int) -> list[float]:

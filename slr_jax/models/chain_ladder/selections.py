@@ -66,12 +66,12 @@ class SelectionModel(Selections, Model):
             for option in options.keys() & self._same_for_all:
                 raise ValueError(f"by_triangle cannot set {option} for {label}, since it is the same for all")
             try:
-                own = type(self)(**shared | options)
+                changed = type(self)(**shared | options)
             except InputError as error:
                 raise ValueError(f"in by_triangle for {label}, {error}") from None
-            if "exclude" in options and any(naming.link_parts(link)[0] is not None for link in own.exclude):
+            if "exclude" in options and any(naming.link_parts(link)[0] is not None for link in changed.exclude):
                 raise ValueError(f"in by_triangle for {label}, write exclude as ORIGIN:DEVELOPMENT, with no triangle")
-            self.by_triangle[label] = {option: getattr(own, option) for option in options}
+            self.by_triangle[label] = {option: getattr(changed, option) for option in options}
         return self
 
     def check(self, triangles: Triangles) -> None:
@@ -88,18 +88,18 @@ class SelectionModel(Selections, Model):
                 raise InputError(f"In by_triangle for {label}: {error}") from None
 
     def screen(self, triangles: Triangles) -> list[str]:
-        reported = [own.measure == "reported" for own in self.for_each(triangles)]
+        reported = [selections.measure == "reported" for selections in self.for_each(triangles)]
         causes = why_not_projected(triangles) if any(reported) else [""] * len(triangles)
         return [cause if needed else "" for cause, needed in zip(causes, reported, strict=True)]
 
     def given_figures(self, triangles: Triangles) -> GivenFigures:
         each, links = self.for_each(triangles), triangles.periods.developments - 1
         factors = np.full((len(each), links), np.nan)
-        for row, own in enumerate(each):
-            for development, factor in own.factors:
+        for row, selections in enumerate(each):
+            for development, factor in selections.factors:
                 factors[row, development - 1 : development] = factor
         given = not np.isnan(factors).all()
-        return GivenFigures(np.array([own.tail for own in each]), factors if given else None)
+        return GivenFigures(np.array([chosen.tail for chosen in each]), factors if given else None)
 
     def as_of(self, triangles: Triangles, copies: Mapping[str, Sequence[str]]) -> Self:
         links: list[str] = []
@@ -108,12 +108,12 @@ class SelectionModel(Selections, Model):
             label, origin, development = naming.link_parts(link)
             # One that no valuation can have stays as written, so that the refusal is in the user's words.
             labels = copies.get(label or "", ()) if origin in origins else ()
-            links += [f"{own}:{origin}:{development}" for own in labels] or [link]
+            links += [f"{copy_label}:{origin}:{development}" for copy_label in labels] or [link]
         by_triangle = {label: options for label, options in self.by_triangle.items() if label not in copies}
         for label in self.by_triangle.keys() & copies.keys():
-            for own in copies[label]:
-                reached = self._with_only(self.by_triangle[label])._reached(triangles.select(own))
-                by_triangle[own] = {name: reached.get(name, value) for name, value in self.by_triangle[label].items()}
+            for copy in copies[label]:
+                reached = self._with_only(self.by_triangle[label])._reached(triangles.select(copy))
+                by_triangle[copy] = {name: reached.get(name, value) for name, value in self.by_triangle[label].items()}
         reached = self.model_copy(update={"exclude": tuple(links)})._reached(triangles)
         return self.model_copy(update=reached | {"by_triangle": dict(sorted(by_triangle.items()))})
 
@@ -152,10 +152,10 @@ class SelectionModel(Selections, Model):
             label, *_ = naming.link_parts(link)
             if label not in (None, *triangles.labels):
                 return False
-            own = triangles if label is None else take(triangles, [triangles.labels.index(label)])
-            ends = later.cell_ends[naming.link_cells([link], own.labels[:1], later)[0]]
+            named = triangles if label is None else take(triangles, [triangles.labels.index(label)])
+            ends = later.cell_ends[naming.link_cells([link], named.labels[:1], later)[0]]
             known = (naming.link_cells([link], triangles.labels, periods) & links).any()
-            return bool((ends > own.valuation.min()).any() and not known)
+            return bool((ends > named.valuation.min()).any() and not known)
 
         def awaited_period(name: str) -> bool:
             ends = later.cell_ends[naming.calendar_cells([name], later)]

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
@@ -45,7 +45,7 @@ class Csr(SampledModel):
 
     name: ClassVar[str] = "csr"
     needs_float64: ClassVar[str] = ""
-    presets: ClassVar[dict[str, dict[str, Any]]] = {
+    presets: ClassVar[dict[str, dict[str, object]]] = {
         "paper": {"floor": 1.0, "floor_unit": "currency", "variance_prior": "uniform"}
     }
 
@@ -138,7 +138,9 @@ class Csr(SampledModel):
         usable = usable_premium(triangles)
         held = {
             "which cumulatives to raise to the floor": self.floor > 0,
-            "which premiums to replace": any(remark.kind == REPLACED.kind for own in usable.remarks for remark in own)
+            "which premiums to replace": any(
+                remark.kind == REPLACED.kind for remarks in usable.remarks for remark in remarks
+            )
             or _may_jump(usable),
         }
         data, *_ = self._prepared(triangles, usable)

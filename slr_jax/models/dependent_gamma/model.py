@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -36,7 +36,7 @@ class DependentGamma(SampledModel):
     needs_float64: ClassVar[str] = ""
     prefers_float32: ClassVar[bool] = True
     pooled: ClassVar[bool] = True
-    presets: ClassVar[dict[str, dict[str, Any]]] = {
+    presets: ClassVar[dict[str, dict[str, object]]] = {
         "paper": {
             "order": 1,
             "power": 0.5,

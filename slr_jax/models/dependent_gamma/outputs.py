@@ -16,6 +16,7 @@ from slr_jax.engine.host import on_every_core
 from slr_jax.engine.sampling import Samples
 from slr_jax.models.dependent_gamma.preparation import Prepared
 from slr_jax.models.shared.heavy_tails import heavy_tail_remarks
+from slr_jax.models.shared.pools import pool_names
 from slr_jax.results.forecast import Floats, Forecast, known_cells, labelled_posterior
 from slr_jax.results.intervals import highest_density
 from slr_jax.results.remarks import together
@@ -33,9 +34,6 @@ AXES = {
 
 def forecast_from(samples: Samples, triangles: Triangles, prepared: Prepared, lags: Lags, level: float) -> Forecast:
     draws, future = samples.draws, samples.draws["future"]
-    groups = np.empty(len(triangles), object)
-    for name, rows in prepared.pools.items():
-        groups[rows] = name
     slots: dict[str, Any] = _fitted_moments(draws, prepared, lags)
     slots |= _likelihood(draws, triangles, prepared, lags) if "shape" in draws else {}
     posterior = _posterior(draws, triangles, prepared, lags)
@@ -43,7 +41,7 @@ def forecast_from(samples: Samples, triangles: Triangles, prepared: Prepared, la
     return replace(
         samples.forecast(),
         remarks=together(heavy_tail_remarks(future), prepared.remarks),
-        groups=groups.tolist(),
+        groups=pool_names(prepared.pools),
         posterior=posterior,
         tables=Tables({"alpha_star": partial(_ultimates, posterior["alpha_star"], prepared.unit, level)}, tables),
         **slots,
@@ -54,15 +52,15 @@ def own_entries(prepared: Prepared, lags: Lags) -> dict[str, Mask]:
     """For each of a triangle's parameters, the origins, developments or lags that the triangle has."""
     origins, developments = prepared.extent.any(axis=2), prepared.extent.any(axis=1)
     later = np.arange(developments.shape[1])[:, None] + np.array(lags.distances, int)
-    own = {"origin": origins, "development": developments, "lag": later < developments.sum(axis=1)[:, None, None]}
-    return {name: own[axes[-1]] for name, axes in AXES.items() if own[axes[-1]].size}
+    by_axis = {"origin": origins, "development": developments, "lag": later < developments.sum(axis=1)[:, None, None]}
+    return {name: by_axis[axes[-1]] for name, axes in AXES.items() if by_axis[axes[-1]].size}
 
 
 def _posterior(draws: Draws, triangles: Triangles, prepared: Prepared, lags: Lags) -> xr.Dataset:
     """Parameters of origins and developments that a triangle does not have are NaN."""
     parameters, (_, origins, developments) = {}, prepared.past.shape
-    for name, own in own_entries(prepared, lags).items():
-        np.copyto(draws[name], np.nan, where=~own[:, None, None])
+    for name, present in own_entries(prepared, lags).items():
+        np.copyto(draws[name], np.nan, where=~present[:, None, None])
         parameters[name] = (draws[name], *AXES[name])
     families = np.split(draws["hyper"], [origins, origins + developments], axis=-1)
     for name, hyper in zip(("alpha", "beta", "gamma"), families, strict=True):

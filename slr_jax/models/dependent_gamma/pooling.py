@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import PyTree
 
 from slr_jax.data.triangles.arrays import Amounts, past_cells
 from slr_jax.data.triangles.container import Triangles
@@ -53,25 +52,25 @@ def _kernel_data(
     beta_centre: float,
 ) -> Data:
     active = [prepared.extent.any(axis=axis) for axis in (2, 1, 1)]
-    cells: PyTree = [getattr(prepared, name)[:, past.origin, past.development] for name in Observed._fields[:-2]]
+    cells = [getattr(prepared, name)[:, past.origin, past.development] for name in Observed._fields[:-2]]
     cells.append(np.concatenate(active, axis=1))
     cells.append(np.pad(np.log(prepared.weight), ((0, 0), (0, 2 * past.developments))))
-    ahead: PyTree = (
+    ahead = (
         prepared.future[:, future.origin, future.development],
         prepared.unit[:, future.origin],
         np.full(len(prepared.unit), prepared.power, float),
     )
     by_row = np.repeat(hyperprior, [part.shape[1] for part in active], axis=0).T
-    priors: PyTree = np.tile(by_row, (2, len(prepared.pools), 1, 1))
+    priors = np.tile(by_row, (2, len(prepared.pools), 1, 1))
     of_beta = slice(past.origins, past.origins + past.developments)
     priors[1, :, 1, of_beta] *= [prepared.typical_beta(rows, beta_centre) for rows in prepared.pools.values()]
     if prepared.follows_size and beta_shape is not None:
         # Where a triangle has no data, a column's mean goes as 1/β. A pool left to itself learns a shape of 1 or 2,
         # because its triangles differ in precision, and the mean of 1/β is then twice the pool's or more.
         shape, rate = hyperprior[1]
-        priors[0, :, :, of_beta] = [[FIRM], [FIRM / beta_shape]]
+        priors[0, :, :, of_beta] = np.array([[FIRM], [FIRM / beta_shape]])
         priors[1, :, 1, of_beta] *= shape / rate / beta_shape
-    return LocalGlobal(Triangle(Observed(*cells), Outlook(*ahead)), Hyperprior(*priors))
+    return LocalGlobal(Triangle(Observed._make(cells), Outlook._make(ahead)), Hyperprior._make(priors))
 
 
 def packed(triangles: Triangles, prepared: Prepared, lags: Lags, priors: Priors) -> Packed:

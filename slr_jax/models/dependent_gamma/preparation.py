@@ -92,7 +92,7 @@ def prepare(triangles: Triangles, power: float, unit: float | None, floor: float
         stops,
         SPARSE.with_figures(pooled="" if pool == "none" else ", so pooled only with others like it").where(sparse),
         rule.at_cells(altered, triangles.periods),
-        [own if used and unit is None else () for own, used in zip(premium.remarks, from_premium, strict=True)],
+        [remarks if used and unit is None else () for remarks, used in zip(premium.remarks, from_premium, strict=True)],
     )
     # α sets an origin's precision as well as its mean. With the origin's size in α, and not in its unit, a small
     # origin is as noisy as it should be, and does not set the pattern for large ones.

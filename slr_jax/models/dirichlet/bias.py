@@ -11,7 +11,7 @@ LARGEST_ADJUSTMENT = 0.5
 
 def bias_corrected(estimate: Parameters, refits: Refits) -> Parameters:
     """θ̂²/θ̄ by triangle, where θ̄ is the mean refit of triangles simulated from θ̂."""
-    weights = np.stack([mean_weights(own) for own in np.asarray(refits.controls)])
+    weights = np.stack([mean_weights(controls) for controls in np.asarray(refits.controls)])
 
     def corrected(theta: Floats, draws: Floats) -> Floats:
         plain, mean = draws.mean(axis=1, dtype=float), np.einsum("tr,tr...->t...", weights, draws)

@@ -57,8 +57,8 @@ def grouped(triangles: Triangles) -> Grouped:
     # Room for a whole number of blocks an origin, so that similar batches share a compiled program.
     room = origins * max(-(-max(map(len, merges)) // origins), 1)
     merged, merged_origin = np.zeros((count, room, developments), bool), np.zeros((count, room), int)
-    for row, own in enumerate(merges):
-        for number, (origin, cells) in enumerate(own):
+    for row, of_triangle in enumerate(merges):
+        for number, (origin, cells) in enumerate(of_triangle):
             merged[row, number, cells], merged_origin[row, number] = True, origin
 
     periods = triangles.periods

@@ -51,8 +51,8 @@ def industry_factors(triangles: Triangles, line: str | None) -> Amounts:
     """For each triangle, the chain ladder of its pooled NAIC line as known at its valuation."""
     years = np.minimum(triangles.valuation // 12 - 1, schedule_p.LAST_YEAR).tolist()
     links = triangles.periods.developments - 1
-    lines = [line or unnumbered(own) for own in triangles.lines]
-    return np.array([_pooled(own, year)[:links] for own, year in zip(lines, years, strict=True)])
+    lines = [line or unnumbered(named) for named in triangles.lines]
+    return np.array([_pooled(of_line, year)[:links] for of_line, year in zip(lines, years, strict=True)])
 
 
 def without_industry_factors(triangles: Triangles, line: str | None) -> list[str]:
@@ -62,8 +62,8 @@ def without_industry_factors(triangles: Triangles, line: str | None) -> list[str
         return [f"the NAIC factors are for whole years, and these periods are not: {remedy}"] * len(triangles)
     reached = np.clip(triangles.valuation // 12 - schedule_p.FIRST_YEAR, 0, schedule_p.DEVELOPMENTS)
     reasons = []
-    for own, available, needed in zip(triangles.lines, reached, spans(triangles)[:, 2], strict=True):
-        if (line or unnumbered(own)) not in schedule_p.LINES:
+    for named, available, needed in zip(triangles.lines, reached, spans(triangles)[:, 2], strict=True):
+        if (line or unnumbered(named)) not in schedule_p.LINES:
             reasons.append(
                 f"its line of business is unknown: set line to one of {', '.join(schedule_p.LINES)}, or {remedy}"
             )
@@ -79,8 +79,8 @@ def without_enough_ratios(triangles: Triangles, loss_ratios: LossRatios) -> list
     if (named := _named(triangles, loss_ratios)) is not None:
         origins = np.array(triangles.periods.origin_labels, dtype=str)
         return [
-            f"loss_ratio has no value for origin {', '.join(origins[own])}: {remedy}" if own.any() else ""
-            for own in past_cells(triangles).any(axis=2) & np.isnan(named)
+            f"loss_ratio has no value for origin {', '.join(origins[missing])}: {remedy}" if missing.any() else ""
+            for missing in past_cells(triangles).any(axis=2) & np.isnan(named)
         ]
     return [
         ""
@@ -100,14 +100,14 @@ def without_enough_factors(triangles: Triangles, count: int) -> list[str]:
 
 def _named(triangles: Triangles, loss_ratios: LossRatios) -> Amounts | None:
     """By origin, or None if they are to be taken in order: a list, or a Series whose index is not of origins."""
-    pairs = tuple(own for own in loss_ratios if isinstance(own, tuple))
+    pairs = tuple(entry for entry in loss_ratios if isinstance(entry, tuple))
     numbered = [name for name, _ in pairs] == list(map(str, range(len(pairs))))
     named = on_origins(pairs, triangles.periods)
     return None if numbered or np.isnan(named).all() else named
 
 
 def _in_order(loss_ratios: LossRatios) -> Amounts:
-    return np.array([own[1] if isinstance(own, tuple) else own for own in loss_ratios])
+    return np.array([entry[1] if isinstance(entry, tuple) else entry for entry in loss_ratios])
 
 
 @lru_cache(maxsize=32)

@@ -65,7 +65,9 @@ def prepared(triangles: Triangles, premium: Amounts, run: Run) -> Prepared:
     )
     book = Book(premium, ratios.sum(axis=2), triangles.future)  # type: ignore[arg-type]
     origins, developments = (tuple(positions.tolist()) for positions in future_cells(triangles))
-    return Prepared(triangles.labels, (origins, developments), ratios, blocks, evidence, book, start, spare, remarks)
+    return Prepared(
+        triangles.labels, (origins, developments), ratios, blocks, evidence, book, start, np.asarray(spare), remarks
+    )
 
 
 def by_sampling(sampler: DirichletSampler, data: Data, labels: Sequence[str], run: Run) -> Inference:
@@ -101,7 +103,7 @@ def by_likelihood(batch: Prepared, constrained: bool, run: Run) -> Inference:
         Forecast(future, unsupported=list(map(_failure, sound, unsettled, batch.freedom))),
         draws,
         estimates=jax.tree.map(lambda values: values[:, None, None], completed),
-        log_likelihood=estimate.log_likelihood,
+        log_likelihood=np.asarray(estimate.log_likelihood),
     )
 
 

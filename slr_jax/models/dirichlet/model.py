@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -60,7 +60,7 @@ class Dirichlet(SampledModel):
     name: ClassVar[str] = "dirichlet"
     needs_float64: ClassVar[str] = ""
     prefers_float32: ClassVar[bool] = True
-    presets: ClassVar[dict[str, dict[str, Any]]] = {"paper": {"constrained": True, "shapes": "flat"}}
+    presets: ClassVar[dict[str, dict[str, object]]] = {"paper": {"constrained": True, "shapes": "flat"}}
 
     preset: Literal["paper"] | None = Field(None, description="paper: constrained, with a flat prior on the shapes.")
     method: Literal["bayes", "mle"] = Field(
@@ -107,7 +107,7 @@ class Dirichlet(SampledModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _imply_prior(cls, options: dict[str, Any]) -> dict[str, Any]:
+    def _imply_prior(cls, options: dict[str, object]) -> dict[str, object]:
         implied = [prior for option, prior in _PRIOR_OF_OPTION.items() if options.get(option) is not None]
         return {"prior": implied[0]} | options if implied else options
 
@@ -156,7 +156,7 @@ class Dirichlet(SampledModel):
     def screen(self, triangles: Triangles) -> list[str]:
         unpaid = ["" if (latest > 0).any() else _NOTHING_POSITIVE for latest in triangles.latest]
         causes = zip(usable_premium(triangles).reasons, unpaid, self._without_prior(triangles), strict=True)
-        return [next(filter(None, own), "") for own in causes]
+        return [next(filter(None, reasons), "") for reasons in causes]
 
     def given_figures(self, triangles: Triangles) -> GivenFigures:
         if self.loss_ratio is not None:

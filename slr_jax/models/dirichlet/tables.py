@@ -40,7 +40,7 @@ def _tables(triangles: Triangles, batch: Prepared, result: Inference, rows: list
     @cache
     def development(row: int) -> Columns:
         return development_columns(
-            *(np.concatenate(own.a[row], dtype=float) for own in (result.estimates, result.draws))
+            *(np.concatenate(parameters.a[row], dtype=float) for parameters in (result.estimates, result.draws))
         )
 
     def credibility(row: int) -> Columns:

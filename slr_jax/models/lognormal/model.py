@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, NamedTuple
 
 import jax
 import numpy as np
@@ -62,7 +62,7 @@ class LogNormal(SampledModel):
 
     name: ClassVar[str] = "lognormal"
     needs_float64: ClassVar[str] = ""
-    presets: ClassVar[dict[str, dict[str, Any]]] = {"paper": {"margin": 0.0, "priors": "paper"}}
+    presets: ClassVar[dict[str, dict[str, object]]] = {"paper": {"margin": 0.0, "priors": "paper"}}
 
     preset: Literal["paper"] | None = Field(None, description="paper: de Alba's own priors and least shift.")
     margin: float = Field(
@@ -119,8 +119,8 @@ class LogNormal(SampledModel):
         draws["mu"] += np.log(unit)[:, None, None]
 
         def cells(row: int, kept: slice) -> LogNormalCells:
-            own = {name: values[row, :, kept] for name, values in draws.items()}
-            return _cells(unit[row] * data.increments[row], unit[row] * data.least_shift[row], own)
+            of_row = {name: values[row, :, kept] for name, values in draws.items()}
+            return _cells(unit[row] * data.increments[row], unit[row] * data.least_shift[row], of_row)
 
         return replace(
             samples.forecast(),

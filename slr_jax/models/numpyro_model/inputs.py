@@ -62,4 +62,4 @@ def inputs(triangles: Triangles, wanted: Collection[str]) -> Inputs:
         "latest": triangles.latest,
         "premium": premium,
     }
-    return Inputs({name: own for name, own in arrays.items() if name in wanted}, dormant, remarks)
+    return Inputs({name: array for name, array in arrays.items() if name in wanted}, dormant, remarks)

@@ -64,10 +64,10 @@ def inspected(function: Callable[..., Array], given: Inputs, grid: tuple[int, ..
         found = layout(Function(function, arguments(function, ARRAYS)), given.first, reserved)
         _check_layout(found, grid, title(function))
         of_terms, of_values, of_result = found.sources(
-            lambda own, _: (
-                own.terms,
-                own.values | {name: own.sites[name]["value"] for name in found.observed},
-                own[2],
+            lambda run, _: (
+                run.terms,
+                run.values | {name: run.sites[name]["value"] for name in found.observed},
+                run[2],
             ),
             given.first,
         )
@@ -110,11 +110,11 @@ def _shared_before_reparam(found: Layout, given: Inputs, reserved: dict[str, int
     if not is_reparametrised:
         return []
     bare = layout(replace(found.function, function=function), given.first, reserved)
-    return [name for name, own in bare.parameters.items() if own.shared and name in found.dimensions]
+    return [name for name, parameter in bare.parameters.items() if parameter.shared and name in found.dimensions]
 
 
 def _check_still_shared(structure: Structure, marked: list[str]) -> None:
-    common = {PARAMETER + name for name, own in structure.layout.parameters.items() if own.shared}
+    common = {PARAMETER + name for name, parameter in structure.layout.parameters.items() if parameter.shared}
     for name in marked:
         if unmarked := structure.of_values[name] - common:
             raise InputError(
@@ -124,7 +124,7 @@ def _check_still_shared(structure: Structure, marked: list[str]) -> None:
 
 
 def _of_pool(structure: Structure, pool: str | None) -> tuple[str, ...]:
-    shared = [name for name, own in structure.layout.parameters.items() if own.shared]
+    shared = [name for name, parameter in structure.layout.parameters.items() if parameter.shared]
     if shared and pool is None:
         raise InputError(
             f'{structure.title} marks {shared[0]!r} as shared, but no pool is given. Pass pool="line" or pool="all", '
@@ -146,7 +146,7 @@ def _of_pool(structure: Structure, pool: str | None) -> tuple[str, ...]:
                 f"{structure.title} shares {name!r}, but its prior depends on {named(foreign)}, which belongs to one "
                 "triangle. Give it a prior of constants and other shared sites."
             )
-    return tuple(name for name, own in sources.items() if own and own <= common)
+    return tuple(name for name, read in sources.items() if read and read <= common)
 
 
 def named(sources: Sources) -> str:

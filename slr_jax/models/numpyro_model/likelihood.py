@@ -7,7 +7,6 @@ ln p(x | earlier) = ln p(y | earlier) + ln |∂y/∂x|. Derivatives show whether
 import warnings
 
 import numpy as np
-from jaxtyping import PyTree
 
 from slr_jax.data.triangles.arrays import Mask
 from slr_jax.data.triangles.container import Triangles
@@ -36,7 +35,7 @@ def sites_of_payments(structure: Structure) -> tuple[str, ...]:
     causes = [f"{name!r} is {kind}" for name, kind in layout.without_density.items() if name in sites]
     causes += [f"{name!r} is a factor" for name in layout.factors if structure.of_terms[name] & PAID]
     for name in sites:
-        if parameters := frozenset(own for own in structure.of_values[name] if own.startswith(PARAMETER)):
+        if parameters := frozenset(source for source in structure.of_values[name] if source.startswith(PARAMETER)):
             causes.append(f"what {name!r} observes depends on the parameter {named(parameters)}")
     if causes or not sites:
         _warn(structure, causes[0] if causes else "no site observes the payments")
@@ -49,21 +48,23 @@ def in_currency(
     """By (triangle, chain, draw, known cell), from the terms of the observations."""
     amounts = np.abs(np.concatenate([triangles.incremental, triangles.cumulative], axis=1))
     nudge = NUDGE * np.where(amounts > 0, amounts, np.inf).min(axis=(1, 2))
-    given: PyTree = data, triangles.known_incremental, triangles.known_cumulative, nudge
+    given = data, triangles.known_incremental, triangles.known_cumulative, nudge
     responses = each(Probe(target), given, triangles.labels, run, stream="likelihood")
     cells = known_cells(triangles)
     places = np.zeros(triangles.incremental.shape[1:], int)
     places[cells] = np.arange(len(cells[0]))
     pointwise = np.full((*terms.shape[:3], len(cells[0])), np.nan, np.float32)
-    for row, own in enumerate(terms):
+    for row, of_triangle in enumerate(terms):
         try:
             # A masked observation's term is exactly zero.
-            found = _cells(Responses(*(part[row] for part in responses)), (own != 0).any(axis=(0, 1)), len(places))
+            found = _cells(
+                Responses(*(part[row] for part in responses)), (of_triangle != 0).any(axis=(0, 1)), len(places)
+            )
         except _NoDensityError as cause:
             _warn(structure, f"in {triangles.labels[row]}, {cause}")
             return None
         observations, origins, developments, jacobians = found
-        pointwise[row][..., places[origins, developments]] = own[..., observations] + jacobians
+        pointwise[row][..., places[origins, developments]] = of_triangle[..., observations] + jacobians
     return pointwise
 
 
@@ -83,8 +84,10 @@ def _cells(responses: Responses, active: Mask, origins: int) -> tuple[np.ndarray
     slope, weighted = values[:, development, np.arange(len(observations))]
     origin = np.abs(weighted - weights[:, None] * slope).argmin(axis=0)
 
-    def within_origin(own: Floats) -> bool:
-        return bool((np.abs(own[1] - weights[origin] * own[0]) <= 1e-9 * np.abs(own).max(axis=(0, 1))).all())
+    def within_origin(changes: Floats) -> bool:
+        return bool(
+            (np.abs(changes[1] - weights[origin] * changes[0]) <= 1e-9 * np.abs(changes).max(axis=(0, 1))).all()
+        )
 
     if not within_origin(values):
         raise _NoDensityError("an observed value depends on the payments of several origins")

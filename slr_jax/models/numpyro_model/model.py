@@ -20,7 +20,7 @@ from slr_jax.models.numpyro_model.plausibility import scale_remarks, structure_r
 from slr_jax.models.numpyro_model.sampling import sampled, started
 from slr_jax.models.numpyro_model.targets import sampler_target
 from slr_jax.models.shared.merging import Part, merged
-from slr_jax.models.shared.pools import pools_of
+from slr_jax.models.shared.pools import pool_names, pools_of
 from slr_jax.models.shared.premium import require_premium, usable_premium
 from slr_jax.results.forecast import Forecast, labelled_posterior
 from slr_kernels.numpyro_model.layout import PARAMETER
@@ -110,9 +110,7 @@ class NumPyroModel(Model):
         for row in rows[~np.isfinite(future).all(axis=(1, 2, 3))]:
             reasons[row] = NOT_FINITE
 
-        pools, groups = pools_of(fitted, self.pool) if self.pooled else {}, np.full(len(rows), "", object)
-        for name, members in pools.items():
-            groups[members] = name
+        pools = pools_of(fitted, self.pool) if self.pooled else {}
         parameters = {
             name: (of_pools[PARAMETER + name], "pool", "chain", "draw", *dims)
             if name in structure.of_pool
@@ -124,8 +122,8 @@ class NumPyroModel(Model):
         forecast = replace(
             samples.forecast(),
             future=future,
-            remarks=[faults + own + given.remarks[row] for own, row in zip(suspicions, rows, strict=True)],
-            groups=groups.tolist(),
+            remarks=[faults + suspicion + given.remarks[row] for suspicion, row in zip(suspicions, rows, strict=True)],
+            groups=pool_names(pools) if pools else (),
             log_likelihood=terms,
             posterior=labelled_posterior(fitted, parameters, {"pool": list(pools)} if pools else None),
         )

@@ -45,9 +45,11 @@ def started(target: NumPyroTarget, arrays: Arrays, triangles: Triangles, pool: P
     flags, best = np.array(list(finite.values())), np.zeros(len(triangles), int)
     for rows in pools_of(triangles, pool).values():
         best[rows] = np.argmax(flags[:, rows].all(axis=0).sum(axis=0) + flags[:, rows].mean(axis=(0, 1)) / 2)
-    reasons = [_fault({name: own[row, at] for name, own in finite.items()}) for row, at in enumerate(best)]
+    reasons = [_fault({name: bool(flags[row, at]) for name, flags in finite.items()}) for row, at in enumerate(best)]
     rows = np.flatnonzero([not reason for reason in reasons])
-    data = Triangle(jax.tree.map(lambda own: own[rows], arrays), jax.tree.map(lambda own: own[rows, best[rows]], tried))
+    data = Triangle(
+        jax.tree.map(lambda array: array[rows], arrays), jax.tree.map(lambda array: array[rows, best[rows]], tried)
+    )
     return Started(data, rows, reasons)
 
 

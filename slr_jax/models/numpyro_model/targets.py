@@ -30,16 +30,16 @@ def sampler_target(
 ) -> NumPyroTarget:
     parameters = structure.layout.parameters
     _check_sites(structure, gibbs)
-    blocks = dict.fromkeys(tuple(name for name in gibbs if gibbs[name] is own) for own in gibbs.values())
+    blocks = dict.fromkeys(tuple(name for name in gibbs if gibbs[name] is update) for update in gibbs.values())
     updates = tuple(_checked_update(structure, gibbs[sites[0]], sites, tuple(gibbs), given) for sites in blocks)
-    moved = [(name, own.free_shape or ()) for name, own in parameters.items() if name not in gibbs]
-    own, shared = (tuple(site for site in moved if (site[0] in structure.of_pool) == kind) for kind in (False, True))
+    moved = [(name, parameter.free_shape or ()) for name, parameter in parameters.items() if name not in gibbs]
+    local, shared = (tuple(site for site in moved if (site[0] in structure.of_pool) == kind) for kind in (False, True))
     origins, developments = future_cells(triangles)
     future = tuple(origins.tolist()), tuple(developments.tolist())
-    target = NumPyroTarget(structure.layout.function, own, shared, updates, structure.of_pool, future, pointwise)
+    target = NumPyroTarget(structure.layout.function, local, shared, updates, structure.of_pool, future, pointwise)
     with double_precision():
         held = {name: jnp.zeros(parameters[name].shape, int if parameters[name].discrete else float) for name in gibbs}
-        return target.fingerprinted(Flat(jnp.zeros(size(own)), jnp.zeros(size(shared)), held), given.first)
+        return target.fingerprinted(Flat(jnp.zeros(size(local)), jnp.zeros(size(shared)), held), given.first)
 
 
 def _check_sites(structure: Structure, gibbs: Mapping[str, UpdateFunction]) -> None:
@@ -57,7 +57,7 @@ def _check_sites(structure: Structure, gibbs: Mapping[str, UpdateFunction]) -> N
                 "`.sample(numpyro.prng_key())`."
             )
         # HMC holds the unconstrained value, so an update of the bound would move this site behind the user's back.
-        if bounds := structure.of_values[name] & {PARAMETER + own for own in gibbs}:
+        if bounds := structure.of_values[name] & {PARAMETER + site for site in gibbs}:
             raise InputError(
                 f"{structure.title} bounds {name!r} by {named(bounds)}, which has a Gibbs update. Sample {name!r} "
                 "between fixed bounds and rescale it, or give it an update too."

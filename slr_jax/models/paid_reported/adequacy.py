@@ -57,7 +57,7 @@ def restated(triangles: Triangles, premium: Amounts, rule: Adequacy) -> Restated
     kept = case / adequacy[np.arange(len(case))[:, None, None], age.clip(0, window)]
     notable = (np.abs(shift[:, 0]) > NOTABLE) & (share > 0)
     levels = zip(np.exp(shift[:, 0]), adequacy[:, 0], notable, strict=True)
-    remarks: list[Remarks] = [(_remark(level, own),) if named else () for level, own, named in levels]
+    remarks: list[Remarks] = [(_remark(level, shift),) if named else () for level, shift, named in levels]
     return Restated(replace(triangles, reported=triangles.cumulative + kept), remarks)
 
 
@@ -67,7 +67,9 @@ def _levels(case: Amounts, base: Amounts, age: NDArray[np.int64], window: int, c
     It is a median over origins, each weighted by the square root of its expected case reserve.
     """
     known = ~np.isnan(case + base)
-    held, volume = (np.where(known & (age >= window), own, 0).sum(axis=1, keepdims=True) for own in (case, base))
+    held, volume = (
+        np.where(known & (age >= window), amounts, 0).sum(axis=1, keepdims=True) for amounts in (case, base)
+    )
     expected = base * held / np.where(volume > 0, volume, np.nan)
     counted = known & (expected > 0) & (age < count)
     places = (np.arange(len(case))[:, None, None] * count + age)[counted]

@@ -38,11 +38,11 @@ def common_grid(pools: Sequence[Triangles]) -> tuple[Grid, list[NDArray[np.intp]
     A larger grid leaves a posterior as it is: its extra cells are not observed, and its extra developments and
     periods only prolong series whose priors are stationary.
     """
-    months_ahead = [own.periods.cell_ends[:, 1] - own.valuation[0] for own in pools]
+    months_ahead = [pool.periods.cell_ends[:, 1] - pool.valuation[0] for pool in pools]
     distinct = np.unique(np.concatenate(months_ahead))
     ahead = -(-distinct // pools[0].periods.development_months)
-    grid = Grid(tuple(ahead.tolist()), max(own.periods.developments for own in pools) - 1)
-    return grid, [np.searchsorted(distinct, own) for own in months_ahead]
+    grid = Grid(tuple(ahead.tolist()), max(pool.periods.developments for pool in pools) - 1)
+    return grid, [np.searchsorted(distinct, months) for months in months_ahead]
 
 
 def design(
@@ -82,7 +82,7 @@ def design(
     equations = map(of_equation, equations_for(triangles.periods, reported, constants))
     regression, mean, ratios = jax.tree.map(lambda *each: np.stack(each, axis=-1), *equations)
     latest = np.maximum((triangles.periods.cell_ends <= triangles.valuation[0]).sum(axis=1) - 1, 0)
-    now = (own[:, np.arange(len(latest)), latest] for own in (past.stock, past.recent))
+    now = (amounts[:, np.arange(len(latest)), latest] for amounts in (past.stock, past.recent))
     outlook = Outlook._make((*map(of_origins, (*now, past.exposure)), floor, spans(triangles)[:, 2] - 1.0))
     return Design(Triangle(regression, outlook), Pool._make((mean, ratios, float(len(triangles)))), rows)
 

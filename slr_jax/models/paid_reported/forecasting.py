@@ -40,7 +40,10 @@ UNDEVELOPED = "no origin with losses is known at two successive valuations: supp
 def forecast_pools(pools: list[Members], run: Run, constants: Constants, tail: bool = False) -> Iterator[Part]:
     yield from (_refusal(members.own, run) for members in pools if not _has_developed(members.triangles))
     open_pools = [members for members in pools if tail or members.own.future.any()]
-    kinds = [alike([own for own in open_pools if own.beside_cases == beside]) for beside in (False, True)]
+    kinds = [
+        alike([pool_members for pool_members in open_pools if pool_members.beside_cases == beside])
+        for beside in (False, True)
+    ]
     groups = [prepared(group, constants, tail) for kind in kinds for group in kind]
     jobs = [
         Job(batch_of(group, grid, run, constants, idle=group[0].members.beside_cases), PLAN, wanted_of(group))
@@ -73,9 +76,9 @@ def prepared(pools: list[Members], constants: Constants, tail: bool = False) -> 
             triangles, shifts = restated(triangles, usable.premium, constants.adequacy)
             remarks = together(remarks, shifts)
         past = past_of(triangles, usable.premium, members.reported, constants)
-        own = design(triangles, past, members.reported, constants, grid, own_rows)
+        pool_design = design(triangles, past, members.reported, constants, grid, own_rows)
         runoff = runoff_of(past, triangles.periods, constants) if tail else None
-        batch.append(Prepared(members, own, past, remarks, runoff))
+        batch.append(Prepared(members, pool_design, past, remarks, runoff))
     return batch, grid
 
 
@@ -87,7 +90,7 @@ def batch_of(group: list[Prepared], grid: Grid, run: Run, constants: Constants, 
     rows = np.split(np.arange(len(labels)), np.cumsum([len(members.triangles) for members in pools])[:-1])
     companies = jax.tree.map(lambda *each: np.concatenate(each), *(ready.design.companies for ready in group))
     data = LocalGlobal(companies, stacked([ready.design.pool for ready in group]))
-    named = {members.name: own for members, own in zip(pools, rows, strict=True)}
+    named = {members.name: positions for members, positions in zip(pools, rows, strict=True)}
     equations = equations_for(periods, pools[0].reported, constants)
     if idle:
         equations.append(equations_for(periods, True, constants)[REPORTED])
@@ -100,7 +103,7 @@ def batch_of(group: list[Prepared], grid: Grid, run: Run, constants: Constants, 
 
 def wanted_of(group: list[Prepared]) -> Mask:
     """For each company, whether it is forecast."""
-    return np.concatenate([np.arange(len(own.members.triangles)) < own.members.wanted for own in group])
+    return np.concatenate([np.arange(len(ready.members.triangles)) < ready.members.wanted for ready in group])
 
 
 def _parts(
@@ -108,9 +111,9 @@ def _parts(
 ) -> Iterator[Part]:
     draws, convergence = samples
     for pool, (ready, rows) in enumerate(zip(group, batch.layout.pools, strict=True)):
-        own = slice(rows[0], rows[0] + ready.members.wanted)
-        of_pool = LocalGlobal(jax.tree.map(itemgetter(own), draws), jax.tree.map(itemgetter(pool), lines))
-        yield part_from(ready, grid, of_pool, convergence.at(own), seed, constants)
+        companies = slice(rows[0], rows[0] + ready.members.wanted)
+        of_pool = LocalGlobal(jax.tree.map(itemgetter(companies), draws), jax.tree.map(itemgetter(pool), lines))
+        yield part_from(ready, grid, of_pool, convergence.at(companies), seed, constants)
 
 
 def _with_zeros(values: Amounts) -> Amounts:

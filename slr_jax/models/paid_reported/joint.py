@@ -60,10 +60,10 @@ class PaidReportedJoint(JointDistribution):
         self.triangles, self._constants, found = triangles, constants, alike(pools)
         if not found:
             raise InputError(f"paid-reported cannot take {triangles.labels[0]}: {UNDEVELOPED}.")
-        suffixes = ["_alone" * (len(found) > 1 and not own[0].reported) for own in found]
-        self.unnamed_stand_alone = all(len(own.triangles) == 1 for own in pools if "" in own.own.lines)
+        suffixes = ["_alone" * (len(found) > 1 and not group[0].reported) for group in found]
+        self.unnamed_stand_alone = all(len(members.triangles) == 1 for members in pools if "" in members.own.lines)
         self._groups = [
-            self._group(suffix, *prepared(own, constants)) for suffix, own in zip(suffixes, found, strict=True)
+            self._group(suffix, *prepared(group, constants)) for suffix, group in zip(suffixes, found, strict=True)
         ]
         self.dimensions = {
             f"{level}_{name}{suffix}": tuple(axis + suffix for axis in (level, "equation", *axes))
@@ -114,20 +114,22 @@ class PaidReportedJoint(JointDistribution):
         equations = max(len(group.pools.data.shared.mean[0]) for group in self._groups)
         both = jnp.full((2, len(self.triangles), equations), jnp.nan, float)
         for group, (company, line) in self._states(values):
-            own = jnp.stack([jnp.exp(company.log_scale), company.drift[-1] + line.calendar[-1][:, group.pools.pool_of]])
-            both = both.at[:, group.rows, : own.shape[1]].set(own[..., group.lanes].swapaxes(1, 2))
+            reported = jnp.stack(
+                [jnp.exp(company.log_scale), company.drift[-1] + line.calendar[-1][:, group.pools.pool_of]]
+            )
+            both = both.at[:, group.rows, : reported.shape[1]].set(reported[..., group.lanes].swapaxes(1, 2))
         return {"noise": both[0], "drift": both[1]}
 
     def _future(self, key: PRNGKeyArray, values: Named) -> Cells:
         """The factor for few claims follows this state's residuals and this path, where a fit uses their means."""
         paid = jnp.full(self.triangles.future.shape, jnp.nan, float)
-        for number, (group, own) in enumerate(self._states(values)):
+        for number, (group, state) in enumerate(self._states(values)):
             path_key, factor_key = jax.random.split(jax.random.fold_in(key, number))
             pools, data = group.pools, group.pools.data.local.regression
-            future = pools.future(path_key, own)
+            future = pools.future(path_key, state)
             seen, tiny = data.inverse_spread[:, PAID] > 0, jnp.finfo(future.dtype).eps
             past = jnp.sum(jnp.abs(data.response[:, PAID]) * seen, axis=0) + tiny
-            squares = jnp.sum(pools.residuals(own)[:, PAID] ** 2, axis=0) + tiny
+            squares = jnp.sum(pools.residuals(state)[:, PAID] ** 2, axis=0) + tiny
             reserve = jnp.abs(future.sum(axis=0)) + tiny
             mean, variance = factor_moments(squares, past, reserve, jnp.sum(seen, axis=0), self._constants)
             sd = jnp.sqrt(jnp.log1p(variance))
@@ -139,8 +141,8 @@ class PaidReportedJoint(JointDistribution):
 
     def replicate(self, key: PRNGKeyArray, parameters: Named) -> Squares:
         paid = reported = jnp.full(self.triangles.future.shape, jnp.nan, float)
-        for number, (group, own) in enumerate(self._states(parameters)):
-            path = group.pools.whole(jax.random.fold_in(key, number), own, group.first)
+        for number, (group, state) in enumerate(self._states(parameters)):
+            path = group.pools.whole(jax.random.fold_in(key, number), state, group.first)
             cells = jnp.concatenate([group.first.recent[None], path.paid])
             paid = _placed(paid, cells, group)
             if group.prepared[0].members.reported:
@@ -170,36 +172,36 @@ class PaidReportedJoint(JointDistribution):
 
     def _group(self, suffix: str, ready: list[Prepared], grid: Grid) -> Group:
         batch: Batch = batch_of(ready, grid, Run(), self._constants)
-        data = jax.tree.map(lambda own: np.moveaxis(own, 0, -1), batch.data)
-        pool_of = np.repeat(np.arange(len(ready)), [len(own.members.triangles) for own in ready])
+        data = jax.tree.map(lambda array: np.moveaxis(array, 0, -1), batch.data)
+        pool_of = np.repeat(np.arange(len(ready)), [len(of_pool.members.triangles) for of_pool in ready])
         lanes, row_of = (
             np.flatnonzero(wanted_of(ready)),
             {label: row for row, label in enumerate(self.triangles.labels)},
         )
-        rows = [row_of[label] for own in ready for label in own.members.own.labels]
+        rows = [row_of[label] for of_pool in ready for label in of_pool.members.own.labels]
 
-        def grid_rows(own: Prepared) -> list[int]:
-            row_at = dict(zip(own.members.triangles.periods.origin_starts, own.design.rows, strict=True))
+        def grid_rows(ready_pool: Prepared) -> list[int]:
+            row_at = dict(zip(ready_pool.members.triangles.periods.origin_starts, ready_pool.design.rows, strict=True))
             return [row_at.get(start, -1) for start in self.triangles.periods.origin_starts]
 
         first = {name: np.zeros((len(grid.ahead), len(pool_of))) for name in ("stock", "recent")}
-        for pool, own in enumerate(ready):
+        for pool, pool_ready in enumerate(ready):
             for name, values in first.items():
-                values[np.ix_(own.design.rows, pool_of == pool)] = getattr(own.past, name)[:, :, 0].T
+                values[np.ix_(pool_ready.design.rows, pool_of == pool)] = getattr(pool_ready.past, name)[:, :, 0].T
         return Group(
             suffix,
             ready,
             Pools(data, pool_of, cast(Common, batch.constants), self._constants.scales, grid),
             lanes,
             np.array(rows),
-            np.array([grid_rows(own) for own in ready])[pool_of[lanes]],
-            np.concatenate([own.past.size for own in ready])[lanes],
+            np.array([grid_rows(of_pool) for of_pool in ready])[pool_of[lanes]],
+            np.concatenate([of_pool.past.size for of_pool in ready])[lanes],
             data.local.outlook._replace(**first),
         )
 
 
 def _placed(whole: Cells, cells: Array, group: Group) -> Cells:
     """With a group's (development, grid row, company) amounts, in the user's currency."""
-    own = cells.T[group.lanes[:, None], group.origins, : whole.shape[2]]
-    own *= group.size[:, None, None] * (group.origins >= 0)[..., None]
-    return whole.at[group.rows].set(jnp.pad(own, [(0, 0), (0, 0), (0, whole.shape[2] - own.shape[2])]))
+    amounts = cells.T[group.lanes[:, None], group.origins, : whole.shape[2]]
+    amounts *= group.size[:, None, None] * (group.origins >= 0)[..., None]
+    return whole.at[group.rows].set(jnp.pad(amounts, [(0, 0), (0, 0), (0, whole.shape[2] - amounts.shape[2])]))

@@ -53,7 +53,7 @@ def surprises(
     """The factors by triangle, and then `shape`."""
     sds = np.sqrt(np.log1p(variance))
     spreads = [np.exp(sd * stream.standard_normal(shape) - sd**2 / 2) for stream, sd in zip(streams, sds, strict=True)]
-    return np.stack([own * spread for own, spread in zip(mean, spreads, strict=True)])
+    return np.stack([factor * spread for factor, spread in zip(mean, spreads, strict=True)])
 
 
 def factor_remarks(mean: float) -> Remarks:

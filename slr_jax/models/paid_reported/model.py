@@ -129,7 +129,9 @@ class PaidReported(SampledModel):
 
     def _constants(self) -> Constants:
         equations = {
-            equation: getattr(CONSTANTS, equation)._replace(**{own: getattr(self, own)[place] for own in OF_EQUATIONS})
+            equation: getattr(CONSTANTS, equation)._replace(
+                **{option: getattr(self, option)[place] for option in OF_EQUATIONS}
+            )
             for place, equation in enumerate(EQUATIONS)
         }
         shared = {name: getattr(self, name) for name in ("level_sd", "slope_sd", "volatility_sd", "concentration")}

@@ -33,7 +33,7 @@ def open_case_remarks(triangles: Triangles, forecast: Forecast) -> list[Remarks]
     left_out = np.where(has_case_reserves(triangles) & (still_open > 0), np.maximum(in_the_end, still_open), 0.0)
     large, notable = (left_out > share * np.abs(reserves) for share in (LARGE, NOTABLE))
     found = [
-        OPEN_CASES.with_figures(amount=now).about(stake=own) for now, own in zip(still_open, left_out, strict=True)
+        OPEN_CASES.with_figures(amount=now).about(stake=stake) for now, stake in zip(still_open, left_out, strict=True)
     ]
     return [
         (remark if large[row] else replace(remark, severity="description"),) if notable[row] else ()

@@ -42,10 +42,10 @@ def part_from(
     constants: Constants,
 ) -> Part:
     """The draws are those of the wanted companies, and of their line."""
-    members, own = ready.members, draws.local
+    members, of_companies = ready.members, draws.local
     triangles, wanted, size = members.own, members.wanted, ready.past.size[: members.wanted, None, None]
     rows = ready.design.rows[np.isin(members.triangles.periods.origin_starts, triangles.periods.origin_starts)]
-    (origins, developments), future = future_cells(triangles), own["future"]
+    (origins, developments), future = future_cells(triangles), of_companies["future"]
     if len(origins) < future.shape[-1]:
         places = np.cumsum(grid.periods_ahead > 0).reshape(grid.periods_ahead.shape) - 1
         future = future[..., places[rows[origins], developments - 1]]
@@ -60,11 +60,11 @@ def part_from(
     factor = (size * surprises(streams, lift, spread, future.shape[1:3]))[..., None].astype(np.float32)
     future *= factor
     next_case, closing = (
-        factor * own[name][..., rows] if members.reported else None for name in ("next_year", "closing")
+        factor * of_companies[name][..., rows] if members.reported else None for name in ("next_year", "closing")
     )
 
     used = np.s_[..., : 1 + members.reported]
-    noise, drift = np.exp(own["log_scale"][used]), own["drift"][used].copy()
+    noise, drift = np.exp(of_companies["log_scale"][used]), of_companies["drift"][used].copy()
     parameters = {"noise": (noise, "equation"), "drift": (drift, "equation")}
     slopes = draws.shared["slopes"][used] * ready.design.pool.ratios
     slopes = slopes[:, :, : members.triangles.periods.developments - 1]

@@ -37,7 +37,7 @@ def line_mean(equation: Equation, sign: Amounts, grid: Grid) -> Amounts:
 
 def common_priors(equations: list[Equation], grid: Grid, years: float, constants: Constants) -> Common:
     """What all pools share, where a period lasts `years`."""
-    companies, lines = zip(*(_priors(own, grid, years, constants) for own in equations), strict=True)
+    companies, lines = zip(*(_priors(equation, grid, years, constants) for equation in equations), strict=True)
     dynamics = (
         constants.memory**years,
         [[equation.calendar_sd] for equation in equations],
@@ -46,7 +46,7 @@ def common_priors(equations: list[Equation], grid: Grid, years: float, constants
         # Finer cells are noisier, so the load takes in more of them, but over a shorter time.
         _correlation(constants.load_persistence ** np.sqrt(years), grid.developments),
         1 / years,
-        [[constants.largest_drift * np.hypot(own.calendar_sd, own.drift_limit)] for own in equations],
+        [[constants.largest_drift * np.hypot(equation.calendar_sd, equation.drift_limit)] for equation in equations],
         bool(equations[PAID].mix[CHANGE]),
     )
     company = jax.tree.map(lambda *each: np.stack(each, axis=-1)[..., None], *companies)
@@ -65,7 +65,9 @@ def _priors(equation: Equation, grid: Grid, years: float, constants: Constants) 
     pattern = np.linalg.inv(equation.pattern_sd**2 * correlation(constants.pattern_persistence, grid.developments))
     drift = np.linalg.inv(correlation(constants.drift_persistence, grid.periods))
     precisions = pattern, drift, np.linalg.inv(calendar)
-    series = (Tridiagonal._make((np.diag(own), np.append(0.0, np.diag(own, -1)))) for own in precisions)
+    series = (
+        Tridiagonal._make((np.diag(precision), np.append(0.0, np.diag(precision, -1)))) for precision in precisions
+    )
     directions = block_diag(np.kron(np.eye(grid.developments), mix[:, None]), np.eye(grid.periods))
     line: PyTree = (
         mix,

@@ -28,7 +28,7 @@ def fitted_cells(regression: Regression, grid: Grid, draws: LocalGlobal[Draws, D
     slopes = line["slopes"][..., PAID].swapaxes(1, 2).take(development, axis=2)
     results = np.full((3, companies, len(grid.ahead), grid.developments + 1), np.nan)
     for company in range(companies):
-        response, predictors, pilot, inverse_spread = (np.asarray(own[company, ..., PAID]) for own in regression)
+        response, predictors, pilot, inverse_spread = (np.asarray(array[company, ..., PAID]) for array in regression)
         effects, log_scale, weights = (draws.local[name][company][kept] for name in ("effects", "log_scale", "weights"))
         departure = line["calendar"][:, period] + effects[:, development] + effects[:, grid.developments + period]
         seen = inverse_spread > 0

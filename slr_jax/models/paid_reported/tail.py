@@ -41,8 +41,8 @@ def runoff_of(past: History, periods: Periods, constants: Constants) -> Runoff:
     span = min(DECAY_YEARS * year, len(paid) - 2 * year)
     decay = paid[-span:].sum() / (paid[-span - year : -year].sum() + TINY) if span > 0 else constants.pattern_decay
     development = change[1:][-year:].sum() / (stock[:-1][-year:].mean() + TINY)
-    own = constants.tail.decay_credibility
-    decay = own * np.clip(decay, *DECAY_RANGE) + (1 - own) * constants.pattern_decay
+    credibility = constants.tail.decay_credibility
+    decay = credibility * np.clip(decay, *DECAY_RANGE) + (1 - credibility) * constants.pattern_decay
     return Runoff(decay, np.clip(development, -LARGEST_DEVELOPMENT, LARGEST_DEVELOPMENT))
 
 

@@ -35,16 +35,18 @@ def fit_slots(
     def at_fitted(row: int, kept: slice) -> LogNormalCells:
         return LogNormalCells(*(part[..., fitted[row]] for part in np.broadcast_arrays(*cells_of(row, kept))))
 
-    for row, own in enumerate(fitted):
+    for row, cells_fitted in enumerate(fitted):
         cells = at_fitted(row, slice(None, None, max(run.draws // MOMENT_DRAWS, 1)))
         expected = np.exp(cells.log_mean + cells.log_sd**2 / 2)
         error = expected - cells.shifted
-        mean[row, own] = triangles.incremental[row, own] + error.mean(axis=(0, 1))
-        variance[row, own] = (expected**2 * np.expm1(cells.log_sd**2)).mean(axis=(0, 1)) + error.var(axis=(0, 1))
+        mean[row, cells_fitted] = triangles.incremental[row, cells_fitted] + error.mean(axis=(0, 1))
+        variance[row, cells_fitted] = (expected**2 * np.expm1(cells.log_sd**2)).mean(axis=(0, 1)) + error.var(
+            axis=(0, 1)
+        )
         if log_likelihood is not None:
             cells = at_fitted(row, slice(None))
             score = (np.log(cells.shifted) - cells.log_mean) / cells.log_sd
-            log_likelihood[row][..., own[known]] = -(score**2) / 2 - np.log(
+            log_likelihood[row][..., cells_fitted[known]] = -(score**2) / 2 - np.log(
                 np.sqrt(2 * np.pi) * cells.log_sd * cells.shifted
             )
     variance[np.isnan(mean)] = np.nan

@@ -38,8 +38,8 @@ def merged(triangles: Triangles, parts: Sequence[Part], chains: int, draws: int)
             _place(name, arrays[name], values, places)
         for name in TEXT_SLOTS:
             texts[name][places["triangle"]] = list(getattr(part.forecast, name)) or ""
-        for row, own in zip(places["triangle"].tolist(), part.forecast.remarks, strict=False):
-            remarks[row] = own
+        for row, of_triangle in zip(places["triangle"].tolist(), part.forecast.remarks, strict=False):
+            remarks[row] = of_triangle
     _clear_foreign_cells(triangles, arrays)
     forecasts = [part.forecast for part in parts]
     return from_arrays(

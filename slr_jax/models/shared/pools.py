@@ -50,6 +50,11 @@ def pool_numbers(pools: Mapping[str, Rows]) -> Rows:
     return numbers
 
 
+def pool_names(pools: Mapping[str, Rows]) -> list[str]:
+    """For each triangle, as a `Forecast` takes its `groups`."""
+    return np.array(list(pools))[pool_numbers(pools)].tolist()
+
+
 def dated(names: Iterable[str], valuations: Iterable[str]) -> tuple[str, ...]:
     """Lines or companies that differ from one valuation to the next."""
     return tuple(f"{name}{AT}{valuation}" for name, valuation in zip(names, valuations, strict=True))

@@ -24,5 +24,5 @@ def _is_nearly_exact(triangles: Triangles) -> Mask:
     """The contrast of four neighbouring log increments is free of origin and pattern, so it is all noise."""
     logs = np.log(np.where(triangles.incremental > 0, triangles.incremental, np.nan))
     contrasts = np.abs(np.diff(np.diff(logs, axis=1), axis=2))
-    known, small = (own.sum(axis=(1, 2)) for own in (np.isfinite(contrasts), contrasts < LEAST_NOISE))
+    known, small = (flags.sum(axis=(1, 2)) for flags in (np.isfinite(contrasts), contrasts < LEAST_NOISE))
     return (known >= FEWEST_CONTRASTS) & (small > known / 2)

@@ -88,7 +88,7 @@ def usable_premium(triangles: Triangles) -> UsablePremium:
     premium = np.zeros_like(triangles.premium)
     remarks, reasons = none_for(len(triangles)), [""] * len(triangles)
     for row, losses in enumerate(_loss_measure(triangles)):
-        own, given = present[row], whole.premium[row]
+        held, given = present[row], whole.premium[row]
         if not funded[row].any():
             reasons[row] = "no origin has a positive premium: supply one, or choose a model that needs none"
         elif kept[row] and (unpriced := ~funded[row] & ~dormant[row]).any():
@@ -97,8 +97,10 @@ def usable_premium(triangles: Triangles) -> UsablePremium:
         else:
             premium[row] = np.where(funded[row], given, 0.0)
             if not kept[row]:
-                premium[row, own] = _repaired(given[own], losses[own], starts[own], funded[row, own], dormant[row, own])
-            remarks[row] = _changes(origins, own, given, premium[row])
+                premium[row, held] = _repaired(
+                    given[held], losses[held], starts[held], funded[row, held], dormant[row, held]
+                )
+            remarks[row] = _changes(origins, held, given, premium[row])
             for origin in np.flatnonzero((whole.elapsed[row] < 1) & funded[row]).tolist():
                 remarks[row] += (_basis(whole, (row, origin), said[row]).about(origins[origin]),)
     return UsablePremium(premium, dormant, remarks, tuple(reasons))
@@ -134,8 +136,8 @@ def _stand_in(origin: int, premium: Amounts, losses: Amounts, starts: NDArray[np
     interpolated = float(np.exp(np.interp(starts[origin], starts[sound], np.log(premium[sound]))))
     if 0 < origin < len(premium) - 1 and sound[origin - 1] and sound[origin + 1]:
         return interpolated
-    own, ratios = _against_peers(origin, premium, losses, sound)
-    size = abs(own) or np.nanmax(np.abs(losses[origin]), initial=0.0)
+    level, ratios = _against_peers(origin, premium, losses, sound)
+    size = abs(level) or np.nanmax(np.abs(losses[origin]), initial=0.0)
     if not size or not (ratios > 0).any():
         return interpolated
     implied = size / np.median(ratios[ratios > 0])
@@ -147,20 +149,20 @@ def _jumps(premium: Amounts, stated: Mask) -> Amounts:
     jumps = np.ones_like(premium)
     if stated.sum() > 1:
         padded = np.pad(premium[stated], 1, mode="reflect")
-        own, before, after = padded[1:-1], padded[:-2], padded[2:]
+        level, before, after = padded[1:-1], padded[:-2], padded[2:]
         with np.errstate(divide="ignore", invalid="ignore"):
-            ratio = own / np.clip(own, np.minimum(before, after), np.maximum(before, after))
-        least = np.pad(np.full(len(own) - 2, JUMP), 1, constant_values=END_JUMP)
+            ratio = level / np.clip(level, np.minimum(before, after), np.maximum(before, after))
+        least = np.pad(np.full(len(level) - 2, JUMP), 1, constant_values=END_JUMP)
         jumps[stated] = np.where((ratio > least) | (ratio < 1 / least), ratio, 1.0)
     return jumps
 
 
 def _contradicted(origin: int, jump: float, inner: bool, premium: Amounts, losses: Amounts, peers: Mask) -> bool:
     """Whether the origin's losses stayed behind when its premium jumped."""
-    own, ratios = _against_peers(origin, premium, losses, peers)
+    level, ratios = _against_peers(origin, premium, losses, peers)
     if len(ratios) < LEAST_PEERS or not (ratios > 0).any():
         return False
-    ratio, typical = own / premium[origin], np.median(ratios[ratios > 0])
+    ratio, typical = level / premium[origin], np.median(ratios[ratios > 0])
     leapt = inner and not 1 / LEAP < jump < LEAP
     if jump < 1:
         # Beyond typical / √jump, the neighbours' premium explains the losses better than the origin's own.

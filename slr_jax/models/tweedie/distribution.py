@@ -67,7 +67,7 @@ class TweedieDistribution(Distribution):
     def __init__(
         self, mean: ArrayLike, dispersion: ArrayLike, power: ArrayLike, *, validate_args: bool | None = None
     ) -> None:
-        shapes = [np.shape(own) for own in (mean, dispersion, power)]
+        shapes = [np.shape(array) for array in (mean, dispersion, power)]
         try:
             batch_shape = np.broadcast_shapes(*shapes)
         except ValueError:
@@ -77,7 +77,7 @@ class TweedieDistribution(Distribution):
             ) from None
         # Under `jit` a constant would become traced, and could no longer be checked.
         with jax.ensure_compile_time_eval():
-            mean, dispersion, self.power = (jnp.asarray(own, float) for own in (mean, dispersion, power))
+            mean, dispersion, self.power = (jnp.asarray(array, float) for array in (mean, dispersion, power))
             self._mean, self.dispersion = promote_shapes(mean, dispersion, shape=batch_shape)
         self._families, self._has_atom = any_power.FAMILIES, True
         if not isinstance(self.power, jax.core.Tracer):
@@ -87,7 +87,7 @@ class TweedieDistribution(Distribution):
     def _read_power(self, power: np.ndarray) -> None:
         members = any_power.members(power)  # type: ignore[arg-type]
         _require(np.any(list(members.values()), axis=0), power, "power", f"0, or from 1 to {LARGEST_POWER}")
-        self._families = tuple(family for family, own in members.items() if own.any())
+        self._families = tuple(family for family, chosen in members.items() if chosen.any())
         self._has_atom = not ((power == 0).all() or (power >= 2).all())
 
     def validate_args(self, strict: bool = True) -> None:
@@ -99,7 +99,7 @@ class TweedieDistribution(Distribution):
         if not isinstance(self.dispersion, jax.core.Tracer):
             dispersion = np.asarray(self.dispersion)
             _require((dispersion > 0) & (dispersion < np.inf), dispersion, "dispersion", "positive and finite")
-        if not any(isinstance(own, jax.core.Tracer) for own in (self._mean, self.power)):
+        if not any(isinstance(array, jax.core.Tracer) for array in (self._mean, self.power)):
             mean, power = np.broadcast_arrays(self._mean, self.power)
             _require(np.isfinite(mean) & ((mean > 0) | (power == 0)), mean, "mean", "finite, and positive unless p = 0")
 

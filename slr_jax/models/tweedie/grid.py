@@ -58,9 +58,9 @@ class Grid:
         columns = np.concatenate([origins, self.layout.origins + developments, [last, last + 1]])
         groups = np.array([self.group_labels.index(label) for label in shock_groups(periods, shock)[1]], np.intp)  # type: ignore[arg-type]
         insurers = self.insurer[rows[:, 0]]
-        own, shared = (rows[..., None], columns), (insurers[:, None], np.append(0, 1 + groups))
+        in_lines, shared = (rows[..., None], columns), (insurers[:, None], np.append(0, 1 + groups))
 
-        parts = [(own, data.line_prior, data.start.line_logs)]
+        parts = [(in_lines, data.line_prior, data.start.line_logs)]
         if rows.shape[1] > 1:
             parts.append((shared, data.shock_prior, data.start.shock_logs))
         for (index, prior, start), whole, starts in zip(parts, self.priors, self.starts, strict=False):

@@ -45,33 +45,35 @@ def layout_of(triangles: Triangles, shock: Shock) -> Layout:
 def insurer_data(
     layout: Layout, lines: Lines, profiles: Profiles, rows: Rows, power: float, chosen: priors.Choices, precision: str
 ) -> Insurer:
-    own, width = lines.at(rows), chosen.prior_width
-    shift = own.least_shift[:, None] * (power != 0)
+    insurer_lines, width = lines.at(rows), chosen.prior_width
+    shift = insurer_lines.least_shift[:, None] * (power != 0)
     origin, development = map(np.stack, zip(*(profiles.effects(row, power) for row in rows), strict=True))
-    start = priors.starting_point(layout, own, (origin, development), profiles.freedom[rows], power)
-    line_prior, shock_prior = weak = priors.weak_priors(layout, own, shift, power, chosen)
+    start = priors.starting_point(layout, insurer_lines, (origin, development), profiles.freedom[rows], power)
+    line_prior, shock_prior = weak = priors.weak_priors(layout, insurer_lines, shift, power, chosen)
     if width is not None:
-        line_prior, shock_prior, start = priors.flat_priors(layout, weak, start, own, width, chosen.shock_centre)
+        line_prior, shock_prior, start = priors.flat_priors(
+            layout, weak, start, insurer_lines, width, chosen.shock_centre
+        )
     unused = np.zeros(start.line_logs.shape, bool)
     unused[EXCESS] = shift == 0
     past, future = indices(layout.past)[:2], indices(layout.future)[:2]
     padding = (past == past[:, :1]).all(axis=0) & (np.arange(past.shape[1]) > 0)
     # A lone line's ν is its mean already, and at p = 0 two values of ν give each mean. One payment hardly pins a mean,
     # so holding it would only push ν against a flat prior's bounds.
-    by_mean = (len(rows) > 1 and power != 0) & (((own.lifted > 0).sum(axis=1) > 1) | (width is None))
+    by_mean = (len(rows) > 1 and power != 0) & (((insurer_lines.lifted > 0).sum(axis=1) > 1) | (width is None))
     arrays: dict[str, Any] = {
-        "ratios": own.ratios[:, *past],
-        "known": own.known[:, *past] & ~padding,
-        "exposure": own.exposure[:, future[0]] * own.reserved[:, *future],
+        "ratios": insurer_lines.ratios[:, *past],
+        "known": insurer_lines.known[:, *past] & ~padding,
+        "exposure": insurer_lines.exposure[:, future[0]] * insurer_lines.reserved[:, *future],
         "least_shift": shift,
         "power": np.float64(power),
         "expansion": expansion_at(power, precision) if expandable(power) else None,
         "line_prior": priors.flat_where(unused, start.line_logs, 0, line_prior),
         "shock_prior": shock_prior,
-        "pooled": (own.known | own.reserved).any(axis=2) & (width is None),
+        "pooled": (insurer_lines.known | insurer_lines.reserved).any(axis=2) & (width is None),
         "by_mean": by_mean,
-        "column_means": priors.column_means(own.ratios, own),
-        "typical_size": np.where(power == 0, np.inf, priors.typical_sizes(layout, own, start, power)),
+        "column_means": priors.column_means(insurer_lines.ratios, insurer_lines),
+        "typical_size": np.where(power == 0, np.inf, priors.typical_sizes(layout, insurer_lines, start, power)),
         "start": start,
     }
     return Insurer(**arrays)

@@ -76,7 +76,7 @@ def insurer_name(triangles: Triangles, rows: Rows) -> str:
 
 def extents(triangles: Triangles) -> list[tuple[int, ...]]:
     """What lines must share for their cells to match: first and last origin, developments and valuation."""
-    return [tuple(own) for own in np.column_stack([spans(triangles), triangles.valuation]).tolist()]
+    return [tuple(extent) for extent in np.column_stack([spans(triangles), triangles.valuation]).tolist()]
 
 
 def refusals(triangles: Triangles, power: float | None, joint: bool) -> list[str]:

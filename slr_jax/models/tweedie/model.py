@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, PositiveFloat, field_validator, model_validator
@@ -60,7 +60,7 @@ class Tweedie(SampledModel):
     needs_float64: ClassVar[str] = ""
     prefers_float32: ClassVar[bool] = True
     pooled: ClassVar[bool] = True
-    presets: ClassVar[dict[str, dict[str, Any]]] = {
+    presets: ClassVar[dict[str, dict[str, object]]] = {
         "paper": {"likelihood": "margins", "prior_width": 1.0, "two_stage": True}
     }
 
@@ -152,8 +152,8 @@ class Tweedie(SampledModel):
         return replace(triangles, companies=dated(triangles.companies, valuations)), self
 
     def forecast(self, triangles: Triangles, run: Run) -> Forecast:
-        cohorts = sorted(self._cohorts(triangles, run, sampled=True), key=lambda own: -own.data.known.shape[1])
-        samples = [own for own, _ in sample_all([cohort.job(run) for cohort in cohorts], run)]
+        cohorts = sorted(self._cohorts(triangles, run, sampled=True), key=lambda cohort: -cohort.data.known.shape[1])
+        samples = [batch_samples for batch_samples, _ in sample_all([cohort.job(run) for cohort in cohorts], run)]
         # Each cohort's draws are let go once it has been predicted.
         parts = (part for cohort in cohorts for part in self._parts(cohort, samples.pop(0), run))
         return outputs.assembled(triangles, parts, run)
@@ -203,32 +203,32 @@ class Tweedie(SampledModel):
     def _cohort(self, book: Book, members: Rows, pads: bool, run: Run) -> Cohort:
         counts, powers = [len(book.insurers[member]) for member in members], book.powers[members]
         chosen = priors.Choices._make(getattr(self, name) for name in priors.Choices._fields)
-        own = [
+        insurers = [
             insurer_data(book.layout, book.lines, book.profiles, book.insurers[member], power, chosen, run.precision)
             for member, power in zip(members, powers, strict=True)
         ]
         room = _room_for(max(counts)) if pads and on_cpu() else max(counts)
-        data = stacked([padded(data, room) for data in own] if pads and room > 1 else own)
+        data = stacked([padded(data, room) for data in insurers] if pads and room > 1 else insurers)
         family, flat = _sampled_family(powers[0]), self.prior_width is not None
         sampler = CommonShock(
             book.layout, family, self._is_joint(max(counts)), flat, run.log_likelihood, self.origin_prior
         )
-        return Cohort(book, members, sampler, data, own)
+        return Cohort(book, members, sampler, data, insurers)
 
     def _parts(self, cohort: Cohort, sampled: Samples, run: Run) -> Iterator[Part]:
         """Predict for a cohort's insurers, by their number of lines and their kind of power."""
-        (book, members, sampler, _, own), (draws, convergence) = cohort, sampled
-        kinds = [(len(data.known), _sampled_family(float(data.power))) for data in own]
+        (book, members, sampler, _, insurers), (draws, convergence) = cohort, sampled
+        kinds = [(len(data.known), _sampled_family(float(data.power))) for data in insurers]
         for units in grouped(kinds).values():
             count, family = kinds[units[0]]
-            kept = slice(None) if len(units) == len(own) else units
+            kept = slice(None) if len(units) == len(insurers) else units
             unpadded = {
                 name: values[kept] if name == "shock_logs" else values[kept, :, :, :count]
                 for name, values in draws.items()
             }
             alike = replace(sampler, family=family, joint=self._is_joint(count))
             samples = Samples(unpadded, convergence.at(np.s_[kept, :count]))
-            yield self._part(book, members[units], alike, stacked([own[unit] for unit in units]), samples, run)
+            yield self._part(book, members[units], alike, stacked([insurers[unit] for unit in units]), samples, run)
 
     def _part(self, book: Book, members: Rows, sampler: CommonShock, data: Insurer, samples: Samples, run: Run) -> Part:
         insurers, count = [book.insurers[member] for member in members], data.known.shape[1]
@@ -237,9 +237,9 @@ class Tweedie(SampledModel):
         future, moments = self._predicted(sampler, data, draws, labels, run)
         rows = np.concatenate(insurers)
         triangles, lines, powers = take(book.triangles, rows), book.lines.at(rows), book.powers[members].repeat(count)
-        own = outputs.named_parameters(book.layout, parameters, data)
+        named = outputs.named_parameters(book.layout, parameters, data)
         groups, _ = shock_groups(triangles.periods, self.shock)
-        fitted_mean, fitted_variance = outputs.fitted_moments(own, lines, powers, groups)
+        fitted_mean, fitted_variance = outputs.fitted_moments(named, lines, powers, groups)
         pointwise = deviance = None
         if run.log_likelihood:
             # The mean of ln ν, ln γ and ln δ would not give the columns the means that the data pin.
@@ -247,11 +247,11 @@ class Tweedie(SampledModel):
             centre = data._replace(start=position)
             pointwise, at_mean = (
                 outputs.in_currency(outputs.by_triangle(terms), triangles, lines, powers, book.layout)
-                for terms in (draws["pointwise"], each(sampler, centre, labels, run)[:, None, None])
+                for terms in (draws["pointwise"], np.asarray(each(sampler, centre, labels, run))[:, None, None])
             )
             deviance = -2 * np.nansum(at_mean, axis=(1, 2, 3))
         estimates = [book.profiles.by_insurer[member] for member in members]
-        bound = [priors.binding_remarks(delta, self.shock_centre, self.prior_width) for delta in own["delta"]]
+        bound = [priors.binding_remarks(delta, self.shock_centre, self.prior_width) for delta in named["delta"]]
         forecast = Forecast(
             future=future,
             remarks=together(self._remarks(triangles, lines, estimates, powers), bound),
@@ -261,7 +261,7 @@ class Tweedie(SampledModel):
             fitted_variance=fitted_variance,
             log_likelihood=pointwise,
             deviance_at_mean=deviance,
-            posterior=outputs.posterior_of(triangles, own, lines, powers, self.shock, self.alpha),
+            posterior=outputs.posterior_of(triangles, named, lines, powers, self.shock, self.alpha),
             tables=tables.of_insurers(book, members, future.sum(axis=-1, dtype=float), moments),
         )
         return Part(triangles, forecast)

@@ -41,13 +41,13 @@ def by_triangle(draws: Floats) -> Floats:
 def named_parameters(layout: Layout, draws: Parameters, data: Insurer) -> dict[str, Floats]:
     """Draws by (triangle, chain, draw, ...), in each line's own unit and with η₁ = 1. A lone line has no δ."""
     lines = draws.line_logs.shape[3]
-    own, shared = np.exp(by_triangle(np.asarray(draws.line_logs))), np.exp(draws.shock_logs).repeat(lines, axis=0)
-    eta = own[layout.origin]
+    logs, shared = np.exp(by_triangle(np.asarray(draws.line_logs))), np.exp(draws.shock_logs).repeat(lines, axis=0)
+    eta = logs[layout.origin]
     return {
         "eta": eta / eta[..., :1],
-        "nu": own[layout.development] * eta[..., :1],
-        "gamma": own[DISPERSION][..., 0],
-        "shift": np.reshape(data.least_shift, (-1, 1, 1)) * (1 + own[EXCESS][..., 0]),
+        "nu": logs[layout.development] * eta[..., :1],
+        "gamma": logs[DISPERSION][..., 0],
+        "shift": np.reshape(data.least_shift, (-1, 1, 1)) * (1 + logs[EXCESS][..., 0]),
         "delta": shared[..., 0] * (np.nan if lines == 1 else 1),
         "factor": shared[..., 1:],
     }
@@ -55,7 +55,7 @@ def named_parameters(layout: Layout, draws: Parameters, data: Insurer) -> dict[s
 
 def posterior_of(
     triangles: Triangles,
-    own: dict[str, Floats],
+    named: dict[str, Floats],
     lines: Lines,
     powers: Amounts,
     shock: Shock,
@@ -64,29 +64,31 @@ def posterior_of(
     """The paper's parameters, for loss ratios."""
     unit, power = lines.unit[:, None, None], powers[:, None, None]
     parameters: dict[str, tuple[Any, ...]] = {
-        "eta": (own["eta"], "origin"),
-        "nu": (own["nu"] * unit[..., None].astype(np.float32), "development"),
-        "gamma": (own["gamma"] * unit ** (2 - power),),
-        "shift": (own["shift"] * unit,),
-        "delta": (own["delta"],),
+        "eta": (named["eta"], "origin"),
+        "nu": (named["nu"] * unit[..., None].astype(np.float32), "development"),
+        "gamma": (named["gamma"] * unit ** (2 - power),),
+        "shift": (named["shift"] * unit,),
+        "delta": (named["delta"],),
     }
     labels = shock_groups(triangles.periods, shock)[1]
     if labels:
-        parameters[f"delta_by_{shock}"] = (own["delta"][..., None] * own["factor"], shock)
+        parameters[f"delta_by_{shock}"] = (named["delta"][..., None] * named["factor"], shock)
     if alpha is not None:
-        parameters["beta"] = (alpha ** (2 - power) / own["delta"],)
+        parameters["beta"] = (alpha ** (2 - power) / named["delta"],)
     return labelled_posterior(triangles, parameters, {shock: labels})
 
 
-def fitted_moments(own: dict[str, Floats], lines: Lines, powers: Amounts, groups: Rows) -> tuple[Amounts, Amounts]:
+def fitted_moments(named: dict[str, Floats], lines: Lines, powers: Amounts, groups: Rows) -> tuple[Amounts, Amounts]:
     """The predictive mean and variance of each known increment, from evenly spaced draws."""
     means, variances = np.full((2, *lines.known.shape), np.nan)
-    count = own["gamma"][0].size
+    count = named["gamma"][0].size
     stride = max(count // _DRAWS_FOR_FITTED_VALUES, 1)
     for row, power in enumerate(powers):
         origins, developments = cells = np.nonzero(lines.known[row])
         some = {
-            name: values[row].reshape(count, -1)[::stride].astype(float) for name, values in own.items() if values.size
+            name: values[row].reshape(count, -1)[::stride].astype(float)
+            for name, values in named.items()
+            if values.size
         }
         mu = some["eta"][:, origins] * some["nu"][:, developments]
         delta = np.nan_to_num(some["delta"] * (some["factor"][:, groups[cells]] if "factor" in some else 1))

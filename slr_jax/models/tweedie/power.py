@@ -53,12 +53,12 @@ class Profiles(NamedTuple):
 def profile(lines: Lines, insurers: Sequence[Rows], common_dispersion: bool) -> Profiles:
     """Powers above 2 are tried only where every cell is positive and the profile has not fallen away by then."""
     freedom = residual_freedom(lines)
-    glm, own, together = _curves(lines, freedom, insurers, BELOW_TWO, common_dispersion)
+    glm, line_curves, together = _curves(lines, freedom, insurers, BELOW_TWO, common_dispersion)
     telling = (freedom >= LEAST_FREEDOM) & (np.min(glm.deviance, axis=1) > LEAST_DISPERSION * freedom)
     positive = np.asarray(((lines.ratios > 0) | ~lines.known).all(axis=(1, 2)))
 
     def rising(rows: Rows) -> bool:
-        curves = np.vstack([own[rows[telling[rows]]], together[rows].sum(axis=0, where=telling[rows, None])])
+        curves = np.vstack([line_curves[rows[telling[rows]]], together[rows].sum(axis=0, where=telling[rows, None])])
         return bool((curves[:, -1] > curves.max(axis=1) - _HALF_CHI_SQUARE_95).any())
 
     beyond = np.full((2, len(freedom), len(ABOVE_TWO)), -np.inf)
@@ -68,8 +68,8 @@ def profile(lines: Lines, insurers: Sequence[Rows], common_dispersion: bool) -> 
             _, *far = _curves(lines.at(rows), freedom[rows], alone, ABOVE_TWO, common_dispersion)
             beyond[:, rows] = np.where(positive[rows, None], far, -np.inf)
             beyond[1, rows] += 0 if positive[rows].all() else -np.inf
-    own, together = np.concatenate([[own, together], beyond], axis=2)
-    by_line = [_estimate(own[row : row + 1][telling[row : row + 1]]) for row in range(len(own))]
+    line_curves, together = np.concatenate([[line_curves, together], beyond], axis=2)
+    by_line = [_estimate(line_curves[row : row + 1][telling[row : row + 1]]) for row in range(len(line_curves))]
     return Profiles(by_line, [_estimate(together[rows[telling[rows]]]) for rows in insurers], glm, freedom)
 
 
@@ -96,20 +96,20 @@ def _curves(
 
     def curves_at(dispersions: Amounts) -> Amounts:
         def of_share(rows: Rows) -> Amounts:
-            own, held = Glm._make(part[rows] for part in glm), np.maximum(dispersions[rows], LEAST_DISPERSION)
-            return log_likelihood(lifted[rows], lines.known[rows], powers, own, held)
+            fitted, held = Glm._make(part[rows] for part in glm), np.maximum(dispersions[rows], LEAST_DISPERSION)
+            return log_likelihood(lifted[rows], lines.known[rows], powers, fitted, held)
 
         return np.concatenate(on_shares(of_share))
 
-    own = curves_at(glm.deviance / np.maximum(freedom, 1)[:, None])
+    by_line = curves_at(glm.deviance / np.maximum(freedom, 1)[:, None])
     if not common_dispersion:
-        return glm, own, own
+        return glm, by_line, by_line
     # A dispersion is common in loss ratios, and each line's unit differs from those.
     rescaling = lines.unit[:, None] ** (2 - powers)
-    common = np.empty_like(own)
+    common = np.empty_like(by_line)
     for rows in insurers:
         common[rows] = (glm.deviance[rows] * rescaling[rows]).sum(axis=0) / max(freedom[rows].sum(), 1)
-    return glm, own, curves_at(common / rescaling)
+    return glm, by_line, curves_at(common / rescaling)
 
 
 def _estimate(curves: Amounts) -> Estimate:

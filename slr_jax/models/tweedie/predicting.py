@@ -18,9 +18,12 @@ def future_cells(
 ) -> Floats:
     """By (triangle, chain, draw, cell)."""
     insurers, lines = data.known.shape[:2]
-    own, shared = by_triangle(np.asarray(draws.line_logs))[..., None, :], np.repeat(draws.shock_logs, lines, axis=0)
+    line_logs, shared = (
+        by_triangle(np.asarray(draws.line_logs))[..., None, :],
+        np.repeat(draws.shock_logs, lines, axis=0),
+    )
     parts = (
-        Parameters._make((_in_blocks(own), _in_blocks(shared))),
+        Parameters._make((_in_blocks(line_logs), _in_blocks(shared))),
         np.concatenate(data.exposure),
         data.least_shift.reshape(-1, 1, 1),
         data.power.repeat(lines),
@@ -28,13 +31,13 @@ def future_cells(
         np.tile(np.arange(lines), insurers),
     )
     future = each(Predict(layout, family), Line._make(parts), np.repeat(labels, lines).tolist(), run, width=1)
-    return _by_chain(future, run)
+    return _by_chain(np.asarray(future), run)
 
 
 def moments_at(layout: Layout, data: Insurer, draws: Parameters, labels: Sequence[str], run: Run) -> Floats:
     """`reserve_moments` by (insurer, chain, draw, line, moment), for draws that the sampler did not record."""
     blocks = Parameters._make(_in_blocks(np.asarray(part)) for part in draws)
-    return _by_chain(each(Moments(layout), (data, blocks), labels, run, width=1), run).swapaxes(-1, -2)
+    return _by_chain(np.asarray(each(Moments(layout), (data, blocks), labels, run, width=1)), run).swapaxes(-1, -2)
 
 
 def _in_blocks(values: Floats) -> Floats:

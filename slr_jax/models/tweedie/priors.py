@@ -50,26 +50,31 @@ def starting_point(
     mean = origin[:, :, None] * development[:, None, :]
     fitted = np.maximum(mean - lift[:, :, None], _FAINTEST)
     pearson = ((lines.lifted - mean) ** 2 / fitted**power).sum(axis=(1, 2), where=lines.known) / np.maximum(freedom, 1)
-    own, shared = start = layout.zeros(len(origin))
-    own[layout.origin] = np.where(paying, np.log(origin / level), 0.0)
-    own[layout.development] = np.log(np.maximum(development * level - lift, _FAINTEST))
-    own[DISPERSION] = np.log(np.where(freedom > 0, np.clip(pearson, 1e-7, 30), 1.0))[:, None]
-    own[EXCESS] = np.log(TYPICAL_SHIFT - 1)
+    line_logs, shared = start = layout.zeros(len(origin))
+    line_logs[layout.origin] = np.where(paying, np.log(origin / level), 0.0)
+    line_logs[layout.development] = np.log(np.maximum(development * level - lift, _FAINTEST))
+    line_logs[DISPERSION] = np.log(np.where(freedom > 0, np.clip(pearson, 1e-7, 30), 1.0))[:, None]
+    line_logs[EXCESS] = np.log(TYPICAL_SHIFT - 1)
     shared[0] = np.log(PAPER_SHOCK)
     return start
 
 
 def weak_priors(layout: Layout, lines: Lines, shift: Amounts, power: float, chosen: Choices) -> tuple[Prior, Prior]:
     """Normal on the log scale: for the lines' rows, and for δ and its factors."""
-    own, shared = (np.zeros((4, *part.shape)) for part in layout.zeros(len(shift)))
+    line_constants, shared = (np.zeros((4, *part.shape)) for part in layout.zeros(len(shift)))
     least_shock, largest_shock = BOUNDS["shock"]
     stated, (offset, column_sd) = chosen.pattern, chosen.development_prior
     pattern = _decay(lines) if stated is None else np.array(stated[: layout.developments]) / lines.unit[:, None]
     rows: list[tuple[Amounts, Any, float, float, float]] = [
-        (own[layout.origin], 0, 1, -12, 12),
-        (own[layout.development], np.log(pattern + TYPICAL_SHIFT * shift) + offset, column_sd, *BOUNDS["development"]),
-        (own[DISPERSION], *chosen.dispersion_prior, *BOUNDS["dispersion"]),
-        (own[EXCESS], *chosen.shift_prior, *BOUNDS["shift"]),
+        (line_constants[layout.origin], 0, 1, -12, 12),
+        (
+            line_constants[layout.development],
+            np.log(pattern + TYPICAL_SHIFT * shift) + offset,
+            column_sd,
+            *BOUNDS["development"],
+        ),
+        (line_constants[DISPERSION], *chosen.dispersion_prior, *BOUNDS["dispersion"]),
+        (line_constants[EXCESS], *chosen.shift_prior, *BOUNDS["shift"]),
         (
             shared[:, :1],
             *chosen.shock_prior,
@@ -80,25 +85,25 @@ def weak_priors(layout: Layout, lines: Lines, shift: Amounts, power: float, chos
     ]
     for part, centre, sd, low, high in rows:
         part[0], part[1], part[2], part[3] = centre, sd**-2, low, high
-    return Prior(*own), Prior(*shared)
+    return Prior(*line_constants), Prior(*shared)
 
 
 def flat_priors(
     layout: Layout, weak: tuple[Prior, Prior], start: Parameters, lines: Lines, width: float, shock_centre: float
 ) -> tuple[Prior, Prior, Parameters]:
     """The paper's: η₁ = 1, and the logarithms uniform within `width` of the GLM's. Also the start, with that η₁."""
-    (own, shared), paying = map(np.array, start), (lines.lifted > 0).any(axis=2)
+    (line_logs, shared), paying = map(np.array, start), (lines.lifted > 0).any(axis=2)
     shared[0] = np.log(shock_centre)
-    first = np.arange(len(own)), paying.argmax(axis=1)
-    level = own[first][:, None]
-    own[layout.origin] += np.where(lines.known.any(axis=2) & ~paying, np.log(_FAINTEST), 0) - level
-    own[layout.development] += level
+    first = np.arange(len(line_logs)), paying.argmax(axis=1)
+    level = line_logs[first][:, None]
+    line_logs[layout.origin] += np.where(lines.known.any(axis=2) & ~paying, np.log(_FAINTEST), 0) - level
+    line_logs[layout.development] += level
     own_flat, shared_flat = (np.zeros(part.shape, bool) for part in start)
     own_flat[:, :-1] = shared_flat[0] = True
-    widths = np.full(own.shape, width)
+    widths = np.full(line_logs.shape, width)
     widths[first] = 0
-    priors = flat_where(own_flat, own, widths, weak[0]), flat_where(shared_flat, shared, 2 * width, weak[1])
-    return *priors, Parameters._make((own, shared))
+    priors = flat_where(own_flat, line_logs, widths, weak[0]), flat_where(shared_flat, shared, 2 * width, weak[1])
+    return *priors, Parameters._make((line_logs, shared))
 
 
 def flat_where(chosen: Mask, centre: Any, width: Any, prior: Prior) -> Prior:
@@ -127,9 +132,9 @@ def column_means(ratios: Amounts, lines: Lines) -> Amounts:
 
 def typical_sizes(layout: Layout, lines: Lines, start: Parameters, power: float) -> Amounts:
     """μ^(2−p)/γ at the geometric mean of the cells that hold a payment."""
-    own = np.asarray(start.line_logs)
-    log_means = own[layout.origin][:, :, None] + own[layout.development][:, None, :]
-    return np.exp((2 - power) * log_means.mean(axis=(1, 2), where=lines.lifted > 0)[:, None] - own[DISPERSION])
+    line_logs = np.asarray(start.line_logs)
+    log_means = line_logs[layout.origin][:, :, None] + line_logs[layout.development][:, None, :]
+    return np.exp((2 - power) * log_means.mean(axis=(1, 2), where=lines.lifted > 0)[:, None] - line_logs[DISPERSION])
 
 
 def _decay(lines: Lines) -> Amounts:

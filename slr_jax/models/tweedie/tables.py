@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,7 +28,7 @@ COLUMNS = {
         *("pearson", "pearson_p", "spearman", "spearman_p", "kendall", "kendall_p"),
     ],
 }
-Row = tuple[Any, ...]
+Row = tuple[object, ...]
 
 
 def of_insurers(book: Book, members: Rows, reserves: Amounts, moments: Floats) -> Tables:
@@ -57,8 +56,8 @@ def of_insurers(book: Book, members: Rows, reserves: Amounts, moments: Floats) -
     return Tables({name: partial(table, name) for name in COLUMNS if has_pairs or name != "dependence"})
 
 
-def power_rows(labels: Sequence[str], own: Sequence[Estimate], together: Estimate, used: float) -> Iterator[Row]:
-    yield from ((label, *estimate, used) for label, estimate in zip(labels, own, strict=True))
+def power_rows(labels: Sequence[str], estimates: Sequence[Estimate], together: Estimate, used: float) -> Iterator[Row]:
+    yield from ((label, *estimate, used) for label, estimate in zip(labels, estimates, strict=True))
     if len(labels) > 1:
         yield (TOGETHER, *together, used)
 
@@ -67,8 +66,8 @@ def moment_rows(triangles: Triangles, moments: Floats) -> Iterator[Row]:
     """E R = E E(R | θ) and Var R = E Var(R | θ) + Var E(R | θ), from the closed forms at each draw of θ."""
     labels = triangles.labels
     mean, sd, total_sd = np.moveaxis(moments.reshape(-1, len(labels), 3).astype(float), 2, 0)
-    for own in zip(labels, mean.mean(axis=0), np.sqrt((sd**2).mean(axis=0) + mean.var(axis=0)), strict=True):
-        yield (*own, "")
+    for line_moments in zip(labels, mean.mean(axis=0), np.sqrt((sd**2).mean(axis=0) + mean.var(axis=0)), strict=True):
+        yield (*line_moments, "")
     if reason := why_no_total(triangles):
         yield (TOGETHER, np.nan, np.nan, reason)
     elif not counted_in_total(triangles).all():

@@ -3,6 +3,7 @@ import numpy as np
 
 from slr_jax.engine.run import Run
 from slr_kernels.mcmc.adaptation import StepSize, Window
+from slr_kernels.mcmc.hmc import leapfrog
 from tests.toy import sample_gaussians
 
 
@@ -30,3 +31,21 @@ def test_tuning_stands_still_after_warm_up(x64):
     step = StepSize.starting_at(0.1)
     assert step.learn(jnp.zeros(()), 0.8, jnp.bool_(False)).size == step.size
     assert step.learn(jnp.zeros(()), 0.8, jnp.bool_(True)).size < step.size
+
+
+def test_a_chain_reports_its_trajectories():
+    """In d dimensions a standard normal's energy is half a chi-square on 2 d degrees of freedom."""
+    forecast = sample_gaussians(np.zeros((8, 6)), np.eye(6), list("abcdefgh"), Run(draws=2000)).forecast()
+    energy, acceptance_rate, step_size = forecast.hmc
+    np.testing.assert_allclose([energy.mean(), energy.var()], 6, rtol=0.05)
+    assert 0.8 < acceptance_rate.mean() < 1
+    assert (np.ptp(step_size, axis=-1) == 0).all() and (step_size > 0.3).all()
+    assert not forecast.divergences.any()
+
+
+def test_the_leapfrog_turns_a_normals_phase_and_can_be_undone(x64):
+    momentum, size = jnp.array([[1.0, -2.0]]), jnp.array([0.01, 0.02])
+    move, last = leapfrog(lambda move: -move, momentum, size, 50)
+    np.testing.assert_allclose([move, last], [momentum * np.sin(50 * size), momentum * np.cos(50 * size)], atol=1e-3)
+    back, first = leapfrog(lambda again: -(move + again), -last, size, 50)
+    np.testing.assert_allclose([move + back, -first], [0 * move, momentum], atol=1e-12)

@@ -67,7 +67,9 @@ class Tuning(NamedTuple):
             window, previous = lane
             return window.mass_root(previous, jnp.linalg.inv(previous))
 
-        lanes = jax.tree.map(lambda own: jnp.moveaxis(own, -1, 0).astype(float), (self.window, self.geometry.mass_root))
+        lanes = jax.tree.map(
+            lambda array: jnp.moveaxis(array, -1, 0).astype(float), (self.window, self.geometry.mass_root)
+        )
         mass_root, sweeps = jnp.moveaxis(mapped(mass_root_of, lanes), 0, -1).astype(jnp.float32), self.window.length
         geometry = jax.tree.map(
             lambda reshaped, kept: jnp.where(sweeps <= LONGEST_RESHAPING_WINDOW, reshaped, kept),
@@ -78,7 +80,9 @@ class Tuning(NamedTuple):
 
     @classmethod
     def _afresh(cls, geometry: Geometry, step: DualAveraging) -> "Tuning":
-        window = Window(*(jnp.zeros((*own.shape, len(step.log_size))) for own in Window.empty(len(geometry.mass_root))))
+        window = Window(
+            *(jnp.zeros((*moments.shape, len(step.log_size))) for moments in Window.empty(len(geometry.mass_root)))
+        )
         return cls(
             geometry,
             step,

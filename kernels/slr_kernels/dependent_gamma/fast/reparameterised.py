@@ -36,11 +36,10 @@ from slr_kernels.dependent_gamma.fast.density import (
     count_log_prior,
     log_scaled,
 )
-from slr_kernels.dependent_gamma.gibbs import accepts
 from slr_kernels.mcmc.adaptation import Adapting, if_adapting
 from slr_kernels.mcmc.blocks import HmcInfo
 from slr_kernels.mcmc.hmc import DIVERGENCE, leapfrog
-from slr_kernels.mcmc.metropolis import acceptance_rate, chosen
+from slr_kernels.mcmc.metropolis import acceptance_rate, accepts_if_finite, chosen
 
 MassRoot = Float[Array, "parameter parameter lane"]
 
@@ -123,7 +122,7 @@ def move(
     root = scores.root_of_mean(last.logs, grid)
     z = stored(jnp.where(reparameterised, scores.count(score, root), state.z))
     energy, last_energy = stored((kinetic - exact(before), last_kinetic - exact(end_at(last, root, z))))
-    accepted = recovered & accepts(accept_key, energy - last_energy)
+    accepted = recovered & accepts_if_finite(accept_key, energy - last_energy)
     chance = jnp.where(recovered & jnp.isfinite(last_energy), acceptance_rate(energy - last_energy), 0)
     diverged = recovered & ~(last_energy - energy < DIVERGENCE)
     info = HmcInfo(diverged.astype(float), jnp.where(accepted, last_energy, energy), chance, step_size)

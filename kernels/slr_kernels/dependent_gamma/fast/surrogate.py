@@ -49,7 +49,7 @@ class Held(NamedTuple):
         cls, state: State, score: Cells, reparameterised: Cells, prior: Prior, observed: Observed, width: Columns
     ) -> "Held":
         fixed, exact = observed.past & ~reparameterised, observed.known & ~observed.censored
-        masks = (own.astype(float) for own in (observed.known, exact, reparameterised, fixed))
+        masks = (mask.astype(float) for mask in (observed.known, exact, reparameterised, fixed))
         known, exact, reparameterised, fixed = masks
         return cls(
             observed.log_x, known, exact, state.depth, reparameterised, score, fixed, fixed * state.z, prior, width
@@ -83,7 +83,7 @@ def with_gradient(position: Stacked, held: Held, grid: Grid) -> tuple[PerTriangl
     by_shape = stored(held.known * (scaled - digamma) + (held.exact - scaled_x * held.depth * inverse) * inverse)
     by_log_mean = stored(stored(held.reparameterised * slope) * grid.leading_sum(by_shape) + stored(held.z - mean))
     by_rate = stored(cells.development_sums(held.known * shape - scaled_x) / rate)
-    a, b = (Parameters.of(own, cells.developments) for own in held.prior)
+    a, b = (Parameters.of(constants, cells.developments) for constants in held.prior)
     by_logs = Parameters(
         alpha=a.alpha + alpha * (cells.origin_sums(by_shape) - b.alpha) + cells.origin_sums(by_log_mean),
         beta=a.beta + beta * (by_rate - b.beta),

@@ -66,8 +66,8 @@ def _rise(lead: Array, q: Array) -> Array:
     """
     rise = stored((lead + jnp.sqrt(lead**2 + 4 * q * math.log(2) ** 2)) / (2 * q))
     for _ in range(2):
-        own, shock = jnp.exp(-rise), jnp.exp(lead - q * rise)
-        excess, fall, bend = own + shock - 1, own + q * shock, own + q**2 * shock
+        rest, shock = jnp.exp(-rise), jnp.exp(lead - q * rise)
+        excess, fall, bend = rest + shock - 1, rest + q * shock, rest + q**2 * shock
         rise = stored(rise + excess * fall / (fall**2 - excess * bend / 2))
     return rise
 

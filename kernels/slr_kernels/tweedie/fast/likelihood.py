@@ -47,9 +47,9 @@ def normal_joint(cells: Observed) -> Float[Array, " cell"]:
     """At p = 0 the lines are normal with the covariance diag(λ) + δ 1 1ᵀ."""
     precision = jnp.where(cells.known, 1 / cells.size, 0.0)
     residual = cells.x - cells.size - cells.shock
-    own = jnp.where(cells.known, -0.5 * (np.log(2 * np.pi) + cells.log_size + precision * residual**2), 0.0)
+    of_lines = jnp.where(cells.known, -0.5 * (np.log(2 * np.pi) + cells.log_size + precision * residual**2), 0.0)
     spread, pull = cells.shock * precision.sum(axis=0), (precision * residual).sum(axis=0)
-    return (own + cells.log_jacobian).sum(axis=0) + 0.5 * (cells.shock * pull**2 / (1 + spread) - log1p(spread))
+    return (of_lines + cells.log_jacobian).sum(axis=0) + 0.5 * (cells.shock * pull**2 / (1 + spread) - log1p(spread))
 
 
 def lattice_joint(cells: Observed, law: StandardTweedie) -> Float[Array, " cell"]:
@@ -58,8 +58,10 @@ def lattice_joint(cells: Observed, law: StandardTweedie) -> Float[Array, " cell"
     centre = (1 + (precision * (cells.x - cells.size)).sum(axis=0)) / (1 / cells.shock + precision.sum(axis=0))
     first = jnp.maximum(jnp.floor(jnp.minimum(centre, least_line(cells))) - _LATTICE_TERMS // 2, 0)
     s = first + jnp.arange(_LATTICE_TERMS)[:, None]
-    own = jnp.where(cells.known, law.log_density(cells.x - s[:, None], cells.size, cells.log_size), 0.0).sum(axis=1)
-    summed = logsumexp(s * cells.log_shock - cells.shock - lgamma(s + 1) + own, axis=0)
+    of_lines = jnp.where(cells.known, law.log_density(cells.x - s[:, None], cells.size, cells.log_size), 0.0).sum(
+        axis=1
+    )
+    summed = logsumexp(s * cells.log_shock - cells.shock - lgamma(s + 1) + of_lines, axis=0)
     return jnp.where(cells.known.any(axis=0), summed, 0.0) + cells.log_jacobian.sum(axis=0)
 
 

@@ -43,12 +43,12 @@ class LineWalks(NamedTuple):
         data, (kinds, _, cell_blocks) = posterior.data, _schedule(posterior)
         lifted = data.ratios + _TYPICAL_SHIFT * data.least_shift
         sizes = jnp.where(data.known & (lifted > 0), raised(lifted, 2 - data.power), 0.0)
-        (origin, development, _), own = indices(posterior.layout.past), np.eye(data.start.line_logs.shape[1])
+        (origin, development, _), unit_vectors = indices(posterior.layout.past), np.eye(data.start.line_logs.shape[1])
         shape = len(kinds), len(data.known), cell_blocks.members.shape[2]
         walks = Walks.starting(key, np.where(_of_effects(kinds), 1.5, 0.4), shape)
-        in_column = own[posterior.layout.origins + development]
+        in_column = unit_vectors[posterior.layout.origins + development]
         shares = data.known / jnp.maximum(data.known.sum(axis=1, keepdims=True), 1)
-        return cls(walks, sizes @ (own[origin] + in_column), shares @ in_column[posterior.layout.development])
+        return cls(walks, sizes @ (unit_vectors[origin] + in_column), shares @ in_column[posterior.layout.development])
 
 
 def move_lines(
@@ -70,8 +70,8 @@ def move_lines(
     steps = by_term(own_blocks, (moving * lines.walks.steps(u)).swapaxes(0, 1)).swapaxes(0, 1) * directions
 
     def make(carry: _Carry, inputs: tuple[Array, Blocks, Blocks, Array, Array, Array]) -> tuple[_Carry, Array]:
-        (own, prior, terms), (kind, own_block, cell_block, step, threshold, tied) = carry, inputs
-        old, new = Parameters(own, shared), Parameters(own + step, shared)
+        (logs, prior, terms), (kind, own_block, cell_block, step, threshold, tied) = carry, inputs
+        old, new = Parameters(logs, shared), Parameters(logs + step, shared)
         new = branched(
             kind == SHIFTS, lambda: columns.following_shift(layout, old, new, data, lines.column_shares), new
         )
@@ -80,12 +80,14 @@ def move_lines(
         gain = own_block.totals(change(new_prior, prior)) + cell_block.totals(change(new_terms, terms))
         chance = stored(acceptance_rate(stored(jnp.where(tied, sum(gain), gain))))
         accepted = ((threshold < chance) | (kind == STILL)).astype(float)
-        own, prior = own_block.kept(accepted, (new.line_logs, new_prior), (own, prior))
-        return (own, prior, cell_block.kept(accepted, new_terms, terms)), chance
+        logs, prior = own_block.kept(accepted, (new.line_logs, new_prior), (logs, prior))
+        return (logs, prior, cell_block.kept(accepted, new_terms, terms)), chance
 
     start = position.line_logs, jnp.zeros_like(position.line_logs), jnp.zeros(data.known.shape)
-    (own, *_), chances = lax.scan(make, start, (jnp.asarray(kinds), own_blocks, cell_blocks, steps, thresholds, tied))
-    position = Parameters(own, shared)
+    (line_logs, *_), chances = lax.scan(
+        make, start, (jnp.asarray(kinds), own_blocks, cell_blocks, steps, thresholds, tied)
+    )
+    position = Parameters(line_logs, shared)
     parameters, cells, _ = posterior.at(position)
     position = position if posterior.flat else _move_level(level_key, posterior, position, parameters)
     walks = lines.walks.after(moving, thresholds >= chances, chances, tuning)
@@ -119,11 +121,11 @@ def _schedule(posterior: Posterior) -> tuple[NDArray[np.int32], Blocks, Blocks]:
     A flat prior fixes the first origin, so there a trade of level changes cells and is a move like the others.
     """
     layout, kinds = posterior.layout, np.arange(LEVELS + posterior.flat, dtype=np.int32)
-    own, count = np.full((2, posterior.data.start.line_logs.shape[1]), -1), max(layout.origins, layout.developments)
-    own[0][layout.origin], own[1][layout.development] = range(layout.origins), range(layout.developments)
+    of_logs, count = np.full((2, posterior.data.start.line_logs.shape[1]), -1), max(layout.origins, layout.developments)
+    of_logs[0][layout.origin], of_logs[1][layout.development] = range(layout.origins), range(layout.developments)
     own_blocks, cell_blocks = (
         Blocks.of([None, *places, *[None] * (len(kinds) - DISPERSIONS)], places.shape[1], count)
-        for places in (own, indices(layout.past)[:2])
+        for places in (of_logs, indices(layout.past)[:2])
     )
     return kinds, own_blocks, cell_blocks
 
@@ -135,8 +137,10 @@ def _directions(posterior: Posterior, kinds: NDArray[np.int32]) -> Float[Array, 
     direction[ORIGINS][layout.origin] = direction[DEVELOPMENTS][layout.development] = 1
     direction[DISPERSIONS][DISPERSION] = direction[SHIFTS][EXCESS] = 1
     direction[LEVELS] = _level_direction(layout)
-    own = jnp.where(data.least_shift > 0, direction[kinds], direction[np.where(kinds == SHIFTS, DISPERSIONS, kinds)])
-    return own * (data.line_prior.high > data.line_prior.low)
+    directions = jnp.where(
+        data.least_shift > 0, direction[kinds], direction[np.where(kinds == SHIFTS, DISPERSIONS, kinds)]
+    )
+    return directions * (data.line_prior.high > data.line_prior.low)
 
 
 def _level_direction(layout: Layout) -> NDArray[np.float64]:

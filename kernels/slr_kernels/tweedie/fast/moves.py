@@ -30,12 +30,14 @@ class Blocks(NamedTuple):
     @classmethod
     def of(cls, places: Sequence[NDArray[np.integer] | None], terms: int, count: int) -> "Blocks":
         """From each move's block for each term, which is −1 if the term cannot change, or None if it is `whole`."""
-        dealt = [np.arange(terms) % count if own is None else own for own in places]
-        members = np.full((len(dealt), max(np.bincount(own[own >= 0]).max() for own in dealt), count), terms, np.int32)
+        dealt = [np.arange(terms) % count if of_move is None else of_move for of_move in places]
+        members = np.full(
+            (len(dealt), max(np.bincount(of_move[of_move >= 0]).max() for of_move in dealt), count), terms, np.int32
+        )
         for move, block in np.ndindex(len(dealt), count):
-            own = np.flatnonzero(dealt[move] == block)
-            members[move, : len(own), block] = own
-        whole = np.array([own is None for own in places])
+            terms_of_block = np.flatnonzero(dealt[move] == block)
+            members[move, : len(terms_of_block), block] = terms_of_block
+        whole = np.array([of_move is None for of_move in places])
         return cls(*map(jnp.asarray, ((np.maximum(dealt, 0) * ~whole[:, None]).astype(np.int32), members, whole)))
 
     def totals(self, gains: Float[Array, "... term"]) -> Float[Array, "... block"]:

@@ -49,10 +49,10 @@ class Held(NamedTuple):
     def log_density(self, cells: Observed, law: StandardTweedie) -> Float[Array, "line cell"]:
         """The terms that can change. A move may not change who owns a cell, or it could not be undone."""
         shock = self._following(cells)
-        own = jnp.where(self.owner, self.left, cells.x - shock)
+        rest = jnp.where(self.owner, self.left, cells.x - shock)
         least_own = jnp.where(self.owned, self.left, _owning_bound(self.shock))
-        room = jnp.where(self.owner, self.left < _owning_bound(shock), own >= least_own)
-        of_lines, of_shock = _log_densities(jnp.vstack([stored(own), shock]), cells, law)
+        room = jnp.where(self.owner, self.left < _owning_bound(shock), rest >= least_own)
+        of_lines, of_shock = _log_densities(jnp.vstack([stored(rest), shock]), cells, law)
         terms = of_lines + cells.log_jacobian + jnp.where(self.owner, of_shock, 0.0)
         return stored(jnp.where(cells.known, jnp.where(room, terms, -jnp.inf), 0.0))
 

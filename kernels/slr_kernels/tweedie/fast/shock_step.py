@@ -74,8 +74,8 @@ def move_shock(
         gain = shared_block.totals(shared_gain) + cell_block.totals(change(new_terms, terms))
         chance = acceptance_rate(gain + (new_prior - prior) + log_jacobian) * (data.lines > 1)
         accepted = stored(((threshold < chance) | (kind == STILL)).astype(float))
-        own, prior = chosen(accepted[0] > 0, (new.line_logs, new_prior), (old.line_logs, prior))
-        moved = Parameters(own, shared_block.kept(accepted, new.shock_logs, old.shock_logs))
+        line_logs, prior = chosen(accepted[0] > 0, (new.line_logs, new_prior), (old.line_logs, prior))
+        moved = Parameters(line_logs, shared_block.kept(accepted, new.shock_logs, old.shock_logs))
         return (moved, prior, cell_block.kept(accepted, (new_terms, new_nodes), (terms, nodes)), offset), chance
 
     nodes = shock.Nodes(*jnp.zeros((2, shock.NODES + 2, count))) if posterior.latent else None
