@@ -57,7 +57,7 @@ def differences(first: NDArray[np.floating], second: NDArray[np.floating]) -> ND
     cuts = np.quantile([first, second], LEVELS)
     # A reserve that is certain may still be rounded differently.
     cuts += ROUNDING * np.abs(cuts)
-    shares = np.array([(own.reshape(BATCHES, -1, 1) <= cuts).mean(axis=1) for own in (first, second)])
+    shares = np.array([(draws.reshape(BATCHES, -1, 1) <= cuts).mean(axis=1) for draws in (first, second)])
     if_independent = 2 * LEVELS * (1 - LEVELS) / first.size
     variance = np.maximum(shares.var(axis=1, ddof=1).sum(axis=0) / BATCHES, if_independent)
     return (shares[0] - shares[1]).mean(axis=0) / np.sqrt(variance)

@@ -39,6 +39,8 @@ def this_machine(wanted: tuple[Device, ...] = ()) -> Machine:
 
 
 def versions() -> dict[str, str]:
-    plugins = sorted(own.name for own in distributions() if (own.name or "").replace("_", "-").startswith("jax-cuda"))
+    plugins = sorted(
+        package.name for package in distributions() if (package.name or "").replace("_", "-").startswith("jax-cuda")
+    )
     packages = {package: version(package) for package in (*RECORDED_VERSIONS, "jaxlib", *plugins)}
     return {"python": platform.python_version(), **packages}

@@ -40,14 +40,14 @@ def _times(figure: SubFigure, runs: Sequence[Measured], models: Sequence[str], c
     for place, model in enumerate(models, 1):
         axes = figure.add_subplot(math.ceil(len(models) / columns), columns, place, sharex=first, sharey=first)
         first = first or axes
-        own = sorted((run for run in runs if run.case.model == model), key=lambda run: run.case)
-        for (colour, marker), series in groupby(own, _style):
+        model_runs = sorted((run for run in runs if run.case.model == model), key=lambda run: run.case)
+        for (colour, marker), series in groupby(model_runs, _style):
             cases, timings, _ = zip(*series, strict=True)
             sizes, running = [case.triangles for case in cases], [timing.run_seconds for timing in timings]
             whole = [timing.run_seconds + timing.compile_seconds for timing in timings]
             axes.plot(sizes, running, color=colour, marker=marker, markersize=3.5, linewidth=1.2)
             axes.plot(sizes, whole, ":", color=colour, marker=marker, markersize=3.5, linewidth=1, fillstyle="none")
-        for run in (run for run in own if run.differs):
+        for run in (run for run in model_runs if run.differs):
             axes.plot(run.case.triangles, run.timing.run_seconds, "kx", markersize=9)
         axes.set(xscale="log", yscale="log")
         axes.set_title(model, fontsize=9)
@@ -60,10 +60,13 @@ def _rates(axes: Axes, runs: Sequence[Measured], models: Sequence[str]) -> None:
     """Each model at the largest size that all its series reached, so that they are of the same work."""
     labels = []
     for row, model in enumerate(models):
-        own = [run for run in runs if run.case.model == model]
-        size = min(max(run.case.triangles for run in own if _style(run) == style) for style in set(map(_style, own)))
+        model_runs = [run for run in runs if run.case.model == model]
+        size = min(
+            max(run.case.triangles for run in model_runs if _style(run) == style)
+            for style in set(map(_style, model_runs))
+        )
         labels.append(f"{model}, {size:,} {'triangle' if size == 1 else 'triangles'}")
-        for run in own:
+        for run in model_runs:
             if run.case.triangles == size and run.timing.ess_per_second:
                 axes.plot(run.timing.ess_per_second, row, color=_style(run)[0], marker=_style(run)[1], markersize=5)
     axes.set_yticks(range(len(models)), labels)

@@ -57,6 +57,6 @@ def as_json(machine: Machine, source: str, runs: Sequence[Measured], missed: Seq
         "hardware": {"name": machine.name, **machine._asdict()},
         "versions": versions(),
         "runs": list(map(record, runs)),
-        "missed": [{**own.case._asdict(), "cause": own.cause, "failed": own.failed} for own in missed],
+        "missed": [{**miss.case._asdict(), "cause": miss.cause, "failed": miss.failed} for miss in missed],
     }
     return json.dumps(content, indent=1, ensure_ascii=False) + "\n"

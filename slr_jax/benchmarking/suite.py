@@ -38,7 +38,9 @@ class Missed(NamedTuple):
 def cases(model: Model, devices: Sequence[Device], sizes: Sequence[int], source_size: int) -> list[Case]:
     """The references come first. The CPU makes them even if it was not asked for, though not for copies."""
     precisions: list[Precision] = ["float64"] if model.why_float64() else ["float64", "float32"]
-    asked = [Case(model.name, device, own, size) for device in devices for own in precisions for size in sizes]
+    asked = [
+        Case(model.name, device, precision, size) for device in devices for precision in precisions for size in sizes
+    ]
     references = [case.reference for case in asked if case.triangles <= source_size or case == case.reference]
     return list(dict.fromkeys(references + asked))
 
@@ -71,10 +73,10 @@ def run_model(model: Model, source: Triangles, planned: Sequence[Case]) -> Itera
 
 def _check_memory(case: Case, measured: Sequence[Measured]) -> None:
     """The draws end on the host whatever the device, so its memory is extrapolated from the last two sizes."""
-    alike = [own for own in measured if own.case._replace(triangles=case.triangles) == case]
+    alike = [earlier for earlier in measured if earlier.case._replace(triangles=case.triangles) == case]
     if len(alike) < 2:
         return
-    (fewer, less), (more, most) = ((own.case.triangles, own.timing.peak_gb) for own in alike[-2:])
+    (fewer, less), (more, most) = ((earlier.case.triangles, earlier.timing.peak_gb) for earlier in alike[-2:])
     needed, held = most + (case.triangles - more) * (most - less) / (more - fewer), host_memory() / 1e9
     if needed > USABLE_MEMORY * held:
         raise InputError(f"It would need about {needed:.0f} GB of the host's {held:.0f}.")

@@ -67,11 +67,11 @@ def bench(
                 runs.append(result)
             click.echo(f"{result.case}: {records.account(result)}", err=True)
             unwritten = _write(folder, machine, source, runs, missed)
-    if not runs and not any(own.failed for own in missed):
+    if not runs and not any(miss.failed for miss in missed):
         raise InputError(f"No model could be timed on {source}. Choose another model or source.")
     if runs:
         print_table(records.table(runs), style)
-    faults = [own.case for own in missed if own.failed] + [run.case for run in runs if run.differs]
+    faults = [miss.case for miss in missed if miss.failed] + [run.case for run in runs if run.differs]
     compared = sum(run.agreement is not None for run in runs)
     if faults:
         click.echo(f"These failed, or differ from the CPU in float64: {'; '.join(map(str, faults))}.", err=True)

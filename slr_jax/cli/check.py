@@ -29,8 +29,8 @@ def check(triangles: "Triangles", style: str) -> int:
         return 0
     from slr_jax.data.reading.remarks import notes_by_file
 
-    shared, own = notes_by_file(triangles)
-    click.echo(as_text(_overview(replace(triangles, notes=tuple(own)))))
+    shared, notes = notes_by_file(triangles)
+    click.echo(as_text(_overview(replace(triangles, notes=tuple(notes)))))
     if shared:
         click.echo("\n" + "\n".join(f"{name}: {note}." for name, note in shared.items()))
     if len(triangles) > MOST_DRAWN:
@@ -49,17 +49,17 @@ def _overview(triangles: "Triangles") -> "pd.DataFrame":
     from slr_jax.data.triangles.arrays import noted, spans
     from slr_jax.data.triangles.periods import valuation_label
 
-    origins, own = triangles.periods.origin_labels, spans(triangles).tolist()
+    origins, extents = triangles.periods.origin_labels, spans(triangles).tolist()
     extras = {"reported": triangles.reported, "premium": triangles.premium, "outcomes": triangles.outcomes}
     has = {name: np.isfinite(values).reshape(len(triangles), -1).max(axis=1) for name, values in extras.items()}
     negatives = about_cells(triangles, triangles.incremental < 0, lambda cells: f"negative increment at {cells}", 1)
     nothing = np.where(np.nan_to_num(triangles.cumulative).any(axis=(1, 2)), "", "nothing was paid")
-    sums = [f"the sum of {len(own.splitlines())} others" if own else "" for own in triangles.summands]
+    sums = [f"the sum of {len(summands.splitlines())} others" if summands else "" for summands in triangles.summands]
     table = pd.DataFrame(
         {
             "triangle": triangles.labels,
-            "origins": [f"{origins[first]} to {origins[end - 1]}" for first, end, _ in own],
-            "size": [f"{end - first} x {developments}" for first, end, developments in own],
+            "origins": [f"{origins[first]} to {origins[end - 1]}" for first, end, _ in extents],
+            "size": [f"{end - first} x {developments}" for first, end, developments in extents],
             "grain": triangles.periods.grain,
             "valuation": [valuation_label(instant) for instant in triangles.valuation.tolist()],
             "paid to date": triangles.latest.sum(axis=1),

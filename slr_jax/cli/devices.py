@@ -22,7 +22,9 @@ def devices(style: str) -> int:
     except (RuntimeError, AssertionError) as error:
         cause = str(error) or "JAX_PLATFORMS names none that is here"
         raise InputError(f"JAX cannot start a device: {cause}. Unset JAX_PLATFORMS to let it choose.") from error
-    rows = [(own.id, own.platform, hardware.name_of(own), hardware.memory_of(own) / 1e9) for own in found]
+    rows = [
+        (device.id, device.platform, hardware.name_of(device), hardware.memory_of(device) / 1e9) for device in found
+    ]
     print_table(pd.DataFrame(rows, columns=["device", "platform", "name", "memory_gb"]).round(1), style)
     click.echo(f"JAX {jax.__version__}. Chunks run {workers()} at a time.", err=True)
     if place := place_in_cluster():

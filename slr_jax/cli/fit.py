@@ -109,7 +109,11 @@ def attention_lines(result: "Fit") -> list[str]:
     from slr_jax.results.commentary import stake_of
     from slr_jax.results.notes import amount_text
 
-    stakes = {index: stake_of(own) for index, own in enumerate(result._remarks) if any(r.needs_attention for r in own)}
+    stakes = {
+        index: stake_of(remarks)
+        for index, remarks in enumerate(result._remarks)
+        if any(remark.needs_attention for remark in remarks)
+    }
     lines = [f"The total needs attention: {remark.text}." for remark in result._total.sense]
     if stakes and len(result.triangles) > 1:
         largest = sorted(stakes, key=lambda index: -stakes[index])[:MOST_AT_STAKE]

@@ -94,7 +94,7 @@ class Folder:
         if not names:
             return
         places = (self.path / f"earlier-{number}" for number in itertools.count(1))
-        place = next(own for own in places if not os.path.lexists(own))
+        place = next(place for place in places if not os.path.lexists(place))
         place.mkdir()
         for name in names:
             (self.path / name).rename(place / name)
@@ -118,7 +118,10 @@ class Folder:
         return False
 
     def _is_source(self, path: Path) -> bool:
-        return any(same_file(path, own) for own in self._inputs) or source_at(path, self._sources) is not None
+        return (
+            any(same_file(path, input_path) for input_path in self._inputs)
+            or source_at(path, self._sources) is not None
+        )
 
 
 def folder_for(triangles: "Triangles", path: Path, names: Sequence[str], family: Sequence[str] = OF_A_RUN) -> Folder:

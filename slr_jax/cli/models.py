@@ -15,7 +15,9 @@ def models(name: str | None, style: str) -> int:
     from slr_jax.models.registry import model_class, model_names
 
     if name is None:
-        rows = [(own, (model_class(own).__doc__ or "").partition("\n")[0]) for own in model_names()]
+        rows = [
+            (model_name, (model_class(model_name).__doc__ or "").partition("\n")[0]) for model_name in model_names()
+        ]
         print_table(pd.DataFrame(rows, columns=["model", "description"]), style)
     else:
         fields = model_class(name).model_fields

@@ -45,14 +45,14 @@ def _said_once(table: "pd.DataFrame") -> tuple["pd.DataFrame", list[str]]:
         if name not in table or len(table) < 2:
             continue
         said = [clauses(text) for text in table[name]]
-        shared = [clause for clause in said[0] if all(clause in own for own in said)]
+        shared = [clause for clause in said[0] if all(clause in others for others in said)]
         on_all += [f"{lead}: {clause}." for clause in shared]
         seen: dict[object, set[str]] = {}
         texts = []
-        for label, own in zip(table.get("triangle", table.index), said, strict=True):
+        for label, row_clauses in zip(table.get("triangle", table.index), said, strict=True):
             known = seen.setdefault(label, set(shared))
-            texts.append(joined(*(clause for clause in own if clause not in known)))
-            known.update(own)
+            texts.append(joined(*(clause for clause in row_clauses if clause not in known)))
+            known.update(row_clauses)
         table = table.assign(**{name: texts}) if any(texts) or not shared else table.drop(columns=name)
     return table, on_all
 

@@ -57,7 +57,7 @@ def risk(run: Path, flags: BasisFlags, table: str, style: str, **options: object
 
     given = {name: value for name, value in options.items() if value}
     for name in given.keys() - OPTIONS_OF_TABLE[table]:
-        tables = " or ".join(own for own, names in OPTIONS_OF_TABLE.items() if name in names)
+        tables = " or ".join(table_name for table_name, names in OPTIONS_OF_TABLE.items() if name in names)
         flag = name.replace("levels", "level")
         raise InputError(f"The {table} table does not take --{flag}. Leave it out, or choose --table {tables}.")
     fit = slr.load(run)

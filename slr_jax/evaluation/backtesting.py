@@ -145,7 +145,7 @@ def backtest(
         raise InputError(f"There is no later cell to score against. {remedy}")
     fits = {label: shares(triangles, model, is_rolled) for label, model in entries.items()}
     size = Run(seed, chains, DEFAULT_DRAWS if draws is None else draws, warmup)
-    for share in (share for own in fits.values() for share in own):
+    for share in (share for model_shares in fits.values() for share in model_shares):
         check_fit(share.triangles, share.model, precision)
         check_memory(share.triangles, size, share.model.extra_copies)
     run = {"seed": seed, "chains": chains, "draws": draws, "warmup": warmup, "precision": precision, "device": device}
@@ -160,7 +160,7 @@ def _run_settings(kept: Mapping[str, Scored]) -> dict[str, Any]:
     """Models may differ in their precision or device, and then each one's is given."""
     shared = {}
     for key, first in next(iter(kept.values())).settings.items():
-        each = {label: own.settings[key] for label, own in kept.items()}
+        each = {label: scores.settings[key] for label, scores in kept.items()}
         if key not in ("model", "options"):
             alike = all(value == first for value in each.values())
             shared[key] = first if alike else ", ".join(f"{value} for {label}" for label, value in each.items())
@@ -177,24 +177,25 @@ def _fitted_and_scored(
         start = time.perf_counter()
         result = fit(shown, model, checkpoint=folder, **run)
         seconds += time.perf_counter() - start
-        own = take(batch, rows)
-        parts.append(scored(replace(result, triangles=replace(shown, labels=own.labels, lines=own.lines))))
+        originals = take(batch, rows)
+        parts.append(scored(replace(result, triangles=replace(shown, labels=originals.labels, lines=originals.lines))))
         del result
     return joined_scores(parts, batch.labels), seconds
 
 
 def _tables(batch: Triangles, kept: Mapping[str, Scored], is_rolled: bool) -> dict[str, pd.DataFrame]:
-    by_triangle = with_compared(_stacked({label: own.by_triangle for label, own in kept.items()}))
-    by_origin = _stacked({label: own.by_origin for label, own in kept.items()})
+    by_triangle = with_compared(_stacked({label: scores.by_triangle for label, scores in kept.items()}))
+    by_origin = _stacked({label: scores.by_origin for label, scores in kept.items()})
     by_origin = by_origin.merge(by_triangle[["model", "triangle", "compared"]])
     if is_rolled:
         by_triangle, by_origin = (
-            with_valuations(own, batch).assign(triangle=own.triangle.map(plain)) for own in (by_triangle, by_origin)
+            with_valuations(table, batch).assign(triangle=table.triangle.map(plain))
+            for table in (by_triangle, by_origin)
         )
     totals = [
         row
-        for label, own in by_triangle.groupby("model", sort=False)
-        for row in line_totals(batch, own, kept[str(label)].totals)
+        for label, scores in by_triangle.groupby("model", sort=False)
+        for row in line_totals(batch, scores, kept[str(label)].totals)
     ]
     keys = [name for name in TOTAL_KEYS if name in by_triangle]
     return {

@@ -105,16 +105,20 @@ def compare(
         triangles, entries, partial(_measured, scale=scale), progress=progress, checkpoint=checkpoint, **run
     )
 
-    common = fitted_by_all(own.status for own in measured.values())
+    common = fitted_by_all(measures.status for measures in measured.values())
     shared = take(triangles, np.flatnonzero(common))
     unlike, left_out = why_no_total(shared), ""
     if common.any():
         common[common], left_out = counted_in_total(shared), double_counting_note(shared)
-    ranked = {label: own for label, own in measured.items() if np.isin(own.status, FITTED).any() and common.any()}
+    ranked = {
+        label: measures
+        for label, measures in measured.items()
+        if np.isin(measures.status, FITTED).any() and common.any()
+    }
     # The L-measure pools amounts. The likelihoods' differences have no unit, so they stand.
     pooled = {} if unlike else ranked
-    l_in = l_measures({label: own.in_sample[common] for label, own in pooled.items()})
-    l_out = l_measures({label: own.out_of_sample[common] for label, own in pooled.items()})
+    l_in = l_measures({label: terms.in_sample[common] for label, terms in pooled.items()})
+    l_out = l_measures({label: terms.out_of_sample[common] for label, terms in pooled.items()})
     criteria = _criteria(ranked, common)
     rows = [
         {
@@ -125,12 +129,12 @@ def compare(
             "l_in": l_in.get(label, np.nan),
             "l_out": l_out.get(label, np.nan),
             "seconds": seconds[label],
-            "unfitted": own.status.count("unsupported"),
-            "not_converged": own.status.count("not_converged"),
+            "unfitted": measures.status.count("unsupported"),
+            "not_converged": measures.status.count("not_converged"),
             "note": "it has no pointwise likelihood" if label in ranked else "no triangle to compare it on",
         }
         | criteria.get(label, {})
-        for label, own in measured.items()
+        for label, measures in measured.items()
     ]
     remark = joined(left_out, unlike and f"no L-measure: {unlike}")
     return pd.DataFrame([row | {"note": joined(row["note"], remark)} for row in rows], columns=COLUMNS)
@@ -148,15 +152,17 @@ def paper_grid(settings: Sequence[str] = ()) -> dict[str, Model]:
 def _measured(fit: Fit, scale: Scale) -> _Measured:
     forecast = fit._forecast
     likelihood = None if forecast.log_likelihood is None else _pointwise(forecast.log_likelihood)
-    alterations = [note_of(remark for remark in own if remark.kind != NOT_CONVERGED.kind) for own in forecast.remarks]
+    alterations = [
+        note_of(remark for remark in remarks if remark.kind != NOT_CONVERGED.kind) for remarks in forecast.remarks
+    ]
     return _Measured(fit.status, alterations, *terms_of(fit, scale), likelihood, forecast.deviance_at_mean)
 
 
 def _pointwise(log_likelihood: Floats) -> _Likelihood:
     count, chains, draws, cells = log_likelihood.shape
     values = np.full((len(_Likelihood._fields), count, cells), np.nan)
-    for index, own in enumerate(log_likelihood):
-        by_cell = own.reshape(chains * draws, cells).T.astype(float)
+    for index, by_draw in enumerate(log_likelihood):
+        by_cell = by_draw.reshape(chains * draws, cells).T.astype(float)
         terms = ~np.isnan(by_cell).all(axis=1)
         if terms.any():
             values[:, index, terms] = *deviance_criterion(by_cell[terms]), *leave_one_out(by_cell[terms])
@@ -166,35 +172,35 @@ def _pointwise(log_likelihood: Floats) -> _Likelihood:
 def _criteria(measured: Mapping[str, _Measured], common: Mask) -> dict[str, dict[str, Any]]:
     """The columns that come from a likelihood, for the models that have one. Differences are from the first."""
     terms = {
-        label: _Likelihood(*(values[common] for values in own.likelihood))
-        for label, own in measured.items()
-        if own.likelihood is not None and not np.isnan(own.likelihood.mean_deviance[common]).all()
+        label: _Likelihood(*(values[common] for values in measures.likelihood))
+        for label, measures in measured.items()
+        if measures.likelihood is not None and not np.isnan(measures.likelihood.mean_deviance[common]).all()
     }
     at_mean = {label: measured[label].deviance_at_mean for label in terms}
     plug_ins = {label: values[common].sum() for label, values in at_mean.items() if values is not None}
     # One definition of DIC for the whole table, or its rows could not be ranked.
     classical = len(plug_ins) == len(terms) and np.isfinite(list(plug_ins.values())).all()
     rows = {}
-    for label, own in terms.items():
+    for label, likelihood in terms.items():
         first, reference = next(iter(terms.items()))
-        cells = ~np.isnan(own.mean_deviance)
+        cells = ~np.isnan(likelihood.mean_deviance)
         caution = ""
         if not np.array_equal(cells, ~np.isnan(reference.mean_deviance)):
             caution = f"its likelihood covers other cells than {first}'s"
         elif (np.array(measured[label].alterations) != np.array(measured[first].alterations))[common].any():
             # A floored cell has a density and a censored one a probability, so their terms differ in kind.
             caution = f"its notes differ from {first}'s, so it may treat some cells otherwise"
-        deviance = own.mean_deviance[cells].sum()
-        parameters = deviance - plug_ins[label] if classical else own.parameters[cells].sum()
-        difference = pd.Series((own.elpd - reference.elpd)[cells] if not caution else np.nan)
+        deviance = likelihood.mean_deviance[cells].sum()
+        parameters = deviance - plug_ins[label] if classical else likelihood.parameters[cells].sum()
+        difference = pd.Series((likelihood.elpd - reference.elpd)[cells] if not caution else np.nan)
         rows[label] = {
             "cells": cells.sum(),
             "dic": deviance + parameters,
             "p_dic": parameters,
-            "elpd_loo": own.elpd[cells].sum(),
+            "elpd_loo": likelihood.elpd[cells].sum(),
             "elpd_difference": difference.sum(skipna=False),
             "elpd_difference_se": difference.sem() * cells.sum(),
-            "unreliable_cells": (own.pareto_shape[cells] > UNRELIABLE_SHAPE).sum(),
+            "unreliable_cells": (likelihood.pareto_shape[cells] > UNRELIABLE_SHAPE).sum(),
             "note": joined(
                 caution and f"{caution}: do not rank them by DIC or leave-one-out",
                 "" if classical else "DIC plugs in the mean density",

@@ -58,8 +58,8 @@ def specified(specifications: Sequence[str], settings: Sequence[str] = ()) -> di
         # An option that no model has goes to the first, whose error lists those that it does have.
         for name in takers or names[:1]:
             shared[name].append(key + equals + value)
-    _refuse_repeats([" ".join(own) for own in words])
-    return {" ".join([name, *own]): build_model(name, [*shared[name], *own]) for name, *own in words}
+    _refuse_repeats([" ".join(specification) for specification in words])
+    return {" ".join([name, *overrides]): build_model(name, [*shared[name], *overrides]) for name, *overrides in words}
 
 
 def held_out(triangles: Triangles, diagonals: int | None) -> Triangles:

@@ -49,7 +49,7 @@ def terms_of(fit: Fit, scale: Scale) -> Terms:
     origins, developments = future_cells(fit.triangles)
     outcomes = np.where(later_cells(fit.triangles), triangles.outcomes, np.nan)[:, origins, developments]
     mean = forecast.future.mean(axis=(1, 2), dtype=float)
-    variance = np.array([own.var(axis=(0, 1), dtype=float) for own in forecast.future])
+    variance = np.array([draws.var(axis=(0, 1), dtype=float) for draws in forecast.future])
     in_sample = np.full(triangles.incremental.shape, np.nan)
     if forecast.fitted_mean is not None and forecast.fitted_variance is not None:
         in_sample = forecast.fitted_variance + BIAS_WEIGHT * (forecast.fitted_mean - triangles.incremental) ** 2
@@ -58,6 +58,6 @@ def terms_of(fit: Fit, scale: Scale) -> Terms:
 
 def l_measures(terms: Mapping[str, Amounts]) -> dict[str, float]:
     """By model, over the cells for which every model that has such terms has one."""
-    given = {label: own for label, own in terms.items() if not np.isnan(own).all()}
+    given = {label: values for label, values in terms.items() if not np.isnan(values).all()}
     shared = ~np.isnan(list(given.values())).any(axis=0)
-    return {label: own[shared].mean() for label, own in given.items() if shared.any()}
+    return {label: values[shared].mean() for label, values in given.items() if shared.any()}

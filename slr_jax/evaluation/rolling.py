@@ -66,11 +66,11 @@ def shares(batch: Triangles, model: Model, is_rolled: bool) -> list[Share]:
     if together := model.kept_apart(batch, list(map(str, valuation_names(batch.valuation)))):
         return [Share(rows, together[0], together[1].as_of(batch, copies))]
     found = []
-    for own in (rows[batch.valuation == instant] for instant in instants):
-        view = cropped(take(batch, own))
+    for valued_rows in (rows[batch.valuation == instant] for instant in instants):
+        view = cropped(take(batch, valued_rows))
         view = replace(view, labels=tuple(map(plain, view.labels))) if is_rolled else view
         present = {label: [label] if label in view.labels else [] for label in copies}
-        found.append(Share(own, view, model.as_of(view, present)))
+        found.append(Share(valued_rows, view, model.as_of(view, present)))
     return found
 
 

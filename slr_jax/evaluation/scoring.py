@@ -39,8 +39,8 @@ def scored(fit: Fit) -> Scored:
     actual = _with_total(np.where(later, triangles.outcomes, 0).sum(axis=2))
     parts = []
     for index in range(count):
-        own = forecast.future[index].reshape(totals.shape[1], -1) * later[index][cells]
-        draws = _with_total(reserves.sums(own, cells[0], origins)).T
+        payments = forecast.future[index].reshape(totals.shape[1], -1) * later[index][cells]
+        draws = _with_total(reserves.sums(payments, cells[0], origins)).T
         totals[index] = draws[-1]
         parts.append(score(draws, actual[index]))
     columns = {name: np.stack([part[name] for part in parts]) for name in parts[0]}
@@ -60,9 +60,9 @@ def scored(fit: Fit) -> Scored:
         return pd.DataFrame({**head, **statistics, "line": text(triangles.lines), **texts})
 
     remarks = said_once(triangles, fit._remarks)
-    for index, own in enumerate(remarks):
+    for index, triangle_remarks in enumerate(remarks):
         cause = _why_unscored(has_outcome[index, -1], scale[index, -1]) if fit.status[index] != "no_losses" else ""
-        remarks[index] = from_text("unscored", cause) + own
+        remarks[index] = from_text("unscored", cause) + triangle_remarks
     rows, places = np.nonzero(has_outcome[:, :-1])
     by_origin = table(rows, places, origin=np.asarray(triangles.periods.origin_labels)[places])
     return Scored(table(np.arange(count), -1), by_origin, totals, dict(fit.settings))
@@ -91,11 +91,11 @@ def line_totals(triangles: Triangles, scores: pd.DataFrame, totals: Amounts) -> 
         if reason := why_no_total(of_line):
             rows.append(head | dict.fromkeys(STATISTICS, np.nan) | {"triangles": 0, "note": reason})
             continue
-        own = compared[counted_in_total(of_line)]
-        actual, scale = own.actual.sum(), own.scale.sum()
-        statistics = {name: float(value) for name, value in score(totals[own.index].sum(axis=0), actual).items()}
+        summed = compared[counted_in_total(of_line)]
+        actual, scale = summed.actual.sum(), summed.scale.sum()
+        statistics = {name: float(value) for name, value in score(totals[summed.index].sum(axis=0), actual).items()}
         statistics |= {"actual": actual, "crps": statistics["crps"] / scale, "scale": scale}
-        rows.append(head | statistics | {"triangles": len(own), "note": double_counting_note(of_line)})
+        rows.append(head | statistics | {"triangles": len(summed), "note": double_counting_note(of_line)})
     return rows
 
 

@@ -24,19 +24,19 @@ def standings(scores: pd.DataFrame, seconds: Mapping[str, float]) -> pd.DataFram
     reference = counted.drop_duplicates(keys).set_index(keys).crps
     rows = []
     for model, every in scores.groupby("model", sort=False):
-        own = every[every.compared].set_index(keys)
-        difference = (own.crps - reference).dropna()
+        model_scores = every[every.compared].set_index(keys)
+        difference = (model_scores.crps - reference).dropna()
         rows.append(
             {
                 "model": model,
-                "triangles": own.index.get_level_values("triangle").nunique(),
-                **({"forecasts": len(own)} if "valuation" in keys else {}),
-                "crps": own.crps.mean(),
-                "rmse": np.sqrt((((own["mean"] - own.actual) / own.scale) ** 2).mean()),
-                "coverage90": own.actual.between(own["q5"], own["q95"]).mean(),
-                "coverage95": own.actual.between(own["q2.5"], own["q97.5"]).mean(),
-                "length95": ((own["q97.5"] - own["q2.5"]) / own.scale).mean(),
-                "ks": distance_from_uniform(own.percentile),
+                "triangles": model_scores.index.get_level_values("triangle").nunique(),
+                **({"forecasts": len(model_scores)} if "valuation" in keys else {}),
+                "crps": model_scores.crps.mean(),
+                "rmse": np.sqrt((((model_scores["mean"] - model_scores.actual) / model_scores.scale) ** 2).mean()),
+                "coverage90": model_scores.actual.between(model_scores["q5"], model_scores["q95"]).mean(),
+                "coverage95": model_scores.actual.between(model_scores["q2.5"], model_scores["q97.5"]).mean(),
+                "length95": ((model_scores["q97.5"] - model_scores["q2.5"]) / model_scores.scale).mean(),
+                "ks": distance_from_uniform(model_scores.percentile),
                 "seconds": seconds.get(str(model), np.nan),
                 "crps_difference": difference.mean(),
                 "crps_difference_se": standard_error(difference),
@@ -50,7 +50,7 @@ def standings(scores: pd.DataFrame, seconds: Mapping[str, float]) -> pd.DataFram
 def standings_by(scores: pd.DataFrame, key: str) -> pd.DataFrame:
     """The standings within each line or valuation."""
     groups = scores.groupby(key, sort=key == "valuation")
-    parts = [standings(own.drop(columns=key), {}).assign(**{key: value}) for value, own in groups]
+    parts = [standings(group.drop(columns=key), {}).assign(**{key: value}) for value, group in groups]
     table = pd.concat(parts, ignore_index=True).drop(columns="seconds")
     return table[["model", key, *table.columns[1:-1]]]
 

@@ -57,12 +57,12 @@ class BacktestReview:
         """A row for each triangle, largest outcome first, with each model's CRPS under its number."""
         records = []
         for position, (label, name) in enumerate(zip(self.triangles.labels, self.triangles.names, strict=True)):
-            own = self._scores[label]
-            statuses = [score["status"] for score in own]
+            scores = self._scores[label]
+            statuses = [score["status"] for score in scores]
             status = next(each for each in ("unsupported", "not_converged", "no_losses", "ok") if each in statuses)
             record = {"position": position, "triangle": label, "name": name, "status": status}
             records.append(
-                record | {"actual": own[0]["actual"]} | {f"crps {each['model']}": each["crps"] for each in own}
+                record | {"actual": scores[0]["actual"]} | {f"crps {each['model']}": each["crps"] for each in scores}
             )
         return sorted(records, key=lambda record: -np.nan_to_num(record["actual"], nan=-np.inf))
 
@@ -117,11 +117,13 @@ class BacktestReview:
         fitted = [score for score in self._scores[label] if score["status"] in FITTED and np.isfinite(score["mean"])]
         origins = []
         for score in fitted:
-            own = [_centred(record) for record in self._origins[label] if record["model"] == score["model"]]
-            origins.append(reserve.intervals(own, "origin", Axis("Difference from the mean"), score["model"]))
+            records = [_centred(record) for record in self._origins[label] if record["model"] == score["model"]]
+            origins.append(reserve.intervals(records, "origin", Axis("Difference from the mean"), score["model"]))
         return {
             "record": {"triangle": label, "name": self.triangles.names[position]},
-            "scores": [own | {"description": without(own["note"], own["attention"])} for own in self._scores[label]],
+            "scores": [
+                score | {"description": without(score["note"], score["attention"])} for score in self._scores[label]
+            ],
             "charts": {
                 "models": [reserve.intervals(fitted, "model", Axis("Later payments"))] if fitted else [],
                 "origins": origins,
@@ -131,7 +133,7 @@ class BacktestReview:
     @property
     def settings(self) -> dict[str, dict[str, Any]]:
         return {
-            **{f"Model: {label}": dict(own) for label, own in self.backtest.settings.items()},
+            **{f"Model: {label}": dict(options) for label, options in self.backtest.settings.items()},
             "Run": parts.run_settings(self.backtest._run),
             "Data": parts.data_settings(self.triangles) | {"triangles": self.rows.triangle.nunique()},
             "Versions": self.backtest._run["versions"],
@@ -163,9 +165,9 @@ class BacktestReview:
         elif count:
             slack = STANDARD_ERRORS * np.sqrt(0.9 * 0.1 / count)
             for sign, fault in ((-1, "narrow"), (1, "wide")):
-                off = [own for own in self.leaders if sign * (own["coverage90"] - 0.9) > slack]
+                off = [leader for leader in self.leaders if sign * (leader["coverage90"] - 0.9) > slack]
                 if off:
-                    held = ", ".join(f"{own['coverage90']:.0%} for {own['model']}" for own in off)
+                    held = ", ".join(f"{leader['coverage90']:.0%} for {leader['model']}" for leader in off)
                     yield Finding(
                         "warn", f"Ranges look too {fault}", f"The share of outcomes inside the 90% range was {held}."
                     )

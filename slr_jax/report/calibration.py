@@ -16,11 +16,11 @@ def calibration_figure(result: Calibration) -> Figure:
     figure = NotebookFigure(figsize=(max(3.4 * columns, 6), 0.9 + 2.3 * rows), layout="constrained")
     panels = figure.subplots(rows, columns, squeeze=False, sharex=True).ravel()
     for panel, row in zip(panels, summary.itertuples(), strict=False):
-        own = percentiles[row.parameter]
-        band = stats.kstwo.isf(LEVEL / percentiles.shape[1], own.count().max())
+        of_parameter = percentiles[row.parameter]
+        band = stats.kstwo.isf(LEVEL / percentiles.shape[1], of_parameter.count().max())
         panel.axhspan(-band, band, color="0.92", linewidth=0)
         panel.axhline(0, color="0.6", linewidth=0.6)
-        for _, values in own.items():
+        for _, values in of_parameter.items():
             ranked = np.sort(values.dropna())
             excess = (np.arange(len(ranked)) + 0.5) / len(ranked) - ranked
             panel.plot(ranked, excess, color="#1f5f99", linewidth=1, alpha=max(row.elements**-0.5, 0.25))

@@ -34,7 +34,7 @@ class Selection(NamedTuple):
 class Development:
     def __init__(self, fit: Fit) -> None:
         self._triangles = triangles = fit.triangles
-        self._own, self._names = own_origins(triangles), link_names(triangles)
+        self._has_origin, self._names = own_origins(triangles), link_names(triangles)
         self._ratio_columns = {name: Column(name.capitalize(), "number", 3) for name in self._names}
         reported = not np.isnan(triangles.reported).all()
         plain = [("", Selections()), *([("", Selections(measure="reported"))] if reported else [])]
@@ -44,18 +44,20 @@ class Development:
         self._methods = []
         for name, model in chosen or plain:
             links = link_ratios_of(triangles, model)
-            measures = [own.measure for own in model.for_each(triangles)]
+            measures = [selections.measure for selections in model.for_each(triangles)]
             self._methods.append((name, measures, links, by_triangle(tests_of(triangles, links))))
         self._shares = by_triangle(paid_to_reported(triangles)) if reported else {}
 
     def link_ratios(self, position: int) -> Iterator[tuple[str, Table, Table]]:
         """A heading, the ratios and the tests of each distinct selection."""
-        for own in self._selections(position):
-            heading = f"{own.measure.capitalize()} link ratios" + (f": {', '.join(own.methods)}" * any(own.methods))
+        for selection in self._selections(position):
+            heading = f"{selection.measure.capitalize()} link ratios" + (
+                f": {', '.join(selection.methods)}" * any(selection.methods)
+            )
             yield (
                 heading,
-                laid_out(own.ratios, {"origin": COLUMNS["origin"], **self._ratio_columns}),
-                table(own.tests, TESTS),
+                laid_out(selection.ratios, {"origin": COLUMNS["origin"], **self._ratio_columns}),
+                table(selection.tests, TESTS),
             )
 
     def paid_to_reported(self, position: int) -> Table:
@@ -64,15 +66,19 @@ class Development:
     def sheets(self) -> Iterator[Sheet]:
         ratios, tests = [], []
         for position, label in enumerate(self._triangles.labels):
-            for own in self._selections(position):
-                head = {"triangle": label, "measure": own.measure, "methods": ", ".join(filter(None, own.methods))}
-                ratios += [head | record for record in own.ratios]
-                tests += [head | record for record in own.tests]
+            for selection in self._selections(position):
+                head = {
+                    "triangle": label,
+                    "measure": selection.measure,
+                    "methods": ", ".join(filter(None, selection.methods)),
+                }
+                ratios += [head | record for record in selection.ratios]
+                tests += [head | record for record in selection.tests]
         keys = ("triangle", "measure", "methods")
         columns = {name: COLUMNS[name] for name in (*keys, "origin")} | self._ratio_columns
         yield Sheet("Link ratios", MARKS, laid_out(ratios, columns | {"left_out": Column("Left out by", "text")}))
         yield Sheet("Mack tests", "A small p-value tells against the chain ladder.", table(tests, [*keys, *TESTS]))
-        shares = [record for own in self._shares.values() for record in own]
+        shares = [record for records in self._shares.values() for record in records]
         yield Sheet("Paid to reported", RELATIVE, self._share_table(shares, ["triangle", "calendar"]))
 
     def _selections(self, position: int) -> list[Selection]:
@@ -89,7 +95,7 @@ class Development:
 
     def _rows(self, links: LinkRatios, position: int) -> Iterator[Record]:
         labels = self._triangles.periods.origin_labels
-        for origin in np.flatnonzero(self._own[position] & ~np.isnan(links.ratios[position]).all(axis=1)):
+        for origin in np.flatnonzero(self._has_origin[position] & ~np.isnan(links.ratios[position]).all(axis=1)):
             reasons = links.left_out[position, origin].tolist()
             cells = zip(self._names, links.ratios[position, origin].tolist(), reasons, strict=True)
             record: Record = {name: Marked(ratio, "excluded") if reason else ratio for name, ratio, reason in cells}
@@ -97,19 +103,23 @@ class Development:
         for name, factors in links.averages.items():
             if self._selects or name not in (SELECTED, TO_ULTIMATE):
                 style = "selected" if name == SELECTED else "quiet"
-                marks = [f"{style} flagged" if own and name == SELECTED else style for own in links.given[position]]
+                marks = [f"{style} flagged" if given and name == SELECTED else style for given in links.given[position]]
                 values = map(Marked, factors[position].tolist(), marks)
                 yield dict(zip(self._names, values, strict=True)) | {"origin": Marked(name.capitalize(), style)}
 
     def _share_table(self, records: list[Record], keys: list[str]) -> Table:
-        shares = {str(own): Column(str(own), "percent", 1) for own in self._triangles.periods.development_labels}
+        shares = {str(label): Column(str(label), "percent", 1) for label in self._triangles.periods.development_labels}
         return laid_out(records, {key: COLUMNS[key] for key in keys} | shares | {"relative": COLUMNS["relative"]})
 
 
 def _selecting_methods(fit: Fit) -> list[tuple[str, Selections]]:
     model, options = fit.settings["model"], fit.settings["options"]
     methods = blended_methods(model, options) or {"": {**options, "model": model}}
-    return [(name, Selections.model_validate(own)) for name, own in methods.items() if own["model"] in SELECTING_MODELS]
+    return [
+        (name, Selections.model_validate(method))
+        for name, method in methods.items()
+        if method["model"] in SELECTING_MODELS
+    ]
 
 
 def _test(record: Record) -> Record:

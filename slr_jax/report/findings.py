@@ -66,12 +66,12 @@ def findings(
 def assumptions(payments: Sequence[Payments], ranked: Sequence[Record]) -> Iterator[Finding]:
     """What the figures rest on, though nothing is amiss."""
     fit = payments[0].fit
-    fitted = [own for own in payments if fit.status[own.index] in FITTED]
+    fitted = [triangle for triangle in payments if fit.status[triangle.index] in FITTED]
     if (left_out := double_counting_note(fit.triangles)) and not fit._total.refusal:
         positions = sorted(set(range(len(payments))) - set(fit._total.counted))
         yield Finding("info", "Each amount is counted once", f"The total {left_out}.", positions)
     yield from _defaults(fit, ranked)
-    if fitted and not any(own.has_tail for own in fitted):
+    if fitted and not any(triangle.has_tail for triangle in fitted):
         yield Finding("info", "No tail", STOP)
     # A pool of one has a name too.
     pools = [name for index in fit._total.fitted if (name := fit._forecast.groups[index])]
@@ -90,7 +90,7 @@ def descriptions(fit: Fit, ranked: Sequence[Record]) -> list[Finding]:
         for remark in fit._remarks[index]:
             if remark.kind == INFERENCE or (remark.severity == "description" and remark in by_model):
                 positions["Reading" if remark.kind == INFERENCE else "Model", remark.text].append(index)
-    found = [Finding("info", title, f"{text}.", own) for (title, text), own in positions.items()]
+    found = [Finding("info", title, f"{text}.", concerned) for (title, text), concerned in positions.items()]
     return sorted(found, key=lambda finding: (finding.title != "Reading", -len(finding.positions)))
 
 
@@ -104,18 +104,20 @@ def _failures(fit: Fit, ranked: Sequence[Record], remarks: Sequence[Remarks]) ->
         ("unsupported", "left out", "latest", "The total omits {} of paid to date, which this model cannot take."),
         ("not_converged", "not converged", "mean", "Sampling had not settled for {} of the reserve."),
     ):
-        found = sorted((own for own in ranked if own["status"] == status), key=lambda own: -abs(own[measure]))
+        found = sorted(
+            (record for record in ranked if record["status"] == status), key=lambda record: -abs(record[measure])
+        )
         if positions := [record["position"] for record in found]:
             share = _share(added, status, measure)
-            causes = {at: tuple(own for own in remarks[at] if own.severity == "failure") for at in positions}
+            causes = {at: tuple(remark for remark in remarks[at] if remark.severity == "failure") for at in positions}
             text = f"{text.format(share) if share else ''} {_largest(fit, causes)}".strip()
             yield Finding("bad", f"{counted(len(found))} {title}", text, positions)
 
 
 def _by_stake(fit: Fit, remarks: Sequence[Remarks]) -> Iterator[Finding]:
     subjects: dict[str, dict[int, Remarks]] = defaultdict(dict)
-    for index, own in enumerate(remarks):
-        for remark in own if fit.status[index] in FITTED else ():
+    for index, triangle_remarks in enumerate(remarks):
+        for remark in triangle_remarks if fit.status[index] in FITTED else ():
             if remark.severity == "attention" and remark.kind != BASIS_TAIL:
                 said = subjects[SUBJECTS.get(remark.kind, "to check")]
                 said[index] = (*said.get(index, ()), remark)
@@ -135,7 +137,7 @@ def _defaults(fit: Fit, ranked: Sequence[Record]) -> Iterator[Finding]:
                 kinds[remark.kind].setdefault(index, remark)
     for said in kinds.values():
         (first, remark), *others = said.items()
-        differ = any(own.text != remark.text for _, own in others)
+        differ = any(other.text != remark.text for _, other in others)
         whose = f" That is for {fit.triangles.labels[first]}, and the others' notes have their own." * differ
         yield Finding("info", "A default was used", f"{remark.text}.{whose}", list(said))
 
@@ -149,7 +151,7 @@ def _largest(fit: Fit, said: dict[int, Remarks]) -> str:
 
 def _share(records: Sequence[Record], status: str, measure: str) -> str:
     """The part of a measure that the records of one status hold, or "" if there are none."""
-    own = [abs(record[measure]) for record in records if record["status"] == status]
+    amounts = [abs(record[measure]) for record in records if record["status"] == status]
     whole = sum(abs(record[measure]) for record in records if record["status"] in (status, *FITTED))
-    share = sum(own) / whole if whole else 0
-    return "" if not own else f"{share:.1%}" if share >= 0.001 else "under 0.1%"
+    share = sum(amounts) / whole if whole else 0
+    return "" if not amounts else f"{share:.1%}" if share >= 0.001 else "under 0.1%"

@@ -19,7 +19,7 @@ def rows(table: Table, last_is_total: bool = False, linked: bool = False) -> Mar
     starts = ["<tr>"] * len(each)
     if last_is_total and each:
         starts[-1] = '<tr class="total">'
-    return Markup("".join([f"{start}{own}</tr>\n" for start, own in zip(starts, each, strict=True)]))
+    return Markup("".join([f"{start}{row}</tr>\n" for start, row in zip(starts, each, strict=True)]))
 
 
 def cells(table: Table, linked: bool = False) -> list[str]:

@@ -12,7 +12,7 @@ from slr_jax.report.parts import Record, Sheet, Table, laid_out
 
 class Inputs:
     def __init__(self, triangles: Triangles) -> None:
-        self._triangles, self._own = triangles, own_origins(triangles)
+        self._triangles, self._has_origin = triangles, own_origins(triangles)
         # Where an increment is missing the later cumulatives are too, so only the increments show what is known.
         hidden = (triangles.known_incremental & ~triangles.known_cumulative).any()
         measures = {
@@ -39,8 +39,8 @@ class Inputs:
             {"triangle": triangles.labels[at], "origin": origins[origin], "premium": triangles.premium[at, origin]}
             | dict(zip(names, cells[at, origin].tolist(), strict=True))
             for at in positions
-            for origin in np.flatnonzero(self._own[at])
+            for origin in np.flatnonzero(self._has_origin[at])
         ]
         return laid_out(
-            records, {key: COLUMNS[key] for key in (*keys, "premium")} | {own: Column(own) for own in names}
+            records, {key: COLUMNS[key] for key in (*keys, "premium")} | {name: Column(name) for name in names}
         )

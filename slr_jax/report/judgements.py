@@ -37,18 +37,18 @@ class Judgements:
     @property
     def table(self) -> Table:
         records = [
-            own | {"triangle": own["triangle"] or "All", "position": self._positions.get(own["triangle"])}
-            for own in self._records
+            record | {"triangle": record["triangle"] or "All", "position": self._positions.get(record["triangle"])}
+            for record in self._records
         ]
         return laid_out(records, COLUMNS)
 
     @property
     def has_basis(self) -> bool:
-        return any(own["subject"] == "basis" for own in self._records)
+        return any(record["subject"] == "basis" for record in self._records)
 
     def view(self, label: str) -> Table:
         """Those on one triangle alone."""
-        records = [own for own in self._records if own["triangle"] == label]
+        records = [record for record in self._records if record["triangle"] == label]
         return laid_out(records, {name: column for name, column in COLUMNS.items() if name != "triangle"})
 
     def on_basis(self, kept: str | None, given: Basis | None) -> list[Finding]:

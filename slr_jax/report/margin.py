@@ -29,8 +29,8 @@ class Margin:
                 level, COLUMNS["level"]
             )
         column = "apra_margin" if choice == APRA else "margin"
-        self.records = [_record(row, own[column]) for row, own in zip(reserves, chosen, strict=True)]
-        self.cautions = [without(own["note"], row.note) for row, own in zip(reserves, chosen, strict=True)]
+        self.records = [_record(row, record[column]) for row, record in zip(reserves, chosen, strict=True)]
+        self.cautions = [without(record["note"], row.note) for row, record in zip(reserves, chosen, strict=True)]
 
     def sheets(self, basis: str) -> Iterator[Sheet]:
         yield Sheet("Risk margins", f"Errors are standard errors of the simulation. {basis}", whole_table(self.table))

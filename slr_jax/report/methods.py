@@ -37,9 +37,9 @@ class Methods:
             triangles.latest,
             triangles.latest + latest_case_reserves(triangles),
         ]
-        self._own = own_origins(triangles)
+        self._has_origin = own_origins(triangles)
         # By (triangle, origin, column): what is known, each method's ultimate, and the selected one.
-        self._amounts = np.where(self._own[..., None], np.dstack([*known, ultimates]), 0.0)
+        self._amounts = np.where(self._has_origin[..., None], np.dstack([*known, ultimates]), 0.0)
 
     @classmethod
     def of(cls, fit: Fit) -> "Methods | None":
@@ -48,10 +48,12 @@ class Methods:
 
     def view(self, position: int) -> MethodsView:
         """One triangle by origin."""
-        own = self._own[position]
-        origins = [label for label, held in zip(self._fit.triangles.periods.origin_labels, own, strict=True) if held]
+        has_origin = self._has_origin[position]
+        origins = [
+            label for label, held in zip(self._fit.triangles.periods.origin_labels, has_origin, strict=True) if held
+        ]
         table = self._table(self._by_origin(position), ["origin"], "Weight")
-        return MethodsView(table, self._chart(origins, self._amounts[position, own]))
+        return MethodsView(table, self._chart(origins, self._amounts[position, has_origin]))
 
     def totals(self, positions: Sequence[int]) -> Table:
         """These triangles' totals, and then the total of all."""
@@ -65,7 +67,7 @@ class Methods:
         labels = self._fit.triangles.labels
         if len(labels) > 1:
             yield Sheet("Methods", f"Each method's ultimate. {NO_BASIS}", self.totals(range(len(labels))))
-        records = [{"triangle": label} | own for at, label in enumerate(labels) for own in self._by_origin(at)]
+        records = [{"triangle": label} | record for at, label in enumerate(labels) for record in self._by_origin(at)]
         caption = f"Each method's ultimate and its weight. One that has no weight is grey. {NO_BASIS}"
         yield Sheet("Methods by origin", caption, self._table(records, ["triangle", "origin"], "Weight of {}"))
 
@@ -73,7 +75,7 @@ class Methods:
         labels, amounts = self._fit.triangles.periods.origin_labels, self._amounts[position]
         records = [
             {"origin": labels[at]} | self._record(amounts[at], self._weights[position, at, :-1].tolist())
-            for at in np.flatnonzero(self._own[position])
+            for at in np.flatnonzero(self._has_origin[position])
         ]
         return [*records, strong({"origin": "Total"} | self._record(amounts.sum(axis=0)))]
 
@@ -101,8 +103,8 @@ class Methods:
         as_ratios = bool((premium > 0).all())
         *each, selected = ultimates / premium if as_ratios else ultimates
         marks = [
-            Mark("line", SERIES[place % len(SERIES)], x, own, label=name)
-            for place, (name, own) in enumerate(zip(self.names, each, strict=True))
+            Mark("line", SERIES[place % len(SERIES)], x, values, label=name)
+            for place, (name, values) in enumerate(zip(self.names, each, strict=True))
         ]
         marks.append(Mark("dots", INK, x, selected, label="Selected ultimate"))
         y = Axis(kind="percent" if as_ratios else "amount")

@@ -68,8 +68,8 @@ class Movement:
     def by_triangle(self, most: int) -> Table:
         """Those whose old origins moved most, and the total."""
         *each, total = self._triangles
-        each.sort(key=lambda own: -abs(np.nan_to_num(own[AFTER] - own[BEFORE] - own["new_origins"])))
-        rows = [own | {"position": self._positions.get(own["triangle"])} for own in each[:most]]
+        each.sort(key=lambda record: -abs(np.nan_to_num(record[AFTER] - record[BEFORE] - record["new_origins"])))
+        rows = [record | {"position": self._positions.get(record["triangle"])} for record in each[:most]]
         return self._table([*rows, strong(total)], ["triangle", "expected", "paid_since", "percentile"])
 
     @property

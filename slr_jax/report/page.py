@@ -34,7 +34,7 @@ def page(review: FitReview | BacktestReview) -> str:
     )
     script = "\n".join(scripts)
     template = _environment().get_template(review.template)
-    packs_views, positions = len(review.triangles) > MOST_UNPACKED, [own["position"] for own in review.ranked]
+    packs_views, positions = len(review.triangles) > MOST_UNPACKED, [record["position"] for record in review.ranked]
 
     def views_by(macro: Callable[[int], Markup]) -> dict[int, str]:
         views = in_forks(lambda at: _packed(macro(at)) if packs_views else macro(at), positions, len(positions))
@@ -76,7 +76,8 @@ def _shown(value: float, name: str = "mean", like: float | None = None) -> str:
 def _chart_data(chart: Chart) -> str:
     """As JSON. The marks are formatted here, since `json` can neither round numbers nor leave out a NaN."""
     marks = [
-        f'["{own.kind}","{own.colour}",{_numbers(own.x)},{_numbers(own.y)},{_numbers(own.end)}]' for own in chart.marks
+        f'["{mark.kind}","{mark.colour}",{_numbers(mark.x)},{_numbers(mark.y)},{_numbers(mark.end)}]'
+        for mark in chart.marks
     ]
     return f'{{"marks":[{",".join(marks)}],"x":{AS_JSON(vars(chart.x))},"y":{AS_JSON(vars(chart.y))}}}'
 

@@ -62,7 +62,7 @@ def laid_out(records: Sequence[Record], columns: Mapping[str, Column]) -> Table:
     }
     amounts = [name for name, column in filled.items() if column.kind == "amount"]
     values = [record.get(name) for name in amounts for record in records]
-    decimals = amount_decimals([own.value if isinstance(own, Marked) else own for own in values])
+    decimals = amount_decimals([value.value if isinstance(value, Marked) else value for value in values])
     return Table(records, filled | {name: Column(filled[name].heading, "amount", decimals) for name in amounts})
 
 
@@ -84,7 +84,10 @@ def own_table(fit: Fit, name: str, columns: str) -> pd.DataFrame | None:
 def records_of(frame: pd.DataFrame) -> list[Record]:
     """As `to_dict("records")`, which takes several times as long."""
     names = list(frame.columns)
-    return [dict(zip(names, row, strict=True)) for row in zip(*(own.tolist() for _, own in frame.items()), strict=True)]
+    return [
+        dict(zip(names, row, strict=True))
+        for row in zip(*(column.tolist() for _, column in frame.items()), strict=True)
+    ]
 
 
 def whole_table(frame: pd.DataFrame, **headings: str) -> Table:
@@ -94,10 +97,10 @@ def whole_table(frame: pd.DataFrame, **headings: str) -> Table:
 def plain_table(frame: pd.DataFrame, prose: Sequence[str] = ()) -> Table:
     """A table whose columns have no format of their own."""
     columns = {
-        name: Column(str(name), "number", amount_decimals(own.tolist()))
-        if own.dtype.kind == "f"
+        name: Column(str(name), "number", amount_decimals(column.tolist()))
+        if column.dtype.kind == "f"
         else Column(str(name), "prose" if name in prose else "text")
-        for name, own in frame.items()
+        for name, column in frame.items()
     }
     return Table(records_of(frame), columns)
 
@@ -141,7 +144,7 @@ def source_settings(sources: Iterable[Source]) -> dict[str, dict[str, object]]:
     digests = defaultdict(list)
     for name, digest in dict.fromkeys(sources):
         digests[name].append(digest or "comes with SLR")
-    return {"Sources (SHA-256)": {name: ", ".join(own) for name, own in digests.items()}} if digests else {}
+    return {"Sources (SHA-256)": {name: ", ".join(hashes) for name, hashes in digests.items()}} if digests else {}
 
 
 def run_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -158,7 +161,11 @@ def findings_sheet(kinds: Mapping[str, Sequence[Finding]], triangles: Triangles)
         more = f" and {len(positions) - NAMED_IN_A_CELL:,} more" if len(positions) > NAMED_IN_A_CELL else ""
         return ", ".join(triangles.labels[position] for position in positions[:NAMED_IN_A_CELL]) + more
 
-    rows = [(kind, own.title, own.text, named(own.positions)) for kind, found in kinds.items() for own in found]
+    rows = [
+        (kind, finding.title, finding.text, named(finding.positions))
+        for kind, found in kinds.items()
+        for finding in found
+    ]
     frame = pd.DataFrame(rows, columns=["Kind", "Subject", "Detail", "Triangles"])
     return Sheet(
         "Attention",
@@ -168,6 +175,8 @@ def findings_sheet(kinds: Mapping[str, Sequence[Finding]], triangles: Triangles)
 
 
 def settings_sheet(groups: Mapping[str, Mapping[str, Any]]) -> Sheet:
-    rows = [(group, name, setting_text(value)) for group, own in groups.items() for name, value in own.items()]
+    rows = [
+        (group, name, setting_text(value)) for group, settings in groups.items() for name, value in settings.items()
+    ]
     frame = pd.DataFrame(rows, columns=["Group", "Setting", "Value"])
     return Sheet("Settings", "What made these figures.", plain_table(frame, ["Value"]))

@@ -94,8 +94,10 @@ class FitReview:
         on_total = total_remarks(self.payments, self.total, self.remarks, discounted=True)
         remarks = [*said_once(self.triangles, self.remarks), on_total]
         return [
-            record | _statistics(row, record["actual"]) | _texts(own) | margin
-            for record, row, own, margin in zip(known, self._reserves, remarks, self.margin.records, strict=True)
+            record | _statistics(row, record["actual"]) | _texts(row_remarks) | margin
+            for record, row, row_remarks, margin in zip(
+                known, self._reserves, remarks, self.margin.records, strict=True
+            )
         ]
 
     @cached_property
@@ -126,9 +128,14 @@ class FitReview:
             each = [record for record in self.ranked if record["position"] in members]
         else:
             origins = rows(self.payments, "origin", reserve_figures, total_only=True)
-            each = sorted(({**row.head, "mean": row.figures["mean"]} for row in origins), key=lambda own: -own["mean"])
-        shown, total = [own for own in each[:CONTRIBUTORS] if own["mean"] > 0], self.records[-1]["mean"]
-        return [own | {"part": ratio(own["mean"], total), "bar": own["mean"] / shown[0]["mean"]} for own in shown]
+            each = sorted(
+                ({**row.head, "mean": row.figures["mean"]} for row in origins), key=lambda record: -record["mean"]
+            )
+        shown, total = [record for record in each[:CONTRIBUTORS] if record["mean"] > 0], self.records[-1]["mean"]
+        return [
+            record | {"part": ratio(record["mean"], total), "bar": record["mean"] / shown[0]["mean"]}
+            for record in shown
+        ]
 
     @property
     def largest_shortfalls(self) -> list[Record]:
@@ -174,7 +181,7 @@ class FitReview:
         options = {name: value for name, value in settings["options"].items() if not (blended and name == "models")}
         return {
             "Model": {"model": settings["model"], **options},
-            **{f"Method {name}": dict(own) for name, own in blended.items()},
+            **{f"Method {name}": dict(method_options) for name, method_options in blended.items()},
             "Run": parts.run_settings(settings),
             "Data and basis": parts.data_settings(self.triangles) | basis,
             "Versions": settings["versions"],
@@ -250,7 +257,7 @@ class FitReview:
 
 
 def _texts(remarks: Remarks) -> Record:
-    return columns_of(remarks) | {"description": note_of(own for own in remarks if not own.needs_attention)}
+    return columns_of(remarks) | {"description": note_of(remark for remark in remarks if not remark.needs_attention)}
 
 
 def _statistics(row: Row, actual: float) -> Record:

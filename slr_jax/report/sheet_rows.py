@@ -62,14 +62,14 @@ def body(columns: Sequence[Sequence[str]], rows: Sequence[str], heights: Sequenc
 
 def write_filled(laid_out: IO[bytes], bodies: Sequence[Body], path: Path) -> None:
     """Copy a workbook, with a body at the end of each sheet."""
-    by_name = {f"xl/worksheets/sheet{number}.xml": own for number, own in enumerate(bodies, 1)}
+    by_name = {f"xl/worksheets/sheet{number}.xml": sheet_body for number, sheet_body in enumerate(bodies, 1)}
     with ZipFile(laid_out) as empty, ZipFile(path, "w") as filled:
         for part in empty.infolist():
             xml = empty.read(part)
-            if own := by_name.get(part.filename):
+            if sheet_body := by_name.get(part.filename):
                 head, end, foot = xml.partition(b"</sheetData>")
-                head = re.sub(rb'(?<=<dimension ref=")[^"]*', f"A1:{own.last_cell}".encode(), head, count=1)
-                xml = b"".join([head, own.xml, end, foot])
+                head = re.sub(rb'(?<=<dimension ref=")[^"]*', f"A1:{sheet_body.last_cell}".encode(), head, count=1)
+                xml = b"".join([head, sheet_body.xml, end, foot])
             filled.writestr(part, xml, ZIP_DEFLATED, COMPRESSION)
 
 

@@ -52,7 +52,7 @@ class Walk:
             return None
         names = [START, *(name for name in STEPS if any(row[name] for row in rows)), END]
         total = {name: sum(row[name] for row in rows) for name in names}
-        bars = waterfall([_step(*own) for own in total.items()], from_level=True)
+        bars = waterfall([_step(*step) for step in total.items()], from_level=True)
         return WalkView(bars, table([*rows, {"origin": "Total", **total}], ["origin", *names], mean="Reserve"))
 
     def sheet(self) -> Sheet:

@@ -74,7 +74,9 @@ def _add_sheet(book: xlsxwriter.Workbook, sheet: Sheet) -> sheet_rows.Body:
         page.print_area(0, 0, HEADING_ROW + len(records), len(columns) - 1)
     page.repeat_rows(HEADING_ROW)
     # LibreOffice does not grow a row to hold its wrapped text.
-    return sheet_rows.body(cells, rows, [min(own * LINE_HEIGHT, TALLEST_ROW) if own > 1 else None for own in lines])
+    return sheet_rows.body(
+        cells, rows, [min(count * LINE_HEIGHT, TALLEST_ROW) if count > 1 else None for count in lines]
+    )
 
 
 def _layout(column: Column) -> dict[str, object]:
@@ -84,14 +86,16 @@ def _layout(column: Column) -> dict[str, object]:
 def _format_number(book: xlsxwriter.Workbook, column: Column, styles: str) -> int:
     """The number by which a cell of this column, with these styles, names its format."""
     plain = _layout(column) | {"num_format": excel_format(column), "text_wrap": column.kind == "prose"}
-    marks = {key: own for name in styles.split() for key, own in STYLES[name].items()}
+    marks = {key: setting for name in styles.split() for key, setting in STYLES[name].items()}
     return book.add_format(plain | marks)._get_xf_index()
 
 
 def _width(values: Sequence[object], column: Column) -> int:
     """In characters, with room for the heading's filter button."""
-    plain = [own.value if isinstance(own, Marked) else own for own in values]
-    numbers = [] if column.is_text else [own for own in plain if isinstance(own, (float, int)) and math.isfinite(own)]
+    plain = [value.value if isinstance(value, Marked) else value for value in values]
+    numbers = (
+        [] if column.is_text else [value for value in plain if isinstance(value, (float, int)) and math.isfinite(value)]
+    )
     longest = [min(numbers), max(numbers)] if numbers else plain
     widest = max(map(len, map(formatter(column), longest)))
     return min(max(widest, len(column.heading) + 2) + 2, WIDEST_COLUMN)

@@ -59,13 +59,15 @@ class Calibration:
         """
         rows = []
         for name in self.percentiles.columns.unique(0):
-            own = self.percentiles[name]
-            tests = {element: stats.kstest(values.dropna(), "uniform") for element, values in own.items()}
+            percentiles = self.percentiles[name]
+            tests = {element: stats.kstest(values.dropna(), "uniform") for element, values in percentiles.items()}
             worst = min(tests, key=lambda element: tests[element].pvalue)
-            coverage = ((own - 0.5).abs() < 0.45).sum().sum() / own.count().sum()
+            coverage = ((percentiles - 0.5).abs() < 0.45).sum().sum() / percentiles.count().sum()
             p_value = min(tests[worst].pvalue * self.percentiles.shape[1], 1.0)
-            p_data = min(_unrelated(own, self._cells) * self.percentiles.shape[1], 1.0)
-            rows.append((name, own.shape[1], coverage, tests[worst].statistic, worst, p_value, p_data, self.note))
+            p_data = min(_unrelated(percentiles, self._cells) * self.percentiles.shape[1], 1.0)
+            rows.append(
+                (name, percentiles.shape[1], coverage, tests[worst].statistic, worst, p_value, p_data, self.note)
+            )
         columns = ["parameter", "elements", "coverage90", "ks", "worst", "p_value", "p_data", "note"]
         return pd.DataFrame(rows, columns=columns)
 
@@ -113,7 +115,7 @@ def calibrate(
     outcomes = np.nansum(simulated.outcomes, axis=(1, 2))
     reserve = _percentiles(refit.future.sum("cell", skipna=False, dtype=float).values, outcomes, rng)
     reserve = np.where(np.isin(refit.status, FITTED), reserve, np.nan).reshape(replicates, -1)
-    columns = {("reserve", str(label)): own for label, own in zip(labels, reserve.T, strict=True)}
+    columns = {("reserve", str(label)): percentiles for label, percentiles in zip(labels, reserve.T, strict=True)}
     held_fixed = next(filter(None, (joint.held_fixed for joint, _ in drawn.parameters)), "")
     if not held_fixed and type(fitted) is type(model):
         for joint, truth in drawn.parameters:
@@ -131,23 +133,25 @@ def _of_parameters(
 ) -> Iterator[tuple[tuple[str, str], np.ndarray]]:
     """A parameter's first axis is a triangle or pool, which each replicate has under its own number."""
     labels = {**grid_coordinates(joint.triangles), **joint.labels}
-    for name in [own for own in truth if own in refit.posterior]:
+    for name in [name for name in truth if name in refit.posterior]:
         posterior: xr.DataArray = refit.posterior[name].transpose(*SAMPLE, ...)
         unit, *others = dims = list(map(str, posterior.dims[2:]))
         axes = [list(labels[dim] if dim in labels else posterior[dim].values) for dim in dims]
         if truth[name].shape[1:] != tuple(map(len, axes)):
             continue
         # Triangles that name no line make the pool "all", and their replicates' lines are bare numbers.
-        stems = ["" if own == "all" and numbered(own, 0) not in posterior.indexes[unit] else own for own in axes[0]]
+        stems = [
+            "" if label == "all" and numbered(label, 0) not in posterior.indexes[unit] else label for label in axes[0]
+        ]
         units = [numbered(str(stem), number) for number in range(len(truth[name])) for stem in stems]
         wanted = {
             unit: units,
-            **{dim: own for dim, own in zip(others, axes[1:], strict=True) if dim in posterior.indexes},
+            **{dim: axis for dim, axis in zip(others, axes[1:], strict=True) if dim in posterior.indexes},
         }
         draws = posterior.reindex(wanted).values.reshape(*posterior.shape[:2], *truth[name].shape)
         found = _percentiles(draws, truth[name].astype(draws.dtype), rng)
         for place in np.ndindex(found.shape[1:]):
-            element = ", ".join(str(own[index]) for own, index in zip(axes, place, strict=True))
+            element = ", ".join(str(axis[index]) for axis, index in zip(axes, place, strict=True))
             yield (name, element), found[:, *place]
 
 
@@ -161,8 +165,8 @@ def _percentiles(draws: np.ndarray, truth: np.ndarray, rng: np.random.Generator)
 
 def _unrelated(percentiles: pd.DataFrame, cells: np.ndarray) -> float:
     """The p-value of the largest rank correlation with a cell, allowing for the number of cells."""
-    ranks = (pd.DataFrame(own).rank() for own in (percentiles, cells))
-    ours, theirs = (((own - own.mean()) / own.std()).fillna(0).to_numpy() for own in ranks)
+    ranks = (pd.DataFrame(table).rank() for table in (percentiles, cells))
+    ours, theirs = (((rank - rank.mean()) / rank.std()).fillna(0).to_numpy() for rank in ranks)
     scores = ours.T @ theirs / np.sqrt(np.maximum(percentiles.count().to_numpy()[:, None] - 1, 1))
     return float(2 * stats.norm.sf(np.abs(scores).max()) * cells.shape[1])
 

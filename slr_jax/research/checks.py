@@ -40,7 +40,9 @@ def roughness(triangles: Triangles) -> Amounts:
     return _ratio(np.abs(paid - expected).sum(axis=(1, 2)), np.abs(paid).sum(axis=(1, 2)))
 
 
-STATISTICS = {own.__name__: own for own in (paid_to_date, latest_diagonal, share_not_positive, roughness)}
+STATISTICS = {
+    statistic.__name__: statistic for statistic in (paid_to_date, latest_diagonal, share_not_positive, roughness)
+}
 
 
 def predictive_check(

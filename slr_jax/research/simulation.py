@@ -93,7 +93,7 @@ def as_triangles(drawn: Replicates) -> Triangles:
     blank = ("",) * (count * len(like))
     lines = each_numbered(like.lines)
     if any(joint.unnamed_stand_alone for joint, _ in drawn.parameters):
-        lines = tuple(own if named else "" for own, named in zip(lines, like.lines * count, strict=True))
+        lines = tuple(line if named else "" for line, named in zip(lines, like.lines * count, strict=True))
     return replace(
         like,
         labels=each_numbered(like.labels),

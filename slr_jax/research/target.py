@@ -35,7 +35,7 @@ class Target:
         self._sites = joint.sites
 
     def __repr__(self) -> str:
-        sites = ", ".join(f"{name} {own.shape}" for name, own in self._sites.items())
+        sites = ", ".join(f"{name} {site.shape}" for name, site in self._sites.items())
         return f"<Target: {self._name}, {sites}>"
 
     @property
@@ -113,10 +113,10 @@ class Target:
         _require_float64()
         if fault := self._fault(state):
             raise InputError(f"This {fault}. A state of {self._name} is a dict of the sites {', '.join(self._sites)}.")
-        for name, own in self._sites.items():
-            if (shape := jnp.shape(state[name])) != own.shape:
-                hint = " For several states at once, use jax.vmap." if shape[1:] == own.shape else ""
-                raise InputError(f"The site {name!r} must have shape {own.shape}, and was given {shape}.{hint}")
+        for name, site in self._sites.items():
+            if (shape := jnp.shape(state[name])) != site.shape:
+                hint = " For several states at once, use jax.vmap." if shape[1:] == site.shape else ""
+                raise InputError(f"The site {name!r} must have shape {site.shape}, and was given {shape}.{hint}")
         return {name: jnp.asarray(state[name], None if name in self.discrete else float) for name in self._sites}
 
     def _fault(self, state: object) -> str:

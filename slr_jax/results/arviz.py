@@ -28,7 +28,7 @@ def to_arviz(
     rows, known = np.flatnonzero(fitted), triangles.known_incremental & fitted[:, None, None]
     reserve = reserve.isel(triangle=rows)
     # The tree's `cell` is a known one, and beside the reserve `origin` is an axis.
-    future = future.isel(triangle=rows).rename({own: f"future_{own}" for own in ("cell", "origin", "development")})
+    future = future.isel(triangle=rows).rename({dim: f"future_{dim}" for dim in ("cell", "origin", "development")})
     parameters = forecast.posterior.rename(storable_names(forecast.posterior)).data_vars
     groups = {
         "posterior": xr.Dataset({"reserve": reserve.sum("origin", skipna=False)}).assign(parameters),
@@ -48,7 +48,7 @@ def to_arviz(
         groups["log_likelihood"] = _by_cell(terms.astype(float), scored, triangles)
     counted = {dim: reserve[dim].values for dim in SAMPLE}
     return xr.DataTree.from_dict(
-        {name: own.assign_coords(counted) if "draw" in own.dims else own for name, own in groups.items()}
+        {name: group.assign_coords(counted) if "draw" in group.dims else group for name, group in groups.items()}
     )
 
 
@@ -83,5 +83,5 @@ def _by_cell(values: Floats, cells: Mask, triangles: Triangles) -> xr.Dataset:
         "development": developments + 1,
     }
     labels = [" ".join(map(str, place)) for place in zip(*places.values(), strict=True)]
-    coordinates = {"cell": labels, **{name: ("cell", own) for name, own in places.items()}}
+    coordinates = {"cell": labels, **{name: ("cell", labels) for name, labels in places.items()}}
     return xr.Dataset({"paid": ((*SAMPLE, "cell")[-values.ndim :], values)}, coordinates)

@@ -39,8 +39,8 @@ def triangle_remarks(
         sizes = np.where(fitted[:, None], [reserves.whole, yardsticks.usual_reserves], triangles.latest)
     places = {label: place for place, label in enumerate[Origin](triangles.periods.origin_labels)}
     return [
-        ranked([_staked(remark, sizes[:, index], places) for remark in _distinct(own)])
-        for index, own in enumerate(each)
+        ranked([_staked(remark, sizes[:, index], places) for remark in _distinct(remarks)])
+        for index, remarks in enumerate(each)
     ]
 
 
@@ -68,10 +68,11 @@ def said_once(triangles: Triangles, each: Sequence[Remarks]) -> list[Remarks]:
         if shared:
             lead = f"in all {len(others) + 1:,} triangles" + " of this file" * (len(files) > 1)
             kept[first] = tuple(
-                own.with_figures(text=f"{lead}, {own.text}") if own in shared else own for own in each[first]
+                remark.with_figures(text=f"{lead}, {remark.text}") if remark in shared else remark
+                for remark in each[first]
             )
             for index in others:
-                kept[index] = tuple(own for own in each[index] if own not in shared)
+                kept[index] = tuple(remark for remark in each[index] if remark not in shared)
     return kept
 
 
@@ -86,9 +87,17 @@ def on_row(remarks: Remarks, first: bool, origin: Origin | None = None) -> Remar
 
 def remarks_table(triangles: Triangles, each: Sequence[Remarks], on_total: Remarks) -> pd.DataFrame:
     rows = [
-        (label, own.kind, own.severity, own.stake, " ".join(map(str, own.origins)), named_cells(own.cells), own.text)
+        (
+            label,
+            remark.kind,
+            remark.severity,
+            remark.stake,
+            " ".join(map(str, remark.origins)),
+            named_cells(remark.cells),
+            remark.text,
+        )
         for label, remarks in zip((*triangles.labels, "total"), (*said_once(triangles, each), on_total), strict=True)
-        for own in remarks
+        for remark in remarks
     ]
     table = pd.DataFrame(rows, columns=["triangle", "kind", "severity", "at_stake", "origins", "cells", "text"])
     return table.astype({"at_stake": float}).sort_values("at_stake", ascending=False, kind="stable", ignore_index=True)
@@ -109,5 +118,5 @@ def _staked(remark: Remark, reserves: Amounts, places: dict[Origin, int]) -> Rem
     """
     if not remark.needs_attention or not math.isnan(remark.stake):
         return remark
-    own = reserves[:, [places[origin] for origin in remark.origins]] if remark.origins else reserves
-    return replace(remark, stake=float(np.nan_to_num(np.abs(own.sum(axis=1))).max()))
+    at_stake = reserves[:, [places[origin] for origin in remark.origins]] if remark.origins else reserves
+    return replace(remark, stake=float(np.nan_to_num(np.abs(at_stake.sum(axis=1))).max()))

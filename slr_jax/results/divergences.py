@@ -27,8 +27,8 @@ def divergent_share(forecast: Forecast, index: int) -> float:
     """Of one triangle's trajectories after warm-up, or 0 if its model does not count them."""
     if forecast.divergences is None or forecast.convergence is None or not forecast.convergence.sweeps[index]:
         return 0.0
-    own = forecast.divergences[index]
-    return float(np.nansum(own, dtype=float) / (len(own) * forecast.convergence.sweeps[index]))
+    counts = forecast.divergences[index]
+    return float(np.nansum(counts, dtype=float) / (len(counts) * forecast.convergence.sweeps[index]))
 
 
 def divergence_remarks(share: float) -> Remarks:

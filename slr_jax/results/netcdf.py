@@ -75,7 +75,7 @@ def storable_names(dataset: xr.Dataset) -> dict[str, str]:
     """Another name for each variable or axis that has a slash in its own, which a tree would take for a group."""
     names = list(map(str, dict.fromkeys([*dataset.variables, *dataset.dims])))
     renamed: dict[str, str] = {}
-    for name in (own for own in names if "/" in own):
+    for name in (name for name in names if "/" in name):
         free = name.replace("/", ".")
         while free in (*names, *renamed.values(), "."):
             free += "_"

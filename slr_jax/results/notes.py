@@ -38,14 +38,17 @@ def cell_names(cells: Mask, periods: Periods) -> str:
 
 def named_cells(cells: Sequence[tuple[int | str, int]]) -> str:
     """As origin:developments, such as "1988:5,8-10 1990:7"."""
-    names = [f"{origin}:{_runs(step for _, step in own)}" for origin, own in groupby(cells, lambda cell: cell[0])]
+    names = [
+        f"{origin}:{_runs(step for _, step in origin_cells)}"
+        for origin, origin_cells in groupby(cells, lambda cell: cell[0])
+    ]
     more = len(names) - MOST_ORIGINS_NAMED
     return " ".join(names[:MOST_ORIGINS_NAMED]) + (f" and in {more} more origins" if more > 0 else "")
 
 
 def cell_causes(text: str, cells: Mask, periods: Periods) -> list[str]:
     """For each triangle of a (triangle, origin, development) mask, `text` and its cells, or "" if it has none."""
-    return [f"{text} at {cell_names(own, periods)}" if own.any() else "" for own in cells]
+    return [f"{text} at {cell_names(mask, periods)}" if mask.any() else "" for mask in cells]
 
 
 def _runs(numbers: Iterable[int]) -> str:

@@ -65,7 +65,7 @@ class Remark:
         return f"{', '.join(self.methods)}: {self.clause}" if self.methods else self.clause
 
     def with_figures(self, **figures: float | str) -> Self:
-        plain = {name: own.item() if isinstance(own, np.generic) else own for name, own in figures.items()}
+        plain = {name: figure.item() if isinstance(figure, np.generic) else figure for name, figure in figures.items()}
         return replace(self, figures={**self.figures, **plain})
 
     def about(self, *origins: Origin, stake: float = math.nan) -> Self:
@@ -73,16 +73,17 @@ class Remark:
 
     def where(self, holds: ArrayLike) -> list[Remarks]:
         """This and the next three take a mask whose first axis is the triangle, and give each triangle's remarks."""
-        return [(self,) if own else () for own in np.asarray(holds).tolist()]
+        return [(self,) if applies else () for applies in np.asarray(holds).tolist()]
 
     def at_origins(self, chosen: Mask, periods: Periods) -> list[Remarks]:
         labels: Sequence[Origin] = periods.origin_labels
-        return [(self.about(*compress(labels, own)),) if any(own) else () for own in chosen.tolist()]
+        return [(self.about(*compress(labels, mask)),) if any(mask) else () for mask in chosen.tolist()]
 
     def at_developments(self, chosen: Mask) -> list[Remarks]:
         labels = range(1, chosen.shape[1] + 1)
         return [
-            (replace(self, developments=tuple(compress(labels, own))),) if any(own) else () for own in chosen.tolist()
+            (replace(self, developments=tuple(compress(labels, mask))),) if any(mask) else ()
+            for mask in chosen.tolist()
         ]
 
     def at_cells(self, chosen: Mask, periods: Periods) -> list[Remarks]:
@@ -104,7 +105,7 @@ def none_for(count: int) -> list[Remarks]:
 
 def together(*batches: Iterable[Remarks]) -> list[Remarks]:
     """Each triangle's remarks from all the batches, in order."""
-    return [sum(own, ()) for own in zip(*batches, strict=True)]
+    return [sum(remarks, ()) for remarks in zip(*batches, strict=True)]
 
 
 def from_text(kind: str, note: str, severity: Severity = "attention") -> Remarks:

@@ -29,4 +29,4 @@ class Reporting(NamedTuple):
 
 
 def sources_of(triangles: Triangles) -> list[Source]:
-    return [Source(*own) for own in source_files(triangles)]
+    return [Source(*file) for file in source_files(triangles)]

@@ -25,11 +25,11 @@ def mean_by_origin(triangles: Triangles, forecast: Forecast) -> Amounts:
     """(triangle, origin), with any tail. It is exact where the model has formulas."""
     means, moments = np.zeros(triangles.premium.shape), forecast.moments
     origins = future_cells(triangles)[0]
-    for index, own in enumerate(triangles.future):
+    for index, future in enumerate(triangles.future):
         if moments is not None and not np.isnan(moments.total_sd[index]):
-            means[index] = np.where(own, moments.cell_mean[index], 0).sum(axis=1) + moments.tail_mean[index]
+            means[index] = np.where(future, moments.cell_mean[index], 0).sum(axis=1) + moments.tail_mean[index]
             continue
-        means[index] = sums(forecast.future[index].mean(axis=(0, 1), dtype=float), origins, len(own))
+        means[index] = sums(forecast.future[index].mean(axis=(0, 1), dtype=float), origins, len(future))
         if forecast.tail is not None:
             means[index] += forecast.tail[index].mean(axis=(0, 1), dtype=float)
     return means

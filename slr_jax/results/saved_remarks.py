@@ -47,10 +47,10 @@ def from_note(status: str, note: str, description: str, read: str) -> Remarks:
     causes = said[: status != "ok"]
     return tuple(
         Remark.verbatim(
-            EARLIER, own, "failure" if own in causes else "description" if own in described else "attention"
+            EARLIER, clause, "failure" if clause in causes else "description" if clause in described else "attention"
         )
-        for own in said
-        if own in causes or own not in clauses(read)
+        for clause in said
+        if clause in causes or clause not in clauses(read)
     )
 
 

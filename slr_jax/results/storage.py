@@ -73,7 +73,7 @@ def save(fit: SavedFit, path: str | Path) -> None:
         "format_version": FORMAT_VERSION,
         "settings": json.dumps(dict(fit.settings)),
         "tables": json.dumps({name: plain_columns(table) for name, table in forecast.tables.items()}, default=str),
-        "renamed": json.dumps({stored: own for own, stored in renamed.items()}),
+        "renamed": json.dumps({stored: name for name, stored in renamed.items()}),
         "reporting": _reporting_json(fit.reporting),
     }
     write_tree({"/": xr.Dataset(attrs=header), **groups}, path, [*sources_of(fit.triangles), *fit.reporting.sources])
@@ -134,7 +134,9 @@ def _fit_from(tree: xr.DataTree) -> SavedFit:
         {name: np.asarray(tree[home][name]) for name, home in filled.items()},
         **texts,
         remarks=_remarks_from(results, int(tree.attrs["format_version"]), triangles),
-        posterior=indexed(posterior, {name: own.values for name, own in posterior.coords.variables.items()}),
+        posterior=indexed(
+            posterior, {name: coordinate.values for name, coordinate in posterior.coords.variables.items()}
+        ),
         tables={name: pd.DataFrame(columns) for name, columns in json.loads(tree.attrs["tables"]).items()},
     )
     reporting = _reporting_from(tree.attrs["reporting"]) if "reporting" in tree.attrs else Reporting()
@@ -150,18 +152,20 @@ def _remarks_from(results: xr.DataArray | xr.DataTree, version: int, triangles: 
 
 
 def _reporting_json(reporting: Reporting) -> str:
-    kept = reporting._asdict() | {"sources": [own._asdict() for own in reporting.sources]}
+    kept = reporting._asdict() | {"sources": [source._asdict() for source in reporting.sources]}
     if reporting.comparison is not None:
         since, tables = reporting.comparison
-        kept["comparison"] = {"since": since, "tables": {by: plain_columns(own) for by, own in tables.items()}}
+        kept["comparison"] = {"since": since, "tables": {by: plain_columns(table) for by, table in tables.items()}}
     return json.dumps(kept)
 
 
 def _reporting_from(text: str) -> Reporting:
     kept = json.loads(text)
     if moved := kept["comparison"]:
-        kept["comparison"] = Comparison(moved["since"], {by: pd.DataFrame(own) for by, own in moved["tables"].items()})
-    return Reporting(**kept | {"sources": tuple(Source(**own) for own in kept["sources"])})
+        kept["comparison"] = Comparison(
+            moved["since"], {by: pd.DataFrame(columns) for by, columns in moved["tables"].items()}
+        )
+    return Reporting(**kept | {"sources": tuple(Source(**source) for source in kept["sources"])})
 
 
 def _text(values: Sequence[str]) -> tuple[str, NDArray[np.object_]]:

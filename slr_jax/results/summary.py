@@ -103,8 +103,8 @@ def _triangle_rows(batch: _Batch) -> dict[str, Any]:
     if forecast.moments is not None:
         mean, sd = _exact_means(triangles, forecast.moments), forecast.moments.total_sd
         table |= {"mean": np.where(np.isnan(sd), table["mean"], mean), "sd": np.where(np.isnan(sd), table["sd"], sd)}
-    texts = [columns_of(own) for own in remarks]
-    return table | {name: [own[name] for own in texts] for name in ("note", "attention")}
+    texts = [columns_of(triangle_remarks) for triangle_remarks in remarks]
+    return table | {name: [row[name] for row in texts] for name in ("note", "attention")}
 
 
 def _exact_means(triangles: Triangles, moments: Moments) -> Floats:
@@ -121,22 +121,24 @@ def _origin_rows(batch: _Batch, index: int) -> dict[str, Any]:
     if forecast.moments is not None and batch.exact(index):
         mean = batch.own_future(forecast.moments.cell_mean, index).sum(axis=1) + forecast.moments.tail_mean[index]
         columns |= {"mean": mean, "sd": forecast.moments.origin_sd[index]}
-    own = (triangles.known_cumulative[index] | triangles.known_incremental[index]).any(axis=1)
+    has_cells = (triangles.known_cumulative[index] | triangles.known_incremental[index]).any(axis=1)
     rows = batch.rows(index, reserves.by_origin(triangles, forecast, index), **columns)
-    return {name: values[own] for name, values in rows.items()} | batch.texts(index, rows["origin"][own].tolist())
+    return {name: values[has_cells] for name, values in rows.items()} | batch.texts(
+        index, rows["origin"][has_cells].tolist()
+    )
 
 
 def _calendar_rows(batch: _Batch, index: int) -> dict[str, Any]:
     triangles, _, forecast, _ = batch
     cells, months = future_cells(triangles), triangles.periods.development_months
     ends, period_of_cell = reserves.calendar_periods(triangles)
-    own = np.unique(period_of_cell[triangles.future[index][cells]])
+    periods = np.unique(period_of_cell[triangles.future[index][cells]])
 
     def by_period(values: Floats) -> Floats:
-        return reserves.sums(values, period_of_cell, len(ends))[..., own]
+        return reserves.sums(values, period_of_cell, len(ends))[..., periods]
 
     draws = by_period(forecast.future[index])
-    labels = np.array(period_labels((ends - months).tolist(), months), dtype=object)[own]
+    labels = np.array(period_labels((ends - months).tolist(), months), dtype=object)[periods]
     paid = batch.own_future(triangles.outcomes, index)[cells]
     actual = np.where(by_period(np.isnan(paid)) > 0, np.nan, by_period(np.nan_to_num(paid)))
     columns = {"calendar": labels, "actual": actual}

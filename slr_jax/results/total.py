@@ -53,7 +53,7 @@ class Total:
     @property
     def status(self) -> str:
         found = {"unsupported"} if self.refusal else {self.statuses[index] for index in self.counted}
-        return next(own for own in ("not_converged", "ok", "unsupported", "no_losses") if own in found)
+        return next(status for status in ("not_converged", "ok", "unsupported", "no_losses") if status in found)
 
     @property
     def dependence(self) -> str:
@@ -107,6 +107,6 @@ def _shared(
 ) -> tuple[Remarks, list[int]]:
     """The wanted remarks that all these triangles have, with their stakes added, and the positions that have others."""
     texts = [{remark.text: remark for remark in each[index] if wanted(remark)} for index in positions]
-    shared = [text for text in texts[0] if all(text in own for own in texts)]
-    remarks = tuple(replace(texts[0][text], stake=sum(own[text].stake for own in texts)) for text in shared)
-    return remarks, [index for index, own in zip(positions, texts, strict=True) if len(own) > len(shared)]
+    shared = [text for text in texts[0] if all(text in by_text for by_text in texts)]
+    remarks = tuple(replace(texts[0][text], stake=sum(by_text[text].stake for by_text in texts)) for text in shared)
+    return remarks, [index for index, by_text in zip(positions, texts, strict=True) if len(by_text) > len(shared)]

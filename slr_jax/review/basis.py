@@ -15,11 +15,11 @@ def basis_of(top: Table, lines: Mapping[str, Table], triangles: Triangles) -> tu
     general.allow([*TERMS, "correlation", "margin"])
     by_triangle = {}
     for label, line in lines.items():
-        own = line.table("basis")
-        own.allow(TERMS)
-        if terms := _terms(own):
+        table = line.table("basis")
+        table.allow(TERMS)
+        if terms := _terms(table):
             by_triangle[label] = terms
-            with own.blamed():
+            with table.blamed():
                 Basis(**terms)  # type: ignore[arg-type]
     with general.blamed():
         basis = Basis(**_terms(general), by_triangle=by_triangle)  # type: ignore[arg-type]

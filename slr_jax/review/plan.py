@@ -56,12 +56,12 @@ class Review(NamedTuple):
         """What needs attention in the margin, or on the basis, and so is not in the summary."""
         on_basis = remarks_on_basis(payments_of(result, self.basis))
         return [
-            *(f"The margin needs attention: {own.text}." for own in level_slip(level_of_margin(self.margin))),
+            *(f"The margin needs attention: {remark.text}." for remark in level_slip(level_of_margin(self.margin))),
             *(
                 f"On the basis, {label} needs attention: {remark.text}."
                 for label, remarks, known in zip(self.triangles.labels, on_basis, result._remarks, strict=True)
                 for remark in remarks
-                if remark.needs_attention and remark.kind not in [own.kind for own in known]
+                if remark.needs_attention and remark.kind not in [earlier.kind for earlier in known]
             ),
         ]
 
@@ -102,17 +102,17 @@ def _method(name: str, table: Table, lines: Mapping[str, Table], triangles: Tria
         kind(**options).check(triangles)
     overrides = {}
     for label, line in lines.items():
-        own = line.table("methods").table(name)
-        if not own.settings:
+        for_line = line.table("methods").table(name)
+        if not for_line.settings:
             continue
-        if "model" in own.settings or OVERRIDES not in kind.model_fields:
-            fixed = "A method's model" if "model" in own.settings else f"{model_name}'s options"
-            raise own.error(f"{fixed} cannot differ by line. Add another method, and weigh that here.")
-        own.allow(known)
-        _check_switches(own, kind)
-        overrides[label] = own.settings
-        with own.blamed():
-            kind(**options, by_triangle={label: own.settings}).check(triangles)
+        if "model" in for_line.settings or OVERRIDES not in kind.model_fields:
+            fixed = "A method's model" if "model" in for_line.settings else f"{model_name}'s options"
+            raise for_line.error(f"{fixed} cannot differ by line. Add another method, and weigh that here.")
+        for_line.allow(known)
+        _check_switches(for_line, kind)
+        overrides[label] = for_line.settings
+        with for_line.blamed():
+            kind(**options, by_triangle={label: for_line.settings}).check(triangles)
     return kind(**options, **({OVERRIDES: overrides} if overrides else {}))
 
 
@@ -134,10 +134,13 @@ def _blend(models: Mapping[str, Model], top: Table, lines: Mapping[str, Table], 
             f"{triangles.labels[others[0]]} has no weights. Add a [weights] table, such as "
             f"{next(iter(models))} = 1, or learned = true."
         )
-    for table, rows in [(usual, others), *((own, [triangles.labels.index(label)]) for label, own in places.items())]:
+    for table, rows in [
+        (usual, others),
+        *((weights, [triangles.labels.index(label)]) for label, weights in places.items()),
+    ]:
         with table.blamed():
             Blend(models, _given(table)).check_weights(take(triangles, rows))
-    return Blend(models, _given(usual), by_triangle={label: _given(own) for label, own in places.items()})
+    return Blend(models, _given(usual), by_triangle={label: _given(table) for label, table in places.items()})
 
 
 def _weights(parent: Table) -> Table:
@@ -163,5 +166,5 @@ def _judgements(top: Table, lines: Mapping[str, Table]) -> pd.DataFrame:
         subjects += [(label, "line" if label else "review", parent.only(COMMENT))]
         subjects += [(label, f"method {name}", table) for name, table in parent.table("methods").tables().items()]
         subjects += [(label, "weights", _weights(parent)), (label, "basis", parent.table("basis"))]
-    rows = [(label, subject, *own) for label, subject, table in subjects for own in table.comments()]
+    rows = [(label, subject, *judgement) for label, subject, table in subjects for judgement in table.comments()]
     return pd.DataFrame(rows, columns=["triangle", "subject", "setting", "comment"])

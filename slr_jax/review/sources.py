@@ -23,7 +23,7 @@ def source_tables(top: Table) -> list[Table]:
     if all(isinstance(entry, str) for entry in entries):
         return [Table(top.file, ("sources",), {"source": entries})]
     contents = [entry if isinstance(entry, dict) else {"source": entry} for entry in entries]
-    return [Table(top.file, ("sources", str(number)), own) for number, own in enumerate(contents, 1)]
+    return [Table(top.file, ("sources", str(number)), content) for number, content in enumerate(contents, 1)]
 
 
 def triangles_of(top: Table) -> Triangles:
@@ -34,8 +34,8 @@ def triangles_of(top: Table) -> Triangles:
         return read_together(requests)
     except InputError as error:
         named = [
-            own
-            for own, request in zip(tables, requests, strict=True)
+            table
+            for table, request in zip(tables, requests, strict=True)
             if any(str(name) in str(error) for name in request.sources())
         ]
         raise _error(named[-1] if named else tables[0] if len(tables) == 1 else top, error) from None

@@ -62,7 +62,7 @@ class Table:
         """Each judgement and its comment. A text is on the whole table, and a table of texts on each key."""
         comment, settings = self.content.get(COMMENT, {}), self.settings
         if isinstance(comment, str):
-            yield ", ".join(_assignment(*own) for own in settings.items()), comment
+            yield ", ".join(_assignment(*setting) for setting in settings.items()), comment
             return
         if not isinstance(comment, Mapping) or not all(isinstance(text, str) for text in comment.values()):
             raise self.error('A comment is a text, or one for each key, as in comment.tail = "...".')
@@ -106,5 +106,5 @@ def _as_key(key: str) -> str:
 
 def _as_toml(value: object) -> str:
     if isinstance(value, Mapping):
-        return "{" + ", ".join(_assignment(*own) for own in value.items()) + "}"
+        return "{" + ", ".join(_assignment(*entry) for entry in value.items()) + "}"
     return json.dumps(value, ensure_ascii=False, default=str)

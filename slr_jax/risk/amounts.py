@@ -44,11 +44,11 @@ def ultimates_of(each: Sequence[Payments], by: str) -> pd.DataFrame:
     cautions, whole = _unusable_notes(fit), whole_period_premium(fit.triangles)
     for label in np.array(fit.triangles.labels)[whole.earned.any(axis=1)].tolist():
         cautions[label] = joined(cautions[label], WHOLE_PERIOD)
-    undiscounted = "undiscounted" if any(own.terms.discount for own in each) else ""
+    undiscounted = "undiscounted" if any(payments.terms.discount for payments in each) else ""
 
     @cache
-    def note(label: str, own: str) -> str:
-        return joined(without(joined(cautions[label], undiscounted), own), own)
+    def note(label: str, row_note: str) -> str:
+        return joined(without(joined(cautions[label], undiscounted), row_note), row_note)
 
     def record(row: Row) -> dict[str, Any]:
         latest, reserve, premium, case = (row.figures[name] for name in ("latest", "mean", "premium", "case_reserve"))
@@ -97,11 +97,11 @@ def _cash_figures(payments: Payments, by: str) -> Figures:
 
 
 def _ultimate_figures(premium: Amounts, case_reserves: Amounts, payments: Payments, by: str) -> Figures:
-    triangles, own = payments.fit.triangles, (payments.index, payments.origins)
+    triangles, cells = payments.fit.triangles, (payments.index, payments.origins)
     known = {
-        "latest": triangles.latest[own],
-        "premium": premium[own],
-        "case_reserve": case_reserves[own],
+        "latest": triangles.latest[cells],
+        "premium": premium[cells],
+        "case_reserve": case_reserves[cells],
     }
     if by != "origin":
         known = {name: values.sum(keepdims=True) for name, values in known.items()}

@@ -55,8 +55,8 @@ class Basis:
         object.__setattr__(self, "correlation", None if correlation is None else read_correlation(correlation))
         if not isinstance(by_triangle, Mapping | None):
             raise InputError('by_triangle is not a mapping. Write it as {"motor": {"discount": 0.02}}.')
-        own = {str(label): _overridden(self, label, given) for label, given in (by_triangle or {}).items()}
-        object.__setattr__(self, "by_triangle", own)
+        overrides = {str(label): _overridden(self, label, given) for label, given in (by_triangle or {}).items()}
+        object.__setattr__(self, "by_triangle", overrides)
         curves = [discount, *(given.get("discount") for given in (by_triangle or {}).values())]
         files = [given for given in (*curves, correlation) if _is_path(given)]
         object.__setattr__(self, "_sources", tuple(dict.fromkeys(Source.of(Path(file)) for file in files)))
@@ -69,12 +69,12 @@ def general_terms(basis: Basis) -> Basis:
 
 def as_drawn(basis: Basis) -> bool:
     """Whether every triangle's own payments are as the model drew them."""
-    return not any(own.discount or own.inflation or own.tail for own in (basis, *basis.by_triangle.values()))
+    return not any(terms.discount or terms.inflation or terms.tail for terms in (basis, *basis.by_triangle.values()))
 
 
 def discounts(basis: Basis) -> bool:
     """Whether any triangle's payments are discounted."""
-    return any(own.discount for own in (basis, *basis.by_triangle.values()))
+    return any(terms.discount for terms in (basis, *basis.by_triangle.values()))
 
 
 def discount_factors(basis: Basis, years: Amounts) -> Amounts:
@@ -84,7 +84,9 @@ def discount_factors(basis: Basis, years: Amounts) -> Amounts:
 def rates_note(basis: Basis, discounted: bool = True) -> str:
     """The rates, and then those of the triangles that have others."""
     general = _rates(basis, discounted)
-    others = {label: note for label, own in basis.by_triangle.items() if (note := _rates(own, discounted)) != general}
+    others = {
+        label: note for label, terms in basis.by_triangle.items() if (note := _rates(terms, discounted)) != general
+    }
     return f"{by_label(others)}; otherwise {general}" if others else general
 
 
@@ -93,7 +95,7 @@ def by_label(notes: Mapping[str, str]) -> str:
     labels: dict[str, list[str]] = {}
     for label, note in notes.items():
         labels.setdefault(note, []).append(label)
-    return "; ".join(f"{some_of(own)}: {note}" for note, own in labels.items())
+    return "; ".join(f"{some_of(triangles)}: {note}" for note, triangles in labels.items())
 
 
 def some_of(labels: Sequence[str]) -> str:

@@ -90,7 +90,7 @@ def tail_measures(draws: Amounts, levels: Sequence[float], centred: bool = False
     measures = np.transpose(
         [*value_at_risk(draws, at, centred, ordered), *expected_shortfall(draws, at, centred, ordered)]
     )
-    return [dict(zip(("var", "var_error", "es", "es_error"), own, strict=True)) for own in measures]
+    return [dict(zip(("var", "var_error", "es", "es_error"), figures, strict=True)) for figures in measures]
 
 
 def shortfall_weights(draws: Amounts, level: float | Amounts, ordered: Amounts | None = None) -> Amounts:
@@ -140,7 +140,7 @@ def _ranks(count: int) -> Amounts:
 
 def _if_reached(error: float | Amounts, draws: int, level: float | Amounts) -> Any:
     """An error needs two draws beyond its level."""
-    reached = [_draws_beyond(draws, own) >= 2 for own in np.ravel(level).tolist()]
+    reached = [_draws_beyond(draws, probability) >= 2 for probability in np.ravel(level).tolist()]
     return np.where(np.reshape(reached, np.shape(level)), error, np.nan)[()]
 
 

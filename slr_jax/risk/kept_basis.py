@@ -13,7 +13,7 @@ from slr_jax.risk.rates import Curve
 def basis_json(basis: Basis) -> str:
     table = basis.correlation
     correlation = None if table is None else {"lines": list(table.index), "matrix": table.to_numpy().tolist()}
-    by_triangle = {label: _terms(own) for label, own in basis.by_triangle.items()}
+    by_triangle = {label: _terms(terms) for label, terms in basis.by_triangle.items()}
     return json.dumps(_terms(basis) | {"correlation": correlation, "by_triangle": by_triangle})
 
 
@@ -21,7 +21,7 @@ def basis_from(text: str) -> Basis:
     kept = json.loads(text)
     table = kept["correlation"]
     correlation = None if table is None else pd.DataFrame(table["matrix"], table["lines"], table["lines"])
-    by_triangle = {label: _from_terms(own) for label, own in kept["by_triangle"].items()}
+    by_triangle = {label: _from_terms(terms) for label, terms in kept["by_triangle"].items()}
     return changed(_from_terms(kept), {"correlation": correlation, "by_triangle": by_triangle})
 
 
@@ -30,14 +30,14 @@ def overridden(kept: Basis, given: Mapping[str, str]) -> Basis:
     checked = Basis(**given)  # type: ignore[arg-type]
     terms = {name: getattr(checked, name) for name in given}
     by_triangle = {
-        label: changed(own, {name: terms[name] for name in TERMS if name in terms})
-        for label, own in kept.by_triangle.items()
+        label: changed(override, {name: terms[name] for name in TERMS if name in terms})
+        for label, override in kept.by_triangle.items()
     }
     return changed(kept, terms | {"by_triangle": by_triangle, "_sources": checked._sources})
 
 
 def described(basis: Basis) -> str:
-    tail = any(own.tail for own in (basis, *basis.by_triangle.values()))
+    tail = any(terms.tail for terms in (basis, *basis.by_triangle.values()))
     others = ["with an added tail"] * tail + ["with correlated lines"] * (basis.correlation is not None)
     return "; ".join([rates_note(basis), *others])
 

@@ -14,12 +14,12 @@ class News:
         self._of_groups: dict[str, Amounts] = {}
         for payments in each:
             if group := _group(payments):
-                self._of_groups[group] = self._of_groups.get(group, 0.0) + _standing(*_own(payments))
+                self._of_groups[group] = self._of_groups.get(group, 0.0) + _standing(*_next_year(payments))
 
     def of(self, payments: Payments) -> Amounts:
         """(figure, draw): a triangle's payments and case reserves, and how those of the rest of its pool turn out."""
-        own, group = _own(payments), _group(payments)
-        return np.concatenate([*own, self._of_groups[group] - _standing(*own)] if group else own)
+        figures, group = _next_year(payments), _group(payments)
+        return np.concatenate([*figures, self._of_groups[group] - _standing(*figures)] if group else figures)
 
 
 def _group(payments: Payments) -> str:
@@ -27,7 +27,7 @@ def _group(payments: Payments) -> str:
     return groups[payments.index] if groups and payments.fit.status[payments.index] in FITTED else ""
 
 
-def _own(payments: Payments) -> tuple[Amounts, Amounts]:
+def _next_year(payments: Payments) -> tuple[Amounts, Amounts]:
     """The next year's payments by (cell, draw), and the case reserves at its end by (origin, draw)."""
     next_year = payments.fit.triangles.periods.cell_ends[payments.cells] <= payments.valuation + 12
     paid, drawn = payments.cell_draws(next_year).astype(float, order="C"), payments.fit._forecast.next_case

@@ -66,8 +66,10 @@ def _to_methods_share(payments: Payments, by: str, seen: Amounts) -> Amounts | f
     if (shares := emergence.shares_of(payments.fit, payments.label, by == "origin")) is None:
         return 1.0
     draws = reserve_figures(replace(payments, basis=Basis()), by)["draws"]
-    own = revisions(draws, seen).std(axis=1)
-    return np.divide(shares * draws.std(axis=1), own, out=np.ones(len(own)), where=own > 0)[:, None]
+    one_year_sd = revisions(draws, seen).std(axis=1)
+    return np.divide(shares * draws.std(axis=1), one_year_sd, out=np.ones(len(one_year_sd)), where=one_year_sd > 0)[
+        :, None
+    ]
 
 
 def _records(row: Row, levels: Sequence[float]) -> Iterator[dict[str, Any]]:

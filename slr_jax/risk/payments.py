@@ -185,19 +185,19 @@ def payments_of(fit: Fit, basis: Basis | None) -> list[Payments]:
     stored = fit.triangles.future[:, origins, developments]
     last = np.where(past, np.arange(past.shape[2]), 0).max(axis=(1, 2)).tolist()
     each = [
-        Payments(fit, index, basis, np.flatnonzero(own.any(axis=1)), last[index], np.flatnonzero(stored[index]))
-        for index, own in enumerate(past)
+        Payments(fit, index, basis, np.flatnonzero(known.any(axis=1)), last[index], np.flatnonzero(stored[index]))
+        for index, known in enumerate(past)
     ]
-    fitted = [own for own in each if fit.status[own.index] in FITTED]
-    _check_tails([own for own in fitted if own.terms.tail])
+    fitted = [triangle for triangle in each if fit.status[triangle.index] in FITTED]
+    _check_tails([triangle for triangle in fitted if triangle.terms.tail])
     # The longest first, so that the term that is asked for is enough for all.
-    curved = [own for own in fitted if isinstance(own.terms.discount, Curve)]
-    for own in sorted(curved, key=lambda own: -own.years.max(initial=0)):
-        check_reach(own.terms, own.years.max(initial=0), "the last payments fall")
+    curved = [triangle for triangle in fitted if isinstance(triangle.terms.discount, Curve)]
+    for triangle in sorted(curved, key=lambda triangle: -triangle.years.max(initial=0)):
+        check_reach(triangle.terms, triangle.years.max(initial=0), "the last payments fall")
     if basis.correlation is None:
         return each
     reordering = reordering_of(fit, basis.correlation, lambda at: each[at].sums("triangle")[0])
-    return [replace(own, reordering=reordering) for own in each]
+    return [replace(triangle, reordering=reordering) for triangle in each]
 
 
 def check_labels(fit: Fit, labels: Iterable[str], place: str) -> None:
@@ -217,12 +217,12 @@ def check_reach(basis: Basis, years: float, event: str) -> None:
 
 
 def _check_tails(extended: list[Payments]) -> None:
-    if twice := [own for own in extended if own.has_model_tail]:
+    if twice := [payments for payments in extended if payments.has_model_tail]:
         raise InputError(
             f"This {twice[0].fit.settings['model']} fit already has a tail for {twice[0].label}, and another would "
             "count it twice. Drop one."
         )
-    if extended and not any(own.has_tail for own in extended):
+    if extended and not any(payments.has_tail for payments in extended):
         raise InputError(
             "No tail can be fitted: that takes three development factors above 1 that fall towards it. "
             "Give a factor instead, such as 1.05."

@@ -30,10 +30,12 @@ NO_DECAY = Remark("no_decay", f"its factors do not decay, so {NO_TAIL}")
 def remarks_on_basis(each: Sequence[Payments], discounted: bool = True) -> list[Remarks]:
     """As in the summary, but a tail or inflation can lift a negative IBNR, and a tail has remarks of its own."""
     fit, forecast = each[0].fit, each[0].fit._forecast
-    rates = [_rate_slips(own.terms) for own in each]
-    if not any(rates) and not any(own.terms.tail or own.terms.inflation or own.basis.by_triangle for own in each):
+    rates = [_rate_slips(payments.terms) for payments in each]
+    if not any(rates) and not any(
+        payments.terms.tail or payments.terms.inflation or payments.basis.by_triangle for payments in each
+    ):
         return list(fit._remarks)
-    tails = np.array([own.terms.tail if isinstance(own.terms.tail, float) else np.nan for own in each])
+    tails = np.array([payments.terms.tail if isinstance(payments.terms.tail, float) else np.nan for payments in each])
     more = together(slips(fit.triangles, GivenFigures(tails)), rates)
     for index, payments in enumerate(each):
         if payments.basis.by_triangle:
@@ -52,11 +54,11 @@ def remarks_on_basis(each: Sequence[Payments], discounted: bool = True) -> list[
 
 
 def total_remarks(each: Sequence[Payments], total: Total, remarks: Sequence[Remarks], discounted: bool) -> Remarks:
-    own = total.remarks(remarks)
+    on_total = total.remarks(remarks)
     if total.refusal:
-        return own
+        return on_total
     return (
-        *(remark for remark in own if remark.kind != DEPENDENCE),
+        *(remark for remark in on_total if remark.kind != DEPENDENCE),
         *from_text(DEPENDENCE, dependence_note(each), "description"),
         *from_text(BASIS, basis_note(each, discounted), "description"),
         *from_text(BASIS_TAIL, tail_caution(each)),
@@ -93,13 +95,15 @@ def correlation_caution(each: Sequence[Payments]) -> str:
 
 def basis_note(each: Sequence[Payments], discounted: bool = True) -> str:
     """The rates and the tail that the figures rest on."""
-    rates = _shared_or_by_label({own.label: rates_note(own.terms, discounted) for own in _with_reserves(each)})
+    rates = _shared_or_by_label(
+        {payments.label: rates_note(payments.terms, discounted) for payments in _with_reserves(each)}
+    )
     return joined(rates, tail_note(each))
 
 
 def tail_note(each: Sequence[Payments]) -> str:
     each = _with_reserves(each)
-    lacking = sum(own.terms.tail == "fitted" and not own.has_tail for own in each)
+    lacking = sum(payments.terms.tail == "fitted" and not payments.has_tail for payments in each)
     exception = f", except {lacking} where none can be fitted and the reserve stops at the last development period"
 
     def note(payments: Payments) -> str:
@@ -109,12 +113,12 @@ def tail_note(each: Sequence[Payments]) -> str:
             return f"with a tail factor of {tail:g}, taken as certain"
         return "with a tail factor fitted to each triangle, taken as certain" + (exception if lacking else "")
 
-    return _shared_or_by_label({own.label: note(own) for own in each})
+    return _shared_or_by_label({payments.label: note(payments) for payments in each})
 
 
 def tail_caution(each: Sequence[Payments]) -> str:
     """What a basis tail does to a model whose loss ratio is already meant to be ultimate, or ""."""
-    model, tails = each[0].fit.settings["model"], {own.terms.tail for own in each if own.terms.tail}
+    model, tails = each[0].fit.settings["model"], {payments.terms.tail for payments in each if payments.terms.tail}
     if not tails or model not in EXPECTED_LOSS_MODELS:
         return ""
     tail = tails.pop()
@@ -131,7 +135,7 @@ def _rate_slips(terms: Basis) -> Remarks:
 
 
 def _with_reserves(each: Sequence[Payments]) -> Sequence[Payments]:
-    return [own for own in each if own.fit.status[own.index] in FITTED] or each
+    return [payments for payments in each if payments.fit.status[payments.index] in FITTED] or each
 
 
 def _shared_or_by_label(notes: dict[str, str]) -> str:
@@ -140,8 +144,8 @@ def _shared_or_by_label(notes: dict[str, str]) -> str:
 
 def _undiscounted_means(each: Sequence[Payments]) -> Amounts:
     means = np.zeros(each[0].fit.triangles.premium.shape)
-    for own in each:
-        exact = own.exact_means()
-        sources = own.draws().mean(axis=1) if exact is None else exact
-        means[own.index, own.origins] = own.weights("origin", discounted=False) @ sources
+    for payments in each:
+        exact = payments.exact_means()
+        sources = payments.draws().mean(axis=1) if exact is None else exact
+        means[payments.index, payments.origins] = payments.weights("origin", discounted=False) @ sources
     return means

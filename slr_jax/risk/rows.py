@@ -75,15 +75,15 @@ def rows(
         figures, label, status = figures_of(payments, by), fit.triangles.labels[index], fit.status[index]
         # How the model went about it is left to the summary.
         by_model: Sequence[Remark] = fit._forecast.remarks[index] if fit._forecast.remarks else ()
-        said = tuple(own for own in shown[index] if own.severity != "description" or own not in by_model)
-        usual, placed = note_of(on_row(said, first=False)), by == "origin" and any(own.origins for own in said)
+        said = tuple(remark for remark in shown[index] if remark.severity != "description" or remark not in by_model)
+        usual, placed = note_of(on_row(said, first=False)), by == "origin" and any(remark.origins for remark in said)
         keys, head = payments.keys(by).tolist(), {"triangle": label, "status": status}
         if by != "total" and not total_only:
             for place, key in enumerate(keys):
-                own = {name: values[place] for name, values in figures.items()}
+                row_figures = {name: values[place] for name, values in figures.items()}
                 origin = period(key).get("origin")
                 note = note_of(on_row(said, not place, origin)) if placed or not place else usual
-                yield Row(head | period(key), own, note, index in members, centred, payments.order)
+                yield Row(head | period(key), row_figures, note, index in members, centred, payments.order)
         if index in added:
             for name, values in figures.items():
                 for key, value in zip(keys, values[:, payments.order] if values.ndim > 1 else values, strict=True):

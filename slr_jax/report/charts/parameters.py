@@ -20,10 +20,10 @@ def estimates(posterior: xr.Dataset, labels: Sequence[str]) -> list[Chart]:
             continue
         values = _draws(posterior[name], labels)
         x, marks = np.arange(values.shape[1]), []
-        for label, colour, own in zip(labels, _colours(labels), values.values, strict=True):
+        for label, colour, draws in zip(labels, _colours(labels), values.values, strict=True):
             if len(labels) == 1:
-                marks.append(Mark("band", OUTER, x, *highest_density(own, 0.9), "90% highest-density interval"))
-            median = np.median(own, axis=1)
+                marks.append(Mark("band", OUTER, x, *highest_density(draws, 0.9), "90% highest-density interval"))
+            median = np.median(draws, axis=1)
             marks += [Mark("line", colour, x, median, label=label), Mark("dots", colour, x, median)]
         axis = str(values.dims[1])
         y = Axis(kind="percent" if name == "pi_star" else "amount")
@@ -51,9 +51,9 @@ def correlations(posterior: xr.Dataset, labels: Sequence[str]) -> list[Chart]:
 
 def _draws(parameter: xr.DataArray, labels: Sequence[str]) -> xr.DataArray:
     """(triangle, origin or development, draw), at the shortest lag and without the periods that no triangle has."""
-    own = parameter.sel(triangle=list(labels)).isel(lag=0, missing_dims="ignore")
-    own = own.stack(sample=("chain", "draw")).transpose("triangle", ..., "sample")
-    return own.dropna(own.dims[1], how="all")
+    draws = parameter.sel(triangle=list(labels)).isel(lag=0, missing_dims="ignore")
+    draws = draws.stack(sample=("chain", "draw")).transpose("triangle", ..., "sample")
+    return draws.dropna(draws.dims[1], how="all")
 
 
 def _colours(labels: Sequence[str]) -> list[str]:

@@ -30,12 +30,12 @@ def fan(payments: Payments) -> list[Chart]:
     for origin in payments.origins.tolist():
         (known,) = triangles.known_cumulative[index, origin].nonzero()
         overview.append(Mark("line" if len(known) > 1 else "dots", INK, known + 1, cumulative[origin, known]))
-        (own,) = (payments.cells[0] == origin).nonzero()
-        if not len(own):
+        (cells,) = (payments.cells[0] == origin).nonzero()
+        if not len(cells):
             continue
-        latest, ahead = triangles.latest[index, origin], payments.cells[1][own]
-        paths = np.full((len(own) + 1, len(FAN_QUANTILES)), latest)
-        paths[1:] += to_come[own]
+        latest, ahead = triangles.latest[index, origin], payments.cells[1][cells]
+        paths = np.full((len(cells) + 1, len(FAN_QUANTILES)), latest)
+        paths[1:] += to_come[cells]
         low, lower, median, upper, high = paths.T
         x, later = np.concatenate([ahead[:1], ahead + 1]), latest + triangles.outcomes[index, origin, ahead].cumsum()
         marks = [

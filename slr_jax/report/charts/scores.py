@@ -12,14 +12,14 @@ KS_CRITICAL = 1.36
 def pp(scores: pd.DataFrame) -> list[Chart]:
     """For each model, the sorted percentiles of the outcomes against those of a calibrated forecast."""
     charts = []
-    for model, own in scores[scores.compared].groupby("model", sort=False):
-        count = len(own)
+    for model, model_scores in scores[scores.compared].groupby("model", sort=False):
+        count = len(model_scores)
         # The valuations of one triangle share its later payments, so for the band they count as one.
-        grid, slack = np.linspace(0, 1, 51), KS_CRITICAL / np.sqrt(own.triangle.nunique())
+        grid, slack = np.linspace(0, 1, 51), KS_CRITICAL / np.sqrt(model_scores.triangle.nunique())
         marks = [
             Mark("band", OUTER, grid, (grid - slack).clip(0), (grid + slack).clip(0, 1), "95% band if independent"),
             Mark("line", MUTED, [0, 1], [0, 1], label="Calibrated"),
-            Mark("dots", MAIN, (np.arange(count) + 0.5) / count, np.sort(own.percentile), label="Outcomes"),
+            Mark("dots", MAIN, (np.arange(count) + 0.5) / count, np.sort(model_scores.percentile), label="Outcomes"),
         ]
         expected, observed = (Axis(title, "percent", limits=(0, 1)) for title in ("Expected", "Observed"))
         charts.append(Chart(marks, expected, observed, str(model)))

@@ -26,4 +26,4 @@ def sense_remarks(yardsticks: Yardsticks, reserves: Reserves, fitted: Mask) -> l
         levels.negatives(triangles, reserves),
         levels.yet_to_occur(triangles, reserves),
     )
-    return [own if has_reserve else () for own, has_reserve in zip(each, fitted.tolist(), strict=True)]
+    return [remarks if has_reserve else () for remarks, has_reserve in zip(each, fitted.tolist(), strict=True)]

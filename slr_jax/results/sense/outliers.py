@@ -57,7 +57,9 @@ def drivers(yardsticks: Yardsticks, reserves: Reserves) -> list[Remarks]:
     steps = np.diff(triangles.reported, axis=2, prepend=0.0)
     reported = Yardsticks(replace(triangles, cumulative=triangles.reported, incremental=steps))
     in_reported = _search(reported, "reported", reserves.whole.sum(axis=1), yardsticks)
-    return together(in_payments, [() if found else own for found, own in zip(in_payments, in_reported, strict=True)])
+    return together(
+        in_payments, [() if found else remarks for found, remarks in zip(in_payments, in_reported, strict=True)]
+    )
 
 
 def _search(searched: Yardsticks, measure: str, reserve: Amounts, paid: Yardsticks) -> list[Remarks]:
@@ -87,7 +89,7 @@ def _search(searched: Yardsticks, measure: str, reserve: Amounts, paid: Yardstic
         # A reserve that stays with the paid chain ladder owes nothing to a reported cell.
         starts = [without, on_payments] if measure == "reported" else [without]
         follows = np.all(
-            [times_apart(reserve, own, FOLLOWS) & ((reserve > own) == (at > without)) for own in starts], 0
+            [times_apart(reserve, start, FOLLOWS) & ((reserve > start) == (at > without)) for start in starts], 0
         )
         stake = np.minimum(np.abs(at - without), np.abs(reserve - without))
         driven = suspect.is_unusual & times_apart(at, without, DRIVES) & follows & (stake > SLIGHT * paid.paid)
@@ -117,7 +119,7 @@ def _with_reversal(cell: Mask, excess: Amounts) -> tuple[Mask, Mask]:
 def _suspect(amounts: Amounts, usual: Amounts, cells: Mask, times: float, sds: float) -> _Suspect:
     excess = amounts - usual
     cells = cells & ~np.isnan(excess)
-    amount, expected = (np.sum(own, axis=(1, 2), where=cells) for own in (amounts, usual))
+    amount, expected = (np.sum(values, axis=(1, 2), where=cells) for values in (amounts, usual))
     squares = np.where(~cells & (excess != 0) & (usual != 0), excess**2 / np.abs(usual), np.nan)
     dispersion = np.nan_to_num(median_of_known(squares.reshape(len(cells), -1), axis=1)) / MEDIAN_OF_CHI_SQUARED
     outlying = (amount - expected) ** 2 > sds**2 * dispersion * np.abs(expected)

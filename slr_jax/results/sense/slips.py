@@ -85,11 +85,11 @@ def _tails(triangles: Triangles, tails: Amounts) -> list[tuple[int, Remark]]:
     found, a_year = [], 12 // triangles.periods.development_months
     rows = np.flatnonzero((tails > SAFE_TAIL) | (tails < LEAST_TAIL))
     for row, factors in zip(rows.tolist(), volume_factors(triangles.cumulative[rows]), strict=True):
-        own = np.append(1.0, factors[: spans(triangles)[row, 2] - 1])
+        links = np.append(1.0, factors[: spans(triangles)[row, 2] - 1])
         # The last factor rests on one origin, so the growth is the mean of two years'.
-        growth = own[-2 * a_year :].prod() ** (a_year / len(own[-2 * a_year :]))
+        growth = links[-2 * a_year :].prod() ** (a_year / len(links[-2 * a_year :]))
         if not LEAST_TAIL <= tails[row] <= min(growth**TAIL_YEARS, GREATEST_TAIL):
-            found.append((row, TAIL.with_figures(tail=tails[row], last=own[-1])))
+            found.append((row, TAIL.with_figures(tail=tails[row], last=links[-1])))
     return found
 
 

@@ -27,7 +27,7 @@ def total_sense(triangles: Triangles, members: Sequence[int], reserves: Amounts)
         found.append(twice.about(stake=sum(abs(reserves[second]) for _, second in pairs)))
     valuations = triangles.valuation[list(members)]
     if len(set(valuations.tolist())) > 1:
-        first, last = (valuation_label(int(own)) for own in (valuations.min(), valuations.max()))
+        first, last = (valuation_label(int(instant)) for instant in (valuations.min(), valuations.max()))
         stale = reserves[list(members)][valuations < valuations.max()].sum()
         found.append(VALUATIONS.with_figures(first=first, last=last).about(stake=stale))
     return tuple(found)

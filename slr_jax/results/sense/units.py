@@ -35,9 +35,11 @@ REPORTED_LOW = Remark(
 
 def mismatches(yardsticks: Yardsticks, reserves: Reserves) -> list[Remarks]:
     triangles = yardsticks.triangles
-    reported, step = (_at_latest(triangles, own) for own in (triangles.reported, triangles.incremental))
+    reported, step = (_at_latest(triangles, values) for values in (triangles.reported, triangles.incremental))
     throughout, in_some = _reported(triangles, reported, step), _reported_low(triangles, reported, reserves)
-    return together(_premium(yardsticks), [own or other for own, other in zip(throughout, in_some, strict=True)])
+    return together(
+        _premium(yardsticks), [general or partial for general, partial in zip(throughout, in_some, strict=True)]
+    )
 
 
 def implausible_premium(yardsticks: Yardsticks) -> tuple[Mask, Amounts]:
@@ -54,7 +56,9 @@ def implausible_premium(yardsticks: Yardsticks) -> tuple[Mask, Amounts]:
 
 def _premium(yardsticks: Yardsticks) -> list[Remarks]:
     odd, ratios = implausible_premium(yardsticks)
-    return [(PREMIUM_UNITS.with_figures(ratio=ratio),) if own else () for own, ratio in zip(odd, ratios, strict=True)]
+    return [
+        (PREMIUM_UNITS.with_figures(ratio=ratio),) if is_odd else () for is_odd, ratio in zip(odd, ratios, strict=True)
+    ]
 
 
 def _at_latest(triangles: Triangles, cells: Amounts) -> Amounts:

@@ -54,8 +54,8 @@ class Yardsticks:
         """The reserves by (triangle, origin), at the loss ratio of paid to date over used-up volume."""
         priced = own_origins(self.triangles) & ~np.isnan(self.volume)
         paid, used = (
-            np.sum(own, axis=1, where=priced, keepdims=True)
-            for own in (self.triangles.latest, self.volume * self.paid_share)
+            np.sum(amounts, axis=1, where=priced, keepdims=True)
+            for amounts in (self.triangles.latest, self.volume * self.paid_share)
         )
         return np.where(priced, paid / used * self.volume * (1 - self.paid_share), self.chain_ladder)
 
@@ -78,7 +78,7 @@ def volume_factors(cumulative: Amounts) -> Amounts:
     """By (triangle, link). A factor that is undefined or not positive is 1."""
     start, end = cumulative[..., :-1], cumulative[..., 1:]
     linked = (start >= 0) & ~np.isnan(end)
-    opening, closing = (np.where(linked, own, 0.0).sum(axis=1) for own in (start, end))
+    opening, closing = (np.where(linked, amounts, 0.0).sum(axis=1) for amounts in (start, end))
     return np.divide(closing, opening, out=np.ones_like(opening), where=(opening > 0) & (closing > 0))
 
 

@@ -25,7 +25,7 @@ def paid_to_reported(triangles: Triangles) -> pd.DataFrame:
     checked(triangles, Selections(measure="reported"))
     periods = triangles.periods
     known = past_cells(triangles) & triangles.known_cumulative & (triangles.reported > 0)
-    paid, reported = (np.where(known, own, 0.0) for own in (triangles.cumulative, triangles.reported))
+    paid, reported = (np.where(known, amounts, 0.0) for amounts in (triangles.cumulative, triangles.reported))
     usual = quotient(paid.sum(axis=1, keepdims=True), reported.sum(axis=1, keepdims=True), 0.0)
 
     ends, diagonal = np.unique(periods.cell_ends, return_inverse=True)
@@ -38,7 +38,7 @@ def paid_to_reported(triangles: Triangles) -> pd.DataFrame:
         {
             "triangle": [triangles.labels[row] for row in rows],
             "calendar": period_labels(starts, periods.development_months),
-            **{str(place + 1): own for place, own in enumerate(quotient(paid, reported).T)},
+            **{str(place + 1): ratios for place, ratios in enumerate(quotient(paid, reported).T)},
             "relative": quotient(paid.sum(axis=1), expected.sum(axis=1)),
         }
     )

@@ -48,9 +48,9 @@ def mack_tests(triangles: Triangles, model: SelectionModel | None = None) -> pd.
 def tests_of(triangles: Triangles, links: LinkRatios) -> pd.DataFrame:
     ratios = np.where(links.left_out == "", links.ratios, np.nan).round(DIGITS)
     tests = {"calendar": _calendar(ratios, triangles.periods.cell_ends), "correlation": _correlation(ratios)}
-    value, expected, variance = (np.stack(own, axis=1).ravel() for own in zip(*tests.values(), strict=True))
+    value, expected, variance = (np.stack(by_test, axis=1).ravel() for by_test in zip(*tests.values(), strict=True))
     testable = variance > 0
-    value, expected, sd = (np.where(testable, own, np.nan) for own in (value, expected, np.sqrt(variance)))
+    value, expected, sd = (np.where(testable, figure, np.nan) for figure in (value, expected, np.sqrt(variance)))
     return pd.DataFrame(
         {
             "triangle": [label for label in triangles.labels for _ in tests],
@@ -67,14 +67,14 @@ def tests_of(triangles: Triangles, links: LinkRatios) -> pd.DataFrame:
 def _calendar(ratios: Amounts, cell_ends: NDArray[np.int64]) -> Statistic:
     median = np.ma.median(np.ma.masked_invalid(ratios), axis=1, keepdims=True).filled(np.nan)
     diagonals = (cell_ends.reshape(-1, 1) == np.unique(cell_ends)).astype(float)
-    small, large = (own.reshape(len(ratios), -1) @ diagonals for own in (ratios < median, ratios > median))
+    small, large = (side.reshape(len(ratios), -1) @ diagonals for side in (ratios < median, ratios > median))
     n = small + large
     others = np.maximum(n - 1, 0)
     middle = np.exp(gammaln(others + 1) - gammaln(others // 2 + 1) - gammaln(others - others // 2 + 1) - n * np.log(2))
     expected = n / 2 - middle * n
     variance = n * others / 4 - middle * n * others + expected - expected**2
     return Statistic(
-        np.minimum(small, large).sum(axis=1), *((own * (n > 1)).sum(axis=1) for own in (expected, variance))
+        np.minimum(small, large).sum(axis=1), *((moment * (n > 1)).sum(axis=1) for moment in (expected, variance))
     )
 
 
@@ -83,8 +83,8 @@ def _correlation(ratios: Amounts) -> Statistic:
     paired = ~np.isnan(ratios[..., :-1] + ratios[..., 1:])
     pairs = paired.sum(axis=1)
     first, second = (
-        np.nan_to_num(_ranks(np.where(paired, own, np.nan)) - (pairs[:, None] + 1) / 2)
-        for own in (ratios[..., :-1], ratios[..., 1:])
+        np.nan_to_num(_ranks(np.where(paired, column, np.nan)) - (pairs[:, None] + 1) / 2)
+        for column in (ratios[..., :-1], ratios[..., 1:])
     )
     spread = np.sqrt((first**2).sum(axis=1) * (second**2).sum(axis=1))
     weights = np.where(spread > 0, pairs - 1, 0)

@@ -45,8 +45,8 @@ def link_ratios(triangles: Triangles, model: SelectionModel | None = None) -> pd
     """
     links, names = link_ratios_of(triangles, checked(triangles, model)), link_names(triangles)
     origins, rows = triangles.periods.origin_labels, []
-    for row, (label, own) in enumerate(zip(triangles.labels, own_origins(triangles), strict=True)):
-        for origin in np.flatnonzero(own):
+    for row, (label, has_origin) in enumerate(zip(triangles.labels, own_origins(triangles), strict=True)):
+        for origin in np.flatnonzero(has_origin):
             reasons = zip(names, links.left_out[row, origin].tolist(), strict=True)
             note = ", ".join(f"{name} ({reason})" for name, reason in reasons if reason)
             rows.append([label, origins[origin], *links.ratios[row, origin], note and f"left out: {note}"])
@@ -65,7 +65,7 @@ def link_ratios_of(triangles: Triangles, model: Selections) -> LinkRatios:
     runoff = selected.chosen
     available = np.asarray(runoff.linked | runoff.left_out)
     ratios = np.where(available, 1 + quotient(runoff.incremental, runoff.opening), np.nan)
-    reasons = [own & np.asarray(runoff.left_out) for own in selected.reasons.values()]
+    reasons = [excluded & np.asarray(runoff.left_out) for excluded in selected.reasons.values()]
 
     def average(linked: Mask, simple: bool = False) -> Amounts:
         return average_factors(runoff._replace(linked=linked), simple)  # type: ignore[arg-type]
@@ -75,7 +75,7 @@ def link_ratios_of(triangles: Triangles, model: Selections) -> LinkRatios:
         "simple": average(available, simple=True),
         **{f"volume, last {n}": average(latest_links(available, n)) for n in RECENT},
     }
-    simple = [getattr(own, "average", "") == "simple" for own in model.for_each(triangles)]
+    simple = [getattr(selections, "average", "") == "simple" for selections in model.for_each(triangles)]
     factors = np.where(selected.is_given, selected.given.factor, np.nan_to_num(average_factors(runoff, simple), nan=1))
     reached = np.arange(triangles.periods.developments) < spans(triangles)[:, 2:]
     factors = _by_start(np.where(reached, factors, np.nan), selected.given.tail)
@@ -83,7 +83,7 @@ def link_ratios_of(triangles: Triangles, model: Selections) -> LinkRatios:
     return LinkRatios(
         _by_start(ratios, np.nan),
         _by_start(np.select(reasons, list(selected.reasons), ""), ""),
-        {name: _by_start(own, np.nan) for name, own in averages.items()}
+        {name: _by_start(average, np.nan) for name, average in averages.items()}
         | {SELECTED: factors, TO_ULTIMATE: np.where(np.isnan(factors), np.nan, products)},
         _by_start(selected.is_given & reached, selected.tailed),
     )

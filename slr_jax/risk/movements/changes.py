@@ -25,7 +25,7 @@ class Change(NamedTuple):
 def one_sided(origins: Mask, before: Amounts | None, after: Amounts | None, note: str = "") -> Change:
     """Of a triangle that has ultimates in one run at most."""
     zero = np.zeros(len(origins))
-    start, end = (zero if own is None else own for own in (before, after))
+    start, end = (zero if ultimates is None else ultimates for ultimates in (before, after))
     ends = {"ultimate_before": start, "ultimate_after": end, "added_or_removed": end - start}
     return Change(origins, dict.fromkeys(PARTS, zero) | ends, note)
 
@@ -62,7 +62,9 @@ def _origins_note(runs: Runs, text: str, chosen: Mask) -> str:
 
 
 def _origin_names(runs: Runs, chosen: Mask) -> str:
-    return ", ".join(str(label) for label, own in zip(runs.old.periods.origin_labels, chosen, strict=True) if own)
+    return ", ".join(
+        str(label) for label, is_chosen in zip(runs.old.periods.origin_labels, chosen, strict=True) if is_chosen
+    )
 
 
 def _restatement_note(runs: Runs, index: int) -> str:

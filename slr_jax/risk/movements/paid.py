@@ -41,10 +41,10 @@ def paid_since(runs: Runs, payments: Payments) -> Paid:
     weights = (np.arange(len(compared))[:, None] == origins) & forecast[origins, developments] & compared[:, None]
     draws, exact = weights @ payments.draws()[: len(origins)], payments.exact_means()
     expected = draws.mean(axis=1) if exact is None else weights @ exact[: len(origins)]
-    unknown = [str(label) for label, own in zip(old.periods.origin_labels, actual, strict=True) if np.isnan(own)]
+    unknown = [str(label) for label, amount in zip(old.periods.origin_labels, actual, strict=True) if np.isnan(amount)]
     note = f"actual and expected leave out origin {', '.join(unknown)}, whose payments are unknown" if unknown else ""
     # By its text, since a run of an earlier format has no kinds.
-    fixed = any(FIXED_PATTERN.text in own.text for own in runs.before._remarks[payments.index])
+    fixed = any(FIXED_PATTERN.text in remark.text for remark in runs.before._remarks[payments.index])
     note = joined(note, NO_PERCENTILE * fixed)
     return Paid(compared, draws, expected, np.where(compared, actual, 0.0), beyond, note, not fixed)
 

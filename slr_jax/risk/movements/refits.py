@@ -59,15 +59,15 @@ def steps_of(runs: Runs, labels: list[str]) -> tuple[dict[str, Steps], dict[str,
             # In a pool, a neighbour's restatement or new development is this triangle's experience.
             first = restated if changed else _Refit(as_drawn, {}, set())
             chain = [first, within if grown else whole, whole]
-            if cause := next((own.failures[label] for own in chain if label in own.failures), ""):
+            if cause := next((refit.failures[label] for refit in chain if label in refit.failures), ""):
                 causes.setdefault(label, f"the old settings cannot be refitted ({cause})")
                 continue
             note = joined(
                 "experience is of the old origins and triangles alone, since the old settings do not suit the rest"
                 * bool(causes.pop(label, "")),
-                "a refit of the old settings did not converge" * any(label in own.unsettled for own in chain),
+                "a refit of the old settings did not converge" * any(label in refit.unsettled for refit in chain),
             )
-            start, diagonals, developments = (own.ultimates[label] for own in chain)
+            start, diagonals, developments = (refit.ultimates[label] for refit in chain)
             steps[label] = Steps(start, diagonals, developments, note)
         wanted = [label for label in wanted if label not in steps]
         if not wanted:
@@ -83,7 +83,7 @@ def _refit(runs: Runs, data: Triangles) -> _Refit:
     statuses, ultimates = dict(zip(data.labels, fit.status, strict=True)), runs.ultimates(fit)
     causes = zip(data.labels, fit._forecast.unsupported, strict=True)
     failures = {label: _clause(cause) for label, cause in causes if label not in ultimates}
-    return _Refit(ultimates, failures, {label for label, own in statuses.items() if own == "not_converged"})
+    return _Refit(ultimates, failures, {label for label, status in statuses.items() if status == "not_converged"})
 
 
 def _old_settings_on(runs: Runs, data: Triangles) -> Fit:

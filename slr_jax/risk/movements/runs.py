@@ -70,7 +70,7 @@ class Runs:
         values = np.zeros((len(means), len(self.old.periods.origin_starts)))
         values[:, self.places(fit)] = np.where(own_origins(fit.triangles), means, 0)
         each = zip(fit.triangles.labels, values, fit.status, strict=True)
-        return {label: own for label, own, status in each if status != "unsupported"}
+        return {label: ultimates for label, ultimates, status in each if status != "unsupported"}
 
     def places(self, fit: Fit) -> list[int]:
         """Where a fit's origins lie among the shared ones."""
@@ -92,7 +92,7 @@ class Runs:
 def runs_of(earlier: Fit | str | Path, later: Fit | str | Path) -> Runs:
     before, after = opened(earlier), opened(later)
     old, new = on_one_grid(before.triangles, after.triangles)
-    renamed = {label: own for label, own in zip(new.labels, after.triangles.labels, strict=True) if label != own}
+    renamed = {label: given for label, given in zip(new.labels, after.triangles.labels, strict=True) if label != given}
     return Runs(before, replace(after, triangles=replace(after.triangles, labels=new.labels)), old, new, renamed)
 
 
@@ -103,7 +103,10 @@ def on_one_grid(old: Triangles, new: Triangles) -> tuple[Triangles, Triangles]:
         new = replace(new, labels=old.labels)
     _check_grids(old.periods, new.periods)
     both = combined(
-        [replace(own, labels=tuple(f"{run}{label}" for label in own.labels)) for run, own in enumerate((old, new))]
+        [
+            replace(triangles, labels=tuple(f"{run}{label}" for label in triangles.labels))
+            for run, triangles in enumerate((old, new))
+        ]
     )
     first, second = np.split(np.arange(len(both)), [len(old)])
     shared = replace(take(both, first), labels=old.labels), replace(take(both, second), labels=new.labels)
@@ -136,7 +139,9 @@ def _check_grids(old: Periods, new: Periods) -> None:
             f"The earlier run is by {old.grain} and the later by {new.grain}. Fit both at one grain, with --grain."
         )
     if old.first_age != new.first_age or (old.origin_starts[0] - new.origin_starts[0]) % old.origin_months:
-        first, second = (f"origin {own.origin_labels[0]} at age {own.first_age} months" for own in (old, new))
+        first, second = (
+            f"origin {periods.origin_labels[0]} at age {periods.first_age} months" for periods in (old, new)
+        )
         raise InputError(
             f"The earlier run starts from {first} and the later from {second}, so their cells do not line up. "
             "Value both at the same month of the year, or fit both at a finer grain."

@@ -73,19 +73,21 @@ def _lines(runs: Runs) -> Iterator[_Line]:
     steps, causes = steps_of(runs, [label for label in runs.pairs if label in before and label in after])
     payments = dict(zip(runs.old.labels, payments_of(runs.before, None), strict=True))
     sides = {"earlier": (runs.before, runs.old), "later": (runs.after, runs.new)}
-    origins = {side: dict(zip(own.labels, own_origins(own), strict=True)) for side, (_, own) in sides.items()}
-    statuses = {side: dict(zip(own.labels, fit.status, strict=True)) for side, (fit, own) in sides.items()}
+    origins = {
+        side: dict(zip(triangles.labels, own_origins(triangles), strict=True)) for side, (_, triangles) in sides.items()
+    }
+    statuses = {side: dict(zip(triangles.labels, fit.status, strict=True)) for side, (fit, triangles) in sides.items()}
     for label in dict.fromkeys(runs.new.labels + runs.old.labels):
-        found = {side: own[label] for side, own in statuses.items() if label in own}
+        found = {side: by_label[label] for side, by_label in statuses.items() if label in by_label}
         if label in before and label in after:
             change = split(runs, payments[label], before[label], after[label], steps.get(label) or causes[label])
         else:
             held = np.logical_or.reduce([origins[side][label] for side in found])
             alone = f"only in the {next(iter(found))} run" if len(found) == 1 else ""
             change = one_sided(held, before.get(label), after.get(label), alone)
-        amiss = {side: own for side, own in found.items() if own in ("unsupported", "not_converged")}
+        amiss = {side: status for side, status in found.items() if status in ("unsupported", "not_converged")}
         note = joined(
-            *(f"{own.replace('_', ' ')} in the {side} run" for side, own in amiss.items()),
+            *(f"{status.replace('_', ' ')} in the {side} run" for side, status in amiss.items()),
             f"labelled {label} in the earlier run" if label in runs.renamed else "",
             change.note,
         )
@@ -95,7 +97,7 @@ def _lines(runs: Runs) -> Iterator[_Line]:
             _worst(list(found.values())),
             change._replace(note=note),
             paid_since(runs, payments[label]) if label in before and label in runs.pairs else None,
-            tuple(ends[side] for side, own in found.items() if own == "unsupported"),
+            tuple(ends[side] for side, status in found.items() if status == "unsupported"),
         )
 
 
@@ -133,12 +135,12 @@ def _records(runs: Runs, lines: Sequence[_Line], origins: Mask, by: str) -> Iter
         record |= dict.fromkeys(PAYMENTS, np.nan)
         record |= {name: sum(line.change.figures[name][rows].sum() for line in lines) for name in ULTIMATES}
         if paid:
-            record["other_paid"] = sum(own.other[rows].sum() for own in paid)
-        if compared := [own for own in paid if own.compared[rows].any()]:
-            actual = sum(own.actual[rows].sum() for own in paid)
-            record |= {"expected": sum(own.expected[rows].sum() for own in paid), "actual": actual}
-            if all(own.has_range for own in compared):
-                draws = np.sum([own.draws[rows].sum(axis=0) for own in paid], axis=0)
+            record["other_paid"] = sum(payments.other[rows].sum() for payments in paid)
+        if compared := [payments for payments in paid if payments.compared[rows].any()]:
+            actual = sum(payments.actual[rows].sum() for payments in paid)
+            record |= {"expected": sum(payments.expected[rows].sum() for payments in paid), "actual": actual}
+            if all(payments.has_range for payments in compared):
+                draws = np.sum([payments.draws[rows].sum(axis=0) for payments in paid], axis=0)
                 record["percentile"] = (1 + np.sign(actual - draws).mean()) / 2
         yield record
 
@@ -148,8 +150,8 @@ def _total_note(runs: Runs, lines: Sequence[_Line], earlier: set[str], later: se
     concerned: dict[str, list[str]] = {}
     for line in lines:
         comes_or_goes = "leaves the total" if line.label in earlier else "joins the total"
-        own = [comes_or_goes] if line.label in earlier ^ later else clauses(line.note)
-        for clause in own:
+        line_clauses = [comes_or_goes] if line.label in earlier ^ later else clauses(line.note)
+        for clause in line_clauses:
             # The cells differ from triangle to triangle, and their own rows name them.
             general = "history restated" if " restated " in clause and len(lines) > 1 else clause
             concerned.setdefault(general, []).append(line.label)
@@ -157,7 +159,7 @@ def _total_note(runs: Runs, lines: Sequence[_Line], earlier: set[str], later: se
         clause if len(set(labels)) == len(lines) else f"{some_of(list(dict.fromkeys(labels)))}: {clause}"
         for clause, labels in concerned.items()
     )
-    start, end = (valuation_label(int(own.valuation.max())) for own in (runs.old, runs.new))
+    start, end = (valuation_label(int(triangles.valuation.max())) for triangles in (runs.old, runs.new))
     made_by, dependence = runs.before.settings["versions"]["slr-jax"], runs.before._total.dependence
     ranged = all(line.paid.has_range for line in lines if line.paid and line.label in earlier & later)
     return joined(
@@ -170,4 +172,4 @@ def _total_note(runs: Runs, lines: Sequence[_Line], earlier: set[str], later: se
 
 
 def _worst(statuses: Sequence[str]) -> str:
-    return next(own for own in ("unsupported", "not_converged", "ok", "no_losses") if own in statuses)
+    return next(status for status in ("unsupported", "not_converged", "ok", "no_losses") if status in statuses)
