@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
@@ -11,6 +12,9 @@ from slr_jax.cli.folders import REPORTS, Folder, same_file
 from slr_jax.cli.output import format_option, print_table
 from slr_jax.cli.running import keep_compiled_programs
 from slr_jax.errors import InputError
+
+if TYPE_CHECKING:
+    from slr_jax.risk.basis import Basis
 
 FILES = ("fit.nc", "summary.csv", *REPORTS)
 
@@ -52,8 +56,17 @@ def review(file: Path, out: Path | None, previous: Path | None, style: str) -> i
             write_reports(result, [scratch / name for name in REPORTS], plan.basis, comparison, plan.margin)
     finally:
         print_table(summary, style)
-        click.echo(f"{closing_line(result)} These reserves are before the basis.", err=True)
+        click.echo(f"{closing_line(result)} {_undiscounted_note(plan.basis)}", err=True)
         for line in [*attention_lines(result), *plan.basis_cautions(result)]:
             click.echo(line, err=True)
     click.echo(f"Saved the review in {out}. The report is {out / 'report.html'}", err=True)
     return NOT_FITTED if {"unsupported", "not_converged"} & set(result.status) else 0
+
+
+def _undiscounted_note(basis: "Basis") -> str:
+    from slr_jax.risk.basis import as_drawn, discounts
+
+    note = "These reserves are undiscounted."
+    if discounts(basis):
+        return f"{note} The report has the discounted ones."
+    return note if as_drawn(basis) else f"{note} The report adds the basis's inflation or tail."

@@ -16,7 +16,6 @@ from slr_jax.results.fit import Fit
 from slr_jax.risk.rows import ratio, total_label
 
 NAME, SELECTED = "methods", "selected"
-NO_BASIS = "They are as the models drew them, on no basis."
 KNOWN = ("premium", "latest", "reported")
 
 
@@ -66,9 +65,9 @@ class Methods:
     def sheets(self) -> Iterator[Sheet]:
         labels = self._fit.triangles.labels
         if len(labels) > 1:
-            yield Sheet("Methods", f"Each method's ultimate. {NO_BASIS}", self.totals(range(len(labels))))
+            yield Sheet("Methods", "Each method's ultimate, undiscounted.", self.totals(range(len(labels))))
         records = [{"triangle": label} | record for at, label in enumerate(labels) for record in self._by_origin(at)]
-        caption = f"Each method's ultimate and its weight. One that has no weight is grey. {NO_BASIS}"
+        caption = "Each method's ultimate, undiscounted, and its weight. One that has no weight is grey."
         yield Sheet("Methods by origin", caption, self._table(records, ["triangle", "origin"], "Weight of {}"))
 
     def _by_origin(self, position: int) -> list[Record]:

@@ -62,7 +62,7 @@ def one_year_figures(news: News, payments: Payments, by: str) -> Figures:
 
 
 def _to_methods_share(payments: Payments, by: str, seen: Amounts) -> Amounts | float:
-    """By row, the scale at which as much of a blend emerges as of its methods. That is known on no basis."""
+    """By row, the scale at which as much of a blend emerges as of its methods. That is known only undiscounted."""
     if (shares := emergence.shares_of(payments.fit, payments.label, by == "origin")) is None:
         return 1.0
     draws = reserve_figures(replace(payments, basis=Basis()), by)["draws"]

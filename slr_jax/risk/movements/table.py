@@ -42,8 +42,8 @@ def movement(
 ) -> pd.DataFrame:
     """What was paid between two runs against what was expected, and why the mean ultimates changed.
 
-    It refits the earlier run's settings on the later data, with the earlier seed and size of run. Amounts are as the
-    models drew them, on no basis.
+    It refits the earlier run's settings on the later data, with the earlier seed and size of run. Amounts are
+    undiscounted, with no added inflation or tail.
 
     Args:
         before: The earlier fit, or the file or folder that it was saved in.
