@@ -46,13 +46,13 @@ def bench(
     It fits from one triangle of SOURCE (by default naic:all) to ten copies of them all, in float64 and in float32.
     It exits 1 if a fit fails, or if its reserves differ from those of the CPU in float64 by more than simulation error.
     """
-    from slr_jax.benchmarking import measuring, records, suite, workloads
+    from slr_jax.benchmarking import measuring, records, suite
     from slr_jax.benchmarking.machine import this_machine
     from slr_jax.models.registry import build_model, model_names
 
     models = list(map(build_model, dict.fromkeys(names or (QUICK_BENCH_MODELS if quick else model_names()))))
     machine = measuring.in_new_process(this_machine, ("cpu", *devices))
-    folder, sizes = folder_for(triangles, out, FILES, family=()), workloads.sizes(len(triangles), quick)
+    folder, sizes = folder_for(triangles, out, FILES, family=()), suite.sizes(len(triangles), quick)
     source = " ".join(click.get_current_context().params["sources"]) or DEFAULT_SOURCE
     plans = [suite.cases(model, devices or machine.devices, sizes, len(triangles)) for model in models]
     click.echo(f"{sum(map(len, plans))} fits of {source} on {machine.name}. {machine.unused_gpu}".strip(), err=True)

@@ -27,7 +27,7 @@ def report(
     its movement, and they are used unless a flag says otherwise.
     """
     from slr_jax.models.saved import load_mapped
-    from slr_jax.report.sources import all_sources
+    from slr_jax.report.parts import all_sources
     from slr_jax.report.writing import FORMATS, write_reports
     from slr_jax.results.reporting import Reporting
     from slr_jax.results.storage import is_backtest

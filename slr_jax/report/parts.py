@@ -3,7 +3,7 @@
 import json
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,11 @@ from slr_jax.data.triangles.periods import valuation_label
 from slr_jax.files import Source
 from slr_jax.report.columns import COLUMNS, Column, Marked, amount_decimals, is_missing, marked, unmarked
 from slr_jax.results.fit import Fit
+from slr_jax.results.reporting import sources_of
+
+if TYPE_CHECKING:
+    from slr_jax.evaluation.backtesting import Backtest
+    from slr_jax.risk.basis import Basis
 
 Record = dict[str, Any]
 
@@ -137,6 +142,12 @@ def data_settings(triangles: Triangles) -> dict[str, Any]:
         "developments": f"{periods.developments}, each of {counted(periods.development_months, 'month')}",
         **({"amounts": bases} if bases else {}),
     }
+
+
+def all_sources(result: "Fit | Backtest", basis: "Basis | None") -> list[Source]:
+    """The files that a report rests on."""
+    kept = result._reporting.sources if isinstance(result, Fit) else ()
+    return [*sources_of(result.triangles), *kept, *(basis._sources if basis else ())]
 
 
 def source_settings(sources: Iterable[Source]) -> dict[str, dict[str, object]]:

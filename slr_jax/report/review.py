@@ -18,8 +18,7 @@ from slr_jax.report.forks import in_forks
 from slr_jax.report.inputs import Inputs
 from slr_jax.report.margin import Margin
 from slr_jax.report.movement import Movement
-from slr_jax.report.parts import NOTHING, Record, Sheet, by_triangle, plain_table, whole_table
-from slr_jax.report.sources import all_sources
+from slr_jax.report.parts import NOTHING, Record, Sheet, all_sources, by_triangle, plain_table, whole_table
 from slr_jax.results.case_reserves import why_no_case_reserves
 from slr_jax.results.commentary import said_once
 from slr_jax.results.fit import Fit

@@ -12,8 +12,8 @@ from slr_jax.files import check_no_source, replacing
 from slr_jax.report.backtest_review import BacktestReview
 from slr_jax.report.forks import in_forks
 from slr_jax.report.page import page
+from slr_jax.report.parts import all_sources
 from slr_jax.report.review import FitReview
-from slr_jax.report.sources import all_sources
 from slr_jax.report.workbook import write_workbook
 from slr_jax.results.fit import Fit
 from slr_jax.results.reporting import Comparison

@@ -1,5 +1,6 @@
 """From a review file to a blend and a basis. Every part is checked against the data before anything is fitted."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -18,13 +19,13 @@ from slr_jax.models.registry import model_class
 from slr_jax.results.fit import Fit
 from slr_jax.results.reporting import Reporting
 from slr_jax.results.sense.slips import level_slip
-from slr_jax.review.basis import basis_of
 from slr_jax.review.sources import source_tables, triangles_of
 from slr_jax.review.tables import COMMENT, Table, suggestion
-from slr_jax.risk import Basis
+from slr_jax.risk.basis import TERMS, Basis
 from slr_jax.risk.kept_basis import basis_json
-from slr_jax.risk.measures import level_of_margin
+from slr_jax.risk.measures import check_margin, level_of_margin
 from slr_jax.risk.payments import payments_of
+from slr_jax.risk.rates import number
 from slr_jax.risk.remarks import remarks_on_basis
 
 RUN = ("seed", "chains", "draws", "warmup")
@@ -83,7 +84,7 @@ def read_review(file: Path) -> Review:
         for name in line.table("methods").content.keys() - methods.keys():
             raise line.table("methods").error(f"There is no method {name!r}. {suggestion(name, methods)}")
     models = {name: _method(name, table, lines, known) for name, table in methods.items()}
-    basis, margin = basis_of(top, lines, triangles)
+    basis, margin = _basis(top, lines, triangles)
     blend = _blend(models, top, lines, known)
     sources = (Source.of(file), *basis._sources)
     return Review(triangles, blend, run, basis, margin, _judgements(top, lines), top.table("basis"), sources)
@@ -168,3 +169,36 @@ def _judgements(top: Table, lines: Mapping[str, Table]) -> pd.DataFrame:
         subjects += [(label, "weights", _weights(parent)), (label, "basis", parent.table("basis"))]
     rows = [(label, subject, *judgement) for label, subject, table in subjects for judgement in table.comments()]
     return pd.DataFrame(rows, columns=["triangle", "subject", "setting", "comment"])
+
+
+def _basis(top: Table, lines: Mapping[str, Table], triangles: Triangles) -> tuple[Basis, float | str]:
+    """The basis, and the headline margin."""
+    general = top.table("basis")
+    general.allow([*TERMS, "correlation", "margin"])
+    by_triangle = {}
+    for label, line in lines.items():
+        table = line.table("basis")
+        table.allow(TERMS)
+        if terms := _terms(table):
+            by_triangle[label] = terms
+            with table.blamed():
+                Basis(**terms)  # type: ignore[arg-type]
+    with general.blamed():
+        basis = Basis(**_terms(general), by_triangle=by_triangle)  # type: ignore[arg-type]
+        margin = check_margin(general.content.get("margin"))
+    names = dict.fromkeys(filter(None, (*triangles.labels, *triangles.lines)))
+    for name in [] if basis.correlation is None else basis.correlation.index:
+        if name not in names:
+            raise general.error(
+                f"The correlation names {name}, which is no triangle or line. {suggestion(name, names)}"
+            )
+    return basis, margin
+
+
+def _terms(table: Table) -> dict[str, object]:
+    """A curve or a table of correlations is a path from the review file's folder."""
+    terms = table.only(*TERMS, "correlation").settings
+    for key in terms.keys() & {"discount", "correlation"}:
+        if isinstance(text := terms[key], str) and math.isnan(number(text)):
+            terms[key] = table.path(text)
+    return terms

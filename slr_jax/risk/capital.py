@@ -16,8 +16,7 @@ from slr_jax.results.notes import joined
 from slr_jax.results.remarks import FITTED
 from slr_jax.risk.basis import Basis, discount_factors
 from slr_jax.risk.estimators import checked_levels, level_of, thin_tail_note, value_at_risk
-from slr_jax.risk.news import News
-from slr_jax.risk.next_year import TOO_FEW_DRAWS, one_year_figures
+from slr_jax.risk.next_year import TOO_FEW_DRAWS, News, one_year_figures
 from slr_jax.risk.payments import Payments, check_reach, payments_of
 from slr_jax.risk.rates import checked_rate
 from slr_jax.risk.rows import Figures, Row, checked_by, ratio, reserve_figures, rows, table

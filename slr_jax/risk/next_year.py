@@ -13,16 +13,52 @@ from slr_jax.models.blend import emergence
 from slr_jax.models.blend.revisions import LEAST_DRAWS_A_CELL, revisions
 from slr_jax.results.fit import Fit
 from slr_jax.results.notes import joined
+from slr_jax.results.summary import FITTED
 from slr_jax.risk.basis import Basis
 from slr_jax.risk.estimators import checked_levels, tail_measures, thin_tail_note
 from slr_jax.risk.measures import Levels
-from slr_jax.risk.news import News
 from slr_jax.risk.payments import Payments, payments_of
 from slr_jax.risk.rows import Figures, Row, checked_by, ratio, reserve_figures, rows, table
 
 TOO_FEW_DRAWS = (
     f"the one-year view needs {LEAST_DRAWS_A_CELL} draws for each figure that the next year brings: fit with more"
 )
+
+
+class News:
+    """What a model will have seen a year from now, draw by draw."""
+
+    def __init__(self, each: Sequence[Payments]) -> None:
+        self._of_groups: dict[str, Amounts] = {}
+        for payments in each:
+            if group := _group(payments):
+                self._of_groups[group] = self._of_groups.get(group, 0.0) + _standing(*_next_year(payments))
+
+    def of(self, payments: Payments) -> Amounts:
+        """(figure, draw): a triangle's payments and case reserves, and how those of the rest of its pool turn out."""
+        figures, group = _next_year(payments), _group(payments)
+        return np.concatenate([*figures, self._of_groups[group] - _standing(*figures)] if group else figures)
+
+
+def _group(payments: Payments) -> str:
+    groups = payments.fit._forecast.groups
+    return groups[payments.index] if groups and payments.fit.status[payments.index] in FITTED else ""
+
+
+def _next_year(payments: Payments) -> tuple[Amounts, Amounts]:
+    """The next year's payments by (cell, draw), and the case reserves at its end by (origin, draw)."""
+    next_year = payments.fit.triangles.periods.cell_ends[payments.cells] <= payments.valuation + 12
+    paid, drawn = payments.cell_draws(next_year).astype(float, order="C"), payments.fit._forecast.next_case
+    if drawn is None or np.isnan(drawn[payments.index]).any():
+        return paid, paid[:0]
+    return paid, drawn[payments.index].reshape(paid.shape[1], -1).T.astype(float)
+
+
+def _standing(paid: Amounts, case: Amounts) -> Amounts:
+    """Where each draw ranks in payments and in reported losses. Ranks keep one wild company from speaking for all."""
+    from scipy.stats import rankdata
+
+    return rankdata([paid.sum(axis=0), paid.sum(axis=0) + case.sum(axis=0)], axis=1)
 
 
 def one_year(

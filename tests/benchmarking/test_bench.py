@@ -11,8 +11,8 @@ import pytest
 
 import slr_jax as slr
 from slr_jax.benchmarking import measuring, suite
+from slr_jax.benchmarking.suite import sizes, workload
 from slr_jax.benchmarking.timing import Case, Timing
-from slr_jax.benchmarking.workloads import sizes, workload
 from slr_jax.cli.main import main
 from tests.results.test_damage import files_of_at_most
 
