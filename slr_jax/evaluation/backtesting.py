@@ -156,7 +156,7 @@ def backtest(
     return Backtest(triangles, settings, _run_settings(kept), seconds, _tables(triangles, kept, is_rolled))
 
 
-def _run_settings(kept: Mapping[str, Scored]) -> dict[str, Any]:
+def _run_settings(kept: Mapping[str, Scored]) -> dict[str, object]:
     """Models may differ in their precision or device, and then each one's is given."""
     shared = {}
     for key, first in next(iter(kept.values())).settings.items():

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import product
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -137,7 +137,7 @@ def compare(
         for label, measures in measured.items()
     ]
     remark = joined(left_out, unlike and f"no L-measure: {unlike}")
-    return pd.DataFrame([row | {"note": joined(row["note"], remark)} for row in rows], columns=COLUMNS)
+    return pd.DataFrame([row | {"note": joined(str(row["note"]), remark)} for row in rows], columns=COLUMNS)
 
 
 def paper_grid(settings: Sequence[str] = ()) -> dict[str, Model]:
@@ -169,7 +169,7 @@ def _pointwise(log_likelihood: Floats) -> _Likelihood:
     return _Likelihood(*values)
 
 
-def _criteria(measured: Mapping[str, _Measured], common: Mask) -> dict[str, dict[str, Any]]:
+def _criteria(measured: Mapping[str, _Measured], common: Mask) -> dict[str, dict[str, object]]:
     """The columns that come from a likelihood, for the models that have one. Differences are from the first."""
     terms = {
         label: _Likelihood(*(values[common] for values in measures.likelihood))

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from slr_jax.data.triangles.arrays import Mask, without_outcomes
 from slr_jax.data.triangles.container import Triangles
@@ -113,7 +114,7 @@ def in_turn(labels: Sequence[str], progress: bool, checkpoint: str | Path | None
         yield label, None if checkpoint is None else Path(checkpoint) / f"model-{number}"
 
 
-def fitted_by_all(statuses: Iterable[Any]) -> Mask:
+def fitted_by_all(statuses: Iterable[ArrayLike]) -> Mask:
     """The triangles that every model fitted. A model that fitted none drops out, rather than empty the contest."""
     fitted = np.array([np.isin(status, FITTED) for status in statuses])
     return np.logical_and(fitted[fitted.any(axis=1)].all(axis=0), fitted.any(axis=0))
@@ -125,7 +126,7 @@ def _refuse_repeats(labels: list[str]) -> None:
             raise InputError(f"The model {label} is given twice. Give it once, or change one of its options.")
 
 
-def _as_model(model: Any) -> Model:
+def _as_model(model: object) -> Model:
     if not isinstance(model, Model | str):
         raise InputError(f"{model!r} is not a model. Pass one such as slr.Mack(), with the brackets.")
     return build_model(model) if isinstance(model, str) else model
@@ -137,7 +138,7 @@ def _label(model: Model, entries: list[Model]) -> str:
     return " ".join([model.name, *differing])
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     if isinstance(value, tuple):
         return ",".join(map(_text, value))
     return str(value).removesuffix(".0") if isinstance(value, float) else getattr(value, "__name__", str(value))

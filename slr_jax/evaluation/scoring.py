@@ -1,7 +1,7 @@
 """Scoring one fit against what was later paid."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -27,7 +27,7 @@ class Scored(NamedTuple):
     by_origin: pd.DataFrame
     totals: Amounts
     """(triangle, draw): kept only until it is known which triangles enter each line's total."""
-    settings: dict[str, Any]
+    settings: dict[str, object]
 
 
 def scored(fit: Fit) -> Scored:
@@ -50,7 +50,7 @@ def scored(fit: Fit) -> Scored:
     columns |= {"actual": actual, "crps": columns["crps"] / scale}
     columns = {name: np.where(has_outcome, values, np.nan) for name, values in columns.items()} | {"scale": scale}
 
-    def table(rows: Any, places: Any, **keys: Any) -> pd.DataFrame:
+    def table(rows: NDArray[np.intp], places: NDArray[np.intp] | int, **keys: np.ndarray) -> pd.DataFrame:
         def text(values: Sequence[str]) -> NDArray[np.object_]:
             return np.array(values, dtype=object)[rows]
 
@@ -79,14 +79,14 @@ def joined_scores(parts: Sequence[Scored], labels: Sequence[str]) -> Scored:
     return Scored(by_triangle.iloc[order].reset_index(drop=True), by_origin, totals, parts[0].settings)
 
 
-def line_totals(triangles: Triangles, scores: pd.DataFrame, totals: Amounts) -> list[dict[str, Any]]:
+def line_totals(triangles: Triangles, scores: pd.DataFrame, totals: Amounts) -> list[dict[str, object]]:
     """One model's score for the sum of each line's compared triangles, from its rows by triangle and their draws.
 
     Rolled valuations of a line are summed apart.
     """
     rows, keys = [], [name for name in TOTAL_KEYS if name in scores]
     for key, compared in scores.reset_index(drop=True).query("compared").groupby(keys, sort=False):
-        head: dict[str, Any] = dict(zip(keys, key, strict=True))
+        head: dict[str, object] = dict(zip(keys, key, strict=True))
         of_line = take(triangles, compared.index)
         if reason := why_no_total(of_line):
             rows.append(head | dict.fromkeys(STATISTICS, np.nan) | {"triangles": 0, "note": reason})
@@ -99,7 +99,7 @@ def line_totals(triangles: Triangles, scores: pd.DataFrame, totals: Amounts) -> 
     return rows
 
 
-def _with_total(by_origin: Any) -> Amounts:
+def _with_total(by_origin: np.ndarray) -> Amounts:
     return np.concatenate([by_origin, by_origin.sum(axis=-1, keepdims=True)], axis=-1)
 
 

@@ -1,9 +1,9 @@
 """Every figure in the report of a backtest."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -112,7 +112,7 @@ class BacktestReview:
             found.append(self._finding("info", "not scored", text, unscored))
         return sorted([*found, *self._calibration()], key=lambda finding: finding.tone == "info")
 
-    def view(self, position: int) -> dict[str, Any]:
+    def view(self, position: int) -> dict[str, object]:
         label = self.triangles.labels[position]
         fitted = [score for score in self._scores[label] if score["status"] in FITTED and np.isfinite(score["mean"])]
         origins = []
@@ -131,7 +131,7 @@ class BacktestReview:
         }
 
     @property
-    def settings(self) -> dict[str, dict[str, Any]]:
+    def settings(self) -> dict[str, Mapping[str, object]]:
         return {
             **{f"Model: {label}": dict(options) for label, options in self.backtest.settings.items()},
             "Run": parts.run_settings(self.backtest._run),

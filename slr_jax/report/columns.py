@@ -132,21 +132,21 @@ def marked(value: object, style: str) -> Marked:
     return Marked(value.value, f"{value.styles} {style}") if isinstance(value, Marked) else Marked(value, style)
 
 
-def unmarked(value: Any) -> Any:
+def unmarked(value: object) -> object:
     return value.value if isinstance(value, Marked) else value
 
 
-def is_missing(value: Any) -> bool:
+def is_missing(value: object) -> bool:
     return math.isnan(value) if isinstance(value, float) else value is None or value == ""
 
 
-def amount_decimals(values: Iterable[Any]) -> int:
+def amount_decimals(values: Iterable[float | None]) -> int:
     """Enough to give the largest amount four figures."""
     largest = max((abs(value) for value in values if value and math.isfinite(value)), default=0)
     return min(max(3 - math.floor(math.log10(largest)), 0), 8) if largest else 0
 
 
-def as_text(value: Any, column: Column) -> str:
+def as_text(value: object, column: Column) -> str:
     return formatter(column)(value)
 
 

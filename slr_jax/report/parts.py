@@ -3,7 +3,7 @@
 import json
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -67,7 +67,8 @@ def laid_out(records: Sequence[Record], columns: Mapping[str, Column]) -> Table:
     }
     amounts = [name for name, column in filled.items() if column.kind == "amount"]
     values = [record.get(name) for name in amounts for record in records]
-    decimals = amount_decimals([value.value if isinstance(value, Marked) else value for value in values])
+    plain = [value.value if isinstance(value, Marked) else value for value in values]
+    decimals = amount_decimals(cast(list[float | None], plain))
     return Table(records, filled | {name: Column(filled[name].heading, "amount", decimals) for name in amounts})
 
 
@@ -133,7 +134,7 @@ def valuations(triangles: Triangles) -> str:
     return f"{first} to {later[-1]}" if later else first
 
 
-def data_settings(triangles: Triangles) -> dict[str, Any]:
+def data_settings(triangles: Triangles) -> dict[str, object]:
     periods, bases = triangles.periods, "; ".join(dict.fromkeys(filter(None, triangles.bases)))
     return {
         "triangles": len(triangles),
@@ -158,12 +159,12 @@ def source_settings(sources: Iterable[Source]) -> dict[str, dict[str, object]]:
     return {"Sources (SHA-256)": {name: ", ".join(hashes) for name, hashes in digests.items()}} if digests else {}
 
 
-def run_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
+def run_settings(settings: Mapping[str, object]) -> dict[str, object]:
     run = {name: value for name, value in settings.items() if name not in ("model", "options", "versions")}
     return run | ({"warmup": "the model's own"} if run["warmup"] is None else {})
 
 
-def setting_text(value: Any) -> str:
+def setting_text(value: object) -> str:
     return value if isinstance(value, str) else "none" if value is None else json.dumps(value, ensure_ascii=False)
 
 
@@ -185,7 +186,7 @@ def findings_sheet(kinds: Mapping[str, Sequence[Finding]], triangles: Triangles)
     )
 
 
-def settings_sheet(groups: Mapping[str, Mapping[str, Any]]) -> Sheet:
+def settings_sheet(groups: Mapping[str, Mapping[str, object]]) -> Sheet:
     rows = [
         (group, name, setting_text(value)) for group, settings in groups.items() for name, value in settings.items()
     ]

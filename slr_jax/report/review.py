@@ -1,6 +1,6 @@
 """Every figure in the report of a fit."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property, partial
 from operator import call
 from typing import Any
@@ -146,14 +146,15 @@ class FitReview:
             return None
         return whole_table(reordering.pairs.rename(columns={"other": "other_line"}))
 
-    def view(self, position: int) -> dict[str, Any]:
+    def view(self, position: int) -> dict[str, object]:
         """The figures and charts of one triangle, or of the total at position -1."""
         record = self.records[position]
         if record["status"] not in FITTED:
             return {"record": record}
-        view = {name: groups[record["triangle"]] for name, groups in self._by_triangle.items()}
+        tables = {name: groups[record["triangle"]] for name, groups in self._by_triangle.items()}
+        view: dict[str, object] = dict(tables)
         draws = self._reserves[position].figures["draws"]
-        starved = TOO_FEW_DRAWS if np.isnan(view["one_year"][0]["one_year_sd"]) else ""
+        starved = TOO_FEW_DRAWS if np.isnan(tables["one_year"][0]["one_year_sd"]) else ""
         thin = thin_tail_note(draws, LEVELS[-1])
         of_margin = without(self.margin.cautions[position], starved)
         view["caution"] = joined(
@@ -164,7 +165,7 @@ class FitReview:
         view["walk"] = self.walk.view([self.triangles.labels[at] for at in behind])
         charts = {
             "distribution": [reserve.distribution(draws, record["mean"], record["actual"])],
-            "cash_flows": [reserve.cash_flows(view["cash_flows"])] if len(view["cash_flows"]) > 1 else [],
+            "cash_flows": [reserve.cash_flows(tables["cash_flows"])] if len(tables["cash_flows"]) > 1 else [],
         }
         if position >= 0:
             charts |= {
@@ -174,7 +175,7 @@ class FitReview:
         return view | {"record": record, "charts": charts}
 
     @property
-    def settings(self) -> dict[str, dict[str, Any]]:
+    def settings(self) -> dict[str, Mapping[str, object]]:
         settings, basis = self.fit.settings, {"rates": rates_note(self.basis), "tail": tail_note(self.payments)}
         blended = blended_methods(settings["model"], settings["options"])
         options = {name: value for name, value in settings["options"].items() if not (blended and name == "models")}
@@ -250,7 +251,7 @@ class FitReview:
             yield Sheet(f"Model {name}", f"From the {self.fit.settings['model']} model.", plain_table(frame))
 
     @cached_property
-    def _by_triangle(self) -> dict[str, Any]:
+    def _by_triangle(self) -> dict[str, Mapping[str, list[Record]]]:
         names = ("margins", "one_year", "ultimates", "origins", "cash_flows")
         return {name: by_triangle(getattr(self, name)) for name in names}
 

@@ -132,7 +132,7 @@ class Fit:
         means = mean_reserves(self.triangles, self._forecast)
         return tuple(triangle_remarks(self.triangles, self.status, self._forecast, means))
 
-    def _labelled(self, name: str, values: Any, last: str, **coordinates: Any) -> xr.DataArray:
+    def _labelled(self, name: str, values: Floats, last: str, **coordinates: object) -> xr.DataArray:
         counted = {"chain": np.arange(values.shape[1]), "draw": np.arange(values.shape[2])}
         labels = {"triangle": list(self.triangles.labels), **counted, **coordinates}
         return xr.DataArray(values, labels, (*DRAWS, last), name).transpose("chain", "draw", "triangle", last)

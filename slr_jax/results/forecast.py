@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from slr_jax.data.triangles.arrays import held_cells
 from slr_jax.data.triangles.container import Triangles
 from slr_jax.results.remarks import Remarks, none_for, together
 
 Floats = NDArray[np.floating]
+Index = int | slice | Sequence[int] | np.ndarray
 
 
 class Convergence(NamedTuple):
@@ -27,9 +28,9 @@ class Convergence(NamedTuple):
     capped: NDArray[np.bool_]
     """Whether the run was stopped by the cap on its length."""
 
-    def at(self, index: Any) -> "Convergence":
+    def at(self, index: Index | tuple[Index, ...]) -> "Convergence":
         """The same index applied to each field, such as (unit, place in unit) to list the triangles of pools."""
-        return Convergence(*(values[index] for values in self))
+        return Convergence._make(values[index] for values in self)
 
 
 class Moments(NamedTuple):
@@ -125,7 +126,7 @@ def remarked(forecast: Forecast, *batches: Sequence[Remarks]) -> Forecast:
     return replace(forecast, remarks=together(forecast.remarks or none_for(len(forecast.future)), *batches))
 
 
-def arrays_of(forecast: Forecast) -> dict[str, NDArray[Any]]:
+def arrays_of(forecast: Forecast) -> dict[str, np.ndarray]:
     """The filled array slots, by their names in `ARRAY_SLOTS`."""
     arrays = {name: getattr(forecast, name, None) for name in ARRAY_SLOTS}
     for slot, (kind, prefix) in _NESTED.items():
@@ -133,7 +134,7 @@ def arrays_of(forecast: Forecast) -> dict[str, NDArray[Any]]:
     return {name: np.asarray(values) for name, values in arrays.items() if values is not None}
 
 
-def from_arrays(arrays: Mapping[str, NDArray[Any]], **others: Any) -> Forecast:
+def from_arrays(arrays: Mapping[str, np.ndarray], **others: Any) -> Forecast:
     slots: dict[str, Any] = dict(arrays)
     for slot, (kind, prefix) in _NESTED.items():
         if prefix + kind._fields[0] in slots:
@@ -157,7 +158,7 @@ def by_triangle(dimensions: Mapping[str, tuple[str, ...]]) -> dict[str, tuple[st
 
 
 def labelled_posterior(
-    triangles: Triangles, parameters: Mapping[str, tuple[Any, ...]], coordinates: Mapping[str, Any] | None = None
+    triangles: Triangles, parameters: Mapping[str, tuple[Any, ...]], coordinates: Mapping[str, ArrayLike] | None = None
 ) -> xr.Dataset:
     """Name parameter draws: `{"alpha": (values, "origin")}` for values of shape (triangle, chain, draw, origin).
 
@@ -174,7 +175,7 @@ def labelled_posterior(
     return indexed(posterior, labels).transpose("chain", "draw", ..., missing_dims="ignore")
 
 
-def indexed(posterior: xr.Dataset, labels: Mapping[Any, Any]) -> xr.Dataset:
+def indexed(posterior: xr.Dataset, labels: Mapping[str, ArrayLike]) -> xr.Dataset:
     """With an index on each of its axes that has labels."""
     for dim, values in labels.items():
         if dim in posterior.dims:

@@ -43,6 +43,8 @@ GROUP_OF_SLOT = {
     **dict.fromkeys(SAMPLE_STATISTICS, "sample_stats"),
 }
 TRIANGLE_ARRAYS = {**dict.fromkeys(CELL_FIELDS, GRID), "premium": GRID[:2], "valuation": GRID[:1]}
+_Variable = tuple[str | tuple[str, ...], np.ndarray]
+"""Its axes and its values, as xarray takes them."""
 
 
 class SavedFit(NamedTuple):
@@ -62,7 +64,7 @@ def save(fit: SavedFit, path: str | Path) -> None:
     remarks = forecast.remarks or none_for(len(blank))
     # The notes are for other programs to read.
     texts |= {"remarks": list(map(to_json, remarks)), "notes": list(map(note_of, remarks))}
-    variables: dict[str, dict[str, Any]] = {"results": {name: _text(values) for name, values in texts.items()}}
+    variables: dict[str, dict[str, _Variable]] = {"results": {name: _text(values) for name, values in texts.items()}}
     for name, values in arrays_of(forecast).items():
         variables.setdefault(GROUP_OF_SLOT.get(name, "results"), {})[name] = (ARRAY_SLOTS[name], values)
     groups = {name: xr.Dataset(group, coordinates) for name, group in variables.items()}
@@ -111,13 +113,13 @@ def _map_draws(tree: xr.DataTree, file: BinaryIO) -> None:
 
 
 def triangles_group(triangles: Triangles) -> xr.Dataset:
-    variables: dict[str, Any] = {name: (dims, getattr(triangles, name)) for name, dims in TRIANGLE_ARRAYS.items()}
+    variables: dict[str, _Variable] = {name: (dims, getattr(triangles, name)) for name, dims in TRIANGLE_ARRAYS.items()}
     variables |= {name: _text(getattr(triangles, name)) for name in TEXT_FIELDS}
     periods = json.dumps(asdict(triangles.periods), default=int)
     return xr.Dataset(variables, grid_coordinates(triangles), {"periods": periods})
 
 
-def triangles_from(group: Any) -> Triangles:
+def triangles_from(group: xr.Dataset | xr.DataTree | xr.DataArray) -> Triangles:
     periods = json.loads(group.attrs["periods"])
     parts: dict[str, Any] = {name: group[name].values for name in TRIANGLE_ARRAYS}
     parts |= {name: _strings(group[name]) for name in TEXT_FIELDS if name in group or name not in OPTIONAL_TEXT_FIELDS}
@@ -135,7 +137,7 @@ def _fit_from(tree: xr.DataTree) -> SavedFit:
         **texts,
         remarks=_remarks_from(results, int(tree.attrs["format_version"]), triangles),
         posterior=indexed(
-            posterior, {name: coordinate.values for name, coordinate in posterior.coords.variables.items()}
+            posterior, {str(name): coordinate.values for name, coordinate in posterior.coords.variables.items()}
         ),
         tables={name: pd.DataFrame(columns) for name, columns in json.loads(tree.attrs["tables"]).items()},
     )
@@ -176,6 +178,6 @@ def _strings(variable: xr.DataArray | xr.DataTree) -> tuple[str, ...]:
     return tuple(str(value) for value in np.asarray(variable))
 
 
-def plain_columns(table: pd.DataFrame) -> dict[str, list[Any]]:
+def plain_columns(table: pd.DataFrame) -> dict[str, list[object]]:
     """JSON keeps a column that mixes years with text, which a netCDF variable cannot."""
     return {str(name): values.tolist() for name, values in table.items()}

@@ -1,11 +1,11 @@
 """The tables of `Fit.summary`."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from slr_jax.data.triangles.arrays import future_cells
 from slr_jax.data.triangles.container import Triangles
@@ -35,7 +35,7 @@ class _Batch(NamedTuple):
         """One triangle's (origin, development) values, and zero outside its future cells."""
         return np.where(self.triangles.future[index], values[index], 0)
 
-    def rows(self, index: int, draws: Floats, **columns: Any) -> dict[str, Any]:
+    def rows(self, index: int, draws: Floats, **columns: ArrayLike) -> dict[str, np.ndarray]:
         """Columns for (chain, draw, row) draws of one triangle. Those given replace those worked out."""
         sampled = self.forecast.convergence is not None and self.status[index] in FITTED
         table = _statistics(draws, diagnosed=sampled) | columns
@@ -71,7 +71,7 @@ def summarise(
     return table[keys + [name for name in COLUMNS if outcomes or name not in OUTCOME_COLUMNS]].infer_objects()
 
 
-def triangle_facts(triangles: Triangles, status: Sequence[str], forecast: Forecast) -> dict[str, Any]:
+def triangle_facts(triangles: Triangles, status: Sequence[str], forecast: Forecast) -> dict[str, ArrayLike]:
     """The columns of the triangles' rows that need no pass over the draws."""
     chains, length = forecast.future.shape[1:3]
     rhat, ess = (np.nan, float(chains * length)) if forecast.convergence is None else forecast.convergence[:2]
@@ -86,7 +86,7 @@ def triangle_facts(triangles: Triangles, status: Sequence[str], forecast: Foreca
     }
 
 
-def _statistics(draws: Floats, diagnosed: bool) -> dict[str, Any]:
+def _statistics(draws: Floats, diagnosed: bool) -> dict[str, ArrayLike]:
     chains, length, rows = draws.shape
     by_row = np.ascontiguousarray(np.moveaxis(draws, 2, 0))
     flat = by_row.reshape(rows, chains * length)
@@ -96,7 +96,7 @@ def _statistics(draws: Floats, diagnosed: bool) -> dict[str, Any]:
     return {"mean": flat.mean(axis=1), "sd": sd, **quantiles, "rhat": rhat, "ess": ess}
 
 
-def _triangle_rows(batch: _Batch) -> dict[str, Any]:
+def _triangle_rows(batch: _Batch) -> dict[str, ArrayLike]:
     triangles, status, forecast, remarks = batch
     totals = np.stack([reserves.total(forecast, index) for index in range(len(triangles))])
     table = _statistics(np.moveaxis(totals, 0, 2), diagnosed=False) | triangle_facts(triangles, status, forecast)
@@ -111,9 +111,9 @@ def _exact_means(triangles: Triangles, moments: Moments) -> Floats:
     return np.where(triangles.future, moments.cell_mean, 0).sum(axis=(1, 2)) + moments.tail_mean.sum(axis=1)
 
 
-def _origin_rows(batch: _Batch, index: int) -> dict[str, Any]:
+def _origin_rows(batch: _Batch, index: int) -> dict[str, np.ndarray]:
     triangles, _, forecast, _ = batch
-    columns = {
+    columns: dict[str, ArrayLike] = {
         "origin": triangles.periods.origin_labels,
         "latest": triangles.latest[index],
         "actual": batch.own_future(triangles.outcomes, index).sum(axis=1),
@@ -128,7 +128,7 @@ def _origin_rows(batch: _Batch, index: int) -> dict[str, Any]:
     )
 
 
-def _calendar_rows(batch: _Batch, index: int) -> dict[str, Any]:
+def _calendar_rows(batch: _Batch, index: int) -> dict[str, np.ndarray]:
     triangles, _, forecast, _ = batch
     cells, months = future_cells(triangles), triangles.periods.development_months
     ends, period_of_cell = reserves.calendar_periods(triangles)
@@ -141,13 +141,13 @@ def _calendar_rows(batch: _Batch, index: int) -> dict[str, Any]:
     labels = np.array(period_labels((ends - months).tolist(), months), dtype=object)[periods]
     paid = batch.own_future(triangles.outcomes, index)[cells]
     actual = np.where(by_period(np.isnan(paid)) > 0, np.nan, by_period(np.nan_to_num(paid)))
-    columns = {"calendar": labels, "actual": actual}
+    columns: dict[str, ArrayLike] = {"calendar": labels, "actual": actual}
     if forecast.moments is not None and batch.exact(index):
         columns["mean"] = by_period(batch.own_future(forecast.moments.cell_mean, index)[cells])
     if forecast.tail is not None:
         draws = np.concatenate([draws, forecast.tail[index].sum(axis=-1, keepdims=True, dtype=float)], axis=-1)
         tail_mean = np.nan if forecast.moments is None else forecast.moments.tail_mean[index].sum()
-        last = {"calendar": np.array(["tail"], dtype=object), "actual": np.nan, "mean": tail_mean}
+        last: dict[str, ArrayLike] = {"calendar": np.array(["tail"], dtype=object), "actual": np.nan, "mean": tail_mean}
         columns = {name: np.append(values, last[name]) for name, values in columns.items()}
     return batch.rows(index, draws, latest=np.nan, **columns) | batch.texts(index, [None] * draws.shape[2])
 

@@ -50,9 +50,9 @@ def confidence(
     check_labels(fit, [key for key in amounts if key != label], name)
     # A triangle with nothing paid is in the total, and needs no amount.
     if label not in amounts and all(fit.triangles.labels[index] in amounts for index in fit._total.fitted):
-        amounts[label] = sum(amounts.get(row.head["triangle"], 0.0) for row in parts if row.in_total)
-    chosen = (row for row in (*parts, total) if row.head["triangle"] in amounts)
-    records = (_record(row, amounts[row.head["triangle"]], booked is None) for row in chosen)
+        amounts[label] = sum(amounts.get(row.label, 0.0) for row in parts if row.in_total)
+    chosen = (row for row in (*parts, total) if row.label in amounts)
+    records = (_record(row, amounts[row.label], booked is None) for row in chosen)
     return table(records, "triangle", ["mean", "margin", "booked", "confidence", "confidence_error"])
 
 

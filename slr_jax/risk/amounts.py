@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cache, partial
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -50,11 +50,11 @@ def ultimates_of(each: Sequence[Payments], by: str) -> pd.DataFrame:
     def note(label: str, row_note: str) -> str:
         return joined(without(joined(cautions[label], undiscounted), row_note), row_note)
 
-    def record(row: Row) -> dict[str, Any]:
+    def record(row: Row) -> dict[str, object]:
         latest, reserve, premium, case = (row.figures[name] for name in ("latest", "mean", "premium", "case_reserve"))
         amounts = {"latest": latest, "case_reserve": case, "ibnr": reserve - case, "reserve": reserve}
         ultimate = {"ultimate": latest + reserve, "premium": premium, "loss_ratio": ratio(latest + reserve, premium)}
-        return row.head | amounts | ultimate | _spread(row, latest) | {"note": note(row.head["triangle"], row.note)}
+        return row.head | amounts | ultimate | _spread(row, latest) | {"note": note(row.label, row.note)}
 
     figures = partial(_ultimate_figures, whole.premium, latest_case_reserves(fit.triangles))
     parts = rows(each, checked_by(by), figures, discounted=False)
@@ -78,7 +78,7 @@ def cash_flows(fit: Fit, *, by: Literal["triangle", "total"] = "triangle", basis
 
 
 def cash_flows_of(each: Sequence[Payments], by: str) -> pd.DataFrame:
-    def record(row: Row) -> dict[str, Any]:
+    def record(row: Row) -> dict[str, object]:
         amounts = {name: row.figures[name] for name in ("mean", "present_value")}
         return row.head | amounts | _spread(row) | {"note": row.note}
 

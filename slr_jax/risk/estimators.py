@@ -10,9 +10,10 @@ been already.
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple, TypeVar, cast, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from slr_jax.data.triangles.arrays import Amounts
 from slr_jax.errors import InputError
@@ -20,10 +21,13 @@ from slr_jax.errors import InputError
 BATCHES = 40
 FEW_DRAWS_BEYOND = 10
 
+Figure = TypeVar("Figure", float, Amounts)
+"""One number, or one for each of several levels."""
 
-class Estimate(NamedTuple):
-    value: Any
-    error: Any
+
+class Estimate(NamedTuple, Generic[Figure]):
+    value: Figure
+    error: Figure
 
 
 def checked_levels(levels: float | Iterable[float]) -> list[float]:
@@ -38,7 +42,11 @@ def checked_levels(levels: float | Iterable[float]) -> list[float]:
     return sorted({float(level) for level in given})  # type: ignore[arg-type]
 
 
-def quantiles(draws: Amounts, levels: Any) -> Any:
+@overload
+def quantiles(draws: Amounts, levels: float) -> float: ...
+@overload
+def quantiles(draws: Amounts, levels: Sequence[float] | Amounts) -> Amounts: ...
+def quantiles(draws: Amounts, levels: float | Sequence[float] | Amounts) -> float | Amounts:
     """As `np.quantile`, but several times quicker for a few thousand draws. A report takes tens of thousands."""
     return _between_ranks(np.sort(draws), levels)
 
@@ -52,8 +60,8 @@ def sd_of(draws: Amounts) -> float:
 
 
 def value_at_risk(
-    draws: Amounts, level: float | Amounts, centred: bool = False, ordered: Amounts | None = None
-) -> Estimate:
+    draws: Amounts, level: Figure, centred: bool = False, ordered: Amounts | None = None
+) -> Estimate[Figure]:
     """The quantile. Its error is that of the share of draws below it, carried back through the quantile function."""
     ordered = np.sort(draws) if ordered is None else ordered
     value = _between_ranks(ordered, level)
@@ -62,26 +70,26 @@ def value_at_risk(
     error = _if_reached((above - below) / 2, len(draws), level)
     if centred:
         error = error * _after_centring((draws > value[..., None]) * (error / spread)[..., None], draws)
-    return Estimate(value, error)
+    return Estimate(cast(Figure, value), cast(Figure, error))
 
 
 def expected_shortfall(
-    draws: Amounts, level: float | Amounts, centred: bool = False, ordered: Amounts | None = None
-) -> Estimate:
+    draws: Amounts, level: Figure, centred: bool = False, ordered: Amounts | None = None
+) -> Estimate[Figure]:
     """The mean of the worst 1 - level of the draws: ES = VaR + E(X - VaR)+ / (1 - level)."""
     ordered = np.sort(draws) if ordered is None else ordered
     excess = np.maximum(draws - _between_ranks(ordered, level)[..., None], 0) / np.subtract(1, level)[..., None]
     error = _if_reached(error_of_mean(excess - draws if centred else excess), len(draws), level)
-    return Estimate(shortfall_weights(draws, level, ordered) @ draws, error)
+    return Estimate(cast(Figure, shortfall_weights(draws, level, ordered) @ draws), cast(Figure, error))
 
 
-def level_of(draws: Amounts, amount: float) -> Estimate:
+def level_of(draws: Amounts, amount: float) -> Estimate[float]:
     """The share of the draws that an amount covers."""
     if np.isnan(draws + amount).any():
         return Estimate(np.nan, np.nan)
     level = float(np.mean(draws <= amount))
-    error = max(error_of_mean(draws <= amount), np.sqrt(level * (1 - level) / len(draws)))
-    return Estimate(level, _if_reached(error, len(draws), level))
+    error = max(float(error_of_mean(draws <= amount)), np.sqrt(level * (1 - level) / len(draws)))
+    return Estimate(level, cast(float, _if_reached(error, len(draws), level)))
 
 
 def tail_measures(draws: Amounts, levels: Sequence[float], centred: bool = False) -> list[dict[str, float]]:
@@ -104,7 +112,7 @@ def shortfall_weights(draws: Amounts, level: float | Amounts, ordered: Amounts |
     return ((draws > edge) + (draws == edge) * ((size - (len(draws) - end)) / (end - first))) / size
 
 
-def error_of_mean(values: np.ndarray) -> Any:
+def error_of_mean(values: np.ndarray) -> float | Amounts:
     """The standard error of the mean along the last axis, from the means of consecutive batches."""
     *others, count = values.shape
     batches = min(BATCHES, count)
@@ -129,7 +137,8 @@ def _after_centring(influence: Amounts, draws: Amounts) -> Amounts:
     return np.divide(after, before, out=np.ones_like(before), where=before > 0)
 
 
-def _between_ranks(ordered: Amounts, levels: Any) -> Any:
+def _between_ranks(ordered: Amounts, levels: ArrayLike) -> Amounts:
+    """In the shape of the levels, so a NumPy scalar for one."""
     return np.interp(np.multiply(levels, len(ordered) - 1), _ranks(len(ordered)), ordered)
 
 
@@ -138,7 +147,7 @@ def _ranks(count: int) -> Amounts:
     return np.arange(count, dtype=float)
 
 
-def _if_reached(error: float | Amounts, draws: int, level: float | Amounts) -> Any:
+def _if_reached(error: float | Amounts, draws: int, level: float | Amounts) -> Amounts:
     """An error needs two draws beyond its level."""
     reached = [_draws_beyond(draws, probability) >= 2 for probability in np.ravel(level).tolist()]
     return np.where(np.reshape(reached, np.shape(level)), error, np.nan)[()]

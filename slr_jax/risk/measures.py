@@ -1,7 +1,7 @@
 """Value at risk, expected shortfall and risk margins, alone and in a portfolio."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -125,7 +125,7 @@ def allocation_of(reserves: Iterable[Row], levels: Sequence[float]) -> pd.DataFr
     *parts, total = reserves
     worst = {level: shortfall_weights(total.figures["draws"], level) for level in levels}
 
-    def record(row: Row, level: float) -> dict[str, Any]:
+    def record(row: Row, level: float) -> dict[str, object]:
         draws = row.figures["draws"]
         allocated = worst[level] @ draws[row.order] if row.in_total else np.nan
         return row.head | {
@@ -141,7 +141,7 @@ def allocation_of(reserves: Iterable[Row], levels: Sequence[float]) -> pd.DataFr
     return table(records, "triangle", ["level", "mean", "es", "allocated", "share"])
 
 
-def _margins(row: Row, levels: Sequence[float]) -> Iterator[dict[str, Any]]:
+def _margins(row: Row, levels: Sequence[float]) -> Iterator[dict[str, object]]:
     draws, mean, sd = row.figures["draws"], row.figures["mean"], row.sd
     apra_margin = np.maximum(quantiles(draws, APRA_LEVEL) - mean, sd / 2)
     for level, measures in zip(levels, tail_measures(draws, levels, row.centred), strict=True):

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -108,7 +108,7 @@ def _to_methods_share(payments: Payments, by: str, seen: Amounts) -> Amounts | f
     ]
 
 
-def _records(row: Row, levels: Sequence[float]) -> Iterator[dict[str, Any]]:
+def _records(row: Row, levels: Sequence[float]) -> Iterator[dict[str, object]]:
     loss, sd = row.figures["loss"], row.sd
     # Both sds are of the same draws, so most of their simulation error cancels, and the ratio cannot pass 1.
     emerged = ratio(loss.std(), row.figures["draws"].std())

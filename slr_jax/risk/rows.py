@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cache, partial
 from typing import Any, NamedTuple
 
@@ -25,7 +25,7 @@ Figures = dict[str, Any]
 
 
 class Row(NamedTuple):
-    head: dict[str, Any]
+    head: dict[str, object]
     """The triangle, any origin or calendar period, and the status."""
     figures: Figures
     note: str
@@ -35,6 +35,10 @@ class Row(NamedTuple):
     """Whether its draws were shifted to have the method's own mean."""
     order: Order | slice = slice(None)
     """Which of its draws falls in each draw of the total."""
+
+    @property
+    def label(self) -> str:
+        return str(self.head["triangle"])
 
     @property
     def sd(self) -> float:
@@ -77,7 +81,8 @@ def rows(
         by_model: Sequence[Remark] = fit._forecast.remarks[index] if fit._forecast.remarks else ()
         said = tuple(remark for remark in shown[index] if remark.severity != "description" or remark not in by_model)
         usual, placed = note_of(on_row(said, first=False)), by == "origin" and any(remark.origins for remark in said)
-        keys, head = payments.keys(by).tolist(), {"triangle": label, "status": status}
+        keys = payments.keys(by).tolist()
+        head: dict[str, object] = {"triangle": label, "status": status}
         if by != "total" and not total_only:
             for place, key in enumerate(keys):
                 row_figures = {name: values[place] for name, values in figures.items()}
@@ -98,7 +103,7 @@ def rows(
         yield Row(head | period(key), totals[key] | overrides, note, centred=centred)
 
 
-def table(records: Iterable[dict[str, Any]], by: str, columns: Sequence[str]) -> pd.DataFrame:
+def table(records: Iterable[Mapping[str, object]], by: str, columns: Sequence[str]) -> pd.DataFrame:
     keys = ["triangle", by] if by in ("origin", "calendar") else ["triangle"]
     return pd.DataFrame(records, columns=[*keys, "status", *columns, "note"])
 

@@ -1,7 +1,6 @@
 """Charts of a fit's forecast."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +10,7 @@ from slr_jax.report.charts.marks import INK, INNER, MAIN, OUTCOME, OUTER, Axis, 
 from slr_jax.risk.estimators import quantiles
 from slr_jax.risk.payments import Payments
 
-Records = Sequence[Mapping[str, Any]]
+Records = Sequence[Mapping[str, object]]
 FAN_QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 BINS = 48
 SHOWN_QUANTILES = (0.001, 0.997)
