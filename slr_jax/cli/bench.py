@@ -46,13 +46,13 @@ def bench(
     It fits from one triangle of SOURCE (by default naic:all) to ten copies of them all, in float64 and in float32.
     It exits 1 if a fit fails, or if its reserves differ from those of the CPU in float64 by more than simulation error.
     """
-    from slr_jax.benchmarking import measuring, records, suite, workloads
+    from slr_jax.benchmarking import measuring, records, suite
     from slr_jax.benchmarking.machine import this_machine
     from slr_jax.models.registry import build_model, model_names
 
     models = list(map(build_model, dict.fromkeys(names or (QUICK_BENCH_MODELS if quick else model_names()))))
     machine = measuring.in_new_process(this_machine, ("cpu", *devices))
-    folder, sizes = folder_for(triangles, out, FILES, family=()), workloads.sizes(len(triangles), quick)
+    folder, sizes = folder_for(triangles, out, FILES, family=()), suite.sizes(len(triangles), quick)
     source = " ".join(click.get_current_context().params["sources"]) or DEFAULT_SOURCE
     plans = [suite.cases(model, devices or machine.devices, sizes, len(triangles)) for model in models]
     click.echo(f"{sum(map(len, plans))} fits of {source} on {machine.name}. {machine.unused_gpu}".strip(), err=True)
@@ -67,11 +67,11 @@ def bench(
                 runs.append(result)
             click.echo(f"{result.case}: {records.account(result)}", err=True)
             unwritten = _write(folder, machine, source, runs, missed)
-    if not runs and not any(own.failed for own in missed):
+    if not runs and not any(miss.failed for miss in missed):
         raise InputError(f"No model could be timed on {source}. Choose another model or source.")
     if runs:
         print_table(records.table(runs), style)
-    faults = [own.case for own in missed if own.failed] + [run.case for run in runs if run.differs]
+    faults = [miss.case for miss in missed if miss.failed] + [run.case for run in runs if run.differs]
     compared = sum(run.agreement is not None for run in runs)
     if faults:
         click.echo(f"These failed, or differ from the CPU in float64: {'; '.join(map(str, faults))}.", err=True)

@@ -1,7 +1,7 @@
 """Scoring one fit against what was later paid."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -27,7 +27,7 @@ class Scored(NamedTuple):
     by_origin: pd.DataFrame
     totals: Amounts
     """(triangle, draw): kept only until it is known which triangles enter each line's total."""
-    settings: dict[str, Any]
+    settings: dict[str, object]
 
 
 def scored(fit: Fit) -> Scored:
@@ -39,8 +39,8 @@ def scored(fit: Fit) -> Scored:
     actual = _with_total(np.where(later, triangles.outcomes, 0).sum(axis=2))
     parts = []
     for index in range(count):
-        own = forecast.future[index].reshape(totals.shape[1], -1) * later[index][cells]
-        draws = _with_total(reserves.sums(own, cells[0], origins)).T
+        payments = forecast.future[index].reshape(totals.shape[1], -1) * later[index][cells]
+        draws = _with_total(reserves.sums(payments, cells[0], origins)).T
         totals[index] = draws[-1]
         parts.append(score(draws, actual[index]))
     columns = {name: np.stack([part[name] for part in parts]) for name in parts[0]}
@@ -50,7 +50,7 @@ def scored(fit: Fit) -> Scored:
     columns |= {"actual": actual, "crps": columns["crps"] / scale}
     columns = {name: np.where(has_outcome, values, np.nan) for name, values in columns.items()} | {"scale": scale}
 
-    def table(rows: Any, places: Any, **keys: Any) -> pd.DataFrame:
+    def table(rows: NDArray[np.intp], places: NDArray[np.intp] | int, **keys: np.ndarray) -> pd.DataFrame:
         def text(values: Sequence[str]) -> NDArray[np.object_]:
             return np.array(values, dtype=object)[rows]
 
@@ -60,9 +60,9 @@ def scored(fit: Fit) -> Scored:
         return pd.DataFrame({**head, **statistics, "line": text(triangles.lines), **texts})
 
     remarks = said_once(triangles, fit._remarks)
-    for index, own in enumerate(remarks):
+    for index, triangle_remarks in enumerate(remarks):
         cause = _why_unscored(has_outcome[index, -1], scale[index, -1]) if fit.status[index] != "no_losses" else ""
-        remarks[index] = from_text("unscored", cause) + own
+        remarks[index] = from_text("unscored", cause) + triangle_remarks
     rows, places = np.nonzero(has_outcome[:, :-1])
     by_origin = table(rows, places, origin=np.asarray(triangles.periods.origin_labels)[places])
     return Scored(table(np.arange(count), -1), by_origin, totals, dict(fit.settings))
@@ -79,27 +79,27 @@ def joined_scores(parts: Sequence[Scored], labels: Sequence[str]) -> Scored:
     return Scored(by_triangle.iloc[order].reset_index(drop=True), by_origin, totals, parts[0].settings)
 
 
-def line_totals(triangles: Triangles, scores: pd.DataFrame, totals: Amounts) -> list[dict[str, Any]]:
+def line_totals(triangles: Triangles, scores: pd.DataFrame, totals: Amounts) -> list[dict[str, object]]:
     """One model's score for the sum of each line's compared triangles, from its rows by triangle and their draws.
 
     Rolled valuations of a line are summed apart.
     """
     rows, keys = [], [name for name in TOTAL_KEYS if name in scores]
     for key, compared in scores.reset_index(drop=True).query("compared").groupby(keys, sort=False):
-        head: dict[str, Any] = dict(zip(keys, key, strict=True))
+        head: dict[str, object] = dict(zip(keys, key, strict=True))
         of_line = take(triangles, compared.index)
         if reason := why_no_total(of_line):
             rows.append(head | dict.fromkeys(STATISTICS, np.nan) | {"triangles": 0, "note": reason})
             continue
-        own = compared[counted_in_total(of_line)]
-        actual, scale = own.actual.sum(), own.scale.sum()
-        statistics = {name: float(value) for name, value in score(totals[own.index].sum(axis=0), actual).items()}
+        summed = compared[counted_in_total(of_line)]
+        actual, scale = summed.actual.sum(), summed.scale.sum()
+        statistics = {name: float(value) for name, value in score(totals[summed.index].sum(axis=0), actual).items()}
         statistics |= {"actual": actual, "crps": statistics["crps"] / scale, "scale": scale}
-        rows.append(head | statistics | {"triangles": len(own), "note": double_counting_note(of_line)})
+        rows.append(head | statistics | {"triangles": len(summed), "note": double_counting_note(of_line)})
     return rows
 
 
-def _with_total(by_origin: Any) -> Amounts:
+def _with_total(by_origin: np.ndarray) -> Amounts:
     return np.concatenate([by_origin, by_origin.sum(axis=-1, keepdims=True)], axis=-1)
 
 

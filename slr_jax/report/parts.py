@@ -3,7 +3,7 @@
 import json
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,11 @@ from slr_jax.data.triangles.periods import valuation_label
 from slr_jax.files import Source
 from slr_jax.report.columns import COLUMNS, Column, Marked, amount_decimals, is_missing, marked, unmarked
 from slr_jax.results.fit import Fit
+from slr_jax.results.reporting import sources_of
+
+if TYPE_CHECKING:
+    from slr_jax.evaluation.backtesting import Backtest
+    from slr_jax.risk.basis import Basis
 
 Record = dict[str, Any]
 
@@ -62,7 +67,8 @@ def laid_out(records: Sequence[Record], columns: Mapping[str, Column]) -> Table:
     }
     amounts = [name for name, column in filled.items() if column.kind == "amount"]
     values = [record.get(name) for name in amounts for record in records]
-    decimals = amount_decimals([own.value if isinstance(own, Marked) else own for own in values])
+    plain = [value.value if isinstance(value, Marked) else value for value in values]
+    decimals = amount_decimals(cast(list[float | None], plain))
     return Table(records, filled | {name: Column(filled[name].heading, "amount", decimals) for name in amounts})
 
 
@@ -84,7 +90,10 @@ def own_table(fit: Fit, name: str, columns: str) -> pd.DataFrame | None:
 def records_of(frame: pd.DataFrame) -> list[Record]:
     """As `to_dict("records")`, which takes several times as long."""
     names = list(frame.columns)
-    return [dict(zip(names, row, strict=True)) for row in zip(*(own.tolist() for _, own in frame.items()), strict=True)]
+    return [
+        dict(zip(names, row, strict=True))
+        for row in zip(*(column.tolist() for _, column in frame.items()), strict=True)
+    ]
 
 
 def whole_table(frame: pd.DataFrame, **headings: str) -> Table:
@@ -94,10 +103,10 @@ def whole_table(frame: pd.DataFrame, **headings: str) -> Table:
 def plain_table(frame: pd.DataFrame, prose: Sequence[str] = ()) -> Table:
     """A table whose columns have no format of their own."""
     columns = {
-        name: Column(str(name), "number", amount_decimals(own.tolist()))
-        if own.dtype.kind == "f"
+        name: Column(str(name), "number", amount_decimals(column.tolist()))
+        if column.dtype.kind == "f"
         else Column(str(name), "prose" if name in prose else "text")
-        for name, own in frame.items()
+        for name, column in frame.items()
     }
     return Table(records_of(frame), columns)
 
@@ -125,7 +134,7 @@ def valuations(triangles: Triangles) -> str:
     return f"{first} to {later[-1]}" if later else first
 
 
-def data_settings(triangles: Triangles) -> dict[str, Any]:
+def data_settings(triangles: Triangles) -> dict[str, object]:
     periods, bases = triangles.periods, "; ".join(dict.fromkeys(filter(None, triangles.bases)))
     return {
         "triangles": len(triangles),
@@ -136,20 +145,26 @@ def data_settings(triangles: Triangles) -> dict[str, Any]:
     }
 
 
+def all_sources(result: "Fit | Backtest", basis: "Basis | None") -> list[Source]:
+    """The files that a report rests on."""
+    kept = result._reporting.sources if isinstance(result, Fit) else ()
+    return [*sources_of(result.triangles), *kept, *(basis._sources if basis else ())]
+
+
 def source_settings(sources: Iterable[Source]) -> dict[str, dict[str, object]]:
     """Two files may have one name, in different folders."""
     digests = defaultdict(list)
     for name, digest in dict.fromkeys(sources):
         digests[name].append(digest or "comes with SLR")
-    return {"Sources (SHA-256)": {name: ", ".join(own) for name, own in digests.items()}} if digests else {}
+    return {"Sources (SHA-256)": {name: ", ".join(hashes) for name, hashes in digests.items()}} if digests else {}
 
 
-def run_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
+def run_settings(settings: Mapping[str, object]) -> dict[str, object]:
     run = {name: value for name, value in settings.items() if name not in ("model", "options", "versions")}
     return run | ({"warmup": "the model's own"} if run["warmup"] is None else {})
 
 
-def setting_text(value: Any) -> str:
+def setting_text(value: object) -> str:
     return value if isinstance(value, str) else "none" if value is None else json.dumps(value, ensure_ascii=False)
 
 
@@ -158,7 +173,11 @@ def findings_sheet(kinds: Mapping[str, Sequence[Finding]], triangles: Triangles)
         more = f" and {len(positions) - NAMED_IN_A_CELL:,} more" if len(positions) > NAMED_IN_A_CELL else ""
         return ", ".join(triangles.labels[position] for position in positions[:NAMED_IN_A_CELL]) + more
 
-    rows = [(kind, own.title, own.text, named(own.positions)) for kind, found in kinds.items() for own in found]
+    rows = [
+        (kind, finding.title, finding.text, named(finding.positions))
+        for kind, found in kinds.items()
+        for finding in found
+    ]
     frame = pd.DataFrame(rows, columns=["Kind", "Subject", "Detail", "Triangles"])
     return Sheet(
         "Attention",
@@ -167,7 +186,9 @@ def findings_sheet(kinds: Mapping[str, Sequence[Finding]], triangles: Triangles)
     )
 
 
-def settings_sheet(groups: Mapping[str, Mapping[str, Any]]) -> Sheet:
-    rows = [(group, name, setting_text(value)) for group, own in groups.items() for name, value in own.items()]
+def settings_sheet(groups: Mapping[str, Mapping[str, object]]) -> Sheet:
+    rows = [
+        (group, name, setting_text(value)) for group, settings in groups.items() for name, value in settings.items()
+    ]
     frame = pd.DataFrame(rows, columns=["Group", "Setting", "Value"])
     return Sheet("Settings", "What made these figures.", plain_table(frame, ["Value"]))

@@ -1,6 +1,6 @@
 """Every figure in the report of a fit."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property, partial
 from operator import call
 from typing import Any
@@ -18,8 +18,7 @@ from slr_jax.report.forks import in_forks
 from slr_jax.report.inputs import Inputs
 from slr_jax.report.margin import Margin
 from slr_jax.report.movement import Movement
-from slr_jax.report.parts import NOTHING, Record, Sheet, by_triangle, plain_table, whole_table
-from slr_jax.report.sources import all_sources
+from slr_jax.report.parts import NOTHING, Record, Sheet, all_sources, by_triangle, plain_table, whole_table
 from slr_jax.results.case_reserves import why_no_case_reserves
 from slr_jax.results.commentary import said_once
 from slr_jax.results.fit import Fit
@@ -94,8 +93,10 @@ class FitReview:
         on_total = total_remarks(self.payments, self.total, self.remarks, discounted=True)
         remarks = [*said_once(self.triangles, self.remarks), on_total]
         return [
-            record | _statistics(row, record["actual"]) | _texts(own) | margin
-            for record, row, own, margin in zip(known, self._reserves, remarks, self.margin.records, strict=True)
+            record | _statistics(row, record["actual"]) | _texts(row_remarks) | margin
+            for record, row, row_remarks, margin in zip(
+                known, self._reserves, remarks, self.margin.records, strict=True
+            )
         ]
 
     @cached_property
@@ -126,9 +127,14 @@ class FitReview:
             each = [record for record in self.ranked if record["position"] in members]
         else:
             origins = rows(self.payments, "origin", reserve_figures, total_only=True)
-            each = sorted(({**row.head, "mean": row.figures["mean"]} for row in origins), key=lambda own: -own["mean"])
-        shown, total = [own for own in each[:CONTRIBUTORS] if own["mean"] > 0], self.records[-1]["mean"]
-        return [own | {"part": ratio(own["mean"], total), "bar": own["mean"] / shown[0]["mean"]} for own in shown]
+            each = sorted(
+                ({**row.head, "mean": row.figures["mean"]} for row in origins), key=lambda record: -record["mean"]
+            )
+        shown, total = [record for record in each[:CONTRIBUTORS] if record["mean"] > 0], self.records[-1]["mean"]
+        return [
+            record | {"part": ratio(record["mean"], total), "bar": record["mean"] / shown[0]["mean"]}
+            for record in shown
+        ]
 
     @property
     def largest_shortfalls(self) -> list[Record]:
@@ -140,14 +146,15 @@ class FitReview:
             return None
         return whole_table(reordering.pairs.rename(columns={"other": "other_line"}))
 
-    def view(self, position: int) -> dict[str, Any]:
+    def view(self, position: int) -> dict[str, object]:
         """The figures and charts of one triangle, or of the total at position -1."""
         record = self.records[position]
         if record["status"] not in FITTED:
             return {"record": record}
-        view = {name: groups[record["triangle"]] for name, groups in self._by_triangle.items()}
+        tables = {name: groups[record["triangle"]] for name, groups in self._by_triangle.items()}
+        view: dict[str, object] = dict(tables)
         draws = self._reserves[position].figures["draws"]
-        starved = TOO_FEW_DRAWS if np.isnan(view["one_year"][0]["one_year_sd"]) else ""
+        starved = TOO_FEW_DRAWS if np.isnan(tables["one_year"][0]["one_year_sd"]) else ""
         thin = thin_tail_note(draws, LEVELS[-1])
         of_margin = without(self.margin.cautions[position], starved)
         view["caution"] = joined(
@@ -158,7 +165,7 @@ class FitReview:
         view["walk"] = self.walk.view([self.triangles.labels[at] for at in behind])
         charts = {
             "distribution": [reserve.distribution(draws, record["mean"], record["actual"])],
-            "cash_flows": [reserve.cash_flows(view["cash_flows"])] if len(view["cash_flows"]) > 1 else [],
+            "cash_flows": [reserve.cash_flows(tables["cash_flows"])] if len(tables["cash_flows"]) > 1 else [],
         }
         if position >= 0:
             charts |= {
@@ -168,13 +175,13 @@ class FitReview:
         return view | {"record": record, "charts": charts}
 
     @property
-    def settings(self) -> dict[str, dict[str, Any]]:
+    def settings(self) -> dict[str, Mapping[str, object]]:
         settings, basis = self.fit.settings, {"rates": rates_note(self.basis), "tail": tail_note(self.payments)}
         blended = blended_methods(settings["model"], settings["options"])
         options = {name: value for name, value in settings["options"].items() if not (blended and name == "models")}
         return {
             "Model": {"model": settings["model"], **options},
-            **{f"Method {name}": dict(own) for name, own in blended.items()},
+            **{f"Method {name}": dict(method_options) for name, method_options in blended.items()},
             "Run": parts.run_settings(settings),
             "Data and basis": parts.data_settings(self.triangles) | basis,
             "Versions": settings["versions"],
@@ -244,13 +251,13 @@ class FitReview:
             yield Sheet(f"Model {name}", f"From the {self.fit.settings['model']} model.", plain_table(frame))
 
     @cached_property
-    def _by_triangle(self) -> dict[str, Any]:
+    def _by_triangle(self) -> dict[str, Mapping[str, list[Record]]]:
         names = ("margins", "one_year", "ultimates", "origins", "cash_flows")
         return {name: by_triangle(getattr(self, name)) for name in names}
 
 
 def _texts(remarks: Remarks) -> Record:
-    return columns_of(remarks) | {"description": note_of(own for own in remarks if not own.needs_attention)}
+    return columns_of(remarks) | {"description": note_of(remark for remark in remarks if not remark.needs_attention)}
 
 
 def _statistics(row: Row, actual: float) -> Record:

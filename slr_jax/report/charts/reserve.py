@@ -1,7 +1,6 @@
 """Charts of a fit's forecast."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +10,7 @@ from slr_jax.report.charts.marks import INK, INNER, MAIN, OUTCOME, OUTER, Axis, 
 from slr_jax.risk.estimators import quantiles
 from slr_jax.risk.payments import Payments
 
-Records = Sequence[Mapping[str, Any]]
+Records = Sequence[Mapping[str, object]]
 FAN_QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 BINS = 48
 SHOWN_QUANTILES = (0.001, 0.997)
@@ -30,12 +29,12 @@ def fan(payments: Payments) -> list[Chart]:
     for origin in payments.origins.tolist():
         (known,) = triangles.known_cumulative[index, origin].nonzero()
         overview.append(Mark("line" if len(known) > 1 else "dots", INK, known + 1, cumulative[origin, known]))
-        (own,) = (payments.cells[0] == origin).nonzero()
-        if not len(own):
+        (cells,) = (payments.cells[0] == origin).nonzero()
+        if not len(cells):
             continue
-        latest, ahead = triangles.latest[index, origin], payments.cells[1][own]
-        paths = np.full((len(own) + 1, len(FAN_QUANTILES)), latest)
-        paths[1:] += to_come[own]
+        latest, ahead = triangles.latest[index, origin], payments.cells[1][cells]
+        paths = np.full((len(cells) + 1, len(FAN_QUANTILES)), latest)
+        paths[1:] += to_come[cells]
         low, lower, median, upper, high = paths.T
         x, later = np.concatenate([ahead[:1], ahead + 1]), latest + triangles.outcomes[index, origin, ahead].cumsum()
         marks = [
