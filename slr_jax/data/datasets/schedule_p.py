@@ -66,7 +66,7 @@ def naic(
         funded = (triangles.premium >= PANEL_LEAST_PREMIUM).all(axis=1)
         rows = np.flatnonzero(funded & ~(triangles.cumulative <= 0).any(axis=(1, 2)))
     else:
-        rows = np.flatnonzero([line in ("all", own) for own in triangles.lines])
+        rows = np.flatnonzero([line in ("all", triangle_line) for triangle_line in triangles.lines])
     if companies is not None:
         rows = _company_rows(triangles, rows, companies, f"NAIC {line} at {valuation}")
     return cropped(take(triangles, rows))

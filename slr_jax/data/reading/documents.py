@@ -85,7 +85,7 @@ def _assembled(
     sources: Sequence[Source],
 ) -> Iterator[Book]:
     # What is said of a file that gave no triangle stays with all the others.
-    unused = [source for source in sources if not any(source in own for own in files.values())]
+    unused = [source for source in sources if not any(source in book_sources for book_sources in files.values())]
     for book, group in groups.items():
         label = book.label or book.source.label
         triangles = assemble(joined(group), label, book.options)
@@ -94,7 +94,9 @@ def _assembled(
             triangles = source.remarks.attached_to(triangles)
         labels = triangles.labels
         if counts[book.source] > 1 and book.subject:
-            labels = tuple(f"{book.subject}/{own}" if own != label else book.subject for own in labels)
+            labels = tuple(
+                f"{book.subject}/{key_label}" if key_label != label else book.subject for key_label in labels
+            )
         lines = merged_sources(source.file for source in files[book])
         yield Book(replace(triangles, labels=labels, sources=(lines,) * len(labels)), book.source, label)
 
@@ -126,10 +128,10 @@ def _paid_records(book: Part) -> Records:
     captions = [*reversed(titles), table.sheet.name]
     if not book.asked and (table.developments or role_of(heading, options) != "paid"):
         captions = [heading, *captions] if not table.developments else captions
-        said = [(text, own) for text in (*captions, label) if (own := caption_measure(text, options))]
-        said = [(text, own) for text, own in said if (text, own) != (label, "other")]
+        said = [(text, measure) for text in (*captions, label) if (measure := caption_measure(text, options))]
+        said = [(text, measure) for text, measure in said if (text, measure) != (label, "other")]
         plain = records.amounts.keys() & {"reported", "case"} or records.shares
-        if said and not plain and all(own != "paid" for text, own in said if text != label or len(said) == 1):
+        if said and not plain and all(measure != "paid" for text, measure in said if text != label or len(said) == 1):
             name = said[0][0]
             advice = f"if that is right, pass --measure '{name}=paid'"
             records.remarks.doubt(f"read as paid amounts, although it is called {name!r}: {advice}")

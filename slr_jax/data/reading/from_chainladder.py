@@ -57,8 +57,8 @@ def read_chainladder(triangle: Any, label: str, options: Options) -> Triangles:
     elif "case" in cells and not np.isnan(cells["case"]).all() and cumulative:
         reported = paid + np.nan_to_num(cells["case"])
     keys = _keys(triangle, options)
-    labels, texts = named([(role, own) for role, _, own in keys], label)
-    bases = [basis_of(headings[names["paid"]]) | own for own in key_bases(keys, len(labels))]
+    labels, texts = named([(role, key_values) for role, _, key_values in keys], label)
+    bases = [basis_of(headings[names["paid"]]) | key_basis for key_basis in key_bases(keys, len(labels))]
     texts["bases"] = [", ".join(basis.values()) for basis in bases]
     premium = last_known(cells["premium"]) if "premium" in cells else None
     triangles = from_cells(
@@ -70,7 +70,7 @@ def read_chainladder(triangle: Any, label: str, options: Options) -> Triangles:
 def _columns(names: list[str], values: Amounts, remarks: Remarks, options: Options) -> dict[str, int]:
     """The position of each measure. One other than paid is taken only if a single column can be it."""
     for name in options.columns.values():
-        if not any(same_name(own, name) for own in names):
+        if not any(same_name(heading, name) for heading in names):
             raise InputError(f"This {PLACE} has no column {name!r}. Its columns are {', '.join(names)}.")
 
     def with_role(role: str) -> list[str]:
@@ -81,15 +81,17 @@ def _columns(names: list[str], values: Amounts, remarks: Remarks, options: Optio
         raise rivals_error(PLACE, "paid", paid) if paid else missing_paid_error(PLACE, names)
     found = {"paid": names.index(paid[0])}
     for measure in ("reported", "case", "bulk", "premium"):
-        own = [
+        candidates = [
             names.index(name) for name in on_one_basis(with_role(measure), measure, basis_of(paid[0]), remarks, options)
         ]
-        if len(own) > 1 and measure == "reported":
-            own = [at for at in own if could_be_reported(values[:, at], values[:, found["paid"]])] or own
-        if len(own) > 1:
-            remarks.doubt(several_could_be(measure, [names[at] for at in own]))
-        elif own:
-            found[measure] = own[0]
+        if len(candidates) > 1 and measure == "reported":
+            candidates = [
+                at for at in candidates if could_be_reported(values[:, at], values[:, found["paid"]])
+            ] or candidates
+        if len(candidates) > 1:
+            remarks.doubt(several_could_be(measure, [names[at] for at in candidates]))
+        elif candidates:
+            found[measure] = candidates[0]
     if unused := [name for at, name in enumerate(names) if at not in found.values()]:
         say(PLACE, f"not used: {', '.join(unused)}.")
     return found
@@ -128,5 +130,5 @@ def _keys(triangle: Any, options: Options) -> list[tuple[str, str, list[str]]]:
     if list(triangle.key_labels) != ["Total"]:
         for heading, values in triangle.index.items():
             role = role_of(str(heading), options) or "key"
-            keys.append(("company" if role == "name" else role, str(heading), [tidied(str(own)) for own in values]))
+            keys.append(("company" if role == "name" else role, str(heading), [tidied(str(key)) for key in values]))
     return keys

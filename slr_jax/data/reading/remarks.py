@@ -47,25 +47,27 @@ class Remarks:
 
 def notes_by_file(triangles: Triangles) -> tuple[dict[str, str], list[str]]:
     """The remarks that all the triangles of a file or of the batch share, by its name, and the rest of each note."""
-    own = [list(filter(None, note.split("; "))) for note in triangles.notes]
+    remarks = [list(filter(None, note.split("; "))) for note in triangles.notes]
     by_file, shared = defaultdict[str, list[int]](list), dict[str, str]()
     for row, lines in enumerate(triangles.sources):
         by_file[lines].append(row)
     groups = [
         (source_names(lines) or "Every triangle", rows) for lines, rows in by_file.items() if lines or len(by_file) == 1
     ]
-    for name, rows in [("Every triangle", list(range(len(own))))] * (len(by_file) > 1) + groups:
-        common = [remark for remark in own[rows[0]] if len(rows) > 1 and all(remark in own[row] for row in rows)]
+    for name, rows in [("Every triangle", list(range(len(remarks))))] * (len(by_file) > 1) + groups:
+        common = [
+            remark for remark in remarks[rows[0]] if len(rows) > 1 and all(remark in remarks[row] for row in rows)
+        ]
         if common:
             shared[name] = "; ".join(filter(None, [shared.get(name), *common]))
             for row in rows:
-                own[row] = [remark for remark in own[row] if remark not in common]
-    return shared, list(map("; ".join, own))
+                remarks[row] = [remark for remark in remarks[row] if remark not in common]
+    return shared, list(map("; ".join, remarks))
 
 
 def say_notes(triangles: Triangles) -> None:
-    shared, own = notes_by_file(triangles)
-    notes = [(label, note) for label, note in zip(triangles.labels, own, strict=True) if note]
+    shared, unshared = notes_by_file(triangles)
+    notes = [(label, note) for label, note in zip(triangles.labels, unshared, strict=True) if note]
     for place, note in [*shared.items(), *notes[:NOTES_SAID]]:
         say(place, f"{note}.")
     if len(notes) > NOTES_SAID:

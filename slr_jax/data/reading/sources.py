@@ -88,21 +88,29 @@ def read(
 def read_together(requests: Sequence[Request]) -> Triangles:
     """Sources that each have options of their own, as one batch. Their tables are joined as any others are."""
     options = [request.options() for request in requests]
-    given = [(source, own) for request, own in zip(requests, options, strict=True) for source in request.sources()]
+    given = [
+        (source, request_options)
+        for request, request_options in zip(requests, options, strict=True)
+        for source in request.sources()
+    ]
     _refuse_twice(given)
-    loaded = _with_names([load(source, number, own) for number, (source, own) in enumerate(given, 1)])
-    books = read_books([own for own in loaded if isinstance(own, Source)])
+    loaded = _with_names(
+        [load(source, number, source_options) for number, (source, source_options) in enumerate(given, 1)]
+    )
+    books = read_books([source for source in loaded if isinstance(source, Source)])
     batches: list[list[Batch]] = [[] for _ in requests]
-    for one, (_, own) in zip(loaded, given, strict=True):
+    for one, (_, source_options) in zip(loaded, given, strict=True):
         read_here = [book for book in books if book.source is one]
         found = [Batch(book.triangles, (*book.source.path[:-1], book.label)) for book in read_here]
-        batches[[id(each) for each in options].index(id(own))] += [one] if isinstance(one, Batch) else found
+        batches[[id(each) for each in options].index(id(source_options))] += [one] if isinstance(one, Batch) else found
     finished = [
-        _finished(own, each, request.total)
-        for own, each, request in zip(batches, options, requests, strict=True)
-        if own
+        _finished(request_batches, each, request.total)
+        for request_batches, each, request in zip(batches, options, requests, strict=True)
+        if request_batches
     ]
-    several = [Batch(own, (f"source{number}", UNNAMED)) for number, own in enumerate(finished, 1)]
+    several = [
+        Batch(request_triangles, (f"source{number}", UNNAMED)) for number, request_triangles in enumerate(finished, 1)
+    ]
     triangles = combined([batch.triangles for batch in _told_apart(several)])
     say_notes(triangles)
     return triangles
@@ -121,11 +129,19 @@ def _finished(batches: list[Batch], options: Options, total: bool) -> Triangles:
 def _refuse_twice(given: Sequence[tuple[object, Options]]) -> None:
     """One file may serve twice only for other sheets, cells, rows, columns, triangles or dates."""
     seen = set()
-    for source, own in given:
+    for source, options in given:
         file = file_of(source)
         name = os.path.realpath(file) if file else source if isinstance(source, str) else None
-        sheets = {sheet.casefold() for sheet in own.sheets}
-        choice = (sorted(sheets), own.ranges, own.where, own.columns, own.measures, own.selected, own.valuation)
+        sheets = {sheet.casefold() for sheet in options.sheets}
+        choice = (
+            sorted(sheets),
+            options.ranges,
+            options.where,
+            options.columns,
+            options.measures,
+            options.selected,
+            options.valuation,
+        )
         if name and (name, repr(choice)) in seen:
             raise InputError(f"{source} is given twice, so its amounts would count twice. Give it once.")
         seen.add((name, repr(choice)))
@@ -133,11 +149,11 @@ def _refuse_twice(given: Sequence[tuple[object, Options]]) -> None:
 
 def _with_names(loaded: list[Source | Batch]) -> list[Source | Batch]:
     """Among several, a file's name may give its book or its measure. So may its folder's, if the others' differ."""
-    sources = [own for own in loaded if isinstance(own, Source)]
-    files = [own for own in sources if own.file and len(sources) > 1]
-    apart = len({own.path[:-1] for own in files}) > 1
-    named = {own: replace(own, stem=own.label, folder="".join(own.path[-2:-1]) * apart) for own in files}
-    return [named.get(own, own) if isinstance(own, Source) else own for own in loaded]
+    sources = [source for source in loaded if isinstance(source, Source)]
+    files = [source for source in sources if source.file and len(sources) > 1]
+    apart = len({source.path[:-1] for source in files}) > 1
+    named = {source: replace(source, stem=source.label, folder="".join(source.path[-2:-1]) * apart) for source in files}
+    return [named.get(source, source) if isinstance(source, Source) else source for source in loaded]
 
 
 def _told_apart(batches: list[Batch]) -> list[Batch]:

@@ -148,8 +148,8 @@ def spans(triangles: TriangleArrays) -> NDArray[np.int64]:
 
 def cropped(triangles: SomeTriangles) -> SomeTriangles:
     """The same triangles without the outer origins and late developments that none of them reaches."""
-    own = spans(triangles)
-    origins, developments = slice(own[:, 0].min(), own[:, 1].max()), int(own[:, 2].max())
+    extents = spans(triangles)
+    origins, developments = slice(extents[:, 0].min(), extents[:, 1].max()), int(extents[:, 2].max())
     periods = replace(
         triangles.periods, origin_starts=triangles.periods.origin_starts[origins], developments=developments
     )
@@ -168,7 +168,7 @@ def with_inferences(triangles: SomeTriangles, *remarks: Sequence[str] | NDArray[
 
 
 def _extended(texts: Sequence[str], remarks: Sequence[Sequence[str] | NDArray[np.str_]]) -> tuple[str, ...]:
-    return tuple("; ".join(filter(None, own)) for own in zip(texts, *remarks, strict=True))
+    return tuple("; ".join(filter(None, parts)) for parts in zip(texts, *remarks, strict=True))
 
 
 def without_outcomes(triangles: SomeTriangles) -> SomeTriangles:

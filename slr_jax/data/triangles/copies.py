@@ -29,12 +29,12 @@ def copies(triangles: TriangleArrays, members: Sequence[int]) -> list[tuple[int,
     for row in members:
         cells = largest[row][np.abs(paid[row, largest[row]]) > 0].tolist()
         alike = [holders[cell, rounded[row, cell].item()] for cell in cells]
-        rivals = sorted({other for own in alike for other in own[:MOST_RIVALS]})
+        rivals = sorted({other for rows in alike for other in rows[:MOST_RIVALS]})
         if (first := next((other for other in rivals if _same_book(paid[other], paid[row])), None)) is not None:
             found.append((first, row))
             continue
-        for own in alike:
-            own.append(row)
+        for rows in alike:
+            rows.append(row)
     return found
 
 

@@ -27,15 +27,15 @@ def triangles_html(triangles: TriangleArrays) -> str:
     """The cells of one triangle, or a row for each of several."""
     if len(triangles) == 1:
         return _cells(cropped(triangles))
-    own = own_origins(triangles)
+    has_origin = own_origins(triangles)
     table = {
         "triangle": triangles.labels,
         "name": triangles.names,
         "line": triangles.lines,
-        "origins": own.sum(axis=1),
+        "origins": has_origin.sum(axis=1),
         "valuation": [valuation_label(int(instant)) for instant in triangles.valuation],
         "latest": triangles.latest.sum(axis=1),
-        "premium": np.where(own, triangles.premium, 0).sum(axis=1),
+        "premium": np.where(has_origin, triangles.premium, 0).sum(axis=1),
         "basis": triangles.bases,
         "note": triangles.notes,
     }

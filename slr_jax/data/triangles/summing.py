@@ -39,10 +39,10 @@ def summed(triangles: SomeTriangles, label: str) -> SomeTriangles:
             f"{triangles.labels[first]} is valued at {early}, and {triangles.labels[last]} later, so they cannot be "
             f"added. Cut them back with --valuation {early}."
         )
-    own = _RunOff.of(triangles)
-    present = own.present.max(axis=0, keepdims=True)
-    cells = [np.where(present[..., None], values.sum(axis=0), np.nan) for values in own.cells]
-    premium = np.where(present, own.premium.sum(axis=0), np.nan)
+    run_off = _RunOff.of(triangles)
+    present = run_off.present.max(axis=0, keepdims=True)
+    cells = [np.where(present[..., None], values.sum(axis=0), np.nan) for values in run_off.cells]
+    premium = np.where(present, run_off.premium.sum(axis=0), np.nan)
     shared = {name: set(getattr(triangles, name)) for name in ("lines", "companies", "names", "premium_terms")}
     texts: dict[str, Any] = {name: (values.pop() if len(values) == 1 else "",) for name, values in shared.items()}
     texts |= {name: (_shared_remarks(getattr(triangles, name)),) for name in ("notes", "inferences")}
@@ -51,9 +51,9 @@ def summed(triangles: SomeTriangles, label: str) -> SomeTriangles:
     frame = with_inferences(replace(triangles, valuation=triangles.valuation[:1], **texts), [left_out])
     total = _with_cells(frame, triangles.periods, cells, premium)
     gaps = past_cells(total) & ~total.known_cumulative
-    ended = own.ended[:, : spans(total)[0, 2]]
+    ended = run_off.ended[:, : spans(total)[0, 2]]
     remarks = {
-        "some triangles lack an origin, and add nothing to it": (own.present != present).any(),
+        "some triangles lack an origin, and add nothing to it": (run_off.present != present).any(),
         "some triangles end sooner than others, and are taken to pay nothing more": ended.any(),
         "a cell that is unknown in any triangle is unknown in the sum": gaps.any(),
     }
@@ -66,7 +66,7 @@ def summed(triangles: SomeTriangles, label: str) -> SomeTriangles:
 def _shared_remarks(texts: Sequence[str]) -> str:
     """What is said of every triangle holds for their sum."""
     each = [text.split("; ") for text in dict.fromkeys(texts)]
-    return "; ".join(remark for remark in each[0] if all(remark in own for own in each))
+    return "; ".join(remark for remark in each[0] if all(remark in remarks for remarks in each))
 
 
 def coarsened(
@@ -77,18 +77,18 @@ def coarsened(
     if (origin_months, development_months) == (fine.origin_months, fine.development_months):
         return triangles
     coarse, groups = _coarse_grid(triangles, origin_months, development_months, year_start)
-    own, shape = _RunOff.of(triangles), (len(triangles), len(coarse.origin_starts), coarse.developments)
+    run_off, shape = _RunOff.of(triangles), (len(triangles), len(coarse.origin_starts), coarse.developments)
     cumulative, reported, paid = np.zeros((3, *shape))
     premium, parts = np.zeros((2, *shape[:2]))
     for origin, group in enumerate(groups):
         fine_ends, ends = fine.cell_ends[origin], coarse.cell_ends[group]
         reached = np.searchsorted(fine_ends, ends, side="right") - 1
-        for total, values in ((cumulative, own.cumulative), (reported, own.reported)):
+        for total, values in ((cumulative, run_off.cumulative), (reported, run_off.reported)):
             total[:, group] += np.where(reached >= 0, values[:, origin, reached], 0.0)
         periods, firsts = np.unique(np.searchsorted(ends, fine_ends), return_index=True)
-        paid[:, group, periods] += np.add.reduceat(own.paid[:, origin], firsts, axis=1)
-        premium[:, group] += own.premium[:, origin]
-        parts[:, group] += own.present[:, origin]
+        paid[:, group, periods] += np.add.reduceat(run_off.paid[:, origin], firsts, axis=1)
+        premium[:, group] += run_off.premium[:, origin]
+        parts[:, group] += run_off.present[:, origin]
     # What was paid later on an origin that is still open includes periods that the triangle does not hold.
     still_open = np.asarray(coarse.origin_starts) + origin_months > triangles.valuation[:, None]
     later = coarse.cell_ends > triangles.valuation[:, None, None]
@@ -97,8 +97,8 @@ def coarsened(
     partial = (parts > 0) & (parts < origin_months // fine.origin_months)
     names, period = np.array(period_labels(list(coarse.origin_starts), origin_months), str), GRAIN_NAMES[origin_months]
     result = _with_cells(triangles, coarse, cells, np.where(parts > 0, premium, np.nan))
-    result = unknown_until(result, np.asarray(fine.origin_starts)[own.present.argmax(axis=1)])
-    ended = own.ended.any(axis=1) | (triangles.valuation > fine.cell_ends[own.present.argmax(axis=1), -1])
+    result = unknown_until(result, np.asarray(fine.origin_starts)[run_off.present.argmax(axis=1)])
+    ended = run_off.ended.any(axis=1) | (triangles.valuation > fine.cell_ends[run_off.present.argmax(axis=1), -1])
     return noted(
         result,
         [f"only part of the {period} is in origin {', '.join(names[row])}" if row.any() else "" for row in partial],

@@ -136,7 +136,7 @@ class Sheet:
         rows = np.flatnonzero(np.any(masks, axis=0))
         blank = pa.scalar("", TEXT)
         text = [_rows(pc.if_else(mask, column, blank), rows) for mask, column in zip(masks, self.text, strict=True)]
-        typed = [(mask & own)[rows] for mask, own in zip(masks, self.typed, strict=True)]
+        typed = [(mask & is_typed)[rows] for mask, is_typed in zip(masks, self.typed, strict=True)]
         return replace(self, text=text, typed=typed, row_numbers=self.row_numbers[rows])
 
     def column(self, index: int, heading: str, rows: Positions) -> Column:

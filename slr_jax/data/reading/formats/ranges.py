@@ -35,13 +35,13 @@ def parse_range(text: str) -> Range:
 def within(sheets: Sequence[Sheet], ranges: Sequence[Range]) -> list[Sheet]:
     """Each range of each sheet that it applies to, as a sheet of its own."""
     parts, seen = list[Sheet](), set[object]()
-    for own in ranges:
-        chosen = [sheet for sheet in sheets if own.sheet.casefold() in ("", sheet.name.strip().casefold())]
-        cut = [part for sheet in chosen if len(part := _cut(sheet, own))]
+    for cell_range in ranges:
+        chosen = [sheet for sheet in sheets if cell_range.sheet.casefold() in ("", sheet.name.strip().casefold())]
+        cut = [part for sheet in chosen if len(part := _cut(sheet, cell_range))]
         if not cut:
-            cause = f"the range {own.text} is empty" if chosen else f"there is no sheet {own.sheet!r}"
+            cause = f"the range {cell_range.text} is empty" if chosen else f"there is no sheet {cell_range.sheet!r}"
             raise InputError(f"{(chosen or sheets)[0].place}: {cause}. Correct --range.")
-        cells = {(part.name, own.columns, *part.row_numbers[[0, -1]].tolist()) for part in cut}
+        cells = {(part.name, cell_range.columns, *part.row_numbers[[0, -1]].tolist()) for part in cut}
         if cells & seen:
             raise InputError(
                 f"{cut[0].place} is given twice, so its amounts would count twice. Give each --range once."
@@ -54,9 +54,9 @@ def column_number(letters: str) -> int:
     return sum(26**power * (ord(letter) - 64) for power, letter in enumerate(reversed(letters)))
 
 
-def _cut(sheet: Sheet, own: Range) -> Sheet:
+def _cut(sheet: Sheet, cell_range: Range) -> Sheet:
     if not len(sheet):
         return sheet
-    rows = (own.rows[0] <= sheet.row_numbers) & (sheet.row_numbers <= own.rows[1])
-    part = sheet.keeping(lambda column: rows & np.bool_(column in own.columns))
-    return replace(part, place=f"{sheet.place}, range {own.text}")
+    rows = (cell_range.rows[0] <= sheet.row_numbers) & (sheet.row_numbers <= cell_range.rows[1])
+    part = sheet.keeping(lambda column: rows & np.bool_(column in cell_range.columns))
+    return replace(part, place=f"{sheet.place}, range {cell_range.text}")

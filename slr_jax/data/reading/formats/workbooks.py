@@ -41,7 +41,7 @@ def read_workbook(content: bytes, place: str, options: Options) -> list[Sheet]:
 def _chosen(book: CalamineWorkbook, place: str, options: Options) -> list[str]:
     sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
     names = {sheet.name.strip().casefold(): sheet.name for sheet in sheets}
-    named = [own.sheet for own in map(parse_range, options.ranges)]
+    named = [cell_range.sheet for cell_range in map(parse_range, options.ranges)]
     asked = [*options.sheets, *filter(None, named)]
     for wanted in asked:
         if wanted.strip().casefold() not in names:

@@ -51,7 +51,7 @@ def inspect_sheet(content: bytes, sheet: str, place: str) -> Findings:
     percent = "|".join(style for style, code in formats.items() if "%" in re.sub(r'"[^"]*"|\\.', "", code))
     shown = re.findall(_CELL + rb'[^>]* s="(?:%b)"[^>]*(?<!/)>(?=<[fv])' % percent.encode(), xml) if percent else []
     signs = {_currency(code) for style, code in formats.items() if _currency(code) and f' s="{style}"'.encode() in xml}
-    percentages = [own for letters, row in shown if (own := _place(letters, row)) not in failed]
+    percentages = [cell for letters, row in shown if (cell := _place(letters, row)) not in failed]
     return Findings(failed, percentages, signs.pop() if len(signs) == 1 else "")
 
 
@@ -66,9 +66,12 @@ def _number_formats(styles: bytes) -> dict[str, str]:
     except ElementTree.ParseError:
         return {}
     codes = BUILT_IN_PERCENTAGES | {
-        own.get("numFmtId", ""): own.get("formatCode", "") for own in tree.findall("{*}numFmts/{*}numFmt")
+        number_format.get("numFmtId", ""): number_format.get("formatCode", "")
+        for number_format in tree.findall("{*}numFmts/{*}numFmt")
     }
-    return {str(at): codes.get(own.get("numFmtId", ""), "") for at, own in enumerate(tree.findall("{*}cellXfs/{*}xf"))}
+    return {
+        str(at): codes.get(style.get("numFmtId", ""), "") for at, style in enumerate(tree.findall("{*}cellXfs/{*}xf"))
+    }
 
 
 def _currency(code: str) -> str:

@@ -28,7 +28,10 @@ def bare_table(sheet: Sheet) -> Table | None:
         origins = Column("", numbers, np.ones(len(rows), bool), columns[0].locate)
     if len(rows) < FEWEST_ORIGINS or len(columns) < FEWEST_ORIGINS or not _is_staircase(columns):
         return None
-    headed = [replace(origins, heading="origin"), *(replace(own, heading=str(at)) for at, own in enumerate(columns, 1))]
+    headed = [
+        replace(origins, heading="origin"),
+        *(replace(column, heading=str(at)) for at, column in enumerate(columns, 1)),
+    ]
     title = tuple(" ".join(filter(None, sheet.row(at))) for at in range(first))
     return Table(sheet, title, int(sheet.row_numbers[first]), headed, list(range(1, len(headed))), 0, bare=True)
 

@@ -54,7 +54,9 @@ class Body:
             regular = start + np.flatnonzero(~self._odd[start:stop])
             odd = (start + np.flatnonzero(self._odd[start:stop])).tolist()
             title = [at for at in odd if len(regular) and at < regular[0] and self._is_text(at)]
-            if start and any(len({self._cells(at)[own] for own in self.table.developments} - {""}) > 1 for at in title):
+            if start and any(
+                len({self._cells(at)[position] for position in self.table.developments} - {""}) > 1 for at in title
+            ):
                 say(self.table.place, f"left out the table from row {self._number(start)}, which is not a triangle.")
                 continue
             kept = np.ones(stop - start, bool)
@@ -98,7 +100,7 @@ class Body:
         return len(self.labels)
 
     def _has_amounts_before(self, at: int) -> bool:
-        return not self._odd[:at].all() or not all(self._is_text(own) or self._is_header(own) for own in range(at))
+        return not self._odd[:at].all() or not all(self._is_text(row) or self._is_header(row) for row in range(at))
 
     def _title_start(self, at: int) -> int:
         while at and self._odd[at - 1] and self._is_text(at - 1):
@@ -108,8 +110,8 @@ class Body:
     def _is_header(self, at: int) -> bool:
         """A row of amounts with a mistyped origin must not pass for a header, however evenly they rise."""
         cells, label = self._cells(at), self.labels[at]
-        alike = all(cells[own] == self._header[own] for own in self.table.developments[:2])
-        periods = [cells[own] for own in development_positions(cells)]
+        alike = all(cells[position] == self._header[position] for position in self.table.developments[:2])
+        periods = [cells[position] for position in development_positions(cells)]
         whole = not any((development_number(text) or 0) % 1 for text in periods)
         counts = len(periods) > 2 and whole and not _is_nearly_a_period(label) and is_progression(periods)
         return (alike or counts or role_of(label, self.options) == "origin") and is_header(cells, self.options)
@@ -117,11 +119,16 @@ class Body:
     def _is_text(self, at: int) -> bool:
         """Whether a row holds no amount, as a title or a footnote does."""
         table, cells = self.table, self._cells(at)
-        others = [own for own in range(len(cells)) if own != table.row_labels]
-        read = table.developments or [own for own in others if role_of(self._header[own], self.options)] or others
+        others = [position for position in range(len(cells)) if position != table.row_labels]
+        read = (
+            table.developments
+            or [position for position in others if role_of(self._header[position], self.options)]
+            or others
+        )
         return not any(
-            (NUMBER.fullmatch(cells[own]) or cells[own].startswith("=")) and not re.fullmatch(r"\W*000\W*", cells[own])
-            for own in read
+            (NUMBER.fullmatch(cells[position]) or cells[position].startswith("="))
+            and not re.fullmatch(r"\W*000\W*", cells[position])
+            for position in read
         )
 
     def _section_starts(self) -> list[int]:
@@ -135,7 +142,9 @@ class Body:
 
     def _keys(self, at: int) -> list[str]:
         """The cells that could tell a row from another of the same origin."""
-        columns = [column for own, column in enumerate(self.table.columns) if own not in self.table.developments]
+        columns = [
+            column for position, column in enumerate(self.table.columns) if position not in self.table.developments
+        ]
         keyed = [(column[at], role_of(column.heading, self.options) not in (None, "premium")) for column in columns]
         return [cell for cell, is_key in keyed if cell and (is_key or not NUMBER.fullmatch(cell))]
 
@@ -166,15 +175,15 @@ class Body:
         return True
 
     def _sizes(self, at: int) -> np.ndarray:
-        return np.array([self.table.columns[own].sizes[at] for own in self.table.developments])
+        return np.array([self.table.columns[position].sizes[at] for position in self.table.developments])
 
     def _holds_factors(self, at: int, regular: Positions) -> bool:
         """Whether a row holds the link ratios of the origin above it."""
         above = regular[regular < at]
         if not self.table.developments or not len(above):
             return False
-        amounts, own = (sizes[sizes > 0] for sizes in (self._sizes(int(above[-1])), self._sizes(at)))
-        return len(amounts) == len(own) + 1 > 1 and np.allclose(amounts[1:] / amounts[:-1], own, atol=0.006)
+        amounts, factors = (sizes[sizes > 0] for sizes in (self._sizes(int(above[-1])), self._sizes(at)))
+        return len(amounts) == len(factors) + 1 > 1 and np.allclose(amounts[1:] / amounts[:-1], factors, atol=0.006)
 
     def _lies_above(self, at: int, regular: Positions) -> bool:
         """Whether a row of words, such as exposures, comes before the first origin or the first development."""
@@ -189,10 +198,14 @@ class Body:
             return False
         if not self.table.developments:
             return bool(label) and not self._dated[at]
-        own, last = self._sizes(at), self._sizes(int(regular[-1]))
-        if (own > 0).any() and np.nanmax(own) < 0.02 * np.nanmax(last, initial=0) and np.nansum(own % 1):
+        row_sizes, last = self._sizes(at), self._sizes(int(regular[-1]))
+        if (
+            (row_sizes > 0).any()
+            and np.nanmax(row_sizes) < 0.02 * np.nanmax(last, initial=0)
+            and np.nansum(row_sizes % 1)
+        ):
             return True
-        next_step = 0 < (own > 0).sum() < (last > 0).sum() and not (own > 0)[~(last > 0)].any()
+        next_step = 0 < (row_sizes > 0).sum() < (last > 0).sum() and not (row_sizes > 0)[~(last > 0)].any()
         return not (_is_nearly_a_period(label) or (next_step and at == regular[-1] + 1))
 
 

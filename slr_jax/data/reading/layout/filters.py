@@ -55,8 +55,8 @@ def _split(values: Sequence[str], columns: Sequence[Column]) -> list[str]:
     whole = [any(_matching(column, value).any() for column in columns) for value in values]
     return [
         part.strip()
-        for value, own in zip(values, whole, strict=True)
-        for part in ([value] if own else value.split(","))
+        for value, is_whole in zip(values, whole, strict=True)
+        for part in ([value] if is_whole else value.split(","))
     ]
 
 

@@ -26,7 +26,7 @@ def without_form_marks(sheet: Sheet, remarks: Remarks) -> Sheet:
     plain = [_in_years(_unnumbered(cells), columns, remarks) for cells in _without_codes(columns)]
     if len(plain) > 1 and sum(bool(_ROW_NUMBER.fullmatch(cell)) for cell in plain[0]) > 2:
         # The rows' numbers have a column of their own, under the heading of the origins.
-        labels = [own or _ROW_NUMBER.sub("", left) for left, own in zip(plain[0], plain[1], strict=True)]
+        labels = [label or _ROW_NUMBER.sub("", left) for left, label in zip(plain[0], plain[1], strict=True)]
         plain[:2] = [[""] * len(sheet), labels]
     if plain == columns:
         return sheet
@@ -53,16 +53,16 @@ def _are_codes(cells: Sequence[str], letter: str) -> bool:
 
 def _unnumbered(cells: list[str]) -> list[str]:
     """2. 2020 and 3. 2021 are numbered years, as months would not move on a year from row to row."""
-    found = [(int(own[1]), int(own[2])) for cell in cells if (own := _NUMBERED.fullmatch(cell))]
+    found = [(int(match[1]), int(match[2])) for cell in cells if (match := _NUMBERED.fullmatch(cell))]
     steps = [(one[0] + 1, one[1] + 1) == other for one, other in pairwise(found)]
     if 2 * sum(steps) <= len(steps):
         return cells
-    return [own[2] if (own := _NUMBERED.fullmatch(cell)) else cell for cell in cells]
+    return [match[2] if (match := _NUMBERED.fullmatch(cell)) else cell for cell in cells]
 
 
 def _in_years(cells: list[str], columns: list[list[str]], remarks: Remarks) -> list[str]:
     """N is the one year that the words above name. If they name none, the origins are numbered."""
-    back = {at: int(own[1] or 0) for at, cell in enumerate(cells) if (own := _YEARS_BACK.fullmatch(cell))}
+    back = {at: int(match[1] or 0) for at, cell in enumerate(cells) if (match := _YEARS_BACK.fullmatch(cell))}
     if len({*back.values()}) < 3:
         return cells
     above = " ".join(cell for column in columns for cell in column[: min(back)] if not cell.isdecimal())

@@ -22,21 +22,23 @@ Found = list[tuple[Sheet, list[Table]]]
 
 def tables_of(sources: Sequence[Source]) -> dict[Source, list[Table]]:
     found = {source: [_found(sheet, source) for sheet in source.sheets] for source in sources}
-    timed = (is_timed(table, source.options) for source, own in found.items() for _, tables in own for table in tables)
+    timed = (
+        is_timed(table, source.options) for source, sheets in found.items() for _, tables in sheets for table in tables
+    )
     if sum(map(len, found.values())) > 1 and not any(timed):
         # Beside a triangle, a list with no dates is a summary. Without one, each may be a loss run.
-        for source, own in found.items():
-            runs = (with_own_valuation(sheet, [source.stem, source.folder], source.options) for sheet, _ in own)
+        for source, sheets in found.items():
+            runs = (with_own_valuation(sheet, [source.stem, source.folder], source.options) for sheet, _ in sheets)
             found[source] = [_found(sheet, source) for sheet in runs]
-    tables = {source: _kept(own, source) for source, own in found.items()}
+    tables = {source: _kept(sheets, source) for source, sheets in found.items()}
     for options in {id(source.options): source.options for source in sources}.values():
         alike = [table for source in sources if source.options is options for table in tables[source]]
         check_names(alike, options)
         if options.where:
             check_filters(alike, options)
     return {
-        source: [table for table in own if not source.options.where or wanted_rows(table, source.options).any()]
-        for source, own in tables.items()
+        source: [table for table in kept if not source.options.where or wanted_rows(table, source.options).any()]
+        for source, kept in tables.items()
     }
 
 
@@ -60,7 +62,7 @@ def _found(sheet: Sheet, source: Source) -> tuple[Sheet, list[Table]]:
     premium = _holds_premium(sheet, source)
     sheet = with_origins_down(sheet) if premium else sheet
     tables = list(find_tables(sheet, remarks, options))
-    if premium and all(own.bare for own in tables) and (table := premium_table(sheet, options)):
+    if premium and all(table.bare for table in tables) and (table := premium_table(sheet, options)):
         tables = [table]
     return sheet, tables
 
@@ -71,7 +73,8 @@ def _holds_premium(sheet: Sheet, source: Source) -> bool:
     names = [" ".join(filter(None, sheet.row(0))), sheet.name, *source.names * (len(source.sheets) == 1)]
     said = (caption_measure(name, source.options) for name in names[:3])
     return (
-        asked_measure(names, source.options) or next((own for own in said if own not in (None, "other")), None)
+        asked_measure(names, source.options)
+        or next((measure for measure in said if measure not in (None, "other")), None)
     ) == "premium"
 
 
@@ -80,7 +83,7 @@ def _kept(found: Found, source: Source) -> list[Table]:
     if any(not table.bare for _, tables in found for table in tables) and not (options.sheets or options.ranges):
         # Beside tables with headers, loose numbers are someone's workings unless the user names them.
         found = [
-            (sheet, [own for own in tables if not own.bare or asked_measure([sheet.name], options)])
+            (sheet, [table for table in tables if not table.bare or asked_measure([sheet.name], options)])
             for sheet, tables in found
         ]
     missing = [sheet for sheet, tables in found if not tables]

@@ -58,8 +58,8 @@ def _gives_way(upper: Sequence[str], lower: Sequence[str], options: Options) -> 
     """Of two rows of a header, the lower holds unless the upper says more: 6, 18, 30 say more than 1, 2, 3."""
     if not is_second_header(upper, lower, options):
         return False
-    own, ages = ([row[at] for at in development_positions(row)] for row in (upper, lower))
-    return len(own) < 2 or (_count_up(own) and not _count_up(ages) and not calendar_period(ages[0]))
+    upper_ages, ages = ([row[at] for at in development_positions(row)] for row in (upper, lower))
+    return len(upper_ages) < 2 or (_count_up(upper_ages) and not _count_up(ages) and not calendar_period(ages[0]))
 
 
 def _count_up(texts: Sequence[str]) -> bool:
@@ -89,16 +89,16 @@ def with_row_below(names: list[str], lowers: list[str], options: Options) -> lis
 def with_bases(names: list[str], cells: list[str], options: Options, *, merged: bool) -> list[str]:
     """A long table's headings with the "Net" or "$000" that another row gives each. `merged` cells reach rightwards."""
     measured = [role_of(name, Options()) in (*MEASURES, "amount") for name in names]
-    stated = [cell for cell, own in zip(cells, measured, strict=True) if cell and own]
+    stated = [cell for cell, is_measure in zip(cells, measured, strict=True) if cell and is_measure]
     if len({*stated}) < 2 or not all(
         basis_of(cell) and not NUMBER.fullmatch(cell.replace("000", "")) for cell in stated
     ):
         return names
     headings, last = [], ""
-    for name, cell, own in zip(names, cells, measured, strict=True):
+    for name, cell, is_measure in zip(names, cells, measured, strict=True):
         last = cell or last * merged
         chosen = any(same_name(name, given) for given in options.columns.values())
-        headings.append(f"{name} ({last.strip('()')})" if own and last and not chosen else name)
+        headings.append(f"{name} ({last.strip('()')})" if is_measure and last and not chosen else name)
     return headings
 
 
@@ -119,11 +119,11 @@ def _numbers_columns(sheet: Sheet, at: int, options: Options) -> bool:
     numbers = [int(found[1]) if (found := _COLUMN_NUMBER.fullmatch(cells[place])) else 0 for place in filled]
     if len(filled) < 3 or numbers != list(range(1, len(filled) + 1)):
         return False
-    around = [sheet.row(own) for own in (at - 1, at + 1) if 0 <= own < len(sheet)]
+    around = [sheet.row(neighbour) for neighbour in (at - 1, at + 1) if 0 <= neighbour < len(sheet)]
     if not any(is_header(row, options) for row in around):
         return False
     # Bare numbers could be developments or amounts, but not in the column of the origin years.
-    under = (sheet.row(own)[filled[0]] for own in range(at + 1, min(at + 3, len(sheet))))
+    under = (sheet.row(below)[filled[0]] for below in range(at + 1, min(at + 3, len(sheet))))
     corner = any(role_of(row[filled[0]], options) in ("origin", "year") for row in around)
     return not cells[filled[0]].isdecimal() or (corner and any(map(calendar_period, under)))
 

@@ -48,13 +48,13 @@ def _by_key(part: Part, books: dict[Part, list[Records]]) -> list[Part]:
         return [part]
     (texts, codes), rest = keys[0].distinct, [column for column in part.table.columns if column is not keys[0]]
     at = part.table.columns.index(keys[0])
-    named = len(texts) == 1 or any(caption_topic(text) <= own.wider_topic for text in texts for own in books)
+    named = len(texts) == 1 or any(caption_topic(text) <= book.wider_topic for text in texts for book in books)
     if "" in texts or not named:
         return [part]
 
     def rows(code: int) -> Part:
         columns = [column.take(np.flatnonzero(codes == code)) for column in rest]
-        developments = [own - (own > at) for own in part.table.developments]
+        developments = [position - (position > at) for position in part.table.developments]
         labels = part.table.row_labels - (part.table.row_labels > at)
         table = replace(part.table, columns=columns, developments=developments, row_labels=labels)
         return replace(part, table=table, subject=texts[code] if len(texts) > 1 else part.subject, asked=False)
@@ -102,80 +102,87 @@ def _plain(topic: Topic) -> Topic:
 def _join(part: Part, book: Part, group: list[Records]) -> bool:
     """Add a table's records to those of its paid amounts, if it has the same keys, periods and basis."""
     name, paid, options = part.name, group[0], part.options
-    own = to_records(part.table, part.measure, options, paid.bases["paid"])
+    records = to_records(part.table, part.measure, options, paid.bases["paid"])
     if part.source is not book.source:
-        own = replace(own, bases={measure: basis_of(part.source.stem) | basis for measure, basis in own.bases.items()})
-    own = _with_origins_like(_with_ages_like(_with_keys_like(own, paid), paid), paid, part)
+        records = replace(
+            records, bases={measure: basis_of(part.source.stem) | basis for measure, basis in records.bases.items()}
+        )
+    records = _with_origins_like(_with_ages_like(_with_keys_like(records, paid), paid), paid, part)
     asked = part.asked or part.measure in options.columns
-    differs = next(filter(None, (conflict(basis, paid.bases["paid"], "unit") for basis in own.bases.values())), "")
-    if not own.amounts:
+    differs = next(filter(None, (conflict(basis, paid.bases["paid"], "unit") for basis in records.bases.values())), "")
+    if not records.amounts:
         return False
     if differs and not asked:
         paid.remarks.doubt(f"{name} is left out, as it is {differs}")
-    elif part.measure == "reported" and not asked and _counts_claims(own, paid):
+    elif part.measure == "reported" and not asked and _counts_claims(records, paid):
         paid.remarks.doubt(f"left out {name}, which is too small to be reported losses")
     elif any(part.measure in other.amounts for other in group):
         if words(part.subject) != words(book.subject) or part.source is not book.source:
             summary = part.measure == "premium" and part.source is book.source
             tell = paid.remarks.infer if summary else paid.remarks.doubt
             tell(f"left out {name}, as another table gives the {part.measure}: choose with --measure")
-    elif len(own.keys) != len(paid.keys) or not {*own.development.distinct[0]} <= {"", *paid.development.distinct[0]}:
+    elif len(records.keys) != len(paid.keys) or not {*records.development.distinct[0]} <= {
+        "",
+        *paid.development.distinct[0],
+    }:
         paid.remarks.doubt(f"left out {name}, whose keys or developments are not those of the paid amounts")
     else:
-        measures = " and ".join(SPELT.get(measure, measure) for measure in own.amounts if measure in MEASURES)
-        say(own.place, f"read as the {measures} of the paid amounts in {paid.place}.")
+        measures = " and ".join(SPELT.get(measure, measure) for measure in records.amounts if measure in MEASURES)
+        say(records.place, f"read as the {measures} of the paid amounts in {paid.place}.")
         if differs:
             paid.remarks.doubt(f"{name} is used as asked, but is {differs} as the paid amounts are")
         if part.measure != "premium" and includes_expenses(part.caption) != includes_expenses(book.caption):
             paid.remarks.doubt(f"of {book.name} and {name}, only one says that it includes expenses")
-        group.append(own)
+        group.append(records)
         return True
     return False
 
 
-def _with_keys_like(own: Records, paid: Records) -> Records:
+def _with_keys_like(records: Records, paid: Records) -> Records:
     """The same keys in the paid amounts' order and spelling, by their heading or their values. Else, one too many."""
     keys = []
     for _, wanted in paid.keys:
         spelt = {words(text): text for text in wanted.distinct[0]}
-        headed = (key for key in own.keys if words(key[1].heading) == words(wanted.heading))
-        valued = (key for key in own.keys if spelt.keys() & map(words, key[1].distinct[0]))
+        headed = (key for key in records.keys if words(key[1].heading) == words(wanted.heading))
+        valued = (key for key in records.keys if spelt.keys() & map(words, key[1].distinct[0]))
         if key := next(headed, None) or next(valued, None):
             texts = [text if text in spelt.values() else spelt.get(words(text), text) for text in key[1].distinct[0]]
             keys.append((key[0], key[1].respelt(texts)))
-    return replace(own, keys=keys if len(keys) == len(own.keys) else [*paid.keys, *own.keys])
+    return replace(records, keys=keys if len(keys) == len(records.keys) else [*paid.keys, *records.keys])
 
 
-def _with_ages_like(own: Records, paid: Records) -> Records:
+def _with_ages_like(records: Records, paid: Records) -> Records:
     """As many developments that are counted from 0 in one table may be counted from 1, or in months, in another."""
-    texts = [each.development.distinct[0] for each in (own, paid)]
-    if own.timing != "development" or len(texts[0]) != len(texts[1]) or any(map(calendar_period, chain(*texts))):
-        return own
+    texts = [each.development.distinct[0] for each in (records, paid)]
+    if records.timing != "development" or len(texts[0]) != len(texts[1]) or any(map(calendar_period, chain(*texts))):
+        return records
     ages = [np.array([development_number(text) for text in each], float) for each in texts]
     steps = [set(np.diff(np.sort(each))) for each in ages]
     if {1} not in steps or any(len(each) != 1 for each in steps):
-        return own
+        return records
     ranked = np.array(texts[1])[ages[1].argsort()]
-    return replace(own, development=own.development.respelt(ranked[ages[0].argsort().argsort()].tolist()))
+    return replace(records, development=records.development.respelt(ranked[ages[0].argsort().argsort()].tolist()))
 
 
-def _with_origins_like(own: Records, paid: Records, part: Part) -> Records:
+def _with_origins_like(records: Records, paid: Records, part: Part) -> Records:
     """Premium must be by the losses' periods. Beside dates of loss, that of a period stands under its first day."""
     loss = calendar_period(without_clock(paid.origin.at(np.arange(1)))[0])
-    periods = [period for text in own.origin.distinct[0] if (period := calendar_period(text))]
-    if own.timing or not loss or len(periods) < len(own.origin.distinct[0]) or periods[0].day:
-        return own
+    periods = [period for text in records.origin.distinct[0] if (period := calendar_period(text))]
+    if records.timing or not loss or len(periods) < len(records.origin.distinct[0]) or periods[0].day:
+        return records
     months = (part.options.grain or (12,))[0] if loss.day else loss.months
     if (loss.day and part.options.year_start) or (months != 1 and {period.months for period in periods} != {months}):
         paid.remarks.doubt(f"left out {part.name}, whose periods are not those of the losses")
-        return replace(own, amounts={})
+        return replace(records, amounts={})
     days = [f"{period.start // 12}-{period.start % 12 + 1:02}-01" for period in periods]
-    return replace(own, origin=own.origin.respelt(days)) if loss.day else own
+    return replace(records, origin=records.origin.respelt(days)) if loss.day else records
 
 
-def _counts_claims(own: Records, paid: Records) -> bool:
+def _counts_claims(records: Records, paid: Records) -> bool:
     """A table of "reported claims" may count them. One in its own unit, or of loss ratios, is converted later."""
-    units = {each.get("unit") for each in (own.bases.get("reported", {}), paid.bases["paid"])}
-    if "reported" not in own.amounts or own.shares or len(units) > 1:
+    units = {each.get("unit") for each in (records.bases.get("reported", {}), paid.bases["paid"])}
+    if "reported" not in records.amounts or records.shares or len(units) > 1:
         return False
-    return bool(np.nansum(own.amounts["reported"].sizes) < COUNTS_TO_AMOUNTS * np.nansum(paid.amounts["paid"].sizes))
+    return bool(
+        np.nansum(records.amounts["reported"].sizes) < COUNTS_TO_AMOUNTS * np.nansum(paid.amounts["paid"].sizes)
+    )

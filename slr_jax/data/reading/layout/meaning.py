@@ -60,7 +60,7 @@ def to_records(table: Table, measure: str, options: Options, beside: Basis | Non
     keys = [(role, aligned(completed(column, records.timing))) for role, column in keys]
     records, qualifiers = _with_qualifiers(replace(records, keys=keys), others, aligned)
     types = [column for column in others if column not in qualifiers and _is_type(column, records, aligned)]
-    records = _with_unused(records, [own for own in others if own not in qualifiers + types], aligned, options)
+    records = _with_unused(records, [column for column in others if column not in qualifiers + types], aligned, options)
     summed = records.timing == "payment" or options.aggregate == "sum"
     if measures is not None and measure in records.amounts:
         kinds = aligned(filled_down(measures))
@@ -78,7 +78,7 @@ def to_records(table: Table, measure: str, options: Options, beside: Basis | Non
 
 def refuse_mixed_measures(records: Records, options: Options) -> None:
     """Keys such as "Motor paid" and "Motor incurred" would make two books of one."""
-    for _, key in (own for own in records.keys if own[0] != "basis" and not options.keys):
+    for _, key in (role_and_key for role_and_key in records.keys if role_and_key[0] != "basis" and not options.keys):
         said = {caption_measure(text, options): text for text in few_texts(key)}
         if "paid" in said and (other := said.get("reported") or said.get("case") or said.get("premium")):
             raise InputError(
@@ -99,7 +99,8 @@ def _match_bases(
     measures = [
         name
         for name in MEASURES[1:]
-        if name not in options.columns and any(REINSURANCE in basis_of(own.heading) for own in roles.get(name, []))
+        if name not in options.columns
+        and any(REINSURANCE in basis_of(column.heading) for column in roles.get(name, []))
     ]
     columns = [*roles.get(None, []), *(key for _, key in keys)] if measures and wanted.any() else []
     if bases := next((column for column in columns if qualifier_role(column) == "basis"), None):
@@ -119,12 +120,12 @@ def _with_qualifiers(records: Records, others: list[Column], aligned: Aligner) -
         if role is None or (role == "currency" and converted):
             continue
         used.append(column)
-        own = aligned(completed(column, records.timing)) if column in others else column
-        texts = [text for text in few_texts(own) if text != "(blank)"]
+        qualifier = aligned(completed(column, records.timing)) if column in others else column
+        texts = [text for text in few_texts(qualifier) if text != "(blank)"]
         if len(texts) == 1:
             shared |= basis_in_cell(role, column.heading, texts[0])
         elif texts:
-            keys.append((role, own))
+            keys.append((role, qualifier))
     bases = {name: basis | shared for name, basis in records.bases.items()}
     return replace(records, keys=keys, bases=bases), used
 
@@ -139,11 +140,17 @@ def _with_unused(records: Records, unused: list[Column], aligned: Aligner, optio
         if _MULTIPLIER.search(words(column.heading)):
             records.remarks.infer(f"the amounts are not multiplied by {column.heading}")
     summed = records.timing == "payment" or options.aggregate == "sum"
-    mixed = [own.heading for own in unused if summed and len(few_texts(own)) in range(2, 6) and own.matches("^\\pL")]
+    mixed = [
+        column.heading
+        for column in unused
+        if summed and len(few_texts(column)) in range(2, 6) and column.matches("^\\pL")
+    ]
     if mixed:
         records.remarks.inferences.append(f"rows are added whatever their {' or '.join(mixed)}")
     kept = options.aggregate == "sum" and records.timing != "payment"
-    return replace(records, unused=[aligned(own) if kept else constant(own.heading, "", 0, "") for own in unused])
+    return replace(
+        records, unused=[aligned(column) if kept else constant(column.heading, "", 0, "") for column in unused]
+    )
 
 
 def _is_type(column: Column, records: Records, aligned: Aligner) -> bool:
@@ -170,16 +177,18 @@ def _split_by_measure(records: Records, kinds: Column, measure: str, options: Op
     amounts, stated, bases = dict(records.amounts), dict(records.cumulative), dict(records.bases)
     used: list[str] = []
     for name in wanted:
-        own = [text for text in texts if role_of(text, options) == name]
-        own = own if name == "paid" else on_one_basis(own, name, bases.get("paid", {}), records.remarks, options)
-        if len(own) > 1:
-            raise rivals_error(records.place, name, own)
-        if own:
-            amounts[name] = records.amounts[measure].only(codes == texts.index(own[0]))
-            said = says_cumulative(own[0])
+        matches = [text for text in texts if role_of(text, options) == name]
+        matches = (
+            matches if name == "paid" else on_one_basis(matches, name, bases.get("paid", {}), records.remarks, options)
+        )
+        if len(matches) > 1:
+            raise rivals_error(records.place, name, matches)
+        if matches:
+            amounts[name] = records.amounts[measure].only(codes == texts.index(matches[0]))
+            said = says_cumulative(matches[0])
             stated[name] = records.cumulative[measure] if said is None else said
-            bases[name] = overlaid(records.bases[measure], basis_of(own[0]))
-            used += own
+            bases[name] = overlaid(records.bases[measure], basis_of(matches[0]))
+            used += matches
     if others := [text or "empty" for text in texts if text not in used]:
         records.remarks.infer(f"left out the rows whose {kinds.heading or 'measure'} is {' or '.join(others)}")
     return replace(records, amounts=amounts, cumulative=stated, bases=bases)
@@ -193,8 +202,8 @@ def _with_title(records: Records, table: Table, options: Options) -> Records:
     shares = {}
     for name in records.amounts.keys() & {"paid", "reported", "case"}:
         column = records.amounts[name]
-        own = [column.heading, *(captions if table.developments or not role_of(column.heading, options) else ())]
-        if share := share_of_premium(column, own, records.place):
+        texts = [column.heading, *(captions if table.developments or not role_of(column.heading, options) else ())]
+        if share := share_of_premium(column, texts, records.place):
             shares[name] = share
     valuation = next(filter(None, map(stated_valuation, table.title)), None)
     ibnr = _includes_ibnr(records, table, options) if "reported" in records.amounts else None

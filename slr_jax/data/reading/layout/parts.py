@@ -116,7 +116,9 @@ def asked_measure(names: Iterable[str], options: Options) -> str | None:
     """What --measure gives for any of a table's names. A whole name comes before a pattern."""
     names = list(filter(None, names))
     given = sorted(options.measures.keys() - {THE_REST}, key=lambda pattern: ("*" in pattern, pattern))
-    return next((options.measures[own] for own in given if any(_is_called(name, own) for name in names)), None)
+    return next(
+        (options.measures[pattern] for pattern in given if any(_is_called(name, pattern) for name in names)), None
+    )
 
 
 def check_measures(parts: Sequence[Part], options: Options) -> None:
@@ -148,16 +150,16 @@ def _as_asked(part: Part, tables: Sequence[Table]) -> Part:
     """The name of a sheet or file with several tables stands only for those that do not say what they hold."""
     table, options = part.table, part.options
     alone = sum(other.sheet.name == table.sheet.name for other in tables) == 1
-    own = [*_own_names(part), *[*table.title, table.sheet.name] * alone, *part.source.names * (len(tables) == 1)]
-    measure = asked_measure(own, options)
+    names = [*_own_names(part), *[*table.title, table.sheet.name] * alone, *part.source.names * (len(tables) == 1)]
+    measure = asked_measure(names, options)
     if measure is None and part.measure != "other" and (part.shared_by or not part.stated):
         the_rest = None if part.stated else options.measures.get(THE_REST)
         measure = asked_measure(_shared_names(part), options) or the_rest
     if measure is None:
         return part
     if measure != "paid" and not table.developments:
-        paid = [own for own in table.columns if role_of(own.heading, options) == "paid"]
-        plain = [replace(own, heading="amount") if own in paid else own for own in table.columns]
+        paid = [column for column in table.columns if role_of(column.heading, options) == "paid"]
+        plain = [replace(column, heading="amount") if column in paid else column for column in table.columns]
         table = replace(table, columns=plain)
     return replace(part, table=table, measure=measure, stated=True, shared_by="", asked=True)
 
@@ -172,14 +174,22 @@ def _part(table: Table, tables: Sequence[Table], source: Source) -> Part:
         captions.append(corner)
     heading = corner if role_of(corner, options) in MEASURES else _unknown_heading(table, options)
     lines = [*titles, heading]
-    said = {line: own for line in lines if (own := caption_measure(line, options))}
-    said = {line: own for line, own in said.items() if own != "other" or not _heads_the_paper(line, tables)}
-    named = next(((text, own) for text in reversed(captions) if (own := caption_measure(text, options))), None)
+    said = {line: line_measure for line in lines if (line_measure := caption_measure(line, options))}
+    said = {
+        line: line_measure
+        for line, line_measure in said.items()
+        if line_measure != "other" or not _heads_the_paper(line, tables)
+    }
+    named = next(
+        ((text, line_measure) for text in reversed(captions) if (line_measure := caption_measure(text, options))), None
+    )
     if titles and is_count(titles[-1]) and caption_measure(titles[-1], options) == "other" and not named:
         named = titles[-1], "other"
     if named and named[1] == "other" and {*list(said.values())[-1:]} - {"other"} and neighbours == 1:
         named = None if names_a_result(sheet) else named
-    by, measure = named or min(said.items(), key=lambda own: own[1] == "other", default=("", "paid"))
+    by, measure = named or min(
+        said.items(), key=lambda line_and_measure: line_and_measure[1] == "other", default=("", "paid")
+    )
     shared_by = ""
     if by and by not in (*titles[-1:], corner, heading):
         if neighbours > 1 and (by == sheet or caption_topic(titles[-1])):
@@ -208,7 +218,9 @@ def _measure_of_columns(table: Table, titled: str, options: Options) -> str | No
         return "premium"
     if titled == "other":
         return None
-    roles = {at: role_of(own.heading, options) for at, own in enumerate(table.columns) if at not in table.developments}
+    roles = {
+        at: role_of(column.heading, options) for at, column in enumerate(table.columns) if at not in table.developments
+    }
     if take_measure_column({None: [table.columns[at] for at, role in roles.items() if role is None]}, options):
         return "paid"
     found = {*roles.values()}
@@ -217,7 +229,7 @@ def _measure_of_columns(table: Table, titled: str, options: Options) -> str | No
     if "paid" in found or ("payment" in found and titled == "paid"):
         return "paid"
     others = ("reported", "case", "premium") if titled == "paid" and "amount" not in found else ()
-    return next((own for own in others if own in found), None)
+    return next((measure for measure in others if measure in found), None)
 
 
 def is_timed(table: Table, options: Options) -> bool:

@@ -33,26 +33,26 @@ def with_origins_down(sheet: Sheet) -> Sheet:
 def premium_table(sheet: Sheet, options: Options) -> Table | None:
     """Each column of numbers beside the origins is the premium of what its heading names."""
     cells = [sheet.column(at, "", np.arange(len(sheet))) for at in range(len(sheet.text))]
-    headed = (at for at, own in enumerate(cells) if role_of(own[0], options) in ("origin", "year"))
-    origin = next((at for at, own in enumerate(cells) if _lists_origins(own.distinct[0])), next(headed, None))
+    headed = (at for at, column in enumerate(cells) if role_of(column[0], options) in ("origin", "year"))
+    origin = next((at for at, column in enumerate(cells) if _lists_origins(column.distinct[0])), next(headed, None))
     if origin is None or not len(rows := np.flatnonzero(cells[origin].where(names_a_period))):
         return None
     header = max(rows[0] - 1, 0)
     names = sheet.row(header) if rows[0] else [""] * len(cells)
     columns = [sheet.column(at, name, rows) for at, name in enumerate(names) if at != origin]
-    numbers = [own for own in columns if own.where(NUMBER.fullmatch).any()]
-    numbers = [own for own in numbers if caption_measure(own.heading, options) != "other"]
-    numbers = [own for own in numbers if role_of(own.heading, options) in (None, "amount", "premium")]
-    rest = [own for own in columns if own.heading and own not in numbers]
+    numbers = [column for column in columns if column.where(NUMBER.fullmatch).any()]
+    numbers = [column for column in numbers if caption_measure(column.heading, options) != "other"]
+    numbers = [column for column in numbers if role_of(column.heading, options) in (None, "amount", "premium")]
+    rest = [column for column in columns if column.heading and column not in numbers]
     rest.insert(0, replace(sheet.column(origin, names[origin], rows), heading="origin"))
-    if named := [own for own in numbers if role_of(own.heading, options) == "premium"]:
+    if named := [column for column in numbers if role_of(column.heading, options) == "premium"]:
         columns = [*rest, *named]
-    elif len(books := [own for own in numbers if own.heading and not role_of(own.heading, options)]) > 1:
-        segments = [constant("segment", caption_subject(own.heading), len(rows), sheet.place) for own in books]
-        columns = [stacked([own] * len(books)) for own in rest]
+    elif len(books := [column for column in numbers if column.heading and not role_of(column.heading, options)]) > 1:
+        segments = [constant("segment", caption_subject(column.heading), len(rows), sheet.place) for column in books]
+        columns = [stacked([column] * len(books)) for column in rest]
         columns += [stacked(segments), replace(stacked(books), heading="premium")]
     else:
-        columns = [*rest, *(replace(own, heading=f"premium ({own.heading})") for own in numbers)]
+        columns = [*rest, *(replace(column, heading=f"premium ({column.heading})") for column in numbers)]
     title = tuple(" ".join(filter(None, sheet.row(at))) for at in range(header))
     return Table(sheet, title, int(sheet.row_numbers[header]), columns, [], 0) if numbers else None
 

@@ -40,7 +40,7 @@ def qualifier_role(column: Column) -> str | None:
     if not texts:
         return None
     if phrase(_HEADINGS["currency"]).fullmatch(heading) or all(
-        re.fullmatch(f"{CURRENCY_CODES}|[$€£]", own) for own in texts
+        re.fullmatch(f"{CURRENCY_CODES}|[$€£]", text) for text in texts
     ):
         return "currency"
     if _UNIT_HEADING.fullmatch(heading) and all(_UNIT.fullmatch(text) or basis_of(text) for text in texts):
@@ -77,7 +77,7 @@ def bases_in_cells(role: str, heading: str, texts: Sequence[str]) -> list[Basis]
     literal = [_as_itself(role, heading, text) for text in texts]
     if {*map(words, texts)} == ADDITIVE or not any(map(eq, bases, literal)):
         return bases
-    return [own | basis for own, basis in zip(literal, bases, strict=True)]
+    return [as_written | basis for as_written, basis in zip(literal, bases, strict=True)]
 
 
 def _as_itself(role: str, heading: str, text: str) -> Basis:
@@ -89,7 +89,7 @@ def bases_in_keys(texts: Sequence[str]) -> list[Basis]:
     """Keys such as "Motor gross" and "Motor net" give a basis. A lone "Direct" is more likely a name."""
     bases = [basis_of(text) for text in texts]
     stated = {pair for basis in bases for pair in basis.items()}
-    contested = {aspect for aspect, _ in stated if sum(own == aspect for own, _ in stated) > 1}
+    contested = {aspect for aspect, _ in stated if sum(other_aspect == aspect for other_aspect, _ in stated) > 1}
     return [{aspect: word for aspect, word in basis.items() if aspect in contested} for basis in bases]
 
 

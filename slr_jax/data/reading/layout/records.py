@@ -64,8 +64,8 @@ def joined(parts: Sequence[Records]) -> Records:
 
     def beside(column: Column, part: Records) -> Column:
         """A loss run's claim numbers must still follow its rows. Those of a table that has none are all one claim."""
-        own = (other for other in part.unused if other.heading == column.heading and len(other))
-        return next(own, None) or constant("", column[0], len(part), part.place)
+        namesakes = (other for other in part.unused if other.heading == column.heading and len(other))
+        return next(namesakes, None) or constant("", column[0], len(part), part.place)
 
     for part in parts[1:]:
         first.remarks.adopt(part.remarks)
@@ -74,9 +74,10 @@ def joined(parts: Sequence[Records]) -> Records:
         keys=[(role, stacked([part.keys[at][1] for part in parts])) for at, (role, _) in enumerate(first.keys)],
         origin=stacked([part.origin for part in parts]),
         development=stacked([part.development for part in parts]),
-        amounts={name: stacked([cells(part, name) for part in parts]) for own in parts for name in own.amounts},
+        amounts={name: stacked([cells(part, name) for part in parts]) for holder in parts for name in holder.amounts},
         unused=[
-            stacked([own, *(beside(own, part) for part in parts[1:])]) if len(own) else own for own in first.unused
+            stacked([column, *(beside(column, part) for part in parts[1:])]) if len(column) else column
+            for column in first.unused
         ],
         cumulative={name: said for part in reversed(parts) for name, said in part.cumulative.items()},
         bases={name: basis for part in reversed(parts) for name, basis in part.bases.items()},

@@ -19,12 +19,12 @@ def without_repeats(paid: list[Part]) -> list[Part]:
     """Two tables of one name and source with other figures are refused, unless only one says that it is paid."""
     kept: list[Part] = []
     for part in paid:
-        near = [own for own in kept if own.source is part.source]
-        first = next((own for own in near if words(own.subject) == words(part.subject)), None)
-        earlier = [first] if first else [own for own in near if own.table.place == part.table.place]
-        repeated = [own for own in earlier if _restates(part, own, alike=own is first)]
-        copied = [own for own in near if _may_be_copy(part, own) and _restates(part, own, alike=True)]
-        copied += [own for own in kept if _is_namesake(part, own) and _restates(part, own, alike=False)]
+        near = [other for other in kept if other.source is part.source]
+        first = next((other for other in near if words(other.subject) == words(part.subject)), None)
+        earlier = [first] if first else [other for other in near if other.table.place == part.table.place]
+        repeated = [other for other in earlier if _restates(part, other, alike=other is first)]
+        copied = [other for other in near if _may_be_copy(part, other) and _restates(part, other, alike=True)]
+        copied += [other for other in kept if _is_namesake(part, other) and _restates(part, other, alike=False)]
         if repeated:
             say(part.table.place, f"left out the table at row {part.table.header_row}, which repeats an earlier one.")
         elif copied:
@@ -88,7 +88,7 @@ def _are_twins(part: Part, other: Part) -> bool:
 
 def _differ_in_basis(part: Part, other: Part) -> bool:
     """Then there is no total to doubt."""
-    named = [basis_of(own.subject).get(REINSURANCE) for own in (part, other)]
+    named = [basis_of(book.subject).get(REINSURANCE) for book in (part, other)]
     return named[0] != named[1] or bool(conflict(title_basis(part.table), title_basis(other.table)))
 
 
@@ -96,16 +96,16 @@ def _restates(part: Part, other: Part, *, alike: bool) -> bool:
     """Whether it has the other's cells as increments or as cumulatives, or with more. Or as they are, if `alike`."""
     if not (part.table.developments and other.table.developments):
         return False
-    own, theirs = part.table.sizes, other.table.sizes
+    sizes, theirs = part.table.sizes, other.table.sizes
     known = theirs > 0
-    if own.shape != theirs.shape or known.sum() < 3:
+    if sizes.shape != theirs.shape or known.sum() < 3:
         return False
 
     def agrees(cells: Amounts) -> bool:
         return bool(np.allclose(np.nan_to_num(cells)[known], theirs[known], rtol=1e-3, atol=1e-3 * theirs[known].max()))
 
-    if agrees(own):
+    if agrees(sizes):
         said = {to_records(each.table, "paid", each.options).cumulative["paid"] for each in (part, other)}
-        return said != {True, False} and (alike or (own > 0).sum() > known.sum())
-    own_steps, steps = (np.abs(np.diff(np.nan_to_num(each), prepend=0)) for each in (own, theirs))
-    return agrees(own_steps) or np.allclose(np.nan_to_num(own)[known], steps[known], atol=1e-3 * theirs[known].max())
+        return said != {True, False} and (alike or (sizes > 0).sum() > known.sum())
+    own_steps, steps = (np.abs(np.diff(np.nan_to_num(each), prepend=0)) for each in (sizes, theirs))
+    return agrees(own_steps) or np.allclose(np.nan_to_num(sizes)[known], steps[known], atol=1e-3 * theirs[known].max())

@@ -130,7 +130,7 @@ def on_one_basis(names: list[str], measure: str, basis: Basis, remarks: Remarks,
     shared = {name: len((basis_of(name).items() & basis.items()) - {("unit", "units")}) for name in alike}
     alike = [name for name in alike if shared[name] or not is_qualified(name)] or alike
     alike = [name for name in alike if says("earned", words(name))] or alike
-    best = [name for name in alike if shared[name] == max(shared[own] for own in alike)]
+    best = [name for name in alike if shared[name] == max(shared[rival] for rival in alike)]
     best = [name for name in best if not is_qualified(name)] or best
     if len({basis_of(name).get("reinsurance basis") for name in best}) > 1:
         plain = [name for name in best if "reinsurance basis" not in basis_of(name)] if measure != "premium" else []

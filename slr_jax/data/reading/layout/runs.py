@@ -28,12 +28,12 @@ def with_runs_joined(parts: list[Part]) -> list[Part]:
         if not part.table.developments and _time_column(part):
             alike[_layout(part)].append(part)
     groups = []
-    for tables in (own for own in alike.values() if len(own) > 1):
+    for tables in (group for group in alike.values() if len(group) > 1):
         by_name = defaultdict[str, list[Part]](list)
         for part in tables:
             by_name[words(" ".join(map(_undated, (part.source.folder, part.source.stem, part.subject))))].append(part)
         runs = list(filter(_has_one_date, tables))
-        whole = len(runs) >= len(tables) - 1 and len({frozenset(own.lines) for own in tables}) == 1
+        whole = len(runs) >= len(tables) - 1 and len({frozenset(part.lines) for part in tables}) == 1
         groups += [tables] if whole and _are_apart(tables) else list(filter(_are_apart, by_name.values()))
         _refuse_strays([part for part in runs if not any(part in group for group in groups)], runs)
     books = {group[0]: _as_one(group) for group in groups}
@@ -86,16 +86,16 @@ def _are_apart(parts: list[Part]) -> bool:
     if all(len(part.years) == 1 for part in parts) and len(set().union(*(part.years for part in parts))) == len(parts):
         return True  # A file for each origin year.
     dates = [_dates(part) for part in parts]
-    if not all(own and calendar_period(own[0]) for own in dates):
+    if not all(part_dates and calendar_period(part_dates[0]) for part_dates in dates):
         cells = list(map(_cells, parts))
-        origins = [{origin for origin, _ in own} for own in cells]
+        origins = [{origin for origin, _ in part_cells} for part_cells in cells]
         return len(set().union(*cells)) == sum(map(len, cells)) and len(set().union(*origins)) < sum(map(len, origins))
     return any(_follow_each_other(dates, day_first=order) for order in (True, False))
 
 
 def _follow_each_other(dates: list[list[str]], *, day_first: bool) -> bool:
-    periods = [[parse_period(text, day_first=day_first) for text in own] for own in dates]
-    days = [[(period.start, period.day) for period in own if period] for own in periods]
+    periods = [[parse_period(text, day_first=day_first) for text in part_dates] for part_dates in dates]
+    days = [[(period.start, period.day) for period in part_periods if period] for part_periods in periods]
     return all(days) and all(max(one) < min(other) for one, other in pairwise(sorted(days, key=min)))
 
 
@@ -109,7 +109,7 @@ def _as_one(parts: list[Part]) -> Part:
     first, keys = parts[0], _column_keys(parts[0])
     columns = [dict(zip(_column_keys(part), part.table.columns, strict=True)) for part in parts]
     blanks = [constant("", "", len(part.table.columns[0]), part.table.place) for part in parts]
-    whole = [stacked([own.get(key, blank) for own, blank in zip(columns, blanks, strict=True)]) for key in keys]
+    whole = [stacked([by_key.get(key, blank) for by_key, blank in zip(columns, blanks, strict=True)]) for key in keys]
     newest = max(parts, key=lambda part: max(filter(None, map(stated_valuation, part.table.title)), default=0))
     source = first.source
     others = tuple(dict.fromkeys(part.source for part in parts if part.source is not source))

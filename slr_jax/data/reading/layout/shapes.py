@@ -99,7 +99,7 @@ def _has_later_periods_down_its_side(table: Table) -> bool:
     across = [calendar_period(table.columns[at].heading) for at in table.developments]
     if not all(across) or not all(down):
         return False
-    rows, columns = (np.array([(own.start, own.end) for own in axis if own]).T for axis in (down, across))
+    rows, columns = (np.array([(period.start, period.end) for period in axis if period]).T for axis in (down, across))
     paid = table.sizes > 0
     early, late = (paid & (columns[1] <= rows[0][:, None])).sum(), (paid & (rows[1][:, None] <= columns[0])).sum()
     return bool(early > 1 and not late)

@@ -26,12 +26,15 @@ def without_workings(parts: list[Part]) -> list[Part]:
     parts = [replace(part, measure="paid", stated=False) if _is_misnamed(part, paid) else part for part in parts]
     if plain := [part for part in parts if part.measure == "paid" and not _is_restated(part)]:
         restated = [_is_restated(part) and not _is_own_book(part, plain) for part in parts]
-        parts = [replace(part, measure="other") if own else part for part, own in zip(parts, restated, strict=True)]
+        parts = [
+            replace(part, measure="other") if is_restated else part
+            for part, is_restated in zip(parts, restated, strict=True)
+        ]
     with_amounts = {part.source for part in parts if part.measure == "paid"}
     parts = [_as_loss_ratios(part) if _may_use_ratios(part, with_amounts) else part for part in parts]
     parts = [_as_other_measure(part, parts) for part in parts]
     paid = [part for part in parts if part.measure == "paid"]
-    for part in (own for own in parts if own.measure in ("other", "ignore")):
+    for part in (part for part in parts if part.measure in ("other", "ignore")):
         remark, advice = f"left out {part.name}", f"pass {part.advice('paid')}"
         if part.measure == "ignore":
             say(part.table.place, f"{remark}, as asked.")
@@ -46,7 +49,7 @@ def without_workings(parts: list[Part]) -> list[Part]:
 
 def _is_misnamed(part: Part, paid: list[Part]) -> bool:
     """Whether a mere hint, as in "Index-linked annuities", would lose a book."""
-    if part.measure in ("case", "premium") and not part.asked and not any(own.stated for own in paid):
+    if part.measure in ("case", "premium") and not part.asked and not any(book.stated for book in paid):
         return _has_own_name(part, paid)
     if part.measure != "other" or holds_factors(part.table):
         return False
@@ -58,7 +61,7 @@ def _is_misnamed(part: Part, paid: list[Part]) -> bool:
 def _has_own_name(part: Part, paid: list[Part]) -> bool:
     """Whether it is like "Case Western" or "Factor Mutual" among other named books, and its rows rise as theirs do."""
     name = phrase(_NO_NAME).sub("", " ".join(sorted(part.wider_topic))).strip()
-    apart = all(own.wider_topic - part.wider_topic for own in paid)
+    apart = all(book.wider_topic - part.wider_topic for book in paid)
     return bool(paid and name) and apart and grows_like_paid(part.table)
 
 
@@ -67,7 +70,7 @@ def _is_no_projection(part: Part, paid: list[Part]) -> bool:
     rest, found = phrase("<projected>").subn("", _title_words(part))
     if not found or caption_measure(rest, part.options) == "other" or says("modelled", rest):
         return False
-    return stops_at_a_diagonal(part.table) and not any(own.topic <= part.topic for own in paid if own is not part)
+    return stops_at_a_diagonal(part.table) and not any(book.topic <= part.topic for book in paid if book is not part)
 
 
 def _is_restated(part: Part) -> bool:
@@ -118,21 +121,21 @@ def _as_other_measure(part: Part, parts: list[Part]) -> Part:
         return part
     if _holds_recoveries(part):
         topic = part.wider_topic | caption_topic(part.title)
-        books = [own for own in parts if own.measure == "paid" and not _holds_recoveries(own)]
+        books = [other for other in parts if other.measure == "paid" and not _holds_recoveries(other)]
         # "Breakdown recovery" is a line of business, so under another name it is only not known.
-        of_a_book = any(own.wider_topic < topic for own in books)
+        of_a_book = any(book.wider_topic < topic for book in books)
         return replace(part, measure="other") if of_a_book else replace(part, stated=False)
     marks = [word for word in part.wider_topic if phrase("<reserves>|<other_measure>").fullmatch(word)]
     if not marks or (part.stated and not part.shared_by):
         return part
     rest = part.wider_topic - {*marks}
-    book = [own for own in parts if own is not part and own.wider_topic == rest]
-    if not rest and sum(own.measure == "paid" for own in parts) == 2:  # The name can only be of the one other book.
-        book = [own for own in parts if own is not part]
-    if not any(own.measure == "paid" for own in book):
+    book = [other for other in parts if other is not part and other.wider_topic == rest]
+    if not rest and sum(other.measure == "paid" for other in parts) == 2:  # The name can only be of the one other book.
+        book = [other for other in parts if other is not part]
+    if not any(other.measure == "paid" for other in book):
         return part
     is_case = all(says("reserves", word) for word in marks) and not grows_like_paid(part.table)
-    if not is_case or any(own.measure in ("reported", "case") for own in book):
+    if not is_case or any(other.measure in ("reported", "case") for other in book):
         return replace(part, measure="other")
     advice = f"If it holds IBNR, pass {part.advice('ignore')}."
     part.source.remarks.infer(f"{part.name} is read as case reserves", advice)

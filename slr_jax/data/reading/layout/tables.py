@@ -86,16 +86,22 @@ def no_table_error(sheet: Sheet, options: Options) -> InputError:
 
 def _premium_across(table: Table, header: int, body: Body, options: Options) -> Table | None:
     """Among other tables, a row of premium under its own row of origins."""
-    own = np.zeros(len(table.sheet), bool)
-    own[header + 1 :][: body.end] = body.labels.where(lambda text: role_of(text, options) == "premium")[: body.end]
-    own[header] = own.any()
-    return premium_table(with_origins_down(table.sheet.keeping(lambda _: own)), options) if own.any() else None
+    premium_rows = np.zeros(len(table.sheet), bool)
+    premium_rows[header + 1 :][: body.end] = body.labels.where(lambda text: role_of(text, options) == "premium")[
+        : body.end
+    ]
+    premium_rows[header] = premium_rows.any()
+    return (
+        premium_table(with_origins_down(table.sheet.keeping(lambda _: premium_rows)), options)
+        if premium_rows.any()
+        else None
+    )
 
 
 def _may_be_triangle(table: Table, body: Body) -> bool:
     """Whether a table with no origin that can be read is more likely misspelt than a summary by line."""
     rows = np.arange(body.end)
-    if is_staircase(replace(table, columns=[own.at(rows) for own in table.columns])):
+    if is_staircase(replace(table, columns=[column.at(rows) for column in table.columns])):
         return True
     labels = body.labels.at(rows)
     spelt = labels.where(lambda text: re.search(r"\d\d|^=", text)) | (labels.blank & (not table.developments))
@@ -184,9 +190,15 @@ def _sections(whole: Table, body: Body, first: int, panel: Panel) -> Iterator[Ta
         premium = stacked([whole.columns[at].take(np.array([body.premium_row])) for at in whole.developments])
     for number, (rows, lines) in enumerate(sections):
         cells = ([column[at] for column in whole.columns[: panel.title_end]] for at in lines)
-        own = tuple(filter(None, (" ".join(dict.fromkeys(_title_cells(line, names))) for line in cells)))
+        section_title = tuple(filter(None, (" ".join(dict.fromkeys(_title_cells(line, names))) for line in cells)))
         # The last line of a title names its table.
-        title = (own or whole.title) if number else (*whole.title, *own) if len(sections) > 1 else (*own, *whole.title)
+        title = (
+            (section_title or whole.title)
+            if number
+            else (*whole.title, *section_title)
+            if len(sections) > 1
+            else (*section_title, *whole.title)
+        )
         columns = [column.at(rows) for column in whole.columns]
         header_row = int(sheet.row_numbers[first + rows[0]]) if number else whole.header_row
         yield replace(
@@ -231,6 +243,6 @@ def _passes_for_development(table: Table, at: int) -> bool:
         return False
     first, last, column = table.developments[0], table.developments[-1], table.columns[at]
     if at == last + 1:
-        filled, filled_before = ((~table.columns[own].blank).sum() for own in (at, last))
+        filled, filled_before = ((~table.columns[position].blank).sum() for position in (at, last))
         return bool(filled < filled_before and not table.columns[last].blank[column.blank.argmin()])
     return first < at < last or (table.row_labels < at == first - 1 and not re.search(r"[^\W\d_]{2}", column.heading))

@@ -60,7 +60,7 @@ def acts_as_type(records: Records, column: Column) -> bool:
     texts, codes = (column := column.at(np.arange(min(len(column), SAMPLE)))).distinct
     if not 1 < len(texts) <= MOST_TYPES:
         return False
-    amounts, origins = (own.at(np.arange(len(column))) for own in (records.amounts["paid"], records.origin))
+    amounts, origins = (field.at(np.arange(len(column))) for field in (records.amounts["paid"], records.origin))
     if are_debit_and_credit(texts):
         return not records.amounts["paid"].matches(NEGATIVE)
     counts = np.bincount(codes)

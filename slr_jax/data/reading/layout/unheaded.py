@@ -134,13 +134,15 @@ class _Unheaded:
     def headed(self, at: int, heading: str) -> Sheet:
         old, named = self.sheet.text[at], constant("", heading, 1, "").text
         column = pa.concat_arrays([old[: self.header], named, old[self.header + 1 :]])
-        return replace(self.sheet, text=[column if own == at else cells for own, cells in enumerate(self.sheet.text)])
+        return replace(
+            self.sheet, text=[column if position == at else cells for position, cells in enumerate(self.sheet.text)]
+        )
 
 
 def _follows(origins: Column, column: Column, *, day_first: bool) -> bool:
     """Whether a column's periods start with their origins and never come before them."""
     starts, ends = (
-        _months(own.distinct[0], day_first, end=own is column)[own.distinct[1]] for own in (origins, column)
+        _months(times.distinct[0], day_first, end=times is column)[times.distinct[1]] for times in (origins, column)
     )
     delays = (ends - starts)[~np.isnan(starts)]
     if not len(delays) or np.isnan(delays).mean() > SLIPS:
@@ -157,7 +159,7 @@ def _months(texts: Sequence[str], day_first: bool, *, end: bool) -> Amounts:
         parse_period(text, day_first=day_first) or (None if "/" in text[:3] else calendar_period(text))
         for text in texts
     )
-    return np.array([np.nan if own is None else own.end if end else own.start for own in periods], float)
+    return np.array([np.nan if period is None else period.end if end else period.start for period in periods], float)
 
 
 def _date_in(name: str) -> str | None:
@@ -165,7 +167,7 @@ def _date_in(name: str) -> str | None:
     parts = re.findall(r"\d+|[^\W\d_]+", name.lower())
     for length in (3, 2, 1):
         for run in (parts[at : at + length] for at in range(len(parts) - length + 1)):
-            period = any(len(own) > 3 or own in MONTHS for own in run) and calendar_period(" ".join(run))
+            period = any(len(word) > 3 or word in MONTHS for word in run) and calendar_period(" ".join(run))
             if period and period.start < 12 * 2200:
                 return str(period.start // 12) if period.months == 12 else _last_day(period.as_valuation)
     return None

@@ -18,7 +18,7 @@ def without_unknowns(books: list[Part]) -> list[Part]:
     for part in named:
         if (part.stated and not part.shared_by) or _is_selected(part):
             continue
-        paid = [own for own in stated if _says_more(own, part) and _share_origins(own, part)]
+        paid = [book for book in stated if _says_more(book, part) and _share_origins(book, part)]
         if paid and not (_is_another_line(part, paid) or _is_another_basis(part, paid) or _is_their_sum(part, paid)):
             left_out.append(part)
             part.source.remarks.doubt(
@@ -50,11 +50,11 @@ def _share_origins(part: Part, other: Part) -> bool:
 
 def _is_another_line(part: Part, paid: list[Part]) -> bool:
     """The name "Marine" is understood beside "Motor paid", but not beside "Marine paid", nor beside "Paid"."""
-    apart = bool(part.lines) and all(own.lines and not own.lines & part.lines for own in paid)
+    apart = bool(part.lines) and all(book.lines and not book.lines & part.lines for book in paid)
     names = own_words(f"{part.source.stem}, {part.caption}, {part.title}")
     other_measure = phrase("<reserves>|<recoveries>|<other_measure>").search(names)
-    wide = [own.table for own in paid if own.table.developments and part.table.developments]
-    if apart := apart and not other_measure and (not wide or any(develop_alike(part.table, own) for own in wide)):
+    wide = [book.table for book in paid if book.table.developments and part.table.developments]
+    if apart := apart and not other_measure and (not wide or any(develop_alike(part.table, table) for table in wide)):
         advice = f"Otherwise pass {part.advice('ignore')}, or its measure."
         part.source.remarks.infer(f"{part.name} is read as the paid amounts of another line", advice)
     return apart
@@ -62,18 +62,18 @@ def _is_another_line(part: Part, paid: list[Part]) -> bool:
 
 def _is_another_basis(part: Part, paid: list[Part]) -> bool:
     """No total adds "Net" to "Gross paid"."""
-    own, *theirs = (each.basis.get(REINSURANCE) for each in (part, *paid))
+    basis, *theirs = (each.basis.get(REINSURANCE) for each in (part, *paid))
     named = any(part.wider_topic == other.wider_topic for other in paid)
-    return named and own is not None and own not in theirs and (own != "gross" or None not in theirs)
+    return named and basis is not None and basis not in theirs and (basis != "gross" or None not in theirs)
 
 
 def _is_their_sum(part: Part, paid: list[Part]) -> bool:
     """A table called "Total" is found to be a sum later. Unless it is, it may total payments and reserves."""
-    tables = [own.table for own in (part, *paid)]
+    tables = [book.table for book in (part, *paid)]
     if total_scope(part.subject or part.source.stem) is None or not all(table.developments for table in tables):
         return False
     whole, *sizes = (table.sizes for table in tables)
-    alike = len(sizes) > 1 and all(own.shape == whole.shape for own in sizes)
+    alike = len(sizes) > 1 and all(addend.shape == whole.shape for addend in sizes)
     return alike and bool(np.nansum(np.abs(whole - sum(sizes))) <= 0.01 * np.nansum(whole))
 
 

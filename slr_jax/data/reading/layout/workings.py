@@ -73,8 +73,8 @@ def are_close(table: Table, other: Table) -> bool:
     """Whether one could be the other with an adjustment: the same cells, and each origin within a factor of two."""
     if not (table.developments and other.developments) or table.sizes.shape != other.sizes.shape:
         return False
-    own, theirs = (np.nansum(each.sizes, axis=1) for each in (table, other))
-    return bool(((own <= 2 * theirs) & (theirs <= 2 * own)).all())
+    totals, theirs = (np.nansum(each.sizes, axis=1) for each in (table, other))
+    return bool(((totals <= 2 * theirs) & (theirs <= 2 * totals)).all())
 
 
 def develop_alike(table: Table, other: Table) -> bool:

@@ -30,7 +30,9 @@ class Figures(NamedTuple):
 def read_amounts(records: Records, options: Options) -> Figures:
     """Each measure's numbers, with NaN where a cell is empty or says that it is unknown. A dash is zero."""
     columns = records.amounts
-    cells = stacked([_without_percent(own) if name in records.shares else own for name, own in columns.items()])
+    cells = stacked(
+        [_without_percent(column) if name in records.shares else column for name, column in columns.items()]
+    )
     values, numeric = np.full(len(cells), np.nan), cells.typed & ~_ends_in_percent(cells)
     typed, written = np.flatnonzero(numeric), np.flatnonzero(~numeric & ~cells.blank)
     values[typed] = _floats(cells.text.take(typed))

@@ -71,7 +71,7 @@ def place_rows(records: Records, held: Mask, moved: Mask, options: Options) -> P
 
 def _refuse_numbers_among_years(origin: Times, held: Mask) -> None:
     numbered = origin.start < 12 * 1000
-    if origin.months == 12 and min(len(np.unique(origin.start[held & own])) for own in (numbered, ~numbered)) > 1:
+    if origin.months == 12 and min(len(np.unique(origin.start[held & kind])) for kind in (numbered, ~numbered)) > 1:
         raise origin.column.error(
             numbered.argmax(),
             f"some origins are numbered, like {origin.column[numbered.argmax()]}, and others are years, like "

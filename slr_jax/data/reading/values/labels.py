@@ -64,8 +64,8 @@ def key_bases(keys: Sequence[tuple[str, str, list[str]]], count: int) -> list[Ba
         distinct = [] if role in ("company", "name") else list(dict.fromkeys(values))
         if role not in QUALIFIER_ROLES and are_mere_names(heading, distinct):
             continue
-        own = bases_in_cells(role, heading, distinct) if role in QUALIFIER_ROLES else bases_in_keys(distinct)
-        of_value = dict(zip(distinct, own, strict=True))
+        value_bases = bases_in_cells(role, heading, distinct) if role in QUALIFIER_ROLES else bases_in_keys(distinct)
+        of_value = dict(zip(distinct, value_bases, strict=True))
         bases = [basis | of_value.get(value, {}) for basis, value in zip(bases, values, strict=True)]
     return bases
 

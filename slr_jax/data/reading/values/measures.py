@@ -46,10 +46,10 @@ def unused_premium(rows: Rows, triangles: Triangles, options: Options) -> list[s
     by_origin = defaultdict[int, dict[int, float]](dict)
     for row in np.flatnonzero(later):
         by_origin[triangle[row]][int(starts[row])] = premium[row]
-    for at, own in by_origin.items():
-        names = ", ".join(map(str, period_labels(sorted(own), periods.origin_months)))
+    for at, premiums in by_origin.items():
+        names = ", ".join(map(str, period_labels(sorted(premiums), periods.origin_months)))
         notes[at] = (
-            f"the premium of {sum(own.values()):,.0f} for origin {names} is left out, as it has no losses by the "
+            f"the premium of {sum(premiums.values()):,.0f} for origin {names} is left out, as it has no losses by the "
             "valuation and so gets no reserve"
         )
     return notes
@@ -71,12 +71,12 @@ def in_currency(rows: Rows, measure: str, premium: Amounts | None) -> Amounts:
 
 def in_paid_units(rows: Rows, measure: str, amounts: Amounts, paid: Amounts) -> Amounts:
     """Convert a measure whose heading has a unit of its own, if the figures agree that the paid amounts' differs."""
-    own, wanted = (rows.records.bases.get(name, {}).get("unit", "units") for name in (measure, "paid"))
-    factor = UNITS.get(own, 1.0) / UNITS.get(wanted, 1.0)
+    unit, wanted = (rows.records.bases.get(name, {}).get("unit", "units") for name in (measure, "paid"))
+    factor = UNITS.get(unit, 1.0) / UNITS.get(wanted, 1.0)
     size, paid_size = (np.nanmax(np.abs(values), initial=0) for values in (amounts, paid))
     if not (size and paid_size) or abs(np.log(factor * size / paid_size)) >= abs(np.log(size / paid_size)):
         return amounts
-    rows.records.remarks.infer(f"{measure} is in {own}, and is converted to the paid amounts' {wanted}")
+    rows.records.remarks.infer(f"{measure} is in {unit}, and is converted to the paid amounts' {wanted}")
     return factor * amounts
 
 

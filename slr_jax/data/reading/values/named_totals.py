@@ -35,8 +35,12 @@ def named_totals(cells: Amounts, labels: Sequence[str], sums: Mapping[int, list[
         others = [row for row in plain if row not in scopes or scopes[row] > scope]
         scoped = [row for row in others if scope <= names[row]]
         if total in sums:
-            narrower = [own for row, own in scopes.items() if row not in sums and own > scope]
-            loose = [row for row in scoped if row not in in_sums and not any(own <= names[row] for own in narrower)]
+            narrower = [other_scope for row, other_scope in scopes.items() if row not in sums and other_scope > scope]
+            loose = [
+                row
+                for row in scoped
+                if row not in in_sums and not any(other_scope <= names[row] for other_scope in narrower)
+            ]
             if extra := [labels[row] for row in loose if _covers(cells[total], cells[row])]:
                 yield NamedTotal(total, [], f"a total adds {_listed(extra)} to it: {_SELECT} if it holds that already")
         elif scoped or (others and len(scopes) == 1):
@@ -48,7 +52,7 @@ def _inexact(row: int, total: Amounts, others: Amounts, labels: list[str], *, su
     """It is `sure` if the total's name takes in the others, as "Total" does and "Motor total" need not."""
     gap, named = total - others.sum(axis=0), _listed(labels)
     near = np.abs(gap).sum() < NEAR * np.abs(total).sum() and (sure or len(labels) > 1)
-    covers = all(_covers(total, own) for own in others)
+    covers = all(_covers(total, amounts) for amounts in others)
     if near and gap.sum() <= 0:
         yield NamedTotal(row, labels, f"read as the sum of {named}, although the figures differ")
     elif near or (covers and sure):

@@ -52,7 +52,10 @@ def read_rows(records: Records, label: str, options: Options) -> Rows:
     values, signs = read_amounts(records, options)
     if (totals := _unlabelled_totals(records, values["paid"])).any():
         say(records.origin.locate(int(totals.argmax())), "left out a row with no origin, which totals the others.")
-        records, values = records.take(np.flatnonzero(~totals)), {name: own[~totals] for name, own in values.items()}
+        records, values = (
+            records.take(np.flatnonzero(~totals)),
+            {name: amounts[~totals] for name, amounts in values.items()},
+        )
     in_cells = [amounts for measure, amounts in values.items() if measure not in ("premium", "last_ibnr")]
     held = np.logical_or.reduce([~np.isnan(amounts) for amounts in in_cells])
     moved = np.logical_or.reduce([np.abs(amounts) > 0 for amounts in in_cells])
@@ -162,7 +165,7 @@ def _without_hidden_totals(rows: Rows) -> Rows:
             exact = find_sums(by_value, texts)
             for total, parts, _ in named_totals(by_value, texts, exact):
                 if parts:
-                    twice = [texts.index(own) for own in parts[:-1]] if THE_REST in parts else [total]
+                    twice = [texts.index(part) for part in parts[:-1]] if THE_REST in parts else [total]
                     names = " or ".join(texts[at] for at in twice)
                     rows.records.remarks.doubt(
                         f"left out the rows whose {column.heading} is {names}, as {texts[total]} is read as a total"
@@ -179,7 +182,7 @@ def _with_currencies(labelling: Labelling, records: Records, signs: list[str]) -
     """The signs in the cells give a triangle's currency if nothing else does. One triangle cannot have two."""
     if len(signs) < 2:
         marked = basis_in_cell("currency", "", signs[0]) if signs else Basis()
-        return labelling._replace(bases=[marked | records.bases["paid"] | own for own in labelling.bases])
+        return labelling._replace(bases=[marked | records.bases["paid"] | key_basis for key_basis in labelling.bases])
     cells = currency_signs(stacked(list(records.amounts.values())))
     (texts, codes), signed = cells.distinct, np.flatnonzero(~cells.blank)
     triangle, found = labelling.triangle[signed % len(records)], dict[int, Basis]()
@@ -191,5 +194,5 @@ def _with_currencies(labelling: Labelling, records: Records, signs: list[str]) -
                 f"one triangle has amounts in {' and '.join(signs)}, and no currency is converted. Convert them, or "
                 "give each row's currency in a column, so that each has a triangle of its own.",
             )
-    bases = [records.bases["paid"] | found.get(at, {}) | own for at, own in enumerate(labelling.bases)]
+    bases = [records.bases["paid"] | found.get(at, {}) | key_basis for at, key_basis in enumerate(labelling.bases)]
     return labelling._replace(bases=bases)

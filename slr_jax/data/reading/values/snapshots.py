@@ -12,17 +12,17 @@ from slr_jax.data.triangles.arrays import Amounts
 def claim_column(rows: Rows) -> Column | None:
     """The column that names each row's claim: by its heading, or as its cells recur from run to run in one origin."""
     holding, found = rows.holding("paid"), []
-    for column in (own for own in rows.records.unused if len(own) and not own.blank.any()):
+    for column in (column for column in rows.records.unused if len(column) and not column.blank.any()):
         role, codes = role_of(column.heading, Options()), column.distinct[1][holding].astype(np.int64)
         if role == "claim":
             return column
         origins, cells = rows.placement.origin[holding], rows.cell_of(holding)
         count, by_origin, by_cell = (
-            len(np.unique(codes * (own.max() + 1) + own)) for own in (0 * cells, origins, cells)
+            len(np.unique(codes * (groups.max() + 1) + groups)) for groups in (0 * cells, origins, cells)
         )
         if role is None and by_origin == count and by_cell >= 0.95 * len(codes) >= 1.5 * count:
             found.append((count, column))
-    return min(found, key=lambda own: own[0])[1] if found else None
+    return min(found, key=lambda count_and_column: count_and_column[0])[1] if found else None
 
 
 def zero_before_first_claims(sums: Amounts, rows: Rows) -> Amounts:

@@ -89,8 +89,8 @@ def _groups(labels: Sequence[str], rows: Positions) -> Iterator[Positions]:
     keys = [labels[row].split("/") for row in rows]
     for place in range(max(map(len, keys), default=0) if len(rows) > EXHAUSTIVE else 0):
         groups: dict[tuple[str, ...], list[int]] = {}
-        for row, own in zip(rows.tolist(), keys, strict=True):
-            groups.setdefault((*own[:place], *own[place + 1 :]), []).append(row)
+        for row, row_keys in zip(rows.tolist(), keys, strict=True):
+            groups.setdefault((*row_keys[:place], *row_keys[place + 1 :]), []).append(row)
         yield from (np.array(group) for group in groups.values() if 2 < len(group) < len(rows))
     yield rows
 

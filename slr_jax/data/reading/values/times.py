@@ -49,10 +49,10 @@ def read_times(columns: Sequence[Column], remarks: Remarks, options: Options, *,
     ]
     day_first = _day_first(plain, remarks.place, any_day) if options.day_first is None else options.day_first
     times = [_times(original, column, day_first) for original, column in zip(columns, plain, strict=True)]
-    numbered = all(own.months == 12 and own.start.max() < 12 * 1000 for own in times)
+    numbered = all(axis.months == 12 and axis.start.max() < 12 * 1000 for axis in times)
     if numbered and (months := stated_unit(columns[0].heading)) and months != 12:
         remarks.infer(f"the origins count {GRAIN_NAMES[months]}s, as their heading says")
-        return [replace(own, months=months, start=12 + (own.start // 12 - 1) * months) for own in times]
+        return [replace(axis, months=months, start=12 + (axis.start // 12 - 1) * months) for axis in times]
     return times
 
 
@@ -68,11 +68,13 @@ def _with_parts_named(columns: list[Column], remarks: Remarks) -> list[Column]:
     stated = [stated_unit(column.heading) for column in numbered]
     named = list(columns)
     for column, unit in zip(numbered, stated, strict=True):
-        months = unit if unit in (1, 3, 6) else next((own for own in stated if own in (3, 6)), seen)
+        months = (
+            unit if unit in (1, 3, 6) else next((other_unit for other_unit in stated if other_unit in (3, 6)), seen)
+        )
         if months == 3 or (months == 6 and parts <= {"1", "2"}):
-            own, codes = column.distinct
-            spelled = [f"{text[:4]}{'H' if months == 6 else 'Q'}{text[-1]}" for text in own]
-            remarks.infer(f"{own[0]} is read as {spelled[0]}")
+            distinct, codes = column.distinct
+            spelled = [f"{text[:4]}{'H' if months == 6 else 'Q'}{text[-1]}" for text in distinct]
+            remarks.infer(f"{distinct[0]} is read as {spelled[0]}")
             named[columns.index(column)] = replace(column, text=pa.array(spelled, TEXT).take(codes))
     return named
 

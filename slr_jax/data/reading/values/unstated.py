@@ -20,9 +20,9 @@ def with_rival_bases(triangles: Triangles) -> Triangles:
     stems = {name_stem(labels[at]) for at, word in said.items() if word}
     if not stems or len(labels) < 2:
         return triangles
-    own, bases = [name_stem(label) for label in labels], list(triangles.bases)
-    counts = Counter(own)
-    for at, stem in enumerate(own):
+    label_stems, bases = [name_stem(label) for label in labels], list(triangles.bases)
+    counts = Counter(label_stems)
+    for at, stem in enumerate(label_stems):
         # A triangle that is called only "Net" is the net of whatever else there is.
         rivalled = "" in stems or (stem in stems and counts[stem] > 1)
         if rivalled and REINSURANCE not in map(aspect_of, basis_words(bases[at])):

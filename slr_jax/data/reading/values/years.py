@@ -25,8 +25,8 @@ def in_fiscal_years(
     2019/20 starts in 2019. A plain 2020 ends in 2020, unless the dates beside it show that it starts then.
     """
     times, label = [origin, *valued], origin.column[0]
-    dated = [own for own in valued if not own.are_years]
-    if not any(own.are_years for own in times) or not moved.any():
+    dated = [axis for axis in valued if not axis.are_years]
+    if not any(axis.are_years for axis in times) or not moved.any():
         return times
     earliest = int((dated[0].start - origin.start)[moved].min()) if dated and origin.are_years else None
     start = options.year_start
@@ -41,11 +41,11 @@ def in_fiscal_years(
     if not start:
         return times
 
-    def shifted(own: Times) -> Times:
-        starts_in_its_year = split_year(own.column[0]) or (earliest is not None and earliest >= start)
-        return replace(own, start=own.start + start - 12 * (not starts_in_its_year))
+    def shifted(axis: Times) -> Times:
+        starts_in_its_year = split_year(axis.column[0]) or (earliest is not None and earliest >= start)
+        return replace(axis, start=axis.start + start - 12 * (not starts_in_its_year))
 
-    return [shifted(own) if own.are_years else own for own in times]
+    return [shifted(axis) if axis.are_years else axis for axis in times]
 
 
 def _start_from_payments(earliest: int, end: int) -> int:

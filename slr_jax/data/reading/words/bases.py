@@ -35,14 +35,14 @@ _UNITS = {
 def basis_of(text: str) -> Basis:
     """An aspect for which the text has two words, as in "gross and net", is not stated."""
     plain = _without_false_friends(text)
-    direct = "direct" in plain and any(_DIRECT.search(words(own)) for own in re.split(r"[:;,()/]|\s[-–]\s", text))
+    direct = "direct" in plain and any(_DIRECT.search(words(clause)) for clause in re.split(r"[:;,()/]|\s[-–]\s", text))
     codes = re.findall(rf"(?<![A-Z])(?:{CURRENCY_CODES})(?![A-Z])", text) or _named(_CURRENCY_WORDS, plain)
     signs = [_SIGNS[sign] for sign in re.findall("|".join(map(re.escape, _SIGNS)), text)]
     lower = unaccented(text).casefold().replace("_", " ")
     units = [unit for unit, pattern in _UNITS.items() if says(unit, lower) or re.search(pattern, lower)]
     units = units or ["units"] * bool(_WHOLE_UNITS.search(text))
     found = (set(_named(_REINSURANCE, plain) + ["gross"] * direct), set(codes or signs), set(units))
-    return {aspect_of(word): word for own in found if len(own) == 1 for word in own}
+    return {aspect_of(word): word for candidates in found if len(candidates) == 1 for word in candidates}
 
 
 def stated_basis(texts: Iterable[str]) -> Basis:
@@ -50,9 +50,13 @@ def stated_basis(texts: Iterable[str]) -> Basis:
     return reduce(overlaid, map(basis_of, reversed(list(texts))), Basis())
 
 
-def overlaid(general: Basis, own: Basis) -> Basis:
+def overlaid(general: Basis, specific: Basis) -> Basis:
     """The second holds, except that "($)" under "in thousands" gives only the currency."""
-    return general | own | ({"unit": general["unit"]} if own.get("unit") == "units" and "unit" in general else {})
+    return (
+        general
+        | specific
+        | ({"unit": general["unit"]} if specific.get("unit") == "units" and "unit" in general else {})
+    )
 
 
 def name_stem(text: str) -> str:

@@ -18,8 +18,8 @@ def expanded(pattern: str) -> str:
 
 @cache
 def _terms(meaning: str) -> str:
-    lists = (re.sub(r"\s*\n\s*", "", own) for own in _MEANINGS[meaning].values())
-    terms = (term.strip().replace(" ", r"[\W_]*") for own in lists for term in own.split(","))
+    lists = (re.sub(r"\s*\n\s*", "", listing) for listing in _MEANINGS[meaning].values())
+    terms = (term.strip().replace(" ", r"[\W_]*") for listing in lists for term in listing.split(","))
     return f"(?:{expanded('|'.join(terms))})"
 
 
