@@ -19,11 +19,10 @@ from slr_jax.data.triangles.arrays import (
     take,
     with_inferences,
 )
-from slr_jax.data.triangles.copies import copies
 from slr_jax.data.triangles.periods import GRAIN_NAMES, Periods, period_labels, valuation_label
 from slr_jax.data.triangles.provenance import merged_sources
 from slr_jax.data.triangles.reshaping import unknown_until
-from slr_jax.data.triangles.totals import counted_in_total, double_counting_note, shared_basis, why_no_total
+from slr_jax.data.triangles.totals import copies, counted_in_total, double_counting_note, shared_basis, why_no_total
 from slr_jax.errors import InputError
 
 

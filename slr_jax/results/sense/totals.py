@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from slr_jax.data.triangles.arrays import Amounts
 from slr_jax.data.triangles.container import Triangles
-from slr_jax.data.triangles.copies import copies
 from slr_jax.data.triangles.periods import valuation_label
+from slr_jax.data.triangles.totals import copies
 from slr_jax.results.remarks import Remark, Remarks
 
 TWICE = Remark(

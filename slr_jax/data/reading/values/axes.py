@@ -11,8 +11,7 @@ from slr_jax.data.reading.remarks import Remarks
 from slr_jax.data.reading.values.ages import counted_ages, is_calendar
 from slr_jax.data.reading.values.payments import book_start, place_payments
 from slr_jax.data.reading.values.placement import Placement, check_span, refuse_early, span_error
-from slr_jax.data.reading.values.times import Months, Times, read_times
-from slr_jax.data.reading.values.years import in_fiscal_years, period_starts
+from slr_jax.data.reading.values.times import Months, Times, in_fiscal_years, period_starts, read_times
 from slr_jax.data.triangles.arrays import Mask
 from slr_jax.data.triangles.limits import MAX_PERIODS
 from slr_jax.data.triangles.periods import GRAIN_NAMES, Periods, period_labels, valuation_label

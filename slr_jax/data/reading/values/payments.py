@@ -8,8 +8,7 @@ from slr_jax.data.reading.formats.cells import quoted
 from slr_jax.data.reading.options import Options
 from slr_jax.data.reading.remarks import Remarks
 from slr_jax.data.reading.values.placement import Placement, check_span, refuse_early
-from slr_jax.data.reading.values.times import Months, Times
-from slr_jax.data.reading.values.years import period_starts
+from slr_jax.data.reading.values.times import Months, Times, period_starts
 from slr_jax.data.triangles.arrays import Mask
 from slr_jax.data.triangles.limits import MAX_PERIODS
 from slr_jax.data.triangles.periods import GRAIN_NAMES, Periods, valuation_label
