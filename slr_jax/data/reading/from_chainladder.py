@@ -1,6 +1,6 @@
 """A `chainladder.Triangle` to `Triangles`."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -23,11 +23,14 @@ from slr_jax.data.triangles.limits import check_size
 from slr_jax.data.triangles.periods import Periods
 from slr_jax.errors import InputError
 
+if TYPE_CHECKING:
+    import chainladder
+
 PLACE = "chainladder.Triangle"
 GRAINS = {"Y": 12, "S": 6, "Q": 3, "M": 1}
 
 
-def read_chainladder(triangle: Any, label: str, options: Options) -> Triangles:
+def read_chainladder(triangle: "chainladder.Triangle", label: str, options: Options) -> Triangles:
     if triangle.is_pattern or triangle.is_ultimate:
         raise InputError(f"This {PLACE} holds factors or ultimates. Give the triangle that they were fitted to.")
     check_size(PLACE, triangle.shape[0], *triangle.shape[2:])
@@ -97,7 +100,7 @@ def _columns(names: list[str], values: Amounts, remarks: Remarks, options: Optio
     return found
 
 
-def _on_grid(triangle: Any, values: Amounts) -> tuple[Periods, Amounts]:
+def _on_grid(triangle: "chainladder.Triangle", values: Amounts) -> tuple[Periods, Amounts]:
     """Evenly spaced developments, up to the last that holds anything."""
     starts = np.asarray(triangle.odims).astype("datetime64[M]").astype(int) + 12 * 1970
     ages, step = np.asarray(triangle.ddims, dtype=int), GRAINS[triangle.development_grain]
@@ -124,7 +127,7 @@ def _with_zeros(cells: Amounts, past: Mask, periods: Periods, cumulative: bool) 
     return np.where(empty, 0.0, cells)
 
 
-def _keys(triangle: Any, options: Options) -> list[tuple[str, str, list[str]]]:
+def _keys(triangle: "chainladder.Triangle", options: Options) -> list[tuple[str, str, list[str]]]:
     """Each key's role, heading and value for each triangle."""
     keys = []
     if list(triangle.key_labels) != ["Total"]:

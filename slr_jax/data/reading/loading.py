@@ -4,7 +4,7 @@ import os
 import sys
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,9 @@ from slr_jax.data.reading.values.labels import tidied
 from slr_jax.data.triangles.container import Triangles
 from slr_jax.data.triangles.provenance import source_line
 from slr_jax.errors import InputError
+
+if TYPE_CHECKING:
+    import chainladder
 
 UNNAMED = "triangle"
 WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -78,7 +81,7 @@ def _is_naic(source: object) -> bool:
     return isinstance(source, str) and source.startswith("naic:")
 
 
-def _is_chainladder(source: object) -> bool:
+def _is_chainladder(source: object) -> TypeGuard["chainladder.Triangle"]:
     return type(source).__module__.startswith("chainladder") and hasattr(source, "key_labels")
 
 

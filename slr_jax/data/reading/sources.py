@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from fnmatch import fnmatchcase
-from typing import Any
 
 from slr_jax.data.reading.documents import read_books
 from slr_jax.data.reading.layout.source import Source
@@ -27,7 +26,7 @@ from slr_jax.errors import InputError
 
 
 def read(
-    source: Any,
+    source: object,
     *,
     cumulative: bool | None = None,
     valuation: int | str | date | None = None,

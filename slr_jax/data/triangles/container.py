@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,7 @@ from slr_jax.data.triangles.spellings import parse_grain, parse_valuation
 from slr_jax.errors import InputError
 
 if TYPE_CHECKING:
+    import chainladder
     import pandas as pd
 
 
@@ -104,7 +105,7 @@ class Triangles(TriangleArrays):
 
         return to_frame(self)
 
-    def to_chainladder(self) -> Any:
+    def to_chainladder(self) -> "chainladder.Triangle":
         """The triangles for the `chainladder` package.
 
         Returns:

@@ -1,6 +1,6 @@
 """Triangles as a long DataFrame, and as a `chainladder.Triangle`."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -8,6 +8,9 @@ import pandas as pd
 from slr_jax.data.triangles.arrays import TriangleArrays, held_cells
 from slr_jax.data.triangles.periods import valuation_label
 from slr_jax.errors import InputError
+
+if TYPE_CHECKING:
+    import chainladder
 
 
 def to_frame(triangles: TriangleArrays) -> pd.DataFrame:
@@ -23,7 +26,7 @@ def to_frame(triangles: TriangleArrays) -> pd.DataFrame:
     )
 
 
-def to_chainladder(triangles: TriangleArrays) -> Any:
+def to_chainladder(triangles: TriangleArrays) -> "chainladder.Triangle":
     try:
         import chainladder
     except ImportError:

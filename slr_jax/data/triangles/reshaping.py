@@ -2,13 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from slr_jax.data.triangles.arrays import (
-    CELL_FIELDS,
     TEXT_FIELDS,
     Amounts,
     SomeTriangles,
@@ -35,10 +33,16 @@ def cut_back(triangles: SomeTriangles, instants: ArrayLike) -> SomeTriangles:
             f"{valuation_label(int(ends.min()))}. Choose a later valuation, or hold out fewer diagonals."
         )
     later = np.where(triangles.known_incremental, triangles.incremental, triangles.outcomes)
-    cells: dict[str, Any] = {name: np.where(past, getattr(triangles, name), np.nan) for name in CELL_FIELDS}
-    cells["outcomes"] = np.where(past, np.nan, later)
     last_diagonal = limits - (limits - ends[0, 0]) % triangles.periods.development_months
-    return cropped(replace(triangles, valuation=last_diagonal, **cells))
+    earlier = replace(
+        triangles,
+        valuation=last_diagonal,
+        cumulative=np.where(past, triangles.cumulative, np.nan),
+        incremental=np.where(past, triangles.incremental, np.nan),
+        reported=np.where(past, triangles.reported, np.nan),
+        outcomes=np.where(past, np.nan, later),
+    )
+    return cropped(earlier)
 
 
 def valued_at(triangles: SomeTriangles, instant: int) -> SomeTriangles:
@@ -98,13 +102,16 @@ def combined(batches: Sequence[SomeTriangles]) -> SomeTriangles:
             row += len(batch)
         return values
 
-    parts: dict[str, Any] = {name: stacked(name, developments) for name in CELL_FIELDS}
-    parts |= {name: tuple(text for batch in batches for text in getattr(batch, name)) for name in TEXT_FIELDS}
+    texts = {name: tuple(text for batch in batches for text in getattr(batch, name)) for name in TEXT_FIELDS}
     return type(batches[0])(
         periods=replace(grids[0], origin_starts=tuple(starts), developments=developments),
         valuation=np.concatenate([batch.valuation for batch in batches]),
         premium=stacked("premium"),
-        **parts,
+        cumulative=stacked("cumulative", developments),
+        incremental=stacked("incremental", developments),
+        reported=stacked("reported", developments),
+        outcomes=stacked("outcomes", developments),
+        **texts,
     )
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -42,13 +42,21 @@ def summed(triangles: SomeTriangles, label: str) -> SomeTriangles:
     present = run_off.present.max(axis=0, keepdims=True)
     cells = [np.where(present[..., None], values.sum(axis=0), np.nan) for values in run_off.cells]
     premium = np.where(present, run_off.premium.sum(axis=0), np.nan)
-    shared = {name: set(getattr(triangles, name)) for name in ("lines", "companies", "names", "premium_terms")}
-    texts: dict[str, Any] = {name: (values.pop() if len(values) == 1 else "",) for name, values in shared.items()}
-    texts |= {name: (_shared_remarks(getattr(triangles, name)),) for name in ("notes", "inferences")}
-    texts |= {"labels": (label,), "bases": (shared_basis(triangles.bases),), "summands": ("",)}
-    texts["sources"] = (merged_sources(triangles.sources),)
-    frame = with_inferences(replace(triangles, valuation=triangles.valuation[:1], **texts), [left_out])
-    total = _with_cells(frame, triangles.periods, cells, premium)
+    frame = replace(
+        triangles,
+        labels=(label,),
+        valuation=triangles.valuation[:1],
+        lines=(_shared_text(triangles.lines),),
+        companies=(_shared_text(triangles.companies),),
+        names=(_shared_text(triangles.names),),
+        notes=(_shared_remarks(triangles.notes),),
+        inferences=(_shared_remarks(triangles.inferences),),
+        bases=(shared_basis(triangles.bases),),
+        summands=("",),
+        sources=(merged_sources(triangles.sources),),
+        premium_terms=(_shared_text(triangles.premium_terms),),
+    )
+    total = _with_cells(with_inferences(frame, [left_out]), triangles.periods, cells, premium)
     gaps = past_cells(total) & ~total.known_cumulative
     ended = run_off.ended[:, : spans(total)[0, 2]]
     remarks = {
@@ -60,6 +68,10 @@ def summed(triangles: SomeTriangles, label: str) -> SomeTriangles:
         pair = f"{triangles.labels[original]} and {triangles.labels[copy]}"
         remarks[f"{pair} have the same payments, so the sum holds one book twice: keep one with --select"] = True
     return noted(total, *[[remark] for remark, applies in remarks.items() if applies])
+
+
+def _shared_text(texts: Sequence[str]) -> str:
+    return texts[0] if len(set(texts)) == 1 else ""
 
 
 def _shared_remarks(texts: Sequence[str]) -> str:

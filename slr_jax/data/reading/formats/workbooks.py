@@ -4,7 +4,6 @@ import zipfile
 import zlib
 from io import BytesIO
 from itertools import zip_longest
-from typing import Any
 
 from python_calamine import CalamineError, CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
 
@@ -56,7 +55,7 @@ def _chosen(book: CalamineWorkbook, place: str, options: Options) -> list[str]:
 
 def _sheet(book: CalamineWorkbook, content: bytes, name: str, place: str) -> Sheet:
     failed, percentages, currency = inspect_sheet(content, name, place)
-    rows: list[list[Any]] = book.get_sheet_by_name(name, load_merged_cells=False).to_python(skip_empty_area=False)
+    rows = book.get_sheet_by_name(name, load_merged_cells=False).to_python(skip_empty_area=False)
     for (row, column), text in failed.items():
         rows.extend([] for _ in range(len(rows), row + 1))
         rows[row].extend([""] * (column + 1 - len(rows[row])))
