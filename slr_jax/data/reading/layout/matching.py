@@ -121,10 +121,7 @@ def _join(part: Part, book: Part, group: list[Records]) -> bool:
             summary = part.measure == "premium" and part.source is book.source
             tell = paid.remarks.infer if summary else paid.remarks.doubt
             tell(f"left out {name}, as another table gives the {part.measure}: choose with --measure")
-    elif len(records.keys) != len(paid.keys) or not {*records.development.distinct[0]} <= {
-        "",
-        *paid.development.distinct[0],
-    }:
+    elif not _has_same_axes(records, paid):
         paid.remarks.doubt(f"left out {name}, whose keys or developments are not those of the paid amounts")
     else:
         measures = " and ".join(SPELT.get(measure, measure) for measure in records.amounts if measure in MEASURES)
@@ -136,6 +133,12 @@ def _join(part: Part, book: Part, group: list[Records]) -> bool:
         group.append(records)
         return True
     return False
+
+
+def _has_same_axes(records: Records, paid: Records) -> bool:
+    """Whether it has as many keys as the paid amounts, and no development that they lack."""
+    same_keys = len(records.keys) == len(paid.keys)
+    return same_keys and {*records.development.distinct[0]} <= {"", *paid.development.distinct[0]}
 
 
 def _with_keys_like(records: Records, paid: Records) -> Records:

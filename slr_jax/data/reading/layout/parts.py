@@ -174,22 +174,14 @@ def _part(table: Table, tables: Sequence[Table], source: Source) -> Part:
         captions.append(corner)
     heading = corner if role_of(corner, options) in MEASURES else _unknown_heading(table, options)
     lines = [*titles, heading]
-    said = {line: line_measure for line in lines if (line_measure := caption_measure(line, options))}
-    said = {
-        line: line_measure
-        for line, line_measure in said.items()
-        if line_measure != "other" or not _heads_the_paper(line, tables)
-    }
-    named = next(
-        ((text, line_measure) for text in reversed(captions) if (line_measure := caption_measure(text, options))), None
-    )
+    said = {line: meaning for line in lines if (meaning := caption_measure(line, options))}
+    said = {line: meaning for line, meaning in said.items() if meaning != "other" or not _heads_the_paper(line, tables)}
+    named = next(((text, meaning) for text in reversed(captions) if (meaning := caption_measure(text, options))), None)
     if titles and is_count(titles[-1]) and caption_measure(titles[-1], options) == "other" and not named:
         named = titles[-1], "other"
     if named and named[1] == "other" and {*list(said.values())[-1:]} - {"other"} and neighbours == 1:
         named = None if names_a_result(sheet) else named
-    by, measure = named or min(
-        said.items(), key=lambda line_and_measure: line_and_measure[1] == "other", default=("", "paid")
-    )
+    by, measure = named or min(said.items(), key=lambda pair: pair[1] == "other", default=("", "paid"))
     shared_by = ""
     if by and by not in (*titles[-1:], corner, heading):
         if neighbours > 1 and (by == sheet or caption_topic(titles[-1])):
