@@ -29,7 +29,8 @@ and a model's other methods. The version is `slr.__version__`.
 MODELS = """\
 A model is an immutable set of options, given by keyword. A name such as `"mack"` stands for that model at its defaults.
 [Choosing a model](choosing-a-model.md) links to each one's page, and `slr.NumPyroModel` is for
-[your own](own-model.md)."""
+[your own](own-model.md). A model that samples a posterior has a `function`: the model as a NumPyro function with
+those options, to read or copy. A `Target` has its `arguments`."""
 COMMANDS = """\
 A SOURCE is a file or `naic:LINE[/CODE,CODE...][@YEAR]`. `slr COMMAND --help` lists a command's flags, and the
 [exit codes](results.md#the-command-line) are the same for all."""

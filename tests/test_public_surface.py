@@ -12,7 +12,7 @@ from pydantic import Field
 import slr_jax as slr
 from docs.make_api import PAGE, Page, choices
 from slr_jax.cli.main import slr as command_line
-from slr_jax.models.base import Model
+from slr_jax.models.base import Model, SampledModel
 from slr_jax.models.registry import model_names
 from slr_jax.results.summary import COLUMNS
 
@@ -35,6 +35,7 @@ def surface(name, member):
         for own in member.__all__:
             yield from surface(f"{name}.{own}", getattr(member, own))
     elif inspect.isclass(member) and issubclass(member, Model):
+        yield from [f"{name}.function"] * issubclass(member, SampledModel)
         for option, field in member.model_fields.items():
             yield f"{name}({option})"
             yield from (f"{name}({option}={value})" for value in choices(field.annotation))

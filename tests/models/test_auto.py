@@ -65,11 +65,11 @@ def walked(monkeypatch):
     return fit
 
 
-def check_it_adds_up(fit):
+def check_its_rows_and_end(fit):
+    """Its sum proves nothing, since `other` is the remainder. What must hold is that it ends at the fit's mean."""
     walk, rows = fit.tables["walk"], fit.summary("origin").query("status in ('ok', 'not_converged')")
     assert walk[["triangle", "origin"]].to_numpy().tolist() == rows[["triangle", "origin"]].to_numpy().tolist()
     assert np.isfinite(walk[["chain_ladder", *STEPS]].to_numpy()).all()
-    np.testing.assert_allclose(walk[["chain_ladder", *STEPS]].sum(axis=1), rows["mean"], rtol=1e-9, atol=1e-6)
     np.testing.assert_allclose(walk["mean"], rows["mean"], rtol=1e-9, atol=1e-6)
 
 
@@ -110,7 +110,7 @@ BATCHES = {
 @pytest.mark.parametrize("pool", ["line", "all", "none"])
 @pytest.mark.parametrize("batch", BATCHES)
 def test_the_steps_add_up_to_the_mean(walked, batch, pool):
-    check_it_adds_up(walked(BATCHES[batch](), pool=pool))
+    check_its_rows_and_end(walked(BATCHES[batch](), pool=pool))
 
 
 @pytest.mark.usefixtures("low_optimisation")
@@ -178,13 +178,13 @@ def test_a_walk_depends_on_neither_other_pools_nor_the_currency(walked):
 def test_borrowed_triangles_move_the_steps_and_get_no_rows(walked):
     triangles = steady(periods=Periods.annual(2005, 7, 7))
     fit = walked(triangles, borrow="wkcomp")
-    check_it_adds_up(fit)
+    check_its_rows_and_end(fit)
     assert not np.allclose(fit.tables["walk"][PROJECTED], walked(triangles).tables["walk"][PROJECTED], atol=0.1)
 
 
 def test_a_tail_is_a_step_of_its_own(walked):
     plain, fit = walked(steady()).tables["walk"], walked(steady(), tail=500.0)
-    check_it_adds_up(fit)
+    check_its_rows_and_end(fit)
     assert (plain["tail"] == 0).all() and (fit.tables["walk"]["tail"] == 500).all()
     np.testing.assert_allclose(fit.tables["walk"].other, plain.other, atol=1e-9)
     assert fit.summary().note[0].startswith("well above the chain ladder, chiefly from the tail; ")
@@ -252,7 +252,7 @@ def test_the_named_steps_explain_most_of_a_large_gap(pool):
     panel = slr.datasets.naic("panel", valuation=1997)
     line = take(panel, np.flatnonzero(np.array(panel.lines) == "comauto"))
     fit = slr.fit(line, slr.Auto(pool=pool), chains=1, draws=300, warmup=150)
-    check_it_adds_up(fit)
+    check_its_rows_and_end(fit)
     far = fit.summary().query("note.str.contains('the chain ladder')").triangle
     totals = fit.tables["walk"].groupby("triangle").sum().loc[far]
     assert len(far) >= 10

@@ -8,7 +8,7 @@ from numpyro import distributions
 
 import slr_jax as slr
 from slr_jax.data.triangles.reshaping import combined
-from slr_jax.results.divergences import between_draws
+from slr_jax.engine.sampling import Samples
 from slr_jax.results.forecast import Convergence
 from tests.toy import Counting, triangle
 
@@ -20,7 +20,8 @@ class Diverging(Counting):
         running = np.zeros((len(triangles), run.chains, run.draws), np.float32)
         running[:, :, 2:] = np.array(triangles.labels, float)[:, None, None]
         convergence = Convergence(*(np.full(len(triangles), value) for value in (1.0, 900.0, True, 1000, False)))
-        return replace(super().forecast(triangles, run), convergence=convergence, divergences=between_draws(running))
+        draws = {"future": super().forecast(triangles, run).future, "divergences": running}
+        return Samples(draws | dict.fromkeys(("energy", "acceptance_rate", "step_size"), running / 100), convergence).forecast()
 
 
 @pytest.fixture(scope="module")
@@ -43,6 +44,15 @@ def test_they_are_saved_with_the_draws(fit, tmp_path):
     np.testing.assert_equal(slr.load(tmp_path / "fit.nc")._forecast.divergences, fit._forecast.divergences)
     with xr.open_datatree(tmp_path / "fit.nc") as tree:
         assert tree["sample_stats"].divergences.sel(triangle="20", chain=1).values.tolist() == [0, 0, 20, 0, 0]
+
+
+def test_so_are_the_other_statistics_of_hmc_and_arviz_gets_one_energy_a_draw(fit, tmp_path):
+    fit.save(tmp_path / "fit.nc")
+    with pytest.warns(UserWarning, match="no posterior_predictive"):
+        stats = slr.load(tmp_path / "fit.nc").to_arviz().sample_stats.sel(chain=1)
+    np.testing.assert_allclose(stats.energy, [0, 0, 0.9, 0.9, 0.9], rtol=1e-6)
+    for name in ("triangle_energy", "acceptance_rate", "step_size"):
+        np.testing.assert_allclose(stats[name].sel(draw=4), [0.1, 0.2, 0.6], rtol=1e-6)
 
 
 def test_a_wall_in_the_posterior_is_found_after_warm_up():

@@ -26,7 +26,7 @@ STEPS = {
     "drift": "drift by calendar period",
     "large_claims": "the allowance for large claims",
     "tail": "the tail",
-    "other": "what no named step explains",
+    "other": "causes that SLR cannot identify",
 }
 """In order, each with its name in a note."""
 FAR, MATERIAL = 0.2, 0.005
