@@ -104,8 +104,10 @@ class Page:
         made_directly = MADE_FOR_YOU not in doc.text and not issubclass(kind, BaseException)
         blocks = self._function(name, kind) if made_directly else [doc.text]
         described, rows, methods = _attribute_docstrings(kind) | doc.attributes, [], []
-        for own in {**inspect.get_annotations(kind), **vars(kind)}:
-            member = vars(kind).get(own)
+        members = {
+            own: vars(part).get(own) for part in our_classes(kind) for own in (*inspect.get_annotations(part), *vars(part))
+        }
+        for own, member in members.items():
             is_method = inspect.isroutine(member) and not isinstance(member, cached_property)
             has_docstring = is_method or isinstance(member, property | cached_property)
             text = described.get(own) or (Docstring(member.__doc__).text if has_docstring else "")
@@ -182,11 +184,16 @@ def _section(member: object) -> str:
     return next((title for title, (parts, _) in SECTIONS.items() if part in parts.split()), list(SECTIONS)[-1])
 
 
+def our_classes(kind: type) -> list[type]:
+    """The class, after any of SLR's that it inherits from."""
+    return [part for part in reversed(kind.__mro__) if part is kind or part.__module__.startswith("slr_jax.")]
+
+
 def _attribute_docstrings(kind: type) -> dict[str, str]:
     """The strings that follow a class's fields, which Python does not keep."""
-    (definition,) = ast.parse(textwrap.dedent(inspect.getsource(kind))).body
+    definitions = (ast.parse(textwrap.dedent(inspect.getsource(part))).body[0] for part in our_classes(kind))
     found = {}
-    for pair in pairwise(definition.body):
+    for pair in (pair for definition in definitions for pair in pairwise(definition.body)):
         match pair:
             case ast.AnnAssign(ast.Name(name)) | ast.Assign([ast.Name(name)]), ast.Expr(ast.Constant(str(text))):
                 found[name] = _one_line(text)

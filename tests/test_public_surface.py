@@ -10,7 +10,7 @@ import click
 from pydantic import Field
 
 import slr_jax as slr
-from docs.make_api import PAGE, Page, choices
+from docs.make_api import PAGE, Page, choices, our_classes
 from slr_jax.cli.main import slr as command_line
 from slr_jax.models.base import Model, SampledModel
 from slr_jax.models.registry import model_names
@@ -40,9 +40,10 @@ def surface(name, member):
             yield f"{name}({option})"
             yield from (f"{name}({option}={value})" for value in choices(field.annotation))
     elif inspect.isclass(member):
-        for own in {**vars(member), **inspect.get_annotations(member)}:
-            if not own.startswith(("_", *NUMPYROS_OWN)):
-                yield from surface(f"{name}.{own}", vars(member).get(own))
+        for part in our_classes(member):
+            for own in {**vars(part), **inspect.get_annotations(part)}:
+                if not own.startswith(("_", *NUMPYROS_OWN)):
+                    yield from surface(f"{name}.{own}", vars(part).get(own))
     elif inspect.isfunction(member):
         yield from arguments(name, member)
 
