@@ -37,7 +37,10 @@ A SOURCE is a file or `naic:LINE[/CODE,CODE...][@YEAR]`. `slr COMMAND --help` li
 # Each section takes the names that are defined in these parts of the package. The last takes any others.
 SECTIONS = {
     "Input": ("data errors", "[Input](input.md) describes the files that are read."),
-    "Fitting": ("models results", "[Results](results.md) describes the tables and the saved file."),
+    "Fitting": (
+        "models.fitting models.saved results",
+        "[Results](results.md) describes the tables and the saved file.",
+    ),
     "Backtests": ("evaluation", "[Backtests](backtest.md) defines the scores and the criteria."),
     "Risk": ("risk", "[Risk](risk.md) defines each column."),
     "Diagnostics": ("review", "[A reserve review](review.md) uses them to make its selections."),
@@ -105,7 +108,9 @@ class Page:
         blocks = self._function(name, kind) if made_directly else [doc.text]
         described, rows, methods = _attribute_docstrings(kind) | doc.attributes, [], []
         members = {
-            own: vars(part).get(own) for part in our_classes(kind) for own in (*inspect.get_annotations(part), *vars(part))
+            own: vars(part).get(own)
+            for part in our_classes(kind)
+            for own in (*inspect.get_annotations(part), *vars(part))
         }
         for own, member in members.items():
             is_method = inspect.isroutine(member) and not isinstance(member, cached_property)
@@ -180,8 +185,10 @@ def _order(entry: tuple[str, object]) -> tuple[bool, bool, int, str]:
 
 
 def _section(member: object) -> str:
-    part = member.__module__.partition(".")[2].partition(".")[0]
-    return next((title for title, (parts, _) in SECTIONS.items() if part in parts.split()), list(SECTIONS)[-1])
+    module = member.__module__.partition(".")[2]
+    return next(
+        (title for title, (parts, _) in SECTIONS.items() if module.startswith(tuple(parts.split()))), "Research"
+    )
 
 
 def our_classes(kind: type) -> list[type]:

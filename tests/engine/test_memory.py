@@ -24,7 +24,7 @@ EXHAUSTED = jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory while 
 
 def width_of(arguments):
     """In lanes, for the programs of a sampler or of `each`."""
-    return arguments[0].tiling.pool_of.shape[1] if hasattr(arguments[0], "portfolio") else len(arguments[0])
+    return arguments[0].tiling.pool_of.shape[1] if hasattr(arguments[0], "tiling") else len(arguments[0])
 
 
 def failing_above(monkeypatch, method, widest, error=EXHAUSTED):

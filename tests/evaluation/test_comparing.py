@@ -90,7 +90,7 @@ def test_the_default_is_the_papers_grid_in_its_order():
 @pytest.mark.parametrize(
     ("models", "scale", "cause"),
     [
-        (["dependent-gamma", "mack"], "model", "Leave out mack"),
+        (["dependent-gamma", "mack"], "model", "mack has no L-measure on a scale of its own"),
         ([slr.DependentGamma(), slr.DependentGamma(power=0.5)], "model", "differ in power"),
         ([slr.DependentGamma(), slr.DependentGamma(pool="none")], "model", "differ in pool"),
         ("mack", "log", "not 'log'"),

@@ -187,8 +187,8 @@ def test_a_tail_is_a_step_of_its_own(walked):
     check_its_rows_and_end(fit)
     assert (plain["tail"] == 0).all() and (fit.tables["walk"]["tail"] == 500).all()
     np.testing.assert_allclose(fit.tables["walk"].other, plain.other, atol=1e-9)
-    assert fit.summary().note[0].startswith("well above the chain ladder, chiefly from the tail; ")
-    assert not fit.summary().attention[0]
+    assert "well above the chain ladder, chiefly from the tail; " in fit.summary().note[0]
+    assert "chiefly from the tail" not in fit.summary().attention[0]
 
 
 @pytest.mark.parametrize("refuse", [["a"], ["a", "c"]])

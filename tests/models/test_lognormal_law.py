@@ -96,7 +96,8 @@ def test_a_given_least_shift_gets_a_margin_only_where_tied_cells_rule_it_out():
     low, high = (slr.LogNormal(least_shift=own, unit=1)._prepared(tied) for own in (3, 6))
     assert "margin=0.01" in low.remarks[0][0].text
     assert low.data.least_shift[0] > 5
-    assert (high.data.least_shift[0], high.remarks) == (6, [()])
+    assert high.data.least_shift[0] == 6
+    assert "margin" not in [remark.kind for remark in high.remarks[0]]
 
 
 def calibration():

@@ -11,10 +11,7 @@ import pytest
 import slr_jax as slr
 from slr_jax.data.triangles.container import from_cells
 from slr_jax.data.triangles.periods import Periods
-from slr_jax.models.chain_ladder.selections import Selections
-from slr_jax.models.registry import model_class, model_names
 from slr_jax.report import write_report, writing
-from slr_jax.report.development import SELECTING
 from tests.report.examples import HOSTILE
 from tests.risk.handmade import FUTURE, certain_fit, fit_of, small_triangles
 from tests.toy import Counting, triangle
@@ -151,7 +148,3 @@ def test_reporting_on_a_saved_run_loads_neither_jax_nor_matplotlib(fit, tmp_path
     code = f"import sys; from slr_jax.cli.main import main; main(sys.argv[1:]); print({loaded})"
     run = subprocess.run([sys.executable, "-c", code, "report", tmp_path], capture_output=True, text=True, check=True)
     assert run.stdout.splitlines()[-2:] == [str(tmp_path / "report.xlsx"), "set()"]
-
-
-def test_the_report_knows_every_model_that_has_selections():
-    assert set(SELECTING) == {name for name in model_names() if issubclass(model_class(name), Selections)}

@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import numpyro
 import pytest
@@ -21,7 +19,9 @@ class Diverging(Counting):
         running[:, :, 2:] = np.array(triangles.labels, float)[:, None, None]
         convergence = Convergence(*(np.full(len(triangles), value) for value in (1.0, 900.0, True, 1000, False)))
         draws = {"future": super().forecast(triangles, run).future, "divergences": running}
-        return Samples(draws | dict.fromkeys(("energy", "acceptance_rate", "step_size"), running / 100), convergence).forecast()
+        return Samples(
+            draws | dict.fromkeys(("energy", "acceptance_rate", "step_size"), running / 100), convergence
+        ).forecast()
 
 
 @pytest.fixture(scope="module")

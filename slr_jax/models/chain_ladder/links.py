@@ -50,7 +50,7 @@ def link_forecast(
         ),
         unsupported=np.where(blind & (runoff.future.any(axis=(1, 2)) | tailed), remarks.NO_FREEDOM, "").tolist(),
         posterior=labelled_posterior(triangles, {"factor": factor_draws(chain.factors, developments, run)}),
-        tables={"factors": _factor_table(triangles, np.asarray(chain.links), tailed)},
+        tables={"factors": _factor_table(triangles, chain.links, np.asarray(tailed))},
     )
 
 
