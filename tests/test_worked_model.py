@@ -14,7 +14,7 @@ from slr_jax.data.triangles.reshaping import combined
 from tests.toy import triangle
 
 PAGE = Path(__file__).parents[1] / "docs" / "architecture.md"
-PAIR = replace(combined([triangle("a", 3), triangle("b", 3)]), premium=np.full((2, 3), 100.0))
+PAIR = replace(combined([triangle(3, "a"), triangle(3, "b")]), premium=np.full((2, 3), 100.0))
 LEVEL = 1e-3
 
 

@@ -10,7 +10,7 @@ for name in slr_jax.__all__:
     getattr(slr_jax, name)
 assert {name: jax.config.values[name] for name in before} == before, "a setting changed"
 assert not jax._src.xla_bridge.backends_are_initialized(), "a back end started"
-slr_jax.fit(slr_jax.datasets.paper("penn_personal_auto"), "mack", draws=10)
+slr_jax.fit(slr_jax.datasets.paper("penn"), "mack", draws=10)
 """
 
 
