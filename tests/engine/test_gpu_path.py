@@ -43,7 +43,7 @@ def test_a_queued_float32_fit_resumes_from_its_checkpoint_and_agrees_with_the_cp
             if next(calls) == cut_at:
                 raise PowerCutError
             result = original(program, chunk, state, number)
-            donated.append(state.shared.hyper.is_deleted())
+            donated.append(state.shared.values["hyper"].is_deleted())
             return result
 
         monkeypatch.setattr(Program, "enqueue", enqueue)

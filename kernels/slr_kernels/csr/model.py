@@ -26,7 +26,9 @@ def changing_settlement_rate(
         y_ij = ln(C_ij / P_i) ~ N(logelr + α_i + β_j (1 − γ)^t_i, σ_j²)
         α_1 = β_n = 0        σ_j² = a_j + ... + a_n
 
-    `Data` describes the arguments. With `y` and `paid` None, the past is drawn too. Returns increments.
+    n is the last development that an origin has reached. The priors are normal, but the a_j are uniform, times
+    σ_1^(−2 tilt). `Data` describes the arguments. With `y` and `paid` None, the past is drawn too.
+    Returns increments.
     """
     active, seen = reached[:, 0] > 0, reached.max(axis=0)
     logelr = numpyro.sample("logelr", Normal(*priors.logelr))

@@ -23,7 +23,7 @@ def dirichlet(
     constrained: bool = False,
     width: float = 0.5,
 ) -> Float[Array, "origin dev"]:
-    """For the incremental loss ratios Y_ij, of which origin i has paid s_i, with a0 = Σ a_j and T = a0 + b:
+    """For the incremental loss ratios Y_ij of origin i in development j, with a0 = Σ a_j and T = a0 + b:
 
         (Y_i1/φ_i, …, Y_in/φ_i, 1 − Σ_j Y_ij/φ_i) ~ Dirichlet(a_1, …, a_n, b)
         ln a_j is a falling random walk, or if `flat` each a_j is exponential with a vast mean

@@ -30,8 +30,9 @@ def common_shock(
 
         (Y_ij + ξ) / u = S_ij + T_ij        S of size δ, common to the lines        T of size μ^(2−p) / γ
 
-    S and T are standard Tweedie, and δ may have a factor for each of the cells' `groups`. The priors are on logarithms,
-    with each line in its own `unit`, and the `insurer` holds their constants. That of ν is on its column's mean, shock
+    S and T are standard Tweedie, and δ may have a factor for each of the cells' `groups`. The shift ξ is 1 + e times
+    the least that lifts a line's negative cells to zero. The priors are on the logarithms of η, ν, γ, e and δ, with
+    each line in its own `unit`, and the `insurer` holds their constants. That of ν is on its column's mean, shock
     included, unless it is `flat`. Returns a draw of every increment.
     """
     lines, power, line_prior = len(ratios), insurer.power, insurer.line_prior
