@@ -115,10 +115,10 @@ def drawn(site: Message, key: PRNGKeyArray) -> Array:
 
 def base_distribution(site: Message) -> Distribution:
     """Under any masks, plates and `to_event`."""
-    law = site["fn"]
-    while isinstance(law, MaskedDistribution | ExpandedDistribution | Independent):
-        law = law.base_dist
-    return law
+    distribution = site["fn"]
+    while isinstance(distribution, MaskedDistribution | ExpandedDistribution | Independent):
+        distribution = distribution.base_dist
+    return distribution
 
 
 def is_kept(site: Message) -> bool:

@@ -11,9 +11,8 @@ from slr_jax.data.triangles.arrays import CELL_FIELDS, future_cells, take
 from slr_jax.data.triangles.container import from_cells
 from slr_jax.data.triangles.periods import Periods
 from slr_jax.data.triangles.reshaping import combined
-from slr_jax.models.auto.chain_ladder import chain_ladder_reserves
 from slr_jax.models.auto.model import APART
-from slr_jax.models.auto.walk import STEPS, gap_remarks
+from slr_jax.models.auto.walk import STEPS, chain_ladder_reserves, gap_remarks
 from slr_jax.results.forecast import Forecast
 from slr_jax.results.remarks import note_of
 

@@ -19,8 +19,8 @@ from slr_jax.data.triangles.container import from_cells
 from slr_jax.data.triangles.periods import Periods
 from slr_jax.engine.run import Run
 from slr_jax.models.dirichlet import expectations
-from slr_jax.models.dirichlet.bias import mean_weights
 from slr_jax.models.dirichlet.cells import grouped, origin_blocks
+from slr_jax.models.dirichlet.inference import mean_weights
 from slr_jax.models.registry import build_model
 
 PAID, PREMIUM = SLIDES.incremental[0], SLIDES.premium[0]

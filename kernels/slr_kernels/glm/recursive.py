@@ -9,7 +9,7 @@ from slr_kernels.chain_ladder.development import factors, ratio
 from slr_kernels.chain_ladder.inputs import Runoff
 from slr_kernels.mack.estimation import Estimates, averaging
 from slr_kernels.mack.kernel import MackKernel
-from slr_kernels.mack.paths import JointDistribution
+from slr_kernels.mack.paths import PathNoise
 from slr_kernels.mack.recursion import Links
 
 
@@ -28,13 +28,13 @@ class NegativeBinomialKernel(MackKernel):
         factor_variance = sigma_squared * averaging(runoff, weights, size)
         return Estimates(Links(factor, factor_variance, sigma_squared), defined, freedom)
 
-    def law(self) -> JointDistribution:
-        return JointDistribution(noise.gamma, of_increments=True)
+    def path_noise(self) -> PathNoise:
+        return PathNoise(noise.gamma, of_increments=True)
 
 
 @dataclass(frozen=True)
 class NormalKernel(MackKernel):
     """X_ij ~ N((f_j - 1) C_i,j-1, φ_j |C_i,j-1|), whose estimates are Mack's."""
 
-    def law(self) -> JointDistribution:
-        return JointDistribution(noise.normal, of_increments=False)
+    def path_noise(self) -> PathNoise:
+        return PathNoise(noise.normal, of_increments=False)

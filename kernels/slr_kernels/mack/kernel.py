@@ -52,7 +52,7 @@ class MackKernel:
         beyond = () if assumptions is None else tail_cells(origins, developments)
         walk = tuple(sorted(self.gaps + self.future + beyond))
         projection = recursion.project(runoff, links, exponent)
-        increments, factors = paths.simulate(key, projection, walk, self.draws, self.law())
+        increments, factors = paths.simulate(key, projection, walk, self.draws, self.path_noise())
         place = {cell: step for step, cell in enumerate(walk)}
         future, tail_draws = (increments[np.array([place[c] for c in cells], int)] for cells in (self.future, beyond))
         drawn = (for_keeping(values) for values in (factors, future, tail_draws))
@@ -62,5 +62,5 @@ class MackKernel:
     def estimate(self, runoff: Runoff) -> estimation.Estimates:
         return estimation.estimate(runoff)
 
-    def law(self) -> paths.JointDistribution:
-        return paths.JointDistribution(noise.lognormal, of_increments=False)
+    def path_noise(self) -> paths.PathNoise:
+        return paths.PathNoise(noise.lognormal, of_increments=False)

@@ -13,18 +13,18 @@ from slr_kernels.chain_ladder.noise import Noise
 from slr_kernels.mack.recursion import Projection
 
 
-class JointDistribution(NamedTuple):
+class PathNoise(NamedTuple):
     noise: Noise
     of_increments: bool
     """Whether the noise is the law of each increment and of f - 1, rather than of each cumulative and of f."""
 
 
 def simulate(
-    key: PRNGKeyArray, projection: Projection, cells: Cells, draws: int, law: JointDistribution
+    key: PRNGKeyArray, projection: Projection, cells: Cells, draws: int, path_noise: PathNoise
 ) -> tuple[Float[Array, "cell draw"], Float[Array, "dev draw"]]:
     """The future increments in `cells`, which must hold every cell ahead, and the factors behind them."""
     links, opening, process_variance, ahead, future = projection
-    noise, kept = law.noise, float(law.of_increments)
+    noise, kept = path_noise.noise, float(path_noise.of_increments)
     drawn = links.factor - kept
     damping = _compounding(links.factor_variance / links.factor**2)
     factor_key, path_key = jax.random.split(key)

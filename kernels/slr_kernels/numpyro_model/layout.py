@@ -119,10 +119,10 @@ def layout(function: Function, arrays: Arrays, reserved: dict[str, int]) -> Layo
 
 def _is_masked(site: Message) -> bool:
     """Or weighed, or a factor, in which the function may have left cells out itself."""
-    law = site["fn"]
-    while isinstance(law, ExpandedDistribution | Independent):
-        law = law.base_dist
-    return isinstance(law, MaskedDistribution | Unit) or site["scale"] is not None
+    distribution = site["fn"]
+    while isinstance(distribution, ExpandedDistribution | Independent):
+        distribution = distribution.base_dist
+    return isinstance(distribution, MaskedDistribution | Unit) or site["scale"] is not None
 
 
 def _kind(site: Message) -> str:

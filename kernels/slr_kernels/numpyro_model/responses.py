@@ -48,9 +48,11 @@ class Probe:
             }
             sites, parts = self.target.evaluate(start, moved).sites, []
             for name in self.target.pointwise:
-                law, value = sites[name]["fn"], sites[name]["value"]
+                distribution, value = sites[name]["fn"], sites[name]["value"]
                 parts.append(
-                    jnp.broadcast_arrays(value, law.log_prob(jax.lax.stop_gradient(value)), law.support(value))
+                    jnp.broadcast_arrays(
+                        value, distribution.log_prob(jax.lax.stop_gradient(value)), distribution.support(value)
+                    )
                 )
             values, laws, inside = (
                 jnp.concatenate([array.ravel() for array in kind]) for kind in zip(*parts, strict=True)

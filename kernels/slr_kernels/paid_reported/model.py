@@ -59,8 +59,8 @@ class Pools(NamedTuple):
         grid, prior, mean = self.grid, self.common.company, self.data.shared.mean
         of_pools, of_companies = mean.shape[:0:-1], (len(self.pool_of), mean.shape[1])
 
-        def site(name: str, law: distributions.Distribution, *shape: int) -> Array:
-            return jnp.transpose(numpyro.sample(name + suffix, law.expand(shape)))
+        def site(name: str, distribution: distributions.Distribution, *shape: int) -> Array:
+            return jnp.transpose(numpyro.sample(name + suffix, distribution.expand(shape)))
 
         def log_scale(name: str, shape: float, *axes: int) -> Array:
             return -0.5 * jnp.log(site(name, distributions.Gamma(shape, shape), *axes))

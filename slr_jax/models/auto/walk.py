@@ -7,15 +7,16 @@ import pandas as pd
 
 from slr_jax.data.triangles.arrays import Amounts, own_origins
 from slr_jax.data.triangles.container import Triangles
-from slr_jax.models.auto.book import books
-from slr_jax.models.auto.chain_ladder import chain_ladder_reserves
+from slr_jax.models.auto.book import books, ratio
 from slr_jax.models.auto.projections import projections
+from slr_jax.models.chain_ladder.runoff import runoff_of
 from slr_jax.models.paid_reported.constants import CONSTANTS
 from slr_jax.models.paid_reported.lumpiness import fitted_factor
 from slr_jax.models.paid_reported.pools import Members
 from slr_jax.results.forecast import Forecast
 from slr_jax.results.remarks import Remark, Remarks
 from slr_jax.results.reserves import mean_by_origin
+from slr_kernels.chain_ladder.inputs import CANCELLATION
 
 STEPS = {
     "pattern": "the smoothed or pooled pattern",
@@ -78,3 +79,18 @@ def _projected(triangles: Triangles, pools: Sequence[Members]) -> dict[str, Amou
         for name, values in projections(book).items():
             reserves.setdefault(name, np.zeros(triangles.premium.shape))[places] = values[book.wanted][:, theirs]
     return reserves
+
+
+def chain_ladder_reserves(triangles: Triangles) -> Amounts:
+    """By (triangle, origin), on volume-weighted factors. A factor that is undefined or not positive is 1."""
+    runoff = runoff_of(triangles)
+    opening, paid = np.asarray(runoff.opening), np.where(runoff.linked, runoff.incremental, 0.0)
+    factors = 1 + ratio(_net_sum(paid), _net_sum(opening)) * (_net_sum(opening + paid) > 0)
+    pattern = np.diff(np.cumprod(factors, axis=1), axis=1, prepend=0.0)
+    so_far, to_come = (np.einsum("tij,tj->ti", np.asarray(cells), pattern) for cells in (runoff.counted, runoff.future))
+    return np.asarray(runoff.latest) * to_come / np.where(so_far == 0, np.inf, so_far)
+
+
+def _net_sum(cells: Amounts) -> Amounts:
+    total = cells.sum(axis=1)
+    return np.where(np.abs(total) > CANCELLATION * np.abs(cells).sum(axis=1), total, 0.0)

@@ -15,7 +15,7 @@ from slr_jax.engine.sampling import Samples
 from slr_jax.errors import InputError
 from slr_jax.models.base import Model, SampledModel, with_options
 from slr_jax.models.dependent_gamma import outputs, pooling
-from slr_jax.models.dependent_gamma.own_scale import on_own_scale
+from slr_jax.models.dependent_gamma.outputs import on_own_scale
 from slr_jax.models.dependent_gamma.preparation import Prepared, prepare
 from slr_jax.models.shared.pools import dated
 from slr_jax.results.forecast import Forecast

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
-from slr_jax.data.triangles.arrays import Mask, held_cells, past_cells
+from slr_jax.data.triangles.arrays import Amounts, Mask, future_cells, held_cells, past_cells
 from slr_jax.data.triangles.container import Triangles
 from slr_jax.engine.chains import Draws
 from slr_jax.engine.host import on_every_core
@@ -17,11 +17,11 @@ from slr_jax.engine.sampling import Samples
 from slr_jax.models.dependent_gamma.preparation import Prepared
 from slr_jax.models.shared.heavy_tails import heavy_tail_remarks
 from slr_jax.models.shared.pools import pool_names
-from slr_jax.results.forecast import Floats, Forecast, known_cells, labelled_posterior
+from slr_jax.results.forecast import Floats, Forecast, grid_coordinates, known_cells, labelled_posterior
 from slr_jax.results.intervals import highest_density
 from slr_jax.results.remarks import together
 from slr_jax.results.tables import Tables
-from slr_kernels.dependent_gamma.data import Lags
+from slr_kernels.dependent_gamma.data import Lags, Parameters
 from slr_kernels.mcmc.diagnostics import diagnose
 
 DRAWS_FOR_FITTED_MOMENTS = 200
@@ -135,3 +135,29 @@ def _likelihood(draws: Draws, triangles: Triangles, prepared: Prepared, lags: La
         pointwise[row] = log_likelihood(row, shape, rate)
         deviance[row] = -2 * np.nansum(log_likelihood(row, shape.mean(axis=(0, 1)), rate.mean(axis=(0, 1))))
     return {"log_likelihood": pointwise, "deviance_at_mean": deviance}
+
+
+def on_own_scale(
+    triangles: Triangles, forecast: Forecast, lags: Lags, power: float, floor: float | None
+) -> tuple[Triangles, Forecast]:
+    """The increments and outcomes, with the future's draws and the fitted moments. A censored cell counts as zero."""
+    if not forecast.posterior:
+        return triangles, forecast
+    labels = grid_coordinates(triangles)
+    units = forecast.tables["alpha_star"].pivot(index="triangle", columns="origin", values="unit")
+    unit = units.reindex(index=labels["triangle"], columns=labels["origin"]).to_numpy()
+    posterior = forecast.posterior[list(Parameters._fields)].reindex(labels).transpose("triangle", "chain", "draw", ...)
+    mean, variance = np.empty((2, *triangles.incremental.shape))
+    for row in range(len(unit)):
+        alpha, beta, gamma = (np.concatenate(posterior[name].values[row], dtype=float) for name in Parameters._fields)
+        total = summed_gamma(gamma, lags)
+        share, spread = (1 + total) / (beta + total), (1 + 2 * total) / (beta + total) ** 2
+        mean[row] = alpha.T @ share / len(alpha)
+        variance[row] = (alpha.T @ spread + (alpha**2).T @ share**2) / len(alpha) - mean[row] ** 2
+
+    def scaled(amounts: Amounts) -> Amounts:
+        return (np.maximum(amounts, floor or 0) / unit[:, :, None]) ** power
+
+    future = (forecast.future / unit[:, None, None, future_cells(triangles)[0]].astype(np.float32)) ** power
+    cells = replace(triangles, incremental=scaled(triangles.incremental), outcomes=scaled(triangles.outcomes))
+    return cells, Forecast(future, fitted_mean=mean, fitted_variance=variance)
