@@ -93,7 +93,7 @@ def test_a_path_runs_from_the_known_residual_to_an_independent_last_one():
     np.testing.assert_allclose((loadings**2).sum(axis=0), expected, atol=1e-12)
 
 
-def calibration(csr, count=640, size=5):
+def calibration(csr, count=1920, size=5):
     """p-values that true values drawn from the prior have uniform ranks among the posterior draws."""
     rng = np.random.default_rng(2)
     logelr, gamma = rng.normal(-0.4, 10**0.5, count), rng.normal(0, 0.05, count)

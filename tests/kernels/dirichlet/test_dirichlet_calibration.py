@@ -11,7 +11,7 @@ from slr_jax.engine.sampling import sample
 from slr_kernels.dirichlet import data as constants
 from slr_kernels.dirichlet.data import Data, Prior
 from slr_kernels.dirichlet.fast import Posterior
-from slr_kernels.dirichlet.likelihood import Blocks, summarise
+from slr_kernels.dirichlet.likelihood import Blocks, rough_shapes, summarise
 from slr_kernels.dirichlet.prediction import Book
 from slr_kernels.dirichlet.sampler import DirichletSampler
 
@@ -53,14 +53,15 @@ def least_p_value(data, truth, precision):
 def test_ranks_are_uniform_until_a_bug_is_planted(x64, precision):
     rng = np.random.default_rng(0)
     ratios, truth = map(np.array, zip(*(from_the_prior(rng) for _ in range(COUNT)), strict=True))
-    evidence = jax.jit(jax.vmap(lambda own: summarise(BLOCKS, own)))(ratios)
-    blocks, book, prior, start = jax.tree.map(
+    # As in a fit. From a flat pattern, a chain whose shapes are large has not reached them by the end of this run.
+    start = jax.jit(jax.vmap(lambda own: rough_shapes(BLOCKS, own)))(ratios)
+    evidence = jax.jit(jax.vmap(lambda own, pattern: summarise(BLOCKS, own, pattern)))(ratios, start)
+    blocks, book, prior = jax.tree.map(
         lambda values: np.broadcast_to(values, (COUNT, *np.shape(values))),
         (
             BLOCKS,
             Book(np.ones(SIZE), None, ~KNOWN),
             Prior(False, False, 1.0, np.zeros(SIZE), 0.5),
-            np.ones(SIZE),
         ),
     )
     data = Data(blocks, evidence, book._replace(paid=evidence.paid), prior, start)
