@@ -12,7 +12,7 @@ test: lint
 	$(BIN)/pytest -q -rs -n 2 --dist loadfile
 
 test-samplers: .venv/installed-test
-	$(BIN)/pytest -q -n 2 --dist loadfile -m sampler
+	$(BIN)/pytest -q -n 2 --dist loadfile -m 'sampler or essential'
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .

@@ -23,6 +23,7 @@ def variables_of(tmp_path, monkeypatch):
     jax.config.update("jax_enable_x64", False)
 
 
+@pytest.mark.essential
 def test_the_actuarys_book_is_fitted(variables_of):
     names = variables_of("actuary.md")
     assert {*names["review"].status, *names["fit"].status} == {"ok"}

@@ -106,8 +106,14 @@ def sparse_pool():
 
 
 @pytest.mark.validate
-@pytest.mark.parametrize("batch", [of_every_size, sparse_pool])
-@pytest.mark.parametrize("name", SAME_IN_FLOAT32)
+@pytest.mark.parametrize(
+    ("name", "batch"),
+    [
+        pytest.param(name, batch, marks=[pytest.mark.essential] * ((name, batch) == ("auto", sparse_pool)))
+        for name in SAME_IN_FLOAT32
+        for batch in (of_every_size, sparse_pool)
+    ],
+)
 def test_float32_gives_the_same_posterior(name, batch):
     triangles = batch()
     single, double = (slr.fit(triangles, name, draws=2000, precision=own) for own in ("float32", "float64"))

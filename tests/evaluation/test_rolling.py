@@ -98,13 +98,13 @@ def test_later_cells_do_not_move_an_earlier_forecast(model):
 @pytest.mark.parametrize(
     "model",
     [
-        slr.Auto(),
+        pytest.param(slr.Auto(), marks=pytest.mark.essential),
         slr.Auto(pool="all"),
         slr.PaidReported(borrow="ppauto"),
         slr.DependentGamma(),
         slr.DependentGamma(pool="all"),
         slr.Tweedie(),
-        slr.CapeCod(),
+        pytest.param(slr.CapeCod(), marks=pytest.mark.essential),
     ],
     ids=["auto", "auto-all", "borrow", "gamma", "gamma-all", "tweedie", "cape-cod"],
 )
@@ -114,6 +114,7 @@ def test_later_cells_do_not_move_an_earlier_forecast_of_a_real_model(model):
 
 @pytest.mark.validate
 @pytest.mark.parametrize("model", ["auto", "dependent-gamma"])
+@pytest.mark.usefixtures("without_sense")
 def test_a_grid_shared_with_later_valuations_leaves_the_forecast_as_it_is(model):
     together = slr.backtest(insurers(), model, valuations=[1995, 1996]).summary("triangle").query("valuation == 1995")
     alone = slr.backtest(insurers().at(1995), model).summary("triangle")

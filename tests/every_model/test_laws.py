@@ -42,6 +42,7 @@ def test_its_target_is_pure_and_names_what_a_fit_does(name):
     assert {own: values.shape[1:] for own, values in parameters.items()} == shapes
 
 
+@pytest.mark.essential
 def test_each_conditional_moves_as_the_joint_density_does(name):
     target = slr.target(BATCH, name)
 
