@@ -73,10 +73,8 @@ class Function:
 
         def value(site: Message) -> Array:
             name = site["name"]
-            try:
-                return given[name] if name in given else drawn(site, jax.random.fold_in(key_of(name), next(places)))
-            except NotImplementedError:
-                raise UndrawableError(name) from None
+            # The outer handler would otherwise draw over a given value.
+            return given[name] if name in given else drawn(site, jax.random.fold_in(key_of(name), next(places)))
 
         return replace(self, function=handlers.substitute(self.function, dict(given))).substituted(value, arrays, key)
 
@@ -109,7 +107,10 @@ def site_shape(site: Message) -> Shape:
 
 def drawn(site: Message, key: PRNGKeyArray) -> Array:
     """From a parameter's prior, given the earlier sites."""
-    value = site["fn"].sample(key_for(key, stock=True), site["kwargs"]["sample_shape"])
+    try:
+        value = site["fn"].sample(key_for(key, stock=True), site["kwargs"]["sample_shape"])
+    except NotImplementedError:
+        raise UndrawableError(site["name"]) from None
     return value.astype(int if site["fn"].support.is_discrete else float)
 
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from slr_jax.data.triangles.arrays import Mask
 from slr_jax.data.triangles.container import Triangles
 from slr_jax.errors import InputError
-from slr_jax.results.forecast import Floats, Forecast, known_cells
+from slr_jax.results.forecast import OF_POOL, Floats, Forecast, known_cells
 from slr_jax.results.netcdf import storable_names
 from slr_jax.results.remarks import FITTED
 
@@ -63,7 +63,7 @@ def _sample_stats(forecast: Forecast, triangles: Triangles, rows: NDArray[np.int
         "divergences": (dims, counts.astype(np.int32)),
         "sweeps": (dims, np.broadcast_to(sweeps[:, None, None], shape)),
     }
-    for prefix, trajectories in (("", forecast.hmc), ("pool_", forecast.pool_hmc)):
+    for prefix, trajectories in (("", forecast.hmc), (OF_POOL, forecast.pool_hmc)):
         for name, values in trajectories._asdict().items() if trajectories else ():
             stats[prefix + name] = dims, values[rows]
     if "energy" in stats:

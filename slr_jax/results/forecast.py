@@ -97,14 +97,16 @@ class Forecast:
 
 DRAWS = ("triangle", "chain", "draw")
 GRID = ("triangle", "origin", "development")
+OF_POOL = "pool_"
+"""Before the statistics of the HMC blocks that move a pool's sites."""
 _NESTED: dict[str, tuple[type[Convergence | Moments | Trajectories], str]] = {
     "convergence": (Convergence, ""),
     "moments": (Moments, ""),
     "hmc": (Trajectories, ""),
-    "pool_hmc": (Trajectories, "pool_"),
+    "pool_hmc": (Trajectories, OF_POOL),
 }
 """The slots that hold several arrays, and what stands before those arrays' names."""
-SAMPLE_STATISTICS = ("divergences", *(prefix + name for prefix in ("", "pool_") for name in Trajectories._fields))
+SAMPLE_STATISTICS = ("divergences", *(prefix + name for prefix in ("", OF_POOL) for name in Trajectories._fields))
 ARRAY_SLOTS: dict[str, tuple[str, ...]] = {
     "future": (*DRAWS, "future_cell"),
     "tail": (*DRAWS, "origin"),

@@ -1,5 +1,6 @@
 """Backtests at several valuations."""
 
+import re
 from dataclasses import replace
 from typing import ClassVar
 
@@ -19,6 +20,7 @@ from slr_jax.models.dependent_gamma.preparation import prepare
 from slr_jax.models.paid_reported.pools import pools
 from slr_jax.models.tweedie.lines import insurers_of
 from slr_jax.report.backtest_review import BacktestReview
+from slr_jax.results.notes import clauses
 from tests.evaluation.forecasters import Flat, squares
 
 FEW = {"chains": 1, "draws": 50}
@@ -114,7 +116,6 @@ def test_later_cells_do_not_move_an_earlier_forecast_of_a_real_model(model):
 
 @pytest.mark.validate
 @pytest.mark.parametrize("model", ["auto", "dependent-gamma"])
-@pytest.mark.usefixtures("without_sense")
 def test_a_grid_shared_with_later_valuations_leaves_the_forecast_as_it_is(model):
     together = slr.backtest(insurers(), model, valuations=[1995, 1996]).summary("triangle").query("valuation == 1995")
     alone = slr.backtest(insurers().at(1995), model).summary("triangle")
@@ -122,9 +123,15 @@ def test_a_grid_shared_with_later_valuations_leaves_the_forecast_as_it_is(model)
     gaps = (together.q50 - alone.q50) / (alone.q95 - alone.q5)
     assert gaps.abs().max(skipna=False) < 0.11
     np.testing.assert_allclose(together.q95 - together.q5, alone.q95 - alone.q5, rtol=0.25)
-    # The IBNR that a note quotes is simulated too.
-    notes = [own.note.str.replace(r"IBNR, -[\d,]+", "IBNR", regex=True).tolist() for own in (together, alone)]
-    assert notes[0] == notes[1]
+    # Two means differ with an sd of 0.07 sds. One may lie at the limit of a remark, so they are compared themselves.
+    assert ((together["mean"] - alone["mean"]) / alone.sd).abs().max(skipna=False) < 4 * 0.07
+
+    def remarks(note):
+        """Less those on the mean and on the run's divergences. The IBNR that a note quotes is simulated too."""
+        kept = [clause for clause in clauses(note) if not re.search("is far (above|below) both|diverged", clause)]
+        return [re.sub(r"IBNR, -[\d,]+", "IBNR", clause) for clause in kept]
+
+    assert together.note.map(remarks).tolist() == alone.note.map(remarks).tolist()
 
 
 def test_cells_that_are_neither_known_nor_scored_leave_every_score_as_it_was():

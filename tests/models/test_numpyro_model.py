@@ -221,3 +221,16 @@ def test_the_other_examples_in_the_docs_run_and_converge():
         exec(example, names)
         status = names["fit"].status
         assert status.count("not_converged") <= 0.03 * len(status) < status.count("ok")
+
+
+def test_an_integer_whose_prior_cannot_be_drawn_from_is_named(x64):
+    def improper(incremental, known):
+        count = numpyro.sample("count", dist.ImproperUniform(dist.constraints.nonnegative_integer, (), ()))
+        cells = dist.Normal(count * jnp.ones(incremental.shape), 1.0)
+        numpyro.sample("paid", cells.mask(known), obs=incremental)
+        return cells.sample(numpyro.prng_key())
+
+    model = slr.NumPyroModel(improper, gibbs={"count": lambda gibbs_sites: gibbs_sites["count"]})
+    for use in (slr.fit, slr.target):
+        with pytest.raises(slr.InputError, match="gives 'count' a prior that cannot be drawn from"):
+            use(squares((10,)), model)

@@ -230,7 +230,7 @@ def test_a_lone_line_with_negative_cells_is_shifted_and_says_so():
     triangles = slr.datasets.paper("negative_increments_9x9")
     result = slr.fit(triangles, slr.Tweedie(power=1.5), log_likelihood=True)
     assert result.status == ("ok",)
-    assert "a lone line, so fitted without a shock; shifted for negative cells at" in result.summary().note.item()
+    assert "a lone line, so fitted without a shock" in result.summary().note.item()
     assert result.summary().attention.item().startswith("shifted for negative cells at")
     assert result.posterior["shift"].min() > -np.nanmin(triangles.incremental)
     assert result.summary()["mean"].item() == pytest.approx(result.tables["moments"]["mean"].item(), rel=0.03)

@@ -25,7 +25,8 @@ def initial(key: PRNGKeyArray, data: Data) -> Values:
 def constrained(priors: Priors, state: Values, data: Data) -> tuple[Values, Float[Array, ""]]:
     """With the log Jacobian. The score of an effect that is held at zero stands in its place."""
     at, scores = fast.Parameters.at(state, data, priors), Effects(state["origin_scores"], state["development_scores"])
-    table, effects = fast.table(at, data, priors), fast.effects_at(scores, at, data, priors)
+    table = fast.table(at, data, priors)
+    effects = fast.effects_at(scores, table, data, priors)
     (logelr, alpha), (low, high), logits = fast.levels(effects, data), priors.steps, state["step_logits"]
     values = {
         "logelr": logelr,

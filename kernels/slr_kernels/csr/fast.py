@@ -73,9 +73,9 @@ def table(at: Parameters, data: Data, priors: Priors) -> TwoWay:
     return TwoWay(data.y - at.mean(_prior_means(data, priors)), _design(data), at.speed, at.variance, variances)
 
 
-def effects_at(scores: Effects, at: Parameters, data: Data, priors: Priors) -> Effects:
-    """The draw from that posterior which standard normal `scores` map to."""
-    means, (mu, alpha, beta) = _prior_means(data, priors), table(at, data, priors).effects(*scores)
+def effects_at(scores: Effects, posterior: TwoWay, data: Data, priors: Priors) -> Effects:
+    """The draw from that `table` which standard normal `scores` map to."""
+    means, (mu, alpha, beta) = _prior_means(data, priors), posterior.effects(*scores)
     return Effects(means.origin + mu + alpha, means.development + beta)
 
 

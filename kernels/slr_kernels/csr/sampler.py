@@ -65,7 +65,8 @@ class ConjugateSampler(ChainSampler[Data, None]):
     def draw(self, key: PRNGKeyArray, values: Values, data: Data) -> Draw:
         (effects_key, path_key), at = jax.random.split(key), Parameters.at(values, data, self.priors)
         scores = Effects(*jnp.split(normal(effects_key, (sum(data.y.shape),)), [len(data.y)]))
-        return _draw(path_key, at, fast.effects_at(scores, at, data, self.priors), data, self.cells)
+        effects = fast.effects_at(scores, fast.table(at, data, self.priors), data, self.priors)
+        return _draw(path_key, at, effects, data, self.cells)
 
 
 def filled_gaps(key: Key, values: Values, data: Data) -> Values:

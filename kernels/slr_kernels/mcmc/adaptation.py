@@ -54,10 +54,6 @@ class StepSize(NamedTuple):
         gain = jnp.where(adapting, 4 / (3 + self.updates * 0.5), 0)
         return StepSize(self.log_size + gain * (acceptance - target), self.updates + adapting)
 
-    def restarted(self) -> "StepSize":
-        """Search boldly again, as is needed after the metric has changed."""
-        return StepSize(self.log_size, jnp.zeros(()))
-
 
 class DualAveraging(NamedTuple):
     """The state of BlackJAX's search for one step size (Hoffman and Gelman, 2014), with its fields in its order."""

@@ -183,8 +183,12 @@ def flattened(values: Values, sites: Sequence[str]) -> Position:
 
 
 def unflattened(position: Position, like: Values, sites: Sequence[str]) -> Values:
-    parts = jax.lax.split(position, [math.prod(like[name].shape) for name in sites]) if sites else ()
-    return {name: part.reshape(like[name].shape) for name, part in zip(sites, parts, strict=True)}
+    return unpacked(position, [(name, like[name].shape) for name in sites])
+
+
+def unpacked(position: Position, shapes: Sequence[tuple[str, tuple[int, ...]]]) -> Values:
+    parts = jax.lax.split(position, [math.prod(shape) for _, shape in shapes]) if shapes else ()
+    return {name: part.reshape(shape) for (name, shape), part in zip(shapes, parts, strict=True)}
 
 
 def _kinetic_energy(momentum: Array, position: Array | None = None) -> Array:

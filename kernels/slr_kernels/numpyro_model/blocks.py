@@ -13,11 +13,11 @@ from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 from slr_kernels.mcmc.adaptation import Adapting, if_adapting
 from slr_kernels.mcmc.blocks import Block, HmcInfo, lane_by_lane
 from slr_kernels.mcmc.chunk import POOL_AXIS, Turn, Values, Variables
-from slr_kernels.mcmc.hmc import HmcTuning, flattened, transition
+from slr_kernels.mcmc.hmc import HmcTuning, flattened, transition, unpacked
 from slr_kernels.mcmc.tiling import LocalGlobal
 from slr_kernels.mcmc.transport import Regression, Transport, Visit
 from slr_kernels.numpyro_model.rewriting import with_fast_logs
-from slr_kernels.numpyro_model.target import Flat, Member, NumPyroTarget, PoolStart, Scalar, names, size, unpacked
+from slr_kernels.numpyro_model.target import Flat, Member, NumPyroTarget, PoolStart, Scalar, names, size
 from slr_kernels.numpyro_model.updates import Update
 
 UserTurn = Turn[Member, PoolStart]

@@ -6,12 +6,12 @@ import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
 from slr_kernels.mcmc.chunk import Values, Variables
-from slr_kernels.mcmc.hmc import Hmc
+from slr_kernels.mcmc.hmc import Hmc, unpacked
 from slr_kernels.mcmc.sweep import Blocks, Draw, Draws, Sampler, lanes_first
 from slr_kernels.mcmc.tiling import LocalGlobal
 from slr_kernels.numpyro_model.blocks import FAULT, TwoLevelHmc, UserGibbs, UserTurn, of_first
 from slr_kernels.numpyro_model.layout import PARAMETER
-from slr_kernels.numpyro_model.target import Member, NumPyroTarget, PoolStart, Scalar, names, scattered, unpacked
+from slr_kernels.numpyro_model.target import Member, NumPyroTarget, PoolStart, Scalar, names, scattered
 
 FAULTS = "faults"
 """In a draw: since the warm-up, whether each Gibbs site has left its support, and last whether the density was zero."""

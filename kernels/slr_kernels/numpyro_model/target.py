@@ -14,7 +14,7 @@ from slr_kernels.backend import keys
 from slr_kernels.backend.variates import uniform
 from slr_kernels.function import Arrays, Evaluation, Function, Shape
 from slr_kernels.mcmc.chunk import Values
-from slr_kernels.mcmc.hmc import flattened
+from slr_kernels.mcmc.hmc import flattened, unpacked
 from slr_kernels.mcmc.sweep import Draw
 from slr_kernels.numpyro_model.layout import PARAMETER
 from slr_kernels.numpyro_model.updates import Total, Update
@@ -127,14 +127,6 @@ def scattered(key: PRNGKeyArray, position: Array) -> Array:
 
 def size(shapes: Shapes) -> int:
     return sum(math.prod(shape) for _, shape in shapes)
-
-
-def unpacked(position: Array, shapes: Shapes) -> Arrays:
-    free, first = {}, 0
-    for name, shape in shapes:
-        free[name] = position[first : first + math.prod(shape)].reshape(shape)
-        first += math.prod(shape)
-    return free
 
 
 class Member(NamedTuple):

@@ -14,7 +14,7 @@ from slr_jax.engine.devices import double_precision
 from slr_jax.errors import InputError
 from slr_jax.models.numpyro_model.inputs import ARRAYS, Inputs, arguments, title
 from slr_jax.results.forecast import DRAWS, GRID
-from slr_kernels.function import Function
+from slr_kernels.function import Function, UndrawableError
 from slr_kernels.numpyro_model.layout import PARAMETER, Layout, layout
 
 Sources = frozenset[str]
@@ -55,6 +55,16 @@ def tracing(function: Callable[..., object]) -> Iterator[None]:
             f"{title(function)} joins arrays whose shapes do not fit ({str(error).rstrip('.')}). It is given one "
             "triangle, by (origin, development), so an array by origin needs [:, None]."
         ) from error
+
+
+@contextmanager
+def drawing_priors(
+    name: str, remedy: str = "An integer starts from its prior, so give it a proper one."
+) -> Iterator[None]:
+    try:
+        yield
+    except UndrawableError as error:
+        raise InputError(f"{name} gives {str(error)!r} a prior that cannot be drawn from. {remedy}") from None
 
 
 def inspected(function: Callable[..., Array], given: Inputs, grid: tuple[int, ...], pool: str | None) -> Structure:

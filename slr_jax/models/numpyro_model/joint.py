@@ -16,10 +16,10 @@ from slr_jax.data.triangles.container import Triangles
 from slr_jax.errors import InputError
 from slr_jax.models.joint import Cells, JointDistribution, Named, Scalar, Squares, Trace
 from slr_jax.models.numpyro_model.inputs import LOSSES, Inputs
-from slr_jax.models.numpyro_model.inspection import Structure, named
+from slr_jax.models.numpyro_model.inspection import Structure, drawing_priors, named
 from slr_jax.models.shared.pools import pool_numbers
 from slr_jax.models.statement import Statement
-from slr_kernels.function import Arrays, UndrawableError, drawn
+from slr_kernels.function import Arrays, drawn
 
 STARTS_TRIED = 16
 
@@ -78,12 +78,8 @@ class FunctionJoint(JointDistribution):
                     f"{title} has the factor {name!r} in its prior, which cannot be drawn from. "
                     f"Write it as a distribution, {remedy}"
                 )
-        try:
+        with drawing_priors(title, f"Give it a proper one, {remedy}"):
             values = self._statement.forwards({}, key).values
-        except UndrawableError as error:
-            raise InputError(
-                f"{title} gives {str(error)!r} a prior that cannot be drawn from. Give it a proper one, {remedy}"
-            ) from None
         return {name: values[name] for name in self.dimensions}
 
     def replicate(self, key: PRNGKeyArray, parameters: Named) -> Squares:
@@ -141,4 +137,5 @@ class FunctionJoint(JointDistribution):
             self._layout.function.substituted(value, arrays)
             return state
 
-        return self._statement.by_level(self._statement.each(one, {}, key))
+        with drawing_priors(self._structure.title):
+            return self._statement.by_level(self._statement.each(one, {}, key))

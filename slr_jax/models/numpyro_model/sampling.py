@@ -17,6 +17,7 @@ from slr_jax.engine.run import Run
 from slr_jax.engine.sampling import Samples, sample_pools
 from slr_jax.errors import InputError
 from slr_jax.models.numpyro_model.inputs import title
+from slr_jax.models.numpyro_model.inspection import drawing_priors
 from slr_jax.models.shared.pools import Pooling, pools_of
 from slr_kernels.function import Arrays
 from slr_kernels.mcmc.tiling import LocalGlobal
@@ -41,7 +42,8 @@ class Started(NamedTuple):
 
 def started(target: NumPyroTarget, arrays: Arrays, triangles: Triangles, pool: Pooling, run: Run) -> Started:
     """Each pool takes the first of the tries at which most of its triangles are sound."""
-    tried, finite = each(Starts(target), arrays, triangles.labels, run, stream="start")
+    with drawing_priors(title(target.function.function)):
+        tried, finite = each(Starts(target), arrays, triangles.labels, run, stream="start")
     flags, best = np.array(list(finite.values())), np.zeros(len(triangles), int)
     for rows in pools_of(triangles, pool).values():
         best[rows] = np.argmax(flags[:, rows].all(axis=0).sum(axis=0) + flags[:, rows].mean(axis=(0, 1)) / 2)

@@ -1,6 +1,6 @@
 """The model's joint distribution, given the pilot, exposures and restated case reserves that a fit works out first."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple, cast
 
 import jax
@@ -16,7 +16,7 @@ from slr_jax.engine.batches import Batch
 from slr_jax.engine.run import Run
 from slr_jax.engine.sampling import sample_pools
 from slr_jax.errors import InputError
-from slr_jax.models.joint import Cells, JointDistribution, Named, Squares, Trace
+from slr_jax.models.joint import Cells, JointDistribution, Named, Scalar, Squares, Trace
 from slr_jax.models.paid_reported.constants import Constants
 from slr_jax.models.paid_reported.forecasting import PLAN, UNDEVELOPED, alike, batch_of, prepared, wanted_of
 from slr_jax.models.paid_reported.lumpiness import factor_moments
@@ -90,6 +90,12 @@ class PaidReportedJoint(JointDistribution):
     def trace(self, state: Named, key: PRNGKeyArray) -> Trace:
         found = self._function.evaluate(state, {}, {})
         return Trace(found.terms, self._reported(found.values), self._future(key, found.values))
+
+    def parameters(self, state: Named) -> Named:
+        return self._reported(self._function.evaluate(state, {}, {}).values)
+
+    def _terms(self, state: Named) -> Mapping[str, Scalar]:
+        return self._function.evaluate(state, {}, {}).terms
 
     def arguments(self) -> dict[str, object]:
         if len(self._groups) > 1:

@@ -9,7 +9,6 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from slr_kernels.backend.keys import Key
-from slr_kernels.backend.platform import mapped
 from slr_kernels.dependent_gamma.data import (
     LOG_SITES,
     Cells,
@@ -24,7 +23,7 @@ from slr_kernels.dependent_gamma.fast import reparameterised
 from slr_kernels.dependent_gamma.fast.density import cell_shape
 from slr_kernels.dependent_gamma.fast.reparameterised import Geometry, MassRoot, Trajectory
 from slr_kernels.mcmc.adaptation import DualAveraging, Window, if_adapting
-from slr_kernels.mcmc.blocks import Block, HmcInfo
+from slr_kernels.mcmc.blocks import Block, HmcInfo, lane_by_lane
 from slr_kernels.mcmc.chunk import Turn, Values, Variables
 from slr_kernels.mcmc.tiling import LocalGlobal
 
@@ -63,14 +62,11 @@ class Tuning(NamedTuple):
         return self._replace(step=step, window=window, summed_shape=self.summed_shape + shape)
 
     def retuned(self, observed: Observed, grid: Grid) -> "Tuning":
-        def mass_root_of(lane: tuple[Window, Float[Array, "parameter parameter"]]) -> Array:
-            window, previous = lane
+        def mass_root_of(window: Window, previous: Float[Array, "parameter parameter"]) -> Array:
             return window.mass_root(previous, jnp.linalg.inv(previous))
 
-        lanes = jax.tree.map(
-            lambda array: jnp.moveaxis(array, -1, 0).astype(float), (self.window, self.geometry.mass_root)
-        )
-        mass_root, sweeps = jnp.moveaxis(mapped(mass_root_of, lanes), 0, -1).astype(jnp.float32), self.window.length
+        given = jax.tree.map(lambda array: array.astype(float), (self.window, self.geometry.mass_root))
+        mass_root, sweeps = lane_by_lane(mass_root_of)(*given).astype(jnp.float32), self.window.length
         geometry = jax.tree.map(
             lambda reshaped, kept: jnp.where(sweeps <= LONGEST_RESHAPING_WINDOW, reshaped, kept),
             _geometry(self.summed_shape / sweeps, mass_root, observed, grid),
