@@ -17,6 +17,7 @@ from .models.clark import Clark as Clark
 from .models.csr import Csr as Csr
 from .models.dependent_gamma import DependentGamma as DependentGamma
 from .models.dirichlet import Dirichlet as Dirichlet
+from .models.edited import edit as edit
 from .models.fitting import fit as fit
 from .models.glm import Glm as Glm
 from .models.lognormal import LogNormal as LogNormal

@@ -7,9 +7,15 @@ from jaxtyping import Array, ArrayLike, PRNGKeyArray
 from numpyro import distributions
 
 from slr_kernels.backend import variates
+from slr_kernels.editing.replaceable import EFFECT
 
 _LEAST_VARIATE = 1e-200
 """The logarithm of one that underflowed would have no gradient."""
+
+
+def cell_effect(shape: tuple[int, ...]) -> Array:
+    """The logarithm of a factor on each cell. It is zero, unless `slr.edit` sets it."""
+    return numpyro.deterministic(EFFECT, jnp.zeros(shape))
 
 
 def effects(name: str, mean: ArrayLike, sd: ArrayLike, free: Array) -> Array:

@@ -1,7 +1,7 @@
 """A model's NumPyro function at given values. Its density, predictions and simulations all come from here."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import count
 from typing import NamedTuple
 
@@ -62,31 +62,42 @@ class Function:
             jacobians[name] = jnp.sum(transform.log_abs_det_jacobian(free[name], constrained))
             return constrained
 
-        terms, sites, increments = self.substituted(value, arrays, key)
+        terms, sites, increments = self.substituted(value, arrays, key, given)
         return Evaluation({name: term + jacobians.get(name, 0) for name, term in terms.items()}, sites, increments)
 
     def forwards(
         self, given: Mapping[str, Array], arrays: Arguments, key_of: Callable[[str], PRNGKeyArray], key: PRNGKeyArray
     ) -> Evaluation:
-        """With the sites that are not `given` drawn from their priors. A deterministic site may be given too."""
+        """With the sites that are not `given` drawn from their priors."""
         places = count()
 
         def value(site: Message) -> Array:
             name = site["name"]
-            # The outer handler would otherwise draw over a given value.
             return given[name] if name in given else drawn(site, jax.random.fold_in(key_of(name), next(places)))
 
-        return replace(self, function=handlers.substitute(self.function, dict(given))).substituted(value, arrays, key)
+        return self.substituted(value, arrays, key, given)
 
     def substituted(
-        self, value: Callable[[Message], Array], arrays: Arguments, key: PRNGKeyArray | None = None
+        self,
+        value: Callable[[Message], Array],
+        arrays: Arguments,
+        key: PRNGKeyArray | None = None,
+        given: Mapping[str, Array] | None = None,
     ) -> Evaluation:
-        """With each parameter set to the `value` of its site. The compiler drops whatever is not then used."""
+        """With each parameter set to the `value` of its site, and any deterministic site that is `given` set too.
+
+        The compiler drops whatever is not then used.
+        """
         results = []
+
+        def substitute(site: Message) -> Array | None:
+            if site["type"] == "deterministic":
+                return (given or {}).get(site["name"])
+            return value(site) if is_latent(site) else None
 
         def model() -> None:
             seeded = handlers.seed(self.function, key_for(keys.key(0) if key is None else key, self.stock_keys))
-            fixed = handlers.substitute(seeded, substitute_fn=lambda site: value(site) if is_latent(site) else None)
+            fixed = handlers.substitute(seeded, substitute_fn=substitute)
             results.append(fixed(**{name: arrays[name] for name in self.arguments}))
 
         terms, sites = compute_log_probs(model, (), {}, {})

@@ -13,7 +13,7 @@ from slr_jax.data.triangles.arrays import Rows
 from slr_jax.engine import lanes
 from slr_jax.engine.advancing import Programs, programs
 from slr_jax.engine.devices import on_cpu, on_first_device
-from slr_jax.engine.layouts import Layout
+from slr_jax.engine.layouts import NARROWEST, Layout
 from slr_jax.engine.progress import COMPILING
 from slr_jax.engine.run import Run
 from slr_jax.garbage import return_freed_memory
@@ -67,6 +67,11 @@ class Batch(NamedTuple):
         # At low optimisation there are no vectors, so even four lanes are best shared between two cores.
         half = lanes.bucket(max(len(self.labels.local) * run.chains // 2, *map(len, self.layout.pools)))
         return self._replace(low_optimisation=True).no_wider_than(half)
+
+    def in_even_halves(self) -> "Batch":
+        """For a program that no other batch will share. Two cores then take half a small job each, with no padding."""
+        lanes_of_half = len(self.labels.local) * -(-self.layout.chains // 2)
+        return self.no_wider_than(max(lanes_of_half, NARROWEST)) if on_cpu() else self
 
     def no_wider_than(self, width: int) -> "Batch":
         return self if self.layout.width <= width else self._replace(layout=self.layout.at_width(width))

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial, update_wrapper
 from typing import TYPE_CHECKING, ClassVar, Self
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from slr_jax.data.triangles.container import Triangles
@@ -140,4 +141,14 @@ def _explained(model: type[Model], error: ValidationError) -> str:
 
 def options_of(model: Model) -> dict[str, object]:
     """As JSON holds them. Of a function, only the name is kept."""
-    return model.model_dump(mode="json", fallback=lambda value: getattr(value, "__name__", str(value)))
+    return model.model_dump(mode="json", fallback=option_text)
+
+
+def option_text(value: object) -> str:
+    """A function's name, or a NumPyro distribution with its parameters."""
+    if hasattr(value, "log_prob") and hasattr(value, "arg_constraints"):
+        parts = [getattr(value, name, None) for name in ("base_dist", *value.arg_constraints)]
+        return f"{type(value).__name__}({','.join(option_text(part) for part in parts if part is not None)})"
+    if hasattr(value, "shape") and hasattr(value, "dtype"):
+        return ",".join(f"{number:g}" for number in np.ravel(value))  # type: ignore[call-overload]
+    return f"{value:g}" if isinstance(value, float) else getattr(value, "__name__", str(value))

@@ -9,6 +9,7 @@ MODEL_NAMES = (
 """Those that a name alone stands for. Each lives in the module of that name."""
 BLEND = "blend"
 DEFAULT_MODEL = "auto"
+EDITABLE_MODELS = ("csr", "dependent-gamma", "dirichlet", "lognormal", "tweedie")
 QUICK_BENCH_MODELS = (DEFAULT_MODEL, "mack")
 EXPECTED_LOSS_MODELS = ("bornhuetter-ferguson", "cape-cod")
 SELECTING_MODELS = ("mack", "odp-bootstrap", *EXPECTED_LOSS_MODELS)

@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, PRNGKeyArray
+from jaxtyping import Array, Float, PRNGKeyArray
 
 from slr_jax.data.triangles.arrays import Mask, Rows
 from slr_jax.data.triangles.container import Triangles
@@ -16,6 +16,7 @@ from slr_jax.errors import InputError
 from slr_jax.models.joint import JointDistribution, Named, Scalar, Squares, Trace
 from slr_jax.models.shared.pools import pool_numbers
 from slr_kernels.backend.platform import Result, Tree
+from slr_kernels.editing.replaceable import EFFECT
 from slr_kernels.function import Arguments, Evaluation, Function, base_distribution, beyond_bounds, is_latent
 from slr_kernels.mcmc.chunk import Values
 
@@ -26,6 +27,8 @@ class Statements(Protocol):
     def at(self, given: Named, key: PRNGKeyArray) -> Trace: ...
 
     def forwards(self, given: Named, key: PRNGKeyArray) -> Trace: ...
+
+    def observed_terms(self, given: Named, key: PRNGKeyArray) -> Float[Array, " triangle"]: ...
 
     def arguments(self) -> dict[str, object]: ...
 
@@ -78,6 +81,16 @@ class Statement:
 
         _, values, incremental = self.each(one, given, key)
         return Trace({}, self.by_level(values), incremental)
+
+    def observed_terms(self, given: Named, key: PRNGKeyArray) -> Float[Array, " unit"]:
+        """The log density of what each call observes, with the other sites drawn from their priors."""
+
+        def one(values: Named, arrays: Arguments, key: PRNGKeyArray, pool_key: PRNGKeyArray) -> Array:
+            found = self._function.forwards(values, arrays, lambda name: pool_key if name in self.shared else key, key)
+            observed = (term for name, term in found.terms.items() if found.sites[name]["is_observed"])
+            return sum(observed, jnp.zeros(()))
+
+        return self.each(one, given, key)
 
     def arguments(self) -> dict[str, object]:
         if len(self._pool_of) > 1:
@@ -179,20 +192,27 @@ class StatedJoint(JointDistribution):
     def predict(self, key: PRNGKeyArray, state: Named) -> Array:
         return self._predict(key, state)
 
-    def prior(self, key: PRNGKeyArray) -> Named:
+    def prior(self, key: PRNGKeyArray, given: Named | None = None) -> Named:
         if self.no_prior:
             raise InputError(self.no_prior)
-        return self._reported(self.statement.forwards({}, key).values)
+        return self._reported(self.statement.forwards(given or {}, key).values)
 
     def replicate(self, key: PRNGKeyArray, parameters: Named) -> Squares:
-        given = {name: jnp.where(self.present.get(name, True), parameters[name], 1) for name in self.dimensions}
-        incremental = self.statement.forwards(given, key).incremental
+        incremental = self.statement.forwards(self._given(parameters), key).incremental
         # One cell left as NaN would be read as a cell that pays nothing.
         unsound = jnp.isnan(incremental).any(axis=(1, 2), where=self.modelled, keepdims=True)
         return Squares(jnp.where(self.modelled & ~unsound, incremental, jnp.nan))
 
     def arguments(self) -> dict[str, object]:
         return self.statement.arguments()
+
+    def log_likelihood(self, key: PRNGKeyArray, parameters: Named) -> Array:
+        return self.statement.observed_terms(self._given(parameters), key)
+
+    def _given(self, parameters: Named) -> Named:
+        """An edit's effect may be among the parameters."""
+        names = (*self.dimensions, *[EFFECT] * (EFFECT in parameters))
+        return {name: jnp.where(self.present.get(name, True), parameters[name], 1) for name in names}
 
     def _terms(self, state: Named) -> Mapping[str, Scalar]:
         return self._density(state)

@@ -8,7 +8,7 @@ from numpyro.distributions import Normal
 from slr_kernels.csr.data import MEYERS, Priors, counted, last
 from slr_kernels.csr.distributions import TiltedUniform
 from slr_kernels.csr.prediction import future_cumulatives, increments
-from slr_kernels.distributions import effects
+from slr_kernels.distributions import cell_effect, effects
 
 
 def changing_settlement_rate(
@@ -38,7 +38,7 @@ def changing_settlement_rate(
     a = counted(reached) * numpyro.sample("a", TiltedUniform(*priors.steps, tilt, counted(reached)))
     sigma = numpyro.deterministic("sigma", jnp.sqrt(jnp.cumsum(a[::-1])[::-1]))
 
-    mean = logelr + alpha[:, None] + jnp.outer(jnp.exp(years * jnp.log1p(-gamma)), beta)
+    mean = logelr + alpha[:, None] + jnp.outer(jnp.exp(years * jnp.log1p(-gamma)), beta) + cell_effect(gap.shape)
     y = numpyro.sample("cells", Normal(mean, sigma).mask((reached > 0) & ~gap), obs=y)
 
     past = premium[:, None] * jnp.exp(y)

@@ -1,7 +1,7 @@
 """The sampler's arrays. Cells are packed, and the last axis holds the lanes of one tile."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -11,6 +11,9 @@ from numpy.typing import NDArray
 from slr_kernels.backend.packing import Packing
 from slr_kernels.backend.platform import stored
 from slr_kernels.mcmc.chunk import Values
+
+if TYPE_CHECKING:
+    from slr_kernels.numpyro_model.target import Member
 
 Cells = Float[Array, "cell lane"]
 CellMask = Bool[Array, "cell lane"]
@@ -22,6 +25,8 @@ Hyper = Float[Array, "2 parameter pool"]
 PerTriangle = Float[Array, " lane"]
 
 LOG_SITES = ("log_alpha", "log_beta", "log_gamma")
+OFFSET = "offset"
+"""In an edited model, the site that holds what its effect adds to the ln X of each known cell."""
 # Parameters that belong to no triangle follow this shape and rate, apart from everything else.
 IDLE_PRIOR = 4.0
 
@@ -32,6 +37,12 @@ class Lags:
 
     order: int = 1
     season: int = 1
+    counted: bool = True
+    """False in the independent model, which has not even the lag of 0. Its γ reach no cell, and it has no counts."""
+
+    @classmethod
+    def of(cls, order: int | None, season: int) -> "Lags":
+        return cls(order or 0, season, order is not None)
 
     @property
     def distances(self) -> range:
@@ -42,14 +53,17 @@ class Lags:
         """The value so many developments before each, and zero before the first. A negative distance looks ahead."""
         return Packing.of(np.ones((1, len(values)), bool)).earlier(values, distance)
 
+    def at_lag_zero(self, values: Array) -> Array:
+        return values if self.counted else jnp.zeros_like(values)
+
     def trailing_sum(self, values: Array) -> Array:
         values = stored(values)
-        return sum((self.earlier(values, distance) for distance in self.distances), values)
+        return sum((self.earlier(values, distance) for distance in self.distances), self.at_lag_zero(values))
 
     def leading_sum(self, values: Array) -> Array:
         """The sum over the developments that each one reaches."""
         values = stored(values)
-        return sum((self.earlier(values, -distance) for distance in self.distances), values)
+        return sum((self.earlier(values, -distance) for distance in self.distances), self.at_lag_zero(values))
 
     def colours(self, developments: int) -> NDArray[np.int64]:
         """Developments of one colour reach no development in common, so they can be updated together."""
@@ -65,11 +79,15 @@ class Grid:
 
     def trailing_sum(self, values: Cells) -> Cells:
         values = stored(values)
-        return sum((self.cells.earlier(values, distance) for distance in self.lags.distances), values)
+        return sum(
+            (self.cells.earlier(values, distance) for distance in self.lags.distances), self.lags.at_lag_zero(values)
+        )
 
     def leading_sum(self, values: Cells) -> Cells:
         values = stored(values)
-        return sum((self.cells.earlier(values, -distance) for distance in self.lags.distances), values)
+        return sum(
+            (self.cells.earlier(values, -distance) for distance in self.lags.distances), self.lags.at_lag_zero(values)
+        )
 
 
 class Observed(NamedTuple):
@@ -153,6 +171,8 @@ class Outlook(NamedTuple):
 class Triangle(NamedTuple):
     observed: Observed
     outlook: Outlook
+    member: "Member | None" = None
+    """What an edit's own sites need."""
 
 
 @dataclass(frozen=True)
@@ -162,9 +182,22 @@ class Structure:
     grid: Grid
     censoring: bool = True
     """False promises that no cell is censored, and saves that work."""
+    replaced: tuple[str, ...] = ()
+    """Those of α, β and γ to which an edit gives a prior of its own. Their prior here is flat in the logarithm."""
 
     def unpacked(self, values: Values, triangle: Triangle) -> tuple[State, Prior, Observed, Grid]:
-        """The arguments of a conditional."""
+        """The arguments of a conditional. The cells are divided by the factor of any effect."""
         observed = triangle.observed
         observed = observed if self.censoring else observed._replace(censored=jnp.zeros_like(observed.censored))
-        return State.of(values), Prior.of(values["hyper"], observed), observed, self.grid
+        observed = observed._replace(log_x=observed.log_x - values[OFFSET]) if OFFSET in values else observed
+        prior = Prior.of(values["hyper"], observed)
+        prior = Prior(*map(self.where_pooled, prior))
+        return State.of(values), prior, observed, self.grid
+
+    def where_pooled(self, rows: Array) -> Array:
+        """These (..., parameter, lane) values, with zero or false in the rows that are `replaced`."""
+        if not self.replaced:
+            return rows
+        sizes = self.grid.cells.origins, self.grid.cells.developments, self.grid.cells.developments
+        pooled = np.repeat([name not in self.replaced for name in Parameters._fields], sizes)
+        return jnp.where(pooled[:, None], rows, jnp.zeros_like(rows))

@@ -66,6 +66,8 @@ def update_columns(structure: Structure, key: Key, values: Values, triangle: Tri
     """Three steps for β, and two for each colour of γ."""
     state, prior, observed, grid = structure.unpacked(values, triangle)
     turns = column_turns(grid.lags, grid.cells.developments)
+    # A new prior may tie the columns together, so HMC alone moves them.
+    turns &= np.array([name not in structure.replaced for name in ("beta", "gamma")])[:, None, None]
     conditional = conditionals.column_conditionals(ColumnSums.of(state, observed, grid), prior, grid.lags)
     beta, gamma = _walk(
         key, jnp.stack(state.logs[1:]), conditional, (0.3, 12.0), np.concatenate([turns, turns, turns[:1]])

@@ -11,7 +11,7 @@ from numpyro.distributions import Exponential
 
 from slr_kernels.dependent_gamma.data import IDLE_PRIOR, Lags, Parameters
 from slr_kernels.dependent_gamma.prediction import column_means, derived
-from slr_kernels.distributions import Gamma, Poisson
+from slr_kernels.distributions import Gamma, Poisson, cell_effect
 
 Square = Float[Array, "origin dev"]
 Mask = Bool[Array, "origin dev"]
@@ -28,7 +28,7 @@ def dependent_gamma(
     weight: Float[Array, " origin"],
     unit: Float[Array, " origin"],
     hyperpriors: Mapping[str, Hyperprior],
-    order: int = 1,
+    order: int | None = 1,
     season: int = 1,
     power: float = 1.0,
 ) -> Square:
@@ -37,18 +37,21 @@ def dependent_gamma(
         Z_ij ~ Po(α_i γ_j)        X_ij | Z ~ Ga(α_i + Σ_l Z_i,j−l, β_j + Σ_l γ_j−l)
 
     Each α_i / weight_i, β_j and γ_j is gamma across a pool of triangles. A `censored` cell is known only to lie below
-    its x. Returns a draw of every increment, given the counts of the past.
+    its x. With no order, every γ is zero. Returns a draw of every increment, given the counts of the past.
     """
     has_origin, has_development = (past | future).any(axis=1), (past | future).any(axis=0)
     alpha = _exchangeable("alpha", hyperpriors["alpha"], has_origin, weight)
     beta = _exchangeable("beta", hyperpriors["beta"], has_development)
-    gamma = _exchangeable("gamma", hyperpriors["gamma"], has_development)
+    if order is None:
+        gamma, z = numpyro.deterministic("gamma", jnp.zeros_like(beta)), jnp.zeros(x.shape)
+    else:
+        gamma = _exchangeable("gamma", hyperpriors["gamma"], has_development)
+        # A count outside the past is a spare Po(1).
+        z = past * numpyro.sample("z", Poisson(jnp.where(past, jnp.outer(alpha, gamma), 1)))
 
-    lags, developments = Lags(order, season), np.arange(len(beta))
+    lags, developments = Lags.of(order, season), np.arange(len(beta))
     over_lags = np.isin(developments - developments[:, None], [0, *lags.distances])
-    # A count outside the past is a spare Po(1).
-    z = past * numpyro.sample("z", Poisson(jnp.where(past, jnp.outer(alpha, gamma), 1)))
-    shape, rate = alpha[:, None] + z @ over_lags, beta + gamma @ over_lags
+    shape, rate = alpha[:, None] + z @ over_lags, (beta + gamma @ over_lags) * jnp.exp(-power * cell_effect(x.shape))
     numpyro.sample("cells", Gamma(shape, rate).mask(known & ~censored), obs=x)
     _observe_below(x, shape, rate, censored)
 

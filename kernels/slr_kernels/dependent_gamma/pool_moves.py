@@ -128,7 +128,7 @@ class Rescaling(Block[Triangle, Hyperprior, None, StepSize]):
         def tried(_: Key, values: Values, triangle: Triangle, shift: Shift) -> tuple[Array, Array]:
             conditional, observed = alpha_conditional(*self.structure.unpacked(values, triangle)), triangle.observed
             shift = Shift(*(rows[:origins] for rows in shift)).weighted(observed.log_weight[:origins])
-            return shift.tried(values["log_alpha"], observed.active[:origins], conditional)
+            return shift.tried(values["log_alpha"], self.structure.where_pooled(observed.active)[:origins], conditional)
 
         new, gains = turn.each_tile(tried, variables, shift)
         accepted = accepts_if_finite(key, tiling.total(gains) + hyper_gain[:origins])
@@ -151,7 +151,8 @@ class Rescaling(Block[Triangle, Hyperprior, None, StepSize]):
             return ColumnSums.of(state, observed, grid), prior
 
         sums, prior = turn.each_tile(evidence, variables)
-        shift, active, hyper_gain = jax.tree.map(of_columns, (shift, turn.chunk.data.local.observed.active, hyper_gain))
+        active = self.structure.where_pooled(turn.chunk.data.local.observed.active)
+        shift, active, hyper_gain = jax.tree.map(of_columns, (shift, active, hyper_gain))
 
         def take_turn(number: Array | int, carry: tuple[Array, Array]) -> tuple[Array, Array]:
             def tried(tile: tuple[Array, Array, Shift, ColumnSums, Prior]) -> tuple[Array, Array]:

@@ -29,16 +29,20 @@ class DependentGammaSampler(Sampler[Triangle, Hyperprior]):
 
     @property
     def blocks(self) -> Blocks[Triangle, Hyperprior]:
-        structure = self.structure
+        structure, walks_alpha = self.structure, "alpha" not in self.structure.replaced
         return [
-            ReparameterisedHmc(structure, self.steps),
-            Gibbs(("z",), partial(gibbs.update_counts, structure), vectorised=True),
+            self.trajectory,
+            *[Gibbs(("z",), partial(gibbs.update_counts, structure), vectorised=True)] * structure.grid.lags.counted,
             *[Gibbs(("depth",), partial(gibbs.update_depths, structure), vectorised=True)] * structure.censoring,
-            Gibbs(("log_alpha",), partial(gibbs.update_alpha, structure), vectorised=True),
+            *[Gibbs(("log_alpha",), partial(gibbs.update_alpha, structure), vectorised=True)] * walks_alpha,
             Gibbs(("log_beta", "log_gamma"), partial(gibbs.update_columns, structure), vectorised=True),
             Rescaling(structure),
             PoolGibbs(("hyper",), gibbs.pool_terms, gibbs.update_hyperparameters, vectorised=True),
         ]
+
+    @property
+    def trajectory(self) -> ReparameterisedHmc:
+        return ReparameterisedHmc(self.structure, self.steps)
 
     def starting_values(self, turn: Turn[Triangle, Hyperprior]) -> Variables:
         def of_tile(key: Key, values: Values, triangle: Triangle) -> tuple[Values, jax.Array]:
@@ -56,7 +60,7 @@ class DependentGammaSampler(Sampler[Triangle, Hyperprior]):
         grid, lags, future = self.structure.grid, self.structure.grid.lags, self.future
 
         def of_tile(key: Key, values: Values, triangle: Triangle) -> Draw:
-            state, (observed, outlook) = State.of(values), triangle
+            state, (observed, outlook, _) = State.of(values), triangle
             alpha, beta, gamma = parameters = state.logs.exp()
             means = jnp.where(
                 Parameters.of(observed.active, len(beta)).beta, prediction.column_means(parameters, lags), 0
@@ -64,7 +68,7 @@ class DependentGammaSampler(Sampler[Triangle, Hyperprior]):
             variances = (1 + 2 * lags.trailing_sum(gamma)) / column_rate(beta, gamma, lags) ** 2
             exposure = future.development_sums(outlook.future * future.of_origins(alpha))
             draw = {
-                **parameters._asdict(),
+                **parameters._replace(gamma=lags.at_lag_zero(gamma))._asdict(),
                 **prediction.derived(parameters, means, lags),
                 "future": prediction.predict(key, parameters, state.z, outlook, grid, replace(grid, cells=future)),
                 "monitored": jnp.where(exposure > 0, exposure * jnp.stack([means, variances]), 0).sum(axis=1),

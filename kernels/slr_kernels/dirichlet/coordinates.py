@@ -12,7 +12,11 @@ SITES = ("log_a", "log_slack", "cap_level", "phi_score")
 
 
 def initial(posterior: Posterior, key: PRNGKeyArray, data: Data) -> Values:
-    log_a, (log_slack, level), scores = jnp.split(posterior.initial(key, data), [len(data.start), len(data.start) + 2])
+    return by_site(posterior.initial(key, data), data)
+
+
+def by_site(position: Float[Array, " dim"], data: Data) -> Values:
+    log_a, (log_slack, level), scores = jnp.split(position, [len(data.start), len(data.start) + 2])
     return dict(zip(SITES, (log_a, log_slack, level, scores), strict=True))
 
 

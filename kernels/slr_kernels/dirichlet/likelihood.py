@@ -51,19 +51,36 @@ def total(cells: Bool[Array, "row dev"], a: Float[Array, " dev"]) -> Float[Array
     return cells.astype(float) @ a
 
 
-def summarise(blocks: Blocks, ratios: Float[Array, "origin dev"], pattern: Array | None = None) -> Evidence:
+def summarise(
+    blocks: Blocks,
+    ratios: Float[Array, "origin dev"],
+    pattern: Array | None = None,
+    effect: Array | float | None = None,
+) -> Evidence:
     """The evidence of these loss ratios. How a block's amount is spread over its cells does not matter.
 
     Any positive `pattern` gives the same likelihood. In float32 it must be near the true one to give it accurately.
+    With an `effect`, the cells are first divided by its exponential.
     """
     ratios = jnp.where(blocks.known, ratios, 0)
-    paid = jnp.where(blocks.known.any(axis=1), ratios.sum(axis=1), 1)
+    nil = blocks.alone & (ratios / _paid(blocks, ratios)[:, None] < blocks.threshold)
+    if effect is not None:
+        # The Jacobian of the division cancels its change to the constant.
+        return _evidence(blocks, ratios * jnp.exp(-effect), nil, pattern)._replace(
+            constant=_evidence(blocks, ratios, nil, pattern).constant
+        )
+    return _evidence(blocks, ratios, nil, pattern)
+
+
+def _evidence(
+    blocks: Blocks, ratios: Float[Array, "origin dev"], nil: Bool[Array, "origin dev"], pattern: Array | None
+) -> Evidence:
+    paid = _paid(blocks, ratios)
     shares = ratios / paid[:, None]
-    nil = blocks.alone & (shares < blocks.threshold)
     # Nil cells are given their threshold out of the origin's total. Shares that summed to more than 1 would reward
     # ever larger shapes.
     shares = jnp.where(nil, blocks.threshold, shares * (1 - blocks.threshold * nil.sum(axis=1, keepdims=True)))
-    log_alone = jnp.where(blocks.alone, jnp.log(shares), 0)
+    log_alone = jnp.log(jnp.where(blocks.alone, shares, 1))
     present = blocks.merged.any(axis=1)
     merged_shares = jnp.where(blocks.merged, shares[blocks.merged_origin], 0).sum(axis=1)
     log_merged = jnp.where(present, jnp.log(jnp.maximum(merged_shares, blocks.threshold)), 0)
@@ -126,6 +143,10 @@ def log_likelihood(
 
     cells = a * evidence.log_shares - evidence.nil * log_a
     return evidence.constant + summed(cells, 0) + summed(paying * (log_scale - log_odds), 0) - remainders - deviances
+
+
+def _paid(blocks: Blocks, ratios: Float[Array, "origin dev"]) -> Float[Array, " origin"]:
+    return jnp.where(blocks.known.any(axis=1), ratios.sum(axis=1), 1)
 
 
 def _block_sums(a: Float[Array, " dev"], blocks: Blocks) -> tuple[Float[Array, " block"], Float[Array, " origin"]]:

@@ -10,6 +10,7 @@ from slr_kernels.dirichlet.data import Hyperparameters, band_middle
 from slr_kernels.dirichlet.distributions import ScaledDirichlet, log_random_walk
 from slr_kernels.dirichlet.likelihood import Blocks, total
 from slr_kernels.dirichlet.prediction import Book, Parameters, draw_future, with_borrowed_scales
+from slr_kernels.distributions import cell_effect
 
 
 def dirichlet(
@@ -33,7 +34,8 @@ def dirichlet(
     An origin with a band instead has its expected unpaid loss ratio uniform within a share `width` of `unpaid`. With
     `ratios` None, the past is drawn too. Returns increments.
     """
-    n = book.future.shape[1]
+    n, effect = book.future.shape[1], cell_effect(book.future.shape)
+    book = book if ratios is None else book.without(effect, ratios)
     walk = log_random_walk((hyper.first_mean, hyper.first_sd), (-hyper.decay / n, hyper.step_sd), n)
     a = numpyro.sample("a", Exponential(1 / hyper.flat_mean).expand([n]) if flat else walk)
     slack = numpyro.sample("slack", LogNormal(hyper.slack_mean, hyper.slack_sd))
@@ -48,9 +50,9 @@ def dirichlet(
     free_phi = numpyro.sample("free_phi", Uniform(low, high))
     phi = numpyro.deterministic("phi", with_borrowed_scales(Parameters(a, b, free_phi), has_scale, book).phi)
 
-    cells = numpyro.sample("cells", ScaledDirichlet(a, b, phi, blocks), obs=ratios)
+    cells = numpyro.sample("cells", ScaledDirichlet(a, b, phi, blocks, effect), obs=ratios)
     if ratios is None:
         return book.premium[:, None] * cells
     origins, developments = (tuple(places.ravel()) for places in np.indices(cells.shape))
     future = draw_future(numpyro.prng_key(), Parameters(a, b, phi), blocks.known, book, (origins, developments))
-    return jnp.where(book.future, future.reshape(cells.shape), book.premium[:, None] * cells)
+    return jnp.where(book.future, future.reshape(cells.shape) * jnp.exp(effect), book.premium[:, None] * cells)

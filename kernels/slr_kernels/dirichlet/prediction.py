@@ -28,6 +28,10 @@ class Book(NamedTuple):
     """s_i, which is 0 for an origin with no known cell."""
     future: Bool[Array, "origin dev"]
 
+    def without(self, effect: Float[Array, "origin dev"], ratios: Float[Array, "origin dev"]) -> "Book":
+        """With s_i the sum of these known `ratios`, each divided by the factor that an edit puts on it."""
+        return self._replace(paid=self.paid + jnp.sum(ratios * jnp.expm1(-effect), axis=1))
+
 
 def with_borrowed_scales(parameters: Parameters, has_scale: Bool[Array, " origin"], book: Book) -> Parameters:
     """Give the origins that have no scale of their own the Cape Cod average, in which they count as zero."""

@@ -25,11 +25,11 @@ def initial(key: PRNGKeyArray, given: Given) -> Values:
     return fast.initial(position_key) | dict(zip(SCORES, scores, strict=True))
 
 
-def constrained(state: Values, given: Given) -> tuple[Values, Float[Array, ""]]:
+def constrained(state: Values, given: Given, effect: Array | float = 0.0) -> tuple[Values, Float[Array, ""]]:
     """With the log Jacobian. The score of a β that is held at zero stands in its place."""
     (data, unit), position = given, flattened(state, fast.SITES)
     delta, y, variances = fast.parameters(position, data)
-    table = TwoWay(y, data.design, jnp.ones(len(y)), jnp.full(y.shape[1], variances.noise), variances[1:])
+    table = TwoWay(y - effect, data.design, jnp.ones(len(y)), jnp.full(y.shape[1], variances.noise), variances[1:])
     mu, alpha, beta = table.effects(*(state[name] for name in SCORES))
     values = {
         "delta": delta * unit,

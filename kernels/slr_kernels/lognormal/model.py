@@ -6,7 +6,7 @@ from jaxtyping import Array, Float
 from numpyro.distributions import InverseGamma, LogNormal, Normal
 
 from slr_kernels.backend.two_way import Design
-from slr_kernels.distributions import effects
+from slr_kernels.distributions import cell_effect, effects
 from slr_kernels.lognormal.data import Priors
 from slr_kernels.lognormal.distributions import ShiftPrior, VariancePrior
 
@@ -38,6 +38,6 @@ def shifted_log_normal(
     alpha = effects("alpha", 0, jnp.sqrt(alpha_variance), free=design.first == 0)
     beta = effects("beta", 0, jnp.sqrt(beta_variance), free=design.free > 0)
 
-    shifted = LogNormal(mu + alpha[:, None] + beta[None, :], sigma)
+    shifted = LogNormal(mu + alpha[:, None] + beta[None, :] + cell_effect(incremental.shape), sigma)
     numpyro.sample("cells", shifted.mask(design.known > 0), obs=incremental + delta)
     return shifted.sample(numpyro.prng_key()) - delta

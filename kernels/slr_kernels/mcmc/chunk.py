@@ -25,6 +25,7 @@ KeyData = LocalGlobal[UInt32[Array, "tile 4 lane"], UInt32[Array, "4 pool"]]
 
 START, SWEEP, RECORD = range(3)
 POOL_AXIS = "pool"
+_MOST_TURNS = 1 << 16
 
 
 class Chunk(NamedTuple, Generic[Data, PoolData]):
@@ -59,6 +60,10 @@ class Turn(NamedTuple, Generic[Data, PoolData]):
     @property
     def pool_keys(self) -> LaneKeys:
         return self.lane_keys(self.key_data.shared)
+
+    def aside(self) -> "Turn[Data, PoolData]":
+        """With keys that no other turn has, for a block that needs two sets."""
+        return self._replace(place=self.place + _MOST_TURNS)
 
     def key(self, key_data: UInt32[Array, "4"]) -> PRNGKeyArray:
         """Of one chain."""

@@ -7,18 +7,21 @@ by W u, where W Wᵀ is the inverse mass matrix.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
 from slr_kernels.backend.keys import Key, split
-from slr_kernels.backend.platform import repeated
+from slr_kernels.backend.platform import on_cpu, repeated
 from slr_kernels.backend.variates import normal, uniform
 from slr_kernels.mcmc.adaptation import Adapting, DualAveraging, Window, blackjax, if_adapting
 from slr_kernels.mcmc.blocks import HmcInfo, LocalBlock
 from slr_kernels.mcmc.chunk import Data, Values
+
+if TYPE_CHECKING:
+    from blackjax.mcmc.hmc import HMCState
 
 Position = Float[Array, " dim"]
 LogDensity = Callable[[Position], Float[Array, ""]]
@@ -84,40 +87,99 @@ def transition(
 
     In warm-up their size is tuned to the `acceptance` rate.
     """
-    mcmc, (jitter_key, move_key) = blackjax().mcmc, split(key)
+    move = _Move(key, position, tuning, lambda position, _: log_density(position), adapting)
+    start = blackjax().mcmc.hmc.HMCState(jnp.zeros_like(position), *tuning.point[1:])
+    return move.ended(*(move.by_nuts(start) if steps is None else move.by_steps(start, steps)), acceptance)
 
-    def whitened(move: Array) -> Array:
-        value = log_density(position + tuning.mass_root @ move)
+
+def fresh_transition(
+    key: Key,
+    position: Position,
+    tuning: HmcTuning,
+    log_density: Callable[[Position, Array], Float[Array, ""]],
+    probes: int,
+    adapting: Adapting,
+    steps: int | None,
+    acceptance: float,
+) -> tuple[Position, HmcTuning, Float[Array, ""], Array]:
+    """The same where other blocks have moved, so that the density must first be worked out afresh.
+
+    The density takes so many `probes` too, which stay at zero. Its value and its gradient in them at the start are
+    returned. A CPU finds those by a trajectory of no length, in a loop with the real one, and so compiles it only once.
+    """
+    if steps is None or not on_cpu():
+        zeros = jnp.zeros(probes)
+        value, (gradient, probed) = jax.value_and_grad(log_density, (0, 1))(position, zeros)
+        tuning = tuning.at(value, gradient)
+        moved = transition(key, position, tuning, lambda at: log_density(at, zeros), adapting, steps, acceptance)
+        return *moved, value, probed
+    move, zeros = _Move(key, position, tuning, log_density, adapting), jnp.zeros(len(position) + probes)
+
+    def once(
+        start: "HMCState", length: tuple[Array, Array]
+    ) -> tuple["HMCState", tuple["HMCState", "HMCState", HmcInfo]]:
+        end, info = move.by_steps(start, *length)
+        return end, (start, end, info)
+
+    unknown = blackjax().mcmc.hmc.HMCState(zeros, jnp.array(-jnp.inf, zeros.dtype), zeros)
+    _, both = jax.lax.scan(once, unknown, (jnp.array([1, steps]), jnp.array([0.0, 1.0])))
+    start, end, info = jax.tree.map(lambda array: array[1], both)
+    return *move.ended(end, info, acceptance), start.logdensity, start.logdensity_grad[len(position) :]
+
+
+class _Move(NamedTuple):
+    """A BlackJAX state holds the whitened move, and then any probes. Those have no kinetic energy, and so stay put."""
+
+    key: Key
+    position: Position
+    tuning: HmcTuning
+    log_density: Callable[[Position, Array], Float[Array, ""]]
+    adapting: Adapting
+
+    @property
+    def size(self) -> Float[Array, ""]:
+        return jnp.minimum(self.tuning.step.size(self.adapting), _LARGEST_STEP)
+
+    def by_steps(self, start: "HMCState", steps: int | Array, stretch: ArrayLike = 1.0) -> tuple["HMCState", HmcInfo]:
+        (jitter_key, key), kernel = split(self.key), blackjax().mcmc.hmc.build_kernel(divergence_threshold=DIVERGENCE)
+        # A random length avoids resonance, and the short ones get a chain out of tight corners.
+        jittered = stretch * self.size * (0.2 + 0.8 * uniform(jitter_key))
+        end, info = kernel(key, start, self._whitened, jittered, self._unit_mass(), steps)
+        energy = jnp.where(info.is_accepted, info.energy, self._kinetic_energy(info.momentum) - start.logdensity)
+        return end, HmcInfo(info.is_divergent, energy, info.acceptance_rate, self.size)
+
+    def by_nuts(self, start: "HMCState") -> tuple["HMCState", HmcInfo]:
+        kernel = blackjax().mcmc.nuts.build_kernel(divergence_threshold=DIVERGENCE)
+        end, info = kernel(split(self.key)[1], start, self._whitened, self.size, self._unit_mass())
+        return end, HmcInfo(info.is_divergent, info.energy, info.acceptance_rate, self.size)
+
+    def ended(self, end: "HMCState", info: HmcInfo, acceptance: float) -> tuple[Position, HmcTuning]:
+        tuning, move = self.tuning, end.position[: len(self.position)]
+        point = Point(tuning.point.offset + move, end.logdensity, end.logdensity_grad[: len(move)])
+
+        def learned() -> tuple[DualAveraging, Window]:
+            step = tuning.step.learn(info.acceptance_rate, acceptance, _LARGEST_STEP)
+            return step, tuning.window.learn(point.offset, point.gradient, True)
+
+        step, window = if_adapting(self.adapting, learned, (tuning.step, tuning.window))
+        info = info._replace(divergences=jnp.where(self.adapting, 0, tuning.info.divergences + info.divergences))
+        return self.position + tuning.mass_root @ move, HmcTuning(point, tuning.mass_root, step, window, info)
+
+    def _whitened(self, state: Array) -> Array:
+        count = len(self.position)
+        value = self.log_density(self.position + self.tuning.mass_root @ state[:count], state[count:])
         # An overflow to +∞ would be accepted, and never left.
         return value + jnp.where(value < jnp.inf, 0, jnp.nan)
 
-    with jax.ensure_compile_time_eval():
-        unit_mass = mcmc.metrics.default_metric(jnp.ones(1))._replace(
-            sample_momentum=lambda key, move: normal(key, jnp.shape(move)), kinetic_energy=_kinetic_energy
-        )
-    start = mcmc.hmc.HMCState(jnp.zeros_like(position), *tuning.point[1:])
-    size = jnp.minimum(tuning.step.size(adapting), _LARGEST_STEP)
-    if steps is None:
-        end, info = mcmc.nuts.build_kernel(divergence_threshold=DIVERGENCE)(move_key, start, whitened, size, unit_mass)
-        energy = info.energy
-    else:
-        # A random length avoids resonance, and the short ones get a chain out of tight corners.
-        jittered, kernel = (
-            size * (0.2 + 0.8 * uniform(jitter_key)),
-            mcmc.hmc.build_kernel(divergence_threshold=DIVERGENCE),
-        )
-        end, info = kernel(move_key, start, whitened, jittered, unit_mass, steps)
-        energy = jnp.where(info.is_accepted, info.energy, _kinetic_energy(info.momentum) - start.logdensity)
-    point = Point(tuning.point.offset + end.position, end.logdensity, end.logdensity_grad)
+    def _kinetic_energy(self, momentum: Array, position: Array | None = None) -> Array:
+        return _kinetic_energy(momentum[: len(self.position)])
 
-    def learned() -> tuple[DualAveraging, Window]:
-        step = tuning.step.learn(info.acceptance_rate, acceptance, _LARGEST_STEP)
-        return step, tuning.window.learn(point.offset, point.gradient, True)
-
-    step, window = if_adapting(adapting, learned, (tuning.step, tuning.window))
-    divergences = jnp.where(adapting, 0, tuning.info.divergences + info.is_divergent)
-    reported = HmcInfo(divergences, energy, info.acceptance_rate, size)
-    return position + tuning.mass_root @ end.position, HmcTuning(point, tuning.mass_root, step, window, reported)
+    def _unit_mass(self) -> object:
+        metrics = blackjax().mcmc.metrics
+        with jax.ensure_compile_time_eval():
+            return metrics.default_metric(jnp.ones(1))._replace(
+                sample_momentum=lambda key, move: normal(key, jnp.shape(move)), kinetic_energy=self._kinetic_energy
+            )
 
 
 def leapfrog(force: Callable[[Array], Array], momentum: Array, size: Array, steps: int) -> tuple[Array, Array]:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -13,11 +13,23 @@ from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 from slr_kernels.mcmc.adaptation import Adapting, if_adapting
 from slr_kernels.mcmc.blocks import Block, HmcInfo, lane_by_lane
 from slr_kernels.mcmc.chunk import POOL_AXIS, Turn, Values, Variables
-from slr_kernels.mcmc.hmc import HmcTuning, flattened, transition, unpacked
+from slr_kernels.mcmc.hmc import HmcTuning, flattened, fresh_transition, unpacked
+from slr_kernels.mcmc.sweep import Draws, lanes_first
 from slr_kernels.mcmc.tiling import LocalGlobal
 from slr_kernels.mcmc.transport import Regression, Transport, Visit
+from slr_kernels.numpyro_model.layout import PARAMETER
 from slr_kernels.numpyro_model.rewriting import with_fast_logs
-from slr_kernels.numpyro_model.target import Flat, Member, NumPyroTarget, PoolStart, Scalar, names, size
+from slr_kernels.numpyro_model.target import (
+    Flat,
+    Member,
+    NumPyroTarget,
+    PoolStart,
+    Scalar,
+    Shapes,
+    UnitData,
+    names,
+    size,
+)
 from slr_kernels.numpyro_model.updates import Update
 
 UserTurn = Turn[Member, PoolStart]
@@ -69,6 +81,20 @@ class UserGibbs(Block[Member, PoolStart, None, None]):
         return LocalGlobal(new, shared), tuning
 
 
+class TwoLevelTarget(Protocol):
+    """A density of one triangle's continuous sites and its pool's. `NumPyroTarget` describes the parts."""
+
+    @property
+    def local(self) -> Shapes: ...
+
+    @property
+    def shared(self) -> Shapes: ...
+
+    def flat(self, values: Values) -> Flat: ...
+
+    def density(self, values: Flat, arrays: UnitData, share: Scalar | None = None) -> Scalar: ...
+
+
 class LaneTuning(NamedTuple):
     hmc: HmcTuning | None
     """Of v, the local parameters before their transport."""
@@ -87,9 +113,11 @@ class TwoLevelHmc(Block[Member, PoolStart, LaneTuning, HmcTuning | None]):
     step size. The shared ones then move on the whole pool's density, and take the triangles' along by a `Transport`.
     """
 
-    target: NumPyroTarget
+    target: TwoLevelTarget
     steps: int | None
     acceptance: float
+    scale: float | None = None
+    """As in `Hmc`. For a pool's sites, it is divided by the root of the pool's size."""
 
     @property
     def sites(self) -> tuple[str, ...]:  # type: ignore[override]
@@ -100,7 +128,9 @@ class TwoLevelHmc(Block[Member, PoolStart, LaneTuning, HmcTuning | None]):
 
         def of_lane(_: PRNGKeyArray, values: Values, member: Member) -> LaneTuning:
             flat, hmc = self.target.flat(values), None
-            if local:
+            if local and self.scale:
+                hmc = HmcTuning.starting_at(flat.local, self.scale)
+            elif local:
                 hmc = HmcTuning.scaled_at(
                     flat.local, lambda at: self.target.density(flat._replace(local=at), member.arrays)
                 )
@@ -110,7 +140,7 @@ class TwoLevelHmc(Block[Member, PoolStart, LaneTuning, HmcTuning | None]):
 
         pools, tiling = None, turn.chunk.tiling
         if shared:
-            scales = lax.rsqrt(jnp.maximum(tiling.total(jnp.ones(tiling.pool_of.shape)), 1))
+            scales = (self.scale or 1) * lax.rsqrt(jnp.maximum(tiling.total(jnp.ones(tiling.pool_of.shape)), 1))
             pools = jax.vmap(HmcTuning.starting_at, -1, -1)(turn.chunk.data.shared, scales)
         return LocalGlobal(turn.each_lane(of_lane, variables), pools)
 
@@ -172,17 +202,17 @@ class TwoLevelHmc(Block[Member, PoolStart, LaneTuning, HmcTuning | None]):
             return local, None, None, fault(density(local, shared, member.share))
         mean, log_scale = (0.0, 0.0) if transport is None else transport.at(shared)
         scale = jnp.exp(log_scale)
-        value, gradients = jax.value_and_grad(density, (0, 1))(local, shared)
-        free, hmc = transition(
-            key,
-            (local - mean) / scale,
-            hmc.at(value, scale * gradients[0]),
-            lambda free: density(mean + scale * free, shared),
-            adapting,
-            self.steps,
-            self.acceptance,
+        probes = 0 if transport is None else len(local) + len(shared)
+
+        def probed(free: Array, nudge: Array) -> Scalar:
+            nudges = jnp.split(nudge, [len(local)]) if probes else (0, 0)
+            return density(mean + scale * free + nudges[0], shared + nudges[1])
+
+        free, hmc, value, gradient = fresh_transition(
+            key, (local - mean) / scale, hmc, probed, probes, adapting, self.steps, self.acceptance
         )
-        return free, hmc, transport and Visit.of(local, shared, local - mean, *gradients), fault(value)
+        visit = transport and Visit.of(local, shared, local - mean, *jnp.split(gradient, [len(local)]))
+        return free, hmc, visit, fault(value)
 
     def _shared_move(
         self, turn: UserTurn, variables: Variables, free: Array, transport: Transport | None, hmc: HmcTuning
@@ -222,11 +252,19 @@ class TwoLevelHmc(Block[Member, PoolStart, LaneTuning, HmcTuning | None]):
 
         def move(key: PRNGKeyArray, values: Values, hmc: HmcTuning) -> tuple[Values, HmcTuning]:
             position = flattened(values, names(target.shared))
-            hmc = hmc.at(*jax.value_and_grad(log_density)(position))
-            position, hmc = transition(key, position, hmc, log_density, turn.adapting, steps, self.acceptance)
+            position, hmc, *_ = fresh_transition(
+                key, position, hmc, lambda at, _: log_density(at), 0, turn.adapting, steps, self.acceptance
+            )
             return unpacked(position, target.shared), hmc
 
         return turn.each_pool(move, variables.shared, hmc)
+
+
+def by_level(turn: UserTurn, draws: dict[str, Array], of_pool: tuple[str, ...]) -> Draws:
+    """From the lanes' draws, each of which holds its pool's sites too."""
+    shared = [PARAMETER + name for name in of_pool if PARAMETER + name in draws]
+    pools = {name: jnp.moveaxis(of_first(turn, draws.pop(name)).astype(float), -1, 0) for name in shared}
+    return LocalGlobal(lanes_first(draws), pools)
 
 
 def of_first(turn: UserTurn, values: Array) -> Array:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import jax
-from jax.extend.core import ClosedJaxpr, JaxprEqn, jaxpr_as_fun
+from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Var, jaxpr_as_fun
 from jaxtyping import Array
 
 from slr_kernels.backend.special import log
@@ -19,5 +19,15 @@ def with_fast_logs(function: Callable[[], Array]) -> Array:
         return ours.replace(invars=equation.invars, outvars=equation.outvars)
 
     program = jax.make_jaxpr(function)()
-    rewritten = program.jaxpr.replace(eqns=[replaced(equation) for equation in program.jaxpr.eqns])
+    rewritten = program.jaxpr.replace(eqns=[replaced(equation) for equation in _needed(program.jaxpr)])
     return jaxpr_as_fun(ClosedJaxpr(rewritten, program.consts))()[0]
+
+
+def _needed(program: Jaxpr) -> list[JaxprEqn]:
+    """A density does not need the function's simulated cells, which would otherwise be differentiated and lowered."""
+    wanted, kept = {output for output in program.outvars if isinstance(output, Var)}, []
+    for equation in reversed(program.eqns):
+        if equation.effects or wanted.intersection(equation.outvars):
+            wanted.update(operand for operand in equation.invars if isinstance(operand, Var))
+            kept.append(equation)
+    return kept[::-1]

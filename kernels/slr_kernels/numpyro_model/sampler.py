@@ -7,10 +7,9 @@ from jaxtyping import Array, PRNGKeyArray
 
 from slr_kernels.mcmc.chunk import Values, Variables
 from slr_kernels.mcmc.hmc import Hmc, unpacked
-from slr_kernels.mcmc.sweep import Blocks, Draw, Draws, Sampler, lanes_first
+from slr_kernels.mcmc.sweep import Blocks, Draw, Draws, Sampler
 from slr_kernels.mcmc.tiling import LocalGlobal
-from slr_kernels.numpyro_model.blocks import FAULT, TwoLevelHmc, UserGibbs, UserTurn, of_first
-from slr_kernels.numpyro_model.layout import PARAMETER
+from slr_kernels.numpyro_model.blocks import FAULT, TwoLevelHmc, UserGibbs, UserTurn, by_level, of_first
 from slr_kernels.numpyro_model.target import Member, NumPyroTarget, PoolStart, Scalar, names, scattered
 
 FAULTS = "faults"
@@ -66,10 +65,7 @@ class NumPyroSampler(Sampler[Member, PoolStart]):
             # The engine does not extend the run for a draw that is not a number.
             return kept | {FAULTS: faults, "monitored": jnp.where(faults.any(), jnp.nan, kept["monitored"])}
 
-        draws = turn.each_lane(draw, variables)
-        shared = [PARAMETER + name for name in self.target.of_pool if PARAMETER + name in draws]
-        pools = {name: jnp.moveaxis(of_first(turn, draws.pop(name)).astype(float), -1, 0) for name in shared}
-        return LocalGlobal(lanes_first(draws), pools)
+        return by_level(turn, turn.each_lane(draw, variables), self.target.of_pool)
 
     @property
     def _faults(self) -> list[str]:

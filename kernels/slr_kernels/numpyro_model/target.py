@@ -3,7 +3,7 @@
 import hashlib
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -129,10 +129,14 @@ def size(shapes: Shapes) -> int:
     return sum(math.prod(shape) for _, shape in shapes)
 
 
+UnitData = Any
+"""Each target has its own kind, and the blocks that hand them over never look inside."""
+
+
 class Member(NamedTuple):
     """A triangle's data, as the sampler takes them."""
 
-    arrays: Arrays
+    arrays: UnitData
     start: Flat
     share: Scalar
     """One over the size of its pool."""

@@ -128,10 +128,14 @@ class Cells(NamedTuple):
     shift: Float[Array, "line 1"]
 
 
-def cells_at(layout: Layout, places: tuple[Place, ...], parameters: Parameters, data: Scales) -> Cells:
+def cells_at(
+    layout: Layout, places: tuple[Place, ...], parameters: Parameters, data: Scales, effect: Array | None = None
+) -> Cells:
+    """An edit's `effect` is added to ln μ."""
     line_logs, shared = parameters
     origin, development, group = indices(places)
     log_mean = stored(taken(line_logs, origin) + taken(line_logs, layout.origins + development))
+    log_mean = log_mean if effect is None else log_mean + effect
     log_unit = line_logs[DISPERSION] + (data.power - 1) * log_mean
     factor = taken(shared, 1 + group) if layout.groups else jnp.zeros(len(places))
     log_shock = jnp.where(data.lines > 1, shared[0] + factor, -jnp.inf)

@@ -54,6 +54,10 @@ class CommonShockCells(Distribution):
         self.posterior, self.offset = posterior, offset
         super().__init__(event_shape=mean.shape)
 
+    @property
+    def mean(self) -> Array:
+        return jnp.exp(self.log_unit) * (jnp.exp(self.log_size) + self.delta) - self.shift[..., None]
+
     def log_prob(self, value: Array) -> Array:  # type: ignore[override]
         posterior, data, (origin, development, _) = (
             self.posterior,

@@ -7,6 +7,7 @@ from jaxtyping import Array, Float
 from numpy.typing import NDArray
 from numpyro.distributions import Uniform
 
+from slr_kernels.distributions import cell_effect
 from slr_kernels.tweedie.data import SPREAD_FREEDOM, SPREAD_SQUARES, Insurer, Layout, Parameters, Prior
 from slr_kernels.tweedie.distributions import Bounded, CommonShockCells, OriginEffects
 from slr_kernels.tweedie.fast import columns
@@ -60,7 +61,8 @@ def common_shock(
 
     posterior = Posterior(layout, family, joint and lines > 1, flat, insurer)
     offset = numpyro.sample("offset", Uniform().expand([len(layout.past)])) if posterior.latent else None
-    cells = CommonShockCells(eta[:, :, None] * nu[:, None, :], gamma, shock, shift, posterior, offset)
+    mean = eta[:, :, None] * nu[:, None, :] * jnp.exp(cell_effect(ratios.shape))
+    cells = CommonShockCells(mean, gamma, shock, shift, posterior, offset)
     numpyro.sample("cells", cells, obs=ratios)
     return premium[:, :, None] * cells.sample(numpyro.prng_key())
 

@@ -28,6 +28,7 @@ class Line(NamedTuple):
     lines: Int[Array, ""]
     """How many its insurer has."""
     number: Int[Array, ""]
+    effect: Float[Array, "block draw future"] | None = None
 
 
 @dataclass(frozen=True)
@@ -45,9 +46,11 @@ class Predict:
         return in_turn(self._of_line)(key, line)
 
     def _of_line(self, key: PRNGKeyArray, line: Line) -> Array:
-        def block(inputs: tuple[PRNGKeyArray, Parameters]) -> Array:
-            key, draws = inputs
-            cells = stored(jax.vmap(lambda draw: _future_cells(self.layout, draw, line))(draws))
+        def block(inputs: tuple[PRNGKeyArray, Parameters, Array | None]) -> Array:
+            key, draws, effects = inputs
+            cells = stored(
+                jax.vmap(lambda draw, effect: _future_cells(self.layout, draw, line, effect))(draws, effects)
+            )
             # A cell's draws are made together, since they are alike in size and so take about as long as each other.
             rows = jnp.concatenate([cells.log_shock.T, cells.log_size[:, 0].T])
             cell = jnp.arange(len(line.exposure))
@@ -58,7 +61,7 @@ class Predict:
             ratios = exp(cells.log_unit[:, 0]) * stored(jnp.add(*jnp.split(parts, 2)).T) - cells.shift[:, 0]
             return (line.exposure * ratios).astype(jnp.float32)
 
-        return mapped(block, (jax.random.split(key, len(line.draws.shock_logs)), line.draws))
+        return mapped(block, (jax.random.split(key, len(line.draws.shock_logs)), line.draws, line.effect))
 
     def _variates(self, key: PRNGKeyArray, log_size: Float[Array, " draw"], power: Array) -> Float[Array, " draw"]:
         # A lone line has no shock.
@@ -96,5 +99,5 @@ def reserve_moments(cells: Cells, exposure: Float[Array, "line cell"]) -> Float[
     return jnp.stack([mean, jnp.sqrt(variance), jnp.full_like(mean, jnp.sqrt(total_variance))])
 
 
-def _future_cells(layout: Layout, draw: Parameters, data: Scales) -> Cells:
-    return cells_at(layout, layout.future, Parameters(*(part.astype(float) for part in draw)), data)
+def _future_cells(layout: Layout, draw: Parameters, data: Scales, effect: Array | None = None) -> Cells:
+    return cells_at(layout, layout.future, Parameters(*(part.astype(float) for part in draw)), data, effect)

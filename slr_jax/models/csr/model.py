@@ -1,9 +1,9 @@
 """Meyers' changing settlement rate model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
@@ -13,22 +13,26 @@ from slr_jax.data.triangles.container import Triangles
 from slr_jax.engine.chains import Draws
 from slr_jax.engine.convergence import Plan
 from slr_jax.engine.run import Run
-from slr_jax.engine.sampling import sample
-from slr_jax.models.base import SampledModel, with_options
+from slr_jax.engine.sampling import Samples, sample
+from slr_jax.models.base import with_options
+from slr_jax.models.editing.editable import EditableModel
 from slr_jax.models.shared.effects import freedom, reach
 from slr_jax.models.shared.heavy_tails import heavy_tail_remarks
 from slr_jax.models.shared.lognormal_cells import LogNormalCells, fit_slots
 from slr_jax.models.shared.premium import JUMP, REPLACED, UsablePremium, require_premium, usable_premium
-from slr_jax.results.forecast import Forecast, by_triangle, labelled_posterior
+from slr_jax.results.forecast import Forecast, by_triangle, labelled_posterior, remarked
 from slr_jax.results.notes import cell_causes
 from slr_jax.results.remarks import Remark, together
 from slr_kernels.csr.data import MEYERS, Data, Normal, Priors
 from slr_kernels.csr.sampler import ConjugateSampler, CsrSampler
+from slr_kernels.editing.replaceable import EFFECT, Replaceable
 
 if TYPE_CHECKING:
     from jaxtyping import Array
 
+    from slr_jax.models.editing.edit import Edit
     from slr_jax.models.joint import JointDistribution
+    from slr_jax.models.statement import Statement
 
 PLAN = Plan(warmup=200, thin=1 / 2)
 STEPS_PER_FREEDOM = 10 / 36
@@ -40,7 +44,16 @@ NormalPrior = tuple[float, PositiveFloat]
 FLOORED = Remark("floored", "cumulative raised to the floor at {cells}")
 
 
-class Csr(SampledModel):
+class Prepared(NamedTuple):
+    data: Data
+    usable: UsablePremium
+    known: Mask
+    """The cumulatives that the data hold."""
+    raised: Mask
+    """Those of them that were raised to the floor."""
+
+
+class Csr(EditableModel):
     """Meyers' changing settlement rate: log-normal cumulatives whose development speeds up or slows down by origin."""
 
     name: ClassVar[str] = "csr"
@@ -112,30 +125,36 @@ class Csr(SampledModel):
         ]
 
     def forecast(self, triangles: Triangles, run: Run) -> Forecast:
-        usable = usable_premium(triangles)
-        data, known, raised = self._prepared(triangles, usable)
-        cells, priors = tuple(np.flatnonzero(triangles.future[0]).tolist()), self._priors()
+        prepared = self._prepared(triangles)
+        data, cells, priors = prepared.data, tuple(np.flatnonzero(triangles.future[0]).tolist()), self._priors()
         sampler = CsrSampler(cells, bool(data.gap.any())) if priors == MEYERS else ConjugateSampler(cells, priors)
-        samples = sample(sampler, data, triangles.labels, run, PLAN)
-        draws = samples.draws
-        remarks = together(
-            heavy_tail_remarks(draws["future"]),
-            usable.remarks,
-            reach(triangles, known, usable.dormant, "cumulative").remarks,
-            FLOORED.at_cells(raised, triangles.periods),
+        return _forecast(triangles, prepared, sample(sampler, data, triangles.labels, run, PLAN), run)
+
+    @property
+    def replaceable(self) -> Mapping[str, Replaceable]:
+        from slr_kernels.csr.editing import REPLACEABLE
+
+        return REPLACEABLE
+
+    def edited(self, triangles: Triangles, run: Run, edit: "Edit") -> tuple[Forecast, Draws]:
+        from slr_jax.models.editing.sampling import Stated, sampled
+        from slr_kernels.csr.editing import CsrForm
+
+        prepared = self._prepared(triangles)
+        data, reached = prepared.data, np.asarray(prepared.data.reached) > 0
+        followed = np.pad(reached.any(axis=1)[:, 1:], ((0, 0), (0, 1)))
+        used = {"alpha": reached[:, :, 0] & (data.years != 0), "beta": followed, "sigma": followed.copy()}
+        used["sigma"][:, -1] = True
+        samples, remarks = sampled(
+            edit, Stated(self._statement(data), CsrForm(self._priors()), data, used, steps=5), run
         )
-        return replace(
-            samples.forecast(),
-            remarks=remarks,
-            posterior=labelled_posterior(triangles, {name: (draws[name], *dims) for name, dims in DIMENSIONS.items()}),
-            **fit_slots(triangles, known & ~raised, run, lambda row, kept: _cells(triangles, data, draws, row, kept)),
-        )
+        return remarked(_forecast(triangles, prepared, samples, run), remarks), samples.draws
 
     def joint(self, triangles: Triangles) -> "JointDistribution":
-        from slr_jax.models.statement import Coordinates, StatedJoint, Statement
+        from slr_jax.models.statement import Coordinates, StatedJoint
         from slr_kernels.csr import coordinates
 
-        usable = usable_premium(triangles)
+        data, usable, *_ = self._prepared(triangles)
         held = {
             "which cumulatives to raise to the floor": self.floor > 0,
             "which premiums to replace": any(
@@ -143,28 +162,32 @@ class Csr(SampledModel):
             )
             or _may_jump(usable),
         }
-        data, *_ = self._prepared(triangles, usable)
         reached = np.asarray(data.reached) > 0
         return StatedJoint(
             triangles,
-            Statement(self.function, data._asdict(), observed=("y", "paid")),
+            self._statement(data),
             Coordinates.of_each(coordinates.initial, partial(coordinates.constrained, self._priors()), data),
             by_triangle(DIMENSIONS),
             modelled=reached[:, :, :1] & reached.any(axis=1, keepdims=True),
             held_fixed=" and ".join(filter(held.get, held)),
         )
 
+    def _statement(self, data: Data) -> "Statement":
+        from slr_jax.models.statement import Statement
+
+        return Statement(self.function, data._asdict(), observed=("y", "paid"))
+
     def _priors(self) -> Priors:
         logelr, alpha, beta = Normal(*self.logelr_prior), Normal(*self.alpha_prior), Normal(*self.beta_prior)
         return Priors(logelr, alpha, beta, Normal(*self.gamma_prior), self.step_prior)
 
-    def _prepared(self, triangles: Triangles, usable: UsablePremium) -> tuple[Data, Mask, Mask]:
-        """The kernel's data, the cumulatives that it holds, and those of them that were raised to the floor."""
+    def _prepared(self, triangles: Triangles) -> Prepared:
+        usable = usable_premium(triangles)
         known = triangles.known_cumulative & ~usable.dormant[:, :, None]
         floor = self.floor * (_typical(triangles, usable.premium) if self.floor_unit == "typical" else 1.0)
         raised = known & (triangles.cumulative < floor)
         data = self._data(triangles, np.where(raised, floor, triangles.cumulative), known, usable.premium)
-        return data, known, raised
+        return Prepared(data, usable, known, raised)
 
     def _data(self, triangles: Triangles, cumulative: Amounts, known: Mask, premium: Amounts) -> Data:
         reached = up_to_last(known)
@@ -186,6 +209,22 @@ class Csr(SampledModel):
         return Data._make(arrays[name] for name in Data._fields)
 
 
+def _forecast(triangles: Triangles, prepared: Prepared, samples: Samples, run: Run) -> Forecast:
+    (data, usable, known, raised), draws = prepared, samples.draws
+    remarks = together(
+        heavy_tail_remarks(draws["future"]),
+        usable.remarks,
+        reach(triangles, known, usable.dormant, "cumulative").remarks,
+        FLOORED.at_cells(raised, triangles.periods),
+    )
+    return replace(
+        samples.forecast(),
+        remarks=remarks,
+        posterior=labelled_posterior(triangles, {name: (draws[name], *dims) for name, dims in DIMENSIONS.items()}),
+        **fit_slots(triangles, known & ~raised, run, lambda row, kept: _cells(triangles, data, draws, row, kept)),
+    )
+
+
 def _may_jump(usable: UsablePremium) -> bool:
     """Whether other losses could have a premium replaced."""
     before, after = usable.premium[:, :-1], usable.premium[:, 1:]
@@ -204,5 +243,6 @@ def _cells(triangles: Triangles, data: Data, draws: Draws, row: int, kept: slice
     logelr, alpha, beta, gamma, sigma = (draws[name][row, :, kept].astype(float) for name in DIMENSIONS)
     level = np.log(np.where(data.premium[row] > 0, data.premium[row], 1)) + logelr[..., None] + alpha
     speed = (1 - gamma[..., None]) ** data.years[row]
-    cumulative = triangles.cumulative[row]
-    return LogNormalCells(cumulative, level[..., None] + speed[..., None] * beta[..., None, :], sigma[..., None, :])
+    mean = level[..., None] + speed[..., None] * beta[..., None, :]
+    mean += draws[EFFECT][row, :, kept] if EFFECT in draws else 0
+    return LogNormalCells(triangles.cumulative[row], mean, sigma[..., None, :])

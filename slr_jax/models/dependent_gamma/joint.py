@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, PRNGKeyArray
 
 from slr_jax.data.triangles.container import Triangles
-from slr_jax.models.dependent_gamma.outputs import AXES, own_entries
+from slr_jax.models.dependent_gamma.outputs import AXES, HYPERPARAMETERS, own_entries
 from slr_jax.models.dependent_gamma.pooling import Packed
 from slr_jax.models.dependent_gamma.preparation import Prepared
 from slr_jax.models.joint import Named, Scalar
@@ -21,7 +21,6 @@ from slr_kernels.dependent_gamma.conditionals import PoolSums
 from slr_kernels.dependent_gamma.data import LOG_SITES, Parameters
 
 PARAMETERS = Parameters._fields
-HYPERPARAMETERS = tuple(f"{name}_{part}" for name in PARAMETERS for part in ("shape", "rate"))
 START_JITTER = 0.1
 
 
@@ -43,9 +42,9 @@ def joint_of(
         triangles,
         Statement(function, arrays, pools=prepared.pools, shared=HYPERPARAMETERS),
         Coordinates(partial(_initial, prepared, packed), partial(_constrained, prepared)),
-        {name: ("triangle", *AXES[name]) for name in PARAMETERS},
+        {name: ("triangle", *AXES[name]) for name in PARAMETERS[: 2 + lags.counted]},
         modelled=prepared.extent,
-        derived=(*present, *HYPERPARAMETERS),
+        derived=(*present, *HYPERPARAMETERS[: 4 + 2 * lags.counted]),
         present=present,
         labels={"pool": list(prepared.pools), "lag": list(lags.distances)},
         held_fixed="; ".join(text for text, applies in held.items() if applies),
@@ -69,6 +68,8 @@ def _initial(prepared: Prepared, packed: Packed, key: PRNGKeyArray) -> Named:
         sites["log_depth"] = jnp.zeros(prepared.censored.sum())
     for key, name in zip(jax.random.split(jitter_key, len(sites)), sites, strict=True):
         sites[name] += START_JITTER * jax.random.normal(key, sites[name].shape)
+    if not packed.grid.lags.counted:
+        return {name: site for name, site in sites.items() if "gamma" not in name}
     return sites | {
         "z": jnp.zeros(prepared.past.shape, int).at[:, cells.origin, cells.development].set(start.z.T.astype(int))
     }
@@ -79,4 +80,4 @@ def _constrained(prepared: Prepared, state: Named) -> tuple[Named, dict[str, Sca
     logs = {name.removeprefix("log_"): site for name, site in state.items() if name != "z"}
     values = {name: jnp.exp(site) for name, site in logs.items()}
     depth = jnp.ones(prepared.past.shape).at[np.nonzero(prepared.censored)].set(values.get("depth", 1.0))
-    return values | {"z": state["z"], "depth": depth}, {name: site.sum() for name, site in logs.items()}
+    return values | {"z": state.get("z", 0), "depth": depth}, {name: site.sum() for name, site in logs.items()}

@@ -1,6 +1,6 @@
 """The options of the dependent gamma model, and the way from triangles to its kernel."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar, Literal
 
@@ -8,34 +8,38 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, PositiveFloat
 
-from slr_jax.data.triangles.arrays import spans
+from slr_jax.data.triangles.arrays import Rows, spans
 from slr_jax.data.triangles.container import Triangles
+from slr_jax.engine.chains import Draws
 from slr_jax.engine.run import Run
-from slr_jax.engine.sampling import Samples
 from slr_jax.errors import InputError
-from slr_jax.models.base import Model, SampledModel, with_options
+from slr_jax.models.base import Model, with_options
 from slr_jax.models.dependent_gamma import outputs, pooling
 from slr_jax.models.dependent_gamma.outputs import on_own_scale
 from slr_jax.models.dependent_gamma.preparation import Prepared, prepare
+from slr_jax.models.editing.editable import EditableModel
 from slr_jax.models.shared.pools import dated
 from slr_jax.results.forecast import Forecast
 from slr_kernels.dependent_gamma.data import Lags
+from slr_kernels.editing.replaceable import Replaceable
 
 if TYPE_CHECKING:
     from jaxtyping import Array
 
+    from slr_jax.models.editing.edit import Edit
     from slr_jax.models.joint import JointDistribution
 
 GammaPrior = tuple[PositiveFloat, PositiveFloat]
 
 
-class DependentGamma(SampledModel):
+class DependentGamma(EditableModel):
     """Gamma increments tied across developments by latent counts, pooled over a line (Nieto-Barajas and Targino)."""
 
     name: ClassVar[str] = "dependent-gamma"
     needs_float64: ClassVar[str] = ""
     prefers_float32: ClassVar[bool] = True
     pooled: ClassVar[bool] = True
+    reported: ClassVar[tuple[str, ...]] = (*outputs.AXES, *outputs.HYPERPARAMETERS)
     presets: ClassVar[dict[str, dict[str, object]]] = {
         "paper": {
             "order": 1,
@@ -49,7 +53,9 @@ class DependentGamma(SampledModel):
     }
 
     preset: Literal["paper"] | None = Field(None, description="paper: the settings of the source paper.")
-    order: int = Field(1, ge=0, description="How many earlier developments each cell depends on.")
+    order: int | None = Field(
+        1, ge=0, description="How many earlier developments each cell depends on; none is the independent model, γ = 0."
+    )
     season: int = Field(1, ge=1, description="The distance between those developments, in periods.")
     pool: Literal["line", "all", "none"] = Field("line", description="Which triangles share a hierarchy.")
     power: float = Field(1.0, ge=0.25, le=2, description="The model is fitted to (increment / unit) ** power.")
@@ -63,6 +69,11 @@ class DependentGamma(SampledModel):
     )
     beta_centre: PositiveFloat = Field(
         50.0, description="With unit=none, the prior centres each β on this over the root of its column's mean."
+    )
+    pointwise: Literal["conditional", "summed"] = Field(
+        "conditional",
+        description="The pointwise likelihood: given the counts, as in JAGS, or with each cell's own count summed out, "
+        "which suits leave-one-out better.",
     )
     hpd_level: float = Field(
         0.95, gt=0, lt=1, description="The probability that each HPD interval of the tables holds."
@@ -80,7 +91,7 @@ class DependentGamma(SampledModel):
         Args:
             alpha: α by (triangle, origin).
             beta: β by (triangle, development), or by development for every triangle.
-            gamma: γ, in the same way.
+            gamma: γ, in the same way. The independent model does not read it.
             seed: The same seed gives the same triangles.
 
         Returns:
@@ -89,18 +100,18 @@ class DependentGamma(SampledModel):
         """
         from slr_jax.models.dependent_gamma.simulation import simulated_triangles
 
-        return simulated_triangles(self.function, alpha, beta, gamma, self.unit or 1.0, seed)
+        return simulated_triangles(self.function, alpha, beta, gamma, self.unit or 1.0, self._lags.counted, seed)
 
     def check(self, triangles: Triangles) -> None:
         longest = int(spans(triangles)[:, 2].max())
-        if self.order * self.season >= longest:
+        if self._reach >= longest:
             raise InputError(f"No triangle is long enough: {self._too_short(longest)}.")
 
     def screen(self, triangles: Triangles) -> list[str]:
         paying = (triangles.incremental > 0).sum(axis=(1, 2))
         return [
             self._too_short(developments)
-            if self.order * self.season >= developments
+            if self._reach >= developments
             else ("" if positive else "no increment is positive, and a gamma model needs one: try mack or auto")
             for developments, positive in zip(spans(triangles)[:, 2], paying, strict=True)
         ]
@@ -117,26 +128,56 @@ class DependentGamma(SampledModel):
         return {"power": self.power, "unit": self.unit, "floor": self.floor, "pool": None if self.unit else self.pool}
 
     def on_own_scale(self, triangles: Triangles, forecast: Forecast) -> tuple[Triangles, Forecast]:
-        return on_own_scale(triangles, forecast, Lags(self.order, self.season), self.power, self.floor)
+        return on_own_scale(triangles, forecast, self._lags, self.power, self.floor)
 
     def forecast(self, triangles: Triangles, run: Run) -> Forecast:
         prepared, packed = self._prepared(triangles)
-        (draws, convergence), pools = pooling.sampled(triangles, prepared, packed, run)
-        samples = Samples(draws | pools, convergence)
-        return outputs.forecast_from(samples, triangles, prepared, packed.grid.lags, self.hpd_level)
+        samples = pooling.sampled(triangles, prepared, pooling.sampler_of(prepared, packed, run), packed.data, run)
+        return outputs.forecast_from(samples, triangles, prepared, self._lags, self.hpd_level, self.pointwise)
+
+    @property
+    def replaceable(self) -> Mapping[str, Replaceable]:
+        names = ("alpha", "beta", "gamma")[: 2 + self._lags.counted]
+        return {name: Replaceable(outputs.AXES[name], True, (name, f"{name}_shape", f"{name}_rate")) for name in names}
+
+    def edited(self, triangles: Triangles, run: Run, edit: "Edit") -> tuple[Forecast, Draws]:
+        from slr_jax.models.numpyro_model.sampling import members_of
+        from slr_kernels.dependent_gamma.editing import EditedSampler
+
+        prepared, packed = self._prepared(triangles)
+        sampler = EditedSampler.of(pooling.sampler_of(prepared, packed, run), edit.additions)
+        local = packed.data.local._replace(member=members_of(edit.given.arrays, None, prepared.pools))
+        samples = pooling.sampled(triangles, prepared, sampler, packed.data._replace(local=local), run)
+        forecast = outputs.forecast_from(samples, triangles, prepared, self._lags, self.hpd_level, self.pointwise)
+        return forecast, samples.draws
+
+    def own_pools(self, triangles: Triangles) -> dict[str, Rows]:
+        return prepare(triangles, self.power, self.unit, self.floor, self.pool).pools
+
+    def kinds(self, triangles: Triangles) -> Sequence[Hashable]:
+        """Its sampler takes any shapes together."""
+        return [None] * len(triangles)
 
     def joint(self, triangles: Triangles) -> "JointDistribution":
         from slr_jax.models.dependent_gamma.joint import joint_of
 
         return joint_of(self.function, triangles, *self._prepared(triangles), floored=self.floor is not None)
 
+    @property
+    def _lags(self) -> Lags:
+        return Lags.of(self.order, self.season)
+
+    @property
+    def _reach(self) -> int:
+        return self._lags.order * self.season
+
     def _prepared(self, triangles: Triangles) -> tuple[Prepared, pooling.Packed]:
         prepared = prepare(triangles, self.power, self.unit, self.floor, self.pool)
         hyperprior = np.array([self.alpha_prior, self.beta_prior, self.gamma_prior])
         priors = pooling.Priors(hyperprior, self.beta_shape, self.beta_centre)
-        return prepared, pooling.packed(triangles, prepared, Lags(self.order, self.season), priors)
+        return prepared, pooling.packed(triangles, prepared, self._lags, priors)
 
     def _too_short(self, developments: int) -> str:
         season = f" with season={self.season}" if self.season > 1 else ""
-        needed = self.order * self.season + 1
+        needed = self._reach + 1
         return f"order={self.order}{season} needs {needed} development periods, not {developments}; lower the order"

@@ -9,22 +9,25 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
-from slr_jax.data.triangles.arrays import Amounts, Mask, future_cells, held_cells, past_cells
+from slr_jax.data.triangles.arrays import Amounts, Mask, future_cells
 from slr_jax.data.triangles.container import Triangles
 from slr_jax.engine.chains import Draws
 from slr_jax.engine.host import on_every_core
 from slr_jax.engine.sampling import Samples
+from slr_jax.models.dependent_gamma.likelihood import Pointwise, likelihood_slots, summed_gamma
 from slr_jax.models.dependent_gamma.preparation import Prepared
 from slr_jax.models.shared.heavy_tails import heavy_tail_remarks
 from slr_jax.models.shared.pools import pool_names
-from slr_jax.results.forecast import Floats, Forecast, grid_coordinates, known_cells, labelled_posterior
+from slr_jax.results.forecast import Floats, Forecast, grid_coordinates, labelled_posterior
 from slr_jax.results.intervals import highest_density
 from slr_jax.results.remarks import together
 from slr_jax.results.tables import Tables
 from slr_kernels.dependent_gamma.data import Lags, Parameters
+from slr_kernels.editing.replaceable import EFFECT
 from slr_kernels.mcmc.diagnostics import diagnose
 
 DRAWS_FOR_FITTED_MOMENTS = 200
+HYPERPARAMETERS = tuple(f"{name}_{part}" for name in Parameters._fields for part in ("shape", "rate"))
 AXES = {
     **dict.fromkeys(["alpha", "alpha_star"], ("origin",)),
     **dict.fromkeys(["beta", "gamma", "pi_star"], ("development",)),
@@ -32,10 +35,12 @@ AXES = {
 }
 
 
-def forecast_from(samples: Samples, triangles: Triangles, prepared: Prepared, lags: Lags, level: float) -> Forecast:
+def forecast_from(
+    samples: Samples, triangles: Triangles, prepared: Prepared, lags: Lags, level: float, pointwise: Pointwise
+) -> Forecast:
     draws, future = samples.draws, samples.draws["future"]
     slots: dict[str, Any] = _fitted_moments(draws, prepared, lags)
-    slots |= _likelihood(draws, triangles, prepared, lags) if "shape" in draws else {}
+    slots |= likelihood_slots(draws, triangles, prepared, lags, pointwise) if "shape" in draws else {}
     posterior = _posterior(draws, triangles, prepared, lags)
     tables = {name: partial(_intervals, posterior[name], level) for name in ("pi_star", "rho") if name in posterior}
     return replace(
@@ -63,7 +68,7 @@ def _posterior(draws: Draws, triangles: Triangles, prepared: Prepared, lags: Lag
         np.copyto(draws[name], np.nan, where=~present[:, None, None])
         parameters[name] = (draws[name], *AXES[name])
     families = np.split(draws["hyper"], [origins, origins + developments], axis=-1)
-    for name, hyper in zip(("alpha", "beta", "gamma"), families, strict=True):
+    for name, hyper in zip(Parameters._fields[: 2 + lags.counted], families, strict=False):
         dims = ["pool", "chain", "draw", *AXES[name]]
         parameters |= {f"{name}_shape": (hyper[..., 0, :], *dims), f"{name}_rate": (hyper[..., 1, :], *dims)}
     return labelled_posterior(triangles, parameters, {"pool": list(prepared.pools), "lag": np.array(lags.distances)})
@@ -91,12 +96,6 @@ def _intervals(parameter: xr.DataArray, level: float) -> pd.DataFrame:
     return table.dropna(subset="mean").reset_index()
 
 
-def summed_gamma(gamma: Floats, lags: Lags) -> Floats:
-    distance = np.arange(gamma.shape[-1]) - np.arange(gamma.shape[-1])[:, None]
-    # The NaN of a development that a triangle does not have would spread to all its others.
-    return np.nan_to_num(gamma.astype(float)) @ np.isin(distance, lags.season * np.arange(lags.order + 1))
-
-
 def _fitted_moments(draws: Draws, prepared: Prepared, lags: Lags) -> dict[str, Floats]:
     """The predictive moments of each known cell. Given α, β and γ it is taken as a gamma with its mean and variance."""
     mean, square = np.full((2, *prepared.amounts.shape), np.nan)
@@ -108,33 +107,12 @@ def _fitted_moments(draws: Draws, prepared: Prepared, lags: Lags) -> dict[str, F
         shape = alpha[..., origins] * ((1 + total) ** 2 / (1 + 2 * total))[..., developments]
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
             scale = ((1 + 2 * total) / (1 + total) / (beta + total))[..., developments]
+            if EFFECT in draws:
+                scale *= np.exp(prepared.power * draws[EFFECT][row][:, ::every, origins, developments])
             for moments, order in ((mean, 1), (square, 2)):
                 raw = special.poch(shape, order / prepared.power) * scale ** (order / prepared.power)
                 moments[row][known] = raw.mean(axis=(0, 1)) * prepared.unit[row, origins] ** order
     return {"fitted_mean": mean, "fitted_variance": square - mean**2}
-
-
-def _likelihood(draws: Draws, triangles: Triangles, prepared: Prepared, lags: Lags) -> dict[str, Floats]:
-    """Given the latent counts, as JAGS' DIC is. The plug-in takes the posterior mean of each shape and rate."""
-    cells, log_x = known_cells(triangles), prepared.log_x
-    pointwise = np.empty((*draws["alpha"].shape[:3], len(cells[0])), np.float32)
-    deviance = np.empty(len(triangles))
-    among_past = held_cells(triangles).max(axis=0)[past_cells(triangles).max(axis=0)]
-
-    def log_likelihood(row: int, shape: Floats, rate: Floats) -> Floats:
-        scaled, censored = rate * np.exp(log_x[row][cells]), prepared.censored[row][cells]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            jacobian = np.log(prepared.power / prepared.amounts[row][cells])
-            terms = shape * np.log(scaled) - scaled - special.gammaln(shape) + jacobian
-            terms[..., censored] = np.log(special.gammainc(shape[..., censored], scaled[..., censored]))
-        return terms
-
-    for row in range(len(triangles)):
-        shape = draws["shape"][row][..., among_past].astype(float)
-        rate = (draws["beta"][row] + summed_gamma(draws["gamma"][row], lags))[..., cells[1]]
-        pointwise[row] = log_likelihood(row, shape, rate)
-        deviance[row] = -2 * np.nansum(log_likelihood(row, shape.mean(axis=(0, 1)), rate.mean(axis=(0, 1))))
-    return {"log_likelihood": pointwise, "deviance_at_mean": deviance}
 
 
 def on_own_scale(

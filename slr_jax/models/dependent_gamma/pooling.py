@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slr_jax.data.triangles.arrays import Amounts, past_cells
+from slr_jax.data.triangles.arrays import Amounts, Mask, past_cells
 from slr_jax.data.triangles.container import Triangles
 from slr_jax.engine.batches import Batch
-from slr_jax.engine.chains import Draws
 from slr_jax.engine.convergence import Plan
 from slr_jax.engine.run import Run
 from slr_jax.engine.sampling import Samples, sample_pools
@@ -45,13 +44,14 @@ class Packed(NamedTuple):
 
 def _kernel_data(
     prepared: Prepared,
+    extent: Mask,
     past: Packing,
     future: Packing,
     hyperprior: Amounts,
     beta_shape: float | None,
     beta_centre: float,
 ) -> Data:
-    active = [prepared.extent.any(axis=axis) for axis in (2, 1, 1)]
+    active = [extent.any(axis=axis) for axis in (2, 1, 1)]
     cells = [getattr(prepared, name)[:, past.origin, past.development] for name in Observed._fields[:-2]]
     cells.append(np.concatenate(active, axis=1))
     cells.append(np.pad(np.log(prepared.weight), ((0, 0), (0, 2 * past.developments))))
@@ -77,15 +77,20 @@ def packed(triangles: Triangles, prepared: Prepared, lags: Lags, priors: Priors)
     past, wanted = Packing.of(past_cells(triangles).max(axis=0)), triangles.future.max(axis=0)
     # The kernel needs a cell to predict, even if no triangle has one.
     future = Packing.of(wanted) if wanted.any() else replace(past, cells=past.cells[:1])
-    return Packed(Grid(past, lags), Grid(future, lags), _kernel_data(prepared, past, future, *priors))
+    counted = prepared._replace(past=prepared.past & lags.counted)
+    return Packed(Grid(past, lags), Grid(future, lags), _kernel_data(counted, prepared.extent, past, future, *priors))
 
 
-def sampled(triangles: Triangles, prepared: Prepared, packed: Packed, run: Run) -> tuple[Samples, Draws]:
-    """The triangles' samples, and the draws of the pools' hyperparameters."""
-    steps, plan = (STEPS, PLAN) if prepared.follows_size else (STEPS_WITH_A_UNIT, PLAN_WITH_A_UNIT)
-    censoring = bool(prepared.censored.any())
-    sampler = DependentGammaSampler(Structure(packed.grid, censoring), packed.future.cells, run.log_likelihood, steps)
-    batch = Batch.of_pools(sampler, packed.data, triangles.labels, prepared.pools, run.chains, plan.width)
-    samples, pools = sample_pools(batch.low_optimisation_if_brief(run), run, plan)
-    samples.draws["future"] = samples.draws["future"][..., : triangles.future.max(axis=0).sum()]
-    return samples, pools
+def sampler_of(prepared: Prepared, packed: Packed, run: Run) -> DependentGammaSampler:
+    structure = Structure(packed.grid, bool(prepared.censored.any()))
+    steps = STEPS if prepared.follows_size else STEPS_WITH_A_UNIT
+    return DependentGammaSampler(structure, packed.future.cells, run.log_likelihood, steps)
+
+
+def sampled(triangles: Triangles, prepared: Prepared, sampler: DependentGammaSampler, data: Data, run: Run) -> Samples:
+    """The draws of what a pool shares are by pool."""
+    plan = PLAN if prepared.follows_size else PLAN_WITH_A_UNIT
+    batch = Batch.of_pools(sampler, data, triangles.labels, prepared.pools, run.chains, plan.width)
+    (draws, convergence), pools = sample_pools(batch.low_optimisation_if_brief(run), run, plan)
+    draws["future"] = draws["future"][..., : triangles.future.max(axis=0).sum()]
+    return Samples(draws | pools, convergence)

@@ -17,7 +17,13 @@ from slr_kernels.dependent_gamma.data import Parameters
 
 
 def simulated_triangles(
-    function: Callable[..., Array], alpha: ArrayLike, beta: ArrayLike, gamma: ArrayLike, unit: float, seed: int
+    function: Callable[..., Array],
+    alpha: ArrayLike,
+    beta: ArrayLike,
+    gamma: ArrayLike,
+    unit: float,
+    counted: bool,
+    seed: int,
 ) -> Triangles:
     try:
         rows = np.atleast_2d(np.asarray(alpha, float))
@@ -27,7 +33,7 @@ def simulated_triangles(
         raise InputError("Give alpha by (triangle, origin), and beta and gamma by (triangle, development).") from error
     if any(values.shape[:-1] != (count,) for values in columns):
         raise InputError(f"alpha is given for {count} triangles, so give beta and gamma for as many, or for one.")
-    if not all((np.isfinite(values) & (values > 0)).all() for values in (rows, *columns)):
+    if not all((np.isfinite(values) & (values > 0)).all() for values in (rows, *columns[: 1 + counted])):
         raise InputError("Every alpha, beta and gamma must be positive and finite.")
     labels = [f"simulated/{number}" for number in range(1, count + 1)]
     given, every = (
@@ -39,6 +45,8 @@ def simulated_triangles(
         **{"weight": np.ones_like(rows), "unit": np.full_like(rows, unit)},
         "hyperpriors": {name: np.ones((count, 2, 2, values.shape[1])) for name, values in given.items()},
     }
+    if not counted:
+        del given["gamma"]
     with double_precision():
         drawn = np.asarray(
             jax.jit(Statement(function, arrays).forwards)(given, jax.random.key(Run(seed).seed)).incremental

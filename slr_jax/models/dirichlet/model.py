@@ -13,12 +13,14 @@ from scipy.special import ndtr
 from slr_jax.data.datasets.schedule_p import NaicLine
 from slr_jax.data.triangles.arrays import Amounts, Mask
 from slr_jax.data.triangles.container import Triangles
+from slr_jax.engine.chains import Draws
 from slr_jax.engine.run import Run
 from slr_jax.errors import InputError
-from slr_jax.models.base import SampledModel, with_options
+from slr_jax.models.base import with_options
 from slr_jax.models.chain_ladder.by_origin import ByOrigin, one_or_by_origin
 from slr_jax.models.dirichlet import expectations, inference, tables
 from slr_jax.models.dirichlet.cells import RESIDUE
+from slr_jax.models.editing.editable import EditableModel
 from slr_jax.models.shared.heavy_tails import heavy_tail_remarks
 from slr_jax.models.shared.premium import require_premium, usable_premium
 from slr_jax.results.forecast import Forecast, by_triangle, labelled_posterior
@@ -37,11 +39,14 @@ from slr_kernels.dirichlet.data import (
 )
 from slr_kernels.dirichlet.fast import Posterior
 from slr_kernels.dirichlet.sampler import DirichletSampler
+from slr_kernels.editing.replaceable import Replaceable
 
 if TYPE_CHECKING:
     from jaxtyping import Array
 
+    from slr_jax.models.editing.edit import Edit
     from slr_jax.models.joint import JointDistribution
+    from slr_jax.models.statement import Statement
 
 Normal = tuple[float, PositiveFloat]
 Listed = BeforeValidator(lambda value: value if value is None or np.ndim(value) else (value,))
@@ -49,12 +54,13 @@ _NOTHING_POSITIVE = "no origin has a positive paid to date: use lognormal, which
 _PRIOR_OF_OPTION = {"loss_ratio": "loss-ratio", "factors": "industry", "line": "industry"}
 _SHAPES_OF_OPTION = {"first_shape_prior": "smooth", "decay_prior": "smooth", "shape_mean": "flat"}
 
+DIMENSIONS = {"a": ("development",), "b": (), "phi": ("origin",)}
 NO_BAND = Remark("no_band", "the prior expects nothing unpaid, so is left out, for origin {origins}")
 SMALL_SHAPE, RARE = 0.5, 1e-3
 """A smaller shape gives cells that round to zero. Calibration cannot see them if the prior makes it this rare."""
 
 
-class Dirichlet(SampledModel):
+class Dirichlet(EditableModel):
     """Scaled Dirichlet loss ratios, whose reserve blends the chain ladder with the expected loss (Sriram and Shi)."""
 
     name: ClassVar[str] = "dirichlet"
@@ -184,15 +190,43 @@ class Dirichlet(SampledModel):
             **tables.described(triangles, batch, result),
         )
 
+    @property
+    def replaceable(self) -> Mapping[str, Replaceable]:
+        """A band is already a prior on φ."""
+        from slr_kernels.dirichlet.editing import REPLACEABLE
+
+        if self.method == "mle":
+            raise InputError("dirichlet with method=mle has no priors or posterior to edit. Use method=bayes.")
+        return {name: prior for name, prior in REPLACEABLE.items() if name != "phi" or not self._posterior.banded}
+
+    def edited(self, triangles: Triangles, run: Run, edit: "Edit") -> tuple[Forecast, Draws]:
+        """The tables explain a reserve by the parameters alone, so an edited model has none."""
+        from slr_jax.models.editing.sampling import Stated, sampled
+        from slr_kernels.dirichlet.editing import DirichletForm
+
+        premium, _, on_premium, _ = usable_premium(triangles)
+        batch = inference.prepared(triangles, premium, run)
+        unpaid, on_prior = self._bands(triangles, premium, np.asarray(batch.blocks.known), run)
+        data, used = self._data(batch, unpaid), {"phi": np.asarray(batch.book.paid) > 0}
+        stated = Stated(
+            self._statement(batch, data), DirichletForm(self._posterior), (data, batch.ratios), used, steps=5
+        )
+        samples, on_edit = sampled(edit, stated, run)
+        draws = samples.draws
+        remarks = together(on_premium, batch.remarks, on_prior, heavy_tail_remarks(draws["future"]), on_edit)
+        posterior = labelled_posterior(
+            triangles, {name: (draws[name], *axes) for name, axes in DIMENSIONS.items()} | {"cap": (draws["cap"],)}
+        )
+        return replace(samples.forecast(), remarks=remarks, posterior=posterior), draws
+
     def joint(self, triangles: Triangles) -> "JointDistribution":
-        from slr_jax.models.statement import Coordinates, StatedJoint, Statement
+        from slr_jax.models.statement import Coordinates, StatedJoint
         from slr_kernels.dirichlet import coordinates
 
-        function, premium, run = self.function, usable_premium(triangles).premium, Run()
+        premium, run = usable_premium(triangles).premium, Run()
         batch = inference.prepared(triangles, premium, run)
         unpaid, _ = self._bands(triangles, premium, np.asarray(batch.blocks.known), run)
         data, posterior = self._data(batch, unpaid), self._posterior
-        arrays = {"ratios": batch.ratios, "blocks": batch.blocks, "book": batch.book}
         held = {
             "the prior mean of the cap": self.cap_mean is None,
             "each origin's band": posterior.banded,
@@ -201,15 +235,22 @@ class Dirichlet(SampledModel):
         }
         return StatedJoint(
             triangles,
-            Statement(function, arrays | {"cap_mean": data.prior.cap_mean, "unpaid": unpaid}, observed=("ratios",)),
+            self._statement(batch, data),
             Coordinates.of_each(
                 partial(coordinates.initial, posterior), partial(coordinates.constrained, posterior), data
             ),
-            by_triangle({"a": ("development",), "b": (), "phi": ("origin",)}),
+            by_triangle(DIMENSIONS),
             modelled=np.broadcast_to(premium[:, :, None] > 0, triangles.future.shape),
             derived=("cap",),
             held_fixed=" and ".join(what for what, applies in held.items() if applies),
         )
+
+    def _statement(self, batch: inference.Prepared, data: Data) -> "Statement":
+        from slr_jax.models.statement import Statement
+
+        arrays = {"ratios": batch.ratios, "blocks": batch.blocks, "book": batch.book}
+        arrays |= {"cap_mean": data.prior.cap_mean, "unpaid": data.prior.unpaid}
+        return Statement(self.function, arrays, observed=("ratios",))
 
     @property
     def _posterior(self) -> Posterior:

@@ -1,6 +1,6 @@
 """De Alba's three-parameter log-normal model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, NamedTuple
 
@@ -13,22 +13,26 @@ from slr_jax.data.triangles.container import Triangles
 from slr_jax.engine.chains import Draws
 from slr_jax.engine.convergence import Plan
 from slr_jax.engine.run import Run
-from slr_jax.engine.sampling import sample
-from slr_jax.models.base import SampledModel, with_options
+from slr_jax.engine.sampling import Samples, sample
+from slr_jax.models.base import with_options
+from slr_jax.models.editing.editable import EditableModel
 from slr_jax.models.shared.effects import freedom, reach
 from slr_jax.models.shared.heavy_tails import heavy_tail_remarks
 from slr_jax.models.shared.lognormal_cells import LogNormalCells, fit_slots
 from slr_jax.models.shared.premium import usable_premium
-from slr_jax.results.forecast import Forecast, by_triangle, labelled_posterior
+from slr_jax.results.forecast import Floats, Forecast, by_triangle, labelled_posterior, remarked
 from slr_jax.results.remarks import Remark, Remarks, together
 from slr_kernels.backend.two_way import Design
+from slr_kernels.editing.replaceable import EFFECT, Replaceable
 from slr_kernels.lognormal.data import Data, Gamma, Priors
 from slr_kernels.lognormal.sampler import LogNormalSampler
 
 if TYPE_CHECKING:
     from jaxtyping import Array
 
+    from slr_jax.models.editing.edit import Edit
     from slr_jax.models.joint import JointDistribution
+    from slr_jax.models.statement import Statement
 
 PLAN = Plan(warmup=200, thin=1 / 2)
 DEFAULT_MARGIN = 0.01
@@ -57,7 +61,7 @@ class Prepared(NamedTuple):
     remarks: list[Remarks]
 
 
-class LogNormal(SampledModel):
+class LogNormal(EditableModel):
     """De Alba's three-parameter log-normal: increments plus a shift are log-normal, so negative cells are data."""
 
     name: ClassVar[str] = "lognormal"
@@ -111,41 +115,54 @@ class LogNormal(SampledModel):
         ]
 
     def forecast(self, triangles: Triangles, run: Run) -> Forecast:
-        data, unit, _, _, remarks = self._prepared(triangles)
+        prepared = self._prepared(triangles)
         sampler = LogNormalSampler(tuple(np.flatnonzero(triangles.future[0]).tolist()), self._lambda_shape)
-        samples = sample(sampler, data, triangles.labels, run, PLAN)
+        samples, unit = sample(sampler, prepared.data, triangles.labels, run, PLAN), prepared.unit
+        samples.draws["delta"] *= unit[:, None, None]
+        samples.draws["mu"] += np.log(unit)[:, None, None]
+        return _forecast(triangles, prepared, samples, samples.draws["monitored"][..., 0], run)
+
+    @property
+    def replaceable(self) -> Mapping[str, Replaceable]:
+        from slr_kernels.lognormal.editing import REPLACEABLE
+
+        return REPLACEABLE
+
+    def edited(self, triangles: Triangles, run: Run, edit: "Edit") -> tuple[Forecast, Draws]:
+        from slr_jax.models.editing.sampling import Stated, sampled
+        from slr_kernels.lognormal.editing import LogNormalForm
+
+        prepared = self._prepared(triangles)
+        data, design = (prepared.data, prepared.unit), prepared.data.design
+        used = {"alpha": np.asarray(design.first) == 0, "beta": np.asarray(design.free) > 0}
+        samples, remarks = sampled(edit, Stated(self._statement(prepared), LogNormalForm(), data, used, steps=5), run)
         draws = samples.draws
-        draws["delta"] *= unit[:, None, None]
-        draws["mu"] += np.log(unit)[:, None, None]
-
-        def cells(row: int, kept: slice) -> LogNormalCells:
-            of_row = {name: values[row, :, kept] for name, values in draws.items()}
-            return _cells(unit[row] * data.increments[row], unit[row] * data.least_shift[row], of_row)
-
-        return replace(
-            samples.forecast(),
-            remarks=together(heavy_tail_remarks(draws["future"]), remarks),
-            posterior=labelled_posterior(triangles, {name: (draws[name], *dims) for name, dims in DIMENSIONS.items()}),
-            **fit_slots(triangles, np.asarray(data.design.known, bool), run, cells),
-        )
+        draws["future"] *= prepared.data.unit[:, None, None] > 0
+        return remarked(_forecast(triangles, prepared, samples, draws["log_excess"], run), remarks), draws
 
     def joint(self, triangles: Triangles) -> "JointDistribution":
-        from slr_jax.models.statement import Coordinates, StatedJoint, Statement
+        from slr_jax.models.statement import Coordinates, StatedJoint
         from slr_kernels.lognormal import coordinates
 
         held = {"the unit": self.unit is None and self.priors == "scaled", "the least shift": self.least_shift is None}
-        data, unit, pareto_bound, modelled, _ = self._prepared(triangles)
-        incremental = data.increments * unit[:, None, None]
-        arrays = {"incremental": incremental, "design": data.design, "c": pareto_bound * unit, "unit": unit}
+        data, unit, _, modelled, _ = prepared = self._prepared(triangles)
         return StatedJoint(
             triangles,
-            Statement(self.function, arrays, unchecked=("delta",)),
+            self._statement(prepared),
             Coordinates.of_each(coordinates.initial, coordinates.constrained, (data, unit)),  # type: ignore[arg-type]
             by_triangle(DIMENSIONS),
             modelled,
             held_fixed=" and ".join(filter(held.get, held)),
             no_prior=self._why_no_prior(),
         )
+
+    def _statement(self, prepared: Prepared) -> "Statement":
+        from slr_jax.models.statement import Statement
+
+        data, unit, pareto_bound, *_ = prepared
+        incremental = data.increments * unit[:, None, None]
+        arrays = {"incremental": incremental, "design": data.design, "c": pareto_bound * unit, "unit": unit}
+        return Statement(self.function, arrays, unchecked=("delta",))
 
     @property
     def _lambda_shape(self) -> int:
@@ -226,9 +243,21 @@ def _design(known: Mask) -> Design:
     return jax.tree.map(lambda mask: mask.astype(float), Design._make((known, first, free)))
 
 
-def _cells(increments: Amounts, least_shift: float, draws: Draws) -> LogNormalCells:
-    # δ is worked out again from the position, since float32 may not tell it from c.
-    excess = least_shift * np.exp(draws["monitored"][..., 0, None, None].astype(float))
-    level = draws["mu"][..., None].astype(float) + draws["alpha"]
-    log_mean = level[..., None] + draws["beta"][..., None, :]
-    return LogNormalCells(increments + least_shift + excess, log_mean, draws["sigma"][..., None, None].astype(float))
+def _forecast(triangles: Triangles, prepared: Prepared, samples: Samples, log_excess: Floats, run: Run) -> Forecast:
+    """δ is worked out again from its `log_excess`, since float32 may not tell it from c."""
+    (data, unit, _, _, remarks), draws = prepared, samples.draws
+
+    def cells(row: int, kept: slice) -> LogNormalCells:
+        mu, alpha, beta, sigma = (draws[name][row, :, kept].astype(float) for name in ("mu", "alpha", "beta", "sigma"))
+        least_shift = unit[row] * data.least_shift[row]
+        excess = least_shift * np.exp(log_excess[row, :, kept, None, None].astype(float))
+        mean = (mu[..., None] + alpha)[..., None] + beta[..., None, :]
+        mean += draws[EFFECT][row, :, kept] if EFFECT in draws else 0
+        return LogNormalCells(unit[row] * data.increments[row] + least_shift + excess, mean, sigma[..., None, None])
+
+    return replace(
+        samples.forecast(),
+        remarks=together(heavy_tail_remarks(draws["future"]), remarks),
+        posterior=labelled_posterior(triangles, {name: (draws[name], *dims) for name, dims in DIMENSIONS.items()}),
+        **fit_slots(triangles, np.asarray(data.design.known, bool), run, cells),
+    )

@@ -9,7 +9,8 @@ from jaxtyping import PyTree
 
 from slr_jax.data.triangles.arrays import Mask
 from slr_jax.data.triangles.container import Triangles
-from slr_jax.models.shared.premium import usable_premium
+from slr_jax.errors import InputError
+from slr_jax.models.shared.premium import require_premium, usable_premium
 from slr_jax.results.remarks import Remarks, none_for
 
 ARRAYS = (
@@ -44,6 +45,23 @@ def arguments(function: Callable[..., object], offered: Collection[str]) -> tupl
 
 def title(function: Callable[..., object]) -> str:
     return f"The function {getattr(function, '__name__', 'given to NumPyroModel')}"
+
+
+def check_arrays(triangles: Triangles, wanted: Collection[str], model: str, taker: str) -> None:
+    """Refuse a file in which no triangle has the `wanted` arrays."""
+    if "premium" in wanted:
+        require_premium(triangles, model)
+    if "reported" in wanted and np.isnan(triangles.reported).all():
+        raise InputError(f"{taker} takes reported losses, and no triangle has any. Add a reported column.")
+
+
+def without_arrays(triangles: Triangles, wanted: Collection[str]) -> list[str]:
+    """For each triangle, why it cannot give them, or ""."""
+    reasons = list(usable_premium(triangles).reasons) if "premium" in wanted else [""] * len(triangles)
+    if "reported" in wanted:
+        for row in np.flatnonzero(np.isnan(triangles.reported).all(axis=(1, 2))):
+            reasons[row] = "the function takes reported losses, and this triangle has none: supply them"
+    return reasons
 
 
 def inputs(triangles: Triangles, wanted: Collection[str]) -> Inputs:

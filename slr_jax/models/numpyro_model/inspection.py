@@ -69,23 +69,35 @@ def drawing_priors(
 
 def inspected(function: Callable[..., Array], given: Inputs, grid: tuple[int, ...], pool: str | None) -> Structure:
     """`pool` is None if the user did not choose one."""
-    reserved = dict.fromkeys((*DRAWS, "pool"), 0) | dict(zip(GRID[1:], grid, strict=True))
     with tracing(function):
-        found = layout(Function(function, arguments(function, ARRAYS)), given.first, reserved)
+        found = layout(Function(function, arguments(function, ARRAYS)), given.first, reserved_axes(grid))
         _check_layout(found, grid, title(function))
-        of_terms, of_values, of_result = found.sources(
-            lambda run, _: (
-                run.terms,
-                run.values | {name: run.sites[name]["value"] for name in found.observed},
-                run[2],
-            ),
-            given.first,
-        )
-        is_noisy = found.is_noisy(given.first)
-        marked = _shared_before_reparam(found, given, reserved)
-    structure = Structure(found, of_terms, of_values, of_result, is_noisy, ())
+        structure = structure_of(found, given)
+        marked = _shared_before_reparam(found, given, reserved_axes(grid))
+    if not found.parameters:
+        raise InputError(f"{structure.title} has no parameter. Give it at least one `numpyro.sample` without `obs`.")
+    if not found.observed:
+        raise InputError(f"{structure.title} observes nothing. Give the known cells to `numpyro.sample` as `obs`.")
     if pool != "none":
         _check_still_shared(structure, marked)
+    return with_pool(structure, pool)
+
+
+def reserved_axes(grid: tuple[int, ...]) -> dict[str, int]:
+    return dict.fromkeys((*DRAWS, "pool"), 0) | dict(zip(GRID[1:], grid, strict=True))
+
+
+def structure_of(found: Layout, given: Inputs) -> Structure:
+    """With no pool as yet."""
+    _check_sites(found, title(found.function.function))
+    of_terms, of_values, of_result = found.sources(
+        lambda run, _: (run.terms, run.values | {name: run.sites[name]["value"] for name in found.observed}, run[2]),
+        given.first,
+    )
+    return Structure(found, of_terms, of_values, of_result, found.is_noisy(given.first), ())
+
+
+def with_pool(structure: Structure, pool: str | None) -> Structure:
     return structure._replace(of_pool=_of_pool(structure, pool))
 
 
@@ -96,6 +108,9 @@ def _check_layout(found: Layout, grid: tuple[int, ...], name: str) -> None:
             f"{name} returned {got}, but it must return simulated increments of shape {grid}, by "
             "(origin, development). End it with, for example, `return cells.sample(numpyro.prng_key())`."
         )
+
+
+def _check_sites(found: Layout, name: str) -> None:
     if found.optimised:
         raise InputError(
             f"{name} makes {found.optimised[0]!r} with `numpyro.param`, which sampling would leave at its "
@@ -106,10 +121,6 @@ def _check_layout(found: Layout, grid: tuple[int, ...], name: str) -> None:
             f"{name} samples {found.nested[0]!r} within NumPyro's `scan` or `cond`, where SLR cannot set it. Sample "
             "all its steps at once with `.expand`, and join them with `jnp.cumsum` or `jax.lax.scan`."
         )
-    if not found.parameters:
-        raise InputError(f"{name} has no parameter. Give it at least one `numpyro.sample` without `obs`.")
-    if not found.observed:
-        raise InputError(f"{name} observes nothing. Give the known cells to `numpyro.sample` as `obs`.")
 
 
 def _shared_before_reparam(found: Layout, given: Inputs, reserved: dict[str, int]) -> list[str]:

@@ -90,6 +90,9 @@ class FunctionJoint(JointDistribution):
             )
         return Squares(self._simulated(key, parameters))
 
+    def log_likelihood(self, key: PRNGKeyArray, parameters: Named) -> Array:
+        return self._statement.observed_terms(self._typed(parameters), key)
+
     def arguments(self) -> dict[str, object]:
         return self._statement.arguments()
 
@@ -99,11 +102,13 @@ class FunctionJoint(JointDistribution):
             cells = self._statement.function(**arrays)
             return jnp.where(jnp.isnan(cells), jnp.inf, cells)
 
+        cells = replace(self._statement, function=without_nan).forwards(self._typed(parameters), key).incremental
+        return jnp.where(self._dormant, jnp.nan, cells)
+
+    def _typed(self, parameters: Named) -> Named:
         given = {name: jnp.asarray(parameters[name], float) for name in self.dimensions}
         # The change to an integer type would hide a NaN, so that is made a count that no support holds.
-        given |= {name: jnp.nan_to_num(given[name], nan=-(2.0**62)).astype(int) for name in self.discrete}
-        cells = replace(self._statement, function=without_nan).forwards(given, key).incremental
-        return jnp.where(self._dormant, jnp.nan, cells)
+        return given | {name: jnp.nan_to_num(given[name], nan=-(2.0**62)).astype(int) for name in self.discrete}
 
     @cached_property
     def _why_no_replicates(self) -> str:

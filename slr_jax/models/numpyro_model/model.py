@@ -11,17 +11,24 @@ from pydantic import Field, model_validator
 from slr_jax.data.triangles.arrays import future_cells, take
 from slr_jax.data.triangles.container import Triangles
 from slr_jax.engine.run import Run
-from slr_jax.errors import InputError
 from slr_jax.models.base import Model
 from slr_jax.models.numpyro_model import likelihood
-from slr_jax.models.numpyro_model.inputs import ARRAYS, OF_AN_UPDATE, Inputs, arguments, inputs, title
+from slr_jax.models.numpyro_model.inputs import (
+    ARRAYS,
+    OF_AN_UPDATE,
+    Inputs,
+    arguments,
+    check_arrays,
+    inputs,
+    title,
+    without_arrays,
+)
 from slr_jax.models.numpyro_model.inspection import Structure, inspected
 from slr_jax.models.numpyro_model.plausibility import scale_remarks, structure_remarks
 from slr_jax.models.numpyro_model.sampling import sampled, started
 from slr_jax.models.numpyro_model.targets import sampler_target
 from slr_jax.models.shared.merging import Part, merged
 from slr_jax.models.shared.pools import pool_names, pools_of
-from slr_jax.models.shared.premium import require_premium, usable_premium
 from slr_jax.results.forecast import Forecast, labelled_posterior
 from slr_kernels.numpyro_model.layout import PARAMETER
 from slr_kernels.numpyro_model.target import POINTWISE
@@ -71,19 +78,10 @@ class NumPyroModel(Model):
         return self.pool != "none"
 
     def check(self, triangles: Triangles) -> None:
-        if "premium" in self._wanted():
-            require_premium(triangles, self.name)
-        if "reported" in self._wanted() and np.isnan(triangles.reported).all():
-            raise InputError(
-                f"{title(self.function)} takes reported losses, and no triangle has any. Add a reported column."
-            )
+        check_arrays(triangles, self._wanted(), self.name, title(self.function))
 
     def screen(self, triangles: Triangles) -> list[str]:
-        reasons = list(usable_premium(triangles).reasons) if "premium" in self._wanted() else super().screen(triangles)
-        if "reported" in self._wanted():
-            for row in np.flatnonzero(np.isnan(triangles.reported).all(axis=(1, 2))):
-                reasons[row] = "the function takes reported losses, and this triangle has none: supply them"
-        return reasons
+        return without_arrays(triangles, self._wanted())
 
     def joint(self, triangles: Triangles) -> "JointDistribution":
         from slr_jax.models.numpyro_model.joint import FunctionJoint

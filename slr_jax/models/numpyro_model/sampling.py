@@ -18,13 +18,13 @@ from slr_jax.engine.sampling import Samples, sample_pools
 from slr_jax.errors import InputError
 from slr_jax.models.numpyro_model.inputs import title
 from slr_jax.models.numpyro_model.inspection import drawing_priors
-from slr_jax.models.shared.pools import Pooling, pools_of
+from slr_jax.models.shared.pools import Pooling, pool_numbers, pools_of
 from slr_kernels.function import Arrays
 from slr_kernels.mcmc.tiling import LocalGlobal
 from slr_kernels.numpyro_model.layout import PARAMETER
 from slr_kernels.numpyro_model.sampler import FAULTS, NumPyroSampler
 from slr_kernels.numpyro_model.starting import GRADIENT, Starts
-from slr_kernels.numpyro_model.target import Member, NumPyroTarget, Triangle
+from slr_kernels.numpyro_model.target import Flat, Member, NumPyroTarget, Triangle
 
 PLAN = Plan(warmup=500, longest_thin=32, may_lower_optimisation=False)
 # 400 sweeps hold two windows long enough to learn a transport. One slow triangle should not keep a pool running.
@@ -60,19 +60,23 @@ def sampled(
 ) -> tuple[Samples, Draws]:
     """The triangles' samples and the pools' draws, with step sizes tuned to the acceptance `rate`."""
     pools, plan = pools_of(triangles, pool), PLAN if pool == "none" else POOLED_PLAN
-    firsts, share = [rows[0] for rows in pools.values()], np.empty(len(triangles))
-    for rows in pools.values():
-        share[rows] = 1 / len(rows)
-    members = Member._make((*data, share, np.isin(np.arange(len(triangles)), firsts)))
+    firsts, members = [rows[0] for rows in pools.values()], members_of(*data, pools)
     both, sampler = LocalGlobal(members, np.asarray(data.start.shared)[firsts]), NumPyroSampler(target, steps, rate)
-    batch = Batch.of_pools(sampler, both, triangles.labels, pools, run.chains, _width(pools))
+    batch = Batch.of_pools(sampler, both, triangles.labels, pools, run.chains, tile_width(pools))
     samples, of_pools = sample_pools(batch, run, plan)
     if target.updates:
         _check_updates(target, np.asarray(samples.draws[FAULTS].any(axis=(1, 2))), triangles)
     return samples, of_pools
 
 
-def _width(pools: dict[str, Rows]) -> int:
+def members_of(arrays: object, start: Flat | None, pools: dict[str, Rows]) -> Member:
+    """A sampler that makes its own start needs none."""
+    pool_of, sizes = pool_numbers(pools), np.array([len(rows) for rows in pools.values()])
+    is_first = np.isin(np.arange(len(pool_of)), [rows[0] for rows in pools.values()])
+    return Member._make((arrays, start, 1 / sizes[pool_of], is_first))
+
+
+def tile_width(pools: dict[str, Rows]) -> int:
     """A pool lies in as few tiles as it can. A sweep makes ten passes, and each would copy every tile's arrays."""
     largest = max(map(len, pools.values()))
     tiles = math.ceil(largest / WIDEST_TILE)

@@ -11,14 +11,13 @@ from slr_jax.data.triangles.arrays import Rows
 from slr_jax.data.triangles.container import Triangles
 from slr_jax.models.tweedie.cohorts import Cohort
 from slr_jax.models.tweedie.inputs import Shock, layout_of, shock_groups
-from slr_jax.models.tweedie.lines import Lines, insurers_of
+from slr_jax.models.tweedie.lines import insurers_of
+from slr_kernels.editing.replaceable import EFFECT
 from slr_kernels.tweedie.data import Prior
 
 
 class Placed(NamedTuple):
     cohort: Cohort
-    lines: Lines
-    """By (insurer, line)."""
     places: Mapping[str, tuple[Rows, ...]]
     """For each site of the model's function, and for its "cells", where this cohort's lie in the grid's."""
 
@@ -73,7 +72,7 @@ class Grid:
             **dict.fromkeys(("log_column", "nu"), (rows[..., None], developments)),
             **dict.fromkeys(("log_gamma", "log_excess", "gamma", "shift", "delta"), (rows,)),
             "delta_by_group": (rows[..., None], groups),
-            "cells": (rows[..., None, None], origins[:, None], developments),
+            **dict.fromkeys(("cells", EFFECT), (rows[..., None, None], origins[:, None], developments)),
         }
         if rows.shape[1] > 1:
             places |= {"log_delta": (insurers,), "log_factor": (insurers[:, None], groups)}
@@ -82,4 +81,4 @@ class Grid:
             self.latent_cells = max(self.latent_cells, len(book.layout.past))
         live = (lines.known | lines.reserved).any(axis=-1, keepdims=True) & lines.known.any(axis=-2, keepdims=True)
         self.modelled[places["cells"]] = live
-        return Placed(cohort, lines, places)
+        return Placed(cohort, places)

@@ -6,19 +6,17 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.nn import log_sigmoid, sigmoid, softplus
 from jaxtyping import Array, PRNGKeyArray
 
-from slr_jax.data.triangles.arrays import Amounts
 from slr_jax.data.triangles.container import Triangles
 from slr_jax.errors import InputError
 from slr_jax.models.joint import Named, Scalar, Trace
 from slr_jax.models.statement import Coordinates, StatedJoint, Statement
+from slr_jax.models.tweedie.cohorts import Cohort
 from slr_jax.models.tweedie.grid import Grid, Placed
 from slr_jax.models.tweedie.inputs import Shock, shock_groups
-from slr_kernels.tweedie.data import Prior
-
-_SCATTER = {"log_eta": 0.1, "log_column": 0.1}
+from slr_kernels.tweedie import coordinates
+from slr_kernels.tweedie_family.family import family_of
 
 
 class Cohorts:
@@ -26,7 +24,7 @@ class Cohorts:
 
     def __init__(self, function: Callable[..., Array], grid: Grid, shock: Shock, alpha: float | None) -> None:
         self._grid, self._by_group, self._alpha = grid, f"delta_by_{shock}", alpha
-        self._statements = [(placed, _statement(function, placed, shock)) for placed in grid.placed]
+        self._statements = [(placed, statement_of(function, placed.cohort, shock)) for placed in grid.placed]
 
     def at(self, given: Named, key: PRNGKeyArray) -> Trace:
         return self._run(Statement.at, given, key)
@@ -34,18 +32,29 @@ class Cohorts:
     def forwards(self, given: Named, key: PRNGKeyArray) -> Trace:
         return self._run(Statement.forwards, given, key)
 
+    def observed_terms(self, given: Named, key: PRNGKeyArray) -> Array:
+        """Each line has its insurer's."""
+        terms = jnp.zeros(len(self._grid.power))
+        for placed, statement in self._statements:
+            terms = terms.at[placed.places["gamma"]].set(
+                statement.observed_terms(self._part(given, placed), key)[:, None]
+            )
+        return terms
+
     def arguments(self) -> dict[str, object]:
         if len(self._statements) > 1:
             raise InputError("The function of tweedie takes one insurer's lines. Choose them with `select`.")
         return self._statements[0][1].arguments()
 
+    def _part(self, given: Named, placed: Placed) -> Named:
+        given = {"delta_by_group" if name == self._by_group else name: site for name, site in given.items()}
+        return {name: site[placed.places[name]] for name, site in given.items() if name in placed.places}
+
     def _run(self, method: Callable[[Statement, Named, PRNGKeyArray], Trace], given: Named, key: PRNGKeyArray) -> Trace:
         grid, terms = self._grid, dict[str, Scalar]()
-        given = {"delta_by_group" if name == self._by_group else name: site for name, site in given.items()}
         values, incremental = grid.blank_parameters(), jnp.zeros(grid.modelled.shape)
         for number, (placed, statement) in enumerate(self._statements):
-            part = {name: site[placed.places[name]] for name, site in given.items() if name in placed.places}
-            found = method(statement, part, jax.random.fold_in(key, number))
+            found = method(statement, self._part(given, placed), jax.random.fold_in(key, number))
             terms |= {f"{number}/{name}": term for name, term in found.terms.items()}
             values = {name: whole.at[placed.places[name]].set(found.values[name]) for name, whole in values.items()}
             incremental = incremental.at[placed.places["cells"]].set(found.incremental)
@@ -79,56 +88,23 @@ def joint_of(
     )
 
 
-def _statement(function: Callable[..., Array], placed: Placed, shock: Shock) -> Statement:
-    book, sampler, lines = placed.cohort.book, placed.cohort.sampler, placed.lines
+def statement_of(function: Callable[..., Array], cohort: Cohort, shock: Shock) -> Statement:
+    book = cohort.book
+    lines = book.lines.at(np.array([book.insurers[member] for member in cohort.members]))
     ratios, premium = lines.ratios * lines.unit[..., None, None], lines.exposure / lines.unit[..., None]
-    arrays = {"ratios": ratios, "premium": premium, "unit": lines.unit, "insurer": placed.cohort.data}
+    arrays = {"ratios": ratios, "premium": premium, "unit": lines.unit, "insurer": cohort.data}
     constants = {
         "layout": book.layout,
-        "family": sampler.family,
+        "family": family_of(cohort.data.power.max()),
         "groups": shock_groups(book.triangles.periods, shock)[0],
     }
     return Statement(function, arrays, constants=constants)
 
 
-def _by_site(grid: Grid, line_logs: Array | Amounts, shock_logs: Array | Amounts) -> dict[str, Array]:
-    layout, (line_logs, shock_logs) = grid.layout, map(jnp.asarray, (line_logs, shock_logs))
-    sites = {"log_eta": line_logs[layout.origin], "log_column": line_logs[layout.development]}
-    sites |= {"log_gamma": line_logs[:, -2], "log_excess": line_logs[:, -1], "log_delta": shock_logs[:, 0]}
-    return sites | ({"log_factor": shock_logs[:, 1:]} if layout.groups else {})
-
-
 def _initial(grid: Grid, key: PRNGKeyArray) -> Named:
-    start = _by_site(grid, *map(_unbounded, grid.starts, grid.priors))
-    start |= {"offset": jnp.zeros((len(grid.first_line), grid.latent_cells))} if grid.latent_cells else {}
-    return {
-        name: centre + _SCATTER.get(name, 0.5) * jax.random.uniform(key, centre.shape, minval=-1)
-        for (name, centre), key in zip(start.items(), jax.random.split(key, len(start)), strict=True)
-    }
+    offsets = (len(grid.first_line), grid.latent_cells) if grid.latent_cells else None
+    return coordinates.initial(key, grid.layout, grid.priors, grid.starts, offsets)
 
 
 def _constrained(grid: Grid, state: Named) -> tuple[Named, dict[str, Scalar]]:
-    """A site is its logarithm itself well inside the prior's bounds, which it nears smoothly.
-
-    Equal bounds leave it no effect, and its slope is then a logistic density.
-    """
-    lows, highs = (_by_site(grid, *(getattr(prior, end) for prior in grid.priors)) for end in ("low", "high"))
-    values = {"log_factor": jnp.zeros((len(grid.first_line), 0))}
-    values |= {
-        name: low + softplus(state[name] - low) - softplus(state[name] - highs[name]) for name, low in lows.items()
-    }
-    slopes = {
-        name: log_sigmoid(state[name] - low) + log_sigmoid(highs[name] - state[name]) for name, low in lows.items()
-    }
-    if "offset" in state:
-        values["offset"], slopes["offset"] = (
-            sigmoid(state["offset"]),
-            log_sigmoid(state["offset"]) + log_sigmoid(-state["offset"]),
-        )
-    return values, {name: slope.sum() for name, slope in slopes.items()}
-
-
-def _unbounded(values: Amounts, prior: Prior) -> Amounts:
-    low, width = np.asarray(prior.low), np.maximum(np.asarray(prior.high - prior.low), 1e-9)
-    above = np.clip(values - low, 0.01 * width, 0.99 * width)
-    return low + np.log(np.expm1(above) / -np.expm1(above - width))
+    return coordinates.constrained(grid.layout, grid.priors, dict(state))

@@ -1,9 +1,9 @@
 """The model's options, and the way from triangles to a forecast."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self, get_args
 
 import numpy as np
 from pydantic import Field, PositiveFloat, field_validator, model_validator
@@ -16,7 +16,8 @@ from slr_jax.engine.lanes import stacked
 from slr_jax.engine.run import Run
 from slr_jax.engine.sampling import Samples, sample_all
 from slr_jax.errors import InputError
-from slr_jax.models.base import Model, SampledModel, with_options
+from slr_jax.models.base import Model, with_options
+from slr_jax.models.editing.editable import EditableModel
 from slr_jax.models.shared.merging import Part
 from slr_jax.models.shared.pools import dated, grouped
 from slr_jax.models.tweedie import outputs, priors, tables
@@ -26,9 +27,10 @@ from slr_jax.models.tweedie.inputs import Shock, insurer_data, layout_of, padded
 from slr_jax.models.tweedie.lines import Lines, extents, insurer_name, insurers_of, lines_of, refusals
 from slr_jax.models.tweedie.power import FALLBACK, SAFE_WITH_TIES, Estimate, profile
 from slr_jax.models.tweedie.predicting import future_cells, moments_at
-from slr_jax.results.forecast import Floats, Forecast
+from slr_jax.results.forecast import Floats, Forecast, remarked
 from slr_jax.results.remarks import Remark, Remarks, together
 from slr_kernels.backend.platform import on_cpu
+from slr_kernels.editing.replaceable import Replaceable
 from slr_kernels.tweedie.data import SPREAD_FREEDOM, SPREAD_SQUARES, Insurer, Parameters
 from slr_kernels.tweedie.sampler import CommonShock
 from slr_kernels.tweedie_family.expansion import expandable
@@ -37,6 +39,7 @@ from slr_kernels.tweedie_family.family import LARGEST_POWER, Family, family_of
 if TYPE_CHECKING:
     from jaxtyping import Array
 
+    from slr_jax.models.editing.edit import Edit
     from slr_jax.models.joint import JointDistribution
 
 NormalPrior = tuple[float, PositiveFloat]
@@ -53,13 +56,15 @@ _POWER = Remark("power", "power {power:.2f} ({low:.2f} to {high:.2f}){held}", "d
 _NO_POWER = Remark("no_power", f"too few cells to estimate the power, so {FALLBACK} was used")
 
 
-class Tweedie(SampledModel):
+class Tweedie(EditableModel):
     """Multivariate Tweedie: an insurer's lines share a shock in each cell (Avanzi, Taylor, Vu and Wong, 2016)."""
 
     name: ClassVar[str] = "tweedie"
     needs_float64: ClassVar[str] = ""
     prefers_float32: ClassVar[bool] = True
     pooled: ClassVar[bool] = True
+    reported: ClassVar[tuple[str, ...]] = ("beta", *(f"delta_by_{shock}" for shock in get_args(Shock)))
+    pooled_alike: ClassVar[str] = "periods, or in the number of its insurer's lines, which shock=none makes one"
     presets: ClassVar[dict[str, dict[str, object]]] = {
         "paper": {"likelihood": "margins", "prior_width": 1.0, "two_stage": True}
     }
@@ -157,6 +162,27 @@ class Tweedie(SampledModel):
         # Each cohort's draws are let go once it has been predicted.
         parts = (part for cohort in cohorts for part in self._parts(cohort, samples.pop(0), run))
         return outputs.assembled(triangles, parts, run)
+
+    @property
+    def replaceable(self) -> Mapping[str, Replaceable]:
+        from slr_kernels.tweedie.editing import REPLACEABLE
+
+        return REPLACEABLE
+
+    def kinds(self, triangles: Triangles) -> Sequence[Hashable]:
+        lines = {row: len(rows) for rows in insurers_of(triangles, self.shock != "none") for row in rows}
+        return [(kind, lines[row]) for row, kind in enumerate(super().kinds(triangles))]
+
+    def edited(self, triangles: Triangles, run: Run, edit: "Edit") -> tuple[Forecast, Draws]:
+        from slr_jax.models.tweedie.editing import edited_forecast
+
+        book = self._book(triangles)
+        cohort = self._cohort(book, np.arange(len(book.insurers)), False, run)
+        forecast, draws = edited_forecast(self.function, cohort, self.shock, self.alpha, edit, run)
+        rows = np.concatenate(book.insurers)
+        powers = book.powers.repeat(len(book.insurers[0]))
+        remarks = self._remarks(take(triangles, rows), book.lines.at(rows), book.profiles.by_insurer, powers)
+        return remarked(forecast, [remarks[place] for place in np.argsort(rows)]), draws
 
     def joint(self, triangles: Triangles) -> "JointDistribution":
         from slr_jax.models.tweedie.joint import joint_of

@@ -14,9 +14,15 @@ from slr_kernels.tweedie_family.family import Family
 
 
 def future_cells(
-    layout: Layout, family: Family, data: Insurer, draws: Parameters, labels: Sequence[str], run: Run
+    layout: Layout,
+    family: Family,
+    data: Insurer,
+    draws: Parameters,
+    labels: Sequence[str],
+    run: Run,
+    effect: Floats | None = None,
 ) -> Floats:
-    """By (triangle, chain, draw, cell)."""
+    """By (triangle, chain, draw, cell), as is any `effect` of an edit."""
     insurers, lines = data.known.shape[:2]
     line_logs, shared = (
         by_triangle(np.asarray(draws.line_logs))[..., None, :],
@@ -29,6 +35,7 @@ def future_cells(
         data.power.repeat(lines),
         np.full(insurers * lines, lines),
         np.tile(np.arange(lines), insurers),
+        None if effect is None else _in_blocks(effect),
     )
     future = each(Predict(layout, family), Line._make(parts), np.repeat(labels, lines).tolist(), run, width=1)
     return _by_chain(np.asarray(future), run)

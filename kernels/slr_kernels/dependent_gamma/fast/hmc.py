@@ -1,6 +1,6 @@
 """The HMC block. Its warm-up learns each triangle's step size, mass matrix, and which counts to reparameterise."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -22,6 +22,7 @@ from slr_kernels.dependent_gamma.data import (
 from slr_kernels.dependent_gamma.fast import reparameterised
 from slr_kernels.dependent_gamma.fast.density import cell_shape
 from slr_kernels.dependent_gamma.fast.reparameterised import Geometry, MassRoot, Trajectory
+from slr_kernels.dependent_gamma.fast.surrogate import NewPriors
 from slr_kernels.mcmc.adaptation import DualAveraging, Window, if_adapting
 from slr_kernels.mcmc.blocks import Block, HmcInfo, lane_by_lane
 from slr_kernels.mcmc.chunk import Turn, Values, Variables
@@ -97,6 +98,7 @@ class ReparameterisedHmc(Block[Triangle, Hyperprior, Tuning, None]):
 
     structure: Structure
     steps: int
+    new_priors: Callable[[Values, Triangle], NewPriors] | None = None
     sites = (*LOG_SITES, "z")
 
     def start(self, turn: Turn[Triangle, Hyperprior], variables: Variables) -> Tunings:
@@ -112,7 +114,10 @@ class ReparameterisedHmc(Block[Triangle, Hyperprior, Tuning, None]):
             key: Key, values: Values, triangle: Triangle, geometry: Geometry, size: PerTriangle
         ) -> tuple[Values, HmcInfo, Trajectory]:
             given = self.structure.unpacked(values, triangle)
-            state, info, trajectory = reparameterised.move(key, *given, geometry, size, self.steps, turn.adapting)
+            new_priors = self.new_priors and self.new_priors(values, triangle)
+            state, info, trajectory = reparameterised.move(
+                key, *given, geometry, size, self.steps, turn.adapting, new_priors
+            )
             return state.sites(*self.sites), info, trajectory
 
         before = tuning.local

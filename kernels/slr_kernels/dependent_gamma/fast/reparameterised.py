@@ -60,13 +60,49 @@ class Trajectory(NamedTuple):
     accuracy: PerTriangle
 
 
-class _End(NamedTuple):
+class End(NamedTuple):
     """One end of a trajectory."""
 
     bounds: scores.Bounds
     tilt: Cells
     log_density: PerTriangle
     """With a reparameterised count's Po(z)/Q(z), but not yet its score's q(v)."""
+
+    @classmethod
+    def at(
+        cls,
+        point: coordinates.Point,
+        root: Cells,
+        state: State,
+        prior: Prior,
+        observed: Observed,
+        grid: Grid,
+        reparameterised: CellMask,
+    ) -> "End":
+        """The `state` gives the counts and the depths."""
+        (alpha, beta, gamma), z, bounds = point.parameters, state.z, scores.Bounds.of(state.z, root)
+        shape, scaled = cell_shape(alpha, z, grid), log_scaled(column_rate(beta, gamma, grid.lags), observed, grid)
+        cells = cell_log_likelihood(shape, scaled, state.depth, observed)
+        cells += count_log_prior(z, point.logs, observed, grid) - jnp.where(reparameterised, scores.log_mass(bounds), 0)
+        priors = prior.shape * point.logs.stacked() - prior.rate * point.parameters.stacked()
+        # ψ(s + 1) ≈ ln(s + ½), and a cell that is not censored has ψ(s).
+        slope = scaled - log(shape + 0.5) + jnp.where(observed.censored, 0, 1 / jnp.maximum(shape, 0.5))
+        tilt = scores.tilt(grid.leading_sum(jnp.where(observed.known, slope, 0)), z)
+        return cls(bounds, tilt, summed(cells, 0) + summed(priors, 0) + summed(point.log_jacobian, 0))
+
+    def exact(self, drawn: scores.Score, reparameterised: CellMask) -> PerTriangle:
+        """The log density of the parameters and the scores."""
+        tilted = scores.log_tilted(drawn.place(self.bounds), self.tilt)
+        return self.log_density + summed(jnp.where(reparameterised, tilted, 0), 0)
+
+    def scored(self, key: Key, root: Cells, z: Cells, reparameterised: CellMask) -> tuple[scores.Score, Cells, Array]:
+        """Scores that map to the counts, the values of those in use, and whether each triangle's all map back.
+
+        A count so far in its tail that its score underflows is left to the Gibbs update.
+        """
+        drawn = stored(scores.draw_score(key, self.bounds, self.tilt))
+        score = stored(jnp.where(reparameterised, drawn.value, 0))
+        return drawn, score, summed(jnp.where(reparameterised & (scores.count(score, root) != z), 1.0, 0.0), 0) == 0
 
 
 def move(
@@ -79,38 +115,29 @@ def move(
     step_size: PerTriangle,
     steps: int,
     adapting: Adapting,
+    new_priors: surrogate.NewPriors | None = None,
 ) -> tuple[State, HmcInfo, Trajectory]:
     score_key, momentum_key, jitter_key, accept_key = split(key, 4)
     reparameterised, width, mass_root = geometry
 
-    def end_at(point: coordinates.Point, root: Cells, z: Cells) -> _End:
-        (alpha, beta, gamma), bounds = point.parameters, scores.Bounds.of(z, root)
-        shape, scaled = cell_shape(alpha, z, grid), log_scaled(column_rate(beta, gamma, grid.lags), observed, grid)
-        cells = cell_log_likelihood(shape, scaled, state.depth, observed)
-        cells += count_log_prior(z, point.logs, observed, grid) - jnp.where(reparameterised, scores.log_mass(bounds), 0)
-        priors = prior.shape * point.logs.stacked() - prior.rate * point.parameters.stacked()
-        # ψ(s + 1) ≈ ln(s + ½), and a cell that is not censored has ψ(s).
-        slope = scaled - log(shape + 0.5) + jnp.where(observed.censored, 0, 1 / jnp.maximum(shape, 0.5))
-        tilt = scores.tilt(grid.leading_sum(jnp.where(observed.known, slope, 0)), z)
-        return _End(bounds, tilt, summed(cells, 0) + summed(priors, 0) + summed(point.log_jacobian, 0))
+    def end_at(point: coordinates.Point, root: Cells, z: Cells) -> End:
+        end = End.at(point, root, state._replace(z=z), prior, observed, grid, reparameterised)
+        if new_priors is None:
+            return end
+        return end._replace(log_density=end.log_density + new_priors(point.logs.stacked())[0])
 
     start = coordinates.from_logs(state.logs, width, grid.lags)
     first = stored(coordinates.Point.at(start, width, grid.lags))
     root = scores.root_of_mean(first.logs, grid)
     before = end_at(first, root, state.z)
-    drawn = stored(scores.draw_score(score_key, before.bounds, before.tilt))
-    score = stored(jnp.where(reparameterised, drawn.value, 0))
-    # A count so far in its tail that its score underflows is left to the Gibbs update.
-    recovered = summed(jnp.where(reparameterised & (scores.count(score, root) != state.z), 1.0, 0.0), 0) == 0
-    held = stored(_single(surrogate.Held.of(state, score, reparameterised, prior, observed, width)))
+    drawn, score, recovered = before.scored(score_key, root, state.z, reparameterised)
+    held = stored(single(surrogate.Held.of(state, score, reparameterised, prior, observed, width)))
 
     def smooth(position: Stacked) -> tuple[PerTriangle, Stacked]:
-        return surrogate.with_gradient(_single(position), held, grid)
+        return surrogate.with_gradient(single(position), held, grid, new_priors)
 
-    def exact(end: _End) -> PerTriangle:
-        return end.log_density + summed(
-            jnp.where(reparameterised, scores.log_tilted(drawn.place(end.bounds), end.tilt), 0), 0
-        )
+    def exact(end: End) -> PerTriangle:
+        return end.exact(drawn, reparameterised)
 
     size = stored(step_size * (0.1 + 0.9 * uniform(jitter_key, step_size.shape)))
     momentum = stored(normal(momentum_key, start.shape))
@@ -138,7 +165,7 @@ def move(
     return state._replace(logs=logs, z=z), info, if_adapting(adapting, watched, Trajectory(start, start, size))
 
 
-def _single(tree: Tree) -> Tree:
+def single(tree: Tree) -> Tree:
     return jax.tree.map(lambda x: x.astype(jnp.float32), tree)
 
 
@@ -151,7 +178,7 @@ def _integrate(
     steps: int,
 ) -> tuple[Stacked, PerTriangle, PerTriangle]:
     """In whitened coordinates and float32. Returns the end, and the kinetic energy at the start and at the end."""
-    first, size, rough_start = stored(_single((momentum, size, start)))
+    first, size, rough_start = stored(single((momentum, size, start)))
 
     def displacement(move: Stacked) -> Stacked:
         return stored(jnp.sum(mass_root * stored(move)[None], axis=1))

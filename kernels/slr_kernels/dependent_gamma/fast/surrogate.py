@@ -4,6 +4,7 @@ Carried counts are not rounded, their mass Q is taken to be Poisson's, and ln Γ
 float32, and its gradient is written out, since that takes a third of the passes over the cells that autodiff makes.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -56,8 +57,20 @@ class Held(NamedTuple):
         )
 
 
-def with_gradient(position: Stacked, held: Held, grid: Grid) -> tuple[PerTriangle, Stacked]:
-    """The log density of a position, and its gradient.
+NewPriors = Callable[[Stacked], tuple[PerTriangle, Stacked]]
+"""From ln α, ln β and ln γ to the log density that an edit's priors give them, and its gradient."""
+
+
+def with_gradient(
+    position: Stacked, held: Held, grid: Grid, new_priors: NewPriors | None = None
+) -> tuple[PerTriangle, Stacked]:
+    return with_gradients(position, held, grid, new_priors)[:2]
+
+
+def with_gradients(
+    position: Stacked, held: Held, grid: Grid, new_priors: NewPriors | None = None
+) -> tuple[PerTriangle, Stacked, Cells]:
+    """The log density of a position, and its gradients in that and in each ln X.
 
     It is the prior, Σ ln Ga(X | s, r) over the known cells, and Σ ln Po(Z | αγ) over the counts that are held.
     """
@@ -82,11 +95,15 @@ def with_gradient(position: Stacked, held: Held, grid: Grid) -> tuple[PerTriangl
     digamma = jnp.log(shape + 0.5) + 1 / (24 * (shape + 0.6) ** 2)
     by_shape = stored(held.known * (scaled - digamma) + (held.exact - scaled_x * held.depth * inverse) * inverse)
     by_log_mean = stored(stored(held.reparameterised * slope) * grid.leading_sum(by_shape) + stored(held.z - mean))
-    by_rate = stored(cells.development_sums(held.known * shape - scaled_x) / rate)
+    by_scaled = held.known * shape - scaled_x
+    by_rate = stored(cells.development_sums(by_scaled) / rate)
     a, b = (Parameters.of(constants, cells.developments) for constants in held.prior)
     by_logs = Parameters(
         alpha=a.alpha + alpha * (cells.origin_sums(by_shape) - b.alpha) + cells.origin_sums(by_log_mean),
         beta=a.beta + beta * (by_rate - b.beta),
         gamma=a.gamma - gamma * b.gamma + cells.development_sums(by_log_mean),
     )
-    return value, point.pulled_back(by_logs, by_rate, lags)
+    if new_priors is not None:
+        prior, gradient = (part.astype(value.dtype) for part in new_priors(logs.astype(float)))
+        value, by_logs = value + prior, Parameters.of(by_logs.stacked() + gradient, cells.developments)
+    return value, point.pulled_back(by_logs, by_rate, lags), by_scaled
