@@ -31,6 +31,7 @@ from .models.tweedie.distribution import TweedieDistribution as TweedieDistribut
 from .research.calibration import Calibration as Calibration
 from .research.calibration import calibrate as calibrate
 from .research.checks import predictive_check as predictive_check
+from .research.draws import from_draws as from_draws
 from .research.simulation import simulate as simulate
 from .research.target import Target as Target
 from .research.target import target as target

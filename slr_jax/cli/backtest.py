@@ -53,7 +53,9 @@ def contest_options(*, model_required: bool) -> Callable[[Command], Command]:
     "--valuations", metavar="DATE,DATE...", multiple=True, help="Fit and score at each of these, as in 1994,1995,1996."
 )
 @run_options
-@click.option("--by", type=click.Choice(["model", "line", "valuation", "triangle", "origin", "total"]), default="model")
+@click.option(
+    "--by", type=click.Choice(["model", "line", "valuation", "triangle", "origin", "total", "pair"]), default="model"
+)
 @format_option
 @click.option("--out", metavar="DIR", type=Path, help="Write the scores, backtest.nc and report.html here.")
 @reads_triangles

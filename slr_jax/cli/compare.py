@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     show_default=True,
     help="Of the L-measure. With model, dependent-gamma's own: (increment / unit) ** power.",
 )
+@click.option("--nu", type=float, default=0.5, show_default=True, help="The L-measure's weight on the squared bias.")
 @run_options
 @format_option
 @reads_triangles
@@ -33,6 +34,7 @@ def compare(
     specifications: tuple[str, ...],
     settings: tuple[str, ...],
     scale: Literal["currency", "model"],
+    nu: float,
     style: str,
     coordinator: str | None,
     processes: int | None,
@@ -51,7 +53,7 @@ def compare(
 
     models = specified(specifications, settings) if specifications else paper_grid(settings)
     with in_cluster(coordinator, processes, process_id):
-        table = slr.compare(triangles, models, scale=scale, progress=True, **run)
+        table = slr.compare(triangles, models, scale=scale, nu=nu, progress=True, **run)
     print_table(table, style)
     if not table.triangles.any():
         click.echo("No triangle was fitted by every model. `slr fit` gives each one's reasons.", err=True)

@@ -1,6 +1,5 @@
 """Fitting on the known cells, and scoring against later ones."""
 
-import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,14 +13,35 @@ from slr_jax.data.triangles.display import as_html
 from slr_jax.engine.memory import check_memory
 from slr_jax.engine.run import DEFAULT_CHAINS, DEFAULT_DRAWS, Device, Precision, Run
 from slr_jax.errors import InputError
-from slr_jax.evaluation.contest import Models, check_fit, held_out, in_turn, labelled
-from slr_jax.evaluation.rolling import Share, Valuation, plain, rolled, shares, with_valuations
+from slr_jax.evaluation.contest import (
+    Fits,
+    Models,
+    check_fit,
+    contestants,
+    described,
+    held_out,
+    in_turn,
+    labelled,
+    timed_fit,
+)
+from slr_jax.evaluation.rolling import (
+    Share,
+    Valuation,
+    by_batch_label,
+    plain,
+    rolled,
+    shares,
+    valuation_names,
+    with_valuations,
+)
 from slr_jax.evaluation.scoring import STATISTICS, TOTAL_KEYS, Scored, joined_scores, line_totals, scored
 from slr_jax.evaluation.standings import standings, standings_by, with_compared
-from slr_jax.models.base import options_of
-from slr_jax.models.fitting import fit
+from slr_jax.models.base import Model
+from slr_jax.models.shared.pools import AT
 
-By = Literal["model", "line", "valuation", "triangle", "origin", "total"]
+By = Literal["model", "line", "valuation", "triangle", "origin", "total", "pair"]
+WITHOUT_YEARS = "without_years"
+"""The scores with each calendar year left out, which only the comparison of pairs reads."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,11 +73,12 @@ class Backtest:
 
         Args:
             by: `"model"` for a row a model. `"line"`, `"valuation"`, `"triangle"` and `"origin"` divide each model's
-                scores, and `"total"` scores the sum of each line.
+                scores, and `"total"` scores the sum of each line. `"pair"` tests each model against each earlier one.
 
         Returns:
             For a model, line or valuation, the CRPS, RMSE, coverage and paired differences. For the others, each
-            outcome with its forecast's statistics.
+            outcome with its forecast's statistics. For a pair, the difference in CRPS with a 95 % interval and a
+            p-value, which allow for shared companies and calendar years.
         """
         scores = self._scores["triangle"]
         if by == "model":
@@ -66,9 +87,17 @@ class Backtest:
             scores = with_valuations(scores, self.triangles)
         if by in ("line", "valuation"):
             return standings_by(scores, by)
-        if by not in self._scores:
+        if by == "pair":
+            from slr_jax.evaluation.pairs import pairs
+
+            labels = pd.Series(self.triangles.labels, self.triangles.labels)
+            unnamed = labels.map(plain) if "valuation" in scores else labels
+            companies = pd.Series(self.triangles.companies, labels).replace("", None).fillna(unnamed)
+            return pairs(by_batch_label(scores), self._scores.get(WITHOUT_YEARS), companies)
+        if by not in self._scores or by == WITHOUT_YEARS:
             raise InputError(
-                f"Cannot summarise a backtest by {by!r}. Choose model, line, valuation, triangle, origin or total."
+                f"Cannot summarise a backtest by {by!r}. Choose model, line, valuation, triangle, origin, total or "
+                "pair."
             )
         return self._scores[by].copy()
 
@@ -98,8 +127,8 @@ class Backtest:
 
 
 def backtest(
-    triangles: Triangles,
-    models: Models,
+    triangles: Triangles | Models,
+    models: Models | None = None,
     *,
     holdout: int | None = None,
     valuations: Iterable[Valuation] | None = None,
@@ -111,12 +140,15 @@ def backtest(
     checkpoint: str | Path | None = None,
     precision: Precision | None = None,
     device: Device | None = None,
+    keep: Fits | None = None,
 ) -> Backtest:
     """Fit each model as `slr.fit` would, and score it against the payments after the valuation.
 
     Args:
-        triangles: The data. Without `holdout` or `valuations`, they are scored against their own `outcomes`.
-        models: A model or its name, a list of them, or a mapping from labels to them. Differences are from the first.
+        triangles: The data. Without `holdout` or `valuations`, they are scored against their own `outcomes`. Fits
+            may be given here in place of both this and `models`.
+        models: A model, its name or a `Fit` of these triangles; a list of them; or a mapping from labels to them.
+            Differences are from the first.
         holdout: Hide this many of the last diagonals, and score against them alone.
         valuations: Fit and score at each of these, such as `[1994, 1995, 1996]` or `["2021Q2"]`, in one batch. No
             pool sees past its own valuation.
@@ -128,13 +160,20 @@ def backtest(
         checkpoint: As in `slr.fit`.
         precision: As in `slr.fit`.
         device: As in `slr.fit`.
+        keep: A dict, into which each fit is put under its label. A model that is fitted at each valuation apart has
+            labels such as `auto@1994`.
 
     Returns:
         The scores, and no draws.
     """
     if holdout is not None and valuations is not None:
         raise InputError("holdout and valuations both say where the known cells end. Give one of them.")
-    triangles, entries, is_rolled = held_out(triangles, holdout), labelled(models), valuations is not None
+    triangles, models = contestants(triangles, models, keep)
+    triangles, entries, is_rolled = (
+        held_out(triangles, holdout),
+        labelled(() if models is None else models),
+        valuations is not None,
+    )
     triangles = triangles if valuations is None else rolled(triangles, valuations)
     if not later_cells(triangles).any():
         remedy = (
@@ -145,14 +184,15 @@ def backtest(
         raise InputError(f"There is no later cell to score against. {remedy}")
     fits = {label: shares(triangles, model, is_rolled) for label, model in entries.items()}
     size = Run(seed, chains, DEFAULT_DRAWS if draws is None else draws, warmup)
-    for share in (share for model_shares in fits.values() for share in model_shares):
-        check_fit(share.triangles, share.model, precision)
-        check_memory(share.triangles, size, share.model.extra_copies)
+    for label, share in ((label, share) for label, model_shares in fits.items() for share in model_shares):
+        check_fit(share.triangles, share.model, precision, label)
+        if isinstance(share.model, Model):
+            check_memory(share.triangles, size, share.model.extra_copies)
     run = {"seed": seed, "chains": chains, "draws": draws, "warmup": warmup, "precision": precision, "device": device}
-    kept, seconds = {}, {}
+    run["progress"], kept, seconds = progress, {}, {}
     for label, folder in in_turn(list(entries), progress, checkpoint):
-        kept[label], seconds[label] = _fitted_and_scored(triangles, fits[label], folder, run | {"progress": progress})
-    settings = {label: {"model": model.name, **options_of(model)} for label, model in entries.items()}
+        kept[label], seconds[label] = _fitted_and_scored(triangles, label, fits[label], folder, keep, run)
+    settings = {label: described(entry) for label, entry in entries.items()}
     return Backtest(triangles, settings, _run_settings(kept), seconds, _tables(triangles, kept, is_rolled))
 
 
@@ -160,23 +200,29 @@ def _run_settings(kept: Mapping[str, Scored]) -> dict[str, object]:
     """Models may differ in their precision or device, and then each one's is given."""
     shared = {}
     for key, first in next(iter(kept.values())).settings.items():
-        each = {label: scores.settings[key] for label, scores in kept.items()}
+        each = {label: scores.settings.get(key) for label, scores in kept.items()}
         if key not in ("model", "options"):
             alike = all(value == first for value in each.values())
-            shared[key] = first if alike else ", ".join(f"{value} for {label}" for label, value in each.items())
+            # The versions are a table, and the first fit's stand for all.
+            shared[key] = (
+                first
+                if alike or key == "versions"
+                else ", ".join(f"{value} for {label}" for label, value in each.items())
+            )
     return shared
 
 
 def _fitted_and_scored(
-    batch: Triangles, fits: list[Share], checkpoint: Path | None, run: Mapping[str, Any]
+    batch: Triangles, label: str, fits: list[Share], checkpoint: Path | None, keep: Fits | None, run: Mapping[str, Any]
 ) -> tuple[Scored, float]:
-    """One model's scores, and the seconds of its fits. Only one fit is in memory at a time."""
+    """One model's scores, and the seconds of its fits. Unless they are kept, one is in memory at a time."""
     parts, seconds = [], 0.0
     for number, (rows, shown, model) in enumerate(fits, 1):
         folder = checkpoint / f"valuation-{number}" if checkpoint and len(fits) > 1 else checkpoint
-        start = time.perf_counter()
-        result = fit(shown, model, checkpoint=folder, **run)
-        seconds += time.perf_counter() - start
+        result, taken = timed_fit(shown, model, checkpoint=folder, **run)
+        seconds += taken
+        if keep is not None:
+            keep[label if len(fits) == 1 else f"{label}{AT}{valuation_names(batch.valuation)[rows[0]]}"] = result
         originals = take(batch, rows)
         parts.append(scored(replace(result, triangles=replace(shown, labels=originals.labels, lines=originals.lines))))
         del result
@@ -202,6 +248,7 @@ def _tables(batch: Triangles, kept: Mapping[str, Scored], is_rolled: bool) -> di
         "triangle": _note_last(by_triangle),
         "origin": _note_last(by_origin),
         "total": pd.DataFrame(totals, columns=[*keys, "triangles", *STATISTICS, "note"]),
+        WITHOUT_YEARS: _stacked({label: scores.without_years for label, scores in kept.items()}),
     }
 
 

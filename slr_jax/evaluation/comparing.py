@@ -13,14 +13,26 @@ from slr_jax.data.triangles.arrays import Amounts, Mask, take
 from slr_jax.data.triangles.container import Triangles
 from slr_jax.data.triangles.totals import counted_in_total, double_counting_note, why_no_total
 from slr_jax.engine.run import DEFAULT_CHAINS, Device, Precision
-from slr_jax.evaluation.contest import Models, fit_each, fitted_by_all, held_out, labelled, specified
+from slr_jax.evaluation.contest import (
+    Entry,
+    Fits,
+    Models,
+    contestants,
+    fit_each,
+    fitted_by_all,
+    held_out,
+    labelled,
+    specified,
+)
 from slr_jax.evaluation.criteria import UNRELIABLE_SHAPE, deviance_criterion, leave_one_out
-from slr_jax.evaluation.l_measure import Scale, check_scale, l_measures, terms_of
+from slr_jax.evaluation.l_measure import NU, Scale, check_nu, check_scale, l_measures, terms_of
 from slr_jax.models.base import Model
 from slr_jax.models.fitting import NOT_CONVERGED
+from slr_jax.results.divergences import DIVERGENCES
 from slr_jax.results.fit import Fit
 from slr_jax.results.forecast import Floats
 from slr_jax.results.notes import joined
+from slr_jax.results.parameters import UNCONVERGED
 from slr_jax.results.remarks import note_of
 from slr_jax.results.summary import FITTED
 
@@ -28,6 +40,8 @@ COLUMNS = [
     *("model", "triangles", "cells", "dic", "p_dic", "elpd_loo", "elpd_difference", "elpd_difference_se"),
     *("unreliable_cells", "l_in", "l_out", "seconds", "unfitted", "not_converged", "note"),
 ]
+OF_THE_RUN = (NOT_CONVERGED.kind, UNCONVERGED.kind, DIVERGENCES.kind)
+"""The remarks that say nothing of how a model treats the cells."""
 
 
 class _Likelihood(NamedTuple):
@@ -53,7 +67,7 @@ class _Measured(NamedTuple):
 
 
 def compare(
-    triangles: Triangles,
+    triangles: Triangles | Models,
     models: Models | None = None,
     *,
     holdout: int | None = None,
@@ -66,13 +80,16 @@ def compare(
     checkpoint: str | Path | None = None,
     precision: Precision | None = None,
     device: Device | None = None,
+    nu: float = NU,
+    keep: Fits | None = None,
 ) -> pd.DataFrame:
     """DIC, leave-one-out and the L-measure, one row a model, over the triangles that every model fitted.
 
     Args:
-        triangles: The triangles to fit. Their outcomes, if they have any, give `l_out`.
-        models: A model or its name, a list of them, or a mapping from labels to them. Differences are from the first.
-            By default, the 24 settings of the dependent gamma paper.
+        triangles: The triangles to fit. Their outcomes, if they have any, give `l_out`. Fits may be given here in place
+            of both this and `models`.
+        models: A model, its name or a `Fit` of these triangles; a list of them; or a mapping from labels to them.
+            Differences are from the first. By default, the 24 settings of the dependent gamma paper.
         holdout: Hide this many of the last diagonals, and take `l_out` on them alone.
         scale: Of the L-measure. In "currency" the largest triangles dominate it. With "model" it is taken on
             (increment / unit) ** power, for dependent gamma models that share that scale.
@@ -84,14 +101,18 @@ def compare(
         checkpoint: As for `slr.fit`, with a folder inside it for each model.
         precision: As for `slr.fit`.
         device: As for `slr.fit`.
+        nu: The weight ν of the squared bias in the L-measure, from 0 to 1.
+        keep: A dict, into which each fit is put under its label. They hold their log-likelihoods.
 
     Returns:
         A row for each model. Lower is better for `dic` and for the L-measures `l_in` and `l_out`, and higher for
         `elpd_loo`. A measure that a model cannot give is NaN, and `note` says what limits a row.
     """
+    triangles, models = contestants(triangles, models, keep)
     triangles = held_out(triangles, holdout)
     entries = labelled(paper_grid() if models is None else models)
     check_scale(scale, entries)
+    check_nu(nu)
     run = {
         "seed": seed,
         "chains": chains,
@@ -102,7 +123,13 @@ def compare(
         "log_likelihood": True,
     }
     measured, seconds = fit_each(
-        triangles, entries, partial(_measured, scale=scale), progress=progress, checkpoint=checkpoint, **run
+        triangles,
+        entries,
+        partial(_measured, scale=scale, nu=nu),
+        keep,
+        progress=progress,
+        checkpoint=checkpoint,
+        **run,
     )
 
     common = fitted_by_all(measures.status for measures in measured.values())
@@ -131,7 +158,7 @@ def compare(
             "seconds": seconds[label],
             "unfitted": measures.status.count("unsupported"),
             "not_converged": measures.status.count("not_converged"),
-            "note": "it has no pointwise likelihood" if label in ranked else "no triangle to compare it on",
+            "note": _why_no_likelihood(entries[label]) if label in ranked else "no triangle to compare it on",
         }
         | criteria.get(label, {})
         for label, measures in measured.items()
@@ -149,13 +176,19 @@ def paper_grid(settings: Sequence[str] = ()) -> dict[str, Model]:
     return specified(specifications, ["preset=paper", *settings])
 
 
-def _measured(fit: Fit, scale: Scale) -> _Measured:
+def _why_no_likelihood(entry: Entry) -> str:
+    if isinstance(entry, Fit):
+        return "this fit holds no pointwise likelihood: if its model has one, fit it with log_likelihood=True"
+    return "it has no pointwise likelihood"
+
+
+def _measured(fit: Fit, scale: Scale, nu: float) -> _Measured:
     forecast = fit._forecast
     likelihood = None if forecast.log_likelihood is None else _pointwise(forecast.log_likelihood)
     alterations = [
-        note_of(remark for remark in remarks if remark.kind != NOT_CONVERGED.kind) for remarks in forecast.remarks
+        note_of(remark for remark in remarks if remark.kind not in OF_THE_RUN) for remarks in forecast.remarks
     ]
-    return _Measured(fit.status, alterations, *terms_of(fit, scale), likelihood, forecast.deviance_at_mean)
+    return _Measured(fit.status, alterations, *terms_of(fit, scale, nu), likelihood, forecast.deviance_at_mean)
 
 
 def _pointwise(log_likelihood: Floats) -> _Likelihood:

@@ -3,7 +3,8 @@
 import sys
 import time
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, MutableMapping, Sequence
+from dataclasses import replace
 from numbers import Integral
 from os import PathLike
 from pathlib import Path
@@ -17,17 +18,20 @@ from slr_jax.data.triangles.container import Triangles
 from slr_jax.data.triangles.reshaping import hold_out
 from slr_jax.engine.run import Precision
 from slr_jax.errors import InputError
-from slr_jax.models.base import Model
+from slr_jax.models.base import Model, options_of
 from slr_jax.models.fitting import NoLikelihoodWarning, fit
 from slr_jax.models.registry import build_model, model_class
 from slr_jax.results.fit import Fit
 from slr_jax.results.summary import FITTED
 
-Models = Model | str | Iterable[Model | str] | Mapping[str, Model | str]
+Entry = Model | Fit
+"""A model to fit, or a fit that exists."""
+Models = Entry | str | Iterable[Entry | str] | Mapping[str, Entry | str]
+Fits = MutableMapping[str, Fit]
 Kept = TypeVar("Kept")
 
 
-def labelled(models: Models) -> dict[str, Model]:
+def labelled(models: Models) -> dict[str, Entry]:
     """Each model under its key in a mapping, or else its name and the options that tell it from its namesakes."""
     if isinstance(models, Mapping):
         labels, entries = list(map(str, models)), [_as_model(model) for model in models.values()]
@@ -39,6 +43,28 @@ def labelled(models: Models) -> dict[str, Model]:
         raise InputError("No model was given. Give at least one, such as slr.Mack().")
     _refuse_repeats(labels)
     return dict(zip(labels, entries, strict=True))
+
+
+def contestants(
+    triangles: Triangles | Models, models: Models | None, keep: Fits | None
+) -> tuple[Triangles, Models | None]:
+    """Fits may stand in place of the triangles, and then bring their own."""
+    if keep is not None and not isinstance(keep, MutableMapping):
+        raise InputError(f"keep must be a dict for the fits to be put in, not {keep!r}.")
+    if models is None and isinstance(triangles, Fit | Mapping | list | tuple):
+        fits = [entry for entry in labelled(triangles).values() if isinstance(entry, Fit)]
+        if fits:
+            return fits[0].triangles, triangles
+    if not isinstance(triangles, Triangles):
+        raise InputError(f"Cannot score a {type(triangles).__name__}. Make Triangles with slr.read or slr.datasets.")
+    return triangles, models
+
+
+def described(entry: Entry) -> dict[str, object]:
+    """Its model's name and options."""
+    if isinstance(entry, Fit):
+        return {"model": entry.settings["model"], **entry.settings["options"]}
+    return {"model": entry.name, **options_of(entry)}
 
 
 def specified(specifications: Sequence[str], settings: Sequence[str] = ()) -> dict[str, Model]:
@@ -65,8 +91,6 @@ def specified(specifications: Sequence[str], settings: Sequence[str] = ()) -> di
 
 def held_out(triangles: Triangles, diagonals: int | None) -> Triangles:
     """The triangles with their last diagonals as their only outcomes, or as they are if none is held out."""
-    if not isinstance(triangles, Triangles):
-        raise InputError(f"Cannot score a {type(triangles).__name__}. Make Triangles with slr.read or slr.datasets.")
     if diagonals is None:
         return triangles
     if isinstance(diagonals, bool) or not isinstance(diagonals, Integral) or diagonals < 1:
@@ -76,32 +100,52 @@ def held_out(triangles: Triangles, diagonals: int | None) -> Triangles:
 
 def fit_each(
     triangles: Triangles,
-    models: Mapping[str, Model],
-    keep: Callable[[Fit], Kept],
+    entries: Mapping[str, Entry],
+    measure: Callable[[Fit], Kept],
+    keep: Fits | None,
     *,
     progress: bool,
     checkpoint: str | Path | None = None,
     **run: Any,
 ) -> tuple[dict[str, Kept], dict[str, float]]:
-    """What `keep` takes from each model's fit, and the seconds of each. Only one fit is in memory at a time."""
-    for model in models.values():
-        check_fit(triangles, model, run.get("precision"))
-    kept, seconds = {}, {}
-    for label, folder in in_turn(list(models), progress, checkpoint):
-        start = time.perf_counter()
+    """What `measure` takes from each fit, and the seconds of each. Unless they are kept, one is in memory at a time."""
+    for label, entry in entries.items():
+        check_fit(triangles, entry, run.get("precision"), label)
+    measured, seconds = {}, {}
+    for label, folder in in_turn(list(entries), progress, checkpoint):
         # A comparison asks every model for its likelihood, and its table says which have none.
         with warnings.catch_warnings(action="ignore", category=NoLikelihoodWarning):
-            result = fit(triangles, models[label], progress=progress, checkpoint=folder, **run)
-        seconds[label] = time.perf_counter() - start
-        kept[label] = keep(result)
+            result, seconds[label] = timed_fit(triangles, entries[label], progress=progress, checkpoint=folder, **run)
+        if keep is not None:
+            keep[label] = result
+        measured[label] = measure(result)
         del result
-    return kept, seconds
+    return measured, seconds
 
 
-def check_fit(triangles: Triangles, model: Model, precision: Precision | None) -> None:
+def timed_fit(triangles: Triangles, entry: Entry, **run: Any) -> tuple[Fit, float]:
+    """A fit that exists is given these triangles' outcomes, and has no seconds."""
+    if isinstance(entry, Fit):
+        return replace(entry, triangles=triangles), np.nan
+    start = time.perf_counter()
+    return fit(triangles, entry, **run), time.perf_counter() - start
+
+
+def check_fit(triangles: Triangles, entry: Entry, precision: Precision | None, label: str) -> None:
     """A model that rules out the data says so before the others have spent their time."""
-    model.check(without_outcomes(triangles))
-    model.check_precision(precision)
+    if isinstance(entry, Model):
+        entry.check(without_outcomes(triangles))
+        entry.check_precision(precision)
+        return
+    seen, arrays = entry.triangles, ("cumulative", "incremental", "reported", "premium", "valuation")
+    alike = (seen.labels, seen.periods) == (triangles.labels, triangles.periods)
+    if not alike or not all(
+        np.array_equal(getattr(seen, name), getattr(triangles, name), equal_nan=True) for name in arrays
+    ):
+        raise InputError(
+            f"The fit {label} was made from other known cells than these, and may have seen those that it would be "
+            "scored on. Give the triangles that it was fitted to, with no holdout or valuations, or give its model."
+        )
 
 
 def in_turn(labels: Sequence[str], progress: bool, checkpoint: str | Path | None) -> Iterator[tuple[str, Path | None]]:
@@ -126,19 +170,23 @@ def _refuse_repeats(labels: list[str]) -> None:
             raise InputError(f"The model {label} is given twice. Give it once, or change one of its options.")
 
 
-def _as_model(model: object) -> Model:
-    if not isinstance(model, Model | str):
+def _as_model(model: object) -> Entry:
+    if not isinstance(model, Model | Fit | str):
         raise InputError(f"{model!r} is not a model. Pass one such as slr.Mack(), with the brackets.")
     return build_model(model) if isinstance(model, str) else model
 
 
-def _label(model: Model, entries: list[Model]) -> str:
-    namesakes = [other for other in entries if other.name == model.name]
-    differing = [f"{key}={_text(value)}" for key, value in model if any(dict(m)[key] != value for m in namesakes)]
-    return " ".join([model.name, *differing])
+def _label(entry: Entry, entries: list[Entry]) -> str:
+    (_, name), *options = described(entry).items()
+    namesakes = [other for other in map(described, entries) if other["model"] == name]
+    differing = [f"{key}={_text(value)}" for key, value in options if any(m.get(key) != value for m in namesakes)]
+    return " ".join([str(name), *differing])
 
 
 def _text(value: object) -> str:
-    if isinstance(value, tuple):
+    """Of an option as JSON holds it."""
+    if isinstance(value, list | tuple):
         return ",".join(map(_text, value))
-    return str(value).removesuffix(".0") if isinstance(value, float) else getattr(value, "__name__", str(value))
+    if isinstance(value, Mapping):
+        return ",".join(f"{key}:{_text(part)}" for key, part in value.items()) or "None"
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)

@@ -1,6 +1,7 @@
 """The L-measure of Ibrahim and Laud: the mean over cells of Var X + ν (E X − x)², for a predictive X."""
 
 from collections.abc import Mapping
+from numbers import Real
 from typing import Literal, NamedTuple, get_args
 
 import numpy as np
@@ -11,8 +12,7 @@ from slr_jax.models.base import Model
 from slr_jax.models.saved import model_of
 from slr_jax.results.fit import Fit
 
-BIAS_WEIGHT = 0.5
-"""ν."""
+NU = 0.5
 Scale = Literal["currency", "model"]
 
 
@@ -23,7 +23,12 @@ class Terms(NamedTuple):
     out_of_sample: Amounts
 
 
-def check_scale(scale: Scale, models: Mapping[str, Model]) -> None:
+def check_nu(nu: float) -> None:
+    if isinstance(nu, bool) or not isinstance(nu, Real) or not 0 <= nu <= 1:
+        raise InputError(f"nu is the L-measure's weight on the squared bias, from 0 to 1, and cannot be {nu!r}.")
+
+
+def check_scale(scale: Scale, models: Mapping[str, Model | Fit]) -> None:
     """Measures on different scales would look as if they could be ranked."""
     if scale not in get_args(Scale):
         raise InputError(f'scale must be "currency" or "model", not {scale!r}.')
@@ -31,7 +36,7 @@ def check_scale(scale: Scale, models: Mapping[str, Model]) -> None:
         return
     scales = {}
     for label, model in models.items():
-        if (options := model.own_scale()) is None:
+        if (options := (model_of(model) if isinstance(model, Fit) else model).own_scale()) is None:
             raise InputError(f"{label} has no L-measure on a scale of its own. Leave it out, or compare in currency.")
         scales[label] = options
         first, reference = next(iter(scales.items()))
@@ -42,7 +47,7 @@ def check_scale(scale: Scale, models: Mapping[str, Model]) -> None:
             )
 
 
-def terms_of(fit: Fit, scale: Scale) -> Terms:
+def terms_of(fit: Fit, scale: Scale, nu: float = NU) -> Terms:
     triangles, forecast = fit.triangles, fit._forecast
     if scale == "model":
         triangles, forecast = model_of(fit).on_own_scale(triangles, forecast)
@@ -52,8 +57,8 @@ def terms_of(fit: Fit, scale: Scale) -> Terms:
     variance = np.array([draws.var(axis=(0, 1), dtype=float) for draws in forecast.future])
     in_sample = np.full(triangles.incremental.shape, np.nan)
     if forecast.fitted_mean is not None and forecast.fitted_variance is not None:
-        in_sample = forecast.fitted_variance + BIAS_WEIGHT * (forecast.fitted_mean - triangles.incremental) ** 2
-    return Terms(in_sample, variance + BIAS_WEIGHT * (mean - outcomes) ** 2)
+        in_sample = forecast.fitted_variance + nu * (forecast.fitted_mean - triangles.incremental) ** 2
+    return Terms(in_sample, variance + nu * (mean - outcomes) ** 2)
 
 
 def l_measures(terms: Mapping[str, Amounts]) -> dict[str, float]:

@@ -17,6 +17,7 @@ from slr_jax.data.triangles.spellings import parse_valuation
 from slr_jax.errors import InputError
 from slr_jax.models.base import Model
 from slr_jax.models.shared.pools import AT
+from slr_jax.results.fit import Fit
 
 Valuation = int | str | date
 
@@ -26,7 +27,7 @@ class Share(NamedTuple):
 
     rows: NDArray[np.intp]
     triangles: Triangles
-    model: Model
+    model: Model | Fit
 
 
 def rolled(triangles: Triangles, valuations: Valuation | Iterable[Valuation]) -> Triangles:
@@ -55,9 +56,11 @@ def valuation_names(instants: NDArray[np.int64]) -> Sequence[int | str]:
     return [valuation_label(int(instant)) for instant in instants]
 
 
-def shares(batch: Triangles, model: Model, is_rolled: bool) -> list[Share]:
+def shares(batch: Triangles, model: Model | Fit, is_rolled: bool) -> list[Share]:
     """The fits in which no pool mixes valuations: one of the whole batch, where the model is known to allow it."""
     rows, instants = np.arange(len(batch)), np.unique(batch.valuation)
+    if isinstance(model, Fit):
+        return [Share(rows, batch, model)]
     copies: dict[str, list[str]] = {}
     for label in batch.labels:
         copies.setdefault(plain(label) if is_rolled else label, []).append(label)

@@ -1,6 +1,7 @@
 """Scoring one fit against what was later paid."""
 
 from collections.abc import Sequence
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from slr_jax.results import reserves
 from slr_jax.results.commentary import said_once
 from slr_jax.results.fit import Fit
 from slr_jax.results.remarks import attention_of, from_text, note_of
-from slr_jax.results.scores import QUANTILES, score
+from slr_jax.results.scores import QUANTILES, crps, score
 
 STATISTICS = ["actual", "mean", "sd", "percentile", "crps", *QUANTILES, "scale"]
 TOTAL_KEYS = ("model", "line", "valuation")
@@ -28,6 +29,8 @@ class Scored(NamedTuple):
     totals: Amounts
     """(triangle, draw): kept only until it is known which triangles enter each line's total."""
     settings: dict[str, object]
+    without_years: pd.DataFrame
+    """The CRPS of each triangle with each calendar year of its outcome left out."""
 
 
 def scored(fit: Fit) -> Scored:
@@ -37,16 +40,22 @@ def scored(fit: Fit) -> Scored:
     count, origins = later.shape[:2]
     totals = np.empty((count, np.prod(forecast.future.shape[1:3])))
     actual = _with_total(np.where(later, triangles.outcomes, 0).sum(axis=2))
-    parts = []
+    parts, left_out = [], list[tuple[str, int, float]]()
+    years = (triangles.periods.cell_ends[cells] - 1) // 12
+    outcomes, scale = np.where(later, triangles.outcomes, 0)[:, cells[0], cells[1]], _scales(triangles)
     for index in range(count):
         payments = forecast.future[index].reshape(totals.shape[1], -1) * later[index][cells]
         draws = _with_total(reserves.sums(payments, cells[0], origins)).T
         totals[index] = draws[-1]
         parts.append(score(draws, actual[index]))
+        own_years = np.unique(years[later[index][cells]])
+        others = (years[:, None] != own_years).astype(payments.dtype)
+        partial = crps(np.sort((payments @ others).T.astype(float), axis=-1) - (outcomes[index] @ others)[:, None])
+        left_out += zip(repeat(triangles.labels[index]), own_years, partial / scale[index, -1])
     columns = {name: np.stack([part[name] for part in parts]) for name in parts[0]}
     _use_exact_moments(columns, fit)
 
-    scale, has_outcome = _scales(triangles), _with_total(later.sum(axis=2)) > 0
+    has_outcome = _with_total(later.sum(axis=2)) > 0
     columns |= {"actual": actual, "crps": columns["crps"] / scale}
     columns = {name: np.where(has_outcome, values, np.nan) for name, values in columns.items()} | {"scale": scale}
 
@@ -65,7 +74,8 @@ def scored(fit: Fit) -> Scored:
         remarks[index] = from_text("unscored", cause) + triangle_remarks
     rows, places = np.nonzero(has_outcome[:, :-1])
     by_origin = table(rows, places, origin=np.asarray(triangles.periods.origin_labels)[places])
-    return Scored(table(np.arange(count), -1), by_origin, totals, dict(fit.settings))
+    without_years = pd.DataFrame(left_out, columns=["triangle", "year", "crps"])
+    return Scored(table(np.arange(count), -1), by_origin, totals, dict(fit.settings), without_years)
 
 
 def joined_scores(parts: Sequence[Scored], labels: Sequence[str]) -> Scored:
@@ -76,7 +86,8 @@ def joined_scores(parts: Sequence[Scored], labels: Sequence[str]) -> Scored:
     order = pd.Index(by_triangle.triangle).get_indexer(pd.Index(labels))
     by_origin = pd.concat([part.by_origin for part in parts], ignore_index=True)
     totals = np.concatenate([part.totals for part in parts])[order]
-    return Scored(by_triangle.iloc[order].reset_index(drop=True), by_origin, totals, parts[0].settings)
+    without_years = pd.concat([part.without_years for part in parts], ignore_index=True)
+    return Scored(by_triangle.iloc[order].reset_index(drop=True), by_origin, totals, parts[0].settings, without_years)
 
 
 def line_totals(triangles: Triangles, scores: pd.DataFrame, totals: Amounts) -> list[dict[str, object]]:

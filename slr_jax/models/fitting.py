@@ -2,6 +2,7 @@
 
 import logging
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 from importlib.metadata import version
@@ -16,6 +17,7 @@ from slr_jax.data.triangles.container import Triangles
 from slr_jax.data.triangles.cycles import off_cycle_notes
 from slr_jax.engine import context as context
 from slr_jax.engine import placement
+from slr_jax.engine.host import on_every_core
 from slr_jax.engine.memory import check_memory
 from slr_jax.engine.progress import Progress
 from slr_jax.engine.run import DEFAULT_CHAINS, DEFAULT_DRAWS, Device, Precision, Run
@@ -28,6 +30,7 @@ from slr_jax.results import reserves
 from slr_jax.results.divergences import FAILING_SHARE, divergence_remarks, divergent_share
 from slr_jax.results.fit import Fit
 from slr_jax.results.forecast import Convergence, Forecast
+from slr_jax.results.parameters import Parameters
 from slr_jax.results.remarks import FITTED, Remark, Remarks
 from slr_jax.results.sense.slips import slips
 
@@ -91,7 +94,9 @@ def fit(
         logging.getLogger(__name__).warning(RISKY_FLOAT32)
     with placement.placed_on(device):
         check_memory(triangles, run, model.extra_copies)
-        described = _settings(model, _in_precision(run, model, triangles)) | {"log_likelihood": bool(log_likelihood)}
+        described = run_settings(model.name, options_of(model), _in_precision(run, model, triangles)) | {
+            "log_likelihood": bool(log_likelihood)
+        }
         with context.opened(triangles, described, checkpoint) as opened:
             result = fit_with(triangles, model, replace(run, context=opened))
     if log_likelihood and result._forecast.log_likelihood is None and set(result.status) & set(FITTED):
@@ -108,6 +113,15 @@ def fit_with(triangles: Triangles, model: Model, run: Run, *, check: bool = True
     known, run = without_outcomes(triangles), _in_precision(run, model, triangles)
     batches, paying, refusals = screened(known, model, check)
     forecast = merged(known, [Part(batch, model.forecast(batch, run)) for batch in batches], run.chains, run.draws)
+    forecast, status = judged(known, forecast, paying, list(refusals), slips(known, model.given_figures(known)))
+    settings = run_settings(model.name, options_of(model), run) | {"hardware": placement.hardware_name()}
+    return Fit(triangles, status, settings, forecast, model, _replicator=replicated_grid)
+
+
+def judged(
+    known: Triangles, forecast: Forecast, paying: NDArray[np.bool_], refusals: Sequence[str], slipped: Sequence[Remarks]
+) -> tuple[Forecast, tuple[str, ...]]:
+    """With each triangle's status, and the remarks that explain it. An unsupported triangle's draws are blanked."""
     # A model sees only the gaps that a diagonal off the cycle leaves, and would blame those.
     cycles = off_cycle_notes(known)
     causes = [
@@ -115,14 +129,19 @@ def fit_with(triangles: Triangles, model: Model, run: Run, *, check: bool = True
     ]
     causes = [cause and (cycle or cause) for cause, cycle in zip(causes, cycles, strict=True)]
     _blank_unsupported(forecast, np.array(causes) != "")
-    slipped, status, remarks = slips(known, model.given_figures(known)), [], []
-    for index, cause in enumerate(causes):
-        verdict, why = _verdict(known, forecast, index, paying[index], cause)
-        status.append(verdict)
-        remarks.append(why + (slipped[index] + forecast.remarks[index] if verdict in FITTED else ()))
-    settings = _settings(model, run) | {"hardware": placement.hardware_name()}
-    forecast = replace(forecast, remarks=remarks, unsupported=causes)
-    return Fit(triangles, tuple(status), settings, forecast, model, _replicator=replicated_grid)
+    verdicts = [_verdict(known, forecast, index, paying[index], cause) for index, cause in enumerate(causes)]
+    parameters = Parameters(forecast, known.labels)
+
+    def remarks_on(index: int) -> Remarks:
+        status, why = verdicts[index]
+        if status not in FITTED:
+            return why
+        if forecast.convergence is not None:
+            why += parameters.remarks(index, reserves.total(forecast, index), forecast.convergence.converged[index])
+        return why + slipped[index] + forecast.remarks[index]
+
+    remarks = on_every_core(remarks_on, range(len(known)))
+    return replace(forecast, remarks=remarks, unsupported=causes), tuple(status for status, _ in verdicts)
 
 
 def _in_precision(run: Run, model: Model, triangles: Triangles) -> Run:
@@ -166,10 +185,10 @@ def _blank_unsupported(forecast: Forecast, unsupported: NDArray[np.bool_]) -> No
             values[unsupported] = np.nan
 
 
-def _settings(model: Model, run: Run) -> dict[str, Any]:
+def run_settings(model: str, options: dict[str, object], run: Run) -> dict[str, Any]:
     return {
-        "model": model.name,
-        "options": options_of(model),
+        "model": model,
+        "options": options,
         **{name: getattr(run, name) for name in ("seed", "chains", "draws", "warmup", "until_converged", "precision")},
         "device": placement.device_name(),
         "versions": {package: _version(package) for package in RECORDED_VERSIONS},

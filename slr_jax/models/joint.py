@@ -101,9 +101,9 @@ class JointDistribution(ABC):
         """Increments in the user's currency, given the known cells too. Only the future ones are read."""
         return self.trace(state, key).incremental
 
-    def log_likelihood(self, key: PRNGKeyArray, parameters: Named) -> Float[Array, " triangle"] | None:
-        """Of each triangle's known cells, with any latent variables that are no parameters drawn afresh."""
-        return None
+    def log_likelihood(self, key: PRNGKeyArray, parameters: Named) -> Float[Array, " triangle"]:
+        """Of each triangle's known cells, with any latent variables that are no parameters drawn afresh, or NaN."""
+        return jnp.full(len(self.triangles), jnp.nan)
 
     def posterior(self, kept: xr.Dataset, run: Run) -> xr.Dataset:
         """Draws of every parameter in `dimensions`, given those that this run of a fit kept."""

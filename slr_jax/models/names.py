@@ -8,6 +8,8 @@ MODEL_NAMES = (
 )
 """Those that a name alone stands for. Each lives in the module of that name."""
 BLEND = "blend"
+DRAWS_MODEL = "draws"
+"""Of a fit whose draws were made elsewhere."""
 DEFAULT_MODEL = "auto"
 EDITABLE_MODELS = ("csr", "dependent-gamma", "dirichlet", "lognormal", "tweedie")
 QUICK_BENCH_MODELS = (DEFAULT_MODEL, "mack")

@@ -17,7 +17,10 @@ def model_class(name: str, *, or_blend: bool = False) -> type[Model]:
     if name not in MODEL_NAMES and not (or_blend and name == BLEND):
         raise InputError(f"Unknown model {name!r}. Choose one of {', '.join(MODEL_NAMES)}.")
     # A blend's folder is read by the reports too, which must not load JAX with it.
-    module = "blend.model" if name == BLEND else name.replace("-", "_")
+    return model_in("blend.model" if name == BLEND else name.replace("-", "_"), name)
+
+
+def model_in(module: str, name: str) -> type[Model]:
     members = vars(importlib.import_module(f"slr_jax.models.{module}")).values()
     models = (member for member in members if isinstance(member, type) and issubclass(member, Model))
     return next(model for model in models if getattr(model, "name", None) == name)

@@ -71,7 +71,7 @@ def from_parameters(
             needed = "; ".join(f"{name} by ({', '.join(dims)})" for name, dims in joint.dimensions.items())
             raise InputError(f"`parameters` lacks {', '.join(map(repr, missing))}. {model.name} needs {needed}.")
         whole = xr.Dataset({name: _labelled(name, parameters[name], joint, like) for name in joint.dimensions})
-        return _of_batch(whole.expand_dims(replicate=count), joint)
+        return of_batch(whole.expand_dims(replicate=count), joint)
 
     drawn = _replicated(model, like, count, seed, given)
     taken = np.isin(like.labels, [label for joint, _ in drawn.parameters for label in joint.triangles.labels])
@@ -99,7 +99,7 @@ def from_fit(fit: Fit, model: Model, count: int | None, seed: int) -> Replicates
         posterior = joint.posterior(fit.posterior, Run.of(fit.settings))
         for name in joint.dimensions.keys() - posterior.keys():
             raise InputError(f"This fit holds no draws of {name!r}, which simulation needs. Fit it again.")
-        return _of_batch(posterior[list(joint.dimensions)].isel(chain=chain, draw=draw), joint)
+        return of_batch(posterior[list(joint.dimensions)].isel(chain=chain, draw=draw), joint)
 
     drawn = _replicated(model, fit.triangles, len(picks), seed, picked, float if count else np.float32)
     return drawn._replace(made=drawn.made & np.isin(fit.status, FITTED))
@@ -148,13 +148,12 @@ def _squares(joint: JointDistribution, keys: jax.Array, draws: Draws) -> tuple[A
     return jax.device_get(jax.jit(lambda *every: jax.lax.map(one, every, batch_size=at_once))(keys, draws))
 
 
-def _of_batch(draws: xr.Dataset, joint: JointDistribution) -> Draws:
+def of_batch(draws: xr.Dataset, joint: JointDistribution) -> Draws:
     """A batch's own part of labelled draws. A triangle that has none gets NaN."""
     labels = {**grid_coordinates(joint.triangles), **joint.labels}
-    of_batch = draws.reindex({dim: list(values) for dim, values in labels.items() if dim in draws.indexes})
+    part = draws.reindex({dim: list(values) for dim, values in labels.items() if dim in draws.indexes})
     return {
-        name: of_batch[name].transpose("replicate", *dims).values.astype(float)
-        for name, dims in joint.dimensions.items()
+        name: part[name].transpose("replicate", *dims).values.astype(float) for name, dims in joint.dimensions.items()
     }
 
 

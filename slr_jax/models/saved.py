@@ -1,12 +1,14 @@
 """Opening a saved fit, and what made it, from the settings that its file keeps."""
 
 import warnings
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from slr_jax.errors import InputError
-from slr_jax.models.base import Model
-from slr_jax.models.names import BLEND, MODEL_NAMES
-from slr_jax.models.registry import model_class
+from slr_jax.models.base import Model, options_of
+from slr_jax.models.names import BLEND, DRAWS_MODEL, MODEL_NAMES
+from slr_jax.models.registry import model_class, model_in
 from slr_jax.results.fit import Fit
 from slr_jax.results.forecast import Floats
 from slr_jax.results.remarks import FITTED
@@ -16,16 +18,19 @@ class NoPredictiveWarning(UserWarning):
     """The known cells could not be simulated."""
 
 
-def load(path: str | Path) -> Fit:
+def load(path: str | Path, model: Model | Callable[..., object] | None = None) -> Fit:
     """Open a saved fit.
 
     Args:
         path: A file that `Fit.save` or `slr fit --out` wrote.
+        model: The `NumPyroModel` or edited model that made it, or a `NumPyroModel`'s function alone. A file holds no
+            code, so such a fit needs this to simulate. Its names and options are checked, but its code cannot be.
 
     Returns:
         The fit, with all its draws.
     """
-    return _opened(path, mapped=False)
+    fit = _opened(path, mapped=False)
+    return fit if model is None else replace(fit, _model=_as_saved(model, fit))
 
 
 def load_mapped(path: str | Path) -> Fit:
@@ -40,8 +45,10 @@ def model_of(fit: Fit) -> Model:
     if isinstance(fit._model, Model):
         return fit._model
     name, options = fit.settings["model"], fit.settings["options"]
+    if name == DRAWS_MODEL:
+        raise InputError("These draws were made elsewhere, so SLR has no model of them. Use a fit from slr.fit.")
     if name not in (*MODEL_NAMES, BLEND):
-        raise InputError("A saved fit does not keep its model's function. Fit the model again, and use that fit.")
+        raise InputError("A saved fit does not keep its model's function. Open it with slr.load(path, model).")
     return model_class(name, or_blend=True)(**options)
 
 
@@ -57,6 +64,28 @@ def replicated_grid(fit: Fit) -> Floats | None:
     except InputError as error:
         warnings.warn(f"There is no posterior_predictive group. {error}", NoPredictiveWarning, stacklevel=3)
         return None
+
+
+def _as_saved(model: Model | Callable[..., object], fit: Fit) -> Model:
+    """Another model would simulate from parameters that mean something else."""
+    name, saved = fit.settings["model"], dict(fit.settings["options"])
+    if not isinstance(model, Model) and callable(model) and not isinstance(model, type):
+        kind = model_in("numpyro_model", "numpyro")
+        # Only sampling needs the updates.
+        saved["gibbs"] = {}
+        options = {option: value for option, value in saved.items() if option in kind.model_fields}
+        model = kind(**options | {"function": model})
+    if not isinstance(model, Model):
+        raise InputError(f"{model!r} is not a model. Pass the one that made this fit.")
+    if model.name != name:
+        raise InputError(f"This is a fit of {name}, and not of {model.name}. Pass the model that made it.")
+    given = options_of(model)
+    for option in (option for option in saved if given.get(option) != saved[option]):
+        raise InputError(
+            f"This fit was made with {option}={saved[option]}, and the model has {option}={given.get(option)}. "
+            "Pass the model that made it."
+        )
+    return model
 
 
 def _opened(path: str | Path, mapped: bool) -> Fit:

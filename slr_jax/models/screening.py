@@ -33,11 +33,15 @@ class Screened(NamedTuple):
 def screened(known: Triangles, model: Model, check: bool = True) -> Screened:
     if check:
         model.check(known)
-    paying = np.count_nonzero((np.abs(known.cumulative) > 0) | (np.abs(known.incremental) > 0), axis=(1, 2)) > 0
+    paying = has_paid(known)
     refusals = np.full(len(known), "", dtype=object)
     if paying.any():
         refusals[paying] = list(model.screen(take(known, np.flatnonzero(paying))))
     return Screened(_batches(known, np.flatnonzero(paying & (refusals == "")), model.pooled), paying, refusals)
+
+
+def has_paid(known: Triangles) -> NDArray[np.bool_]:
+    return np.count_nonzero((np.abs(known.cumulative) > 0) | (np.abs(known.incremental) > 0), axis=(1, 2)) > 0
 
 
 def _batches(triangles: Triangles, rows: NDArray[np.intp], pooled: bool) -> list[Triangles]:

@@ -55,6 +55,8 @@ def _draw(axes: Axes, mark: Mark) -> Any:
             return axes.plot(x, y, color=colour, linewidth=0.5 if len(x) > 2 * DENSE else 1.4)[0]
         case "dots":
             return axes.plot(x, y, "o", color=colour, markersize=2.5 if fine else 4.5, markeredgewidth=0, zorder=3)[0]
+        case "crosses":
+            return axes.plot(x, y, "x", color=colour, markersize=7, zorder=4)[0]
         case "band":
             return axes.fill_between(x, y, end, color=colour, linewidth=0)
         case "bars":

@@ -3,32 +3,39 @@
 Parameters drawn from the prior are a draw from the posterior of the triangle that they make. So their percentiles in a
 correct fit are uniform, and so is that of the reserve. That holds whatever the triangle, so they are also unrelated to
 its cells. Only this catches a sampler that ignores the data, since the prior's own percentiles are uniform.
+Neither test sees one that ignores them for a few latent variables. So the log-likelihood is ranked too, which depends
+on the parameters and the data together (Modrák, Moon, Kim, Bürkner, Huurre, Faltejsková, Gelman and Vehtari, 2023).
 """
 
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
+import jax
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy import stats
 
+from slr_jax.data.triangles.arrays import take, without_outcomes
 from slr_jax.data.triangles.container import Triangles
+from slr_jax.engine.devices import double_precision
 from slr_jax.errors import InputError
 from slr_jax.models.base import Model
 from slr_jax.models.fitting import fit
 from slr_jax.models.joint import JointDistribution
-from slr_jax.models.replicates import Draws, from_prior
-from slr_jax.models.screening import checked_model
+from slr_jax.models.replicates import Draws, Replicates, from_prior, of_batch
+from slr_jax.models.screening import checked_model, screened
 from slr_jax.models.shared.numbering import numbered
-from slr_jax.research.simulation import as_triangles, check_size
+from slr_jax.research.simulation import as_triangles, check_size, true_parameters
 from slr_jax.results.fit import Fit
 from slr_jax.results.forecast import grid_coordinates
 from slr_jax.results.notes import joined
 from slr_jax.results.remarks import FITTED
 
 SAMPLE = ("chain", "draw")
+LIKELIHOOD_DRAWS = 100
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -98,8 +105,9 @@ def calibrate(
         progress: As for `slr.fit`.
 
     Returns:
-        The percentiles of the reserve and of each parameter. A model that takes its scales from the data takes them
-        anew from each replicate, so it has only the reserve's, and the note says that they need not be uniform.
+        The percentiles of the reserve, of each parameter and of the log-likelihood. A model that takes its scales from
+        the data takes them anew from each replicate, so it has only the reserve's, and the note says that they need
+        not be uniform.
     """
     check_size(replicates, seed)
     model = checked_model(like, model)
@@ -120,6 +128,8 @@ def calibrate(
     if not held_fixed and type(fitted) is type(model):
         for joint, truth in drawn.parameters:
             columns |= dict(_of_parameters(joint, truth, refit, rng))
+        of_likelihood = _of_likelihood(fitted, refit, drawn, rng).reshape(replicates, -1)
+        columns |= {("log_likelihood", str(label)): each for label, each in zip(labels, of_likelihood.T, strict=True)}
     percentiles = pd.DataFrame(columns).dropna(axis=1, how="all").rename_axis(columns=["parameter", "element"])
     if percentiles.empty:
         cause = next(filter(None, refit.summary().note), "there is nothing to forecast")
@@ -153,6 +163,31 @@ def _of_parameters(
         for place in np.ndindex(found.shape[1:]):
             element = ", ".join(str(axis[index]) for axis, index in zip(axes, place, strict=True))
             yield (name, element), found[:, *place]
+
+
+def _of_likelihood(model: Model, refit: Fit, drawn: Replicates, rng: np.random.Generator) -> np.ndarray:
+    """For each simulated triangle, the percentile of its cells' log-likelihood at the truth among that at the draws."""
+    chains, length = refit.posterior.sizes["chain"], refit.posterior.sizes["draw"]
+    picks = np.divmod(np.unique(np.linspace(0, chains * length - 1, LIKELIHOOD_DRAWS).astype(int)), length)
+    chain, draw = (xr.DataArray(index, dims="replicate") for index in picks)
+    truth, found = true_parameters(drawn), pd.Series(np.nan, refit.triangles.labels)
+    if "pool" in truth.dims and not truth.indexes["pool"].isin(refit.posterior.indexes["pool"]).any():
+        truth = truth.assign_coords(pool=[f"all {label}" for label in truth.indexes["pool"]])
+    fitted = take(without_outcomes(refit.triangles), np.flatnonzero(np.isin(refit.status, FITTED)))
+    for batch in screened(fitted, model, check=False).batches:
+        with double_precision():
+            joint = model.joint(batch)
+            sampled = refit.posterior[list(joint.dimensions)].isel(chain=chain, draw=draw)
+            both = of_batch(truth[list(joint.dimensions)].expand_dims("replicate"), joint), of_batch(sampled, joint)
+            given = (
+                jax.random.split(jax.random.key(0), 1 + len(chain)),
+                jax.tree.map(lambda *each: np.concatenate(each), *both),
+            )
+            terms = np.asarray(
+                jax.jit(partial(jax.lax.map, lambda one, joint=joint: joint.log_likelihood(*one)))(given)
+            )
+        found[list(batch.labels)] = _percentiles(terms[None, 1:], terms[0], rng)
+    return found.to_numpy()
 
 
 def _percentiles(draws: np.ndarray, truth: np.ndarray, rng: np.random.Generator) -> np.ndarray:

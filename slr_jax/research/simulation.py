@@ -18,6 +18,7 @@ from slr_jax.models.saved import model_of
 from slr_jax.models.screening import checked_model
 from slr_jax.models.shared.numbering import numbered
 from slr_jax.results.fit import Fit
+from slr_jax.results.forecast import grid_coordinates
 
 
 class LeftOutWarning(UserWarning):
@@ -31,7 +32,8 @@ def simulate(
     parameters: Mapping[str, ArrayLike] | xr.Dataset | None = None,
     replicates: int = 1,
     seed: int = 0,
-) -> Triangles:
+    return_parameters: bool = False,
+) -> Triangles | tuple[Triangles, xr.Dataset]:
     """Draw new triangles, with their outcomes, from a fit's posterior, a model's prior or given parameters.
 
     Args:
@@ -42,6 +44,8 @@ def simulate(
             `fit.posterior`. Each is broadcast over its axes, so one row serves every triangle.
         replicates: How many to draw for each triangle. Each replicate has its own draw of the parameters.
         seed: The same seed gives the same triangles.
+        return_parameters: Return the true parameters too, as a second result. They are labelled as in the posterior
+            of a fit to the replicates, with no chain or draw.
 
     Returns:
         The first replicate of every triangle, then the second, and so on. Labels, lines and companies end in
@@ -53,13 +57,34 @@ def simulate(
     if isinstance(source, Fit):
         if like is not None or parameters is not None:
             raise InputError("A fit has its own triangles and parameters. Leave out `like` and `parameters`.")
-        return as_triangles(from_fit(source, model_of(source), replicates, seed))
-    if not isinstance(like, Triangles):
+        drawn = from_fit(source, model_of(source), replicates, seed)
+    elif not isinstance(like, Triangles):
         raise InputError("Give a fit, or a model with like=triangles, whose shapes and premiums are copied.")
-    model = checked_model(like, source)
-    if parameters is None:
-        return as_triangles(from_prior(model, like, replicates, seed))
-    return as_triangles(from_parameters(model, like, parameters, replicates, seed))
+    elif parameters is None:
+        drawn = from_prior(checked_model(like, source), like, replicates, seed)
+    else:
+        drawn = from_parameters(checked_model(like, source), like, parameters, replicates, seed)
+    triangles = as_triangles(drawn)
+    if not return_parameters:
+        return triangles
+    truth = true_parameters(drawn)
+    return triangles, truth.sel(triangle=list(triangles.labels)) if "triangle" in truth.dims else truth
+
+
+def true_parameters(drawn: Replicates) -> xr.Dataset:
+    """Those that each replicate was drawn from, labelled as a fit of the replicates would label them."""
+    batches = []
+    for joint, draws in drawn.parameters:
+        labels, variables = {**grid_coordinates(joint.triangles), **joint.labels}, {}
+        for name, (level, *axes) in joint.dimensions.items():
+            # Triangles that name no line make the pool "all", and their replicates' lines are bare numbers.
+            is_bare = level == "pool" and not any(joint.triangles.lines)
+            stems = ["" if is_bare and label == "all" else str(label) for label in labels[level]]
+            units = [numbered(stem, number) for number in range(len(draws[name])) for stem in stems]
+            coordinates = {level: units, **{axis: list(labels[axis]) for axis in axes}}
+            variables[name] = xr.DataArray(draws[name].reshape(-1, *draws[name].shape[2:]), coordinates, (level, *axes))
+        batches.append(xr.Dataset(variables))
+    return xr.merge(batches, join="outer", compat="no_conflicts")
 
 
 def check_size(replicates: int, seed: int) -> None:

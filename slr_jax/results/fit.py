@@ -51,18 +51,26 @@ class Fit:
         return as_html(self.summary().drop(columns="note"), repr(self)[1:-1])
 
     def summary(
-        self, by: Literal["triangle", "origin", "calendar", "total"] = "triangle", *, outcomes: bool = False
+        self,
+        by: Literal["triangle", "origin", "calendar", "total", "parameter"] = "triangle",
+        *,
+        outcomes: bool = False,
     ) -> pd.DataFrame:
         """The reserve's statistics.
 
         Args:
-            by: A row for each `"triangle"`, `"origin"` or `"calendar"` period, or one for the `"total"`.
+            by: A row for each `"triangle"`, `"origin"` or `"calendar"` period, or one for the `"total"`. With
+                `"parameter"`, a row for each entry of the posterior, and whether it has `converged`.
             outcomes: Add `q5`, and `actual`: what was later paid, where that is known.
 
         Returns:
             A table of the status, paid to date, mean, sd, quantiles, R-hat and ESS. `note` holds every remark on a row,
             and `attention` those that call for action.
         """
+        if by == "parameter":
+            from slr_jax.results.parameters import parameter_table
+
+            return parameter_table(self.posterior, self._forecast.convergence is not None)
         return summarise(self.triangles, self.status, self._forecast, self._remarks, by, outcomes)
 
     @cached_property

@@ -12,21 +12,26 @@ SCORES = ("mean", "sd", "percentile", "crps", *QUANTILES)
 def score(draws: Amounts, actual: ArrayLike) -> dict[str, Amounts]:
     """The SCORES of draws by (..., draw) against outcomes by (...), in the currency of the draws.
 
-    CRPS = E|X - y| - E|X - X'| / 2, with the second mean over distinct pairs so that few draws cost no bias.
     An outcome that ties with draws takes the middle of their percentiles.
     """
     ordered = np.sort(draws, axis=-1)
     count = ordered.shape[-1]
     errors = ordered - np.asarray(actual)[..., None]
-    half_spread = errors @ (2.0 * np.arange(count) + 1 - count) / max(count * (count - 1), 1)
     quantiles = np.quantile(ordered, list(QUANTILES.values()), axis=-1)
     return {
         "mean": ordered.mean(axis=-1),
         "sd": ordered.std(axis=-1, ddof=min(1, count - 1)),
         "percentile": (1 - np.sign(errors).mean(axis=-1)) / 2,
-        "crps": np.abs(errors).mean(axis=-1) - half_spread,
+        "crps": crps(errors),
         **dict(zip(QUANTILES, quantiles, strict=True)),
     }
+
+
+def crps(errors: Amounts) -> Amounts:
+    """E|X - y| - E|X - X'| / 2, from X - y in order. The pairs are distinct, so that few draws cost no bias."""
+    count = errors.shape[-1]
+    half_spread = errors @ (2.0 * np.arange(count) + 1 - count) / max(count * (count - 1), 1)
+    return np.abs(errors).mean(axis=-1) - half_spread
 
 
 def distance_from_uniform(percentiles: ArrayLike) -> float:

@@ -66,7 +66,7 @@ def summarise(
         parts = [builders[by](batch, index) for index in range(len(triangles))]
         table = pd.DataFrame({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
     else:
-        raise InputError(f"Cannot summarise by {by!r}. Choose triangle, origin, calendar or total.")
+        raise InputError(f"Cannot summarise by {by!r}. Choose triangle, origin, calendar, total or parameter.")
     keys = ["triangle", by] if by in builders else ["triangle"]
     return table[keys + [name for name in COLUMNS if outcomes or name not in OUTCOME_COLUMNS]].infer_objects()
 

@@ -140,7 +140,7 @@ def test_a_bad_prior_is_refused(options, cause):
 @pytest.mark.parametrize("priors", [{}, TIGHT], ids=["meyers", "tight"])
 def test_fits_are_calibrated(priors):
     result = slr.calibrate(slr.Csr(floor=0, **priors), like=small(), replicates=400, draws=200)
-    assert set(result.summary().parameter) == {"reserve", "logelr", "alpha", "beta", "gamma", "sigma"}
+    assert set(result.summary().parameter) == {"reserve", "log_likelihood", "logelr", "alpha", "beta", "gamma", "sigma"}
     assert result.summary().p_value.min() > LEVEL
 
 

@@ -168,7 +168,7 @@ def test_fit_is_calibrated_until_a_bug_is_planted(monkeypatch):
         return slr.calibrate(slr.Dirichlet(**NARROW), like=like, replicates=400, draws=300).summary()
 
     sound = tested()
-    assert set(sound.parameter) == {"reserve", "a", "b", "phi", "cap"}
+    assert set(sound.parameter) == {"reserve", "log_likelihood", "a", "b", "phi", "cap"}
     assert sound.p_value.min() > 0.001
 
     def with_shares_too_small(*arguments, prepared=inference.prepared):

@@ -107,7 +107,7 @@ def calibration():
 @pytest.mark.validate
 def test_fits_are_calibrated():
     summary = calibration()
-    assert set(summary.parameter) == {"reserve", "delta", "mu", "alpha", "beta", "sigma"}
+    assert set(summary.parameter) == {"reserve", "log_likelihood", "delta", "mu", "alpha", "beta", "sigma"}
     assert summary.p_value.min() > LEVEL
 
 

@@ -187,7 +187,6 @@ def observing(ending):
         (observing(lambda cells: cells[cells > 0]), "jnp.where"),
         (observing(np.log), "jax.numpy"),
         (observing(lambda cells: cells + cells[:3]), "joins arrays whose shapes do not fit"),
-        (observing(lambda cells: cells * numpyro.sample("count", dist.Bernoulli(0.5))), "discrete parameter 'count'"),
         (observing(lambda cells: cells * numpyro.param("weight", 1.0)), "'weight' with `numpyro.param`"),
         (lambda incremental: incremental, "no parameter"),
         (lambda incremental: incremental * numpyro.sample("level", dist.Normal()), "observes nothing"),

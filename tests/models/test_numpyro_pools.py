@@ -1,9 +1,7 @@
 """Pools and Gibbs updates, on a hierarchy whose posterior can be summed exactly."""
 
-import runpy
 from functools import cache, partial
 from itertools import product
-from pathlib import Path
 
 import jax
 import jax.numpy as jnp
@@ -161,36 +159,6 @@ def test_calibration_passes_a_correct_update_and_fails_a_wrong_one():
         return slr.calibrate(model, like=squares((10, 10, 10)), replicates=200, draws=300).summary().p_value.min()
 
     assert least_p_value(update_high) > 1e-3 > least_p_value(partial(update_high, chance=0.7))
-
-
-def worst_gap(ours, theirs):
-    """In standard errors, over the shares of draws below their 10 %, 50 % and 90 % points.
-
-    Moments would not do: a gamma of small shape has so long a tail in its logarithm that their errors are unknown.
-    """
-    gaps = []
-    for name in ours.keys() - {"z"}:
-        draws = [own[name].transpose(*ours[name].dims).values for own in (ours, theirs)]
-        for level in (0.1, 0.5, 0.9):
-            below = [own < np.quantile(draws[1], level, axis=(0, 1)) for own in draws]
-            error = np.hypot(*map(standard_error, below))
-            assert (error < 0.1 * np.sqrt(level * (1 - level))).all(), f"{name} mixes too slowly to tell"
-            gaps.append(np.abs(below[0].mean(axis=(0, 1)) - below[1].mean(axis=(0, 1))).ravel() / error)
-    return np.concatenate(gaps).max()
-
-
-@pytest.mark.validate
-@pytest.mark.sampler
-def test_the_dependent_gamma_example_has_the_built_in_posterior_and_not_that_of_another_prior():
-    def posterior(model):
-        fit = slr.fit(slr.datasets.naic("ppauto", [7080, 4839, 388]), model, draws=12_000)
-        return fit.posterior.assign(reserve=fit.reserve.sum("origin").transpose("chain", ...))
-
-    example = posterior(runpy.run_path(str(Path(__file__).parents[2] / "examples/dependent_gamma.py"))["model"])
-    same, other = (
-        posterior(slr.DependentGamma(preset="paper", alpha_prior=(10, 10), beta_prior=(10, rate))) for rate in (10, 9)
-    )
-    assert worst_gap(example, same) < MOST_ERRORS < worst_gap(example, other)
 
 
 def test_the_transport_of_a_normal_posterior_is_its_regression(x64):

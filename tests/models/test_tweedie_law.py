@@ -202,7 +202,7 @@ def least_p_value(**changes):
     # Each bug has a model of its own, since a compiled sampler is kept.
     model = slr.Tweedie(power=2, **STATED | changes)
     calibration = slr.calibrate(model, like=lines(), replicates=300, draws=300, warmup=200)
-    assert set(calibration.summary().parameter) == {"reserve", "eta", "nu", "gamma", "delta"}
+    assert set(calibration.summary().parameter) == {"reserve", "log_likelihood", "eta", "nu", "gamma", "delta"}
     return calibration.summary().p_value.min()
 
 

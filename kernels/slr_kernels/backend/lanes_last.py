@@ -282,14 +282,14 @@ def _random_bits(equation: JaxprEqn, operands: list[Value], lanes: int) -> list[
     return [stored(lanes_last(lambda words: raw_bits(words, width, shape), stored(jax.random.key_data(key).T)))]
 
 
-_ELEMENTWISE = """
+ELEMENTWISE = """
 abs add add_any and atan2 ceil clamp convert_element_type copy cos digamma div eq erf erf_inv erfc exp exp2 expm1 floor
 ge gt integer_pow is_finite le lgamma log log1p logistic lt max min mul ne neg not or pow rem round rsqrt select_n
 shift_left shift_right_arithmetic shift_right_logical sign sin sqrt square stop_gradient sub tanh xor
-"""
+""".split()  # noqa: SIM905
 _BY_NAMED_AXES = "concatenate cumsum reduce_and reduce_max reduce_min reduce_or rev split squeeze stack unstack"
 RULES: dict[str, Rule] = {
-    **dict.fromkeys(_ELEMENTWISE.split(), _elementwise),
+    **dict.fromkeys(ELEMENTWISE, _elementwise),
     **dict.fromkeys(_BY_NAMED_AXES.split(), _as_it_is),
     "bitcast_convert_type": _bitcast,
     "broadcast_in_dim": _broadcast,

@@ -1,7 +1,7 @@
 """The sampler's arrays. Cells are packed, and the last axis holds the lanes of one tile."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import jax.numpy as jnp
 import numpy as np
@@ -173,6 +173,10 @@ class Triangle(NamedTuple):
     outlook: Outlook
     member: "Member | None" = None
     """What an edit's own sites need."""
+
+    @property
+    def as_member(self) -> "Member":
+        return cast("Member", self.member)
 
 
 @dataclass(frozen=True)

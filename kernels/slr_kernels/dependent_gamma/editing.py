@@ -12,7 +12,7 @@ from jaxtyping import Array, PRNGKeyArray
 
 from slr_kernels.backend.lanes_last import lanes_last
 from slr_kernels.dependent_gamma.data import OFFSET, Hyperprior, Triangle
-from slr_kernels.dependent_gamma.fast.added_sites import AddedSites, new_log_prior, offset_of
+from slr_kernels.dependent_gamma.fast.added_sites import AddedSites, as_members, new_log_prior, offset_of
 from slr_kernels.dependent_gamma.fast.hmc import ReparameterisedHmc
 from slr_kernels.dependent_gamma.fast.surrogate import NewPriors
 from slr_kernels.dependent_gamma.sampler import DependentGammaSampler
@@ -46,11 +46,11 @@ class EditedSampler(DependentGammaSampler):
 
     def starting_values(self, turn: Turn[Triangle, Hyperprior]) -> Variables:
         additions, (local, shared), turn = self.additions, super().starting_values(turn), turn.aside()
-        shared |= shared_near_zero(turn, additions.prefixed.shared)
+        shared |= shared_near_zero(as_members(turn, additions), additions.prefixed.shared)
 
         def of_lane(key: PRNGKeyArray, values: Values, triangle: Triangle) -> Values:
             added = near_zero(key, additions.prefixed.local)
-            effect = additions.at(values | added, triangle.member.arrays).increments
+            effect = additions.at(values | added, triangle.as_member.arrays).increments
             return added | ({OFFSET: offset_of(effect, triangle, self.structure.grid)} if additions.has_effect else {})
 
         return LocalGlobal(local | turn.each_lane(of_lane, LocalGlobal({}, shared)), shared)
@@ -60,7 +60,7 @@ class EditedSampler(DependentGammaSampler):
         additions, data = self.additions, turn.chunk.data
 
         def of_lane(_: PRNGKeyArray, values: Values, triangle: Triangle) -> Draw:
-            found = additions.at(values, triangle.member.arrays)
+            found = additions.at(values, triangle.as_member.arrays)
             kept = {PARAMETER + name: value for name, value in additions.kept(found).items()}
             monitored = jnp.concatenate([jnp.zeros(0), *(value.ravel() for value in kept.values())])
             return kept | {"monitored": monitored} | ({EFFECT: found.increments} if additions.has_effect else {})
@@ -70,8 +70,7 @@ class EditedSampler(DependentGammaSampler):
             factor = jnp.exp(added[EFFECT][:, self.future.origin, self.future.development])
             data = data._replace(local=data.local._replace(outlook=outlook._replace(unit=outlook.unit * factor)))
         local, shared = super().draws(turn._replace(chunk=turn.chunk._replace(data=data)), variables)
-        as_members = turn._replace(chunk=turn.chunk._replace(data=data._replace(local=data.local.member)))
-        more, more_shared = by_level(as_members, added, additions.of_pool)
+        more, more_shared = by_level(as_members(turn, additions), added, additions.of_pool)
         monitored = jnp.concatenate([local["monitored"], more["monitored"]], axis=-1)
         return LocalGlobal(local | more | {"monitored": monitored}, shared | more_shared)
 
@@ -81,4 +80,4 @@ class EditedSampler(DependentGammaSampler):
         def of_lane(logs: Array, sites: Values, arrays: dict[str, Array]) -> Array:
             return new_log_prior(self.additions, self.additions.at(sites, arrays), logs, self.structure.grid)
 
-        return lambda logs: lanes_last(jax.value_and_grad(of_lane), logs, sites, triangle.member.arrays)
+        return lambda logs: lanes_last(jax.value_and_grad(of_lane), logs, sites, triangle.as_member.arrays)

@@ -23,15 +23,9 @@ from slr_kernels.dependent_gamma.data import (
 )
 from slr_kernels.dependent_gamma.fast.density import cell_shape, column_rate, count_mean, log_count_mean, log_scaled
 from slr_kernels.mcmc.chunk import Values
-from slr_kernels.mcmc.metropolis import accepts_if_finite
+from slr_kernels.mcmc.metropolis import accepts_if_finite, random_step
 
 _LOGISTIC_SCALE_PER_SD = 0.58
-
-
-def random_step(key: Key, shape: tuple[int, ...], least: float | Array, most: float | Array) -> Array:
-    """Symmetric, with a length that is log-uniform: a conditional here can be a spike or a long tail by turns."""
-    place = 2 * variates.uniform(key, shape) - 1
-    return stored(jnp.sign(place) * least * jnp.exp(jnp.abs(place) * jnp.log(most / least)))
 
 
 def column_turns(lags: Lags, developments: int) -> NDArray[np.bool_]:

@@ -19,11 +19,11 @@ from slr_kernels.backend.special import digamma, lgamma, log
 from slr_kernels.dependent_gamma.conditionals import ColumnSums, Conditional, alpha_conditional, column_conditionals
 from slr_kernels.dependent_gamma.data import LOG_SITES, Hyper, Hyperprior, Prior, Structure, Triangle
 from slr_kernels.dependent_gamma.fast.density import hyper_log_prior
-from slr_kernels.dependent_gamma.gibbs import column_turns, random_step
+from slr_kernels.dependent_gamma.gibbs import column_turns
 from slr_kernels.mcmc.adaptation import StepSize
 from slr_kernels.mcmc.blocks import Block
 from slr_kernels.mcmc.chunk import Turn, Values, Variables
-from slr_kernels.mcmc.metropolis import accepts_if_finite
+from slr_kernels.mcmc.metropolis import accepts_if_finite, random_step
 from slr_kernels.mcmc.tiling import LocalGlobal, Tiling
 
 FIRST_SIZE, ACCEPTANCE = 0.2, 0.35

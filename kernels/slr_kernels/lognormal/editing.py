@@ -30,7 +30,7 @@ class LogNormalForm(Form[Given]):
 
     def constrained(self, state: Values, data: Given, steering: Steering) -> tuple[Values, Array]:
         """A new prior on μ, α or β leaves its variance idle. That is held at the prior's own, about their centre."""
-        centres = {"mu": jnp.log(data[1]), "alpha": 0, "beta": 0}
+        centres = {"mu": jnp.log(data[1]), "alpha": jnp.zeros(()), "beta": jnp.zeros(())}
         held = {
             f"log_{name}_variance": jnp.log(variance + (mean - centres[name]) ** 2)
             for name, (mean, variance) in steering.moments.items()

@@ -12,7 +12,7 @@ in and raises the threshold instead. Taking it off lets one threshold serve for 
 These run on the host in NumPy, whose sort is many times faster than XLA's on a CPU, and they need no compilation.
 """
 
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 import scipy
@@ -37,6 +37,15 @@ def diagnose(draws: Floats) -> tuple[Floats, Floats]:
     finite gives NaN. So do fewer than four draws a chain, unless the chains started as `superchains` says and share
     their starting points: then R-hat is nested, and one draw is enough.
     """
+    return _diagnosed(draws, with_ess=True)
+
+
+def rhat_alone(draws: Floats) -> Floats:
+    """The same R-hat, in half the time."""
+    return _diagnosed(draws, with_ess=False)[0]
+
+
+def _diagnosed(draws: Floats, with_ess: bool) -> tuple[Floats, Floats]:
     *batch, chains, length = draws.shape
     rhat, ess = np.full((2, int(np.prod(batch))), np.nan)
     rows = draws.reshape(-1, chains, length)
@@ -48,7 +57,7 @@ def diagnose(draws: Floats) -> tuple[Floats, Floats]:
         per_block = max(_BLOCK // (chains * length), 1)
         for first in range(0, len(varying), per_block):
             block = varying[first : first + per_block]
-            rhat[block], ess[block] = _diagnose_rows(rows[block])
+            rhat[block], ess[block] = _diagnose_rows(rows[block], with_ess)
     return rhat.reshape(batch), ess.reshape(batch)
 
 
@@ -57,17 +66,20 @@ def bulk_ess(draws: Floats) -> Floats:
     return _ess(_normal_scores(_split(draws))[0])
 
 
-def _diagnose_rows(rows: Floats) -> tuple[Floats, Floats]:
+def _diagnose_rows(rows: Floats, with_ess: bool) -> tuple[Floats, Floats]:
     _, chains, length = rows.shape
     halves = _split(rows) if length > 1 else rows
     scores, ordered = _normal_scores(halves)
     low, median, high = (ordered[:, int(level * (ordered.shape[1] - 1)), None, None] for level in (0.05, 0.5, 0.95))
     folded, _ = _normal_scores(np.abs(halves - median))
+    rhat, ess = _rhat, _ess
+    if superchains(chains) != chains and length < LONG_CHAIN:
+        rhat, ess = partial(_nested_rhat, chains=chains), partial(_nested_ess, chains=chains)  # type: ignore[assignment]
+    worse = np.fmax(rhat(scores), rhat(folded))
+    if not with_ess:
+        return worse, np.nan * worse
     tails = [(halves <= bound).astype(np.float32) for bound in (low, high)]
-    if superchains(chains) == chains or length >= LONG_CHAIN:
-        return np.fmax(_rhat(scores), _rhat(folded)), np.fmin.reduce([_ess(series) for series in (scores, *tails)])
-    rhat = np.fmax(_nested_rhat(scores, chains), _nested_rhat(folded, chains))
-    return rhat, np.fmin.reduce([_nested_ess(series, chains) for series in (scores, *tails)])
+    return worse, np.fmin.reduce([ess(series) for series in (scores, *tails)])
 
 
 def _split(rows: Floats) -> Floats:

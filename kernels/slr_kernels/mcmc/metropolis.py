@@ -1,4 +1,4 @@
-"""Metropolis' test, for every sampler."""
+"""Metropolis' test and a step, for every sampler."""
 
 import jax
 import jax.numpy as jnp
@@ -22,6 +22,12 @@ def accepts(key: Key, log_ratio: Array) -> Array:
 def accepts_if_finite(key: Key, log_ratio: Array) -> Array:
     """For a chain whose present density is never zero, so that an infinite gain comes of overflow too."""
     return accepts(key, jnp.where(log_ratio < jnp.inf, log_ratio, jnp.nan))
+
+
+def random_step(key: Key, shape: tuple[int, ...], least: float | Array, most: float | Array) -> Array:
+    """Symmetric, with a length that is log-uniform: a conditional can be a spike or a long tail by turns."""
+    place = 2 * uniform(key, shape) - 1
+    return stored(jnp.sign(place) * least * jnp.exp(jnp.abs(place) * jnp.log(most / least)))
 
 
 def chosen(accepted: Array, proposal: Tree, current: Tree) -> Tree:

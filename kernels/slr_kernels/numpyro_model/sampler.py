@@ -10,6 +10,7 @@ from slr_kernels.mcmc.hmc import Hmc, unpacked
 from slr_kernels.mcmc.sweep import Blocks, Draw, Draws, Sampler
 from slr_kernels.mcmc.tiling import LocalGlobal
 from slr_kernels.numpyro_model.blocks import FAULT, TwoLevelHmc, UserGibbs, UserTurn, by_level, of_first
+from slr_kernels.numpyro_model.integers import Carry
 from slr_kernels.numpyro_model.target import Member, NumPyroTarget, PoolStart, Scalar, names, scattered
 
 FAULTS = "faults"
@@ -22,6 +23,7 @@ class NumPyroSampler(Sampler[Member, PoolStart]):
     target: NumPyroTarget
     steps: int | None
     acceptance: float
+    carries: tuple[Carry, ...] = ()
 
     @property
     def blocks(self) -> Blocks[Member, PoolStart]:
@@ -29,7 +31,7 @@ class NumPyroSampler(Sampler[Member, PoolStart]):
         if not target.shared and not target.updates:
             return [Hmc(names(target.local), self.log_density, steps=self.steps, acceptance=self.acceptance)]
         updates = [UserGibbs(target, update) for update in target.updates]
-        return [*updates, TwoLevelHmc(target, self.steps, self.acceptance)]
+        return [*updates, *self.carries, TwoLevelHmc(target, self.steps, self.acceptance)]
 
     def log_density(self, values: Values, member: Member) -> Scalar:
         return self.target.density(self.target.flat(values), member.arrays)

@@ -16,8 +16,9 @@ from slr_kernels.function import Arrays, Evaluation, Function, Shape
 from slr_kernels.mcmc.chunk import Values
 from slr_kernels.mcmc.hmc import flattened, unpacked
 from slr_kernels.mcmc.sweep import Draw
+from slr_kernels.numpyro_model.conditionals import Total
 from slr_kernels.numpyro_model.layout import PARAMETER
-from slr_kernels.numpyro_model.updates import Total, Update
+from slr_kernels.numpyro_model.updates import Update
 
 Shapes = tuple[tuple[str, Shape], ...]
 Scalar = Float[Array, ""]
@@ -92,7 +93,7 @@ class NumPyroTarget:
         self, update: Update, key: PRNGKeyArray, values: Flat, arrays: Arrays, total: Total = jnp.asarray
     ) -> tuple[Arrays, Bool[Array, " site"]]:
         """The update's sites after it, and whether each left its support. If one did, they stay as they were."""
-        new = update(key, self.evaluate(values, arrays).values, self.gibbs_sites, arrays, total)
+        new = update(key, self.function, self.evaluate(values, arrays), self.gibbs_sites, arrays, total)
         typed = {name: jnp.asarray(new[name]).astype(values.gibbs[name].dtype) for name in update.sites}
         sites = self.evaluate(values._replace(gibbs=values.gibbs | typed), arrays).sites
         # A fraction would be hidden by the change to an integer type.

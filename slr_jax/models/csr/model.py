@@ -142,7 +142,7 @@ class Csr(EditableModel):
 
         prepared = self._prepared(triangles)
         data, reached = prepared.data, np.asarray(prepared.data.reached) > 0
-        followed = np.pad(reached.any(axis=1)[:, 1:], ((0, 0), (0, 1)))
+        followed = np.pad(reached.max(axis=1)[:, 1:], ((0, 0), (0, 1)))
         used = {"alpha": reached[:, :, 0] & (data.years != 0), "beta": followed, "sigma": followed.copy()}
         used["sigma"][:, -1] = True
         samples, remarks = sampled(

@@ -61,7 +61,7 @@ def likelihood_slots(
     is_summed = pointwise == "summed" and lags.counted
 
     @np.errstate(divide="ignore", invalid="ignore", over="ignore")
-    def of_triangle(row: int) -> tuple[Floats, float]:
+    def of_triangle(row: int) -> tuple[Floats, np.floating]:
         rate = (draws["beta"][row] + summed_gamma(draws["gamma"][row], lags))[..., developments]
         rate *= np.exp(-prepared.power * draws[EFFECT][row][..., grid]) if EFFECT in draws else 1
         known, censored = is_known[row][grid], prepared.censored[row][grid]

@@ -13,6 +13,7 @@ from slr_jax.data.triangles.container import Triangles
 from slr_jax.engine.host import on_every_core
 from slr_jax.models.dirichlet.inference import Inference, Prepared
 from slr_jax.results.forecast import Forecast
+from slr_jax.results.parameters import has_converged
 from slr_jax.results.tables import Tables
 from slr_kernels.dirichlet.prediction import Book, Parameters
 
@@ -39,9 +40,11 @@ def _tables(triangles: Triangles, batch: Prepared, result: Inference, rows: list
 
     @cache
     def development(row: int) -> Columns:
-        return development_columns(
+        columns = development_columns(
             *(np.concatenate(parameters.a[row], dtype=float) for parameters in (result.estimates, result.draws))
         )
+        shapes = np.moveaxis(np.asarray(result.draws.a[row]), -1, 0)
+        return columns | {"converged": has_converged(shapes / shapes.sum(axis=0))}
 
     def credibility(row: int) -> Columns:
         reached, book = (~triangles.future[row]).sum(axis=1) - 1, Book(*(values[row] for values in batch.book))

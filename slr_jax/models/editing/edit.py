@@ -21,7 +21,8 @@ from slr_kernels.editing.replaceable import Replaceable
 from slr_kernels.function import Function
 from slr_kernels.numpyro_model.layout import PARAMETER, layout
 
-Prior = Distribution | Callable[..., object]
+Prior = Callable[..., object]
+"""A NumPyro function, or a distribution, which is callable too."""
 
 
 class Changes(NamedTuple):
@@ -74,8 +75,8 @@ class Edit(NamedTuple):
         }
         counted = {
             axis: range(size)
-            for values, _, _, _, *axes in sites.values()
-            for axis, size in zip(axes, values.shape[3:], strict=True)
+            for name, (_, *axes) in self.dimensions.items()
+            for axis, size in zip(axes, draws[PARAMETER + name].shape[3:], strict=True)
             if axis not in GRID
         }
         return labelled_posterior(self.triangles, sites, {**counted, "pool": list(pools)})

@@ -17,7 +17,7 @@ ARRAYS = (
     *("incremental", "known", "cumulative", "known_cumulative", "reported", "known_reported"),
     *("future", "latest", "premium"),
 )
-OF_AN_UPDATE = ("rng_key", "gibbs_sites", "hmc_sites", "total", *ARRAYS)
+OF_AN_UPDATE = ("rng_key", "gibbs_sites", "hmc_sites", "total", "log_conditional", *ARRAYS)
 PAID = frozenset({"incremental", "cumulative", "latest"})
 LOSSES = PAID | {"reported"}
 MASKS = frozenset({"known", "known_cumulative", "known_reported", "future"})

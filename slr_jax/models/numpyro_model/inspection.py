@@ -1,6 +1,6 @@
 """What tracing shows of a user's function, and the refusal of one that is not a model. Nothing is compiled."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import NamedTuple
@@ -36,6 +36,11 @@ class Structure(NamedTuple):
     @property
     def title(self) -> str:
         return title(self.layout.function.function)
+
+    def readers(self, sites: Iterable[str]) -> tuple[str, ...]:
+        """The sites whose densities are computed from these parameters."""
+        wanted = {PARAMETER + name for name in sites}
+        return tuple(name for name, sources in self.of_terms.items() if sources & wanted or PARAMETER + name in wanted)
 
 
 @contextmanager

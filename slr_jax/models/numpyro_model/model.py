@@ -24,6 +24,7 @@ from slr_jax.models.numpyro_model.inputs import (
     without_arrays,
 )
 from slr_jax.models.numpyro_model.inspection import Structure, inspected
+from slr_jax.models.numpyro_model.integers import carries
 from slr_jax.models.numpyro_model.plausibility import scale_remarks, structure_remarks
 from slr_jax.models.numpyro_model.sampling import sampled, started
 from slr_jax.models.numpyro_model.targets import sampler_target
@@ -31,6 +32,7 @@ from slr_jax.models.shared.merging import Part, merged
 from slr_jax.models.shared.pools import pool_names, pools_of
 from slr_jax.results.forecast import Forecast, labelled_posterior
 from slr_kernels.numpyro_model.layout import PARAMETER
+from slr_kernels.numpyro_model.sampler import NumPyroSampler
 from slr_kernels.numpyro_model.target import POINTWISE
 from slr_kernels.numpyro_model.updates import UpdateFunction
 
@@ -54,7 +56,7 @@ class NumPyroModel(Model):
         "none", description='Which triangles share the sites marked `infer={"shared": True}`. With any such, give it.'
     )
     gibbs: dict[str, UpdateFunction] = Field(
-        {}, description="By site, a function that updates it in place of HMC. Each integer site needs one."
+        {}, description="By site, a function that updates it in place of HMC. An integer site with none gets SLR's own."
     )
     sampler: Literal["hmc", "nuts"] = Field("hmc", description="nuts finds each trajectory's length, at a cost.")
     steps: int = Field(5, ge=1, le=1024, description="Leapfrog steps in each sweep. A curved posterior needs more.")
@@ -98,7 +100,8 @@ class NumPyroModel(Model):
             return replace(merged(triangles, [], run.chains, run.draws), unsupported=reasons)
 
         fitted, steps = take(triangles, rows), self.steps if self.sampler == "hmc" else None
-        samples, of_pools = sampled(target, data, fitted, self.pool, steps, self.acceptance, run)
+        sampler = NumPyroSampler(target, steps, self.acceptance, carries(structure, target, given))
+        samples, of_pools = sampled(sampler, data, fitted, self.pool, run)
         draws = samples.draws
         origins, developments = future_cells(triangles)
         wanted = (triangles.future & ~given.dormant[:, :, None])[rows][:, origins, developments]

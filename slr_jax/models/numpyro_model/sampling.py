@@ -56,12 +56,12 @@ def started(target: NumPyroTarget, arrays: Arrays, triangles: Triangles, pool: P
 
 
 def sampled(
-    target: NumPyroTarget, data: Triangle, triangles: Triangles, pool: Pooling, steps: int | None, rate: float, run: Run
+    sampler: NumPyroSampler, data: Triangle, triangles: Triangles, pool: Pooling, run: Run
 ) -> tuple[Samples, Draws]:
-    """The triangles' samples and the pools' draws, with step sizes tuned to the acceptance `rate`."""
+    """The triangles' samples and the pools' draws."""
     pools, plan = pools_of(triangles, pool), PLAN if pool == "none" else POOLED_PLAN
     firsts, members = [rows[0] for rows in pools.values()], members_of(*data, pools)
-    both, sampler = LocalGlobal(members, np.asarray(data.start.shared)[firsts]), NumPyroSampler(target, steps, rate)
+    both, target = LocalGlobal(members, np.asarray(data.start.shared)[firsts]), sampler.target
     batch = Batch.of_pools(sampler, both, triangles.labels, pools, run.chains, tile_width(pools))
     samples, of_pools = sample_pools(batch, run, plan)
     if target.updates:

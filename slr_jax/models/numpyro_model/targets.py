@@ -14,8 +14,11 @@ from slr_jax.engine.devices import double_precision
 from slr_jax.errors import InputError
 from slr_jax.models.numpyro_model.inputs import OF_AN_UPDATE, Inputs, arguments, title
 from slr_jax.models.numpyro_model.inspection import Structure, named, tracing
+from slr_jax.models.numpyro_model.integers import redraws
 from slr_kernels.backend import keys
 from slr_kernels.function import Arrays, Evaluation
+from slr_kernels.numpyro_model.conditionals import Neighbourhood
+from slr_kernels.numpyro_model.dependence import dependence
 from slr_kernels.numpyro_model.layout import PARAMETER
 from slr_kernels.numpyro_model.target import Flat, NumPyroTarget, size
 from slr_kernels.numpyro_model.updates import Update, UpdateFunction
@@ -29,6 +32,7 @@ def sampler_target(
     pointwise: tuple[str, ...],
 ) -> NumPyroTarget:
     parameters = structure.layout.parameters
+    gibbs = {**gibbs, **redraws(structure, gibbs, given)}
     _check_sites(structure, gibbs)
     blocks = dict.fromkeys(tuple(name for name in gibbs if gibbs[name] is update) for update in gibbs.values())
     updates = tuple(_checked_update(structure, gibbs[sites[0]], sites, tuple(gibbs), given) for sites in blocks)
@@ -50,12 +54,6 @@ def _check_sites(structure: Structure, gibbs: Mapping[str, UpdateFunction]) -> N
                 f"gibbs names the unknown site {name!r}. {structure.title} has the parameters {', '.join(parameters)}."
             )
     for name in parameters.keys() - gibbs.keys():
-        if parameters[name].discrete:
-            raise InputError(
-                f"{structure.title} has the discrete parameter {name!r}, which HMC cannot sample. Give it an update "
-                f"with gibbs={{{name!r}: update}}, sum it out, or if it is only noise in the forecast draw it with "
-                "`.sample(numpyro.prng_key())`."
-            )
         # HMC holds the unconstrained value, so an update of the bound would move this site behind the user's back.
         if bounds := structure.of_values[name] & {PARAMETER + site for site in gibbs}:
             raise InputError(
@@ -74,6 +72,8 @@ def _checked_update(
             f"{sites[shared.index(False)]!r}, which is not. Write an update for each."
         )
     update, parts = Update(function, sites, arguments(function, OF_AN_UPDATE), all(shared)), list[ArrayLike]()
+    if "log_conditional" in update.arguments:
+        update = _with_conditional(update, structure, given)
 
     def total(part: ArrayLike) -> Array:
         parts.append(part)
@@ -81,7 +81,9 @@ def _checked_update(
 
     def new_values(found: Evaluation, arrays: Arrays) -> Arrays:
         parts.clear()
-        return _checked_result(structure, update, update(keys.key(0), found.values, updated, arrays, total))
+        return _checked_result(
+            structure, update, update(keys.key(0), structure.layout.function, found, updated, arrays, total)
+        )
 
     with tracing(function):
         try:
@@ -104,6 +106,23 @@ def _checked_update(
     if parts and structure.of_pool and not update.shared:
         raise InputError(f"{title(function)} sums over the pool, but {sites[0]!r} is not shared. Leave out `total`.")
     return replace(update, totals=len(parts) * update.shared)
+
+
+def _with_conditional(update: Update, structure: Structure, given: Inputs) -> Update:
+    readers, layout = structure.readers(update.sites), structure.layout
+    update = replace(update, readers=readers, of_pool=tuple(name for name in readers if name in structure.of_pool))
+    if len(update.sites) > 1:
+        return update
+
+    def terms(value: Array, state: Arrays, arrays: Arrays) -> Array:
+        conditional = update.log_conditional(layout.function, layout.evaluate(state, arrays), arrays)
+        return jnp.concatenate(conditional.terms(value))
+
+    with tracing(layout.function.function):
+        site = layout.parameters[update.sites[0]]
+        value = jax.ShapeDtypeStruct(site.shape, np.int64 if site.discrete else np.float64)
+        reads = dependence(terms, value, jax.eval_shape(layout.zeros), given.first)
+    return replace(update, neighbourhood=Neighbourhood.of(reads))
 
 
 def _checked_result(structure: Structure, update: Update, new: Mapping[str, ArrayLike]) -> Arrays:

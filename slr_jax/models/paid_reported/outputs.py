@@ -17,6 +17,7 @@ from slr_jax.models.paid_reported.residuals import fitted_cells
 from slr_jax.models.paid_reported.tail import Runoff, tail_draws
 from slr_jax.models.shared.merging import Part
 from slr_jax.results.forecast import Convergence, Floats, Forecast, labelled_posterior
+from slr_jax.results.parameters import has_converged
 from slr_jax.results.remarks import Remarks, together
 from slr_kernels.mcmc.tiling import LocalGlobal
 from slr_kernels.paid_reported.regression import Grid
@@ -93,5 +94,6 @@ def _coefficients(members: Members, slopes: Floats) -> pd.DataFrame:
         names=["pool", "equation", "development", "predictor"],
     )
     moments = {"mean": slopes.mean(axis=(0, 1), dtype=float), "sd": slopes.std(axis=(0, 1), dtype=float)}
+    moments["converged"] = has_converged(np.moveaxis(slopes, (0, 1), (-2, -1)))
     table = pd.DataFrame({name: values.ravel() for name, values in moments.items()}, index)
     return table[table["mean"] != 0].reset_index()

@@ -10,6 +10,8 @@ from slr_jax.data.triangles.periods import period_labels
 from slr_jax.report.charts.marks import INNER, MAIN, MUTED, SERIES, Axis, Chart, Mark, named
 from slr_jax.results.fit import Fit
 from slr_jax.results.forecast import Floats
+from slr_jax.results.parameters import has_converged
+from slr_kernels.mcmc.diagnostics import rhat_alone
 
 
 def residuals(fit: Fit, index: int) -> list[Chart]:
@@ -64,7 +66,11 @@ def traces(quantities: Mapping[str, Floats]) -> list[Chart]:
             colour = SERIES[number % len(SERIES)]
             paths.append(Mark("line", colour, np.arange(len(draws)), draws, label=f"Chain {number + 1}"))
             densities.append(density(draws, colour))
-        charts += [Chart(paths, Axis("Draw", "whole"), title=name), Chart(densities, y=Axis(kind="hidden"), title=name)]
+        title = name if has_converged(chains) else f"{name}: not converged, R-hat {rhat_alone(chains):.2f}"
+        charts += [
+            Chart(paths, Axis("Draw", "whole"), title=title),
+            Chart(densities, y=Axis(kind="hidden"), title=name),
+        ]
     return charts
 
 

@@ -24,12 +24,12 @@ INK, MAIN, INNER, OUTER, OUTCOME, MUTED, GRID = (
 
 @dataclass(frozen=True)
 class Mark:
-    """A line or dots through (x, y); a band from y up to `end`; bars or spans from x across to `end`; rules at x or y.
+    """A line, dots or crosses at (x, y); a band from y up to `end`; bars or spans from x to `end`; rules at x or y.
 
     A point with a NaN is left out. A mark with a label appears in the legend.
     """
 
-    kind: Literal["line", "dots", "band", "bars", "spans", "x_rule", "y_rule"]
+    kind: Literal["line", "dots", "crosses", "band", "bars", "spans", "x_rule", "y_rule"]
     colour: str
     x: ArrayLike = ()
     y: ArrayLike = ()

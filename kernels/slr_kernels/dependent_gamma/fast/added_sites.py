@@ -17,6 +17,7 @@ import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from slr_kernels.backend.keys import Key
+from slr_kernels.backend.platform import Tree
 from slr_kernels.dependent_gamma.data import (
     LOG_SITES,
     OFFSET,
@@ -40,7 +41,7 @@ from slr_kernels.editing.additions import Additions
 from slr_kernels.editing.sampler import FIRST_SCALE
 from slr_kernels.function import Evaluation
 from slr_kernels.mcmc.blocks import Block, HmcInfo
-from slr_kernels.mcmc.chunk import Turn, Values, Variables
+from slr_kernels.mcmc.chunk import Chunk, Turn, Values, Variables
 from slr_kernels.mcmc.hmc import HmcTuning, flattened, unpacked
 from slr_kernels.mcmc.tiling import LocalGlobal
 from slr_kernels.numpyro_model.blocks import FAULT, LaneTuning, TwoLevelHmc, UserTurn
@@ -152,7 +153,7 @@ class AddedTarget:
     def density(self, values: Flat, arrays: tuple[Triangle, Anchored | State], share: Scalar | None = None) -> Scalar:
         (triangle, fixed), additions = arrays, self.additions
         sites = unpacked(values.local, self.local) | unpacked(values.shared, self.shared)
-        found, fixed = additions.at(sites, triangle.member.arrays), _one_lane(fixed)
+        found, fixed = additions.at(sites, triangle.as_member.arrays), _one_lane(fixed)
         density = additions.log_prior(found, share)
         if isinstance(fixed, State):
             return density + new_log_prior(additions, found, fixed.logs.stacked()[:, 0], self.grid)
@@ -177,7 +178,7 @@ class AddedSites(Block[Triangle, Hyperprior, tuple[LaneTuning, Following], HmcTu
         return *self._hmc.sites, *LOG_SITES, "z", OFFSET
 
     def start(self, turn: Turn[Triangle, Hyperprior], variables: Variables) -> Tuning:
-        lanes, pools = self._hmc.start(self._as_members(turn, None), variables)
+        lanes, pools = self._hmc.start(as_members(turn, self.additions), variables)
         return LocalGlobal((lanes, self._following(turn, variables)), pools)
 
     def update(
@@ -193,12 +194,12 @@ class AddedSites(Block[Triangle, Hyperprior, tuple[LaneTuning, Following], HmcTu
         fixed = apart.each_tile(anchored, variables, following) if has_effect else State.of(variables.local)
         sound = variables._replace(local=variables.local | {FAULT: jnp.zeros(turn.chunk.tiling.pool_of.shape, bool)})
         (local, shared), (lanes, pools) = self._hmc.update(
-            self._as_members(turn, fixed), sound, LocalGlobal(lanes, pools)
+            as_members(turn, self.additions, fixed), sound, LocalGlobal(lanes, pools)
         )
         del local[FAULT]
 
         def followed(_: PRNGKeyArray, values: Values, triangle: Triangle, fixed: Anchored) -> Values:
-            offset = offset_of(self.additions.at(values, triangle.member.arrays).increments, triangle, grid)
+            offset = offset_of(self.additions.at(values, triangle.as_member.arrays).increments, triangle, grid)
             fixed = _one_lane(fixed)
             state = fixed.at(fixed.position + fixed.following.shear(offset[:, None], grid), grid)[2]
             moved = {name: site[..., 0] for name, site in state.sites(*LOG_SITES, "z").items()}
@@ -214,7 +215,9 @@ class AddedSites(Block[Triangle, Hyperprior, tuple[LaneTuning, Following], HmcTu
         self, turn: Turn[Triangle, Hyperprior], variables: Variables, tuning: Tuning
     ) -> tuple[Variables, Tuning]:
         (lanes, _), pools = tuning
-        changed, (lanes, pools) = self._hmc.retune(self._as_members(turn, None), variables, LocalGlobal(lanes, pools))
+        changed, (lanes, pools) = self._hmc.retune(
+            as_members(turn, self.additions), variables, LocalGlobal(lanes, pools)
+        )
         return changed, LocalGlobal((lanes, self._following(turn, variables)), pools)
 
     def info(self, tuning: Tuning) -> LocalGlobal[Sequence[HmcInfo], Sequence[HmcInfo]]:
@@ -224,17 +227,21 @@ class AddedSites(Block[Triangle, Hyperprior, tuple[LaneTuning, Following], HmcTu
     def _hmc(self) -> TwoLevelHmc:
         return TwoLevelHmc(AddedTarget(self.structure.grid, self.additions), STEPS, ACCEPTANCE, FIRST_SCALE)
 
-    def _as_members(self, turn: Turn[Triangle, Hyperprior], fixed: Anchored | State | None) -> UserTurn:
-        triangles, pools = turn.chunk.data.local, len(turn.chunk.tiling.filled)
-        members = triangles.member._replace(arrays=(triangles, fixed))
-        data = LocalGlobal(members, jnp.zeros((size(self.additions.shared), pools)))
-        return turn._replace(chunk=turn.chunk._replace(data=data))  # type: ignore[arg-type, return-value]
-
     def _following(self, turn: Turn[Triangle, Hyperprior], variables: Variables) -> Following:
         def of_tile(_: Key, values: Values, triangle: Triangle) -> Following:
             return Following.at(State.of(values), triangle.observed, self.structure.grid)
 
         return turn.each_tile(of_tile, variables)
+
+
+def as_members(
+    turn: Turn[Triangle, Hyperprior], additions: Additions, fixed: Anchored | State | None = None
+) -> UserTurn:
+    """The turn as the blocks of a user's model take it. A pool's data are where its added sites start."""
+    triangles, pools = turn.chunk.data.local, len(turn.chunk.tiling.filled)
+    members = triangles.as_member._replace(arrays=(triangles, fixed))
+    data = LocalGlobal(members, jnp.zeros((size(additions.shared), pools)))
+    return Turn(Chunk(data, *turn.chunk[1:]), *turn[1:])
 
 
 def offset_of(effect: Float[Array, "origin dev"], triangle: Triangle, grid: Grid) -> Float[Array, " cell"]:
@@ -259,5 +266,5 @@ def _position(state: State, grid: Grid) -> Stacked:
     return coordinates.from_logs(state.logs, jnp.ones_like(state.logs.beta), grid.lags)
 
 
-def _one_lane(fixed: Anchored | State) -> Anchored | State:
+def _one_lane(fixed: Tree) -> Tree:
     return jax.tree.map(lambda array: array[..., None], fixed)
