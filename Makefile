@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test test-samplers lint validate gpu-budgets
+.PHONY: run test test-samplers test-arviz lint validate gpu-budgets
 
 run: .venv/installed
 	$(BIN)/slr fit naic:ppauto --model dependent-gamma --outcomes --out runs/dependent-gamma > /dev/null
@@ -13,6 +13,12 @@ test: lint
 
 test-samplers: .venv/installed-test
 	$(BIN)/pytest -q -n 2 --dist loadfile -m 'sampler or essential'
+
+# ArviZ 1 needs Python 3.12 or later, so this has an environment of its own: make test-arviz PYTHON=python3.12
+test-arviz:
+	$(PYTHON) -m venv .venv/arviz
+	.venv/arviz/bin/pip install --quiet --disable-pip-version-check --no-compile -e . 'arviz>=1' pytest
+	.venv/arviz/bin/pytest -q tests/research/test_arviz.py
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .

@@ -15,7 +15,8 @@ from benchmarks.common.jags import run_jags
 from benchmarks.common.measuring import Timed, timed_sampler
 from benchmarks.papers.dependent_gamma import JAGS_RESERVES
 
-MODEL = slr.DependentGamma(preset="paper")
+MODEL = slr.DependentGamma(preset="paper", pool_steps=0)
+"""The pool's own trajectory is for γ and ρ, and only reserves are compared here."""
 JAGS_WARMUP = 10_000
 # Future cells have no observed descendant, so JAGS simulates them forward, as SLR does. Z[i, 1, k] stands for j = 0.
 JAGS_MODEL = """

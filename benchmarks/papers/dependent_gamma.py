@@ -1,16 +1,14 @@
 """Nieto-Barajas and Targino: the dependent gamma model. Its results are plots, so few have figures to compare."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 import slr_jax as slr
 from benchmarks.papers import dependent_gamma_pictures as pictures
+from benchmarks.papers.dependent_gamma_choice import model_choice, within
 from benchmarks.papers.table import DRAWS, Picture, Table, beside
-from slr_jax.evaluation.comparing import paper_grid
 from slr_jax.evaluation.l_measure import terms_of
 
 STUDY = {"alpha": np.outer([1, 2], np.ones(4)), "beta": 1, "gamma": [1, 4, 6, 2]}
@@ -31,9 +29,6 @@ JAGS_RESERVES = {
 }
 """The mean and sd for each company of the paper's table 2, from one chain of 200,000 iterations after 50,000."""
 LARGEST, SMALLEST = 0, 9
-DRAWS_A_SETTING = 1000
-"""Unthinned. Most settings have a company that does not converge in these, which their rows show."""
-MEASURES = {"dic": "DIC", "l_in": "L-measure, in sample", "l_out": "L-measure, out of sample"}
 NOISY_FROM = 1.1
 """The largest company's π₁ is near 1 where its first cells are precise, and near 1.5 where they are noisy."""
 
@@ -42,10 +37,11 @@ def tables() -> Iterator[Table | Picture]:
     yield from _simulation_study()
     triangles = slr.datasets.naic("ppauto", list(JAGS_RESERVES))
     yield Table("Table 2: the ten companies", pd.DataFrame({"name": triangles.names}, list(triangles.labels)), 0)
-    fit = slr.fit(triangles, slr.DependentGamma(preset="paper"))
+    fits: dict[int, slr.Fit] = {}
+    yield from model_choice(triangles, fits)
+    fit = fits[1]
     yield Picture("Figure 3: traces of the largest company", "figure-3", slr.plots.traces(fit, triangles.labels[0]))
-    yield from _model_choice(triangles)
-    yield _regimes(fit)
+    yield _regimes(fits)
     yield from _estimates(fit)
     yield from _beside_poisson(fit)
 
@@ -63,35 +59,15 @@ def _simulation_study() -> Iterator[Table | Picture]:
     yield Picture("Figure 2", "figure-2", pictures.recovery(study))
 
 
-def _model_choice(triangles: slr.Triangles) -> Iterator[Table | Picture]:
-    options = [(model.order, int(model.alpha_prior[0]), int(model.beta_prior[0])) for model in paper_grid().values()]
-    compared = slr.compare(triangles, scale="model", draws=DRAWS_A_SETTING)[[*MEASURES, "not_converged"]]
-    settings = pd.DataFrame(options, columns=["order", "alpha_prior", "beta_prior"]).join(compared)
-    settings.index += 1
-    yield Table("Table 3: the 24 settings, with the L-measure on the model's scale", settings, 2)
-    blocks = settings.set_index("order").groupby(["alpha_prior", "beta_prior"], sort=False)[list(MEASURES)].idxmin()
-    best = [*(f"order, with priors {alpha} and {beta}" for alpha, beta in blocks.index), "setting, of all 24"]
-    columns = {name: ([1, 1, 1, 1, 2], [*blocks[own], settings[own].idxmin()]) for own, name in MEASURES.items()}
-    yield Table(
-        "Figures 4 and 5: the best on each measure. The paper calls its L-measures' blocks like DIC's",
-        beside(best, columns),
-        0,
-    )
-    dic, *l_measures = MEASURES.items()
-    yield Picture("Figure 4: DIC", "figure-4", pictures.criteria(settings, dict([dic])))
-    yield Picture("Figure 5: the L-measure", "figure-5", pictures.criteria(settings, dict(l_measures)))
-
-
-def _regimes(first_order: slr.Fit) -> Table:
+def _regimes(fits: dict[int, slr.Fit]) -> Table:
     """The L-measure of the first three settings, over the whole posterior and within each regime."""
     rows = {}
     for order in range(3):
-        model = slr.DependentGamma(preset="paper", order=order)
-        fit = first_order if order == 1 else slr.fit(first_order.triangles, model)
+        fit = fits[order]
         first = fit.posterior.isel(triangle=LARGEST, development=0)
         noisy = ((1 + first["gamma"]) / (first["beta"] + first["gamma"])).values >= NOISY_FROM
         for name, kept in {"all": noisy | ~noisy, "precise": ~noisy, "noisy": noisy}.items():
-            part = _within(fit, kept)
+            part = within(fit, kept)
             own, currency = terms_of(part, "model"), terms_of(part, "currency").out_of_sample
             rows[name, order] = {
                 "share of draws": kept.mean(),
@@ -106,15 +82,6 @@ def _regimes(first_order: slr.Fit) -> Table:
             }
     table = pd.DataFrame(rows).T.rename_axis(["draws", "order"]).sort_index()
     return Table("Not in the paper: the L-measure by the largest company's regime", table, 2)
-
-
-def _within(fit: slr.Fit, kept: np.ndarray) -> slr.Fit:
-    """The kept draws as one chain."""
-    chain, draw = (xr.DataArray(own, dims="kept") for own in np.nonzero(kept))
-    posterior = fit.posterior.isel(chain=chain, draw=draw).drop_vars(DRAWS).rename(kept="draw").expand_dims("chain")
-    return replace(
-        fit, _forecast=replace(fit._forecast, future=fit._forecast.future[:, None, kept], posterior=posterior)
-    )
 
 
 def _estimates(fit: slr.Fit) -> Iterator[Table | Picture]:

@@ -35,7 +35,7 @@ def criteria(settings: pd.DataFrame, titles: Mapping[str, str]) -> Figure:
             axes.axvline(block.index[0] - 0.5, color="grey", linestyle=":")
         unsure = settings["not_converged"] > 0
         axes.plot(settings[column][~unsure], "o", color=COLOURS[0], label="converged")
-        axes.plot(settings[column][unsure], "o", color=COLOURS[0], mfc="white", label="a company has not converged")
+        axes.plot(settings[column][unsure], "o", color=COLOURS[0], mfc="white", label="not converged")
         axes.plot(settings[column][settings["order"] == 1], "ks", mfc="none", ms=12, label="the paper's best order")
         axes.set(title=title, xlabel="setting", xticks=settings.index)
     return _with_legend(figure)

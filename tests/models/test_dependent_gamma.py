@@ -19,7 +19,7 @@ STUDY_RHO = STUDY_TRUTH["rho"][:3]
 @pytest.fixture(scope="module")
 def paper_fit():
     triangles = slr.datasets.naic("ppauto", list(JAGS_RESERVES))
-    return slr.fit(triangles, slr.DependentGamma(preset="paper"), draws=1000, log_likelihood=True)
+    return slr.fit(triangles, slr.DependentGamma(preset="paper", pool_steps=0), draws=1000, log_likelihood=True)
 
 
 def test_the_papers_ten_companies_agree_with_jags(paper_fit):

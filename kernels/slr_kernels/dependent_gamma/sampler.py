@@ -13,6 +13,7 @@ from slr_kernels.dependent_gamma.conditionals import PoolSums
 from slr_kernels.dependent_gamma.data import Hyperprior, Parameters, State, Structure, Triangle
 from slr_kernels.dependent_gamma.fast.density import cell_shape, column_rate
 from slr_kernels.dependent_gamma.fast.hmc import ReparameterisedHmc
+from slr_kernels.dependent_gamma.fast.pool_hmc import WithPoolTrajectory
 from slr_kernels.dependent_gamma.pool_moves import Rescaling
 from slr_kernels.mcmc.blocks import Gibbs, PoolGibbs
 from slr_kernels.mcmc.chunk import Turn, Values, Variables
@@ -26,6 +27,8 @@ class DependentGammaSampler(Sampler[Triangle, Hyperprior]):
     future: Packing
     keeps_shapes: bool = False
     steps: int = 14
+    pool_steps: int = 0
+    """Of each pool's own trajectory, if it has one."""
 
     @property
     def blocks(self) -> Blocks[Triangle, Hyperprior]:
@@ -42,6 +45,8 @@ class DependentGammaSampler(Sampler[Triangle, Hyperprior]):
 
     @property
     def trajectory(self) -> ReparameterisedHmc:
+        if self.pool_steps:
+            return WithPoolTrajectory(self.structure, self.steps, pool_steps=self.pool_steps)
         return ReparameterisedHmc(self.structure, self.steps)
 
     def starting_values(self, turn: Turn[Triangle, Hyperprior]) -> Variables:

@@ -49,6 +49,7 @@ class DependentGamma(EditableModel):
             "alpha_prior": (1.0, 1.0),
             "beta_prior": (1.0, 1.0),
             "gamma_prior": (10.0, 10.0),
+            "pool_steps": 200,
         }
     }
 
@@ -69,6 +70,13 @@ class DependentGamma(EditableModel):
     )
     beta_centre: PositiveFloat = Field(
         50.0, description="With unit=none, the prior centres each β on this over the root of its column's mean."
+    )
+    pool_steps: int = Field(
+        0,
+        ge=0,
+        le=1024,
+        description="Leapfrog steps of a trajectory that moves a whole pool of 2 to 16 triangles, for the sake of γ and "
+        "ρ. The posterior is the same.",
     )
     pointwise: Literal["conditional", "summed"] = Field(
         "conditional",
@@ -132,7 +140,8 @@ class DependentGamma(EditableModel):
 
     def forecast(self, triangles: Triangles, run: Run) -> Forecast:
         prepared, packed = self._prepared(triangles)
-        samples = pooling.sampled(triangles, prepared, pooling.sampler_of(prepared, packed, run), packed.data, run)
+        sampler = pooling.sampler_of(prepared, packed, run, self.pool_steps)
+        samples = pooling.sampled(triangles, prepared, sampler, packed.data, run)
         return outputs.forecast_from(samples, triangles, prepared, self._lags, self.hpd_level, self.pointwise)
 
     @property

@@ -23,6 +23,8 @@ PLAN = Plan(warmup=250, thin=1 / 3, longest_thin=16, rhat=1.02, quorum=0.97, quo
 STEPS, STEPS_WITH_A_UNIT, PLAN_WITH_A_UNIT = 8, 14, replace(PLAN, warmup=500, thin=1)
 # The shape of a gamma prior so narrow that it holds its variable in place.
 FIRM = 2000
+SMALL_POOL = 16
+"""A trajectory of a larger pool would seldom be accepted."""
 
 
 Data = LocalGlobal[Triangle, Hyperprior]
@@ -81,10 +83,12 @@ def packed(triangles: Triangles, prepared: Prepared, lags: Lags, priors: Priors)
     return Packed(Grid(past, lags), Grid(future, lags), _kernel_data(counted, prepared.extent, past, future, *priors))
 
 
-def sampler_of(prepared: Prepared, packed: Packed, run: Run) -> DependentGammaSampler:
+def sampler_of(prepared: Prepared, packed: Packed, run: Run, pool_steps: int = 0) -> DependentGammaSampler:
     structure = Structure(packed.grid, bool(prepared.censored.any()))
     steps = STEPS if prepared.follows_size else STEPS_WITH_A_UNIT
-    return DependentGammaSampler(structure, packed.future.cells, run.log_likelihood, steps)
+    has_small_pool = any(1 < len(rows) <= SMALL_POOL for rows in prepared.pools.values())
+    pool_steps *= has_small_pool and packed.grid.lags.order > 0
+    return DependentGammaSampler(structure, packed.future.cells, run.log_likelihood, steps, pool_steps)
 
 
 def sampled(triangles: Triangles, prepared: Prepared, sampler: DependentGammaSampler, data: Data, run: Run) -> Samples:

@@ -15,7 +15,7 @@ from slr_jax.engine.programs import Program
 from slr_kernels.backend.platform import tracing_for
 from slr_kernels.dependent_gamma import conditionals
 from slr_kernels.dependent_gamma.data import Grid, Lags, Outlook, State, Structure, Triangle
-from slr_kernels.dependent_gamma.fast import scores
+from slr_kernels.dependent_gamma.fast import pool_hmc, scores
 from slr_kernels.dependent_gamma.sampler import DependentGammaSampler
 from slr_kernels.mcmc.adaptation import DualAveraging
 from slr_kernels.mcmc.sweep import Memory
@@ -45,10 +45,13 @@ def statistics(worlds, lags):
     return np.concatenate([*moments, *(moment.mean(axis=1, keepdims=True) for moment in moments)], axis=1)
 
 
-def swept(worlds, lags):
+def swept(worlds, lags, pool_steps):
     """Every world's pool on one flat axis, in blocks whose edges fall inside pools."""
     count, grid = len(worlds.hyper), grid_of(lags, DEVELOPMENTS, ORIGINS)
-    sampler, own = DependentGammaSampler(Structure(grid), grid.cells, steps=3), packed(worlds, grid)
+    sampler, own = (
+        DependentGammaSampler(Structure(grid), grid.cells, steps=3, pool_steps=pool_steps),
+        packed(worlds, grid),
+    )
     state, observed = jax.tree.map(lambda part: np.moveaxis(part, -1, 1).reshape(count * TRIANGLES, -1), own[:2])
     pools, labels = list(np.arange(count * TRIANGLES).reshape(count, -1)), list(map(str, range(count * TRIANGLES)))
     layout = Layout(pools, chains=1, width=count * TRIANGLES // 4 + 1, tiles=4, pool_chains=count)
@@ -76,21 +79,21 @@ def swept(worlds, lags):
     return worlds._replace(state=worlds.state._make([logs, *squares]), hyper=hyper)
 
 
-def drift(lags, count):
+def drift(lags, count, pool_steps=0):
     """The largest z-score among the statistics' changes, and the correlation of γ before and after."""
     rng = np.random.default_rng(0)
     drawn = [draw_world(rng, lags, DEVELOPMENTS, ORIGINS, TRIANGLES, threshold=0.5) for _ in range(count)]
     before = jax.tree.map(lambda *parts: np.stack(parts), *drawn)
-    after = swept(before, lags)
+    after = swept(before, lags, pool_steps)
     change = statistics(after, lags) - statistics(before, lags)
     change = change[:, change.std(axis=0) > 0]
     remembered = np.corrcoef(after.state.logs.gamma.ravel(), before.state.logs.gamma.ravel())[0, 1]
     return np.abs(change.mean(axis=0) / change.std(axis=0)).max() * count**0.5, remembered
 
 
-@pytest.mark.parametrize("lags", [Lags(0), Lags(1), Lags(2), Lags(1, 4)], ids=str)
-def test_sweeps_keep_the_joint_distribution(lags):
-    score, remembered = drift(lags, 3000)
+@pytest.mark.parametrize(("lags", "pool_steps"), [(Lags(0), 0), (Lags(1), 0), (Lags(2), 4), (Lags(1, 4), 0)], ids=str)
+def test_sweeps_keep_the_joint_distribution(lags, pool_steps):
+    score, remembered = drift(lags, 3000, pool_steps)
     assert score < LIMIT
     assert remembered < 0.8, "a sampler that stood still would pass too"
 
@@ -123,3 +126,13 @@ def test_it_fails_when_the_hyper_rate_forgets_its_prior(monkeypatch):
 def test_it_fails_when_the_joint_move_drops_its_rounding_correction(monkeypatch):
     monkeypatch.setattr(scores, "log_mass", lambda bounds: jnp.zeros_like(bounds.first))
     assert drift(Lags(1), 400)[0] > LIMIT
+
+
+def test_it_fails_when_a_pools_trajectory_has_the_wrong_rates_integrated_out(monkeypatch):
+    def doubled(shape, sums, hyperprior):
+        """Only the trajectory passes the members for the logarithms, so the rates are still drawn aright."""
+        power, total = conditionals.hyper_rate_conditional(shape, sums, hyperprior)
+        return power * (2 if sums.logs is sums.members else 1), total
+
+    monkeypatch.setattr(pool_hmc, "hyper_rate_conditional", doubled)
+    assert drift(Lags(1), 400, pool_steps=4)[0] > LIMIT

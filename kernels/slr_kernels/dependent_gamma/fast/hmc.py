@@ -118,7 +118,7 @@ class ReparameterisedHmc(Block[Triangle, Hyperprior, Tuning, None]):
             state, info, trajectory = reparameterised.move(
                 key, *given, geometry, size, self.steps, turn.adapting, new_priors
             )
-            return state.sites(*self.sites), info, trajectory
+            return state.sites(*LOG_SITES, "z"), info, trajectory
 
         before = tuning.local
         changed, info, trajectory = turn.each_tile(of_tile, variables, before.geometry, before.step.size(turn.adapting))

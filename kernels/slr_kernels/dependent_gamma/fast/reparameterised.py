@@ -116,6 +116,7 @@ def move(
     steps: int,
     adapting: Adapting,
     new_priors: surrogate.NewPriors | None = None,
+    accepts: Callable[[Key, PerTriangle], Array] = accepts_if_finite,
 ) -> tuple[State, HmcInfo, Trajectory]:
     score_key, momentum_key, jitter_key, accept_key = split(key, 4)
     reparameterised, width, mass_root = geometry
@@ -149,7 +150,7 @@ def move(
     root = scores.root_of_mean(last.logs, grid)
     z = stored(jnp.where(reparameterised, scores.count(score, root), state.z))
     energy, last_energy = stored((kinetic - exact(before), last_kinetic - exact(end_at(last, root, z))))
-    accepted = recovered & accepts_if_finite(accept_key, energy - last_energy)
+    accepted = accepts(accept_key, jnp.where(recovered, energy - last_energy, jnp.nan))
     chance = jnp.where(recovered & jnp.isfinite(last_energy), acceptance_rate(energy - last_energy), 0)
     diverged = recovered & ~(last_energy - energy < DIVERGENCE)
     info = HmcInfo(diverged.astype(float), jnp.where(accepted, last_energy, energy), chance, step_size)
