@@ -32,7 +32,9 @@ def test_the_actuarys_book_is_fitted(variables_of):
 
 def test_blackjax_finds_slrs_posterior_and_calibration_finds_the_wrong_prior(variables_of):
     names = variables_of("researcher.md")
-    fit = names["fit"]
+    fit, steps = names["fit"], names["steps"].set_index("year")
+    assert set(names["edited"].status) == {"ok"}
+    assert (steps.q95.loc[1995:] < 0).all()
     for yours, ours in [(names["gamma"], fit.posterior["gamma"]), (names["reserve"], fit.reserve.sum("origin"))]:
         levels = [0.1, 0.5, 0.9]
         below = [(ours.values < point).mean() for point in np.quantile(yours, levels)]

@@ -18,6 +18,7 @@ from slr_jax.results.remarks import attention_of, from_text, note_of
 from slr_jax.results.scores import QUANTILES, crps, score
 
 STATISTICS = ["actual", "mean", "sd", "percentile", "crps", *QUANTILES, "scale"]
+NO_YEAR = -1
 TOTAL_KEYS = ("model", "line", "valuation")
 
 
@@ -30,7 +31,7 @@ class Scored(NamedTuple):
     """(triangle, draw): kept only until it is known which triangles enter each line's total."""
     settings: dict[str, object]
     without_years: pd.DataFrame
-    """The CRPS of each triangle with each calendar year of its outcome left out."""
+    """Each triangle's CRPS and its forecast's spread, with each calendar year left out, and with `NO_YEAR`."""
 
 
 def scored(fit: Fit) -> Scored:
@@ -40,7 +41,7 @@ def scored(fit: Fit) -> Scored:
     count, origins = later.shape[:2]
     totals = np.empty((count, np.prod(forecast.future.shape[1:3])))
     actual = _with_total(np.where(later, triangles.outcomes, 0).sum(axis=2))
-    parts, left_out = [], list[tuple[str, int, float]]()
+    parts, left_out = [], list[tuple[object, ...]]()
     years = (triangles.periods.cell_ends[cells] - 1) // 12
     outcomes, scale = np.where(later, triangles.outcomes, 0)[:, cells[0], cells[1]], _scales(triangles)
     for index in range(count):
@@ -48,10 +49,14 @@ def scored(fit: Fit) -> Scored:
         draws = _with_total(reserves.sums(payments, cells[0], origins)).T
         totals[index] = draws[-1]
         parts.append(score(draws, actual[index]))
-        own_years = np.unique(years[later[index][cells]])
+        own_years = np.append(NO_YEAR, np.unique(years[later[index][cells]]))
         others = (years[:, None] != own_years).astype(payments.dtype)
-        partial = crps(np.sort((payments @ others).T.astype(float), axis=-1) - (outcomes[index] @ others)[:, None])
-        left_out += zip(repeat(triangles.labels[index]), own_years, partial / scale[index, -1])
+        errors = np.sort((payments @ others).T.astype(float), axis=-1) - (outcomes[index] @ others)[:, None]
+        # The range between the quartiles, unlike the sd, is not at the mercy of a few draws.
+        spread = errors[:, errors.shape[1] * 3 // 4] - errors[:, errors.shape[1] // 4]
+        left_out += zip(
+            repeat(triangles.labels[index]), own_years, *np.array([crps(errors), spread]) / scale[index, -1]
+        )
     columns = {name: np.stack([part[name] for part in parts]) for name in parts[0]}
     _use_exact_moments(columns, fit)
 
@@ -74,7 +79,7 @@ def scored(fit: Fit) -> Scored:
         remarks[index] = from_text("unscored", cause) + triangle_remarks
     rows, places = np.nonzero(has_outcome[:, :-1])
     by_origin = table(rows, places, origin=np.asarray(triangles.periods.origin_labels)[places])
-    without_years = pd.DataFrame(left_out, columns=["triangle", "year", "crps"])
+    without_years = pd.DataFrame(left_out, columns=["triangle", "year", "crps", "spread"])
     return Scored(table(np.arange(count), -1), by_origin, totals, dict(fit.settings), without_years)
 
 

@@ -177,6 +177,8 @@ def _of_likelihood(model: Model, refit: Fit, drawn: Replicates, rng: np.random.G
     for batch in screened(fitted, model, check=False).batches:
         with double_precision():
             joint = model.joint(batch)
+            if joint.dimensions.keys() - truth.keys():
+                continue
             sampled = refit.posterior[list(joint.dimensions)].isel(chain=chain, draw=draw)
             both = of_batch(truth[list(joint.dimensions)].expand_dims("replicate"), joint), of_batch(sampled, joint)
             given = (

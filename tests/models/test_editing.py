@@ -1,7 +1,9 @@
 """`slr.edit`: what it refuses, and that an edited model samples and simulates the model that was asked for."""
 
+import runpy
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import jax
 import jax.numpy as jnp
@@ -21,6 +23,7 @@ from slr_kernels.dependent_gamma.fast import added_sites
 from slr_kernels.function import Function
 from tests.evaluation.forecasters import squares
 from tests.models import test_csr_law, test_dirichlet_law, test_lognormal_law, test_tweedie_law
+from tests.models.test_numpyro_pools import MOST_ERRORS, standard_error
 
 pytestmark = pytest.mark.usefixtures("low_optimisation")
 SHARED = {"shared": True}
@@ -60,7 +63,7 @@ PROPER = {
     ),
     "dependent-gamma": (
         slr.DependentGamma(unit=1, power=0.5, alpha_prior=(40, 3), beta_prior=(8, 4)),
-        {"gamma": spread_of(dist.LogNormal), "alpha": dist.Gamma(12, 2)},
+        {"gamma": spread_of(dist.LogNormal), "alpha": dist.Gamma(100, 2)},
     ),
 }
 
@@ -101,6 +104,34 @@ def test_an_effect_of_nothing_gives_the_built_in_posterior(name):
         varies = theirs[quantity].std(["chain", "draw"]) > 0
         # With an ESS of 400 on each side, the sd of this share is 0.035.
         assert abs(below - 0.5).where(varies, 0).max() < 4 * 0.035, quantity
+
+
+def worst_gap(ours, theirs):
+    """In standard errors, over the shares of draws below their 10 %, 50 % and 90 % points.
+
+    Moments would not do: a gamma of small shape has so long a tail in its logarithm that their errors are unknown.
+    """
+    gaps = []
+    for name in ("alpha", "beta", "gamma", "gamma_shape", "gamma_rate", "reserve"):
+        draws = [each[name].transpose(*ours[name].dims).values for each in (ours, theirs)]
+        for level in (0.1, 0.5, 0.9):
+            below = [each < np.quantile(draws[1], level, axis=(0, 1)) for each in draws]
+            error = np.hypot(*map(standard_error, below))
+            assert (error < 0.1 * np.sqrt(level * (1 - level))).all(), f"{name} mixes too slowly to tell"
+            gaps.append(np.abs(below[0].mean(axis=(0, 1)) - below[1].mean(axis=(0, 1))).ravel() / error)
+    return np.concatenate(gaps).max()
+
+
+@pytest.mark.validate
+@pytest.mark.sampler
+def test_the_dependent_gamma_example_has_the_built_in_posterior_and_not_that_of_another_prior():
+    def posterior(model):
+        fit = slr.fit(slr.datasets.naic("ppauto", [7080, 4839, 388]), model, draws=8000)
+        return fit.posterior.assign(reserve=fit.reserve.sum("origin").transpose("chain", ...))
+
+    example = posterior(runpy.run_path(str(Path(__file__).parents[2] / "examples/dependent_gamma.py"))["model"])
+    same, other = (posterior(slr.DependentGamma(gamma_prior=(10, rate))) for rate in (10, 9))
+    assert worst_gap(example, same) < MOST_ERRORS < worst_gap(example, other)
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,6 @@
 """The updates that SLR derives for integer sites, and the log conditional that a user's update may ask for."""
 
-import runpy
-from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 import jax
 import jax.numpy as jnp
@@ -153,40 +150,3 @@ def test_a_site_that_no_derived_update_could_sample_is_explained(prior, message)
 
     with pytest.raises(slr.InputError, match=message):
         slr.fit(squares((10,)), slr.NumPyroModel(function))
-
-
-def worst_gap(ours, theirs):
-    """In standard errors, over the shares of draws below their 10 %, 50 % and 90 % points.
-
-    Moments would not do: a gamma of small shape has so long a tail in its logarithm that their errors are unknown.
-    """
-    gaps = []
-    for name in ours.keys() & theirs.keys():
-        draws = [each[name].transpose(*ours[name].dims).values for each in (ours, theirs)]
-        for level in (0.1, 0.5, 0.9):
-            below = [each < np.quantile(draws[1], level, axis=(0, 1)) for each in draws]
-            error = np.hypot(*map(standard_error, below))
-            assert (error < 0.1 * np.sqrt(level * (1 - level))).all(), f"{name} mixes too slowly to tell"
-            gaps.append(np.abs(below[0].mean(axis=(0, 1)) - below[1].mean(axis=(0, 1))).ravel() / error)
-    return np.concatenate(gaps).max()
-
-
-@pytest.mark.validate
-@pytest.mark.sampler
-def test_the_dependent_gamma_example_has_the_built_in_posterior_and_not_that_of_another_prior():
-    example = runpy.run_path(str(Path(__file__).parents[2] / "examples/dependent_gamma.py"))
-    triangles = slr.datasets.naic("ppauto", [7080, 4839, 388])
-    ratios = {name: getattr(triangles, name) / triangles.premium[:, :, None] for name in ("incremental", "cumulative")}
-    triangles = replace(triangles, premium=1 + 0 * triangles.premium, reported=np.nan * triangles.reported, **ratios)
-
-    def posterior(model):
-        fit = slr.fit(triangles, model, draws=6000)
-        return fit.posterior.assign(reserve=fit.reserve.sum("origin").transpose("chain", ...))
-
-    ours, options = (
-        posterior(example["model"]),
-        {"unit": 1, "floor": example["LEAST_LOSS_RATIO"], "alpha_prior": (4, 2)},
-    )
-    same, other = (posterior(slr.DependentGamma(beta_prior=(4, rate), **options)) for rate in (2, 1.5))
-    assert {"alpha", "beta", "gamma", "gamma_rate", "reserve"} <= ours.keys() & same.keys()
-    assert worst_gap(ours, same) < MOST_ERRORS < worst_gap(ours, other)

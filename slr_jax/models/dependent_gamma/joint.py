@@ -80,4 +80,5 @@ def _constrained(prepared: Prepared, state: Named) -> tuple[Named, dict[str, Sca
     logs = {name.removeprefix("log_"): site for name, site in state.items() if name != "z"}
     values = {name: jnp.exp(site) for name, site in logs.items()}
     depth = jnp.ones(prepared.past.shape).at[np.nonzero(prepared.censored)].set(values.get("depth", 1.0))
-    return {**state, **values, "depth": depth}, {name: site.sum() for name, site in logs.items()}
+    counts = {name: site for name, site in state.items() if name == "z"}
+    return values | counts | {"depth": depth}, {name: site.sum() for name, site in logs.items()}

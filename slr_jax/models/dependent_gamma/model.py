@@ -75,8 +75,8 @@ class DependentGamma(EditableModel):
         0,
         ge=0,
         le=1024,
-        description="Leapfrog steps of a trajectory that moves a whole pool of 2 to 16 triangles, for the sake of γ and "
-        "ρ. The posterior is the same.",
+        description="Leapfrog steps of a trajectory that moves a whole pool of 2 to 16 triangles, for the sake of γ "
+        "and ρ. The posterior is the same.",
     )
     pointwise: Literal["conditional", "summed"] = Field(
         "conditional",

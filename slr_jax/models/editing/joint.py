@@ -87,4 +87,4 @@ class EditedJoint(JointDistribution):
 
 
 def _no_target() -> NoReturn:
-    raise InputError("An edited model has no target. Take that of the model before the edit, or copy its `function`.")
+    raise InputError("An edited model has no target. Take that of the model before the edit, or write a NumPyroModel.")
