@@ -1,5 +1,6 @@
 """The paper's choice among 24 settings, each run until its parameters have converged, with simulation errors."""
 
+import sys
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -35,6 +36,7 @@ def model_choice(triangles: slr.Triangles, fits: dict[int, slr.Fit]) -> Iterator
         options = {"order": model.order, "alpha_prior": model.alpha_prior[0], "beta_prior": model.beta_prior[0]}
         run = {"sweeps": sweeps, "R-hat": _worst_rhat(fit.posterior), "not_converged": int(not converged)}
         rows.append(options | run | _measures(fit))
+        print(f"Fitted setting {number + 1}", file=sys.stderr, flush=True)
     yield Table(
         f"Not in the paper: γ after {SWEEPS[0]:,} sweeps, in the chains of two seeds", pd.DataFrame(mixing).T, 3
     )

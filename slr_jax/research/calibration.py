@@ -179,7 +179,10 @@ def _of_likelihood(model: Model, refit: Fit, drawn: Replicates, rng: np.random.G
             joint = model.joint(batch)
             if joint.dimensions.keys() - truth.keys():
                 continue
-            sampled = refit.posterior[list(joint.dimensions)].isel(chain=chain, draw=draw)
+            sampled = xr.Dataset(
+                {name: _on_axes(refit.posterior[name], dims) for name, dims in joint.dimensions.items()}
+            )
+            sampled = sampled.isel(chain=chain, draw=draw)
             both = of_batch(truth[list(joint.dimensions)].expand_dims("replicate"), joint), of_batch(sampled, joint)
             given = (
                 jax.random.split(jax.random.key(0), 1 + len(chain)),
@@ -190,6 +193,14 @@ def _of_likelihood(model: Model, refit: Fit, drawn: Replicates, rng: np.random.G
             )
         found[list(batch.labels)] = _percentiles(terms[None, 1:], terms[0], rng)
     return found.to_numpy()
+
+
+def _on_axes(draws: xr.DataArray, dims: tuple[str, ...]) -> xr.DataArray:
+    """A model may label an axis of its posterior that its function only numbers."""
+    renamed = {
+        old: new for old, new in zip(draws.transpose(*SAMPLE, ...).dims[2:], dims, strict=True) if old not in dims
+    }
+    return draws.drop_vars(list(renamed), errors="ignore").rename(renamed)
 
 
 def _percentiles(draws: np.ndarray, truth: np.ndarray, rng: np.random.Generator) -> np.ndarray:

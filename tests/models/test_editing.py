@@ -192,6 +192,12 @@ def test_the_dirichlets_effect_is_a_change_of_scale_with_its_jacobian(x64):
     assert edited == pytest.approx(plain - np.log(factor)[triangles.known_incremental[0]].sum())
 
 
+@pytest.fixture
+def hardly_run(low_optimisation):
+    """For a long test whose time would all go to compiling well."""
+    jax.config.update("jax_disable_most_optimizations", True)
+
+
 @pytest.fixture(scope="module")
 def model():
     return slr.edit(PROPER["csr"][0], priors={"gamma": dist.StudentT(4, 0, 0.05)}, effect=calendar, pool="all")
@@ -199,7 +205,7 @@ def model():
 
 @pytest.mark.validate
 @pytest.mark.essential
-def test_it_is_fitted_saved_and_simulated_like_any_other(model, tmp_path):
+def test_it_is_fitted_saved_and_simulated_like_any_other(hardly_run, model, tmp_path):
     unlike = slr.datasets.naic("ppauto", [7080], valuation=1992, origins=5)
     fit = slr.fit(combined([PAIR, unlike]), model, chains=2, draws=40, warmup=40, log_likelihood=True)
     assert fit.status[2] == "unsupported"
@@ -221,7 +227,7 @@ def test_it_is_fitted_saved_and_simulated_like_any_other(model, tmp_path):
 
 @pytest.mark.validate
 @pytest.mark.parametrize("name", ["csr", "dependent-gamma", "dirichlet"])
-def test_a_simulation_multiplies_the_cells_by_the_effect(name):
+def test_a_simulation_multiplies_the_cells_by_the_effect(hardly_run, name):
     def step(incremental):
         return numpyro.sample("size", dist.Normal()) * jnp.eye(len(incremental))
 

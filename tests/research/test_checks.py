@@ -43,21 +43,24 @@ def test_calibration_passes_the_exact_posterior_and_fails_a_narrow_one():
     sound, narrow = (
         slr.calibrate(Level(), like=LIKE, fit_with=Level(narrowing=own), replicates=400, draws=100) for own in (1, 0.5)
     )
-    assert list(sound.percentiles) == [(name, label) for name in ("reserve", "level") for label in "ab"]
+    assert list(sound.percentiles) == [
+        (name, label) for name in ("reserve", "level", "log_likelihood") for label in "ab"
+    ]
     assert sound.summary()[["p_value", "p_data"]].min(axis=None) > 0.001
     assert sound.note == ""
     worst = narrow.summary().set_index("parameter").loc["level"]
     assert worst.p_value < 0.001
     assert worst.coverage90 == pytest.approx(0.59, abs=0.06)  # 2Φ(1.645 / 2) − 1, within 3.5 standard errors
     figure = slr.plots.calibration(narrow)
-    assert [panel.get_title().split()[0] for panel in figure.axes] == ["reserve", "level"]
+    assert [panel.get_title().split()[0] for panel in figure.axes] == ["reserve", "level", "log_likelihood"]
     assert figure._repr_png_().startswith(b"\x89PNG")
 
 
 def test_calibration_fails_a_fit_that_ignores_the_data_though_its_ranks_are_uniform():
     table = slr.calibrate(Level(), like=LIKE, fit_with=Level(deaf=True), replicates=100, draws=100).summary()
-    assert table.p_value.min() > 0.001
-    assert table.p_data.max() < 0.001
+    *others, likelihood = table.itertuples()
+    assert min(row.p_value for row in others) > 0.001 > max(row.p_data for row in others)
+    assert likelihood.p_value < 0.001
 
 
 def test_a_model_scaled_to_its_data_says_so_and_ranks_only_the_reserve(monkeypatch):

@@ -66,5 +66,5 @@ def test_the_reserve_is_labelled_and_holds_the_tail():
 
 
 def test_an_unknown_grouping_is_refused():
-    with pytest.raises(slr.InputError, match="triangle, origin, calendar or total"):
+    with pytest.raises(slr.InputError, match="triangle, origin, calendar, total or parameter"):
         fitted().summary("line")

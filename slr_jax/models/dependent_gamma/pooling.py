@@ -95,6 +95,8 @@ def sampled(triangles: Triangles, prepared: Prepared, sampler: DependentGammaSam
     """The draws of what a pool shares are by pool."""
     plan = PLAN if prepared.follows_size else PLAN_WITH_A_UNIT
     batch = Batch.of_pools(sampler, data, triangles.labels, prepared.pools, run.chains, plan.width)
-    (draws, convergence), pools = sample_pools(batch.low_optimisation_if_brief(run), run, plan)
+    # A pool's own trajectory makes a sweep too long for a run to be brief, or for padding to be cheap.
+    batch = batch.in_even_halves() if sampler.pool_steps else batch.low_optimisation_if_brief(run)
+    (draws, convergence), pools = sample_pools(batch, run, plan)
     draws["future"] = draws["future"][..., : triangles.future.max(axis=0).sum()]
     return Samples(draws | pools, convergence)
