@@ -28,7 +28,7 @@ def worked_model(monkeypatch, right="", wrong=""):
 
 def least_p_value(model):
     summary = slr.calibrate(model, like=PAIR, replicates=200, draws=300).summary()
-    assert set(summary.parameter) == {"reserve", "rate", "b"}
+    assert set(summary.parameter) == {"reserve", "rate", "b", "log_likelihood"}
     return summary.p_value.min()
 
 

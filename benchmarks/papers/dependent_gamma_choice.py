@@ -16,7 +16,7 @@ from slr_jax.evaluation.l_measure import terms_of
 from slr_jax.results.parameters import UNCONVERGED_ABOVE
 from slr_kernels.mcmc.diagnostics import rhat_alone
 
-SWEEPS = (2000, 6000)
+SWEEPS = (2000, 5000)
 """Unthinned. The second is for a setting whose reserves or parameters have not converged in the first."""
 MEASURES = {"dic": "DIC", "l_in": "L-measure, in sample", "l_out": "L-measure, out of sample"}
 MIXING_ORDERS, RESAMPLES = (1, 2, 3), 10_000
@@ -36,7 +36,7 @@ def model_choice(triangles: slr.Triangles, fits: dict[int, slr.Fit]) -> Iterator
         options = {"order": model.order, "alpha_prior": model.alpha_prior[0], "beta_prior": model.beta_prior[0]}
         run = {"sweeps": sweeps, "R-hat": _worst_rhat(fit.posterior), "not_converged": int(not converged)}
         rows.append(options | run | _measures(fit))
-        print(f"Fitted setting {number + 1}", file=sys.stderr, flush=True)
+        print(f"Setting {number + 1}: {sweeps:,} sweeps, R-hat {run['R-hat']:.3f}", file=sys.stderr, flush=True)
     yield Table(
         f"Not in the paper: γ after {SWEEPS[0]:,} sweeps, in the chains of two seeds", pd.DataFrame(mixing).T, 3
     )

@@ -127,8 +127,9 @@ def test_a_grid_shared_with_later_valuations_leaves_the_forecast_as_it_is(model)
     assert ((together["mean"] - alone["mean"]) / alone.sd).abs().max(skipna=False) < 4 * 0.07
 
     def remarks(note):
-        """Less those on the mean and on the run's divergences. The IBNR that a note quotes is simulated too."""
-        kept = [clause for clause in clauses(note) if not re.search("is far (above|below) both|diverged", clause)]
+        """Less those on the mean and on the run itself. The IBNR that a note quotes is simulated too."""
+        by_chance = "is far (above|below) both|diverged|has converged, but not"
+        kept = [clause for clause in clauses(note) if not re.search(by_chance, clause)]
         return [re.sub(r"IBNR, -[\d,]+", "IBNR", clause) for clause in kept]
 
     assert together.note.map(remarks).tolist() == alone.note.map(remarks).tolist()
