@@ -19,7 +19,8 @@ from slr_jax.models.dependent_gamma.outputs import on_own_scale
 from slr_jax.models.dependent_gamma.preparation import Prepared, prepare
 from slr_jax.models.editing.editable import EditableModel
 from slr_jax.models.shared.pools import dated
-from slr_jax.results.forecast import Forecast
+from slr_jax.results.forecast import Forecast, remarked
+from slr_jax.results.remarks import Remark
 from slr_kernels.dependent_gamma.data import Lags
 from slr_kernels.editing.replaceable import Replaceable
 
@@ -30,6 +31,11 @@ if TYPE_CHECKING:
     from slr_jax.models.joint import JointDistribution
 
 GammaPrior = tuple[PositiveFloat, PositiveFloat]
+TREND_FROM_PRIORS = Remark(
+    "trend_from_priors",
+    "the priors on α and β set any steady trend in the effect, which can move the reserve: compare it with no effect",
+    "description",
+)
 
 
 class DependentGamma(EditableModel):
@@ -158,7 +164,7 @@ class DependentGamma(EditableModel):
         local = packed.data.local._replace(member=members_of(edit.given.arrays, None, prepared.pools))
         samples = pooling.sampled(triangles, prepared, sampler, packed.data._replace(local=local), run)
         forecast = outputs.forecast_from(samples, triangles, prepared, self._lags, self.hpd_level, self.pointwise)
-        return forecast, samples.draws
+        return remarked(forecast, TREND_FROM_PRIORS.where([edit.additions.has_effect] * len(triangles))), samples.draws
 
     def own_pools(self, triangles: Triangles) -> dict[str, Rows]:
         return prepare(triangles, self.power, self.unit, self.floor, self.pool).pools
