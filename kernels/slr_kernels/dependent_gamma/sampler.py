@@ -13,7 +13,7 @@ from slr_kernels.dependent_gamma.conditionals import PoolSums
 from slr_kernels.dependent_gamma.data import Hyperprior, Parameters, State, Structure, Triangle
 from slr_kernels.dependent_gamma.fast.density import cell_shape, column_rate
 from slr_kernels.dependent_gamma.fast.hmc import ReparameterisedHmc
-from slr_kernels.dependent_gamma.fast.pool_hmc import WithPoolTrajectory
+from slr_kernels.dependent_gamma.pool_hmc import WithPoolTrajectory
 from slr_kernels.dependent_gamma.pool_moves import Rescaling
 from slr_kernels.mcmc.blocks import Gibbs, PoolGibbs
 from slr_kernels.mcmc.chunk import Turn, Values, Variables

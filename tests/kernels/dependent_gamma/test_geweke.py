@@ -13,9 +13,9 @@ from slr_jax.engine.batches import Batch
 from slr_jax.engine.layouts import Layout
 from slr_jax.engine.programs import Program
 from slr_kernels.backend.platform import tracing_for
-from slr_kernels.dependent_gamma import conditionals
+from slr_kernels.dependent_gamma import conditionals, pool_hmc
 from slr_kernels.dependent_gamma.data import Grid, Lags, Outlook, State, Structure, Triangle
-from slr_kernels.dependent_gamma.fast import pool_hmc, scores
+from slr_kernels.dependent_gamma.fast import scores
 from slr_kernels.dependent_gamma.sampler import DependentGammaSampler
 from slr_kernels.mcmc.adaptation import DualAveraging
 from slr_kernels.mcmc.sweep import Memory
