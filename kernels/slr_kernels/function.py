@@ -133,13 +133,20 @@ def base_distribution(site: Message) -> Distribution:
     return distribution
 
 
+def of_each_entry(support: Constraint) -> Constraint:
+    """Under any `to_event`."""
+    while hasattr(support, "base_constraint"):
+        support = support.base_constraint
+    return support
+
+
 def is_kept(site: Message) -> bool:
     return is_latent(site) or site["type"] == "deterministic"
 
 
 def beyond_bounds(value: Array, constraint: Constraint) -> Array:
     """Looser than the constraint, which a draw kept in float32 may miss by its rounding. NaN is beyond any."""
-    constraint = getattr(constraint, "base_constraint", constraint)
+    constraint = of_each_entry(constraint)
     low, high = getattr(constraint, "lower_bound", -jnp.inf), getattr(constraint, "upper_bound", jnp.inf)
     slack = 1e-6 * jnp.abs(value)
     return jnp.any((value + slack < low) | (value - slack > high) | jnp.isnan(value))

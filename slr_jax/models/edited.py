@@ -62,8 +62,8 @@ def edit(
     if effect is not None and (not callable(effect) or isinstance(effect, Distribution)):
         raise InputError(f"effect must be a NumPyro function, not a {type(effect).__name__}.")
     _check_priors(base, {} if priors is None else priors)
-    if hasattr(base, "pool"):
-        base = base.model_copy(update={"pool": (pool := pool or base.pool)})
+    if base.own_pooling is not None:
+        base = base.model_copy(update={"pool": (pool := pool or base.own_pooling)})
     if not priors and effect is None:
         return base
     edited = Edited(base=base, priors=dict(priors or {}), effect=effect, pool=pool)
@@ -94,7 +94,7 @@ class Edited(Model):
 
     @property
     def pooled(self) -> bool:  # type: ignore[override]
-        return self._has_own_pools
+        return self.base.own_pooling is not None
 
     @property
     def extra_copies(self) -> int:
@@ -109,7 +109,7 @@ class Edited(Model):
         causes = zip(self.base.screen(triangles), without_arrays(triangles, self._changes.wanted), strict=True)
         reasons = np.array([first or second for first, second in causes], object)
         rows = np.flatnonzero(reasons == "")
-        if self.pool not in (None, "none") and not self._has_own_pools and len(rows):
+        if self.pool not in (None, "none") and self.base.own_pooling is None and len(rows):
             reasons[rows] = self._unlike_their_pools(take(triangles, rows), cast(Pooling, self.pool))
         return reasons.tolist()
 
@@ -126,7 +126,7 @@ class Edited(Model):
         return apart[0], self.model_copy(update={"base": apart[1]})
 
     def forecast(self, triangles: Triangles, run: Run) -> Forecast:
-        kinds = grouped(self._base.kinds(triangles)).values()
+        kinds = grouped(self.base.kinds(triangles)).values()
         batches = [triangles] if len(kinds) == 1 else [cropped(take(triangles, rows)) for rows in kinds]
         parts = [Part(batch, self._of_one_kind(batch, run)) for batch in batches]
         return parts[0].forecast if len(parts) == 1 else merged(triangles, parts, run.chains, run.draws)
@@ -135,34 +135,24 @@ class Edited(Model):
         from slr_jax.models.editing.joint import EditedJoint
 
         edit = self._traced(triangles)
-        return EditedJoint(cast("StatedJoint", self._base.joint(triangles)), edit, self._pools(edit))
-
-    @property
-    def _has_own_pools(self) -> bool:
-        return hasattr(self.base, "pool")
-
-    @property
-    def _base(self) -> EditableModel:
-        return self.base.model_copy(update={"pool": self.pool}) if self._has_own_pools else self.base
+        return EditedJoint(cast("StatedJoint", self.base.joint(triangles)), edit, self._pools(edit))
 
     @property
     def _changes(self) -> Changes:
         priors, effect = cast(Mapping[str, Prior], self.priors), cast(Callable[..., object] | None, self.effect)
-        return Changes(self.base.name, self.base.replaceable, priors, effect, self.pool)
+        return Changes(self.base.name, self.base.replaceable, priors, effect, self.pool, self.base.keeps_trend)
 
     def _traced(self, triangles: Triangles) -> Edit:
         return traced(self._changes, triangles, (*self.base.replaceable, *self.base.reported))
 
     def _pools(self, edit: Edit) -> dict[str, Rows]:
-        return self._base.own_pools(edit.triangles) or pools_of(edit.triangles, edit.pool)
+        return self.base.own_pools(edit.triangles) or pools_of(edit.triangles, edit.pool)
 
     def _of_one_kind(self, triangles: Triangles, run: Run) -> Forecast:
         edit = self._traced(triangles)
-        (forecast, draws), pools = self._base.edited(triangles, run, edit), self._pools(edit)
-        gone = {site for prior in edit.replaced.values() for site in prior.sites} - edit.replaced.keys()
-        posterior = forecast.posterior.drop_vars(gone, errors="ignore").merge(
-            edit.posterior(draws, pools), join="exact"
-        )
+        (forecast, draws), pools = self.base.edited(triangles, run, edit), self._pools(edit)
+        kept = forecast.posterior.drop_vars(edit.removed, errors="ignore")
+        posterior = kept.merge(edit.posterior(draws, pools), join="exact")
         groups = pool_names(pools) if edit.structure.of_pool else forecast.groups
         unsaid = [
             [remark for remark in new if remark not in old]

@@ -16,10 +16,12 @@ from scipy import stats
 
 import slr_jax as slr
 from benchmarks.editing import calendar
+from benchmarks.papers.dependent_gamma import JAGS_RESERVES
 from slr_jax.data.triangles.reshaping import combined
 from slr_jax.models.names import EDITABLE_MODELS
 from slr_jax.models.registry import build_model
 from slr_kernels.dependent_gamma.fast import added_sites
+from slr_kernels.editing.additions import Part, without_trend
 from slr_kernels.function import Function
 from tests.evaluation.forecasters import squares
 from tests.models import test_csr_law, test_dirichlet_law, test_lognormal_law, test_tweedie_law
@@ -59,7 +61,7 @@ PROPER = {
     "dirichlet": (slr.Dirichlet(**test_dirichlet_law.NARROW), {"a": dist.Gamma(10, 0.3), "phi": dist.Gamma(20, 15)}),
     "tweedie": (
         slr.Tweedie(power=1.5, shock="none", **test_tweedie_law.STATED | {"pattern": (0.4, 0.2, 0.1, 0.1)}),
-        {},
+        {},  # It cuts every new prior, which then cannot be drawn from. Their Jacobians are tested below.
     ),
     "dependent-gamma": (
         slr.DependentGamma(unit=1, power=0.5, alpha_prior=(40, 3), beta_prior=(8, 4)),
@@ -238,6 +240,33 @@ def test_a_simulation_multiplies_the_cells_by_the_effect(hardly_run, name):
     cells = "cumulative" if name == "csr" else "incremental"
     ratios = (getattr(raised, cells) / getattr(plain, cells))[PAIR.known_incremental]
     np.testing.assert_allclose(ratios, np.exp(0.5 * np.eye(4) * np.ones((2, 1, 1)))[PAIR.known_incremental], rtol=1e-9)
+
+
+def test_the_trend_that_a_model_keeps_is_the_least_squares_plane_of_the_known_cells(x64):
+    known, square = PAIR.known_incremental[0], np.random.default_rng(0).normal(size=(4, 4))
+    planes = np.stack([np.ones((4, 4)), *np.indices((4, 4))], axis=-1)
+    detrended = without_trend(Part(lambda: square, ()))
+    expected = square - planes @ np.linalg.lstsq(planes[known], square[known])[0]
+    np.testing.assert_allclose(detrended.of({"known": known}), expected, atol=1e-12)
+    one_origin = known & (np.arange(4) == 2)[:, None]
+    assert np.isfinite(detrended.of({"known": one_origin})).all()
+
+
+@pytest.mark.validate
+def test_the_default_dependent_gamma_recovers_a_planted_step_and_invents_no_drift():
+    """The step is planted in real triangles, on top of their own steps."""
+    real = slr.datasets.naic("ppauto", list(JAGS_RESERVES))
+    cells = real.incremental * np.exp(0.15 * (np.add.outer(np.arange(10), np.arange(10)) >= 6))
+    planted = replace(real, incremental=cells, cumulative=cells.cumsum(axis=2))
+    model = slr.edit("dependent-gamma", effect=calendar, pool="all")
+    before, after = (
+        slr.fit(triangles, model).posterior["calendar"].values.reshape(-1, 19) for triangles in (real, planted)
+    )
+    # Under a normal prior, a change in the truth moves the mean by I − (posterior covariance) / (prior variance).
+    expected = (np.eye(19) - np.cov(after.T) / 0.05**2) @ (0.15 * (np.arange(19) == 6))
+    assert expected[6] > 0.15 / 2
+    np.testing.assert_allclose(after.mean(axis=0) - before.mean(axis=0), expected, atol=0.03)
+    assert abs(before[:, 1:10].mean()) < 0.05 / 3, "the prior sd of a steady trend, which the data cannot see"
 
 
 def test_the_prior_of_a_simulation_is_the_new_one(model):

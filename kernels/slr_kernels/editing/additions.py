@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import reduce
 from typing import NamedTuple
 
 import jax
@@ -28,6 +29,24 @@ class Part(NamedTuple):
 
     def of(self, arrays: Arrays) -> object:
         return self.function(**{name: arrays[name] for name in self.arguments})
+
+
+def without_trend(effect: Part) -> Part:
+    """The effect less the plane a + b × origin + c × development that fits it best on the known cells."""
+
+    def detrended(**arrays: Array) -> Square:
+        known = arrays["known"]
+
+        def less(values: Square, direction: Square) -> Square:
+            length = jnp.sum(known * direction**2)
+            return values - direction * jnp.sum(known * direction * values) / jnp.where(length > 1e-6, length, jnp.inf)
+
+        directions: list[Square] = []
+        for direction in (jnp.ones(known.shape), *jnp.indices(known.shape, float)):
+            directions.append(reduce(less, directions, direction))
+        return reduce(less, directions, _on_grid(effect.of(arrays), known.shape))
+
+    return Part(detrended, tuple(dict.fromkeys((*effect.arguments, "known"))))
 
 
 class MisfitError(ValueError):

@@ -11,7 +11,7 @@ from numpyro.distributions import Distribution, biject_to
 from slr_kernels.backend.keys import Key
 from slr_kernels.backend.platform import repeated
 from slr_kernels.backend.variates import uniform
-from slr_kernels.function import Arrays, Evaluation, base_distribution
+from slr_kernels.function import Arrays, Evaluation, base_distribution, of_each_entry
 from slr_kernels.mcmc.adaptation import Adapting
 from slr_kernels.mcmc.blocks import LocalBlock
 from slr_kernels.mcmc.chunk import Values
@@ -38,7 +38,7 @@ class Redraw:
     def __call__(self, rng_key: PRNGKeyArray, gibbs_sites: Arrays, log_conditional: LogConditional) -> Array:
         value, prior = gibbs_sites[self.site], log_conditional.prior
         colours = np.reshape(log_conditional.neighbourhood.colours, value.shape)
-        allowed = getattr(prior.support, "base_constraint", prior.support)
+        allowed = of_each_entry(prior.support)
 
         def redrawn(colour: Array | int, value: Array) -> Array:
             window_key, choice_key = jax.random.split(jax.random.fold_in(rng_key, colour))
@@ -110,7 +110,7 @@ class Carry(LocalBlock[Member, None]):
         moved = self._carried(new, values, arrays)
         found = self._evaluated(values | moved | {self.counts: jnp.maximum(moved[self.counts], 0)}, arrays)
         support = found.sites[self.site]["fn"].support
-        transform = biject_to(getattr(support, "base_constraint", support))
+        transform = biject_to(of_each_entry(support))
         jacobian = transform.log_abs_det_jacobian(new, found.values[self.site])
         below_zero = jnp.where(moved[self.counts] < 0, -jnp.inf, 0)
         return jnp.concatenate([*entry_terms(found, self.readers), jacobian.ravel(), below_zero.ravel()])

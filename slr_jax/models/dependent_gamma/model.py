@@ -18,7 +18,7 @@ from slr_jax.models.dependent_gamma import outputs, pooling
 from slr_jax.models.dependent_gamma.outputs import on_own_scale
 from slr_jax.models.dependent_gamma.preparation import Prepared, prepare
 from slr_jax.models.editing.editable import EditableModel
-from slr_jax.models.shared.pools import dated
+from slr_jax.models.shared.pools import Pooling, dated
 from slr_jax.results.forecast import Forecast, remarked
 from slr_jax.results.remarks import Remark
 from slr_kernels.dependent_gamma.data import Lags
@@ -31,6 +31,9 @@ if TYPE_CHECKING:
     from slr_jax.models.joint import JointDistribution
 
 GammaPrior = tuple[PositiveFloat, PositiveFloat]
+TREND_KEPT = Remark(
+    "trend_kept", "α and β keep the effect's level and steady trends, so the data say nothing of those", "description"
+)
 TREND_FROM_PRIORS = Remark(
     "trend_from_priors",
     "the priors on α and β set any steady trend in the effect, which can move the reserve: compare it with no effect",
@@ -155,6 +158,15 @@ class DependentGamma(EditableModel):
         names = ("alpha", "beta", "gamma")[: 2 + self._lags.counted]
         return {name: Replaceable(outputs.AXES[name], True, (name, f"{name}_shape", f"{name}_rate")) for name in names}
 
+    @property
+    def own_pooling(self) -> Pooling:
+        return self.pool
+
+    @property
+    def keeps_trend(self) -> bool:
+        """A unit that follows size, and the priors' centres, come from the cells with the effect still in them."""
+        return self.unit is None
+
     def edited(self, triangles: Triangles, run: Run, edit: "Edit") -> tuple[Forecast, Draws]:
         from slr_jax.models.numpyro_model.sampling import members_of
         from slr_kernels.dependent_gamma.editing import EditedSampler
@@ -164,7 +176,8 @@ class DependentGamma(EditableModel):
         local = packed.data.local._replace(member=members_of(edit.given.arrays, None, prepared.pools))
         samples = pooling.sampled(triangles, prepared, sampler, packed.data._replace(local=local), run)
         forecast = outputs.forecast_from(samples, triangles, prepared, self._lags, self.hpd_level, self.pointwise)
-        return remarked(forecast, TREND_FROM_PRIORS.where([edit.additions.has_effect] * len(triangles))), samples.draws
+        trend = TREND_KEPT if self.keeps_trend else TREND_FROM_PRIORS
+        return remarked(forecast, trend.where([edit.additions.has_effect] * len(triangles))), samples.draws
 
     def own_pools(self, triangles: Triangles) -> dict[str, Rows]:
         return prepare(triangles, self.power, self.unit, self.floor, self.pool).pools

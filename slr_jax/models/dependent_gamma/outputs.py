@@ -20,7 +20,7 @@ from slr_jax.models.shared.heavy_tails import heavy_tail_remarks
 from slr_jax.models.shared.pools import pool_names
 from slr_jax.results.forecast import Floats, Forecast, grid_coordinates, labelled_posterior
 from slr_jax.results.intervals import highest_density
-from slr_jax.results.parameters import UNCONVERGED_ABOVE
+from slr_jax.results.parameters import is_converged
 from slr_jax.results.remarks import together
 from slr_jax.results.tables import Tables
 from slr_kernels.dependent_gamma.data import Lags, Parameters
@@ -94,7 +94,7 @@ def _intervals(parameter: xr.DataArray, level: float) -> pd.DataFrame:
     table = pd.DataFrame(
         values.reshape(len(index), -1), index, ["mean", "median", "hpd_low", "hpd_high", "rhat", "ess"]
     )
-    return table.assign(converged=~(table["rhat"] > UNCONVERGED_ABOVE)).dropna(subset="mean").reset_index()
+    return table.assign(converged=is_converged(table["rhat"])).dropna(subset="mean").reset_index()
 
 
 def _fitted_moments(draws: Draws, prepared: Prepared, lags: Lags) -> dict[str, Floats]:

@@ -16,9 +16,9 @@ from slr_jax.models.numpyro_model.inputs import ARRAYS, Inputs, arguments, input
 from slr_jax.models.numpyro_model.inspection import Structure, reserved_axes, structure_of, tracing, with_pool
 from slr_jax.models.shared.pools import Pooling
 from slr_jax.results.forecast import GRID, labelled_posterior
-from slr_kernels.editing.additions import Additions, MisfitError, Part, additions
+from slr_kernels.editing.additions import Additions, MisfitError, Part, additions, without_trend
 from slr_kernels.editing.replaceable import Replaceable
-from slr_kernels.function import Function
+from slr_kernels.function import Function, Shape
 from slr_kernels.numpyro_model.layout import PARAMETER, layout
 
 Prior = Callable[..., object]
@@ -33,13 +33,15 @@ class Changes(NamedTuple):
     priors: Mapping[str, Prior]
     effect: Callable[..., object] | None
     pool: Pooling | None
+    keeps_trend: bool
 
     @property
     def parts(self) -> tuple[Part | None, dict[str, Part]]:
         def part(given: Prior) -> Part:
             return Part(lambda: given, ()) if isinstance(given, Distribution) else Part(given, arguments(given, ARRAYS))
 
-        return self.effect and part(self.effect), {name: part(prior) for name, prior in self.priors.items()}
+        effect = self.effect and (without_trend(part(self.effect)) if self.keeps_trend else part(self.effect))
+        return effect, {name: part(prior) for name, prior in self.priors.items()}
 
     @property
     def wanted(self) -> tuple[str, ...]:
@@ -67,18 +69,27 @@ class Edit(NamedTuple):
             if name not in self.replaced
         }
 
+    @property
+    def removed(self) -> set[str]:
+        """The model's sites that only the old priors had."""
+        return {site for prior in self.replaced.values() for site in prior.sites} - self.replaced.keys()
+
+    def counted_axes(self, shapes: Mapping[str, Shape]) -> dict[str, range]:
+        """Labels for the axes of these added sites, other than origin and development."""
+        return {
+            axis: range(size)
+            for name, shape in shapes.items()
+            for axis, size in zip(self.dimensions[name][1:], shape, strict=True)
+            if axis not in GRID
+        }
+
     def posterior(self, draws: Draws, pools: Collection[str]) -> xr.Dataset:
         """Of the added sites. Every axis has labels, so that batches of different shapes can be joined."""
         sites = {
             name: (draws[PARAMETER + name], level, "chain", "draw", *axes)
             for name, (level, *axes) in self.dimensions.items()
         }
-        counted = {
-            axis: range(size)
-            for name, (_, *axes) in self.dimensions.items()
-            for axis, size in zip(axes, draws[PARAMETER + name].shape[3:], strict=True)
-            if axis not in GRID
-        }
+        counted = self.counted_axes({name: draws[PARAMETER + name].shape[3:] for name in sites})
         return labelled_posterior(self.triangles, sites, {**counted, "pool": list(pools)})
 
 

@@ -9,6 +9,7 @@ from slr_jax.data.triangles.container import Triangles
 from slr_jax.engine.chains import Draws
 from slr_jax.engine.run import Run
 from slr_jax.models.base import SampledModel
+from slr_jax.models.shared.pools import Pooling
 from slr_jax.results.forecast import Forecast
 from slr_kernels.editing.replaceable import Replaceable
 
@@ -28,12 +29,22 @@ class EditableModel(SampledModel):
     @abstractmethod
     def replaceable(self) -> Mapping[str, Replaceable]: ...
 
+    @property
+    def own_pooling(self) -> Pooling | None:
+        """Its option `pool`, if it has one."""
+        return None
+
+    @property
+    def keeps_trend(self) -> bool:
+        """Whether its own parameters keep an effect's level and steady trends, which its priors would otherwise set."""
+        return False
+
     @abstractmethod
     def edited(self, triangles: Triangles, run: Run, edit: "Edit") -> tuple[Forecast, Draws]:
         """As `forecast`, for triangles of one kind. The draws hold the added sites."""
 
     def own_pools(self, triangles: Triangles) -> dict[str, Rows]:
-        """If it has the option `pool`, those that it forms. An edit's sites are then shared in the same ones."""
+        """Those that its `own_pooling` forms. An edit's sites are then shared in the same ones."""
         return {}
 
     def kinds(self, triangles: Triangles) -> Sequence[Hashable]:

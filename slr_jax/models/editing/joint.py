@@ -14,7 +14,6 @@ from slr_jax.models.joint import JointDistribution, Named, Squares
 from slr_jax.models.numpyro_model.inputs import LOSSES
 from slr_jax.models.numpyro_model.inspection import drawing_priors
 from slr_jax.models.statement import StatedJoint, Statement
-from slr_jax.results.forecast import GRID
 from slr_kernels.editing.replaceable import EFFECT
 
 _OTHERWISE = "simulate from a fit or from given parameters"
@@ -37,12 +36,7 @@ class EditedJoint(JointDistribution):
         parameters = structure.layout.parameters
         self._sites = {name: dims for name, dims in edit.dimensions.items() if name in parameters}
         self.dimensions = {**plain.dimensions, **self._sites}
-        counted = {
-            axis: range(size)
-            for name, (_, *axes) in self._sites.items()
-            for axis, size in zip(axes, parameters[name].shape, strict=True)
-            if axis not in GRID
-        }
+        counted = edit.counted_axes({name: parameters[name].shape for name in self._sites})
         self.labels = {**plain.labels, **counted, **({"pool": list(pools)} if structure.of_pool else {})}
         reads_losses = any(sources & LOSSES for sources in (structure.of_result, *structure.of_terms.values()))
         self.held_fixed = "; ".join(filter(None, (plain.held_fixed, "the losses that the edit uses" * reads_losses)))
@@ -59,8 +53,9 @@ class EditedJoint(JointDistribution):
         with drawing_priors("The edit", f"Give it a proper one, or {_OTHERWISE}."):
             added = self._added.forwards({}, added_key).values
         given = {prior.sites[0] if prior.spare else name: added[name] for name, prior in replaced.items()}
-        gone = {site for prior in replaced.values() for site in prior.sites} - replaced.keys()
-        plain = {name: values for name, values in self._plain.prior(key, given).items() if name not in gone}
+        plain = {
+            name: values for name, values in self._plain.prior(key, given).items() if name not in self._edit.removed
+        }
         return plain | {name: added[name] for name in self._sites}
 
     def replicate(self, key: PRNGKeyArray, parameters: Named) -> Squares:

@@ -9,6 +9,7 @@ from numpyro.distributions import Distribution, constraints
 
 from slr_jax.errors import InputError
 from slr_kernels.editing.replaceable import Replaceable
+from slr_kernels.function import of_each_entry
 
 
 def listed(model: str, replaceable: Mapping[str, Replaceable]) -> str:
@@ -21,9 +22,7 @@ def listed(model: str, replaceable: Mapping[str, Replaceable]) -> str:
 
 def check_support(name: str, prior: Distribution, model: str, replaceable: Mapping[str, Replaceable]) -> None:
     """HMC cannot follow a wall that its coordinates know nothing of, so a narrower support will not do either."""
-    support = prior.support
-    while isinstance(support, constraints.independent):
-        support = support.base_constraint
+    support = of_each_entry(prior.support)
     wanted = 0 if replaceable[name].positive else -math.inf
     is_interval = support is constraints.real or hasattr(support, "lower_bound")
     try:

@@ -11,7 +11,7 @@ from numpyro.primitives import Message
 from slr_jax.errors import InputError
 from slr_jax.models.numpyro_model.inputs import Inputs
 from slr_jax.models.numpyro_model.inspection import Structure, tracing
-from slr_kernels.function import Arrays, base_distribution
+from slr_kernels.function import Arrays, base_distribution, of_each_entry
 from slr_kernels.numpyro_model.conditionals import Neighbourhood
 from slr_kernels.numpyro_model.dependence import dependence
 from slr_kernels.numpyro_model.integers import Carry, Redraw
@@ -50,7 +50,7 @@ def carries(structure: Structure, target: NumPyroTarget, given: Inputs) -> tuple
                     PARAMETER + name in structure.of_values[other]
                     for other in structure.layout.parameters.keys() - {name}
                 )
-                if not _entrywise(sites[name]).event_dim and not bounds_another:
+                if not of_each_entry(sites[name]["fn"].support).event_dim and not bounds_another:
                     pairs.append((name, counts))
 
     def coloured(site: str, counts: str) -> Carry:
@@ -69,7 +69,7 @@ def carries(structure: Structure, target: NumPyroTarget, given: Inputs) -> tuple
 
 def _small_support(site: Message, title: str) -> tuple[int, ...]:
     """Every value that an entry can take, or none if they are many or vary with the data."""
-    name, support, distribution = site["name"], _entrywise(site), site["fn"]
+    name, support, distribution = site["name"], of_each_entry(site["fn"].support), site["fn"]
     while isinstance(distribution, ExpandedDistribution | Independent):
         distribution = distribution.base_dist
     if isinstance(distribution, MaskedDistribution):
@@ -89,8 +89,3 @@ def _small_support(site: Message, title: str) -> tuple[int, ...]:
     except (AttributeError, jax.errors.TracerArrayConversionError):
         return ()
     return tuple(range(int(low), int(high) + 1)) if high - low < LARGEST_ENUMERATED else ()
-
-
-def _entrywise(site: Message) -> constraints.Constraint:
-    support = site["fn"].support
-    return getattr(support, "base_constraint", support)
