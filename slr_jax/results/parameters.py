@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from slr_jax.results.forecast import Floats, Forecast
 from slr_jax.results.remarks import Remark, Remarks
@@ -21,18 +22,25 @@ UNCONVERGED = Remark(
     "description",
 )
 COLUMNS = ["triangle", "pool", "parameter", "mean", "sd", "q5", "q50", "q95", "rhat", "ess", "converged"]
+_EVERY = "every triangle"
+"""The level of a parameter that belongs to no one triangle or pool."""
+
+
+def is_converged(rhat: ArrayLike) -> np.ndarray:
+    """What cannot be judged, such as a parameter that a triangle lacks, is not marked."""
+    return ~(np.asarray(rhat) > UNCONVERGED_ABOVE)
 
 
 def has_converged(draws: Floats) -> np.ndarray:
-    """Of (..., chain, draw) arrays. What cannot be judged, such as a parameter that a triangle lacks, is not marked."""
-    return ~(rhat_alone(draws) > UNCONVERGED_ABOVE)
+    """Of (..., chain, draw) arrays."""
+    return is_converged(rhat_alone(draws))
 
 
 class Parameters:
-    """Each triangle's, with those of its pool, as (quantity, chain, draw) arrays."""
+    """Each triangle's, with those of its pool and of the whole fit, as (quantity, chain, draw) arrays."""
 
     def __init__(self, forecast: Forecast, labels: Sequence[str]) -> None:
-        keys = {"triangle": labels, "pool": forecast.groups or [""] * len(labels)}
+        keys = {"triangle": labels, "pool": forecast.groups or [""] * len(labels), _EVERY: [""] * len(labels)}
         self._variables = [
             (
                 _names(values, level),
@@ -71,18 +79,18 @@ def parameter_table(posterior: xr.Dataset, is_sampled: bool) -> pd.DataFrame:
         flat = draws.reshape(len(draws), -1)
         rhat, ess = diagnose(draws) if is_sampled else np.full((2, len(draws)), np.nan)
         quantiles = dict(zip(("q5", "q50", "q95"), np.quantile(flat, [0.05, 0.5, 0.95], axis=1), strict=True))
-        labels = {"triangle": "", "pool": "", level: values[level].values.repeat(len(names))}
+        labels = {key: values[key].values.repeat(len(names)) if key == level else "" for key in ("triangle", "pool")}
         columns = {"parameter": np.tile(names, values.sizes[level]), "mean": flat.mean(axis=1, dtype=float)}
         columns |= {"sd": flat.std(axis=1, dtype=float), **quantiles, "rhat": rhat, "ess": ess}
-        tables.append(pd.DataFrame(labels | columns | {"converged": ~(rhat > UNCONVERGED_ABOVE)}))
+        tables.append(pd.DataFrame(labels | columns | {"converged": is_converged(rhat)}))
     return pd.concat(tables).dropna(subset="mean").reset_index(drop=True) if tables else pd.DataFrame(columns=COLUMNS)
 
 
 def _by_level(posterior: xr.Dataset) -> Iterator[tuple[xr.DataArray, str]]:
     for values in posterior.values():
-        for level in ("triangle", "pool"):
-            if level in values.dims and "draw" in values.dims and values.size:
-                yield values, level
+        if "draw" in values.dims and values.size:
+            level = next((level for level in ("triangle", "pool") if level in values.dims), _EVERY)
+            yield values.expand_dims({_EVERY: [""]}) if level == _EVERY else values, level
 
 
 def _names(values: xr.DataArray, level: str) -> list[str]:

@@ -29,6 +29,15 @@ def test_the_papers_ten_companies_agree_with_jags(paper_fit):
     assert "raised to the floor of 1 at 1988:8-10 1989:8-9 1990:7-8 1991:7" in table["note"].iloc[-1]
 
 
+@pytest.mark.validate
+def test_the_preset_with_its_pools_trajectory_agrees_with_jags_and_every_gamma_converges():
+    fit = slr.fit(slr.datasets.naic("ppauto", list(JAGS_RESERVES)), slr.DependentGamma(preset="paper"), draws=2000)
+    means, sds = np.array(list(JAGS_RESERVES.values())).T
+    np.testing.assert_allclose(fit.summary()["mean"], means, rtol=0.02)
+    np.testing.assert_allclose(fit.summary()["sd"], sds, rtol=0.10)
+    assert fit.summary("parameter").query("parameter.str.startswith('gamma[')").rhat.max() <= 1.03
+
+
 def test_the_reported_quantities_follow_their_definitions(paper_fit):
     draw = paper_fit.posterior.isel(chain=0, draw=0, triangle=3, lag=0)
     total = draw["gamma"] + draw["gamma"].shift(development=1, fill_value=0)

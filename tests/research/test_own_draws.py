@@ -57,6 +57,13 @@ def test_chains_that_disagree_are_not_converged_and_the_worst_quantity_is_named(
     assert [title.split(":")[0] for title in titles if "not converged" in title] == ["stuck[1]"]
 
 
+def test_a_parameter_of_the_whole_fit_is_listed_once_and_named_in_every_note():
+    fit = slr.from_draws(TRIANGLES, CELLS, {"stuck": GRIDS[..., 0, 0, 0] + np.arange(4)[:, None]})
+    table = fit.summary("parameter")
+    assert table[["triangle", "pool", "parameter", "converged"]].values.tolist() == [["", "", "stuck", False]]
+    assert fit.summary().note[:2].str.contains("but not stuck").all()
+
+
 def test_it_is_saved_and_says_that_it_cannot_simulate(tmp_path):
     fit = slr.from_draws(TRIANGLES, GRIDS, {"level": GRIDS[..., 0, 0], "shared": GRIDS[:, :, 0, 0, :2]})
     fit.save(tmp_path / "fit.nc")

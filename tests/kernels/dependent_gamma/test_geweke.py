@@ -91,7 +91,9 @@ def drift(lags, count, pool_steps=0):
     return np.abs(change.mean(axis=0) / change.std(axis=0)).max() * count**0.5, remembered
 
 
-@pytest.mark.parametrize(("lags", "pool_steps"), [(Lags(0), 0), (Lags(1), 0), (Lags(2), 4), (Lags(1, 4), 0)], ids=str)
+@pytest.mark.parametrize(
+    ("lags", "pool_steps"), [(Lags(0), 0), (Lags(1), 0), (Lags(2), 0), (Lags(2), 4), (Lags(1, 4), 0)], ids=str
+)
 def test_sweeps_keep_the_joint_distribution(lags, pool_steps):
     score, remembered = drift(lags, 3000, pool_steps)
     assert score < LIMIT
