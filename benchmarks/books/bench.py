@@ -42,33 +42,33 @@ def without(triangles: slr.Triangles, *fields: str) -> slr.Triangles:
     return replace(triangles, **{name: np.full_like(getattr(triangles, name), np.nan) for name in fields})
 
 
+def in_units(scores: pd.DataFrame, triangles: slr.Triangles) -> pd.DataFrame:
+    """With CRPS over each triangle's premium, or else its last year's payments, which are known at the valuation."""
+    last_year = triangles.periods.cell_ends > triangles.valuation[:, None, None] - 12
+    premium, paid = triangles.premium.sum(axis=1), np.nansum(np.abs(triangles.incremental) * last_year, axis=(1, 2))
+    unit = scores.triangle.map(pd.Series(np.where(premium > 0, premium, paid), triangles.labels))
+    return scores.assign(crps=scores.crps * scores.scale / unit, scale=unit, compared=scores.compared & (unit > 0))
+
+
 def paired(scores: pd.DataFrame) -> pd.DataFrame:
-    """The compared rows of scores by triangle, with each one's CRPS and sd as a ratio to Mack's.
-
-    There is no ratio where either forecast is a certainty.
-    """
+    """The compared rows of scores by triangle, each with Mack's CRPS and sd."""
     scores = scores[scores.compared]
-    spreads = scores[["crps", "sd"]].where(scores.q95 > scores.q5)
-    macks = spreads[scores.model == REFERENCE].set_axis(scores.triangle[scores.model == REFERENCE])
-    ratios = spreads / macks.reindex(scores.triangle).to_numpy()
-    return scores.assign(crps_ratio=ratios.crps, sd_ratio=ratios.sd, held=scores.actual.between(scores.q5, scores.q95))
-
-
-def geometric_mean(ratios: pd.Series) -> float:
-    return float(np.exp(np.log(ratios).mean()))
+    macks = scores[scores.model == REFERENCE].set_index("triangle")
+    beside = {f"macks_{name}": scores.triangle.map(macks[name]) for name in ("crps", "sd")}
+    return scores.assign(**beside, held=scores.actual.between(scores.q5, scores.q95))
 
 
 def standing(rows: pd.DataFrame) -> pd.Series:
-    """Of one model's `paired` rows."""
+    """Of one model's `paired` rows. A mean of ratios to Mack's CRPS would not be proper: it rewards narrow ranges."""
     return pd.Series(
         {
             "triangles": len(rows),
             "crps": rows.crps.mean(),
-            "crps_ratio": geometric_mean(rows.crps_ratio),
-            "sd_ratio": geometric_mean(rows.sd_ratio),
+            "crps_ratio": rows.crps.mean() / rows.macks_crps.mean(),
+            "sd_ratio": (rows.sd / rows.macks_sd).median(),
             "coverage": rows.held.mean(),
             "ks": distance_from_uniform(rows.percentile),
-            "crps_of_outcomes": (rows.crps * rows.scale).sum() / rows.actual.abs().sum(),
+            "summed_crps": (rows.crps * rows.scale).sum() / rows.scale.sum(),
             "mean_over_actual": rows["mean"].sum() / rows.actual.sum(),
         }
     )

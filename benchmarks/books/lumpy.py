@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import slr_jax as slr
-from benchmarks.books.bench import Bench, calibration, paired, standings
+from benchmarks.books.bench import Bench, calibration, in_units, paired, standings
 from benchmarks.common.claims import Book, simulate
 from benchmarks.common.pages import fixed, markdown
 
@@ -53,7 +53,7 @@ def _scores(bench: Bench, grain: str, reported: bool) -> pd.DataFrame:
     book, count = GRAINS[grain]
     books = [replace(book, claims=claims) for claims in CLAIMS * count]
     triangles = simulate(books, bench.seed, reported=reported)
-    rows = paired(bench.beside_mack(triangles, slr.Auto(pool="none")).summary("triangle"))
+    rows = paired(in_units(bench.beside_mack(triangles, slr.Auto(pool="none")).summary("triangle"), triangles))
     claims = {label: own.claims for label, own in zip(triangles.labels, books, strict=True)}
     given = "payments, case reserves" if reported else "payments"
     return rows.assign(grain=grain, given=given, claims=rows.triangle.map(claims))

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import slr_jax as slr
-from benchmarks.books.bench import AUTO, REFERENCE, Bench, calibration, paired, standings, without
+from benchmarks.books.bench import AUTO, REFERENCE, Bench, calibration, in_units, paired, standings, without
 from benchmarks.common.pages import fixed, markdown
 from slr_jax.models.shared.pools import Pooling
 from slr_jax.results.summary import FITTED
@@ -44,7 +44,7 @@ def alone(bench: Bench) -> str:
 
 
 def off_panel(bench: Bench) -> str:
-    """Tiny premiums would swamp a mean of ratios to them, so CRPS is summed and set against the summed outcomes."""
+    """Tiny premiums would swamp a mean of ratios to them, so CRPS is summed and set against the summed premium."""
     parts, counts = [], []
     for year in VALUATIONS:
         every, inside = (slr.datasets.naic(line, valuation=year) for line in ("all", "panel"))
@@ -62,22 +62,21 @@ def off_panel(bench: Bench) -> str:
         "model": table.model,
         "triangles": fixed(table.triangles, 0),
         "forecasts over outcomes": fixed(table.mean_over_actual, 2),
-        "CRPS, % of outcomes": fixed(100 * table.crps_of_outcomes, 1),
+        "summed CRPS, %": fixed(100 * table.summed_crps, 2),
+        "90 % coverage": fixed(table.coverage, 2),
+        "KS": fixed(table.ks, 2),
     }
-    return "\n\n".join([markdown({**columns, **calibration(table)}, left=2), "\n".join(counts)])
+    return "\n\n".join([markdown(columns, left=2), "\n".join(counts)])
 
 
 def _with_less(bench: Bench, pool: Pooling, offers: Sequence[str]) -> str:
     parts = []
     for year in VALUATIONS:
         whole = slr.datasets.naic("panel", valuation=year)
-        premium = dict(zip(whole.labels, whole.premium.sum(axis=1), strict=True))
         for given in offers:
             result = bench.beside_mack(without(whole, *HIDDEN[given]), slr.Auto(pool=pool))
-            rows = paired(result.summary("triangle"))
             # A premium that is hidden from the model still scales the scores.
-            scale = rows.triangle.map(premium)
-            parts.append(rows.assign(valuation=year, given=given, crps=rows.crps * rows.scale / scale, scale=scale))
+            parts.append(paired(in_units(result.summary("triangle"), whole)).assign(valuation=year, given=given))
     table = standings(pd.concat(parts), "valuation", "given", "model")
     table = table[(table.model == AUTO) | (table.given == offers[0])]
     given = table.given.where(table.model == AUTO, "payments")

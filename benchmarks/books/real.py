@@ -1,4 +1,4 @@
-"""Real annual triangles from a folder, each alone and from its payments."""
+"""Real annual triangles from a folder, each alone: from its payments, and with any case reserves."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 import slr_jax as slr
-from benchmarks.books.bench import AUTO, REFERENCE, Bench, geometric_mean, paired, standings, without
+from benchmarks.books.bench import AUTO, REFERENCE, Bench, in_units, paired, standings, without
 from benchmarks.common.pages import fixed, markdown
 from slr_jax.data.datasets.schedule_p import has_naic_grain
+from slr_jax.data.triangles.arrays import take
 from slr_jax.data.triangles.reshaping import combined
 from slr_jax.evaluation.contest import held_out
+from slr_jax.results.case_reserves import has_case_reserves
 
 HIDDEN = 1 / 3
 VALUATION = 12 * 2001
@@ -21,30 +23,39 @@ VALUATION = 12 * 2001
 def section(bench: Bench) -> str:
     if bench.outside is None:
         raise slr.InputError("The real triangles are not shipped with SLR. Give their folder with --outside.")
-    rows = paired(bench.beside_mack(annual_triangles(bench.outside), slr.Auto(pool="none")).summary("triangle"))
+    books, parts = annual_triangles(bench.outside), []
+    with_cases = take(books, np.flatnonzero(has_case_reserves(books)))
+    for given, triangles in {"payments": without(books, "reported"), "payments, case reserves": with_cases}.items():
+        if len(triangles):
+            scores = in_units(bench.beside_mack(triangles, slr.Auto(pool="none")).summary("triangle"), triangles)
+            parts.append(paired(scores).assign(given=given))
+    rows = pd.concat(parts)
     rows = rows.assign(file=rows.triangle.str.partition("/")[0].map("`{}`".format))
-    by_file = standings(rows, "model", "file")
-    means = {"triangles": "sum", "crps_ratio": geometric_mean, "sd_ratio": geometric_mean, "coverage": "mean"}
+    by_file = standings(rows, "given", "model", "file")
+    means = {"triangles": "sum", "crps": "mean", "sd_ratio": "median", "coverage": "mean"}
     overall = [
-        standings(rows, "model").assign(file="all, each triangle alike"),
-        by_file.groupby("model", as_index=False).agg(means).assign(file="all, each file alike"),
+        standings(rows, "given", "model").assign(file="all, each triangle alike"),
+        by_file.groupby(["given", "model"], as_index=False).agg(means).assign(file="all, each file alike"),
     ]
-    table = pd.concat([*overall, by_file])
+    table = pd.concat([*overall, by_file[by_file.given == "payments"]])
     mack, auto = table[table.model == REFERENCE], table[table.model == AUTO]
     return markdown(
         {
             "file": auto.file,
+            "given": auto.given,
             "triangles": fixed(auto.triangles, 0),
-            "CRPS over Mack's": fixed(auto.crps_ratio, 2),
-            "sd over Mack's": fixed(auto.sd_ratio, 2),
+            "CRPS, %": fixed(100 * auto.crps, 1),
+            "Mack's": fixed(100 * mack.crps, 1),
+            "median sd over Mack's": fixed(auto.sd_ratio, 2),
             "90 % coverage": fixed(auto.coverage, 2),
             "Mack's coverage": fixed(mack.coverage, 2),
-        }
+        },
+        left=2,
     )
 
 
 def annual_triangles(folder: Path) -> slr.Triangles:
-    """The payments of every annual triangle in the folder's CSV files, with the last diagonals as outcomes."""
+    """Every annual triangle in the folder's CSV files, with the last diagonals as outcomes."""
     files = {path.stem: slr.read(path, cumulative=True) for path in sorted(folder.glob("*.csv"))}
     each = [
         _cut_and_moved(triangles.select(label), f"{name}/{label}")
@@ -54,7 +65,7 @@ def annual_triangles(folder: Path) -> slr.Triangles:
     ]
     if not each:
         raise slr.InputError(f"{folder} holds no annual triangle. Give a folder of cumulative triangles in CSV files.")
-    return without(combined(each), "reported", "premium")
+    return without(combined(each), "premium")
 
 
 def _cut_and_moved(triangle: slr.Triangles, label: str) -> slr.Triangles:

@@ -11,7 +11,7 @@ from slr_jax.cli.cluster import in_cluster
 from slr_jax.cli.fit import NOT_FITTED
 from slr_jax.cli.folders import folder_for
 from slr_jax.cli.output import format_option, print_table
-from slr_jax.cli.running import Command, FitOptions, keep_compiled_programs, run_options
+from slr_jax.cli.running import Command, FitOptions, keep_compiled_programs, model_error_option, run_options
 from slr_jax.cli.sources import reads_triangles
 
 if TYPE_CHECKING:
@@ -53,6 +53,7 @@ def contest_options(*, model_required: bool) -> Callable[[Command], Command]:
     "--valuations", metavar="DATE,DATE...", multiple=True, help="Fit and score at each of these, as in 1994,1995,1996."
 )
 @run_options
+@model_error_option
 @click.option(
     "--by", type=click.Choice(["model", "line", "valuation", "triangle", "origin", "total", "pair"]), default="model"
 )
@@ -64,6 +65,7 @@ def backtest(
     specifications: tuple[str, ...],
     settings: tuple[str, ...],
     valuations: tuple[str, ...],
+    model_error: str | None,
     by: "By",
     style: str,
     out: Path | None,
@@ -78,12 +80,15 @@ def backtest(
     """
     keep_compiled_programs()
     from slr_jax.evaluation.contest import specified
+    from slr_jax.evaluation.named_error import named_error
+    from slr_jax.models.model_error.adding import HINDSIGHT
 
-    models = specified(specifications, settings)
-    folder = None if out is None else folder_for(triangles, out, [*TABLE_FILES.values(), "backtest.nc", "report.html"])
+    models, error = specified(specifications, settings), named_error(model_error)
+    files = [*TABLE_FILES.values(), "backtest.nc", "report.html"]
+    folder = None if out is None else folder_for(triangles, out, files, read=error.files)
     dates = [date.strip() for text in valuations for date in text.split(",")] or None
     with in_cluster(coordinator, processes, process_id):
-        result = slr.backtest(triangles, models, valuations=dates, progress=True, **run)
+        result = slr.backtest(triangles, models, valuations=dates, progress=True, model_error=error.size, **run)
     try:
         if folder is not None:
             with folder.writing() as scratch:
@@ -96,6 +101,10 @@ def backtest(
     unfitted = [f" {row.model} could not fit {row.unfitted}." for row in standings.itertuples() if row.unfitted]
     why = " --by triangle says why the others are left out." if compared < len(result.triangles) else ""
     click.echo(f"Compared on {compared} of {len(result.triangles)} {counted}.{''.join(unfitted)}{why}", err=True)
+    if result.summary("triangle").note.str.contains(HINDSIGHT.wording.partition("{")[0], regex=False).any():
+        click.echo(
+            "The model error was learned from later payments than these valuations knew, which flatters it.", err=True
+        )
     if out is not None:
         click.echo(f"Saved the backtest in {out}. The report is {out / 'report.html'}", err=True)
     return 0 if compared else NOT_FITTED

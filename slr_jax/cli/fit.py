@@ -10,7 +10,7 @@ import slr_jax as slr
 from slr_jax.cli.cluster import in_cluster
 from slr_jax.cli.folders import folder_for
 from slr_jax.cli.output import format_option, print_table
-from slr_jax.cli.running import FitOptions, keep_compiled_programs, run_options, set_option
+from slr_jax.cli.running import FitOptions, keep_compiled_programs, model_error_option, run_options, set_option
 from slr_jax.cli.sources import reads_triangles
 from slr_jax.errors import InputError
 from slr_jax.models.names import DEFAULT_MODEL
@@ -32,6 +32,7 @@ FILES = ("fit.nc", "summary.csv", "report.html")
 )
 @set_option
 @run_options
+@model_error_option
 @click.option("--by", type=click.Choice(["triangle", "origin", "calendar", "total"]), default="triangle")
 @click.option("--outcomes", is_flag=True, help="Add q5, and what was later paid, to the summary.")
 @format_option
@@ -42,6 +43,7 @@ def fit(
     triangles: "Triangles",
     model_name: str,
     settings: tuple[str, ...],
+    model_error: str | None,
     by: Literal["triangle", "origin", "calendar", "total"],
     outcomes: bool,
     style: str,
@@ -58,14 +60,15 @@ def fit(
     """
     keep_compiled_programs()
     from slr_jax.data.triangles.totals import why_no_total
+    from slr_jax.evaluation.named_error import named_error
     from slr_jax.models.registry import build_model
 
     if by == "total" and (reason := why_no_total(triangles)):
         raise InputError(f"{reason}.")
-    model = build_model(model_name, settings)
-    folder = None if out is None else folder_for(triangles, out, FILES)
+    model, error = build_model(model_name, settings), named_error(model_error)
+    folder = None if out is None else folder_for(triangles, out, FILES, read=error.files)
     with in_cluster(coordinator, processes, process_id):
-        result = slr.fit(triangles, model, progress=True, **run)
+        result = slr.fit(triangles, model, progress=True, model_error=error.size, **run)
     summary = result.summary(by, outcomes=outcomes)
     # Saved before printing, so that a closed pipe cannot cost the run, and printed even if saving fails.
     try:
@@ -105,16 +108,18 @@ def closing_line(result: "Fit") -> str:
 
 
 def attention_lines(result: "Fit") -> list[str]:
-    """Among several triangles, where the most money is at stake, and what is wrong with adding them."""
+    """What the ranges allow for, what is wrong with adding the triangles, and where the most money is at stake."""
     from slr_jax.results.commentary import stake_of
-    from slr_jax.results.notes import amount_text
+    from slr_jax.results.notes import amount_text, sentence
+    from slr_jax.results.remarks import FITTED
 
     stakes = {
         index: stake_of(remarks)
         for index, remarks in enumerate(result._remarks)
         if any(remark.needs_attention for remark in remarks)
     }
-    lines = [f"The total needs attention: {remark.text}." for remark in result._total.sense]
+    lines = [f"{sentence(remark.text)}." for remark in result._forecast.on_whole if set(result.status) & set(FITTED)]
+    lines += [f"The total needs attention: {remark.text}." for remark in result._total.sense]
     if stakes and len(result.triangles) > 1:
         largest = sorted(stakes, key=lambda index: -stakes[index])[:MOST_AT_STAKE]
         named = ", ".join(f"{result.triangles.labels[index]} ({amount_text(stakes[index])})" for index in largest)

@@ -124,11 +124,17 @@ class Folder:
         )
 
 
-def folder_for(triangles: "Triangles", path: Path, names: Sequence[str], family: Sequence[str] = OF_A_RUN) -> Folder:
-    """For a command that takes SOURCE."""
+def folder_for(
+    triangles: "Triangles",
+    path: Path,
+    names: Sequence[str],
+    family: Sequence[str] = OF_A_RUN,
+    read: Sequence[Path] = (),
+) -> Folder:
+    """For a command that takes SOURCE, and has `read` any other files."""
     from slr_jax.results.reporting import sources_of
 
-    inputs = click.get_current_context().params["sources"]
+    inputs = [*click.get_current_context().params["sources"], *read]
     return Folder(path, names, family=family, sources=sources_of(triangles), inputs=inputs)
 
 

@@ -55,3 +55,10 @@ def keep_compiled_programs() -> None:
     folder = os.environ.get("JAX_COMPILATION_CACHE_DIR")
     if folder is not None and "://" not in folder and "jax" not in sys.modules:
         os.environ.setdefault("SLR_CACHE_DIR", os.environ.pop("JAX_COMPILATION_CACHE_DIR"))
+
+
+model_error_option = click.option(
+    "--model-error",
+    metavar="SIZE",
+    help="Widen the ranges for model error: naic, a share of the reserve such as 0.2, or a saved backtest.",
+)

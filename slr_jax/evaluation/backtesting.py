@@ -17,6 +17,7 @@ from slr_jax.evaluation.contest import (
     Fits,
     Models,
     check_fit,
+    check_model_error,
     contestants,
     described,
     held_out,
@@ -37,6 +38,7 @@ from slr_jax.evaluation.rolling import (
 from slr_jax.evaluation.scoring import STATISTICS, TOTAL_KEYS, Scored, joined_scores, line_totals, scored
 from slr_jax.evaluation.standings import standings, standings_by, with_compared
 from slr_jax.models.base import Model
+from slr_jax.models.model_error.sizes import ModelError, Size
 from slr_jax.models.shared.pools import AT
 
 By = Literal["model", "line", "valuation", "triangle", "origin", "total", "pair"]
@@ -125,6 +127,22 @@ class Backtest:
 
         return Backtest(*load_backtest(path))
 
+    def _model_error(self, model: str, options: Mapping[str, object]) -> Size:
+        """From the scores of the model with these options, or else of the only one of that name."""
+        from slr_jax.evaluation.model_error import learned_size
+
+        if self._run.get("model_error") is not None:
+            raise InputError("This backtest has model error already. Learn it from one that was run without.")
+        namesakes = [label for label, settings in self.settings.items() if settings["model"] == model]
+        found = [label for label in namesakes if self.settings[label] == {"model": model, **options}][:1] or namesakes
+        if len(found) != 1:
+            raise InputError(
+                f"The backtest cannot give the model error of {model}{' with these options' * bool(found)}: it has "
+                f"{', '.join(self.settings)}. Backtest the model that you are fitting."
+            )
+        scores = by_batch_label(self._scores["triangle"])
+        return learned_size(scores[scores.model == found[0]], self.triangles)
+
 
 def backtest(
     triangles: Triangles | Models,
@@ -141,6 +159,7 @@ def backtest(
     precision: Precision | None = None,
     device: Device | None = None,
     keep: Fits | None = None,
+    model_error: ModelError = None,
 ) -> Backtest:
     """Fit each model as `slr.fit` would, and score it against the payments after the valuation.
 
@@ -162,6 +181,7 @@ def backtest(
         device: As in `slr.fit`.
         keep: A dict, into which each fit is put under its label. A model that is fitted at each valuation apart has
             labels such as `auto@1994`.
+        model_error: As in `slr.fit`. It is added to fits that exist too.
 
     Returns:
         The scores, and no draws.
@@ -188,10 +208,12 @@ def backtest(
         check_fit(share.triangles, share.model, precision, label)
         if isinstance(share.model, Model):
             check_memory(share.triangles, size, share.model.extra_copies)
+    for label, entry in entries.items():
+        check_model_error(entry, model_error, label)
     run = {"seed": seed, "chains": chains, "draws": draws, "warmup": warmup, "precision": precision, "device": device}
-    run["progress"], kept, seconds = progress, {}, {}
+    options, kept, seconds = {**run, "progress": progress, "model_error": model_error}, {}, {}
     for label, folder in in_turn(list(entries), progress, checkpoint):
-        kept[label], seconds[label] = _fitted_and_scored(triangles, label, fits[label], folder, keep, run)
+        kept[label], seconds[label] = _fitted_and_scored(triangles, label, fits[label], folder, keep, options)
     settings = {label: described(entry) for label, entry in entries.items()}
     return Backtest(triangles, settings, _run_settings(kept), seconds, _tables(triangles, kept, is_rolled))
 
@@ -199,14 +221,15 @@ def backtest(
 def _run_settings(kept: Mapping[str, Scored]) -> dict[str, object]:
     """Models may differ in their precision or device, and then each one's is given."""
     shared = {}
-    for key, first in next(iter(kept.values())).settings.items():
+    for key in dict.fromkeys(key for scores in kept.values() for key in scores.settings):
         each = {label: scores.settings.get(key) for label, scores in kept.items()}
+        first = next(iter(each.values()))
         if key not in ("model", "options"):
             alike = all(value == first for value in each.values())
-            # The versions are a table, and the first fit's stand for all.
+            # Of a table, such as the versions, the first fit's stands for all.
             shared[key] = (
                 first
-                if alike or key == "versions"
+                if alike or isinstance(first, Mapping)
                 else ", ".join(f"{value} for {label}" for label, value in each.items())
             )
     return shared

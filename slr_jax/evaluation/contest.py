@@ -20,6 +20,8 @@ from slr_jax.engine.run import Precision
 from slr_jax.errors import InputError
 from slr_jax.models.base import Model, options_of
 from slr_jax.models.fitting import NoLikelihoodWarning, fit
+from slr_jax.models.model_error.adding import with_model_error
+from slr_jax.models.model_error.sizes import ModelError, size_of
 from slr_jax.models.registry import build_model, model_class
 from slr_jax.results.fit import Fit
 from slr_jax.results.summary import FITTED
@@ -126,7 +128,8 @@ def fit_each(
 def timed_fit(triangles: Triangles, entry: Entry, **run: Any) -> tuple[Fit, float]:
     """A fit that exists is given these triangles' outcomes, and has no seconds."""
     if isinstance(entry, Fit):
-        return replace(entry, triangles=triangles), np.nan
+        fitted, model_error = replace(entry, triangles=triangles), run.get("model_error")
+        return fitted if model_error is None else with_model_error(fitted, model_error), np.nan
     start = time.perf_counter()
     return fit(triangles, entry, **run), time.perf_counter() - start
 
@@ -146,6 +149,13 @@ def check_fit(triangles: Triangles, entry: Entry, precision: Precision | None, l
             f"The fit {label} was made from other known cells than these, and may have seen those that it would be "
             "scored on. Give the triangles that it was fitted to, with no holdout or valuations, or give its model."
         )
+
+
+def check_model_error(entry: Entry, model_error: ModelError, label: str) -> None:
+    options = described(entry)
+    size_of(model_error, str(options.pop("model")), options)
+    if model_error is not None and isinstance(entry, Fit) and "model_error" in entry.settings:
+        raise InputError(f"The fit {label} has model error already, and more would count it twice. Leave one out.")
 
 
 def in_turn(labels: Sequence[str], progress: bool, checkpoint: str | Path | None) -> Iterator[tuple[str, Path | None]]:

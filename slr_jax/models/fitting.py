@@ -22,6 +22,8 @@ from slr_jax.engine.memory import check_memory
 from slr_jax.engine.progress import Progress
 from slr_jax.engine.run import DEFAULT_CHAINS, DEFAULT_DRAWS, Device, Precision, Run
 from slr_jax.models.base import Model, options_of
+from slr_jax.models.model_error.adding import with_model_error
+from slr_jax.models.model_error.sizes import ModelError, size_of
 from slr_jax.models.saved import replicated_grid
 from slr_jax.models.screening import checked_model, screened
 from slr_jax.models.shared.merging import Part, merged
@@ -61,6 +63,7 @@ def fit(
     checkpoint: str | Path | None = None,
     precision: Precision | None = None,
     device: Device | None = None,
+    model_error: ModelError = None,
 ) -> Fit:
     """Fit a model to every triangle.
 
@@ -81,6 +84,9 @@ def fit(
             in it. By default the model chooses, and `settings` records its choice.
         device: `"cpu"` or `"gpu"`. A GPU that is asked for and absent is an error. By default it is JAX's own choice,
             which is a GPU if it sees one.
+        model_error: Widen the paths for the model's own error, and keep their means. `"naic"` takes the size that this
+            model needed on NAIC, and a `Backtest` of it the size that it needed there. A number such as 0.2 is an sd as
+            a share of each reserve.
 
     Returns:
         Joint draws of the future payments, with a status for each triangle.
@@ -90,10 +96,12 @@ def fit(
     run = Run(seed, chains, kept, warmup, draws is None, log_likelihood, Progress(model.name, progress))
     run = replace(run, model_chooses_precision=True) if precision is None else replace(run, precision=precision)
     model.check_precision(precision)
+    # So that a fault in it shows before the sampling.
+    size_of(model_error, model.name, options_of(model))
     if precision == "float32" and not suits_float32(triangles):
         logging.getLogger(__name__).warning(RISKY_FLOAT32)
     with placement.placed_on(device):
-        check_memory(triangles, run, model.extra_copies)
+        check_memory(triangles, run, model.extra_copies + (model_error is not None))
         described = run_settings(model.name, options_of(model), _in_precision(run, model, triangles)) | {
             "log_likelihood": bool(log_likelihood)
         }
@@ -105,7 +113,7 @@ def fit(
             "Leave it out, or fit csr, dependent-gamma, lognormal or tweedie."
         )
         warnings.warn(message, NoLikelihoodWarning, stacklevel=2)
-    return result
+    return with_model_error(result, model_error)
 
 
 def fit_with(triangles: Triangles, model: Model, run: Run, *, check: bool = True) -> Fit:

@@ -7,7 +7,7 @@ from slr_jax.data.triangles.totals import double_counting_note
 from slr_jax.report.parts import Finding, Record, counted
 from slr_jax.results.commentary import INFERENCE, stake_of
 from slr_jax.results.fit import Fit
-from slr_jax.results.notes import amount_text
+from slr_jax.results.notes import amount_text, sentence
 from slr_jax.results.remarks import FITTED, Remark, Remarks, attention_of
 from slr_jax.results.sense import levels, loss_ratios, outliers, slips, totals, units
 from slr_jax.risk.payments import Payments
@@ -45,6 +45,9 @@ def findings(
     yield from _failures(fit, ranked, remarks)
     for remark in fit._total.sense:
         yield Finding("warn", TOTAL_SUBJECTS[remark.kind], f"{remark.text}.")
+    for remark in fit._forecast.on_whole:
+        if remark.needs_attention:
+            yield Finding("warn", "The model error is uncertain", f"{sentence(remark.text)}.")
     for remark in slips.level_slip(level):
         yield Finding("warn", "The margin looks like a slip", f"{remark.text}.")
     if caution := tail_caution(payments):
@@ -73,11 +76,14 @@ def assumptions(payments: Sequence[Payments], ranked: Sequence[Record]) -> Itera
     yield from _defaults(fit, ranked)
     if fitted and not any(triangle.has_tail for triangle in fitted):
         yield Finding("info", "No tail", STOP)
+    for remark in fit._forecast.on_whole if fitted else ():
+        if not remark.needs_attention:
+            yield Finding("info", "Model error", f"{sentence(remark.text)}.")
     # A pool of one has a name too.
     pools = [name for index in fit._total.fitted if (name := fit._forecast.groups[index])]
     if (reordering := payments[0].reordering) and reordering.orders:
         yield Finding("info", "Lines are correlated", f"{dependence_note(payments)}.")
-    elif len(fit._total.fitted) > 1 and len(set(pools)) == len(pools):
+    elif len(fit._total.fitted) > 1 and len(set(pools)) == len(pools) and not fit._forecast.shares_error:
         text = "If they move together, the total's range is too narrow."
         yield Finding("info", "Triangles taken as independent", text)
 

@@ -13,6 +13,7 @@ from slr_jax.engine.convergence import Plan
 from slr_jax.engine.run import Run
 from slr_jax.errors import InputError
 from slr_jax.models.fitting import judged, run_settings
+from slr_jax.models.model_error.adding import with_model_error
 from slr_jax.models.names import DRAWS_MODEL
 from slr_jax.models.numpyro_model.plausibility import scale_remarks
 from slr_jax.models.screening import has_paid
@@ -65,7 +66,8 @@ def from_draws(
     )
     forecast, status = judged(known, forecast, paying, [""] * len(known), none_for(len(known)))
     settings = run_settings(DRAWS_MODEL, {}, replace(Run(0, chains, length), until_converged=False))
-    return Fit(triangles, status, settings | {"device": "elsewhere", "hardware": "unknown"}, forecast)
+    settings |= {"device": "elsewhere", "hardware": "unknown"}
+    return with_model_error(Fit(triangles, status, settings, forecast), None)
 
 
 def _arranged(triangles: Triangles, future: ArrayLike) -> tuple[Floats, bool]:

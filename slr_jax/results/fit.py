@@ -16,6 +16,7 @@ from slr_jax.data.triangles.container import Triangles
 from slr_jax.data.triangles.display import as_html
 from slr_jax.results.commentary import remarks_table, triangle_remarks
 from slr_jax.results.forecast import DRAWS, Floats, Forecast, grid_coordinates
+from slr_jax.results.notes import sentence
 from slr_jax.results.remarks import Remarks
 from slr_jax.results.reporting import Reporting
 from slr_jax.results.reserves import by_origin, mean_reserves
@@ -48,7 +49,8 @@ class Fit:
         return f"<Fit: {self.settings['model']}, {counts}>"
 
     def _repr_html_(self) -> str:
-        return as_html(self.summary().drop(columns="note"), repr(self)[1:-1])
+        notes = [f"{sentence(remark.text)}." for remark in self._forecast.on_whole]
+        return as_html(self.summary().drop(columns="note"), repr(self)[1:-1], below=notes)
 
     def summary(
         self,
@@ -94,7 +96,7 @@ class Fit:
     @property
     def remarks(self) -> pd.DataFrame:
         """A row for each remark, with its `kind`, `severity`, place and `text`, sorted by the money `at_stake`."""
-        return remarks_table(self.triangles, self._remarks, self._total.sense)
+        return remarks_table(self.triangles, self._remarks, self._total.sense + self._forecast.on_whole)
 
     @property
     def posterior(self) -> xr.Dataset:

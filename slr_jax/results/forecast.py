@@ -93,6 +93,14 @@ class Forecast:
     """(triangle, chain, draw, origin): case reserves a year after the valuation, or NaN if they are not modelled."""
     residuals: Floats | None = None
     """(triangle, origin, development): standard normal if the model holds, where the fitted moments give no such."""
+    model_error: Floats | None = None
+    """(triangle,): the sd that it adds to the reserve, as a share of it. Part of it is common to all triangles."""
+    on_whole: Remarks = ()
+    """Remarks on the fit, which belong to no one triangle."""
+
+    @property
+    def shares_error(self) -> bool:
+        return self.model_error is not None and bool(np.count_nonzero(self.model_error) > 1)
 
 
 DRAWS = ("triangle", "chain", "draw")
@@ -117,6 +125,7 @@ ARRAY_SLOTS: dict[str, tuple[str, ...]] = {
     "fitted_variance": GRID,
     "residuals": GRID,
     "deviance_at_mean": GRID[:1],
+    "model_error": GRID[:1],
     **dict.fromkeys(Convergence._fields, GRID[:1]),
     **dict(zip(Moments._fields, (GRID, GRID[:2], GRID[:2], GRID[:1]), strict=True)),
 }

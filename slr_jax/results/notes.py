@@ -54,3 +54,7 @@ def cell_causes(text: str, cells: Mask, periods: Periods) -> list[str]:
 def _runs(numbers: Iterable[int]) -> str:
     runs = [[number for _, number in run] for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])]
     return ",".join(str(run[0]) if len(run) == 1 else f"{run[0]}-{run[-1]}" for run in runs)
+
+
+def sentence(clause: str) -> str:
+    return clause[:1].upper() + clause[1:]

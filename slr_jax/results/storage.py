@@ -77,6 +77,7 @@ def save(fit: SavedFit, path: str | Path) -> None:
         "tables": json.dumps({name: plain_columns(table) for name, table in forecast.tables.items()}, default=str),
         "renamed": json.dumps({stored: name for name, stored in renamed.items()}),
         "reporting": _reporting_json(fit.reporting),
+        "on_whole": to_json(forecast.on_whole),
     }
     write_tree({"/": xr.Dataset(attrs=header), **groups}, path, [*sources_of(fit.triangles), *fit.reporting.sources])
 
@@ -136,6 +137,7 @@ def _fit_from(tree: xr.DataTree) -> SavedFit:
         {name: np.asarray(tree[home][name]) for name, home in filled.items()},
         **texts,
         remarks=_remarks_from(results, int(tree.attrs["format_version"]), triangles),
+        on_whole=from_json(tree.attrs["on_whole"]) if "on_whole" in tree.attrs else (),
         posterior=indexed(
             posterior, {str(name): coordinate.values for name, coordinate in posterior.coords.variables.items()}
         ),

@@ -156,6 +156,7 @@ def _total(batch: _Batch) -> pd.DataFrame:
     triangles, status, forecast, each = batch
     total = Total(triangles, status, forecast)
     remarks = total.remarks(each) + (STOPS,) * (forecast.tail is None and not total.refusal)
+    remarks += forecast.on_whole * bool(total.fitted)
     texts = {"triangle": "total", "status": total.status, **columns_of(remarks)}
     if total.refusal:
         return pd.DataFrame([dict.fromkeys(COLUMNS, np.nan) | texts])
@@ -165,10 +166,8 @@ def _total(batch: _Batch) -> pd.DataFrame:
     row = _statistics(draws[..., None], diagnosed=forecast.convergence is not None)
     moments, fitted = forecast.moments, total.fitted
     if moments is not None and fitted and all(batch.exact(index) and not forecast.groups[index] for index in fitted):
-        row |= {
-            "mean": [_exact_means(triangles, moments)[fitted].sum()],
-            "sd": np.linalg.norm(moments.total_sd[fitted]),
-        }
+        row["mean"] = [_exact_means(triangles, moments)[fitted].sum()]
+        row["sd"] = row["sd"] if forecast.shares_error else np.linalg.norm(moments.total_sd[fitted])
     paid = {
         "latest": triangles.latest[total.members].sum(),
         "actual": np.where(triangles.future, triangles.outcomes, 0)[total.members].sum(),

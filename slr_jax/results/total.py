@@ -60,9 +60,10 @@ class Total:
         """Whether the model drew the members jointly or independently."""
         sizes = Counter(self.forecast.groups[index] for index in self.fitted)
         joint = sum(1 for group, size in sizes.items() if group and size > 1)
+        error = " but for the model error that they share" * self.forecast.shares_error
         if not joint:
-            return "triangles are taken as independent" if sizes.total() > 1 else ""
-        apart = f" within {joint} group{'s' * (joint > 1)}, and otherwise independent" if len(sizes) > 1 else ""
+            return f"triangles are taken as independent{error}" if sizes.total() > 1 else ""
+        apart = f" within {joint} group{'s' * (joint > 1)}, and otherwise independent{error}" if len(sizes) > 1 else ""
         return f"triangles are drawn jointly{apart}"
 
     @cached_property

@@ -11,10 +11,12 @@ import pandas as pd
 from slr_jax.data.triangles.arrays import take, without_outcomes
 from slr_jax.data.triangles.container import Triangles
 from slr_jax.engine.run import Run
+from slr_jax.evaluation.named_error import named_error
 from slr_jax.files import Source
-from slr_jax.models.base import Model
+from slr_jax.models.base import Model, options_of
 from slr_jax.models.blend.model import Blend
 from slr_jax.models.fitting import fit
+from slr_jax.models.model_error.sizes import size_of
 from slr_jax.models.registry import model_class
 from slr_jax.results.fit import Fit
 from slr_jax.results.reporting import Reporting
@@ -29,6 +31,7 @@ from slr_jax.risk.rates import number
 from slr_jax.risk.remarks import remarks_on_basis
 
 RUN = ("seed", "chains", "draws", "warmup")
+MODEL_ERROR = "model_error"
 OF_A_LINE = ("methods", "weights", "basis")
 OVERRIDES = "by_triangle"
 
@@ -42,7 +45,7 @@ class Review(NamedTuple):
     judgements: pd.DataFrame
     basis_table: Table
     sources: tuple[Source, ...]
-    """The review file, and those of its basis."""
+    """The review file, and those of its model error and basis."""
 
     def fitted(self, progress: bool) -> Fit:
         result = fit(self.triangles, self.model, progress=progress, **self.run)  # type: ignore[arg-type]
@@ -69,7 +72,7 @@ class Review(NamedTuple):
 
 def read_review(file: Path) -> Review:
     top = Table.of_file(file)
-    top.allow(["sources", *RUN, *OF_A_LINE, "lines"])
+    top.allow(["sources", *RUN, MODEL_ERROR, *OF_A_LINE, "lines"])
     run = top.only(*RUN).settings
     with top.blamed():
         Run(**run)  # type: ignore[arg-type]
@@ -86,7 +89,10 @@ def read_review(file: Path) -> Review:
     models = {name: _method(name, table, lines, known) for name, table in methods.items()}
     basis, margin = _basis(top, lines, triangles)
     blend = _blend(models, top, lines, known)
-    sources = (Source.of(file), *basis._sources)
+    with top.blamed():
+        error = named_error(top.content.get(MODEL_ERROR), file.parent)
+        size_of(error.size, blend.name, options_of(blend))
+    run, sources = run | {MODEL_ERROR: error.size}, (*map(Source.of, (file, *error.files)), *basis._sources)
     return Review(triangles, blend, run, basis, margin, _judgements(top, lines), top.table("basis"), sources)
 
 
@@ -163,6 +169,7 @@ def _given(weights: Table) -> object:
 
 def _judgements(top: Table, lines: Mapping[str, Table]) -> pd.DataFrame:
     subjects = [("", "data", table) for table in source_tables(top) if COMMENT in table.content]
+    subjects += [("", "model error", top.only(MODEL_ERROR))]
     for label, parent in {"": top, **lines}.items():
         subjects += [(label, "line" if label else "review", parent.only(COMMENT))]
         subjects += [(label, f"method {name}", table) for name, table in parent.table("methods").tables().items()]

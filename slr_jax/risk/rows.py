@@ -96,7 +96,8 @@ def rows(
     on_total = total_remarks(each, total, remarks, discounted)
     # Variances add up only across triangles that were drawn apart, and left so.
     reordered = each[0].reordering is not None and each[0].reordering.orders
-    overrides = {"exact_variance": np.nan} if len(each) > 1 and (any(fit._forecast.groups) or reordered) else {}
+    are_dependent = any(fit._forecast.groups) or fit._forecast.shares_error or reordered
+    overrides = {"exact_variance": np.nan} if len(each) > 1 and are_dependent else {}
     head = {"triangle": total_label(fit), "status": total.status}
     for key in sorted(totals):
         note = note_of(on_row(on_total, True, period(key).get("origin")))

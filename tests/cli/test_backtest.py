@@ -39,6 +39,24 @@ def test_a_file_is_scored_on_its_last_diagonal(slr, cut):
     assert "Compared on 1 of 1" in messages
 
 
+def test_model_error_widens_a_fit_and_a_backtest_and_its_absence_is_said(slr):
+    for command, *arguments in (["fit"], ["backtest", "--holdout", "1", "--by", "triangle"]):
+        (_, plain, said), (_, wide, _) = (
+            slr(command, "--model", "flat", *arguments, *error) for error in ([], ["--model-error", "0.3"])
+        )
+        assert wide["mean"][0] == pytest.approx(plain["mean"][0])
+        assert wide.sd[0] > 2 * plain.sd[0]
+        assert said.count("--model-error naic") == (command == "fit")
+
+
+def test_a_saved_backtest_gives_the_model_error_and_is_not_replaced_by_the_run(slr, tmp_path):
+    past = tmp_path / "past"
+    slr("backtest", "--model", "flat", "--holdout", "1", "--out", str(past))
+    assert "cannot be learned from 1 forecasts" in slr("fit", "--model", "flat", "--model-error", str(past))[2]
+    again = slr("backtest", "--model", "flat", "--holdout", "1", "--model-error", str(past), "--out", str(past))
+    assert "is a source of this run" in again[2]
+
+
 def test_several_valuations_are_scored_and_saved(slr, tmp_path):
     rolling = ("--valuations", "2004, 2002", "--valuations", "2003", "--by", "valuation", "--out", str(tmp_path))
     code, table, messages = slr("backtest", "--model", "flat", *rolling)

@@ -11,7 +11,7 @@ from click.testing import CliRunner
 import slr_jax as slr
 from benchmarks.books import __main__ as books
 from benchmarks.books import adequacy, lumpy, one_year, real, speed, tail
-from benchmarks.books.bench import AUTO, REFERENCE, Bench, paired, standings
+from benchmarks.books.bench import AUTO, REFERENCE, Bench, in_units, paired, standings
 from benchmarks.books.later import squares
 from benchmarks.common.claims import Book, simulate
 from benchmarks.common.pages import LEADERBOARD
@@ -90,17 +90,25 @@ def test_real_triangles_lose_a_third_of_their_diagonals_and_share_a_valuation(fo
     np.testing.assert_allclose(np.fmax(short.incremental, short.outcomes), whole.incremental[:, :4, :4])
 
 
-def test_ratios_to_mack_pair_the_triangles_and_leave_out_certainties():
+def test_the_ratio_to_mack_is_of_mean_scores_on_the_same_triangles():
     scores = pd.DataFrame(
         {
             "model": [REFERENCE] * 3 + [AUTO] * 3,
             "triangle": list("abccba"),
-            "crps": [1, 4, 1e-9, 5, 1, 1],
+            "crps": [1, 4, 1e-9, 5, 1, 4],
             "q95": [2, 2, 0, 2, 2, 0.5],
         }
     ).assign(compared=True, sd=1.0, q5=0, actual=1, mean=1, scale=1, percentile=0.5)
     table = standings(paired(scores), "model")
-    np.testing.assert_allclose(table[["crps_ratio", "coverage"]], [[1, 2 / 3], [0.5, 2 / 3]])
+    np.testing.assert_allclose(table[["crps_ratio", "coverage"]], [[1, 2 / 3], [2, 2 / 3]])
+
+
+@pytest.mark.parametrize("premium", [False, True])
+def test_the_unit_is_premium_or_else_the_last_years_payments(premium):
+    book = simulate([Book(3, 8)], premium=premium)
+    scores = pd.DataFrame({"triangle": book.labels, "crps": 0.5, "scale": 10, "compared": True})
+    last_year = sum(np.nansum(np.fliplr(book.incremental[0]).diagonal(back)) for back in range(4))
+    assert in_units(scores, book).crps.item() == pytest.approx(5 / (book.premium.sum() if premium else last_year))
 
 
 def test_the_error_of_a_bias_is_its_spread_over_samples():

@@ -25,6 +25,8 @@ def file(tmp_path, monkeypatch):
     ("text", "message"),
     [
         ("sede = 1\n" + SOUND, "review.toml: There is no key 'sede'. Did you mean seed?"),
+        ("model_error = 20\n" + SOUND, "review.toml: model_error is an sd as a share of the reserve"),
+        ('model_error = "niac"\n' + SOUND, "review.toml: The model error 'niac' is not naic or a number"),
         ("draws = -1\n" + SOUND, "review.toml: draws"),
         (METHODS + WEIGHTS, "There are no sources"),
         ('sources = ["gone.csv"]\n' + METHODS + WEIGHTS, "review.toml, [sources]: "),

@@ -1,5 +1,6 @@
 """Tables for a notebook, in which a user's text stays text."""
 
+from collections.abc import Iterable
 from html import escape
 
 import numpy as np
@@ -14,13 +15,14 @@ MOST_ROWS, MOST_COLUMNS, LONGEST_TEXT = 20, 20, 120
 NO_MATHEMATICS = "tex2jax_ignore mathjax_ignore"
 
 
-def as_html(table: pd.DataFrame, caption: str, index: bool = False) -> str:
+def as_html(table: pd.DataFrame, caption: str, index: bool = False, below: Iterable[str] = ()) -> str:
     """A long or wide table loses its middle, and gives its size. With no `index`, blank texts' columns are dropped."""
     texts = {name: _texts(values) for name, values in table.items() if index or not (values == "").all()}
     body = pd.DataFrame(texts, table.index).to_html(
         index=index, max_rows=MOST_ROWS, max_cols=MOST_COLUMNS, show_dimensions="truncate", border=0, escape=True
     )
-    return f'<div class="{NO_MATHEMATICS}"><p>{escape(_short(caption))}</p>\n{body}</div>'
+    notes = "".join(f"<p>{escape(note)}</p>" for note in below)
+    return f'<div class="{NO_MATHEMATICS}"><p>{escape(_short(caption))}</p>\n{body}{notes}</div>'
 
 
 def triangles_html(triangles: TriangleArrays) -> str:

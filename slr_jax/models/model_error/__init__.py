@@ -1,0 +1,1 @@
+"""What no model allows for: that its own assumptions are wrong."""
