@@ -79,8 +79,8 @@ def _shared(triangles: Triangles, before: Amounts, after: Amounts, actual: Amoun
     Each a² is the share of its forecast's variance that the drift adds, judged by the 90 % intervals.
     """
     scores = ndtri(_percentiles(after, actual).clip(1 / DRAWS, 1 - 1 / DRAWS))
-    widths = [np.ptp(np.quantile(draws, [0.05, 0.95], axis=1), axis=0) for draws in (before, after)]
-    loadings = np.sqrt(1 - np.divide(*widths, out=np.ones(len(scores)), where=widths[1] > widths[0]) ** 2)
+    narrow, wide = (np.ptp(np.quantile(draws, [0.05, 0.95], axis=1), axis=0) for draws in (before, after))
+    loadings = np.sqrt(1 - np.divide(narrow, wide, out=np.ones(len(scores)), where=wide > narrow) ** 2)
     terms = pd.DataFrame({"scores": scores, "loadings": loadings})
     sums = terms.groupby([list(triangles.lines), triangles.valuation]).sum()
     observed, possible = (sums**2).sum() - (terms**2).sum()

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from slr_jax.data.triangles.arrays import Amounts, Mask, future_cells, past_cells
 from slr_jax.data.triangles.container import Triangles
 from slr_jax.engine.host import on_every_core
-from slr_jax.results.forecast import Floats, Forecast
+from slr_jax.results.forecast import Floats, Forecast, Moments
 from slr_jax.results.reserves import sums
 
 VARIANCES, CHANCES = np.array([0.4, 1.4, 4.25]), np.array([0.6, 0.33, 0.07])
@@ -74,7 +74,7 @@ def drifted(triangles: Triangles, forecast: Forecast, fitted: Mask, drift: Drift
     (_, chains, length, _), cells = forecast.future.shape, future_cells(triangles)
     future = forecast.future.copy()
     tail, next_case = (None if draws is None else draws.copy() for draws in (forecast.tail, forecast.next_case))
-    moments = forecast.moments and forecast.moments._make(map(np.array, forecast.moments))
+    moments = forecast.moments and Moments._make(map(np.array, forecast.moments))
     origins, sds = np.arange(triangles.future.shape[1]), np.zeros(len(triangles))
     spans = past_cells(triangles) | triangles.future
 
