@@ -16,8 +16,8 @@ from slr_jax.evaluation.l_measure import terms_of
 from slr_jax.results.parameters import UNCONVERGED_ABOVE
 from slr_kernels.mcmc.diagnostics import rhat_alone
 
-SWEEPS = (2000, 5000)
-"""Unthinned. The second is for a setting whose reserves or parameters have not converged in the first."""
+RUNS = ({"draws": 2000}, {"draws": 5000}, {"draws": 12_000, "warmup": 3000}, {"draws": 50_000, "warmup": 10_000})
+"""Unthinned. A setting takes the first in which its reserves and all its parameters converge."""
 MEASURES = {"dic": "DIC", "l_in": "L-measure, in sample", "l_out": "L-measure, out of sample"}
 MIXING_ORDERS, RESAMPLES = (1, 2, 3), 10_000
 
@@ -26,10 +26,10 @@ def model_choice(triangles: slr.Triangles, fits: dict[int, slr.Fit]) -> Iterator
     """The fits of the first four settings are left in `fits`, by order."""
     rows, mixing = [], {}
     for number, model in enumerate([*paper_grid().values(), slr.DependentGamma(preset="paper", order=None)]):
-        for sweeps in SWEEPS:
-            fit = slr.fit(triangles, model, draws=sweeps, log_likelihood=True)
-            if number in MIXING_ORDERS and sweeps == SWEEPS[0]:
-                mixing[number] = _mixing(fit, slr.fit(triangles, model, draws=sweeps, seed=1))
+        for size in RUNS:
+            fit, sweeps = slr.fit(triangles, model, **size, log_likelihood=True), size["draws"]
+            if number in MIXING_ORDERS and size == RUNS[0]:
+                mixing[number] = _mixing(fit, slr.fit(triangles, model, **size, seed=1))
             if converged := set(fit.status) == {"ok"} and _worst_rhat(fit.posterior) <= UNCONVERGED_ABOVE:
                 break
         fits |= {number: fit} if number <= max(MIXING_ORDERS) else {}
@@ -38,7 +38,7 @@ def model_choice(triangles: slr.Triangles, fits: dict[int, slr.Fit]) -> Iterator
         rows.append(options | run | _measures(fit))
         print(f"Setting {number + 1}: {sweeps:,} sweeps, R-hat {run['R-hat']:.3f}", file=sys.stderr, flush=True)
     yield Table(
-        f"Not in the paper: γ after {SWEEPS[0]:,} sweeps, in the chains of two seeds", pd.DataFrame(mixing).T, 3
+        f"Not in the paper: γ after {RUNS[0]['draws']:,} sweeps, in the chains of two seeds", pd.DataFrame(mixing).T, 3
     )
     *settings, independent = rows
     settings = _with_ranks(pd.DataFrame(settings, range(1, len(rows))))
