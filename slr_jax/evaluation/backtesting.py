@@ -39,6 +39,7 @@ from slr_jax.evaluation.scoring import STATISTICS, TOTAL_KEYS, Scored, joined_sc
 from slr_jax.evaluation.standings import standings, standings_by, with_compared
 from slr_jax.models.base import Model
 from slr_jax.models.model_error.sizes import ModelError, Size
+from slr_jax.models.names import blended_methods
 from slr_jax.models.shared.pools import AT
 
 By = Literal["model", "line", "valuation", "triangle", "origin", "total", "pair"]
@@ -128,20 +129,26 @@ class Backtest:
         return Backtest(*load_backtest(path))
 
     def _model_error(self, model: str, options: Mapping[str, object]) -> Size:
-        """From the scores of the model with these options, or else of the only one of that name."""
+        """From the scores of the model with these options, or else of the only one of that name and methods."""
         from slr_jax.evaluation.model_error import learned_size
 
         if self._run.get("model_error") is not None:
             raise InputError("This backtest has model error already. Learn it from one that was run without.")
-        namesakes = [label for label, settings in self.settings.items() if settings["model"] == model]
-        found = [label for label in namesakes if self.settings[label] == {"model": model, **options}][:1] or namesakes
+
+        def kind(settings: Mapping[str, object]) -> list[object]:
+            return [settings["model"], *(each["model"] for each in blended_methods(model, settings).values())]
+
+        wanted = {"model": model, **options}
+        namesakes = [label for label, settings in self.settings.items() if kind(settings) == kind(wanted)]
+        found = [label for label in namesakes if self.settings[label] == wanted][:1] or namesakes
         if len(found) != 1:
             raise InputError(
                 f"The backtest cannot give the model error of {model}{' with these options' * bool(found)}: it has "
                 f"{', '.join(self.settings)}. Backtest the model that you are fitting."
             )
         scores = by_batch_label(self._scores["triangle"])
-        return learned_size(scores[scores.model == found[0]], self.triangles)
+        size = learned_size(scores[scores.model == found[0]], self.triangles)
+        return size if self.settings[found[0]] == wanted else size._replace(source=f"{size.source} with other options")
 
 
 def backtest(

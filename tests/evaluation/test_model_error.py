@@ -10,6 +10,7 @@ import pytest
 import slr_jax as slr
 from slr_jax.data.triangles.container import from_cells
 from slr_jax.data.triangles.periods import Periods
+from slr_jax.evaluation.named_error import named_error
 from slr_jax.models.base import options_of
 from slr_jax.models.model_error import drift, sizes
 from slr_jax.models.model_error.adding import with_model_error
@@ -29,7 +30,8 @@ def test_the_factor_has_mean_one_and_the_stated_covariance():
     factors = drift.factors(0.1, drift.walks(stream, count), drift.variances(stream, count))
     assert pytest.approx(1, abs=0.001) == drift.VARIANCES @ drift.CHANCES
     np.testing.assert_allclose(factors.mean(axis=0), 1, atol=0.003)
-    np.testing.assert_allclose(np.cov(factors.T), drift.covariance(0.1), rtol=0.04)
+    exact = np.expm1(0.1**2 * np.minimum.outer(drift.YEARS, drift.YEARS)[..., None] * drift.VARIANCES) @ drift.CHANCES
+    np.testing.assert_allclose(drift.realised_covariance(factors), exact, rtol=0.04)
 
 
 def test_a_number_adds_that_share_of_the_reserve_in_quadrature_and_keeps_every_cells_mean():
@@ -103,6 +105,15 @@ def test_every_built_in_model_has_a_size_and_others_take_their_relatives():
     assert size(Flat()) == pytest.approx(np.mean([record.size for record in sizes.records().values()]))
 
 
+@pytest.mark.usefixtures("low_optimisation")
+def test_a_method_with_no_weight_adds_nothing_to_a_blends_error():
+    methods, books = {"paid": slr.Mack(), "check": Flat()}, published("raa", "genins")
+    blend = slr.Blend(methods, {"paid": 1}, by_triangle={"raa": {"check": 1}})
+    mixed, *pure = (slr.fit(books, model, draws=100, model_error="naic") for model in (blend, *methods.values()))
+    expected = [pure[label == "raa"]._forecast.model_error[row] for row, label in enumerate(books.labels)]
+    np.testing.assert_allclose(mixed._forecast.model_error, expected, rtol=1e-3)
+
+
 def drifting(step, shared, lines=100, companies=6):
     """Books that pay 10 in every cell as `Flat` expects, but for a drift that each line shares in part."""
     stream, count = np.random.default_rng(0), lines * companies
@@ -124,6 +135,12 @@ def test_a_backtest_finds_a_planted_drift(past):
     """From 600 forecasts in 100 lines, a 90 % point has an error of about 7 %, and a correlation one of 0.06."""
     found = past._model_error("flat", options_of(Flat(sd=0.5))).drift
     assert (found.size, found.shared) == (pytest.approx(0.15, rel=0.2), pytest.approx(0.5, abs=0.18))
+
+
+def test_a_saved_backtest_gives_the_same_size(past, tmp_path):
+    past.save(tmp_path / "backtest.nc")
+    saved, options = named_error(tmp_path.name, tmp_path.parent).size, options_of(Flat(sd=0.5))
+    assert sizes.size_of(saved, "flat", options) == sizes.size_of(past, "flat", options)
 
 
 def test_that_size_restores_the_coverage_and_says_that_it_has_seen_the_outcomes(past):

@@ -1,13 +1,15 @@
 """Adding model error to a fit, or saying that it has none."""
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from slr_jax.data.triangles.arrays import later_cells
 from slr_jax.data.triangles.periods import valuation_label
-from slr_jax.models.model_error.drift import drifted
-from slr_jax.models.model_error.sizes import LEARNED_AT, TESTED_AT, Experience, ModelError, Size, records, size_of
+from slr_jax.models.model_error.drift import Drift, drifted
+from slr_jax.models.model_error.sizes import LEARNED_AT, NAIC, TESTED_AT, Experience, ModelError, Size, records, size_of
+from slr_jax.models.names import BLEND
 from slr_jax.results.fit import Fit
 from slr_jax.results.forecast import remarked
 from slr_jax.results.remarks import FITTED, Remark, Remarks
@@ -44,7 +46,10 @@ def with_model_error(fit: Fit, given: ModelError) -> Fit:
     triangles, settings, fitted = fit.triangles, fit.settings, np.isin(fit.status, FITTED)
     if (size := size_of(given, settings["model"], settings["options"])) is None:
         return replace(fit, _forecast=replace(fit._forecast, on_whole=(_record_of(settings["model"]),)))
-    forecast = drifted(triangles, fit._forecast, fitted, size.drift, settings["seed"])
+    drifts = dict.fromkeys(np.flatnonzero(fitted).tolist(), size.drift)
+    if isinstance(given, str) and settings["model"] == BLEND:
+        drifts = {row: _of_blend(fit, row) for row in drifts}
+    forecast = drifted(triangles, fit._forecast, drifts, settings["seed"])
     shares = [(SHARE.with_figures(percent=100 * sd),) * bool(sd) for sd in np.asarray(forecast.model_error)]
     forecast = remarked(replace(forecast, on_whole=_on_size(size)), shares)
     if size.known_from is not None and size.drift.size:
@@ -52,6 +57,18 @@ def with_model_error(fit: Fit, given: ModelError) -> Fit:
         forecast = remarked(forecast, HINDSIGHT.with_figures(date=valuation_label(size.known_from)).where(is_flattered))
     shown = "backtest" if isinstance(given, Experience) else given if isinstance(given, str) else size.drift.size
     return replace(fit, settings={**settings, "model_error": shown}, _forecast=forecast)
+
+
+def _of_blend(fit: Fit, row: int) -> Drift:
+    """Each method counts by its share of the triangle's reserve."""
+    methods = fit.tables["methods"]
+    methods = methods[
+        (methods.triangle == fit.triangles.labels[row]) & methods.method.isin(fit.settings["options"]["models"])
+    ]
+    weights = (methods.weight * methods.reserve.abs()).groupby(methods.method).sum()
+    return cast(
+        Size, size_of(NAIC, BLEND, fit.settings["options"], dict(zip(weights.index, weights, strict=True)))
+    ).drift
 
 
 def _record_of(model: str) -> Remark:

@@ -9,13 +9,14 @@ volatile than the rest. F has mean one, and its expectation in any later year is
 """
 
 import zlib
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from slr_jax.data.triangles.arrays import Amounts, Mask, future_cells, past_cells
+from slr_jax.data.triangles.arrays import Amounts, future_cells, past_cells
 from slr_jax.data.triangles.container import Triangles
 from slr_jax.engine.host import on_every_core
 from slr_jax.results.forecast import Floats, Forecast, Moments
@@ -58,19 +59,19 @@ def factors(step: float, walk: Amounts, variance: Amounts) -> Amounts:
     return np.exp(step * np.sqrt(variance) * walk - step**2 * variance * YEARS / 2)
 
 
-def covariance(step: float) -> Amounts:
-    """Of F, by (year, year)."""
-    return np.expm1(step**2 * np.minimum.outer(YEARS, YEARS)[..., None] * VARIANCES) @ CHANCES
+def realised_covariance(factor: Amounts) -> Amounts:
+    """Of F as drawn, by (year, year). Its exact one would rest on paths too rare to be drawn."""
+    centred = factor / factor.mean(axis=0) - 1
+    return centred.T @ centred / len(factor)
 
 
-def relative_sd(step: float, by_year: Amounts) -> float:
+def relative_sd(factor: Amounts, by_year: Amounts) -> float:
     """Of a sum of payments that were certain but for the drift."""
-    shares = np.abs(by_year) / (np.abs(by_year).sum() or 1)
-    return float(np.sqrt(shares @ covariance(step) @ shares))
+    return float((factor / factor.mean(axis=0) @ by_year).std() / (abs(by_year.sum()) or np.inf))
 
 
-def drifted(triangles: Triangles, forecast: Forecast, fitted: Mask, drift: Drift, seed: int) -> Forecast:
-    """With every path of the fitted triangles multiplied by its F. Each cell keeps its mean and its signs."""
+def drifted(triangles: Triangles, forecast: Forecast, drifts: Mapping[int, Drift], seed: int) -> Forecast:
+    """With every path of the triangles at these rows multiplied by its F. Each cell keeps its mean and its signs."""
     (_, chains, length, _), cells = forecast.future.shape, future_cells(triangles)
     future = forecast.future.copy()
     tail, next_case = (None if draws is None else draws.copy() for draws in (forecast.tail, forecast.next_case))
@@ -79,7 +80,7 @@ def drifted(triangles: Triangles, forecast: Forecast, fitted: Mask, drift: Drift
     spans = past_cells(triangles) | triangles.future
 
     def widen(row: int) -> None:
-        ahead = years_ahead(triangles, row)
+        ahead, drift = years_ahead(triangles, row), drifts[row]
         tail_years = np.minimum((ahead * spans[row]).max(axis=1) + triangles.future[row].any(axis=1), HORIZON - 1)
         sources = [(future, ahead[cells], cells[0]), (tail, tail_years, origins)]
         by_year = np.zeros((chains * length, len(origins), HORIZON))
@@ -87,22 +88,23 @@ def drifted(triangles: Triangles, forecast: Forecast, fitted: Mask, drift: Drift
             if draws is not None:
                 by_year += sums(draws[row], of_origin * HORIZON + years, by_year[0].size).reshape(by_year.shape)
         means = by_year.mean(axis=0).sum(axis=0)
-        step = _step_for(drift.size, means) if drift.of_reserve else drift.size
         common = _stream(seed, f"valuation {triangles.valuation[row]}")
         variance, walk = variances(common, len(by_year)), np.sqrt(drift.shared) * walks(common, len(by_year))
         walk += np.sqrt(1 - drift.shared) * walks(_stream(seed, f"triangle {triangles.labels[row]}"), len(by_year))
-        factor = factors(step, walk, variance).reshape(chains, length, HORIZON).astype(future.dtype)
+        step = _step_for(drift.size, means, walk, variance) if drift.of_reserve else drift.size
+        factor = factors(step, walk, variance)
+        by_chain = factor.reshape(chains, length, HORIZON).astype(future.dtype)
         for draws, years, _ in (*sources, (next_case, np.zeros_like(origins), origins)):
             if draws is not None:
-                draws[row] = _times(draws[row], factor[..., years])
-        sds[row] = relative_sd(step, means)
+                draws[row] = _times(draws[row], by_chain[..., years])
+        sds[row] = relative_sd(factor, means)
         if moments is not None:
             parts = np.concatenate([by_year, by_year.sum(axis=1, keepdims=True)], axis=1)
-            added = np.einsum("dpy,dpy->p", np.tensordot(parts, covariance(step), 1), parts) / len(parts)
+            added = np.einsum("dpy,dpy->p", np.tensordot(parts, realised_covariance(factor), 1), parts) / len(parts)
             moments.origin_sd[row] = np.sqrt(moments.origin_sd[row] ** 2 + added[:-1])
             moments.total_sd[row] = np.sqrt(moments.total_sd[row] ** 2 + added[-1])
 
-    on_every_core(widen, np.flatnonzero(fitted & (drift.size > 0)).tolist())
+    on_every_core(widen, [row for row, drift in drifts.items() if drift.size])
     return replace(forecast, future=future, tail=tail, next_case=next_case, moments=moments, model_error=sds)
 
 
@@ -111,10 +113,16 @@ def _stream(seed: int, name: str) -> np.random.Generator:
     return np.random.default_rng([seed, zlib.crc32(f"model error of {name}".encode())])
 
 
-def _step_for(share: float, by_year: Amounts) -> float:
+def _step_for(share: float, by_year: Amounts, walk: Amounts, variance: Amounts) -> float:
     from scipy.optimize import brentq
 
-    return brentq(lambda step: relative_sd(step, by_year) - share, 0, LARGEST_STEP) if by_year.any() else 0.0
+    def excess(step: float) -> float:
+        return relative_sd(factors(step, walk, variance), by_year) - share
+
+    # A few draws may be unable to vary so much.
+    return (
+        brentq(excess, 0, LARGEST_STEP, xtol=1e-5) if excess(LARGEST_STEP) > 0 else LARGEST_STEP * bool(by_year.sum())
+    )
 
 
 def _times(draws: Floats, factor: Floats) -> Floats:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from functools import cache
 from numbers import Real
 from pathlib import Path
-from typing import Any, Literal, NamedTuple, Protocol, runtime_checkable
+from typing import Final, Literal, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from slr_jax.models.names import blended_methods
 
 RECORDS = Path(__file__).with_name("naic.json")
 """Written by `python -m benchmarks.model_error`."""
-NAIC = "naic"
+NAIC: Final = "naic"
 LEARNED_AT, TESTED_AT, LAST_OUTCOME = 1997, 2007, 2006
 LARGEST_SHARE = 1.0
 
@@ -73,8 +73,10 @@ def check(given: object) -> None:
         )
 
 
-def size_of(given: ModelError, model: str, options: Mapping[str, object]) -> Size | None:
-    """For the model of this name and options, as a fit's settings hold them."""
+def size_of(
+    given: ModelError, model: str, options: Mapping[str, object], weights: Mapping[str, float] | None = None
+) -> Size | None:
+    """For the model of this name and options, as a fit's settings hold them. A blend's methods may have `weights`."""
     check(given)
     if given is None:
         return None
@@ -82,17 +84,23 @@ def size_of(given: ModelError, model: str, options: Mapping[str, object]) -> Siz
         return given._model_error(model, options)
     if not isinstance(given, str):
         return Size(Drift(float(given), usual_share(), of_reserve=True), "as given")
-    known, source = records(), f"as learned on NAIC at {LEARNED_AT}"
-    relatives = [name for name in dict.fromkeys(_built_in_parts(model, options)) if name in known]
-    if relatives != [model]:
-        source += f" for {' and '.join(relatives) or 'the built-in models'}"
-    sizes, shares = np.transpose([known[name][:2] for name in relatives or known])
-    shared = np.average(shares, weights=sizes**2) if sizes.any() else 0.0
-    return Size(Drift(float(sizes.mean()), float(shared)), source, 12 * (LAST_OUTCOME + 1))
+    known, parts = records(), _parts(model, options, weights)
+    usual = np.mean([record.size for record in known.values()]), usual_share()
+    sizes, shares = np.transpose([known[name][:2] if name in known else usual for name, _ in parts])
+    sizes *= [weight for _, weight in parts]
+    names = dict.fromkeys(name if name in known else "the built-in models" for name, _ in _parts(model, options, None))
+    whose = "" if list(names) == [model] else f" for {' and '.join(names)}"
+    drift = Drift(float(sizes.sum()), float(np.average(shares, weights=sizes)) if sizes.any() else 0.0)
+    return Size(drift, f"as learned on NAIC at {LEARNED_AT}{whose}", 12 * (LAST_OUTCOME + 1))
 
 
-def _built_in_parts(model: str, options: Mapping[str, Any]) -> list[str]:
-    """Itself, the model that was edited, or a blend's methods."""
-    methods = blended_methods(model, options).values()
-    parts = [name for method in methods for name in _built_in_parts(str(method["model"]), method)]
-    return parts or [model.removeprefix("edited-")]
+def _parts(model: str, options: Mapping[str, object], weights: Mapping[str, float] | None) -> list[tuple[str, float]]:
+    """Itself, the model that was edited, or a blend's methods, with weights that add up to 1."""
+    methods = blended_methods(model, options)
+    weights = weights if weights and sum(weights.values()) > 0 else dict.fromkeys(methods, 1.0)
+    parts = [
+        (name, inner * weights[label] / sum(weights.values()))
+        for label, method in methods.items()
+        for name, inner in _parts(str(method["model"]), method, None)
+    ]
+    return parts or [(model.removeprefix("edited-"), 1.0)]
