@@ -15,14 +15,14 @@ NAME = "walk"
 MEANINGS = {
     "chain_ladder": "Paid to date, developed by the triangle's own volume-weighted factors.",
     "pattern": "Factors smoothed, with outlying payments damped, and blended with those of any peers.",
-    "expected_losses": "Part of the weight moves from paid to date to each origin's expected losses.",
+    "expected_losses": "Each origin's expected losses count too, and not only its paid to date.",
     "recent_payments": "An origin's latest payments count for more than its early ones.",
-    "case_reserves": "Case reserves, developed as in the past, take the place of paid to date.",
+    "case_reserves": "Case reserves count, as far as they differ from what paid to date implies.",
     "case_adequacy": "Case reserves have shifted against payments, and part of that is put down to practice.",
     "drift": "Recent calendar periods ran high or low, in payments or in case reserves, and that fades slowly.",
-    "large_claims": "An allowance for outliers, which the steps above damp. It grows with the noise of the past.",
+    "large_claims": "Large claims and other outliers, which the steps above leave out.",
     "tail": "Payments after the last development period.",
-    "other": "What these projections miss: the model's fitted weights, its rare extremes and simulation error.",
+    "other": "What the uncertainty of the parameters adds to the mean, and simulation error.",
     "mean": "The model's mean.",
 }
 START, *STEPS, END = MEANINGS

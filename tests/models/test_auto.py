@@ -11,10 +11,13 @@ from slr_jax.data.triangles.arrays import CELL_FIELDS, future_cells, take
 from slr_jax.data.triangles.container import from_cells
 from slr_jax.data.triangles.periods import Periods
 from slr_jax.data.triangles.reshaping import combined
+from slr_jax.engine.sampling import Samples
 from slr_jax.models.auto.model import APART
 from slr_jax.models.auto.walk import STEPS, chain_ladder_reserves, gap_remarks
-from slr_jax.results.forecast import Forecast
+from slr_jax.models.paid_reported import forecasting
+from slr_jax.results.forecast import Convergence, Forecast
 from slr_jax.results.remarks import note_of
+from slr_kernels.paid_reported import noise
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 PROJECTED = list(STEPS)[:-2]
@@ -48,15 +51,36 @@ def changed(triangles, field, place, factor):
 
 @pytest.fixture
 def walked(monkeypatch):
-    """Fit auto, with 10 drawn for every future cell."""
+    """Fit auto, with its parameters at their prior means and 10 drawn for every future cell."""
+
+    def at_the_prior_mean(job, run):
+        (data, pools), grid = job.batch.data, job.batch.sampler.grid
+        equations, origins = pools.mean.shape[-1], len(grid.ahead)
+        local = {"future": (len(grid.future.cells),), "next_year": (origins,), "closing": (origins,)}
+        local |= dict.fromkeys(("log_scale", "drift", "lean"), (equations,)) | {"by_period": (grid.periods,)}
+        local |= {"pattern": (equations, grid.developments), "rates": (equations, 4), "weights": (5,)}
+        shared = {"calendar": (grid.periods, equations), "log_scale": (grid.developments, equations)}
+        count, size = len(data.claim_size), (run.chains, run.draws)
+        draws = {name: np.zeros((count, *size, *shape)) for name, shape in local.items()}
+        lines = {name: np.zeros((len(pools.mean), *size, *shape)) for name, shape in shared.items()}
+        slopes = pools.mean[:, None, None, : 4 * grid.developments].reshape(-1, 1, 1, grid.developments, 4, equations)
+        lines["slopes"], draws["weights"] = slopes + np.zeros((*size, 1, 1, 1)), draws["weights"] + noise.WEIGHTS
+        convergence = Convergence(
+            *np.ones((2, count)), np.ones(count, bool), np.ones(count, int), np.zeros(count, bool)
+        )
+        return Samples(draws, convergence), lines
+
+    monkeypatch.setattr(forecasting, "sample_all", lambda jobs, run: [at_the_prior_mean(job, run) for job in jobs])
+    real = slr.PaidReported.forecast
 
     def fit(triangles, tail=None, refuse=(), spoil=(), **options):
-        def forecast(_, batch, run):
+        def forecast(model, batch, run):
             shape = (len(batch), run.chains, run.draws)
             future = np.zeros((*shape, 1)) + 10.0 * batch.future[:, None, None, *future_cells(batch)]
             future[np.isin(batch.labels, spoil)] = np.nan
             tails = None if tail is None else np.full((*shape, batch.premium.shape[1]), tail)
-            return Forecast(future, tail=tails, unsupported=["no" * (label in refuse) for label in batch.labels])
+            refusals, tables = ["no" * (label in refuse) for label in batch.labels], real(model, batch, run).tables
+            return Forecast(future, tail=tails, unsupported=refusals, tables=tables)
 
         monkeypatch.setattr(slr.PaidReported, "forecast", forecast)
         return slr.fit(triangles, slr.Auto(**options), chains=1, draws=20)
@@ -128,17 +152,21 @@ def test_where_every_method_agrees_the_named_steps_are_small(walked, batch):
 
 
 @pytest.mark.parametrize(
-    ("field", "factor", "step", "sign"),
+    ("field", "factor", "step", "sign", "least"),
     [
-        ("reported", 2, "case_reserves", 1),
-        ("cumulative reported", 0, "expected_losses", 1),
-        ("premium", 0.5, "expected_losses", -1),
+        ("reported", 2, "case_reserves", 1, 20),
+        ("cumulative reported", 0, "expected_losses", 1, 20),
+        # A larger change would be taken for a wrong premium, and the case reserve is paid whatever the exposure.
+        ("premium", 0.8, "expected_losses", -1, 0),
     ],
 )
-def test_a_change_in_the_last_origin_shows_in_its_own_step(walked, field, factor, step, sign):
-    row = walked(changed(steady(), field, -1, factor)).tables["walk"].iloc[-1]
-    assert (sign * row[PROJECTED].astype(float)).idxmax() == step
-    assert sign * row[step] > 20
+def test_a_change_in_the_last_origin_shows_in_its_own_step(walked, field, factor, step, sign, least):
+    after, before = (
+        walked(book).tables["walk"][PROJECTED] for book in (changed(steady(), field, -1, factor), steady())
+    )
+    row = (after - before).iloc[-1]
+    assert (sign * row).idxmax() == step
+    assert sign * row[step] > least
 
 
 def test_stronger_case_reserves_are_mostly_taken_back_in_a_step_of_their_own(walked):

@@ -1,6 +1,7 @@
 """paid-reported and auto. The quick tests share one compiled program, for a small pool with case reserves."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import jax
 import numpy as np
@@ -15,11 +16,10 @@ from slr_jax.data.triangles.reshaping import combined
 from slr_jax.models.paid_reported.adequacy import restated
 from slr_jax.models.paid_reported.constants import CONSTANTS
 from slr_jax.models.paid_reported.forecasting import prepared
-from slr_jax.models.paid_reported.lumpiness import factor_remarks, fitted_factor, surprises
 from slr_jax.models.paid_reported.pools import has_case_reserves, pools
 from slr_jax.report.charts import diagnostics
 from slr_jax.results.case_reserves import latest_case_reserves
-from slr_jax.results.remarks import attention_of, note_of
+from slr_jax.results.remarks import attention_of
 
 SHORT = {"chains": 4, "draws": 150, "warmup": 100}
 STEADY = np.outer(np.ones(10), 100 * 0.6 ** np.arange(10))
@@ -144,15 +144,71 @@ def test_a_rise_that_is_taken_out_is_named_even_where_the_level_was_erratic():
     assert attention_of(remarks[0]).startswith("case reserves have risen")
 
 
-@pytest.mark.parametrize(("cells", "centre"), [(15, np.median), (45, np.median), (7000, np.mean)])
-def test_the_factor_for_few_claims_keeps_a_small_triangles_median_and_a_large_ones_mean(cells, centre):
-    """A tenth of the cells hold all the payments. Either centre of 200,000 factors has a standard error under 0.004."""
-    paid = np.where(np.arange(cells) % 10 == 0, 10.0, 0.0)[None, None]
-    mean, variance = fitted_factor(paid, np.ones_like(paid), np.array([50.0]), CONSTANTS)
-    factors = surprises([np.random.default_rng(0)], mean, variance, (200_000,))
-    assert ("the mean is raised" in note_of(factor_remarks(mean[0]))) == (centre is np.median)
-    assert factors.mean() > 1.2 * np.median(factors)
-    assert centre(factors) == pytest.approx(1, abs=0.015)
+@pytest.mark.parametrize(("is_paid", "kept"), [(False, 0.5**0.05), (True, 0.5)])
+def test_a_sudden_fall_in_case_reserves_is_taken_out_unless_it_was_paid(is_paid, kept):
+    plain, last = steady_book(1, 1), np.add.outer(np.arange(10), np.arange(10)) == 9
+    fall = last * 0.75 * STEADY
+    paid = STEADY + is_paid * fall
+    book = alone(paid, reported=(paid.cumsum(axis=1) + 1.5 * STEADY - fall)[None])
+    after, remarks = restated(book, np.zeros((1, 10)), CONSTANTS.adequacy)
+    np.testing.assert_allclose(latest_case_reserves(after), kept * latest_case_reserves(plain))
+    assert attention_of(remarks[0]).startswith("case reserves fell 50 %") != is_paid
+
+
+def book(name):
+    return slr.read(Path(__file__).parents[1] / f"books/{name}.csv", cumulative=True)
+
+
+@pytest.mark.validate
+@pytest.mark.parametrize("name", ["large_claim", "commuted"])
+def test_one_huge_payment_or_diagonal_gives_no_more_than_mack_and_needs_attention(name):
+    ours, macks = (slr.fit(book(name), model).summary().iloc[0] for model in ("auto", "mack"))
+    assert (ours.status, ours["mean"] <= macks["mean"]) == ("ok", True)
+    assert "drives the reserve" in ours.attention
+
+
+@pytest.mark.validate
+def test_halved_case_reserves_or_an_empty_newest_year_leave_most_of_the_reserve():
+    steady = book("steady")
+    last = steady.periods.cell_ends == steady.valuation[0]
+    halved = replace(steady, reported=np.where(last, (steady.reported + steady.cumulative) / 2, steady.reported))
+    before, after, empty = (slr.fit(each) for each in (steady, halved, book("newest_empty")))
+    assert means(after) > 0.75 * means(before)
+    assert "case reserves fell" in after.summary().attention[0]
+    newest, usual = (fit.summary("origin").iloc[-1] for fit in (empty, before))
+    assert newest["mean"] > 0.4 * (usual.latest + usual["mean"])
+    assert "projected from its expected losses" in newest.attention
+
+
+def test_the_state_of_an_empty_origin_is_that_expected_unless_empty_first_years_are_usual():
+    late, often = STEADY.copy(), STEADY.copy()
+    late[9] = often[9] = often[3, 0] = 0
+    late, often = (
+        prepared(pools(alone(paid, premium=400.0), "line", True, None), CONSTANTS)[0][0].past for paid in (late, often)
+    )
+    assert late.stock[0, 9, 0] / late.exposure[0, 9] == pytest.approx(
+        late.stock[0, :9, 0].sum() / late.exposure[0, :9].sum()
+    )
+    assert often.stock[0, 9, 0] == 0
+
+
+def test_zero_rows_before_a_book_began_leave_its_regression_alone_and_its_payments_decay():
+    paid = STEADY * np.random.default_rng(0).uniform(0.8, 1.2, (10, 10)) * (np.arange(10) > 6)[:, None]
+    young = from_cells(["a"], Periods.annual(2008, 3, 3), paid[None, 7:, :3], cumulative=False, valuation=12 * 2011)
+    (padded,), (plain,) = arrays(alone(paid)), arrays(young)
+    seen = padded.companies.regression.inverse_spread[0, :, 0] > 0
+    for ours, theirs in zip(padded.companies.regression, plain.companies.regression, strict=True):
+        np.testing.assert_allclose(ours[..., seen, :], theirs, rtol=1e-4)
+    np.testing.assert_allclose(padded.pool.ratios[:2], plain.pool.ratios, rtol=1e-4)
+    of_paid_to_date = padded.pool.ratios[2:, 0, 0]
+    assert (of_paid_to_date[1:] < 0.7 * of_paid_to_date[:-1]).all()
+
+
+def test_one_huge_payment_counts_for_little_as_a_predictor():
+    def recent(size):
+        return arrays(alone(STEADY + size * np.outer(np.eye(10)[8], np.eye(10)[1])))[0].companies.outlook.recent
+
+    np.testing.assert_allclose(recent(1e4), recent(1e6), rtol=1e-6)
 
 
 def test_one_large_claim_is_no_change_in_adequacy():
@@ -251,7 +307,9 @@ def test_every_naic_triangle_with_losses_gives_finite_arrays():
     every = without_outcomes(slr.datasets.naic())
     paying = take(every, np.flatnonzero(np.nan_to_num(every.cumulative).any(axis=(1, 2))))
     assert sum(members.wanted for members in pools(paying, "line", True, None)) == 728
-    assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(arrays(paying)))
+    for (regression, outlook, claim_size), *others in arrays(paying):
+        bounded = outlook._replace(cap=1 / outlook.cap[outlook.exposure > 0], recoverable=1 / (1 + outlook.recoverable))
+        assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves((regression, bounded, claim_size, others)))
 
 
 def test_pools_share_a_line_and_a_valuation(line):

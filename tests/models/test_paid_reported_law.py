@@ -46,12 +46,15 @@ def test_a_replicates_second_development_follows_the_regression():
     like = without_outcomes(invented(["a", "b"], 4, 4))
     law = slr.PaidReported(reported=False).joint(like)
     (group,) = law._groups
+    # With no rounding of small amounts.
+    group.first.floor[:] = 1e-30
 
     @jax.jit
     def both(key):
         parameters = dict(law.prior(key))
         parameters["company_log_scale"] -= 30
-        residuals = group.pools.residuals(next(law._states(parameters))[1])
+        parameters["company_claim_rates"] *= 0
+        residuals = group.pools.errors(next(law._states(parameters))[1])[0]
         return law.replicate(key, parameters).incremental, residuals[group.pools.grid.past.development == 0, 0]
 
     paid, residuals = both(jax.random.key(0))

@@ -18,8 +18,11 @@ def update_effects(
     data: Regression,
     prior: Prior,
     grid: Grid,
-) -> Company:
-    """The whole series a, and then the whole series b, given unexplained ~ N(m (a + b), 1/precision)."""
+) -> tuple[Company, Float[Array, "period 2 ..."]]:
+    """The whole series a, and then the whole series b, given unexplained ~ N(m (a + b + o), 1/precision).
+
+    Also the information and score that the cells give for each b + o.
+    """
     information, score = stored((precision * data.pilot**2, precision * data.pilot * unexplained))
 
     def series(shocks: Array, precision: Tridiagonal, sums: Array) -> Array:
@@ -28,12 +31,13 @@ def update_effects(
     def terms(other: Cells) -> Array:
         return jnp.stack([information, stored(score - information * other)], axis=1)
 
-    sums = grid.past.development_sums(terms(grid.diagonals.of_origins(company.drift)))
+    sums = grid.past.development_sums(terms(grid.diagonals.of_origins(company.drift + company.one_off)))
     pattern = series(shocks[0], prior.pattern, sums)
     sums = grid.diagonals.origin_sums(terms(grid.past.of_developments(pattern)))
+    of_drift = jnp.stack([sums[:, 0], sums[:, 1] - sums[:, 0] * company.one_off], axis=1)
     steadiness = stored(drift_precision(company.log_scale, prior))
-    drift = series(shocks[1], Tridiagonal(*(steadiness * bands for bands in prior.drift)), sums)
-    return company._replace(pattern=pattern, drift=drift)
+    drift = series(shocks[1], Tridiagonal(*(steadiness * bands for bands in prior.drift)), of_drift)
+    return company._replace(pattern=pattern, drift=drift), sums
 
 
 def shift_within(shocks: Array, company: Company, prior: Prior) -> Company:

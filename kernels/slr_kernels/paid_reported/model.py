@@ -1,7 +1,7 @@
 """The model as NumPyro sites, and whole triangles drawn from it. A lane is a company.
 
-The effects are not centred and the noise's components are summed out, which suits a gradient sampler. A site's first
-axes are (company or pool, equation).
+The effects are not centred and the noise's components and the large claims are summed out, which suits a gradient
+sampler. A site's first axes are (company or pool, equation).
 """
 
 from typing import NamedTuple
@@ -10,11 +10,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro
+from jax.scipy.special import logsumexp, ndtr
+from jax.scipy.stats import norm
 from jaxtyping import Array, PRNGKeyArray
 from numpy.typing import NDArray
 from numpyro import distributions
 
-from slr_kernels.paid_reported import balance, noise, paths, volatility
+from slr_kernels.paid_reported import claims, noise, one_off, paths, volatility
 from slr_kernels.paid_reported.line import PREDICTORS
 from slr_kernels.paid_reported.paths import Course, Outlook, Path
 from slr_kernels.paid_reported.regression import (
@@ -26,6 +28,7 @@ from slr_kernels.paid_reported.regression import (
     drift_precision,
     inverse_sd,
     line_fit,
+    weighted,
 )
 from slr_kernels.paid_reported.sampler import Common, Data, State
 from slr_kernels.paid_reported.scales import ScalePrior
@@ -84,43 +87,51 @@ class Pools(NamedTuple):
         drift = correlated("drift", precision[:, cut:, cut:], *of_companies)
         drift *= jnp.exp(of_company[1]) * drift_precision(sigma, prior) ** -0.5
         line = Line(slopes.reshape(-1, PREDICTORS, *slopes.shape[1:]), calendar, centre, by_development, of_line)
-        return State(Company(pattern, drift, sigma, of_company, weights), line)
+        rates = site("claim_rates", distributions.Gamma(prior.claim_shape), *of_companies, len(claims.SIZES))
+        gate, size = site("one_off", distributions.Normal(), *of_companies, grid.periods, 2)
+        one_offs = jnp.where(ndtr(gate) < prior.one_off_chance, one_off.SD * size, 0)
+        return State(Company(pattern, drift, sigma, of_company, weights, rates, one_offs), line)
 
     def log_likelihood(self, state: State) -> Cells:
         """Of each response, in units of its company's size, and zero where it is not observed."""
-        error, sharpness, seen = self._errors(state)
-        means, scales = (constants.reshape(-1, 1, 1, 1) for constants in (noise.MEANS, noise.SCALES))
-        parts = jax.scipy.stats.norm.logpdf(error * sharpness, means, scales) + jnp.log(state.local.weights)[:, None]
-        return jnp.where(seen, jax.nn.logsumexp(parts, axis=0) + jnp.log(sharpness), 0)
-
-    def residuals(self, state: State) -> Cells:
-        """Each response less its mean, and zero where it is not observed."""
-        error, sharpness, seen = self._errors(state)
-        return jnp.where(seen, error - noise.mean(state.local.weights) / sharpness, 0)
+        (error, sharpness, seen), (data, _, claim_size) = self.errors(state), self.data.local
+        volume = weighted(self.common.company.claim_mix, data.predictors)
+        classes = claims.classes_of(volume, claim_size, state.local.claim_rates)
+        standard = classes._replace(means=[mean * sharpness for mean in classes.means])
+        odds, means, variances = (
+            jnp.stack(jnp.broadcast_arrays(error, *each)[1:])
+            for each in noise.mixture(state.local.weights, standard, data.blur * sharpness**2)
+        )
+        parts = norm.logpdf(error * sharpness, means, jnp.sqrt(variances)) + jnp.log(
+            jnp.maximum(odds, jnp.finfo(odds.dtype).tiny)
+        )
+        return jnp.where(seen, logsumexp(parts, axis=0) + jnp.log(sharpness / classes.total_odds), 0)
 
     def future(self, key: PRNGKeyArray, state: State) -> Cells:
-        """Payments as a fit draws them, with the load for large claims."""
-        (company, line), (prior, _, dynamics), grid = self._by_company(state), self.common, self.grid
-        (data, outlook), (calendar_key, load_key, path_key) = self.data.local, jax.random.split(key, 3)
-        load = balance.load(load_key, company, line, data, dynamics.smoother, grid)
-        course = Course(self._calendar_ahead(calendar_key, state), self.data.shared.ratios[..., self.pool_of], load)
-        own_prior = volatility.scaled(prior, company)
-        return paths.simulate(path_key, company, line, course, outlook, own_prior, dynamics, grid)["future"]
+        """Payments as a fit draws them."""
+        (company, line), (prior, _, dynamics) = self._by_company(state), self.common
+        (calendar_key, path_key), outlook = jax.random.split(key), self.data.local.outlook
+        course, own_prior = self._course(self._calendar_ahead(calendar_key, state)), volatility.scaled(prior, company)
+        return paths.simulate(path_key, company, line, course, outlook, own_prior, dynamics, self.grid)["future"]
 
     def whole(self, key: PRNGKeyArray, state: State, first: Outlook) -> Path:
         """Every later cell of each origin, from its state after the `first` development."""
         (company, line), (prior, _, dynamics), grid = self._by_company(state), self.common, self.grid
-        calendar_key, drift_key, *noise_keys = jax.random.split(key, 4)
+        calendar_key, drift_key, noise_key = jax.random.split(key, 3)
         drift = paths.drift_ahead(drift_key, company, volatility.scaled(prior, company), dynamics, grid)
-        by_period = jnp.concatenate([line.calendar + company.drift, self._calendar_ahead(calendar_key, state) + drift])
-        course = Course(by_period, self.data.shared.ratios[..., self.pool_of], balance.Load(*jnp.zeros(2)))
+        past, ahead = line.calendar + company.drift + company.one_off, self._calendar_ahead(calendar_key, state) + drift
+        course = self._course(jnp.concatenate([past, ahead]))
         from_start = Grid(tuple(ahead + grid.periods for ahead in grid.ahead), grid.developments)
-        return paths.developed(noise_keys, 0.0, company, line, course, first, prior, dynamics, from_start)
+        return paths.developed(noise_key, company, line, course, first, prior, dynamics, from_start, grid.periods)
+
+    def _course(self, calendar: Array) -> Course:
+        return Course(calendar, self.data.shared.ratios[..., self.pool_of], self.data.local.claim_size)
 
     def _by_company(self, state: State) -> State:
         return State(state.local, jax.tree.map(lambda array: array[..., self.pool_of], state.shared))
 
-    def _errors(self, state: State) -> tuple[Cells, Cells, Cells]:
+    def errors(self, state: State) -> tuple[Cells, Cells, Cells]:
+        """Each response less the regression, 1 / (σ g d), and whether it is observed."""
         (company, line), data, grid = self._by_company(state), self.data.local.regression, self.grid
         error = data.response - company_fit(company, data, grid) - line_fit(line, data, grid)
         seen = data.inverse_spread > 0

@@ -1,11 +1,16 @@
-"""Running each origin forward from its latest state, one development at a time.
+"""Running each origin forward, one development at a time.
 
 An origin's state is its stock S (the case reserve, or paid to date where there is none) and its recent payments U.
 With exposure E, the change in reported losses ΔR is regressed on (S, U, E), the payment X on (S, U, E, ΔR), and then
 
-    S ← S + ΔR − X   (S ← S + X from payments alone),      U ← memory × U + X
+    S ← S + ΔR − X   (S ← S + X̃ from payments alone),      U ← memory × U + X̃
+
+where X̃ is X within a cap, so that one huge payment does not foretell others. An amount is zero or at least the
+company's smallest payment, and no recovery exceeds what its origin has paid. All that follows the valuation is
+multiplied by one log-normal level of mean one, since a book of few claims shows only roughly how large they are.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -15,14 +20,13 @@ from jaxtyping import Array, Bool, Float
 from slr_kernels.backend.keys import Key, split
 from slr_kernels.backend.platform import scanned, stored
 from slr_kernels.backend.variates import normal, uniform
-from slr_kernels.paid_reported import noise
-from slr_kernels.paid_reported.balance import EXPOSURE, Load
-from slr_kernels.paid_reported.regression import Company, Grid, Line, Prior, drift_precision, spread, weighted
+from slr_kernels.paid_reported import claims, noise, one_off
+from slr_kernels.paid_reported.regression import Amounts, Company, Grid, Line, Prior, drift_precision, spread, weighted
 
 PAID, REPORTED = 0, 1
 """The equations' places. Payments alone have only the first."""
-States = tuple[Array, Array, Array]
-"""Each origin's S and U, and its S as of a year after the valuation."""
+States = tuple[Array, Array, Array, Array]
+"""Each origin's S and U, what it could recover, and its S as of a year after the valuation."""
 
 
 class Outlook(NamedTuple):
@@ -31,19 +35,25 @@ class Outlook(NamedTuple):
     stock: Float[Array, "origin lane"]
     recent: Float[Array, "origin lane"]
     exposure: Float[Array, "origin lane"]
+    recoverable: Float[Array, "origin lane"]
+    """Paid to date, or infinity in a book of recoveries."""
+    cap: Float[Array, "origin lane"]
     floor: Float[Array, " lane"]
+    """Half the company's smallest payment."""
+    level_sd: Float[Array, " lane"]
+    """Of the level's logarithm."""
     developments: Float[Array, " lane"]
     """The company's own, after the first."""
 
 
 class Course(NamedTuple):
-    """What a company's paths need besides the parameters."""
+    """What a company's paths need besides its own and its line's parameters."""
 
     calendar: Float[Array, "ahead equation lane"]
     """λ in each future period."""
     ratios: Float[Array, "dev predictor equation lane"]
     """They turn (S, U, E, ΔR) into the predictors G."""
-    load: Load
+    claim_size: Float[Array, "equation lane"]
 
 
 class Dynamics(NamedTuple):
@@ -53,12 +63,8 @@ class Dynamics(NamedTuple):
     calendar_sd: Float[Array, "equation 1"]
     calendar_persistence: Float[Array, ""]
     drift_persistence: Float[Array, ""]
-    smoother: Float[Array, "dev dev"]
-    """K of `balance`."""
     year: Float[Array, ""]
     """In periods."""
-    largest_drift: Float[Array, "equation 1"]
-    """Bound on λ + b in a forecast. A huge claim can pass for a calendar effect, which would compound along a path."""
     has_cases: Bool[Array, ""] | bool = True
     """False if the second equation is idle: payments alone may carry one, to share the program of those with two."""
 
@@ -68,6 +74,14 @@ class Path(NamedTuple):
     stock: Float[Array, "dev origin lane"]
     next_year: Float[Array, "origin lane"]
     closing: Float[Array, "origin lane"]
+
+
+def cell_terms(
+    predictors: Sequence[Amounts], slopes: Amounts, departure: Amounts, mix: Amounts, floor: Amounts
+) -> tuple[Amounts, Amounts]:
+    """Σ θ G + m × departure, and d."""
+    size = weighted(mix, [abs(predictor) for predictor in predictors]) + floor
+    return weighted(slopes, predictors) + weighted(mix, predictors) * departure, spread(size)
 
 
 def continued(key: Key, series: Array, sd: Array, persistence: Array, grid: Grid) -> Float[Array, "ahead ..."]:
@@ -89,27 +103,24 @@ def simulate(
 ) -> dict[str, Array]:
     """One path of each company's `future` payments by cell, and of any case reserves by origin.
 
-    Those are `next_year`'s, and the `closing` ones at the last development. The noise is centred, as the load holds
-    its mean.
+    Those are `next_year`'s, and the `closing` ones at the last development.
     """
-    drift_key, *noise_keys = split(key, 3)
-    drift = course.calendar + drift_ahead(drift_key, company, prior, dynamics, grid)
-    course = course._replace(calendar=stored(drift.clip(-dynamics.largest_drift, dynamics.largest_drift)))
-    lean = stored(noise.mean(company.weights))
-    path = developed(noise_keys, lean, company, line, course, outlook, prior, dynamics, grid)
+    drift_key, noise_key = split(key)
+    course = course._replace(calendar=stored(course.calendar + drift_ahead(drift_key, company, prior, dynamics, grid)))
+    path = developed(noise_key, company, line, course, outlook, prior, dynamics, grid)
     case = {"next_year": path.next_year, "closing": path.closing} if len(company.log_scale) > 1 else {}
     return {"future": path.paid[grid.future.development, grid.future.origin], **case}
 
 
 def drift_ahead(key: Key, company: Company, prior: Prior, dynamics: Dynamics, grid: Grid) -> Float[Array, "ahead ..."]:
-    """b in each period after the valuation."""
-    sd = drift_precision(company.log_scale, prior) ** -0.5
-    return continued(key, company.drift, sd, dynamics.drift_persistence, grid)
+    """b + o in each period after the valuation."""
+    (drift_key, one_off_key), sd = split(key), drift_precision(company.log_scale, prior) ** -0.5
+    drift = continued(drift_key, company.drift, sd, dynamics.drift_persistence, grid)
+    return drift + one_off.drawn(one_off_key, drift.shape, prior)
 
 
 def developed(
-    keys: list[Key],
-    lean: Array | float,
+    key: Key,
     company: Company,
     line: Line,
     course: Course,
@@ -117,41 +128,60 @@ def developed(
     prior: Prior,
     dynamics: Dynamics,
     grid: Grid,
+    past_periods: int = 0,
 ) -> Path:
-    """Run the grid's future cells, with `lean` taken off their noise. Here `course.calendar` is λ + b."""
-    (uniform_key, normal_key), by_period = keys, course.calendar
-    cells, equations, ahead = grid.future, len(company.log_scale), grid.periods_ahead.T
-    shape = (len(cells.cells), *company.log_scale.shape)
-    errors = noise.from_variates(
-        stored(uniform(uniform_key, shape)), stored(normal(normal_key, shape)), company.weights
-    )
-    errors = stored((stored(errors) - lean) * cells.of_developments(jnp.exp(line.log_scale + company.log_scale)))
-    places = np.zeros(ahead.shape, np.int32)
-    places[cells.development, cells.origin] = range(len(cells.cells))
+    """Run the grid's future cells, whose first `past_periods` precede the valuation. `course.calendar` is λ + b + o."""
+    (level_key, noise_key), by_period = split(key), course.calendar
+    equations, ahead = len(company.log_scale), grid.periods_ahead.T
+    level = stored(jnp.exp(outlook.level_sd * normal(level_key, outlook.level_sd.shape) - outlook.level_sd**2 / 2))
+    variates, places = _variates(noise_key, company, line, grid), np.zeros(ahead.shape, np.int32)
+    places[grid.future.development, grid.future.origin] = range(len(grid.future.cells))
 
     def develop(state: States, column: tuple[Array, ...]) -> tuple[States, tuple[Array, Array]]:
-        (stock, recent, next_year), (development, ahead, places, *rest) = state, column
+        (stock, recent, recoverable, next_year), (development, ahead, places, *rest) = state, column
         ratios, slopes, pattern = stored(rest)
         live = (ahead[:, None] > 0) & (outlook.exposure > 0) & (development < outlook.developments)
-        departure, error = stored(
-            (by_period.take(ahead - 1, 0, mode="clip") + pattern, errors.take(places, 0, mode="clip"))
+        departure, drawn = stored(
+            (by_period.take(ahead - 1, 0, mode="clip") + pattern, variates.take(places, 0, mode="clip"))
         )
+        usual, with_claim, of_class, of_amount, of_rounding = drawn.swapaxes(0, 1)
 
         def respond(equation: int, change: Array | float) -> Array:
-            amounts, mix = (stock, recent, outlook.exposure, change), prior.mix[:, equation]
-            predictors = [ratio * amount for ratio, amount in zip(ratios[:, equation], amounts, strict=True)]
-            mean = weighted(slopes[:, equation], predictors) + weighted(mix, predictors) * departure[:, equation]
-            size = weighted(mix, [jnp.abs(predictor) for predictor in predictors]) + outlook.floor
-            return stored(stored(mean + spread(size) * error[:, equation]) * live)
+            amounts, at = (stock, recent, outlook.exposure, change), np.s_[:, equation]
+            predictors = [ratio * amount for ratio, amount in zip(ratios[at], amounts, strict=True)]
+            mean, scale = cell_terms(predictors, slopes[at], departure[at], prior.mix[at], outlook.floor)
+            volume = weighted(prior.claim_mix[at], predictors)
+            classes = claims.classes_of(volume, course.claim_size[equation], company.claim_rates[at])
+            has_claim, claim = claims.from_variates(of_class[at], of_amount[at], classes)
+            amount = stored(mean + scale * jnp.where(has_claim, with_claim[at], usual[at]) + claim)
+            return stored(_rounded(amount, 2 * outlook.floor, of_rounding[at]) * live)
 
+        # Past a company's own last development, each origin stays as it was there.
+        reached = ahead[:, None] - jnp.maximum(development + 1 - outlook.developments, 0)
+        factor = jnp.where(reached > past_periods, level, 1)
         change = jnp.where(dynamics.has_cases, respond(REPORTED, 0.0), 0.0) if equations > 1 else 0.0
-        paid = respond(PAID, change)
-        stock += jnp.where(dynamics.has_cases, change - paid, paid) if equations > 1 else paid
-        recent = jnp.where(live, dynamics.memory * recent + paid, recent)
-        return (stock, recent, jnp.where(ahead[:, None] <= dynamics.year, stock, next_year)), (paid, stock)
+        paid = stored(jnp.maximum(respond(PAID, change), -recoverable / factor))
+        counted = paid.clip(-outlook.cap, outlook.cap)
+        stock += jnp.where(dynamics.has_cases, change - paid, counted) if equations > 1 else counted
+        recent = jnp.where(live, dynamics.memory * recent + counted, recent)
+        next_year = jnp.where(ahead[:, None] <= dynamics.year, factor * stock, next_year)
+        return (stock, recent, jnp.maximum(recoverable + factor * paid, 0), next_year), (factor * paid, factor * stock)
 
     positions = map(jnp.asarray, (np.arange(grid.developments), ahead, places))
-    slopes = line.slopes.at[:, EXPOSURE].add(course.load.of_exposure)
-    columns = *positions, course.ratios, slopes, company.pattern + course.load.of_pilot
-    (closing, _, next_year), (paid, stock) = scanned(develop, (outlook.stock, outlook.recent, outlook.stock), columns)
-    return Path(paid, stock, next_year, closing)
+    start = outlook.stock, outlook.recent, outlook.recoverable, outlook.stock
+    (*_, next_year), (paid, stock) = scanned(develop, start, (*positions, course.ratios, line.slopes, company.pattern))
+    return Path(paid, stock, next_year, stock[-1])
+
+
+def _variates(key: Key, company: Company, line: Line, grid: Grid) -> Float[Array, "cell 5 equation lane"]:
+    """σ g ε in a cell without a claim and in one with, and then variates for its class, its amount and the rounding."""
+    (uniform_key, normal_key), cells, lanes = split(key), len(grid.future.cells), company.log_scale.shape
+    uniforms, normals = stored(uniform(uniform_key, (3, cells, *lanes))), stored(normal(normal_key, (2, cells, *lanes)))
+    scales = grid.future.of_developments(stored(jnp.exp(line.log_scale + company.log_scale)))
+    errors = (scales * noise.from_variates(uniforms[0], normals[0], company.weights, held) for held in (False, True))
+    return stored(jnp.stack([*errors, uniforms[1], normals[1], uniforms[2]], axis=1))
+
+
+def _rounded(paid: Array, least: Array, uniforms: Array) -> Array:
+    """A smaller amount than the `least` becomes that or nothing, with the chance that keeps its mean."""
+    return jnp.where(jnp.abs(paid) < least, jnp.sign(paid) * least * (uniforms * least < jnp.abs(paid)), paid)

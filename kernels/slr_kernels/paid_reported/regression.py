@@ -2,11 +2,11 @@
 
 For company c, and a cell in development j and calendar period t,
 
-    y = Σ_k θ_jk G_k + m (λ_t + a_cj + b_ct) + σ_c g_j d ε
+    y = Σ_k θ_jk G_k + m (λ_t + a_cj + b_ct + o_ct) + σ_c g_j d ε + J
 
-where G are the predictors, m = Σ_k w_k G_k is a pilot estimate, d = (Σ_k w_k |G_k| + floor)^¾, and ε is `noise`.
-θ and λ belong to the line and are jointly normal. A company's a and b are stationary AR(1) series. The sds of λ, a
-and b are learned (`volatility`).
+where G are the predictors, m = Σ_k w_k G_k is a pilot estimate, d = (Σ_k w_k |G_k| + floor)^¾, ε is `noise`, o is a
+`one_off`, and J is zero or one of the large `claims`. θ and λ belong to the line and are jointly normal. A company's a
+and b are stationary AR(1) series. The sds of λ, a and b are learned (`volatility`).
 
 Payments and reported losses each have such an equation, and the two share no parameter. Every array here ends in the
 axes (equation, lane), which the annotations write as `...`.
@@ -16,7 +16,8 @@ import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import add
 from typing import NamedTuple, TypeVar
 
 import jax.numpy as jnp
@@ -112,6 +113,11 @@ class Prior(NamedTuple):
     """Of ln v, for a, b and λ."""
     concentration: Float[Array, "..."]
     """Of the noise's weights."""
+    one_off_chance: Float[Array, "..."]
+    claim_mix: Float[Array, "predictor ..."]
+    """The weights of the volume that large claims arise from."""
+    claim_shape: Float[Array, "..."]
+    """Of their rates' gamma prior."""
 
 
 class Regression(NamedTuple):
@@ -120,6 +126,8 @@ class Regression(NamedTuple):
     pilot: Cells
     inverse_spread: Cells
     """1/d, or zero where the cell is not observed."""
+    blur: Cells
+    """A variance to add to the cell's. A zero shows only that y was small beside the company's smallest payment."""
 
 
 class Line(NamedTuple):
@@ -148,12 +156,15 @@ class Company(NamedTuple):
     """ln v of a and of b."""
     weights: Float[Array, "component ..."]
     """Of the noise's components."""
+    claim_rates: Float[Array, "class ..."]
+    """ν."""
+    one_off: Float[Array, "period ..."]
+    """o."""
 
 
-def weighted(weights: Iterable[Array], predictors: Iterable[Array]) -> Array:
+def weighted(weights: Iterable[Amounts], predictors: Iterable[Amounts]) -> Amounts:
     """Σ_k weights_k G_k, written out so that it fuses with its neighbours."""
-    first, *others = (weight * predictor for weight, predictor in zip(weights, predictors, strict=True))
-    return sum(others, first)
+    return reduce(add, (weight * predictor for weight, predictor in zip(weights, predictors, strict=True)))
 
 
 def spread(size: Amounts) -> Amounts:
@@ -168,8 +179,9 @@ def line_fit(line: Line, data: Regression, grid: Grid) -> Cells:
 
 
 def company_fit(company: Company, data: Regression, grid: Grid) -> Cells:
-    """m (a_cj + b_ct)."""
-    return data.pilot * (grid.past.of_developments(company.pattern) + grid.diagonals.of_origins(company.drift))
+    """m (a_cj + b_ct + o_ct)."""
+    by_period = grid.diagonals.of_origins(company.drift + company.one_off)
+    return data.pilot * (grid.past.of_developments(company.pattern) + by_period)
 
 
 def inverse_sd(line: Line, company: Company, data: Regression, grid: Grid) -> Cells:

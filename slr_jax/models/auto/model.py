@@ -18,11 +18,11 @@ from slr_jax.engine.run import Run
 from slr_jax.models.auto.walk import gap_remarks, walk_table
 from slr_jax.models.base import Model, SampledModel
 from slr_jax.models.paid_reported.model import BORROW, POOL, TAIL, PaidReported
+from slr_jax.models.paid_reported.outputs import STEPS_TABLE
 from slr_jax.models.paid_reported.pools import Members, pools
 from slr_jax.models.shared.pools import Pooling
 from slr_jax.results.forecast import Forecast, remarked
 from slr_jax.results.remarks import Remark, Remarks
-from slr_jax.results.tables import Tables
 
 if TYPE_CHECKING:
     from jaxtyping import Array
@@ -69,11 +69,11 @@ class Auto(SampledModel):
     def forecast(self, triangles: Triangles, run: Run) -> Forecast:
         forecast = self._chosen().forecast(triangles, run)
         found = pools(triangles, self.pool, True, self.borrow)
-        choices, walk = _choices(triangles, found), walk_table(triangles, found, forecast)
+        choices, walk = _choices(triangles, found), walk_table(triangles, forecast)
         forms = [(_form(*row),) for row in choices[["case_reserves", "premium", "peers"]].to_numpy()]
         forecast = remarked(forecast, gap_remarks(triangles, walk), self._apart_remarks(triangles), forms)
-        tables = Tables({"choice": choices, "walk": walk}, forecast.tables)
-        return replace(forecast, tables=tables)
+        others = {name: table for name, table in forecast.tables.items() if name != STEPS_TABLE}
+        return replace(forecast, tables={"choice": choices, "walk": walk, **others})
 
     def joint(self, triangles: Triangles) -> "JointDistribution":
         return self._chosen().joint(triangles)

@@ -21,6 +21,8 @@ USUAL_MONTHS = 48
 """The diagonals before the window, which show how far the level moves by chance."""
 NOTABLE = 0.1
 """The least shift that is named. Even one that may be chance changes the reserve, as part of it is taken out."""
+LARGEST_FALL = 1.0
+"""Beyond this, case reserves that are left say too little of what they were to be scaled back."""
 RATIO_RANGE = (0.01, 100.0)
 RISEN = Remark(
     "case_reserves_risen",
@@ -29,9 +31,8 @@ RISEN = Remark(
 )
 FALLEN = Remark(
     "case_reserves_fallen",
-    "case reserves have fallen {shift:.0f} % against payments in three years, and the fit puts {adequacy:.0f} % down "
-    "to weaker reserving",
-    "description",
+    "case reserves fell {shift:.0f} % on the last diagonal, with no payments to explain it, and the fit puts "
+    "{adequacy:.0f} % down to weaker reserving: check whether claims were closed without payment",
 )
 
 
@@ -41,7 +42,7 @@ class Restated(NamedTuple):
 
 
 def restated(triangles: Triangles, premium: Amounts, rule: Adequacy) -> Restated:
-    """With part of any recent shift taken out of the case reserves."""
+    """With most of any recent rise, or sudden fall, taken out of the case reserves."""
     step, case = triangles.periods.development_months, triangles.reported - triangles.cumulative
     window, usual = (max(months // step, 1) for months in (WINDOW_MONTHS, USUAL_MONTHS))
     age = ((triangles.valuation[:, None, None] - triangles.periods.cell_ends) // step).clip(0)
@@ -51,13 +52,24 @@ def restated(triangles: Triangles, premium: Amounts, rule: Adequacy) -> Restated
     shift = np.fmin(np.fmax(np.nan_to_num(of_paid), bounds[0]), bounds[1])[:, :window]
     chance = np.ma.masked_invalid(of_paid[:, window:]).std(axis=1, ddof=1).filled(np.inf)
 
-    share = np.where(shift[:, 0] > 0, *rule.shares) / (1 + (chance / rule.erratic) ** 2)
+    share = rule.share / (1 + (chance / rule.erratic) ** 2) * (shift[:, 0] > 0)
     share *= rule.largest / np.maximum(np.abs(shift).max(axis=1), rule.largest)
-    adequacy = np.exp(share[:, None] * np.pad(shift, ((0, 0), (0, 1))))
-    kept = case / adequacy[np.arange(len(case))[:, None, None], age.clip(0, window)]
-    notable = (np.abs(shift[:, 0]) > NOTABLE) & (share > 0)
-    levels = zip(np.exp(shift[:, 0]), adequacy[:, 0], notable, strict=True)
-    remarks: list[Remarks] = [(_remark(level, shift),) if named else () for level, shift, named in levels]
+    adequacy = share[:, None] * np.pad(shift, ((0, 0), (0, 1)))
+    # Settling claims lowers case reserves too, but not their sum with the period's payments.
+    paid_before = triangles.cumulative - triangles.incremental
+    with_payments = _levels(case + triangles.incremental, paid_before, age, window, window + usual)
+    falls = [np.nan_to_num(level[:, 1] - level[:, 0]) for level in (of_paid, with_payments)]
+    sudden = np.where(falls[1] > rule.leeway, np.maximum(falls[0] - rule.sudden * chance, 0), 0)
+    is_sudden = (sudden > NOTABLE) & (falls[0] > rule.least_fall) & (shift[:, 0] < -rule.least_fall)
+    adequacy[:, 0] -= rule.share * np.minimum(sudden, LARGEST_FALL) * is_sudden
+    kept = case / np.exp(adequacy)[np.arange(len(case))[:, None, None], age.clip(0, window)]
+    is_risen = (shift[:, 0] > NOTABLE) & (share > 0)
+    remarks: list[Remarks] = [
+        (_named(FALLEN, -fall, taken),) if fell else (_named(RISEN, rise, taken),) * bool(rose)
+        for fell, rose, fall, rise, taken in zip(
+            is_sudden, is_risen, falls[0], shift[:, 0], adequacy[:, 0], strict=True
+        )
+    ]
     return Restated(replace(triangles, reported=triangles.cumulative + kept), remarks)
 
 
@@ -88,5 +100,5 @@ def _medians(values: Amounts, weights: Amounts, groups: NDArray[np.int64], count
     return medians
 
 
-def _remark(level: float, adequacy: float) -> Remark:
-    return (RISEN if level > 1 else FALLEN).with_figures(shift=100 * abs(level - 1), adequacy=100 * abs(adequacy - 1))
+def _named(remark: Remark, shift: float, adequacy: float) -> Remark:
+    return remark.with_figures(shift=100 * abs(np.expm1(shift)), adequacy=100 * abs(np.expm1(adequacy)))

@@ -17,19 +17,27 @@ class Equation(NamedTuple):
     """Of the line's calendar effect."""
     drift_per_noise: float
     drift_limit: float
+    claim_mix: tuple[float, float, float, float]
+    """The same predictors' weights in the volume that large claims arise from."""
+    one_off_chance: float = 0.01
+    """That a year is unlike its neighbours."""
 
 
 class Adequacy(NamedTuple):
     """Shifts in the level of case reserves are logarithms."""
 
-    shares: tuple[float, float] = (0.95, 0.3)
-    """Of a rise, and of a fall, that are taken for a change in practice."""
+    share: float = 0.95
+    """Of a rise, or of a sudden fall, that is taken for a change in practice."""
+    sudden: float = 3.0
+    """A fall in one period is sudden as far as it exceeds so many of the level's usual sds."""
+    least_fall: float = 0.4
+    """Smaller falls, against the last period or the years before, were mostly real on NAIC."""
     leeway: float = 0.1
     """How far a shift against payments may pass that against premium."""
     erratic: float = 0.8
     """The usual sd of the level at which the shares are halved."""
     largest: float = 0.5
-    """Beyond this, a shift is taken to be real."""
+    """Beyond this, a rise is taken to be real."""
 
 
 class Tail(NamedTuple):
@@ -45,9 +53,9 @@ class Tail(NamedTuple):
 
 
 class Constants(NamedTuple):
-    paid: Equation = Equation("paid", (0.5, 0.25, 0.25, 0.5), 0.2, 0.04, 1.5, 0.35)
-    reported: Equation = Equation("reported", (0.5, 0.25, 0.25, 0.0), 0.5, 0.15, 2.0, 0.7)
-    paid_alone: Equation = Equation("paid", (0.3, 0.4, 0.3, 0.0), 0.3, 0.05, 1.0, 0.35)
+    paid: Equation = Equation("paid", (0.5, 0.25, 0.25, 0.5), 0.2, 0.04, 1.5, 0.35, (1.0, 0.0, 0.0, 1.0))
+    reported: Equation = Equation("reported", (0.5, 0.25, 0.25, 0.0), 0.5, 0.15, 2.0, 0.7, (0.0, 0.0, 1.0, 0.0), 0.0)
+    paid_alone: Equation = Equation("paid", (0.3, 0.4, 0.3, 0.0), 0.3, 0.05, 1.0, 0.35, (0.0, 0.0, 1.0, 0.0))
     level_sd: float = 0.3
     """Of the line's level at each development, about the pilot."""
     slope_sd: float = 0.25
@@ -58,18 +66,16 @@ class Constants(NamedTuple):
     calendar_persistence: float = 0.8
     volatility_sd: tuple[float, float, float] = (0.25, 0.25, 0.7)
     """Of the logarithms of the multiples of the sds of a company's pattern and drift, and a line's calendar effect."""
-    largest_drift: float = 2.0
-    """Bound on λ + b in a forecast, in prior sds of a noisy company's."""
     scales: ScalePrior = ScalePrior()
     concentration: float = 100.0
     """How many cells the prior of the noise's shape is worth."""
-    load_persistence: float = 0.3
-    """The weight of the next development in the load for large claims, where developments are years."""
+    claim_shape: float = 0.1
+    """Of the gamma prior on the rate of each class of large claims, and so its mean."""
+    level_error: float = 4.0
+    """The sd of the future's level in a book of few claims, times the square root of their number."""
+    cap: float = 3.0
+    """What a payment can count for as a predictor, as a multiple of the company's second largest."""
     adequacy: Adequacy = Adequacy()
-    lumpiness: float = 4.0
-    """The variance of a path's factor, over that which the counts of claims alone would give."""
-    many_claims: float = 0.04
-    """The variance from those counts at which the regression's own noise covers half of it, in a small triangle."""
     tail: Tail = Tail()
     memory: float = 0.3
     """What a payment still counts for in recent payments."""

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import nullcontext
 from operator import itemgetter
+from typing import cast
 
 import jax
 import numpy as np
@@ -31,7 +32,7 @@ from slr_jax.results.remarks import together
 from slr_kernels.mcmc.tiling import LocalGlobal
 from slr_kernels.paid_reported.paths import REPORTED
 from slr_kernels.paid_reported.regression import Grid
-from slr_kernels.paid_reported.sampler import SHORT_GRID, PaidReportedSampler
+from slr_kernels.paid_reported.sampler import SHORT_GRID, Common, PaidReportedSampler
 
 PLAN = Plan(warmup=200, thin=1 / 2, quorum=0.99, quorum_from=4, longest_thin=8)
 UNDEVELOPED = "no origin with losses is known at two successive valuations: supply more of the triangle"
@@ -94,8 +95,13 @@ def batch_of(group: list[Prepared], grid: Grid, run: Run, constants: Constants, 
     equations = equations_for(periods, pools[0].reported, constants)
     if idle:
         equations.append(equations_for(periods, True, constants)[REPORTED])
-        regression, mean, ratios = jax.tree.map(_with_zeros, (companies.regression, *data.shared[:2]))
-        data = LocalGlobal(companies._replace(regression=regression), data.shared._replace(mean=mean, ratios=ratios))
+        regression, claim_size, mean, ratios = jax.tree.map(
+            _with_zeros, (companies.regression, companies.claim_size, *data.shared[:2])
+        )
+        data = LocalGlobal(
+            companies._replace(regression=regression, claim_size=claim_size),
+            data.shared._replace(mean=mean, ratios=ratios),
+        )
     batch = Batch.of_pools(PaidReportedSampler(grid, constants.scales), data, labels, named, run.chains, PLAN.width)
     common = common_priors(equations, grid, periods.development_months / 12, constants)
     return batch._replace(constants=common).low_optimisation_if_brief(run)
@@ -109,11 +115,11 @@ def wanted_of(group: list[Prepared]) -> Mask:
 def _parts(
     group: list[Prepared], grid: Grid, batch: Batch, samples: Samples, lines: Draws, seed: int, constants: Constants
 ) -> Iterator[Part]:
-    draws, convergence = samples
+    (draws, convergence), common = samples, cast(Common, batch.constants)
     for pool, (ready, rows) in enumerate(zip(group, batch.layout.pools, strict=True)):
         companies = slice(rows[0], rows[0] + ready.members.wanted)
         of_pool = LocalGlobal(jax.tree.map(itemgetter(companies), draws), jax.tree.map(itemgetter(pool), lines))
-        yield part_from(ready, grid, of_pool, convergence.at(companies), seed, constants)
+        yield part_from(ready, grid, of_pool, convergence.at(companies), seed, constants, common)
 
 
 def _with_zeros(values: Amounts) -> Amounts:

@@ -19,18 +19,23 @@ from slr_jax.errors import InputError
 from slr_jax.models.joint import Cells, JointDistribution, Named, Scalar, Squares, Trace
 from slr_jax.models.paid_reported.constants import Constants
 from slr_jax.models.paid_reported.forecasting import PLAN, UNDEVELOPED, alike, batch_of, prepared, wanted_of
-from slr_jax.models.paid_reported.lumpiness import factor_moments
 from slr_jax.models.paid_reported.outputs import Prepared
 from slr_jax.models.paid_reported.pools import Members
 from slr_kernels.function import Function
 from slr_kernels.numpyro_model.layout import layout
 from slr_kernels.paid_reported.model import Pools, named_sites, paid_and_reported
-from slr_kernels.paid_reported.paths import PAID, Outlook
+from slr_kernels.paid_reported.paths import Outlook
 from slr_kernels.paid_reported.regression import Company, Grid, Line
 from slr_kernels.paid_reported.sampler import Common, State, WholeStateSampler
 
 AXES = {
-    "company": dict(zip(Company._fields, [("step",), ("period",), (), ("series",), ("component",)], strict=True)),
+    "company": dict(
+        zip(
+            Company._fields,
+            [("step",), ("period",), (), ("series",), ("component",), ("class",), ("period",)],
+            strict=True,
+        )
+    ),
     "line": dict(zip(Line._fields, [("predictor", "step"), ("period",), (), ("step",), ()], strict=True)),
 }
 """Of each parameter, after its company or line and its equation. A step is a development after the first."""
@@ -51,10 +56,11 @@ class Group(NamedTuple):
     size: NDArray[np.float64]
     first: Outlook
     """Each origin's state after its first development."""
+    first_paid: NDArray[np.float64]
 
 
 class PaidReportedJoint(JointDistribution):
-    held_fixed = "the first development, the exposures, the pilot estimate and any restatement of case reserves"
+    held_fixed = "the first development, exposures, pilot estimate, size of claims and any restatement of case reserves"
 
     def __init__(self, triangles: Triangles, pools: list[Members], constants: Constants) -> None:
         self.triangles, self._constants, found = triangles, constants, alike(pools)
@@ -127,20 +133,10 @@ class PaidReportedJoint(JointDistribution):
         return {"noise": both[0], "drift": both[1]}
 
     def _future(self, key: PRNGKeyArray, values: Named) -> Cells:
-        """The factor for few claims follows this state's residuals and this path, where a fit uses their means."""
         paid = jnp.full(self.triangles.future.shape, jnp.nan, float)
         for number, (group, state) in enumerate(self._states(values)):
-            path_key, factor_key = jax.random.split(jax.random.fold_in(key, number))
-            pools, data = group.pools, group.pools.data.local.regression
-            future = pools.future(path_key, state)
-            seen, tiny = data.inverse_spread[:, PAID] > 0, jnp.finfo(future.dtype).eps
-            past = jnp.sum(jnp.abs(data.response[:, PAID]) * seen, axis=0) + tiny
-            squares = jnp.sum(pools.residuals(state)[:, PAID] ** 2, axis=0) + tiny
-            reserve = jnp.abs(future.sum(axis=0)) + tiny
-            mean, variance = factor_moments(squares, past, reserve, jnp.sum(seen, axis=0), self._constants)
-            sd = jnp.sqrt(jnp.log1p(variance))
-            future *= mean * jnp.exp(sd * jax.random.normal(factor_key, sd.shape) - sd**2 / 2)
-            cells = jnp.zeros((pools.grid.developments + 1, len(pools.grid.ahead), len(sd)))
+            pools, future = group.pools, group.pools.future(jax.random.fold_in(key, number), state)
+            cells = jnp.zeros((pools.grid.developments + 1, len(pools.grid.ahead), future.shape[-1]))
             cells = cells.at[pools.grid.future.development + 1, pools.grid.future.origin].set(future)
             paid = _placed(paid, cells, group)
         return paid
@@ -149,7 +145,7 @@ class PaidReportedJoint(JointDistribution):
         paid = reported = jnp.full(self.triangles.future.shape, jnp.nan, float)
         for number, (group, state) in enumerate(self._states(parameters)):
             path = group.pools.whole(jax.random.fold_in(key, number), state, group.first)
-            cells = jnp.concatenate([group.first.recent[None], path.paid])
+            cells = jnp.concatenate([group.first_paid[None], path.paid])
             paid = _placed(paid, cells, group)
             if group.prepared[0].members.reported:
                 case = jnp.concatenate([group.first.stock[None], path.stock])
@@ -190,10 +186,12 @@ class PaidReportedJoint(JointDistribution):
             row_at = dict(zip(ready_pool.members.triangles.periods.origin_starts, ready_pool.design.rows, strict=True))
             return [row_at.get(start, -1) for start in self.triangles.periods.origin_starts]
 
-        first = {name: np.zeros((len(grid.ahead), len(pool_of))) for name in ("stock", "recent")}
+        first = {name: np.zeros((len(grid.ahead), len(pool_of))) for name in ("stock", "recent", "paid")}
         for pool, pool_ready in enumerate(ready):
             for name, values in first.items():
                 values[np.ix_(pool_ready.design.rows, pool_of == pool)] = getattr(pool_ready.past, name)[:, :, 0].T
+        paid = np.where(np.isnan(first["paid"]), first["recent"], first.pop("paid"))
+        first["recoverable"] = np.where(np.isinf(data.local.outlook.recoverable), np.inf, np.maximum(paid, 0))
         return Group(
             suffix,
             ready,
@@ -203,6 +201,7 @@ class PaidReportedJoint(JointDistribution):
             np.array([grid_rows(of_pool) for of_pool in ready])[pool_of[lanes]],
             np.concatenate([of_pool.past.size for of_pool in ready])[lanes],
             data.local.outlook._replace(**first),
+            paid,
         )
 
 

@@ -43,10 +43,7 @@ def common_priors(equations: list[Equation], grid: Grid, years: float, constants
         [[equation.calendar_sd] for equation in equations],
         constants.calendar_persistence**years,
         constants.drift_persistence**years,
-        # Finer cells are noisier, so the load takes in more of them, but over a shorter time.
-        _correlation(constants.load_persistence ** np.sqrt(years), grid.developments),
         1 / years,
-        [[constants.largest_drift * np.hypot(equation.calendar_sd, equation.drift_limit)] for equation in equations],
         bool(equations[PAID].mix[CHANGE]),
     )
     company = jax.tree.map(lambda *each: np.stack(each, axis=-1)[..., None], *companies)
@@ -78,7 +75,8 @@ def _priors(equation: Equation, grid: Grid, years: float, constants: Constants) 
         block_diag(pattern, drift),
     )
     scales = equation.drift_per_noise, equation.drift_limit, np.array(constants.volatility_sd), constants.concentration
-    return Prior._make((mix, *series, *scales)), LinePrior(*line)
+    rare = equation.one_off_chance * years, np.array(equation.claim_mix), constants.claim_shape
+    return Prior._make((mix, *series, *scales, *rare)), LinePrior(*line)
 
 
 def _correlation(persistence: float, count: int) -> Amounts:

@@ -14,7 +14,8 @@ from slr_jax.data.triangles.arrays import future_cells, own_origins, spans
 from slr_jax.data.triangles.container import Triangles
 from slr_jax.data.triangles.periods import Periods
 from slr_jax.models.paid_reported.constants import Constants
-from slr_jax.models.paid_reported.history import TINY, History, pattern
+from slr_jax.models.paid_reported.history import History
+from slr_jax.models.paid_reported.patterns import TINY, pattern
 from slr_jax.results.forecast import Floats
 
 DECAY_YEARS = 2

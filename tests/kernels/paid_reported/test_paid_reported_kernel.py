@@ -17,7 +17,7 @@ from slr_kernels.backend import keys
 from slr_kernels.backend.platform import tracing_for
 from slr_kernels.mcmc.sweep import Memory
 from slr_kernels.mcmc.tiling import LocalGlobal
-from slr_kernels.paid_reported import balance, noise, scales, volatility
+from slr_kernels.paid_reported import claims, noise, one_off, scales, volatility
 from slr_kernels.paid_reported.company import update_effects
 from slr_kernels.paid_reported.line import LineSums, drawn_effects
 from slr_kernels.paid_reported.paths import Course, Dynamics, Outlook, continued, simulate
@@ -32,11 +32,13 @@ DEVELOPMENT, PERIOD = np.array([0, 1, 2, 0, 1, 0]), np.array([0, 1, 2, 1, 2, 2])
 PRESENT = np.array([1.0, 1, 1, 0])
 OBSERVED = np.outer(np.ones(6), PRESENT) * (np.arange(24).reshape(6, 4) != 5)
 PREDICTORS = np.random.default_rng(0).normal(0.3, 0.2, (4, 6, 4)) * PRESENT
-# Looser than the defaults, so that six cells can move the volatilities and the noise's weights.
-CONSTANTS = DEFAULTS._replace(volatility_sd=(0.5, 0.4, 0.7), concentration=10.0)
-EQUATION, SIGN = CONSTANTS.paid, np.array([1.0, 0.5, -0.2])
+# Looser than the defaults, so that six cells can move the volatilities, the noise's weights and the rare events.
+CONSTANTS = DEFAULTS._replace(volatility_sd=(0.5, 0.4, 0.7), concentration=10.0, claim_shape=0.6)
+EQUATION, SIGN = CONSTANTS.paid._replace(one_off_chance=0.2), np.array([1.0, 0.5, -0.2])
 MIX = np.array(EQUATION.mix)
 PILOT, SPREAD = np.tensordot(MIX, PREDICTORS, 1), (np.tensordot(MIX, np.abs(PREDICTORS), 1) + 0.01) ** 0.75
+CLAIM_SIZE, BLUR = 0.5, 0.05**2 * (np.arange(24).reshape(6, 4) % 3 == 0) * OBSERVED
+VOLUME, SIZES = PREDICTORS[0] + PREDICTORS[3], CLAIM_SIZE * np.array(claims.SIZES)
 LAG = np.abs(np.subtract.outer(range(3), range(3)))
 REPLICATES, SWEEPS = 3000, 15
 LIMIT = 4
@@ -63,21 +65,28 @@ def plain_model():
     a = series("pattern", 0.75, 0.2 * jnp.exp(own[0]))
     b = series("drift", 0.85, jnp.exp(own[1]) / jnp.sqrt(1 / (1.5 * sigma) ** 2 + 1 / 0.35**2))
 
+    is_one_off = numpyro.sample("is one-off", dist.Bernoulli(0.2).expand((3, 4)))
+    o = is_one_off * numpyro.sample("one-off", dist.Normal(0, 0.7).expand((3, 4)))
+
     mean = jnp.einsum("nk,knc->nc", theta[DEVELOPMENT], PREDICTORS)
-    mean += PILOT * (calendar[PERIOD, None] + a[DEVELOPMENT] + b[PERIOD])
+    mean += PILOT * (calendar[PERIOD, None] + a[DEVELOPMENT] + (b + o)[PERIOD])
     sd = sigma * g[DEVELOPMENT, None] * SPREAD
     weights = numpyro.sample("weights", dist.Dirichlet(10 * noise.WEIGHTS).expand((4,)))
-    component = numpyro.sample("component", dist.Categorical(weights).expand((6, 4)))
-    centre, width = mean + sd * jnp.asarray(noise.MEANS)[component], sd * jnp.asarray(noise.SCALES)[component]
+    rates, x = numpyro.sample("rates", dist.Gamma(0.6, 1).expand((4, len(SIZES)))), np.abs(VOLUME)[..., None] / SIZES
+    odds = jnp.concatenate([jnp.broadcast_to(weights, (6, *weights.shape)), rates * x / (1 + x**2 / 4)], axis=-1)
+    part = numpyro.sample("part", dist.Categorical(odds / odds.sum(axis=-1, keepdims=True)))
+    component, claim = jnp.where(part < 5, part, 1), np.sign(VOLUME) * jnp.append(jnp.zeros(5), SIZES)[part]
+    centre = mean + sd * jnp.asarray(noise.MEANS)[component] + claim
+    width = jnp.sqrt((sd * jnp.asarray(noise.SCALES)[component]) ** 2 + (0.3 * claim) ** 2 + BLUR)
     y = numpyro.sample("y", dist.Normal(centre, width).mask(OBSERVED > 0))
-    state = (theta, calendar, a, b), (jnp.log(line), jnp.log(sigma), jnp.log(g)), (of_line, own, weights.T)
+    state = (theta, calendar, a, b), (jnp.log(line), jnp.log(sigma), jnp.log(g)), (of_line, own, weights.T, rates.T, o)
     return state, y * OBSERVED, centre - mean, width
 
 
 def regression(y):
     """By (..., cell, company)."""
     return Regression(
-        y, *(np.broadcast_to(own, (*y.shape[:-2], *own.shape)) for own in (PREDICTORS, PILOT, OBSERVED / SPREAD))
+        y, *(np.broadcast_to(own, (*y.shape[:-2], *own.shape)) for own in (PREDICTORS, PILOT, OBSERVED / SPREAD, BLUR))
     )
 
 
@@ -104,28 +113,28 @@ def compiled_sweeps(platform="cpu"):
         return jax.tree.map(lambda own: np.moveaxis(own, -1, 1).reshape(len(labels), *own.shape[1:-1], 1), tree)
 
     def swept(state, y, equation=EQUATION):
-        (theta, calendar, a, b), (centre, sigma, g), (of_line, volatilities, weights) = state
+        (theta, calendar, a, b), (centre, sigma, g), (of_line, volatilities, weights, rates, o) = state
         pool = Pool(
             np.tile(line_mean(equation, SIGN, GRID)[:, None], (REPLICATES, 1, 1)), None, np.full(REPLICATES, 4.0)
         )
         data, common = (
-            LocalGlobal(Triangle(by_company(regression(y)), None), pool),
+            LocalGlobal(Triangle(by_company(regression(y)), None, np.full((len(labels), 1), CLAIM_SIZE)), pool),
             common_priors([equation], GRID, 1, CONSTANTS),
         )
         batch = Batch(sampler, data, LocalGlobal(labels, labels[:REPLICATES]), layout, constants=common)
         start = LocalGlobal(
-            by_company(Company(a, b, sigma, volatilities, weights)),
+            by_company(Company(a, b, sigma, volatilities, weights, rates, o)),
             Line(*(own[..., None] for own in (theta, calendar, centre, g, of_line))),
         )
         with tracing_for(platform):
             company, line = layout.unpacked(
                 program(batch.chunk(slots, batch.key_data(1)), layout.packed(start, layout.rows(slots)))
             )
-        a, b, sigma, volatilities, weights = (
+        a, b, sigma, volatilities, weights, rates, o = (
             np.moveaxis(own[: len(labels), ..., 0].reshape(REPLICATES, 4, *own.shape[1:-1]), 1, -1) for own in company
         )
         theta, calendar, centre, g, of_line = (own[..., 0] for own in line)
-        return (theta, calendar, a, b), (centre, sigma, g), (of_line, volatilities, weights)
+        return (theta, calendar, a, b), (centre, sigma, g), (of_line, volatilities, weights, rates, o)
 
     return swept
 
@@ -137,9 +146,9 @@ def sweeps():
 
 def statistics(state, y):
     """Each parameter of the real companies, each residual, and their sizes."""
-    (theta, calendar, a, b), (line, sigma, g), (of_line, volatilities, weights) = state
+    (theta, calendar, a, b), (line, sigma, g), (of_line, volatilities, weights, rates, o) = state
     mean = np.einsum("rnk,knc->rnc", theta[:, DEVELOPMENT], PREDICTORS)
-    mean += PILOT * (calendar[:, PERIOD, None] + a[:, DEVELOPMENT] + b[:, PERIOD])
+    mean += PILOT * (calendar[:, PERIOD, None] + a[:, DEVELOPMENT] + (b + o)[:, PERIOD])
     residuals = np.arcsinh((y - mean) / np.exp(sigma[:, None] + g[:, DEVELOPMENT, None]) / SPREAD)
     shocks = np.linalg.solve(np.linalg.cholesky(0.85**LAG), b) * np.hypot(np.exp(-sigma) / 1.5, 1 / 0.35)[:, None]
     standard = shocks / np.exp(volatilities[:, 1:]), a / 0.2 / np.exp(volatilities[:, :1])
@@ -147,6 +156,8 @@ def statistics(state, y):
     # The weights must follow the residuals, which their own law alone would not show.
     shape = weights[:, :, :3] - noise.WEIGHTS[:, None]
     learned = (shape[:, 0] * np.abs(residuals[..., :3] * OBSERVED[:, :3]).sum(axis=1)).sum(axis=1)
+    is_narrow = np.abs(np.sinh(residuals) - noise.MEANS[0]) < 1.5 * noise.SCALES[0]
+    narrow = (shape[:, 0] * (is_narrow * OBSERVED).sum(axis=1)[:, :3]).sum(axis=1)
     parts = [theta, calendar, a[..., :3], b[..., :3], energy, line, sigma[:, :3] - line[:, None], g]
     parts += [
         residuals[:, OBSERVED > 0],
@@ -155,6 +166,11 @@ def statistics(state, y):
         volatilities[..., :3],
         shape,
         learned,
+        narrow,
+        np.log(rates[..., :3]),
+        o[..., :3],
+        (o[..., :3] != 0).sum(axis=(1, 2)),
+        (np.sqrt(rates[..., :3]) * (residuals * np.sign(VOLUME) * OBSERVED).sum(axis=1)[:, None, :3]).sum(axis=2),
     ]
     parts = [part.reshape(REPLICATES, -1) for part in parts]
     return np.hstack([*parts, *(own for part in parts for own in (part**2, (part**2).sum(axis=1, keepdims=True)))])
@@ -172,7 +188,8 @@ def test_sweeps_keep_the_joint_distribution_and_move(joint_draws, sweeps):
     before, y = joint_draws
     after = sweeps(before, y)
     assert largest_z(before, after, y) < LIMIT
-    assert all((old != new).mean() > 0.95 for old, new in zip(*map(jax.tree.leaves, (before, after)), strict=True))
+    *moved, of_one_offs = ((old != new).mean() for old, new in zip(*map(jax.tree.leaves, (before, after)), strict=True))
+    assert min(moved) > 0.95 and of_one_offs > EQUATION.one_off_chance
     assert np.corrcoef(before[0][1][:, 0], after[0][1][:, 0])[0, 1] < 0.3
 
 
@@ -205,12 +222,18 @@ def test_the_check_catches_a_wrong_prior(joint_draws, sweeps):
         (scales, "drift_precision", lambda own, _: 0 * own + 25),
         (volatility, "scaled", lambda prior, _: prior),
         (noise, "counts", lambda scale, _: jnp.zeros((5, *scale.shape[1:]))),
+        (claims, "drawn_amounts", lambda key, excess, mean, *_: mean),
+        (claims.Classes, "total_odds", 1.0),
+        (one_off, "SD", 0.35),
     ],
     ids=[
         "the skew is forgotten",
         "the scales ignore the drift",
         "the effects ignore their volatility",
         "the shape is not learned",
+        "a claim is always its class's mean",
+        "odds are taken for chances",
+        "one-offs are too small",
     ],
 )
 @pytest.mark.sampler
@@ -227,7 +250,7 @@ def test_without_shocks_each_block_lands_where_the_plain_density_is_flat():
     @jax.jit
     def slopes_of_density(key):
         with handlers.trace() as trace:
-            (start, (centre, sigma, g), (of_line, volatilities, weights)), y, offset, width = handlers.seed(
+            (start, (centre, sigma, g), (of_line, volatilities, weights, rates, o)), y, offset, width = handlers.seed(
                 plain_model, key
             )()
         values, (theta, calendar, a, b) = {name: site["value"] for name, site in trace.items()}, start
@@ -241,7 +264,7 @@ def test_without_shocks_each_block_lands_where_the_plain_density_is_flat():
             }
             return numpyro.infer.util.log_density(plain_model, (), {}, values | moved)[0]
 
-        given = regression(y), Company(a, b, sigma, volatilities, weights), y - offset, OBSERVED / width**2
+        given = regression(y), Company(a, b, sigma, volatilities, weights, rates, o), y - offset, OBSERVED / width**2
         data, company, target, precision = jax.tree.map(lambda own: jnp.asarray(own)[..., None, :], given)
         terms = LineSums.of(company, target - company_fit(company, data, GRID), precision, data, prior)
         sums, own_prior = (
@@ -254,7 +277,7 @@ def test_without_shocks_each_block_lands_where_the_plain_density_is_flat():
         left = target - line_fit(
             Line(*(own[..., None, None] for own in (theta, calendar, centre, g, of_line))), data, GRID
         )
-        moved = update_effects(
+        moved, _ = update_effects(
             (jnp.zeros((3, 1, 4)),) * 2, company, left, precision, data, volatility.scaled(prior, company), GRID
         )
         ends = (drawn[:12].reshape(3, 4), drawn[12:], a, b), (theta, calendar, moved.pattern[:, 0], moved.drift[:, 0])
@@ -274,16 +297,19 @@ def test_the_priors_noise_has_mean_zero_and_a_long_right_tail():
     assert np.median(draws) < 0
 
 
-@pytest.mark.parametrize("largest_drift", [np.inf, 0.2])
-def test_paths_without_noise_follow_the_recursion(largest_drift):
+@pytest.mark.parametrize("cap", [np.inf, 0.2])
+def test_paths_without_noise_follow_the_recursion(cap):
     rng = np.random.default_rng(1)
     slopes, ratios = rng.random((2, 2, 2, 4)) / 2
     calendar, pattern, drift = rng.random((2, 2)), rng.random((2, 2, 1)), rng.random((2, 2, 1))
     stock, recent, exposure = rng.random((3, 3, 1))
-    grid, equations = Grid(ahead=(-1, 0, 1), developments=2), [CONSTANTS.paid, CONSTANTS.reported]
+    grid, equations = (
+        Grid(ahead=(-1, 0, 1), developments=2),
+        [CONSTANTS.paid._replace(one_off_chance=0.0), CONSTANTS.reported],
+    )
     prior, dynamics = (
         common_priors(equations, grid, 1, CONSTANTS).company,
-        Dynamics(0.3, np.zeros((2, 1)), 0.8, 0.6, None, 1, largest_drift),
+        Dynamics(0.3, np.zeros((2, 1)), 0.8, 0.6, 1),
     )
     company = Company(
         pattern.swapaxes(0, 1),
@@ -291,22 +317,22 @@ def test_paths_without_noise_follow_the_recursion(largest_drift):
         np.full((2, 1), -40.0),
         None,
         noise.WEIGHTS[:, None, None] * np.ones((2, 1)),
+        np.zeros((len(SIZES), 2, 1)),
+        None,
     )
     line = Line(np.moveaxis(slopes, 0, -1)[..., None], calendar.T[..., None], None, np.zeros((2, 2, 1)), None)
 
     @jax.jit
     def path(key, company, line, ratios, outlook, prior):
         ahead = continued(key, line.calendar, dynamics.calendar_sd, dynamics.calendar_persistence, grid)
-        return simulate(
-            key, company, line, Course(ahead, ratios, balance.Load(0.0, 0.0)), outlook, prior, dynamics, grid
-        )
+        return simulate(key, company, line, Course(ahead, ratios, np.ones((2, 1))), outlook, prior, dynamics, grid)
 
-    outlook = Outlook(stock, recent, exposure, np.zeros(1), np.full(1, 2))
+    outlook = Outlook(stock, recent, exposure, np.inf + stock, cap + 0 * stock, *np.zeros((2, 1)), np.full(1, 2))
     drawn = path(keys.key(0), company, line, np.moveaxis(ratios, 0, -1)[..., None], outlook, prior)
 
     def expected(equation, dev, steps, amounts):
         by_period = 0.8**steps * calendar[equation, -1] + 0.6**steps * drift[equation, -1, 0]
-        departure = pattern[equation, dev, 0] + min(by_period, largest_drift)
+        departure = pattern[equation, dev, 0] + by_period
         return (slopes[equation, dev] + departure * np.array(equations[equation].mix)) @ (
             ratios[equation, dev] * amounts
         )
@@ -317,21 +343,50 @@ def test_paths_without_noise_follow_the_recursion(largest_drift):
         for steps, dev in enumerate(range(2 - origin, 2), 1):
             change = expected(1, dev, steps, [case, lately, volume, 0])
             payments.append(expected(0, dev, steps, [case, lately, volume, change]))
-            case, lately = case + change - payments[-1], 0.3 * lately + payments[-1]
+            case, lately = case + change - payments[-1], 0.3 * lately + min(payments[-1], cap)
             cases[origin, steps] = case
     np.testing.assert_allclose(drawn["future"][:, 0], payments, rtol=1e-10)
     np.testing.assert_allclose(drawn["next_year"][:, 0], [stock[0, 0], cases[1, 1], cases[2, 1]], rtol=1e-10)
     np.testing.assert_allclose(drawn["closing"][:, 0], [stock[0, 0], cases[1, 1], cases[2, 2]], rtol=1e-10)
 
 
-@pytest.mark.parametrize(
-    ("left_over", "expected"), [(0.3, (0.3, 0)), (5, (1, 2)), (0.3 * (-1.0) ** np.arange(435), (0, 0))]
-)
-def test_the_load_makes_up_what_the_fit_leaves_over_unless_that_is_chance(left_over, expected):
-    grid, cells = Grid(tuple(range(-28, 2)), 29), np.ones((435, 1, 1))
-    data = Regression(np.reshape(left_over, (-1, 1, 1)) * cells, np.full((4, 435, 1, 1), 2.0), cells, cells)
-    series, scalar = np.zeros((29, 1, 1)), np.zeros((1, 1))
-    company = Company(series, series, scalar, None, noise.WEIGHTS[:, None, None])
-    line = Line(np.zeros((29, 4, 1, 1)), series, None, series, None)
-    load = jax.jit(lambda key: balance.load(key, company, line, data, np.ones((29, 29)), grid))(keys.key(0))
-    np.testing.assert_allclose(np.reshape(load, (2, -1)).T, [expected] * 29, atol=1e-3)
+def one_cell(lanes, slope, rates=0.0, **outlook):
+    """Draws of a lone future payment whose regression gives `slope`, with no noise, and a volume and φ of 1."""
+    grid, equation = Grid(ahead=(0, 1), developments=1), CONSTANTS.paid_alone._replace(one_off_chance=0.0)
+    (prior, _, dynamics), zeros, ones = common_priors([equation], grid, 1, CONSTANTS), *np.indices((2, 1, 1, lanes))[0]
+    shapes = noise.WEIGHTS[:, None, None] * ones, np.reshape(rates, (-1, 1, 1)) * np.ones((len(SIZES), 1, lanes))
+    company = Company(*jax.tree.map(np.float64, (zeros, zeros, zeros[0] - 40, None, *shapes, None)))
+    of_exposure = np.eye(4)[2][None, :, None, None] * ones
+    line, course = (
+        Line(slope * of_exposure, None, None, 0.0 * zeros, None),
+        Course(0.0 * zeros, of_exposure, 1.0 * ones[0]),
+    )
+    fields = {"stock": 0, "recent": 0, "exposure": 1, "recoverable": np.inf, "cap": np.inf, "developments": 1}
+    fields |= {"floor": 0, "level_sd": 0} | outlook
+    start = Outlook(*(np.full((2, lanes)[at > 4 :], float(fields[name])) for at, name in enumerate(Outlook._fields)))
+    return np.asarray(
+        jax.jit(lambda key, *given: simulate(key, *given, grid))(
+            keys.key(0), company, line, course, start, prior, dynamics
+        )["future"][0]
+    )
+
+
+@pytest.mark.usefixtures("low_optimisation")
+def test_a_path_has_the_claims_of_the_likelihood():
+    rates, x = np.array([0.5, 0.3, 0.4, 0.6]), 1 / np.array(claims.SIZES)
+    odds, drawn = rates * x / (1 + x**2 / 4), one_cell(100_000, 0.0, rates)
+    chances = odds / (1 + odds.sum())
+    assert (np.abs(drawn) > 1e-9).mean() == pytest.approx(chances.sum(), abs=0.006)
+    assert [drawn.mean(), (drawn**2).mean()] == pytest.approx([chances @ (1 / x), 1.09 * chances @ x**-2], rel=0.03)
+
+
+@pytest.mark.usefixtures("low_optimisation")
+def test_small_payments_are_rounded_and_the_level_varies_but_neither_moves_the_mean():
+    drawn = one_cell(100_000, 0.2, floor=0.5, level_sd=0.5)
+    assert (drawn == 0).mean() == pytest.approx(0.8, abs=0.006)
+    assert (drawn.mean(), np.log(drawn[drawn > 0]).std()) == pytest.approx((0.2, 0.5), rel=0.03)
+
+
+@pytest.mark.usefixtures("low_optimisation")
+def test_no_path_recovers_more_than_was_paid():
+    assert one_cell(1000, -2.0, recoverable=1.5, level_sd=0.5).min() == pytest.approx(-1.5)
