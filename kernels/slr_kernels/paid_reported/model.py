@@ -118,9 +118,9 @@ class Pools(NamedTuple):
         """Every later cell of each origin, from its state after the `first` development."""
         (company, line), (prior, _, dynamics), grid = self._by_company(state), self.common, self.grid
         calendar_key, drift_key, noise_key = jax.random.split(key, 3)
-        drift = paths.drift_ahead(drift_key, company, volatility.scaled(prior, company), dynamics, grid)
-        past, ahead = line.calendar + company.drift + company.one_off, self._calendar_ahead(calendar_key, state) + drift
-        course = self._course(jnp.concatenate([past, ahead]))
+        calendar, own_prior = self._calendar_ahead(calendar_key, state), volatility.scaled(prior, company)
+        ahead = paths.departures_ahead(drift_key, calendar, company, own_prior, dynamics, grid)
+        course = self._course(jnp.concatenate([line.calendar + company.drift + company.one_off, ahead]))
         from_start = Grid(tuple(ahead + grid.periods for ahead in grid.ahead), grid.developments)
         return paths.developed(noise_key, company, line, course, first, prior, dynamics, from_start, grid.periods)
 

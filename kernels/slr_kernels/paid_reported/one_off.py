@@ -15,11 +15,6 @@ from slr_kernels.paid_reported.regression import Company, Prior, drift_precision
 SD = 0.7
 
 
-def drawn(key: Key, shape: tuple[int, ...], prior: Prior) -> Array:
-    chance_key, size_key = split(key)
-    return jnp.where(uniform(chance_key, shape) < prior.one_off_chance, SD * normal(size_key, shape), 0.0)
-
-
 def updated(key: Key, company: Company, sums: Float[Array, "period 2 ..."], prior: Prior, parity: Array) -> Company:
     """Draw b_t and o_t together, in every other period, since b_t's prior depends on its neighbours.
 

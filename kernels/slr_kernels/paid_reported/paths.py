@@ -20,7 +20,7 @@ from jaxtyping import Array, Bool, Float
 from slr_kernels.backend.keys import Key, split
 from slr_kernels.backend.platform import scanned, stored
 from slr_kernels.backend.variates import normal, uniform
-from slr_kernels.paid_reported import claims, noise, one_off
+from slr_kernels.paid_reported import claims, noise
 from slr_kernels.paid_reported.regression import Amounts, Company, Grid, Line, Prior, drift_precision, spread, weighted
 
 PAID, REPORTED = 0, 1
@@ -65,6 +65,8 @@ class Dynamics(NamedTuple):
     drift_persistence: Float[Array, ""]
     year: Float[Array, ""]
     """In periods."""
+    largest_drift: Float[Array, "equation 1"]
+    """Bound on λ + b in a forecast. A huge claim can pass for a calendar effect, which would compound along a path."""
     has_cases: Bool[Array, ""] | bool = True
     """False if the second equation is idle: payments alone may carry one, to share the program of those with two."""
 
@@ -106,17 +108,19 @@ def simulate(
     Those are `next_year`'s, and the `closing` ones at the last development.
     """
     drift_key, noise_key = split(key)
-    course = course._replace(calendar=stored(course.calendar + drift_ahead(drift_key, company, prior, dynamics, grid)))
+    course = course._replace(calendar=departures_ahead(drift_key, course.calendar, company, prior, dynamics, grid))
     path = developed(noise_key, company, line, course, outlook, prior, dynamics, grid)
     case = {"next_year": path.next_year, "closing": path.closing} if len(company.log_scale) > 1 else {}
     return {"future": path.paid[grid.future.development, grid.future.origin], **case}
 
 
-def drift_ahead(key: Key, company: Company, prior: Prior, dynamics: Dynamics, grid: Grid) -> Float[Array, "ahead ..."]:
-    """b + o in each period after the valuation."""
-    (drift_key, one_off_key), sd = split(key), drift_precision(company.log_scale, prior) ** -0.5
-    drift = continued(drift_key, company.drift, sd, dynamics.drift_persistence, grid)
-    return drift + one_off.drawn(one_off_key, drift.shape, prior)
+def departures_ahead(
+    key: Key, calendar: Array, company: Company, prior: Prior, dynamics: Dynamics, grid: Grid
+) -> Float[Array, "ahead ..."]:
+    """λ + b in each period after the valuation, given λ. No one-off is foreseen."""
+    sd = drift_precision(company.log_scale, prior) ** -0.5
+    drift = calendar + continued(key, company.drift, sd, dynamics.drift_persistence, grid)
+    return stored(drift.clip(-dynamics.largest_drift, dynamics.largest_drift))
 
 
 def developed(

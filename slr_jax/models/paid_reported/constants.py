@@ -66,6 +66,8 @@ class Constants(NamedTuple):
     calendar_persistence: float = 0.8
     volatility_sd: tuple[float, float, float] = (0.25, 0.25, 0.7)
     """Of the logarithms of the multiples of the sds of a company's pattern and drift, and a line's calendar effect."""
+    largest_drift: float = 2.0
+    """Bound on λ + b in a forecast, in prior sds of a noisy company's."""
     scales: ScalePrior = ScalePrior()
     concentration: float = 100.0
     """How many cells the prior of the noise's shape is worth."""

@@ -44,6 +44,7 @@ def common_priors(equations: list[Equation], grid: Grid, years: float, constants
         constants.calendar_persistence**years,
         constants.drift_persistence**years,
         1 / years,
+        [[constants.largest_drift * np.hypot(equation.calendar_sd, equation.drift_limit)] for equation in equations],
         bool(equations[PAID].mix[CHANGE]),
     )
     company = jax.tree.map(lambda *each: np.stack(each, axis=-1)[..., None], *companies)

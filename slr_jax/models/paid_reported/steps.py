@@ -88,6 +88,7 @@ def reserves(
     for dev, ahead in enumerate(grid.periods_ahead.T.clip(0)):
         live = (ahead > 0) & (np.asarray(outlook.exposure) > 0) & (dev < np.asarray(outlook.developments)[:, None])
         by_period = means.calendar * calendar_persistence**ahead + means.drift * drift_persistence**ahead
+        by_period = by_period.clip(*np.multiply.outer([-1, 1], np.asarray(dynamics.largest_drift)[..., None]))
         responses = [np.zeros_like(total)] * 2
         for equation in (REPORTED, PAID) if dynamics.has_cases else (PAID,):
             amounts, at = (stock, recent, exposure, responses[REPORTED]), np.s_[:, equation]

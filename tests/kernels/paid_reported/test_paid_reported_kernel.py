@@ -299,17 +299,18 @@ def test_the_priors_noise_has_mean_zero_and_a_long_right_tail():
 
 @pytest.mark.parametrize("cap", [np.inf, 0.2])
 def test_paths_without_noise_follow_the_recursion(cap):
+    """The cap is that on a payment as a predictor, and on λ + b too."""
     rng = np.random.default_rng(1)
     slopes, ratios = rng.random((2, 2, 2, 4)) / 2
     calendar, pattern, drift = rng.random((2, 2)), rng.random((2, 2, 1)), rng.random((2, 2, 1))
     stock, recent, exposure = rng.random((3, 3, 1))
     grid, equations = (
         Grid(ahead=(-1, 0, 1), developments=2),
-        [CONSTANTS.paid._replace(one_off_chance=0.0), CONSTANTS.reported],
+        [CONSTANTS.paid, CONSTANTS.reported],
     )
     prior, dynamics = (
         common_priors(equations, grid, 1, CONSTANTS).company,
-        Dynamics(0.3, np.zeros((2, 1)), 0.8, 0.6, 1),
+        Dynamics(0.3, np.zeros((2, 1)), 0.8, 0.6, 1, cap),
     )
     company = Company(
         pattern.swapaxes(0, 1),
@@ -332,7 +333,7 @@ def test_paths_without_noise_follow_the_recursion(cap):
 
     def expected(equation, dev, steps, amounts):
         by_period = 0.8**steps * calendar[equation, -1] + 0.6**steps * drift[equation, -1, 0]
-        departure = pattern[equation, dev, 0] + by_period
+        departure = pattern[equation, dev, 0] + min(by_period, cap)
         return (slopes[equation, dev] + departure * np.array(equations[equation].mix)) @ (
             ratios[equation, dev] * amounts
         )
@@ -352,7 +353,7 @@ def test_paths_without_noise_follow_the_recursion(cap):
 
 def one_cell(lanes, slope, rates=0.0, **outlook):
     """Draws of a lone future payment whose regression gives `slope`, with no noise, and a volume and φ of 1."""
-    grid, equation = Grid(ahead=(0, 1), developments=1), CONSTANTS.paid_alone._replace(one_off_chance=0.0)
+    grid, equation = Grid(ahead=(0, 1), developments=1), CONSTANTS.paid_alone
     (prior, _, dynamics), zeros, ones = common_priors([equation], grid, 1, CONSTANTS), *np.indices((2, 1, 1, lanes))[0]
     shapes = noise.WEIGHTS[:, None, None] * ones, np.reshape(rates, (-1, 1, 1)) * np.ones((len(SIZES), 1, lanes))
     company = Company(*jax.tree.map(np.float64, (zeros, zeros, zeros[0] - 40, None, *shapes, None)))
