@@ -164,12 +164,14 @@ def developed(
         reached = ahead[:, None] - jnp.maximum(development + 1 - outlook.developments, 0)
         factor = jnp.where(reached > past_periods, level, 1)
         change = jnp.where(dynamics.has_cases, respond(REPORTED, 0.0), 0.0) if equations > 1 else 0.0
-        paid = stored(jnp.maximum(respond(PAID, change), -recoverable / factor))
+        # Bounded after the level, so that a full recovery is exact in float32 too.
+        drawn_paid = stored(jnp.maximum(factor * respond(PAID, change), -recoverable))
+        paid = drawn_paid / factor
         counted = paid.clip(-outlook.cap, outlook.cap)
         stock += jnp.where(dynamics.has_cases, change - paid, counted) if equations > 1 else counted
         recent = jnp.where(live, dynamics.memory * recent + counted, recent)
         next_year = jnp.where(ahead[:, None] <= dynamics.year, factor * stock, next_year)
-        return (stock, recent, jnp.maximum(recoverable + factor * paid, 0), next_year), (factor * paid, factor * stock)
+        return (stock, recent, jnp.maximum(recoverable + drawn_paid, 0), next_year), (drawn_paid, factor * stock)
 
     positions = map(jnp.asarray, (np.arange(grid.developments), ahead, places))
     start = outlook.stock, outlook.recent, outlook.recoverable, outlook.stock
