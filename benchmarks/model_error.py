@@ -67,7 +67,7 @@ def _elsewhere(triangles: slr.Triangles, name: str, error: slr.Backtest) -> str:
     except slr.InputError:
         return "needs premium"
     before, after = (_scores(fit, given) for given in (None, error))
-    return _change(before.held, after.held, 0)
+    return _change(before.held, after.held, 0) if len(before) else "unsupported"
 
 
 def _change(before: pd.Series, after: pd.Series, decimals: int) -> str:
